@@ -187,6 +187,8 @@ class Batch(Message, frozen=True):
     stats: InputStats | None = None
     end: bool = False
     """The run's last batch: the agent is stopping on purpose."""
+    stream: Text = ""
+    """The codec and PID of the latest frame, sent when they change and once a second."""
 
 
 class Ping(Message, frozen=True):
