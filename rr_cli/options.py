@@ -1,10 +1,12 @@
 """Options that several commands share, and the parsing of their values."""
 
+import logging
 import math
 import os
 import re
 from enum import StrEnum
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,6 +17,10 @@ from rrvqm.units import parse_bitrate
 if TYPE_CHECKING:
     from rr_agent.video import InputOptions
     from rrvqm.wire.messages import Pins
+
+log = logging.getLogger(__name__)
+
+_USUAL_BUDGET = "500k"
 
 
 class CalibrationMode(StrEnum):
@@ -46,12 +52,32 @@ PixelFormat = Annotated[
 Pid = Annotated[
     str | None, option("pid", "PID", "The video to take from a transport stream, such as 0x100.")
 ]
+Program = Annotated[
+    str | None,
+    option("program", "NUMBER", "The programme to take from a transport stream, by its number."),
+]
+InputCaFile = Annotated[
+    Path | None, option("input-ca-file", "FILE", "Trust this CA for an https:// input.")
+]
+InsecureInput = Annotated[
+    bool,
+    typer.Option(
+        "--insecure-input",
+        envvar="RRVQM_INSECURE_INPUT",
+        help="Do not check the certificate of an https:// input.",
+    ),
+]
 Scan = Annotated[
     ScanMode | None, typer.Option(envvar="RRVQM_SCAN", help="Override the input's own flag.")
 ]
 Threads = Annotated[int | None, option("threads", "N", "Threads to use.")]
 Budget = Annotated[
-    str, option("budget", "RATE", "Bit/s that a compact agent may send, calibration included.")
+    str | None,
+    option(
+        "budget",
+        "RATE",
+        f"Bit/s that a compact agent may send, calibration included. [default: {_USUAL_BUDGET}]",
+    ),
 ]
 Pin = Annotated[
     list[str] | None,
@@ -73,10 +99,12 @@ Calibrate = Annotated[
 Json = Annotated[bool, typer.Option("--json", envvar="RRVQM_JSON", help="Print JSON.")]
 
 
-def parse_budget(text: str) -> int:
-    budget = parse_bitrate(text, "--budget")
+def parse_budget(text: str | None, profile: str) -> int:
+    budget = parse_bitrate(_USUAL_BUDGET if text is None else text, "--budget")
     if budget > 1e9:
         raise SettingError(f"--budget is over the limit of 1G: {text!r}")
+    if text is not None and profile != "compact":
+        log.warning("--budget has no effect on the %s profile; add --profile compact", profile)
     return math.ceil(budget)
 
 
@@ -97,6 +125,10 @@ def input_options(
     pid: str | None,
     threads: int = 1,
     scan: ScanMode | None = None,
+    *,
+    program: str | None = None,
+    ca_file: Path | None = None,
+    insecure: bool = False,
 ) -> "InputOptions":
     from rr_agent.video import InputOptions
 
@@ -104,9 +136,12 @@ def input_options(
         fps=None if fps is None else _parse_fps(fps),
         size=None if size is None else _parse_size(size),
         pixel_format=pixel_format,
-        pid=None if pid is None else _parse_pid(pid),
+        pid=None if pid is None else _parse_number("--pid", pid),
         threads=threads,
         interlaced=None if scan is None else scan is ScanMode.interlaced,
+        program=None if program is None else _parse_number("--program", program),
+        ca_file=ca_file,
+        verify=not insecure,
     )
 
 
@@ -155,8 +190,8 @@ def _parse_size(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _parse_pid(text: str) -> int:
+def _parse_number(flag: str, text: str) -> int:
     try:
         return int(text, 16 if text.lower().startswith("0x") else 10)
     except ValueError:
-        raise SettingError(f"--pid must be a number such as 256 or 0x100, not {text!r}") from None
+        raise SettingError(f"{flag} must be a number such as 256 or 0x100, not {text!r}") from None

@@ -27,7 +27,9 @@ class Account:
         self.corrupt_packets = 0
         self.dropped_packets = 0
         self.rate_assumed = False
-        self._live = live
+        self.undecoded_at_start = self.undecoded_at_end = 0
+        """Packets that gave no picture: those before the first frame, and those since the last."""
+        self.is_live = live
         self._warnings: dict[str, str] = {}
         self._format: tuple[int, int, tuple[int, int], bool] | None = None
         self._sizes: deque[tuple[float, int]] = deque()
@@ -37,6 +39,7 @@ class Account:
     def start_over(self) -> None:
         """Zeroes the counts for another pass. Warnings stay, so that each is logged once."""
         self.frames = self.corrupt_packets = self._bytes = 0
+        self.undecoded_at_start = self.undecoded_at_end = 0
 
     def warn(self, topic: str, text: str) -> None:
         """Keeps the latest warning on each topic, and logs it if it is new."""
@@ -45,16 +48,29 @@ class Account:
             self._warnings[topic] = text
             log.warning("%s: %s", self.name, text)
 
+    def warn_of(self, topic: str, result: str, error: Exception) -> None:
+        self.warn(topic, f"{result}: {self.cause_of(error)}")
+
+    def cause_of(self, error: Exception) -> str:
+        return str(error).removeprefix(f"{self.name}: ")
+
     def withdraw(self, topic: str) -> None:
         self._warnings.pop(topic, None)
 
+    def count_undecoded(self) -> None:
+        if self.frames:
+            self.undecoded_at_end += 1
+        else:
+            self.undecoded_at_start += 1
+
     def count(self, frame: Frame, coded_bytes: int) -> None:
+        self.undecoded_at_end = 0
         self.frames += 1
         rate = (frame.fps.numerator, frame.fps.denominator)
         self._format = (frame.picture.width, frame.picture.height, rate, frame.interlaced)
         self._bytes += coded_bytes
         self._end_s = frame.time_s + rate[1] / rate[0]
-        if self._live:
+        if self.is_live:
             if frame.after_break:
                 self._sizes.clear()
             self._sizes.append((frame.time_s, coded_bytes))
@@ -63,7 +79,7 @@ class Account:
 
     def stats(self) -> InputStats:
         recent = self._recent_bitrates()
-        if self._live:
+        if self.is_live:
             bitrate_bps = fmean(recent[-_MEAN_S:]) if recent else None
         else:
             bitrate_bps = 8 * self._bytes / self._end_s if self.frames else None

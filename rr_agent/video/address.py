@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from urllib.parse import unquote
 
+from rr_agent.video import sequence
 from rrvqm.errors import InputError
 
 _DATAGRAM_SCHEMES = ("udp", "rtp")
@@ -30,6 +31,8 @@ class Address:
     name: str
     """For messages."""
     scheme: str = ""
+    first_image: int | None = None
+    """The lowest number, if `target` is the pattern of an image sequence."""
 
     @property
     def is_datagram(self) -> bool:
@@ -98,6 +101,8 @@ def _path(name: str) -> Address:
     try:
         status = os.stat(name)
     except FileNotFoundError:
+        if present := sequence.numbers(path):
+            return Address(Kind.FILE, path, name, first_image=present[0])
         raise InputError(f"{name}: no such file") from None
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}") from None

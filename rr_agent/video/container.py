@@ -1,22 +1,26 @@
-"""Opening an input with FFmpeg, choosing its video, and reading that video's packets."""
+"""One file, or one part of a stream, opened with FFmpeg: its video, and that video's packets."""
 
+import io
 import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import av
 from av.container import InputContainer
 from av.stream import Discard, Disposition
 from av.video.codeccontext import VideoCodecContext
 
-from rr_agent.video import headerless, rates
+from rr_agent.video import headerless, rates, sequence, sockets
 from rr_agent.video.account import Account
-from rr_agent.video.address import WEB_SCHEMES, Address, Kind
+from rr_agent.video.address import Address, Kind
+from rr_agent.video.failures import AmbiguousInputError, input_error
 from rr_agent.video.options import InputOptions
-from rr_agent.video.spool import Spool
+from rr_agent.video.parts import Boundary
+from rr_agent.video.ts.packets import HEAD_BYTES
 from rrvqm.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,28 +28,39 @@ if TYPE_CHECKING:
 else:
     Packet = av.Packet  # It is generic only in the stubs.
 
-SILENCE_S = 2.0
-"""With no video for this long, a live signal counts as lost."""
-
-PROBE_S = 2.0
-"""How much longer an input that is being opened may take. FFmpeg's probe of a stream with no
-sound waits for a key frame or for 33 frames, and a probe that is cut short spoils the input."""
-
-_CONNECT_S = 10.0
-_WEB_READ_S = 60.0
-_SOCKET_TIMEOUT_US = "5000000"
-_PIPE_BUFFER_BYTES = 1 << 20
+_BUFFER_BYTES = 1 << 20
 _MAX_READ_ERRORS = 100
 _SHORTFALL_S = 0.25
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
+_TIMESTAMPS_MAY_JUMP = 0x200  # AVFMT_TS_DISCONT
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
-# The decoder finds the picture's format in the stream, so probing need only find the streams.
-# A multiplex repeats each programme's table at least twice a second.
-_QUICK_PROBE = {"analyzeduration": "700000", "fpsprobesize": "0"}
 
 
-class AmbiguousInputError(InputError):
-    """The input has video, but the options do not say which. Trying again cannot help."""
+class Source(Protocol):
+    """Bytes that FFmpeg reads through us."""
+
+    def head(self, size: int) -> bytes: ...
+    def read(self, size: int) -> bytes: ...
+    def check(self) -> None: ...
+
+
+class Probe(Enum):
+    """How much FFmpeg may read to learn about the streams, before it gives the first packet."""
+
+    FULL = ()
+    QUICK = (("analyzeduration", "700000"), ("fpsprobesize", "0"))
+    """Enough to find the streams. The decoder finds the picture's format in the stream."""
+    NONE = (("probesize", "32"), ("fpsprobesize", "0"))
+    """For a transport stream whose table has named the codec."""
+
+
+@dataclass(frozen=True, slots=True)
+class Opening:
+    source: Source | None
+    """None has FFmpeg open the address itself."""
+    probe: Probe
+    start: Boundary
+    is_segmented: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,29 +69,36 @@ class Track:
 
     codec: VideoCodecContext
     tick_s: float | None
-    """The unit of the timestamps, or None if the format has none of its own."""
+    """The unit of the timestamps and of the durations."""
+    has_timestamps: bool
     header_rates: tuple[Fraction, ...]
     decode_order: bool
     """The container stores no presentation times."""
+    has_one_clock: bool
+    """The container has no splices, so a step in its timestamps is a picture that is held."""
+    start: Boundary
+
+    @property
+    def name(self) -> str:
+        codec = self.codec.codec.canonical_name
+        return codec if self.start.pid is None else f"{codec} on PID {self.start.pid}"
 
 
 class Container:
-    """An open input. Raises InputError, naming the cause, if it has no video to decode."""
+    """Raises InputError, naming the cause, if it has no video to decode."""
 
     def __init__(
-        self,
-        address: Address,
-        options: InputOptions,
-        account: Account,
-        pipe: Spool | None = None,
+        self, address: Address, options: InputOptions, account: Account, opening: Opening
     ) -> None:
-        self._address, self._account = address, account
+        self._address, self._account, self._source = address, account, opening.source
         self._packets = 0
-        self._input = _open(address, options, pipe)
+        self._promised_s = 0.0
+        self._input = _open(address, options, opening)
         try:
-            self._stream = _choose_video(self._input, options.pid, address.name)
+            pid = options.pid if opening.start.pid is None else None
+            self._stream = _choose_video(self._input, pid, address.name)
             self.format = self._input.format.name
-            self.track = self._describe()
+            self.track = self._describe(opening)
             self._frame_bytes = headerless.frame_bytes(self.format, self.track.codec)
             if self.format in headerless.FORMATS and address.kind is Kind.FILE:
                 headerless.check_length(address, self.track.codec, self._frame_bytes)
@@ -88,11 +110,8 @@ class Container:
         self._input.close()
 
     @property
-    def finite(self) -> bool:
-        """Whether the input has a known end, as a file on a web server does."""
-        if self._address.scheme not in WEB_SCHEMES:
-            return self._address.kind is not Kind.NETWORK
-        return bool(self._input.duration or (self.format != "hls" and self._input.size))
+    def has_duration(self) -> bool:
+        return bool(self._input.duration)
 
     @property
     def frame_count(self) -> int | None:
@@ -123,29 +142,38 @@ class Container:
                     is_video = packet.stream_index == index and packet.size > 0
                     self._packets += is_video
                     yield packet if is_video else None
-                return
+                break
             except IndexError:
-                return  # PyAV raises this at the end if a stream appeared after the header.
+                break  # PyAV raises this at the end if a stream appeared after the header.
             except (av.InvalidDataError, av.error.BlockingIOError):
                 errors += 1
                 if errors == 1:
                     self._account.corrupt_packets += 1
                 if errors > _MAX_READ_ERRORS:
                     self._account.warn("end", "the rest is too damaged to read")
-                    return
+                    break
             except av.FFmpegError as error:
-                raise InputError(f"{self._address.name}: {_cause(error)}") from None
+                _check(self._source)
+                raise input_error(error, self._address) from None
+        _check(self._source)
+        if not (self.format.startswith("mov") and self._packets >= self._stream.frames):
+            self._promised_s = self._header_length_s()
 
     def check_complete(self, length_s: float) -> None:
         """Warns if a file that has been read ended before its header said that it would."""
-        if self.format.startswith("mov") and self._packets >= self._stream.frames:
-            return
-        promised_s = self._promised_s()
+        if self._address.first_image is not None:
+            present = sequence.numbers(self._address.target)
+            if present and (missing := sequence.first_missing(present)) is not None:
+                left = sum(number > missing for number in present)
+                self._account.warn(
+                    "end", f"image {missing} is missing, so {left} more are not read"
+                )
+        promised_s = self._promised_s
         if length_s < promised_s - _SHORTFALL_S:
             text = f"it ends after {length_s:.2f} s of the {promised_s:.2f} s in its header"
             self._account.warn("end", f"is truncated: {text}")
 
-    def _promised_s(self) -> float:
+    def _header_length_s(self) -> float:
         stream = self._stream
         tick_s = float(stream.time_base or 0)
         if self.format == "avi" and self._address.kind is Kind.FILE:
@@ -158,77 +186,87 @@ class Container:
             return end_s - (stream.start_time or 0) * tick_s
         return 0.0
 
-    def _describe(self) -> Track:
-        stream = self._stream
-        if self._input.format.flags & _NO_TIMESTAMPS or self.format in headerless.FORMATS:
-            # FFmpeg reports 25 fps for these whatever they hold.
-            return Track(stream.codec_context, None, (), decode_order=False)
+    def _describe(self, opening: Opening) -> Track:
+        stream, flags = self._stream, self._input.format.flags
+        # FFmpeg reports 25 fps for formats that have no timestamps, whatever they hold.
+        has_timestamps = not (
+            flags & _NO_TIMESTAMPS
+            or self.format in headerless.FORMATS
+            or self._address.first_image is not None
+        )
         declared = rates.believable(stream.guessed_rate, stream.average_rate)
-        tick_s = float(stream.time_base) if stream.time_base else None
-        return Track(stream.codec_context, tick_s, tuple(declared), self.format in ("avi", "asf"))
+        return Track(
+            stream.codec_context,
+            tick_s=float(stream.time_base) if stream.time_base else None,
+            has_timestamps=has_timestamps,
+            header_rates=tuple(declared) if has_timestamps else (),
+            decode_order=self.format in ("avi", "asf"),
+            has_one_clock=not (flags & _TIMESTAMPS_MAY_JUMP or opening.is_segmented),
+            start=opening.start,
+        )
 
 
-def _open(address: Address, options: InputOptions, pipe: Spool | None) -> InputContainer:
-    layout, settings = headerless.demuxer(address, options, pipe)
-    timeout = None
-    target = f"file:{address.target}" if address.target != "-" else "pipe:0"
-    if address.kind is not Kind.FILE:
-        settings |= _QUICK_PROBE
-    if address.kind is Kind.NETWORK:
+def describe_videos(transport_stream: bytes) -> dict[int, str]:
+    """Each video's PID, codec and size, by PID, as far as these bytes show them."""
+    try:
+        with av.open(io.BytesIO(transport_stream), "r", format="mpegts") as opened:
+            return {stream.id: _label(stream) for stream in opened.streams.video}
+    except av.FFmpegError:
+        return {}
+
+
+def file_duration_s(path: str) -> float | None:
+    try:
+        with av.open(f"file:{path}", metadata_errors="replace") as opened:
+            return opened.duration / av.time_base if opened.duration else None
+    except av.FFmpegError:
+        return None
+
+
+def _open(address: Address, options: InputOptions, opening: Opening) -> InputContainer:
+    source, target, timeout = opening.source, f"file:{address.target}", None
+    layout: str | None
+    if opening.start.pid is not None:
+        layout, settings = "mpegts", {}
+    elif address.first_image is not None:
+        target = f"file:{sequence.ffmpeg_name(address.target)}"
+        layout, settings = "image2", {"start_number": str(address.first_image)}
+    else:
+        head = source.head(HEAD_BYTES) if source else b""
+        layout, settings = headerless.demuxer(address, options, head)
+    if source is None and address.kind is Kind.NETWORK:
         target = address.target
-        network, timeout = _network_settings(address)
+        network, timeout = sockets.ffmpeg_settings(address, options)
         settings |= network
     try:
         opened = av.open(
-            pipe or target,
+            source or target,
             "r",
             format=layout,
-            container_options=settings,
+            container_options=settings | dict(opening.probe.value),
             metadata_errors="replace",
             timeout=timeout,
-            buffer_size=_PIPE_BUFFER_BYTES,
+            buffer_size=_BUFFER_BYTES,
         )
     except av.FFmpegError as error:
-        raise InputError(f"{address.name}: {_cause(error, address)}") from None
+        _check(source)
+        raise input_error(error, address, opening=True) from None
     if opened.format.name in _TEXT_FORMATS:
         opened.close()
         raise InputError(f"{address.name}: is not a video")
     return opened
 
 
-def _network_settings(address: Address) -> tuple[dict[str, str], tuple[float, float]]:
-    """FFmpeg's options, and the timeouts for opening and for reading."""
-    if address.is_datagram:
-        # Large buffers, so that a busy moment here does not look like loss in the network.
-        settings = {"buffer_size": str(8 << 20), "fifo_size": "100000", "overrun_nonfatal": "1"}
-        if address.scheme == "sdp":
-            settings["protocol_whitelist"] = "file,udp,rtp"
-        return settings, (SILENCE_S + PROBE_S, SILENCE_S)
-    if address.scheme in WEB_SCHEMES:
-        # HLS waits between segments, so only the sockets under it get a short timeout. It gives
-        # up on a playlist that has not grown in eight reloads, which is about four segments.
-        settings = {"rw_timeout": _SOCKET_TIMEOUT_US, "m3u8_hold_counters": "8"}
-        return settings, (_CONNECT_S, _WEB_READ_S)
-    return {}, (_CONNECT_S, 2 * SILENCE_S)
-
-
-def _cause(error: av.FFmpegError, address: Address | None = None) -> str:
-    """FFmpeg's own message has the URL in it, password and all."""
-    if isinstance(error, av.error.ExitError | av.error.TimeoutError):
-        return "nothing is arriving"
-    if address is None or not isinstance(error, av.InvalidDataError | av.error.EOFError):
-        return f"cannot be read ({error.strerror})"
-    if address.target.lower().endswith((".mp4", ".mov", ".m4v")):
-        return "is not a video, or is truncated and has lost its index"
-    return "is not a video in any known format; for headerless YUV give --size"
+def _check(source: Source | None) -> None:
+    if source is not None:
+        source.check()
 
 
 def _choose_video(container: InputContainer, pid: int | None, name: str) -> av.VideoStream:
     videos = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not videos:
         raise InputError(f"{name}: has no video stream")
-    is_transport_stream = container.format.name in ("mpegts", "rtp")
-    if is_transport_stream and (pid is not None or len(videos) > 1):
+    if container.format.name in ("mpegts", "rtp") and len(videos) > 1:
         listing = ", ".join(_label(stream) for stream in videos)
         videos = [stream for stream in videos if stream.id == pid]
         if not videos:
@@ -239,7 +277,7 @@ def _choose_video(container: InputContainer, pid: int | None, name: str) -> av.V
         raise InputError(f"{name}: there is no decoder for its video")
     for stream in container.streams:
         if stream.index != chosen.index:
-            stream.discard = Discard.all  # HLS then fetches one rendition only.
+            stream.discard = Discard.all
     return chosen
 
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from rr_agent.video.account import Account
 from rr_agent.video.address import Address, Kind
-from rr_agent.video.container import PROBE_S, SILENCE_S, Container
+from rr_agent.video.container import Track
 from rr_agent.video.framer import Framer
+from rr_agent.video.input import Input
 from rr_agent.video.options import InputOptions
 from rr_agent.video.pacer import Pacer
 from rr_agent.video.pulse import Pulse
@@ -22,12 +23,15 @@ from rr_agent.video.receiver import (
     Receiver,
 )
 from rr_agent.video.recording import no_frames, read_through
+from rr_agent.video.sockets import PROBE_S, SILENCE_S
 from rr_agent.video.stalls import Stalls
 from rr_agent.video.timeline import Timeline
 from rrvqm.picture import Frame
 
 _LOST_SEGMENTS = 3
 _LONGEST_GOP_S = 12.0
+_LOOK_AHEAD_WAIT_S = 0.5
+"""A frame waits no longer than this for the next ones to bear its timestamp out."""
 
 
 class FileFeed:
@@ -36,10 +40,10 @@ class FileFeed:
     lost_since_s: float | None = None
 
     def __init__(
-        self, address: Address, options: InputOptions, account: Account, loop: bool
+        self, opened: Input, address: Address, options: InputOptions, account: Account, loop: bool
     ) -> None:
         self._address, self._options, self._account = address, options, account
-        self._container = Container(address, options, account)
+        self._input = opened
         self._steps = self._read(loop)
         self._start_s: float | None = None
 
@@ -59,18 +63,18 @@ class FileFeed:
 
     def close(self) -> None:
         self._steps.close()
-        self._container.close()
+        self._input.close()
 
     def _read(self, loop: bool) -> Generator[list[Frame], None, None]:
         timeline = Timeline()
         while True:
-            with closing(self._container):
-                framer = Framer(self._container.track, self._options, self._account, timeline)
-                yield from read_through(self._container, framer, self._address)
+            with closing(self._input):
+                framer = Framer(self._input.track, self._options, self._account, timeline)
+                yield from read_through(self._input, self._input.packets(), framer, self._address)
             if not loop:
                 return
             timeline.forget_stamps()
-            self._container = Container(self._address, self._options, self._account)
+            self._input = Input(self._address, self._options, self._account)
 
 
 class LiveFeed:
@@ -119,6 +123,9 @@ class LiveFeed:
             case Arrived(packet, arrived_s) if self._framer is not None:
                 self.ready_s = arrived_s
                 frames = self._framer.feed(packet, arrived_s)
+            case Track() as track if self._framer is not None:
+                frames = self._framer.change_track(track, self.ready_s)
+                self._decoding_s = time.monotonic()
             case Dropped() if self._framer is not None:
                 self._framer.mark_break(self._gap_since_s, packets_left_out=True)
                 self._decoding_s = time.monotonic()
@@ -127,13 +134,15 @@ class LiveFeed:
                 self._ended = last
             case None if self._silent_s(now_s) > self._patience_s:
                 self._lose()
+            case None if self._framer is not None and now_s - self.ready_s > _LOOK_AHEAD_WAIT_S:
+                frames = self._framer.release()
         if self._stalls is not None:
             frames = self._stalls.add(frames)
         if not frames:
             undecoded_s = self.ready_s - max(self._frame_s, self._decoding_s)
             if undecoded_s > _LONGEST_GOP_S + self._patience_s:
                 self._account.warn("decode", "packets are arriving, but none can be decoded")
-                self._receiver.start_over = True  # The codec may have changed.
+                self._receiver.start_over = True  # RTSP or RTMP may have changed codec.
                 self._decoding_s = self.ready_s
                 self._lose()
             return []

@@ -1,29 +1,28 @@
 """Packets in, frames out: joins the decoder, the timeline and the pixel formats."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from fractions import Fraction
-from itertools import pairwise
 
 import av
 
-from rr_agent.video import rates
 from rr_agent.video.account import Account
 from rr_agent.video.container import Packet, Track
-from rr_agent.video.decoder import Decoded, Decoder
+from rr_agent.video.decoded import Decoded
+from rr_agent.video.decoder import Decoder
+from rr_agent.video.filters import layout_of
 from rr_agent.video.options import InputOptions
 from rr_agent.video.pixels import UPRIGHT, Orientation, Pixels, cautions
-from rr_agent.video.timeline import Timeline, on_grid
+from rr_agent.video.strays import StrayFilter
+from rr_agent.video.timeline import MAX_GAP_S, MAX_HOLD_S, Timeline
+from rr_agent.video.timing import Timing, find_timing, is_enough
 from rrvqm.errors import InputError
-from rrvqm.geometry import MAX_FPS
-from rrvqm.picture import Frame
+from rrvqm.picture import MAX_HELD_S, Frame
 
-# The first frames are held back, to check the header's rate against their timestamps.
-_OPENING_FRAMES = 16
-_OPENING_PIXELS = 16 * 1920 * 1088
-_OPENING_WAIT_S = 0.5
-_FEWEST_OPENING_FRAMES = 5
 _FRAMES_TO_CHANGE_SCAN = 50
+_MAX_ENCODER_DELAY_S = 0.3
+"""Two encoders on one clock may stamp the same frame this far apart, for their B-frames."""
+
+_Stamped = tuple[Decoded, float | None]
 
 
 class Framer:
@@ -45,24 +44,33 @@ class Framer:
         self._track, self._options, self._account = track, options, account
         self._timeline = timeline
         self._real_time = real_time
-        self._decoder = Decoder(track, options.threads, account)
+        self._decoder = Decoder(track, options, account)
         self._opening: list[Decoded] | None = []
-        self._use_dts = track.decode_order
-        self._stretch = 1.0
+        self._timing = Timing()
+        self._strays: StrayFilter[Decoded] = StrayFilter()
         self._orientation = UPRIGHT
-        self._look: tuple[int, int, str] | None = None
+        self._layout: tuple[int, int, str] | None = None
         self._interlaced = False
         self._other_scan = 0
         self._arrived_s = broken_since_s
         self._broken = broken_since_s is not None
         self._damaged = False
+        self._latest: Frame | None = None
 
     def feed(self, packet: Packet, arrived_s: float = 0.0) -> list[Frame]:
-        decoded = self._decoder.decode(packet, arrived_s)
-        if self._opening is None:
-            return [self._frame(item) for item in decoded]
-        self._opening += decoded
-        return self._open(self._opening) if _is_enough(self._opening) else []
+        return self._frames(self._stamped(self._decoder.decode(packet, arrived_s)))
+
+    def change_track(self, track: Track, arrived_s: float = 0.0) -> list[Frame]:
+        """The packets from here on are this track's. Returns any frames left of the last one."""
+        if self._decoder.carry_on_with(track):
+            return []
+        frames = self._frames(self._stamped(self._decoder.decode(None, arrived_s), last=True))
+        self._decoder, self._opening = Decoder(track, self._options, self._account), []
+        return frames
+
+    def release(self) -> list[Frame]:
+        """The frames that are waiting for later ones to bear their timestamps out."""
+        return self._frames(self._strays.release())
 
     def finish(self, last: Packet | None = None, arrived_s: float = 0.0) -> list[Frame]:
         """The frames of the input's last packet, and those still held.
@@ -76,88 +84,78 @@ class Framer:
             whole = [d for d in decoded if not (d.frame.is_corrupt and d.frame.pts == last.pts)]
         if len(whole) < len(decoded) or (last and last.is_corrupt):
             self._account.warn("end", "is truncated: its last frame is cut short, and is left out")
-        if self._opening is not None:
-            return self._open(self._opening + whole) if self._opening or whole else []
+        may_be_cut = whole if self._opening is None and self._decoder.reorders else []
         frames: list[Frame] = []
-        for item in whole:
-            if self._is_orphan(item):
+        for item, stamp in self._stamped(whole, last=True):
+            # The B-frames that are shown before this one, and so stored after it, were cut off.
+            if item in may_be_cut and self._timeline.would_skip(stamp):
                 break
-            frames.append(self._frame(item))
+            frames += self._frames([(item, stamp)])
         return frames
-
-    def _is_orphan(self, item: Decoded) -> bool:
-        """Whether the B-frames shown before this one, and so stored after it, were cut off."""
-        return self._track.codec.has_b_frames and self._timeline.would_skip(self._stamp(item))
 
     def mark_break(self, since_s: float, packets_left_out: bool = False) -> None:
         """The next frame comes after a gap that no viewer saw as a held picture."""
-        self._broken, self._arrived_s = True, since_s
+        self._broken, self._arrived_s, self._strays = True, since_s, StrayFilter()
         if packets_left_out:
             self._decoder.skip_to_key_frame()
             if self._opening:
                 self._opening = []
 
-    def _open(self, opening: list[Decoded]) -> list[Frame]:
-        self._opening = None
-        if self._track.decode_order:
+    def _stamped(self, decoded: list[Decoded], last: bool = False) -> list[_Stamped]:
+        """The frames that are ready to be placed. If these are the `last`, none is held back."""
+        if self._opening is not None:
+            self._opening += decoded
+            if not (is_enough(self._opening) or (last and self._opening)):
+                return []
+            decoded, self._opening = self._opening, None
+            self._begin(decoded)
+        period_s, ready = 1 / float(self._timeline.fps), []
+        for item in decoded:
+            ready += self._strays.add(item, self._timing.stamp(item), period_s)
+        return ready + self._strays.release() if last else ready
+
+    def _begin(self, opening: list[Decoded]) -> None:
+        if opening[0].track.decode_order:
             # AVI has no start time, so a muxer puts any late start after the first frame.
             opening[0] = replace(opening[0], dts_s=None)
-        # Remuxing a raw stream with B-frames leaves presentation times in decoding order.
-        self._use_dts |= _setbacks([d.pts_s for d in opening]) > max(
-            1, _setbacks([d.dts_s for d in opening])
-        )
-        stamps = [self._stamp(item) for item in opening]
-        fps = self._find_rate(stamps, opening[0].declared)
-        stamps = [self._stamp(item) for item in opening]
-        self._timeline.begin(fps, stamps, fixed=self._options.fps is not None)
+        self._timing = find_timing(opening, self._options.fps, self._account)
+        stamps = [self._timing.stamp(item) for item in opening]
+        self._timeline.begin(self._timing.fps, stamps, fixed=self._options.fps is not None)
         self._interlaced = 2 * sum(item.interlaced for item in opening) > len(opening)
+        self._strays, self._layout = StrayFilter(), None
         self._orientation = Orientation.of(opening[0].frame)
         if self._orientation != UPRIGHT:
             self._account.warn("turn", "has a rotation tag, and is turned as a player shows it")
-        return [self._frame(item) for item in opening]
 
-    def _find_rate(self, stamps: list[float | None], codec_rate: Fraction | None) -> Fraction:
-        declared = [*self._track.header_rates, *([codec_rate] if codec_rate else [])]
-        steps = rates.intervals(stamps)
-        if codec_rate:
-            # A container's average suffers from gaps, and from a short probe.
-            declared.sort(key=lambda rate: abs(rate / codec_rate - 1) > 0.0005)
-        found = rates.choose(steps, declared, self._track.tick_s or 0.0)
-        if self._options.fps is not None:
-            fps = rates.snap(self._options.fps, tolerance=1e-4)
-            if found is not None and on_grid(stamps, found):
-                self._stretch = float(found / fps)
-            return fps
-        if found is None:
-            self._account.rate_assumed = True
-            text = f"has no frame rate, so {rates.ASSUMED_FPS} fps is assumed; set it with --fps"
-            self._account.warn("rate", text)
-            return rates.ASSUMED_FPS
-        if not 1 <= found <= MAX_FPS:
-            raise InputError(
-                f"{self._account.name}: its rate of {float(found):.5g} fps is outside 1 to "
-                f"{MAX_FPS}; if that is wrong, give --fps"
-            )
-        header = codec_rate or next(iter(declared), found)
-        # A header may count fields.
-        if all(abs(header / (found * n) - 1) > 0.01 for n in (1, 2)) and on_grid(stamps, found):
-            self._account.warn(
-                "rate",
-                f"its header says {float(header):.5g} fps but its timestamps say "
-                f"{float(found):.5g}, which is used; --fps overrides both",
-            )
-        return found
+    def _frames(self, stamped: Iterable[_Stamped]) -> list[Frame]:
+        frames = []
+        for item, stamp in stamped:
+            frame = self._frame(item, self._place(item, stamp))
+            # A gap beside damage is video that was lost, and no picture that was meant to be held.
+            if self._latest is not None and not (frame.after_break or item.near_damage):
+                frames += _repeats(self._latest, frame)
+            frames.append(frame)
+            self._latest = frame
+        return frames
 
-    def _stamp(self, item: Decoded) -> float | None:
-        stamp = item.dts_s if self._use_dts else item.pts_s
-        return None if stamp is None else stamp * self._stretch
-
-    def _frame(self, item: Decoded) -> Frame:
-        waited_s = None
+    def _place(self, item: Decoded, stamp: float | None) -> float:
+        timeline, track, waited_s = self._timeline, item.track, None
         if self._arrived_s is not None and (self._real_time or self._broken):
             waited_s = item.arrived_s - self._arrived_s
-        self._arrived_s = item.arrived_s
-        time_s = self._timeline.place(self._stamp(item), item.declared, waited_s)
+        self._arrived_s, step_s = item.arrived_s, timeline.step_to(stamp) or 0.0
+        if track is not self._track:
+            is_new_encoder = item.frame.key_frame and step_s <= _MAX_ENCODER_DELAY_S
+            if track.start.spliced or is_new_encoder:
+                timeline.forget_stamps()
+            self._track = track
+        max_gap_s = MAX_HOLD_S if track.has_one_clock else MAX_GAP_S
+        time_s = timeline.place(stamp, item.declared, waited_s, max_gap_s)
+        if timeline.jumped and not self._account.is_live:
+            text = f"its timestamps jump {step_s:.1f} s ahead at {time_s:.2f} s"
+            self._account.warn("jump", f"{text}, which is taken for a splice")
+        return time_s
+
+    def _frame(self, item: Decoded, time_s: float) -> Frame:
         self._follow_format(item)
         try:
             pixels = Pixels(item.frame, self._orientation)
@@ -173,6 +171,7 @@ class Framer:
             seen_s=item.arrived_s,
             after_break=self._broken or self._timeline.jumped,
             scale=pixels.scale,
+            stream=item.track.name,
         )
         self._broken, self._damaged = False, item.frame.is_corrupt
         self._account.count(frame, item.coded_bytes)
@@ -180,26 +179,23 @@ class Framer:
 
     def _follow_format(self, item: Decoded) -> None:
         """Encoders flag the scan frame by frame, so only a lasting change is one of format."""
-        look = (item.frame.width, item.frame.height, item.frame.format.name)
+        layout = layout_of(item.frame)
         self._other_scan = self._other_scan + 1 if item.interlaced != self._interlaced else 0
-        if self._other_scan >= _FRAMES_TO_CHANGE_SCAN or self._look not in (None, look):
+        if self._other_scan >= _FRAMES_TO_CHANGE_SCAN or self._layout not in (None, layout):
             self._interlaced = item.interlaced
-        if look != self._look:
-            self._look = look
+        if layout != self._layout:
+            self._layout = layout
             for text in cautions(item.frame):
                 self._account.warn(text, text)
 
 
-def _is_enough(opening: Sequence[Decoded]) -> bool:
-    if len(opening) < _FEWEST_OPENING_FRAMES:
-        return False
-    first, last = opening[0], opening[-1]
-    return (
-        len(opening) >= _OPENING_FRAMES
-        or len(opening) * last.frame.width * last.frame.height >= _OPENING_PIXELS
-        or last.arrived_s - first.arrived_s >= _OPENING_WAIT_S
-    )
-
-
-def _setbacks(stamps: Sequence[float | None]) -> int:
-    return sum(b <= a for a, b in pairwise(stamp for stamp in stamps if stamp is not None))
+def _repeats(held: Frame, following: Frame) -> list[Frame]:
+    """The frames of a picture that is held for longer than a gap may stand for."""
+    gap_s, period_s = following.time_s - held.time_s, 1 / float(held.fps)
+    if gap_s <= MAX_HELD_S:
+        return []
+    repeat = replace(held, seen_s=following.seen_s, after_break=False)
+    return [
+        replace(repeat, time_s=held.time_s + n * period_s)
+        for n in range(1, round(gap_s / period_s))
+    ]

@@ -12,7 +12,6 @@ from av.video.codeccontext import VideoCodecContext
 from rr_agent.video.account import Account
 from rr_agent.video.address import Address, Kind
 from rr_agent.video.options import PACKED_CODECS, InputOptions
-from rr_agent.video.spool import Spool
 from rrvqm.errors import InputError
 
 FORMATS = ("rawvideo", *PACKED_CODECS)
@@ -30,18 +29,21 @@ _PIPED_HEADER = re.compile(
 
 
 def demuxer(
-    address: Address, options: InputOptions, pipe: Spool | None
+    address: Address, options: InputOptions, head: bytes
 ) -> tuple[str | None, dict[str, str]]:
-    """FFmpeg's demuxer and its options, or None if the input says what it is."""
+    """FFmpeg's demuxer and its options, or None if the input says what it is.
+
+    `head` is the start of an input that is no file.
+    """
     named_so = address.target.lower().endswith(_SUFFIXES)
     if options.size is None:
-        if named_so and not _has_header(address, pipe):
+        if named_so and not _has_header(address, head):
             raise InputError(
                 f"{address.name}: headerless video needs --size, and --pixel-format and --fps "
                 "unless it is yuv420p at 25 fps"
             )
         return None, {}
-    if _has_header(address, pipe):
+    if _has_header(address, head):
         return None, {}
     settings = {"video_size": "{}x{}".format(*options.size)}
     if options.pixel_format in PACKED_CODECS:
@@ -49,10 +51,12 @@ def demuxer(
     return "rawvideo", settings | {"pixel_format": options.pixel_format or "yuv420p"}
 
 
-def _has_header(address: Address, pipe: Spool | None) -> bool:
+def _has_header(address: Address, head: bytes) -> bool:
     """`compare` gives both inputs the same options, and often only one is headerless."""
+    if address.first_image is not None:
+        return True
     if address.kind is not Kind.FILE:
-        return pipe is not None and _PIPED_HEADER.match(pipe.head()) is not None
+        return _PIPED_HEADER.match(head) is not None
     try:
         if address.target.lower().endswith(_SUFFIXES):
             with open(address.target, "rb") as file:

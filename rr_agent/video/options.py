@@ -1,7 +1,9 @@
 """What a user can say about an input."""
 
+import ssl
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
 import av
 
@@ -27,12 +29,28 @@ class InputOptions:
     threads: int = 1
     interlaced: bool | None = None
     """Overrides the stream's own flag."""
+    program: int | None = None
+    """Chooses the video of a transport stream that has several, by its programme's number."""
+    ca_file: Path | None = None
+    """An authority to trust for an encrypted input."""
+    verify: bool = True
+    """Whether an encrypted input's certificate is checked."""
+    repeatable: bool = True
+    """Use one thread for the codecs whose concealment of damage depends on the threads' timing."""
 
     def __post_init__(self) -> None:
         if self.fps is not None and not 1 <= self.fps <= MAX_FPS:
             raise SettingError(f"--fps must be from 1 to {MAX_FPS}")
         if self.size is not None and not all(1 <= side <= MAX_SIDE for side in self.size):
             raise SettingError(f"--size must be from 1 to {MAX_SIDE} pixels each way")
+        if self.ca_file is not None:
+            try:
+                ssl.create_default_context(cafile=self.ca_file)
+            except OSError as error:
+                cause = "it is not a PEM certificate" if isinstance(error, ssl.SSLError) else None
+                raise SettingError(
+                    f"--input-ca-file {self.ca_file}: {cause or error.strerror}"
+                ) from None
         if self.pixel_format is not None and self.pixel_format not in PACKED_CODECS:
             try:
                 av.VideoFormat(self.pixel_format)

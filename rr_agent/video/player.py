@@ -9,6 +9,7 @@ from typing import Self
 from rr_agent.video.account import Account
 from rr_agent.video.address import Kind, locate
 from rr_agent.video.feeds import FileFeed, LiveFeed
+from rr_agent.video.input import Input
 from rr_agent.video.options import InputOptions
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
@@ -39,9 +40,12 @@ class Player:
         self._wanted_s: float | None = None
         """When the consumer should be back for more, while there are frames to be had."""
         self._feed: FileFeed | LiveFeed
-        if address.kind is Kind.FILE:
-            self._feed = FileFeed(address, options, self._account, loop)
+        file = Input(address, options, self._account) if address.kind is Kind.FILE else None
+        if file is not None and file.finite:
+            self._feed = FileFeed(file, address, options, self._account, loop)
         else:
+            if file is not None:
+                file.close()  # It is a playlist that is still being written.
             self._feed = LiveFeed(address, options, self._account, loop, lambda: self.backlog_s)
         self._items = self._play()
 

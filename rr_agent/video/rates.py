@@ -11,6 +11,8 @@ from rrvqm.geometry import MAX_FPS
 ASSUMED_FPS = Fraction(25)
 ROUNDING_S = 0.00101
 """How far a container may move a timestamp: Matroska and FLV count milliseconds."""
+HEADER_SHARES = Fraction(1), Fraction(1, 2), Fraction(4, 5)
+"""A header's rate may count frames, fields, or the frames that 3:2 pulldown would show."""
 
 _STANDARD = (
     *(Fraction(rate) for rate in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 16, 18, 20, 24, 25, 30)),
@@ -81,8 +83,7 @@ def choose(
     for fps in declared:
         if _has_gaps_only(steps, fps):
             return fps
-    # A header may count fields, or the frames that 3:2 pulldown would show.
-    for share in (1, Fraction(1, 2), Fraction(4, 5)):
+    for share in HEADER_SHARES:
         for fps in declared:
             if measured.allows(fps * share):
                 return fps * share

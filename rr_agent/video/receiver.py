@@ -1,16 +1,22 @@
 """The thread that reads a live input, so that decoding never keeps a socket waiting."""
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rr_agent.video.account import Account
 from rr_agent.video.address import Address, Kind
-from rr_agent.video.container import SILENCE_S, AmbiguousInputError, Container, Packet, Track
+from rr_agent.video.container import Packet, Track
+from rr_agent.video.failures import AmbiguousInputError
+from rr_agent.video.hls.played import Played
+from rr_agent.video.input import Input
 from rr_agent.video.options import InputOptions
+from rr_agent.video.sockets import CONNECT_S, PROBE_S, SILENCE_S
+from rr_agent.video.ts.selection import Selection
 from rrvqm.errors import InputError
 
 MAX_QUEUE_BYTES = 48 << 20
@@ -19,6 +25,8 @@ _ON_TIME_S = 0.2
 _BEHIND_S = 2.0
 _FAR_BEHIND_S = 10.0
 _PACKET_OVERHEAD_BYTES = 1024
+_OPEN_S = 3 * CONNECT_S
+"""An HLS input needs three requests before its first video: two playlists and a segment."""
 _RETRY_S = (0.25, 0.5, 1.0, 2.0)
 
 
@@ -49,7 +57,8 @@ class Ended:
     last: bool
 
 
-Item = Opened | Arrived | Dropped | Ended
+Item = Opened | Arrived | Track | Dropped | Ended
+"""A `Track` describes the packets after it."""
 
 
 class PacketQueue:
@@ -100,8 +109,13 @@ class PacketQueue:
         with self._changed:
             self._account.dropped_packets += sum(isinstance(item, Arrived) for item in self._items)
             self._account.warn("cpu", "the agent cannot keep up, and has dropped video")
-            openings = [item for item in self._items if isinstance(item, Opened)]
-            self._items = deque([*openings[-1:], Dropped()])
+            kept: list[Item] = []
+            for item in self._items:
+                if isinstance(item, Opened):
+                    kept = [item]
+                elif isinstance(item, Track):
+                    kept = [*(old for old in kept if isinstance(old, Opened)), item]
+            self._items = deque([*kept, Dropped()])
             self._bytes = 0
 
 
@@ -132,8 +146,9 @@ class Receiver(threading.Thread):
         """The first attempt has neither failed nor given any video yet."""
         self._replay = False
         self._failures = 0
-        self._is_new: Callable[[Packet], bool] = lambda _: True
-        self._reopened: Callable[[], None] | None = None
+        self._selection, self._played = Selection(options.pid, options.program), Played()
+        self._deadline_s = math.inf
+        """When a live input that has given no more video by then is opened afresh."""
 
     def run(self) -> None:
         try:
@@ -146,8 +161,8 @@ class Receiver(threading.Thread):
         """Reads one connection to its end. Returns whether to make another."""
         retry_s = time.monotonic() + _RETRY_S[min(self._failures, len(_RETRY_S) - 1)]
         try:
-            with closing(Container(self._address, self._options, self._account)) as container:
-                self._read(container)
+            with closing(self._open()) as opened:
+                self._read(opened)
             if self._finite:
                 self._replay = self._loop and self._address.kind is Kind.NETWORK
                 self._queue.put(Ended(last=not self._replay))
@@ -157,7 +172,7 @@ class Receiver(threading.Thread):
             is_pipe = self._address.kind is Kind.PIPE
             if is_pipe or (isinstance(error, AmbiguousInputError) and self._finite is None):
                 raise
-            cause = str(error).removeprefix(f"{self._address.name}: ")
+            cause = self._account.cause_of(error)
         self.is_starting = False
         if not self._queue.closed:
             self._account.warn("input", f"{cause}; trying again")
@@ -166,43 +181,51 @@ class Receiver(threading.Thread):
             self._failures += 1
         return True
 
-    def _read(self, container: Container) -> None:
+    def _open(self) -> Input:
+        address, self.start_over = self._address, False
+        wait_s = SILENCE_S + PROBE_S if address.is_datagram else _OPEN_S
+        self._deadline_s = math.inf if address.kind is Kind.PIPE else time.monotonic() + wait_s
+        return Input(
+            address, self._options, self._account, None, self._selection, self._is_abandoned
+        )
+
+    def _is_abandoned(self) -> bool:
+        is_stale = self.start_over or time.monotonic() >= self._deadline_s
+        return self._queue.closed or (not self._finite and is_stale)
+
+    def _read(self, source: Input) -> None:
         if self._finite is None:
-            self._finite = container.finite
-        elif container.finite and not self._finite:
+            self._finite = source.finite
+        elif source.finite and not self._finite:
             return  # A live playlist that has been closed now holds only the past.
-        segment_s = self._prepare_hls() if container.format == "hls" else None
+        segment_s = source.segment_s
         real_time = not self._finite and segment_s is None
         patience_s = 4 * segment_s if segment_s else 2 * SILENCE_S
         if self._address.is_datagram:
             patience_s = SILENCE_S
         opened: Opened | None = Opened(
-            container.track, container.format, real_time, segment_s, self._replay
+            source.track, source.format, real_time, segment_s, self._replay
         )
         self._replay = self.start_over = False
-        last_s = time.monotonic()
-        for packet in container.packets():
-            now_s = time.monotonic()
-            is_stale = self.start_over or now_s - last_s >= patience_s
-            # Other streams' packets keep FFmpeg's timeout from firing. And when it does fire,
+        self._played.reopened()
+        self._deadline_s = time.monotonic() + patience_s
+        for item in source.packets():
+            # Other streams' packets keep FFmpeg's timeout from firing. And when a stream does end,
             # the demuxer gives up a stale packet, which must not look like the signal's return.
-            if self._queue.closed or (not self._finite and is_stale):
+            if self._is_abandoned():
                 return
-            if packet is None or not (self._finite or self._is_new(packet)):
+            if isinstance(item, Track):
+                if opened is None:
+                    self._queue.put(item)
+                else:
+                    opened = replace(opened, track=item)
+                continue
+            if item is None or (segment_s and not self._finite and not self._played.is_new(item)):
                 continue
             if opened is not None:
                 self._account.withdraw("input")
                 self._queue.put(opened)
                 opened, self._failures = None, 0
-            self._queue.put(Arrived(packet, now_s))
+            self._queue.put(Arrived(item, time.monotonic()))
             self.is_starting = False
-            last_s = time.monotonic()
-
-    def _prepare_hls(self) -> float:
-        from rr_agent.video import hls  # Its HTTP client is slow to import.
-
-        if self._reopened is None:
-            played = hls.Played()
-            self._is_new, self._reopened = played.is_new, played.reopened
-        self._reopened()
-        return hls.segment_seconds(self._address.target)
+            self._deadline_s = time.monotonic() + patience_s

@@ -1,20 +1,39 @@
 """A finite video, read as fast as it decodes."""
 
+import inspect
+import time
 from collections.abc import Generator, Iterator
-from contextlib import closing
-from dataclasses import replace
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from typing import Self
 
 from rr_agent.video.account import Account
 from rr_agent.video.address import Address, Kind, locate
-from rr_agent.video.container import Container
+from rr_agent.video.container import Packet, Track
 from rr_agent.video.framer import Framer
+from rr_agent.video.input import Input
 from rr_agent.video.options import InputOptions
 from rr_agent.video.spool import Spool
 from rr_agent.video.timeline import Timeline
 from rrvqm.errors import InputError
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
+
+_COUNT_S = 5.0
+"""How long the unread rest of a recording is counted for. A pipe may never end."""
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """How much video a recording has."""
+
+    frames: int
+    length_s: float
+    is_known: bool
+    """False if there is more than could be counted."""
+    undecoded_before_s: float
+    undecoded_after_s: float
+    """Video that gives no picture, before the first frame and after the last."""
 
 
 class Recording:
@@ -29,7 +48,10 @@ class Recording:
         self._account = Account(self.name)
         self._spool: Spool | None = None
         self._pass: Generator[Frame, None, None] | None = None
-        self._unread: Container | None = None
+        self._unread: Input | None = None
+        self._packets: Iterator[Packet | Track | None] = iter(())
+        self._packets_read = self._frames_made = 0
+        self._latest: Frame | None = None
         if self._address.kind is Kind.PIPE:
             self._spool = Spool(self._address)
         else:
@@ -69,46 +91,82 @@ class Recording:
         """The counts and the mean bit rate of the latest pass."""
         return self._account.stats()
 
-    def _open(self) -> Container:
-        container = Container(self._address, self._options, self._account, self._spool)
-        if not container.finite:
-            container.close()
+    def extent(self) -> Extent:
+        """Ends the latest pass, which must have given a frame. What it left is not decoded."""
+        assert self._pass is not None and self._latest is not None
+        account, period_s = self._account, 1 / float(self._latest.fps)
+        undecoded = account.undecoded_at_start + account.undecoded_at_end
+        packets_per_frame = 2 if self._packets_read - undecoded >= 2 * account.frames else 1
+        is_known, left = True, 0
+        if inspect.getgeneratorstate(self._pass) != inspect.GEN_CLOSED:
+            is_known = self._count_rest()
+            left = max((self._packets_read - undecoded) // packets_per_frame - account.frames, 0)
+            self._pass.close()
+        return Extent(
+            self._frames_made + left,
+            self._latest.time_s + (1 + left) * period_s,
+            is_known,
+            account.undecoded_at_start * period_s / packets_per_frame,
+            account.undecoded_at_end * period_s / packets_per_frame,
+        )
+
+    def _count_rest(self) -> bool:
+        deadline_s = time.monotonic() + _COUNT_S
+        with suppress(InputError):
+            return all(time.monotonic() < deadline_s for _ in self._packets)
+        return False
+
+    def _counted(self, opened: Input) -> Iterator[Packet | Track | None]:
+        for item in opened.packets():
+            self._packets_read += not isinstance(item, Track | None)
+            yield item
+
+    def _open(self) -> Input:
+        opened = Input(self._address, self._options, self._account, self._spool)
+        if not opened.finite:
+            opened.close()
             raise InputError(f"{self.name}: is a live stream; record it, or give it to an agent")
-        return container
+        return opened
 
     def _read(self) -> Generator[Frame, None, None]:
-        try:
-            container, self._unread = self._unread or self._open(), None
-            with closing(container):
-                framer = Framer(container.track, self._options, self._account, Timeline())
-                for frames in read_through(container, framer, self._address):
-                    for frame in frames:
-                        yield replace(frame, seen_s=frame.time_s)
-        finally:
-            if self._spool is not None:
-                self._spool.check()
+        opened, self._unread = self._unread or self._open(), None
+        with closing(opened):
+            framer = Framer(opened.track, self._options, self._account, Timeline())
+            self._packets, self._packets_read, self._frames_made = self._counted(opened), 0, 0
+            for frames in read_through(opened, self._packets, framer, self._address):
+                self._frames_made += len(frames)
+                self._latest = frames[-1] if frames else self._latest
+                for frame in frames:
+                    yield replace(frame, seen_s=frame.time_s)
 
 
-def read_through(container: Container, framer: Framer, address: Address) -> Iterator[list[Frame]]:
+def read_through(
+    opened: Input, packets: Iterator[Packet | Track | None], framer: Framer, address: Address
+) -> Iterator[list[Frame]]:
     """The frames that each packet completes, to the end. Raises InputError if there are none."""
     first_s, end_s = None, 0.0
-    for frames in _decode_all(container, framer):
+    for frames in _decode_all(packets, framer):
         if frames:
             first_s = frames[0].time_s if first_s is None else first_s
             end_s = frames[-1].time_s + 1 / frames[-1].fps
         yield frames
     if first_s is None:
-        raise no_frames(address, container.format)
-    container.check_complete(end_s - first_s)
+        raise no_frames(address, opened.format)
+    opened.check_complete(end_s - first_s)
 
 
-def _decode_all(container: Container, framer: Framer) -> Iterator[list[Frame]]:
+def _decode_all(items: Iterator[Packet | Track | None], framer: Framer) -> Iterator[list[Frame]]:
     last = None
-    for packet in container.packets():
-        if packet is not None:
-            if last is not None:
-                yield framer.feed(last)
-            last = packet
+    for item in items:
+        if item is None:
+            continue
+        if last is not None:
+            yield framer.feed(last)
+        if isinstance(item, Track):
+            last = None
+            yield framer.change_track(item)
+        else:
+            last = item
     yield framer.finish(last)
 
 

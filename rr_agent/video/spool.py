@@ -3,12 +3,13 @@
 import contextlib
 import os
 import tempfile
+from collections.abc import Iterator
 from typing import IO
 
 from rr_agent.video.address import Address
 from rrvqm.errors import InputError
 
-_HEAD_BYTES = 256
+_READ_BYTES = 1 << 20
 
 
 class Spool:
@@ -23,10 +24,8 @@ class Spool:
         except OSError as error:
             raise InputError(f"{address.name}: {error.strerror}") from None
         self._kept: IO[bytes] | None = None
-        self._head = self._ahead = b""
         self._keep = False
         self._has_start = True
-        self._failure: BaseException | None = None
 
     def rewind(self, keep: bool) -> None:
         if not self._has_start:
@@ -35,28 +34,12 @@ class Spool:
         if self._kept is not None:
             self._kept.seek(0)
 
-    def head(self) -> bytes:
-        """The first bytes, which `read` will still give."""
-        while len(self._head) < _HEAD_BYTES and (data := os.read(self._pipe, _HEAD_BYTES)):
-            self._head += data
-            self._ahead += data
-        return self._head
-
-    def read(self, size: int) -> bytes:
-        """FFmpeg calls this, and would lose an exception; `check` raises it instead."""
-        if self._failure is not None:
-            return b""
+    def pieces(self) -> Iterator[bytes]:
+        """Raises InputError."""
         try:
-            return self._read(size)
+            yield from iter(self._read, b"")
         except OSError as error:
-            self._failure = InputError(f"{self._name}: cannot read or spool it: {error.strerror}")
-        except BaseException as error:
-            self._failure = error
-        return b""
-
-    def check(self) -> None:
-        if self._failure is not None:
-            raise self._failure
+            raise InputError(f"{self._name}: cannot read or spool it: {error.strerror}") from None
 
     def close(self) -> None:
         os.close(self._pipe)
@@ -64,10 +47,10 @@ class Spool:
             with contextlib.suppress(OSError):  # A full disk has been reported already.
                 self._kept.close()
 
-    def _read(self, size: int) -> bytes:
-        if self._kept is not None and (data := self._kept.read(size)):
+    def _read(self) -> bytes:
+        if self._kept is not None and (data := self._kept.read(_READ_BYTES)):
             return data
-        data, self._ahead = self._ahead[:size] or os.read(self._pipe, size), self._ahead[size:]
+        data = os.read(self._pipe, _READ_BYTES)
         if self._keep:
             self._kept = self._kept or tempfile.TemporaryFile(prefix="rrvqm-")  # noqa: SIM115
             self._kept.write(data)

@@ -9,7 +9,9 @@ from rr_agent.video import rates
 from rrvqm.geometry import MAX_FPS
 
 MAX_GAP_S = 10.0
-"""A longer step in a recording's timestamps is a splice, not a held picture."""
+"""A longer step in a recorded stream's timestamps is a splice, not a held picture."""
+MAX_HOLD_S = 600.0
+"""The same for a container that has no splices, where a screen recording may stand for minutes."""
 
 _MAX_EARLY_S = 1.5
 _JITTER = 0.35
@@ -60,7 +62,11 @@ class Timeline:
         self._may_return = 0
 
     def place(
-        self, stamp: float | None, declared: Fraction | None = None, waited_s: float | None = None
+        self,
+        stamp: float | None,
+        declared: Fraction | None = None,
+        waited_s: float | None = None,
+        max_gap_s: float = MAX_GAP_S,
     ) -> float:
         """Returns the frame's time in seconds.
 
@@ -75,11 +81,16 @@ class Timeline:
         elif stamp is None or self._offset is None:
             time = self._after(self._time, waited_s)
         else:
-            time = self._from_stamp(stamp, self._offset, self._time, waited_s)
+            longest_s = max_gap_s if waited_s is None else waited_s + _MAX_EARLY_S + self._period
+            time = self._from_stamp(stamp, self._offset, self._time, waited_s, longest_s)
         if stamp is not None and self._offset is None:
             self._offset = time - stamp + self._first_miss_s
         self._time, self._stamp = time, stamp
         return time
+
+    def step_to(self, stamp: float | None) -> float | None:
+        """How far this timestamp is from the last frame's, in seconds."""
+        return None if stamp is None or self._stamp is None else stamp - self._stamp
 
     def would_skip(self, stamp: float | None) -> bool:
         """Whether this timestamp leaves a gap after a steady run."""
@@ -88,9 +99,8 @@ class Timeline:
         return stamp - self._stamp > 1.5 * self._period
 
     def _from_stamp(
-        self, stamp: float, offset: float, last: float, waited_s: float | None
+        self, stamp: float, offset: float, last: float, waited_s: float | None, longest: float
     ) -> float:
-        longest = MAX_GAP_S if waited_s is None else waited_s + _MAX_EARLY_S + self._period
         if self._may_return:
             # If the jump was one stray timestamp, the old offset fits again.
             self._may_return -= 1

@@ -3,6 +3,7 @@
 import re
 import signal
 from collections.abc import Callable
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,7 +71,7 @@ def source(
     profile: Annotated[
         Profile, typer.Option(envvar="RRVQM_PROFILE", help="What this channel's agents all send.")
     ] = Profile.full,
-    budget: options.Budget = "500k",
+    budget: options.Budget = None,
     loop: Loop = False,
     buffer: Buffer = 60.0,
     token: Token = None,
@@ -81,14 +82,25 @@ def source(
     size: options.Size = None,
     pixel_format: options.PixelFormat = None,
     pid: options.Pid = None,
+    program: options.Program = None,
+    input_ca_file: options.InputCaFile = None,
+    insecure_input: options.InsecureInput = False,
     scan: options.Scan = None,
 ) -> None:
     """Watch the video that goes into the encoder."""
     link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
     reading = options.input_options(
-        fps, size, pixel_format, pid, options.thread_count(threads), scan
+        fps,
+        size,
+        pixel_format,
+        pid,
+        options.thread_count(threads),
+        scan,
+        program=program,
+        ca_file=input_ca_file,
+        insecure=insecure_input,
     )
-    budget_bps = options.parse_budget(budget)
+    budget_bps = options.parse_budget(budget, profile.value)
 
     from rr_agent.source import SourceAgent
 
@@ -123,12 +135,23 @@ def destination(
     size: options.Size = None,
     pixel_format: options.PixelFormat = None,
     pid: options.Pid = None,
+    program: options.Program = None,
+    input_ca_file: options.InputCaFile = None,
+    insecure_input: options.InsecureInput = False,
     scan: options.Scan = None,
 ) -> None:
     """Watch the video that a receiver gets."""
     link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
     reading = options.input_options(
-        fps, size, pixel_format, pid, options.thread_count(threads), scan
+        fps,
+        size,
+        pixel_format,
+        pid,
+        options.thread_count(threads),
+        scan,
+        program=program,
+        ca_file=input_ca_file,
+        insecure=insecure_input,
     )
     name, pins = _name("--receiver", receiver), options.parse_pins(pin)
 
@@ -179,7 +202,8 @@ def _run(
     # A missing file is reported at once, but no live video piles up behind the compiler.
     locate(video)
     warm_up_agent()
-    with Player(video, reading, loop) as player:
+    # An agent is given more threads only when one cannot keep up, so they come first.
+    with Player(video, replace(reading, repeatable=reading.threads == 1), loop) as player:
         agent = make(player)
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, lambda *_: agent.stop())

@@ -27,7 +27,7 @@ def compare(
         Profile,
         typer.Option(envvar="RRVQM_PROFILE", help="Score as agents would under this profile."),
     ] = Profile.exact,
-    budget: options.Budget = "500k",
+    budget: options.Budget = None,
     seed: Annotated[
         int,
         typer.Option(envvar="RRVQM_SEED", min=0, max=2**32 - 1, help="Chooses compact's blocks."),
@@ -43,13 +43,26 @@ def compare(
     size: options.Size = None,
     pixel_format: options.PixelFormat = None,
     pid: options.Pid = None,
+    program: options.Program = None,
+    input_ca_file: options.InputCaFile = None,
+    insecure_input: options.InsecureInput = False,
     scan: options.Scan = None,
 ) -> None:
     """Score a recording against its original."""
     if fail_above is not None and not math.isfinite(fail_above):
         raise SettingError("--fail-above must be a number")
-    budget_bps, workers = options.parse_budget(budget), options.thread_count(threads)
-    reading = options.input_options(fps, size, pixel_format, pid, max(workers // 2, 1), scan)
+    budget_bps, workers = options.parse_budget(budget, profile.value), options.thread_count(threads)
+    reading = options.input_options(
+        fps,
+        size,
+        pixel_format,
+        pid,
+        max(workers // 2, 1),
+        scan,
+        program=program,
+        ca_file=input_ca_file,
+        insecure=insecure_input,
+    )
 
     from rr_cli.offline import report, scoring
     from rr_cli.offline.opening import open_pairing

@@ -69,6 +69,9 @@ def estimate(
     size: options.Size = None,
     pixel_format: options.PixelFormat = None,
     pid: options.Pid = None,
+    program: options.Program = None,
+    input_ca_file: options.InputCaFile = None,
+    insecure_input: options.InsecureInput = False,
     as_json: options.Json = False,
 ) -> None:
     """Predict quality from codec, size, bit rate and motion."""
@@ -81,7 +84,15 @@ def estimate(
     content = query.choose_content(motion.value if motion else None, sad, v4, v5)
     if points_file is not None and content is not None:
         raise SettingError("--fit takes the place of --motion, --sad, --v4 and --v5")
-    reading = options.input_options(fps, size, pixel_format, pid)
+    reading = options.input_options(
+        fps,
+        size,
+        pixel_format,
+        pid,
+        program=program,
+        ca_file=input_ca_file,
+        insecure=insecure_input,
+    )
     rate = reading.fps
 
     if video_file is not None:

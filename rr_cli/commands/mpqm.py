@@ -36,6 +36,9 @@ def mpqm(
     size: options.Size = None,
     pixel_format: options.PixelFormat = None,
     pid: options.Pid = None,
+    program: options.Program = None,
+    input_ca_file: options.InputCaFile = None,
+    insecure_input: options.InsecureInput = False,
     scan: options.Scan = None,
 ) -> None:
     """Rate a recording with MPQM, a model of human vision."""
@@ -48,7 +51,16 @@ def mpqm(
     if viewing_distance is not None:
         check_distance(viewing_distance)
     workers = options.thread_count(threads)
-    reading = options.input_options(fps, size, pixel_format, pid, scan=scan)
+    reading = options.input_options(
+        fps,
+        size,
+        pixel_format,
+        pid,
+        scan=scan,
+        program=program,
+        ca_file=input_ca_file,
+        insecure=insecure_input,
+    )
     with (
         open_pairing((reference, processed), reading, calibration, pin, workers) as pairing,
         ThreadPoolExecutor(workers) as pool,

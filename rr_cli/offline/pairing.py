@@ -13,7 +13,7 @@ from typing import Self, TypeVar
 
 from msgspec import structs
 
-from rr_agent.video import Recording
+from rr_agent.video import Extent, Recording
 from rr_cli.offline.aligned_pass import AlignedPass, PairedSlice
 from rr_cli.offline.loopback import MAX_DELAY_S, Feeds, Traffic
 from rr_cli.offline.survey import Survey, survey
@@ -55,6 +55,7 @@ class Pairing:
         self._calibrate, self._pins, self._on_progress = calibrate, pins or Pins(), on_progress
         self._stack = ExitStack()
         self._stack.callback(self.workers.close)
+        self._reading = self._stack.enter_context(ExitStack())
         self._calibrations: dict[tuple[object, ...], Calibration] = {}
         self._uses: Counter[tuple[object, ...]] = Counter()
         self._read = 0
@@ -90,6 +91,15 @@ class Pairing:
         if not self._uses:
             raise self._nothing_paired()
 
+    def extents(self) -> tuple[Extent, Extent]:
+        """How long the two recordings are, as they were paired. For after `slices`."""
+        self._reading.close()
+        reference, processed = (
+            _at_rate(recording.extent(), fps if self._calibrate else self.format.fps)
+            for recording, fps in zip(self._recordings, self._rates, strict=True)
+        )
+        return reference, processed
+
     def _frames(self, stack: ExitStack, again: bool) -> Feeds:
         reference, processed = (
             stack.enter_context(closing(self.workers.ahead(_retimed(recording.frames(again), fps))))
@@ -109,7 +119,7 @@ class Pairing:
         cutters = Cutter(slice_frames(fps)), Cutter(slice_frames(fps))
         valid = default_valid_region(video.width, video.height)
         calibration = Calibration(0.0, 0, 0, 1.0, 0.0, False, False, False, valid)
-        feeds, in_step = self._frames(self._stack, again=False), True
+        feeds, in_step = self._frames(self._reading, again=False), True
         for number, pair in enumerate(zip_longest(feeds.reference, feeds.processed)):
             if pair[0] is None or pair[1] is None:
                 shorter = self._recordings[pair[0] is not None]
@@ -145,7 +155,7 @@ class Pairing:
             self.survey = survey(
                 spec, self._frames(stack, again=True), self._pins, progress("aligning")
             )
-        feeds = self._frames(self._stack, again=False)
+        feeds = self._frames(self._reading, again=False)
         aligned = AlignedPass(spec, feeds, self._pins, self.survey.belief, keep_soon)
         self._stack.callback(aligned.close)
         yield from aligned.slices(progress("scoring"))
@@ -179,6 +189,10 @@ def _borrowed_rates(
         firsts[1].fps if reference and not processed else None,
         firsts[0].fps if processed and not reference else None,
     )
+
+
+def _at_rate(extent: Extent, fps: Fraction | None) -> Extent:
+    return replace(extent, length_s=float(extent.frames / fps)) if fps else extent
 
 
 def _retimed(frames: Iterator[Frame], fps: Fraction | None) -> Iterator[Frame]:

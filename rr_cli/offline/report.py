@@ -12,7 +12,7 @@ _MEANINGS = {
     "chroma_extreme": "local colour errors",
 }
 _BAR = 20
-_EVENTS_SHOWN = 20
+_MOST_LISTED = 20
 
 
 def describe(result: dict[str, Any]) -> str:
@@ -51,12 +51,24 @@ def _facts(result: dict[str, Any]) -> list[tuple[str, str]]:
         facts.insert(
             1, ("Worst window", f"VQM {worst['vqm']:.3f}, ending at {worst['time']:.1f} s")
         )
+    facts[1:1] = _listed("Not scored", [_unscored(part) for part in result["unscored"]])
     facts += [("Warning", warning) for warning in found["warnings"]]
     for label, events in ("Event", result["events"]), ("In reference", result["source_events"]):
-        facts += [(label, _event(event)) for event in events[:_EVENTS_SHOWN]]
-        if len(events) > _EVENTS_SHOWN:
-            facts.append(("", f"and {len(events) - _EVENTS_SHOWN} more: see --json"))
+        facts += _listed(label, [_event(event) for event in events])
     return facts
+
+
+def _listed(label: str, texts: list[str]) -> list[tuple[str, str]]:
+    facts = [(label, text) for text in texts[:_MOST_LISTED]]
+    if len(texts) > _MOST_LISTED:
+        facts.append(("", f"and {len(texts) - _MOST_LISTED} more: see --json"))
+    return facts
+
+
+def _unscored(part: dict[str, Any]) -> str:
+    amount = f"{'at least ' if part['at_least'] else ''}{part['seconds']:.2f} s"
+    name = "reference" if part["input"] == "reference" else "processed video"
+    return f"{amount} of the {name}, from {max(part['start'], 0):.2f} s: {part['reason']}"
 
 
 def _event(event: dict[str, Any]) -> str:

@@ -12,10 +12,13 @@ from msgspec.structs import replace
 from rr_cli.offline.aligned_pass import PairedSlice
 from rr_cli.offline.loopback import RUN
 from rr_cli.offline.pairing import Pairing
+from rr_cli.offline.unscored import Stretch, add_scored, find_unscored
+from rrvqm.calibration.mapping import CENTRE, FRAME
 from rrvqm.errors import AlignmentError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import SliceValues
 from rrvqm.model.spec import FeatureSpec
+from rrvqm.monitor.cutter import Cutting
 from rrvqm.monitor.results import Calibration, Event, Score
 from rrvqm.monitor.session import SessionSettings
 from rrvqm.monitor.window import Scored, Window, score_of, slice_seconds
@@ -27,6 +30,7 @@ class _Measured:
     scored: Scored | None
     calibration: Calibration
     sizes: tuple[int, int]
+    stretch: Stretch
 
 
 def compare(pairing: Pairing, spec: FeatureSpec) -> dict[str, Any]:
@@ -34,6 +38,8 @@ def compare(pairing: Pairing, spec: FeatureSpec) -> dict[str, Any]:
     codec, window = SliceCodec(spec), Window()
     slices: list[Scored] = []
     timeline: list[Score] = []
+    stretches: list[Stretch] = []
+    frame_s = 1 / float(spec.format.fps)
     sizes = [0, 0]
     measured = 0
 
@@ -43,6 +49,7 @@ def compare(pairing: Pairing, spec: FeatureSpec) -> dict[str, Any]:
         sizes[:] = (total + size for total, size in zip(sizes, result.sizes, strict=True))
         if result.scored is not None:
             slices.append(result.scored)
+            add_scored(stretches, result.stretch, frame_s)
             if window.add(result.scored, spec, SessionSettings().window_s):
                 timeline.append(score_of(window.slices, spec, RUN, result.calibration))
 
@@ -59,7 +66,11 @@ def compare(pairing: Pairing, spec: FeatureSpec) -> dict[str, Any]:
     document = score_of(slices, spec, RUN, pairing.calibration, pairing.overlap).to_json()
     del document["time"]
     document["calibration"]["delay_frames"] = _delay_frames(pairing.calibration, spec)
+    unscored = find_unscored(
+        stretches, pairing.extents(), pairing.events, frame_s, slice_seconds(spec)
+    )
     return document | {
+        "unscored": msgspec.to_builtins(unscored),
         "format": msgspec.to_builtins(spec.format),
         "events": _final(pairing.events),
         "source_events": _final(pairing.source_events),
@@ -75,7 +86,14 @@ def _measure(codec: SliceCodec, paired: PairedSlice[bytes]) -> _Measured:
         codec.decode(index, theirs), codec.decode(index, ours), paired.valid
     )
     scored = values and Scored(index, paired.time_s, paired.time_s, replace(values, damage=b""))
-    return _Measured(scored or None, paired.calibration, (len(theirs), len(ours)))
+    stretch = _stretch(paired.processed, codec.spec)
+    return _Measured(scored or None, paired.calibration, (len(theirs), len(ours)), stretch)
+
+
+def _stretch(cutting: Cutting, spec: FeatureSpec) -> Stretch:
+    slot, cut = cutting.index * len(cutting.pictures), cutting.cut
+    processed_s = (slot + (CENTRE - cut.anchor) / FRAME) * cut.rate[1] / cut.rate[0]
+    return Stretch(slot / float(spec.format.fps), processed_s, slice_seconds(spec))
 
 
 def _delay_frames(calibration: Calibration, spec: FeatureSpec) -> float:

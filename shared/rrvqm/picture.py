@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 
 Plane = NDArray[np.unsignedinteger[Any]]
 
+MAX_HELD_S = 5.0
+"""A picture stands in for missing frames this long at most. An input repeats one that is shown for
+longer."""
+
 
 def flatten(plane: Plane) -> tuple[Plane, int]:
     """A read-only 1-D view, and the samples from one row to the next.
@@ -98,3 +102,5 @@ class Frame:
     reader itself dropped data."""
     scale: Callable[[int, int], Picture] | None = None
     """Gives the picture at another width and height."""
+    stream: str = ""
+    """What it was decoded from, such as "h264 on PID 256"."""

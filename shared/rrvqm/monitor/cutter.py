@@ -5,11 +5,8 @@ from dataclasses import dataclass
 from rrvqm.calibration.mapping import slot_of
 from rrvqm.geometry import Correction
 from rrvqm.model.codec import SliceCodec
-from rrvqm.picture import Frame, Picture
+from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import Cut, Slice
-
-MAX_HELD_S = 5.0
-"""A picture stands in for missing frames this long at most."""
 
 
 @dataclass(frozen=True, slots=True)

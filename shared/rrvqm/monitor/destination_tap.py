@@ -64,7 +64,7 @@ class DestinationTap(Tap):
             self._searches += ((s, unpack_points(s.probe.data)) for s in message.searches)
 
     def push(self, frame: Frame) -> None:
-        self._format = format_of(frame)
+        self._format, self._stream = format_of(frame), frame.stream
         if self.following is None:
             return
         video = self.following.spec.format

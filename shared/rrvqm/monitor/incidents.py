@@ -38,12 +38,13 @@ class Incidents(Struct):
 
 
 class InputWatch(Struct):
-    """A lost signal, a change of format, and batches that were given up."""
+    """A lost signal, a change of format, codec or PID, and batches that were given up."""
 
     seq: int = 0
     """The last batch seen in this run."""
     made_s: float | None = None
     format: VideoFormat | None = None
+    stream: str = ""
 
     def observe(self, batch: Batch, runs: list[Signs], incidents: Incidents) -> None:
         """`runs` are the batch's signatures, timed on the server's clock."""
@@ -57,10 +58,16 @@ class InputWatch(Struct):
             incidents.end("signal_lost", now_s)
         else:
             incidents.begin("signal_lost", batch.silent_since_s + batch.clock_offset_s)
-        if batch.format is not None:
-            self.set_format(batch.format, now_s, incidents)
+        self._set(batch.format or self.format, batch.stream or self.stream, now_s, incidents)
 
     def set_format(self, video: VideoFormat, time_s: float, incidents: Incidents) -> None:
-        if self.format not in (None, video):
-            incidents.mark("format_changed", time_s, time_s, f"from {self.format} to {video}")
-        self.format = video
+        self._set(video, self.stream, time_s, incidents)
+
+    def _set(
+        self, video: VideoFormat | None, stream: str, time_s: float, incidents: Incidents
+    ) -> None:
+        """What changes together is one event."""
+        pairs = (self.format, video), (self.stream, stream)
+        if changes := [f"from {old} to {new}" for old, new in pairs if old and old != new]:
+            incidents.mark("format_changed", time_s, time_s, ", and ".join(changes))
+        self.format, self.stream = video, stream

@@ -7,9 +7,9 @@ from rrvqm.calibration.probe import pick_points, probe_period
 from rrvqm.calibration.signature import Signer
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
-from rrvqm.monitor.cutter import MAX_HELD_S, Cutter, Cutting
+from rrvqm.monitor.cutter import Cutter, Cutting
 from rrvqm.monitor.tap import Tap, picture_for
-from rrvqm.picture import Frame, Picture
+from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import Batch, Cut, Probe
 from rrvqm.wire.packing import pack_points
 
@@ -39,6 +39,7 @@ class SourceTap(Tap):
         return super().is_full or len(self._probes) >= 16
 
     def push(self, frame: Frame) -> None:
+        self._stream = frame.stream
         if self._origin_s is None:
             self._origin_s = frame.time_s
         frame = replace(frame, time_s=frame.time_s - self._origin_s)

@@ -16,6 +16,8 @@ from rrvqm.wire.packing import pack_signatures
 
 BATCH_S = 0.2
 _MAX_SLICES = 48
+_STREAM_BATCHES = 25
+"""The stream is named again this often, in case the batch that told of a change was given up."""
 
 
 def format_of(frame: Frame) -> VideoFormat:
@@ -53,6 +55,8 @@ class Tap:
         self._cuttings: deque[Cutting] = deque()
         self._borders: Region | None = None
         self._borders_due_s = 0.0
+        self._stream = self._stream_sent = ""
+        """What the latest frame was decoded from, and what the last batch knew of that."""
 
     @property
     def is_full(self) -> bool:
@@ -81,6 +85,8 @@ class Tap:
         )
         cuttings = [self._cuttings.popleft() for _ in range(min(len(self._cuttings), _MAX_SLICES))]
         self._seq += 1
+        if self._stream != self._stream_sent or self._seq % _STREAM_BATCHES == 0:
+            fields["stream"] = self._stream_sent = self._stream
         batch = Batch(self._seq, now_s, signatures=signatures, borders=self._borders, **fields)
         self._signs, self._borders = [], None
         return batch, cuttings

@@ -188,7 +188,7 @@ class Batch(Message, frozen=True):
     end: bool = False
     """The run's last batch: the agent is stopping on purpose."""
     stream: Text = ""
-    """The codec and PID of the latest frame, sent when they change and once a second."""
+    """The codec and PID of the latest frame, sent when they change and every five seconds."""
 
 
 class Ping(Message, frozen=True):

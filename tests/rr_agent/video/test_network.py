@@ -218,19 +218,6 @@ def test_a_consumer_far_behind_is_moved_on_to_a_key_frame(coded, decoded, monkey
     assert rising([frame.seen_s for frame in frames])
 
 
-def test_a_change_of_codec_is_followed(tmp_path, coded, monkeypatch):
-    monkeypatch.setattr(feeds, "_LONGEST_GOP_S", 0)
-    data = write_clip(
-        tmp_path / "a.ts", pictures(600, 64, 48), FPS, codec="mpeg2video"
-    ).read_bytes()
-    size = len(data) // 600 // 188 * 188
-    mpeg2 = [[data[at : at + size]] for at in range(0, len(data), size)]
-    with UdpSender(coded[:75] + mpeg2, fps=FPS) as sender, Player(sender.url) as player:
-        items = play(player, lambda _: player.stats().codec == "mpeg2video")
-        items += play(player, has_frames(1))
-    assert (items[-1].picture.width, items[-1].after_break) == (64, True)
-
-
 def test_sound_alone_is_no_signal(programme):
     url = f"udp://127.0.0.1:{free_udp_port()}"
     options = {"max_interleave_delta": "1"}

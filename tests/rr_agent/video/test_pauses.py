@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 from rr_agent.video import Player
-from rr_agent.video.container import SILENCE_S
+from rr_agent.video.sockets import SILENCE_S
 from tests.rr_agent.video.checks import has_frames, is_lost, only_frames, play
 from tests.support.video import UdpSender, encode_live, pictures
 

@@ -1,0 +1,40 @@
+"""Running decoded frames through one of FFmpeg's filters."""
+
+from fractions import Fraction
+
+import av
+from av.filter import Graph
+
+
+class FrameFilter:
+    """It is set up afresh whenever the frames' size or pixel format changes."""
+
+    def __init__(self, name: str, arguments: str | None = None) -> None:
+        self._filter = name, arguments
+        self._graph: tuple[tuple[int, int, str], Graph] | None = None
+
+    def apply(self, *frames: av.VideoFrame) -> av.VideoFrame | None:
+        """The frame that these give, if they give one. They must all have the same layout."""
+        layout = layout_of(frames[0])
+        if self._graph is None or self._graph[0] != layout:
+            self._graph = layout, self._build(frames[0])
+        graph = self._graph[1]
+        for frame in frames:
+            graph.vpush(frame)
+        try:
+            return graph.vpull()
+        except av.error.BlockingIOError:
+            return None
+
+    def _build(self, frame: av.VideoFrame) -> Graph:
+        graph = Graph()
+        graph.threads = 1
+        source = graph.add_buffer(
+            width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+        )
+        graph.link_nodes(source, graph.add(*self._filter), graph.add("buffersink")).configure()
+        return graph
+
+
+def layout_of(frame: av.VideoFrame) -> tuple[int, int, str]:
+    return frame.width, frame.height, frame.format.name

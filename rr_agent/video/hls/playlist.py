@@ -1,0 +1,116 @@
+"""What a playlist says."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from urllib.parse import urljoin
+
+import m3u8
+
+_USUAL_SEGMENT_S = 6.0
+_SEGMENT_LIMITS_S = 1.0, 60.0
+"""A target duration outside these would make polling too fast, or a lost signal too slow."""
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    url: str
+    start: int | None = None
+    length: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    sequence: int
+    resource: Resource
+    duration_s: float
+    discontinuity: bool
+    is_gap: bool
+    header: Resource | None
+    """The initialization section that it needs before it."""
+    key_url: str | None
+    iv: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Rendition:
+    url: str
+    pixels: int | None
+    bandwidth_bps: int
+
+
+@dataclass(frozen=True, slots=True)
+class Playlist:
+    renditions: tuple[Rendition, ...]
+    """A master playlist has these, and no segments."""
+    segments: tuple[Segment, ...]
+    segment_s: float
+    has_end: bool
+
+
+def parse(content: bytes, url: str) -> Playlist:
+    """Raises ValueError, with the reason, for a playlist that cannot be played."""
+    try:
+        document = m3u8.loads(content.decode("utf-8-sig", errors="replace"))
+        renditions = tuple(_rendition(entry, url) for entry in document.playlists)
+        segments = _segments(document, url)
+    except (KeyError, TypeError, IndexError, ValueError, OverflowError, m3u8.ParseError):
+        raise ValueError("its playlist is malformed") from None
+    methods = {key.method for key in document.keys if key} - {"NONE", "AES-128"}
+    if methods:
+        raise ValueError("its segments are encrypted by a method other than AES-128")
+    shortest_s, longest_s = _SEGMENT_LIMITS_S
+    segment_s = min(max(document.target_duration or _USUAL_SEGMENT_S, shortest_s), longest_s)
+    has_end = document.is_endlist or document.playlist_type == "vod"
+    return Playlist(renditions, segments, segment_s, has_end)
+
+
+def largest(
+    renditions: Sequence[Rendition], measure: Callable[[Rendition], int | None]
+) -> list[Rendition]:
+    """The rendition with most pixels, then with most bits; after it, any backups of it.
+
+    `measure` gives the pixels of one that states none: 0 for no video, or None if it cannot tell.
+    """
+    sizes = {r: measure(r) if r.pixels is None else r.pixels for r in renditions}
+    videos = [r for r in renditions if sizes[r] != 0] or list(renditions)
+    all_known = all(sizes[r] for r in videos)
+    ranks = {r: (sizes[r] if all_known else 0, r.bandwidth_bps) for r in videos}
+    return [r for r in videos if ranks[r] == max(ranks.values())]
+
+
+def _rendition(entry: m3u8.Playlist, url: str) -> Rendition:
+    size = entry.stream_info.resolution
+    pixels = size[0] * size[1] if size else None
+    return Rendition(urljoin(url, entry.uri), pixels, entry.stream_info.bandwidth or 0)
+
+
+def _segments(document: m3u8.M3U8, url: str) -> tuple[Segment, ...]:
+    segments: list[Segment] = []
+    end = 0
+    # The last entry of a low-latency playlist may have only parts so far.
+    whole = (entry for entry in document.segments if entry.uri)
+    for sequence, entry in enumerate(whole, document.media_sequence or 0):
+        resource = _resource(urljoin(url, entry.uri), entry.byterange, end)
+        end = (resource.start or 0) + (resource.length or 0)
+        section, key = entry.init_section, entry.key
+        is_encrypted = key is not None and key.method != "NONE"
+        segments.append(
+            Segment(
+                sequence,
+                resource,
+                entry.duration or 0.0,
+                entry.discontinuity,
+                bool(entry.gap_tag),
+                _resource(urljoin(url, section.uri), section.byterange, 0) if section else None,
+                urljoin(url, key.uri) if is_encrypted else None,
+                (int(key.iv, 16) if is_encrypted and key.iv else sequence).to_bytes(16),
+            )
+        )
+    return tuple(segments)
+
+
+def _resource(url: str, byte_range: str | None, usual_start: int) -> Resource:
+    if not byte_range:
+        return Resource(url)
+    length, _, start = byte_range.partition("@")
+    return Resource(url, int(start or usual_start), int(length))
