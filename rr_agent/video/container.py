@@ -153,6 +153,8 @@ class Container:
                     self._account.warn("end", "the rest is too damaged to read")
                     break
             except av.FFmpegError as error:
+                if self._address.first_image is not None and isinstance(error, FileNotFoundError):
+                    break  # `check_complete` names the image.
                 _check(self._source)
                 raise input_error(error, self._address) from None
         _check(self._source)

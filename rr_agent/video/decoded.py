@@ -19,5 +19,3 @@ class Decoded:
     interlaced: bool
     coded_bytes: int
     arrived_s: float
-    near_damage: bool
-    """Packets were damaged or lost around it."""

@@ -47,7 +47,6 @@ class Decoder:
         self._key_wait = _MAX_KEY_WAIT
         self._started = False
         self._bytes = 0
-        self._since_damage = _MAX_REORDER
         self._header_rate: Fraction | None = None
         self._declared: Fraction | None = None
         self._flagged_s = 0.0
@@ -85,7 +84,6 @@ class Decoder:
                 return []
             self._key_wait = 0
             self._bytes += packet.size
-            self._since_damage += 1
             if self._coming is not None and len(self._coming[1]) <= _MAX_REORDER:
                 self._coming[1].append(packet.pts)
         damaged = packet is not None and packet.is_corrupt
@@ -105,7 +103,6 @@ class Decoder:
 
     def _note_damage(self) -> None:
         self._account.corrupt_packets += 1
-        self._since_damage = 0
         if not self._is_repeatable:
             text = "is damaged, and several --threads conceal damage differently from run to run"
             self._account.warn("threads", text)
@@ -130,7 +127,6 @@ class Decoder:
             frame.interlaced_frame or self._interlaced,
             coded_bytes,
             arrived_s,
-            near_damage=self._since_damage < _MAX_REORDER,
         )
 
     def _time_from_flags(self, frame: av.VideoFrame) -> float | None:

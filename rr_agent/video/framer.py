@@ -131,8 +131,7 @@ class Framer:
         frames = []
         for item, stamp in stamped:
             frame = self._frame(item, self._place(item, stamp))
-            # A gap beside damage is video that was lost, and no picture that was meant to be held.
-            if self._latest is not None and not (frame.after_break or item.near_damage):
+            if self._latest is not None and not frame.after_break:
                 frames += _repeats(self._latest, frame)
             frames.append(frame)
             self._latest = frame

@@ -71,10 +71,9 @@ class WebClient:
                 self._home.scheme,
                 self._home.netloc,
             )
-            auth = self._auth if is_home else None
-            response = self._client.send(request, stream=True, auth=auth)
-            challenge = response.headers.get("WWW-Authenticate", "").lower()
-            if isinstance(auth, httpx.BasicAuth) and challenge.startswith("digest"):
+            response = self._client.send(request, stream=True, auth=self._auth if is_home else None)
+            wants_digest = "digest " in response.headers.get("WWW-Authenticate", "").lower()
+            if is_home and wants_digest and isinstance(self._auth, httpx.BasicAuth):
                 response.close()
                 self._auth = httpx.DigestAuth(*self._login)
                 return self.get(url, start, length)

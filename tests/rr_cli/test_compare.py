@@ -8,7 +8,8 @@ import pytest
 from tests.support.agent_process import AgentProcess
 from tests.support.commands import compare, rrvqm
 from tests.support.servers import START_S, free_port, wait_until
-from tests.support.video import pictures, write_clip
+from tests.support.transport import encode_ts
+from tests.support.video import pictures, read_frames, write_clip
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +69,28 @@ def test_standard_input_and_headerless_video_give_the_files_result(files):
     done = rrvqm("compare", *raw, "--json", stdin=(files / "late.ts").read_bytes())
 
     assert json.loads(done.stdout)["vqm"] == expected
+
+
+def test_a_budget_without_compact_earns_a_warning(files):
+    pair = "compare", files / "reference.y4m", files / "late.ts", "--budget", "200k"
+    done = rrvqm(*pair)
+
+    assert done.returncode == 0
+    assert "--budget has no effect on the exact profile" in done.stderr.decode()
+    assert "--budget" not in rrvqm(*pair, "--profile", "compact").stderr.decode()
+
+
+def test_a_change_of_pid_codec_and_size_is_one_event(files):
+    clip = pictures(100)
+    larger = [frame.scale(352, 288) for frame in read_frames(files / "reference.y4m")[50:]]
+    data = encode_ts(clip[:50]) + encode_ts(larger, first=50, pid=0x200, codec="mpeg2video")
+    (files / "changed.ts").write_bytes(data)
+    result = compare(files / "reference.y4m", files / "changed.ts", "--program", 7)
+
+    [event] = result["events"]
+    assert (event["type"], event["start"], result["unscored"]) == ("format_changed", 2, [])
+    assert "352x288" in event["detail"]
+    assert "from h264 on PID 256 to mpeg2video on PID 512" in event["detail"]
 
 
 def test_a_score_above_the_threshold_is_printed_and_exits_3(files):

@@ -53,8 +53,8 @@ class Follower:
             if wanted is not None:
                 if packet[3] & 0x20 and pid == wanted.clock_pid:
                     self._spliced |= packets.restarts_clock(packet)
-                if pid == wanted.pid and packets.starts_unit(packet):
-                    self._start_frame(wanted, packet)
+                if packets.starts_unit(packet):
+                    self._start_unit(pid, wanted, packet)
             if self._current is not None and pid == self._current.pid:
                 self._pending.append(packet)
                 if self.held:
@@ -65,6 +65,13 @@ class Follower:
                     self._choose(waited=False)
             elif pid != NULL_PID:
                 self._hold(pid, packet)
+
+    def _start_unit(self, pid: int, wanted: Video, packet: bytes) -> None:
+        if not packets.starts_audio(packet):
+            if pid == wanted.pid:
+                self._start_frame(wanted, packet)
+        elif self._current is not None and pid == self._current.pid:
+            self._current = None  # The PID has been given to the sound.
 
     def _start_frame(self, wanted: Video, packet: bytes) -> None:
         # A table may come some frames before or after the change that it describes.
@@ -95,6 +102,10 @@ class Follower:
         self._listed_pids = {video.pid for video in listed}
         carried = set(self._frames) if waited else None
         video = self._selection.choose(Offer(listed, tables.programs, tables.is_complete, carried))
+        owners = {v.program for v in listed if self._current and v.pid == self._current.pid}
+        if owners and not (video and video.program in owners):
+            # The PID has been given to another programme.
+            self._current = self._announced = self._wanted = None
         if video is not None and video != self._announced:
             self._announced = self._wanted = video
             early = [packet for packet in self.held if packets.pid_of(packet) == video.pid]

@@ -18,6 +18,7 @@ _PACKETS_TO_SYNC = 4
 _SYNC_BYTES = max(_STRIDES) * _PACKETS_TO_SYNC
 _OTHER_CONTAINER = re.compile(rb"YUV4MPEG2|\x1aE\xdf\xa3|nut/multi|.{4}ftyp|RIFF|FLV", re.DOTALL)
 _VIDEO_PES = re.compile(rb"\0\0\x01[\xe0-\xef]")
+_AUDIO_PES = re.compile(rb"\0\0\x01[\xc0-\xdf]")
 _DELIMITER = rb"[\x10\x30\x50\x70\x90\xb0\xd0\xf0]\0\0"
 _CODEC_STARTS = {
     MPEG2: re.compile(rb"\0{2,3}\x01\xb3"),
@@ -98,6 +99,10 @@ def restarts_clock(packet: bytes) -> bool:
 
 def starts_video(packet: bytes) -> bool:
     return _VIDEO_PES.match(payload(packet)) is not None
+
+
+def starts_audio(packet: bytes) -> bool:
+    return _AUDIO_PES.match(payload(packet)) is not None
 
 
 def codec_of(packet: bytes) -> int | None:

@@ -33,6 +33,7 @@ class Selection:
         self._chosen: Video | None = None
         self._siblings: set[int] = set()
         """The PIDs of the chosen programme's other videos."""
+        self._other_programs: set[int | None] = set()
         self._is_multiplex = False
         self._was_named = False
 
@@ -52,6 +53,7 @@ class Selection:
             self._chosen, self._was_named = video, self._was_named or named is not None
             self._siblings = {v.pid for v in offer.listed if v.program == video.program}
             self._siblings.discard(video.pid)
+            self._other_programs = {v.program for v in offer.listed} - {video.program}
             self._is_multiplex |= offer.programs > 1 or bool(self._siblings)
         return video
 
@@ -81,7 +83,10 @@ class Selection:
     def _successor(self, chosen: Video, offer: Offer) -> Video | None:
         videos = offer.listed if self._is_multiplex else _present(offer)
         own = [v for v in videos if v.program == chosen.program and v.pid not in self._siblings]
-        same_pid = [v for v in own or (*videos, *_unlisted(offer)) if v.pid == chosen.pid]
+        renumbered = [
+            v for v in (*videos, *_unlisted(offer)) if v.program not in self._other_programs
+        ]
+        same_pid = [v for v in own or renumbered if v.pid == chosen.pid]
         if own or (same_pid and _is_settled(offer)):
             return (same_pid or own)[0]
         # Another programme of a multiplex is other content, even if it is the only one left.

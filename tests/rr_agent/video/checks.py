@@ -72,3 +72,16 @@ def has_frames(count):
 
 def is_lost(items):
     return not isinstance(items[-1], Frame) and items[-1].since_s is not None
+
+
+def numbers_in(sent, frames):
+    """Which sent picture each frame is. One that is garbled is none of them."""
+    return [next(n for n, p in enumerate(sent) if same_picture(f.picture, p)) for f in frames]
+
+
+def assert_unbroken(frames, sent):
+    first = numbers_in(sent, frames[:1])[0]
+    assert_same_pictures(frames, sent[first : first + len(frames)])
+    assert places(frames) == list(range(len(frames)))
+    assert rising([frame.seen_s for frame in frames])
+    assert not any(frame.after_break for frame in frames)

@@ -259,3 +259,14 @@ def test_a_file_cut_between_b_frames_ends_before_the_gap(tmp_path, clip, kept):
     frames = read_frames(remux(whole, tmp_path / "b.ts", lambda packets: packets[:kept]))
     assert kept - 2 <= len(frames) <= kept
     assert places(frames) == list(range(len(frames)))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "hold_s"), [("mp4", 7), ("mp4", 12), ("mkv", 45), ("flv", 12), ("ts", 7)]
+)
+def test_a_picture_that_is_held_for_long_is_repeated(tmp_path, clip, suffix, hold_s):
+    times = [n / 25 + hold_s * (n > 20) for n in range(len(clip))]
+    frames = read_frames(write_clip(tmp_path / f"a.{suffix}", clip, times=times))
+    assert_same_pictures(frames, clip[:21] + [clip[20]] * 25 * hold_s + clip[21:])
+    assert places(frames) == list(range(len(frames)))
+    assert not any(frame.after_break for frame in frames)

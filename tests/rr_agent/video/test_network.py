@@ -1,17 +1,14 @@
 """Live inputs, from real senders on loopback."""
 
 import contextlib
-import functools
 import http.server
-import re
 import shutil
 import socket
-import socketserver
 import subprocess
-import threading
 import time
 import weakref
-from itertools import chain, takewhile
+from itertools import chain
+from pathlib import Path
 
 import av
 import numpy as np
@@ -22,15 +19,19 @@ from rr_cli.demo.encoder import video_frame
 from rrvqm.errors import InputError
 from tests.rr_agent.video.checks import (
     assert_same_pictures,
+    assert_unbroken,
+    fifo_of,
     has_frames,
     is_lost,
+    numbers_in,
     only_frames,
     places,
     play,
     rising,
-    same_picture,
 )
+from tests.rr_agent.video.senders import FPS, camera, muxing, web_server
 from tests.support.servers import wait_until
+from tests.support.transport import by_frame, encode_ts, frames_of, in_rtp
 from tests.support.video import (
     UdpSender,
     encode_live,
@@ -39,99 +40,6 @@ from tests.support.video import (
     read_frames,
     write_clip,
 )
-
-FPS = 50
-
-
-@pytest.fixture(scope="module")
-def programme():
-    return pictures(500, 96, 64, fps=FPS)
-
-
-@pytest.fixture(scope="module")
-def coded(programme):
-    return encode_live(programme, FPS, gop=10, bitrate_bps=300_000)
-
-
-@pytest.fixture(scope="module")
-def decoded(coded, tmp_path_factory):
-    path = tmp_path_factory.mktemp("sent") / "sent.ts"
-    path.write_bytes(b"".join(chain.from_iterable(coded)))
-    return [frame.picture for frame in read_frames(path)]
-
-
-def numbers_in(sent, frames):
-    """Which sent picture each frame is. One that is garbled is none of them."""
-    return [next(n for n, p in enumerate(sent) if same_picture(f.picture, p)) for f in frames]
-
-
-def assert_unbroken(frames, sent):
-    first = numbers_in(sent, frames[:1])[0]
-    assert_same_pictures(frames, sent[first : first + len(frames)])
-    assert places(frames) == list(range(len(frames)))
-    assert rising([frame.seen_s for frame in frames])
-    assert not any(frame.after_break for frame in frames)
-
-
-@contextlib.contextmanager
-def muxing(url, container, clip, options=None, sound_only=()):
-    """FFmpeg as the sender: lossless H.264 with sound, in real time."""
-    stop = threading.Event()
-
-    def send():
-        with av.open(url, "w", container, container_options=options, timeout=20) as output:
-            x264 = {"crf": "0", "preset": "ultrafast", "tune": "zerolatency", "g": "10"}
-            video = output.add_stream("libx264", FPS, x264, width=96, height=64)
-            audio = None if container == "rtp" else output.add_stream("aac", 48000, layout="mono")
-            output.start_encoding()
-            start_s = time.monotonic()
-            for number, picture in enumerate(clip):
-                if stop.wait(start_s + number / FPS - time.monotonic()):
-                    return
-                frame = video_frame(picture)
-                frame.pts = number
-                packets = [] if number in sound_only else video.encode(frame)
-                if audio:
-                    sound = av.AudioFrame.from_ndarray(np.zeros((1, 960), "f"), "fltp", "mono")
-                    sound.sample_rate, sound.pts = 48000, 960 * number
-                    packets += audio.encode(sound)
-                output.mux(packets)
-
-    def send_until_hung_up():
-        with contextlib.suppress(av.FFmpegError):
-            send()
-
-    thread = threading.Thread(target=send_until_hung_up, daemon=True)
-    thread.start()
-    try:
-        yield thread
-    finally:
-        stop.set()
-        thread.join(30)
-
-
-@contextlib.contextmanager
-def web_server(handler):
-    handler = type("Quiet", (handler,), {"log_message": lambda *_: None})
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        server.handle_error = lambda *_: None
-        threading.Thread(target=functools.partial(server.serve_forever, 0.05), daemon=True).start()
-        try:
-            yield f"127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()
-
-
-@pytest.fixture
-def site(tmp_path):
-    """Serves `tmp_path`."""
-
-    class Files(http.server.SimpleHTTPRequestHandler):
-        def __init__(self, *args):
-            super().__init__(*args, directory=tmp_path)
-
-    with web_server(Files) as host:
-        yield f"http://{host}"
 
 
 def test_udp_joined_inside_a_gop(coded, decoded):
@@ -271,26 +179,57 @@ def test_rtmp(tmp_path, programme):
             server.kill()
 
 
-def test_rtsp(programme):
-    described = "v=0\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
-
-    class Camera(socketserver.StreamRequestHandler):
-        def handle(self):
-            with contextlib.ExitStack() as sending:
-                while request := b"".join(takewhile(bytes.strip, self.rfile)).decode():
-                    reply, body = [re.search(r"CSeq: \d+", request)[0], "Session: 1"], ""
-                    if request.startswith("DESCRIBE"):
-                        body = described
-                    elif request.startswith("SETUP"):
-                        port = re.search(r"client_port=(\d+)", request)[1]
-                        reply.append(re.search(r"Transport: \S+", request)[0])
-                    elif request.startswith("PLAY"):
-                        sending.enter_context(muxing(f"rtp://127.0.0.1:{port}", "rtp", programme))
-                    lines = ["RTSP/1.0 200 OK", *reply, f"Content-Length: {len(body)}", "", body]
-                    self.wfile.write("\r\n".join(lines).encode())
-
-    with web_server(Camera) as host, Player(f"rtsp://{host}/main") as player:
+@pytest.mark.parametrize("udp_blocked", [False, True])
+def test_rtsp(programme, udp_blocked):
+    with (
+        web_server(camera(programme, udp_blocked)) as host,
+        Player(f"rtsp://{host}/main") as player,
+    ):
         assert_unbroken(only_frames(play(player, has_frames(40))), programme)
+
+
+@pytest.mark.parametrize("scheme", ["rtp", "udp", "sdp"])
+def test_swapped_and_doubled_rtp_packets_are_no_loss(tmp_path, coded, decoded, scheme):
+    sent = in_rtp(coded, first=65500)
+    flat = [datagram for frame in sent for datagram in frame]
+    for at in range(20, len(flat) - 5, 9):
+        flat[at], flat[at + 4] = flat[at + 4], flat[at]
+    shuffled = iter(flat)
+    sent = [[next(shuffled) for _ in frame] for frame in sent]
+    port = free_udp_port()
+    url = f"{scheme}://127.0.0.1:{port}"
+    if scheme == "sdp":
+        url = str(tmp_path / "a.sdp")
+        Path(url).write_text(f"v=0\r\nc=IN IP4 127.0.0.1\r\nm=video {port} RTP/AVP 33\r\n")
+    with Player(url) as player, UdpSender([f + f[:1] for f in sent], port, fps=FPS):
+        assert_unbroken(only_frames(play(player, has_frames(80))), decoded)
+    assert player.stats().corrupt_packets == 0
+
+
+@pytest.mark.parametrize("scheme", ["udp", "rtp", "pipe"])
+def test_a_new_pid_and_then_a_new_codec_cost_no_frame(tmp_path, programme, scheme):
+    parts = [
+        encode_ts(programme[:60], FPS),
+        encode_ts(programme[60:100], FPS, first=60, pid=0x200),
+        encode_ts(programme[100:200], FPS, first=100, pid=0x200, codec="mpeg2video"),
+    ]
+    sent = [frame.picture for part in parts for frame in frames_of(tmp_path, part)]
+    coded = by_frame(b"".join(parts))
+    with contextlib.ExitStack() as stack:
+        if scheme == "pipe":
+            (tmp_path / "a.ts").write_bytes(b"".join(parts))
+            url = fifo_of(tmp_path / "a.ts")
+        else:
+            sender = UdpSender(in_rtp(coded) if scheme == "rtp" else coded, fps=FPS)
+            url = stack.enter_context(sender).url.replace("udp", scheme)
+        player = stack.enter_context(Player(url))
+        frames = only_frames(play(player, has_frames(130)))
+    assert_unbroken(frames, sent)
+    assert list(dict.fromkeys(frame.stream for frame in frames)) == [
+        "h264 on PID 256",
+        "h264 on PID 512",
+        "mpeg2video on PID 512",
+    ]
 
 
 def test_http_in_bursts_is_retried_and_resumed(coded, decoded, caplog):
