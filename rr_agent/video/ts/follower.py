@@ -14,6 +14,9 @@ _TABLE_WAIT_FRAMES = 30
 """A multiplex repeats each table at least twice a second, which is 30 frames at 60 fps."""
 _MAX_HELD_PACKETS = 1 << 16
 """More than a second of a full 80 Mb/s multiplex."""
+_MAX_PENDING_PACKETS = 1024
+_UNIT_START, _ADAPTATION_FIELD = 0x40, 0x20
+"""Flags in a packet's second and fourth bytes."""
 
 
 class Follower:
@@ -36,25 +39,26 @@ class Follower:
         self._current: Video | None = None
         self._spliced = spliced
         self._pending: list[bytes] = []
+        self._has_new_frame = False
         self._ready: list[bytes | Boundary] = []
 
     def follow(self, pieces: Iterable[bytes]) -> Iterator[bytes | Boundary]:
         """Raises `SeveralVideos`."""
         for piece in pieces:
             self._route(self._splitter.split(piece))
-            yield from self._take()
+            # A demuxer gives no frame until the next one starts, so it need not be woken sooner.
+            if self._has_new_frame or len(self._pending) >= _MAX_PENDING_PACKETS:
+                yield from self._take()
         if self._current is None:
             self._choose(waited=True)
         yield from self._take()
 
     def _route(self, received: Iterable[bytes]) -> None:
+        """It runs for every packet of a multiplex, so most packets cost it no call."""
         for packet in received:
-            pid, wanted = packets.pid_of(packet), self._wanted
-            if wanted is not None:
-                if packet[3] & 0x20 and pid == wanted.clock_pid:
-                    self._spliced |= packets.restarts_clock(packet)
-                if packets.starts_unit(packet):
-                    self._start_unit(pid, wanted, packet)
+            pid = (packet[1] & 0x1F) << 8 | packet[2]
+            if packet[1] & _UNIT_START or packet[3] & _ADAPTATION_FIELD:
+                self._inspect(pid, packet)
             if self._current is not None and pid == self._current.pid:
                 self._pending.append(packet)
                 if self.held:
@@ -64,9 +68,17 @@ class Follower:
                 if self._tables.feed(pid, packet):
                     self._choose(waited=False)
             elif pid != NULL_PID:
-                self._hold(pid, packet)
+                self.held.append(packet)
+                if packet[1] & _UNIT_START:
+                    self._count_frame(pid, packet)
 
-    def _start_unit(self, pid: int, wanted: Video, packet: bytes) -> None:
+    def _inspect(self, pid: int, packet: bytes) -> None:
+        if (wanted := self._wanted) is None:
+            return
+        if pid == wanted.clock_pid:
+            self._spliced |= packets.restarts_clock(packet)
+        if not packets.starts_unit(packet):
+            return
         if not packets.starts_audio(packet):
             if pid == wanted.pid:
                 self._start_frame(wanted, packet)
@@ -81,6 +93,7 @@ class Follower:
                 wanted = self._wanted = replace(wanted, stream_type=proved, registration=b"")
         if wanted.stream_type == UNKNOWN_TYPE:
             return
+        self._has_new_frame = True
         current = self._current and (self._current.pid, self._current.stream_type)
         if self._spliced or current != (wanted.pid, wanted.stream_type):
             self._flush()
@@ -88,11 +101,8 @@ class Follower:
             self._pending.append(tables_for(wanted))
             self._current, self._spliced = wanted, False
 
-    def _hold(self, pid: int, packet: bytes) -> None:
-        self.held.append(packet)
-        if packets.starts_unit(packet) and (
-            pid in self._listed_pids or packets.starts_video(packet)
-        ):
+    def _count_frame(self, pid: int, packet: bytes) -> None:
+        if pid in self._listed_pids or packets.starts_video(packet):
             self._frames[pid] += 1
             if self._frames[pid] % _TABLE_WAIT_FRAMES == 0:
                 self._choose(waited=True)
@@ -120,5 +130,5 @@ class Follower:
 
     def _take(self) -> list[bytes | Boundary]:
         self._flush()
-        ready, self._ready = self._ready, []
+        ready, self._ready, self._has_new_frame = self._ready, [], False
         return ready

@@ -43,6 +43,8 @@ class Splitter:
 
     def split(self, piece: bytes) -> list[bytes]:
         """Packets of `SIZE` bytes."""
+        if self._stride == SIZE and not self._rest and piece[::SIZE] == b"G" * (len(piece) // SIZE):
+            return [piece[at : at + SIZE] for at in range(0, len(piece), SIZE)]
         data, at, packets = self._rest + piece, self._skip, []
         while at + SIZE <= len(data):
             if self._stride is None or data[at] != _SYNC:
