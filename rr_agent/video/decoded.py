@@ -17,5 +17,6 @@ class Decoded:
     declared: Fraction | None
     """The rate in the codec's own header."""
     interlaced: bool
+    is_key: bool
     coded_bytes: int
     arrived_s: float

@@ -125,6 +125,7 @@ class Decoder:
             self._seconds(frame.dts) if has_timestamps else None,
             self._declared,
             frame.interlaced_frame or self._interlaced,
+            frame.key_frame,
             coded_bytes,
             arrived_s,
         )

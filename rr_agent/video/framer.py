@@ -143,11 +143,12 @@ class Framer:
             waited_s = item.arrived_s - self._arrived_s
         self._arrived_s, step_s = item.arrived_s, timeline.step_to(stamp) or 0.0
         if track is not self._track:
-            is_new_encoder = item.frame.key_frame and step_s <= _MAX_ENCODER_DELAY_S
+            is_new_encoder = item.is_key and step_s <= _MAX_ENCODER_DELAY_S
             if track.start.spliced or is_new_encoder:
                 timeline.forget_stamps()
             self._track = track
-        max_gap_s = MAX_HOLD_S if track.has_one_clock else MAX_GAP_S
+        # A splice starts with a key frame. Before any other, a picture was held or video was lost.
+        max_gap_s = MAX_GAP_S if item.is_key and not track.has_one_clock else MAX_HOLD_S
         time_s = timeline.place(stamp, item.declared, waited_s, max_gap_s)
         if timeline.jumped and not self._account.is_live:
             text = f"its timestamps jump {step_s:.1f} s ahead at {time_s:.2f} s"

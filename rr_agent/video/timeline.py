@@ -11,7 +11,7 @@ from rrvqm.geometry import MAX_FPS
 MAX_GAP_S = 10.0
 """A longer step in a recorded stream's timestamps is a splice, not a held picture."""
 MAX_HOLD_S = 600.0
-"""The same for a container that has no splices, where a screen recording may stand for minutes."""
+"""The same where no splice is expected. A screen recording may stand still for minutes."""
 
 _MAX_EARLY_S = 1.5
 _JITTER = 0.35

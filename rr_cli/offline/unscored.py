@@ -32,7 +32,7 @@ class Unscored(Struct, frozen=True):
     """The input goes on for longer than could be counted."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, order=True)
 class Stretch:
     """Where something starts in each recording, and how long it lasts."""
 

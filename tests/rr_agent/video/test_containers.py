@@ -89,7 +89,7 @@ def test_a_late_start_and_the_33_bit_wrap(tmp_path, clip, suffix, start_s):
     assert stats.warnings == ()
 
 
-@pytest.mark.parametrize(("second_start_s", "is_break"), [(0, False), (5000, True)])
+@pytest.mark.parametrize(("second_start_s", "is_break"), [(0, False), (45, True), (5000, True)])
 def test_joined_transport_streams(tmp_path, clip, second_start_s, is_break):
     path = tmp_path / "joined.ts"
     for part, start_s in ((clip[:20], 30), (clip[20:], second_start_s)):
@@ -262,7 +262,7 @@ def test_a_file_cut_between_b_frames_ends_before_the_gap(tmp_path, clip, kept):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "hold_s"), [("mp4", 7), ("mp4", 12), ("mkv", 45), ("flv", 12), ("ts", 7)]
+    ("suffix", "hold_s"), [("mp4", 7), ("mp4", 12), ("mkv", 45), ("flv", 12), ("ts", 7), ("ts", 12)]
 )
 def test_a_picture_that_is_held_for_long_is_repeated(tmp_path, clip, suffix, hold_s):
     times = [n / 25 + hold_s * (n > 20) for n in range(len(clip))]

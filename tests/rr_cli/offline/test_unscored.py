@@ -2,6 +2,8 @@
 
 import pytest
 
+from rr_agent.video import Extent
+from rr_cli.offline.unscored import Stretch, find_unscored
 from tests.support.commands import compare, rrvqm
 from tests.support.transport import by_frame, encode_ts
 from tests.support.video import pictures, write_clip
@@ -74,3 +76,9 @@ def test_a_pipe_is_counted_and_the_table_says_so(tmp_path, clip, reference):
     done = rrvqm("compare", short, "-", stdin=encode_ts(clip))
     line = "Not scored   6.00 s of the processed video, from 4.00 s: the reference ends first"
     assert line in done.stdout.decode().splitlines()
+
+
+def test_a_stretch_that_is_shown_twice_is_no_gap():
+    scored = [Stretch(0, 0, 2), Stretch(0, 2, 2), Stretch(0.4, 4, 1), Stretch(2, 5, 1)]
+    extents = Extent(75, 3, True, 0, 0), Extent(150, 6, True, 0, 0)
+    assert find_unscored(scored, extents, [], 0.04, 0.2) == []
