@@ -16,6 +16,9 @@ from rrvqm.errors import InputError
 
 _LIVE_START_SEGMENTS = 3
 """RFC 8216 has a player start this far from the end of a live playlist."""
+_MAX_START_WAIT_S = 15.0
+"""A stream that has just begun is not played until it has a second segment, for up to two target
+durations or this long. With none in hand, the first segment that came late would be a freeze."""
 _RELOADS_PER_SEGMENT = 2
 _TICK_S = 0.1
 _PROBE_BYTES = 1 << 20
@@ -73,12 +76,15 @@ class HlsReader:
             yield from segments
             return
         latest, played = self._playlist, None
+        start_s = time.monotonic() + min(2 * self.segment_s, _MAX_START_WAIT_S)
         while True:
             reload_s = time.monotonic() + self.segment_s / _RELOADS_PER_SEGMENT
-            if played is None:
+            if played is not None:
+                new = tuple(segment for segment in latest.segments if segment.sequence > played)
+            elif len(latest.segments) > 1 or latest.has_end or time.monotonic() >= start_s:
                 new = latest.segments[-_LIVE_START_SEGMENTS:]
             else:
-                new = tuple(segment for segment in latest.segments if segment.sequence > played)
+                new = ()
             for segment in new:
                 yield segment
                 played = segment.sequence

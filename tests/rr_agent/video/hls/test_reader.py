@@ -149,3 +149,11 @@ def test_a_live_playlist_is_followed_into_an_advertisement(tmp_path, site, clip,
         playlist(path, "#EXT-X-MEDIA-SEQUENCE:1", "b", SPLICE, "c", "d")
         items += play(player, has_frames(69))
     assert_unbroken(only_frames(items), sent)
+
+
+def test_a_stream_that_has_just_begun_is_played_with_a_segment_in_hand(tmp_path, site, halves):
+    path = playlist(tmp_path / "a.m3u8", "#EXT-X-TARGETDURATION:3", "a")
+    with Player(f"{site}/a.m3u8") as player:
+        assert not only_frames(play(player, lambda items: len(items) == 10))
+        playlist(path, "a", "b")
+        assert_unbroken(only_frames(play(player, has_frames(30))), halves)
