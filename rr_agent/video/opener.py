@@ -122,7 +122,8 @@ class Opener:
         from rr_agent.video.hls.reader import HlsReader
 
         fetcher = Fetcher(self._address, client)
-        first = fetcher.parse(content.rest(), url)
+        first = fetcher.parse(iter(partial(content.read, _READ_BYTES), b""), url)
+        content.check()
         reload = self._account.is_live or self._address.kind is Kind.NETWORK
         reader = HlsReader(fetcher, url, first, self._account, reload)
         self.finite, self.segment_s = reader.finite, reader.segment_s
@@ -145,12 +146,13 @@ class Opener:
     def _programme(self, stream: Parts, spliced: bool) -> Iterator[bytes | Boundary]:
         follower = Follower(self._selection, spliced)
         try:
-            yield from follower.follow(stream.rest())
+            yield from follower.follow(iter(partial(stream.read, _READ_BYTES), b""))
         except SeveralVideos as several:
             advice = self._selection.advice(
                 several.videos, describe_videos(b"".join(follower.held))
             )
             raise AmbiguousInputError(f"{self._address.name}: {advice}") from None
+        stream.check()
 
     def _each_part(
         self, parts: Parts, read: Callable[[Boundary], Iterator[Container]]

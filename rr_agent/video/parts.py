@@ -1,6 +1,5 @@
 """A stream of bytes that comes in parts, each of which FFmpeg reads as a file of its own."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -48,12 +47,6 @@ class Parts:
             self._data, self._at = self._piece(), 0
         start, self._at = self._at, min(self._at + size, len(self._data))
         return self._data[start : self._at]
-
-    def rest(self) -> Iterator[bytes]:
-        """What is left of this part, for a reader that can take an exception."""
-        while data := self.read(sys.maxsize):
-            yield data
-        self.check()
 
     def check(self) -> None:
         if self._failure is not None:

@@ -1,6 +1,7 @@
 """Getting the playlists, keys and segments of one HLS input, from a server or from disk."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
@@ -18,6 +19,8 @@ from rrvqm.errors import InputError
 
 _MAX_PLAYLIST_BYTES = 16 << 20
 """A day of one-second segments with long names."""
+_MAX_HEADER_BYTES = 4 << 20
+_PLAIN_HEADER = re.compile(rb".{4}(ftyp|moov)|G@\0", re.DOTALL)
 _KEY_BYTES = 16
 _READ_BYTES = 1 << 18
 
@@ -44,13 +47,19 @@ class Fetcher:
         except ValueError as error:
             raise InputError(f"{self._address.name}: {error}") from None
 
-    def header(self, segment: Segment) -> Iterator[bytes]:
+    def header(self, segment: Segment) -> bytes:
         """The segment's initialization section, if it has one."""
-        if segment.header is not None:
-            yield from self._pieces(segment.header)
+        if segment.header is None:
+            return b""
+        data = b"".join(_within(self._pieces(segment.header), 0, _MAX_HEADER_BYTES))
+        # Some packagers encrypt it as they do the segments, and some do not.
+        is_plain = _PLAIN_HEADER.match(data) or len(data) % _KEY_BYTES
+        return data if is_plain else b"".join(self._decrypted([data], segment))
 
     def media(self, segment: Segment) -> Iterator[bytes]:
-        pieces = self._pieces(segment.resource)
+        return self._decrypted(self._pieces(segment.resource), segment)
+
+    def _decrypted(self, pieces: Iterable[bytes], segment: Segment) -> Iterator[bytes]:
         if segment.key_url is None:
             yield from pieces
             return

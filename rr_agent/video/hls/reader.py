@@ -3,7 +3,6 @@
 import io
 import time
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import av
 
@@ -55,9 +54,9 @@ class HlsReader:
                 continue
             try:
                 if previous is None or spliced or segment.header != previous.header:
-                    header = list(self._fetcher.header(segment))
+                    header = self._fetcher.header(segment)
                     yield Boundary(spliced)
-                    yield from header
+                    yield header
                     previous, spliced = segment, False
                 yield from self._fetcher.media(segment)
                 failure, failed = None, 0
@@ -119,8 +118,12 @@ class HlsReader:
         except InputError:
             return None
         for segment in playlist.segments[:1] if playlist.has_end else playlist.segments[-1:]:
-            return _pixels(chain(self._fetcher.header(segment), self._fetcher.media(segment)))
+            return _pixels(self._whole(segment))
         return None
+
+    def _whole(self, segment: Segment) -> Iterator[bytes]:
+        yield self._fetcher.header(segment)
+        yield from self._fetcher.media(segment)
 
 
 def _has_restarted(earlier: Playlist, latest: Playlist) -> bool:

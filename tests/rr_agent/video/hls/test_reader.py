@@ -85,13 +85,26 @@ def test_byte_ranges(tmp_path, site, halves, is_served):
     assert_plays(read_frames(f"{site}/a.m3u8" if is_served else path), halves)
 
 
+def encrypt(path, iv):
+    (path.parent / "key").write_bytes(key := bytes(range(16)))
+    data = path.read_bytes()
+    padding = 16 - len(data) % 16
+    cipher = Cipher(algorithms.AES128(key), modes.CBC(iv.to_bytes(16))).encryptor()
+    path.write_bytes(cipher.update(data + bytes([padding]) * padding))
+
+
+@pytest.mark.parametrize("encrypted", [["a0.m4s"], ["a0.m4s", "init.mp4"]])
+def test_aes_128_with_an_initialization_section(tmp_path, clip, encrypted):
+    write_clip(tmp_path / "a.m3u8", clip, container_options={"hls_segment_type": "fmp4"})
+    for name in encrypted:
+        encrypt(tmp_path / name, 1)
+    tags = '#EXT-X-KEY:METHOD=AES-128,URI="key",IV=0x01', '#EXT-X-MAP:URI="init.mp4"'
+    assert_plays(read_frames(playlist(tmp_path / "b.m3u8", *tags, "a0.m4s", END)), clip)
+
+
 def test_aes_128(tmp_path, site, halves):
-    (tmp_path / "key").write_bytes(key := bytes(range(16)))
-    for name, iv in ("a", 5), ("b", 0xAB):
-        data = (tmp_path / name).read_bytes()
-        padding = 16 - len(data) % 16
-        cipher = Cipher(algorithms.AES128(key), modes.CBC(iv.to_bytes(16))).encryptor()
-        (tmp_path / name).write_bytes(cipher.update(data + bytes([padding]) * padding))
+    encrypt(tmp_path / "a", 5)
+    encrypt(tmp_path / "b", 0xAB)
     tag = '#EXT-X-KEY:METHOD=AES-128,URI="key"'
     playlist(tmp_path / "a.m3u8", "#EXT-X-MEDIA-SEQUENCE:5", tag, "a", f"{tag},IV=0xAB", "b", END)
     assert_plays(read_frames(f"{site}/a.m3u8"), halves)
