@@ -52,7 +52,8 @@ class Endpoint:
             raise SettingError("--server takes no user name or query; set RRVQM_TOKEN for a token")
         if token and not re.fullmatch(r"[!-~]+", token):
             raise SettingError("the token must be one word of ASCII, as `rrvqm token` printed it")
-        scheme, path = _SCHEMES[parts.scheme], parts.path.rstrip("/").removesuffix(_ROUTE)
+        scheme = _SCHEMES[parts.scheme]
+        path = re.sub(r"/v1(/agent)?$", "", parts.path.rstrip("/"))
         if ca_file is not None and scheme != "wss":
             raise SettingError("--ca-file needs an https:// or wss:// --server")
         try:

@@ -13,6 +13,11 @@ from rrvqm.errors import SettingError
         (" localhost:8080/\n", "ws://localhost:8080/v1/agent"),
         ("HTTPS://monitor.example/rrvqm/", "wss://monitor.example/rrvqm/v1/agent"),
         ("ws://[::1]:80/v1/agent", "ws://[::1]:80/v1/agent"),
+        ("http://host:8080/v1", "ws://host:8080/v1/agent"),
+        ("host/rrvqm/v1/", "ws://host/rrvqm/v1/agent"),
+        ("http://host/v1/agent/", "ws://host/v1/agent"),
+        ("http://host/v1/v1/agent", "ws://host/v1/v1/agent"),
+        ("http://v1/tv1", "ws://v1/tv1/v1/agent"),
         ("http://127.0.0.1:8080/#/alerts", "ws://127.0.0.1:8080/v1/agent"),
     ],
 )
