@@ -9,6 +9,7 @@ from rr_server import dashboard, metrics
 from rr_server.access import Gate, Guard, declare_security
 from rr_server.api import channels, estimate, journals, probes, problems, rules, scores, stream
 from rr_server.api.deps import need_store
+from rr_server.api.unknown_parameters import UnknownParameters
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 
@@ -35,6 +36,7 @@ def create_app(services: Services, agents: AgentEndpoint, gate: Gate) -> FastAPI
     declare_security(schema)
     problems.answer_with_problems(app)
     app.add_middleware(problems.BodyLimit)
+    app.add_middleware(UnknownParameters, schema=schema)
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
     app.add_middleware(Guard, gate=gate)
     return app

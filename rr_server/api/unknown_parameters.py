@@ -1,0 +1,99 @@
+"""Warns of query parameters that a route does not take. FastAPI ignores them in silence."""
+
+import difflib
+import json
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import quote
+
+from starlette.datastructures import MutableHeaders, QueryParams
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+_MOST_WARNINGS = 5
+_LONGEST_NAME = 40
+"""With the count, this keeps the headers within the 4 kB that nginx allows them."""
+_COMMENT_MARKS = {"text/event-stream": ":", "text/plain; version=0.0.4": "#"}
+"""How a line that readers skip begins in the event stream, and in Prometheus's format."""
+
+
+def warnings_for(given: Sequence[str], known: Sequence[str]) -> list[str]:
+    """One line of ASCII, with no double quote or backslash, for each name that is not known."""
+    warnings = []
+    for name in [name for name in given if name not in known][:_MOST_WARNINGS]:
+        if near := difflib.get_close_matches(name[:_LONGEST_NAME].lower(), known, n=1):
+            advice = f"did you mean '{near[0]}'?"
+        else:
+            advice = f"this route takes {', '.join(known) or 'none'}"
+        shown = quote(name, safe="[]", errors="replace")[:_LONGEST_NAME]
+        warnings.append(f"the unknown query parameter '{shown}' was ignored; {advice}")
+    return warnings
+
+
+class UnknownParameters:
+    """Adds `Warning` headers, and the same words to a body whose format has room for them."""
+
+    def __init__(self, app: ASGIApp, schema: dict[str, Any]) -> None:
+        self._app = app
+        self._known = {
+            (method.upper(), path): [
+                one["name"] for one in operation.get("parameters", ()) if one["in"] == "query"
+            ]
+            for path, operations in schema["paths"].items()
+            for method, operation in operations.items()
+        }
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or not scope["query_string"]:
+            await self._app(scope, receive, send)
+            return
+        start: Message | None = None
+        warnings: list[str] = []
+
+        async def send_with_warnings(message: Message) -> None:
+            nonlocal start, warnings
+            if message["type"] == "http.response.start":
+                # Only now has the router said which route it is.
+                warnings = self._warnings(scope, message["status"])
+                if warnings:
+                    start = message
+                    return
+            elif start is not None:
+                is_described = self._route(scope) in self._known
+                _add(warnings, start, message, to_body=is_described)
+                await send(start)
+                start = None
+            await send(message)
+
+        await self._app(scope, receive, send_with_warnings)
+
+    def _warnings(self, scope: Scope, status: int) -> list[str]:
+        if status == 405 or ("route" not in scope and status != 200):
+            return []
+        method, path = self._route(scope)
+        known = self._known.get(("GET" if method == "HEAD" else method, path), [])
+        return warnings_for(list(QueryParams(scope["query_string"])), known)
+
+    @staticmethod
+    def _route(scope: Scope) -> tuple[str, str]:
+        return scope["method"], getattr(scope.get("route"), "path_format", "")
+
+
+def _add(warnings: list[str], start: Message, first: Message, *, to_body: bool) -> None:
+    """Changes a response's start, and the first part of its body."""
+    headers = MutableHeaders(scope=start)
+    for warning in warnings:
+        headers.append("Warning", f'299 rrvqm "{warning}"')
+    body, media_type = first.get("body", b""), headers.get("content-type", "")
+    if not to_body:
+        return
+    if media_type.endswith("json") and body.startswith(b"{") and not first.get("more_body"):
+        document = json.loads(body)
+        # In front, where a long answer does not hide it.
+        document = {"warnings": [*warnings, *document.pop("warnings", ())], **document}
+        body = json.dumps(document, separators=(",", ":")).encode()
+    for known_type, mark in _COMMENT_MARKS.items():
+        if media_type.startswith(known_type):
+            body = "".join(f"{mark} warning: {line}\n" for line in warnings).encode() + body
+    first["body"] = body
+    if "content-length" in headers:
+        headers["content-length"] = str(len(body))
