@@ -20,7 +20,9 @@ from rr_server.app import create_app
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.settings import ServerSettings, Settings
-from rr_server.store.opening import open_store, redact
+from rr_server.store.address import redact
+from rr_server.store.opening import open_store
+from rr_server.store.permissions import Needs
 from rrvqm.errors import RrvqmError, SettingError
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES
 
@@ -39,7 +41,11 @@ def serve(settings: Settings) -> None:
 
 async def _serve(settings: Settings, listener: socket.socket) -> None:
     own = settings.server
-    async with open_store(own.redis, own.data_dir, exclusive=True) as store:
+    needs = Needs(
+        publishes_scores=own.publish_scores,
+        delivers_alerts=bool(settings.webhooks or settings.alertmanagers),
+    )
+    async with open_store(own.redis, own.data_dir, exclusive=True, needs=needs) as store:
         gate = Gate(store.redis, settings.access, own.host)
         await gate.check_start()
         services = Services(settings, store)

@@ -9,7 +9,12 @@ from rr_cli.options import option
 
 RedisUrl = Annotated[
     str | None,
-    option("redis", "URL", "Redis, Valkey or any node of a cluster. [default: an embedded store]"),
+    option(
+        "redis",
+        "URL",
+        "Redis or Valkey: redis://HOST:PORT, several nodes with commas between them, or "
+        "redis+sentinel://HOST:PORT,HOST:PORT/NAME. [default: an embedded store]",
+    ),
 ]
 DataDir = Annotated[
     Path | None,

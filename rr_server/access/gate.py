@@ -4,7 +4,6 @@ import logging
 from collections.abc import Collection
 from contextlib import suppress
 
-from redis.asyncio import Redis, RedisCluster
 from starlette.datastructures import Headers
 
 from rr_server.access import sites
@@ -13,6 +12,7 @@ from rr_server.access.scopes import ANONYMOUS, Grant, Need
 from rr_server.access.settings import AccessSettings
 from rr_server.access.token_store import Lookup, TokenStore
 from rr_server.access.tokens import token_id
+from rr_server.store.handle import RedisHandle
 from rrvqm.errors import SettingError, StoreError
 
 logger = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ class Gate:
     everyone, because a reverse proxy's requests cannot be told from local ones.
     """
 
-    def __init__(self, redis: Redis | RedisCluster, settings: AccessSettings, host: str) -> None:
+    def __init__(self, redis: RedisHandle, settings: AccessSettings, host: str) -> None:
         self._tokens = TokenStore(redis)
         self._settings = settings
         self._host = host

@@ -1,20 +1,18 @@
 """Token records in Redis: one hash, so that every command here is atomic on a cluster too."""
 
-import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
-from redis.asyncio import Redis, RedisCluster
-from redis.exceptions import RedisClusterException, RedisError
 
 from rr_server.access.tokens import TokenRecord
+from rr_server.store.failures import REDIS_FAILURES, describe
+from rr_server.store.handle import RedisHandle
 from rrvqm.errors import StoreError
 
 KEY = "rrvqm:access:tokens"
 VERSION = 1
-TIMEOUT_S = 5.0
 
 # Written with the first token and never removed, so revoking the last one opens nothing.
 _VERSION_FIELD = "version"
@@ -29,22 +27,22 @@ class Lookup(NamedTuple):
 class TokenStore:
     """Every method raises StoreError if Redis fails, is slow, or holds another version."""
 
-    def __init__(self, redis: Redis | RedisCluster) -> None:
-        self._redis: Any = redis
+    def __init__(self, redis: RedisHandle) -> None:
+        self._redis = redis
 
     async def add(self, record: TokenRecord) -> None:
         await self.find([])
         fields = {_VERSION_FIELD: VERSION, record.id: msgspec.json.encode(record)}
-        async with _bounded():
+        async with self._bounded():
             await self._redis.hset(KEY, mapping=fields)
 
     async def remove(self, token_id: str) -> None:
-        async with _bounded():
+        async with self._bounded():
             await self._redis.hdel(KEY, token_id)
 
     async def find(self, token_ids: Sequence[str]) -> Lookup:
         """Look up several tokens in one round trip. Unknown ids are left out."""
-        async with _bounded():
+        async with self._bounded():
             version, *values = await self._redis.hmget(KEY, [_VERSION_FIELD, *token_ids])
         if version is not None and int(version) != VERSION:
             raise StoreError(
@@ -54,7 +52,7 @@ class TokenStore:
         return Lookup(version is not None, {record.id: record for record in records})
 
     async def count(self) -> int:
-        async with _bounded():
+        async with self._bounded():
             fields: int = await self._redis.hlen(KEY)
         return max(0, fields - 1)
 
@@ -64,7 +62,7 @@ class TokenStore:
         records: dict[str, TokenRecord] = {}
         cursor = 0
         while True:
-            async with _bounded():
+            async with self._bounded():
                 cursor, page = await self._redis.hscan(KEY, cursor, count=1000)
             for field, value in page.items():
                 if field not in (_VERSION_FIELD, _VERSION_FIELD.encode()):
@@ -72,20 +70,18 @@ class TokenStore:
             if not cursor:
                 return sorted(records.values(), key=lambda record: record.created)
 
+    @asynccontextmanager
+    async def _bounded(self) -> AsyncIterator[None]:
+        try:
+            async with self._redis.deadline():
+                yield
+        except REDIS_FAILURES as error:
+            self._redis.note_failure(error)
+            raise StoreError(f"cannot use the tokens: {describe(error)}") from error
+
 
 def _decode(value: bytes | str) -> TokenRecord:
     try:
         return msgspec.json.decode(value, type=TokenRecord)
     except msgspec.DecodeError as error:
         raise StoreError(f"a record in {KEY} is damaged: {error}") from error
-
-
-@asynccontextmanager
-async def _bounded() -> AsyncIterator[None]:
-    try:
-        async with asyncio.timeout(TIMEOUT_S):
-            yield
-    except TimeoutError as error:
-        raise StoreError(f"Redis did not answer within {TIMEOUT_S:g} s") from error
-    except (RedisError, RedisClusterException, OSError) as error:
-        raise StoreError(f"cannot use the tokens in Redis: {error}") from error

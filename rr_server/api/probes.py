@@ -20,7 +20,7 @@ async def healthz() -> Health:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def readyz(services: ServicesDep) -> Health:
-    """The kernels are compiled, Redis takes writes, and the server is not stopping."""
+    """The kernels are compiled, all of Redis takes writes, and the server is not stopping."""
     if services.trouble:
         raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, services.trouble)
     return Health()

@@ -13,8 +13,9 @@ from fastapi.responses import StreamingResponse
 from rr_server.api.deps import QueryName, ServicesDep
 from rr_server.fields import rfc3339
 from rr_server.services import Services
-from rr_server.store.client import TIMEOUT_S
+from rr_server.store.failures import TIMEOUT_S
 from rr_server.store.topics import Listener
+from rrvqm.errors import StoreError
 
 router = APIRouter(tags=["events and alerts"])
 
@@ -44,6 +45,8 @@ async def stream(
     if len(services.topics) >= MAX_STREAMS:
         detail = f"the limit of {MAX_STREAMS} streams on one server is reached"
         raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, detail)
+    if not services.store.permits("+subscribe"):
+        raise StoreError("the Redis user may not run SUBSCRIBE: add `+subscribe` to its ACL")
     listener = Listener(type or get_args(Kind), channel, receiver)
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return _EventStream(_frames(services, listener), headers=headers)

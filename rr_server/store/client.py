@@ -2,28 +2,21 @@
 
 import asyncio
 import hashlib
-import logging
-import time
 from typing import Any
 
-from redis.asyncio import Redis, RedisCluster
-from redis.exceptions import NoScriptError, OutOfMemoryError, RedisClusterException, RedisError
+from redis.exceptions import NoScriptError
 
 from rr_server.store import keys
+from rr_server.store.failures import describe
+from rr_server.store.handle import RedisHandle
+from rr_server.store.health import Health
 from rrvqm.errors import StoreError
 
-logger = logging.getLogger(__name__)
-
-TIMEOUT_S = 5.0
-REDIS_FAILURES = (RedisError, RedisClusterException, OSError)
 LUA_NOW = """
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 """
 """Leases and fences go by Redis's clock, in milliseconds, which all servers share."""
-
-_PROBE_EVERY_S = 0.5
-_PROBE_TIMEOUT_S = 3.0
 
 Argument = bytes | str | int | float
 _Waiting = tuple[tuple[Argument, ...], asyncio.Future[Any]]
@@ -39,15 +32,6 @@ class _ScriptMissing(StoreError):
     pass
 
 
-def describe(error: BaseException) -> str:
-    if isinstance(error, OutOfMemoryError) or "maxmemory" in str(error):
-        return "Redis is full (maxmemory)"
-    if isinstance(error, TimeoutError):
-        return "Redis is too slow to answer"
-    # A pipeline's errors quote the command, with all its data.
-    return "Redis: " + str(error).rpartition("caused error: ")[2][:200]
-
-
 class Lane:
     """Sends, in order and as one pipeline, all that was asked while the last one was under way.
 
@@ -55,8 +39,8 @@ class Lane:
     the cost of a receiver from growing.
     """
 
-    def __init__(self, redis: Redis | RedisCluster, most: int) -> None:
-        self._redis: Any = redis
+    def __init__(self, redis: RedisHandle, most: int) -> None:
+        self._redis = redis
         self._most = most
         self._waiting: list[_Waiting] = []
         self._sender: asyncio.Task[None] | None = None
@@ -80,12 +64,14 @@ class Lane:
     async def _send_all(self) -> None:
         while self._waiting:
             taken, self._waiting = self._waiting[: self._most], self._waiting[self._most :]
+            client = self._redis.current
             try:
                 results = await self._send(taken)
             except Exception as error:
                 # Whatever the client raises, nobody may be left waiting, and those queued behind
-                # should not each sit out a timeout of their own.
-                taken, self._waiting = taken + self._waiting, []
+                # should not each sit out a timeout of their own on the same client.
+                if client is self._redis.current:
+                    taken, self._waiting = taken + self._waiting, []
                 results = [error] * len(taken)
             for (_, answer), result in zip(taken, results, strict=True):
                 if answer.done():
@@ -93,6 +79,7 @@ class Lane:
                 if isinstance(result, NoScriptError):
                     answer.set_exception(_ScriptMissing())
                 elif isinstance(result, Exception):
+                    self._redis.note_failure(result)
                     answer.set_exception(StoreError(describe(result)))
                 else:
                     answer.set_result(result)
@@ -101,7 +88,7 @@ class Lane:
         pipeline = self._redis.pipeline(transaction=False)
         for command, _ in taken:
             pipeline.execute_command(*command)
-        async with asyncio.timeout(TIMEOUT_S):
+        async with self._redis.deadline():
             results: list[Any] = await pipeline.execute(raise_on_error=False)
         return results
 
@@ -109,38 +96,34 @@ class Lane:
 class Store:
     """One Redis or Redis Cluster. Its lanes keep large and slow traffic away from commits."""
 
-    def __init__(self, redis: Redis | RedisCluster) -> None:
+    def __init__(self, redis: RedisHandle, health: Health) -> None:
         self.redis = redis
         self.live = Lane(redis, most=256)
         self.features = Lane(redis, most=32)
         self.queries = Lane(redis, most=256)
-        self._probes = Lane(redis, most=1)
-        self.trouble: str | None = None
+        self._health = health
+
+    @property
+    def trouble(self) -> str | None:
         """Why the last probe failed."""
-        self.healthy_since_s = time.time()
+        return self._health.trouble
 
     @property
     def healthy(self) -> bool:
         return self.trouble is None
 
-    async def watch(self) -> None:
-        """Keeps `trouble` up to date, until cancelled."""
-        while True:
-            await self.probe()
-            await asyncio.sleep(_PROBE_EVERY_S)
+    @property
+    def healthy_since_s(self) -> float:
+        return self._health.healthy_since_s
 
-    async def probe(self) -> None:
-        try:
-            # A write, so that a full or read-only Redis fails it; it changes nothing.
-            async with asyncio.timeout(_PROBE_TIMEOUT_S):
-                await self._probes.call("SET", keys.LAYOUT, keys.LAYOUT_VERSION, "NX")
-        except (StoreError, TimeoutError) as error:
-            trouble = str(error) or describe(error)
-            if self.healthy:
-                logger.warning("not ready: %s", trouble)
-            self.trouble = trouble
-        else:
-            if not self.healthy:
-                logger.info("Redis is back")
-                self.healthy_since_s = time.time()
-            self.trouble = None
+    def permits(self, rule: str) -> bool:
+        """False if the user is known to lack this ACL rule, such as `+subscribe`."""
+        return rule not in self._health.missing_permissions
+
+    async def has_had_server(self) -> bool:
+        """Only a server's probe writes the layout. Raises StoreError."""
+        return await self.queries.call("GET", keys.LAYOUT) is not None
+
+    async def watch(self) -> None:
+        """Keeps `trouble` up to date and follows failovers, until cancelled."""
+        await self._health.watch()

@@ -6,6 +6,7 @@ process, and `store.lock` by the Valkey process.
 
 import asyncio
 import ctypes
+import difflib
 import logging
 import os
 import shutil
@@ -24,6 +25,8 @@ from urllib.parse import quote
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
+
+NO_HOME = "this user has no home directory for the embedded store: give --data-dir or --redis"
 
 _START_S = 30.0
 _STOP_S = 20.0
@@ -44,6 +47,17 @@ def running_url(data_dir: Path) -> str | None:
     except OSError:
         return None
     return _url(path) if _is_listening(path) else None
+
+
+def similar_data_dir(data_dir: Path) -> Path | None:
+    """A directory beside this one that holds a store, and has nearly the same name."""
+    data_dir = data_dir.absolute()
+    with suppress(OSError):
+        others = [name for name in os.listdir(data_dir.parent) if name != data_dir.name]
+        for name in difflib.get_close_matches(data_dir.name, others):
+            if (data_dir.parent / name / "server.lock").exists():
+                return data_dir.parent / name
+    return None
 
 
 @asynccontextmanager

@@ -48,6 +48,11 @@ def run_part(channel: str, run: str, part: str) -> str:
     return f"{home(Subject(channel))}:run:{run}:{part}"
 
 
+def probe(number: int) -> str:
+    """Never made. Writing it only if it exists shows whether the node of its slot takes writes."""
+    return f"rrvqm:{{_probe{number}}}:state"
+
+
 def topic(kind: str) -> str:
     """The pub/sub channel of `scores`, `events` or `alerts`."""
     return f"rrvqm:{kind}"

@@ -1,109 +1,122 @@
-"""Connects to the Redis that was named, or to the embedded one."""
+"""Connects to the Redis that was named, or to the embedded one, and checks that it will do."""
 
 import asyncio
 import logging
 import re
 import time
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
-from typing import Any
 
-from redis.asyncio import BlockingConnectionPool, Redis, RedisCluster
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import BusyLoadingError, ResponseError
+from redis.exceptions import BusyLoadingError
 
-from rr_server.store import embedded, keys
-from rr_server.store.client import REDIS_FAILURES, TIMEOUT_S, Store
+from rr_server.store import embedded, keys, nodes
+from rr_server.store.address import parse_address, redact
+from rr_server.store.client import Store
+from rr_server.store.discovery import Discovery, FailoverPending, Location
+from rr_server.store.failures import REDIS_FAILURES, TIMEOUT_S, describe, may_pass
+from rr_server.store.handle import RedisHandle
+from rr_server.store.health import Health
+from rr_server.store.permissions import Needs, find_missing
 from rrvqm.errors import SettingError, StoreError
 
 logger = logging.getLogger(__name__)
 
 _OLDEST_REDIS = (6, 2)
 _LOADING_S = 300.0
-_OPTIONS: dict[str, Any] = {
-    "protocol": 2,
-    "socket_timeout": TIMEOUT_S,
-    "socket_connect_timeout": TIMEOUT_S,
-}
-
-
-def redact(url: str) -> str:
-    """The URL without its password, even if that holds characters that should be escaped."""
-    url = re.sub(r"(?i)(password=)[^&]*", r"\1***", url)
-    return re.sub(r"(?s)^(\w+://)?.*@", r"\1***@", url)
+"""For Redis to read its data from disk."""
+_FAILOVER_S = 40.0
+"""For a failover. By default a cluster starts one after 15 s, and Sentinels after 30 s."""
+_RETRY_S = 0.2
 
 
 @asynccontextmanager
 async def open_store(
-    redis_url: str | None, data_dir: Path, *, exclusive: bool = False
+    redis_url: str | None,
+    data_dir: Path | None,
+    *,
+    exclusive: bool = False,
+    needs: Needs | None = None,
 ) -> AsyncIterator[Store]:
     """With no URL, runs the embedded store of `data_dir` for as long as the context lasts.
 
-    If a server is already running that one, it is shared, unless `exclusive`.
-    Raises StoreError, or SettingError for a URL that cannot be read.
+    If a server is already running that one, it is shared, unless `exclusive`. With `needs`, the
+    user's permissions are checked. Raises StoreError, or SettingError for a bad URL.
     """
     async with AsyncExitStack() as stack:
-        url = redis_url or (None if exclusive else embedded.running_url(data_dir))
-        if url is None:
-            url = await stack.enter_async_context(embedded.run(data_dir))
+        url = redis_url or await _embedded_url(data_dir, exclusive, stack)
+        discovery = Discovery(parse_address(url))
+        stack.push_async_callback(discovery.close)
         try:
-            redis = await _connect(url, stack)
-            layout = await redis.get(keys.LAYOUT)
-        except REDIS_FAILURES as error:
-            raise StoreError(f"cannot use Redis at {redact(url)}: {error}") from None
-        if layout not in (None, b"%d" % keys.LAYOUT_VERSION):
+            location, handle, layout = await _connect_patiently(discovery, needs)
+        except (StoreError, *REDIS_FAILURES) as error:
+            raise StoreError(f"cannot use Redis at {redact(url)}: {describe(error)}") from None
+        stack.push_async_callback(handle.close)
+        if layout is not None and layout != b"%d" % keys.LAYOUT_VERSION:
             raise StoreError(
                 f"Redis at {redact(url)} holds layout {layout.decode()}, "
                 f"and this rrvqm reads layout {keys.LAYOUT_VERSION}"
             )
-        yield Store(redis)
+        if location.evicts:
+            logger.warning(
+                "Redis will drop our data when it is full: set maxmemory-policy noeviction"
+            )
+        yield Store(handle, Health(handle, discovery, location, needs))
 
 
-async def _connect(url: str, stack: AsyncExitStack) -> Any:
-    try:
-        # One more try gets past a connection that died unnoticed. All our writes are idempotent.
-        pool = BlockingConnectionPool.from_url(
-            url, max_connections=32, timeout=TIMEOUT_S, retry=Retry(NoBackoff(), 1), **_OPTIONS
-        )
-        pool.make_connection()  # type: ignore[no-untyped-call]
-        if re.match(r"rediss?://[^/?#]*[/?#].*@", url):
-            raise ValueError("part of the password would be taken for the host")
-    except (ValueError, TypeError):
-        raise SettingError(
-            f"cannot read the Redis URL {redact(url)}: write redis://[:PASSWORD@]HOST[:PORT][/DB], "
-            "rediss://... or unix:///PATH, and percent-encode the password"
-        ) from None
-    single = Redis.from_pool(pool)
-    stack.push_async_callback(single.aclose)
-    info = await _wait_for_loading(single)
-    version = str(info.get("redis_version", "7.0"))
-    if tuple(int(part) for part in re.findall(r"\d+", version)[:2]) < _OLDEST_REDIS:
-        raise StoreError(f"Redis at {redact(url)} is version {version}; 6.2 or later is needed")
-    if info.get("maxmemory") and info.get("maxmemory_policy") != "noeviction":
-        logger.warning("Redis will drop our data when it is full: set maxmemory-policy noeviction")
-    if not info.get("cluster_enabled"):
-        return single
-    cluster = RedisCluster.from_url(
-        url, max_connections=1024, retry=Retry(NoBackoff(), 1), **_OPTIONS
-    )
-    stack.push_async_callback(cluster.aclose)
-    return await cluster.initialize()
+async def _embedded_url(data_dir: Path | None, exclusive: bool, stack: AsyncExitStack) -> str:
+    if data_dir is None:
+        raise SettingError(embedded.NO_HOME)
+    running = None if exclusive else embedded.running_url(data_dir)
+    return running or await stack.enter_async_context(embedded.run(data_dir))
 
 
-async def _wait_for_loading(redis: Any) -> dict[str, Any]:
-    """Redis's INFO, which is empty where the user may not ask for it."""
-    deadline = time.monotonic() + _LOADING_S
+async def _connect_patiently(
+    discovery: Discovery, needs: Needs | None
+) -> tuple[Location, RedisHandle, bytes | None]:
+    """Also returns the stored layout. Waits while Redis loads its data or replaces a primary."""
+    started_s, has_said = time.monotonic(), False
     while True:
+        location = None
         try:
-            await redis.ping()
-            break
-        except BusyLoadingError:
-            if time.monotonic() > deadline:
+            location = await discovery.locate()
+            await _check(discovery, location, needs)
+            return location, *await _connect(discovery, location)
+        except (StoreError, *REDIS_FAILURES) as error:
+            is_loading = isinstance(error, BusyLoadingError)
+            is_failing_over = isinstance(error, FailoverPending) or (
+                location is not None and location.mode == "cluster" and may_pass(error)
+            )
+            patience_s = _LOADING_S if is_loading else _FAILOVER_S if is_failing_over else 0.0
+            if time.monotonic() >= started_s + patience_s:
                 raise
-            await asyncio.sleep(0.1)
-    info: dict[str, Any] = {}
-    with suppress(ResponseError):
-        info = await redis.info()
-    return info
+            if not (is_loading or has_said):
+                logger.info("waiting up to %g s for a failover: %s", _FAILOVER_S, describe(error))
+                has_said = True
+        await asyncio.sleep(_RETRY_S)
+
+
+async def _check(discovery: Discovery, location: Location, needs: Needs | None) -> None:
+    version = tuple(int(part) for part in re.findall(r"\d+", location.version)[:2])
+    if version and version < _OLDEST_REDIS:
+        raise StoreError(f"it is version {location.version}; 6.2 or later is needed")
+    if needs is None:
+        return
+    # A cluster client needs permissions of its own, so this asks one node directly.
+    redis = nodes.node_client(location.node, discovery.address.options)
+    try:
+        missing = await find_missing(redis, is_cluster=location.mode == "cluster")
+    finally:
+        await nodes.close(redis)
+    if refusal := needs.refusal(missing):
+        raise StoreError(refusal)
+
+
+async def _connect(discovery: Discovery, location: Location) -> tuple[RedisHandle, bytes | None]:
+    handle = RedisHandle(await discovery.connect(location))
+    try:
+        async with asyncio.timeout(TIMEOUT_S):
+            return handle, await handle.get(keys.LAYOUT)
+    except BaseException:
+        await handle.close()
+        raise

@@ -1,19 +1,24 @@
 """One subscription to Redis's pub/sub for the whole process, handed out to its listeners."""
 
 import asyncio
+import time
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import msgspec
 
 from rr_server.stats import Stats
-from rr_server.store import keys
-from rr_server.store.client import REDIS_FAILURES, Store
+from rr_server.store import keys, nodes
+from rr_server.store.client import Store
+from rr_server.store.failures import REDIS_FAILURES, TIMEOUT_S
 
 MAX_BEHIND = 5000
 """How many messages a listener may leave unread before it is ended."""
+
+_PING_S = 1.0
+"""A quiet subscription is pinged this often, since a hung node would only stay quiet."""
 
 _KINDS = {keys.topic(f"{kind}s").encode(): kind for kind in ("score", "event", "alert")}
 
@@ -53,7 +58,7 @@ class Topics:
     """Subscribes only while someone listens."""
 
     def __init__(self, store: Store, stats: Stats) -> None:
-        self._redis: Any = store.redis
+        self._store = store
         self._stats = stats
         self._listeners: set[Listener] = set()
         self._reader: asyncio.Task[None] | None = None
@@ -77,22 +82,40 @@ class Topics:
             listener.end()
 
     async def _read(self) -> None:
-        subscription = self._redis.pubsub()
+        redis: Any = self._store.redis.current
+        subscription = redis.pubsub()
         try:
-            with suppress(*REDIS_FAILURES):
-                await subscription.subscribe(*_KINDS)
-                while self._listeners:
-                    message = await subscription.get_message(timeout=1.0)
-                    if message is not None:
-                        self.is_subscribed.set()
-                        if message["type"] == "message":
-                            self._hand_out(_KINDS[message["channel"]], message["data"])
+            await self._relay(redis, subscription)
+        except REDIS_FAILURES as error:
+            self._store.redis.note_failure(error)
         finally:
             self._reader = None
             self.is_subscribed.clear()
             self.end_all()
-            with suppress(*REDIS_FAILURES):
-                await subscription.aclose()
+            await nodes.close(subscription)
+
+    async def _relay(self, redis: Any, subscription: Any) -> None:
+        """Returns when nobody listens, or when messages may have been missed."""
+        store = self._store
+        unconfirmed = [topic for topic in _KINDS if store.permits(f"&{topic.decode()}")]
+        async with store.redis.deadline():
+            await subscription.subscribe(*unconfirmed)
+        heard_s = time.monotonic()
+        while self._listeners and store.healthy and redis is store.redis.current:
+            message = await subscription.get_message(timeout=_PING_S)
+            if message is None:
+                if time.monotonic() - heard_s > TIMEOUT_S:
+                    return
+                await subscription.ping()
+                continue
+            heard_s = time.monotonic()
+            if message["type"] == "message":
+                self._hand_out(_KINDS[message["channel"]], message["data"])
+            elif message["type"] == "subscribe":
+                if message["channel"] not in unconfirmed:
+                    return  # redis-py has lost the connection, and subscribed again by itself.
+                unconfirmed.remove(message["channel"])
+                self.is_subscribed.set()
 
     def _hand_out(self, kind: str, document: bytes) -> None:
         try:

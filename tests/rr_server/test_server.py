@@ -11,8 +11,8 @@ import pytest
 import redis
 import trustme
 
+from rr_server.store.address import redact
 from rr_server.store.embedded import running_url, server_binary
-from rr_server.store.opening import redact
 from rrvqm.monitor.results import Event
 from rrvqm.wire.messages import Ack, Ping, Pong, Refusal
 from tests.support.seeding import seed_receiver, seed_receivers
@@ -71,6 +71,13 @@ def test_a_data_directory_has_one_server(shared_server):
         ("rediss://user:a/b@c#d@host", "rediss://***@host"),
         ("unix:///a.sock?password=x&db=1", "unix:///a.sock?password=***&db=1"),
         (":secret@host", "***@host"),
+        ("redis://host?password=a@b&c", "redis://host?password=***"),
+        ("redis://host?pasword=a&ssl_password=b", "redis://host?pasword=***&ssl_password=***"),
+        ("redis://:a@one,redis://:a@two", "redis://***@two"),
+        (
+            "rediss+sentinel://:a@h,i/name?sentinel_password=b&ssl_ca_certs=ca.pem",
+            "rediss+sentinel://***@h,i/name?sentinel_password=***&ssl_ca_certs=ca.pem",
+        ),
     ],
 )
 def test_passwords_are_taken_out_of_urls(url, shown):

@@ -58,6 +58,10 @@ class Proxy:
             passage.is_dead = True
         return passages
 
+    def move_to(self, port):
+        """For new connections. Those that are open stay where they are, as when a name moves."""
+        self._target = "127.0.0.1", port
+
     def restore(self, upstream_bps=None):
         self._upstream_bps, self._is_up = upstream_bps, True
 

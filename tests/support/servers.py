@@ -78,7 +78,7 @@ class _Process:
 
     def stop(self):
         """SIGTERM. Returns the exit status."""
-        self.process.send_signal(signal.SIGCONT)
+        self.resume()
         self.process.terminate()
         try:
             return self.process.wait(60)
@@ -90,6 +90,13 @@ class _Process:
         if self.process is not None:
             self.process.kill()
             self.process.wait()
+
+    def hang(self):
+        """SIGSTOP: its sockets stay open, and it answers nothing."""
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.send_signal(signal.SIGCONT)
 
     def _run(self, command, is_ready, env=None):
         with self._log.open("ab") as log:
@@ -138,12 +145,12 @@ class RedisProcess(_Process):
 class RedisCluster:
     """Three primaries. `url` names the first."""
 
-    def __init__(self, folder, system=False):
+    def __init__(self, folder, *options, system=False):
         self._buses = [free_port() for _ in range(3)]
         self.nodes = [
             RedisProcess(
                 Path(folder) / f"node{number}",
-                *("--cluster-enabled", "yes", "--cluster-port", bus),
+                *("--cluster-enabled", "yes", "--cluster-port", bus, *options),
                 system=system,
             )
             for number, bus in enumerate(self._buses)

@@ -1,0 +1,59 @@
+"""The redis-py client that is in use, which a failover replaces."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from redis.asyncio import Redis, RedisCluster
+
+from rr_server.store import nodes
+from rr_server.store.failures import TIMEOUT_S, is_denied, is_read_only
+
+_HANDOVER_S = 0.5
+"""What is under way on a replaced client has this long to finish. On a hung node it never will."""
+
+
+class RedisHandle:
+    """Has the commands of the `current` client, so its holders need not know of a failover."""
+
+    def __init__(self, redis: Redis | RedisCluster) -> None:
+        self.current = redis
+        self.is_suspect = False
+        """Some of the client's connections may lead to a node that is no longer the primary."""
+        self.are_permissions_in_doubt = True
+        self._deadlines: set[asyncio.Timeout] = set()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.current, name)
+
+    def note_failure(self, error: BaseException) -> None:
+        self.is_suspect |= is_read_only(error)
+        self.are_permissions_in_doubt |= is_denied(error)
+
+    @asynccontextmanager
+    async def deadline(self, timeout_s: float = TIMEOUT_S) -> AsyncIterator[None]:
+        """Raises TimeoutError after `timeout_s`, or soon after the client has been replaced."""
+        async with asyncio.timeout(timeout_s) as deadline:
+            self._deadlines.add(deadline)
+            try:
+                yield
+            finally:
+                self._deadlines.discard(deadline)
+
+    async def replace(self, redis: Redis | RedisCluster) -> None:
+        """Takes effect at once, and returns when the old client is closed."""
+        old, self.current = self.current, redis
+        # Each node has an ACL of its own.
+        self.is_suspect, self.are_permissions_in_doubt = False, True
+        end_s = asyncio.get_running_loop().time() + _HANDOVER_S
+        for deadline in self._deadlines:
+            if not deadline.expired():
+                deadline.reschedule(min(deadline.when() or end_s, end_s))
+        try:
+            await asyncio.sleep(2 * _HANDOVER_S)
+        finally:
+            await nodes.close(old)
+
+    async def close(self) -> None:
+        await nodes.close(self.current)

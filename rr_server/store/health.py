@@ -1,0 +1,171 @@
+"""Finds out whether Redis takes writes, and moves to the new primary after a failover."""
+
+import asyncio
+import functools
+import itertools
+import logging
+import time
+from typing import Any
+
+from redis.asyncio import Redis, RedisCluster
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+from redis.exceptions import AskError, MovedError
+
+from rr_server.store import keys, nodes, permissions
+from rr_server.store.discovery import Discovery, Location
+from rr_server.store.failures import describe
+from rr_server.store.handle import RedisHandle
+from rrvqm.errors import StoreError
+
+logger = logging.getLogger(__name__)
+
+_PROBE_EVERY_S = 0.5
+_PROBE_TIMEOUT_S = 3.0
+_FOLLOW_EVERY_S = 0.5
+"""What is written to a deposed primary is lost, so Sentinels are asked this often."""
+
+
+class Health:
+    """The one owner of `trouble`, and of which client the handle holds."""
+
+    def __init__(
+        self,
+        handle: RedisHandle,
+        discovery: Discovery,
+        location: Location,
+        needs: permissions.Needs | None,
+    ) -> None:
+        self._handle = handle
+        self._discovery = discovery
+        self._location = location
+        self._needs = needs
+        self._complaint: str | None = None
+        self.trouble: str | None = None
+        """Why the last probe failed."""
+        self.healthy_since_s = time.time()
+        self.missing_permissions: list[str] = []
+
+    async def watch(self) -> None:
+        """Until cancelled. The two run apart, so that a probe of a hung node delays no move."""
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self._keep_probing())
+            group.create_task(self._keep_following())
+
+    async def _keep_probing(self) -> None:
+        handle = self._handle
+        while True:
+            redis, trouble = handle.current, None
+            try:
+                is_map_current = await self._probe(redis)
+                handle.is_suspect |= not is_map_current and redis is handle.current
+                if handle.are_permissions_in_doubt:
+                    trouble = await self._check_permissions(redis)
+            except Exception as error:
+                if redis is not handle.current:
+                    continue
+                trouble, handle.is_suspect = describe(error), True
+            self._set_trouble(trouble)
+            await asyncio.sleep(_PROBE_EVERY_S)
+
+    def _set_trouble(self, trouble: str | None) -> None:
+        if trouble and not self.trouble:
+            logger.warning("not ready: %s", trouble)
+        elif self.trouble and not trouble:
+            logger.info("Redis is back")
+            self.healthy_since_s = time.time()
+        self.trouble = trouble
+
+    async def _check_permissions(self, redis: Redis | RedisCluster) -> str | None:
+        if self._needs is None:
+            return None
+        handle, is_cluster = self._handle, isinstance(redis, RedisCluster)
+        primaries: list[Any] = redis.get_primaries() if isinstance(redis, RedisCluster) else [redis]
+        async with handle.deadline(_PROBE_TIMEOUT_S):
+            found = await asyncio.gather(
+                *(permissions.find_missing(node, is_cluster=is_cluster) for node in primaries)
+            )
+        missing = list(dict.fromkeys(itertools.chain(*found)))
+        refusal = self._needs.refusal(missing)
+        if refusal is None:
+            for warning in self._needs.warnings(set(missing) - set(self.missing_permissions)):
+                logger.warning("%s", warning)
+        self.missing_permissions = missing
+        # Without its subscription, nothing would show that the right to it has been given.
+        is_settled = refusal is None and "+subscribe" not in missing
+        handle.are_permissions_in_doubt = not is_settled or redis is not handle.current
+        return refusal
+
+    async def _probe(self, redis: Redis | RedisCluster) -> bool:
+        """Writes to every primary, so that a full or read-only one fails; it changes nothing.
+
+        Returns whether the client's map of a cluster's slots still holds. Raises StoreError.
+        """
+        layout = ("SET", keys.LAYOUT, keys.LAYOUT_VERSION, "NX")
+        if not isinstance(redis, RedisCluster):
+            return await self._write(redis, "Redis", layout)
+        slots = {owners[0].name: slot for slot, owners in redis.nodes_manager.slots_cache.items()}
+        writes = [layout, *(("SET", _probe_keys()[slot], "", "XX") for slot in slots.values())]
+        tasks = []
+        try:
+            for write in writes:
+                node: Any = redis.get_node_from_key(write[1])
+                tasks.append(asyncio.create_task(self._write(node, f"Redis {node.name}", write)))
+            return all(await asyncio.gather(*tasks))
+        finally:
+            for task in tasks:
+                task.cancel()
+
+    async def _write(self, node: Any, who: str, command: tuple[object, ...]) -> bool:
+        try:
+            async with self._handle.deadline(_PROBE_TIMEOUT_S):
+                await node.execute_command(*command)
+        except AskError as redirection:
+            return not isinstance(redirection, MovedError)
+        except Exception as error:
+            raise StoreError(describe(error, who)) from None
+        return True
+
+    async def _keep_following(self) -> None:
+        while True:
+            await asyncio.sleep(_FOLLOW_EVERY_S)
+            try:
+                await self._follow()
+                self._complaint = None
+            except Exception as error:
+                # A probe that fails has said so, and the same cause would be logged twice a second.
+                if self._complaint is None and self._discovery.sentinels is not None:
+                    logger.warning("cannot follow a failover now: %s", describe(error))
+                self._complaint = describe(error)
+                logger.debug("cannot connect to Redis anew: %s", self._complaint)
+
+    async def _follow(self) -> None:
+        """Replaces the client if its primary is deposed, or it is suspect and a new one works."""
+        discovery, is_deposed = self._discovery, False
+        if discovery.sentinels is not None:
+            epoch, primary = await discovery.sentinels.find_primary()
+            is_deposed = epoch > self._location.epoch and primary != self._location.node
+        if not (is_deposed or self._handle.is_suspect):
+            return
+        location = await discovery.locate()
+        async with asyncio.timeout(_PROBE_TIMEOUT_S):
+            redis = await discovery.connect(location)
+        try:
+            if not is_deposed:
+                await self._probe(redis)
+        except BaseException:
+            await nodes.close(redis)
+            raise
+        logger.info("connected to Redis anew, through %s", location.node)
+        self._location = location
+        await self._handle.replace(redis)
+
+
+@functools.cache
+def _probe_keys() -> dict[int, str]:
+    """A key in each slot of a cluster. None of them is ever made."""
+    found: dict[int, str] = {}
+    numbers = itertools.count()
+    while len(found) < REDIS_CLUSTER_HASH_SLOTS:
+        key = keys.probe(next(numbers))
+        found.setdefault(key_slot(key.encode()), key)
+    return found

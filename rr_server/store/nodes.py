@@ -1,0 +1,76 @@
+"""Connections to single nodes, and asking several at once so that a hung one delays nothing."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from rr_server.store.address import Node
+from rr_server.store.failures import REDIS_FAILURES, TIMEOUT_S, describe
+
+_Answer = TypeVar("_Answer")
+
+_MOST_CONNECTIONS = 32
+_STRAGGLER_S = 0.3
+"""How long the other nodes get once one has given a useful answer. Theirs may be newer."""
+_CLOSE_S = 1.0
+"""A hung node never completes a TLS shutdown."""
+
+
+def client_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Our defaults, under the URL's own options."""
+    return {
+        "protocol": 2,
+        "socket_timeout": TIMEOUT_S,
+        "socket_connect_timeout": TIMEOUT_S,
+        # One more try gets past a connection that died unnoticed. All our writes are idempotent.
+        "retry": Retry(NoBackoff(), 1),
+    } | options
+
+
+def node_client(node: Node, options: dict[str, Any]) -> Redis:
+    """It connects when it is first used."""
+    limits: dict[str, Any] = {"max_connections": _MOST_CONNECTIONS, "timeout": TIMEOUT_S}
+    pool = BlockingConnectionPool(**limits | client_options(options) | node.options)
+    return Redis.from_pool(pool)
+
+
+async def close(redis: Any) -> None:
+    with suppress(*REDIS_FAILURES):
+        async with asyncio.timeout(_CLOSE_S):
+            await redis.aclose()
+
+
+async def ask_all(
+    nodes: Iterable[Node],
+    ask: Callable[[Node], Awaitable[_Answer]],
+    is_useful: Callable[[_Answer], bool] = lambda _: True,
+) -> tuple[dict[Node, _Answer], dict[Node, Exception]]:
+    """The answers, and the failures of the rest. It takes at most `TIMEOUT_S`."""
+    answers: dict[Node, _Answer] = {}
+    failures: dict[Node, Exception] = {node: TimeoutError() for node in nodes}
+    loop = asyncio.get_running_loop()
+
+    async def ask_one(node: Node) -> None:
+        try:
+            answers[node] = await ask(node)
+        except Exception as error:
+            failures[node] = error
+            return
+        del failures[node]
+        if is_useful(answers[node]) and not deadline.expired():
+            deadline.reschedule(min(deadline.when() or 0.0, loop.time() + _STRAGGLER_S))
+
+    with suppress(TimeoutError):
+        async with asyncio.timeout(TIMEOUT_S) as deadline, asyncio.TaskGroup() as group:
+            for node in list(failures):
+                group.create_task(ask_one(node))
+    return answers, failures
+
+
+def describe_all(failures: dict[Node, Exception]) -> str:
+    return "; ".join(describe(error, str(node)).rstrip(".") for node, error in failures.items())
