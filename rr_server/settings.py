@@ -22,15 +22,19 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "rrvqm"
+def _default_data_dir() -> Path | None:
+    """None without a home directory, as in a container. Only the embedded store minds."""
+    try:
+        return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "rrvqm"
+    except RuntimeError:
+        return None
 
 
 class ServerSettings(_Section):
     host: str = "127.0.0.1"
     port: int = Field(default=8080, ge=0, le=65535)
     redis: str | None = Field(default=None, repr=False)
-    data_dir: Path = Field(default_factory=_default_data_dir)
+    data_dir: Path | None = Field(default_factory=_default_data_dir)
     tls_cert: Path | None = None
     tls_key: Path | None = None
     public_url: str | None = None

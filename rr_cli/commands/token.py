@@ -16,6 +16,7 @@ from rrvqm.errors import RrvqmError, SettingError
 if TYPE_CHECKING:
     from rr_server.access.token_store import TokenStore
     from rr_server.access.tokens import TokenRecord
+    from rr_server.settings import ServerSettings
 
 logger = logging.getLogger(__name__)
 
@@ -144,15 +145,39 @@ def _with_tokens(
 
     from rr_server.access.token_store import TokenStore
     from rr_server.config import load_settings
-    from rr_server.store.opening import open_store, redact
+    from rr_server.store.address import redact
+    from rr_server.store.embedded import NO_HOME
+    from rr_server.store.opening import open_store
 
     server = load_settings(config, redis=redis, data_dir=data_dir).server
-    place = redact(server.redis) if server.redis else str(server.data_dir.absolute())
-    if not (server.redis or may_create or server.data_dir.is_dir()):
-        raise SettingError(f"there is no store at {place}: give the server's --data-dir or --redis")
+    if server.redis:
+        place = redact(server.redis)
+    elif server.data_dir is None:
+        raise SettingError(NO_HOME)
+    else:
+        place = str(server.data_dir.absolute())
+        if not (may_create or server.data_dir.is_dir()):
+            raise SettingError(f"there is no store at {place}: {_advice(server)}")
 
     async def run() -> _Result:
         async with open_store(server.redis, server.data_dir) as store:
-            return await work(TokenStore(store.redis), place)
+            result = await work(TokenStore(store.redis), place)
+            if may_create and not await store.has_had_server():
+                logger.warning(
+                    "warning: no server has used %s yet, and a server that stores elsewhere will "
+                    "refuse this token; if that is a mistake, %s",
+                    place,
+                    _advice(server),
+                )
+            return result
 
     return asyncio.run(run())
+
+
+def _advice(server: "ServerSettings") -> str:
+    from rr_server.store.embedded import similar_data_dir
+
+    advice = "give the server's --data-dir or --redis"
+    if not server.redis and server.data_dir and (similar := similar_data_dir(server.data_dir)):
+        return f"{advice} (did you mean {similar}?)"
+    return advice

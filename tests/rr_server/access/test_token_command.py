@@ -37,7 +37,9 @@ def test_on_the_embedded_store_before_and_while_a_server_runs(tmp_path):
 
     first = rrvqm("token", "create", "ops", "--scope", "admin", *store).stdout.strip()
     with server:
-        second = rrvqm("token", "create", "wall", "--scope", "read", *store).stdout.strip()
+        made = rrvqm("token", "create", "wall", "--scope", "read", *store)
+        assert "warning" not in made.stderr
+        second = made.stdout.strip()
         assert server.http.get("/v1/rules").status_code == 401
         assert server.http.get("/v1/rules", headers=bearer(first)).status_code == 200
         assert server.http.get("/v1/rules", headers=bearer(second)).status_code == 200
@@ -87,6 +89,17 @@ def test_mistakes_get_one_line_and_make_no_store(tmp_path):
     assert "not a scope" in rrvqm("token", "create", "a", "--scope", "x", *store, status=2).stderr
     assert "no store at" in rrvqm("token", "list", *store, status=2).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_token_made_where_no_server_stores_gets_a_warning(shared_server):
+    right = shared_server.data_dir
+    mistyped = right.with_name("dta")
+    # The second time, the directory exists.
+    for _ in range(2):
+        done = rrvqm("token", "create", "ops", "--scope", "read", "--data-dir", mistyped)
+        assert f"warning: no server has used {mistyped} yet" in done.stderr
+        assert f"did you mean {right}?" in done.stderr
+        assert token_id(done.stdout.strip())
 
 
 def test_a_redis_password_is_not_shown(tmp_path):
