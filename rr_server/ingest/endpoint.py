@@ -109,6 +109,13 @@ class AgentEndpoint:
             else:
                 with self._feeds.use(hello.channel) as feed:
                     await ReceiverConnection(services, link, hello, tenure, feed).serve()
+        except Fenced as error:
+            # A replica that has lost this run's claim still names the run before it.
+            run_age_s = hello.run_age_s + time.monotonic() - heard_s
+            is_other = error.run not in (None, hello.run)
+            if is_other and await services.subjects.claim(subject, hello.run, run_age_s):
+                raise Fenced(None) from None
+            raise
         finally:
             services.stats.connections[subject.role] -= 1
 
