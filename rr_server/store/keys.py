@@ -13,6 +13,7 @@ CHANNELS = f"{INDEX}:channels"
 RECEIVERS = f"{INDEX}:receivers"
 DUE = f"{INDEX}:due"
 INDEX_BUILT = f"{INDEX}:built"
+REPAIR_LEASE = f"{INDEX}:repairing"
 
 RULES = "rrvqm:{_policy}:rules"
 SILENCES = "rrvqm:{_policy}:silences"
