@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
+from rr_server.repair import Repair
 from rr_server.services import Services
 from rr_server.sweeper import sweep
 from rrvqm.errors import StoreError
@@ -30,6 +31,7 @@ async def run(services: Services) -> None:
         for period_s, chore in (
             (0.5, policies.refresh),
             (0.5, lambda: sweep(services)),
+            (1.0, Repair(services).run_if_due),
             (10.0, policies.drop_ended_silences),
             (30.0, _return_memory),
             (5.0, lambda: services.index.rebuild_if_lost(services.journals)),
