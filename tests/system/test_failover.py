@@ -1,5 +1,6 @@
 """A Redis primary is replaced under real agents. With `-s`, each test prints its recovery times."""
 
+import json
 import time
 
 from tests.support.programme import FPS
@@ -44,11 +45,10 @@ class Plant:
         wait_until(lambda: "Redis anew" in server.log and server.is_ready(), RECOVERY_S)
         times_s["ready"] = time.time() - failed_s
         assert server.http.put("/v1/rules/damaged", json=RULE).is_success
-        with server.http.stream("GET", "/v1/stream", params={"type": "score"}) as stream:
-            assert "event: score" in stream.iter_lines()
-        self._show.wait_live(*self.receivers)
+        self._wait_for_live_scores()
         times_s["live scores"] = time.time() - failed_s
         wait_until(lambda: self._paged() == {one.receiver for one in self.receivers}, RECOVERY_S)
+        times_s["alert delivered"] = time.time() - failed_s
         print({name: round(value, 1) for name, value in times_s.items()})
         assert time.time() - failed_s < RECOVERY_S, times_s
         assert self.source.process.poll() is None
@@ -68,6 +68,18 @@ class Plant:
         usual = [vqm for (_, end), vqm in known.items() if end <= ends[-1] + FPS]
         assert all(min(usual) - 0.03 < score["vqm"] < max(usual) + 0.03 for score in scores)
         assert {event["type"] for event in show.events(receiver)} == {"data_gap"}
+
+    def _wait_for_live_scores(self):
+        """On the event stream, from every receiver."""
+        waiting, deadline_s = {one.receiver for one in self.receivers}, time.time() + RECOVERY_S
+        with self.server.http.stream("GET", "/v1/stream", params={"type": "score"}) as stream:
+            for line in stream.iter_lines():
+                score = json.loads(line.removeprefix("data: ")) if '"vqm"' in line else None
+                if score and not score["replayed"]:
+                    waiting.discard(score["receiver"])
+                if not waiting or time.time() > deadline_s:
+                    break
+        assert not waiting
 
     def _paged(self):
         alerts = [alert for post in self.hook.accepted for alert in post["alerts"]]
@@ -112,6 +124,7 @@ def test_a_failover_behind_one_address_loses_nothing(show, tmp_path):
     proxy.move_to(pair.replica.port)
     plant.assert_recovers(failed_s, pair.replica)
 
+    show.wait_live(*plant.receivers)
     show.assert_whole(*plant.receivers)
 
 
