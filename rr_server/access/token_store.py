@@ -7,7 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from rr_server.access.tokens import TokenRecord
-from rr_server.store.failures import REDIS_FAILURES, describe
+from rr_server.store.errors import REDIS_FAILURES, describe
 from rr_server.store.handle import RedisHandle
 from rrvqm.errors import StoreError
 

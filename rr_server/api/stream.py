@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 from rr_server.api.deps import QueryName, ServicesDep
 from rr_server.fields import rfc3339
 from rr_server.services import Services
-from rr_server.store.failures import TIMEOUT_S
+from rr_server.store.errors import TIMEOUT_S
 from rr_server.store.topics import Listener
 from rrvqm.errors import StoreError
 

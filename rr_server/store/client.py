@@ -7,7 +7,7 @@ from typing import Any
 from redis.exceptions import NoScriptError
 
 from rr_server.store import keys
-from rr_server.store.failures import describe
+from rr_server.store.errors import describe
 from rr_server.store.handle import RedisHandle
 from rr_server.store.health import Health
 from rrvqm.errors import StoreError

@@ -11,7 +11,7 @@ from redis.exceptions import BusyLoadingError, ClusterDownError, ResponseError
 
 from rr_server.store import keys, nodes
 from rr_server.store.address import Node, RedisAddress
-from rr_server.store.failures import may_pass
+from rr_server.store.errors import may_pass
 from rr_server.store.sentinels import Sentinels
 from rrvqm.errors import StoreError
 

@@ -8,7 +8,7 @@ from typing import Any
 from redis.asyncio import Redis, RedisCluster
 
 from rr_server.store import nodes
-from rr_server.store.failures import TIMEOUT_S, is_denied, is_read_only
+from rr_server.store.errors import TIMEOUT_S, is_denied, is_read_only
 
 _HANDOVER_S = 0.5
 """What is under way on a replaced client has this long to finish. On a hung node it never will."""

@@ -13,7 +13,7 @@ from redis.exceptions import AskError, MovedError
 
 from rr_server.store import keys, nodes, permissions
 from rr_server.store.discovery import Discovery, Location
-from rr_server.store.failures import describe
+from rr_server.store.errors import describe
 from rr_server.store.handle import RedisHandle
 from rrvqm.errors import StoreError
 
@@ -23,6 +23,8 @@ _PROBE_EVERY_S = 0.5
 _PROBE_TIMEOUT_S = 3.0
 _FOLLOW_EVERY_S = 0.5
 """What is written to a deposed primary is lost, so Sentinels are asked this often."""
+_MOST_CAUSES_LOGGED = 3
+"""In one outage. A cluster's differ with the node that was asked."""
 
 
 class Health:
@@ -39,7 +41,6 @@ class Health:
         self._discovery = discovery
         self._location = location
         self._needs = needs
-        self._complaint: str | None = None
         self.trouble: str | None = None
         """Why the last probe failed."""
         self.healthy_since_s = time.time()
@@ -126,17 +127,17 @@ class Health:
         return True
 
     async def _keep_following(self) -> None:
+        said: set[str] = set()
         while True:
             await asyncio.sleep(_FOLLOW_EVERY_S)
             try:
                 await self._follow()
-                self._complaint = None
+                said.clear()
             except Exception as error:
-                # A probe that fails has said so, and the same cause would be logged twice a second.
-                if self._complaint is None and self._discovery.sentinels is not None:
-                    logger.warning("cannot follow a failover now: %s", describe(error))
-                self._complaint = describe(error)
-                logger.debug("cannot connect to Redis anew: %s", self._complaint)
+                cause = describe(error)
+                if cause != self.trouble and cause not in said and len(said) < _MOST_CAUSES_LOGGED:
+                    said.add(cause)
+                    logger.warning("cannot find a working primary: %s", cause)
 
     async def _follow(self) -> None:
         """Replaces the client if its primary is deposed, or it is suspect and a new one works."""

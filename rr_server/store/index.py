@@ -5,7 +5,7 @@ from typing import Any
 from rr_server.settings import Limits
 from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Script, Store
-from rr_server.store.failures import REDIS_FAILURES, describe
+from rr_server.store.errors import REDIS_FAILURES, describe
 from rr_server.store.journal import Journals
 from rr_server.store.records import SILENT_S
 from rr_server.subject import Subject

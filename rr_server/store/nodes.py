@@ -10,7 +10,7 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from rr_server.store.address import Node
-from rr_server.store.failures import REDIS_FAILURES, TIMEOUT_S, describe
+from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S, describe
 
 _Answer = TypeVar("_Answer")
 

@@ -14,7 +14,7 @@ from rr_server.store import embedded, keys, nodes
 from rr_server.store.address import parse_address, redact
 from rr_server.store.client import Store
 from rr_server.store.discovery import Discovery, FailoverPending, Location
-from rr_server.store.failures import REDIS_FAILURES, TIMEOUT_S, describe, may_pass
+from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S, describe, may_pass
 from rr_server.store.handle import RedisHandle
 from rr_server.store.health import Health
 from rr_server.store.permissions import Needs, find_missing

@@ -12,7 +12,7 @@ import msgspec
 from rr_server.stats import Stats
 from rr_server.store import keys, nodes
 from rr_server.store.client import Store
-from rr_server.store.failures import REDIS_FAILURES, TIMEOUT_S
+from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S
 
 MAX_BEHIND = 5000
 """How many messages a listener may leave unread before it is ended."""
