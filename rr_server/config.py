@@ -69,7 +69,12 @@ def _anchor_paths(table: dict[str, Any], folder: Path) -> None:
         if isinstance(value, dict):
             _anchor_paths(value, folder)
         elif key in _PATH_KEYS and isinstance(value, str):
-            table[key] = folder / Path(value).expanduser()
+            try:
+                table[key] = folder / Path(value).expanduser()
+            except RuntimeError:
+                if key != "data_dir":
+                    raise SettingError(f"{key}: there is no home directory for {value}") from None
+                table[key] = None  # Only the embedded store minds, and it says so.
 
 
 def _explain(error: ErrorDetails) -> str:

@@ -17,11 +17,13 @@ import rr_cli.__main__
 class ServerWithoutHome(ServerProcess):
     def start(self):
         command = [sys.executable, "-c", NO_ACCOUNT, "serve", "--port", self.port]
+        command += ["--config", self.config_path]
         return self._run([*command, "--redis", self.redis_url], self.is_ready, clean_environment())
 
 
 def test_only_the_embedded_store_needs_a_home_directory(tmp_path):
-    with RedisProcess(tmp_path) as redis, ServerWithoutHome(tmp_path, redis=redis.url) as server:
+    config = "[server]\ndata_dir = '~/rrvqm'"
+    with RedisProcess(tmp_path) as redis, ServerWithoutHome(tmp_path, config, redis.url) as server:
         assert server.items("/v1/channels") == []
     for words in ["serve", "--port", "0"], ["token", "list"]:
         command = [sys.executable, "-c", NO_ACCOUNT, *words]
