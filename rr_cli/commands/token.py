@@ -161,8 +161,9 @@ def _with_tokens(
 
     async def run() -> _Result:
         async with open_store(server.redis, server.data_dir) as store:
+            is_unused = may_create and not await store.has_had_server()
             result = await work(TokenStore(store.redis), place)
-            if may_create and not await store.has_had_server():
+            if is_unused:
                 logger.warning(
                     "warning: no server has used %s yet, and a server that stores elsewhere will "
                     "refuse this token; if that is a mistake, %s",

@@ -79,7 +79,8 @@ class Lane:
                 if isinstance(result, NoScriptError):
                     answer.set_exception(_ScriptMissing())
                 elif isinstance(result, Exception):
-                    self._redis.note_failure(result)
+                    if client is self._redis.current:
+                        self._redis.note_failure(result)
                     answer.set_exception(StoreError(describe(result)))
                 else:
                     answer.set_result(result)

@@ -105,23 +105,18 @@ async def _identify(node: Node, redis: Any) -> Location:
     await redis.connection_pool.release(await redis.connection_pool.get_connection())
     with suppress(ResponseError):
         info = await redis.info()
-        is_sentinel = "sentinel_masters" in info
+        mode = "cluster" if info.get("cluster_enabled") else "standalone"
         return Location(
             node,
-            "sentinel"
-            if is_sentinel
-            else "cluster"
-            if info.get("cluster_enabled")
-            else "standalone",
+            "sentinel" if "sentinel_masters" in info else mode,
             str(info.get("redis_version", "")),
             is_usable=info.get("role") != "slave",
             evicts=bool(info.get("maxmemory")) and info.get("maxmemory_policy") != "noeviction",
         )
     with suppress(ResponseError):
-        words = await redis.execute_command("HELLO")
-        hello = (
-            words if isinstance(words, dict) else dict(zip(words[::2], words[1::2], strict=True))
-        )
+        hello = await redis.execute_command("HELLO")
+        if isinstance(hello, list):
+            hello = dict(zip(hello[::2], hello[1::2], strict=True))
         mode, version = hello[b"mode"].decode(), hello[b"version"].decode()
         return Location(node, mode, version, is_usable=hello.get(b"role") != b"replica")
     return Location(node, "standalone", "", is_usable=True)

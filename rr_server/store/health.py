@@ -156,7 +156,7 @@ class Health:
         except BaseException:
             await nodes.close(redis)
             raise
-        logger.info("connected to Redis anew, through %s", location.node)
+        logger.info("reconnected to Redis through %s", location.node)
         self._location = location
         await self._handle.replace(redis)
 

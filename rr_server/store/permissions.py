@@ -6,7 +6,7 @@ A permission goes by the ACL rule that grants it: `+command`, `~keys` or `&chann
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from redis.exceptions import NoPermissionError
+from redis.exceptions import NoPermissionError, ResponseError
 
 from rr_server.store import keys
 from rr_server.subject import Subject
@@ -144,6 +144,8 @@ async def find_missing(node: Any, *, is_cluster: bool) -> list[str]:
         verdicts = await node.execute_command("EVAL", _JUDGE, 0, *calls.values())
     except NoPermissionError:
         return ["+eval"]
+    except ResponseError:
+        return []  # A proxy may refuse a script that names no key.
     return _explain(dict(zip(calls, map(bool, verdicts), strict=True))) if verdicts else []
 
 

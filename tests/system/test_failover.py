@@ -42,7 +42,7 @@ class Plant:
         server, times_s = self.server, {}
         wait_until(lambda: is_primary(replica), RECOVERY_S, "the replica to take over")
         times_s["replica promoted"] = time.time() - failed_s
-        wait_until(lambda: "Redis anew" in server.log and server.is_ready(), RECOVERY_S)
+        wait_until(lambda: "reconnected" in server.log and server.is_ready(), RECOVERY_S)
         times_s["ready"] = time.time() - failed_s
         assert server.http.put("/v1/rules/damaged", json=RULE).is_success
         self._wait_for_live_scores()
