@@ -23,6 +23,9 @@ _PROBE_EVERY_S = 0.5
 _PROBE_TIMEOUT_S = 3.0
 _FOLLOW_EVERY_S = 0.5
 """What is written to a deposed primary is lost, so Sentinels are asked this often."""
+_REPLACE_S = 5.0
+"""A client that has failed and works again is about to be replaced, which ends event streams. The
+server is ready after that, or after this long if no new client can be had."""
 _MOST_CAUSES_LOGGED = 3
 """In one outage. A cluster's differ with the node that was asked."""
 
@@ -53,7 +56,7 @@ class Health:
             group.create_task(self._keep_following())
 
     async def _keep_probing(self) -> None:
-        handle = self._handle
+        handle, failed_s = self._handle, 0.0
         while True:
             redis, trouble = handle.current, None
             try:
@@ -64,8 +67,9 @@ class Health:
             except Exception as error:
                 if redis is not handle.current:
                     continue
-                trouble, handle.is_suspect = describe(error), True
-            self._set_trouble(trouble)
+                trouble, handle.is_suspect, failed_s = describe(error), True, time.monotonic()
+            if trouble or not (handle.is_suspect and time.monotonic() - failed_s < _REPLACE_S):
+                self._set_trouble(trouble)
             await asyncio.sleep(_PROBE_EVERY_S)
 
     def _set_trouble(self, trouble: str | None) -> None:
