@@ -80,12 +80,15 @@ class Seeker:
                 incidents.begin("black", float(signs["seen_s"][0]))
         else:
             incidents.end("black", float(signs["seen_s"][(signs["peak"] >= BLACK).argmax()]))
+            if self.guess and self.guess.plausible:
+                # These frames are the source's, though there is no lock yet to score them by.
+                belief.unmatched_since_s = max(now_s, belief.unmatched_since_s)
             # A receiver that is behind still shows what went out before the source's agent began.
             grace_s = UNMATCHED_S if belief.delay_s is None else belief.delay_s
             since_s = max(belief.unmatched_since_s, reference.steady_since_s + grace_s)
             # Nor can it be matched with what that agent has dropped since.
             until_s = min(now_s, reference.seen_until_s + grace_s)
-            if until_s - since_s >= UNMATCHED_S and not (self.guess and self.guess.plausible):
+            if until_s - since_s >= UNMATCHED_S:
                 detail = f"nothing like it in the source, up to {case.delays.behind_s:.0f} s before"
                 incidents.begin("content_mismatch", belief.unmatched_since_s, detail)
 
