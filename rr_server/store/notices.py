@@ -65,9 +65,12 @@ class NoticeQueue:
     async def remove(self, notices: Sequence[Notice]) -> None:
         await self._store.queries.call("XDEL", self._queue, *(notice.id for notice in notices))
 
+    async def length(self) -> int:
+        return int(await self._store.queries.call("XLEN", self._queue))
+
     async def is_turn_to_repeat(self, every_s: float) -> bool:
         """True for one server, once in `every_s`, while nothing is queued."""
-        if await self._store.queries.call("XLEN", self._queue):
+        if await self.length():
             return False
         command = ("SET", f"{self._prefix}:repeated", 1, "NX", "PX", round(every_s * 1000))
         return bool(await self._store.queries.call(*command))
