@@ -19,7 +19,7 @@ from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.monitor.cutter import Cutting
 from rrvqm.monitor.tap import BATCH_S
 from rrvqm.picture import Frame
-from rrvqm.wire.messages import WIRE_VERSION, Batch, Hello, InputStats
+from rrvqm.wire.messages import CAPABILITIES, WIRE_VERSION, Batch, Hello, InputStats
 
 log = logging.getLogger(__name__)
 
@@ -99,6 +99,7 @@ class Agent(ABC):
             channel=self._link.channel,
             run=secrets.token_hex(8),
             clock_s=0.0,
+            capabilities=CAPABILITIES,
             software=f"rrvqm {version('rrvqm')}",
             **hello,
         )

@@ -18,15 +18,18 @@ from rrvqm.monitor.source_tap import SourceTap
 from rrvqm.monitor.tap import format_of, too_short
 from rrvqm.parametric.motion import can_match, sampled_sad
 from rrvqm.picture import Frame
+from rrvqm.wire.messages import Batch
 
 log = logging.getLogger(__name__)
 
 _SAD_SLICES = 40
 _HANDOVER_S = 1.0
+_FIRST_FRAME_S = 3.0
+"""A live input needs about 2 s to give a frame. Waiting for it spares a healthy start a run."""
 
 
 class SourceAgent(Agent):
-    """Each format of its input is a run of its own."""
+    """Each format of its input is a run of its own, and so is a start without video."""
 
     def __init__(self, player: Player, link: Link, profile: Profile, budget_bps: int) -> None:
         super().__init__(player, link)
@@ -34,6 +37,8 @@ class SourceAgent(Agent):
         self._budget_bps = budget_bps
         self._run: tuple[SourceTap, SliceCodec] | None = None
         self._sads: deque[float] = deque(maxlen=_SAD_SLICES)
+        self._started_s = time.monotonic()
+        self._empty_batches = 0
 
     @property
     def _is_full(self) -> bool:
@@ -55,20 +60,32 @@ class SourceAgent(Agent):
 
     def _end_run(self) -> None:
         if self._uplink is not None:
-            self._send(end=True)
-            self._uplink.flush(_HANDOVER_S)
+            self._send(end=True, handover=True)
+            if self._run is not None or self._uplink.is_connected:
+                self._uplink.flush(_HANDOVER_S)
             self._uplink.close()
             self._sads.clear()
 
-    def _send(self, end: bool) -> None:
+    def _send(self, end: bool, handover: bool = False) -> None:
         if self._run is None:
+            self._send_empty(end, handover)
             return
         tap, codec = self._run
         batch, cuttings = tap.batch(time.monotonic())
         for cutting in cuttings:
             self._measure_motion(cutting)
         sad = statistics.fmean(self._sads) if self._sads and batch.seq % 5 == 0 else None
-        self._deliver(replace(batch, sad=sad, end=end), cuttings, codec)
+        self._deliver(replace(batch, sad=sad, end=end, handover=handover), cuttings, codec)
+
+    def _send_empty(self, end: bool, handover: bool) -> None:
+        """Tells the server that the agent is here, and has yet to get video."""
+        now_s = time.monotonic()
+        if self._uplink is None:
+            if end or now_s < self._started_s + _FIRST_FRAME_S:
+                return
+            self._begin_run(role="source")
+        self._empty_batches += 1
+        self._deliver(Batch(self._empty_batches, now_s, end=end, handover=handover), [], None)
 
     def _measure_motion(self, cutting: Cutting) -> None:
         # The pair moves through the slice, or frame-doubled video would read as still or as fast.

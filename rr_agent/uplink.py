@@ -20,6 +20,7 @@ from rr_agent.outbox import Outbox
 from rrvqm.errors import LinkError, WireError
 from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import (
+    HANDOVER,
     WIRE_VERSION,
     Ack,
     Batch,
@@ -43,6 +44,7 @@ _STABLE_S = 10.0
 _REMINDER_S = 60.0
 _MAX_INBOX = 1024
 _LEAST_UNSENT_BYTES = 4 << 10
+_NEEDS_VIDEO = "it takes no source without video, and cannot alert on this one until it is upgraded"
 
 
 class _TurnedAway(Exception):
@@ -69,12 +71,11 @@ class Uplink:
         """By a ping's time: when the last batch that went before it was made."""
         self._sent_s = 0.0
         self._ended = self._has_joined = False
+        self._capabilities: tuple[str, ...] = ()
+        """The server's."""
         self._all_acked = threading.Event()
         self._wake = asyncio.Event()
-        self._loop = asyncio.new_event_loop()
-        self._task = self._loop.create_task(self._stay_connected())
-        self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
-        self._thread.start()
+        self._start()
 
     @property
     def dropped(self) -> int:
@@ -105,6 +106,12 @@ class Uplink:
         self._thread.join(3)
         if not self._thread.is_alive():
             self._loop.close()
+
+    def _start(self) -> None:
+        self._loop = asyncio.new_event_loop()
+        self._task = self._loop.create_task(self._stay_connected())
+        self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
+        self._thread.start()
 
     def _check(self) -> None:
         if self._failure is not None:
@@ -159,6 +166,7 @@ class Uplink:
         if not isinstance(welcome, Welcome) or welcome.version != WIRE_VERSION:
             raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
         self._clock.observe(now_s, welcome.server_s, time.monotonic())
+        self._capabilities = welcome.capabilities
         self._outbox.resume(welcome.acked)
         self._note_acked()
         log.info("connected to %s", self._endpoint.url)
@@ -179,6 +187,9 @@ class Uplink:
         async with asyncio.timeout(_SILENCE_S):
             message = decode_from_server(await connection.recv())
         if isinstance(message, Refusal):
+            lacks_spec = self._hello.role == "source" and self._hello.spec is None
+            if lacks_spec and message.code == "protocol" and not self.is_connected:
+                raise _TurnedAway(_NEEDS_VIDEO)
             reason = printable(message.reason)
             raise (
                 _TurnedAway(reason) if message.retry else LinkError(f"the server refused: {reason}")
@@ -223,7 +234,8 @@ class Uplink:
                 await timed.wait()
             elif batch := self._outbox.next_to_send():
                 self._sent_s = batch.made_s
-                data = encode(replace(batch, clock_offset_s=self._clock.seconds))
+                handover = batch.handover and HANDOVER in self._capabilities
+                data = encode(replace(batch, clock_offset_s=self._clock.seconds, handover=handover))
                 _limit_unsent(connection, max(len(data), _LEAST_UNSENT_BYTES))
                 await connection.send(data)
             else:

@@ -1,9 +1,10 @@
-"""Names and times, as the API, the configuration and the store all write them."""
+"""Names, times and numbers, as the API, the configuration and the store all write them."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated
 
-from pydantic import AwareDatetime, PlainSerializer, StringConstraints, WithJsonSchema
+from pydantic import AfterValidator, PlainSerializer, StringConstraints, WithJsonSchema
 
 from rrvqm.wire.messages import NAME_PATTERN
 
@@ -24,7 +25,30 @@ def rfc3339(unix_s: float) -> str:
 
 Name = Annotated[str, StringConstraints(pattern=f"^{NAME_PATTERN}$")]
 Time = Annotated[
-    AwareDatetime,
+    datetime,
+    AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or UTC)),
     PlainSerializer(lambda moment: rfc3339(moment.timestamp()), return_type=str, when_used="json"),
     WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
+"""One without a zone is in UTC."""
+
+
+def unquoted(value: object) -> object:
+    """The number or truth value that a text spells. Anything else is left for its type to judge."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip().lower()
+    if text in ("true", "false"):
+        return text == "true"
+    if re.fullmatch(r"[+-]?[0-9]{1,18}", text):
+        return int(text)
+    return (
+        float(text)
+        if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", text)
+        else value
+    )
+
+
+def keyword(value: object) -> object:
+    """A fixed word as we spell it: `Signal-Lost` is `signal_lost`."""
+    return re.sub(r"[ -]", "_", value.strip().lower()) if isinstance(value, str) else value

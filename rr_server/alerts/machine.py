@@ -11,12 +11,14 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from rr_server.alerts.policy import Policy
-from rr_server.alerts.rules import MEASURES, NamedRule
+from rr_server.alerts.rules import MEASURES, PICTURE_FAULTS, NamedRule
 from rr_server.fields import rfc3339, to_ms
 from rr_server.subject import Subject
 
 LIVE_S = 5.0
 """A reading older than this is replayed history."""
+JUDGING_S = 3.0
+"""How long after it came a live picture may be judged, as the destination holds it back."""
 LONGEST_HOLD_S = 30.0
 """A link that never catches up must still page: an alert is held back no longer than this."""
 LONGEST_GAP_S = 10.0
@@ -30,6 +32,8 @@ class Reading(NamedTuple):
     time_s: float
     value: float | None
     """None ends a breach that has not fired yet, without vouching that all is well."""
+    wait_s: float = 0.0
+    """How much longer than its rule's `for_s` the breach must have lasted."""
 
 
 class Alert(Struct, frozen=True, omit_defaults=True):
@@ -41,6 +45,9 @@ class Alert(Struct, frozen=True, omit_defaults=True):
     read_s: float
     """The time of its latest reading."""
     value: float | None = None
+    """The measure when the state last changed."""
+    last_value: float | None = None
+    """The latest measure while it fires."""
     fired_s: float | None = None
     found_s: float = 0.0
     """When the server saw it fire, which after a replay is later than `fired_s`."""
@@ -97,6 +104,12 @@ class AlertMachine:
         self._rules: dict[str, list[NamedRule]] | None = None
         self._changes: list[Change] = []
 
+    def rules_on(self, metric: str, policy: Policy) -> list[NamedRule]:
+        """Those that cover the subject."""
+        is_known = self._rules is not None and policy is self._policy
+        rules = self._rules if is_known else policy.rules_for(self._subject)
+        return (rules or {}).get(metric, [])
+
     def step(self, readings: Iterable[Reading], policy: Policy, now_s: float) -> list[Change]:
         """Each metric's readings must be in order of time."""
         self._changes = []
@@ -119,12 +132,14 @@ class AlertMachine:
         return self._changes
 
     def _read(self, rule: NamedRule, reading: Reading, now_s: float) -> None:
-        metric, time_s, value = reading
+        metric, time_s, value, wait_s = reading
         is_breach = value is not None and rule.is_breached(value)
         shown = round(value, 4) if value is not None and metric in MEASURES else None
         before = alert = self._active.get(rule.name)
         if alert is not None:
-            is_after_gap = metric in MEASURES and time_s - alert.read_s > LONGEST_GAP_S
+            # An event vouches for all of its length, and scores only for their own times.
+            is_sampled = metric in MEASURES or metric == "not_measured"
+            is_after_gap = is_sampled and time_s - alert.read_s > LONGEST_GAP_S
             if alert.fired_s is not None:
                 self._read_firing(rule, alert, reading, is_after_gap, shown)
                 return
@@ -136,7 +151,7 @@ class AlertMachine:
         if alert is None:
             alert = Alert(rule.name, metric, rule.severity, _summary(rule), time_s, time_s, shown)
         alert = replace(alert, read_s=time_s)
-        if time_s - alert.start_s >= rule.for_s - _JITTER_S * (metric in MEASURES):
+        if time_s - alert.start_s >= rule.for_s + wait_s - _JITTER_S * (metric in MEASURES):
             alert = replace(alert, fired_s=time_s, found_s=now_s, value=shown)
         self._review(before, alert, now_s)
 
@@ -145,10 +160,12 @@ class AlertMachine:
     ) -> None:
         time_s = reading.time_s
         clear_s = None
+        if shown is not None:
+            alert = replace(alert, last_value=shown)
         if reading.value is not None and rule.is_clear(reading.value):
             clear_s = time_s if restart or alert.clear_s is None else alert.clear_s
             if time_s - clear_s >= rule.clear_for_s:
-                self._end(replace(alert, value=shown), time_s, "recovered")
+                self._end(alert, time_s, "recovered")
                 return
         self._active[rule.name] = replace(alert, read_s=time_s, clear_s=clear_s)
 
@@ -156,8 +173,9 @@ class AlertMachine:
         """Stores the alert, reports it if it looks different, and notifies when that is due."""
         silenced = self._policy.mutes(alert.rule, self._subject, now_s)
         is_owed = alert.fired_s is not None and not alert.notified
+        live_s = LIVE_S + JUDGING_S * (alert.metric in PICTURE_FAULTS)
         # While it is clearing, a replayed alert is over in all but name.
-        is_current = now_s - alert.read_s <= LIVE_S and not (alert.replayed and alert.clear_s)
+        is_current = now_s - alert.read_s <= live_s and not (alert.replayed and alert.clear_s)
         replayed = is_owed and not is_current and now_s - alert.found_s < LONGEST_HOLD_S
         notify = is_owed and not silenced and not replayed
         alert = replace(
@@ -172,7 +190,8 @@ class AlertMachine:
         if alert.fired_s is None:
             self._changes.append(Change(alert, withdrawn=True))
         else:
-            ended = replace(alert, end_s=max(time_s, alert.fired_s), reason=reason)
+            value = alert.value if alert.last_value is None else alert.last_value
+            ended = replace(alert, value=value, end_s=max(time_s, alert.fired_s), reason=reason)
             self._changes.append(Change(ended, notify=alert.notified))
 
 

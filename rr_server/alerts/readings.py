@@ -1,18 +1,18 @@
 """Turns scores, events and states into the readings that rules are judged on."""
 
-from collections.abc import Collection, Iterable, Iterator
-from typing import Any, get_args
+from collections.abc import Collection, Iterator
+from typing import Any
 
 from rr_server.alerts.machine import Reading
-from rrvqm.monitor.results import Event, EventType
+from rr_server.alerts.rules import EVENT_TYPES, PICTURE_FAULTS
+from rrvqm.monitor.results import Event
 
-_EVENT_TYPES: tuple[str, ...] = get_args(EventType)
-_SOURCE_DEPENDENT = {*_EVENT_TYPES, "coverage", "not_measured"}
+_UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
 _BLIND_STATES = {
-    "freeze": ("no_signal",),
-    "black": ("no_signal",),
+    "freeze": (*_UNALIGNED, "mismatch"),
+    "black": _UNALIGNED,
     "signal_lost": ("no_signal",),
-    "content_mismatch": ("no_signal", "waiting_for_source", "aligning", "mismatch"),
+    "content_mismatch": (*_UNALIGNED, "mismatch"),
 }
 """The states in which an event's absence does not show that its fault is over."""
 
@@ -34,24 +34,21 @@ def of_event(event: Event, is_new: bool, state: str) -> Iterator[Reading]:
         yield Reading(event.type, event.end, _absence(event.type, state))
 
 
-def of_state(state: str, lasting: Collection[str], time_s: float) -> Iterator[Reading]:
-    """`lasting` holds the types of the events that have not ended by `time_s`."""
-    for metric in _EVENT_TYPES:
-        yield Reading(metric, time_s, 1.0 if metric in lasting else _absence(metric, state))
+def of_state(
+    state: str, lasting: Collection[str], measured_s: float, judged_s: float | None
+) -> Iterator[Reading]:
+    """`lasting` holds the types of the events that have not ended.
+
+    Pictures are judged later than they are measured, and are known only up to `judged_s`.
+    """
+    for metric in EVENT_TYPES:
+        time_s = judged_s if metric in PICTURE_FAULTS else measured_s
+        if time_s is not None:
+            yield Reading(metric, time_s, 1.0 if metric in lasting else _absence(metric, state))
 
 
-def of_no_score(state: str, time_s: float) -> Reading:
-    """A lost signal and a wrong programme explain themselves, and have their own rules."""
-    return Reading("not_measured", time_s, None if state in ("no_signal", "mismatch") else 1.0)
-
-
-def excuse(readings: Iterable[Reading], until_s: float) -> Iterator[Reading]:
-    """Blanks what a missing source would cause, so that only the channel's alert is raised."""
-    for reading in readings:
-        if reading.time_s <= until_s and reading.metric in _SOURCE_DEPENDENT:
-            yield reading._replace(value=None)
-        else:
-            yield reading
+def of_no_score(is_explained: bool, time_s: float) -> Reading:
+    return Reading("not_measured", time_s, None if is_explained else 1.0)
 
 
 def _absence(metric: str, state: str) -> float | None:

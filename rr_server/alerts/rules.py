@@ -1,11 +1,11 @@
 """What an operator asks to be told about, and when to be left alone."""
 
 from fnmatch import fnmatchcase
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from rr_server.fields import Time
+from rr_server.fields import Time, keyword, unquoted
 from rrvqm.monitor.results import EventType
 
 Contribution = Literal[
@@ -17,6 +17,10 @@ Metric = Literal[Measure, Condition]
 Severity = Literal["info", "warning", "critical"]
 
 MEASURES: tuple[str, ...] = get_args(Measure)
+EVENT_TYPES: tuple[str, ...] = get_args(EventType)
+PICTURE_FAULTS = ("freeze", "black", "content_mismatch")
+SEVERITIES: tuple[str, ...] = get_args(Severity)
+"""The least first."""
 MAX_SILENCE_S = 366 * 86_400
 
 Pattern = Annotated[
@@ -25,9 +29,11 @@ Pattern = Annotated[
         pattern=r"^[A-Za-z0-9_.*?-]{1,64}$",
         description="A name, in which `*` stands for any text and `?` for one character.",
     ),
+    BeforeValidator(lambda name: str(name) if type(name) is int else name),
 ]
-Level = Annotated[float, Field(ge=-1e6, le=1e6, strict=True)]
-Duration = Annotated[float, Field(ge=0, le=86_400, strict=True)]
+UNQUOTED, ANY_CASE = BeforeValidator(unquoted), BeforeValidator(keyword)
+Level = Annotated[float, Field(ge=-1e6, le=1e6, strict=True), UNQUOTED]
+Duration = Annotated[float, Field(ge=0, le=86_400, strict=True), UNQUOTED]
 Note = Annotated[str, Field(max_length=500)]
 
 
@@ -46,10 +52,9 @@ class _Scope(BaseModel):
         )
 
 
-class Rule(_Scope):
-    """A measure that passes a level, or a condition that holds, for `for_s` seconds."""
+class RuleOptions(_Scope):
+    """All of a rule but its metric."""
 
-    metric: Metric
     above: Level | None = None
     below: Level | None = None
     clear: Level | None = Field(
@@ -60,10 +65,22 @@ class Rule(_Scope):
     clear_for_s: Duration = Field(
         default=0.0, description="How long all must be well before it resolves."
     )
-    severity: Severity = "warning"
-    role: Literal["any", "source", "receiver"] = "any"
+    severity: Annotated[Severity, ANY_CASE] = "warning"
+    role: Annotated[Literal["any", "source", "receiver"], ANY_CASE] = "any"
     description: Note = ""
-    enabled: bool = Field(default=True, strict=True)
+    enabled: Annotated[bool, Field(strict=True), UNQUOTED] = True
+
+
+class Rule(RuleOptions):
+    """A measure that passes a level, or a condition that holds, for `for_s` seconds."""
+
+    metric: Annotated[Metric, ANY_CASE]
+
+    def changed(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The fields of this rule with some replaced. A new threshold drops the old levels."""
+        is_new_level = any(changes.get(key) is not None for key in ("above", "below"))
+        levels = {"above", "below", "clear"} if is_new_level else set()
+        return self.model_dump(include=set(Rule.model_fields) - levels) | changes
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -110,7 +127,7 @@ class SilenceRequest(_Scope):
     rule: Pattern = "*"
     start: Time | None = None
     end: Time | None = None
-    duration_s: Annotated[float, Field(gt=0, le=MAX_SILENCE_S, strict=True)] | None = None
+    duration_s: Annotated[float, Field(gt=0, le=MAX_SILENCE_S, strict=True), UNQUOTED] | None = None
     comment: Note = ""
 
     @model_validator(mode="after")

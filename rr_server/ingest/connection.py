@@ -6,13 +6,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from rr_server.ingest.link import Gone, Link, Refused
+from rr_server.ingest.link import QUIET_S, Gone, Link, Refused
 from rr_server.ingest.tenure import Tenure
 from rr_server.services import Services
 from rr_server.store.records import Link as LinkRecord
 from rr_server.store.subjects import Fenced, Writer
 from rrvqm.errors import StoreError
-from rrvqm.wire.messages import MAX_UNACKED, WIRE_VERSION, Batch, Hello, InputStats, Welcome
+from rrvqm.wire.messages import (
+    CAPABILITIES,
+    MAX_UNACKED,
+    WIRE_VERSION,
+    Batch,
+    Hello,
+    InputStats,
+    Welcome,
+)
 
 _CHECKPOINT_S = 1.25
 """A little longer than between scores, so that a locked receiver commits only with those."""
@@ -35,6 +43,9 @@ class Connection(ABC):
         self._record = tenure.record
         self._measured_s: float | None = None
         """When the newest batch was made, on our clock."""
+        self._has_new_batch = False
+        self._awaited_s = time.time()
+        """Since when the agent has been free to send a batch, and has not."""
         self._is_urgent = True
         """Something has happened that should not wait for the next checkpoint."""
         self._wait_s = _CHECKPOINT_S
@@ -53,6 +64,11 @@ class Connection(ABC):
     def _is_finished(self) -> bool:
         """Whether the batch that ends the run has been dealt with."""
 
+    @property
+    @abstractmethod
+    def _judged_s(self) -> float | None:
+        """Up to when it is known whether its pictures had a fault."""
+
     @abstractmethod
     async def _handle(self, batches: list[Batch]) -> None:
         """Called at least every `_wait_s`. Results go to the ledger, followed by `_save`."""
@@ -66,7 +82,10 @@ class Connection(ABC):
         self._begin()
         record = self._record
         self._link.last_seq = acked = record.acked
-        await self._link.send(Welcome(WIRE_VERSION, self._hello.clock_s, time.time(), acked))
+        shared = tuple(name for name in CAPABILITIES if name in self._hello.capabilities)
+        await self._link.send(
+            Welcome(WIRE_VERSION, self._hello.clock_s, time.time(), acked, shared)
+        )
         listener = asyncio.create_task(self._link.listen())
         try:
             # An agent that missed the acknowledgement of its goodbye has it now.
@@ -130,14 +149,17 @@ class Connection(ABC):
             link.batches += 1
             link.last_seq = batch.seq
         self._measured_s = min(batch.made_s + batch.clock_offset_s, time.time())
+        self._has_new_batch = True
         record.input = batch.stats or record.input
-        record.stopped |= batch.end
+        if batch.end:
+            self._ledger.note_run_end(self._measured_s)
+            record.stopped = not batch.handover
 
     async def _checkpoint(self) -> None:
         record, services = self._record, self._services
         self._account()
-        self._ledger.read_presence(self._measured_s, time.time())
-        self._measured_s, self._is_urgent = None, False
+        self._read_presence()
+        self._has_new_batch = self._is_urgent = False
         self._save()
         acked_before, record.acked = record.acked, self._acked
         await self._tenure.commit()
@@ -149,12 +171,22 @@ class Connection(ABC):
             self._registered_s = self._checkpoint_s
             await services.index.register(self._ledger.subject)
 
+    def _read_presence(self) -> None:
+        """An agent whose video thread hangs still pings, and must not pass for a healthy one."""
+        record, now_s = self._record, time.time()
+        if self._has_new_batch or record.link.last_seq - record.acked >= MAX_UNACKED:
+            self._awaited_s = now_s
+        if now_s - self._awaited_s > QUIET_S:
+            self._ledger.read_idleness(self._awaited_s, now_s)
+        else:
+            self._ledger.read_presence(self._measured_s, now_s, self._judged_s)
+
     def _account(self) -> None:
         link, received = self._record.link, self._link.received_bytes
         self._checkpoint_s = time.monotonic()
         if received > self._counted_bytes:
             link.seen_s = time.time()
-        if self._measured_s is not None:
+        if self._has_new_batch and self._measured_s is not None:
             link.lag_s = round(link.seen_s - self._measured_s, 3)
         link.bytes += received - self._counted_bytes
         self._counted_bytes = received

@@ -22,7 +22,7 @@ from rr_server.subject import Subject
 from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
-from rrvqm.wire.messages import WIRE_VERSION, Hello, Refusal
+from rrvqm.wire.messages import NO_VIDEO, WIRE_VERSION, Hello, Refusal
 
 logger = logging.getLogger(__name__)
 
@@ -102,10 +102,11 @@ class AgentEndpoint:
 
         logger.info("%s %s is connected", subject.role, subject)
         tenure = Tenure(services, holding)
+        await tenure.recover()
         services.stats.connections[subject.role] += 1
         try:
-            if hello.spec is not None and subject.receiver is None:
-                await SourceConnection(services, link, hello, tenure, hello.spec).serve()
+            if subject.receiver is None:
+                await SourceConnection(services, link, hello, tenure).serve()
             else:
                 with self._feeds.use(hello.channel) as feed:
                     await ReceiverConnection(services, link, hello, tenure, feed).serve()
@@ -136,6 +137,8 @@ def _check(hello: Hello) -> Subject:
             raise WireError("a destination's hello must name its receiver")
         return Subject(hello.channel, hello.receiver)
     if hello.spec is None:
+        if NO_VIDEO in hello.capabilities:
+            return Subject(hello.channel)
         raise WireError("a source's hello must have a spec")
     if hello.spec.profile == "exact":
         raise Refused("profile", "the exact profile is for compare only: use full or compact")

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,7 +10,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
+from rr_server.alerts.inhibition import SETTLING_S, SourceStatus
 from rr_server.ingest.slice_cache import SliceCache
+from rr_server.store.records import Record
 from rr_server.store.reference import ReferenceStore, Tail
 from rrvqm.errors import WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
@@ -33,9 +36,13 @@ class _Run:
     codec: SliceCodec
     seq: int = 0
     sad: float | None = None
-    video_s: float = 0.0
+    video_s: float = -math.inf
     """When the last batch with frames in it was made."""
     stalled_s: float = 0.0
+    read_s: float = 0.0
+    """When its last batch was read, on our monotonic clock."""
+    gap_s: float = -math.inf
+    """When its video was last missing, on our clock. Before the run began, it was."""
 
 
 class Feed:
@@ -51,8 +58,7 @@ class Feed:
         self._refreshing: asyncio.Task[None] | None = None
         self.runs: dict[str, Reference] = {}
         self.latest: str | None = None
-        self.is_source_away = False
-        """The channel has a source, which is silent, stopped or without video."""
+        self.source = SourceStatus()
 
     async def refresh(self, also: str | None) -> None:
         """Brings `runs` up to date. It then holds the latest run and `also`, if Redis does."""
@@ -89,11 +95,6 @@ class Feed:
     async def _refresh(self) -> None:
         started_s = time.monotonic()
         tail = await self._catch_up(self.latest or "")
-        known = self._known.get(tail.latest_run or "")
-        missed_s = tail.quiet_s + (known.stalled_s if known else 0.0)
-        self.is_source_away = tail.latest_run is not None and (
-            not tail.is_live or missed_s > _AWAY_S
-        )
         self._wanted_s = {r: at for r, at in self._wanted_s.items() if at > started_s - _UNUSED_S}
         wanted = {*self._wanted_s, *filter(None, [tail.latest_run])}
         for run in wanted - {self.latest}:
@@ -103,7 +104,26 @@ class Feed:
         for run in self._known.keys() - wanted - self._wanted_s.keys():
             del self._known[run]
             self.runs.pop(run, None)
+        self.source = await self._source_status(tail)
         self._refreshed_s = started_s
+
+    async def _source_status(self, tail: Tail) -> SourceStatus:
+        if tail.latest_run is None:
+            return SourceStatus()
+        known, now_s = self._known.get(tail.latest_run), time.time()
+        missed_s = tail.quiet_s
+        if known is not None:
+            # The record of an agent that hangs is still written, but its batches stop.
+            missed_s = max(missed_s, time.monotonic() - known.read_s) + known.stalled_s
+        is_away = tail.state != "live" or missed_s > _AWAY_S
+        gap_s = max(self.source.gap_s, known.gap_s if known else -math.inf)
+        if tail.state == "no_signal" and tail.quiet_s <= _AWAY_S:
+            gap_s = now_s
+        # An alert may fire just as its fault ends, so the record is read a little longer.
+        if is_away or now_s < gap_s + SETTLING_S:
+            record = await self._store.source_record(self._channel) or Record()
+            return SourceStatus(is_away, record.stopped, gap_s, list(record.alerts.values()))
+        return SourceStatus(gap_s=gap_s)
 
     async def _open(self, run: str) -> bool:
         spec = await self._store.spec(self._channel, run)
@@ -128,7 +148,9 @@ class Feed:
     def _add(self, known: _Run, reference: Reference, data: bytes) -> None:
         batch = decode_from_agent(data)
         assert isinstance(batch, Batch)
-        known.seq = batch.seq
+        known.seq, known.read_s = batch.seq, time.monotonic()
+        if batch.made_s - known.video_s > _AWAY_S:
+            known.gap_s = min(batch.made_s + batch.clock_offset_s, time.time())
         known.video_s = batch.made_s if batch.signatures else known.video_s
         known.stalled_s = batch.made_s - known.video_s
         known.sad = known.sad if batch.sad is None else batch.sad

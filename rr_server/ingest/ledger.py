@@ -1,23 +1,28 @@
 """Turns what happens to one subject into its record, and the writes that make that durable."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 
-from rr_server.alerts import readings
+from rr_server.alerts import inhibition, readings
+from rr_server.alerts.inhibition import SETTLING_S, SourceStatus
 from rr_server.alerts.machine import LIVE_S, AlertMachine, Change, Reading, Reason
 from rr_server.alerts.policy import Policy
 from rr_server.fields import rfc3339, to_ms
 from rr_server.store.records import FRESH_S, SPARKLINE_S, Bucket, Entry, Record
 from rr_server.store.subjects import Writes
 from rr_server.subject import Subject
+from rrvqm.monitor.incidents import Incidents
 from rrvqm.monitor.results import Event, Score
 from rrvqm.parametric.expected import Expectation
 
 _DECIMALS = 6
 _FURTHEST_AHEAD_S = 60.0
 """Times must rise, so one from a broken clock would otherwise spoil all that follow."""
+_PARTING_S = 3.0
+"""A run's last frame is at most this long before its end, or the signal would count as lost."""
 
 _to_json = msgspec.json.Encoder().encode
 
@@ -32,6 +37,8 @@ class Ledger:
         self.writes = Writes()
         self._readings: list[Reading] = []
         self._alerts = AlertMachine(subject, record.alerts)
+        self._source = SourceStatus()
+        self._run_end_s = math.inf
 
     def set_state(self, state: str, now_s: float) -> bool:
         """Whether it changed."""
@@ -63,12 +70,108 @@ class Ledger:
         record.minute.add(Bucket.of_score(time_s, document["vqm"], document["expected_vqm"]))
 
     def add_event(self, event: Event) -> None:
+        is_new = _identity(event) not in map(_identity, self.record.events)
+        is_cut_short = event.end is not None and event.end >= self._run_end_s - _PARTING_S
+        state = "no_signal" if is_cut_short else self._known_state
+        self._readings += readings.of_event(event, is_new, state)
+        self._store_event(event)
+
+    def note_run_end(self, end_s: float) -> None:
+        """The events that end with a run have not been seen to recover."""
+        self._run_end_s = end_s
+
+    def resume_events(self, incidents: Incidents, is_same_run: bool) -> None:
+        """Makes the record and a new connection's `incidents` agree on what is under way.
+
+        They differ after the agent was restarted, and when the snapshot could not be read. An
+        event that nothing would end is ended here, and is found again if its fault lasts.
+        """
+        ends = {_identity(event): event.end for event in incidents.take()}
+        for event in self.record.events:
+            if is_same_run and event.type == "signal_lost":
+                # The run's next batch says whether it lasts.
+                incidents.under_way.setdefault(event.type, event)
+        lasting = {_identity(event): event for event in incidents.under_way.values()}
+        for event in self.record.events:
+            if lasting.pop(_identity(event), None) is None:
+                end_s = max(ends.get(_identity(event)) or self.record.link.seen_s, event.start)
+                self._store_event(msgspec.structs.replace(event, end=end_s))
+                self._readings.append(Reading(event.type, end_s, None))
+        for event in lasting.values():
+            self.add_event(event)
+
+    def note_source(
+        self, source: SourceStatus, delay_s: float, policy: Policy, now_s: float
+    ) -> None:
+        """For a receiver, which shows the source's video `delay_s` later."""
+        record, self._source = self.record, source
+        self.unsettle(source.gap_s + delay_s)
+        if source.alerts and source.speaks_for(self._alerts.rules_on("signal_lost", policy)):
+            record.excused_until_s = now_s + delay_s + SETTLING_S
+        elif source.is_away:
+            # Its alert has ended without a recovery, so no video is on its way.
+            record.excused_until_s = min(record.excused_until_s, now_s + SETTLING_S)
+
+    def unsettle(self, until_s: float) -> None:
+        """Until then, and a little longer, the receiver may show what the source's agent missed."""
+        self.record.unsettled_until_s = max(self.record.unsettled_until_s, until_s + SETTLING_S)
+
+    def read_presence(
+        self, measured_s: float | None, now_s: float, judged_s: float | None = math.inf
+    ) -> None:
+        """The agent is here. Its batches reach to `measured_s`, and are judged up to `judged_s`."""
         record = self.record
-        start_ms = to_ms(event.start)
-        others = [e for e in record.events if (e.type, to_ms(e.start)) != (event.type, start_ms)]
-        is_new = len(others) == len(record.events)
-        record.events = [*others, event] if event.end is None else others
-        self._readings += readings.of_event(event, is_new, self._known_state)
+        self._readings.append(Reading("agent_silent", now_s, 0.0))
+        if measured_s is None or self._run_end_s < math.inf:
+            return
+        judged_s = None if judged_s is None else min(judged_s, measured_s)
+        lasting = {event.type for event in record.events}
+        self._readings += readings.of_state(self._known_state, lasting, measured_s, judged_s)
+        # An agent that is out of touch cannot be brought to a lock, so that time does not count.
+        is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
+        if is_due and measured_s - record.scored_ms / 1000 > FRESH_S:
+            # A lost signal and a wrong programme have rules of their own, unless those are held.
+            is_mismatch = record.state == "mismatch" and measured_s > record.unsettled_until_s
+            is_explained = record.state == "no_signal" or is_mismatch
+            self._readings.append(readings.of_no_score(is_explained, measured_s))
+
+    def read_silence(self, reachable_since_s: float, now_s: float) -> None:
+        """The agent is away. While we could not be reached, that was no fault of its own."""
+        self.read_idleness(max(self.record.link.seen_s, reachable_since_s), now_s)
+
+    def read_idleness(self, since_s: float, now_s: float) -> None:
+        """The agent has measured nothing since then, whether or not it is connected."""
+        counted = [a for a in self.record.alerts.values() if a.metric == "agent_silent"]
+        if any(alert.start_s < since_s for alert in counted):
+            self._readings.append(Reading("agent_silent", since_s, None))
+        self._readings += (Reading("agent_silent", time_s, 1.0) for time_s in (since_s, now_s))
+
+    def decide_alerts(self, policy: Policy, now_s: float) -> None:
+        found, self._readings = self._readings, []
+        record = self.record
+        kept = inhibition.inhibit(found, record.excused_until_s, record.unsettled_until_s)
+        lost = next((event for event in record.events if event.type == "signal_lost"), None)
+        if lost and self._source.is_away and not self._source.is_stopped:
+            kept = inhibition.defer(kept, lost.start)
+        self._post(self._alerts.step(kept, policy, now_s))
+
+    def close(self, reason: Reason, now_s: float) -> None:
+        """The subject is gone on purpose: nothing of it stays open."""
+        for event in list(self.record.events):
+            self._store_event(msgspec.structs.replace(event, end=max(now_s, event.start)))
+        self._readings = []
+        self._post(self._alerts.end_all(reason, now_s))
+
+    @property
+    def _known_state(self) -> str:
+        """An agent that has just been restarted has yet to show that it has video."""
+        if not self.record.input.frames or self.record.state == "no_signal":
+            return "no_signal"
+        return "waiting_for_source" if self._source.is_away else self.record.state
+
+    def _store_event(self, event: Event) -> None:
+        others = [other for other in self.record.events if _identity(other) != _identity(event)]
+        self.record.events = [*others, event] if event.end is None else others
         document = {
             "type": event.type,
             "channel": self.subject.channel,
@@ -78,43 +181,7 @@ class Ledger:
             "detail": event.detail,
         }
         end_ms = None if event.end is None else to_ms(event.end)
-        self.outbox.append(Entry("events", event.type, start_ms, end_ms, _text(document)))
-
-    def read_presence(self, measured_s: float | None, now_s: float) -> None:
-        """The agent is here, and what it measured up to `measured_s` has been judged."""
-        record = self.record
-        self._readings.append(Reading("agent_silent", now_s, 0.0))
-        if measured_s is None:
-            return
-        lasting = {event.type for event in record.events}
-        self._readings += readings.of_state(self._known_state, lasting, measured_s)
-        if self.subject.receiver is not None and measured_s - record.scored_ms / 1000 > FRESH_S:
-            self._readings.append(readings.of_no_score(record.state, measured_s))
-
-    def read_silence(self, reachable_since_s: float, now_s: float) -> None:
-        """The agent is away. While we could not be reached, that was no fault of its own."""
-        since_s = max(self.record.link.seen_s, reachable_since_s)
-        counted = [a for a in self.record.alerts.values() if a.metric == "agent_silent"]
-        if any(alert.start_s < since_s for alert in counted):
-            self._readings.append(Reading("agent_silent", since_s, None))
-        self._readings += (Reading("agent_silent", time_s, 1.0) for time_s in (since_s, now_s))
-
-    def decide_alerts(self, policy: Policy, now_s: float) -> None:
-        found, self._readings = self._readings, []
-        excused = readings.excuse(found, self.record.excused_until_s)
-        self._post(self._alerts.step(excused, policy, now_s))
-
-    def close(self, reason: Reason, now_s: float) -> None:
-        """The subject is gone on purpose: nothing of it stays open."""
-        for event in list(self.record.events):
-            self.add_event(msgspec.structs.replace(event, end=max(now_s, event.start)))
-        self._readings = []
-        self._post(self._alerts.end_all(reason, now_s))
-
-    @property
-    def _known_state(self) -> str:
-        """An agent that has just been restarted has yet to show that it has video."""
-        return self.record.state if self.record.input.frames else "no_signal"
+        self.outbox.append(Entry("events", event.type, to_ms(event.start), end_ms, _text(document)))
 
     def _post(self, changes: Iterable[Change]) -> None:
         for alert, notify, withdrawn in changes:
@@ -138,6 +205,10 @@ class Ledger:
             "expected_reason": expectation.reason,
         }
         return _rounded(document)
+
+
+def _identity(event: Event) -> tuple[str, int]:
+    return event.type, to_ms(event.start)
 
 
 def _rounded(document: dict[str, Any]) -> dict[str, Any]:

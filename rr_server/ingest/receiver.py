@@ -16,8 +16,6 @@ from rrvqm.wire.messages import Batch, Hello, Pins
 
 _IDLE_S = 1.0
 _WAITING_S = 0.2
-_SETTLING_S = 3.0
-"""After a source is back, and its video has had time to arrive, faults still under way end."""
 
 
 class ReceiverConnection(Connection):
@@ -30,6 +28,7 @@ class ReceiverConnection(Connection):
         self._feed = feed
         self._stored_pins = tenure.holding.pins
         self._session = ReceiverSession(hello.run, settings, self._pins(), tenure.holding.snapshot)
+        self._ledger.resume_events(self._session.incidents, self._record.run == hello.run)
 
     @property
     def _acked(self) -> int:
@@ -38,6 +37,10 @@ class ReceiverConnection(Connection):
     @property
     def _is_finished(self) -> bool:
         return self._session.finished
+
+    @property
+    def _judged_s(self) -> float | None:
+        return self._session.judged_s
 
     def _pins(self) -> Pins:
         stored = self._stored_pins
@@ -62,14 +65,14 @@ class ReceiverConnection(Connection):
         now_s = time.time()
         self._is_urgent |= self._ledger.set_state(session.state, now_s)
         self._is_urgent |= bool(outcome.scores or outcome.events)
+        delay_s = max(session.delay_s or 0.0, 0.0)
+        self._ledger.note_source(feed.source, delay_s, self._services.policies.current, now_s)
+        if session.state == "mismatch" and session.may_predate_source:
+            self._ledger.unsettle(now_s)
         for event in outcome.events:
             self._ledger.add_event(event)
         for score in outcome.scores:
             self._add_score(score, now_s)
-        is_too_early = session.state == "mismatch" and session.may_predate_source
-        if feed.is_source_away or is_too_early:
-            delay_s = session.calibration.delay_s if session.calibration else 0.0
-            self._record.excused_until_s = now_s + max(delay_s, 0.0) + _SETTLING_S
 
         # A session works through a backlog in small steps, so that others get their turns.
         self._wait_s = 0.0 if session.busy else _WAITING_S if session.waiting else _IDLE_S

@@ -9,7 +9,6 @@ from rr_server.services import Services
 from rrvqm.errors import WireError
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
-from rrvqm.model.spec import FeatureSpec
 from rrvqm.monitor.source_watch import SourceWatch
 from rrvqm.wire.messages import Batch, Hello
 
@@ -19,18 +18,28 @@ def full_slice_bytes(video: VideoFormat) -> int:
     return video.width * video.height * (6 + 2 * slice_frames(video.fps)) * 2 // 64
 
 
+def _check_sizes(batch: Batch, video: VideoFormat) -> None:
+    """Slices are stored unread, and a broken source must not fill the Redis that all share."""
+    largest = 2 * full_slice_bytes(video) + 4096
+    for one in batch.slices:
+        if len(one.data) > largest:
+            raise WireError(
+                f"a slice of {len(one.data)} bytes is over the size limit of {largest} for {video}"
+            )
+
+
 class SourceConnection(Connection):
-    def __init__(
-        self, services: Services, link: Link, hello: Hello, tenure: Tenure, spec: FeatureSpec
-    ) -> None:
+    """A run without a spec has no video, and so adds nothing to the reference."""
+
+    def __init__(self, services: Services, link: Link, hello: Hello, tenure: Tenure) -> None:
         super().__init__(services, link, hello, tenure)
         record = self._record
         is_resumed = record.run == hello.run
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
-        self._spec = record.spec = spec
-        self._largest_slice = 2 * full_slice_bytes(spec.format) + 4096
-        self._watch = SourceWatch(hello.run, spec, tenure.holding.snapshot)
+        record.spec = hello.spec or record.spec
+        self._watch = SourceWatch(hello.run, hello.spec, tenure.holding.snapshot)
+        self._ledger.resume_events(self._watch.incidents, is_resumed)
 
     @property
     def _acked(self) -> int:
@@ -40,14 +49,19 @@ class SourceConnection(Connection):
     def _is_finished(self) -> bool:
         return self._has_ended
 
+    @property
+    def _judged_s(self) -> float | None:
+        return self._watch.judged_s
+
     async def _handle(self, batches: list[Batch]) -> None:
+        run, spec = self._hello.run, self._hello.spec
         for batch in batches:
-            self._check_sizes(batch)
+            if spec is not None:
+                _check_sizes(batch, spec.format)
             with self._metered():
                 events = self._watch.feed(batch)
-            await self._services.reference.append(
-                self._tenure.holding, self._hello.run, self._spec, batch
-            )
+            if spec is not None:
+                await self._services.reference.append(self._tenure.holding, run, spec, batch)
             self._stored, self._has_ended = batch.seq, batch.end
             if batch.sad is not None:
                 self._record.sad = batch.sad
@@ -56,15 +70,6 @@ class SourceConnection(Connection):
                 self._ledger.add_event(event)
                 self._is_urgent = True
         self._note_state()
-
-    def _check_sizes(self, batch: Batch) -> None:
-        """Slices are stored unread, and a broken source must not fill the Redis that all share."""
-        for one in batch.slices:
-            if len(one.data) > self._largest_slice:
-                raise WireError(
-                    f"a slice of {len(one.data)} bytes is over the size limit of "
-                    f"{self._largest_slice} for {self._spec.format}"
-                )
 
     def _note_state(self) -> None:
         state = "no_signal" if self._watch.no_signal else "live"

@@ -5,11 +5,13 @@ import time
 
 import msgspec
 
-from rr_server.api.models import Alert
+from rr_server.alerts import machine
+from rr_server.api import models
 from rr_server.ingest.ledger import Ledger
 from rr_server.services import Services
 from rr_server.store.records import Record
 from rr_server.store.subjects import Holding, Writer, Writes
+from rrvqm.monitor.results import Event
 
 _to_json = msgspec.json.Encoder().encode
 
@@ -22,6 +24,19 @@ class Tenure:
         self.holding = holding
         self.ledger = Ledger(holding.subject, holding.record or Record(), holding.outbox)
         self.record = self.ledger.record
+
+    async def recover(self) -> None:
+        """Without a readable record, takes what is open from the journals, so that it can end."""
+        if self.holding.record is not None:
+            return
+        journals, subject = self._services.journals, self.holding.subject
+        async for line in journals.read("events", subject, only=["open"]):
+            event = models.Event.model_validate_json(line.document)
+            self.record.events.append(
+                Event(event.type, event.start.timestamp(), None, event.detail)
+            )
+        async for line in journals.read("alerts", subject, only=["open"]):
+            self.record.alerts[line.name] = _active(models.Alert.model_validate_json(line.document))
 
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
         """Decides the alerts, and stores them with all else that is new, or nothing."""
@@ -41,7 +56,7 @@ class Tenure:
         for entry in self.ledger.outbox:
             await services.journals.put(subject, entry)
             if entry.notify:
-                await services.notifier.enqueue(Alert.model_validate_json(entry.document))
+                await services.notifier.enqueue(models.Alert.model_validate_json(entry.document))
         self.ledger.outbox.clear()
 
     async def release(self, writer: Writer) -> None:
@@ -63,3 +78,10 @@ class Tenure:
     async def _remove(self) -> None:
         await self._services.index.unregister(self.holding.subject)
         await self._services.subjects.erase(self.holding)
+
+
+def _active(shown: models.Alert) -> machine.Alert:
+    start_s = shown.start.timestamp()
+    fired_s = shown.fired.timestamp() if shown.fired else None
+    kept = shown.model_dump(include={"rule", "metric", "severity", "summary", "value", "notified"})
+    return machine.Alert(**kept, start_s=start_s, read_s=start_s, fired_s=fired_s)

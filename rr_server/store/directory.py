@@ -46,10 +46,10 @@ class Directory:
     async def source(self, channel: str) -> Source | None:
         subject = Subject(channel)
         record = decode_record(await self._lane.call("HGET", keys.state(subject), "record"))
-        if record is None or record.spec is None:
+        if record is None:
             return None
-        spec = msgspec.to_builtins(record.spec)
-        own = {"format": spec["format"], "profile": spec["profile"], "sad": record.sad}
+        spec = msgspec.to_builtins(record.spec) or {}
+        own = {"format": spec.get("format"), "profile": spec.get("profile"), "sad": record.sad}
         return Source.model_validate(_agent(subject, record) | own)
 
     async def summaries(self, subjects: Sequence[Subject]) -> list[ReceiverSummary]:

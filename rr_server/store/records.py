@@ -76,6 +76,9 @@ class Record(Struct):
     events: list[Event] = []
     """Those that have not ended."""
     excused_until_s: float = 0.0
+    """Until when the alert of a receiver's source speaks for it."""
+    unsettled_until_s: float = 0.0
+    """Until when it may differ from its source because of a gap in the source's video."""
     alerts: dict[str, Alert] = {}
 
 
@@ -102,3 +105,12 @@ def decode_record(data: bytes | None) -> Record | None:
     except msgspec.DecodeError as error:
         logger.warning("ignored a damaged record: %s", error)
         return None
+
+
+def decode_outbox(data: bytes | None) -> list[Entry]:
+    """A damaged one counts as empty, or its agent could never connect again."""
+    try:
+        return msgspec.json.decode(data, type=list[Entry]) if data else []
+    except msgspec.DecodeError as error:
+        logger.warning("ignored a damaged outbox: %s", error)
+        return []

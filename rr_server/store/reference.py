@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Argument, Script, Store
+from rr_server.store.records import Record, decode_record
 from rr_server.store.subjects import Fenced, Holding
 from rr_server.subject import Subject
 from rrvqm.errors import WireError
@@ -51,8 +52,8 @@ return {source[1], source[2], now - (source[3] or 0), batches}
 
 class Tail(NamedTuple):
     latest_run: str | None
-    is_live: bool
-    """Whether the source's agent is connected and has video."""
+    state: str | None
+    """The source's, as it was last stored."""
     quiet_s: float
     """Since anything was stored for the source."""
     batches: list[bytes]
@@ -105,9 +106,17 @@ class ReferenceStore:
         latest, state, quiet_ms, batches = await self._store.live.run(
             _TAIL, names, f"{after_seq + 1}-0", _PAGE
         )
-        return Tail(latest.decode() if latest else None, state == b"live", quiet_ms / 1000, batches)
+        return Tail(_text(latest), _text(state), quiet_ms / 1000, batches)
+
+    async def source_record(self, channel: str) -> Record | None:
+        key = keys.state(Subject(channel))
+        return decode_record(await self._store.live.call("HGET", key, "record"))
 
     async def features(self, channel: str, run: str, index: int) -> bytes | None:
         key = keys.run_part(channel, run, "slices")
         found = await self._store.features.call("XRANGE", key, f"{index}-1", f"{index}-1")
         return bytes(found[0][1][b"features"]) if found else None
+
+
+def _text(data: bytes | None) -> str | None:
+    return data.decode() if data else None

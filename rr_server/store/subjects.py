@@ -4,12 +4,10 @@ import secrets
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-import msgspec
-
 from rr_server.settings import Settings
 from rr_server.store import journal, keys
 from rr_server.store.client import LUA_NOW, Argument, Script, Store
-from rr_server.store.records import SILENT_S, Bucket, Entry, Record, decode_record
+from rr_server.store.records import SILENT_S, Bucket, Entry, Record, decode_outbox, decode_record
 from rr_server.subject import Subject
 from rrvqm.errors import RrvqmError
 
@@ -180,5 +178,5 @@ class Subjects:
 
 def _holding(subject: Subject, fence: str, held: list[bytes | None]) -> Holding:
     record, snapshot, pins, outbox = held
-    entries = msgspec.json.decode(outbox, type=list[Entry]) if outbox else []
+    entries = decode_outbox(outbox)
     return Holding(subject, fence, decode_record(record), snapshot or None, pins or None, entries)

@@ -85,6 +85,18 @@ def test_a_refusal_for_good_is_raised_and_not_fought(script):
         flush(uplink)
 
 
+def test_a_source_without_video_outlasts_a_server_that_needs_a_spec(caplog):
+    refusal = Refusal("protocol", "a source's hello must have a spec")
+    with (
+        ScriptedServer([refusal]) as server,
+        closing(Uplink(Endpoint.parse(server.url), hello("news", spec=None), 60)) as uplink,
+    ):
+        uplink.send(Batch(1, time.monotonic(), end=True, handover=True))
+        flush(uplink)
+    assert "takes no source without video" in caplog.text
+    assert [(batch.end, batch.handover) for batch in server.stored] == [(True, False)]
+
+
 def test_a_server_that_accepts_and_hangs_up_is_tried_ever_more_slowly():
     with sending(*[[welcome(), None]] * 4) as (server, uplink):
         flush(uplink)

@@ -16,7 +16,7 @@ from rr_cli.demo.scene import Scene
 from rrvqm.picture import Picture
 from tests.support.agent_process import AgentProcess
 from tests.support.servers import AlertmanagerProcess, ServerProcess, wait_until
-from tests.support.video import UdpSender, pictures, write_clip
+from tests.support.video import UdpSender, free_udp_port, pictures, write_clip
 from tests.support.webhook import Webhook
 
 HAS_ALERTMANAGER = shutil.which("prometheus-alertmanager") is not None
@@ -90,6 +90,39 @@ def test_blur_fires_and_resolves_and_a_dead_feed_is_the_channels_alert(tmp_path,
         wait_until(lambda: len(hook.accepted) == 3, 60)
         lost = server.items("/v1/alerts", rule="lost")
         assert [(alert["receiver"], alert["state"]) for alert in lost] == [(None, "firing")]
+
+
+def test_a_channel_that_is_off_air_goes_on_alerting_when_its_agent_is_restarted(tmp_path):
+    def firing():
+        return {alert["receiver"] for alert in server.items("/v1/alerts", state="firing")}
+
+    def ends():
+        bodies = [told for told in hook.accepted if told["state"] == "resolved"]
+        return [told["reason"] for told in bodies if told["receiver"] is None]
+
+    ports = free_udp_port(), free_udp_port()
+    sent, received = (f"udp://127.0.0.1:{port}" for port in ports)
+    with ExitStack() as stack:
+        hook = stack.enter_context(Webhook())
+        config = f"[alerts]\ngroup_wait_s = 0\n[webhooks.ops]\nurl = '{hook.url}'\n"
+        config += "[rules.signal_lost]\nfor_s = 1\nclear_for_s = 0\n"
+        server = stack.enter_context(ServerProcess(tmp_path, config))
+        with UdpSender(broadcast(bool), *ports):
+            first = stack.enter_context(AgentProcess(sent, server.url, "news"))
+            stack.enter_context(AgentProcess(received, server.url, "news", "kitchen"))
+            wait_until(lambda: server.scores("news", "kitchen"), 180, "a score")
+        wait_until(lambda: None in firing(), 60, "the channel's alert")
+
+        assert first.stop() == 0
+        wait_until(lambda: firing() == {"kitchen"}, 60, "the receiver to speak for itself")
+        second = stack.enter_context(AgentProcess(sent, server.url, "news"))
+        wait_until(lambda: None in firing(), 120, "the new agent's alert")
+        assert server.get("/v1/channels/news")["source"]["state"] == "no_signal"
+
+        with UdpSender(broadcast(bool), *ports):
+            wait_until(lambda: not firing() and ends()[-1:] == ["recovered"], 120, "the recovery")
+        assert "stopped" in ends()
+        assert second.process.poll() is None, second.log
 
 
 def test_a_receiver_that_still_shows_what_the_source_never_saw_raises_no_alert(tmp_path):

@@ -130,6 +130,28 @@ class ReceiverSession:
         return self._aligner.calibration() if self._aligner else None
 
     @property
+    def delay_s(self) -> float | None:
+        """As last measured, even if the lock has been lost since."""
+        return self._stored.belief.delay_s
+
+    @property
+    def incidents(self) -> Incidents:
+        return self._stored.incidents
+
+    @property
+    def judged_s(self) -> float | None:
+        """Up to this time, it is known whether the picture was frozen, black or the wrong one."""
+        belief = self._stored.belief
+        if self._aligner is None:
+            return None
+        sign = self._aligner.case.received.track.at(belief.frontier - 1)
+        if sign is None:
+            return None
+        hold = belief.pictures.hold
+        # A freeze whose picture has begun to move will end where the motion began.
+        return hold.moving_since_s if hold and hold.moving else float(sign["seen_s"])
+
+    @property
     def damage(self) -> bytes:
         """The heat map of the last second or two; see `SliceValues.damage`."""
         return b"" if self._damage is None else np.rint(self._damage).astype(np.uint8).tobytes()
@@ -189,9 +211,9 @@ class ReceiverSession:
             self._aligner = None
 
     def _switch(self, reference: Reference) -> None:
-        stored, old = self._stored, self._stored.belief
+        stored, old, judged_s = self._stored, self._stored.belief, self.judged_s
         old.pictures.interrupt(stored.incidents)
-        stored.incidents.end("content_mismatch", stored.input.made_s or 0.0)
+        stored.incidents.end("content_mismatch", judged_s or stored.input.made_s or 0.0)
         stored.window = Window()
         self._backlog.give_up_slices()
         belief = Belief(delay_s=old.delay_s, delay_is_firm=old.delay_is_firm)

@@ -27,18 +27,26 @@ class _State(Struct):
 
 
 class SourceWatch:
-    def __init__(self, run: str, spec: FeatureSpec, snapshot: bytes | None = None) -> None:
+    """A run with no `spec` is that of an agent that has yet to get video."""
+
+    def __init__(self, run: str, spec: FeatureSpec | None, snapshot: bytes | None = None) -> None:
         state = snapshots.restore(snapshot, _State) or _State(run)
         if state.run != run:
             state.incidents.end_all(state.input.made_s or 0.0)
             state = _State(
                 run, input=InputWatch(format=state.input.format), incidents=state.incidents
             )
-        self._state, self._format = state, spec.format
+        self._state, self._format = state, spec.format if spec else None
+        self.judged_s: float | None = None
+        """Up to this time, it is known whether the picture was still or black."""
+
+    @property
+    def incidents(self) -> Incidents:
+        return self._state.incidents
 
     @property
     def no_signal(self) -> bool:
-        return "signal_lost" in self._state.incidents.under_way
+        return self._format is None or "signal_lost" in self._state.incidents.under_way
 
     def snapshot(self) -> bytes:
         return snapshots.save(self._state)
@@ -49,11 +57,14 @@ class SourceWatch:
         runs = self._checked(batch)
         made_s = batch.made_s + batch.clock_offset_s
         state.input.observe(batch, runs, incidents)
-        state.input.set_format(self._format, made_s, incidents)
+        if self._format is not None:
+            state.input.set_format(self._format, made_s, incidents)
         for signs in runs:
             for seen_s, motion, peak in signs[["seen_s", "motion", "peak"]].tolist():
                 self._note("black", peak < BLACK, seen_s)
                 self._note("freeze", motion < MOTIONLESS and peak >= BLACK, seen_s)
+                if state.since_s.keys() <= incidents.under_way.keys():
+                    self.judged_s = seen_s
         if batch.silent_since_s is not None:
             for kind in _LEAST_S:
                 self._note(kind, False, batch.silent_since_s + batch.clock_offset_s)
@@ -65,6 +76,8 @@ class SourceWatch:
         state = self._state
         if batch.seq <= state.input.seq:
             raise WireError(f"batch {batch.seq} is out of order, after {state.input.seq}")
+        if self._format is None and (batch.signatures or batch.probes or batch.slices):
+            raise WireError("a source that has video must start a new run, with a spec")
         frames, probed = state.frames, state.probed
         for packed in batch.signatures:
             if packed.first < frames:

@@ -17,6 +17,12 @@ MAX_CUTS = 64
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
 
+NO_VIDEO = "no_video"
+"""A capability: a source's hello may have no `spec`, for a run that only says it has no video."""
+HANDOVER = "handover"
+"""A capability: a batch may have `handover`."""
+CAPABILITIES = (NO_VIDEO, HANDOVER)
+
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = "1 to 64 letters, digits, '_', '.' or '-', starting with a letter or digit"
 
@@ -154,6 +160,7 @@ class Hello(Message, frozen=True):
     """Of two runs under one name, the younger wins."""
     receiver: Name | None = None
     spec: FeatureSpec | None = None
+    """From a source, unless it has yet to get video."""
     pins: Pins = Pins()
     capabilities: Annotated[tuple[Text, ...], Meta(max_length=32)] = ()
     software: Text = ""
@@ -189,6 +196,8 @@ class Batch(Message, frozen=True):
     """The run's last batch: the agent is stopping on purpose."""
     stream: Text = ""
     """The codec and PID of the latest frame, sent when they change and every five seconds."""
+    handover: bool = False
+    """With `end`: the agent is not stopping, but goes on in a new run."""
 
 
 class Ping(Message, frozen=True):

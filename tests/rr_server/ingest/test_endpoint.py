@@ -5,10 +5,22 @@ import pytest
 import redis
 from websockets.exceptions import ConnectionClosed
 
+from rr_server.store import keys
+from rr_server.subject import Subject
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES, encode
-from rrvqm.wire.messages import Batch, Follow, Ping, Pong, Refusal, Slice
+from rrvqm.wire.messages import (
+    CAPABILITIES,
+    HANDOVER,
+    NO_VIDEO,
+    Batch,
+    Follow,
+    Ping,
+    Pong,
+    Refusal,
+    Slice,
+)
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.wire_agent import SPEC, WireAgent, hello
 
@@ -145,6 +157,34 @@ def test_a_goodbye_raises_no_alert_even_when_it_is_said_twice(shared_server, cha
     wait_until(lambda: not agent_of(shared_server, channel, receiver)["link"]["connected"])
     found = agent_of(shared_server, channel, receiver)
     assert (found["state"], found["stopped"], found["alerts"]) == ("offline", True, [])
+
+
+def test_a_source_without_video_is_shown_and_alerts_and_hands_over(shared_server, channel):
+    with WireAgent(shared_server) as agent:
+        welcome = agent.join(channel, spec=None, capabilities=(NO_VIDEO, "unheard_of", HANDOVER))
+        assert welcome.capabilities == CAPABILITIES
+        agent.flush(silent_since_s=time.time() - 6)
+        source = agent_of(shared_server, channel, None)
+        assert (source["state"], source["format"], source["profile"]) == ("no_signal", None, None)
+        agent.flush(end=True, handover=True)
+    wait_until(lambda: agent_of(shared_server, channel, None)["state"] == "offline")
+    source = agent_of(shared_server, channel, None)
+    firing = [alert["rule"] for alert in source["alerts"] if alert["state"] == "firing"]
+    assert (source["stopped"], firing) == (False, ["signal_lost"])
+
+
+def test_a_run_without_a_spec_cannot_bring_video(shared_server, channel):
+    with WireAgent(shared_server) as agent:
+        agent.join(channel, spec=None, capabilities=(NO_VIDEO,))
+        agent.batch(slices=(Slice(0, b"features"),))
+        assert "must start a new run, with a spec" in agent.expect(Refusal).reason
+
+
+@roles
+def test_a_damaged_outbox_does_not_keep_its_agent_out(shared_server, channel, receiver):
+    with WireAgent(shared_server) as agent, redis.from_url(shared_server.redis_url) as store:
+        store.hset(keys.state(Subject(channel, receiver)), "outbox", "[{")
+        assert agent.join(channel, receiver).acked == 0
 
 
 def test_a_receiver_follows_each_run_of_the_source(shared_server, channel):

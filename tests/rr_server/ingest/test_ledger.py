@@ -1,7 +1,10 @@
 import json
 
 import pytest
+from msgspec.structs import replace
 
+from rr_server.alerts.inhibition import SourceStatus
+from rr_server.alerts.machine import Alert
 from rr_server.alerts.policy import Policy
 from rr_server.alerts.rules import DEFAULT_RULES, NamedRule
 from rr_server.api import models
@@ -109,6 +112,44 @@ def test_a_receiver_is_not_blamed_while_its_source_is_away(ledger):
     assert told(ledger) == []
     live(ledger, 205, 206)
     assert told(ledger) == [("signal_lost", "firing")]
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_told"),
+    [
+        ({}, False),
+        ({"metric": "agent_silent"}, False),
+        ({"silenced": True}, False),
+        ({"silenced": True, "notified": False}, True),
+        ({"fired_s": None}, True),
+        ({"metric": "black"}, True),
+        ({"severity": "info"}, True),
+    ],
+)
+def test_only_an_outage_that_people_hear_of_speaks_for_a_receiver(ledger, changes, is_told):
+    alert = Alert("r", "signal_lost", "critical", "", T, T, fired_s=T, notified=True)
+    source = SourceStatus(is_away=True, alerts=[replace(alert, **changes)])
+    ledger.set_state("no_signal", T)
+    ledger.add_event(Event("signal_lost", T))
+    for second in range(12):
+        ledger.note_source(source, 0.0, DEFAULTS, T + second)
+        live(ledger, second, second)
+    assert told(ledger) == [("signal_lost", "firing")] * is_told
+
+
+def test_a_wrong_programme_that_is_excused_for_good_counts_as_not_measured(ledger):
+    ledger.set_state("mismatch", T)
+    ledger.add_event(Event("content_mismatch", T))
+    ledger.unsettle(T + 1000)
+    live(ledger, 0, 125)
+    assert told(ledger) == [("not_measured", "firing")]
+
+
+def test_an_agents_absence_does_not_count_as_time_without_a_score(ledger):
+    ledger.set_state("aligning", T)
+    live(ledger, 0, 2)
+    live(ledger, 200, 203)
+    assert told(ledger) == []
 
 
 def test_video_that_is_never_scored_does_not_read_as_healthy(ledger):
