@@ -15,7 +15,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 
 from rr_server.api.deps import ServicesDep
-from rr_server.api.models import ReceiverSummary, Score, Source, SourceState
+from rr_server.api.models import Destination, ReceiverSummary, Score, Source, SourceState
 from rr_server.stats import Stats
 from rrvqm.monitor.results import State
 
@@ -78,6 +78,7 @@ async def metrics(
             families.append(family)
             # A large fleet takes a while to write out, and the loop has agents to answer.
             await asyncio.sleep(0)
+        families += destination_metrics(await services.notifier.destinations())
     return PlainTextResponse("".join(families), media_type=_MEDIA_TYPE)
 
 
@@ -94,6 +95,13 @@ def fleet_metrics(agents: Sequence[Agent]) -> Iterator[str]:
         yield _per_agent(name, text, online, attrgetter(attribute))
     yield _per_agent("input_bytes_per_second", "The video's own bit rate.", online, _byte_rate)
     yield _alerts(present)
+
+
+def destination_metrics(destinations: Sequence[Destination]) -> Iterator[str]:
+    failing: _Values = {(one.name,): one.state == "failing" for one in destinations}
+    yield _family("destination_failing", "1 if the last delivery failed.", ["destination"], failing)
+    queued: _Values = {(one.name,): one.queued for one in destinations}
+    yield _family("destination_queued", "Changes yet to be delivered.", ["destination"], queued)
 
 
 def server_metrics(stats: Stats, store_is_up: bool) -> Iterator[str]:

@@ -7,41 +7,41 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import get_args
 from urllib.parse import urlsplit
 
 import httpx
 import msgspec
 
 from rr_server.access.sites import is_loopback
-from rr_server.alerts import payloads
-from rr_server.alerts.rules import Severity
+from rr_server.alerts import payloads, retries
+from rr_server.alerts.rules import SEVERITIES
 from rr_server.api.models import Alert
-from rr_server.settings import Destination, Webhook
+from rr_server.settings import Destination, ServerSettings, Webhook
 from rr_server.store.index import Index
 from rrvqm.errors import RrvqmError, SettingError
 
 TIMEOUT_S = 8.0
 """Within the lease on the destination's queue."""
 
-_SEVERITIES = get_args(Severity)
-_REJECTIONS = (400, 413, 415, 422)
-
 
 class DeliveryError(RrvqmError):
-    def __init__(self, reason: str, *, is_rejection: bool = False) -> None:
-        super().__init__(reason)
-        self.is_rejection = is_rejection
-        """The destination works, and does not want this body."""
+    """Its message is shown over REST, so it holds nothing of the URL or of the answer's text."""
+
+    def __init__(
+        self, cause: str, status: int | None = None, retry_after_s: float | None = None
+    ) -> None:
+        super().__init__(cause)
+        self.status, self.retry_after_s = status, retry_after_s
 
 
 class Courier(ABC):
     """The constructor raises SettingError."""
 
-    def __init__(self, name: str, destination: Destination, public_url: str | None) -> None:
+    def __init__(self, name: str, destination: Destination, own: ServerSettings) -> None:
         self.name = name
+        self.url = destination.url
         self._destination = destination
-        self._public_url = public_url
+        self._own = own
         try:
             trust = ssl.create_default_context(cafile=destination.ca_file)
         except OSError as error:
@@ -55,8 +55,8 @@ class Courier(ABC):
         )
 
     def wants(self, alert: Alert) -> bool:
-        least = _SEVERITIES.index(self._destination.min_severity)
-        is_severe = _SEVERITIES.index(alert.severity) >= least
+        least = SEVERITIES.index(self._destination.min_severity)
+        is_severe = SEVERITIES.index(alert.severity) >= least
         return is_severe and fnmatchcase(alert.channel, self._destination.channel)
 
     @abstractmethod
@@ -74,18 +74,28 @@ class Courier(ABC):
                 asyncio.timeout(TIMEOUT_S),
                 self._client.stream("POST", url, content=body, headers=headers) as response,
             ):
-                status = response.status_code
+                status, answered = response.status_code, response.headers
         except TimeoutError:
             raise DeliveryError(f"no answer within {TIMEOUT_S:g} s") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise DeliveryError(str(error) or type(error).__name__) from None
+            raise DeliveryError(_cause_of(error)) from error
         if not 200 <= status < 300:
-            raise DeliveryError(f"it answered {status}", is_rejection=status in _REJECTIONS)
+            asked = answered.get("retry-after", ""), answered.get("date", "")
+            retry_after_s = retries.parse_retry_after(*asked, time.time())
+            raise DeliveryError(f"it answered {status}", status, retry_after_s)
+
+
+def _cause_of(error: Exception) -> str:
+    if isinstance(error, httpx.ConnectError):
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return "its certificate is not trusted; see ca_file"
+        return "no connection could be made"
+    return f"the request failed ({type(error).__name__})"
 
 
 class WebhookCourier(Courier):
-    def __init__(self, name: str, webhook: Webhook, public_url: str | None, index: Index) -> None:
-        super().__init__(f"webhooks.{name}", webhook, public_url)
+    def __init__(self, name: str, webhook: Webhook, own: ServerSettings, index: Index) -> None:
+        super().__init__(f"webhooks.{name}", webhook, own)
         self._index = index
         secret = webhook.secret.get_secret_value() if webhook.secret else None
         if webhook.secret_env is not None:
@@ -99,19 +109,19 @@ class WebhookCourier(Courier):
 
     async def deliver(self, alerts: Sequence[Alert]) -> None:
         receivers = await self._index.count_receivers(alerts[0].channel)
-        document = payloads.notification(alerts, receivers, self._public_url)
+        document = payloads.notification(alerts, receivers, self._own)
         body = msgspec.json.encode(document)
         headers = payloads.webhook_headers(document["id"], body, self._key, time.time())
-        await self._post(self._destination.url, body, headers)
+        await self._post(self.url, body, headers)
 
 
 class AlertmanagerCourier(Courier):
-    def __init__(self, name: str, destination: Destination, public_url: str | None) -> None:
-        super().__init__(f"alertmanagers.{name}", destination, public_url)
+    def __init__(self, name: str, destination: Destination, own: ServerSettings) -> None:
+        super().__init__(f"alertmanagers.{name}", destination, own)
         path = "/api/v2/alerts"
-        self._url = destination.url.rstrip("/").removesuffix(path) + path
+        self.url = destination.url.rstrip("/").removesuffix(path) + path
 
     async def deliver(self, alerts: Sequence[Alert]) -> None:
         now_s = time.time()
-        body = [payloads.alertmanager_alert(alert, self._public_url, now_s) for alert in alerts]
-        await self._post(self._url, msgspec.json.encode(body), {})
+        body = [payloads.alertmanager_alert(alert, self._own, now_s) for alert in alerts]
+        await self._post(self.url, msgspec.json.encode(body), {})

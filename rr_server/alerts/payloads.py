@@ -6,8 +6,10 @@ import hmac
 from collections.abc import Sequence
 from typing import Any
 
+from rr_server.alerts import wording
 from rr_server.api.models import Alert
 from rr_server.fields import rfc3339
+from rr_server.settings import ServerSettings
 
 REPEAT_S = 60.0
 """How often Alertmanager is told again of what is firing."""
@@ -15,7 +17,7 @@ _VALID_S = 4 * REPEAT_S
 
 
 def first_group(alerts: Sequence[Alert]) -> list[int]:
-    """The positions of the alerts that share the first one's channel, rule and state.
+    """The positions of the alerts that share the first one's channel, rule, state and reason.
 
     An alert never overtakes earlier news of the same receiver and rule.
     """
@@ -23,13 +25,14 @@ def first_group(alerts: Sequence[Alert]) -> list[int]:
     group, seen = [], set()
     for position, alert in enumerate(alerts):
         if (alert.channel, alert.rule) == (first.channel, first.rule):
-            if alert.state == first.state and alert.receiver not in seen:
+            is_alike = (alert.state, alert.reason) == (first.state, first.reason)
+            if is_alike and alert.receiver not in seen:
                 group.append(position)
             seen.add(alert.receiver)
     return group
 
 
-def notification(alerts: Sequence[Alert], receivers: int, public_url: str | None) -> dict[str, Any]:
+def notification(alerts: Sequence[Alert], receivers: int, own: ServerSettings) -> dict[str, Any]:
     """A webhook's body for one group, on a channel that has `receivers` receivers."""
     first = alerts[0]
     identity = ",".join(sorted(f"{alert.id}:{alert.state}" for alert in alerts))
@@ -38,18 +41,28 @@ def notification(alerts: Sequence[Alert], receivers: int, public_url: str | None
     who = f"{affected} of {receivers} receivers"
     if is_alone:
         who = first.receiver or "source"
+    home = wording.dashboard_url(own)
+    link = wording.link(home, first.channel, first.receiver if is_alone else None)
+    text = f"[{first.state}] {first.channel}, {who}: {wording.describe(alerts)}"
     return {
         "version": 1,
         "id": hashlib.sha256(identity.encode()).hexdigest()[:32],
         "state": first.state,
+        "reason": first.reason,
         "rule": first.rule,
         "severity": first.severity,
         "channel": first.channel,
         "receiver": first.receiver if is_alone else None,
         "channel_wide": affected < len(alerts) or affected > max(receivers / 2, 1),
-        "text": f"[{first.state}] {first.channel}, {who}: {first.summary}",
-        "url": public_url,
-        "alerts": [alert.model_dump(mode="json") for alert in alerts],
+        "value": first.value if is_alone else None,
+        "text": f"{text} {link}" if link else text,
+        "url": own.public_url,
+        "link": link,
+        "alerts": [
+            alert.model_dump(mode="json")
+            | {"link": wording.link(home, alert.channel, alert.receiver)}
+            for alert in alerts
+        ],
     }
 
 
@@ -68,12 +81,15 @@ def webhook_headers(id_: str, body: bytes, key: bytes | None, now_s: float) -> d
     return headers
 
 
-def alertmanager_alert(alert: Alert, public_url: str | None, now_s: float) -> dict[str, Any]:
+def alertmanager_alert(alert: Alert, own: ServerSettings, now_s: float) -> dict[str, Any]:
     """Labels are the alert's identity, so nothing that changes is among them."""
     labels = {"alertname": alert.rule, "channel": alert.channel, "severity": alert.severity}
     if alert.receiver is not None:
         labels["receiver"] = alert.receiver
     annotations = {"summary": alert.summary, "id": alert.id, "metric": alert.metric}
+    annotations["description"] = wording.describe([alert])
+    if alert.reason is not None:
+        annotations["reason"] = alert.reason
     if alert.value is not None:
         annotations["value"] = f"{alert.value:g}"
     starts_s = (alert.fired or alert.start).timestamp()
@@ -83,4 +99,5 @@ def alertmanager_alert(alert: Alert, public_url: str | None, now_s: float) -> di
         "startsAt": rfc3339(starts_s),
         "endsAt": rfc3339(alert.end.timestamp() if alert.end else now_s + _VALID_S),
     }
-    return document | {"generatorURL": public_url} if public_url else document
+    link = wording.link(wording.dashboard_url(own), alert.channel, alert.receiver)
+    return document | {"generatorURL": link} if link else document

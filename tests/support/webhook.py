@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
@@ -18,11 +19,14 @@ class Delivery(NamedTuple):
 
 
 class Webhook:
-    """A context manager. It answers with each of `statuses` in turn, and from then on with 200."""
+    """A context manager. It answers with each of `statuses` in turn, and from then on with 200.
 
-    def __init__(self, *statuses):
+    `retry_after` is sent as that header with every answer.
+    """
+
+    def __init__(self, *statuses, retry_after=None):
         self.statuses = list(statuses)
-        self.attempts = []
+        self.attempts, self.attempts_s = [], []
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -31,7 +35,10 @@ class Webhook:
                 status = hook.statuses.pop(0) if hook.statuses else 200
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 hook.attempts.append(Delivery(status, self.path, headers, body))
+                hook.attempts_s.append(time.monotonic())
                 self.send_response(status)
+                if retry_after is not None:
+                    self.send_header("retry-after", retry_after)
                 self.send_header("content-length", "0")
                 self.end_headers()
 

@@ -13,7 +13,7 @@ from rr_server.settings import Settings
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from tests.support.seeding import seed, with_services
-from tests.support.servers import RedisProcess
+from tests.support.servers import RedisProcess, free_port
 from tests.support.webhook import Webhook
 
 BAD, GOOD = [0.9] * 7, [0.1]
@@ -63,7 +63,8 @@ def test_a_webhook_gets_each_change_once_in_order_and_signed(run):
         digest = base64.b64encode(hmac.new(b"key", signed, hashlib.sha256).digest()).decode()
         assert (headers["webhook-signature"], headers["x-team"]) == (f"v1,{digest}", "video")
     firing = hook.accepted[0]
-    assert firing["text"] == "[firing] news, kitchen: vqm is above 0.6"
+    link = "http://127.0.0.1:8080/#/receivers/news/kitchen"
+    assert firing["text"] == f"[firing] news, kitchen: vqm is above 0.6 (measured 0.9) {link}"
     assert (firing["receiver"], firing["channel_wide"]) == ("kitchen", False)
 
 
@@ -89,6 +90,77 @@ def test_a_rejected_body_or_a_dead_destination_holds_up_nothing_else(run):
     assert [told["state"] for told in picky.accepted] == ["resolved"]
     assert {attempt.json["state"] for attempt in dead.attempts} == {"firing"}
     assert elsewhere.attempts == []
+
+
+def test_an_end_says_whether_it_is_a_recovery_with_the_last_value_and_a_link(run):
+    async def scene(services):
+        await fire_and_resolve(services)
+        tenure = await seed(services, Subject("news", "bar"), [*BAD, 0.8])
+        tenure.ledger.close("stopped", time.time())
+        await tenure.commit()
+        await tenure.relay()
+
+    def ends():
+        return [
+            alert for body in manager.accepted for alert in body if "reason" in alert["annotations"]
+        ]
+
+    home = "https://monitor.example.net/tv/"
+    with Webhook() as hook, Webhook() as manager:
+        sections = {
+            "webhooks": {"a": {"url": hook.url}},
+            "alertmanagers": {"b": {"url": manager.url}},
+        }
+        sections["server"] = {"public_url": home}
+        run(scene, lambda: len(hook.accepted) == 4 and len(ends()) == 2, **sections)
+    recovered, stopped = (told for told in hook.accepted if told["state"] == "resolved")
+    assert (recovered["reason"], recovered["value"]) == ("recovered", 0.1)
+    assert recovered["text"].startswith("[resolved] news, kitchen: recovered (now 0.1).")
+    link = f"{home}#/receivers/news/bar"
+    assert stopped["text"] == (
+        "[resolved] news, bar: the agent was stopped, and the fault may still be there "
+        f"(last measured 0.8). The alert was: vqm is above 0.6 {link}"
+    )
+    assert (stopped["reason"], stopped["value"], stopped["url"]) == ("stopped", 0.8, home)
+    assert stopped["link"] == stopped["alerts"][0]["link"] == ends()[1]["generatorURL"] == link
+    assert [end["annotations"]["reason"] for end in ends()] == ["recovered", "stopped"]
+    assert ends()[1]["annotations"]["description"] in stopped["text"]
+
+
+def test_retry_after_holds_off_every_server_even_once_the_lease_is_over(run, monkeypatch):
+    monkeypatch.setattr("rr_server.store.notices.LEASE_S", 0.5)
+    with Webhook(429, retry_after="2") as hook:
+        run(fire_and_resolve, lambda: hook.accepted, webhooks={"ops": {"url": hook.url}})
+    assert hook.attempts_s[1] - hook.attempts_s[0] >= 1.99
+
+
+def test_a_404_holds_up_nothing_and_is_reported_without_the_url(run):
+    async def scene(services):
+        await fire_and_resolve(services)
+        tasks.append(asyncio.create_task(watch(services)))
+
+    async def watch(services):
+        while True:
+            shown[:] = await services.notifier.destinations()
+            await asyncio.sleep(0.05)
+
+    tasks, shown = [], []
+    with Webhook(*[404] * 4) as mended, Webhook(*[404] * 999) as gone:
+        urls = {"mended": mended.url, "gone": f"{gone.url}/hunter2"}
+        urls["closed"] = f"http://user:hunter2@127.0.0.1:{free_port()}/hunter2"
+        webhooks = {name: {"url": url} for name, url in urls.items()}
+
+        def is_done():
+            found = [(one.state, one.queued, one.dropped) for one in shown]
+            is_known = found == [("ok", 0, 0), ("failing", 1, 1), ("failing", 2, 0)]
+            return is_known and len(gone.attempts) > 9
+
+        run(scene, is_done, webhooks=webhooks)
+    assert [told["state"] for told in mended.accepted] == ["resolved"]
+    assert [one.json["state"] for one in gone.attempts[:10]] == ["firing"] * 4 + ["resolved"] * 6
+    causes = [(None, None), (404, "it answered 404"), (None, "no connection could be made")]
+    assert [(one.status, one.cause) for one in shown] == causes
+    assert "hunter2" not in repr(shown)
 
 
 def test_an_outbox_that_was_not_relayed_is_delivered_once_by_the_next_holder(run):
@@ -119,11 +191,13 @@ def test_alertmanager_is_told_again_while_an_alert_fires(run, monkeypatch):
 
 
 def test_news_of_a_receiver_never_overtakes_earlier_news_of_it():
-    def alert(receiver, state, rule="r"):
-        return Alert.model_construct(channel="c", rule=rule, receiver=receiver, state=state)
+    def alert(receiver, state, rule="r", reason=None):
+        fields = {"rule": rule, "receiver": receiver, "state": state, "reason": reason}
+        return Alert.model_construct(channel="c", **fields)
 
     queued = [alert("a", "resolved"), alert("b", "firing"), alert("b", "resolved")]
     queued += [alert("c", "resolved", "other"), alert("c", "resolved")]
+    queued += [alert("d", "resolved", reason="stopped")]
     assert payloads.first_group(queued) == [0, 4]
 
 

@@ -1,6 +1,7 @@
 // The frame around the views: which one is shown, and whether it is up to date.
 // A view is `{page, element, refresh?, intervalMs?, close?}`.
 
+import { refreshDelivery } from "./delivery.js";
 import { html, render } from "./dom.js";
 import { clockTime, duration, sentence } from "./format.js";
 import { icon } from "./icons.js";
@@ -31,6 +32,7 @@ function show(next) {
   view = next;
   byId("view").replaceChildren(view.element);
   byId("sign-out").hidden = !currentToken();
+  if (!view.refresh) byId("delivery").hidden = true;
   for (const link of document.querySelectorAll("nav [data-page]")) {
     link.ariaCurrent = link.dataset.page === view.page ? "page" : null;
   }
@@ -49,6 +51,7 @@ function afterPoll() {
     show(signInView(refusal, showRoute));
   } else {
     showFreshness();
+    if (!poller.error) refreshDelivery(byId("delivery"));
   }
 }
 

@@ -1,11 +1,16 @@
 // Events and alerts in one shape, for the chart and for lists.
 
-import { seconds } from "./format.js";
+import { fixed, seconds } from "./format.js";
 import { EVENT_NAMES } from "./health.js";
 import { severityLevel } from "./widgets.js";
 
 const EVENT_LEVELS = { delay_changed: "unknown", format_changed: "unknown", data_gap: "unknown" };
 const MARGIN_S = 60;
+const ENDINGS = {
+  stopped: "its agent was stopped",
+  rule_removed: "its rule was removed",
+  deleted: "its agent was deleted",
+};
 
 /** `{kind, key, level, name, detail, startS, endS, channel, receiver}`; `endS` is null while it lasts. */
 export function eventMark(event) {
@@ -27,7 +32,7 @@ export function alertMark(alert) {
     key: alert.id,
     level: severityLevel(alert),
     name: alert.receiver ? alert.rule : `Source: ${alert.rule}`,
-    detail: alert.summary,
+    detail: alertDetail(alert),
     alert,
   };
 }
@@ -40,6 +45,12 @@ export function periodAround({ startS, endS }, nowS) {
     from: Math.floor(startS - marginS),
     to: Math.ceil(Math.min((endS ?? nowS) + marginS, nowS)),
   };
+}
+
+function alertDetail({ summary, value, reason }) {
+  const when = reason ? (reason === "recovered" ? "back at" : "last measured") : "measured";
+  const measured = value === null ? "" : ` (${when} ${fixed(value)})`;
+  return `${summary}${measured}${reason in ENDINGS ? `; ended because ${ENDINGS[reason]}` : ""}`;
 }
 
 function placeOf({ channel, receiver, start, end }) {

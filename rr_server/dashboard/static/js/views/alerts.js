@@ -4,7 +4,7 @@ import { get, request, serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
 import { clockTime, count, seconds, sentence } from "../format.js";
 import { alertMark, eventMark } from "../marks.js";
-import { card, toast } from "../widgets.js";
+import { card, notice, toast } from "../widgets.js";
 import { markList } from "./mark-list.js";
 
 const ACTIVE = 200;
@@ -86,7 +86,7 @@ function silenceButton({ alert }) {
   return html("button.mark-action", { "data-action": "silence", ...scope }, "Silence 1 h");
 }
 
-function silenceRow({ id, rule, channel, receiver, start, end, comment }) {
+function silenceRow({ id, rule, channel, receiver, start, end, comment, warnings = [] }) {
   const period = `${clockTime(seconds(start))} to ${clockTime(seconds(end))}`;
   return html(
     "li",
@@ -94,5 +94,6 @@ function silenceRow({ id, rule, channel, receiver, start, end, comment }) {
     html("span", html("strong", rule === "*" ? "All rules" : rule), ` on ${channel} / ${receiver}`),
     html("span.muted", period, comment && `: ${comment}`),
     html("button", { "data-action": "unsilence", "data-id": id }, "End now"),
+    warnings.map((warning) => notice("warning", sentence(warning))),
   );
 }

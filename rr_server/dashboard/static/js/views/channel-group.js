@@ -56,7 +56,7 @@ export function channelGroup(group, rowLimit, nowS, expanded) {
       html("h2", channel),
       html("span.source", badge(sourceHealth), lasting(sourceHealth, nowS)),
       source?.alerts.map(alertChip),
-      source && html("span.muted.format", videoFormat(source.format)),
+      source?.format && html("span.muted.format", videoFormat(source.format)),
       levelCounts(group.rows),
       rest.length > 0 &&
         !troubled &&

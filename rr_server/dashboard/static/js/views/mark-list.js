@@ -27,7 +27,8 @@ function stateOf({ alert, level, endS }) {
     return endS === null ? { level, label: "Ongoing" } : { level: "info", label: "Event" };
   if (alert.state === "firing") return { level, label: capitalised(alert.severity) };
   if (alert.state === "pending") return { level: "pending", label: "Pending" };
-  return { level: alert.reason === "recovered" ? "good" : "stopped", label: "Resolved" };
+  if (alert.reason === "recovered") return { level: "good", label: "Recovered" };
+  return { level: "stopped", label: alert.reason === "stopped" ? "Stopped" : "Removed" };
 }
 
 function lengthOf({ startS, endS }, nowS) {

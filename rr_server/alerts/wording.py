@@ -1,0 +1,47 @@
+"""What a notification says of its alerts, and where it sends the reader."""
+
+import socket
+from collections.abc import Sequence
+
+from rr_server.api.models import Alert
+from rr_server.settings import ServerSettings
+
+_ENDINGS = {
+    "recovered": "recovered",
+    "stopped": "the agent was stopped, and the fault may still be there",
+    "rule_removed": "the rule was removed, and the fault may still be there",
+    "deleted": "it was deleted, and the fault may still be there",
+}
+_ANY_ADDRESS = ("", "0.0.0.0", "::")
+
+
+def describe(alerts: Sequence[Alert]) -> str:
+    """One line for alerts that share their rule, state and reason."""
+    first = alerts[0]
+    values = [alert.value for alert in alerts if alert.value is not None]
+    measured = ""
+    if values:
+        least, most = f"{min(values):.3g}", f"{max(values):.3g}"
+        when = {None: "measured", "recovered": "now"}.get(first.reason, "last measured")
+        measured = f" ({when} {least})" if least == most else f" ({when} {least} to {most})"
+    if first.reason is None:
+        return first.summary + measured
+    return f"{_ENDINGS[first.reason]}{measured}. The alert was: {first.summary}"
+
+
+def link(dashboard_url: str | None, channel: str, receiver: str | None) -> str | None:
+    """The dashboard's page for a receiver, or for a channel. Names need no escaping."""
+    if dashboard_url is None:
+        return None
+    page = f"?q={channel}" if receiver is None else f"receivers/{channel}/{receiver}"
+    return f"{dashboard_url.partition('#')[0].rstrip('/')}/#/{page}"
+
+
+def dashboard_url(own: ServerSettings) -> str | None:
+    """`public_url`, or else where this server listens, if that is known."""
+    if own.public_url or not own.port:
+        return own.public_url or None
+    host = own.host.strip("[]")
+    host = socket.gethostname() if host in _ANY_ADDRESS else host
+    host = f"[{host}]" if ":" in host else host
+    return f"{'https' if own.tls_cert else 'http'}://{host}:{own.port}"

@@ -1,0 +1,42 @@
+import pytest
+
+from rr_server.alerts import retries
+
+NOW_S = 784_111_777
+"""Sun, 06 Nov 1994 08:49:37 GMT."""
+
+
+@pytest.mark.parametrize(
+    ("value", "date", "pause_s"),
+    [
+        ("7", "", 7),
+        (" 1.5 ", "", 1.5),
+        ("0", "", 0.5),
+        ("86400", "", 300),
+        ("9" * 400, "", 300),
+        ("Sun, 06 Nov 1994 08:50:37 GMT", "", 60),
+        ("Sunday, 06-Nov-94 08:50:37 GMT", "nonsense", 60),
+        ("Sun Nov  6 08:50:37 1994", "", 60),
+        ("Mon, 07 Nov 1994 00:00:20 GMT", "Mon, 07 Nov 1994 00:00:00 GMT", 20),
+        ("Sun, 06 Nov 1994 08:00:00 GMT", "", 0.5),
+        *((value, "", 0.5) for value in ("", "-5", "nan", "inf", "soon", "\N{SUPERSCRIPT TWO}")),
+    ],
+)
+def test_retry_after_is_seconds_or_a_date_and_is_bounded(value, date, pause_s):
+    assert retries.pause_s(0.5, 1, retries.parse_retry_after(value, date, NOW_S)) == pause_s
+
+
+@pytest.mark.parametrize(
+    ("statuses", "in_a_queue", "alone"),
+    [
+        ((400, 413, 415, 422), 4, 4),
+        ((301, 401, 403, 404, 405, 410), 4, 25),
+        ((None, 408, 425, 429, 500, 503), None, None),
+    ],
+)
+def test_only_a_lasting_refusal_is_given_up(statuses, in_a_queue, alone):
+    def last_try(status, others_wait):
+        tries = (n for n in range(999) if retries.is_hopeless(status, n, others_wait=others_wait))
+        return next(tries, None)
+
+    assert {(last_try(s, True), last_try(s, False)) for s in statuses} == {(in_a_queue, alone)}

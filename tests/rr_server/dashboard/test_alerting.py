@@ -1,0 +1,58 @@
+"""What the dashboard says of alerts that end, that are not delivered, and that have no video."""
+
+import re
+import time
+
+from playwright.sync_api import expect
+
+from rr_server.config import load_settings
+from rr_server.subject import Subject
+from rrvqm.wire.messages import NO_VIDEO
+from tests.support.browser import aside, fits_its_window, watched_page
+from tests.support.seeding import seed, with_services
+from tests.support.servers import ServerProcess
+from tests.support.webhook import Webhook
+from tests.support.wire_agent import WireAgent
+
+
+async def recover_one_and_stop_another(services):
+    await seed(services, Subject("news", "hall"), [0.9] * 7 + [0.1])
+    tenure = await seed(services, Subject("news", "bar"), [0.9] * 7 + [0.8])
+    tenure.ledger.close("stopped", time.time())
+    await tenure.commit()
+    await tenure.relay()
+
+
+def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, tmp_path):
+    with (
+        Webhook(*[503] * 9999, retry_after="0") as hook,
+        ServerProcess(
+            tmp_path, f"alerts.group_wait_s = 0\nwebhooks.ops.url = '{hook.url}/hunter2'"
+        ) as server,
+        watched_page(browser, server.url, viewport={"width": 400, "height": 800}) as page,
+    ):
+        settings = load_settings(server.config_path)
+        aside(with_services, server.redis_url, recover_one_and_stop_another, settings)
+        with WireAgent(server) as agent:
+            agent.join("sport", spec=None, capabilities=(NO_VIDEO,))
+            agent.flush(silent_since_s=time.time() - 6)
+        server.http.post("/v1/silences", json={"channel": "nwes", "duration_s": 600})
+
+        page.goto("/")
+        notice = page.locator("#delivery")
+        expect(notice).to_contain_text(re.compile(r"reaching \[webhooks.ops\].*It answered 503"))
+        expect(page.locator(".group", has_text="sport")).to_contain_text("signal_lost")
+        assert "hunter2" not in page.content() + server.http.get("/v1/destinations").text
+        assert fits_its_window(page)
+        failing = 'rrvqm_destination_failing{destination="webhooks.ops"} 1.0'
+        assert failing in server.http.get("/metrics").text
+
+        hook.statuses.clear()
+        page.get_by_role("link", name="Alerts").click()
+        rows = page.locator(".marks li")
+        expect(rows.filter(has_text="hall")).to_contain_text(re.compile("Recovered.*back at 0.10"))
+        expect(rows.filter(has_text="bar")).to_contain_text(
+            re.compile(r"Stopped.*last measured 0.80\); ended because its agent was stopped")
+        )
+        expect(page.locator(".silences")).to_contain_text("did you mean 'news'?")
+        expect(notice).to_be_hidden()
