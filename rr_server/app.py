@@ -7,7 +7,17 @@ from starlette.middleware.gzip import GZipMiddleware
 
 from rr_server import dashboard, metrics
 from rr_server.access import Gate, Guard, declare_security
-from rr_server.api import channels, estimate, journals, probes, problems, rules, scores, stream
+from rr_server.api import (
+    channels,
+    destinations,
+    estimate,
+    journals,
+    probes,
+    problems,
+    rules,
+    scores,
+    stream,
+)
 from rr_server.api.deps import need_store
 from rr_server.api.unknown_parameters import UnknownParameters
 from rr_server.ingest.endpoint import AgentEndpoint
@@ -25,7 +35,7 @@ def create_app(services: Services, agents: AgentEndpoint, gate: Gate) -> FastAPI
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    for stored in (channels, scores, journals, rules, stream):
+    for stored in (channels, scores, journals, rules, destinations, stream):
         app.include_router(stored.router, dependencies=[Depends(need_store)])
     for module in (estimate, probes, metrics, dashboard):
         app.include_router(module.router)
