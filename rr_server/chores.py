@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
+from rr_server.alerts.review import Review
 from rr_server.repair import Repair
 from rr_server.services import Services
 from rr_server.sweeper import sweep
@@ -47,6 +48,7 @@ async def _warm_up(services: Services) -> None:
     # With no rules yet, stored alerts would be resolved as if theirs had been removed.
     while not await _attempt(services, services.policies.refresh):  # noqa: ASYNC110
         await asyncio.sleep(_TICK_S)
+    await _attempt(services, Review(services.settings, services.index).log_file)
     services.mark_warm()
     logger.info("ready")
 

@@ -3,6 +3,8 @@
 import codecs
 import difflib
 import tomllib
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, cast, get_args
 
@@ -10,12 +12,16 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rr_server.access import AccessSettings
+from rr_server.alerts.rules import DEFAULT_RULES
+from rr_server.fields import keyword, unquoted
 from rr_server.settings import Settings
 from rrvqm.errors import SettingError
 from rrvqm.wire.messages import NAME_RULE
 
 MAX_FILE_BYTES = 4 << 20
 _PATH_KEYS = ("data_dir", "tls_cert", "tls_key", "ca_file")
+_READ_AS_MEANT = {"int_type": unquoted, "bool_type": unquoted, "literal_error": keyword}
+"""By the error that a quoted number or truth value, or a word in capitals, would otherwise be."""
 
 
 def load_settings(path: Path | None = None, **flags: Any) -> Settings:
@@ -29,8 +35,9 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
         table = document.setdefault(section, {})
         if value is not None and isinstance(table, dict):
             table[key] = value
+    _complete_rules(document.get("rules"))
     try:
-        return Settings.model_validate(document)
+        return _validate(document)
     except ValidationError as error:
         # A misspelt key also leaves the right one missing; the misspelling is the cause.
         errors = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
@@ -40,6 +47,26 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
             flag = key.replace("allowed_hosts", "allowed_host").replace("_", "-")
             raise SettingError(f"--{flag}: {_message(first)}") from None
         raise SettingError((f"{path}: " if path else "") + _explain(first)) from None
+
+
+def _complete_rules(rules: object) -> None:
+    """A table with a default rule's name and no metric changes only the keys that it has."""
+    if isinstance(rules, dict):
+        for name, table in rules.items():
+            if name in DEFAULT_RULES and isinstance(table, dict) and "metric" not in table:
+                rules[name] = DEFAULT_RULES[name].changed(table)
+
+
+def _validate(document: dict[str, Any]) -> Settings:
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        for found in error.errors():
+            if read := _READ_AS_MEANT.get(found["type"]):
+                *sections, key = found["loc"]
+                table: Any = reduce(getitem, sections, cast(Any, document))
+                table[key] = read(table[key])
+    return Settings.model_validate(document)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -85,6 +112,10 @@ def _explain(error: ErrorDetails) -> str:
     key = location[depth] if depth < len(location) else None
     if error["type"] == "extra_forbidden" and key is not None:
         return _unknown(key, section if depth else None, model)
+    if error["type"] == "missing" and key == "metric":
+        return f"{section} needs a metric, unless it changes a default rule: " + ", ".join(
+            DEFAULT_RULES
+        )
     if key == "[key]":
         return f"{section}: a name is {NAME_RULE}"
     if error["type"] in ("dict_type", "model_type") and key is None:

@@ -3,10 +3,24 @@
 import secrets
 import time
 from http import HTTPStatus
+from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
+from fastapi.exceptions import RequestValidationError
+from pydantic import Field, ValidationError
 
-from rr_server.alerts.rules import MAX_SILENCE_S, NamedRule, Rule, Silence, SilenceRequest
+from rr_server.alerts.review import Review
+from rr_server.alerts.rules import (
+    ANY_CASE,
+    DEFAULT_RULES,
+    MAX_SILENCE_S,
+    Metric,
+    NamedRule,
+    Rule,
+    RuleOptions,
+    Silence,
+    SilenceRequest,
+)
 from rr_server.api.deps import PathName, ServicesDep, not_found
 from rr_server.api.models import Page
 from rrvqm.errors import SettingError
@@ -14,34 +28,60 @@ from rrvqm.errors import SettingError
 router = APIRouter(prefix="/v1", tags=["rules and silences"])
 
 
-class RuleRequest(Rule):
-    """A rule. So that one can be read, changed and put back, `name` and `origin` are ignored."""
+Warnings = Annotated[list[str], Field(description="Why it may not do what was meant.")]
 
+
+class RuleRequest(RuleOptions):
+    """A rule. So that one can be read, changed and put back, what only answers have is ignored."""
+
+    metric: Annotated[Metric | None, ANY_CASE] = Field(
+        default=None, description="Without it, only the given fields of an existing rule change."
+    )
     name: str | None = None
     origin: str | None = None
+    warnings: list[str] | None = None
+
+
+class ReviewedRule(NamedRule):
+    warnings: Warnings
+
+
+class ReviewedSilence(Silence):
+    warnings: Warnings
 
 
 @router.get("/rules")
-async def list_rules(services: ServicesDep) -> Page[NamedRule]:
-    policy = await services.policies.refresh()
-    return Page(items=list(policy.rules.values()), next=None)
+async def list_rules(services: ServicesDep) -> Page[ReviewedRule]:
+    policy, review = await services.policies.refresh(), _review(services)
+    return Page(items=[await _reviewed(rule, review) for rule in policy.rules.values()], next=None)
 
 
 @router.get("/rules/{name}")
-async def get_rule(name: PathName, services: ServicesDep) -> NamedRule:
+async def get_rule(name: PathName, services: ServicesDep) -> ReviewedRule:
     policy = await services.policies.refresh()
     if name not in policy.rules:
         raise not_found(f"rule {name}")
-    return policy.rules[name]
+    return await _reviewed(policy.rules[name], _review(services))
 
 
 @router.put("/rules/{name}")
-async def put_rule(name: PathName, rule: RuleRequest, services: ServicesDep) -> NamedRule:
-    """Makes or replaces a rule, a default one included."""
+async def put_rule(name: PathName, rule: RuleRequest, services: ServicesDep) -> ReviewedRule:
+    """Makes, replaces or changes a rule, a default one included."""
     _check_not_in_file(name, services)
-    fields = rule.model_dump(exclude={"name", "origin"})
-    await services.policies.put_rule(name, Rule.model_validate(fields))
-    return NamedRule(**fields, name=name, origin="api")
+    fields = rule.model_dump(exclude={"name", "origin", "warnings"}, exclude_unset=True)
+    if fields.get("metric") is None:
+        fields.pop("metric", None)
+        policy = await services.policies.refresh()
+        if (before := policy.rules.get(name) or DEFAULT_RULES.get(name)) is None:
+            raise SettingError(f"metric is required, as there is no rule {name} to change")
+        fields = before.changed(fields)
+    try:
+        whole = Rule.model_validate(fields)
+    except ValidationError as error:
+        in_body = [{**found, "loc": ("body", *found["loc"])} for found in error.errors()]
+        raise RequestValidationError(in_body) from None
+    await services.policies.put_rule(name, whole)
+    return await _reviewed(NamedRule(**dict(whole), name=name, origin="api"), _review(services))
 
 
 @router.delete("/rules/{name}", status_code=204)
@@ -53,28 +93,35 @@ async def delete_rule(name: PathName, services: ServicesDep) -> None:
 
 
 @router.get("/silences")
-async def list_silences(services: ServicesDep) -> Page[Silence]:
+async def list_silences(services: ServicesDep) -> Page[ReviewedSilence]:
     """Those that have not ended, by their end."""
-    policy = await services.policies.refresh()
-    items = [one for one in policy.silences.values() if one.end.timestamp() > time.time()]
+    policy, review = await services.policies.refresh(), _review(services)
+    items = [
+        ReviewedSilence(**dict(one), warnings=await review.of_silence(one, policy))
+        for one in policy.silences.values()
+        if one.end.timestamp() > time.time()
+    ]
     return Page(items=sorted(items, key=lambda silence: silence.end), next=None)
 
 
 @router.post("/silences", status_code=201)
-async def post_silence(request: SilenceRequest, services: ServicesDep) -> Silence:
+async def post_silence(request: SilenceRequest, services: ServicesDep) -> ReviewedSilence:
     now_s = time.time()
     start_s = max(request.start.timestamp(), now_s) if request.start else now_s
     end_s = request.end.timestamp() if request.end else start_s + (request.duration_s or 0.0)
     if end_s <= start_s:
-        raise SettingError("a silence must end in the future, and after its start")
+        raise SettingError(
+            "a silence must end in the future, and after its start; a time without a zone is UTC"
+        )
     if end_s > now_s + MAX_SILENCE_S:
         raise SettingError(f"a silence must end within {MAX_SILENCE_S // 86_400} days")
     fields = request.model_dump(include={"channel", "receiver", "rule", "comment"})
     silence = Silence.model_validate(
         fields | {"id": secrets.token_hex(8), "start": start_s, "end": end_s}
     )
+    warnings = await _review(services).of_silence(silence, await services.policies.refresh())
     await services.policies.put_silence(silence)
-    return silence
+    return ReviewedSilence(**dict(silence), warnings=warnings)
 
 
 @router.delete("/silences/{id}", status_code=204)
@@ -84,6 +131,14 @@ async def delete_silence(id: PathName, services: ServicesDep) -> None:
     if id not in policy.silences:
         raise not_found(f"silence {id}")
     await services.policies.delete_silence(id)
+
+
+def _review(services: ServicesDep) -> Review:
+    return Review(services.settings, services.index)
+
+
+async def _reviewed(rule: NamedRule, review: Review) -> ReviewedRule:
+    return ReviewedRule(**dict(rule), warnings=await review.of_rule(rule.name, rule))
 
 
 def _check_not_in_file(name: str, services: ServicesDep) -> None:

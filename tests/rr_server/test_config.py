@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from rr_server.alerts.rules import DEFAULT_RULES
 from rr_server.config import load_settings
 from rr_server.settings import Settings
 from rrvqm.errors import SettingError
@@ -50,6 +51,31 @@ def test_reads_the_same_however_it_was_saved(load, encoding, line_end):
     assert load(SAMPLE.replace("\n", line_end).encode(encoding)) == load(SAMPLE)
 
 
+def test_quotes_and_capitals_do_not_change_the_meaning(load):
+    plain = """
+        limits = {channels = 5}
+        alerts = {default_rules = false}
+        webhooks.a = {url = "http://a", min_severity = "warning"}
+        rules.a = {metric = "vqm", above = 0.4, for_s = 5, enabled = true, role = "receiver"}
+    """
+    quoted = re.sub(r"= ([\d.]+|true|false)", r'= "\1"', plain)
+    assert load(re.sub("vqm|warning|receiver", lambda word: word[0].upper(), quoted)) == load(plain)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "changes"),
+    [
+        ("freeze", "enabled = false", {"enabled": False}),
+        ("poor_quality", "for_s = 20", {"for_s": 20}),
+        ("poor_quality", "above = 0.45", {"above": 0.45, "clear": None}),
+        ("freeze", "metric = 'freeze'", {"role": "any", "for_s": 0, "clear_for_s": 0}),
+    ],
+)
+def test_a_table_without_a_metric_changes_a_default_rule(load, name, text, changes):
+    rule = load(f"[rules.{name}]\n{text}").rules[name]
+    assert rule.model_dump() == DEFAULT_RULES[name].model_dump() | changes
+
+
 def test_flags_that_were_given_come_before_the_file(load):
     settings = load(SAMPLE, port=0, data_dir=None, no_auth=True)
     assert (settings.server.port, settings.access.no_auth) == (0, True)
@@ -71,6 +97,10 @@ def test_the_reference_is_kept_for_the_longest_delay_and_an_outage(load):
         ("[rules.a]\nmetric = 'vqm'", "[rules.a]: a rule on vqm needs either above or below"),
         ("[rules.a]\nmetric = 'vqm'\nabove = nan", "above in [rules.a]"),
         ("[rules.a]\nmetric = 'freeze'\nfor_s = '5s'", "for_s in [rules.a]"),
+        ("[rules.a]\nmetric = 'vqm'\nabove = '0,4'", "above in [rules.a]"),
+        ("[rules.a]\nmetric = 'vqm'\nabove = 'true'", "above in [rules.a]"),
+        ("[rules.Freeze]\nenabled = false", "[rules.Freeze] needs a metric, unless it changes a"),
+        ("[limits]\nchannels = 'many'", "channels in [limits]"),
         ("[rules.'a b']\nmetric = 'freeze'", "[rules.a b]: a name is 1 to 64 letters"),
         ("[[webhooks]]\nurl = 'http://a'", "write [webhooks] as a table, such as [webhooks.NAME]"),
         ("[webhooks]\nurl = 'http://a'", "such as [webhooks.NAME]"),

@@ -1,0 +1,70 @@
+"""Warnings of rules and silences that are valid, and will not do what their author meant."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterator, Mapping
+from fnmatch import fnmatchcase
+
+from rr_server.alerts.rules import MEASURES, Rule, Silence
+from rrvqm.model.pooling import WEIGHTS
+
+_WORST_VQM = 1.5
+_RANGES = {
+    "vqm": (0.0, _WORST_VQM),
+    "excess_vqm": (-_WORST_VQM, _WORST_VQM),
+    "mos": (1.0, 5.0),
+    "coverage": (0.0, 1.0),
+    # A loss is a share of at most 1, and the model clips `si_gain` at 0.14.
+    "si_loss": (0.0, -WEIGHTS["si_loss"]),
+    "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - 0.06)),
+    "si_gain": (WEIGHTS["si_gain"] * 0.14, 0.0),
+}
+_INSTANT = ("delay_changed", "format_changed")
+_OF_RECEIVERS = (*MEASURES, "content_mismatch", "delay_changed", "not_measured")
+_MOST_TO_SUGGEST_FROM = 500
+"""Looking for a near miss takes about 10 microseconds a name, on the server's loop."""
+
+
+def of_rule(rule: Rule, delays_s: tuple[float, float]) -> Iterator[str]:
+    """`delays_s` has the least and the greatest delay that the server looks for."""
+    if rule.role == "source" and rule.receiver != "*":
+        yield "it matches nothing: role is source, and a source has no receiver name"
+    elif rule.role == "source" and rule.metric in _OF_RECEIVERS:
+        yield f"it matches nothing: role is source, and only receivers have {rule.metric}"
+    if rule.metric in _INSTANT and rule.for_s > 0:
+        yield f"it can never fire: {rule.metric} is over at once, so leave for_s at 0"
+    if rule.metric in MEASURES:
+        ranges = _RANGES | {"delay_s": delays_s}
+        yield from _of_levels(rule, *ranges.get(rule.metric, (0.0, math.inf)))
+
+
+def _of_levels(rule: Rule, least: float, most: float) -> Iterator[str]:
+    best, worst = (least, most) if rule.below is None else (most, least)
+    level = f"above {rule.above:g}" if rule.below is None else f"below {rule.below:g}"
+    span = "upwards" if most == math.inf else f"to {most:.3g}"
+    span = f"{rule.metric} runs from {least:.3g} {span}"
+    if not rule.is_breached(worst):
+        yield f"it can never fire: {span}, and is never {level}"
+    elif rule.is_breached(best):
+        yield f"it will always fire: {span}, and is always {level}"
+    elif not rule.is_clear(best):
+        yield f"it can never resolve: {span}, and never reaches clear = {rule.clear:g}"
+
+
+def of_silence(silence: Silence, rules: Mapping[str, Rule]) -> Iterator[str]:
+    if missing := unmatched("rule", silence.rule, rules):
+        same = [name for name, rule in rules.items() if rule.metric == silence.rule]
+        hint = f"; the rules on that metric are {', '.join(same[:5])}" if same else ""
+        yield f"it matches nothing: {missing}{hint}"
+
+
+def unmatched(kind: str, pattern: str, names: Collection[str]) -> str | None:
+    """Says so if the pattern matches none of the names, and suggests a near miss."""
+    if pattern in names or any(fnmatchcase(name, pattern) for name in names):
+        return None
+    problem = f"no {kind} is called {pattern!r}"
+    if len(names) <= _MOST_TO_SUGGEST_FROM:
+        folded = {name.lower(): name for name in names}
+        for close in difflib.get_close_matches(pattern.lower(), folded, n=1):
+            return f"{problem} (did you mean {folded[close]!r}?)"
+    return problem

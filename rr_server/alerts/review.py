@@ -1,0 +1,77 @@
+"""Sets rules, silences and destinations beside the channels and receivers that exist."""
+
+import asyncio
+import logging
+from fnmatch import fnmatchcase
+
+from rr_server.alerts import checks
+from rr_server.alerts.policy import Policy
+from rr_server.alerts.rules import Rule, Silence
+from rr_server.settings import Settings
+from rr_server.store.index import Index
+from rr_server.subject import Subject
+
+logger = logging.getLogger(__name__)
+
+_MOST_NAMES = 10_000
+"""Read for one list. A pattern is not said to match nothing if there are more."""
+
+
+class Review:
+    """For one request: it reads each list of names once. Every method raises StoreError."""
+
+    def __init__(self, settings: Settings, index: Index) -> None:
+        self._settings, self._index = settings, index
+        self._channels: list[str] | None = None
+        self._receivers: dict[str | None, list[Subject]] = {}
+
+    async def of_rule(self, name: str, rule: Rule) -> list[str]:
+        if not rule.enabled:
+            return []
+        scoring = self._settings.scoring
+        found = list(checks.of_rule(rule, (-scoring.max_lead_s, scoring.max_delay_s)))
+        found += await self._of_scope(rule.channel, rule.receiver)
+        return [f"rule {name}: {warning}" for warning in found]
+
+    async def of_silence(self, silence: Silence, policy: Policy) -> list[str]:
+        found = list(checks.of_silence(silence, policy.rules))
+        found += await self._of_scope(silence.channel, silence.receiver)
+        return [f"silence {silence.id}: {warning}" for warning in found]
+
+    async def log_file(self) -> None:
+        """Logs the warnings of the configuration file."""
+        settings = self._settings
+        for name, rule in settings.rules.items():
+            for warning in await self.of_rule(name, rule):
+                logger.warning("in the configuration file, %s", warning)
+        for section in ("webhooks", "alertmanagers"):
+            for name, destination in getattr(settings, section).items():
+                for warning in await self._of_scope(destination.channel, "*"):
+                    logger.warning("in the configuration file, [%s.%s]: %s", section, name, warning)
+
+    async def _of_scope(self, channel: str, receiver: str) -> list[str]:
+        # A thousand patterns take a while, and the loop has agents to answer.
+        await asyncio.sleep(0)
+        missing = await self._of_channel(channel) or await self._of_receiver(channel, receiver)
+        return [f"it matches nothing so far: {missing}"] if missing else []
+
+    async def _of_channel(self, pattern: str) -> str | None:
+        if pattern == "*" or await self._index.has_channel(pattern):
+            return None
+        if self._channels is None:
+            self._channels = await self._index.channels(None, _MOST_NAMES + 1)
+        if len(self._channels) > _MOST_NAMES:
+            return None
+        return checks.unmatched("channel", pattern, self._channels)
+
+    async def _of_receiver(self, channel: str, pattern: str) -> str | None:
+        if pattern == "*":
+            return None
+        only = None if {"*", "?"} & set(channel) else channel
+        if only not in self._receivers:
+            self._receivers[only] = await self._index.receivers(only, None, _MOST_NAMES + 1)
+        if len(known := self._receivers[only]) > _MOST_NAMES:
+            return None
+        names = {one.receiver or "" for one in known if fnmatchcase(one.channel, channel)}
+        kind = "receiver" if channel == "*" else f"receiver of {channel}"
+        return checks.unmatched(kind, pattern, names)
