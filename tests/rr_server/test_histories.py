@@ -1,0 +1,100 @@
+"""Agents, ingest, sessions, sweepers and alerts together, through failures on a scripted clock.
+
+`RRVQM_TEST_HISTORIES=500` plays that many random histories of each kind, in place of a few.
+"""
+
+import os
+
+import pytest
+
+from tests.support.plant.history import SOURCE, Fault, History, random_history
+from tests.support.plant.properties import missed, unfounded
+from tests.support.plant.run import play
+from tests.support.servers import RedisProcess
+
+SEEDS = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "4")))
+AT_ONCE = {name: {"clear_for_s": 0} for name in ("signal_lost", "black", "freeze")}
+
+
+@pytest.fixture(scope="module")
+def redis_url(tmp_path_factory):
+    with RedisProcess(tmp_path_factory.mktemp("histories"), "--appendonly", "no") as store:
+        yield store.url
+
+
+@pytest.fixture
+def told(redis_url):
+    """Plays faults, holds them to both properties, and returns what people were told."""
+
+    def told(until_s, *faults, rules=None):
+        history = History(tuple(Fault(*fault) for fault in faults), rules=rules)
+        outcome = play(history, redis_url, until_s)
+        assert missed(history, outcome) + unfounded(history, outcome) == []
+        alerts = [alert for alert in outcome.alerts if alert["notified"] and not alert["value"]]
+        return sorted((alert["where"], alert["rule"], alert["reason"]) for alert in alerts)
+
+    return told
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(redis_url, seed):
+    history = random_history(seed)
+    outcome = play(history, redis_url)
+    assert missed(history, outcome) + unfounded(history, outcome) == [], history
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_healthy_plant_has_no_alert(redis_url, seed):
+    history = random_history(seed, is_healthy=True)
+    outcome = play(history, redis_url)
+    assert [alert for alert in outcome.alerts if alert["fired"]] == [], history
+    assert unfounded(history, outcome) == [], history
+
+
+def test_a_source_that_is_restarted_off_air_alerts_again_and_alone(told):
+    found = told(56, (SOURCE, "signal_lost", 8, 46), (SOURCE, "stopped", 18, 19), rules=AT_ONCE)
+    assert found == [(SOURCE, "signal_lost", "recovered"), (SOURCE, "signal_lost", "stopped")]
+
+
+def test_a_source_that_has_never_had_video_alerts(told):
+    assert told(26, (SOURCE, "signal_lost", -9, 16)) == [(SOURCE, "signal_lost", "recovered")]
+
+
+@pytest.mark.parametrize(
+    ("absence", "rules"),
+    [
+        ([(SOURCE, "stopped", 5, 32)], None),
+        ([(SOURCE, "killed", 0, 32)], None),
+        ([], {"signal_lost": {"role": "receiver"}}),
+    ],
+    ids=["stopped", "never connected", "no rule"],
+)
+def test_receivers_alert_when_no_alert_of_the_channel_speaks_for_them(told, absence, rules):
+    found = told(40, (SOURCE, "signal_lost", 8, 28), *absence, rules=rules)
+    assert found == [("far", "signal_lost", "recovered"), ("near", "signal_lost", "recovered")]
+
+
+def test_for_s_counts_a_faults_own_length(told):
+    short = ("near", "freeze", 8, 9.7), ("near", "content_mismatch", 16, 24)
+    # The source is black for less than its rule asks, and then has no picture to be black.
+    cut_off = (SOURCE, "black", 32, 37), (SOURCE, "signal_lost", 37, 40)
+    found = told(50, *short, *cut_off, ("far", "freeze", 8, 10.3), ("far", "black", 20, 25.7))
+    assert found == [("far", "freeze", "recovered")]
+
+
+def test_a_goodbye_in_the_middle_of_a_fault_is_no_recovery(told):
+    faults = ("near", "freeze", 8, 22), ("far", "content_mismatch", 8, 26)
+    stops = ("near", "stopped", 16, 23), ("far", "stopped", 24, 27)
+    found = told(32, *faults, *stops, rules=AT_ONCE)
+    assert found == [("far", "content_mismatch", "stopped"), ("near", "freeze", "stopped")]
+
+
+@pytest.mark.parametrize("loss", ["snapshot_lost", "record_lost"])
+def test_alerts_last_and_end_though_what_was_stored_is_unreadable(told, loss):
+    faults = (SOURCE, "black", 6, 34), ("near", "signal_lost", 6, 34)
+    found = told(48, *faults, (SOURCE, loss, 16, 17), ("near", loss, 16, 17), rules=AT_ONCE)
+    assert found == [("near", "signal_lost", "recovered"), (SOURCE, "black", "recovered")]
+
+
+def test_an_agent_that_hangs_and_still_pings_is_silent(told):
+    assert told(42, ("near", "hung", 5, 37)) == [("near", "receiver_silent", "recovered")]

@@ -1,0 +1,106 @@
+"""What goes wrong in a plant, and when."""
+
+import random
+from typing import NamedTuple
+
+SOURCE = "source"
+RECEIVERS = ("near", "far")
+SERVERS = ("a", "b")
+
+VIDEO_FAULTS = ("signal_lost", "black", "freeze", "content_mismatch")
+"""Each is named after the event that it causes. The last two are a receiver's only."""
+AGENT_FAULTS = ("killed", "stopped", "hung", "link_cut")
+FIRST_S, LAST_S = 10, 70
+"""Random faults begin between these times."""
+
+
+class Fault(NamedTuple):
+    """`kind` is one of those above; `killed` or `stopped` for a server; `down` for `redis`; or
+    `snapshot_lost` or `record_lost`, which cut an agent's link and meanwhile spoil that field.
+    """
+
+    where: str
+    kind: str
+    start_s: float
+    end_s: float
+
+    def holds_at(self, time_s):
+        return self.start_s <= time_s < self.end_s
+
+
+class History(NamedTuple):
+    faults: tuple[Fault, ...]
+    far_delay_s: float = 4.0
+    rules: dict | None = None
+    """Changes to the plant's rules, by name."""
+
+    def at(self, where, time_s):
+        return [f for f in self.faults if f.where == where and f.holds_at(time_s)]
+
+    def delay_s(self, where):
+        return {SOURCE: 0.0, "near": 0.3, "far": self.far_delay_s}[where]
+
+
+def random_history(seed, *, is_healthy=False):
+    """A healthy one has only what is routine: restarts, and faults too short for their rules."""
+    rng, faults = random.Random(seed), []
+    for _ in range(rng.randint(4, 9)):
+        fault = _routine(rng) if is_healthy or rng.random() < 0.3 else _failure(rng, faults)
+        if not any(_clash(fault, other, is_healthy) for other in faults):
+            faults.append(fault)
+    rules = {}
+    if not is_healthy and rng.random() < 0.3:
+        rules["signal_lost"] = {"role": "receiver"}
+    if not is_healthy and rng.random() < 0.2:
+        rules["source_silent"] = {"enabled": False}
+    if rng.random() < 0.3:
+        for name in ("signal_lost", "black", "freeze"):
+            rules.setdefault(name, {})["clear_for_s"] = 0
+    return History(tuple(sorted(faults, key=lambda f: f.start_s)), rng.choice([1, 4, 8]), rules)
+
+
+def _routine(rng):
+    agent, receiver = rng.choice([SOURCE, *RECEIVERS]), rng.choice(RECEIVERS)
+    where, kind, least_s, most_s = rng.choice(
+        [
+            (receiver, "freeze", 0.6, 1.7),
+            (receiver, "freeze", 0.6, 1.7),
+            (agent, "black", 2, 5.5),
+            (agent, "signal_lost", 2.5, 4.5),
+            (agent, rng.choice(AGENT_FAULTS), 1, 4),
+            (agent, "snapshot_lost", 1, 2),
+            (rng.choice(SERVERS), rng.choice(["killed", "stopped"]), 1, 30),
+            ("redis", "down", 1, 30),
+        ]
+    )
+    return _fault(where, kind, rng.uniform(FIRST_S, LAST_S), rng.uniform(least_s, most_s))
+
+
+def _failure(rng, earlier):
+    start_s, agent = rng.uniform(FIRST_S, LAST_S), rng.choice([SOURCE, *RECEIVERS])
+    under_way = [f for f in earlier if f.kind in VIDEO_FAULTS and f.end_s - f.start_s > 20]
+    if under_way and rng.random() < 0.7:
+        # Monitoring that fails in the middle of an outage is what is most likely to hide it.
+        outage = rng.choice(under_way)
+        where = rng.choice([outage.where, outage.where, SOURCE])
+        start_s = rng.uniform(outage.start_s - 5, outage.start_s + 18)
+        kind = rng.choice([*AGENT_FAULTS, "stopped", "snapshot_lost"])
+        return _fault(where, kind, start_s, rng.choice([1, 2, 3, 25, 60]))
+    if not earlier or rng.random() < 0.6:
+        kinds = VIDEO_FAULTS[:2] if agent == SOURCE else VIDEO_FAULTS
+        kind = rng.choice([*kinds, "signal_lost"])
+        return _fault(agent, kind, start_s, rng.choice([3, 7, 12, 30, 45, 70]))
+    return _fault(agent, rng.choice(AGENT_FAULTS), start_s, rng.choice([8, 25, 60]))
+
+
+def _fault(where, kind, start_s, length_s):
+    return Fault(where, kind, round(start_s, 1), round(start_s + length_s, 1))
+
+
+def _clash(one, other, is_healthy):
+    """A picture has one fault at a time, and so has a process. Brief faults must not add up."""
+    are_video = {fault.kind in VIDEO_FAULTS for fault in (one, other)}
+    is_shared = one.where == other.where or (are_video == {True} and is_healthy)
+    margin_s = 20 if is_healthy else 8
+    is_near = one.start_s < other.end_s + margin_s and other.start_s < one.end_s + margin_s
+    return is_shared and is_near and len(are_video) == 1

@@ -1,0 +1,127 @@
+"""Servers, and the sockets between them and the agents, in memory."""
+
+import asyncio
+import time
+from contextlib import asynccontextmanager
+
+from rr_server import chores
+from rr_server.ingest.endpoint import AgentEndpoint
+from rr_server.services import Services
+from rr_server.sweeper import sweep
+from tests.support.plant.clock import ScriptedStore
+
+_CHORE_S = 0.5
+
+
+class _Socket:
+    """The server's end is as Starlette has it, and `client` is the agent's."""
+
+    def __init__(self, route):
+        self.scope = {}
+        self.client = _Client(self)
+        self.up, self.down = asyncio.Queue(), asyncio.Queue()
+        self._route = route
+        self._is_dead = False
+
+    def carry(self, queue, data):
+        """A link that is cut loses all, its closing too, so each end must time out."""
+        self._is_dead |= self._route.is_cut
+        if not self._is_dead:
+            queue.put_nowait(data)
+
+    def reset(self):
+        self.carry(self.down, None)
+        self._is_dead = True
+
+    async def accept(self):
+        pass
+
+    async def receive(self):
+        data = await self.up.get()
+        return {"type": "websocket.receive" if data else "websocket.disconnect", "bytes": data}
+
+    async def send_bytes(self, data):
+        self.carry(self.down, data)
+
+    async def close(self, *_):
+        self.carry(self.down, None)
+
+
+class _Client:
+    def __init__(self, socket):
+        self._socket = socket
+        self.transport = self
+
+    def get_extra_info(self, _name):
+        return None
+
+    async def send(self, data):
+        self._socket.carry(self._socket.up, data)
+
+    async def recv(self):
+        if (data := await self._socket.down.get()) is None:
+            raise ConnectionResetError
+        return data
+
+
+class Route:
+    """An agent's way to the servers, in place of its `Endpoint`. It takes any that is up."""
+
+    url = "ws://plant"
+
+    def __init__(self, servers, rng):
+        self.is_cut = False
+        self._servers, self._rng = servers, rng
+
+    @asynccontextmanager
+    async def connect(self):
+        running = [server for server in self._servers if server.is_up]
+        if self.is_cut or not running:
+            raise ConnectionRefusedError
+        socket = _Socket(self)
+        self._rng.choice(running).accept(socket)
+        try:
+            yield socket.client
+        finally:
+            socket.carry(socket.up, None)
+
+
+class Server:
+    """The ingest endpoint, the sweeper and the rules of one server process."""
+
+    def __init__(self, settings, client):
+        self.is_up = False
+        self._settings, self._client = settings, client
+
+    async def start(self, trouble=None):
+        self.store = ScriptedStore(self._client)
+        self.services = services = Services(self._settings, self.store)
+        await services.policies.refresh()
+        self.store.trouble = trouble
+        services.mark_warm()
+        self._endpoint, self._sockets = AgentEndpoint(services), []
+        self._tasks = [
+            asyncio.create_task(chores._repeat(services, _CHORE_S, chore))
+            for chore in (services.policies.refresh, lambda: sweep(services))
+        ]
+        self.is_up = True
+
+    def accept(self, socket):
+        self._sockets.append(socket)
+        self._tasks.append(asyncio.create_task(self._endpoint.handle(socket)))
+
+    def set_trouble(self, trouble):
+        if self.is_up:
+            self.store.trouble, self.store.healthy_since_s = trouble, time.time()
+
+    def kill(self):
+        self.is_up, self.store.trouble = False, "the server is dead"
+        for socket in self._sockets:
+            socket.reset()
+        for task in self._tasks:
+            task.cancel()
+
+    async def stop(self):
+        self.is_up, self.services.is_draining = False, True
+        await self._endpoint.drain()
+        self.kill()
