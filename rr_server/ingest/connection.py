@@ -148,6 +148,7 @@ class Connection(ABC):
             link.missed_batches += batch.seq - link.last_seq - 1
             link.batches += 1
             link.last_seq = batch.seq
+        self._is_urgent |= self._measured_s is None
         self._measured_s = min(batch.made_s + batch.clock_offset_s, time.time())
         self._has_new_batch = True
         record.input = batch.stats or record.input
@@ -172,13 +173,13 @@ class Connection(ABC):
             await services.index.register(self._ledger.subject)
 
     def _read_presence(self) -> None:
-        """An agent whose video thread hangs still pings, and must not pass for a healthy one."""
+        """An agent whose video thread hangs still pings and reconnects, so only batches count."""
         record, now_s = self._record, time.time()
         if self._has_new_batch or record.link.last_seq - record.acked >= MAX_UNACKED:
             self._awaited_s = now_s
         if now_s - self._awaited_s > QUIET_S:
             self._ledger.read_idleness(self._awaited_s, now_s)
-        else:
+        elif self._measured_s is not None:
             self._ledger.read_presence(self._measured_s, now_s, self._judged_s)
 
     def _account(self) -> None:

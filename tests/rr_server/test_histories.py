@@ -97,4 +97,5 @@ def test_alerts_last_and_end_though_what_was_stored_is_unreadable(told, loss):
 
 
 def test_an_agent_that_hangs_and_still_pings_is_silent(told):
-    assert told(42, ("near", "hung", 5, 37)) == [("near", "receiver_silent", "recovered")]
+    found = told(44, ("near", "hung", 5, 40), ("redis", "down", 30, 32))
+    assert found == [("near", "receiver_silent", "recovered")]
