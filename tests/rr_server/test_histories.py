@@ -12,7 +12,9 @@ from tests.support.plant.properties import missed, unfounded
 from tests.support.plant.run import play
 from tests.support.servers import RedisProcess
 
-SEEDS = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "4")))
+MANY = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "0")))
+# Of the first forty seeds, these catch the most of the faults that release 0.1 had.
+SEEDS, HEALTHY_SEEDS = MANY or (6, 12, 21, 36), MANY or (3, 7, 11)
 AT_ONCE = {name: {"clear_for_s": 0} for name in ("signal_lost", "black", "freeze")}
 
 
@@ -43,7 +45,7 @@ def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(redi
     assert missed(history, outcome) + unfounded(history, outcome) == [], history
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", HEALTHY_SEEDS)
 def test_a_healthy_plant_has_no_alert(redis_url, seed):
     history = random_history(seed, is_healthy=True)
     outcome = play(history, redis_url)

@@ -10,7 +10,7 @@ SERVERS = ("a", "b")
 VIDEO_FAULTS = ("signal_lost", "black", "freeze", "content_mismatch")
 """Each is named after the event that it causes. The last two are a receiver's only."""
 AGENT_FAULTS = ("killed", "stopped", "hung", "link_cut")
-FIRST_S, LAST_S = 10, 70
+FIRST_S, LAST_S = 10, 50
 """Random faults begin between these times."""
 
 
@@ -77,19 +77,19 @@ def _routine(rng):
 
 
 def _failure(rng, earlier):
-    start_s, agent = rng.uniform(FIRST_S, LAST_S), rng.choice([SOURCE, *RECEIVERS])
+    start_s, agent = rng.uniform(FIRST_S, LAST_S), rng.choice([SOURCE, SOURCE, *RECEIVERS])
     under_way = [f for f in earlier if f.kind in VIDEO_FAULTS and f.end_s - f.start_s > 20]
     if under_way and rng.random() < 0.7:
         # Monitoring that fails in the middle of an outage is what is most likely to hide it.
         outage = rng.choice(under_way)
         where = rng.choice([outage.where, outage.where, SOURCE])
         start_s = rng.uniform(outage.start_s - 5, outage.start_s + 18)
-        kind = rng.choice([*AGENT_FAULTS, "stopped", "snapshot_lost"])
+        kind = rng.choice([*AGENT_FAULTS, "stopped", "stopped", "snapshot_lost", "record_lost"])
         return _fault(where, kind, start_s, rng.choice([1, 2, 3, 25, 60]))
     if not earlier or rng.random() < 0.6:
         kinds = VIDEO_FAULTS[:2] if agent == SOURCE else VIDEO_FAULTS
         kind = rng.choice([*kinds, "signal_lost"])
-        return _fault(agent, kind, start_s, rng.choice([3, 7, 12, 30, 45, 70]))
+        return _fault(agent, kind, start_s, rng.choice([3, 7, 12, 30, 45, 45, 70]))
     return _fault(agent, rng.choice(AGENT_FAULTS), start_s, rng.choice([8, 25, 60]))
 
 
