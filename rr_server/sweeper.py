@@ -43,6 +43,10 @@ async def _visit(services: Services, subject: Subject, lease: int) -> None:
 async def _tend(services: Services, tenure: Tenure) -> float:
     """Returns how soon the subject needs another visit."""
     record, now_s = tenure.record, time.time()
+    if tenure.holding.record is None and tenure.holding.snapshot is not None:
+        # Its record is damaged. That must not pass for expiry, which would take its alerts along.
+        await tenure.recover()
+        record.link.seen_s = now_s
     away_s = now_s - record.link.seen_s
     expires_in_s = services.settings.history.expire_days * 86_400 - away_s
     if expires_in_s <= 0:

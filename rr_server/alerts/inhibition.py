@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rr_server.alerts.machine import Alert, Reading
 from rr_server.alerts.rules import EVENT_TYPES, SEVERITIES, Rule
+from rr_server.store.records import Record
 
 SETTLING_S = 3.0
 """After a source is back, and its video has had time to arrive, faults still under way end."""
@@ -42,18 +43,43 @@ class SourceStatus(NamedTuple):
         )
 
 
-def inhibit(
-    readings: Iterable[Reading], excused_until_s: float, unsettled_until_s: float
-) -> Iterator[Reading]:
-    """Blanks what the source's own alert covers, and what a gap in the source may have caused."""
-    for reading in readings:
-        is_excused = reading.time_s <= excused_until_s and reading.metric in _SOURCE_DEPENDENT
-        is_unsettled = reading.time_s <= unsettled_until_s and reading.metric in _COMPARED
-        yield reading._replace(value=None) if is_excused or is_unsettled else reading
+class Inhibitor:
+    """For one receiver. Its deadlines are in the record, so that they outlast a connection."""
 
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self.source = SourceStatus()
 
-def defer(readings: Iterable[Reading], lost_since_s: float) -> Iterator[Reading]:
-    """Has a loss of signal that still lasts wait for the source's alert."""
-    for reading in readings:
-        is_lasting = reading.metric == "signal_lost" and reading.time_s >= lost_since_s
-        yield reading._replace(wait_s=SOURCE_FIRST_S) if is_lasting else reading
+    def follow(
+        self, source: SourceStatus, is_spoken_for: bool, delay_s: float, now_s: float
+    ) -> None:
+        """The receiver shows the source's video `delay_s` later."""
+        record, self.source = self._record, source
+        self.unsettle(source.gap_s + delay_s)
+        if is_spoken_for:
+            record.excused_until_s = now_s + delay_s + SETTLING_S
+        elif source.is_away:
+            # Any alert that it had has ended without a recovery, so no video is on its way.
+            record.excused_until_s = min(record.excused_until_s, now_s + SETTLING_S)
+
+    def unsettle(self, until_s: float) -> None:
+        """Until then, and a little longer, the receiver may show what the source's agent missed."""
+        self._record.unsettled_until_s = max(self._record.unsettled_until_s, until_s + SETTLING_S)
+
+    def is_inhibited(self, metric: str, time_s: float) -> bool:
+        is_excused = time_s <= self._record.excused_until_s and metric in _SOURCE_DEPENDENT
+        return is_excused or (time_s <= self._record.unsettled_until_s and metric in _COMPARED)
+
+    def apply(self, readings: Iterable[Reading]) -> Iterator[Reading]:
+        """Blanks what is inhibited, and has a lost signal wait for the source's alert."""
+        waits_from_s = math.inf
+        if self.source.is_away and not self.source.is_stopped:
+            lasting = (event for event in self._record.events if event.type == "signal_lost")
+            waits_from_s = min((event.start for event in lasting), default=math.inf)
+        for reading in readings:
+            if self.is_inhibited(reading.metric, reading.time_s):
+                yield reading._replace(value=None)
+            elif reading.metric == "signal_lost" and reading.time_s >= waits_from_s:
+                yield reading._replace(wait_s=SOURCE_FIRST_S)
+            else:
+                yield reading

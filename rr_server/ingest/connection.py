@@ -44,8 +44,8 @@ class Connection(ABC):
         self._measured_s: float | None = None
         """When the newest batch was made, on our clock."""
         self._has_new_batch = False
-        self._active_s: float | None = None
-        """When this connection last brought a new batch, or the agent had to wait for us."""
+        self._active_s = time.time()
+        """When the agent connected, last sent a new batch, or last had to wait for us."""
         self._is_urgent = True
         """Something has happened that should not wait for the next checkpoint."""
         self._wait_s = _CHECKPOINT_S
@@ -149,7 +149,6 @@ class Connection(ABC):
             link.batches += 1
             link.last_seq = batch.seq
             self._has_new_batch = True
-            self._is_urgent |= self._active_s is None
         self._measured_s = min(batch.made_s + batch.clock_offset_s, time.time())
         record.input = batch.stats or record.input
         if batch.end:
@@ -173,14 +172,14 @@ class Connection(ABC):
             await services.index.register(self._ledger.subject)
 
     def _read_presence(self) -> None:
-        """An agent whose video thread hangs still pings and reconnects, so only new batches count."""
-        record, now_s = self._record, time.time()
-        if self._has_new_batch or record.link.last_seq - record.acked >= MAX_UNACKED:
-            self._active_s = now_s
-        idle_since_s = self._active_s or record.link.connected_s
-        if now_s - idle_since_s > QUIET_S:
-            self._ledger.read_idleness(idle_since_s, now_s)
-        elif self._active_s is not None:
+        """An agent that hangs still pings and reconnects. Only a new batch shows it is well."""
+        link, now_s = self._record.link, time.time()
+        if self._has_new_batch or link.last_seq - self._record.acked >= MAX_UNACKED:
+            self._active_s, link.is_idle = now_s, False
+        if now_s - self._active_s > QUIET_S:
+            link.is_idle = True
+            self._ledger.read_idleness(self._active_s, now_s)
+        elif not link.is_idle:
             self._ledger.read_presence(self._measured_s, now_s, self._judged_s)
 
     def _account(self) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-from rr_server.alerts import inhibition, readings
-from rr_server.alerts.inhibition import SETTLING_S, SourceStatus
+from rr_server.alerts import readings
+from rr_server.alerts.inhibition import Inhibitor, SourceStatus
 from rr_server.alerts.machine import LIVE_S, AlertMachine, Change, Reading, Reason
 from rr_server.alerts.policy import Policy
 from rr_server.fields import rfc3339, to_ms
@@ -35,9 +35,9 @@ class Ledger:
         self.record = record
         self.outbox = outbox
         self.writes = Writes()
+        self.inhibitor = Inhibitor(record)
         self._readings: list[Reading] = []
         self._alerts = AlertMachine(subject, record.alerts)
-        self._source = SourceStatus()
         self._run_end_s = math.inf
 
     def set_state(self, state: str, now_s: float) -> bool:
@@ -104,17 +104,8 @@ class Ledger:
         self, source: SourceStatus, delay_s: float, policy: Policy, now_s: float
     ) -> None:
         """For a receiver, which shows the source's video `delay_s` later."""
-        record, self._source = self.record, source
-        self.unsettle(source.gap_s + delay_s)
-        if source.alerts and source.speaks_for(self._alerts.rules_on("signal_lost", policy)):
-            record.excused_until_s = now_s + delay_s + SETTLING_S
-        elif source.is_away:
-            # Its alert has ended without a recovery, so no video is on its way.
-            record.excused_until_s = min(record.excused_until_s, now_s + SETTLING_S)
-
-    def unsettle(self, until_s: float) -> None:
-        """Until then, and a little longer, the receiver may show what the source's agent missed."""
-        self.record.unsettled_until_s = max(self.record.unsettled_until_s, until_s + SETTLING_S)
+        rules = self._alerts.rules_on("signal_lost", policy) if source.alerts else []
+        self.inhibitor.follow(source, source.speaks_for(rules), delay_s, now_s)
 
     def read_presence(
         self, measured_s: float | None, now_s: float, judged_s: float | None = math.inf
@@ -131,8 +122,10 @@ class Ledger:
         is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
         if is_due and measured_s - record.scored_ms / 1000 > FRESH_S:
             # A lost signal and a wrong programme have rules of their own, unless those are held.
-            is_mismatch = record.state == "mismatch" and measured_s > record.unsettled_until_s
-            is_explained = record.state == "no_signal" or is_mismatch
+            is_held = self.inhibitor.is_inhibited("content_mismatch", measured_s)
+            is_explained = record.state == "no_signal" or (
+                record.state == "mismatch" and not is_held
+            )
             self._readings.append(readings.of_no_score(is_explained, measured_s))
 
     def read_silence(self, reachable_since_s: float, now_s: float) -> None:
@@ -148,12 +141,7 @@ class Ledger:
 
     def decide_alerts(self, policy: Policy, now_s: float) -> None:
         found, self._readings = self._readings, []
-        record = self.record
-        kept = inhibition.inhibit(found, record.excused_until_s, record.unsettled_until_s)
-        lost = next((event for event in record.events if event.type == "signal_lost"), None)
-        if lost and self._source.is_away and not self._source.is_stopped:
-            kept = inhibition.defer(kept, lost.start)
-        self._post(self._alerts.step(kept, policy, now_s))
+        self._post(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
 
     def close(self, reason: Reason, now_s: float) -> None:
         """The subject is gone on purpose: nothing of it stays open."""
@@ -164,10 +152,10 @@ class Ledger:
 
     @property
     def _known_state(self) -> str:
-        """An agent that has just been restarted has yet to show that it has video."""
+        """A restarted agent has yet to show that it has video, and pictures need their source."""
         if not self.record.input.frames or self.record.state == "no_signal":
             return "no_signal"
-        return "waiting_for_source" if self._source.is_away else self.record.state
+        return "waiting_for_source" if self.inhibitor.source.is_away else self.record.state
 
     def _store_event(self, event: Event) -> None:
         others = [other for other in self.record.events if _identity(other) != _identity(event)]

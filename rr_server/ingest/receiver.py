@@ -27,7 +27,7 @@ class ReceiverConnection(Connection):
         settings = SessionSettings(scoring.max_delay_s, scoring.max_lead_s, scoring.window_s)
         self._feed = feed
         self._stored_pins = tenure.holding.pins
-        self._session = ReceiverSession(hello.run, settings, self._pins(), tenure.holding.snapshot)
+        self._session = ReceiverSession(hello.run, settings, self._pins(), tenure.snapshot)
         self._ledger.resume_events(self._session.incidents, self._record.run == hello.run)
 
     @property
@@ -68,7 +68,7 @@ class ReceiverConnection(Connection):
         delay_s = max(session.delay_s or 0.0, 0.0)
         self._ledger.note_source(feed.source, delay_s, self._services.policies.current, now_s)
         if session.state == "mismatch" and session.may_predate_source:
-            self._ledger.unsettle(now_s)
+            self._ledger.inhibitor.unsettle(now_s)
         for event in outcome.events:
             self._ledger.add_event(event)
         for score in outcome.scores:

@@ -38,7 +38,7 @@ class SourceConnection(Connection):
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
         record.spec = hello.spec or record.spec
-        self._watch = SourceWatch(hello.run, hello.spec, tenure.holding.snapshot)
+        self._watch = SourceWatch(hello.run, hello.spec, tenure.snapshot)
         self._ledger.resume_events(self._watch.incidents, is_resumed)
 
     @property

@@ -25,6 +25,11 @@ class Tenure:
         self.ledger = Ledger(holding.subject, holding.record or Record(), holding.outbox)
         self.record = self.ledger.record
 
+    @property
+    def snapshot(self) -> bytes | None:
+        """None if the record was lost, since a snapshot goes on from the record's `acked`."""
+        return self.holding.snapshot if self.record.run else None
+
     async def recover(self) -> None:
         """Without a readable record, takes what is open from the journals, so that it can end."""
         if self.holding.record is not None:

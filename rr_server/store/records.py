@@ -55,6 +55,8 @@ class Link(Struct):
     last_seq: int = 0
     kbps: float = 0.0
     lag_s: float = 0.0
+    is_idle: bool = False
+    """The agent has stopped sending batches, though it was connected."""
 
 
 class Record(Struct):

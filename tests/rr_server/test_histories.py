@@ -98,6 +98,11 @@ def test_alerts_last_and_end_though_what_was_stored_is_unreadable(told, loss):
     assert found == [("near", "signal_lost", "recovered"), (SOURCE, "black", "recovered")]
 
 
+def test_a_silent_agent_is_not_forgotten_with_its_record(told):
+    found = told(48, ("near", "killed", 3, 44), ("near", "record_lost", 28, 29))
+    assert found == [("near", "receiver_silent", "recovered")]
+
+
 def test_an_agent_that_hangs_and_still_pings_is_silent(told):
     found = told(44, ("near", "hung", 5, 40), ("redis", "down", 30, 32))
     assert found == [("near", "receiver_silent", "recovered")]

@@ -140,7 +140,7 @@ def test_only_an_outage_that_people_hear_of_speaks_for_a_receiver(ledger, change
 def test_a_wrong_programme_that_is_excused_for_good_counts_as_not_measured(ledger):
     ledger.set_state("mismatch", T)
     ledger.add_event(Event("content_mismatch", T))
-    ledger.unsettle(T + 1000)
+    ledger.inhibitor.unsettle(T + 1000)
     live(ledger, 0, 125)
     assert told(ledger) == [("not_measured", "firing")]
 

@@ -100,12 +100,10 @@ class AgentHost:
         self._task = asyncio.create_task(self._play(player))
 
     def kill(self):
-        if self._task is not None:
-            if self._task.done() and not self._task.cancelled():
-                self._task.result()
-            self._task.cancel()
-        if self.route.uplink is not None:
-            self.route.uplink.cancel()
+        """Raises what has ended the agent before its time, such as a refusal for good."""
+        for task in filter(None, (self._task, self.route.uplink)):
+            if not task.cancel() and not task.cancelled():
+                task.result()
 
     async def stop(self):
         """With a goodbye."""
