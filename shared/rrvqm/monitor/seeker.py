@@ -75,8 +75,9 @@ class Seeker:
             belief.unmatched_since_s = max(now_s, belief.unmatched_since_s)
             theirs = reference.track.signs
             lit = theirs["peak"][theirs["known"]] >= BLACK
-            if len(lit) and lit.all():
+            if len(lit) and (lit.all() or not lit[-1]):
                 incidents.end("content_mismatch", float(signs["seen_s"][0]))
+            if len(lit) and lit.all():
                 incidents.begin("black", float(signs["seen_s"][0]))
         else:
             incidents.end("black", float(signs["seen_s"][(signs["peak"] >= BLACK).argmax()]))
