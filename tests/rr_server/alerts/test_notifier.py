@@ -127,10 +127,19 @@ def test_an_end_says_whether_it_is_a_recovery_with_the_last_value_and_a_link(run
     assert ends()[1]["annotations"]["description"] in stopped["text"]
 
 
-def test_retry_after_holds_off_every_server_even_once_the_lease_is_over(run, monkeypatch):
-    monkeypatch.setattr("rr_server.store.notices.LEASE_S", 0.5)
+def test_retry_after_holds_off_every_server_even_once_the_lease_is_over(run):
+    async def scene(services):
+        await fire_and_resolve(services)
+        first = Services(services.settings, services.store).notifier
+        task = asyncio.create_task(first.run())
+        while (await first.destinations())[0].state == "ok":  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        task.cancel()
+        [lease] = await services.store.redis.keys("*:lease")
+        await services.store.redis.delete(lease)
+
     with Webhook(429, retry_after="2") as hook:
-        run(fire_and_resolve, lambda: hook.accepted, webhooks={"ops": {"url": hook.url}})
+        run(scene, lambda: hook.accepted, webhooks={"ops": {"url": hook.url}})
     assert hook.attempts_s[1] - hook.attempts_s[0] >= 1.99
 
 
