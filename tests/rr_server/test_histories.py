@@ -13,8 +13,8 @@ from tests.support.plant.run import play
 from tests.support.servers import RedisProcess
 
 MANY = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "0")))
-# Of the first forty seeds, these catch the most of the faults that release 0.1 had.
-SEEDS, HEALTHY_SEEDS = MANY or (6, 12, 21, 36), MANY or (3, 7, 11)
+# Each of these seeds has caught a fault that release 0.1 had.
+SEEDS, HEALTHY_SEEDS = MANY or (6, 21, 36, 72), MANY or (3, 7, 11)
 AT_ONCE = {name: {"clear_for_s": 0} for name in ("signal_lost", "black", "freeze")}
 
 

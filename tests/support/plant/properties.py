@@ -90,6 +90,9 @@ def _is_due(history, rules, fault, rule, time_s):
     for other in troubles:
         if not other.holds_at(time_s):
             since_s = max(since_s, other.end_s + _RECONNECT_S + history.delay_s(fault.where))
+            if fault.kind == "freeze":
+                # Without a lock, a frozen picture shows as one that is not the source's.
+                wait_s = max(wait_s, rules["content_mismatch"].for_s + _NOTICE_S)
         elif other.where in SERVERS:
             since_s = max(since_s, other.start_s + _SWEEP_S)
         else:
