@@ -113,9 +113,8 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "extra_forbidden" and key is not None:
         return _unknown(key, section if depth else None, model)
     if error["type"] == "missing" and key == "metric":
-        return f"{section} needs a metric, unless it changes a default rule: " + ", ".join(
-            DEFAULT_RULES
-        )
+        defaults = ", ".join(DEFAULT_RULES)
+        return f"{section} needs a metric, unless it changes a default rule: {defaults}"
     if key == "[key]":
         return f"{section}: a name is {NAME_RULE}"
     if error["type"] in ("dict_type", "model_type") and key is None:
