@@ -21,6 +21,7 @@ from rrvqm.errors import LinkError, WireError
 from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import (
     HANDOVER,
+    STREAM,
     WIRE_VERSION,
     Ack,
     Batch,
@@ -234,14 +235,23 @@ class Uplink:
                 await timed.wait()
             elif batch := self._outbox.next_to_send():
                 self._sent_s = batch.made_s
-                handover = batch.handover and HANDOVER in self._capabilities
-                data = encode(replace(batch, clock_offset_s=self._clock.seconds, handover=handover))
+                batch = _within(self._capabilities, batch)
+                data = encode(replace(batch, clock_offset_s=self._clock.seconds))
                 _limit_unsent(connection, max(len(data), _LEAST_UNSENT_BYTES))
                 await connection.send(data)
             else:
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(ping_s - now_s):
                         await self._wake.wait()
+
+
+def _within(capabilities: tuple[str, ...], batch: Batch) -> Batch:
+    """The batch without the fields that a server with these capabilities does not know."""
+    return replace(
+        batch,
+        handover=batch.handover and HANDOVER in capabilities,
+        stream=batch.stream if STREAM in capabilities else "",
+    )
 
 
 def _limit_unsent(connection: ClientConnection, size: int) -> None:

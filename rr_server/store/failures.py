@@ -6,14 +6,18 @@ import msgspec
 from msgspec import Struct
 
 from rr_server.store import keys
-from rr_server.store.client import Script, Store
+from rr_server.store.client import LUA_NOW, Script, Store
 
 _KEEP_S = 7 * 86_400
 """A destination that is not tried again is shown as failing for this long."""
 
-_NOTE = Script("""
+# These use no command that an ACL written for release 0.1 would lack, such as PTTL or DEL.
+_NOTE = Script(f"""{LUA_NOW}
 redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])
-if ARGV[3] ~= '0' then redis.call('SET', KEYS[2], 1, 'PX', ARGV[3]) end
+if ARGV[3] ~= '0' then redis.call('SET', KEYS[2], now + ARGV[3], 'PX', ARGV[3]) end
+""")
+_PAUSE_LEFT_MS = Script(f"""{LUA_NOW}
+return math.max((redis.call('GET', KEYS[1]) or now) - now, 0)
 """)
 
 
@@ -45,11 +49,11 @@ class Failures:
             return None
 
     async def pause_left_s(self) -> float:
-        return max(int(await self._store.queries.call("PTTL", self._pause)), 0) / 1000
+        return int(await self._store.queries.run(_PAUSE_LEFT_MS, [self._pause])) / 1000
 
     async def note(self, failure: Failure, pause_s: float) -> None:
         arguments = (msgspec.json.encode(failure), _KEEP_S, round(pause_s * 1000))
         await self._store.queries.run(_NOTE, [self._failure, self._pause], *arguments)
 
     async def clear(self) -> None:
-        await self._store.queries.call("DEL", self._failure)
+        await self._store.queries.call("PEXPIRE", self._failure, 0)

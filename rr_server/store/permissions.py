@@ -24,8 +24,6 @@ _COMMANDS = {
     "+get": "GET KEY",
     "+set": "SET KEY value",
     "+pexpire": "PEXPIRE KEY 1",
-    "+pttl": "PTTL KEY",
-    "+del": "DEL KEY",
     "+unlink": "UNLINK KEY",
     "+hdel": "HDEL KEY field",
     "+hexists": "HEXISTS KEY field",
@@ -74,7 +72,7 @@ _NEEDED_ONLY_TO = {
     "+hdel": "delete a rule or a silence",
     "+xrevrange": "list scores newest first",
 }
-_FOR_DELIVERY = ("+del", "+pttl", "+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")
+_FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")
 
 _JUDGE = """
 if not redis.acl_check_cmd then return false end

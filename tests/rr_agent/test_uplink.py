@@ -91,10 +91,10 @@ def test_a_source_without_video_outlasts_a_server_that_needs_a_spec(caplog):
         ScriptedServer([refusal]) as server,
         closing(Uplink(Endpoint.parse(server.url), hello("news", spec=None), 60)) as uplink,
     ):
-        uplink.send(Batch(1, time.monotonic(), end=True, handover=True))
+        uplink.send(Batch(1, time.monotonic(), end=True, handover=True, stream="h264"))
         flush(uplink)
     assert "takes no source without video" in caplog.text
-    assert [(batch.end, batch.handover) for batch in server.stored] == [(True, False)]
+    assert [(b.end, b.handover, b.stream) for b in server.stored] == [(True, False, "")]
 
 
 def test_a_server_that_accepts_and_hangs_up_is_tried_ever_more_slowly():

@@ -51,4 +51,5 @@ def test_scores_go_on_with_one_event_and_no_alert(tmp_path):
     since_s = changed_s - 2
     news = [(e["receiver"] or "", e["type"]) for e in events if seconds(e["start"]) > since_s]
     assert sorted(news) == [(name, "format_changed") for name in ("", "moved", "recoded")]
-    assert alerts == []
+    # The agents had no signal until the senders began.
+    assert [alert for alert in alerts if seconds(alert["start"]) > since_s] == []

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rrvqm.calibration.acquisition import Guess, guess
 from rrvqm.calibration.levels import Levels, fit_levels, typical
 from rrvqm.calibration.mapping import FRAME, slots_of
@@ -15,6 +18,8 @@ from rrvqm.wire.messages import Cut
 _UNCERTAIN_EVERY_S, _UNMATCHED_EVERY_S = 0.5, 1.0
 _PIN_SLACK = 2 * FRAME
 """The clocks wander by a frame or so, and a pinned delay must not follow them."""
+_DIP_MARGIN_S = 1.0
+"""A path that darkens the picture lengthens a fade through black by up to this much."""
 
 
 class Seeker:
@@ -75,9 +80,14 @@ class Seeker:
             belief.unmatched_since_s = max(now_s, belief.unmatched_since_s)
             theirs = reference.track.signs
             lit = theirs["peak"][theirs["known"]] >= BLACK
-            if len(lit) and (lit.all() or not lit[-1]):
+            black_s = float(signs["seen_s"][-1] - signs["seen_s"][0])
+            # A short dip to black in the source cannot explain a longer black picture.
+            is_own = len(lit) and (
+                lit.all() or _longest_dark(lit) / reference.fps + _DIP_MARGIN_S < black_s
+            )
+            if is_own or (len(lit) and not lit[-1]):
                 incidents.end("content_mismatch", float(signs["seen_s"][0]))
-            if len(lit) and lit.all():
+            if is_own:
                 incidents.begin("black", float(signs["seen_s"][0]))
         else:
             incidents.end("black", float(signs["seen_s"][(signs["peak"] >= BLACK).argmax()]))
@@ -132,3 +142,8 @@ def _levels_under(found: Guess, pair: Pair) -> Levels:
     theirs = pair.source.take(slots_of(signs["time_s"], pair.fps, found.anchor))
     fits = fit_levels(signs["thumbnail"], theirs["thumbnail"], pair.weights, pair.damaged)
     return typical(fits[theirs["known"]]) or Levels()
+
+
+def _longest_dark(lit: NDArray[np.bool_]) -> int:
+    """The most frames in a row that are not lit."""
+    return int(np.diff(np.flatnonzero(np.r_[True, lit, True])).max()) - 1

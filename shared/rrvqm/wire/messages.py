@@ -21,7 +21,9 @@ NO_VIDEO = "no_video"
 """A capability: a source's hello may have no `spec`, for a run that only says it has no video."""
 HANDOVER = "handover"
 """A capability: a batch may have `handover`."""
-CAPABILITIES = (NO_VIDEO, HANDOVER)
+STREAM = "stream"
+"""A capability: a batch may have `stream`."""
+CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM)
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = "1 to 64 letters, digits, '_', '.' or '-', starting with a letter or digit"

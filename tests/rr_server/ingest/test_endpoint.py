@@ -11,7 +11,6 @@ from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES, encode
 from rrvqm.wire.messages import (
-    CAPABILITIES,
     HANDOVER,
     NO_VIDEO,
     Batch,
@@ -162,7 +161,7 @@ def test_a_goodbye_raises_no_alert_even_when_it_is_said_twice(shared_server, cha
 def test_a_source_without_video_is_shown_and_alerts_and_hands_over(shared_server, channel):
     with WireAgent(shared_server) as agent:
         welcome = agent.join(channel, spec=None, capabilities=(NO_VIDEO, "unheard_of", HANDOVER))
-        assert welcome.capabilities == CAPABILITIES
+        assert welcome.capabilities == (NO_VIDEO, HANDOVER)
         agent.flush(silent_since_s=time.time() - 6)
         source = agent_of(shared_server, channel, None)
         assert (source["state"], source["format"], source["profile"]) == ("no_signal", None, None)

@@ -92,6 +92,13 @@ def test_a_receiver_that_is_black_from_the_start_is_black_and_not_another_progra
     assert live.events[0].end == pytest.approx(13, abs=0.1)
 
 
+def test_a_dip_to_black_in_the_source_does_not_excuse_a_black_receiver(original):
+    dipping = [black(original[0])] * 12 + original[12:]
+    live = watch(dipping, [black(original[0])] * 300 + original[300:])
+
+    assert live.event_types == ["black"]
+
+
 def test_a_black_source_is_the_channels_event(original):
     clip = original[:150] + [black(original[0])] * 75 + original[225:]
     live = watch(clip, compressed(clip))
