@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rr_agent.video import Recording
+from rr_agent.video import Extent, Recording
 from rr_cli.demo.encoder import video_frame
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import InputStats
@@ -30,6 +30,10 @@ class Clip:
 
     def stats(self):
         return InputStats(frames=len(self._frames))
+
+    def extent(self):
+        last = self._frames[-1]
+        return Extent(len(self._frames), last.time_s + 1 / last.fps, True, 0.0, 0.0)
 
 
 def frames_of(pictures, fps=25, *, interlaced=False, start_s=0.0):
