@@ -37,7 +37,8 @@ class RedisHandle:
         async with asyncio.timeout(timeout_s) as deadline:
             self._deadlines.add(deadline)
             try:
-                yield
+                with nodes.keeping_cancellation():
+                    yield
             finally:
                 self._deadlines.discard(deadline)
 

@@ -135,7 +135,8 @@ class Health:
         while True:
             await asyncio.sleep(_FOLLOW_EVERY_S)
             try:
-                await self._follow()
+                with nodes.keeping_cancellation():
+                    await self._follow()
                 said.clear()
             except Exception as error:
                 cause = describe(error)

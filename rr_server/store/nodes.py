@@ -1,8 +1,8 @@
 """Connections to single nodes, and asking several at once so that a hung one delays nothing."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from redis.asyncio import BlockingConnectionPool, Redis
@@ -37,6 +37,23 @@ def node_client(node: Node, options: dict[str, Any]) -> Redis:
     limits: dict[str, Any] = {"max_connections": _MOST_CONNECTIONS, "timeout": TIMEOUT_S}
     pool = BlockingConnectionPool(**limits | client_options(options) | node.options)
     return Redis.from_pool(pool)
+
+
+@contextmanager
+def keeping_cancellation() -> Iterator[None]:
+    """Raises a cancellation that the body lost.
+
+    redis-py sends under `asyncio.wait_for`, which in Python 3.11 drops a cancellation that comes
+    as the send ends. A task that loops would then keep the server from ever stopping.
+    """
+    task = asyncio.current_task()
+    assert task is not None
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
 
 
 async def close(redis: Any) -> None:

@@ -1,5 +1,8 @@
 """What `/readyz` says of a cluster, and what comes back after a failover."""
 
+import asyncio
+
+from rr_server.store.opening import open_store
 from tests.support.replication import ReplicatedCluster, address, is_primary
 from tests.support.servers import ServerProcess, free_port, wait_until
 from tests.support.webhook import Webhook
@@ -49,3 +52,19 @@ def test_any_shard_that_takes_no_writes_is_named_and_a_killed_one_is_replaced(tm
             wait_until(lambda: hook.accepted, RECOVERY_S)
             assert "Traceback" not in server.log
             assert not any(node.client.keys("*_probe*") for node in cluster.nodes[:2])
+
+
+def test_the_watch_ends_at_whatever_moment_it_is_cancelled(tmp_path):
+    async def is_ended_after(store, steps):
+        watch = asyncio.create_task(store.watch())
+        for _ in range(steps):
+            await asyncio.sleep(0)
+        watch.cancel()
+        _, running = await asyncio.wait([watch], timeout=2)
+        return not running
+
+    async def missed():
+        async with open_store(None, tmp_path) as store:
+            return [steps for steps in range(40) if not await is_ended_after(store, steps)]
+
+    assert asyncio.run(missed()) == []
