@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Watch video, and send its features to a server.", no_args_is_help=True)
 
 _DEFAULT_SERVER = "http://127.0.0.1:8080"
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
 class Profile(StrEnum):
@@ -204,7 +205,13 @@ def _run(
     warm_up_agent()
     # An agent is given more threads only when one cannot keep up, so they come first.
     with Player(video, replace(reading, repeatable=reading.threads == 1), loop) as player:
+        # An agent connects as soon as it is made, and from then on it owes the server a goodbye.
+        early: list[int] = []
+        for number in _STOP_SIGNALS:
+            signal.signal(number, lambda received, _: early.append(received))
         agent = make(player)
-        for number in signal.SIGINT, signal.SIGTERM:
+        for number in _STOP_SIGNALS:
             signal.signal(number, lambda *_: agent.stop())
+        if early:
+            agent.stop()
         agent.run()
