@@ -77,11 +77,8 @@ class Track:
     has_one_clock: bool
     """The container has no splices, so a step in its timestamps is a picture that is held."""
     start: Boundary
-
-    @property
-    def name(self) -> str:
-        codec = self.codec.codec.canonical_name
-        return codec if self.start.pid is None else f"{codec} on PID {self.start.pid}"
+    name: str
+    """Such as "h264 on PID 256"."""
 
 
 class Container:
@@ -95,8 +92,7 @@ class Container:
         self._promised_s = 0.0
         self._input = _open(address, options, opening)
         try:
-            pid = options.pid if opening.start.pid is None else None
-            self._stream = _choose_video(self._input, pid, address.name)
+            self._stream = _choose_video(self._input, options.pid, address.name)
             self.format = self._input.format.name
             self.track = self._describe(opening)
             self._frame_bytes = headerless.frame_bytes(self.format, self.track.codec)
@@ -197,6 +193,7 @@ class Container:
             or self._address.first_image is not None
         )
         declared = rates.believable(stream.guessed_rate, stream.average_rate)
+        codec, pid = stream.codec_context.codec.canonical_name, opening.start.pid
         return Track(
             stream.codec_context,
             tick_s=float(stream.time_base) if stream.time_base else None,
@@ -205,6 +202,7 @@ class Container:
             decode_order=self.format in ("avi", "asf"),
             has_one_clock=not (flags & _TIMESTAMPS_MAY_JUMP or opening.is_segmented),
             start=opening.start,
+            name=codec if pid is None else f"{codec} on PID {pid}",
         )
 
 

@@ -201,8 +201,11 @@ class Opener:
 
     def _is_transport_stream(self, stream: Parts) -> bool:
         head = stream.head(HEAD_BYTES)
-        is_raw = headerless.demuxer(self._address, self._options, head)[0] is not None
-        return not is_raw and is_transport_stream(head)
+        # With --size, telling whether a file is headerless costs a probe, so that is asked last.
+        return (
+            is_transport_stream(head)
+            and headerless.demuxer(self._address, self._options, head)[0] is None
+        )
 
     def _stream(self, pieces: Iterable[bytes]) -> Parts:
         """Waits for the first bytes. Raises what reading them raised, if there are none."""
