@@ -6,18 +6,17 @@ from collections.abc import Collection, Iterator, Mapping
 from fnmatch import fnmatchcase
 
 from rr_server.alerts.rules import MEASURES, Rule, Silence
-from rrvqm.model.pooling import WEIGHTS
+from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
 
-_WORST_VQM = 1.5
 _RANGES = {
-    "vqm": (0.0, _WORST_VQM),
-    "excess_vqm": (-_WORST_VQM, _WORST_VQM),
+    "vqm": (0.0, WORST_VQM),
+    "excess_vqm": (-WORST_VQM, WORST_VQM),
     "mos": (1.0, 5.0),
     "coverage": (0.0, 1.0),
-    # A loss is a share of at most 1, and the model clips `si_gain` at 0.14.
+    # A loss is a share of at most 1.
     "si_loss": (0.0, -WEIGHTS["si_loss"]),
-    "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - 0.06)),
-    "si_gain": (WEIGHTS["si_gain"] * 0.14, 0.0),
+    "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - HV_LOSS_THRESHOLD)),
+    "si_gain": (WEIGHTS["si_gain"] * MAX_SI_GAIN, 0.0),
 }
 _INSTANT = ("delay_changed", "format_changed")
 _OF_RECEIVERS = (*MEASURES, "content_mismatch", "delay_changed", "not_measured")

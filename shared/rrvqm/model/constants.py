@@ -30,3 +30,10 @@ WEIGHTS = {
     "ct_ati_gain": 0.0431,
     "chroma_extreme": 0.0076,
 }
+
+HV_LOSS_THRESHOLD = 0.06
+"""The model subtracts this from the square of `hv_loss`."""
+MAX_SI_GAIN = 0.14
+"""The model clips `si_gain` here."""
+WORST_VQM = 1.5
+"""Scores above 1 are compressed, and approach this."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from rrvqm.model import series, uncertainty
-from rrvqm.model.constants import WEIGHTS
+from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
 from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS, Sampling, SliceValues
 
 __all__ = [
@@ -112,16 +112,16 @@ def _pool_samples(
 def _shape(name: str, pooled: float) -> float:
     """The last step of a parameter: its scaling and clipping."""
     if name == "hv_loss":
-        return max(pooled**2 - 0.06, 0.0)
+        return max(pooled**2 - HV_LOSS_THRESHOLD, 0.0)
     if name == "chroma_spread":
         return max(pooled - 0.6, 0.0)
     if name == "si_gain":
-        return min(max(pooled - 0.004, 0.0), 0.14)
+        return min(max(pooled - 0.004, 0.0), MAX_SI_GAIN)
     return pooled
 
 
 def _crush(total: float) -> float:
-    return 1.5 / (0.5 / total + 1) if total > 1 else max(total, 0.0)
+    return WORST_VQM / (0.5 / total + 1) if total > 1 else max(total, 0.0)
 
 
 def _error(estimates: dict[str, uncertainty.Estimate], total: float) -> float:
