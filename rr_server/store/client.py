@@ -2,7 +2,7 @@
 
 import asyncio
 import hashlib
-from typing import Any
+from typing import Any, NamedTuple
 
 from redis.exceptions import NoScriptError
 
@@ -19,7 +19,13 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 """Leases and fences go by Redis's clock, in milliseconds, which all servers share."""
 
 Argument = bytes | str | int | float
-_Waiting = tuple[tuple[Argument, ...], asyncio.Future[Any]]
+
+
+class _Waiting(NamedTuple):
+    command: tuple[Argument, ...]
+    answer: asyncio.Future[Any]
+    client: object
+    """The one that was in use when the command was asked for."""
 
 
 class Script:
@@ -49,7 +55,7 @@ class Lane:
         """Queues the command at once. The result raises StoreError."""
         loop = asyncio.get_running_loop()
         answer = loop.create_future()
-        self._waiting.append((command, answer))
+        self._waiting.append(_Waiting(command, answer, self._redis.current))
         if self._sender is None or self._sender.done():
             self._sender = loop.create_task(self._send_all())
         return answer
@@ -69,11 +75,12 @@ class Lane:
                 results = await self._send(taken)
             except Exception as error:
                 # Whatever the client raises, nobody may be left waiting, and those queued behind
-                # should not each sit out a timeout of their own on the same client.
-                if client is self._redis.current:
-                    taken, self._waiting = taken + self._waiting, []
+                # should not each sit out a timeout of their own. Nor may they carry on with a new
+                # primary as if it had all that they wrote before: only later callers do that.
+                taken += [one for one in self._waiting if one.client is client]
+                self._waiting = [one for one in self._waiting if one.client is not client]
                 results = [error] * len(taken)
-            for (_, answer), result in zip(taken, results, strict=True):
+            for (_, answer, _), result in zip(taken, results, strict=True):
                 if answer.done():
                     continue
                 if isinstance(result, NoScriptError):
@@ -87,7 +94,7 @@ class Lane:
 
     async def _send(self, taken: list[_Waiting]) -> list[Any]:
         pipeline = self._redis.pipeline(transaction=False)
-        for command, _ in taken:
+        for command, _, _ in taken:
             pipeline.execute_command(*command)
         async with self._redis.deadline():
             results: list[Any] = await pipeline.execute(raise_on_error=False)
