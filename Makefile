@@ -12,9 +12,10 @@ demo: .venv/installed
 
 # Tests that play video in real time run apart from those that keep a core busy.
 test: .venv/installed-dev
-	$(BIN)/python -c 'from rrvqm.monitor import warming; warming.warm_up_agent(); warming.warm_up_server()'
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/rrvqm tests/rr_cli
-	$(BIN)/pytest -q -n 3 --dist loadfile --ignore tests/rrvqm --ignore tests/rr_cli
+	$(BIN)/python -c 'from rrvqm import warm_up; warm_up.warm_up_agent(); warm_up.warm_up_server()'
+	$(BIN)/pytest -q -n 2 --dist loadfile tests/rrvqm tests/rr_cli --ignore tests/rrvqm/media
+	$(BIN)/pytest -q -n 3 --dist loadfile tests/rrvqm/media tests/rr_agent tests/rr_server tests/system \
+		tests/test_*.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

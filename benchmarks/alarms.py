@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.calibration import has_motion
 from benchmarks.ladder import print_table, sources
-from rr_agent.video import Recording
+from rrvqm.media import Recording
 from tests.support.impairments import compressed, frames_of
 from tests.support.simulation import Simulation
 

@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.ladder import print_table, scaled
-from rr_agent.video import Recording
 from rr_cli.demo.encoder import studio_420
-from rr_cli.offline.pairing import Pairing
 from rrvqm.errors import AlignmentError
 from rrvqm.geometry import VideoFormat
+from rrvqm.media import Recording
+from rrvqm.offline.pairing import Pairing
 from tests.support.impairments import Clip, compressed, levelled, shifted
 from tests.support.video import pictures
 
@@ -68,7 +68,7 @@ def trial(source, fps, rng):
     moves = has_motion(reference[max(-delay, 0) : length - max(delay, 0)], round(fps))
     try:
         with Pairing(*clips, calibrate=True) as pairing:
-            paired = [piece.processed.cut for piece in pairing.slices(lambda _: None)]
+            paired = [piece.processed.mapping for piece in pairing.slices(lambda _: None)]
     except AlignmentError:
         return Trial(f"{label}: no match", moves, False, False, 0.0, 0.0, 0)
     found = pairing.calibration

@@ -12,8 +12,10 @@ from pathlib import Path
 import atheris
 
 # Numba cannot compile instrumented code, so the modules that hold kernels are left as they are.
-with atheris.instrument_imports(include=["rrvqm.wire", "rrvqm.monitor"]):
-    from rrvqm.monitor.warming import warm_up_agent, warm_up_server
+with atheris.instrument_imports(
+    include=["rrvqm.wire", "rrvqm.alignment", "rrvqm.detection", "rrvqm.scoring"]
+):
+    from rrvqm.warm_up import warm_up_agent, warm_up_server
     from rrvqm.wire.codec import encode
     from tests.support import hostile
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.ladder import CACHE, decoded, scaled
-from rr_agent.video import Recording
 from rr_cli.demo.scene import Scene
 from rrvqm.geometry import VideoFormat
+from rrvqm.media import Recording
 from tests.support.video import write_clip
 
 FRAMES, FPS = 400, 30

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from rr_agent.video import Recording
 from rrvqm.geometry import VideoFormat
+from rrvqm.media import Recording
 from rrvqm.picture import Picture
 from tests.support.video import write_clip
 

@@ -12,8 +12,8 @@ import time
 import numpy as np
 
 from benchmarks.ladder import decoded, encode, print_table, scaled, sources
-from rr_agent.video import Recording
 from rrvqm.geometry import VideoFormat
+from rrvqm.media import Recording
 from rrvqm.mpqm.meter import Meter
 from rrvqm.parametric.scope import FORMATS
 

@@ -11,8 +11,8 @@ from itertools import groupby, islice, product
 import numpy as np
 
 from benchmarks.ladder import decoded, encode, print_table, scaled, sources
-from rr_agent.video import Recording
 from rrvqm.geometry import VideoFormat
+from rrvqm.media import Recording
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import mos, pool
 from rrvqm.model.spec import FeatureSpec

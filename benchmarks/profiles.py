@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.ladder import print_table
-from rr_agent.video import Recording
 from rrvqm.geometry import VideoFormat
+from rrvqm.media import Recording
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec

@@ -12,12 +12,12 @@ from msgspec.structs import replace
 
 from rr_agent.endpoint import Endpoint
 from rr_agent.uplink import Uplink
-from rr_agent.video import NoSignal, Player
+from rrvqm.extraction.slicer import SliceFrames
+from rrvqm.extraction.tap import BATCH_S
 from rrvqm.heap import return_free_memory
+from rrvqm.media import NoSignal, Player
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
-from rrvqm.monitor.cutter import Cutting
-from rrvqm.monitor.tap import BATCH_S
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import CAPABILITIES, WIRE_VERSION, Batch, Hello, InputStats
 
@@ -106,7 +106,7 @@ class Agent(ABC):
         self._uplink = Uplink(self._link.endpoint, greeting, self._link.buffer_s)
         self._stats_s = -_STATS_S
 
-    def _deliver(self, batch: Batch, cuttings: list[Cutting], codec: SliceCodec | None) -> None:
+    def _deliver(self, batch: Batch, cuttings: list[SliceFrames], codec: SliceCodec | None) -> None:
         assert self._uplink is not None
         slices = tuple(
             cutting.to_slice(cutting.extract(codec))

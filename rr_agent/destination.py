@@ -6,13 +6,13 @@ import time
 from msgspec.structs import replace
 
 from rr_agent.agent import Agent, Link
-from rr_agent.video import NoSignal, Player
+from rrvqm.alignment.state import cannot_score
 from rrvqm.errors import InputError, LinkError, SettingError, WireError
+from rrvqm.extraction.destination_tap import DestinationTap
+from rrvqm.extraction.tap import too_short
+from rrvqm.media import NoSignal, Player
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.grid import scored_region, slice_frames
-from rrvqm.monitor.belief import cannot_score
-from rrvqm.monitor.destination_tap import DestinationTap
-from rrvqm.monitor.tap import too_short
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import Follow, Guidance, Pins
 
@@ -58,8 +58,8 @@ class DestinationAgent(Agent):
             )
         if (
             isinstance(message, Guidance)
-            and message.cuts is not None
-            and bool(message.cuts) != self._locked
+            and message.mappings is not None
+            and bool(message.mappings) != self._locked
         ):
             self._locked = not self._locked
             log.info("locked on the source" if self._locked else "the lock is lost")
@@ -79,7 +79,7 @@ class DestinationAgent(Agent):
             self._tap.finish()
         while True:
             batch, cuttings = self._tap.batch(time.monotonic())
-            last = not self._tap.has_cuttings
+            last = not self._tap.has_pending_slices
             self._deliver(replace(batch, end=end and last), cuttings, self._codec)
             if last:
                 break

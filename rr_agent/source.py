@@ -9,13 +9,13 @@ from collections import deque
 from msgspec.structs import replace
 
 from rr_agent.agent import Agent, Link
-from rr_agent.video import Player
 from rrvqm.errors import InputError
+from rrvqm.extraction.slicer import SliceFrames
+from rrvqm.extraction.source_tap import SourceTap
+from rrvqm.extraction.tap import format_of, too_short
+from rrvqm.media import Player
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec, Profile
-from rrvqm.monitor.cutter import Cutting
-from rrvqm.monitor.source_tap import SourceTap
-from rrvqm.monitor.tap import format_of, too_short
 from rrvqm.parametric.motion import can_match, sampled_sad
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import Batch
@@ -87,7 +87,7 @@ class SourceAgent(Agent):
         self._empty_batches += 1
         self._deliver(Batch(self._empty_batches, now_s, end=end, handover=handover), [], None)
 
-    def _measure_motion(self, cutting: Cutting) -> None:
+    def _measure_motion(self, cutting: SliceFrames) -> None:
         # The pair moves through the slice, or frame-doubled video would read as still or as fast.
         place = cutting.index % len(cutting.pictures)
         before, after = (cutting.previous, *cutting.pictures)[place : place + 2]

@@ -15,7 +15,7 @@ from rrvqm.errors import SettingError
 from rrvqm.units import parse_bitrate
 
 if TYPE_CHECKING:
-    from rr_agent.video import InputOptions
+    from rrvqm.media import InputOptions
     from rrvqm.wire.messages import Pins
 
 log = logging.getLogger(__name__)
@@ -130,7 +130,7 @@ def input_options(
     ca_file: Path | None = None,
     insecure: bool = False,
 ) -> "InputOptions":
-    from rr_agent.video import InputOptions
+    from rrvqm.media import InputOptions
 
     return InputOptions(
         fps=None if fps is None else _parse_fps(fps),

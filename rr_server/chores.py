@@ -12,7 +12,7 @@ from rr_server.services import Services
 from rr_server.sweeper import sweep
 from rrvqm.errors import StoreError
 from rrvqm.heap import return_free_memory
-from rrvqm.monitor.warming import warm_up_server
+from rrvqm.warm_up import warm_up_server
 
 logger = logging.getLogger(__name__)
 

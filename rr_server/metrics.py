@@ -17,7 +17,7 @@ from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from rr_server.api.deps import ServicesDep
 from rr_server.api.models import Destination, ReceiverSummary, Score, Source, SourceState
 from rr_server.stats import Stats
-from rrvqm.monitor.results import State
+from rrvqm.results import State
 
 Agent = Source | ReceiverSummary
 _Values = dict[tuple[str, ...], float]

@@ -15,7 +15,7 @@ from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
     from rr_agent.agent import Agent, Link
-    from rr_agent.video import InputOptions, Player
+    from rrvqm.media import InputOptions, Player
 
 app = typer.Typer(help="Watch video, and send its features to a server.", no_args_is_help=True)
 
@@ -196,9 +196,9 @@ def _link(
 def _run(
     video: str, reading: "InputOptions", loop: bool, make: Callable[["Player"], "Agent"]
 ) -> None:
-    from rr_agent.video import Player
-    from rr_agent.video.address import locate
-    from rrvqm.monitor.warming import warm_up_agent
+    from rrvqm.media import Player
+    from rrvqm.media.address import locate
+    from rrvqm.warm_up import warm_up_agent
 
     # A missing file is reported at once, but no live video piles up behind the compiler.
     locate(video)

@@ -64,9 +64,9 @@ def compare(
         insecure=insecure_input,
     )
 
-    from rr_cli.offline import report, scoring
-    from rr_cli.offline.opening import open_pairing
+    from rr_cli.opening import open_pairing
     from rrvqm.model.spec import FeatureSpec
+    from rrvqm.offline import report, scoring
 
     with open_pairing((reference, processed), reading, calibration, pin, workers) as pairing:
         spec = FeatureSpec(pairing.format, profile.value, seed, budget_bps)

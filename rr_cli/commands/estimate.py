@@ -12,8 +12,8 @@ from rrvqm.errors import InputError, SettingError
 from rrvqm.units import parse_bitrate
 
 if TYPE_CHECKING:
-    from rr_agent.video import InputOptions
     from rrvqm.geometry import VideoFormat
+    from rrvqm.media import InputOptions
     from rrvqm.parametric.estimate import Estimate
     from rrvqm.parametric.fit import Fit
     from rrvqm.picture import Picture
@@ -117,8 +117,8 @@ def estimate(
 
 
 def _measure(url: str, reading: "InputOptions") -> tuple["InputStats", float]:
-    from rr_agent.video import Recording
     from rr_cli.progress import frame_progress
+    from rrvqm.media import Recording
     from rrvqm.parametric.motion import clip_sad
 
     with Recording(url, reading) as recording, frame_progress(recording.frame_count) as progress:

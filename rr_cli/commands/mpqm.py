@@ -9,9 +9,9 @@ import typer
 from rr_cli import options
 
 if TYPE_CHECKING:
-    from rr_cli.offline.pairing import Pairing
-    from rrvqm.monitor.cutter import Cutting
+    from rrvqm.extraction.slicer import SliceFrames
     from rrvqm.mpqm.meter import Meter
+    from rrvqm.offline.pairing import Pairing
     from rrvqm.picture import Picture
 
 Distance = Annotated[
@@ -44,7 +44,7 @@ def mpqm(
     """Rate a recording with MPQM, a model of human vision."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from rr_cli.offline.opening import open_pairing
+    from rr_cli.opening import open_pairing
     from rrvqm.mpqm.meter import Meter
     from rrvqm.mpqm.vision import check_distance
 
@@ -88,7 +88,7 @@ def _measure(pairing: "Pairing", meter: "Meter") -> dict[str, Any]:
     }
 
 
-def _lumas(cutting: "Cutting") -> list["Picture"]:
+def _lumas(cutting: "SliceFrames") -> list["Picture"]:
     """Copies, so that the decoder's whole frames are not held while they wait."""
     lumas = []
     for picture in cutting.pictures:

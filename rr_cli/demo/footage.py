@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
 
-from rr_agent.video import Recording
 from rr_cli.demo.encoder import studio_420
 from rr_cli.demo.scene import Scene
+from rrvqm.media import Recording
 from rrvqm.picture import Picture
 
 # Two encoders, three agents and the server share what may be two cores.

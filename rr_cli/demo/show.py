@@ -11,12 +11,12 @@ from contextlib import ExitStack
 
 import httpx
 
-from rr_agent.video import Recording, redact
 from rr_cli.demo import footage, script
 from rr_cli.demo.display import Display, Row
 from rr_cli.demo.feed import LOOPBACK, Feed, free_udp_ports
 from rr_cli.demo.processes import Child, Family
 from rrvqm.errors import RrvqmError
+from rrvqm.media import Recording, redact
 
 log = logging.getLogger(__name__)
 

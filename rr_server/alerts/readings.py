@@ -5,7 +5,7 @@ from typing import Any
 
 from rr_server.alerts.machine import Reading
 from rr_server.alerts.rules import EVENT_TYPES, PICTURE_FAULTS
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
 _BLIND_STATES = {

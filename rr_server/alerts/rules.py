@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rr_server.fields import Time, keyword, unquoted
-from rrvqm.monitor.results import EventType
+from rrvqm.results import EventType
 
 Contribution = Literal[
     "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"

@@ -14,7 +14,7 @@ from rr_server.fields import rfc3339
 from rr_server.store.journal import SHELVES
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
-from rrvqm.monitor.results import EventType
+from rrvqm.results import EventType
 
 router = APIRouter(prefix="/v1", tags=["events and alerts"])
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from rr_server.alerts.rules import Metric, Severity
 from rr_server.fields import Time
 from rrvqm.model.spec import Profile
-from rrvqm.monitor.results import EventType, State
+from rrvqm.results import EventType, State
 
 _Item = TypeVar("_Item")
 

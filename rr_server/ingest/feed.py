@@ -14,10 +14,10 @@ from rr_server.alerts.inhibition import SETTLING_S, SourceStatus
 from rr_server.ingest.slice_cache import SliceCache
 from rr_server.store.records import Record
 from rr_server.store.reference import ReferenceStore, Tail
+from rrvqm.alignment.reference import Reference
 from rrvqm.errors import WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.monitor.reference import Reference
 from rrvqm.wire.codec import decode_from_agent
 from rrvqm.wire.messages import Batch
 

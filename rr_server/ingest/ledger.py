@@ -14,9 +14,9 @@ from rr_server.fields import rfc3339, to_ms
 from rr_server.store.records import FRESH_S, SPARKLINE_S, Bucket, Entry, Record
 from rr_server.store.subjects import Writes
 from rr_server.subject import Subject
-from rrvqm.monitor.incidents import Incidents
-from rrvqm.monitor.results import Event, Score
+from rrvqm.detection.event_log import EventLog
 from rrvqm.parametric.expected import Expectation
+from rrvqm.results import Event, Score
 
 _DECIMALS = 6
 _FURTHEST_AHEAD_S = 60.0
@@ -80,18 +80,18 @@ class Ledger:
         """The events that end with a run have not been seen to recover."""
         self._run_end_s = end_s
 
-    def resume_events(self, incidents: Incidents, is_same_run: bool) -> None:
+    def resume_events(self, event_log: EventLog, is_same_run: bool) -> None:
         """Makes the record and a new connection's `incidents` agree on what is under way.
 
         They differ after the agent was restarted, and when the snapshot could not be read. An
         event that nothing would end is ended here, and is found again if its fault lasts.
         """
-        ends = {_identity(event): event.end for event in incidents.take()}
+        ends = {_identity(event): event.end for event in event_log.take()}
         for event in self.record.events:
             if is_same_run and event.type == "signal_lost":
                 # The run's next batch says whether it lasts.
-                incidents.under_way.setdefault(event.type, event)
-        lasting = {_identity(event): event for event in incidents.under_way.values()}
+                event_log.open.setdefault(event.type, event)
+        lasting = {_identity(event): event for event in event_log.open.values()}
         for event in self.record.events:
             if lasting.pop(_identity(event), None) is None:
                 end_s = max(ends.get(_identity(event)) or self.record.link.seen_s, event.start)

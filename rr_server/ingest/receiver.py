@@ -9,9 +9,9 @@ from rr_server.ingest.feed import Feed
 from rr_server.ingest.link import Link
 from rr_server.ingest.tenure import Tenure
 from rr_server.services import Services
-from rrvqm.monitor.results import Score
-from rrvqm.monitor.session import ReceiverSession, SessionSettings
 from rrvqm.parametric.expected import expect
+from rrvqm.results import Score
+from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.messages import Batch, Hello, Pins
 
 _IDLE_S = 1.0
@@ -28,7 +28,7 @@ class ReceiverConnection(Connection):
         self._feed = feed
         self._stored_pins = tenure.holding.pins
         self._session = ReceiverSession(hello.run, settings, self._pins(), tenure.snapshot)
-        self._ledger.resume_events(self._session.incidents, self._record.run == hello.run)
+        self._ledger.resume_events(self._session.event_log, self._record.run == hello.run)
 
     @property
     def _acked(self) -> int:

@@ -6,10 +6,10 @@ from rr_server.ingest.connection import Connection
 from rr_server.ingest.link import Link
 from rr_server.ingest.tenure import Tenure
 from rr_server.services import Services
+from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import WireError
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
-from rrvqm.monitor.source_watch import SourceWatch
 from rrvqm.wire.messages import Batch, Hello
 
 
@@ -38,8 +38,8 @@ class SourceConnection(Connection):
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
         record.spec = hello.spec or record.spec
-        self._watch = SourceWatch(hello.run, hello.spec, tenure.snapshot)
-        self._ledger.resume_events(self._watch.incidents, is_resumed)
+        self._watch = SourceFaultDetector(hello.run, hello.spec, tenure.snapshot)
+        self._ledger.resume_events(self._watch.event_log, is_resumed)
 
     @property
     def _acked(self) -> int:

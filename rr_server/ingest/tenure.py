@@ -11,7 +11,7 @@ from rr_server.ingest.ledger import Ledger
 from rr_server.services import Services
 from rr_server.store.records import Record
 from rr_server.store.subjects import Holding, Writer, Writes
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 
 _to_json = msgspec.json.Encoder().encode
 

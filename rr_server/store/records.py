@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from rr_server.alerts.machine import Alert
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 from rrvqm.wire.messages import InputStats
 
 logger = logging.getLogger(__name__)

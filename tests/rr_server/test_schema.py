@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 from tests.support.seeding import seed_receivers
 from tests.support.servers import ServerProcess
 from tests.support.tokens import make_token

@@ -13,7 +13,7 @@ import trustme
 
 from rr_server.store.address import redact
 from rr_server.store.embedded import running_url, server_binary
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 from rrvqm.wire.messages import Ack, Ping, Pong, Refusal
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import (

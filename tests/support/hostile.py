@@ -15,17 +15,17 @@ import numpy as np
 import zstandard
 from msgspec.structs import force_setattr, replace
 
+from rrvqm.alignment.reference import Reference
+from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import InputError, SettingError, WireError
+from rrvqm.extraction.destination_tap import DestinationTap
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import pool
-from rrvqm.monitor.destination_tap import DestinationTap
-from rrvqm.monitor.reference import Reference
-from rrvqm.monitor.session import ReceiverSession, SessionSettings
-from rrvqm.monitor.source_watch import SourceWatch
 from rrvqm.picture import Frame
+from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire import packing
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
-from rrvqm.wire.messages import Cut, Follow, Guidance, Placement, Search, Signatures
+from rrvqm.wire.messages import Follow, FrameMapping, Guidance, PackedSignatures, Placement, Search
 from tests.fixtures.record import PROFILES, recorded_versions
 from tests.support.traffic import Recorded
 from tests.support.video import pictures
@@ -120,8 +120,8 @@ def packed(data):
     signatures = dice.pick([batch for batch in source.batches if batch.signatures]).signatures[0]
     for hostile in data, _bent_bytes(signatures.data, dice):
         with suppress(WireError):
-            signs = packing.unpack_signatures(Signatures(0, signatures.count, hostile))
-            assert np.isfinite(signs["seen_s"]).all()
+            signatures = packing.unpack_signatures(PackedSignatures(0, signatures.count, hostile))
+            assert np.isfinite(signatures["seen_s"]).all()
     for unpack in packing.unpack_points, packing.unpack_matches:
         with suppress(WireError):
             unpack(data)
@@ -170,7 +170,7 @@ def conversation(data):
 
 
 def _take_source(hello, batches):
-    watch, slices = SourceWatch(hello.run, hello.spec), {}
+    watch, slices = SourceFaultDetector(hello.run, hello.spec), {}
     reference = Reference(hello.run, hello.spec, 120.0)
     with suppress(WireError):
         for batch in batches:
@@ -206,7 +206,10 @@ def guidance(data):
     source, _ = traffic("full")
     spec, run = source.hello.spec, source.hello.run
     probe = next(batch.probes[0] for batch in source.batches if batch.probes)
-    cuts = Cut(1, 0, 12, spec.format.rate), Cut(1, 12, 36, spec.format.rate, Placement(2, 1))
+    cuts = (
+        FrameMapping(1, 0, 12, spec.format.rate),
+        FrameMapping(1, 12, 36, spec.format.rate, Placement(2, 1)),
+    )
     honest = Guidance(run, cuts, Placement(), (Search(probe, 0, 20, expected=3),), 0.0)
     messages = _bent_run([honest] * 4, dice, decode_from_server)
     tap, codec, made = DestinationTap(hold_s=0.3), SliceCodec(spec), 0
@@ -224,7 +227,7 @@ def guidance(data):
                 encode(replace(batch, slices=pieces))
                 made += len(pieces)
                 assert made < 100, "one second of video has become endless work"
-                if not tap.has_cuttings:
+                if not tap.has_pending_slices:
                     break
     return made
 

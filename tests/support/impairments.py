@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rr_agent.video import Extent, Recording
 from rr_cli.demo.encoder import video_frame
+from rrvqm.media import Extent, Recording
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import InputStats
 from tests.support.video import read_frames, write_clip

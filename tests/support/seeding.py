@@ -15,8 +15,8 @@ from rr_server.subject import Subject
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model import pooling
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.monitor.results import Calibration, Score
 from rrvqm.parametric.expected import Expectation
+from rrvqm.results import Calibration, Score
 from rrvqm.wire.messages import InputStats
 
 FORMAT = VideoFormat(640, 360, (25, 1))

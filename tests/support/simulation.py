@@ -6,14 +6,14 @@ from collections import deque
 from msgspec.structs import replace
 
 from rr_agent.outbox import Outbox
+from rrvqm.alignment.reference import Reference
+from rrvqm.detection.source import SourceFaultDetector
+from rrvqm.extraction.destination_tap import DestinationTap
+from rrvqm.extraction.source_tap import SourceTap
+from rrvqm.extraction.tap import BATCH_S, format_of
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.monitor.destination_tap import DestinationTap
-from rrvqm.monitor.reference import Reference
-from rrvqm.monitor.session import ReceiverSession, SessionSettings
-from rrvqm.monitor.source_tap import SourceTap
-from rrvqm.monitor.source_watch import SourceWatch
-from rrvqm.monitor.tap import BATCH_S, format_of
+from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.messages import InputStats, Pins
 
@@ -96,7 +96,7 @@ class Simulation:
         run = f"source{len(self._runs)}"
         self.spec = FeatureSpec(format_of(frames[0]), self._profile)
         self.source = _End(frames, SourceTap(self.spec.format), 0.0)
-        self._run, self._watch = run, SourceWatch(run, self.spec)
+        self._run, self._watch = run, SourceFaultDetector(run, self.spec)
         self._runs[run] = Reference(run, self.spec, 120.0)
 
     def restart_receiver(self, frames, skew_s=0.0):

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import av
 
-from rr_agent.video import InputOptions, Recording
 from rr_cli.demo.encoder import Encoder, studio_420, video_frame
 from rr_cli.demo.scene import Scene
+from rrvqm.media import InputOptions, Recording
 
 
 def pictures(count, width=176, height=144, *, fps=25, seed=0, start=0):

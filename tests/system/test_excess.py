@@ -6,8 +6,8 @@ import statistics
 from contextlib import ExitStack
 from fractions import Fraction
 
-from rr_agent.video import Recording
 from rr_cli.demo.encoder import Encoder, studio_420
+from rrvqm.media import Recording
 from tests.support.agent_process import AgentProcess
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.video import UdpSender

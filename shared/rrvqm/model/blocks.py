@@ -8,7 +8,7 @@ import numpy as np
 from rrvqm.geometry import Region
 from rrvqm.model.features import padded
 from rrvqm.model.grid import BLOCK, scored_region
-from rrvqm.model.memory import Bytes, Floats, aligned_zeros
+from rrvqm.model.kernels.memory import Bytes, Floats, aligned_zeros
 from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from rrvqm.geometry import Correction, Region, VideoFormat
 from rrvqm.model import grid
 from rrvqm.model.blocks import mask_blocks
-from rrvqm.model.compact import Compact
-from rrvqm.model.dense import Dense
 from rrvqm.model.features import SliceFeatures
+from rrvqm.model.profiles.compact import Compact
+from rrvqm.model.profiles.dense import Dense
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.model.values import SliceValues
 from rrvqm.picture import Picture

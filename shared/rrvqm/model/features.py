@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rrvqm.geometry import Correction, Region
-from rrvqm.model import chroma, luma
 from rrvqm.model.grid import BLOCK
-from rrvqm.model.memory import Codes, Colours, Indices
-from rrvqm.model.simd import LANES
-from rrvqm.model.staging import describe, readable
+from rrvqm.model.kernels import chroma, luma
+from rrvqm.model.kernels.memory import Codes, Colours, Indices
+from rrvqm.model.kernels.simd import LANES
+from rrvqm.model.kernels.staging import describe, readable
 from rrvqm.picture import Picture, Plane
 
 _PIECES = (luma.TILE_BLOCKS + 2) // 3

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rrvqm.geometry import Correction, Region
 from rrvqm.model.constants import TAPS, WEIGHTS
 from rrvqm.model.grid import MARGIN, scored_region, slice_frames
-from rrvqm.model.memory import Doubles
+from rrvqm.model.kernels.memory import Doubles
 from rrvqm.picture import Picture
 
 _NO_CORRECTION = Correction()

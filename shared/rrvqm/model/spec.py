@@ -1,23 +1,11 @@
-"""What both ends must agree on for their features to be comparable."""
+"""The version of the features, and the public home of `FeatureSpec`.
 
-from typing import Annotated, Literal
+`FeatureSpec` is defined with the messages that carry it, since `wire` imports nothing from here.
+"""
 
-from msgspec import Meta, Struct
+from rrvqm.wire.spec import FeatureSpec, Profile
 
-from rrvqm.geometry import VideoFormat
+__all__ = ["FEATURE_VERSION", "FeatureSpec", "Profile"]
 
 FEATURE_VERSION = 1
 """Goes up with any change to the numbers in a slice. Unlike versions are never compared."""
-
-Profile = Literal["exact", "full", "compact"]
-
-
-class FeatureSpec(Struct, frozen=True):
-    """Fixed for the length of a source's run."""
-
-    format: VideoFormat
-    profile: Profile = "full"
-    seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
-    """With the slice number, chooses the blocks of a `compact` slice."""
-    budget_bps: Annotated[int, Meta(ge=1, le=1_000_000_000)] = 500_000
-    """All that a `compact` agent may send, calibration included."""

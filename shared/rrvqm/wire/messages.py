@@ -5,15 +5,15 @@ Unknown fields are ignored, and every field with a default may be left out.
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from rrvqm.geometry import RateTerm, Region, VideoFormat
-from rrvqm.model.spec import FeatureSpec
+from rrvqm.wire.spec import FeatureSpec
 
 WIRE_VERSION = 1
 MAX_SHIFT = 20
 MAX_BATCH_FRAMES = 2048
-MAX_CUTS = 64
+MAX_MAPPINGS = 64
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
 
@@ -69,7 +69,7 @@ class Placement(Part, frozen=True):
     """When reframed: the receiver's rows of this parity are taken from the frame before."""
 
 
-class Cut(Part, frozen=True):
+class FrameMapping(Part, frozen=True):
     """How a receiver's frames map to the source's, from frame `start` until the next cut.
 
     A frame with timestamp `t` shows source frame `floor(t * rate + anchor / 24)`.
@@ -84,7 +84,7 @@ class Cut(Part, frozen=True):
     offset: Offset = 0.0
 
 
-class Signatures(Part, frozen=True):
+class PackedSignatures(Part, frozen=True):
     """Packed signatures of consecutive frames; see `rrvqm.wire.packing`."""
 
     first: Count
@@ -124,7 +124,7 @@ class Slice(Part, frozen=True):
 
     index: Count
     data: bytes
-    cut: Cut | None = None
+    mapping: FrameMapping | None = field(default=None, name="cut")
     frames: tuple[Count, Count] | None = None
     """The first and last of the destination's frames that went into it."""
 
@@ -179,7 +179,7 @@ class Batch(Message, frozen=True):
     """Add to the agent's times to get the server's."""
     source_run: Name | None = None
     """From a destination: the run that it is following."""
-    signatures: Annotated[tuple[Signatures, ...], Meta(max_length=8)] = ()
+    signatures: Annotated[tuple[PackedSignatures, ...], Meta(max_length=8)] = ()
     probes: Annotated[tuple[Probe, ...], Meta(max_length=64)] = ()
     findings: Annotated[tuple[Finding, ...], Meta(max_length=64)] = ()
     slices: Annotated[tuple[Slice, ...], Meta(max_length=64)] = ()
@@ -241,7 +241,9 @@ class Guidance(Message, frozen=True):
     """Calibration for a destination."""
 
     source_run: Name
-    cuts: Annotated[tuple[Cut, ...], Meta(max_length=MAX_CUTS)] | None = None
+    mappings: Annotated[tuple[FrameMapping, ...], Meta(max_length=MAX_MAPPINGS)] | None = field(
+        default=None, name="cuts"
+    )
     """Replaces the cuts that it has. Empty means that there is no lock."""
     placement: Placement | None = None
     """How to take signatures from now on."""

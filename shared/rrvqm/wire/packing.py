@@ -5,12 +5,21 @@ import struct
 import numpy as np
 import zstandard
 
-from rrvqm.calibration.probe import CHROMA_POINTS, POINTS, Bytes, Points
-from rrvqm.calibration.search import MAX_MATCHES, Match, Matches
-from rrvqm.calibration.signature import CELLS, SIGNATURE, Signs
 from rrvqm.errors import WireError
 from rrvqm.jit import kernel
-from rrvqm.wire.messages import MAX_BATCH_FRAMES, MAX_SHIFT, Batch, Placement, Signatures
+from rrvqm.wire.messages import MAX_BATCH_FRAMES, MAX_SHIFT, Batch, PackedSignatures, Placement
+from rrvqm.wire.payloads import (
+    CELLS,
+    CHROMA_POINTS,
+    MAX_MATCHES,
+    POINTS,
+    SIGNATURE,
+    Bytes,
+    Match,
+    Matches,
+    Points,
+    SignatureArray,
+)
 
 _CELL_STEPS = 16
 _CELL_BITS = 12
@@ -23,44 +32,50 @@ _MATCH = struct.Struct("<bbbIH")
 _ERROR_STEPS = 1024
 
 
-def pack_signatures(first: int, signs: Signs, placement: Placement) -> Signatures:
+def pack_signatures(
+    first: int, signatures: SignatureArray, placement: Placement
+) -> PackedSignatures:
     """Differences from frame to frame, in byte planes, compressed."""
     top = (1 << _CELL_BITS) - 1
     # In violent motion the finest steps say nothing, and would break the bit rate's allowance.
-    fine = signs["thumbnail"]
-    thumbnails = np.where(signs["motion"][:, None] > _VIOLENT, np.rint(fine), fine)
+    fine = signatures["thumbnail"]
+    thumbnails = np.where(signatures["motion"][:, None] > _VIOLENT, np.rint(fine), fine)
     cells = np.rint(thumbnails * _CELL_STEPS).clip(0, top).astype(np.int16)
     cells[1:] -= cells[:-1].copy()
     # Wrapped and folded, a difference needs no more bits than a value, and few if it is small.
     wrapped = cells << (16 - _CELL_BITS) >> (16 - _CELL_BITS)
     folded = ((wrapped << 1) ^ (wrapped >> 15)).astype("<u2")
-    rest = np.rint([signs[name] * float(steps) for name, steps in _STEPS.items()]).astype("<i8")
+    rest = np.rint([signatures[name] * float(steps) for name, steps in _STEPS.items()]).astype(
+        "<i8"
+    )
     rest[:2, 1:] -= rest[:2, :-1].copy()
     planes = b"".join(
         part.view(np.uint8).reshape(part.size, -1).T.tobytes() for part in (folded, rest)
     )
-    return Signatures(first, len(signs), zstandard.compress(planes, 1), placement)
+    return PackedSignatures(first, len(signatures), zstandard.compress(planes, 1), placement)
 
 
-def unpack_signatures(packed: Signatures, clock_offset_s: float = 0.0) -> Signs:
+def unpack_signatures(packed: PackedSignatures, clock_offset_s: float = 0.0) -> SignatureArray:
     size = packed.count * (2 * CELLS + 8 * len(_STEPS))
-    signs = np.zeros(packed.count, SIGNATURE)
-    if not _unpack(np.frombuffer(_decompress(packed.data, size), np.uint8), clock_offset_s, signs):
+    signatures = np.zeros(packed.count, SIGNATURE)
+    if not _unpack(
+        np.frombuffer(_decompress(packed.data, size), np.uint8), clock_offset_s, signatures
+    ):
         raise WireError("a signature is out of range, or its timestamp is out of order")
-    return signs
+    return signatures
 
 
 @kernel
-def _unpack(planes: Bytes, clock_offset_s: float, signs: Signs) -> bool:
-    count = len(signs)
+def _unpack(planes: Bytes, clock_offset_s: float, signatures: SignatureArray) -> bool:
+    count = len(signatures)
     cells, rest = np.zeros(CELLS, np.int64), np.zeros(len(_STEP_SIZES))
     for frame in range(count):
-        sign = signs[frame]
+        signature = signatures[frame]
         for cell in range(CELLS):
             place = frame * CELLS + cell
             folded = np.int64(planes[place]) | np.int64(planes[count * CELLS + place]) << 8
             cells[cell] = (cells[cell] + ((folded >> 1) ^ -(folded & 1))) & ((1 << _CELL_BITS) - 1)
-            sign["thumbnail"][cell] = cells[cell] / _CELL_STEPS
+            signature["thumbnail"][cell] = cells[cell] / _CELL_STEPS
         for field in range(len(rest)):
             value = np.int64(0)
             for byte in range(8):
@@ -69,14 +84,14 @@ def _unpack(planes: Bytes, clock_offset_s: float, signs: Signs) -> bool:
             rest[field] = value + (rest[field] if field < 2 else 0)
             if (value < 0 and field != 1) or abs(rest[field]) > _STEP_SIZES[field] * _MOST[field]:
                 return False
-        sign["time_s"] = rest[0] / _STEP_SIZES[0]
-        sign["seen_s"] = rest[1] / _STEP_SIZES[1] + clock_offset_s
-        sign["motion"], sign["peak"] = rest[2] / _STEP_SIZES[2], rest[3]
-        sign["after_break"], sign["known"] = rest[4] != 0, True
+        signature["time_s"] = rest[0] / _STEP_SIZES[0]
+        signature["seen_s"] = rest[1] / _STEP_SIZES[1] + clock_offset_s
+        signature["motion"], signature["peak"] = rest[2] / _STEP_SIZES[2], rest[3]
+        signature["after_break"], signature["known"] = rest[4] != 0, True
     return True
 
 
-def timed_signatures(batch: Batch) -> list[Signs]:
+def timed_signatures(batch: Batch) -> list[SignatureArray]:
     """Each run of a batch's signatures, with `seen_s` on the server's clock."""
     if sum(packed.count for packed in batch.signatures) > MAX_BATCH_FRAMES:
         raise WireError(f"a batch is over the limit of {MAX_BATCH_FRAMES} frames")

@@ -4,9 +4,9 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from rr_agent.video import Recording
 from rr_cli.demo import footage, script
 from rr_cli.demo.feed import Path
+from rrvqm.media import Recording
 from tests.support.video import pictures, read_frames, write_clip
 
 

@@ -4,7 +4,7 @@ import pytest
 import redis
 
 from rr_server.api import models
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 from rrvqm.wire.messages import Refusal
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.wire_agent import WireAgent

@@ -5,7 +5,7 @@ import pytest
 
 from rr_server.api import models
 from rr_server.fields import rfc3339
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 from tests.support.seeding import seed_receiver
 
 T = int(time.time()) - 10_000

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from rrvqm.monitor.results import Event
+from rrvqm.results import Event
 from tests.support.browser import aside, fits_its_window, forgive_failed_requests, watched_page
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import ServerProcess

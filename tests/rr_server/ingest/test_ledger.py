@@ -11,8 +11,8 @@ from rr_server.api import models
 from rr_server.ingest.ledger import Ledger
 from rr_server.store.records import Record
 from rr_server.subject import Subject
-from rrvqm.monitor.results import Event
 from rrvqm.parametric.expected import Expectation
+from rrvqm.results import Event
 from rrvqm.wire.messages import InputStats
 from tests.support.seeding import make_score
 

@@ -11,7 +11,7 @@ from rr_server.ingest.link import Gone, Link, Refused
 from rr_server.stats import Stats
 from rrvqm.errors import WireError
 from rrvqm.wire.codec import encode
-from rrvqm.wire.messages import MAX_UNACKED, Batch, Signatures, Slice
+from rrvqm.wire.messages import MAX_UNACKED, Batch, PackedSignatures, Slice
 
 
 class ScriptedSocket:
@@ -46,7 +46,7 @@ def turns(count, **fields):
 def test_a_turn_is_bounded_in_batches_bytes_and_frames_and_a_close_loses_none():
     assert turns(20) == [8, 8, 4]
     assert turns(5, slices=(Slice(0, bytes(300_000)),)) == [2, 2, 1]
-    assert turns(3, signatures=(Signatures(0, 2048, b""),)) == [1, 1, 1]
+    assert turns(3, signatures=(PackedSignatures(0, 2048, b""),)) == [1, 1, 1]
 
 
 def test_a_draining_link_has_one_last_turn():

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from rrvqm.errors import InputError, WireError
 from rrvqm.geometry import Correction, Region
-from rrvqm.model import chroma, comparison, estimation, luma, packing
+from rrvqm.model.kernels import chroma, comparison, estimation, luma
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS, SliceValues, pool
+from rrvqm.model.profiles import packing
 from rrvqm.picture import Picture
 from tests.rrvqm.model import clips
 from tests.support.video import pictures

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from rrvqm.geometry import Correction, Region
 from rrvqm.model import plain
-from rrvqm.model.dense import STEPS
 from rrvqm.model.features import sampled_luma
+from rrvqm.model.profiles.dense import STEPS
 from rrvqm.picture import Picture
 from tests.rrvqm.model import clips
 

@@ -13,13 +13,13 @@ from rrvqm.wire.codec import (
     decode_from_server,
     encode,
 )
-from rrvqm.wire.messages import Ack, Batch, Cut, Guidance, Ping, Placement, Slice
+from rrvqm.wire.messages import Ack, Batch, FrameMapping, Guidance, Ping, Placement, Slice
 
 counts = st.integers(0, (1 << 48) - 1)
 times = st.floats(-1e11, 1e11)
 shifts = st.integers(-20, 20)
 cuts = st.builds(
-    Cut,
+    FrameMapping,
     id=counts,
     start=counts,
     anchor=st.integers(-1 << 40, 1 << 40),
@@ -40,7 +40,7 @@ def test_a_batch_comes_back_exactly(batch):
 
 @given(st.lists(cuts, max_size=4).map(tuple) | st.none())
 def test_guidance_keeps_no_cuts_apart_from_no_news(cuts):
-    assert decode_from_server(encode(Guidance("run", cuts))).cuts == cuts
+    assert decode_from_server(encode(Guidance("run", cuts))).mappings == cuts
 
 
 @given(batches, st.data())

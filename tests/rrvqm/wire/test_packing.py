@@ -5,12 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from rrvqm.calibration.probe import CHROMA_POINTS, POINTS
-from rrvqm.calibration.search import MAX_MATCHES, Match, Matches
-from rrvqm.calibration.signature import SIGNATURE
 from rrvqm.errors import WireError
 from rrvqm.wire import packing
 from rrvqm.wire.messages import MAX_BATCH_FRAMES, Batch, Placement
+from rrvqm.wire.payloads import CHROMA_POINTS, MAX_MATCHES, POINTS, SIGNATURE, Match, Matches
 
 seeds = st.integers(0, 1 << 32)
 shifts = st.integers(-20, 20)
@@ -18,54 +16,54 @@ placements = st.builds(Placement, shifts, shifts, st.sampled_from([None, 0, 1]))
 errors = st.integers(0, 0xFFFF).map(lambda steps: steps / 1024)
 
 
-def signatures(count, seed=0, start_s=0.0):
-    rng, signs = np.random.default_rng(seed), np.zeros(count, SIGNATURE)
-    signs["thumbnail"] = rng.uniform(0, 255, signs["thumbnail"].shape)
-    signs["time_s"] = start_s + rng.uniform(0, 0.1, count).cumsum()
-    signs["seen_s"] = signs["time_s"] + rng.uniform(-1e9, 1e9)
-    signs["motion"], signs["peak"] = rng.integers(0, 256, (2, count))
-    signs["after_break"] = rng.integers(0, 2, count)
-    return signs
+def random_signatures(count, seed=0, start_s=0.0):
+    rng, signatures = np.random.default_rng(seed), np.zeros(count, SIGNATURE)
+    signatures["thumbnail"] = rng.uniform(0, 255, signatures["thumbnail"].shape)
+    signatures["time_s"] = start_s + rng.uniform(0, 0.1, count).cumsum()
+    signatures["seen_s"] = signatures["time_s"] + rng.uniform(-1e9, 1e9)
+    signatures["motion"], signatures["peak"] = rng.integers(0, 256, (2, count))
+    signatures["after_break"] = rng.integers(0, 2, count)
+    return signatures
 
 
-def pack(signs):
-    return packing.pack_signatures(0, signs, Placement())
+def pack(signatures):
+    return packing.pack_signatures(0, signatures, Placement())
 
 
 @given(st.integers(1, 64), seeds, st.floats(0, 3e8))
 def test_signatures_come_back_within_half_a_step_after_years(count, seed, start_s):
-    signs = signatures(count, seed, start_s)
-    found = packing.unpack_signatures(pack(signs))
-    cell_step = np.where(signs["motion"][:, None] > 40, 1, 1 / 16)
+    signatures = random_signatures(count, seed, start_s)
+    found = packing.unpack_signatures(pack(signatures))
+    cell_step = np.where(signatures["motion"][:, None] > 40, 1, 1 / 16)
     for name, step in {"thumbnail": cell_step, "time_s": 1e-6, "seen_s": 1e-3}.items():
-        assert (np.abs(found[name] - signs[name]) <= 0.6 * step).all()
+        assert (np.abs(found[name] - signatures[name]) <= 0.6 * step).all()
     for name in "motion", "peak", "after_break":
-        assert (found[name] == signs[name]).all()
+        assert (found[name] == signatures[name]).all()
 
 
 @pytest.mark.parametrize(
     ("name", "value"), [("time_s", -1.0), ("time_s", 1e10), ("seen_s", 1e12), ("motion", -1.0)]
 )
 def test_signatures_out_of_range_or_order_are_refused(name, value):
-    signs = signatures(3)
-    signs[name][1] = value
+    signatures = random_signatures(3)
+    signatures[name][1] = value
     with pytest.raises(WireError):
-        packing.unpack_signatures(pack(signs))
+        packing.unpack_signatures(pack(signatures))
 
 
 @pytest.mark.parametrize("declares_size", [True, False])
 def test_signatures_cannot_decompress_to_more_than_their_count(declares_size):
     bomb = zstandard.ZstdCompressor(write_content_size=declares_size).compress(bytes(10 << 20))
     with pytest.raises(WireError, match="decompressed size"):
-        packing.unpack_signatures(replace(pack(signatures(1)), data=bomb))
+        packing.unpack_signatures(replace(pack(random_signatures(1)), data=bomb))
 
 
 def test_a_batch_has_a_limit_of_frames_and_is_timed_on_the_servers_clock():
-    signs = signatures(MAX_BATCH_FRAMES)
-    (timed,) = packing.timed_signatures(Batch(1, 0.0, 100.0, signatures=(pack(signs),)))
-    assert timed["seen_s"] - signs["seen_s"] == pytest.approx(100, abs=1e-3)
+    signatures = random_signatures(MAX_BATCH_FRAMES)
+    (timed,) = packing.timed_signatures(Batch(1, 0.0, 100.0, signatures=(pack(signatures),)))
+    assert timed["seen_s"] - signatures["seen_s"] == pytest.approx(100, abs=1e-3)
     with pytest.raises(WireError, match=f"limit of {MAX_BATCH_FRAMES} frames"):
-        packing.timed_signatures(Batch(1, 0.0, signatures=(pack(signs), pack(signs[:1]))))
+        packing.timed_signatures(Batch(1, 0.0, signatures=(pack(signatures), pack(signatures[:1]))))
 
 
 @given(seeds)

@@ -9,9 +9,9 @@ from rr_agent.agent import Link
 from rr_agent.destination import DestinationAgent
 from rr_agent.source import SourceAgent
 from rr_agent.uplink import Uplink
-from rr_agent.video import NoSignal
 from rr_cli.demo.scene import Scene
-from rrvqm.monitor.tap import BATCH_S
+from rrvqm.extraction.tap import BATCH_S
+from rrvqm.media import NoSignal
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats, Pins
 

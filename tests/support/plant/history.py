@@ -78,10 +78,10 @@ def _routine(rng):
 
 def _failure(rng, earlier):
     start_s, agent = rng.uniform(FIRST_S, LAST_S), rng.choice([SOURCE, SOURCE, *RECEIVERS])
-    under_way = [f for f in earlier if f.kind in VIDEO_FAULTS and f.end_s - f.start_s > 20]
-    if under_way and rng.random() < 0.7:
+    open = [f for f in earlier if f.kind in VIDEO_FAULTS and f.end_s - f.start_s > 20]
+    if open and rng.random() < 0.7:
         # Monitoring that fails in the middle of an outage is what is most likely to hide it.
-        outage = rng.choice(under_way)
+        outage = rng.choice(open)
         where = rng.choice([outage.where, outage.where, SOURCE])
         start_s = rng.uniform(outage.start_s - 5, outage.start_s + 18)
         kind = rng.choice([*AGENT_FAULTS, "stopped", "stopped", "snapshot_lost", "record_lost"])

@@ -1,0 +1,1 @@
+"""Lining a receiver up with its source in time, position and levels."""

@@ -1,0 +1,95 @@
+"""What is known of one run of a source. All of its receivers read the same one."""
+
+import math
+from bisect import bisect_left, bisect_right
+from operator import attrgetter, itemgetter
+
+import numpy as np
+
+from rrvqm.extraction.mapping import FRAME, anchor_for
+from rrvqm.extraction.track import Track
+from rrvqm.geometry import Region
+from rrvqm.model.spec import FeatureSpec
+from rrvqm.wire.messages import Batch, Probe
+from rrvqm.wire.packing import timed_signatures
+
+_BEHIND_S = 0.5
+"""An agent whose latest frame is this much older than its batch has more frames to come."""
+_frame_of_probe = attrgetter("frame")
+
+
+class Reference:
+    """Signatures, probes and borders of the last `keep_s`. Times are on the server's clock."""
+
+    def __init__(self, run: str, spec: FeatureSpec, keep_s: float) -> None:
+        self.run, self.spec = run, spec
+        self.fps = float(spec.format.fps)
+        self._kept = math.ceil(keep_s * self.fps)
+        self.track = Track(self._kept)
+        self.heard_s = -math.inf
+        """All that the source saw before this time is here."""
+        self.steady_since_s = math.inf
+        """Its frames have come without a break since this time."""
+        self.silent = False
+        self.ended = False
+        self._probes: list[Probe] = []
+        self._borders: list[tuple[int, Region]] = []
+
+    @property
+    def seen_until_s(self) -> float:
+        """When its latest frame came."""
+        signatures = self.track.signatures
+        return float(signatures["seen_s"][-1]) if len(signatures) else -math.inf
+
+    def add(self, batch: Batch) -> None:
+        """Takes the source's batches in order. Raises `WireError` for bad signatures."""
+        for packed, signatures in zip(batch.signatures, timed_signatures(batch), strict=True):
+            if (
+                packed.first != self.track.end
+                or packed.first == 0
+                or signatures["after_break"].any()
+            ):
+                self.steady_since_s = float(signatures["seen_s"][0])
+            self.track.put(packed.first, signatures)
+        self._probes += batch.probes
+        del self._probes[: bisect_left(self._probes, self.track.first, key=_frame_of_probe)]
+        del self._probes[: -self._kept]
+        if batch.borders is not None:
+            self._borders.append((self.track.end, batch.borders))
+            del self._borders[: bisect_left(self._borders, self.track.first, key=itemgetter(0))]
+            del self._borders[: -self._kept]
+        self.heard_s = batch.made_s + batch.clock_offset_s
+        if batch.signatures and self.heard_s - self.seen_until_s > _BEHIND_S:
+            self.heard_s = self.seen_until_s
+        self.silent, self.ended = batch.silent_since_s is not None, batch.end
+
+    def probes(self, first: int, last: int) -> list[Probe]:
+        start = bisect_left(self._probes, first, key=_frame_of_probe)
+        return self._probes[start : bisect_right(self._probes, last, key=_frame_of_probe)]
+
+    def borders_near(self, frame: int) -> Region | None:
+        index = bisect_left(self._borders, frame - self.fps / 4, key=itemgetter(0))
+        for seen_at, borders in self._borders[index : index + 1]:
+            if abs(seen_at - frame) <= self.fps:
+                return borders
+        return None
+
+    def anchor_at(self, time_s: float, source_seen_s: float) -> int:
+        """The anchor that pairs a receiver's timestamp with what the source saw at some time.
+
+        Outside what is kept, the source's clock is taken to run on evenly.
+        """
+        known = np.flatnonzero(self.track.signatures["known"])
+        seen = self.track.signatures["seen_s"][known]
+        nearest = int(np.abs(seen - source_seen_s).argmin())
+        frames = round((source_seen_s - float(seen[nearest])) * self.fps)
+        if 0 < nearest < len(known) - 1:
+            frames = 0
+        return anchor_for(time_s, self.fps, self.track.first + int(known[nearest]) + frames)
+
+    def anchors_between(self, time_s: float, earliest_s: float, latest_s: float) -> range:
+        """Whole frames apart, from `anchor_at` the one time to the other."""
+        least = anchor_for(time_s, self.fps, self.track.first)
+        most = anchor_for(time_s, self.fps, self.track.end + round(3 * self.fps))
+        start, stop = (self.anchor_at(time_s, seen_s) for seen_s in (earliest_s, latest_s))
+        return range(max(start, least), min(stop, most) + 1, FRAME)

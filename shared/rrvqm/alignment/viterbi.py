@@ -1,0 +1,58 @@
+"""The cheapest way to give each frame an anchor, when every change of anchor has a price."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrvqm.alignment.matching import Flags
+from rrvqm.extraction.mapping import Numbers
+from rrvqm.jit import kernel
+from rrvqm.wire.payloads import Floats
+
+MAX_COST = 1.5
+"""No frame counts more than this against an anchor, so that one odd frame moves nothing."""
+
+
+def relative_costs(cost: Floats, fits: Flags) -> Floats:
+    """Each frame's costs above its best, capped. A frame that fits nowhere has no say."""
+    fitting = np.where(fits, cost, np.float32(1e3))
+    relative: Floats = np.minimum(fitting - fitting.min(axis=1, keepdims=True), MAX_COST)
+    return relative
+
+
+@kernel
+def cheapest_path(costs: Floats, start: int, price: float) -> Numbers:
+    """A column for each row of `costs`, by Viterbi's method. `start` is -1 if any will do.
+
+    Of equal paths it takes the one that changes last, to the middle of a run of equal columns.
+    """
+    frames, columns = costs.shape
+    totals = np.zeros(columns)
+    if start >= 0:
+        totals += price
+        totals[start] = 0
+    came_from = np.empty((frames, columns), np.int64)
+    for frame in range(frames):
+        best = middle_of_least(totals)
+        changed = totals[best] + price
+        for column in range(columns):
+            changes = changed <= totals[column] + 1e-6
+            came_from[frame, column] = best if changes else column
+            totals[column] = (changed if changes else totals[column]) + costs[frame, column]
+    path = np.empty(frames, np.int64)
+    column = middle_of_least(totals)
+    for frame in range(frames - 1, -1, -1):
+        path[frame] = column
+        column = came_from[frame, column]
+    return path
+
+
+@kernel
+def middle_of_least(totals: NDArray[np.float64]) -> int:
+    first = 0
+    for column in range(len(totals)):
+        if totals[column] < totals[first]:
+            first = column
+    end = first + 1
+    while end < len(totals) and totals[end] == totals[first]:
+        end += 1
+    return (first + end) // 2

@@ -1,1 +1,0 @@
-"""Delay, shift, levels and valid region, found from small samples of both videos."""

@@ -1,0 +1,104 @@
+"""A channel's own events: its source is still, black, silent, or has changed format."""
+
+from msgspec import Struct, field
+
+from rrvqm import snapshots
+from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.input import InputFaultDetector
+from rrvqm.errors import WireError
+from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS, MOTIONLESS_LEVELS
+from rrvqm.model.spec import FeatureSpec
+from rrvqm.results import Event, EventType
+from rrvqm.wire.messages import Batch
+from rrvqm.wire.packing import timed_signatures, unpack_points
+from rrvqm.wire.payloads import SignatureArray
+
+_LEAST_S: dict[EventType, float] = {"black": 0.9, "freeze": 1.9}
+"""Programmes dip to black and hold a picture for a moment as a matter of course."""
+
+
+class _State(Struct):
+    run: str
+    frames: int = 0
+    probed: int = -1
+    input: InputFaultDetector = field(default_factory=InputFaultDetector)
+    event_log: EventLog = field(default_factory=EventLog, name="incidents")
+    since_s: dict[EventType, float] = {}
+
+
+class SourceFaultDetector:
+    """A run with no `spec` is that of an agent that has yet to get video."""
+
+    def __init__(self, run: str, spec: FeatureSpec | None, snapshot: bytes | None = None) -> None:
+        state = snapshots.restore(snapshot, _State) or _State(run)
+        if state.run != run:
+            state.event_log.end_all(state.input.made_s or 0.0)
+            state = _State(
+                run, input=InputFaultDetector(format=state.input.format), event_log=state.event_log
+            )
+        self._state, self._format = state, spec.format if spec else None
+        self.judged_s: float | None = None
+        """Up to this time, it is known whether the picture was still or black."""
+
+    @property
+    def event_log(self) -> EventLog:
+        return self._state.event_log
+
+    @property
+    def no_signal(self) -> bool:
+        return self._format is None or "signal_lost" in self._state.event_log.open
+
+    def snapshot(self) -> bytes:
+        return snapshots.save(self._state)
+
+    def feed(self, batch: Batch) -> list[Event]:
+        """Raises `WireError` for a batch that receivers could not use, and then changes nothing."""
+        state, event_log = self._state, self._state.event_log
+        runs = self._checked(batch)
+        made_s = batch.made_s + batch.clock_offset_s
+        state.input.observe(batch, runs, event_log)
+        if self._format is not None:
+            state.input.set_format(self._format, made_s, event_log)
+        for signatures in runs:
+            for seen_s, motion, peak in signatures[["seen_s", "motion", "peak"]].tolist():
+                self._note("black", peak < BLACK_PEAK_LEVELS, seen_s)
+                self._note(
+                    "freeze", motion < MOTIONLESS_LEVELS and peak >= BLACK_PEAK_LEVELS, seen_s
+                )
+                if state.since_s.keys() <= event_log.open.keys():
+                    self.judged_s = seen_s
+        if batch.silent_since_s is not None:
+            for kind in _LEAST_S:
+                self._note(kind, False, batch.silent_since_s + batch.clock_offset_s)
+        if batch.end:
+            event_log.end_all(made_s)
+        return event_log.take()
+
+    def _checked(self, batch: Batch) -> list[SignatureArray]:
+        state = self._state
+        if batch.seq <= state.input.seq:
+            raise WireError(f"batch {batch.seq} is out of order, after {state.input.seq}")
+        if self._format is None and (batch.signatures or batch.probes or batch.slices):
+            raise WireError("a source that has video must start a new run, with a spec")
+        frames, probed = state.frames, state.probed
+        for packed in batch.signatures:
+            if packed.first < frames:
+                raise WireError(f"frame {packed.first} is out of order, after {frames - 1}")
+            frames = packed.first + packed.count
+        for probe in batch.probes:
+            unpack_points(probe.data)
+            if not probed < probe.frame < frames:
+                raise WireError(f"the probe of frame {probe.frame} is out of order")
+            probed = probe.frame
+        runs = timed_signatures(batch)
+        state.frames, state.probed = frames, probed
+        return runs
+
+    def _note(self, kind: EventType, holds: bool, time_s: float) -> None:
+        state = self._state
+        if holds:
+            since_s = state.since_s.setdefault(kind, time_s)
+            if time_s - since_s >= _LEAST_S[kind]:
+                state.event_log.begin(kind, since_s)
+        elif state.since_s.pop(kind, None) is not None:
+            state.event_log.end(kind, time_s)

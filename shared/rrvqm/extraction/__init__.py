@@ -1,0 +1,1 @@
+"""What an agent takes from frames: signatures, probes, borders and slices."""

@@ -1,0 +1,171 @@
+"""The receiver's end. It holds frames back until the server has said where to cut them."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+from msgspec import structs
+
+from rrvqm.extraction.shift_search import find
+from rrvqm.extraction.signature import SignatureExtractor
+from rrvqm.extraction.slicer import SliceFrames, Slicer
+from rrvqm.extraction.tap import Tap, format_of, picture_for
+from rrvqm.geometry import VideoFormat
+from rrvqm.model.grid import slice_frames
+from rrvqm.picture import Frame, Picture
+from rrvqm.wire.messages import Batch, Finding, Follow, FrameMapping, Guidance, Placement, Search
+from rrvqm.wire.packing import pack_matches, unpack_points
+from rrvqm.wire.payloads import Points
+
+HOLD_S = 1.2
+UNLOCKED_HOLD_S = 3.0
+HOLD_BYTES = 300 << 20
+_MAX_SEARCHES = 8
+_RUNS_REMEMBERED = 8
+
+
+@dataclass(frozen=True, slots=True)
+class _Held:
+    number: int
+    frame: Frame
+    """Its picture is at the source's size."""
+    before: Picture | None
+    """The frame before, while reframing is possible."""
+
+
+class DestinationTap(Tap):
+    """Measures nothing until it has been told which source to follow."""
+
+    def __init__(self, hold_s: float = HOLD_S, hold_bytes: int = HOLD_BYTES) -> None:
+        super().__init__()
+        self.following: Follow | None = None
+        self._left: deque[str] = deque(maxlen=_RUNS_REMEMBERED)
+        self._hold_s, self._hold_bytes = hold_s, hold_bytes
+        self._lead_s = 0.0
+        self._held: deque[_Held] = deque()
+        self._frames = 0
+        self._previous: Picture | None = None
+        self._format: VideoFormat | None = None
+        self._mappings: tuple[FrameMapping, ...] = ()
+        self._searches: deque[tuple[Search, Points]] = deque(maxlen=_MAX_SEARCHES)
+        self._slicer = Slicer(1)
+        self._extractor: SignatureExtractor | None = None
+
+    def receive(self, message: Follow | Guidance) -> None:
+        """Raises `WireError` for a bad probe."""
+        run = self.following.source_run if self.following else None
+        if isinstance(message, Follow):
+            if message.source_run != run and message.source_run not in self._left:
+                self._follow(message)
+        elif message.source_run == run:
+            self._mappings = self._mappings if message.mappings is None else message.mappings
+            self._lead_s = self._lead_s if message.lead_s is None else message.lead_s
+            if message.placement not in (None, self._placement):
+                self._extract_signatures_again(message.placement or self._placement)
+            self._searches += ((s, unpack_points(s.probe.data)) for s in message.searches)
+
+    def push(self, frame: Frame) -> None:
+        self._format, self._stream = format_of(frame), frame.stream
+        if self.following is None:
+            return
+        video = self.following.spec.format
+        picture = picture_for(frame, video)
+        before = self._previous if video.interlaced and not frame.after_break else None
+        held = _Held(self._frames, replace(frame, picture=picture, scale=None), before)
+        self._frames, self._previous = self._frames + 1, picture
+        self._held.append(held)
+        self._extract_signature(held)
+        self._look_for_borders(picture, frame.time_s)
+        self.release(frame.seen_s)
+
+    def release(self, now_s: float) -> None:
+        """Cuts the frames that have been held long enough, or that there is no room for."""
+        hold_s = self._hold_s + self._lead_s if self._mappings else UNLOCKED_HOLD_S
+        while self._held and (
+            self._held[0].frame.seen_s + hold_s < now_s
+            or len(self._held) * self._held[0].frame.picture.nbytes > self._hold_bytes
+        ):
+            self._cut_oldest()
+
+    def finish(self) -> None:
+        """Cuts all that is held, as the video has stopped."""
+        end_s = self._held[-1].frame.time_s + 1 / self._held[-1].frame.fps if self._held else 0.0
+        while self._held:
+            self._cut_oldest()
+        self._cuttings.extend(self._slicer.finish(end_s))
+
+    def batch(self, now_s: float) -> tuple[Batch, list[SliceFrames]]:
+        """The next batch, less its slices, and the pictures for those."""
+        findings = self._answer_searches()
+        batch, cuttings = self._batch(
+            now_s,
+            source_run=self.following.source_run if self.following else None,
+            findings=findings,
+            format=self._format,
+        )
+        return structs.replace(batch, cut_until=self._first_needed()), cuttings
+
+    def _first_needed(self) -> int:
+        if self._cuttings:
+            return self._cuttings[0].frames[0]
+        if (needed := self._slicer.first_needed) is not None:
+            return needed
+        return self._held[0].number if self._held else self._frames
+
+    def _follow(self, follow: Follow) -> None:
+        placement = self._placement
+        if self.following is not None:
+            self._left.append(self.following.source_run)
+            if self.following.spec.format != follow.spec.format:
+                self._held.clear()
+                self._previous, placement = None, Placement()
+        self.following, self._mappings, self._borders, self._borders_due_s = follow, (), None, 0.0
+        self._slicer = Slicer(slice_frames(follow.spec.format.fps))
+        self._cuttings.clear()
+        self._searches.clear()
+        self._extract_signatures_again(placement)
+
+    def _extract_signatures_again(self, placement: Placement) -> None:
+        """The held frames are sent anew, so that they can be matched under this placement."""
+        assert self.following is not None
+        video = self.following.spec.format
+        self._placement, self._signatures = placement, []
+        self._extractor = SignatureExtractor(
+            video.width, video.height, placement.shift_x, placement.shift_y
+        )
+        for held in self._held:
+            self._extract_signature(held)
+
+    def _extract_signature(self, held: _Held) -> None:
+        assert self._extractor is not None
+        self._add_signature(
+            held.number, self._extractor.extract(_placed(held, self._placement), held.frame)
+        )
+
+    def _cut_oldest(self) -> None:
+        held = self._held.popleft()
+        mapping = next(
+            (mapping for mapping in reversed(self._mappings) if mapping.start <= held.number), None
+        )
+        if mapping is None or (mapping.placement.field is not None and held.before is None):
+            self._slicer.reset()
+        else:
+            picture = _placed(held, mapping.placement)
+            self._cuttings.extend(self._slicer.push(held.number, picture, held.frame, mapping))
+
+    def _answer_searches(self) -> tuple[Finding, ...]:
+        if self.following is None or not self._searches:
+            return ()
+        pictures = {held.number: held.frame.picture for held in self._held}
+        findings = []
+        for search, points in self._searches:
+            matches = find(points, search, pictures, self.following.spec.format, self._placement)
+            if matches is not None:
+                findings.append(Finding(search.probe.frame, pack_matches(matches)))
+        self._searches.clear()
+        return tuple(findings)
+
+
+def _placed(held: _Held, placement: Placement) -> Picture:
+    if placement.field is None or held.before is None:
+        return held.frame.picture
+    return held.frame.picture.woven(held.before, placement.field)

@@ -1,0 +1,15 @@
+"""Thresholds on what a signature says, shared by alignment and by fault detection.
+
+A "level" is one step of 8-bit studio luma, on which black is 16 and white is 235.
+"""
+
+FLAT_CONTRAST_LEVELS = 1.0
+"""A thumbnail whose standard deviation is below this shows nothing that could be matched."""
+MOTIONLESS_LEVELS = 0.03
+"""Motion below this is a repeated picture, give or take an encoder's rounding."""
+HELD_MOTION_RATIO = 0.25
+"""A picture that moves less than this share of what its source did is being held."""
+BLACK_PEAK_LEVELS = 30.0
+"""No cell of a black picture is this bright. It leaves room above 16 for noise and an offset."""
+MIN_GAIN, MAX_GAIN = 0.6, 1.6
+"""The luma gains that are searched. Beyond them, a fit is more likely to be of another picture."""

@@ -1,0 +1,65 @@
+"""The signatures of a stretch of video, by frame number."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrvqm.wire.payloads import SIGNATURE, SignatureArray
+
+
+class Track:
+    """Holds the latest `capacity` frames at most. Frames that never came are not `known`."""
+
+    def __init__(self, capacity: int) -> None:
+        self.first = 0
+        self._capacity = capacity
+        self._buffer = np.zeros(0, SIGNATURE)
+        self._start = self._stop = 0
+
+    @property
+    def end(self) -> int:
+        return self.first + self._stop - self._start
+
+    @property
+    def signatures(self) -> SignatureArray:
+        """A view of frames `first` to `end`, good until the next change."""
+        return self._buffer[self._start : self._stop]
+
+    def between(self, first: int, end: int) -> SignatureArray:
+        """A view of those frames, or of as many of them as lie within the track."""
+        return self.signatures[max(first - self.first, 0) : max(end - self.first, 0)]
+
+    def at(self, frame: int) -> np.void | None:
+        if not self.first <= frame < self.end:
+            return None
+        signature: np.void = self._buffer[self._start + frame - self.first]
+        return signature if signature["known"] else None
+
+    def take(self, frames: NDArray[np.int64]) -> SignatureArray:
+        """A copy of each of those frames. The track must not be empty."""
+        signatures = self.signatures.take(frames - self.first, mode="clip")
+        signatures["known"] &= (frames >= self.first) & (frames < self.end)
+        return signatures
+
+    def put(self, first: int, signatures: SignatureArray) -> None:
+        """Adds or replaces frames. Those older than the track are ignored."""
+        end = first + len(signatures)
+        if self._start == self._stop or first - self.end >= self._capacity:
+            self.drop_before(first)
+        self.drop_before(end - self._capacity)
+        if end > self.end:
+            self._grow(end - self.end)
+        if end > self.first:
+            self.between(first, end)[:] = signatures[max(self.first - first, 0) :]
+
+    def drop_before(self, frame: int) -> None:
+        if frame > self.first:
+            self._start = min(self._start + frame - self.first, self._stop)
+            self.first = frame
+
+    def _grow(self, count: int) -> None:
+        if self._stop + count > len(self._buffer):
+            kept = self.signatures
+            self._buffer = np.zeros((len(kept) + count) * 3 // 2 + 32, SIGNATURE)
+            self._buffer[: len(kept)] = kept
+            self._start, self._stop = 0, len(kept)
+        self._stop += count

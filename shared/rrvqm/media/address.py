@@ -1,0 +1,117 @@
+"""What kind of thing an input's name points to, and how to show it without its secrets."""
+
+import os
+import re
+import stat
+from dataclasses import dataclass
+from enum import Enum, auto
+from urllib.parse import unquote
+
+from rrvqm.errors import InputError
+from rrvqm.media import sequence
+
+_DATAGRAM_SCHEMES = ("udp", "rtp")
+WEB_SCHEMES = ("http", "https")
+_SCHEMES = (*_DATAGRAM_SCHEMES, *WEB_SCHEMES, "rtsp", "rtsps", "rtmp", "rtmps", "tcp")
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
+_HIDDEN = "***"
+
+
+class Kind(Enum):
+    FILE = auto()
+    PIPE = auto()
+    NETWORK = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Address:
+    kind: Kind
+    target: str
+    """An absolute path, a URL, or "-" for standard input."""
+    name: str
+    """For messages."""
+    scheme: str = ""
+    first_image: int | None = None
+    """The lowest number, if `target` is the pattern of an image sequence."""
+
+    @property
+    def is_datagram(self) -> bool:
+        return self.scheme in (*_DATAGRAM_SCHEMES, "sdp")
+
+
+def locate(url: str) -> Address:
+    """Raises InputError for a file that cannot be read or a protocol that is not built in."""
+    if url == "-":
+        return _standard_input()
+    match = _URL.fullmatch(url)
+    if match is None:
+        return _path(url)
+    scheme, rest = match[1].lower(), match[2]
+    if scheme == "file":
+        return _path(unquote(rest))
+    if scheme not in _SCHEMES:
+        raise InputError(
+            f"{redact(url)}: the {scheme} protocol is not built in; pipe it in, as in "
+            "`ffmpeg -i URL -c copy -f mpegts - | rrvqm ... -`"
+        )
+    return Address(Kind.NETWORK, f"{scheme}://{rest}", redact(url), scheme)
+
+
+def redact(url: str) -> str:
+    """Hides a URL's password, its query's values, and an RTMP stream key."""
+    match = _URL.fullmatch(url)
+    if match is None:
+        return url
+    scheme, rest = match[1], match[2]
+    login = ""
+    # People leave '/', '?' and '@' unescaped in passwords, so the last '@' ends the login.
+    before, at, after = rest.rpartition("@")
+    if at and ":" in before:
+        login, rest = f"{before.partition(':')[0]}:{_HIDDEN}@", after
+    elif at and before and "/" not in before:
+        login, rest = f"{_HIDDEN}@", after
+    place, mark, query = rest.partition("?")
+    if scheme.lower().startswith("rtmp") and place.count("/") >= 2:
+        place = "/".join([*place.split("/")[:2], _HIDDEN])
+    if scheme.lower() not in _DATAGRAM_SCHEMES:
+        # Some cameras take the login in the path, as in /user=admin&password=x.
+        place = re.sub(r"(?i)(pass(?:word)?|pwd|token|key)=[^/&]*", rf"\1={_HIDDEN}", place)
+        query = "&".join(_hide_value(field) for field in query.split("&") if field)
+    return f"{scheme}://{login}{place}{mark}{query}"
+
+
+def _hide_value(field: str) -> str:
+    key, equals, _ = field.partition("=")
+    return f"{key}={_HIDDEN}" if equals else _HIDDEN
+
+
+def _standard_input() -> Address:
+    name = "standard input"
+    if os.isatty(0):
+        raise InputError(f"{name} is a terminal; pipe video into it")
+    # A redirected file can be sought in, which MP4 needs.
+    redirected = os.path.realpath("/dev/stdin")
+    if not redirected.startswith("/dev/fd/") and os.path.isfile(redirected):
+        return Address(Kind.FILE, redirected, name)
+    return Address(Kind.PIPE, "-", name)
+
+
+def _path(name: str) -> Address:
+    path = os.path.abspath(name)
+    try:
+        status = os.stat(name)
+    except FileNotFoundError:
+        if present := sequence.numbers(path):
+            return Address(Kind.FILE, path, name, first_image=present[0])
+        raise InputError(f"{name}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}") from None
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(f"{name}: is a directory, not a video")
+    if not stat.S_ISREG(status.st_mode):
+        return Address(Kind.PIPE, path, name)
+    if status.st_size == 0:
+        raise InputError(f"{name}: the file is empty")
+    if path.lower().endswith(".sdp"):
+        return Address(Kind.NETWORK, path, name, "sdp")
+    return Address(Kind.FILE, path, name)

@@ -1,0 +1,30 @@
+"""Why an input cannot be read, in words for the user."""
+
+import errno
+
+import av
+
+from rrvqm.errors import InputError
+from rrvqm.media import tls
+from rrvqm.media.address import Address
+
+SILENT = "nothing is arriving"
+
+
+class AmbiguousInputError(InputError):
+    """The input has video, but the options do not say which. Trying again cannot help."""
+
+
+def input_error(error: av.FFmpegError, address: Address, opening: bool = False) -> InputError:
+    """FFmpeg's own message has the URL in it, password and all."""
+    if isinstance(error, av.error.ExitError | av.error.TimeoutError):
+        cause = SILENT
+    elif not opening or not isinstance(error, av.InvalidDataError | av.error.EOFError):
+        cause = f"cannot be read ({error.strerror})"
+        if opening and address.scheme in tls.FFMPEG_SCHEMES and error.errno == errno.EIO:
+            cause += f"; its certificate may not be trusted: {tls.ADVICE}"
+    elif address.target.lower().endswith((".mp4", ".mov", ".m4v")):
+        cause = "is not a video, or is truncated and has lost its index"
+    else:
+        cause = "is not a video in any known format; for headerless YUV give --size"
+    return InputError(f"{address.name}: {cause}")

@@ -1,0 +1,109 @@
+"""Getting the playlists, keys and segments of one HLS input, from a server or from disk."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from urllib.parse import unquote, urlsplit
+from urllib.request import urlopen
+
+from cryptography.hazmat.primitives import padding
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+from rrvqm.errors import InputError
+from rrvqm.media.address import WEB_SCHEMES, Address, Kind
+from rrvqm.media.hls import playlist
+from rrvqm.media.hls.playlist import Playlist, Resource, Segment
+from rrvqm.media.web import WebClient
+
+_MAX_PLAYLIST_BYTES = 16 << 20
+"""A day of one-second segments with long names."""
+_MAX_HEADER_BYTES = 4 << 20
+_PLAIN_HEADER = re.compile(rb".{4}(ftyp|moov)|G@\0", re.DOTALL)
+_KEY_BYTES = 16
+_READ_BYTES = 1 << 18
+
+
+class Fetcher:
+    """Its methods raise InputError."""
+
+    def __init__(self, address: Address, client: WebClient) -> None:
+        self._address, self._client = address, client
+        self._key: tuple[str, bytes] | None = None
+
+    def playlist(self, url: str) -> Playlist:
+        if urlsplit(url).scheme not in WEB_SCHEMES:
+            return self.parse(self._pieces(Resource(url)), url)
+        with closing(self._client.get(url)) as download:
+            return self.parse(download, download.url)
+
+    def parse(self, pieces: Iterable[bytes], url: str) -> Playlist:
+        content = b"".join(_within(pieces, 0, _MAX_PLAYLIST_BYTES + 1))
+        try:
+            if len(content) > _MAX_PLAYLIST_BYTES:
+                raise ValueError(f"its playlist is over {_MAX_PLAYLIST_BYTES >> 20} MiB")
+            return playlist.parse(content, url)
+        except ValueError as error:
+            raise InputError(f"{self._address.name}: {error}") from None
+
+    def header(self, segment: Segment) -> bytes:
+        """The segment's initialization section, if it has one."""
+        if segment.header is None:
+            return b""
+        data = b"".join(_within(self._pieces(segment.header), 0, _MAX_HEADER_BYTES))
+        # Some packagers encrypt it as they do the segments, and some do not.
+        is_plain = _PLAIN_HEADER.match(data) or len(data) % _KEY_BYTES
+        return data if is_plain else b"".join(self._decrypted([data], segment))
+
+    def media(self, segment: Segment) -> Iterator[bytes]:
+        return self._decrypted(self._pieces(segment.resource), segment)
+
+    def _decrypted(self, pieces: Iterable[bytes], segment: Segment) -> Iterator[bytes]:
+        if segment.key_url is None:
+            yield from pieces
+            return
+        if self._key is None or self._key[0] != segment.key_url:
+            key = b"".join(_within(self._pieces(Resource(segment.key_url)), 0, _KEY_BYTES))
+            self._key = segment.key_url, key
+        try:
+            cipher = Cipher(algorithms.AES128(self._key[1]), modes.CBC(segment.iv)).decryptor()
+            unpadder = padding.PKCS7(8 * _KEY_BYTES).unpadder()
+            for piece in pieces:
+                yield unpadder.update(cipher.update(piece))
+            yield unpadder.update(cipher.finalize()) + unpadder.finalize()
+        except ValueError:
+            self._key = None
+            raise InputError(f"{self._address.name}: its key does not decrypt it") from None
+
+    def _pieces(self, resource: Resource) -> Iterator[bytes]:
+        start, scheme = resource.start or 0, urlsplit(resource.url).scheme
+        if scheme in WEB_SCHEMES:
+            with closing(self._client.get(resource.url, resource.start, resource.length)) as body:
+                yield from _within(body, 0 if body.is_range else start, resource.length)
+            return
+        path = unquote(urlsplit(resource.url).path)
+        # A playlist from the network must not make us read this machine's files.
+        is_local = scheme == "file" and self._address.kind is Kind.FILE
+        try:
+            if scheme != "data" and not is_local:
+                raise ValueError("its protocol is not allowed here")
+            if is_local and not os.path.isfile(path):
+                raise ValueError("no such file")
+            with open(path, "rb") if is_local else urlopen(resource.url) as file:
+                file.seek(start)
+                yield from _within(iter(partial(file.read, _READ_BYTES), b""), 0, resource.length)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            name = os.path.basename(path)[:80]
+            raise InputError(f"{self._address.name}: cannot read {name} ({cause})") from None
+
+
+def _within(pieces: Iterable[bytes], skip: int, length: int | None) -> Iterator[bytes]:
+    """The `length` bytes, or all of them, that come after the first `skip`."""
+    for piece in pieces:
+        wanted = piece[skip : None if length is None else skip + length]
+        yield wanted
+        skip = max(skip - len(piece), 0)
+        if length is not None and (length := length - len(wanted)) <= 0:
+            return

@@ -1,0 +1,142 @@
+"""The bytes of an HLS stream's largest rendition, segment after segment."""
+
+import io
+import time
+from collections.abc import Iterable, Iterator
+
+import av
+
+from rrvqm.errors import InputError
+from rrvqm.media.account import Account
+from rrvqm.media.hls.fetcher import Fetcher
+from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest
+from rrvqm.media.parts import Boundary, Parts
+from rrvqm.media.web import UntrustedError
+
+_LIVE_START_SEGMENTS = 3
+"""RFC 8216 has a player start this far from the end of a live playlist."""
+_MAX_START_WAIT_S = 15.0
+"""A stream that has just begun is not played until it has a second segment, for up to two target
+durations or this long. With none in hand, the first segment that came late would be a freeze."""
+_RELOADS_PER_SEGMENT = 2
+_TICK_S = 0.1
+_PROBE_BYTES = 1 << 20
+_MAX_FAILED_SEGMENTS = 5
+"""After so many in a row the stream counts as unreadable, and no longer as damaged."""
+
+
+class HlsReader:
+    """`first` is the playlist at `url`. Raises InputError, as `pieces` does.
+
+    Unless `reload` is set, a playlist with no end counts as ending with its last segment.
+    """
+
+    def __init__(
+        self, fetcher: Fetcher, url: str, first: Playlist, account: Account, reload: bool
+    ) -> None:
+        self._fetcher, self._account = fetcher, account
+        self._url, self._playlist = self._choose(first) if first.renditions else (url, first)
+        self.segment_s = self._playlist.segment_s
+        self.finite = self._playlist.has_end or not reload
+        self.duration_s = sum(segment.duration_s for segment in self._playlist.segments)
+
+    def pieces(self) -> Iterator[bytes | Boundary]:
+        """A new part begins at each discontinuity. Empty pieces come while there is nothing new."""
+        previous: Segment | None = None
+        failure: InputError | None = None
+        spliced, failed = False, 0
+        for segment in self._segments():
+            if segment is None:
+                yield b""
+                continue
+            spliced |= segment.discontinuity and previous is not None
+            if segment.is_gap:
+                continue
+            try:
+                if previous is None or spliced or segment.header != previous.header:
+                    header = self._fetcher.header(segment)
+                    yield Boundary(spliced)
+                    yield header
+                    previous, spliced = segment, False
+                yield from self._fetcher.media(segment)
+                failure, failed = None, 0
+            except InputError as error:
+                failure, failed = error, failed + 1
+                if failed >= _MAX_FAILED_SEGMENTS or isinstance(error, UntrustedError):
+                    raise
+                self._account.corrupt_packets += 1
+                self._account.warn_of("segment", "a segment is left out", error)
+        if failure is not None and failed == len(self._playlist.segments):
+            raise failure
+
+    def _segments(self) -> Iterator[Segment | None]:
+        segments = self._playlist.segments
+        if self.finite:
+            yield from segments
+            return
+        latest, played = self._playlist, None
+        start_s = time.monotonic() + min(2 * self.segment_s, _MAX_START_WAIT_S)
+        while True:
+            reload_s = time.monotonic() + self.segment_s / _RELOADS_PER_SEGMENT
+            if played is not None:
+                new = tuple(segment for segment in latest.segments if segment.sequence > played)
+            elif len(latest.segments) > 1 or latest.has_end or time.monotonic() >= start_s:
+                new = latest.segments[-_LIVE_START_SEGMENTS:]
+            else:
+                new = ()
+            for segment in new:
+                yield segment
+                played = segment.sequence
+            if latest.has_end:
+                return
+            while (wait_s := reload_s - time.monotonic()) > 0:
+                time.sleep(min(wait_s, _TICK_S))
+                yield None
+            yield None
+            try:
+                earlier, latest = latest, self._fetcher.playlist(self._url)
+            except InputError as error:
+                # The player's buffer outlasts a few failed reloads.
+                self._account.warn_of("playlist", "its playlist was not reloaded", error)
+                continue
+            self._account.withdraw("playlist")
+            if _has_restarted(earlier, latest):
+                return
+
+    def _choose(self, master: Playlist) -> tuple[str, Playlist]:
+        *others, last = largest(master.renditions, self._measure)
+        for rendition in others:
+            try:
+                return rendition.url, self._fetcher.playlist(rendition.url)
+            except InputError:
+                continue
+        return last.url, self._fetcher.playlist(last.url)
+
+    def _measure(self, rendition: Rendition) -> int | None:
+        try:
+            playlist = self._fetcher.playlist(rendition.url)
+        except InputError:
+            return None
+        for segment in playlist.segments[:1] if playlist.has_end else playlist.segments[-1:]:
+            return _pixels(self._whole(segment))
+        return None
+
+    def _whole(self, segment: Segment) -> Iterator[bytes]:
+        yield self._fetcher.header(segment)
+        yield from self._fetcher.media(segment)
+
+
+def _has_restarted(earlier: Playlist, latest: Playlist) -> bool:
+    """A cache may serve a playlist that is a little old, but not one that is wholly in the past."""
+    if not earlier.segments or not latest.segments:
+        return False
+    return latest.segments[-1].sequence < earlier.segments[0].sequence
+
+
+def _pixels(pieces: Iterable[bytes]) -> int | None:
+    try:
+        with av.open(io.BytesIO(Parts(iter(pieces)).head(_PROBE_BYTES)), "r") as opened:
+            sizes = [s.width * s.height if s.codec_context else 0 for s in opened.streams.video]
+    except av.FFmpegError:
+        return None
+    return (max(sizes) or None) if sizes else 0

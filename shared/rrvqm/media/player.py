@@ -1,0 +1,94 @@
+"""An input played in real time, for the agents."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from rrvqm.media.account import Account
+from rrvqm.media.address import Kind, locate
+from rrvqm.media.feeds import FileFeed, LiveFeed
+from rrvqm.media.input import Input
+from rrvqm.media.options import InputOptions
+from rrvqm.picture import Frame
+from rrvqm.wire.messages import InputStats
+
+_TICK_S = 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class NoSignal:
+    """No frame is due yet."""
+
+    since_s: float | None
+    """Once the signal counts as lost: when the last frame was seen, on `time.monotonic()`."""
+
+
+class Player:
+    """Iterating yields each frame when it is due, and `NoSignal` every tenth of a second between.
+
+    Raises InputError for an unusable file or pipe. A network input is retried for ever, unless it
+    is a file on a web server, which ends as any file does.
+    """
+
+    def __init__(self, url: str, options: InputOptions | None = None, loop: bool = False) -> None:
+        address, options = locate(url), options or InputOptions()
+        self.name = address.name
+        self._account = Account(self.name, live=True)
+        self._stopped = False
+        self._wanted_s: float | None = None
+        """When the consumer should be back for more, while there are frames to be had."""
+        self._feed: FileFeed | LiveFeed
+        file = Input(address, options, self._account) if address.kind is Kind.FILE else None
+        if file is not None and file.finite:
+            self._feed = FileFeed(file, address, options, self._account, loop)
+        else:
+            if file is not None:
+                file.close()  # It is a playlist that is still being written.
+            self._feed = LiveFeed(address, options, self._account, loop, lambda: self.backlog_s)
+        self._items = self._play()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._feed.close()
+
+    def __iter__(self) -> Iterator[Frame | NoSignal]:
+        return self._items
+
+    @property
+    def backlog_s(self) -> float:
+        """How far the consumer is behind. A frame that came late is not held against it."""
+        wanted_s = self._wanted_s
+        return 0.0 if wanted_s is None else max(0.0, time.monotonic() - wanted_s)
+
+    def stats(self) -> InputStats:
+        return self._account.stats()
+
+    def stop(self) -> None:
+        """Ends the iteration. It takes no lock, so a signal handler may call it."""
+        self._stopped = True
+
+    def _play(self) -> Iterator[Frame | NoSignal]:
+        waiting: deque[Frame] = deque()
+        tick_s = time.monotonic() + _TICK_S
+        while not self._stopped:
+            now_s = time.monotonic()
+            if waiting and waiting[0].seen_s <= now_s:
+                frame = waiting.popleft()
+                self._wanted_s = max(frame.seen_s, self._feed.ready_s) + 1 / frame.fps
+                yield frame
+                tick_s = time.monotonic() + _TICK_S
+            elif now_s >= tick_s:
+                self._wanted_s = now_s + _TICK_S
+                yield NoSignal(None if waiting else self._feed.lost_since_s)
+                tick_s = time.monotonic() + _TICK_S
+            elif waiting:
+                time.sleep(min(waiting[0].seen_s, tick_s) - now_s)
+            elif (frames := self._feed.next_frames(tick_s - now_s)) is not None:
+                waiting.extend(frames)
+            else:
+                return

@@ -1,0 +1,159 @@
+"""The programme association table (PAT) and the programme maps (PMT) of ISO/IEC 13818-1."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rrvqm.media.ts import packets
+from rrvqm.media.ts.packets import H264, HEVC, MPEG2, NULL_PID
+
+UNKNOWN_TYPE = 0
+_PAT_PID = 0
+_PAT, _PMT = 0x00, 0x02
+_MPEG1 = 0x01
+_VIDEO_TYPES = (MPEG2, H264, HEVC, 0x10, 0x21, 0x32, 0x33, 0x42, 0xD1, 0xD2, 0xD4, 0xEA)
+"""After the first three: MPEG-4, JPEG 2000, JPEG XS, VVC, AVS, Dirac, AVS2, AVS3 and VC-1."""
+_REGISTRATION = 0x05
+_VIDEO_REGISTRATIONS = (b"HEVC", b"VVC ", b"VC-1", b"AV01", b"drac")
+_SHORTEST_SECTION = 12
+_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+@dataclass(frozen=True, slots=True)
+class Video:
+    program: int | None
+    """None if no table lists it."""
+    pid: int
+    stream_type: int = UNKNOWN_TYPE
+    registration: bytes = b""
+    """Four characters that name a codec with no stream type of its own."""
+    clock_pid: int = NULL_PID
+
+
+class Tables:
+    """What the latest tables say. Their contents count, since muxers often keep the version."""
+
+    def __init__(self) -> None:
+        self.pids = {_PAT_PID}
+        """Those that carry the tables."""
+        self._partial: dict[int, bytes] = {}
+        self._pat: dict[int, bytes] = {}
+        """By section number."""
+        self._map_pids: dict[int, int] = {}
+        self._maps: dict[int, bytes] = {}
+        """Both by programme number."""
+
+    @property
+    def programs(self) -> int:
+        return len(self._map_pids)
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self._maps) and len(self._maps) == len(self._map_pids)
+
+    @property
+    def videos(self) -> list[Video]:
+        return [v for number in sorted(self._maps) for v in _videos(number, self._maps[number])]
+
+    def feed(self, pid: int, packet: bytes) -> bool:
+        """Returns whether a table has changed."""
+        changed = False
+        for section in self._sections(pid, packet):
+            if len(section) >= _SHORTEST_SECTION and section[5] & 1:  # It applies now.
+                take = self._take_pat if pid == _PAT_PID else self._take_map
+                changed |= take(pid, section)
+        return changed
+
+    def _sections(self, pid: int, packet: bytes) -> list[bytes]:
+        data, sections = packets.payload(packet), []
+        earlier = self._partial.pop(pid, b"")
+        if packets.starts_unit(packet) and data:
+            start = 1 + data[0]
+            sections = _whole_sections(earlier + data[1:start])[0] if earlier else []
+            data = data[start:]
+        elif earlier:
+            data = earlier + data
+        else:
+            return []
+        more, self._partial[pid] = _whole_sections(data)
+        return sections + more
+
+    def _take_pat(self, _: int, section: bytes) -> bool:
+        number, last = section[6], section[7]
+        if section[0] != _PAT or self._pat.get(number) == section or _crc(section):
+            return False
+        self._pat = {n: old for n, old in self._pat.items() if n <= last} | {number: section}
+        entries = b"".join(part[8 : len(part) // 4 * 4 - 4] for part in self._pat.values())
+        before = self._map_pids
+        # Programme 0 is the network information table.
+        self._map_pids = {n: pid & 0x1FFF for n, pid in struct.iter_unpack(">HH", entries) if n}
+        self._maps = {n: old for n, old in self._maps.items() if self._map_pids.get(n) == before[n]}
+        self.pids = {_PAT_PID, *self._map_pids.values()}
+        return True
+
+    def _take_map(self, pid: int, section: bytes) -> bool:
+        number = int.from_bytes(section[3:5])
+        is_listed = section[0] == _PMT and self._map_pids.get(number) == pid
+        if not is_listed or self._maps.get(number) == section or _crc(section):
+            return False
+        self._maps[number] = section
+        return True
+
+
+def tables_for(video: Video) -> bytes:
+    """The two packets that describe a stream with this video and nothing else."""
+    map_pid = 0x1001 if video.pid == 0x1000 else 0x1000
+    descriptor = bytes([_REGISTRATION, 4]) + video.registration if video.registration else b""
+    entry = struct.pack(">BHH", video.stream_type, 0xE000 | video.pid, 0xF000 | len(descriptor))
+    program_map = struct.pack(">HH", 0xE000 | NULL_PID, 0xF000) + entry + descriptor
+    association = struct.pack(">HH", 1, 0xE000 | map_pid)
+    return _packet(_PAT_PID, _PAT, association) + _packet(map_pid, _PMT, program_map)
+
+
+def _packet(pid: int, table: int, body: bytes) -> bytes:
+    section = struct.pack(">BHHBBB", table, 0xB000 | len(body) + 9, 1, 0xC1, 0, 0) + body
+    header = struct.pack(">cHBB", b"G", 0x4000 | pid, 0x10, 0)
+    return (header + section + _crc(section).to_bytes(4)).ljust(packets.SIZE, b"\xff")
+
+
+def _whole_sections(data: bytes) -> tuple[list[bytes], bytes]:
+    """The sections that end in `data`, and the start of the next."""
+    sections = []
+    while len(data) >= 3 and data[0] != 0xFF:
+        length = 3 + _length(data, 1)
+        if len(data) < length:
+            break
+        sections.append(data[:length])
+        data = data[length:]
+    return sections, b"" if data.startswith(b"\xff") else data
+
+
+def _videos(program: int, section: bytes) -> Iterator[Video]:
+    clock_pid = int.from_bytes(section[8:10]) & 0x1FFF
+    at = 12 + _length(section, 10)
+    while at + 5 <= len(section) - 4:
+        kind, pid = section[at], int.from_bytes(section[at + 1 : at + 3]) & 0x1FFF
+        end = at + 5 + _length(section, at + 3)
+        registration = _video_registration(section[at + 5 : end])
+        if kind in (_MPEG1, *_VIDEO_TYPES) or registration:
+            yield Video(program, pid, MPEG2 if kind == _MPEG1 else kind, registration, clock_pid)
+        at = end
+
+
+def _video_registration(descriptors: bytes) -> bytes:
+    while len(descriptors) >= 2:
+        if descriptors[0] == _REGISTRATION and descriptors[2:6] in _VIDEO_REGISTRATIONS:
+            return descriptors[2:6]
+        descriptors = descriptors[2 + descriptors[1] :]
+    return b""
+
+
+def _length(data: bytes, at: int) -> int:
+    return int.from_bytes(data[at : at + 2]) & 0xFFF
+
+
+def _crc(data: bytes) -> int:
+    """MPEG-2's CRC, which is zlib's with the bits in the other order. A whole section gives 0."""
+    mirrored = zlib.crc32(data.translate(_REVERSED_BITS)) ^ 0xFFFFFFFF
+    return int.from_bytes(mirrored.to_bytes(4, "little").translate(_REVERSED_BITS))

@@ -1,0 +1,75 @@
+"""The kernel for the colour feature: the mean Cb and Cr of each block in each frame."""
+
+import numpy as np
+
+from rrvqm.model.grid import BLOCK
+from rrvqm.model.kernels.memory import Codes, Doubles, Floats, Indices, scratch
+from rrvqm.model.kernels.simd import LANES, inline, load, routine, splat, store
+from rrvqm.model.kernels.staging import RUN, Layouts, Staged, prefetch, stage
+from rrvqm.model.kernels.vector_math import add_pairs, to_code
+
+
+def workspace(columns: int) -> tuple[Staged, Floats]:
+    """The buffers that `chroma_codes` needs for rows of so many blocks."""
+    pitch = -(-columns // LANES) * LANES * BLOCK + RUN
+    return scratch("staged", (BLOCK, pitch), np.uint16), scratch("line", (pitch,), np.float32)
+
+
+@inline
+def _sum_blocks(
+    plane: Layouts, down: int, across: int, y: int, x: int, count: int, staged: Staged, line: Floats
+) -> None:
+    """Write to `line` the sums of a row of `count` blocks that starts at luma pixel (y, x).
+
+    A sample stands for `down` by `across` luma pixels, and counts once for each in the block.
+    """
+    top, cut_top = divmod(y, down)
+    left, cut_left = divmod(x, across)
+    rows = BLOCK // down + (1 if cut_top else 0)
+    per_block = BLOCK // across
+    columns = count * per_block + 1
+    stage(plane, top, left, rows, columns, staged, 0)
+    prefetch(plane, top + rows, left, BLOCK // down, columns)
+
+    pitch = staged.shape[1]
+    for at in range(0, columns, LANES):
+        column_sum = splat(0.0)
+        for row in range(rows):
+            column_sum += load(staged, row * pitch + at)
+        column_sum *= down
+        if cut_top:
+            column_sum -= load(staged, at) * cut_top
+            column_sum -= load(staged, (rows - 1) * pitch + at) * (down - cut_top)
+        store(line, at, column_sum)
+    for at in range(0, columns, LANES):
+        store(line, at, load(line, at) * (across - cut_left) + load(line, at + 1) * cut_left)
+    while per_block > 1:
+        add_pairs(line, 0, -(-count // LANES) * LANES * per_block)
+        per_block //= 2
+
+
+@routine
+def chroma_codes(
+    planes: Layouts,
+    subsamplings: Indices,
+    levels: Doubles,
+    corner: tuple[int, int],
+    shape: tuple[int, int],
+    codes: Codes,
+    staged: Staged,
+    line: Floats,
+) -> None:
+    """Write a row of codes for each plane, for `shape` blocks from the luma pixel `corner`.
+
+    A plane's levels are (a, b), and its codes are `a * mean + b`, rounded. Up to 15 codes past
+    the last are overwritten.
+    """
+    rows, columns = shape
+    for plane in range(len(planes)):
+        down, across = subsamplings[plane, 0], subsamplings[plane, 1]
+        scale, offset = levels[plane, 0] / (BLOCK * BLOCK), levels[plane, 1]
+        for row in range(rows):
+            top = corner[0] + row * BLOCK
+            _sum_blocks(planes[plane], down, across, top, corner[1], columns, staged, line)
+            for at in range(0, columns, LANES):
+                store(codes[plane], row * columns + at, to_code(load(line, at) * scale + offset))

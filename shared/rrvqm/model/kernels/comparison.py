@@ -1,0 +1,151 @@
+"""Kernels that compare two slices' codes block by block, and pool the result over space."""
+
+import math
+
+import numpy as np
+
+from rrvqm.model.constants import CR_WEIGHT, EXTREME_SHARE, WEIGHTS, WORST_SHARE
+from rrvqm.model.kernels.luma import CT_ATI, HV, LUMA_PLANES, SI
+from rrvqm.model.kernels.memory import Bytes, Codes, Doubles, Floats
+from rrvqm.model.kernels.simd import (
+    LANES,
+    inline,
+    larger,
+    load,
+    routine,
+    shared,
+    splat,
+    sqrt,
+    store,
+)
+from rrvqm.model.kernels.statistics import deviation, high_tail_size, low_tail_size, mean, tail
+from rrvqm.model.kernels.vector_math import exp
+from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS
+
+SI_LOSS, HV_LOSS, HV_GAIN, SI_GAIN, CT_ATI_GAIN, DISTANCE, DAMAGE = range(7)
+IMPAIRMENTS = 7
+"""Rows of the work array. Losses are kept as positive numbers."""
+_CELLS = DAMAGE_ROWS * DAMAGE_COLUMNS
+
+_LOG10_E = 1 / math.log(10)
+_SI_WEIGHT, _HV_LOSS_WEIGHT = -WEIGHTS["si_loss"], WEIGHTS["hv_loss"]
+_HV_GAIN_WEIGHT, _CT_ATI_WEIGHT = WEIGHTS["hv_gain"], WEIGHTS["ct_ati_gain"]
+CHROMA_WEIGHT = WEIGHTS["chroma_spread"]
+
+
+@inline
+def compare_luma(
+    reference: Codes, processed: Codes, mask: Floats, steps: tuple[float, ...], work: Floats
+) -> None:
+    """Fill the luma rows of `work`, and start its damage row. Masked blocks get 0."""
+    si_step, hv_step, ct_ati_step = steps[0], steps[1], steps[2]
+    for at in range(0, len(mask), LANES):
+        valid = load(mask, at)
+        before, after = load(reference[SI], at), load(processed[SI], at)
+        # Code 0 is si_loss's floor.
+        fall = larger(larger(before, 0.0) - larger(after, 0.0), 0.0) * valid
+        si_loss = 1.0 - exp(fall * -si_step)
+        si_gain = larger(after - before, 0.0) * valid * (si_step * _LOG10_E)
+
+        change = (load(processed[HV], at) - load(reference[HV], at)) * valid * hv_step
+        hv_loss = 1.0 - exp(0.0 - larger(0.0 - change, 0.0))
+        hv_gain = larger(change, 0.0) * _LOG10_E
+
+        gains = splat(0.0)
+        for row in range(CT_ATI, LUMA_PLANES):
+            rise = larger(load(processed[row], at) - load(reference[row], at), 0.0) * valid
+            gains += exp(rise * ct_ati_step) - 1.0
+        ct_ati_gain = gains * 0.25
+
+        store(work[SI_LOSS], at, si_loss)
+        store(work[HV_LOSS], at, hv_loss)
+        store(work[HV_GAIN], at, hv_gain)
+        store(work[SI_GAIN], at, si_gain)
+        store(work[CT_ATI_GAIN], at, ct_ati_gain)
+        damage = si_loss * _SI_WEIGHT + hv_loss * hv_loss * _HV_LOSS_WEIGHT
+        store(work[DAMAGE], at, damage + hv_gain * _HV_GAIN_WEIGHT + ct_ati_gain * _CT_ATI_WEIGHT)
+
+
+@inline
+def _compare_chroma(
+    reference: Codes, processed: Codes, frame: int, mask: Floats, step: float, work: Floats
+) -> None:
+    row = LUMA_PLANES + 2 * frame
+    weight = CHROMA_WEIGHT * 2 / (len(reference) - LUMA_PLANES)
+    for at in range(0, len(mask), LANES):
+        cb = load(processed[row], at) - load(reference[row], at)
+        cr = (load(processed[row + 1], at) - load(reference[row + 1], at)) * CR_WEIGHT
+        distance = sqrt(cb * cb + cr * cr) * load(mask, at) * step
+        store(work[DISTANCE], at, distance)
+        store(work[DAMAGE], at, load(work[DAMAGE], at) + distance * weight)
+
+
+@shared
+def add_to_map(
+    damage: Floats, weight: float, mask: Floats, cells: Bytes, damage_map: Doubles
+) -> None:
+    """Add, to each cell, `weight` times the root mean square of its valid blocks' damage.
+
+    `damage_map` has three rows: the map, and two of zeros to work in, which are left as zeros.
+    """
+    squares, counts = damage_map[1], damage_map[2]
+    block = 0
+    while block < len(cells):
+        cell, run_squares, run_count = cells[block], 0.0, 0.0
+        while block < len(cells) and cells[block] == cell:
+            run_squares += damage[block] * damage[block]
+            run_count += mask[block]
+            block += 1
+        squares[cell] += run_squares
+        counts[cell] += run_count
+    for cell in range(_CELLS):
+        if counts[cell] > 0:
+            damage_map[0, cell] += weight * math.sqrt(squares[cell] / counts[cell])
+        squares[cell] = counts[cell] = 0.0
+
+
+def blank_map() -> Doubles:
+    return np.zeros((3, _CELLS))
+
+
+def map_bytes(damage_map: Doubles) -> bytes:
+    """The finished map, on which 255 stands for a damage of 1 or more."""
+    return bytes(np.minimum(damage_map[0] * 255 + 0.5, 255).astype(np.uint8))
+
+
+@inline
+def _worst_mean(values: Floats, size: int) -> float:
+    level, excess, _ = tail(values, size)
+    return level + excess / size
+
+
+@routine
+def compare_all(
+    reference: Codes,
+    processed: Codes,
+    valid: tuple[Floats, int, Bytes],
+    steps: tuple[float, ...],
+    work: Floats,
+    chroma: Doubles,
+    damage_map: Doubles,
+) -> tuple[float, float, float, float, float]:
+    """Pool the valid blocks, which are given as their mask, their count and their cells.
+
+    Returns the size of si_loss, hv_loss, hv_gain, si_gain and ct_ati_gain. Writes each frame's
+    spread and extreme to the two rows of `chroma`.
+    """
+    mask, count, cells = valid
+    compare_luma(reference, processed, mask, steps, work)
+    extremes = high_tail_size(count, EXTREME_SHARE)
+    for frame in range(chroma.shape[1]):
+        _compare_chroma(reference, processed, frame, mask, steps[3], work)
+        chroma[1, frame] = tail(work[DISTANCE], extremes)[1] / extremes
+        chroma[0, frame] = deviation(work[DISTANCE], mask, count)
+    add_to_map(work[DAMAGE], 1.0, mask, cells, damage_map)
+    return (
+        _worst_mean(work[SI_LOSS], low_tail_size(count, WORST_SHARE)),
+        _worst_mean(work[HV_LOSS], low_tail_size(count, WORST_SHARE)),
+        _worst_mean(work[HV_GAIN], high_tail_size(count, WORST_SHARE)),
+        mean(work[SI_GAIN], count),
+        mean(work[CT_ATI_GAIN], count),
+    )

@@ -1,0 +1,159 @@
+"""The kernel for the three luma features: si, hv and ct_ati.
+
+It works on one tile at a time, 8 rows high and small enough to stay in cache, through all the
+frames of a slice. The sums of `filters` become blocks, and get their scale, once at the tile's end.
+"""
+
+import numpy as np
+
+from rrvqm.model.constants import (
+    CT_ATI_FLOOR,
+    EDGE_THRESHOLD,
+    HV_FLOOR,
+    SI_GAIN_FLOOR,
+    SI_LOSS_FLOOR,
+)
+from rrvqm.model.grid import BLOCK, MARGIN
+from rrvqm.model.kernels.filters import (
+    ATI_SUM,
+    EDGE_SUM,
+    HV_SUM,
+    LOWER,
+    PITCH,
+    SI_SUM,
+    TAP_UNIT,
+    WIDTH,
+    Y_SUM,
+    add_frame,
+    start_sums,
+)
+from rrvqm.model.kernels.memory import Codes, Floats, Indices, scratch
+from rrvqm.model.kernels.simd import (
+    LANES,
+    Vector,
+    evens,
+    inline,
+    larger,
+    load,
+    odds,
+    routine,
+    store,
+)
+from rrvqm.model.kernels.staging import RUN, Layouts, Staged, prefetch, stage
+from rrvqm.model.kernels.vector_math import add_pairs, log, to_code
+
+TILE_BLOCKS = WIDTH // BLOCK
+SI, HV, CT_ATI = 0, 1, 2
+LUMA_PLANES = 6
+"""si, hv, and ct_ati for each quarter of a block."""
+
+
+def workspace() -> tuple[Staged, Floats, Floats]:
+    """The buffers that one call of `luma_codes` needs."""
+    return (
+        scratch("staged", (BLOCK + 2 * MARGIN, PITCH), np.uint16),
+        scratch("filtered", (3, BLOCK, PITCH), np.float32),
+        scratch("sums", (12, PITCH), np.float32),
+    )
+
+
+@inline
+def _variance(sums: Floats, row: int, x: int, count: int, scale: float) -> Vector:
+    """From the sums in `row` and the sums of squares in the next."""
+    mean = load(sums, row * PITCH + x) * (1 / count)
+    return (load(sums, (row + 1) * PITCH + x) * (1 / count) - mean * mean) * (scale * scale)
+
+
+@inline
+def _ct_ati(sums: Floats, half: int, x: int, frames: int, moves: int, scale: float) -> Vector:
+    """The logarithm of the feature over its floor, for 16 quarters of blocks."""
+    unit = scale / CT_ATI_FLOOR
+    contrast = larger(_variance(sums, Y_SUM + half * LOWER, x, 16 * frames, unit), 1.0)
+    motion = larger(_variance(sums, ATI_SUM + half * LOWER, x, 16 * moves, unit), 1.0)
+    return log(contrast * motion) * 0.5
+
+
+@inline
+def _finish(
+    sums: Floats,
+    blocks: int,
+    frames: int,
+    moves: int,
+    scale: float,
+    steps: tuple[float, float, float],
+    codes: Codes,
+    at: int,
+) -> None:
+    for row in range(len(sums)):
+        # The sums for contrast and ATI include the block to the left of the tile.
+        add_pairs(sums[row], 0 if row < Y_SUM else BLOCK, WIDTH)
+        add_pairs(sums[row], 0, WIDTH // 2)
+        if row < Y_SUM:
+            add_pairs(sums[row], 0, WIDTH // 4)
+    si_scale = scale * TAP_UNIT
+    pixels = BLOCK * BLOCK * frames
+    for x in range(0, blocks, LANES):
+        variance = _variance(sums, SI_SUM, x, pixels, si_scale / SI_LOSS_FLOOR)
+        si = log(larger(variance, (SI_GAIN_FLOOR / SI_LOSS_FLOOR) ** 2)) * 0.5
+        store(codes[SI], at + x, to_code(si * (1 / steps[SI])))
+
+        hv = load(sums, HV_SUM * PITCH + x) * (si_scale / pixels)
+        hv_bar = load(sums, EDGE_SUM * PITCH + x) * (si_scale / pixels) - hv
+        ratio = log(larger(hv, HV_FLOOR) / larger(hv_bar, HV_FLOOR))
+        store(codes[HV], at + x, to_code(ratio * (1 / steps[HV])))
+
+        for half in range(2):
+            first = _ct_ati(sums, half, 2 * x, frames, moves, scale) * (1 / steps[CT_ATI])
+            second = _ct_ati(sums, half, 2 * x + LANES, frames, moves, scale) * (1 / steps[CT_ATI])
+            store(codes[CT_ATI + 2 * half], at + x, to_code(evens(first, second)))
+            store(codes[CT_ATI + 2 * half + 1], at + x, to_code(odds(first, second)))
+
+
+@inline
+def _stage_tile(plane: Layouts, tiles: Indices, tile: int, margin: int, staged: Staged) -> None:
+    """Copy a tile with `margin` rows above and below, and ask for the next in good time."""
+    rows = BLOCK + 2 * margin
+    # In a grid of tiles, all but the lowest rows were read for the tile above.
+    cached = 2 * margin if tiles.shape[1] == 1 else 0
+    at = 0
+    for piece in range(tiles.shape[1]):
+        top, left = tiles[tile, piece, 0] - margin, tiles[tile, piece, 1] - BLOCK
+        columns = (tiles[tile, piece, 2] + 2) * BLOCK
+        stage(plane, top, left, rows, columns if columns > RUN else RUN, staged, at)
+        at += columns
+        if tile + 1 < len(tiles):
+            top, left = tiles[tile + 1, piece, 0] - margin, tiles[tile + 1, piece, 1] - BLOCK
+            columns = (tiles[tile + 1, piece, 2] + 2) * BLOCK
+            prefetch(plane, top + cached, left, rows - cached, columns)
+
+
+@routine
+def luma_codes(
+    planes: Layouts,
+    moves: int,
+    tiles: Indices,
+    scale: float,
+    steps: tuple[float, float, float],
+    codes: Codes,
+    staged: Staged,
+    filtered: Floats,
+    sums: Floats,
+) -> None:
+    """Write the codes of each tile's blocks, in order, to the first six rows of `codes`.
+
+    `planes` are the frame before the slice, then the slice's own; `moves` of the differences
+    between them count for ATI. `tiles[t]` lists equal pieces that are laid side by side, two
+    blocks apart, to make a tile: (top, left, blocks). `scale` takes a difference of samples to
+    the 8-bit scale. Up to 15 codes past the last are overwritten.
+    """
+    least = (EDGE_THRESHOLD / (scale * TAP_UNIT)) ** 2
+    done = 0
+    for tile in range(len(tiles)):
+        blocks = tiles.shape[1] * (tiles[tile, 0, 2] + 2) - 2
+        _stage_tile(planes[0], tiles, tile, 0, staged)
+        start_sums(staged, filtered, sums)
+        for frame in range(1, len(planes)):
+            _stage_tile(planes[frame], tiles, tile, MARGIN, staged)
+            add_frame(staged, blocks, least, filtered, sums)
+        _finish(sums, blocks, len(planes) - 1, moves, scale, steps, codes, done)
+        done += blocks

@@ -1,0 +1,115 @@
+"""The one place where kernels touch a picture's memory.
+
+A plane is described by five integers, and pieces of it are copied to a small uint16 buffer.
+So one compiled kernel serves every depth and row padding, and never reads outside a plane.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from rrvqm.model.kernels.memory import CACHE_LINE
+from rrvqm.model.kernels.simd import inline
+from rrvqm.picture import Plane
+
+Layouts = NDArray[np.int64]
+Staged = NDArray[np.uint16]
+
+RUN = 32
+"""How many samples are copied at once."""
+_ADDRESS, _STRIDE, _HEIGHT, _WIDTH, _SAMPLE_BYTES = range(5)
+
+
+def readable(plane: Plane) -> Plane:
+    """The plane itself, or a copy if a row is not made of adjacent, native samples."""
+    if plane.dtype in (np.uint8, np.uint16) and plane.strides[1] == plane.itemsize:
+        return plane
+    return np.ascontiguousarray(plane, np.uint16)
+
+
+def describe(planes: Sequence[Plane]) -> Layouts:
+    """One row for each plane. The planes must be `readable`, and must outlive its use."""
+    rows = [(p.ctypes.data, p.strides[0], *p.shape, p.itemsize) for p in planes]
+    return np.array(rows, np.int64)
+
+
+def _copier(bits: int, count: int) -> Any:
+    """A function of (address, buffer, index) that copies `count` samples of `bits` each."""
+    source, target = ir.VectorType(ir.IntType(bits), count), ir.VectorType(ir.IntType(16), count)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, buffer, index = values
+        samples = builder.load(builder.inttoptr(address, source.as_pointer()), align=1)
+        if source != target:
+            samples = builder.zext(samples, target)
+        data = context.make_array(signature.args[1])(context, builder, buffer).data
+        pointer = builder.bitcast(builder.gep(data, [index]), target.as_pointer())
+        builder.store(samples, pointer, align=1)
+
+    return intrinsic(lambda _, a, buffer, i: (types.void(types.int64, buffer, types.intp), lower))
+
+
+def _lower_prefetch(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    for_reading, into_level_two, as_data = flag(0), flag(2), flag(1)
+    builder.call(
+        function, [builder.inttoptr(values[0], pointer), for_reading, into_level_two, as_data]
+    )
+
+
+_copy_byte, _copy_bytes = _copier(8, 1), _copier(8, RUN)
+_copy_word, _copy_words = _copier(16, 1), _copier(16, RUN)
+_prefetch = intrinsic(lambda _, address: (types.void(types.int64), _lower_prefetch))
+
+
+@inline
+def _clamp(value: int, low: int, high: int) -> int:
+    return low if value < low else high if value > high else value
+
+
+@inline
+def stage(
+    plane: Layouts, top: int, left: int, rows: int, columns: int, buffer: Staged, at: int
+) -> None:
+    """Copy a rectangle to `buffer[:rows, at : at + columns]`, repeating the plane's edges."""
+    origin, stride, size = plane[_ADDRESS], plane[_STRIDE], plane[_SAMPLE_BYTES]
+    last_row, width, pitch = plane[_HEIGHT] - 1, plane[_WIDTH], buffer.shape[1]
+    inside_from, inside_to = _clamp(-left, 0, columns), _clamp(width - left, 0, columns)
+    column = 0
+    while column < columns:
+        in_runs = inside_from <= column < inside_to and inside_to - inside_from >= RUN
+        if in_runs and column + RUN > inside_to:
+            column = inside_to - RUN
+        first = origin + size * _clamp(left + column, 0, width - 1)
+        for row in range(rows):
+            address = first + _clamp(top + row, 0, last_row) * stride
+            target = at + row * pitch + column
+            if in_runs and size == 1:
+                _copy_bytes(address, buffer, target)
+            elif in_runs:
+                _copy_words(address, buffer, target)
+            elif size == 1:
+                _copy_byte(address, buffer, target)
+            else:
+                _copy_word(address, buffer, target)
+        column += RUN if in_runs else 1
+
+
+@inline
+def prefetch(plane: Layouts, top: int, left: int, rows: int, columns: int) -> None:
+    """Start to bring a rectangle into the cache. A hint, which is harmless at any address."""
+    size = plane[_SAMPLE_BYTES]
+    for row in range(top, top + rows):
+        first = plane[_ADDRESS] + row * plane[_STRIDE] + left * size
+        address = first & -CACHE_LINE
+        while address < first + columns * size:
+            _prefetch(address)
+            address += CACHE_LINE

@@ -1,0 +1,1 @@
+"""How each profile packs a slice's features into bytes, and compares two such slices."""

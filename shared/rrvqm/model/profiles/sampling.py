@@ -1,0 +1,163 @@
+"""Which blocks and frames a `compact` slice carries. Integer arithmetic alone decides it.
+
+Each feature has a fixed pattern of blocks, spread evenly over the frame. Every use of a pattern
+rotates it along the blocks' reading order by a new amount, so each block is as likely as any.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rrvqm.errors import SettingError
+from rrvqm.geometry import VideoFormat
+from rrvqm.model.grid import BLOCK, scored_region, slice_frames
+from rrvqm.model.kernels.memory import Indices
+from rrvqm.wire.limits import calibration_bps
+
+_LEAST_BYTES = 400
+# A larger sample would cost more than `full`, and be no better.
+_MOST_BLOCKS = 16_384
+# Frames are sampled less often before they are sampled more thinly than this.
+_SPREAD_BLOCKS = 400
+_EXTREME_BLOCKS = 1200
+
+
+class Draw(NamedTuple):
+    """One slice's choices: a rotation for luma, and a frame and a rotation for each colour use."""
+
+    luma: int
+    spread: list[tuple[int, int]]
+    extreme: list[tuple[int, int]]
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """How a budget is spent. Patterns hold block numbers, and are never written to."""
+
+    blocks: int
+    frames: int
+    luma: Indices
+    ct_ati_every: int
+    """One luma block in so many also gives ct_ati, for one of its quarters."""
+    spread: Indices
+    spread_frames: int
+    extreme: Indices
+    """Shape (groups, members). A group is sent as one sum, with alternating signs."""
+    extreme_frames: int
+
+    @property
+    def ct_ati_count(self) -> int:
+        return -(-len(self.luma) // self.ct_ati_every)
+
+    @property
+    def luma_bytes(self) -> int:
+        return 2 * len(self.luma) + self.ct_ati_count
+
+    @property
+    def nbytes(self) -> int:
+        colours = self.spread_frames * len(self.spread) + self.extreme_frames * len(self.extreme)
+        return self.luma_bytes + 2 * colours
+
+    def draw(self, seed: int, index: int) -> Draw:
+        key = _scramble(_scramble(seed) + index)
+        phase = _scramble(key) % self.frames
+
+        def uses(count: int, first_use: int) -> list[tuple[int, int]]:
+            return [
+                ((n * self.frames + phase) // count, _scramble(key + first_use + n) % self.blocks)
+                for n in range(count)
+            ]
+
+        spread = uses(self.spread_frames, 1)
+        return Draw(key % self.blocks, spread, uses(self.extreme_frames, 1 + self.frames))
+
+
+@functools.lru_cache(maxsize=64)
+def make_plan(video: VideoFormat, budget_bps: int) -> Plan:
+    """Raises `SettingError` if the budget leaves too little for a useful sample."""
+    region = scored_region(video.width, video.height)
+    shape = region.height // BLOCK, region.width // BLOCK
+    blocks, frames = math.prod(shape), slice_frames(video.fps)
+    room = _bytes_per_slice(video, budget_bps)
+
+    # Luma is where the agent's time goes, and its error falls soonest, so it grows slowest.
+    most = min(blocks, _MOST_BLOCKS)
+    all_colour = 4 * frames * most
+    luma = min(most, max(min(room // 4, 11 * math.isqrt(room)), (room - all_colour) // 3))
+    ct_ati_every = max(1, min(4, 16 * luma // room))
+    colours = (room - 2 * luma + -luma // ct_ati_every) // 2
+
+    spread_frames, spread = _share_out(colours // 3, frames, _SPREAD_BLOCKS, most)
+    colours -= spread_frames * spread
+    members = _group_size(blocks, frames, colours)
+    extreme_frames, groups = _share_out(
+        colours, frames, _EXTREME_BLOCKS // members, most // members
+    )
+    grouped = _pattern(shape, groups * members)
+    shuffle = np.argsort(_scramble(np.arange(len(grouped), dtype=np.uint64)))
+    return Plan(
+        blocks,
+        frames,
+        _pattern(shape, luma),
+        ct_ati_every,
+        _pattern(shape, spread),
+        spread_frames,
+        grouped[shuffle].reshape(groups, members),
+        extreme_frames,
+    )
+
+
+def _bytes_per_slice(video: VideoFormat, budget_bps: int) -> int:
+    bps_per_byte = 8 * video.fps / slice_frames(video.fps)
+    least_bps = calibration_bps(video.fps) + math.ceil(_LEAST_BYTES * bps_per_byte)
+    if budget_bps < least_bps:
+        raise SettingError(
+            f"a budget of {budget_bps / 1000:g}k is too small at {float(video.fps):.5g} fps: "
+            f"the least is {math.ceil(least_bps / 1000)}k"
+        )
+    return math.floor((budget_bps - calibration_bps(video.fps)) / bps_per_byte)
+
+
+def _group_size(blocks: int, frames: int, samples: int) -> int:
+    """Groups reach more blocks but blur the result, so they are as small as will do."""
+    if blocks <= 2 * _EXTREME_BLOCKS:
+        return 1
+    for members in 1, 2:
+        if samples * members >= _EXTREME_BLOCKS * frames / 2:
+            return members
+    return 4
+
+
+def _share_out(samples: int, frames: int, wanted: int, most: int) -> tuple[int, int]:
+    """How many frames to sample, and how many samples each gets."""
+    sampled_frames = max(1, min(frames, samples // min(wanted, most)))
+    return sampled_frames, min(most, samples // sampled_frames)
+
+
+def _pattern(shape: tuple[int, int], count: int) -> Indices:
+    """`count` different blocks, one from each of as many equal, nearly square parts.
+
+    They are equally spaced on a path that crosses the frame in bands, a column at a time.
+    """
+    rows, columns = shape
+    band_rows = math.isqrt(rows * columns // count)
+    along = np.arange(count, dtype=np.int64) * (rows * columns) // count
+    band, within = np.divmod(along, band_rows * columns)
+    height = np.minimum(band_rows, rows - band * band_rows)
+    column, row = np.divmod(within, height)
+    # Without this turn, the blocks could fall in step with a codec's rows of macroblocks.
+    turn = _scramble((band * columns + column).astype(np.uint64)) >> np.uint64(32)
+    chosen: Indices = (band * band_rows + (row + turn.astype(np.int64)) % height) * columns + column
+    return chosen
+
+
+def _scramble(word: Any) -> Any:
+    """SplitMix64: a one-to-one map of an int, or of each uint64 of an array."""
+    all_bits = (1 << 64) - 1
+    word = (word + 0x9E3779B97F4A7C15) & all_bits
+    word = ((word ^ (word >> 30)) * 0xBF58476D1CE4E5B9) & all_bits
+    word = ((word ^ (word >> 27)) * 0x94D049BB133111EB) & all_bits
+    return word ^ (word >> 31)

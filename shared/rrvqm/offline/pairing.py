@@ -1,0 +1,201 @@
+"""Two recordings as pairs of slices that show the same frames."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from itertools import zip_longest
+from typing import Self, TypeVar
+
+from msgspec import structs
+
+from rrvqm.errors import AlignmentError, InputError
+from rrvqm.extraction.mapping import CENTRE
+from rrvqm.extraction.slicer import SliceFrames, Slicer
+from rrvqm.extraction.tap import format_of, picture_for, too_short
+from rrvqm.media import Extent, Recording
+from rrvqm.model.grid import default_valid_region, scored_region, slice_frames
+from rrvqm.model.spec import FeatureSpec
+from rrvqm.offline.aligned_pass import AlignedPass, PairedSlice
+from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Traffic
+from rrvqm.offline.survey import Survey, survey
+from rrvqm.offline.workers import Workers
+from rrvqm.picture import Frame
+from rrvqm.results import Calibration, Event
+from rrvqm.wire.messages import FrameMapping, Pins
+
+log = logging.getLogger(__name__)
+_T = TypeVar("_T")
+
+
+class Pairing:
+    """Raises `InputError` or `AlignmentError`, at once or while its slices are read."""
+
+    def __init__(
+        self,
+        reference: Recording,
+        processed: Recording,
+        calibrate: bool,
+        pins: Pins | None = None,
+        threads: int = 1,
+        on_progress: Callable[[str, int], None] = lambda stage, frames: None,
+    ) -> None:
+        self.workers = Workers(threads)
+        self.events: list[Event] = []
+        self.source_events: list[Event] = []
+        self.traffic: tuple[Traffic, Traffic] | None = None
+        self.survey: Survey | None = None
+        self.overlap = 0
+        """How many slices the two videos have in common, once all have been read."""
+        self._recordings = reference, processed
+        self._calibrate, self._pins, self._on_progress = calibrate, pins or Pins(), on_progress
+        self._stack = ExitStack()
+        self._stack.callback(self.workers.close)
+        self._reading = self._stack.enter_context(ExitStack())
+        self._calibrations: dict[tuple[object, ...], Calibration] = {}
+        self._uses: Counter[tuple[object, ...]] = Counter()
+        self._read = 0
+        firsts = [next(recording.frames(again=True)) for recording in self._recordings]
+        self._rates = _borrowed_rates(self._recordings, firsts)
+        self.format = format_of(replace(firsts[0], fps=self._rates[0] or firsts[0].fps))
+        try:
+            scored_region(self.format.width, self.format.height)
+        except InputError as error:
+            raise InputError(f"{reference.name}: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def calibration(self) -> Calibration:
+        """The one under which most slices were paired."""
+        return self._calibrations[self._uses.most_common(1)[0][0]]
+
+    def slices(self, keep: Callable[[SliceFrames], _T]) -> Iterator[PairedSlice[_T]]:
+        """In the processed video's order. `keep` runs on a worker for each reference slice."""
+        for paired in self._aligned(keep) if self._calibrate else self._in_order(keep):
+            mapping, found = paired.processed.mapping, paired.calibration
+            key = mapping.anchor, mapping.placement, round(mapping.gain * 10)
+            self._uses[key] += 1
+            if key in self._calibrations and not self._calibrations[key].uncertain:
+                found = _certain(found)
+            self._calibrations[key] = found
+            yield paired
+        if not self._uses:
+            raise self._nothing_paired()
+
+    def extents(self) -> tuple[Extent, Extent]:
+        """How long the two recordings are, as they were paired. For after `slices`."""
+        self._reading.close()
+        reference, processed = (
+            _at_rate(recording.extent(), fps if self._calibrate else self.format.fps)
+            for recording, fps in zip(self._recordings, self._rates, strict=True)
+        )
+        return reference, processed
+
+    def _frames(self, stack: ExitStack, again: bool) -> Feeds:
+        reference, processed = (
+            stack.enter_context(closing(self.workers.ahead(_retimed(recording.frames(again), fps))))
+            for recording, fps in zip(self._recordings, self._rates, strict=True)
+        )
+        self._read = 0
+        return Feeds(reference, self._counted(processed), self._recordings[1].stats)
+
+    def _counted(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            self._read += 1
+            yield frame
+
+    def _in_order(self, keep: Callable[[SliceFrames], _T]) -> Iterator[PairedSlice[_T]]:
+        video, fps = self.format, self.format.fps
+        mapping = FrameMapping(0, 0, CENTRE, video.rate)
+        slicers = Slicer(slice_frames(fps)), Slicer(slice_frames(fps))
+        valid = default_valid_region(video.width, video.height)
+        calibration = Calibration(0.0, 0, 0, 1.0, 0.0, False, False, False, valid)
+        feeds, in_step = self._frames(self._reading, again=False), True
+        for number, pair in enumerate(zip_longest(feeds.reference, feeds.processed)):
+            if pair[0] is None or pair[1] is None:
+                shorter = self._recordings[pair[0] is not None]
+                log.warning("%s ends first: only %d frames are compared", shorter.name, number)
+                return
+            if in_step and abs(pair[1].time_s - pair[0].time_s) > 0.9 / float(fps):
+                in_step = False
+                log.warning(
+                    "from frame %d the timestamps differ, and frames are paired in order all the "
+                    "same; --calibration auto would retime them",
+                    number,
+                )
+            timed = Frame(pair[0].picture, number / float(fps), fps)
+            theirs, ours = (
+                slicer.push(number, picture_for(frame, video), timed, mapping)
+                for slicer, frame in zip(slicers, pair, strict=True)
+            )
+            for reference, processed in zip(theirs, ours, strict=True):
+                self.overlap += 1
+                self._on_progress("scoring", number + 1)
+                kept = self.workers.submit(partial(keep, reference))
+                yield PairedSlice(kept.result, processed, timed.time_s, None, calibration)
+
+    def _aligned(self, keep: Callable[[SliceFrames], _T]) -> Iterator[PairedSlice[_T]]:
+        def progress(stage: str) -> Callable[[], None]:
+            return lambda: self._on_progress(stage, self._read)
+
+        def keep_soon(cutting: SliceFrames) -> Future[_T]:
+            return self.workers.submit(partial(keep, cutting))
+
+        spec = FeatureSpec(self.format)
+        with ExitStack() as stack:
+            self.survey = survey(
+                spec, self._frames(stack, again=True), self._pins, progress("aligning")
+            )
+        feeds = self._frames(self._reading, again=False)
+        aligned = AlignedPass(spec, feeds, self._pins, self.survey.belief, keep_soon)
+        self._stack.callback(aligned.close)
+        yield from aligned.slices(progress("scoring"))
+        link, self.overlap = aligned.link, aligned.overlap()
+        self.events, self.source_events = link.event_log.take(), link.source_events
+        self.traffic = link.source, link.destination
+
+    def _nothing_paired(self) -> InputError | AlignmentError:
+        reference, processed = self._recordings
+        length = slice_frames(self.format.fps)
+        for recording in self._recordings:
+            if (frames := recording.stats().frames) < length:
+                return too_short(recording.name, frames, length)
+        return AlignmentError(
+            f"{processed.name} does not match {reference.name} within {MAX_DELAY_S:g} s "
+            "either way; if they are aligned already, use --calibration none"
+        )
+
+
+def _certain(calibration: Calibration) -> Calibration:
+    """A still scene casts no doubt on a lock that moving ones have proved."""
+    return structs.replace(calibration, uncertain=False)
+
+
+def _borrowed_rates(
+    recordings: tuple[Recording, Recording], firsts: list[Frame]
+) -> tuple[Fraction | None, Fraction | None]:
+    """A recording that does not know its frame rate takes the other's."""
+    reference, processed = (recording.rate_assumed for recording in recordings)
+    return (
+        firsts[1].fps if reference and not processed else None,
+        firsts[0].fps if processed and not reference else None,
+    )
+
+
+def _at_rate(extent: Extent, fps: Fraction | None) -> Extent:
+    return replace(extent, length_s=float(extent.frames / fps)) if fps else extent
+
+
+def _retimed(frames: Iterator[Frame], fps: Fraction | None) -> Iterator[Frame]:
+    for number, frame in enumerate(frames):
+        time_s = float(number / fps) if fps else 0.0
+        yield replace(frame, time_s=time_s, seen_s=time_s, fps=fps) if fps else frame

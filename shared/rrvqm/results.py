@@ -1,0 +1,82 @@
+"""What a measurement yields: scores, the calibration behind them, and events."""
+
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from rrvqm.geometry import Region
+from rrvqm.wire.spec import Profile
+
+State = Literal[
+    "waiting_for_source", "aligning", "locked", "coasting", "mismatch", "no_signal", "offline"
+]
+EventType = Literal[
+    "freeze",
+    "black",
+    "signal_lost",
+    "content_mismatch",
+    "delay_changed",
+    "format_changed",
+    "data_gap",
+]
+
+
+class Event(Struct, frozen=True):
+    """Something that the model cannot see. Its type and start identify it.
+
+    One that lasts is reported twice, first with no end. A change has its end from the start.
+    Times are seconds: Unix time live, and the processed video's own time in `compare`.
+    """
+
+    type: EventType
+    start: float
+    end: float | None = None
+    detail: str = ""
+
+
+class Calibration(Struct, frozen=True):
+    """What was undone before scoring."""
+
+    delay_s: float
+    shift_x: int
+    shift_y: int
+    gain: float
+    offset: float
+    reframed: bool
+    uncertain: bool
+    delay_ambiguous: bool
+    valid_region: Region
+    cb_gain: float | None = None
+    cb_offset: float | None = None
+    cr_gain: float | None = None
+    cr_offset: float | None = None
+    delay_histogram: dict[str, int] = {}
+    """Recent frames by how many frames later than `delay_s` they matched best."""
+    pinned: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Score(Struct, frozen=True, kw_only=True):
+    """The General Model over one window."""
+
+    model: Literal["general"] = "general"
+    profile: Profile
+    vqm: float
+    vqm_error: float | None = None
+    """Half the 95% interval of a `compact` score's sampling error."""
+    mos: float
+    rating: str
+    parameters: dict[str, float]
+    contributions: dict[str, float]
+    source_run: str
+    source_frames: tuple[int, int]
+    window_s: float
+    coverage: float
+    calibration: Calibration
+    time: float
+    """When the receiver got the window's last frame, in the same seconds as events."""
+
+    def to_json(self) -> dict[str, Any]:
+        document: dict[str, Any] = msgspec.to_builtins(self)
+        return document

@@ -1,0 +1,1 @@
+"""One receiver's session: batches in; guidance, scores and events out."""

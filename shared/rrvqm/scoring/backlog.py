@@ -1,0 +1,77 @@
+"""A receiver's batches, from their arrival until they may be acknowledged."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from msgspec import Struct
+
+from rrvqm.errors import WireError
+from rrvqm.wire.messages import MAX_UNACKED, Batch, Slice
+from rrvqm.wire.packing import timed_signatures
+from rrvqm.wire.payloads import SignatureArray
+
+
+class Cursor(Struct):
+    """How far a run has been dealt with. Batches after `acked` come again on a new connection."""
+
+    acked: int = 0
+    aligned: int = 0
+    """The last batch that the belief has taken in."""
+    audited: tuple[int, int] = (0, 0)
+    """The batch, and the place in it, of the next slice to be checked."""
+
+
+class Backlog:
+    def __init__(self, cursor: Cursor) -> None:
+        self.cursor = cursor
+        self.queued: deque[tuple[Batch, list[SignatureArray]]] = deque()
+        """Not yet given to the aligner."""
+        self.open: deque[Batch] = deque()
+        """Given to it, and not yet acknowledged."""
+        self.is_parting = False
+        """The run's last batch has come."""
+        self._seq = cursor.acked
+
+    def add(self, batch: Batch) -> list[SignatureArray]:
+        """Returns its signatures. Raises `WireError` if it is bad, out of order or one too many."""
+        if batch.seq <= self._seq:
+            raise WireError(f"batch {batch.seq} is out of order, after {self._seq}")
+        if len(self.queued) + len(self.open) >= MAX_UNACKED:
+            raise WireError(f"over the limit of {MAX_UNACKED} batches that are not acknowledged")
+        runs = timed_signatures(batch)
+        self._seq, self.is_parting = batch.seq, batch.end
+        self.queued.append((batch, runs))
+        return runs
+
+    def unaudited(self) -> Iterator[tuple[tuple[int, int], Slice]]:
+        """Each slice that is yet to be checked, after its batch and its place in that."""
+        audited = self.cursor.audited
+        for batch in self.open:
+            if batch.seq >= audited[0]:
+                for place, piece in enumerate(batch.slices):
+                    if (batch.seq, place) >= audited:
+                        yield (batch.seq, place), piece
+
+    def give_up_slices(self) -> None:
+        if self.open:
+            self.cursor.audited = self.open[-1].seq + 1, 0
+
+    def first_needed(self, otherwise: int) -> int:
+        """The earliest frame that a slice waiting here was made from, if before `otherwise`."""
+        for _, piece in self.unaudited():
+            if piece.frames:
+                return min(piece.frames[0], otherwise)
+        return otherwise
+
+    def acknowledge(self, source_run: str | None, needed: int) -> bool:
+        """Passes batches with no slice to check and no frame from `needed` on. True at the end."""
+        waiting = next((place[0] for place, _ in self.unaudited()), None)
+        while self.open:
+            batch = self.open[0]
+            signed = batch.signatures if batch.source_run == source_run else ()
+            if batch.seq == waiting or any(part.first + part.count > needed for part in signed):
+                break
+            self.cursor.acked = self.open.popleft().seq
+            if batch.end:
+                return True
+        return False

@@ -1,0 +1,59 @@
+"""Compiling, or loading, the kernels before video flows, so that none stalls it later."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from rrvqm.alignment.levels import fit_levels
+from rrvqm.alignment.matching import Pair
+from rrvqm.alignment.tracking import Noise, follow
+from rrvqm.alignment.viterbi import middle_of_least
+from rrvqm.extraction.probe import pick_points
+from rrvqm.extraction.shift_search import find
+from rrvqm.extraction.signature import SignatureExtractor
+from rrvqm.extraction.track import Track
+from rrvqm.geometry import VideoFormat
+from rrvqm.model.codec import SliceCodec
+from rrvqm.model.spec import FeatureSpec
+from rrvqm.parametric.motion import sampled_sad
+from rrvqm.picture import Frame, Picture
+from rrvqm.wire.messages import Placement, Probe, Search
+from rrvqm.wire.packing import pack_signatures, unpack_signatures
+from rrvqm.wire.payloads import CELLS, SIGNATURE
+
+_VIDEO = VideoFormat(320, 240, (25, 1))
+
+
+def warm_up_agent() -> None:
+    """For 8-bit video. Deeper video compiles its kernels at its first frame."""
+    luma, chroma = np.zeros((240, 320), np.uint8), np.zeros((120, 160), np.uint8)
+    picture = Picture(luma, chroma, chroma)
+    SignatureExtractor(_VIDEO.width, _VIDEO.height).extract(
+        picture, Frame(picture, 0.0, Fraction(25))
+    )
+    points = pick_points(picture, picture, _VIDEO, 0)
+    find(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
+    sampled_sad(picture, picture, 0)
+    _warm_up_model(extract=True)
+
+
+def warm_up_server() -> None:
+    weights, source = np.ones(CELLS, np.float32), Track(2)
+    source.put(0, np.zeros(2, SIGNATURE))
+    follow(
+        Pair(source.signatures, source, 25.0, weights),
+        0,
+        Noise(1.0, 1.0),
+        np.zeros(0, np.int64),
+        None,
+        True,
+    )
+    fit_levels(weights[None], weights[None], weights)
+    unpack_signatures(pack_signatures(0, source.signatures, Placement()))
+    middle_of_least(np.zeros(1))
+    _warm_up_model(extract=False)
+
+
+def _warm_up_model(extract: bool) -> None:
+    for spec in FeatureSpec(_VIDEO, "full"), FeatureSpec(_VIDEO, "compact"):
+        SliceCodec(spec).warm_up(extract)
