@@ -6,7 +6,7 @@ import time
 from msgspec.structs import replace
 
 from rr_agent.agent import Agent, Link
-from rrvqm.alignment.state import cannot_score
+from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import InputError, LinkError, SettingError, WireError
 from rrvqm.extraction.destination_tap import DestinationTap
 from rrvqm.extraction.tap import too_short

@@ -27,7 +27,9 @@ class ReceiverConnection(Connection):
         settings = SessionSettings(scoring.max_delay_s, scoring.max_lead_s, scoring.window_s)
         self._feed = feed
         self._stored_pins = tenure.holding.pins
-        self._session = ReceiverSession(hello.run, settings, self._pins(), tenure.snapshot)
+        self._session = ReceiverSession(
+            hello.run, settings, self._pins(), tenure.snapshot, f"{hello.channel}/{hello.receiver}"
+        )
         self._ledger.resume_events(self._session.event_log, self._record.run == hello.run)
 
     @property

@@ -23,10 +23,10 @@ EventType = Literal[
 
 
 class Event(Struct, frozen=True):
-    """Something that the model cannot see. Its type and start identify it.
+    """A fault or a change that the model cannot see. Its type and start identify it.
 
-    One that lasts is reported twice, first with no end. A change has its end from the start.
-    Times are seconds: Unix time live, and the processed video's own time in `compare`.
+    An event that lasts is reported twice, the first time with no end. A change is reported once.
+    Times are in seconds: Unix time when live, and the processed video's own time in `compare`.
     """
 
     type: EventType
@@ -36,7 +36,7 @@ class Event(Struct, frozen=True):
 
 
 class Calibration(Struct, frozen=True):
-    """What was undone before scoring."""
+    """The delay, shift and levels that were undone before scoring. See docs/calibration.md."""
 
     delay_s: float
     shift_x: int
@@ -58,7 +58,7 @@ class Calibration(Struct, frozen=True):
 
 
 class Score(Struct, frozen=True, kw_only=True):
-    """The General Model over one window."""
+    """The General Model's result for one window of video."""
 
     model: Literal["general"] = "general"
     profile: Profile

@@ -1,4 +1,4 @@
-"""The stored form of a state machine, by which another server carries on."""
+"""Saves and restores a session's state, so that another server can carry on from it."""
 
 from typing import TypeVar
 
@@ -13,7 +13,7 @@ def save(state: msgspec.Struct) -> bytes:
 
 
 def restore(snapshot: bytes | None, kind: type[_T]) -> _T | None:
-    """None if there is nothing that this version can read. It costs a new lock, and no history."""
+    """Returns None if this version cannot read it. That costs a new lock, but no history."""
     if not snapshot or snapshot[0] != SNAPSHOT_VERSION:
         return None
     try:

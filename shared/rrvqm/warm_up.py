@@ -1,12 +1,12 @@
-"""Compiling, or loading, the kernels before video flows, so that none stalls it later."""
+"""Compiles or loads the kernels before video flows, so that none of them stalls it later."""
 
 from fractions import Fraction
 
 import numpy as np
 
+from rrvqm.alignment.delay_path import ResidualNoise, find_path
 from rrvqm.alignment.levels import fit_levels
-from rrvqm.alignment.matching import Pair
-from rrvqm.alignment.tracking import Noise, follow
+from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.viterbi import middle_of_least
 from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.shift_search import find
@@ -25,7 +25,7 @@ _VIDEO = VideoFormat(320, 240, (25, 1))
 
 
 def warm_up_agent() -> None:
-    """For 8-bit video. Deeper video compiles its kernels at its first frame."""
+    """Prepares for 8-bit video. Deeper video compiles its kernels at its first frame."""
     luma, chroma = np.zeros((240, 320), np.uint8), np.zeros((120, 160), np.uint8)
     picture = Picture(luma, chroma, chroma)
     SignatureExtractor(_VIDEO.width, _VIDEO.height).extract(
@@ -40,13 +40,8 @@ def warm_up_agent() -> None:
 def warm_up_server() -> None:
     weights, source = np.ones(CELLS, np.float32), Track(2)
     source.put(0, np.zeros(2, SIGNATURE))
-    follow(
-        Pair(source.signatures, source, 25.0, weights),
-        0,
-        Noise(1.0, 1.0),
-        np.zeros(0, np.int64),
-        None,
-        True,
+    find_path(
+        VideoPair(source.signatures, source, 25.0, weights), 0, ResidualNoise(1.0, 1.0), pinned=True
     )
     fit_levels(weights[None], weights[None], weights)
     unpack_signatures(pack_signatures(0, source.signatures, Placement()))

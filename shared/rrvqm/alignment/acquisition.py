@@ -1,135 +1,108 @@
-"""Finding the delay with nothing to go on."""
+"""Acquisition: looks for a lock in a receiver's latest frames, or for a more certain one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from rrvqm.alignment.delay_search import DelayEstimate, search_delay
+from rrvqm.alignment.inputs import Inputs
+from rrvqm.alignment.levels import Levels, fit_levels, median_levels
+from rrvqm.alignment.matching import VideoPair
+from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
+from rrvqm.alignment.state import AlignmentState
+from rrvqm.detection.mismatch import UNMATCHED_S
+from rrvqm.extraction.mapping import FRAME, slots_of
 
-from rrvqm.alignment.matching import Pair, match, shared_motion, tolerance
-from rrvqm.alignment.viterbi import MAX_COST, middle_of_least
-from rrvqm.extraction.mapping import FRAME, Numbers, anchor_step, slots_of
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
-from rrvqm.wire.payloads import Floats
-
-MARGIN = 6.0
-"""The lead in cost, summed over frames, by which an anchor beats a rival beyond doubt."""
-ENOUGH_S = 0.75
-_SHORTLIST_FRAMES = 8
-_SHORTLIST = 24
-_REPEAT_S = 0.5
-"""A rival nearer than this is slow motion; one further off is content that repeats."""
-_STILL = 1.0
-"""Levels of variation over time, under which a scene is still."""
+_PROVISIONAL_INTERVAL_S = 0.5
+"""The time between searches under an uncertain lock. Scores flow meanwhile, so there is no rush."""
+_MISMATCH_INTERVAL_S = 1.0
+"""The time between searches for a receiver that has long matched nothing, to bound its cost."""
+_PIN_SLACK_FRAMES = 2
+"""The clocks wander by a frame or so, and a lock on a pinned delay must not follow them."""
+_MAX_RESIDUAL_FOR_LEVELS = 0.3
+"""Levels are fitted only within this share of the contrast. Levels that were fitted to the wrong
+pictures would hide the right ones from the probes."""
 
 
 @dataclass(frozen=True, slots=True)
-class Guess:
-    """The best anchor for the latest frames."""
+class AcquisitionFinding:
+    """The outcome of one search."""
 
-    anchor: int
-    start: int
-    """The first of the pair's frames from which it fits."""
-    level: float
-    """The usual residual of those frames."""
-    plausible: bool = False
-    """They show the same pictures as the source, and not merely the same scene."""
-    firm: bool = False
-    """They move, and in the same way. A still scene matches at any delay."""
-    certain: bool = False
-    """They also rule out the neighbouring anchors."""
-    ambiguous: bool = False
+    estimate: DelayEstimate
+    levels: Levels
+    first_frame: int
+    """The receiver's frames fit the estimate from this one on."""
+    can_lock: bool
+    """The frames match, and the shift is known well enough to score them."""
+    next_search_s: float | None
+    """The timestamp before which another search is not worth its cost, if there is one."""
 
 
-def shortlist(pair: Pair, rows: Numbers, anchors: range, count: int) -> Numbers:
-    """The `count` anchors that suit a few of the frames in `rows` best."""
-    if not len(rows) or not anchors:
-        return np.zeros(0, np.int64)
-    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _SHORTLIST_FRAMES).round().astype(int))]
-    tried = np.arange(anchors.start, anchors.stop, anchors.step)
-    means = _means(match(pair, tried, rows).scaled_cost, min(2, len(rows)))
-    best = np.argsort(means, kind="stable")[:count]
-    return tried[best[np.isfinite(means[best])]]
+def is_needed(state: AlignmentState, inputs: Inputs) -> bool:
+    """False once the lock is certain. A pinned delay is always followed, as the pin may change."""
+    return state.lock is None or not state.lock.certain or inputs.pins.delay_s is not None
 
 
-def around(anchors: Numbers, reach: int, step: int) -> Numbers:
-    """All within `reach` frames of any of `anchors`, ascending."""
-    return np.unique(anchors[:, None] + np.arange(-reach * FRAME, reach * FRAME + 1, step))
+def searchable_frames(state: AlignmentState, inputs: Inputs) -> range:
+    """The recent frames whose signatures were taken under the present placement."""
+    received = inputs.received
+    if not len(inputs.reference.track.signatures) or inputs.unscorable_reason:
+        return range(0)
+    first = max(received.recent_from, received.placed_from, state.shift.estimate.first_frame)
+    return range(first, received.track.end)
 
 
-def guess(pair: Pair, anchors: range, preferred: int, last_chance: bool) -> Guess | None:
-    """Searches `anchors`. Of those that fit alike, the nearest to `preferred` wins.
-
-    None if there is too little video; with `last_chance`, any amount will do.
-    """
-    times = pair.signatures["time_s"]
-    rows = np.flatnonzero(
-        pair.signatures["known"]
-        & (pair.signatures["thumbnail"].std(axis=1) >= FLAT_CONTRAST_LEVELS)
-    )
-    if len(rows) < 2:
+def acquire(state: AlignmentState, inputs: Inputs, frames: range) -> AcquisitionFinding | None:
+    """Searches `frames`, which are not empty. Returns None if too few of them have any detail."""
+    pair = inputs.pair(frames.start, frames.stop)
+    estimate = _estimate(state, inputs, pair)
+    if estimate is None:
         return None
-    enough = max(3, round(ENOUGH_S * (len(times) - 1) / max(times[-1] - times[0], 1e-3)))
-    enough = min(enough, max(2, len(rows) // 2)) if last_chance else enough
-    listed = shortlist(pair, rows, anchors, _SHORTLIST)
-    tried = around(np.append(listed, preferred), 2, anchor_step(times[rows], pair.fps))
-    fit = match(pair, tried, rows)
-    cost = fit.scaled_cost
-    means = _means(cost, enough)
-    if not np.isfinite(means.min()):
-        return None
-    best = middle_of_least(means)
-
-    # Held frames look late, and would vote for too long a delay.
-    voting = ~fit.stale[:, best] & (fit.motion[:, 0] > MOTIONLESS_LEVELS)
-    leads = np.nansum((cost - cost[:, [best]])[voting].clip(-MAX_COST, MAX_COST), axis=0)
-    rivals = (leads < MARGIN) & np.isfinite(cost - cost[:, [best]]).any(axis=0)
-    repeats = (
-        rivals & np.isfinite(means) & (abs(tried - tried[best]) > _REPEAT_S * pair.fps * FRAME)
+    # When the video has stopped, no probe can be answered, and a certain delay has to do.
+    shift_is_known = (
+        state.shift.estimate.usable
+        or shift_is_pinned(inputs.pins)
+        or (inputs.received.stopped and estimate.certain)
     )
-    neighbours = abs(tried - tried[best]) // FRAME == 1
-    lead = float(leads[neighbours].min())
-    if lead >= MARGIN:
-        choices = np.append(tried[repeats & (leads <= MARGIN / 4)], tried[best])
+    return AcquisitionFinding(
+        estimate,
+        pinned_levels(_levels_under(estimate, pair), inputs.pins),
+        first_frame=frames.start + estimate.first_row,
+        can_lock=estimate.plausible and shift_is_known,
+        next_search_s=_next_search_s(state, estimate, pair),
+    )
+
+
+def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEstimate | None:
+    lock, reference, latest = state.lock, inputs.reference, pair.signatures[-1]
+    time_s, seen_s = float(latest["time_s"]), float(latest["seen_s"])
+    if inputs.pins.delay_s is not None:
+        anchor = reference.anchor_at(time_s, seen_s - inputs.pins.delay_s)
+        if lock is not None and abs(anchor - lock.mapping.anchor) <= _PIN_SLACK_FRAMES * FRAME:
+            anchor = lock.mapping.anchor
+        # Nothing was matched, so the residual is a starting value for tracking to refine.
+        return DelayEstimate(anchor, 0, 1.0, plausible=True, motion_matched=True, certain=True)
+    if lock is not None:
+        preferred = lock.mapping.anchor
     else:
-        as_good = rivals & (means < means[best] + MAX_COST / 2)
-        choices = np.append(tried[as_good & (tried == preferred)], tried[best])
-    anchor = int(choices[abs(choices - preferred).argmin()])
-
-    start, usual = _stretch_that_fits(
-        fit.level[:, np.searchsorted(tried, anchor)], enough, pair.damaged
-    )
-    fitting = rows[start:][np.isfinite(fit.level[start:, np.searchsorted(tried, anchor)])]
-    first, contrast = int(rows[min(start, len(rows) - 1)]), float(np.median(fit.contrast[-enough:]))
-    if len(fitting) < enough or usual > 0.5 * contrast:
-        return Guess(anchor, first, usual)
-    own = replace(pair, signatures=pair.signatures[fitting])
-    size, share = shared_motion(own, slots_of(times[fitting], pair.fps, anchor))
-    sharp, close = lead >= MARGIN, usual <= min(1.2 * size, 0.2 * contrast)
-    very_sharp = lead >= (MARGIN if pair.damaged else max(2 * MARGIN, 0.3 * len(fitting)))
-    same = (share >= 0.8 and (sharp or close)) or (share >= 0.45 and very_sharp)
-    return Guess(
-        anchor,
-        first,
-        usual,
-        plausible=(same and lead > -MARGIN / 2) or (size <= _STILL and lead > -MARGIN),
-        firm=same and (sharp or size > _STILL),
-        certain=same and sharp,
-        ambiguous=same and sharp and bool(repeats.any()),
-    )
+        preferred = reference.anchor_at(time_s, seen_s - (state.delay_s or 0.0))
+    return search_delay(pair, inputs.plausible_anchors(latest), preferred, inputs.received.stopped)
 
 
-def _means(cost: Floats, least: int) -> NDArray[np.float64]:
-    """Of each column, over the frames at hand; infinite if there are fewer than `least`."""
-    counts = np.isfinite(cost).sum(axis=0)
-    totals = np.nansum(cost, axis=0, dtype=np.float64)
-    return np.where(counts >= least, totals / np.maximum(counts, 1), np.inf)
+def _next_search_s(state: AlignmentState, estimate: DelayEstimate, pair: VideoPair) -> float | None:
+    latest, since_s = pair.signatures[-1], state.unmatched_since_s
+    time_s, seen_s = float(latest["time_s"]), float(latest["seen_s"])
+    if state.lock is not None:
+        return time_s + _PROVISIONAL_INTERVAL_S
+    if since_s is not None and seen_s - since_s > UNMATCHED_S:
+        return time_s if estimate.plausible else time_s + _MISMATCH_INTERVAL_S
+    return None
 
 
-def _stretch_that_fits(level: Floats, enough: int, damaged: bool) -> tuple[int, float]:
-    """The row after the last misfit, and the usual residual. Damage excuses misfits."""
-    known = level[np.isfinite(level)]
-    if damaged:
-        return 0, float(np.percentile(known, 20))
-    usual = float(np.median(known[-enough:]))
-    misfits = np.flatnonzero(level > tolerance(usual))
-    return int(misfits[-1]) + 1 if len(misfits) else 0, usual
+def _levels_under(estimate: DelayEstimate, pair: VideoPair) -> Levels:
+    signatures = pair.signatures[estimate.first_row :]
+    if not len(signatures):
+        return Levels()
+    if estimate.residual > _MAX_RESIDUAL_FOR_LEVELS * signatures["thumbnail"].std(axis=1).mean():
+        return Levels()
+    source = pair.source.take(slots_of(signatures["time_s"], pair.fps, estimate.anchor))
+    fits = fit_levels(signatures["thumbnail"], source["thumbnail"], pair.weights, pair.damaged)
+    return median_levels(fits[source["known"]]) or Levels()

@@ -1,197 +1,292 @@
 """Keeps one receiver lined up with one run of its source.
 
-Frames wait until the destination has cut them, and longer if they are in doubt. By then the
-frames after them have shown what happened, and they are judged once and for all.
+The aligner decides which estimator runs when. What they find goes to the state machine.
 """
 
 import math
+from dataclasses import dataclass, replace
 
-from msgspec.structs import replace
+import numpy as np
 
-from rrvqm.alignment.case import UNMATCHED_S, Case
-from rrvqm.alignment.follower import Follower
-from rrvqm.alignment.lock import levels_of
-from rrvqm.alignment.seeker import Seeker
-from rrvqm.alignment.slice_audit import CheckedSlice
+from rrvqm.alignment import acquisition, tracking
+from rrvqm.alignment.guidance import GuidanceWriter
+from rrvqm.alignment.inputs import DelayRange, Inputs
+from rrvqm.alignment.levels import levels_of
+from rrvqm.alignment.machine import AlignmentMachine
+from rrvqm.alignment.received import ReceivedFrames
+from rrvqm.alignment.reference import Reference
+from rrvqm.alignment.report import describe
+from rrvqm.alignment.shift_search import Expectation, plan_searches, read_answer
+from rrvqm.alignment.slice_check import CheckedSlice
+from rrvqm.alignment.state import AlignmentState
+from rrvqm.alignment.transitions import LockState
+from rrvqm.detection.mismatch import UNMATCHED_S, Unaligned, detect_mismatch
 from rrvqm.extraction.mapping import FRAME, slot_of
+from rrvqm.extraction.signature import cells_inside
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
 from rrvqm.results import Calibration, State
-from rrvqm.wire.messages import (
-    MAX_MAPPINGS,
-    Batch,
-    FrameMapping,
-    Guidance,
-    Placement,
-    Search,
-    Slice,
-)
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.messages import Batch, Guidance, Pins, Search, Slice
+from rrvqm.wire.payloads import CELLS, SignatureArray
 
-_MOST_LEAD_S = 2.0
-_RELOCK_S = 0.5
-"""Frames that have only just stopped fitting have more likely moved in time than in place."""
+_PROBE_PAUSE_S = 0.5
+"""No probe is sent for this long after frames stop fitting. They have more likely moved in time
+than in position, and a probe in the wrong frame would be found at a false shift."""
+_ALWAYS_DUE = -1, -math.inf
+
+
+@dataclass(frozen=True, slots=True)
+class SourcePosition:
+    """Where in the source the receiver is, for a caller that reads the source on demand."""
+
+    offset_s: float
+    """How far the receiver's timestamps are ahead of the source's, for the same pictures."""
+    lost_s: float
+    """For how long the latest frames have not fitted the source. Infinite with no lock."""
+    slot: int | None
+    """The source's frame that was shown at the last decided frame, if there is a lock."""
+    is_moving: bool
+    """The picture is neither frozen nor black."""
 
 
 class Aligner:
-    def __init__(self, case: Case) -> None:
-        self.case = case
+    def __init__(
+        self, machine: AlignmentMachine, reference: Reference, delays: DelayRange, pins: Pins
+    ) -> None:
         self.waiting = False
-        """Frames are ready to be judged, but the source's are not here yet."""
-        case.mappings = [case.belief.lock.mapping] if case.belief.lock else []
-        self._video = case.reference.spec.format
-        self._slice_frames = slice_frames(self._video.fps)
-        self._seeker, self._follower = Seeker(case), Follower(case)
-        self._told: tuple[list[FrameMapping], Placement, float] | None = None
-        self._revision = 0
+        """Some frames are ready to be decided, but the source's are not here yet."""
+        self._machine = machine
+        self._received = ReceivedFrames()
+        self._inputs = Inputs(reference, self._received, delays, pins, np.ones(CELLS, np.float32))
+        self._shown: Region | None = None
+        """The picture area for which the inputs' weights were worked out."""
+        self._acquired: acquisition.AcquisitionFinding | None = None
+        self._search_due: tuple[int, float] = _ALWAYS_DUE
+        """The next search waits for this timestamp, unless the placement's first frame moves on."""
+        self._guidance = GuidanceWriter(reference.run)
+        self._slice_frames = slice_frames(reference.spec.format.fps)
 
     @property
-    def state(self) -> State:
-        case, belief = self.case, self.case.belief
-        if "content_mismatch" in case.event_log.open:
+    def state(self) -> AlignmentState:
+        return self._machine.state
+
+    @property
+    def reference(self) -> Reference:
+        return self._inputs.reference
+
+    @property
+    def receiver_state(self) -> State:
+        """The state as the REST API names it."""
+        state, lock_state = self.state, self._machine.lock_state
+        if "content_mismatch" in self._machine.event_log.open:
             return "mismatch"
-        if (belief.lock is None or belief.unmatched_since_s is not None) and case.is_past_source:
+        is_unmatched = state.lock is None or state.unmatched_since_s is not None
+        if is_unmatched and self._inputs.is_past_source(state.delay_s):
             return "waiting_for_source"
-        if belief.lock is None:
+        if lock_state is LockState.SEARCHING:
             return "aligning"
-        return "locked" if self._follower.matching else "coasting"
+        return "coasting" if lock_state is LockState.COASTING else "locked"
 
     @property
     def may_predate_source(self) -> bool:
-        """Whether a receiver with no lock may be showing what went out before the source began."""
-        case, track = self.case, self.case.received.track
-        if (
-            case.belief.lock is not None
-            or case.belief.delay_s is not None
-            or not len(track.signatures)
-        ):
+        """True if a receiver that never locked may show video from before the source began."""
+        state, inputs, track = self.state, self._inputs, self._received.track
+        if state.lock is not None or state.delay_s is not None or not len(track.signatures):
             return False
-        earliest_s = case.received.seen_s(track.end) - case.delays.behind_s - UNMATCHED_S
-        return not case.obstacle and earliest_s < case.reference.steady_since_s
-
-    @property
-    def lost_s(self) -> float:
-        """For how long the latest frames have not fitted the source."""
-        return math.inf if self.case.belief.lock is None else self._follower.lost_s or 0.0
+        earliest_s = self._received.seen_s(track.end) - inputs.delays.behind_s - UNMATCHED_S
+        return not inputs.unscorable_reason and earliest_s < self.reference.steady_since_s
 
     @property
     def valid_region(self) -> Region:
-        return self.case.belief.valid_region(self._video, self.case.pins)
+        return self.state.valid_region(self.reference.spec.format, self._inputs.pins)
 
     @property
     def first_needed(self) -> int:
-        """The earliest frame that a judgement or a slice still to come may rest on."""
-        return min(self.case.belief.frontier, self.case.received.needed_from)
+        """The earliest frame that is undecided, or that a slice still to come may be made from."""
+        return min(self.state.decided_until, self._received.needed_from)
 
     @property
-    def media_delay_s(self) -> float:
-        """How far the latest frames' timestamps are ahead of the source's for the same pictures."""
-        if not self.case.mappings:
-            return self.case.belief.delay_s or 0.0
-        return -self.case.mappings[-1].anchor / FRAME / self.case.reference.fps
+    def decided_s(self) -> float | None:
+        """When the last decided frame arrived, if it is still kept."""
+        last = self._received.track.at(self.state.decided_until - 1)
+        return None if last is None else float(last["seen_s"])
 
-    def calibration(self, checked: CheckedSlice | None = None) -> Calibration | None:
-        """As it stands, or as it stood for a slice."""
-        case = self.case
-        return case.belief.calibration(self._video, case.received.format, case.pins, checked)
+    @property
+    def position(self) -> SourcePosition:
+        state, mappings = self.state, self._machine.mappings
+        is_moving = state.picture_faults.is_moving
+        if state.lock is None:
+            return SourcePosition(state.delay_s or 0.0, math.inf, None, is_moving)
+        last = self._received.track.at(state.decided_until - 1)
+        slot = None if last is None else slot_of(float(last["time_s"]), state.lock.mapping)
+        offset_s = -mappings[-1].anchor / FRAME / self.reference.fps
+        return SourcePosition(offset_s, self._machine.tracking.lost_s, slot, is_moving)
 
-    def slot_at_frontier(self) -> int | None:
-        """The source's frame that the receiver showed at the last frame judged."""
-        belief = self.case.belief
-        signature = self.case.received.track.at(belief.frontier - 1)
-        if signature is None or belief.lock is None:
+    @property
+    def calibration(self) -> Calibration | None:
+        """The present calibration, or None with no lock."""
+        state = self.state
+        if state.lock is None or state.delay_s is None:
             return None
-        return slot_of(float(signature["time_s"]), belief.lock.mapping)
+        return describe(state, self._inputs, state.lock.mapping, state.delay_s)
+
+    def calibration_of(self, checked: CheckedSlice) -> Calibration:
+        return describe(self.state, self._inputs, checked.mapping, checked.delay_s)
+
+    def use(self, reference: Reference, pins: Pins) -> None:
+        """Takes the latest pins, and the reference of the same run, which may have been reread."""
+        if reference is not self.reference or pins is not self._inputs.pins:
+            self._inputs = replace(self._inputs, reference=reference, pins=pins)
 
     def feed(self, batch: Batch, runs: list[SignatureArray], replayed: bool = False) -> None:
         """`runs` are the batch's signatures, timed on the server's clock. Raises `WireError`.
 
-        A batch is `replayed` if the belief has already taken in all but its frames.
+        A batch is `replayed` if the state, from a snapshot, already holds its findings and borders.
         """
-        case = self.case
-        case.received.add(batch, runs)
-        case.pass_over(case.received.track.first)
+        machine = self._machine
+        self._received.add(batch, runs)
+        machine.skip_to(self._received.track.first, self._inputs)
         if replayed:
             return
         for finding in batch.findings:
-            case.belief.prober.hear(finding, case.reference)
+            machine.apply_shift(read_answer(self.state.shift, finding, self.reference))
         if batch.borders is not None and runs:
-            case.note_borders(batch.borders, float(runs[-1]["time_s"][-1]))
+            self._note_borders(batch.borders, float(runs[-1]["time_s"][-1]))
 
-    def step(self, heard_s: float) -> None:
-        """Judges what can be judged. No frame seen before `heard_s` need wait for the source."""
-        case, belief, received = self.case, self.case.belief, self.case.received
-        track = received.track
-        limit = track.end if received.closing else received.cut_until
-        if belief.lock is not None and (
-            belief.lock.mapping.placement != case.placement or case.obstacle
-        ):
-            belief.retracted |= belief.prober.vote.since <= belief.lock.mapping.start
-            case.unlock()
-        if case.is_placed and belief.frontier < track.end:
-            self._seeker.seek()
-        if belief.lock is not None and case.is_placed:
-            case.pass_over(min(max(belief.lock.mapping.start, received.placed_from), track.end))
-            self.waiting = self._follower.follow(belief.lock, limit, heard_s)
+    def step(self, waited_until_s: float) -> None:
+        """Decides what it can. Frames that arrived by that time stop waiting for the source."""
+        machine, received = self._machine, self._received
+        machine.check_placement(self._inputs)
+        is_placed = self._is_placed()
+        if is_placed and self.state.decided_until < received.track.end:
+            self._acquire()
+        if self.state.lock is not None and is_placed:
+            self.waiting = self._track(self.state.lock.mapping.start, waited_until_s)
         else:
-            heard = track.first + int((track.signatures["seen_s"] <= heard_s).sum())
-            case.pass_over(min(limit, heard))
-            self.waiting = belief.frontier < limit
-            if belief.lock is None:
-                self._seeker.note_unmatched(heard_s)
-        if received.closing and not self.waiting:
-            belief.pictures.interrupt(case.event_log)
+            waited = int((received.track.signatures["seen_s"] <= waited_until_s).sum())
+            end = min(received.decidable_until, received.track.first + waited)
+            machine.skip_to(end, self._inputs)
+            self.waiting = self.state.decided_until < received.decidable_until
+            if self.state.lock is None:
+                self._detect_mismatch(waited_until_s)
+        if received.stopped and not self.waiting:
+            machine.end_picture_faults()
 
-    def can_rest(self) -> bool:
-        """Whether `step` may be put off for now, at the cost only of slices being checked later."""
-        case, lock = self.case, self.case.belief.lock
-        if lock is None or not lock.firm or self.waiting or case.received.closing:
+    def skip_step(self) -> bool:
+        """True if every new frame matches the lock, so that `step` can be left until later."""
+        state, inputs = self.state, self._inputs
+        lock = state.lock
+        if lock is None or not lock.motion_matched or self.waiting or self._received.stopped:
             return False
-        unchanged = (
-            case.is_placed and lock.mapping.placement == case.placement and not case.obstacle
-        )
-        return unchanged and self._follower.is_calm(lock)
+        is_unchanged = self._is_placed() and lock.mapping.placement == self._received.placement
+        if not is_unchanged or inputs.unscorable_reason or state.shift.estimate.in_doubt:
+            return False
+        if status := tracking.quick_check(lock, inputs, self._machine.tracking):
+            self._machine.apply_quick_check(status)
+        return status is not None
 
-    def is_judged(self, piece: Slice) -> bool:
-        last = self.case.received.track.end - 1
-        return piece.frames is None or min(piece.frames[1], last) < self.case.belief.frontier
+    def is_decided(self, piece: Slice) -> bool:
+        last = self._received.track.end - 1
+        return piece.frames is None or min(piece.frames[1], last) < self.state.decided_until
 
     def check(self, piece: Slice) -> CheckedSlice | None:
-        """For a slice that `is_judged`. None if it must not be scored."""
-        return self.case.belief.audit.check(piece, self.case.received.track, self._slice_frames)
+        """Checks a slice that `is_decided`. Returns None if it must not be scored."""
+        return self.state.scorable.check(piece, self._received.track, self._slice_frames)
+
+    def take_retraction(self) -> bool:
+        return self._machine.take_retraction()
 
     def forget_before(self, frame: int) -> None:
-        received = self.case.received
-        self.case.belief.audit.forget_before(frame)
-        received.track.drop_before(min(frame - 1, received.recent_from, received.track.end))
+        self._machine.forget_before(frame)
+        self._received.forget_before(frame)
 
     def guidance(self) -> Guidance | None:
         """What the destination has yet to be told."""
-        case, belief = self.case, self.case.belief
-        ahead_s = -(belief.delay_s or 0.0) if belief.lock else 0.0
-        lead_s = min(math.ceil(max(ahead_s - 0.1, 0) * 4) / 4, _MOST_LEAD_S)
-        searches, telling = tuple(self._searches()), (case.mappings, case.placement, lead_s)
-        if self._told == telling:
-            return Guidance(case.reference.run, searches=searches) if searches else None
-        self._told, self._revision = telling, self._revision + 1
-        mappings = tuple(
-            replace(mapping, id=self._revision) for mapping in case.mappings[:MAX_MAPPINGS]
-        )
-        return Guidance(case.reference.run, mappings, case.placement, searches, lead_s)
+        searches, state = self._searches(), self.state
+        ahead_s = -(state.delay_s or 0.0) if state.lock else 0.0
+        placement = state.placement(self._inputs.pins)
+        return self._guidance.next(self._machine.mappings, placement, ahead_s, searches)
 
-    def _searches(self) -> list[Search]:
-        case, prober, found = self.case, self.case.belief.prober, self._seeker.guess
-        if case.received.closing or not case.is_placed:
-            return []
-        if (lock := case.belief.lock) is not None:
-            if 0 < self.lost_s < _RELOCK_S and not prober.vote.in_doubt:
-                return []
-            anchor, levels = case.mappings[-1].anchor, levels_of(case.mappings[-1])
-            trusted = lock.certain or prober.vote.certain
-        elif found is not None:
-            anchor, levels, trusted = found.anchor, self._seeker.levels, found.certain
+    def _is_placed(self) -> bool:
+        """True if the destination takes its signatures where the picture is now thought to lie."""
+        return self._received.placement == self.state.placement(self._inputs.pins)
+
+    def _acquire(self) -> None:
+        state, inputs, received = self.state, self._inputs, self._received
+        if not acquisition.is_needed(state, inputs):
+            self._acquired, self._search_due = None, _ALWAYS_DUE
+            return
+        if not (frames := acquisition.searchable_frames(state, inputs)):
+            return
+        time_s = float(received.track.signatures["time_s"][-1])
+        if (received.placed_from, time_s) < self._search_due and not received.stopped:
+            return
+        found = self._acquired = acquisition.acquire(state, inputs, frames)
+        if found is not None and found.next_search_s is not None:
+            self._search_due = received.placed_from, found.next_search_s
+        self._machine.apply_acquisition(found, inputs)
+
+    def _track(self, locked_from: int, waited_until_s: float) -> bool:
+        """Returns True if some frames that could be decided must wait for the source."""
+        machine, inputs, received = self._machine, self._inputs, self._received
+        machine.skip_to(min(max(locked_from, received.placed_from), received.track.end), inputs)
+        first, anchors = self.state.decided_until, [each.anchor for each in machine.mappings]
+        end = tracking.trackable_until(inputs, first, anchors[-1], waited_until_s)
+        if end > first and len(self.reference.track.signatures):
+            found = tracking.track(self.state, inputs, machine.tracking, anchors[1:], end)
+            machine.apply_tracking(found, inputs)
         else:
-            return []
-        return prober.searches(
-            case.received, case.reference, anchor, levels, trusted, self._follower.matching
+            machine.skip_to(min(received.decidable_until, end), inputs)
+        return end < received.decidable_until
+
+    def _detect_mismatch(self, waited_until_s: float) -> None:
+        state, inputs, reference = self.state, self._inputs, self.reference
+        signatures = self._received.track.signatures
+        if not len(signatures) or state.unmatched_since_s is None:
+            return
+        unaligned = Unaligned(
+            received=signatures,
+            source=reference.track.signatures,
+            source_fps=reference.fps,
+            source_steady_since_s=reference.steady_since_s,
+            source_seen_until_s=reference.seen_until_s,
+            now_s=min(float(signatures["seen_s"][-1]), waited_until_s),
+            last_delay_s=state.delay_s,
+            max_delay_s=inputs.delays.behind_s,
+            unscorable_reason=inputs.unscorable_reason,
+            video_ended=inputs.is_past_source(state.delay_s) or self._received.stopped,
+            damaged=self._received.damaged,
+            plausible=self._acquired is not None and self._acquired.estimate.plausible,
         )
+        machine = self._machine
+        machine.apply_unmatched(
+            detect_mismatch(unaligned, state.unmatched_since_s, machine.event_log)
+        )
+
+    def _note_borders(self, borders: Region, time_s: float) -> None:
+        video, mappings = self.reference.spec.format, self._machine.mappings
+        source = self.reference.borders_near(slot_of(time_s, mappings[-1])) if mappings else None
+        self._machine.apply_region(self.state.region.with_borders(borders, source, time_s))
+        shown = self.state.region.shown(video, self.state.placement(self._inputs.pins))
+        if shown != self._shown:
+            weights = cells_inside(video.width, video.height, shown)
+            self._shown, self._inputs = shown, replace(self._inputs, weights=weights)
+
+    def _searches(self) -> tuple[Search, ...]:
+        if self._received.stopped or not self._is_placed():
+            return ()
+        state, status, found = self.state, self._machine.tracking, self._acquired
+        if state.lock is not None:
+            if 0 < status.lost_s < _PROBE_PAUSE_S and not state.shift.estimate.in_doubt:
+                return ()
+            latest = self._machine.mappings[-1]
+            anchor, levels = latest.anchor, levels_of(latest)
+            trusted = state.lock.certain or state.shift.estimate.certain
+        elif found is not None:
+            anchor, levels, trusted = found.estimate.anchor, found.levels, found.estimate.certain
+        else:
+            return ()
+        expected = Expectation(anchor, levels, trusted, status.matching)
+        searches, shift = plan_searches(state.shift, self._received, self.reference, expected)
+        self._machine.apply_shift(shift)
+        return searches

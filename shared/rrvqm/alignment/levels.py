@@ -1,4 +1,4 @@
-"""Gain and offset: `processed = gain * source + offset`."""
+"""Estimates a path's gain and offset, where `received = gain * source + offset`."""
 
 import statistics
 
@@ -9,53 +9,77 @@ from rrvqm.alignment.matching import Flags
 from rrvqm.extraction.mapping import Times
 from rrvqm.extraction.thresholds import MAX_GAIN, MIN_GAIN
 from rrvqm.jit import kernel
+from rrvqm.wire.messages import FrameMapping
 from rrvqm.wire.payloads import Bytes, Floats
 
-MAX_OFFSET = 80.0
-GAIN_TOLERANCE = 0.02
-"""Slices corrected by a gain this near the believed one are scored."""
-_KEPT = 20
-_MID_GREY = 110.0
-_LEAST_CONTRAST = 3.0
-_LOOSEST, _LOOSEST_IN_DAMAGE = 0.4, 0.05
+# Whether one frame's fit is used.
+MAX_OFFSET_LEVELS = 80.0
+"""A fit with a larger offset is more likely to be of another picture than of a real path."""
+_MIN_CONTRAST_LEVELS = 3.0
+"""A picture with less contrast than this is too flat to fit a line to."""
+_MAX_SCATTER, _MAX_SCATTER_IF_DAMAGED = 0.4, 0.05
 """The most scatter about a fit, as a share of the contrast. Concealment puts the wrong part of a
 scene in a cell, which flattens the line as a lower gain would."""
-_GAIN_DEADBAND, _GREY_DEADBAND = 0.004, 0.5
-_CHROMA_KEPT = 8
+_REWEIGHTINGS = 4
+"""Rounds of the robust fit. The first is plain least squares."""
+
+# When the levels in use change.
+_GAIN_DEADBAND, _GREY_DEADBAND_LEVELS = 0.004, 0.5
+"""The noise of a good estimate. Smaller differences are ignored, so that scores do not wander."""
+_MID_GREY_LEVELS = 110.0
+"""Offsets are compared at this luma, since errors of gain and offset cancel near the mean."""
+_STEP_DEADBANDS, _STEP_FRAME_DEADBANDS = 4, 3
+"""A change of this many deadbands is a step and not a drift; and a frame within this many of the
+old levels, and not of the new, lies before the step."""
 _STEP_S = 0.4
+"""New levels must last this long to be a step, so that a flash or a bad frame is not one."""
+_LUMA_ESTIMATES, _CHROMA_ESTIMATES = 20, 8
+"""The median of this many recent estimates is used, which rides out a short unusual scene."""
+
+_WARN_GAIN_RANGE, _WARN_OFFSET_LEVELS = (0.9, 1.1), 20
+"""Beyond these a viewer may notice the change that is being undone, so the score has a warning."""
 
 
 class Levels(Struct, frozen=True, array_like=True):
     gain: float = 1.0
     offset: float = 0.0
 
-    def differs(self, other: "Levels", times: float = 1.0) -> bool:
-        """By more than `times` the noise of a good estimate."""
+    def differs(self, other: "Levels", deadbands: float = 1.0) -> bool:
+        """True if the two differ by more than that many times the noise of a good estimate."""
         gain = self.gain - other.gain
-        grey = gain * _MID_GREY + self.offset - other.offset
-        return abs(gain) > times * _GAIN_DEADBAND or abs(grey) > times * _GREY_DEADBAND
+        grey = gain * _MID_GREY_LEVELS + self.offset - other.offset
+        return (
+            abs(gain) > deadbands * _GAIN_DEADBAND or abs(grey) > deadbands * _GREY_DEADBAND_LEVELS
+        )
 
     def warnings(self) -> tuple[str, ...]:
-        if 0.9 <= self.gain <= 1.1 and abs(self.offset) <= 20:
+        low, high = _WARN_GAIN_RANGE
+        if low <= self.gain <= high and abs(self.offset) <= _WARN_OFFSET_LEVELS:
             return ()
         return (f"luma gain {self.gain:.2f} and offset {self.offset:.0f} are far from 1 and 0",)
+
+
+def levels_of(mapping: FrameMapping) -> Levels:
+    return Levels(mapping.gain, mapping.offset)
 
 
 def fit_levels(
     processed: Floats, source: Floats, weights: Floats, damaged: Flags | bool = False
 ) -> Floats:
-    """Gain and offset for each row of samples: (rows, 2). NaN where the fit says nothing.
+    """Fits a gain and an offset to each row of samples. The result has shape (rows, 2).
 
-    `damaged` is said of each row, or of all.
+    A row that gives no trustworthy fit is NaN. `damaged` is a flag for each row, or one for all.
     """
     fits = np.full((len(source), 2), np.nan, np.float32)
-    loosest = np.full(len(source), np.where(damaged, _LOOSEST_IN_DAMAGE, _LOOSEST), np.float32)
-    _fit_rows(np.ascontiguousarray(processed), np.ascontiguousarray(source), weights, loosest, fits)
+    scatter = np.where(damaged, _MAX_SCATTER_IF_DAMAGED, _MAX_SCATTER)
+    max_scatter = np.full(len(source), scatter, np.float32)
+    processed, source = np.ascontiguousarray(processed), np.ascontiguousarray(source)
+    _fit_rows(processed, source, weights, max_scatter, fits)
     return fits
 
 
-def typical(fits: Floats) -> Levels | None:
-    """The median of some fits, or no correction at all if that is as good."""
+def median_levels(fits: Floats) -> Levels | None:
+    """The median of the fits, snapped to no correction if it is that near. None if all are NaN."""
     good = [fit for fit in fits.tolist() if fit[0] > 0]
     if not good:
         return None
@@ -64,17 +88,17 @@ def typical(fits: Floats) -> Levels | None:
     return levels if levels.differs(Levels()) else Levels()
 
 
-def level_step(fits: Floats, times_s: Times, in_use: Levels) -> tuple[int, Levels] | None:
-    """The row from which other levels have held steadily to the last, and those levels."""
-    latest = typical(fits[times_s >= times_s[-1] - _STEP_S])
-    if latest is None or not latest.differs(in_use, 4):
+def find_level_step(fits: Floats, times_s: Times, in_use: Levels) -> tuple[int, Levels] | None:
+    """The row from which other levels have held up to the last row, and those levels."""
+    latest = median_levels(fits[times_s >= times_s[-1] - _STEP_S])
+    if latest is None or not latest.differs(in_use, _STEP_DEADBANDS):
         return None
     first = len(fits)
     for row, (gain, offset) in reversed(list(enumerate(fits.tolist()))):
         if gain > 0:
-            if Levels(gain, offset).differs(latest, 3) and not Levels(gain, offset).differs(
-                in_use, 3
-            ):
+            own = Levels(gain, offset)
+            is_old = not own.differs(in_use, _STEP_FRAME_DEADBANDS)
+            if is_old and own.differs(latest, _STEP_FRAME_DEADBANDS):
                 break
             first = row
     if first == len(fits) or times_s[-1] - times_s[first] < _STEP_S:
@@ -82,13 +106,16 @@ def level_step(fits: Floats, times_s: Times, in_use: Levels) -> tuple[int, Level
     return first, latest
 
 
-class LevelHistory(Struct):
-    """Recent estimates, whose median refines the levels in use without wandering."""
+class LevelHistory(Struct, frozen=True):
+    """Recent luma estimates. Their median follows a slow drift without wandering."""
 
-    recent: list[Levels] = []
+    recent: tuple[Levels, ...] = ()
 
-    def refine(self, in_use: Levels, estimate: Levels) -> Levels:
-        self.recent = [*self.recent[1 - _KEPT :], estimate]
+    def with_estimate(self, estimate: Levels) -> "LevelHistory":
+        return LevelHistory((*self.recent[1 - _LUMA_ESTIMATES :], estimate))
+
+    def refine(self, in_use: Levels) -> Levels:
+        """The median, if it differs from the levels in use. There must be an estimate."""
         median = Levels(
             statistics.median_low(levels.gain for levels in self.recent),
             statistics.median_low(levels.offset for levels in self.recent),
@@ -96,45 +123,48 @@ class LevelHistory(Struct):
         return median if median.differs(in_use) else in_use
 
 
-class ChromaLevels(Struct):
-    """Reported only: the model scores colour errors, so they are not undone."""
+class ChromaLevels(Struct, frozen=True):
+    """Recent colour estimates. They are only reported, since the model scores colour errors."""
 
-    cb: list[Levels] = []
-    cr: list[Levels] = []
+    cb: tuple[Levels, ...] = ()
+    cr: tuple[Levels, ...] = ()
 
-    def add(self, processed: Bytes, source: Bytes) -> None:
+    def with_samples(self, processed: Bytes, source: Bytes) -> "ChromaLevels":
+        """Takes Cb and Cr samples of one frame at each end, each of shape (2, samples)."""
         weights = np.ones(source.shape[1], np.float32)
         fits = fit_levels(processed.astype(np.float32), source.astype(np.float32), weights)
-        for kept, (gain, offset) in zip((self.cb, self.cr), fits.tolist(), strict=True):
-            if gain > 0:
-                kept[:] = [
-                    *kept[1 - _CHROMA_KEPT :],
-                    Levels(round(gain, 3), round(offset, 1) + 0.0),
-                ]
+        cb, cr = (
+            (*kept[1 - _CHROMA_ESTIMATES :], Levels(round(gain, 3), round(offset, 1) + 0.0))
+            if gain > 0
+            else kept
+            for kept, (gain, offset) in zip((self.cb, self.cr), fits.tolist(), strict=True)
+        )
+        return ChromaLevels(cb, cr)
 
     def report(self) -> tuple[float | None, float | None, float | None, float | None]:
-        """Gain and offset of Cb, then of Cr. None for a colour that the scene lacks."""
-        cb, cr = (
-            sorted(kept, key=lambda fit: fit.gain)[len(kept) // 2 :] for kept in (self.cb, self.cr)
-        )
-        return (
-            *((cb[0].gain, cb[0].offset) if cb else (None, None)),
-            *((cr[0].gain, cr[0].offset) if cr else (None, None)),
-        )
+        """The gain and offset of Cb, then of Cr. They are None for a colour the scene lacks."""
+        return (*_median_by_gain(self.cb), *_median_by_gain(self.cr))
+
+
+def _median_by_gain(fits: tuple[Levels, ...]) -> tuple[float | None, float | None]:
+    if not fits:
+        return None, None
+    median = sorted(fits, key=lambda fit: fit.gain)[len(fits) // 2]
+    return median.gain, median.offset
 
 
 @kernel(fastmath={"reassoc", "contract"})
 def _fit_rows(
-    processed: Floats, source: Floats, mask: Floats, loosest: Floats, fits: Floats
+    processed: Floats, source: Floats, mask: Floats, max_scatter: Floats, fits: Floats
 ) -> None:
-    """Least squares, with weights that fall with the residual, so a logo does not count."""
+    """Least squares, with weights that fall as the residual grows, so a logo does not count."""
     weights = np.empty_like(mask)
     for row in range(len(source)):
         y, x = processed[row], source[row]
         for cell in range(len(mask)):
             weights[cell] = mask[cell]
         gain = offset = spread = scale = np.float32(0)
-        for _ in range(4):
+        for _ in range(_REWEIGHTINGS):
             total = mean_x = mean_y = spread = common = scale = np.float32(0)
             for cell in range(len(mask)):
                 total += weights[cell]
@@ -153,6 +183,6 @@ def _fit_rows(
             for cell in range(len(mask)):
                 miss = (y[cell] - gain * x[cell] - offset) / scale
                 weights[cell] = mask[cell] / (np.float32(1) + miss * miss)
-        conditioned = spread >= _LEAST_CONTRAST and scale < loosest[row] * spread
-        if conditioned and MIN_GAIN <= gain <= MAX_GAIN and abs(offset) <= MAX_OFFSET:
+        conditioned = spread >= _MIN_CONTRAST_LEVELS and scale < max_scatter[row] * spread
+        if conditioned and MIN_GAIN <= gain <= MAX_GAIN and abs(offset) <= MAX_OFFSET_LEVELS:
             fits[row, 0], fits[row, 1] = gain, offset

@@ -1,4 +1,4 @@
-"""How well a receiver's frames match the source's, under each of some anchors."""
+"""Measures how well a receiver's frames match the source's, under each of several anchors."""
 
 from dataclasses import dataclass
 
@@ -17,63 +17,78 @@ from rrvqm.extraction.track import Track
 from rrvqm.jit import kernel
 from rrvqm.wire.payloads import CELLS, Floats, SignatureArray
 
-_NOISE = 0.03
-"""Keeps the logarithm of a perfect match finite; about the thumbnails' rounding."""
+ROUNDING_NOISE_LEVELS = 0.03
+"""About the rounding of a thumbnail. Adding it keeps the logarithm of a perfect match finite."""
+_MOTION_FLOOR_LEVELS = 10 * ROUNDING_NOISE_LEVELS
+"""Added to a frame's motion before dividing by it, so that a still frame does not dominate."""
+_TOLERANCE_RATIO, _TOLERANCE_FLOOR_LEVELS = 3, 0.2
+"""A frame matches up to this multiple of the typical residual, plus the floor. The multiple covers
+the spread between an encoder's frame types, and the floor covers a path with no noise at all."""
 
 Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, slots=True)
-class Pair:
-    """What is being matched."""
+class VideoPair:
+    """Some of a receiver's frames, and the source that they are matched against."""
 
     signatures: SignatureArray
-    """Consecutive frames of the receiver."""
+    """Consecutive frames of the receiver. A "row" is an index into these."""
     source: Track
     fps: float
+    """The source's frame rate."""
     weights: Floats
-    """1 for the cells that count, and 0 for those under a border."""
+    """1 for each thumbnail cell that counts, and 0 for each that lies under a black border."""
     damaged: bool = False
     """The receiver is known to be losing packets."""
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
-    """RMS figures in levels, by frame and anchor. NaN where the source's frame is not at hand."""
+class Residuals:
+    """RMS figures in levels, with a row for each frame and a column for each anchor.
 
-    level: Floats
-    """What is left between the thumbnails once gain and offset are fitted."""
+    They are NaN where the source's frame is not at hand.
+    """
+
+    picture: Floats
+    """The difference between the two thumbnails, once gain and offset are fitted."""
     change: Floats
-    """The same for their changes since the frame before. This is what pins slow video."""
-    swing: Floats
-    """What `change` would be if the two changes were unrelated."""
+    """The difference between their changes since the frame before. It pins down slow video."""
+    unrelated_change: Floats
+    """What `change` would be if the two videos moved independently."""
     source_motion: Floats
     motion: Floats
-    """The receiver's; one column."""
+    """The receiver's motion. It has one column."""
     contrast: Floats
-    """The standard deviation of the receiver's thumbnail; one column."""
+    """The standard deviation of the receiver's thumbnail. It has one column."""
 
     @property
     def cost(self) -> Floats:
-        """Logarithms, so that each frame has a like say whatever its motion and noise."""
-        cost: Floats = np.log((self.level + _NOISE) * (self.change + _NOISE))
+        """A logarithm, so that each frame has the same weight whatever its motion and noise."""
+        cost: Floats = np.log(
+            (self.picture + ROUNDING_NOISE_LEVELS) * (self.change + ROUNDING_NOISE_LEVELS)
+        )
         return cost
 
     @property
     def scaled_cost(self) -> Floats:
-        """Against each frame's own contrast and motion, to compare anchors that share no frames."""
+        """The cost relative to each frame's contrast and motion.
+
+        It lets anchors be compared even when the source is at hand for different frames.
+        """
         scaled: Floats = self.cost - np.log(
-            (self.contrast + FLAT_CONTRAST_LEVELS) * (self.motion + 10 * _NOISE)
+            (self.contrast + FLAT_CONTRAST_LEVELS) * (self.motion + _MOTION_FLOOR_LEVELS)
         )
         return scaled
 
     @property
-    def stale(self) -> Flags:
+    def held(self) -> Flags:
+        """True where the receiver repeats a picture although the source moved."""
         return self.motion + MOTIONLESS_LEVELS < HELD_MOTION_RATIO * self.source_motion
 
 
-def match(pair: Pair, anchors: Numbers, rows: Numbers | None = None) -> Fit:
-    """Of all the pair's frames, or of those in `rows`. Ascending anchors are quickest."""
+def match(pair: VideoPair, anchors: Numbers, rows: Numbers | None = None) -> Residuals:
+    """Matches all the pair's frames, or only those in `rows`. Ascending anchors are quickest."""
     rows = np.arange(len(pair.signatures)) if rows is None else rows
     figures = np.full((4, len(rows), len(anchors)), np.nan, np.float32)
     own = np.zeros((2, len(rows), 1), np.float32)
@@ -89,18 +104,19 @@ def match(pair: Pair, anchors: Numbers, rows: Numbers | None = None) -> Fit:
         figures,
         own,
     )
-    return Fit(figures[0], figures[1], figures[2], figures[3], own[0], own[1])
+    return Residuals(figures[0], figures[1], figures[2], figures[3], own[0], own[1])
 
 
-def tolerance(usual: float) -> float:
-    """The residual above which a frame is damaged or misplaced, given the usual one."""
-    return 3 * usual + 0.2
+def tolerance(typical_residual: float) -> float:
+    """The residual, in levels, above which a frame is damaged or misaligned."""
+    return _TOLERANCE_RATIO * typical_residual + _TOLERANCE_FLOOR_LEVELS
 
 
-def shared_motion(pair: Pair, slots: Numbers) -> tuple[float, float]:
-    """How much the two vary over the pair's frames, in levels, and the share that is common.
+def shared_motion(pair: VideoPair, slots: Numbers) -> tuple[float, float]:
+    """How much the two videos vary over time, in levels, and the share that they have in common.
 
-    The share is near 1 for the same frames, and low for the same scene at another time.
+    `slots` are the source's frames for the pair's. The share is near 1 for the same frames, and low
+    for the same scene at another time.
     """
     ours, theirs = (
         _variation(signatures["thumbnail"], pair.weights)
@@ -112,7 +128,7 @@ def shared_motion(pair: Pair, slots: Numbers) -> tuple[float, float]:
 
 
 def _variation(thumbnails: Floats, weights: Floats) -> Floats:
-    """About each cell's mean over time, and each frame's over the cells."""
+    """The thumbnails less each cell's mean over time, and less each frame's mean over the cells."""
     varied = thumbnails - thumbnails.mean(axis=0)
     variation: Floats = (varied - (varied @ weights / weights.sum())[:, None]) * weights
     return variation
@@ -156,7 +172,7 @@ def _match(
                 for figure in range(4):
                     figures[figure, index, column] = figures[figure, index, column - 1]
                 continue
-            level, change, swing = _residuals(
+            picture, change, unrelated = _residuals(
                 centred,
                 moved,
                 source[slot]["thumbnail"],
@@ -164,9 +180,9 @@ def _match(
                 weights,
                 share,
             )
-            figures[0, index, column] = level
+            figures[0, index, column] = picture
             figures[1, index, column] = change
-            figures[2, index, column] = swing
+            figures[2, index, column] = unrelated
             figures[3, index, column] = source[slot]["motion"] if earlier < slot else 0
             done, done_earlier = slot, earlier
 
@@ -199,7 +215,7 @@ def _residuals(
     centred: Floats, moved: Floats, now: Floats, before: Floats, weights: Floats, share: np.float32
 ) -> tuple[float, float, float]:
     mean, mean_before = _mean(now, weights, share), _mean(before, weights, share)
-    power = common = level = change = swing = np.float32(0)
+    power = common = picture = change = unrelated = np.float32(0)
     for cell in range(CELLS):
         theirs = weights[cell] * (now[cell] - mean)
         power += theirs * theirs
@@ -208,7 +224,7 @@ def _residuals(
     for cell in range(CELLS):
         theirs = gain * weights[cell] * (now[cell] - mean)
         step = theirs - gain * weights[cell] * (before[cell] - mean_before)
-        level += (centred[cell] - theirs) * (centred[cell] - theirs)
+        picture += (centred[cell] - theirs) * (centred[cell] - theirs)
         change += (moved[cell] - step) * (moved[cell] - step)
-        swing += moved[cell] * moved[cell] + step * step
-    return np.sqrt(level * share), np.sqrt(change * share), np.sqrt(swing * share)
+        unrelated += moved[cell] * moved[cell] + step * step
+    return np.sqrt(picture * share), np.sqrt(change * share), np.sqrt(unrelated * share)

@@ -1,4 +1,4 @@
-"""What a destination has lately said of its frames."""
+"""What a destination has lately reported about its frames."""
 
 import math
 
@@ -11,37 +11,46 @@ from rrvqm.wire.messages import Batch, Placement
 from rrvqm.wire.payloads import SignatureArray
 
 RECENT_S = 3.0
-"""How much video a lock is sought in."""
-_MOST_FRAMES = 8192
+"""A lock is looked for in this much of the latest video, which an unlocked destination holds."""
+_MAX_FRAMES = 8192
+"""A bound on memory. It is over half a minute at the highest frame rate."""
 _DAMAGE_S = 4.0
-"""Damage lasts until the next key frame, and its frames then wait to be judged."""
+"""How long a corrupt packet may affect the frames that are being decided. The damage lasts until
+the next key frame, and those frames then wait their turn."""
 
 
-class Received:
-    """Nothing here is stored: the batches that are not yet acknowledged rebuild it."""
+class ReceivedFrames:
+    """Nothing here is stored: after a restart, the batches that are sent again rebuild it."""
 
     def __init__(self) -> None:
-        self.track = Track(_MOST_FRAMES)
-        """Consecutive frames, with no holes."""
+        self.track = Track(_MAX_FRAMES)
+        """The signatures of consecutive frames, with no holes."""
         self.format: VideoFormat | None = None
         self.placement: Placement | None = None
-        """Where the latest signatures were taken."""
+        """The placement under which the latest signatures were taken."""
         self.placed_from = 0
+        """The first frame whose signature was taken under that placement."""
         self.needed_from = 0
-        """No slice still to come is made from an earlier frame."""
-        self.cut_until = 0
-        """The destination has let go of the frames before this one."""
-        self.closing = False
-        """No more frames are coming, for now or for good."""
+        """No slice that is still to come is made from an earlier frame than this."""
+        self.released_until = 0
+        """The destination no longer holds the frames before this one, so cannot cut them anew."""
+        self.stopped = False
+        """No more frames are coming, because the signal is lost or the agent is ending."""
         self.damaged = False
-        """Its decoder has lately had corrupt packets, so the picture may be anything."""
-        self._corrupt: tuple[int, float] | None = None
+        """The decoder has lately had corrupt packets, so the picture may show anything."""
+        self._corrupt_packets, self._corrupt_s = 0, -math.inf
 
     @property
     def recent_from(self) -> int:
+        """The first frame of the last `RECENT_S`."""
         times = self.track.signatures["time_s"]
         recent = int(np.searchsorted(times, times[-1] - RECENT_S)) if len(times) else 0
         return self.track.first + recent
+
+    @property
+    def decidable_until(self) -> int:
+        """The end of the frames for which a change of mapping would come too late."""
+        return self.track.end if self.stopped else self.released_until
 
     def add(self, batch: Batch, runs: list[SignatureArray]) -> None:
         """`runs` are the batch's signatures. Raises `WireError` if they are out of order."""
@@ -52,24 +61,27 @@ class Received:
             if packed.first + packed.count < self.track.end:
                 raise WireError(f"the signature of frame {packed.first} is out of order")
             if not self.track.first <= packed.first <= self.track.end:
-                self.track = Track(_MOST_FRAMES)
+                self.track = Track(_MAX_FRAMES)
             self.track.put(packed.first, signatures)
             if packed.placement != self.placement:
                 self.placement, self.placed_from = packed.placement, packed.first
         if batch.stats is not None:
-            count, since_s = self._corrupt or (0, -math.inf)
-            rose = batch.stats.corrupt_packets > count
-            self._corrupt = batch.stats.corrupt_packets, batch.made_s if rose else since_s
-        self.damaged = self._corrupt is not None and batch.made_s < self._corrupt[1] + _DAMAGE_S
+            if batch.stats.corrupt_packets > self._corrupt_packets:
+                self._corrupt_s = batch.made_s
+            self._corrupt_packets = batch.stats.corrupt_packets
+        self.damaged = batch.made_s < self._corrupt_s + _DAMAGE_S
         self.format = batch.format or self.format
-        self.closing = batch.end or batch.silent_since_s is not None
+        self.stopped = batch.end or batch.silent_since_s is not None
         self.needed_from = batch.cut_until
         ends = (piece.frames[1] + 1 for piece in batch.slices if piece.frames)
-        self.cut_until = min(max(self.cut_until, batch.cut_until, *ends), self.track.end)
+        self.released_until = min(max(self.released_until, batch.cut_until, *ends), self.track.end)
+
+    def forget_before(self, frame: int) -> None:
+        """Drops older signatures, but keeps the recent ones and the one just before `frame`."""
+        self.track.drop_before(min(frame - 1, self.recent_from, self.track.end))
 
     def seen_s(self, frame: int) -> float:
-        """Of the nearest frame that is kept. There must be one."""
+        """When that frame arrived, or the nearest that is kept. At least one must be kept."""
         signatures = self.track.signatures
-        return float(
-            signatures["seen_s"][min(max(frame - self.track.first, 0), len(signatures) - 1)]
-        )
+        row = min(max(frame - self.track.first, 0), len(signatures) - 1)
+        return float(signatures["seen_s"][row])

@@ -1,4 +1,4 @@
-"""What is known of one run of a source. All of its receivers read the same one."""
+"""The recent past of one run of a source. All of its receivers read the same one."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -13,24 +13,29 @@ from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.messages import Batch, Probe
 from rrvqm.wire.packing import timed_signatures
 
-_BEHIND_S = 0.5
+_BACKLOG_S = 0.5
 """An agent whose latest frame is this much older than its batch has more frames to come."""
+_BORDERS_BEFORE_S, _BORDERS_AFTER_S = 0.25, 1.0
+"""Borders are measured twice a second. Those seen this near a frame stand for that frame's."""
+_MAX_LEAD_S = 3
+"""Anchors are tried this far past the source's latest frame, for a receiver that is ahead of it."""
 _frame_of_probe = attrgetter("frame")
 
 
 class Reference:
-    """Signatures, probes and borders of the last `keep_s`. Times are on the server's clock."""
+    """The signatures, probes and borders of the last `keep_s`, timed on the server's clock."""
 
     def __init__(self, run: str, spec: FeatureSpec, keep_s: float) -> None:
         self.run, self.spec = run, spec
         self.fps = float(spec.format.fps)
         self._kept = math.ceil(keep_s * self.fps)
         self.track = Track(self._kept)
-        self.heard_s = -math.inf
-        """All that the source saw before this time is here."""
+        self.complete_until_s = -math.inf
+        """Every frame that the source saw before this time is here."""
         self.steady_since_s = math.inf
         """Its frames have come without a break since this time."""
         self.silent = False
+        """Its agent is getting no video."""
         self.ended = False
         self._probes: list[Probe] = []
         self._borders: list[tuple[int, Region]] = []
@@ -58,26 +63,28 @@ class Reference:
             self._borders.append((self.track.end, batch.borders))
             del self._borders[: bisect_left(self._borders, self.track.first, key=itemgetter(0))]
             del self._borders[: -self._kept]
-        self.heard_s = batch.made_s + batch.clock_offset_s
-        if batch.signatures and self.heard_s - self.seen_until_s > _BEHIND_S:
-            self.heard_s = self.seen_until_s
+        self.complete_until_s = batch.made_s + batch.clock_offset_s
+        if batch.signatures and self.complete_until_s - self.seen_until_s > _BACKLOG_S:
+            self.complete_until_s = self.seen_until_s
         self.silent, self.ended = batch.silent_since_s is not None, batch.end
 
     def probes(self, first: int, last: int) -> list[Probe]:
+        """The probes of the frames from `first` to `last`, inclusive."""
         start = bisect_left(self._probes, first, key=_frame_of_probe)
         return self._probes[start : bisect_right(self._probes, last, key=_frame_of_probe)]
 
     def borders_near(self, frame: int) -> Region | None:
-        index = bisect_left(self._borders, frame - self.fps / 4, key=itemgetter(0))
+        """The source's picture area at about that frame, if it was measured."""
+        index = bisect_left(self._borders, frame - _BORDERS_BEFORE_S * self.fps, key=itemgetter(0))
         for seen_at, borders in self._borders[index : index + 1]:
-            if abs(seen_at - frame) <= self.fps:
+            if abs(seen_at - frame) <= _BORDERS_AFTER_S * self.fps:
                 return borders
         return None
 
     def anchor_at(self, time_s: float, source_seen_s: float) -> int:
         """The anchor that pairs a receiver's timestamp with what the source saw at some time.
 
-        Outside what is kept, the source's clock is taken to run on evenly.
+        For a time outside what is kept, the source is taken to run at its frame rate.
         """
         known = np.flatnonzero(self.track.signatures["known"])
         seen = self.track.signatures["seen_s"][known]
@@ -88,8 +95,8 @@ class Reference:
         return anchor_for(time_s, self.fps, self.track.first + int(known[nearest]) + frames)
 
     def anchors_between(self, time_s: float, earliest_s: float, latest_s: float) -> range:
-        """Whole frames apart, from `anchor_at` the one time to the other."""
+        """The anchors from `anchor_at` the one time to the other, a whole frame apart."""
         least = anchor_for(time_s, self.fps, self.track.first)
-        most = anchor_for(time_s, self.fps, self.track.end + round(3 * self.fps))
+        most = anchor_for(time_s, self.fps, self.track.end + round(_MAX_LEAD_S * self.fps))
         start, stop = (self.anchor_at(time_s, seen_s) for seen_s in (earliest_s, latest_s))
         return range(max(start, least), min(stop, most) + 1, FRAME)

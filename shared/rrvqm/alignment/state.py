@@ -1,42 +1,49 @@
-"""All that is believed of one receiver against one run of its source. It is stored whole."""
+"""What is known of one receiver against one run of its source."""
 
 from msgspec import Struct, field
 
-from rrvqm.alignment.levels import Levels
-from rrvqm.alignment.lock import Lock, levels_of
-from rrvqm.alignment.prober import Prober
-from rrvqm.alignment.shift import pinned_placement
-from rrvqm.alignment.slice_audit import CheckedSlice, SliceAudit
+from rrvqm.alignment.lock import Lock
+from rrvqm.alignment.pins import pinned_placement
+from rrvqm.alignment.shift_search import ShiftSearch
+from rrvqm.alignment.slice_check import ScorableFrames
 from rrvqm.alignment.valid_region import ValidRegion
 from rrvqm.detection.picture import PictureFaultDetector
 from rrvqm.geometry import Region, VideoFormat
-from rrvqm.results import Calibration
 from rrvqm.wire.messages import Pins, Placement
 
-_DEINTERLACED = "the source is interlaced and the receiver is not: deinterlacing counts as damage"
 
+class AlignmentState(Struct, frozen=True):
+    """It is frozen, so estimators can only read it. `AlignmentMachine` makes each next one.
 
-class AlignmentState(Struct):
-    frontier: int = 0
-    """The receiver's frames before this one have been judged, for good."""
+    It is stored in the session's snapshot. A `name` is the stored key, and must never change.
+    """
+
+    decided_until: int = field(default=0, name="frontier")
+    """For the receiver's frames before this one, alignment is final."""
     lock: Lock | None = None
     delay_s: float | None = None
-    """As last measured. It outlasts the lock, as the best guess for the next."""
-    delay_is_firm: bool = False
-    unsteady: bool = False
-    """The timestamps have broken since, so a change of anchor need not be one of delay."""
+    """The delay as last measured. It outlasts the lock, as the best guess for the next one."""
+    delay_is_motion_matched: bool = field(default=False, name="delay_is_firm")
+    """That delay was measured under a lock that motion had confirmed."""
+    timing_broke: bool = field(default=False, name="unsteady")
+    """The timestamps have broken since then, so a change of anchor need not be one of delay."""
     lateness_s: float | None = None
-    """When the last judged frame came, less its timestamp."""
+    """When the last decided frame arrived, less its timestamp."""
     unmatched_since_s: float | None = None
+    """Since when no decided frame has matched the source."""
     retracted: bool = False
-    """A doubtful lock has proved wrong, and so have the slices that were scored under it."""
-    prober: Prober = field(default_factory=Prober)
-    region: ValidRegion = field(default_factory=ValidRegion)
-    pictures: PictureFaultDetector = field(default_factory=PictureFaultDetector)
-    audit: SliceAudit = field(default_factory=SliceAudit)
+    """An uncertain lock has proved wrong, and the session has yet to drop what it scored by it."""
+    shift: ShiftSearch = field(default_factory=ShiftSearch, name="prober")
+    region: ValidRegion = ValidRegion()
+    scorable: ScorableFrames = field(default=ScorableFrames(), name="audit")
+    picture_faults: PictureFaultDetector = field(
+        default_factory=PictureFaultDetector, name="pictures"
+    )
+    """The freeze and black detector, which keeps its own state. It is stored along with this."""
 
     def placement(self, pins: Pins) -> Placement:
-        return pinned_placement(self.prober.vote.placement, pins)
+        """Where the picture is now taken to lie. A lock may still hold an older placement."""
+        return pinned_placement(self.shift.estimate.placement, pins)
 
     def valid_region(self, video: VideoFormat, pins: Pins) -> Region:
         placement = self.lock.mapping.placement if self.lock else self.placement(pins)
@@ -44,57 +51,11 @@ class AlignmentState(Struct):
             return pins.valid_region & ValidRegion().shown(video, placement)
         return self.region.region(video, placement)
 
-    def calibration(
-        self, video: VideoFormat, own: VideoFormat | None, pins: Pins, checked: CheckedSlice | None
-    ) -> Calibration | None:
-        lock = self.lock
-        if checked is not None:
-            mapping, delay_s = checked.mapping, checked.delay_s
-        elif lock is not None and self.delay_s is not None:
-            mapping, delay_s = lock.mapping, self.delay_s
-        else:
-            return None
-        borne_out = lock is not None and lock.certain and lock.is_borne_out
-        sure_of_delay = pins.delay_s is not None or borne_out
-        sure_of_shift = shift_is_pinned(pins) or self.prober.vote.certain
-        warnings = levels_of(mapping).warnings()
-        if video.interlaced and own is not None and not own.interlaced:
-            warnings += (_DEINTERLACED,)
-        return Calibration(
-            round(delay_s, 3) + 0.0,
-            mapping.placement.shift_x,
-            mapping.placement.shift_y,
-            mapping.gain,
-            mapping.offset,
-            mapping.placement.field is not None,
-            not (sure_of_delay and sure_of_shift),
-            lock is not None and lock.ambiguous,
-            self.valid_region(video, pins),
-            *self.prober.chroma.report(),
-            delay_histogram=lock.delay_histogram() if lock else {},
-            pinned=tuple(
-                name for name in pins.__struct_fields__ if getattr(pins, name) is not None
-            ),
-            warnings=warnings,
+    def for_new_source_run(self, same_format: bool) -> "AlignmentState":
+        """What still holds after the source restarts: the delay, and perhaps shift and borders."""
+        return AlignmentState(
+            delay_s=self.delay_s,
+            delay_is_motion_matched=self.delay_is_motion_matched,
+            shift=ShiftSearch(self.shift.estimate) if same_format else ShiftSearch(),
+            region=self.region if same_format else ValidRegion(),
         )
-
-
-def shift_is_pinned(pins: Pins) -> bool:
-    return pins.shift_x is not None and pins.shift_y is not None
-
-
-def pinned_levels(found: Levels, pins: Pins) -> Levels:
-    return Levels(
-        found.gain if pins.gain is None else pins.gain,
-        found.offset if pins.offset is None else pins.offset,
-    )
-
-
-def cannot_score(video: VideoFormat, own: VideoFormat | None) -> str | None:
-    """Why a receiver of this format can have no score, if so."""
-    if video.interlaced and own is not None and not own.interlaced and own.fps > 1.5 * video.fps:
-        return (
-            f"the source is {video} and the receiver shows {own}: video that was deinterlaced "
-            "to one frame a field cannot be scored; take it from before the deinterlacer"
-        )
-    return None

@@ -1,190 +1,191 @@
-"""Keeping a lock: following changes of delay, and telling them from damage."""
+"""Tracking: follows a lock through new frames, and says which of them can be made final.
+
+A frame is decided once the destination has cut it, or later if its alignment is in doubt. By then
+the frames after it have shown whether anything changed.
+"""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvqm.alignment.acquisition import MARGIN, around, shortlist
-from rrvqm.alignment.matching import Fit, Flags, Pair, match, tolerance
-from rrvqm.alignment.viterbi import MAX_COST, cheapest_path, relative_costs
-from rrvqm.extraction.mapping import FRAME, Numbers, anchor_step, slots_of
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
-from rrvqm.wire.payloads import Floats
+from rrvqm.alignment.delay_path import DelayPath, find_path, is_steady
+from rrvqm.alignment.delay_search import REACH_FRAMES
+from rrvqm.alignment.inputs import Inputs
+from rrvqm.alignment.lock import Lock
+from rrvqm.alignment.matching import VideoPair, tolerance
+from rrvqm.alignment.pins import shift_is_pinned
+from rrvqm.alignment.segments import Segmentation, split_segments
+from rrvqm.alignment.state import AlignmentState
+from rrvqm.extraction.mapping import slots_of
 
-REACH = 2
-"""Frames each way that are watched while all is well."""
-_NEARBY_S = 1.0
-_PRICE = 5.0
-_LOYALTY = 0.08
-"""Each frame's lean towards the lock, which outweighs an encoder's lag on slow video."""
-_STARVED_LOYALTY = 0.45
-"""The same when the picture is worse than it has been. A starved encoder lags by whole frames."""
-_FAR_FRAMES = 12
-_MOST_DOUBTED = 8
-_UNLIKE = 0.55
-"""A residual of this share of the contrast is a correlation of about 0.85."""
+# When frames are decided.
+_MAX_DOUBT_S = 2.5
+"""The longest that frames wait for a doubt about delay or shift to clear. It delays their score."""
+_MAX_SKIP_S = 1.3
+"""The longest that tracking is skipped. A score is due before then, unless slices are missing."""
+_LATEST_S = 0.4
+"""This much of the latest video says whether it matches now. One bad frame does not."""
+
+# How often the whole range of delays is searched while frames do not fit.
+_EARLY_SEARCH_INTERVAL_S, _LATE_SEARCH_INTERVAL_S = 0.15, 0.9
+"""With every batch at first. After `OTHER_PROGRAMME_S` it is likelier damage than a jump."""
+
+# When the receiver shows another programme.
+OTHER_PROGRAMME_S = 3.0
+"""Another picture for less time than this is break-up, and is scored."""
+_LATEST_FRAMES = 3
+"""One of this many last frames must be unlike the source, or the other programme is over."""
+_MIN_UNLIKE_SHARE = 0.75
+"""This share of its frames must be unlike the source. A few will resemble it by chance."""
+_MIN_MOVING_SHARE = 0.5
+"""Unless it began with a scene cut, this share must move. A freeze also grows unlike the source."""
+_INTACT_CELL_LEVELS, _MAX_INTACT_SHARE = 3.0, 0.25
+"""If this share of the cells is this close to the source's, it is the same programme, damaged."""
 
 
 @dataclass(frozen=True, slots=True)
-class Noise:
-    """The residuals of well-matched thumbnails, which depend on the compression."""
+class TrackingStatus:
+    """What tracking last saw. It is not stored, since the next step finds it again."""
 
-    usual: float
-    starved: float
-    """Above this, the picture is much worse than it has been."""
+    matching: bool = True
+    """Most of the latest frames fit the source."""
+    lost_since_s: float | None = None
+    """The timestamp since which the latest frames have moved and not fitted."""
+    tracked_s: float = -math.inf
+    """The timestamp of the last frame that was tracked."""
+    checked_until: int = 0
+    """The frames before this one have been tracked, or have passed the quick check."""
+    far_search_due_s: float = -math.inf
+    steady: bool = False
+    """No change or doubt is pending, so the quick check may stand in for tracking."""
+
+    @property
+    def lost_s(self) -> float:
+        return 0.0 if self.lost_since_s is None else self.tracked_s - self.lost_since_s
 
 
 @dataclass(frozen=True, slots=True)
-class Course:
-    """What is believed of each frame of a pair."""
-
-    anchors: Numbers
-    level: Floats
-    """NaN where the source's frame is not at hand."""
-    fresh: Flags
-    """It fits the source, and is not a held picture."""
-    lost: Flags
-    """It moves, but does not fit: damaged, misplaced or another programme."""
-    unlike: Flags
-    """It is another scene than the source's, or moves in another way."""
-    leap: Flags
-    """It is another scene than the frame before."""
-    doubted: Flags
-    """Too near a change of anchor to say on which side it lies."""
-    lead: Floats
-    """Its say for its anchor against each of the `2 * REACH + 1` whole frames around it."""
-    settled: int
-    """From this frame on, later frames may yet change the belief."""
+class TrackingFinding:
+    frames: Segmentation
+    status: TrackingStatus
+    other_programme_since_s: float | None = None
+    """When another programme began, if it has lasted long enough to end the lock."""
 
 
-def follow(
-    pair: Pair, anchor: int, noise: Noise, hints: Numbers, far: range | None, pinned: bool
-) -> Course:
-    """The frame before the pair's had `anchor`, which is kept if it is `pinned`.
+def trackable_until(inputs: Inputs, first: int, anchor: int, waited_until_s: float) -> int:
+    """The end of the frames, from `first` on, that have no need to wait for the source's.
 
-    `hints` are anchors that were promising last time. If frames are lost, `far` is searched.
+    Those are the frames whose source frame and its neighbours are here, and those that arrived by
+    `waited_until_s`.
     """
-    step = anchor_step(pair.signatures["time_s"], pair.fps)
-    locked = np.array([anchor])
-    if pinned:
-        return _best_course(pair, locked, anchor, noise)
-    course = _best_course(pair, around(locked, REACH, step), anchor, noise)
-    astray = course.lost | np.isnan(course.level)
-    calm = course.settled == len(pair.signatures) and (course.anchors == anchor).all()
-    if calm and not astray.any():
-        return course
-    if far is not None:
-        rows = np.flatnonzero(astray | (course.anchors != anchor))[-_FAR_FRAMES:]
-        hints = np.append(hints, shortlist(pair, rows, far, 6))
-    nearby = around(locked, max(REACH, round(_NEARBY_S * pair.fps)), step)
-    return _best_course(pair, np.union1d(nearby, around(hints, REACH, step)), anchor, noise)
+    track, reference = inputs.received.track, inputs.reference
+    signatures = track.between(first, track.end)
+    slots = slots_of(signatures["time_s"], reference.fps, anchor)
+    ready = (slots + REACH_FRAMES < reference.track.end) | (signatures["seen_s"] <= waited_until_s)
+    return first + (len(signatures) if ready.all() else int(ready.argmin()))
 
 
-def is_steady(pair: Pair, anchor: int, noise: Noise) -> bool:
-    """A quick look: whether every frame fits, and none has a better frame next to its own."""
-    fit = match(pair, np.array([anchor - FRAME, anchor, anchor + FRAME]))
-    rows = fit.level.tolist()
-    lead = sum(min(before, after) - own for before, own, after in rows)
-    return bool(lead >= -0.1 * noise.usual * len(rows)) and all(
-        row[1] <= tolerance(noise.usual) for row in rows
+def track(
+    state: AlignmentState, inputs: Inputs, status: TrackingStatus, hints: list[int], end: int
+) -> TrackingFinding:
+    """Tracks the undecided frames before `end`. There must be some, and a lock.
+
+    `hints` are the anchors of the changes that were upcoming last time.
+    """
+    lock, first = state.lock, state.decided_until
+    assert lock is not None
+    pair = inputs.pair(first, end)
+    times = pair.signatures["time_s"]
+    far, status = _far_search(inputs, pair, status)
+    pinned = inputs.pins.delay_s is not None
+    path = find_path(pair, lock.mapping.anchor, lock.noise, np.array(hints, np.int64), far, pinned)
+    status = _status_after(status, pair, path, lock, first)
+
+    other = _other_programme_row(pair, path, lock)
+    if other is not None and times[-1] - times[other] >= OTHER_PROGRAMME_S:
+        frames = split_segments(pair, path, lock, range(first, first + other), state.lateness_s)
+        return TrackingFinding(frames, status, float(pair.signatures["seen_s"][other]))
+    count = _decidable_rows(state, inputs, pair, path, other)
+    frames = split_segments(pair, path, lock, range(first, first + count), state.lateness_s)
+    is_settled = not frames.upcoming and path.settled_rows == len(times)
+    steady = is_settled and status.matching and status.lost_since_s is None
+    return TrackingFinding(frames, replace(status, steady=steady))
+
+
+def quick_check(lock: Lock, inputs: Inputs, status: TrackingStatus) -> TrackingStatus | None:
+    """If every new frame matches the lock, so that tracking can be skipped: the status after."""
+    received, start = inputs.received.track, status.checked_until - 1
+    if not status.steady or not received.first <= start < received.end:
+        return None
+    pair = inputs.pair(start, received.end)
+    times, anchor = pair.signatures["time_s"], lock.mapping.anchor
+    if times[-1] > status.tracked_s + _MAX_SKIP_S or pair.damaged:
+        return None
+    ready = int(np.searchsorted(slots_of(times, pair.fps, anchor), pair.source.end - 1))
+    if ready > 1 and not is_steady(inputs.pair(start, start + ready), anchor, lock.noise):
+        return None
+    return replace(status, checked_until=start + max(ready, 1))
+
+
+def _far_search(
+    inputs: Inputs, pair: VideoPair, status: TrackingStatus
+) -> tuple[range | None, TrackingStatus]:
+    """The whole range of anchors, if frames are lost and another search of it is due."""
+    latest = pair.signatures[-1]
+    time_s = float(latest["time_s"])
+    is_due = time_s >= status.far_search_due_s or inputs.received.stopped
+    if status.lost_since_s is None or not is_due:
+        return None, status
+    is_early = status.lost_s < OTHER_PROGRAMME_S
+    due_s = time_s + (_EARLY_SEARCH_INTERVAL_S if is_early else _LATE_SEARCH_INTERVAL_S)
+    return inputs.plausible_anchors(latest), replace(status, far_search_due_s=due_s)
+
+
+def _status_after(
+    before: TrackingStatus, pair: VideoPair, path: DelayPath, lock: Lock, first: int
+) -> TrackingStatus:
+    times = pair.signatures["time_s"]
+    time_s = float(times[-1])
+    latest = int(np.searchsorted(times, time_s - _LATEST_S))
+    residuals = path.residual[latest:]
+    fitting = int(np.count_nonzero(residuals <= tolerance(lock.typical_residual)))
+    lost_since_s = time_s if before.lost_since_s is None else before.lost_since_s
+    is_lost = path.lost[latest:].any() or np.isnan(residuals).any()
+    return TrackingStatus(
+        matching=2 * fitting >= len(residuals),
+        lost_since_s=lost_since_s if is_lost else None,
+        tracked_s=time_s,
+        checked_until=first + len(times),
+        far_search_due_s=before.far_search_due_s,
     )
 
 
-def _best_course(pair: Pair, tried: Numbers, anchor: int, noise: Noise) -> Course:
-    fit, usual = match(pair, tried), noise.usual
-    locked = int(np.searchsorted(tried, anchor))
-    close = fit.level <= tolerance(usual)
-    stale = fit.stale
-    lively = ((fit.motion > MOTIONLESS_LEVELS) & (fit.contrast >= FLAT_CONTRAST_LEVELS))[:, 0]
-    # Damage leaves a large residual, but the picture still moves as the source's did.
-    in_step = (fit.change < 0.5 * fit.swing) & (fit.level < 0.3 * fit.contrast)
-    least = np.fmin.reduce(fit.level, axis=1)
-    excused = stale[:, locked] & (close[:, locked] | (fit.level[:, locked] < 1.5 * least))
-    # A frame that fits anywhere ranks all anchors, or the edge of fitting would pass for evidence.
-    voting = lively & ~excused & ((close | in_step) & ~stale).any(axis=1)
-    costs = relative_costs(fit.cost, voting[:, None] & ~stale & np.isfinite(fit.level))
-    slots = slots_of(pair.signatures["time_s"][:, None], pair.fps, tried)
-    says = costs.max(axis=1, keepdims=True) > 0
-    starved = (least[:, None] > noise.starved) | pair.damaged
-    loyalty = np.where(starved, np.float32(_STARVED_LOYALTY), np.float32(_LOYALTY))
-    leaning = costs + loyalty * ((slots != slots[:, [locked]]) & says)
-
-    path = _keep_nearest(cheapest_path(leaning, locked, _PRICE), leaning, tried, anchor)
-    rash = _keep_nearest(cheapest_path(leaning, locked, _PRICE / 2), leaning, tried, anchor)
-    rows = np.arange(len(path))
-    unsettled = slots[rows, rash] != slots[rows, path]
-    doubted = np.zeros(len(path), np.bool_)
-    for first, end in _changed_stretches(path, locked):
-        before = path[first - 1] if first else locked
-        totals, column = costs[first:end].sum(axis=0), path[first]
-        apart = abs(tried - tried[column]) // FRAME
-        margin = totals[(apart >= 1) & (apart <= REACH)].min(initial=np.inf) - totals[column]
-        # Past the source's end, nothing speaks against the lock, and any still picture would fit.
-        unopposed = np.isnan(fit.level[first:end, before]).mean() > 0.5
-        sharp = margin >= (2 * MARGIN if unopposed else MARGIN)
-        if (unopposed and not sharp) or not _is_real(
-            pair, fit, slice(first, end), column, usual, sharp
-        ):
-            path[first:end] = before
-            continue
-        gain = (totals[before] - totals[column]) / max(np.count_nonzero(says[first:end]), 1)
-        reach = min(math.ceil(MAX_COST / max(gain, 0.1)), _MOST_DOUBTED)
-        doubted[max(first - reach, 0) : first + reach - 1] = True
-        unsettled[first] |= margin < MARGIN / 2
-
-    on_path = rows, path
-    beside = np.searchsorted(tried, tried[path, None] + np.arange(-REACH, REACH + 1) * FRAME)
-    lead = costs[rows[:, None], beside.clip(0, len(tried) - 1)] - costs[on_path][:, None]
-    level, held = fit.level[on_path], stale[on_path]
-    lost = lively & ~held & (level > tolerance(usual))
-    contrast = fit.contrast[:, 0]
-    other_scene, other_motion = level > _UNLIKE * contrast, (fit.change > 0.9 * fit.swing)[on_path]
-    return Course(
-        anchors=tried[path],
-        level=level,
-        fresh=close[on_path] & ~held,
-        lost=lost,
-        unlike=(contrast >= FLAT_CONTRAST_LEVELS)
-        & ~close[on_path]
-        & (other_scene | (lost & other_motion)),
-        leap=fit.motion[:, 0] > 0.3 * contrast,
-        doubted=doubted & says[:, 0],
-        lead=np.where(starved, np.maximum(lead, 0), lead),
-        settled=int(unsettled.argmax()) if unsettled.any() else len(path),
-    )
+def _decidable_rows(
+    state: AlignmentState, inputs: Inputs, pair: VideoPair, path: DelayPath, other: int | None
+) -> int:
+    """How many of the pair's frames can be made final. `other` may begin another programme."""
+    received, first, times = inputs.received, state.decided_until, pair.signatures["time_s"]
+    cut = min(received.decidable_until - first, len(times))
+    if received.stopped and first + cut == received.track.end:
+        return max(cut, 0)
+    sure = path.settled_rows
+    if not shift_is_pinned(inputs.pins):
+        sure = min(sure, state.shift.confirmed_until - first)
+    overdue = int(np.searchsorted(times, times[-1] - _MAX_DOUBT_S))
+    return max(min(cut, max(sure, overdue), cut if other is None else other), 0)
 
 
-def _changed_stretches(path: Numbers, locked: int) -> list[tuple[int, int]]:
-    starts = np.flatnonzero(np.diff(path, prepend=locked)).tolist()
-    return list(pairwise([*starts, len(path)]))
-
-
-def _keep_nearest(path: Numbers, costs: Floats, tried: Numbers, anchor: int) -> Numbers:
-    """Content that repeats fits under many anchors; take the one that moves the lock least."""
-    for first, end in _changed_stretches(path, int(np.searchsorted(tried, anchor))):
-        totals = costs[first:end].sum(axis=0)
-        chosen = path[first]
-        repeats = (totals <= totals[chosen] + 0.01) & (abs(tried - tried[chosen]) >= FRAME)
-        choices = np.append(chosen, np.flatnonzero(repeats))
-        path[first:end] = choices[abs(tried[choices] - anchor).argmin()]
-    return path
-
-
-def _is_real(pair: Pair, fit: Fit, frames: slice, column: int, usual: float, sharp: bool) -> bool:
-    """Whether the best anchor for some frames is the right one, and not just the least bad."""
-    thumbnails = pair.signatures["thumbnail"][max(frames.start - 1, 0) : frames.stop]
-    if np.ptp(thumbnails, axis=0).max() < 0.5:
-        # A frozen picture matches wherever the source once stood still.
-        return False
-    level = fit.level[frames, column]
-    known = np.isfinite(level)
-    if not known.any():
-        return False
-    unexplained = np.median((fit.change / (fit.swing + 1e-3))[frames, column][known])
-    if pair.damaged and not sharp:
-        # Concealment shows old pictures, which match the source at other times.
-        return False
-    allowed = tolerance(usual) if sharp else tolerance(usual) / 2
-    return bool(np.median(level[known]) <= allowed or unexplained < 0.45)
+def _other_programme_row(pair: VideoPair, path: DelayPath, lock: Lock) -> int | None:
+    """The row from which the frames have shown another programme, up to the latest."""
+    if pair.damaged or not path.unlike[-_LATEST_FRAMES:].any():
+        return None
+    for row in np.flatnonzero(path.unlike & path.lost).tolist():
+        is_new = path.scene_cut[row] or path.lost[row:].mean() > _MIN_MOVING_SHARE
+        if is_new and path.unlike[row:].mean() > _MIN_UNLIKE_SHARE:
+            signatures, mapping = pair.signatures[row:], lock.mapping
+            source = pair.source.take(slots_of(signatures["time_s"], pair.fps, path.anchors[row:]))
+            expected = mapping.gain * source["thumbnail"] + mapping.offset
+            intact = np.abs(signatures["thumbnail"] - expected) < _INTACT_CELL_LEVELS
+            return int(row) if intact.mean() < _MAX_INTACT_SHARE else None
+    return None

@@ -1,4 +1,4 @@
-"""The valid region: the part of the frame that holds picture at both ends."""
+"""Estimates the valid region: the part of the frame that holds picture at both ends."""
 
 import numpy as np
 from msgspec import Struct
@@ -8,47 +8,42 @@ from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import Placement
 
 _SHRINK_AFTER_S = 3.5
-_SHRINK_PIXELS = 4
+"""A new border must last this long to count, since a dark scene looks like one."""
+_MIN_SHRINK_PIXELS = 4
+"""A border must be this much wider than the source's. Compression moves an edge by less."""
+_MARGIN_ROWS, _MARGIN_COLUMNS = 1, 5
+"""The standard gives up this much more at each edge, where a border's ringing may remain."""
+_MIN_SIZE_PIXELS = 40
+"""A region with a shorter side than this cannot spare those margins."""
 
 
-def span(one: Region | None, other: Region | None) -> Region | None:
-    """The least region that holds both."""
-    if one is None or other is None:
-        return one or other
-    return Region(
-        min(one.top, other.top),
-        min(one.left, other.left),
-        max(one.bottom, other.bottom),
-        max(one.right, other.right),
-    )
-
-
-class ValidRegion(Struct):
-    """Grows at once, since a dark scene looks like a border. Shrinks only on lasting evidence."""
+class ValidRegion(Struct, frozen=True):
+    """The picture area seen so far at each end. It grows at once, and shrinks slowly."""
 
     source: Region | None = None
     received: Region | None = None
     """In the receiver's own coordinates."""
     smaller: Region | None = None
+    """A smaller area that the receiver alone has shown since `smaller_since_s`."""
     smaller_since_s: float = 0.0
 
-    def observe(self, received: Region | None, source: Region | None, time_s: float) -> None:
-        """Takes the borders that the two ends show at about the same frame."""
-        self.source = span(self.source, source)
-        self.received = span(self.received, received)
-        if received is None or source is None or self.received is None or self.source is None:
-            return
-        lost = np.subtract(_insets(received, self.received), _insets(source, self.source))
-        if lost.max() < _SHRINK_PIXELS:
-            self.smaller = None
-            return
-        if self.smaller is None:
-            self.smaller_since_s = time_s
-        self.smaller = span(self.smaller, received)
-        if time_s - self.smaller_since_s >= _SHRINK_AFTER_S:
-            if max(_insets(self.smaller or received, self.received)) >= _SHRINK_PIXELS:
-                self.received = self.smaller
-            self.smaller = None
+    def with_borders(
+        self, received: Region | None, source: Region | None, time_s: float
+    ) -> "ValidRegion":
+        """The estimate after the picture areas that the two ends show at about the same frame."""
+        all_source, all_received = _union(self.source, source), _union(self.received, received)
+        smaller, since_s = self.smaller, self.smaller_since_s
+        if received is None or source is None or all_received is None or all_source is None:
+            return ValidRegion(all_source, all_received, smaller, since_s)
+        lost = np.subtract(_insets(received, all_received), _insets(source, all_source))
+        if lost.max() < _MIN_SHRINK_PIXELS:
+            return ValidRegion(all_source, all_received, None, since_s)
+        since_s = time_s if smaller is None else since_s
+        smaller = _union(smaller, received) or received
+        if time_s - since_s < _SHRINK_AFTER_S:
+            return ValidRegion(all_source, all_received, smaller, since_s)
+        shrinks = max(_insets(smaller, all_received)) >= _MIN_SHRINK_PIXELS
+        return ValidRegion(all_source, smaller if shrinks else all_received, None, since_s)
 
     def shown(self, video: VideoFormat, placement: Placement) -> Region:
         """Where the receiver has picture, in the source's coordinates."""
@@ -57,18 +52,32 @@ class ValidRegion(Struct):
         return whole & Region(own.top - y, own.left - x, own.bottom - y, own.right - x)
 
     def region(self, video: VideoFormat, placement: Placement) -> Region:
-        """With the standard's safety margins, and rounded inwards to even."""
+        """Where both ends have picture, less the standard's margins, rounded inwards to even."""
         shown = self.shown(video, placement)
         source = self.source or shown
         both = shown & Region(source.top + 1, source.left + 1, source.bottom - 1, source.right - 1)
         valid = Region(
-            (both.top + 2) & ~1, (both.left + 6) & ~1, (both.bottom - 1) & ~1, (both.right - 5) & ~1
+            (both.top + _MARGIN_ROWS + 1) & ~1,
+            (both.left + _MARGIN_COLUMNS + 1) & ~1,
+            (both.bottom - _MARGIN_ROWS) & ~1,
+            (both.right - _MARGIN_COLUMNS) & ~1,
         )
-        # A tiny frame cannot spare the margins.
-        roomy = min(valid.height, valid.width) >= 40
-        if roomy and is_usable(valid, video.width, video.height):
+        is_large = min(valid.height, valid.width) >= _MIN_SIZE_PIXELS
+        if is_large and is_usable(valid, video.width, video.height):
             return valid
         return ValidRegion().shown(video, placement)
+
+
+def _union(one: Region | None, other: Region | None) -> Region | None:
+    """The smallest region that holds both."""
+    if one is None or other is None:
+        return one or other
+    return Region(
+        min(one.top, other.top),
+        min(one.left, other.left),
+        max(one.bottom, other.bottom),
+        max(one.right, other.right),
+    )
 
 
 def _insets(inner: Region, outer: Region) -> tuple[int, int, int, int]:

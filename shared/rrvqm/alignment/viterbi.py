@@ -1,4 +1,4 @@
-"""The cheapest way to give each frame an anchor, when every change of anchor has a price."""
+"""Finds the cheapest way to give each frame an anchor, when each change of anchor has a price."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,22 +8,23 @@ from rrvqm.extraction.mapping import Numbers
 from rrvqm.jit import kernel
 from rrvqm.wire.payloads import Floats
 
-MAX_COST = 1.5
-"""No frame counts more than this against an anchor, so that one odd frame moves nothing."""
+MAX_FRAME_COST = 1.5
+"""No frame counts more than this against an anchor, so that one odd frame cannot move a lock."""
 
 
 def relative_costs(cost: Floats, fits: Flags) -> Floats:
-    """Each frame's costs above its best, capped. A frame that fits nowhere has no say."""
+    """Each frame's costs above its lowest, capped. They are all 0 for a frame that fits nowhere."""
     fitting = np.where(fits, cost, np.float32(1e3))
-    relative: Floats = np.minimum(fitting - fitting.min(axis=1, keepdims=True), MAX_COST)
+    relative: Floats = np.minimum(fitting - fitting.min(axis=1, keepdims=True), MAX_FRAME_COST)
     return relative
 
 
 @kernel
 def cheapest_path(costs: Floats, start: int, price: float) -> Numbers:
-    """A column for each row of `costs`, by Viterbi's method. `start` is -1 if any will do.
+    """Chooses a column for each row of `costs`, by Viterbi's method.
 
-    Of equal paths it takes the one that changes last, to the middle of a run of equal columns.
+    The path begins in column `start`, or in any if that is -1. Among equally cheap paths it takes
+    the one that changes last, and changes to the middle of a run of equally cheap columns.
     """
     frames, columns = costs.shape
     totals = np.zeros(columns)
@@ -48,6 +49,7 @@ def cheapest_path(costs: Floats, start: int, price: float) -> Numbers:
 
 @kernel
 def middle_of_least(totals: NDArray[np.float64]) -> int:
+    """The index of the lowest total, or of the middle of the first run of equally low ones."""
     first = 0
     for column in range(len(totals)):
         if totals[column] < totals[first]:

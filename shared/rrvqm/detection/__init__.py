@@ -1,1 +1,7 @@
-"""Faults that the model cannot see, such as a freeze, black or the wrong programme."""
+"""Finds the faults that the model cannot see, and records them as events.
+
+- `input`: a lost signal, a change of format, and lost data, at either end.
+- `source`: a still or black source.
+- `picture`: a frozen or black receiver, while it has a lock.
+- `mismatch`: another programme or black, while it has none.
+"""

@@ -1,4 +1,4 @@
-"""Keeping account of events, and those that show in an agent's batches as they come."""
+"""The events of one source or receiver, from their detection until they are reported."""
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -7,7 +7,7 @@ from rrvqm.results import Event, EventType
 
 
 class EventLog(Struct):
-    """At most one event of each type is under way."""
+    """At most one event of each type is open at a time. Each is reported at its start and end."""
 
     open: dict[EventType, Event] = field(default_factory=dict, name="under_way")
     unreported: list[Event] = field(default_factory=list, name="news")
@@ -26,9 +26,10 @@ class EventLog(Struct):
             self.end(kind, time_s)
 
     def mark(self, kind: EventType, start_s: float, end_s: float, detail: str) -> None:
-        """An event that is over as soon as it is known."""
+        """Records an event that is already over when it is detected."""
         self.unreported.append(Event(kind, start_s, max(start_s, end_s), detail))
 
     def take(self) -> list[Event]:
+        """Returns what has begun or ended since the last call."""
         unreported, self.unreported = self.unreported, []
         return unreported

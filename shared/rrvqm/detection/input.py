@@ -9,7 +9,7 @@ from rrvqm.wire.payloads import SignatureArray
 
 
 class InputFaultDetector(Struct):
-    """A lost signal, a change of format, codec or PID, and batches that were given up."""
+    """Raises `signal_lost`, `format_changed` (also for a new codec or PID) and `data_gap`."""
 
     seq: int = 0
     """The last batch seen in this run."""
@@ -37,7 +37,7 @@ class InputFaultDetector(Struct):
     def _set(
         self, video: VideoFormat | None, stream: str, time_s: float, event_log: EventLog
     ) -> None:
-        """What changes together is one event."""
+        """A format and a stream that change together make one event."""
         pairs = (self.format, video), (self.stream, stream)
         if changes := [f"from {old} to {new}" for old, new in pairs if old and old != new]:
             event_log.mark("format_changed", time_s, time_s, ", and ".join(changes))

@@ -1,4 +1,4 @@
-"""A channel's own events: its source is still, black, silent, or has changed format."""
+"""Finds a source's own faults: a still or black picture, no signal, or a change of format."""
 
 from msgspec import Struct, field
 
@@ -13,21 +13,24 @@ from rrvqm.wire.messages import Batch
 from rrvqm.wire.packing import timed_signatures, unpack_points
 from rrvqm.wire.payloads import SignatureArray
 
-_LEAST_S: dict[EventType, float] = {"black": 0.9, "freeze": 1.9}
-"""Programmes dip to black and hold a picture for a moment as a matter of course."""
+_MIN_LENGTH_S: dict[EventType, float] = {"black": 0.9, "freeze": 1.9}
+"""Shorter ones are no fault, since programmes often dip to black or hold a picture briefly."""
 
 
 class _State(Struct):
     run: str
     frames: int = 0
+    """The number of the next frame."""
     probed: int = -1
+    """The frame of the last probe."""
     input: InputFaultDetector = field(default_factory=InputFaultDetector)
     event_log: EventLog = field(default_factory=EventLog, name="incidents")
     since_s: dict[EventType, float] = {}
+    """Since when the picture has been black, or still."""
 
 
 class SourceFaultDetector:
-    """A run with no `spec` is that of an agent that has yet to get video."""
+    """It also checks the source's batches. An agent that has yet to get video has no `spec`."""
 
     def __init__(self, run: str, spec: FeatureSpec | None, snapshot: bytes | None = None) -> None:
         state = snapshots.restore(snapshot, _State) or _State(run)
@@ -52,7 +55,10 @@ class SourceFaultDetector:
         return snapshots.save(self._state)
 
     def feed(self, batch: Batch) -> list[Event]:
-        """Raises `WireError` for a batch that receivers could not use, and then changes nothing."""
+        """Returns the new events. A batch that receivers could not use raises `WireError`.
+
+        Such a batch changes nothing.
+        """
         state, event_log = self._state, self._state.event_log
         runs = self._checked(batch)
         made_s = batch.made_s + batch.clock_offset_s
@@ -68,7 +74,7 @@ class SourceFaultDetector:
                 if state.since_s.keys() <= event_log.open.keys():
                     self.judged_s = seen_s
         if batch.silent_since_s is not None:
-            for kind in _LEAST_S:
+            for kind in _MIN_LENGTH_S:
                 self._note(kind, False, batch.silent_since_s + batch.clock_offset_s)
         if batch.end:
             event_log.end_all(made_s)
@@ -98,7 +104,7 @@ class SourceFaultDetector:
         state = self._state
         if holds:
             since_s = state.since_s.setdefault(kind, time_s)
-            if time_s - since_s >= _LEAST_S[kind]:
+            if time_s - since_s >= _MIN_LENGTH_S[kind]:
                 state.event_log.begin(kind, since_s)
         elif state.since_s.pop(kind, None) is not None:
             state.event_log.end(kind, time_s)

@@ -1,4 +1,4 @@
-"""The pass that pairs two recordings' slices, from the first frame, under a lock found before."""
+"""The second pass over two recordings. It pairs their slices, from the first pass's lock."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,26 +10,26 @@ from rrvqm.alignment.state import AlignmentState
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Loopback
+from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback
 from rrvqm.offline.slice_store import SliceStore
 from rrvqm.results import Calibration
 from rrvqm.scoring.window import slice_seconds
 from rrvqm.wire.messages import Pins
 
 _T = TypeVar("_T")
-_AHEAD_S = 1.2
-_BEHIND_S = 2.0
-_LOST_S = 0.7
-"""Once the lock has been lost this long, the reference is searched as far ahead as allowed."""
+_KEPT_BEHIND_S = 2.0
+"""The reference's slices are kept this far back, in case the processed video repeats frames."""
+_MAX_LOST_S = 0.7
+"""Once frames have not fitted for this long, the reference is read `MAX_DELAY_S` ahead."""
 
 
 @dataclass(frozen=True, slots=True)
 class PairedSlice(Generic[_T]):
     reference: Callable[[], _T]
-    """Waits for what was kept of the reference's slice."""
+    """Waits for what was kept of the reference's slice, and returns it."""
     processed: SliceFrames
     time_s: float
-    """Of its last frame, in the processed video."""
+    """The timestamp of its last frame, in the processed video."""
     valid: Region | None
     """None if the whole grid counts."""
     calibration: Calibration
@@ -41,45 +41,50 @@ class AlignedPass(Generic[_T]):
         spec: FeatureSpec,
         feeds: Feeds,
         pins: Pins,
-        belief: AlignmentState,
+        start: AlignmentState,
         keep: Callable[[SliceFrames], Future[_T]],
     ) -> None:
-        self.link = Loopback(spec, feeds, pins, belief, self._keep_slice)
-        self._belief, self._keep = belief, keep
+        """`keep` is given each slice of the reference, and returns what to keep of it."""
+        self.link = Loopback(spec, feeds, pins, start, "second pass", self._keep_slice)
+        self._keep = keep
         self._store: SliceStore[_T] = SliceStore()
         self._frame_s, self._slice_s = 1 / float(spec.format.fps), slice_seconds(spec)
-        self._oldest = math.floor(-((belief.delay_s or 0.0) + _BEHIND_S) / self._slice_s)
+        self._oldest = math.floor(-((start.delay_s or 0.0) + _KEPT_BEHIND_S) / self._slice_s)
         self._paired: list[tuple[int, float]] = []
-        """The index and the time of the first slice paired, and of the last."""
+        """The index and the time of the first slice that was paired, and of the last."""
 
     def close(self) -> None:
         self._store.close()
 
-    def slices(self, on_progress: Callable[[], None]) -> Iterator[PairedSlice[_T]]:
-        link, aligner, more = self.link, self.link.aligner, True
+    def slices(
+        self, on_progress: Callable[[], None], on_retraction: Callable[[], None]
+    ) -> Iterator[PairedSlice[_T]]:
+        link, session, more = self.link, self.link.session, True
         while more:
-            more = link.read_processed()
-            shown_s = link.destination.seconds - aligner.media_delay_s
-            link.read_source(shown_s + (MAX_DELAY_S if aligner.lost_s > _LOST_S else _AHEAD_S))
-            for cutting, checked in link.exchange(end=not more):
-                kept, calibration = self._store.get(cutting.index), aligner.calibration(checked)
-                if kept is not None and calibration is not None:
-                    latest = cutting.index, checked.time_s
+            more, position = link.read_processed(), session.position
+            ahead_s = MAX_DELAY_S if position.lost_s > _MAX_LOST_S else READ_AHEAD_S
+            link.read_source(link.destination.seconds - position.offset_s + ahead_s)
+            retracted, slices = link.exchange(end=not more)
+            if retracted:
+                on_retraction()
+            for frames, checked in slices:
+                if (kept := self._store.get(frames.index)) is not None:
+                    latest = frames.index, checked.time_s
                     self._paired = [self._paired[0] if self._paired else latest, latest]
-                    yield PairedSlice(
-                        kept, cutting, checked.time_s, aligner.valid_region, calibration
-                    )
+                    valid, calibration = session.valid_region, session.calibration_of(checked)
+                    yield PairedSlice(kept, frames, checked.time_s, valid, calibration)
             on_progress()
-            if (slot := aligner.slot_at_frontier()) is not None:
+            position = session.position
+            if position.slot is not None:
                 # A picture that is held may yet resume from where it stopped.
-                reach_s = _BEHIND_S if self._belief.pictures.is_moving else MAX_DELAY_S
-                needed_s = slot * self._frame_s - reach_s
+                behind_s = _KEPT_BEHIND_S if position.is_moving else MAX_DELAY_S
+                needed_s = position.slot * self._frame_s - behind_s
                 self._store.drop_before(math.floor(needed_s / self._slice_s))
                 more &= not (link.reference.ended and needed_s > link.source.seconds)
-        link.event_log.end_all(link.destination.seconds)
+        link.end_events()
 
     def overlap(self) -> int:
-        """How many slices the videos have in common, paired or not. For after `slices`."""
+        """How many slices the videos have in common, paired or not. Call it after `slices`."""
         if not self._paired:
             return 0
         (first, first_s), (last, last_s) = self._paired
@@ -92,6 +97,6 @@ class AlignedPass(Generic[_T]):
         after = min(left, whole(self.link.destination.seconds - last_s - self._frame_s))
         return before + round((last_s - first_s) / self._slice_s) + 1 + max(after, 0)
 
-    def _keep_slice(self, cutting: SliceFrames) -> None:
-        if cutting.index >= self._oldest:
-            self._store.put(cutting.index, self._keep(cutting))
+    def _keep_slice(self, frames: SliceFrames) -> None:
+        if frames.index >= self._oldest:
+            self._store.put(frames.index, self._keep(frames))

@@ -1,4 +1,4 @@
-"""Both taps and the aligner, joined in memory in place of sockets and Redis."""
+"""Joins both taps and a receiver's session in memory, in place of sockets and Redis."""
 
 import math
 from collections import deque
@@ -7,13 +7,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from rrvqm.alignment.aligner import Aligner
-from rrvqm.alignment.case import Case, DelayRange
 from rrvqm.alignment.reference import Reference
-from rrvqm.alignment.slice_audit import CheckedSlice
+from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.input import InputFaultDetector
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.extraction.destination_tap import DestinationTap
 from rrvqm.extraction.slicer import SliceFrames
@@ -22,15 +18,22 @@ from rrvqm.extraction.tap import BATCH_S
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.picture import Frame
 from rrvqm.results import Event
+from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
+from rrvqm.scoring.stored import SessionState
 from rrvqm.wire.codec import encode
-from rrvqm.wire.messages import Batch, Follow, InputStats, Pins
-from rrvqm.wire.packing import timed_signatures
+from rrvqm.wire.messages import Batch, Guidance, InputStats, Pins, Slice
 
 RUN = "compare"
 MAX_DELAY_S = 60.0
-_STATS_EVERY = 5
-_HOLD_S = 1.6
-_HOLD_BYTES = 1 << 30
+"""The two recordings may be this far apart either way, which is the live default."""
+READ_AHEAD_S = 1.2
+"""Under a lock, the reference is read this far ahead, to cover the nearby delays that are tried."""
+_REFERENCE_KEPT_S = 4 * MAX_DELAY_S
+"""Enough signatures for a search either way, from anywhere in the first pass."""
+_STATS_EVERY_BATCHES = 5
+"""Once a second, as an agent sends them."""
+_HOLD_S, _HOLD_BYTES = 1.6, 1 << 30
+"""Frames are held for longer than live. Nobody waits for the score, and fewer slices are lost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,81 +46,93 @@ class Feeds:
 
 @dataclass
 class Traffic:
-    """What one end has sent, less the features themselves."""
+    """What one end has sent apart from the features, and how much video it has read."""
 
     bytes: int = 0
     seconds: float = 0.0
 
 
 class Loopback:
-    """Each video's own timestamps stand in for its clock."""
+    """Each video's own timestamps stand in for its clock.
+
+    Batches carry slices without their features. The caller gets the pictures of each slice, and
+    measures them on other threads.
+    """
 
     def __init__(
         self,
         spec: FeatureSpec,
         feeds: Feeds,
         pins: Pins,
-        belief: AlignmentState,
+        start: AlignmentState,
+        name: str,
         on_source_slice: Callable[[SliceFrames], None],
     ) -> None:
-        self.reference = Reference(RUN, spec, 4 * MAX_DELAY_S)
-        self.event_log = EventLog()
-        reach_s = MAX_DELAY_S + abs(belief.delay_s or 0.0) + 1
-        delays = DelayRange(reach_s, reach_s)
-        self.aligner = Aligner(Case(self.reference, delays, pins, belief, self.event_log))
+        """`start` is what is known before the first frame. `name` is for the log."""
+        self.reference = Reference(RUN, spec, _REFERENCE_KEPT_S)
+        reach_s = MAX_DELAY_S + abs(start.delay_s or 0.0) + 1
+        settings = SessionSettings(reach_s, reach_s, shares_cpu=False)
+        state = SessionState(RUN, source_run=RUN, alignment=start)
+        self.session = ReceiverSession(RUN, settings, pins, state, name)
         self.source, self.destination = Traffic(), Traffic()
+        self.events: list[Event] = []
         self.source_events: list[Event] = []
-        self._feeds = feeds
-        self._on_source_slice = on_source_slice
-        self._source_tap, self._source_watch = (
+        self._feeds, self._on_source_slice = feeds, on_source_slice
+        self._source_tap, self._source_faults = (
             SourceTap(spec.format),
             SourceFaultDetector(RUN, spec),
         )
-        self._tap, self._watch = DestinationTap(_HOLD_S, _HOLD_BYTES), InputFaultDetector()
-        self._unchecked: deque[SliceFrames] = deque()
-        self._tap.receive(Follow(RUN, spec))
-        self._guide()
+        self._tap = DestinationTap(_HOLD_S, _HOLD_BYTES)
+        self._unchecked: deque[tuple[Slice, SliceFrames]] = deque()
+        """Each slice that the session has yet to check, with its pictures."""
+        self._advance()
 
     def read_source(self, until_s: float) -> None:
         while self.source.seconds < until_s and not self.reference.ended:
             ended = not _read(self._feeds.reference, self._source_tap, self.source)
-            batch, cuttings = self._source_tap.batch(self.source.seconds)
-            batch = _count(replace(batch, end=ended), cuttings, self.source)
-            self.source_events += self._source_watch.feed(batch)
+            batch, slices = self._source_tap.batch(self.source.seconds)
+            batch = _sent(replace(batch, end=ended), slices, self.source)
+            self.source_events += self._source_faults.feed(batch)
             self.reference.add(batch)
-            for cutting in cuttings:
-                self._on_source_slice(cutting)
+            for frames in slices:
+                self._on_source_slice(frames)
 
     def read_processed(self) -> bool:
-        """Takes one batch's worth of frames. False at the end."""
+        """Reads one batch's worth of frames. Returns False at the end."""
         return _read(self._feeds.processed, self._tap, self.destination)
 
-    def exchange(self, end: bool = False) -> list[tuple[SliceFrames, CheckedSlice]]:
-        """One batch up, and its guidance down. Returns the slices that may now be scored."""
+    def exchange(self, end: bool = False) -> tuple[bool, list[tuple[SliceFrames, CheckedSlice]]]:
+        """Sends one batch to the session, and its guidance back.
+
+        Returns whether a lock was retracted, and the slices that may now be scored.
+        """
         if end:
             self._tap.finish()
-        batch, cuttings = self._tap.batch(self.destination.seconds)
-        stats = self._feeds.stats() if batch.seq % _STATS_EVERY == 0 else None
-        batch = _count(replace(batch, end=end, stats=stats), cuttings, self.destination)
-        runs = timed_signatures(batch)
-        self._watch.observe(batch, runs, self.event_log)
-        self.aligner.feed(batch, runs)
-        self.aligner.step(math.inf)
-        self._guide()
-        self._unchecked += cuttings
-        passed = []
-        while self._unchecked and self.aligner.is_judged(piece := self._unchecked[0].to_slice(b"")):
-            cutting = self._unchecked.popleft()
-            if checked := self.aligner.check(piece):
-                passed.append((cutting, checked))
-        waiting = [self._unchecked[0].frames[0]] if self._unchecked else []
-        self.aligner.forget_before(min([self.aligner.first_needed, *waiting]))
-        return passed
+        batch, slices = self._tap.batch(self.destination.seconds)
+        stats = self._feeds.stats() if batch.seq % _STATS_EVERY_BATCHES == 0 else None
+        batch = _sent(replace(batch, end=end, stats=stats), slices, self.destination)
+        self._unchecked += zip(batch.slices, slices, strict=True)
+        self.session.feed(batch)
+        step = self._advance()
+        pictures = {id(piece): frames for piece, frames in self._unchecked}
+        for _ in range(len(self._unchecked) - self.session.unchecked_slices):
+            self._unchecked.popleft()
+        return step.retracted, [(pictures[id(checked.slice)], checked) for checked in step.slices]
 
-    def _guide(self) -> None:
-        if guidance := self.aligner.guidance():
-            # Here the source is read ahead, so a receiver that leads it need not wait.
-            self._tap.receive(replace(guidance, lead_s=None))
+    def end_events(self) -> None:
+        """Ends the events that are still open where the processed video was left."""
+        self.session.event_log.end_all(self.destination.seconds)
+        self.events += self.session.event_log.take()
+
+    def _advance(self) -> Step:
+        step = self.session.advance({RUN: self.reference}, RUN, math.inf)
+        for message in step.messages:
+            # The source is read ahead, so a receiver that leads it need not hold frames longer.
+            self._tap.receive(
+                replace(message, lead_s=None) if isinstance(message, Guidance) else message
+            )
+        self.events += self.session.score({}).events
+        return step
 
 
 def _read(frames: Iterator[Frame], tap: SourceTap | DestinationTap, traffic: Traffic) -> bool:
@@ -130,7 +145,8 @@ def _read(frames: Iterator[Frame], tap: SourceTap | DestinationTap, traffic: Tra
     return False
 
 
-def _count(batch: Batch, cuttings: list[SliceFrames], traffic: Traffic) -> Batch:
-    batch = replace(batch, slices=tuple(cutting.to_slice(b"") for cutting in cuttings))
+def _sent(batch: Batch, slices: list[SliceFrames], traffic: Traffic) -> Batch:
+    """The batch with its slices, counted as traffic."""
+    batch = replace(batch, slices=tuple(frames.to_slice(b"") for frames in slices))
     traffic.bytes += len(encode(batch))
     return batch

@@ -5,26 +5,24 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 
-from msgspec.structs import replace
-
 from rrvqm.errors import AlignmentError
 from rrvqm.extraction.mapping import CENTRE, FRAME
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.model.codec import SliceCodec
-from rrvqm.model.pooling import SliceValues
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.aligned_pass import PairedSlice
 from rrvqm.offline.loopback import RUN
 from rrvqm.offline.pairing import Pairing
 from rrvqm.offline.unscored import Stretch, add_scored
 from rrvqm.results import Calibration, Score
-from rrvqm.scoring.session import SessionSettings
-from rrvqm.scoring.window import Scored, Window, score_of, slice_seconds
+from rrvqm.scoring.scorer import Scorer
+from rrvqm.scoring.window import DEFAULT_WINDOW_S, ScoredSlice, slice_seconds
+from rrvqm.wire.messages import FrameMapping
 
 
 @dataclass(frozen=True, slots=True)
 class Measurements:
-    slices: list[Scored]
+    slices: list[ScoredSlice]
     """Every slice that counts towards the score of the whole. There is at least one."""
     timeline: list[Score]
     stretches: list[Stretch]
@@ -34,56 +32,92 @@ class Measurements:
 
 @dataclass(frozen=True, slots=True)
 class _Measured:
-    scored: Scored | None
+    scored: ScoredSlice | None
+    """None if no block of the slice lies in the valid region."""
     calibration: Calibration
+    mapping: FrameMapping
     sizes: tuple[int, int]
     stretch: Stretch
 
 
 def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
-    codec, window = SliceCodec(spec), Window()
-    slices: list[Scored] = []
-    timeline: list[Score] = []
-    stretches: list[Stretch] = []
-    frame_s = 1 / float(spec.format.fps)
-    sizes = [0, 0]
-    measured = 0
-
-    def take(result: _Measured) -> None:
-        nonlocal measured
-        measured += 1
-        sizes[:] = (total + size for total, size in zip(sizes, result.sizes, strict=True))
-        if result.scored is not None:
-            slices.append(result.scored)
-            add_scored(stretches, result.stretch, frame_s)
-            if window.add(result.scored, spec, SessionSettings().window_s):
-                timeline.append(score_of(window.slices, spec, RUN, result.calibration))
-
+    """Raises `InputError` or `AlignmentError`."""
+    codec, collector = SliceCodec(spec), _Collector(spec)
     running: deque[Future[_Measured]] = deque()
-    for paired in pairing.slices(lambda cutting: cutting.extract(codec)):
+
+    def retract() -> None:
+        while running:
+            collector.add(running.popleft().result())
+        pairing.withdraw(collector.retract())
+
+    for paired in pairing.slices(lambda frames: frames.extract(codec), retract):
         running.append(pairing.workers.submit(partial(_measure, codec, paired)))
         while running and running[0].done():
-            take(running.popleft().result())
+            collector.add(running.popleft().result())
     for future in running:
-        take(future.result())
-    if not slices:
-        raise AlignmentError("no block of the picture lies inside the valid region")
+        collector.add(future.result())
+    return collector.finish()
 
-    return Measurements(slices, timeline, stretches, [size / measured for size in sizes])
+
+class _Collector:
+    """Keeps the slices that a live session would have scored, and makes the same rolling scores."""
+
+    def __init__(self, spec: FeatureSpec) -> None:
+        self._spec, self._scorer = spec, Scorer(DEFAULT_WINDOW_S)
+        self._slices: list[ScoredSlice] = []
+        self._timeline: list[Score] = []
+        self._stretches: list[Stretch] = []
+        self._in_window: deque[_Measured] = deque()
+        """The last of the slices. A retraction can still withdraw them."""
+        self._bytes, self._count = [0, 0], 0
+
+    def add(self, new: _Measured) -> None:
+        self._bytes = [total + size for total, size in zip(self._bytes, new.sizes, strict=True)]
+        self._count += 1
+        if new.scored is None:
+            return
+        if score := self._scorer.add(new.scored, self._spec, RUN, lambda: new.calibration):
+            self._timeline.append(score)
+        window = self._scorer.window.slices
+        self._slices.append(window[-1])
+        self._in_window.append(new)
+        self._close_stretches(keep=len(window))
+
+    def retract(self) -> list[FrameMapping]:
+        """Drops the slices in the window, as the session does. Returns their mappings."""
+        mappings = [measured.mapping for measured in self._in_window]
+        del self._slices[len(self._slices) - len(mappings) :]
+        self._in_window.clear()
+        self._scorer.restart()
+        return mappings
+
+    def finish(self) -> Measurements:
+        if not self._slices:
+            raise AlignmentError("no block of the picture lies inside the valid region")
+        self._close_stretches(keep=0)
+        mean_bytes = [total / self._count for total in self._bytes]
+        return Measurements(self._slices, self._timeline, self._stretches, mean_bytes)
+
+    def _close_stretches(self, keep: int) -> None:
+        frame_s = 1 / float(self._spec.format.fps)
+        while len(self._in_window) > keep:
+            add_scored(self._stretches, self._in_window.popleft().stretch, frame_s)
 
 
 def _measure(codec: SliceCodec, paired: PairedSlice[bytes]) -> _Measured:
-    index, ours = paired.processed.index, paired.processed.extract(codec)
-    theirs = paired.reference()
-    values: SliceValues | None = codec.compare(
-        codec.decode(index, theirs), codec.decode(index, ours), paired.valid
+    frames, index, time_s = paired.processed, paired.processed.index, paired.time_s
+    ours, theirs = frames.extract(codec), paired.reference()
+    values = codec.compare(codec.decode(index, theirs), codec.decode(index, ours), paired.valid)
+    return _Measured(
+        None if values is None else ScoredSlice(index, time_s, time_s, values),
+        paired.calibration,
+        frames.mapping,
+        (len(theirs), len(ours)),
+        _stretch(frames, codec.spec),
     )
-    scored = values and Scored(index, paired.time_s, paired.time_s, replace(values, damage=b""))
-    stretch = _stretch(paired.processed, codec.spec)
-    return _Measured(scored or None, paired.calibration, (len(theirs), len(ours)), stretch)
 
 
-def _stretch(cutting: SliceFrames, spec: FeatureSpec) -> Stretch:
-    slot, mapping = cutting.index * len(cutting.pictures), cutting.mapping
+def _stretch(frames: SliceFrames, spec: FeatureSpec) -> Stretch:
+    slot, mapping = frames.index * len(frames.pictures), frames.mapping
     processed_s = (slot + (CENTRE - mapping.anchor) / FRAME) * mapping.rate[1] / mapping.rate[0]
     return Stretch(slot / float(spec.format.fps), processed_s, slice_seconds(spec))

@@ -78,11 +78,18 @@ class Pairing:
         """The one under which most slices were paired."""
         return self._calibrations[self._uses.most_common(1)[0][0]]
 
-    def slices(self, keep: Callable[[SliceFrames], _T]) -> Iterator[PairedSlice[_T]]:
-        """In the processed video's order. `keep` runs on a worker for each reference slice."""
-        for paired in self._aligned(keep) if self._calibrate else self._in_order(keep):
-            mapping, found = paired.processed.mapping, paired.calibration
-            key = mapping.anchor, mapping.placement, round(mapping.gain * 10)
+    def slices(
+        self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[], None] = lambda: None
+    ) -> Iterator[PairedSlice[_T]]:
+        """Yields the slices in the processed video's order.
+
+        `keep` runs on a worker for each of the reference's slices. `on_retraction` is called when
+        the lock under which the latest slices were paired proves wrong.
+        """
+        for paired in (
+            self._aligned(keep, on_retraction) if self._calibrate else self._in_order(keep)
+        ):
+            key, found = _calibration_key(paired.processed.mapping), paired.calibration
             self._uses[key] += 1
             if key in self._calibrations and not self._calibrations[key].uncertain:
                 found = _certain(found)
@@ -90,6 +97,10 @@ class Pairing:
             yield paired
         if not self._uses:
             raise self._nothing_paired()
+
+    def withdraw(self, mappings: list[FrameMapping]) -> None:
+        """Stops counting slices towards `calibration`. It takes the mapping of each."""
+        self._uses -= Counter(map(_calibration_key, mappings))
 
     def extents(self) -> tuple[Extent, Extent]:
         """How long the two recordings are, as they were paired. For after `slices`."""
@@ -143,7 +154,9 @@ class Pairing:
                 kept = self.workers.submit(partial(keep, reference))
                 yield PairedSlice(kept.result, processed, timed.time_s, None, calibration)
 
-    def _aligned(self, keep: Callable[[SliceFrames], _T]) -> Iterator[PairedSlice[_T]]:
+    def _aligned(
+        self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[], None]
+    ) -> Iterator[PairedSlice[_T]]:
         def progress(stage: str) -> Callable[[], None]:
             return lambda: self._on_progress(stage, self._read)
 
@@ -156,11 +169,11 @@ class Pairing:
                 spec, self._frames(stack, again=True), self._pins, progress("aligning")
             )
         feeds = self._frames(self._reading, again=False)
-        aligned = AlignedPass(spec, feeds, self._pins, self.survey.belief, keep_soon)
+        aligned = AlignedPass(spec, feeds, self._pins, self.survey.start, keep_soon)
         self._stack.callback(aligned.close)
-        yield from aligned.slices(progress("scoring"))
+        yield from aligned.slices(progress("scoring"), on_retraction)
         link, self.overlap = aligned.link, aligned.overlap()
-        self.events, self.source_events = link.event_log.take(), link.source_events
+        self.events, self.source_events = link.events, link.source_events
         self.traffic = link.source, link.destination
 
     def _nothing_paired(self) -> InputError | AlignmentError:
@@ -173,6 +186,11 @@ class Pairing:
             f"{processed.name} does not match {reference.name} within {MAX_DELAY_S:g} s "
             "either way; if they are aligned already, use --calibration none"
         )
+
+
+def _calibration_key(mapping: FrameMapping) -> tuple[object, ...]:
+    """Slices with the same key count as one calibration, though the gain drifts a little."""
+    return mapping.anchor, mapping.placement, round(mapping.gain * 10)
 
 
 def _certain(calibration: Calibration) -> Calibration:

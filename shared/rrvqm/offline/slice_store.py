@@ -1,4 +1,4 @@
-"""The reference's slices, kept until the processed video gets to them."""
+"""Keeps the reference's slices until the processed video gets to them."""
 
 import pickle
 import tempfile
@@ -10,11 +10,12 @@ from typing import Generic, TypeVar
 from rrvqm.errors import InputError
 
 _T = TypeVar("_T")
-_IN_MEMORY = 32
+_MAX_IN_MEMORY = 32
+"""This covers the few seconds that are needed under a lock."""
 
 
 class SliceStore(Generic[_T]):
-    """A few seconds fit in memory. More, as when looking far ahead for a lost lock, go to disk."""
+    """The overflow goes to disk, as happens when a lost lock is looked for far ahead."""
 
     def __init__(self) -> None:
         self._memory: dict[int, Future[_T]] = {}
@@ -22,7 +23,7 @@ class SliceStore(Generic[_T]):
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def put(self, index: int, value: Future[_T]) -> None:
-        if len(self._memory) < _IN_MEMORY:
+        if len(self._memory) < _MAX_IN_MEMORY:
             self._memory[index] = value
             return
         content = pickle.dumps(value.result())
@@ -36,7 +37,7 @@ class SliceStore(Generic[_T]):
             ) from None
 
     def get(self, index: int) -> Callable[[], _T] | None:
-        """A function that waits for the value."""
+        """A function that waits for the slice and returns it, or None if it is not kept."""
         if index in self._disk:
             value: _T = pickle.loads(self._disk[index].read_bytes())
             return lambda: value

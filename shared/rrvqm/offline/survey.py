@@ -1,44 +1,46 @@
-"""A first look at two recordings, to find the lock that scoring then starts with."""
+"""The first pass over two recordings. It finds the lock with which the second pass starts."""
 
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from rrvqm.alignment.levels import Levels
 from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.prober import Prober
-from rrvqm.alignment.state import AlignmentState, cannot_score, pinned_levels, shift_is_pinned
+from rrvqm.alignment.pins import shift_is_pinned, with_levels
+from rrvqm.alignment.shift_search import ShiftSearch
+from rrvqm.alignment.state import AlignmentState
+from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import AlignmentError
-from rrvqm.extraction.mapping import CENTRE, slot_of
+from rrvqm.extraction.mapping import CENTRE, FRAME, slot_of
 from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Loopback
+from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import FrameMapping, Pins
 
-_LOOK_AHEAD_S = ((1.7, 1.2), (2.1, 8.0))
-"""Until the processed video is this far in, the reference is read only this far ahead of it."""
-_PATIENCE_S = 8.0
-"""How long a lock on moving video is given to become certain."""
-_LAST_ROUNDS = 4
+_READ_AHEAD_STEPS_S = ((1.7, READ_AHEAD_S), (2.1, 8.0))
+"""Until the processed video is this far in, the reference is read only this far ahead of it. Most
+pairs are nearly aligned, and lock before a minute of the reference has to be decoded."""
+_MAX_SURVEY_S = 2 * MAX_DELAY_S
+"""Enough for the longest delay, and as long again for something to move."""
+_MAX_PROVISIONAL_S = 8.0
+"""A lock on moving video has this long to become certain. The second pass can still improve it."""
+_FINAL_BATCHES = 4
+"""After the last frame this many empty batches are sent, so that probes are asked and answered."""
+_UNMATCHED_RESIDUAL_LEVELS = 0.5
+"""With nothing to lock on, the typical residual is taken to be that of moderate compression."""
 
 
 @dataclass(frozen=True, slots=True)
 class Survey:
-    belief: AlignmentState
-    """As it would have been before the first frame, with hindsight."""
+    start: AlignmentState
+    """The state as it would have been before the first frame, with hindsight."""
     destination_bytes: int
 
 
-def survey(
-    spec: FeatureSpec,
-    feeds: Feeds,
-    pins: Pins,
-    on_progress: Callable[[], None],
-) -> Survey:
-    """Reads until the lock is certain. Raises `AlignmentError` if no lock could help."""
+def survey(spec: FeatureSpec, feeds: Feeds, pins: Pins, on_progress: Callable[[], None]) -> Survey:
+    """Reads until the lock is certain. Raises `AlignmentError` if the formats rule out a score."""
     times_s: list[float] = []
 
     def noted(processed: Iterator[Frame]) -> Iterator[Frame]:
@@ -48,56 +50,56 @@ def survey(
             times_s.append(frame.time_s)
             yield frame
 
-    belief = AlignmentState()
     feeds = Feeds(feeds.reference, noted(feeds.processed), feeds.stats)
-    link = Loopback(spec, feeds, pins, belief, lambda _: on_progress())
+    link = Loopback(spec, feeds, pins, AlignmentState(), "first pass", lambda _: on_progress())
     best: AlignmentState | None = None
-    firm_s = None
-    more, rounds_left = True, _LAST_ROUNDS
-    while rounds_left and link.destination.seconds < 2 * MAX_DELAY_S:
+    motion_matched_s = None
+    more, batches_left = True, _FINAL_BATCHES
+    while batches_left and link.destination.seconds < _MAX_SURVEY_S:
         more = more and link.read_processed()
-        rounds_left -= not more
-        now_s, lock = link.destination.seconds, belief.lock
-        ahead_s = next(
-            (ahead for until, ahead in _LOOK_AHEAD_S if now_s < until and more), MAX_DELAY_S + 1
-        )
-        if pins.delay_s is not None or (lock is not None and lock.certain):
-            ahead_s = 1.2 - (belief.delay_s or pins.delay_s or 0.0)
-        link.read_source(now_s + ahead_s)
-        link.exchange(end=not rounds_left)
+        batches_left -= not more
+        now_s = link.destination.seconds
+        link.read_source(now_s + _read_ahead_s(link.session.alignment, pins, now_s, more))
+        link.exchange(end=not batches_left)
         on_progress()
-        if (lock := belief.lock) is None:
+        state = link.session.alignment
+        if (lock := state.lock) is None:
             continue
-        best = deepcopy(belief)
-        firm_s = firm_s or (now_s if lock.firm else None)
-        if lock.certain and (belief.prober.vote.certain or shift_is_pinned(pins)):
+        best = state
+        motion_matched_s = motion_matched_s or (now_s if lock.motion_matched else None)
+        if lock.certain and (state.shift.estimate.certain or shift_is_pinned(pins)):
             break
-        if firm_s is not None and now_s > firm_s + _PATIENCE_S:
+        if motion_matched_s is not None and now_s > motion_matched_s + _MAX_PROVISIONAL_S:
             break
-    primed = _primed(best or _in_order(spec, pins), times_s, float(spec.format.fps))
-    return Survey(primed, link.destination.bytes)
+    start = _rewound(best or _in_order(spec, pins), times_s, float(spec.format.fps))
+    return Survey(start, link.destination.bytes)
+
+
+def _read_ahead_s(state: AlignmentState, pins: Pins, now_s: float, more: bool) -> float:
+    if pins.delay_s is not None or (state.lock is not None and state.lock.certain):
+        return READ_AHEAD_S - (state.delay_s or pins.delay_s or 0.0)
+    steps = (ahead_s for until_s, ahead_s in _READ_AHEAD_STEPS_S if now_s < until_s and more)
+    return next(steps, MAX_DELAY_S + 1)
 
 
 def _in_order(spec: FeatureSpec, pins: Pins) -> AlignmentState:
-    """For video with nothing to lock on. Such a guess scores only frames that match closely."""
-    belief, levels = AlignmentState(), pinned_levels(Levels(), pins)
-    mapping = FrameMapping(
-        0, 0, CENTRE, spec.format.rate, belief.placement(pins), levels.gain, levels.offset
+    """Pairs equal timestamps, for video with nothing to lock on. Only close matches are scored."""
+    mapping = FrameMapping(0, 0, CENTRE, spec.format.rate, AlignmentState().placement(pins))
+    mapping = with_levels(mapping, Levels(), pins)
+    return AlignmentState(
+        lock=Lock(mapping, _UNMATCHED_RESIDUAL_LEVELS, motion_matched=False, certain=False)
     )
-    belief.lock = Lock(mapping, usual=0.5, firm=False, certain=False)
-    return belief
 
 
-def _primed(found: AlignmentState, times_s: list[float], fps: float) -> AlignmentState:
+def _rewound(found: AlignmentState, times_s: list[float], fps: float) -> AlignmentState:
+    """The lock, shift and borders that were found, made to hold from the first frame in common."""
     lock = found.lock
     assert lock is not None
     early = sum(slot_of(time_s, lock.mapping) < 0 for time_s in times_s)
-    lock.mapping = replace(lock.mapping, start=early)
-    found.prober.vote.since = 0
     return AlignmentState(
-        lock=lock,
-        delay_s=(CENTRE - lock.mapping.anchor) / (2 * CENTRE * fps),
-        unsteady=True,
-        prober=Prober(found.prober.vote, found.prober.chroma),
+        lock=replace(lock, mapping=replace(lock.mapping, start=early)),
+        delay_s=(CENTRE - lock.mapping.anchor) / (FRAME * fps),
+        timing_broke=True,
+        shift=ShiftSearch(replace(found.shift.estimate, first_frame=0), found.shift.chroma),
         region=found.region,
     )

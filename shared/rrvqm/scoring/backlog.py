@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from rrvqm.errors import WireError
 from rrvqm.wire.messages import MAX_UNACKED, Batch, Slice
@@ -16,8 +16,8 @@ class Cursor(Struct):
 
     acked: int = 0
     aligned: int = 0
-    """The last batch that the belief has taken in."""
-    audited: tuple[int, int] = (0, 0)
+    """The last batch whose findings and borders are in the alignment state."""
+    checked: tuple[int, int] = field(default=(0, 0), name="audited")
     """The batch, and the place in it, of the next slice to be checked."""
 
 
@@ -25,11 +25,10 @@ class Backlog:
     def __init__(self, cursor: Cursor) -> None:
         self.cursor = cursor
         self.queued: deque[tuple[Batch, list[SignatureArray]]] = deque()
-        """Not yet given to the aligner."""
+        """The batches that have yet to be given to the aligner, each with its signatures."""
         self.open: deque[Batch] = deque()
-        """Given to it, and not yet acknowledged."""
-        self.is_parting = False
-        """The run's last batch has come."""
+        """Those that it has been given, and that are not yet acknowledged."""
+        self.has_last_batch = False
         self._seq = cursor.acked
 
     def add(self, batch: Batch) -> list[SignatureArray]:
@@ -39,33 +38,36 @@ class Backlog:
         if len(self.queued) + len(self.open) >= MAX_UNACKED:
             raise WireError(f"over the limit of {MAX_UNACKED} batches that are not acknowledged")
         runs = timed_signatures(batch)
-        self._seq, self.is_parting = batch.seq, batch.end
+        self._seq, self.has_last_batch = batch.seq, batch.end
         self.queued.append((batch, runs))
         return runs
 
-    def unaudited(self) -> Iterator[tuple[tuple[int, int], Slice]]:
-        """Each slice that is yet to be checked, after its batch and its place in that."""
-        audited = self.cursor.audited
+    def unchecked(self) -> Iterator[tuple[tuple[int, int], Slice]]:
+        """Each slice that is yet to be checked, with its batch's number and its place there."""
+        checked = self.cursor.checked
         for batch in self.open:
-            if batch.seq >= audited[0]:
+            if batch.seq >= checked[0]:
                 for place, piece in enumerate(batch.slices):
-                    if (batch.seq, place) >= audited:
+                    if (batch.seq, place) >= checked:
                         yield (batch.seq, place), piece
 
     def give_up_slices(self) -> None:
         if self.open:
-            self.cursor.audited = self.open[-1].seq + 1, 0
+            self.cursor.checked = self.open[-1].seq + 1, 0
 
     def first_needed(self, otherwise: int) -> int:
         """The earliest frame that a slice waiting here was made from, if before `otherwise`."""
-        for _, piece in self.unaudited():
+        for _, piece in self.unchecked():
             if piece.frames:
                 return min(piece.frames[0], otherwise)
         return otherwise
 
     def acknowledge(self, source_run: str | None, needed: int) -> bool:
-        """Passes batches with no slice to check and no frame from `needed` on. True at the end."""
-        waiting = next((place[0] for place, _ in self.unaudited()), None)
+        """Acknowledges each batch that has no slice to check, and no frame from `needed` on.
+
+        Returns True once it has acknowledged the run's last batch.
+        """
+        waiting = next((place[0] for place, _ in self.unchecked()), None)
         while self.open:
             batch = self.open[0]
             signed = batch.signatures if batch.source_run == source_run else ()

@@ -1,39 +1,47 @@
-"""One receiver as a server sees it: batches in; guidance, scores and events out."""
+"""One receiver's session: batches in; guidance, scores and events out."""
 
 import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
-import numpy as np
-from msgspec import Struct, field
 from msgspec.structs import replace
 
 from rrvqm import snapshots
-from rrvqm.alignment.aligner import Aligner
-from rrvqm.alignment.case import Case, DelayRange
+from rrvqm.alignment.aligner import Aligner, SourcePosition
+from rrvqm.alignment.inputs import DelayRange
+from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.reference import Reference
-from rrvqm.alignment.slice_audit import CheckedSlice
+from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.input import InputFaultDetector
+from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.results import Calibration, Event, Score, State
-from rrvqm.scoring.backlog import Backlog, Cursor
-from rrvqm.scoring.window import Scored, Window, score_of, slices_per_score
+from rrvqm.scoring.backlog import Backlog
+from rrvqm.scoring.scorer import Scorer
+from rrvqm.scoring.stored import SessionState, restore_session
+from rrvqm.scoring.window import DEFAULT_WINDOW_S, ScoredSlice, slices_per_score
 from rrvqm.wire.messages import Batch, Follow, Guidance, Pins
-from rrvqm.wire.payloads import Floats
 
-_SLICES_AT_ONCE = 6
-_BATCHES_AT_ONCE = 24
-_BACKLOG_STRIDE = 5
-"""A backlog is stepped through this many batches at a time, so that catching up is cheap."""
-_LONGEST_WAIT_S = 55.0
+# How a backlog is worked through.
+_MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 6, 24
+"""One `advance` does no more than this, so that a server's other receivers get their turns."""
+_BACKLOG_STRIDE_BATCHES = 5
+"""A backlog is aligned this many batches at a time. A step costs much the same for more frames."""
+
+# How long frames wait for the source's.
+_MAX_WAIT_S = 55.0
 """For a source that is away. It is within an agent's buffer, so the receiver loses nothing."""
-_PARTING_WAIT_S = 4.0
-"""An agent that has said goodbye will not stay for long."""
-_DAMAGE_KEPT = 0.85
+_MAX_WAIT_AT_END_S = 4.0
+"""An agent that has sent its last batch will not stay connected for long."""
+_SOURCE_BATCH_MARGIN_S = 0.3
+"""A source's frame can come this much after its time, since it waits for its batch."""
+_MAX_WAITING_BATCHES = 24
+"""With this many waiting for the source, the aligner is given no more. They would only pile up."""
+_REPORTED_WAIT_BATCHES = 10
+"""With more than this queued behind those, the state is `waiting_for_source`."""
 
 _codec_for = lru_cache(maxsize=256)(SliceCodec)
 
@@ -42,14 +50,25 @@ _codec_for = lru_cache(maxsize=256)(SliceCodec)
 class SessionSettings:
     max_delay_s: float = 60.0
     max_lead_s: float = 1.0
-    window_s: float = 8.0
+    window_s: float = DEFAULT_WINDOW_S
+    shares_cpu: bool = True
+    """Work is put off where possible, and done in small steps. `compare` has no need of that."""
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
     messages: list[Follow | Guidance]
-    needs: list[tuple[str, int]]
-    """The source's slices, by run and index, that `score` should be given."""
+    """For the destination."""
+    source_run: str | None
+    slices: list[CheckedSlice]
+    """The destination's slices that may now be scored against that run."""
+    retracted: bool
+    """An uncertain lock has proved wrong, so the slices in the window before these are dropped."""
+
+    @property
+    def needs(self) -> list[tuple[str, int]]:
+        """The source's slices, by run and index, that `score` should be given."""
+        return [(self.source_run or "", checked.slice.index) for checked in self.slices]
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,43 +77,33 @@ class Outcome:
     events: list[Event]
 
 
-class _Stored(Struct):
-    run: str
-    cursor: Cursor = field(default_factory=Cursor)
-    source_run: str | None = None
-    belief: AlignmentState = field(default_factory=AlignmentState)
-    window: Window = field(default_factory=Window)
-    input: InputFaultDetector = field(default_factory=InputFaultDetector)
-    event_log: EventLog = field(default_factory=EventLog, name="incidents")
-    scored_s: float = 0.0
-
-
 class ReceiverSession:
-    """Call `feed` with each batch, and `advance` and then `score` after some or none.
+    """Call `feed` with each batch. After any number of them, call `advance` and then `score`.
 
-    A batch is acknowledged only when nothing still rests on it, so a session made from a
-    snapshot rebuilds the rest from the batches that the agent sends again.
+    A batch is acknowledged only when nothing depends on it any more. So a session that is made from
+    a snapshot rebuilds the rest from the batches that the agent sends again.
     """
 
     def __init__(
-        self, run: str, settings: SessionSettings, pins: Pins, snapshot: bytes | None = None
+        self,
+        run: str,
+        settings: SessionSettings,
+        pins: Pins,
+        snapshot: bytes | SessionState | None = None,
+        name: str = "receiver",
     ) -> None:
-        stored = snapshots.restore(snapshot, _Stored) or _Stored(run)
-        if stored.run != run:
-            stored.event_log.end_all(stored.input.made_s or 0.0)
-            belief = AlignmentState(delay_s=stored.belief.delay_s)
-            stored = _Stored(
-                run, belief=belief, event_log=stored.event_log, scored_s=stored.scored_s
-            )
+        """`name` begins each line that alignment logs."""
+        stored = snapshot if isinstance(snapshot, SessionState) else restore_session(run, snapshot)
         self.pins = pins
         self.finished = False
-        self._stored, self._settings = stored, settings
+        """The batch that ends the run has been acknowledged."""
+        self._stored, self._settings, self._name = stored, settings, name
         self._aligner: Aligner | None = None
         self._backlog = Backlog(stored.cursor)
+        self._scorer = Scorer(settings.window_s, stored.window, stored.latest_score_s)
         self._checked: list[CheckedSlice] = []
-        self._more_to_audit = False
+        self._more_to_check = False
         self._told_run: str | None = None
-        self._damage: Floats | None = None
 
     @property
     def acked(self) -> int:
@@ -105,35 +114,41 @@ class ReceiverSession:
         return self._stored.source_run
 
     @property
+    def alignment(self) -> AlignmentState:
+        return self._aligner.state if self._aligner else self._stored.alignment
+
+    @property
     def waiting(self) -> bool:
+        """True if some frames are waiting for the source's."""
         return self._aligner is not None and self._aligner.waiting
 
     @property
     def busy(self) -> bool:
-        """Whether another `advance` has work to do without any new input."""
-        return self._more_to_audit or (bool(self._backlog.queued) and not self._is_blocked())
+        """True if another `advance` has work to do without any new input."""
+        return self._more_to_check or (bool(self._backlog.queued) and not self._is_blocked())
 
     @property
     def may_predate_source(self) -> bool:
-        """Whether a mismatch may only mean that the source has not been watched for long enough."""
+        """True if a mismatch may only mean that the source has not been watched for long enough."""
         return self._aligner is not None and self._aligner.may_predate_source
 
     @property
     def state(self) -> State:
-        if "signal_lost" in self._stored.event_log.open:
+        if "signal_lost" in self.event_log.open:
             return "no_signal"
-        if self._aligner is None or (self._aligner.waiting and len(self._backlog.queued) > 10):
+        is_held_up = self.waiting and len(self._backlog.queued) > _REPORTED_WAIT_BATCHES
+        if self._aligner is None or is_held_up:
             return "waiting_for_source"
-        return self._aligner.state
+        return self._aligner.receiver_state
 
     @property
     def calibration(self) -> Calibration | None:
-        return self._aligner.calibration() if self._aligner else None
+        return self._aligner.calibration if self._aligner else None
 
     @property
     def delay_s(self) -> float | None:
-        """As last measured, even if the lock has been lost since."""
-        return self._stored.belief.delay_s
+        """The delay as last measured, even if the lock has been lost since."""
+        return self.alignment.delay_s
 
     @property
     def event_log(self) -> EventLog:
@@ -142,146 +157,176 @@ class ReceiverSession:
     @property
     def judged_s(self) -> float | None:
         """Up to this time, it is known whether the picture was frozen, black or the wrong one."""
-        belief = self._stored.belief
-        if self._aligner is None:
+        if self._aligner is None or (decided_s := self._aligner.decided_s) is None:
             return None
-        signature = self._aligner.case.received.track.at(belief.frontier - 1)
-        if signature is None:
-            return None
-        hold = belief.pictures.hold
         # A freeze whose picture has begun to move will end where the motion began.
-        return hold.moving_since_s if hold and hold.moving else float(signature["seen_s"])
+        resuming_s = self.alignment.picture_faults.resuming_since_s
+        return decided_s if resuming_s is None else resuming_s
 
     @property
     def damage(self) -> bytes:
-        """The heat map of the last second or two; see `SliceValues.damage`."""
-        return b"" if self._damage is None else np.rint(self._damage).astype(np.uint8).tobytes()
+        return self._scorer.damage
+
+    @property
+    def position(self) -> SourcePosition:
+        return self._following.position
+
+    @property
+    def valid_region(self) -> Region:
+        return self._following.valid_region
+
+    def calibration_of(self, checked: CheckedSlice) -> Calibration:
+        """The calibration of one of the last step's slices."""
+        return self._following.calibration_of(checked)
+
+    @property
+    def unchecked_slices(self) -> int:
+        """How many of the latest slices have been neither passed for scoring nor rejected."""
+        return sum(1 for _ in self._backlog.unchecked())
 
     def snapshot(self) -> bytes:
-        return snapshots.save(self._stored)
+        scorer = self._scorer
+        return snapshots.save(
+            replace(
+                self._stored,
+                alignment=self.alignment,
+                window=scorer.window,
+                latest_score_s=scorer.latest_s,
+            )
+        )
 
     def feed(self, batch: Batch) -> None:
         """Raises `WireError` for a batch that is bad, out of order or one too many."""
         runs = self._backlog.add(batch)
         if batch.seq > self._stored.input.seq:
-            self._stored.input.observe(batch, runs, self._stored.event_log)
+            self._stored.input.observe(batch, runs, self.event_log)
 
     def advance(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> Step:
-        """Raises `WireError` for a bad batch."""
+        """Aligns the batches that were fed. Raises `WireError` for a bad one.
+
+        `runs` are the source's runs that are at hand, and `latest` names the newest. With an
+        infinite `now_s`, no frame waits for the source.
+        """
         self._choose_run(runs, latest)
         self._checked = []
-        if self._aligner is not None:
-            self._aligner.case.pins = self.pins
-            if self._aligner.waiting:
-                self._step(self._aligner, latest, now_s)
-                self._more_to_audit = True
-            if self._more_to_audit:
-                self._audit(self._aligner)
-        for _ in range(_BATCHES_AT_ONCE):
+        if (aligner := self._aligner) is not None:
+            if aligner.waiting:
+                self._align(aligner, latest, now_s)
+            elif self._more_to_check:
+                self._check_slices(aligner)
+        for _ in range(_MAX_BATCHES_AT_ONCE):
             if not self._backlog.queued or self._checked or self._is_blocked():
                 break
             self._take_batch(runs, latest, now_s)
-        return Step(
-            self._messages(), [(self.source_run or "", v.slice.index) for v in self._checked]
-        )
+        if retracted := self._aligner is not None and self._aligner.take_retraction():
+            self._scorer.restart()
+        return Step(self._messages(), self.source_run, self._checked, retracted)
 
     def score(self, features: Mapping[tuple[str, int], SliceFeatures]) -> Outcome:
-        """Raises `WireError` for a bad slice."""
-        checked_slices, self._checked = self._checked, []
-        if self._stored.belief.retracted:
-            self._stored.window, self._stored.belief.retracted = Window(), False
-        scores = [score for checked in checked_slices if (score := self._score(checked, features))]
+        """Scores the step's slices, and acknowledges what it can. Raises `WireError` for a bad one.
+
+        A slice whose source is missing from `features` is left out, and lowers coverage.
+        """
+        slices, self._checked = self._checked, []
+        scores = [score for checked in slices if (score := self._score(checked, features))]
         self._acknowledge()
-        return Outcome(scores, self._stored.event_log.take())
+        return Outcome(scores, self.event_log.take())
+
+    @property
+    def _following(self) -> Aligner:
+        assert self._aligner is not None, "the session follows no source"
+        return self._aligner
 
     def _choose_run(self, runs: Mapping[str, Reference], latest: str | None) -> None:
-        """Stays with a source that has been replaced for as long as the receiver shows it."""
+        """Stays with a source run that has been replaced for as long as the receiver shows it."""
         run, aligner = self.source_run, self._aligner
         if run is not None and run in runs:
             if aligner is None:
-                self._begin(runs[run], self._stored.belief)
+                self._follow(runs[run], self.alignment, "it goes on from what was known before")
                 return
-            aligner.case.reference = runs[run]
-            slot = aligner.slot_at_frontier()
-            used_up = self._stored.belief.lock is None or (slot or 0) >= runs[run].track.end - 1
-            if latest == run or not used_up or self._more_to_audit:
+            aligner.use(runs[run], self.pins)
+            if latest == run or self._more_to_check:
+                return
+            position, last = aligner.position, runs[run].track.end - 1
+            if self.alignment.lock is not None and (position.slot or 0) < last:
                 return
         if latest is not None:
-            self._switch(runs[latest])
+            self._switch_run(runs[latest])
         elif run is not None and run not in runs:
-            self._aligner = None
+            self._stored.alignment, self._aligner = self.alignment, None
 
-    def _switch(self, reference: Reference) -> None:
-        stored, old, judged_s = self._stored, self._stored.belief, self.judged_s
-        old.pictures.interrupt(stored.event_log)
-        stored.event_log.end("content_mismatch", judged_s or stored.input.made_s or 0.0)
-        stored.window = Window()
+    def _switch_run(self, reference: Reference) -> None:
+        old, aligner = self.alignment, self._aligner
+        end_s = self.judged_s or self._stored.input.made_s or 0.0
+        old.picture_faults.interrupt(self.event_log)
+        self.event_log.end("content_mismatch", end_s)
+        self._scorer.restart()
         self._backlog.give_up_slices()
-        belief = AlignmentState(delay_s=old.delay_s, delay_is_firm=old.delay_is_firm)
-        if (
-            self._aligner is not None
-            and self._aligner.case.reference.spec.format == reference.spec.format
-        ):
-            belief.prober.vote, belief.region = old.prober.vote, old.region
-        self._begin(reference, belief)
+        same_format = aligner is not None and aligner.reference.spec.format == reference.spec.format
+        reason = f"it follows run {reference.run} of the source"
+        self._follow(reference, old.for_new_source_run(same_format), reason)
 
-    def _begin(self, reference: Reference, belief: AlignmentState) -> None:
-        stored, settings = self._stored, self._settings
-        stored.source_run, stored.belief = reference.run, belief
-        delays = DelayRange(settings.max_delay_s, settings.max_lead_s)
-        self._aligner = Aligner(Case(reference, delays, self.pins, belief, stored.event_log))
+    def _follow(self, reference: Reference, state: AlignmentState, reason: str) -> None:
+        self._stored.source_run = reference.run
+        machine = AlignmentMachine(state, self.event_log, self._name, reason)
+        delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
+        self._aligner = Aligner(machine, reference, delays, self.pins)
 
     def _is_blocked(self) -> bool:
-        """While the source is behind, more frames would only pile up."""
-        return self.waiting and len(self._backlog.open) >= 24
+        return self.waiting and len(self._backlog.open) >= _MAX_WAITING_BATCHES
 
     def _take_batch(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> None:
         batch, signatures = self._backlog.queued.popleft()
         if latest is not None and self.source_run != batch.source_run == latest:
-            self._switch(runs[latest])
-        aligner, stored = self._aligner, self._stored
+            self._switch_run(runs[latest])
+        aligner, cursor = self._aligner, self._stored.cursor
         if aligner is None or batch.source_run != self.source_run:
+            # It was measured against another run, so all that can matter is whether it is the last.
             self._backlog.open.append(replace(batch, signatures=(), slices=()))
             if aligner is None or not batch.end:
                 return
             batch, signatures = replace(self._backlog.open[-1], findings=(), borders=None), []
         else:
             self._backlog.open.append(batch)
-        aligner.feed(batch, signatures, replayed=batch.seq <= stored.cursor.aligned)
-        stored.cursor.aligned = max(stored.cursor.aligned, batch.seq)
-        # Most of a step's cost does not depend on how many frames it judges.
-        if self._backlog.queued and batch.seq % _BACKLOG_STRIDE and batch.silent_since_s is None:
-            return
-        if self._awaits_score() or not aligner.can_rest():
-            self._step(aligner, latest, now_s)
-            self._audit(aligner)
+        aligner.feed(batch, signatures, replayed=batch.seq <= cursor.aligned)
+        cursor.aligned = max(cursor.aligned, batch.seq)
+        if not (self._settings.shares_cpu and self._can_put_off(batch, aligner)):
+            self._align(aligner, latest, now_s)
 
-    def _awaits_score(self) -> bool:
-        """Whether a slice that is yet to be checked may make a score due."""
-        assert self._aligner is not None
-        stored, spec = self._stored, self._aligner.case.reference.spec
-        if stored.window.scored_s is None:
+    def _can_put_off(self, batch: Batch, aligner: Aligner) -> bool:
+        """True if aligning can wait for a later batch without delaying a score."""
+        is_mid_stride = self._backlog.queued and batch.seq % _BACKLOG_STRIDE_BATCHES
+        if is_mid_stride and batch.silent_since_s is None:
             return True
-        every = slices_per_score(spec)
-        return any((piece.index + 1) % every == 0 for _, piece in self._backlog.unaudited())
+        every = slices_per_score(aligner.reference.spec)
+        score_may_be_due = self._scorer.window.scored_s is None or any(
+            (piece.index + 1) % every == 0 for _, piece in self._backlog.unchecked()
+        )
+        return not score_may_be_due and aligner.skip_step()
 
-    def _step(self, aligner: Aligner, latest: str | None, now_s: float) -> None:
-        reference = aligner.case.reference
-        patience_s = _PARTING_WAIT_S if self._backlog.is_parting else _LONGEST_WAIT_S
-        heard_s = max(reference.heard_s - self._settings.max_lead_s - 0.3, now_s - patience_s)
-        aligner.step(math.inf if reference.ended or reference.run != latest else heard_s)
+    def _align(self, aligner: Aligner, latest: str | None, now_s: float) -> None:
+        reference = aligner.reference
+        if reference.ended or reference.run != latest:
+            aligner.step(math.inf)
+        else:
+            max_wait_s = _MAX_WAIT_AT_END_S if self._backlog.has_last_batch else _MAX_WAIT_S
+            known_s = (
+                reference.complete_until_s - self._settings.max_lead_s - _SOURCE_BATCH_MARGIN_S
+            )
+            aligner.step(max(known_s, now_s - max_wait_s))
+        self._check_slices(aligner)
 
-    def _audit(self, aligner: Aligner) -> None:
-        stored, self._more_to_audit = self._stored, False
-        for (seq, place), piece in self._backlog.unaudited():
-            if not aligner.is_judged(piece):
+    def _check_slices(self, aligner: Aligner) -> None:
+        self._more_to_check = False
+        for (seq, place), piece in self._backlog.unchecked():
+            if not aligner.is_decided(piece):
                 return
-            if len(self._checked) >= _SLICES_AT_ONCE:
-                self._more_to_audit = True
+            if self._settings.shares_cpu and len(self._checked) >= _MAX_SLICES_AT_ONCE:
+                self._more_to_check = True
                 return
             if checked := aligner.check(piece):
                 self._checked.append(checked)
-            stored.cursor.audited = seq, place + 1
+            self._stored.cursor.checked = seq, place + 1
 
     def _messages(self) -> list[Follow | Guidance]:
         if (aligner := self._aligner) is None:
@@ -289,7 +334,7 @@ class ReceiverSession:
         messages: list[Follow | Guidance] = []
         if self._told_run != self.source_run:
             self._told_run = self.source_run
-            messages.append(Follow(aligner.case.reference.run, aligner.case.reference.spec))
+            messages.append(Follow(aligner.reference.run, aligner.reference.spec))
         if not self._backlog.queued and (guidance := aligner.guidance()):
             messages.append(guidance)
         return messages
@@ -297,35 +342,22 @@ class ReceiverSession:
     def _score(
         self, checked: CheckedSlice, features: Mapping[tuple[str, int], SliceFeatures]
     ) -> Score | None:
-        stored, aligner, index = self._stored, self._aligner, checked.slice.index
-        assert aligner is not None
-        run, spec = aligner.case.reference.run, aligner.case.reference.spec
-        if (reference := features.get((run, index))) is None:
+        reference, index = self._following.reference, checked.slice.index
+        if (original := features.get((reference.run, index))) is None:
             return None
-        codec = _codec_for(spec)
-        values = codec.compare(
-            reference, codec.decode(index, checked.slice.data), aligner.valid_region
-        )
+        codec = _codec_for(reference.spec)
+        values = codec.compare(original, codec.decode(index, checked.slice.data), self.valid_region)
         if values is None:
             return None
-        damage = np.frombuffer(values.damage, np.uint8).astype(np.float32)
-        self._damage = (
-            damage if self._damage is None else damage + _DAMAGE_KEPT * (self._damage - damage)
-        )
-        scored = Scored(index, checked.time_s, checked.seen_s, replace(values, damage=b""))
-        if not stored.window.add(scored, spec, self._settings.window_s):
-            return None
-        if (calibration := aligner.calibration(checked)) is None:
-            return None
-        score = score_of(stored.window.slices, spec, run, calibration)
-        stored.scored_s = max(score.time, stored.scored_s + 0.002)
-        return replace(score, time=stored.scored_s)
+        scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
+        calibration = partial(self.calibration_of, checked)
+        return self._scorer.add(scored, reference.spec, reference.run, calibration)
 
     def _acknowledge(self) -> None:
-        stored, needed = self._stored, sys.maxsize
+        needed = sys.maxsize
         if self._aligner is not None:
             needed = self._backlog.first_needed(self._aligner.first_needed)
             self._aligner.forget_before(needed)
         if self._backlog.acknowledge(self.source_run, needed):
-            stored.event_log.end_all(stored.input.made_s or 0.0)
+            self.event_log.end_all(self._stored.input.made_s or 0.0)
             self.finished = True

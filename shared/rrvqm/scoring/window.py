@@ -9,45 +9,59 @@ from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Calibration, Score
 
-LEAST_WINDOW_S = 2.0
+DEFAULT_WINDOW_S = 8.0
+"""The model was developed on clips of about this length."""
+MIN_WINDOW_S = 2.0
+"""No score rests on less video than this. It trades a steady first score against an early one."""
+_MAX_AGE_WINDOWS = 2
+"""A slice that arrived this many windows ago is dropped, even if the timestamps stood still."""
+_MIN_INTERVALS, _OVERDUE_INTERVALS = 0.45, 1.1
+"""In units of the time between scores. A score falls on a whole second of the source unless the
+last was sooner than the first figure. After the second figure it is given between whole seconds."""
 
 
-class Scored(Struct, frozen=True, array_like=True):
+class ScoredSlice(Struct, frozen=True, array_like=True):
     index: int
     time_s: float
     """The receiver's timestamp at the slice's last frame."""
     seen_s: float
+    """When that frame arrived."""
     values: SliceValues
 
 
 class Window(Struct):
-    """It runs on the receiver's time, since a stall shows some of the source's slices twice."""
+    """It runs on the receiver's time, since after a stall some source slices are shown twice."""
 
-    slices: list[Scored] = []
+    slices: list[ScoredSlice] = []
     scored_s: float | None = None
     """The timestamp of the last score."""
 
-    def add(self, new: Scored, spec: FeatureSpec, window_s: float) -> bool:
-        """Whether a score is now due: at whole seconds of the source, so that receivers agree."""
+    def add(self, new: ScoredSlice, spec: FeatureSpec, window_s: float) -> bool:
+        """Returns True if a score is now due.
+
+        Scores fall on whole seconds of the source, so that all receivers score the same frames.
+        """
         slice_s = slice_seconds(spec)
         reach_s = (round(window_s / slice_s) - 0.5) * slice_s
-        self.slices = [
-            *(
-                old
-                for old in self.slices
-                if 0 <= new.time_s - old.time_s < reach_s and new.seen_s - old.seen_s < 2 * window_s
-            ),
-            new,
-        ]
-        if len(self.slices) < round(min(LEAST_WINDOW_S, window_s) / slice_s + 0.49):
+        kept = (
+            old
+            for old in self.slices
+            if 0 <= new.time_s - old.time_s < reach_s
+            and new.seen_s - old.seen_s < _MAX_AGE_WINDOWS * window_s
+        )
+        self.slices = [*kept, new]
+        # This rounds up, but not for the error of a division that should come out whole.
+        if len(self.slices) < round(min(MIN_WINDOW_S, window_s) / slice_s + 0.49):
             return False
         every = slices_per_score(spec)
         to_go = -(new.index + 1) % every
+        on_second, far_from_next = to_go == 0, to_go > every // 2
         if self.scored_s is None:
-            due = to_go == 0 or to_go > every // 2
+            due = on_second or far_from_next
         else:
             waited = (new.time_s - self.scored_s) / (every * slice_s)
-            due = waited > 0.45 if to_go == 0 else waited > 1.1 and to_go > every // 2
+            is_overdue = waited > _OVERDUE_INTERVALS and far_from_next
+            due = waited > _MIN_INTERVALS if on_second else is_overdue
         if due:
             self.scored_s = new.time_s
         return due
@@ -62,13 +76,13 @@ def slices_per_score(spec: FeatureSpec) -> int:
 
 
 def score_of(
-    slices: Sequence[Scored],
+    slices: Sequence[ScoredSlice],
     spec: FeatureSpec,
     source_run: str,
     calibration: Calibration,
     expected: int = 0,
 ) -> Score:
-    """Coverage is of the time that the slices span, or of `expected` slices if that is more."""
+    """Pools slices into a score. Coverage is of the time they span, or of `expected` slices."""
     quality = pool([piece.values for piece in slices])
     slice_s, length = slice_seconds(spec), slice_frames(spec.format.fps)
     spanned = round((slices[-1].time_s - slices[0].time_s) / slice_s) + 1

@@ -1,0 +1,38 @@
+"""What a receiver's session stores, so that another server can carry on from it."""
+
+from msgspec import Struct, field
+
+from rrvqm import snapshots
+from rrvqm.alignment.state import AlignmentState
+from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.input import InputFaultDetector
+from rrvqm.scoring.backlog import Cursor
+from rrvqm.scoring.window import Window
+
+
+class SessionState(Struct):
+    """A field's `name` is its stored key, and must never change."""
+
+    run: str
+    """The run of the receiver's agent."""
+    cursor: Cursor = field(default_factory=Cursor)
+    source_run: str | None = None
+    alignment: AlignmentState = field(default_factory=AlignmentState, name="belief")
+    window: Window = field(default_factory=Window)
+    input: InputFaultDetector = field(default_factory=InputFaultDetector)
+    event_log: EventLog = field(default_factory=EventLog, name="incidents")
+    latest_score_s: float = field(default=0.0, name="scored_s")
+
+
+def restore_session(run: str, snapshot: bytes | None) -> SessionState:
+    """The state to go on from. Of an agent's earlier run, the delay is kept and the events end."""
+    stored = snapshots.restore(snapshot, SessionState) or SessionState(run)
+    if stored.run == run:
+        return stored
+    stored.event_log.end_all(stored.input.made_s or 0.0)
+    return SessionState(
+        run,
+        alignment=AlignmentState(delay_s=stored.alignment.delay_s),
+        event_log=stored.event_log,
+        latest_score_s=stored.latest_score_s,
+    )
