@@ -1,4 +1,26 @@
-"""The mapping from a receiver's timestamps to the source's frame numbers."""
+"""The mapping from a receiver's timestamps to the source's frame numbers.
+
+A **slot** is one frame period on the source's clock, numbered like the source frame that fills it.
+To say that a received frame falls in slot 51 is to say that it shows source frame 51.
+
+An **anchor** is the position on the source's clock of the receiver's timestamp 0, counted in 24ths
+of a source frame. It is the one number that temporal alignment has to find:
+
+    slot = floor(time_s * source_fps + anchor / 24)
+
+For example, a source runs at 25 fps, and a receiver's first frame shows source frame 50. The middle
+of that slot is 50.5 frames, so the anchor is 50.5 * 24 = 1212. The next frame has the timestamp
+0.04 s, and falls at 51.5, in slot 51. If the path later skips a frame, the anchor rises by 24.
+
+When the two frame rates are equal, only whole frames of the anchor matter. When they differ, the
+fraction says where the rate converter repeats or drops a frame. If that receiver runs at 30 fps,
+its first six frames fall in these slots:
+
+    anchor 1212 (50 + 12/24):  50 51 52 53 53 54
+    anchor 1208 (50 +  8/24):  50 51 52 52 53 54
+
+An anchor is not a delay: it also depends on when each end began to count its timestamps.
+"""
 
 import math
 
@@ -8,34 +30,44 @@ from numpy.typing import NDArray
 from rrvqm.wire.messages import FrameMapping
 
 FRAME = 24
-"""An anchor counts in these parts of a frame, to hold the phase between unlike frame rates."""
+"""One source frame, in the units of an anchor. The wire protocol fixes this number."""
 CENTRE = FRAME // 2
-"""The anchor that pairs equal timestamps."""
+"""Half a frame: the anchor that pairs equal timestamps, with room for jitter either way."""
 ROUNDING = 1e-3
-"""Of a frame. Timestamps travel in microseconds, and must not fall short of a boundary."""
+"""A fraction of a frame that is added before rounding down. Timestamps travel as whole
+microseconds, so one that lies on the boundary of a slot could otherwise fall just short of it."""
+_PHASE_STEP = 2
+"""The finest step in which anchors are searched: a twelfth of a frame."""
 
 Times = NDArray[np.float64]
 Numbers = NDArray[np.int64]
 
 
 def slot_of(time_s: float, mapping: FrameMapping) -> int:
-    """The source frame that is shown at a timestamp."""
+    """The number of the source frame that a frame with this timestamp shows."""
     return math.floor(
         time_s * (mapping.rate[0] / mapping.rate[1]) + mapping.anchor / FRAME + ROUNDING
     )
 
 
 def slots_of(times_s: Times, fps: float, anchors: Numbers | int) -> Numbers:
-    """The same for many frames, each with its own anchor or all with one."""
+    """`slot_of` for many timestamps, with one anchor for each or one for all.
+
+    `fps` is the source's frame rate.
+    """
     return np.floor(times_s * fps + anchors / FRAME + ROUNDING).astype(np.int64)
 
 
 def anchor_for(time_s: float, fps: float, slot: int) -> int:
-    """The anchor that puts a timestamp in the middle of a source frame."""
-    return 2 * round((slot + 0.5 - time_s * fps) * FRAME / 2)
+    """The anchor that puts a timestamp in the middle of `slot`. `fps` is the source's rate."""
+    return _PHASE_STEP * round((slot + 0.5 - time_s * fps) * FRAME / _PHASE_STEP)
 
 
 def anchor_step(times_s: Times, fps: float) -> int:
-    """The least change of anchor that matters: a whole frame, unless the two clocks beat."""
-    beats = (times_s - times_s[0]) * fps
-    return FRAME if np.abs(beats - np.rint(beats)).max() < ROUNDING else 2
+    """The spacing of the anchors that are worth trying for frames with these timestamps.
+
+    If the frames are whole source frames apart, they all change slot together, and the spacing is a
+    whole frame. Otherwise the frame rates differ, and the phase has to be searched too.
+    """
+    frames = (times_s - times_s[0]) * fps
+    return FRAME if np.abs(frames - np.rint(frames)).max() < ROUNDING else _PHASE_STEP

@@ -1,7 +1,8 @@
-"""Probes: a few sharp points of a source frame, by which a receiver's shift is found.
+"""Probes: a few sharp or moving points of a source frame, from which a shift is found.
 
-Thumbnails cannot tell one pixel from the next, and enough of the receiver's pixels to search in
-would not fit its uplink. So the source's points travel down, and the destination looks for them.
+A signature's thumbnail is too coarse to show a shift of one pixel, and a receiver's uplink is too
+thin to send the server enough pixels to search in. So the server sends the source's points down to
+the destination, which looks for them in its own frames (see `shift_search`).
 """
 
 import math
@@ -17,23 +18,34 @@ from rrvqm.picture import Picture, Plane, flatten
 from rrvqm.wire.payloads import POINTS, Bytes, Points
 
 PATCH = 4
-"""A point is the mean of a square this wide; of every other row of it, if interlaced."""
-_DOWN, _ACROSS = 8, 16
-"""The sharpest point of each cell of this grid is taken, and then those that changed most."""
-_TRIES = 16
+"""A point's value is the mean luma of a square this many pixels wide. In interlaced video only
+every other row counts, so that the point lies in one field."""
+_GRID_ROWS, _GRID_COLUMNS = 8, 16
+"""One point is taken from each cell of this grid, so that the points cover the whole picture."""
+_CANDIDATES_PER_CELL = 16
+"""How many random places are tried in each cell. More find sharper edges, and cost more time."""
 _LATTICE = 256
+"""A point's row and column are each sent as one byte, which spans the sampled region."""
 _PERIOD_S = 0.36
+"""The least time between probes. More of them would find a shift sooner, at 624 bytes each."""
+_CHROMA_ROWS, _CHROMA_COLUMNS = 4, 6
+"""The grid of a probe's `CHROMA_POINTS` colour samples. The wire protocol fixes it."""
+_CHROMA_SIDE_PIXELS = 16
+"""A colour sample is the mean of a square this wide, so that a small shift hardly changes it."""
 
 Indexes = NDArray[np.int64]
 
 
 def probe_period(fps: Fraction) -> int:
-    """Frames between probes. It is odd, so that a receiver at half the rate shows some of them."""
+    """The number of frames from one probe to the next.
+
+    It is odd, so that a receiver that shows only every other frame still shows some probed ones.
+    """
     return math.ceil(_PERIOD_S * fps) | 1
 
 
 def pixels_of(places: Bytes, video: VideoFormat) -> tuple[Indexes, Indexes]:
-    """The top row and left column of each patch."""
+    """The top row and left column, in pixels, of the patch at each of `Points.places`."""
     region = sampled_region(video.width, video.height)
     rows, columns = places.astype(np.int64)
     return (
@@ -43,10 +55,16 @@ def pixels_of(places: Bytes, video: VideoFormat) -> tuple[Indexes, Indexes]:
 
 
 def pick_points(picture: Picture, previous: Picture, video: VideoFormat, seed: int) -> Points:
-    """Points on edges pin down the shift; points that move tell it from a delay."""
-    cells = np.indices((_DOWN, _ACROSS)).reshape(2, -1, 1)
-    pitch = np.array([_LATTICE // _DOWN, _LATTICE // _ACROSS]).reshape(2, 1, 1)
-    jitter = np.random.default_rng(seed).integers(pitch, size=(2, _DOWN * _ACROSS, _TRIES))
+    """Choose the points of a probe. `previous` is the frame before `picture`.
+
+    The sharpest candidate of each cell is taken, because edges fix the shift. The rest are those
+    that changed most since `previous`, because they tell a shift from a delay.
+    """
+    cells = np.indices((_GRID_ROWS, _GRID_COLUMNS)).reshape(2, -1, 1)
+    pitch = np.array([_LATTICE // _GRID_ROWS, _LATTICE // _GRID_COLUMNS]).reshape(2, 1, 1)
+    jitter = np.random.default_rng(seed).integers(
+        pitch, size=(2, _GRID_ROWS * _GRID_COLUMNS, _CANDIDATES_PER_CELL)
+    )
     places = (cells * pitch + jitter).astype(np.uint8).reshape(2, -1)
     rows, columns = pixels_of(places, video)
 
@@ -55,10 +73,11 @@ def pick_points(picture: Picture, previous: Picture, video: VideoFormat, seed: i
 
     here = luma(picture)
     across, down = np.abs(luma(picture, 0, 1) - here), np.abs(luma(picture, 2, 0) - here)
-    # Cells take turns, or a scene of mostly level edges would say little about columns.
-    upright = np.repeat(cells.sum(axis=0).ravel() % 2 == 0, _TRIES)
-    sharpness = np.where(upright, across, down).reshape(-1, _TRIES)
-    sharpest = np.arange(0, here.size, _TRIES) + sharpness.argmax(axis=1)
+    # Alternate cells look for vertical and for horizontal edges. Otherwise a scene whose strongest
+    # edges are all horizontal would say little about the horizontal shift.
+    wants_vertical_edge = np.repeat(cells.sum(axis=0).ravel() % 2 == 0, _CANDIDATES_PER_CELL)
+    sharpness = np.where(wants_vertical_edge, across, down).reshape(-1, _CANDIDATES_PER_CELL)
+    sharpest = np.arange(0, here.size, _CANDIDATES_PER_CELL) + sharpness.argmax(axis=1)
     change = np.abs(luma(previous) - here)
     change[sharpest] = -1
     moving = np.argpartition(-change, POINTS - sharpest.size)[: POINTS - sharpest.size]
@@ -69,19 +88,24 @@ def pick_points(picture: Picture, previous: Picture, video: VideoFormat, seed: i
 def sample_luma(
     picture: Picture, rows: Indexes, columns: Indexes, video: VideoFormat
 ) -> NDArray[np.float64]:
-    """The patches at those corners, on the studio scale."""
+    """The mean luma, on the studio scale, of the patches with those top left corners.
+
+    The patches must lie inside the picture: bounds are not checked.
+    """
     scale, bias = picture.luma_levels
     step = 2 if video.interlaced else 1
     return scale * _patch_means(*flatten(picture.y), rows, columns, step) + bias
 
 
 def sample_chroma(picture: Picture, shift_x: int, shift_y: int) -> Bytes:
-    """Cb and Cr in squares of 16 luma pixels, spread evenly: (2, CHROMA_POINTS)."""
+    """Mean Cb and Cr in evenly spread squares, moved by the shift. Shape (2, CHROMA_POINTS)."""
     region = sampled_region(picture.width, picture.height)
     down, across = picture.chroma_step
-    side = np.arange(min(16, region.height // 4, region.width // 6))
-    rows = region.top + shift_y + np.arange(4)[:, None] * region.height // 4 + side
-    columns = region.left + shift_x + np.arange(6)[:, None] * region.width // 6 + side
+    side = min(_CHROMA_SIDE_PIXELS, region.height // _CHROMA_ROWS, region.width // _CHROMA_COLUMNS)
+    tops = region.top + np.arange(_CHROMA_ROWS) * region.height // _CHROMA_ROWS
+    lefts = region.left + np.arange(_CHROMA_COLUMNS) * region.width // _CHROMA_COLUMNS
+    rows = tops[:, None] + shift_y + np.arange(side)
+    columns = lefts[:, None] + shift_x + np.arange(side)
     rows = rows.clip(0, picture.height - 1)[:, None, :, None] // down
     columns = columns.clip(0, picture.width - 1)[None, :, None, :] // across
     means = np.stack([plane[rows, columns].mean(axis=(2, 3)) for plane in (picture.cb, picture.cr)])

@@ -1,4 +1,8 @@
-"""The small signature of a frame by which two videos are matched in time."""
+"""Signatures: a small summary of each frame, by which two videos are aligned in time.
+
+A signature holds a thumbnail of 8 by 12 cells, the amount of motion since the frame before, and the
+brightest part of the picture. `rrvqm.wire.payloads.SIGNATURE` has the fields.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,27 +14,46 @@ from rrvqm.wire.messages import MAX_SHIFT
 from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, SIGNATURE, Floats, SignatureArray
 
 _FINE = 4
-"""Motion is measured on a grid this many times finer, and then reduced to one number."""
+"""Motion and the peak are measured on a grid this many times finer than the thumbnail each way, so
+that a small moving or bright object is not averaged away."""
+
+_MARGIN_DIVISOR = 6
+"""The margin that is left for shifts is at most a sixth of a side, so that a small frame keeps
+two thirds of it to sample. The wire protocol fixes this."""
+_CELL_OVERHANG_PIXELS = 2
+"""A cell still counts as inside the picture if this little of it is in the border. A border is
+always reported a line too wide, and so few lines hardly change a cell's mean."""
+_MIN_CELLS_INSIDE = CELLS // 4
+"""Fewer cells than this are too few to match on, so the borders are then ignored."""
 
 
 def sampled_region(width: int, height: int) -> Region:
-    """The part of a frame that calibration samples: what stays in view under any shift."""
-    rows, columns = min(MAX_SHIFT, height // 6), min(MAX_SHIFT, width // 6)
+    """The part of a frame that signatures and probes sample: it stays in view under any shift."""
+    rows = min(MAX_SHIFT, height // _MARGIN_DIVISOR)
+    columns = min(MAX_SHIFT, width // _MARGIN_DIVISOR)
     return Region(rows, columns, height - rows, width - columns)
 
 
 def cells_inside(width: int, height: int, picture: Region) -> Floats:
-    """1 for each cell that lies within `picture`, else 0. All are 1 if too few would be."""
+    """A weight for each thumbnail cell: 1 if it lies within `picture`, otherwise 0.
+
+    If too few cells lie within it, every weight is 1.
+    """
     region = sampled_region(width, height)
     rows, columns = _edges(region, ROWS, COLUMNS)
-    down = (rows[:-1] >= picture.top - 2) & (rows[1:] <= picture.bottom + 2)
-    across = (columns[:-1] >= picture.left - 2) & (columns[1:] <= picture.right + 2)
+    slack = _CELL_OVERHANG_PIXELS
+    down = (rows[:-1] >= picture.top - slack) & (rows[1:] <= picture.bottom + slack)
+    across = (columns[:-1] >= picture.left - slack) & (columns[1:] <= picture.right + slack)
     inside = np.outer(down, across).ravel()
-    return (inside if inside.sum() >= CELLS // 4 else np.ones(CELLS)).astype(np.float32)
+    return (inside if inside.sum() >= _MIN_CELLS_INSIDE else np.ones(CELLS)).astype(np.float32)
 
 
 class SignatureExtractor:
-    """Signs the consecutive pictures of one video, which is displaced by the given shift."""
+    """Takes the signatures of one video's pictures, which must be given in order.
+
+    The cells are moved by the shift, so that they cover the same content as the source's cells. The
+    first picture has no motion.
+    """
 
     def __init__(self, width: int, height: int, shift_x: int = 0, shift_y: int = 0) -> None:
         region = sampled_region(width, height)
@@ -40,7 +63,7 @@ class SignatureExtractor:
         self._fine: Floats | None = None
 
     def extract(self, picture: Picture, frame: Frame) -> SignatureArray:
-        """The signature of `picture`, with the times of `frame`, as an array of one."""
+        """The signature of `picture`, with the times of `frame`, as an array of length 1."""
         fine = np.empty((ROWS * _FINE, COLUMNS * _FINE), np.float32)
         _cell_means(*flatten(picture.y), self._rows, self._columns, *picture.luma_levels, fine)
         signature = np.zeros(1, SIGNATURE)
@@ -60,6 +83,7 @@ class SignatureExtractor:
 
 
 def _edges(region: Region, rows: int, columns: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The boundaries, in pixels, of a grid over `region`: `rows + 1` down, `columns + 1` across."""
     return (
         region.top + np.arange(rows + 1, dtype=np.int64) * region.height // rows,
         region.left + np.arange(columns + 1, dtype=np.int64) * region.width // columns,
@@ -76,6 +100,7 @@ def _cell_means(
     bias: float,
     means: Floats,
 ) -> None:
+    """Fill `means` with the mean luma, on the studio scale, of each cell between those edges."""
     left = columns[0]
     sums = np.empty(columns[-1] - left + 1, np.uint32)
     for band in range(len(rows) - 1):
@@ -97,7 +122,7 @@ def _cell_means(
 
 @kernel(fastmath=True)
 def _reduce(fine: Floats, before: Floats, thumbnail: Floats) -> tuple[float, float]:
-    """Adds the fine cells into `thumbnail`, and returns the motion and the peak."""
+    """Average the fine cells into `thumbnail`, which must hold zeros. Returns (motion, peak)."""
     change, peak = 0.0, 0.0
     for row in range(ROWS * _FINE):
         for column in range(COLUMNS * _FINE):

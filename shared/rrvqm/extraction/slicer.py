@@ -1,4 +1,8 @@
-"""Laying pictures on the source's frame clock, and gathering them into slices."""
+"""Placing pictures on the source's frame clock, and grouping them into slices.
+
+A slice is the fifth of a second over which the model takes its features. Slice `i` covers the same
+slots at both ends, starting at `i` times the slice's length. `mapping` explains slots.
+"""
 
 from dataclasses import dataclass
 
@@ -11,94 +15,116 @@ from rrvqm.wire.messages import FrameMapping, Slice
 
 @dataclass(frozen=True, slots=True)
 class SliceFrames:
-    """The pictures of one slice, ready to be measured."""
+    """The pictures of one slice, ready to have their features extracted."""
 
     index: int
     pictures: tuple[Picture, ...]
     previous: Picture | None
-    """The frame before the first; None for slice 0."""
+    """The picture before the slice, which the motion feature needs. None for slice 0."""
     mapping: FrameMapping
     frames: tuple[int, int]
-    """The numbers of the first and last frame that it was made from."""
+    """The numbers of the first and last input frame that were used, counting `previous`."""
 
     @property
     def correction(self) -> Correction:
+        """The shift, gain and offset to undo in these pictures."""
         placement = self.mapping.placement
         return Correction(
             placement.shift_x, placement.shift_y, self.mapping.gain, self.mapping.offset
         )
 
     def extract(self, codec: SliceCodec) -> bytes:
+        """The slice's features, packed for sending."""
         return codec.extract(self.index, self.pictures, self.previous, self.correction)
 
     def to_slice(self, data: bytes) -> Slice:
-        """A source's own cut has id 0, and needs no echo."""
+        """The message that carries `data`, the result of `extract`.
+
+        A destination adds the mapping and the frames that it used, so that the server can check
+        them. A source's own mapping has id 0, and is left out.
+        """
         echo = (self.mapping, self.frames) if self.mapping.id else (None, None)
         return Slice(self.index, data, *echo)
 
 
 class Slicer:
-    """Of frames that fall on one slot the first is used; an empty slot repeats the last frame.
+    """Takes frames in order, and returns each slice as soon as its last slot is filled.
 
-    A slice is made only of frames under one mapping, the frame before it included.
+    If several frames fall in one slot, the first is used. A slot in which no frame falls repeats
+    the picture before it, as a viewer's screen would.
+
+    The slice in progress is abandoned after a break in the signal, after a gap of over
+    `MAX_HELD_S`, and when a new mapping changes a frame's slot or placement. So a slice, with the
+    picture before it, is always aligned in one way throughout.
     """
 
     def __init__(self, slice_frames: int) -> None:
         self._length = slice_frames
-        self._run: list[tuple[int, Picture]] = []
-        """Numbered pictures in consecutive slots up to `_slot`: at most a slice, and one more."""
+        self._filled: list[tuple[int, Picture]] = []
+        """The frame number and picture in each consecutive slot up to `_slot`. It holds at most one
+        slice and the slot before it."""
         self._slot = 0
         self._latest: tuple[int, Picture, float, FrameMapping] | None = None
+        """The number, picture, timestamp and mapping of the last frame that was pushed."""
 
     @property
     def first_needed(self) -> int | None:
-        """The earliest frame that a slice to come may be made from."""
-        return self._run[0][0] if self._run else None
+        """The number of the earliest frame that the slice in progress uses, if there is one."""
+        return self._filled[0][0] if self._filled else None
 
     def reset(self) -> None:
-        self._run, self._latest = [], None
+        """Abandon the slice in progress."""
+        self._filled, self._latest = [], None
 
     def push(
         self, number: int, picture: Picture, frame: Frame, mapping: FrameMapping
     ) -> list[SliceFrames]:
-        """`picture` is `frame` at the source's size."""
+        """Add frame `number`, and return the slices that it completes.
+
+        `picture` is the picture of `frame`, scaled to the source's size.
+        """
         slot = slot_of(frame.time_s, mapping)
-        cuttings = []
+        completed = []
         if self._latest is not None:
             held_number, held, held_s, old = self._latest
             if frame.after_break or frame.time_s - held_s > MAX_HELD_S:
                 self.reset()
             else:
                 for empty in range(self._slot + 1, slot_of(frame.time_s, old)):
-                    cuttings += self._fill(empty, held_number, held, old)
+                    completed += self._fill(empty, held_number, held, old)
                 if slot != slot_of(frame.time_s, old) or mapping.placement != old.placement:
                     self.reset()
         if self._latest is None or slot > self._slot:
-            cuttings += self._fill(slot, number, picture, mapping)
+            completed += self._fill(slot, number, picture, mapping)
         self._latest = number, picture, frame.time_s, mapping
-        return cuttings
+        return completed
 
     def finish(self, end_s: float) -> list[SliceFrames]:
-        """Holds the last picture until `end_s`, for a video slower than the source."""
-        cuttings = []
+        """Repeat the last picture until the timestamp `end_s`, and return the slices completed.
+
+        The last frame of a video with a lower frame rate than the source's fills several slots.
+        """
+        completed = []
         if self._latest is not None:
             number, picture, _, mapping = self._latest
             for empty in range(self._slot + 1, slot_of(end_s, mapping)):
-                cuttings += self._fill(empty, number, picture, mapping)
+                completed += self._fill(empty, number, picture, mapping)
         self.reset()
-        return cuttings
+        return completed
 
     def _fill(
         self, slot: int, number: int, picture: Picture, mapping: FrameMapping
     ) -> list[SliceFrames]:
+        """Put a picture in the next slot. Returns the slice that ends there, if it is whole."""
         self._slot = slot
-        self._run.append((number, picture))
-        index, rest = divmod(slot + 1, self._length)
-        if rest:
+        self._filled.append((number, picture))
+        index, place = divmod(slot, self._length)
+        if place < self._length - 1:
             return []
-        run, self._run = self._run, self._run[-1:]
-        if index < 1 or len(run) < self._length + (index > 1):
+        filled, self._filled = self._filled, self._filled[-1:]
+        needs_previous = index > 0
+        if index < 0 or len(filled) < self._length + needs_previous:
             return []
-        pictures = tuple(picture for _, picture in run[-self._length :])
-        previous, first = (run[0][1], run[0][0]) if index > 1 else (None, run[-self._length][0])
-        return [SliceFrames(index - 1, pictures, previous, mapping, (first, number))]
+        pictures = tuple(picture for _, picture in filled[-self._length :])
+        first, previous = filled[0] if needs_previous else (filled[-self._length][0], None)
+        return [SliceFrames(index, pictures, previous, mapping, (first, number))]

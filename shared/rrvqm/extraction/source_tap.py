@@ -1,4 +1,4 @@
-"""The source's end: signatures, probes and slices of every frame, on a fixed grid."""
+"""The source's end: it turns frames into signatures, probes and slices."""
 
 from dataclasses import replace
 
@@ -14,11 +14,20 @@ from rrvqm.wire.messages import Batch, FrameMapping, Probe
 from rrvqm.wire.packing import pack_points
 
 _MAX_GAP_S = 30.0
-"""A longer jump of the timestamps is cut short, so the reference before it is not pushed out."""
+"""A longer jump in the timestamps is shortened to this. The server keeps a limited span of frame
+numbers, and a long jump would push out the frames that delayed receivers have yet to show."""
+
+_FULL_PROBES = 16
+"""With this many probes waiting, a batch is taken early, well before the limit of a `Batch`."""
 
 
 class SourceTap(Tap):
-    """Frames are numbered by their timestamps, from 0 at the first."""
+    """Measures one run of a source, whose format is `video`.
+
+    Frames are numbered by their timestamps, from 0 at the first, so a missing frame keeps its
+    number. The picture before it is measured in its place, unless the signal broke or the gap is
+    longer than `MAX_HELD_S`.
+    """
 
     def __init__(self, video: VideoFormat) -> None:
         super().__init__()
@@ -28,7 +37,7 @@ class SourceTap(Tap):
         self._fps = float(video.fps)
         self._extractor = SignatureExtractor(video.width, video.height)
         self._slicer = Slicer(slice_frames(video.fps))
-        self._period = probe_period(video.fps)
+        self._probe_period = probe_period(video.fps)
         self._probes: list[Probe] = []
         self._mapping = FrameMapping(0, 0, CENTRE, video.rate)
         self._latest: tuple[Picture, Frame] | None = None
@@ -36,9 +45,10 @@ class SourceTap(Tap):
 
     @property
     def is_full(self) -> bool:
-        return super().is_full or len(self._probes) >= 16
+        return super().is_full or len(self._probes) >= _FULL_PROBES
 
     def push(self, frame: Frame) -> None:
+        """Measure the next frame. Raises `InputError` if it cannot be scaled to `video`."""
         self._stream = frame.stream
         if self._origin_s is None:
             self._origin_s = frame.time_s
@@ -51,28 +61,31 @@ class SourceTap(Tap):
             )
         number = slot_of(frame.time_s, mapping)
         picture = picture_for(frame, self.video)
-        self._cuttings.extend(self._slicer.push(number, picture, frame, mapping))
+        self._pending_slices.extend(self._slicer.push(number, picture, frame, mapping))
         if self._latest is not None and not frame.after_break:
             held, shown = self._latest
             while self.frames < number and frame.time_s - shown.time_s <= MAX_HELD_S:
                 seen_s = frame.seen_s - (number - self.frames) / self._fps
-                self._extract_signature(
-                    self.frames, held, replace(shown, seen_s=seen_s, after_break=False)
-                )
+                self._measure(self.frames, held, replace(shown, seen_s=seen_s, after_break=False))
         if number >= self.frames:
-            self._extract_signature(number, picture, frame)
+            self._measure(number, picture, frame)
         self._latest = picture, frame
 
     def batch(self, now_s: float) -> tuple[Batch, list[SliceFrames]]:
-        """The next batch, less its slices, and the pictures for those."""
+        """The next batch, without its slices, and the pictures from which to extract those.
+
+        `now_s` is the time on the agent's clock.
+        """
         probes, self._probes = tuple(self._probes), []
         return self._batch(now_s, probes=probes)
 
-    def _extract_signature(self, number: int, picture: Picture, frame: Frame) -> None:
+    def _measure(self, number: int, picture: Picture, frame: Frame) -> None:
+        """Take the signature of frame `number`, and its borders and a probe if they are due."""
         signature = self._extractor.extract(picture, replace(frame, time_s=number / self._fps))
         self._add_signature(number, signature)
         self._look_for_borders(picture, number / self._fps)
-        if number % self._period == 1 % self._period and self._latest is not None:
+        # Probes start at frame 1, since picking their points needs the frame before.
+        if number % self._probe_period == 1 % self._probe_period and self._latest is not None:
             points = pick_points(picture, self._latest[0], self.video, number)
             self._probes.append(Probe(number, pack_points(points)))
         self.frames = number + 1

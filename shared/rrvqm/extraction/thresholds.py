@@ -6,10 +6,11 @@ A "level" is one step of 8-bit studio luma, on which black is 16 and white is 23
 FLAT_CONTRAST_LEVELS = 1.0
 """A thumbnail whose standard deviation is below this shows nothing that could be matched."""
 MOTIONLESS_LEVELS = 0.03
-"""Motion below this is a repeated picture, give or take an encoder's rounding."""
+"""A frame with less motion than this repeats the one before, apart from an encoder's rounding."""
 HELD_MOTION_RATIO = 0.25
-"""A picture that moves less than this share of what its source did is being held."""
+"""A frame with less than this share of the source's motion is a repeat of the frame before, which
+an encoder may have changed slightly."""
 BLACK_PEAK_LEVELS = 30.0
-"""No cell of a black picture is this bright. It leaves room above 16 for noise and an offset."""
+"""A picture whose brightest cell is below this is black. It allows for noise and an offset."""
 MIN_GAIN, MAX_GAIN = 0.6, 1.6
 """The luma gains that are searched. Beyond them, a fit is more likely to be of another picture."""

@@ -1,4 +1,4 @@
-"""The signatures of a stretch of video, by frame number."""
+"""A buffer of the signatures of a stretch of video, indexed by frame number."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,10 @@ from rrvqm.wire.payloads import SIGNATURE, SignatureArray
 
 
 class Track:
-    """Holds the latest `capacity` frames at most. Frames that never came are not `known`."""
+    """Holds frames `first` up to but not including `end`, and at most the latest `capacity`.
+
+    A frame in that range whose signature never arrived has `known` set to False.
+    """
 
     def __init__(self, capacity: int) -> None:
         self.first = 0
@@ -21,27 +24,31 @@ class Track:
 
     @property
     def signatures(self) -> SignatureArray:
-        """A view of frames `first` to `end`, good until the next change."""
+        """A view of all the frames, which is valid until the track next changes."""
         return self._buffer[self._start : self._stop]
 
     def between(self, first: int, end: int) -> SignatureArray:
-        """A view of those frames, or of as many of them as lie within the track."""
+        """A view of those of the frames `first` up to `end` that lie within the track."""
         return self.signatures[max(first - self.first, 0) : max(end - self.first, 0)]
 
     def at(self, frame: int) -> np.void | None:
+        """The signature of one frame, or None if it is outside the track or never arrived."""
         if not self.first <= frame < self.end:
             return None
         signature: np.void = self._buffer[self._start + frame - self.first]
         return signature if signature["known"] else None
 
     def take(self, frames: NDArray[np.int64]) -> SignatureArray:
-        """A copy of each of those frames. The track must not be empty."""
+        """A copy of the signatures of `frames`, in which those outside the track are not `known`.
+
+        The track must not be empty.
+        """
         signatures = self.signatures.take(frames - self.first, mode="clip")
         signatures["known"] &= (frames >= self.first) & (frames < self.end)
         return signatures
 
     def put(self, first: int, signatures: SignatureArray) -> None:
-        """Adds or replaces frames. Those older than the track are ignored."""
+        """Add or replace consecutive frames from `first` on. Any before the track are ignored."""
         end = first + len(signatures)
         if self._start == self._stop or first - self.end >= self._capacity:
             self.drop_before(first)
