@@ -8,7 +8,11 @@ from rrvqm.errors import WireError
 from rrvqm.wire.messages import AgentMessage, Message, ServerMessage
 
 MAX_AGENT_MESSAGE_BYTES = 32 << 20
+"""The largest message from an agent. A batch can carry many slices of a large picture."""
 MAX_SERVER_MESSAGE_BYTES = 256 << 10
+"""The largest message from a server, which sends no features."""
+_MAX_DETAIL_CHARACTERS = 200
+"""The decoder's error can quote the peer's input, so only this much of it is passed on."""
 
 _T = TypeVar("_T")
 _from_agent: msgspec.msgpack.Decoder[AgentMessage] = msgspec.msgpack.Decoder(AgentMessage)
@@ -20,12 +24,12 @@ def encode(message: Message) -> bytes:
 
 
 def decode_from_agent(data: bytes | str) -> AgentMessage:
-    """Raises `WireError` for anything but a valid message."""
+    """Decode what an agent sent. Raises `WireError` for anything but a valid message."""
     return _decode(_from_agent, data, MAX_AGENT_MESSAGE_BYTES)
 
 
 def decode_from_server(data: bytes | str) -> ServerMessage:
-    """Raises `WireError` for anything but a valid message."""
+    """Decode what a server sent. Raises `WireError` for anything but a valid message."""
     return _decode(_from_server, data, MAX_SERVER_MESSAGE_BYTES)
 
 
@@ -39,4 +43,4 @@ def _decode(decoder: msgspec.msgpack.Decoder[_T], data: bytes | str, limit: int)
     except RecursionError:
         raise WireError("a message is over the nesting limit") from None
     except (msgspec.DecodeError, ValueError, OverflowError) as error:
-        raise WireError(f"bad message: {str(error)[:200]}") from None
+        raise WireError(f"bad message: {str(error)[:_MAX_DETAIL_CHARACTERS]}") from None

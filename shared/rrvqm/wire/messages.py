@@ -1,6 +1,10 @@
 """The messages of `/v1/agent`. Each is one msgpack map whose `type` names it.
 
-Unknown fields are ignored, and every field with a default may be left out.
+Unknown fields are ignored, and every field with a default may be left out. A field's key on the
+wire is its name here, unless `field(name=...)` gives another.
+
+A "run" is one unbroken life of an agent, with a random name. Batches and frames are numbered within
+a run.
 """
 
 from typing import Annotated, Literal
@@ -12,18 +16,22 @@ from rrvqm.wire.spec import FeatureSpec
 
 WIRE_VERSION = 1
 MAX_SHIFT = 20
+"""The largest spatial shift that is searched for or undone, in pixels each way."""
 MAX_BATCH_FRAMES = 2048
+"""The most signatures in one batch. It bounds what a small compressed message can unpack to."""
 MAX_MAPPINGS = 64
+"""The most mappings in one `Guidance`."""
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
 
 NO_VIDEO = "no_video"
-"""A capability: a source's hello may have no `spec`, for a run that only says it has no video."""
+"""The capability to send a source's hello without a `spec`, to report that there is no video."""
 HANDOVER = "handover"
-"""A capability: a batch may have `handover`."""
+"""The capability to send `Batch.handover`."""
 STREAM = "stream"
-"""A capability: a batch may have `stream`."""
+"""The capability to send `Batch.stream`."""
 CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM)
+"""The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = "1 to 64 letters, digits, '_', '.' or '-', starting with a letter or digit"
@@ -66,16 +74,20 @@ class Placement(Part, frozen=True):
     shift_x: Shift = 0
     shift_y: Shift = 0
     field: Parity | None = None
-    """When reframed: the receiver's rows of this parity are taken from the frame before."""
+    """Set if interlaced video is reframed, that is, one field late. The receiver's even (0) or odd
+    (1) rows are then taken from the frame before."""
 
 
 class FrameMapping(Part, frozen=True):
-    """How a receiver's frames map to the source's, from frame `start` until the next cut.
+    """How a receiver's frames map to the source's, from frame `start` until the next mapping.
 
-    A frame with timestamp `t` shows source frame `floor(t * rate + anchor / 24)`.
+    A frame with timestamp `t` shows source frame `floor(t * rate + anchor / 24)`, where `rate` is
+    the source's frame rate. `rrvqm.extraction.mapping` has a worked example. `placement`, `gain`
+    and `offset` are what to undo in the frame before its features are taken.
     """
 
     id: Count
+    """The server counts its revisions of the mappings from 1. A source's own mapping has 0."""
     start: Count
     anchor: Annotated[int, Meta(gt=-(1 << 48), lt=1 << 48)]
     rate: tuple[RateTerm, RateTerm]
@@ -85,12 +97,13 @@ class FrameMapping(Part, frozen=True):
 
 
 class PackedSignatures(Part, frozen=True):
-    """Packed signatures of consecutive frames; see `rrvqm.wire.packing`."""
+    """The signatures of `count` consecutive frames from `first` on; see `rrvqm.wire.packing`."""
 
     first: Count
     count: Annotated[int, Meta(ge=1, le=MAX_BATCH_FRAMES)]
     data: bytes
     placement: Placement = Placement()
+    """The placement at which a destination took them."""
 
 
 class Probe(Part, frozen=True):
@@ -101,7 +114,10 @@ class Probe(Part, frozen=True):
 
 
 class Search(Part, frozen=True):
-    """Asks a destination to find a probe in its frames `first` to `last`."""
+    """Asks a destination to find a probe in its frames `first` to `last`, inclusive.
+
+    `gain` and `offset` are the server's estimate of how the path has changed the luma.
+    """
 
     probe: Probe
     first: Count
@@ -109,28 +125,31 @@ class Search(Part, frozen=True):
     gain: Gain = 1.0
     offset: Offset = 0.0
     expected: Count | None = None
-    """The frame in which a settled lock expects it; if it is there, the search stays local."""
+    """Once the shift is settled, the frame that should show the probe. If the probe is found around
+    there at the placement in use, the destination searches no further."""
 
 
 class Finding(Part, frozen=True):
     """The answer to a search: its best matches, packed."""
 
     frame: Count
+    """The source frame of the probe that was searched for."""
     data: Annotated[bytes, Meta(max_length=2048)]
 
 
 class Slice(Part, frozen=True):
-    """The features of one fifth of a second. A destination adds how it cut them."""
+    """The features of a fifth of a second of video, packed by `rrvqm.model.codec`."""
 
     index: Count
     data: bytes
     mapping: FrameMapping | None = field(default=None, name="cut")
+    """From a destination: the mapping that it used, which the server checks before scoring."""
     frames: tuple[Count, Count] | None = None
     """The first and last of the destination's frames that went into it."""
 
 
 class InputStats(Part, frozen=True):
-    """An agent's account of its input. Counts are totals for the process."""
+    """What an agent reports about its input. Counts are totals since the process started."""
 
     format: VideoFormat | None = None
     codec: Text = ""
@@ -138,14 +157,14 @@ class InputStats(Part, frozen=True):
     frames: Count = 0
     corrupt_packets: Count = 0
     dropped_packets: Count = 0
-    """Dropped by the agent itself, for want of CPU."""
+    """Packets that the agent itself dropped, because it was short of CPU."""
     shed_slices: Count = 0
-    """Not measured, for want of CPU."""
+    """Slices that were not measured, because the agent was short of CPU."""
     dropped_batches: Count = 0
-    """Given up, because the uplink was down or too thin."""
+    """Batches that were discarded, because the uplink was down or too slow."""
     warnings: Annotated[tuple[Text, ...], Meta(max_length=8)] = ()
     recent_bitrates_bps: Annotated[tuple[Amount, ...], Meta(max_length=16)] = ()
-    """Of a live input: the rate in each of the last whole seconds, oldest first."""
+    """For a live input, the bit rate in each of the last whole seconds, oldest first."""
 
 
 class Hello(Message, frozen=True):
@@ -159,10 +178,10 @@ class Hello(Message, frozen=True):
     clock_s: Seconds
     """The agent's clock, which `Welcome` echoes."""
     run_age_s: Amount = 0.0
-    """Of two runs under one name, the younger wins."""
+    """How long ago the run began. If two runs claim one name, the newer replaces the older."""
     receiver: Name | None = None
     spec: FeatureSpec | None = None
-    """From a source, unless it has yet to get video."""
+    """Sent by a source, unless it has no video yet."""
     pins: Pins = Pins()
     capabilities: Annotated[tuple[Text, ...], Meta(max_length=32)] = ()
     software: Text = ""
@@ -172,13 +191,13 @@ class Batch(Message, frozen=True):
     """All that an agent measured in about a fifth of a second."""
 
     seq: Count
-    """From 1, rising through a run. A jump means that the agent gave batches up."""
+    """Counts a run's batches from 1. A jump means that the agent discarded some."""
     made_s: Seconds
     """When it was made, on the agent's clock."""
     clock_offset_s: Seconds = 0.0
     """Add to the agent's times to get the server's."""
     source_run: Name | None = None
-    """From a destination: the run that it is following."""
+    """From a destination: the run of the source that it is measuring against."""
     signatures: Annotated[tuple[PackedSignatures, ...], Meta(max_length=8)] = ()
     probes: Annotated[tuple[Probe, ...], Meta(max_length=64)] = ()
     findings: Annotated[tuple[Finding, ...], Meta(max_length=64)] = ()
@@ -190,25 +209,27 @@ class Batch(Message, frozen=True):
     cut_until: Count = 0
     """From a destination: no later slice will start before this frame."""
     sad: Amount | None = None
-    """From a source: motion, as the sum of absolute differences per pixel."""
+    """From a source: the motion-compensated sum of absolute differences, per pixel."""
     silent_since_s: Seconds | None = None
-    """Set while the input gives no video: when the last frame came."""
+    """While the input gives no video, the time of its last frame on the agent's clock."""
     stats: InputStats | None = None
     end: bool = False
-    """The run's last batch: the agent is stopping on purpose."""
+    """True in the run's last batch, when the agent ends the run on purpose."""
     stream: Text = ""
     """The codec and PID of the latest frame, sent when they change and every five seconds."""
     handover: bool = False
-    """With `end`: the agent is not stopping, but goes on in a new run."""
+    """Together with `end`: the agent is not stopping, but continues in a new run."""
 
 
 class Ping(Message, frozen=True):
-    """Sent by an agent every two seconds."""
+    """Sent by an agent every two seconds, to measure the offset of its clock from the server's."""
 
     clock_s: Seconds
 
 
 class Pong(Message, frozen=True):
+    """The answer to `Ping`, whose `clock_s` it echoes."""
+
     clock_s: Seconds
     server_s: Seconds
     """Unix time."""
@@ -225,7 +246,7 @@ class Welcome(Message, frozen=True):
 
 
 class Ack(Message, frozen=True):
-    """Everything up to batch `seq` is durable."""
+    """Says that everything up to and including batch `seq` is durably stored."""
 
     seq: Count
 
@@ -238,15 +259,15 @@ class Follow(Message, frozen=True):
 
 
 class Guidance(Message, frozen=True):
-    """Calibration for a destination."""
+    """What alignment has found, for a destination to apply. A field that is None is unchanged."""
 
     source_run: Name
     mappings: Annotated[tuple[FrameMapping, ...], Meta(max_length=MAX_MAPPINGS)] | None = field(
         default=None, name="cuts"
     )
-    """Replaces the cuts that it has. Empty means that there is no lock."""
+    """Replaces the destination's mappings. An empty tuple means that there is no lock."""
     placement: Placement | None = None
-    """How to take signatures from now on."""
+    """The placement at which to take signatures from now on."""
     searches: Annotated[tuple[Search, ...], Meta(max_length=32)] = ()
     lead_s: Annotated[float, Meta(ge=0, le=60)] | None = None
     """How far the receiver is ahead of the source. It holds its frames that much longer."""

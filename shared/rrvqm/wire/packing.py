@@ -1,4 +1,8 @@
-"""The byte strings inside signatures, probes and findings. Each reader raises `WireError`."""
+"""Packing the byte strings inside signatures, probes and findings.
+
+docs/protocol.md gives the layouts, which fix the numbers here. Each function that unpacks raises
+`WireError` if its input is malformed.
+"""
 
 import struct
 
@@ -22,77 +26,96 @@ from rrvqm.wire.payloads import (
 )
 
 _CELL_STEPS = 16
+"""A thumbnail's cell is sent in 16ths of a level, which takes `_CELL_BITS` bits."""
 _CELL_BITS = 12
-_VIOLENT = 40.0
+_VIOLENT_MOTION_LEVELS = 40.0
+"""With more motion than this, a thumbnail is rounded to whole levels. The fractions would not help
+to match such a frame, and do not compress, so they would exceed the allowance in `limits`."""
 _STEPS = {"time_s": 1_000_000, "seen_s": 1000, "motion": 64, "peak": 1, "after_break": 1}
+"""A signature's other fields in the order sent, each with its number of steps to the unit."""
 _STEP_SIZES = tuple(_STEPS.values())
-_MOST = 1e9, 1e11, 1024.0, 1024.0, 1.0
+_MAX_VALUES = 1e9, 1e11, 1024.0, 1024.0, 1.0
+"""The largest magnitude that is accepted for each of those fields, in its own unit."""
+_TIME_FIELDS = 2
+"""The first two of those fields are times, which are sent as differences from the frame before."""
+_SEEN_FIELD = 1
+"""`seen_s` is the only field that may be negative, or fall from one frame to the next."""
 _MATCHES_HEAD = struct.Struct("<HH")
+"""`Matches.others` and `Matches.chance`."""
 _MATCH = struct.Struct("<bbbIH")
+"""A match's `shift_x`, `shift_y`, `field` (-1 for None), frame and error."""
 _ERROR_STEPS = 1024
+"""Errors are sent in 1024ths of a level."""
 
 
 def pack_signatures(
     first: int, signatures: SignatureArray, placement: Placement
 ) -> PackedSignatures:
-    """Differences from frame to frame, in byte planes, compressed."""
+    """Pack the signatures of consecutive frames, of which the first has the number `first`.
+
+    Cells and times become differences from the frame before. These are split into byte planes (all
+    the low bytes, then the next, and so on), which compress better than whole numbers do.
+    """
     top = (1 << _CELL_BITS) - 1
-    # In violent motion the finest steps say nothing, and would break the bit rate's allowance.
     fine = signatures["thumbnail"]
-    thumbnails = np.where(signatures["motion"][:, None] > _VIOLENT, np.rint(fine), fine)
+    thumbnails = np.where(
+        signatures["motion"][:, None] > _VIOLENT_MOTION_LEVELS, np.rint(fine), fine
+    )
     cells = np.rint(thumbnails * _CELL_STEPS).clip(0, top).astype(np.int16)
     cells[1:] -= cells[:-1].copy()
-    # Wrapped and folded, a difference needs no more bits than a value, and few if it is small.
+    # A difference is wrapped to 12 bits, and then zigzag coded (0, -1, 1, -2 become 0, 1, 2, 3),
+    # so that a small one of either sign has a high byte of 0.
     wrapped = cells << (16 - _CELL_BITS) >> (16 - _CELL_BITS)
-    folded = ((wrapped << 1) ^ (wrapped >> 15)).astype("<u2")
-    rest = np.rint([signatures[name] * float(steps) for name, steps in _STEPS.items()]).astype(
-        "<i8"
-    )
-    rest[:2, 1:] -= rest[:2, :-1].copy()
+    zigzag = ((wrapped << 1) ^ (wrapped >> 15)).astype("<u2")
+    in_steps = [signatures[name] * float(steps) for name, steps in _STEPS.items()]
+    scalars = np.rint(in_steps).astype("<i8")
+    scalars[:_TIME_FIELDS, 1:] -= scalars[:_TIME_FIELDS, :-1].copy()
     planes = b"".join(
-        part.view(np.uint8).reshape(part.size, -1).T.tobytes() for part in (folded, rest)
+        part.view(np.uint8).reshape(part.size, -1).T.tobytes() for part in (zigzag, scalars)
     )
     return PackedSignatures(first, len(signatures), zstandard.compress(planes, 1), placement)
 
 
 def unpack_signatures(packed: PackedSignatures, clock_offset_s: float = 0.0) -> SignatureArray:
+    """The reverse of `pack_signatures`, with `clock_offset_s` added to each `seen_s`."""
     size = packed.count * (2 * CELLS + 8 * len(_STEPS))
     signatures = np.zeros(packed.count, SIGNATURE)
-    if not _unpack(
-        np.frombuffer(_decompress(packed.data, size), np.uint8), clock_offset_s, signatures
-    ):
+    planes = np.frombuffer(_decompress(packed.data, size), np.uint8)
+    if not _unpack(planes, clock_offset_s, signatures):
         raise WireError("a signature is out of range, or its timestamp is out of order")
     return signatures
 
 
 @kernel
 def _unpack(planes: Bytes, clock_offset_s: float, signatures: SignatureArray) -> bool:
+    """Fill `signatures` from the byte planes. Returns False at a value that is not allowed."""
     count = len(signatures)
-    cells, rest = np.zeros(CELLS, np.int64), np.zeros(len(_STEP_SIZES))
+    cells, scalars = np.zeros(CELLS, np.int64), np.zeros(len(_STEP_SIZES))
     for frame in range(count):
         signature = signatures[frame]
         for cell in range(CELLS):
             place = frame * CELLS + cell
-            folded = np.int64(planes[place]) | np.int64(planes[count * CELLS + place]) << 8
-            cells[cell] = (cells[cell] + ((folded >> 1) ^ -(folded & 1))) & ((1 << _CELL_BITS) - 1)
+            zigzag = np.int64(planes[place]) | np.int64(planes[count * CELLS + place]) << 8
+            cells[cell] = (cells[cell] + ((zigzag >> 1) ^ -(zigzag & 1))) & ((1 << _CELL_BITS) - 1)
             signature["thumbnail"][cell] = cells[cell] / _CELL_STEPS
-        for field in range(len(rest)):
+        for field in range(len(scalars)):
             value = np.int64(0)
             for byte in range(8):
-                place = count * (2 * CELLS + byte * len(rest) + field) + frame
+                place = count * (2 * CELLS + byte * len(scalars) + field) + frame
                 value |= np.int64(planes[place]) << (8 * byte)
-            rest[field] = value + (rest[field] if field < 2 else 0)
-            if (value < 0 and field != 1) or abs(rest[field]) > _STEP_SIZES[field] * _MOST[field]:
+            scalars[field] = value + (scalars[field] if field < _TIME_FIELDS else 0)
+            limit = _STEP_SIZES[field] * _MAX_VALUES[field]
+            if (value < 0 and field != _SEEN_FIELD) or abs(scalars[field]) > limit:
                 return False
-        signature["time_s"] = rest[0] / _STEP_SIZES[0]
-        signature["seen_s"] = rest[1] / _STEP_SIZES[1] + clock_offset_s
-        signature["motion"], signature["peak"] = rest[2] / _STEP_SIZES[2], rest[3]
-        signature["after_break"], signature["known"] = rest[4] != 0, True
+        signature["time_s"] = scalars[0] / _STEP_SIZES[0]
+        signature["seen_s"] = scalars[1] / _STEP_SIZES[1] + clock_offset_s
+        signature["motion"], signature["peak"] = scalars[2] / _STEP_SIZES[2], scalars[3]
+        signature["after_break"], signature["known"] = scalars[4] != 0, True
     return True
 
 
 def timed_signatures(batch: Batch) -> list[SignatureArray]:
-    """Each run of a batch's signatures, with `seen_s` on the server's clock."""
+    """Unpack each run of a batch's signatures, with `seen_s` converted to the server's clock."""
     if sum(packed.count for packed in batch.signatures) > MAX_BATCH_FRAMES:
         raise WireError(f"a batch is over the limit of {MAX_BATCH_FRAMES} frames")
     return [unpack_signatures(packed, float(batch.clock_offset_s)) for packed in batch.signatures]
@@ -142,6 +165,7 @@ def unpack_matches(data: bytes) -> Matches:
 
 
 def _decompress(data: bytes, size: int) -> bytes:
+    """Decompress exactly `size` bytes. The size is checked first, so a peer cannot fill memory."""
     try:
         if zstandard.frame_content_size(data) != size:
             raise WireError(f"signatures do not declare their decompressed size of {size} bytes")

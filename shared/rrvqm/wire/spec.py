@@ -10,11 +10,14 @@ Profile = Literal["exact", "full", "compact"]
 
 
 class FeatureSpec(Struct, frozen=True):
-    """Fixed for the length of a source's run."""
+    """The video format and the profile in which features are taken.
+
+    The source chooses them, and they are fixed for the length of its run.
+    """
 
     format: VideoFormat
     profile: Profile = "full"
     seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
-    """With the slice number, chooses the blocks of a `compact` slice."""
+    """Together with a slice's number, this chooses the blocks that a `compact` slice samples."""
     budget_bps: Annotated[int, Meta(ge=1, le=1_000_000_000)] = 500_000
-    """All that a `compact` agent may send, calibration included."""
+    """The most that a `compact` agent may send, in bit/s, calibration included."""
