@@ -22,7 +22,8 @@ from numba.core.serialize import dumps
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
-_OWN_IMPORT = re.compile(rb"^from rrvqm([\w.]*) import (\w*)", re.MULTILINE)
+_OWN_IMPORT = re.compile(rb"^from rrvqm([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+"""A top-level import from this package: the module, and all the names, on one line or several."""
 
 log = logging.getLogger(__name__)
 
@@ -114,10 +115,21 @@ def _stamp(source: Path) -> bytes:
         if path in texts or not path.is_file():
             continue
         texts[path] = path.read_bytes()
-        for module, name in _OWN_IMPORT.findall(texts[path]):
-            stem = _PACKAGE.joinpath(*module.decode().split("."))
-            waiting += [stem.with_suffix(".py"), stem / f"{name.decode()}.py"]
+        waiting += _imported_files(texts[path])
     return hashlib.sha256(b"".join(texts.values())).digest()
+
+
+def _imported_files(text: bytes) -> Iterator[Path]:
+    """The files of this package that a module's text may import. Not all of them exist.
+
+    Only `from rrvqm... import ...` is recognised, which is the one form that the package uses.
+    """
+    for module, names in _OWN_IMPORT.findall(re.sub(rb"#.*", b"", text)):
+        parent = _PACKAGE.joinpath(*module.decode().split("."))
+        yield from (parent.with_suffix(".py"), parent / "__init__.py")
+        if parent.is_dir():  # The names may be modules or packages themselves.
+            for name in re.findall(r"\w+", names.decode()):
+                yield from (parent / f"{name}.py", parent / name / "__init__.py")
 
 
 def _cache_folders(source: Path) -> Iterator[Path]:

@@ -4,11 +4,11 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
+from functools import partial
 
 import pytest
 
-import rrvqm
+from rrvqm import jit
 
 KERNELS = """
 from rrvqm.jit import kernel
@@ -36,7 +36,7 @@ def package(tmp_path):
     folder = tmp_path / "rrvqm"
     folder.mkdir()
     (tmp_path / "tmp").mkdir()
-    shutil.copy(Path(rrvqm.__file__).with_name("jit.py"), folder)
+    shutil.copy(jit.__file__, folder)
     (folder / "__init__.py").touch()
     (folder / "factor.py").write_text("FACTOR = 3")
     (folder / "kernels.py").write_text(KERNELS)
@@ -84,3 +84,35 @@ def test_a_read_only_install_is_cached_elsewhere(package, blocked, used):
     assert finish(start(package)) == ("6 2", 1)
     assert len(list((package.parent / used).rglob("*.kernel"))) == 2
     assert finish(start(package)) == ("6 2", 0)
+
+
+@pytest.mark.parametrize(
+    ("statement", "imported"),
+    [
+        ("from rrvqm.parts.second import FACTOR", "parts/second.py"),
+        ("from rrvqm.parts import first, second", "parts/second.py"),
+        ("from rrvqm.parts import first as one, second as two", "parts/second.py"),
+        ("from rrvqm.parts import (\n    first,\n    second,\n)", "parts/first.py"),
+        ("from rrvqm.parts import (\n    first,  # (A remark.)\n    second,\n)", "parts/second.py"),
+        ("from rrvqm.parts import FACTOR", "parts/__init__.py"),
+        ("from rrvqm import parts", "parts/__init__.py"),
+        ("from rrvqm.parts import first, second", "indirect.py"),
+    ],
+)
+def test_the_stamp_follows_what_is_imported_and_nothing_else(
+    tmp_path, monkeypatch, statement, imported
+):
+    monkeypatch.setattr(jit, "_PACKAGE", tmp_path)
+    (tmp_path / "parts").mkdir()
+    for name in "parts/__init__.py", "parts/first.py", "parts/unused.py", "indirect.py":
+        (tmp_path / name).write_text("FACTOR = 3\n")
+    (tmp_path / "parts/second.py").write_text("from rrvqm.indirect import FACTOR\n")
+    source = tmp_path / "kernels.py"
+    source.write_text(f"{statement}\n\nunused = 1\n")
+    stamp = partial(jit._stamp.__wrapped__, source)
+    before = stamp()
+
+    (tmp_path / "parts/unused.py").write_text("FACTOR = 5\n")
+    assert stamp() == before
+    (tmp_path / imported).write_text("FACTOR = 5\n")
+    assert stamp() != before
