@@ -2,7 +2,7 @@
 
 
 class RrvqmError(Exception):
-    """The root of the tree."""
+    """The base class of them all."""
 
 
 class InputError(RrvqmError):
@@ -10,7 +10,7 @@ class InputError(RrvqmError):
 
 
 class AlignmentError(RrvqmError):
-    """Two videos could not be matched, so there is no score."""
+    """Two videos could not be aligned, so there is no score."""
 
 
 class SettingError(RrvqmError):
@@ -22,7 +22,7 @@ class WireError(RrvqmError):
 
 
 class LinkError(RrvqmError):
-    """The server refused an agent, or did not take all that the agent had to send."""
+    """The server refused an agent, or did not acknowledge all that the agent had to send."""
 
 
 class StoreError(RrvqmError):

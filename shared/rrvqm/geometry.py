@@ -1,4 +1,4 @@
-"""Sizes, regions and the corrections that line one video up with another."""
+"""Frame sizes, regions, and the corrections that align one video with another."""
 
 from fractions import Fraction
 from typing import Annotated
@@ -6,10 +6,13 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 MAX_SIDE = 8192
+"""The largest width or height, in pixels. It admits 8K, and bounds what a peer can claim."""
 MAX_FPS = 240
+"""The highest frame rate. It bounds the number of frames in a slice."""
 
 Coordinate = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
 RateTerm = Annotated[int, Meta(ge=1, le=1_000_000)]
+"""The numerator or the denominator of a frame rate."""
 
 
 class Region(Struct, frozen=True):
@@ -29,6 +32,7 @@ class Region(Struct, frozen=True):
         return self.right - self.left
 
     def __and__(self, other: "Region") -> "Region":
+        """The intersection. If there is none, its height or width is 0 or less."""
         return Region(
             max(self.top, other.top),
             max(self.left, other.left),
@@ -38,7 +42,7 @@ class Region(Struct, frozen=True):
 
 
 class VideoFormat(Struct, frozen=True):
-    """What two videos must share to be compared frame by frame."""
+    """A video's size, frame rate and scan."""
 
     width: Annotated[int, Meta(ge=1, le=MAX_SIDE)]
     height: Annotated[int, Meta(ge=1, le=MAX_SIDE)]
@@ -62,8 +66,8 @@ class VideoFormat(Struct, frozen=True):
 class Correction(Struct, frozen=True):
     """What to undo in a processed picture before its features are taken.
 
-    The source's pixel (r, c) is at (r + shift_y, c + shift_x), and
-    `processed = gain * source + offset` on luma.
+    The source's pixel at (row, column) is found at (row + shift_y, column + shift_x) in the
+    processed picture. Its luma there is `gain * source + offset`.
     """
 
     shift_x: int = 0

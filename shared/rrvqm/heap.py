@@ -1,4 +1,4 @@
-"""Keeping a long-running process's memory at what it uses, and not at its highest peak."""
+"""Returning freed memory, so that a long-running process does not stay at its peak size."""
 
 import ctypes
 import sys
@@ -7,6 +7,9 @@ _trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linu
 
 
 def return_free_memory() -> None:
-    """glibc keeps freed memory that lies between blocks in use. Elsewhere this does nothing."""
+    """Ask glibc to give freed memory back to the system. With another C library, do nothing.
+
+    By itself, glibc keeps freed memory that lies between blocks still in use.
+    """
     if _trim is not None:
         _trim(0)

@@ -1,4 +1,4 @@
-"""The one way that this project compiles a function, and where the result is kept."""
+"""The `kernel` decorator, which compiles a function with Numba, and its cache on disk."""
 
 import contextlib
 import functools
@@ -48,16 +48,20 @@ def kernel(function: _F | None = None, /, **options: Any) -> _F | Callable[[_F],
 
 
 def has_avx512() -> bool:
-    """Of the processor that Numba compiles for, whose features are part of each cache key."""
+    """Whether Numba compiles for AVX-512.
+
+    A kernel may depend on the answer, since the processor's features are part of its cache key.
+    """
     chosen = numba.core.config.CPU_FEATURES
     return "+avx512f" in (get_host_cpu_features() if chosen is None else chosen)
 
 
 class _DiskCache(NullCache):  # type: ignore[misc]
-    """One file for each compiled signature, replaced atomically.
+    """Keeps one file for each compiled signature of a function, and replaces it atomically.
 
-    Numba's own cache numbers its files through a shared index, which two processes can race
-    for; it misses a change in a file that a kernel imports; and it fails with nowhere to write.
+    Numba's own cache has three faults for this use. Two processes that start together can race for
+    its shared index, it misses a change in a module that a kernel imports, and it fails if it has
+    nowhere to write.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -94,7 +98,7 @@ class _DiskCache(NullCache):  # type: ignore[misc]
 
 
 def _prepare_to_run(context: Any, body: bytes) -> None:
-    """Load Numba's runtime but not its compiler, which would add 0.3 s to every start."""
+    """Load Numba's runtime, but not its compiler, which would add 0.3 s to every start."""
     rtsys.initialize(context)
     if b"_numba_hashsecret" in body:  # Code that hashes links to symbols of the compiler's.
         context.refresh()
@@ -107,7 +111,10 @@ def _announce_compiling() -> None:
 
 @functools.cache
 def _stamp(source: Path) -> bytes:
-    """A digest of a source file and of all that it imports from this package, at any depth."""
+    """A digest of a source file and of all that it imports from this package, at any depth.
+
+    Constants and other kernels are compiled into a kernel, so a change in any makes it stale.
+    """
     texts: dict[Path, bytes] = {}
     waiting = [source]
     while waiting:
@@ -146,7 +153,10 @@ def _cache_folders(source: Path) -> Iterator[Path]:
 
 
 def _private_temporary_folder() -> Path | None:
-    """Cached code gets run, so a folder that another user could write to is of no use."""
+    """A temporary folder that only this user can write to, or None if there is none.
+
+    Cached code is executed, so a folder that another user could write to would be unsafe.
+    """
     if sys.platform == "win32":
         return Path(tempfile.gettempdir()) / "rrvqm-kernels"
     try:

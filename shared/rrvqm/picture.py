@@ -1,4 +1,8 @@
-"""Decoded video, as the rest of the library takes it."""
+"""Decoded video, in the form that the rest of the library takes.
+
+The "studio scale" is that of 8-bit limited-range video: luma runs from 16 (black) to 235 (white),
+and chroma from 16 to 240. Pictures of any depth and range are measured on it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,14 +16,15 @@ from numpy.typing import NDArray
 Plane = NDArray[np.unsignedinteger[Any]]
 
 MAX_HELD_S = 5.0
-"""A picture stands in for missing frames this long at most. An input repeats one that is shown for
-longer."""
+"""The longest that a picture is repeated in place of missing frames. A longer gap stays a gap, so
+an input whose picture really is shown for longer has to repeat that picture itself."""
 
 
 def flatten(plane: Plane) -> tuple[Plane, int]:
-    """A read-only 1-D view, and the samples from one row to the next.
+    """A read-only 1-D view of a plane, and its stride: the samples from one row to the next.
 
-    A kernel that takes these is compiled once for padded and unpadded rows, and can vectorise.
+    A kernel that takes these needs compiling only once for both padded and unpadded rows, and its
+    loops can be vectorised.
     """
     if plane.strides[0] < 0 or plane.strides[1] != plane.itemsize:
         plane = np.ascontiguousarray(plane)
@@ -57,26 +62,30 @@ class Picture:
 
     @property
     def chroma_step(self) -> tuple[int, int]:
-        """Luma rows and columns to one chroma sample."""
+        """The chroma subsampling, as luma (rows, columns) to one chroma sample: (2, 2) for
+        4:2:0."""
         return round(self.height / self.cb.shape[0]), round(self.width / self.cb.shape[1])
 
     @property
     def luma_levels(self) -> tuple[float, float]:
-        """`(a, b)` such that `a * sample + b` is on the 8-bit studio scale."""
+        """`(scale, bias)` such that `scale * sample + bias` is luma on the studio scale."""
         if self.full_range:
             return 219 / ((1 << self.depth) - 1), 16.0
         return 1 / (1 << (self.depth - 8)), 0.0
 
     @property
     def chroma_levels(self) -> tuple[float, float]:
-        """The same for Cb and Cr."""
+        """`(scale, bias)` such that `scale * sample + bias` is Cb or Cr on the studio scale."""
         if self.full_range:
             scale = 224 / ((1 << self.depth) - 1)
             return scale, 128 - scale * (1 << (self.depth - 1))
         return 1 / (1 << (self.depth - 8)), 0.0
 
     def woven(self, earlier: "Picture", parity: int) -> "Picture":
-        """This picture with its even (0) or odd (1) rows taken from an earlier one."""
+        """This picture with its even (0) or odd (1) rows taken from an earlier one of its size.
+
+        If the two differ in depth or chroma layout, this picture is returned unchanged.
+        """
         if (earlier.cb.shape, earlier.depth) != (self.cb.shape, self.depth):
             return self
         y, cb, cr = self.y.copy(), self.cb.copy(), self.cr.copy()
@@ -91,16 +100,16 @@ class Frame:
 
     picture: Picture
     time_s: float
-    """Media time: 0 at the first frame, always rising. Missing frames leave a gap."""
+    """The timestamp: 0 at the first frame, and always rising. Missing frames leave a gap."""
     fps: Fraction
     """The stream's nominal rate at this frame."""
     interlaced: bool = False
     seen_s: float = 0.0
-    """When a viewer got the frame, on the reader's monotonic clock."""
+    """When the frame arrived, on the monotonic clock of the process that read it."""
     after_break: bool = False
-    """The gap before this frame was not seen as a held picture: the signal was lost, or the
-    reader itself dropped data."""
+    """True if the signal was lost before this frame, or the reader itself dropped data. The gap is
+    then not filled by repeating the picture before it."""
     scale: Callable[[int, int], Picture] | None = None
-    """Gives the picture at another width and height."""
+    """Returns the picture scaled to a given width and height. None if it cannot be scaled."""
     stream: str = ""
-    """What it was decoded from, such as "h264 on PID 256"."""
+    """The stream that it was decoded from, such as "h264 on PID 256"."""

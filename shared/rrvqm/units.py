@@ -1,4 +1,4 @@
-"""Quantities as people type them."""
+"""Parsing quantities as people type them."""
 
 import math
 import re
@@ -7,7 +7,10 @@ from rrvqm.errors import SettingError
 
 
 def parse_bitrate(text: str, flag: str) -> float:
-    """Bit/s from text such as `500k`, `2M` or `1.5 Mb/s`."""
+    """The bit rate, in bit/s, of text such as `500k`, `2M` or `1.5 Mb/s`.
+
+    Raises `SettingError`, naming `flag`, unless the text is a positive and finite bit rate.
+    """
     match = re.fullmatch(
         r"([\d.]+(?:e[+]?\d+)?)\s*([kmg]?)(?:b|bps|b/s|bit/s)?", text.strip().lower()
     )

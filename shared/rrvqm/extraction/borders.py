@@ -1,18 +1,18 @@
 """Finding the black borders of a picture.
 
-This is the standard's search for the valid region: walk in from each edge for as long as a line (a
-row or a column) is black, or is part of the ramp from black up to the picture.
+This is NTIA's search for the valid region (Pinson and Wolf, 2004, section III): walk in from each
+edge while a line (a row or a column) is black, or is on the ramp from black up to the picture.
 """
 
 from rrvqm.geometry import Region
 from rrvqm.picture import Picture, Plane
 
 BORDERS_PERIOD_S = 0.5
-"""How often a tap looks for borders. They seldom change, so every frame would be a waste."""
+"""How often a tap looks for borders. They seldom change, and NTIA's method looks as often."""
 _BLACK_LINE_LEVELS = 20
-"""A line whose mean luma is below this is black. The value is the standard's; true black is 16."""
+"""A line whose mean luma is below this is black. The value is NTIA's; true black is 16."""
 _RAMP_RISE_LEVELS = 2
-"""A line brighter than the one outside it by more than this is on a ramp. Also the standard's."""
+"""A line brighter than the one outside it by more than this is on a ramp. The value is NTIA's."""
 _MIN_PICTURE_SHARE = 0.5
 """If less of the height or width is left, the frame is more likely dark than bordered."""
 _LINES_AT_ONCE = 16
