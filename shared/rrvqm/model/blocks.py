@@ -1,4 +1,7 @@
-"""A frame's blocks as flat arrays in reading order: which count, and where they are on the map."""
+"""Which of a frame's blocks are scored, and where each lies on the damage map.
+
+Blocks are held in flat arrays, in reading order.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -14,13 +17,13 @@ from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 @dataclass(frozen=True, slots=True)
 class ValidBlocks:
-    """Shared between threads, so never written to."""
+    """The blocks inside a valid region. Threads share the arrays, so they are never written to."""
 
     count: int
     mask: Floats
-    """1 for a block that counts, otherwise 0; padded like a row of codes."""
+    """1 for a block that is scored, otherwise 0. It is padded like a row of codes."""
     cells: Bytes
-    """The cell of the damage map that holds each block's centre."""
+    """For each block, the cell of the damage map that holds its centre."""
 
     def as_tuple(self) -> tuple[Floats, int, Bytes]:
         """The form that kernels take."""
@@ -29,7 +32,7 @@ class ValidBlocks:
 
 @functools.lru_cache(maxsize=32)
 def mask_blocks(width: int, height: int, window: Region) -> ValidBlocks:
-    """`window` is in rows and columns of blocks."""
+    """The blocks of a frame that lie in `window`, which is given in rows and columns of blocks."""
     region = scored_region(width, height)
     centres_y = np.arange(region.top + BLOCK // 2, region.bottom, BLOCK)
     centres_x = np.arange(region.left + BLOCK // 2, region.right, BLOCK)

@@ -1,4 +1,4 @@
-"""One slice from pictures to bytes, from bytes to features, and from two of those to values."""
+"""`SliceCodec`: extracts a slice's features as bytes, decodes them, and compares two slices."""
 
 from collections.abc import Sequence
 
@@ -20,9 +20,10 @@ _NO_CORRECTION = Correction()
 
 
 class SliceCodec:
-    """The General Model for one run of a source. Any number of threads may share one.
+    """The General Model for one format and profile. Any number of threads may share one.
 
-    Raises `InputError` for a frame too small to score, `SettingError` for too small a budget.
+    Raises `InputError` if the frame is too small to score, and `SettingError` if the budget is too
+    small.
     """
 
     def __init__(self, spec: FeatureSpec) -> None:
@@ -38,9 +39,11 @@ class SliceCodec:
         previous: Picture | None,
         correction: Correction = _NO_CORRECTION,
     ) -> bytes:
-        """The payload of slice `index`. `previous` is the frame before it, if there is one.
+        """The features of slice `index`, as a payload for `decode`.
 
-        Pictures have the spec's size, and any depth, range and chroma layout.
+        `pictures` are the slice's `slice_frames` pictures, and `previous` is the one before them,
+        if there is one. They must have the spec's size, or `ValueError` is raised. They may have
+        any depth, range and chroma layout.
         """
         video = self.spec.format
         sizes = {(picture.width, picture.height) for picture in (*pictures, previous) if picture}
@@ -49,15 +52,17 @@ class SliceCodec:
         return self._profile.extract(index, pictures, previous, correction)
 
     def decode(self, index: int, payload: bytes) -> SliceFeatures:
-        """Raises `WireError` unless the payload is a slice of this spec."""
+        """The features in a payload. Raises `WireError` unless it is a slice of this spec."""
         return self._profile.decode(index, payload)
 
     def compare(
         self, reference: SliceFeatures, processed: SliceFeatures, valid: Region | None
     ) -> SliceValues | None:
-        """Pool over the blocks inside `valid`; None if there are none.
+        """Compare two slices over the blocks inside `valid`. Returns None if there are none.
 
-        `valid` is in the source's coordinates, before the filter's margin is taken off.
+        `valid` is the region that holds picture, in the source's pixels, or None for the whole
+        frame. The filter's margin is taken off it here. Raises `ValueError` if the features do not
+        belong together.
         """
         if not self._profile.can_compare(reference, processed):
             raise ValueError("the features are not of the same slice of this run")
@@ -69,7 +74,10 @@ class SliceCodec:
         return self._profile.compare(reference, processed, blocks)
 
     def warm_up(self, extract: bool) -> None:
-        """Compile, or load, what an agent (`extract`) or a server needs for any video."""
+        """Compile or load the kernels now, so that the first slice of any format is not delayed.
+
+        `extract` chooses those that an agent needs, rather than those that a server needs.
+        """
         side = grid.MIN_SIDE
         tiny = SliceCodec(FeatureSpec(VideoFormat(side, side, (1, 1)), self.spec.profile))
         if extract:

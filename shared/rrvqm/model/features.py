@@ -1,13 +1,14 @@
 """From pictures to the integer codes of a slice's features.
 
-Codes have one row for each feature and one column for each block:
+A code is a feature rounded to a whole number of steps, whose size the profile chooses. An array of
+codes has one row for each feature, and one column for each block in reading order:
 
-| Row | Code, in steps |
-|---|---|
-| 0 | ln(si / 12), with si floored at 8 |
-| 1 | ln(hv / hv_bar) |
-| 2 to 5 | ln(contrast * ati / 9) of the block's quarters, in reading order |
-| 6 on | Cb - 128, then Cr - 128, for each frame |
+| Row | Feature | What is coded |
+|---|---|---|
+| 0 | Spatial information | ln(si / 12), with si floored at 8 |
+| 1 | Horizontal and vertical edges, over diagonal ones | ln(hv / hv_bar) |
+| 2 to 5 | Contrast times motion, in each quarter of the block | ln(contrast * ati / 9) |
+| 6 on | Colour, in two rows for each frame | Cb - 128, then Cr - 128 |
 """
 
 import functools
@@ -26,11 +27,14 @@ from rrvqm.model.kernels.staging import describe, readable
 from rrvqm.picture import Picture, Plane
 
 _PIECES = (luma.TILE_BLOCKS + 2) // 3
-"""How many single blocks, each with its margins, fill a tile."""
+"""How many separate blocks fit in a tile, when each has a block of margin on either side."""
 
 
 class Steps(NamedTuple):
-    """What one unit of each code stands for. `si` divides ln(12 / 8), so both floors are codes."""
+    """What one unit of each code stands for.
+
+    `si` must divide ln(12 / 8), so that both floors of si, 8 and 12, are exact codes.
+    """
 
     si: float
     hv: float
@@ -45,7 +49,7 @@ class SliceFeatures:
     index: int
     codes: Codes
     colours: Colours = field(default_factory=lambda: np.empty(0, np.int8))
-    """From `compact` alone, whose colour samples are not of the blocks in `codes`."""
+    """Only in `compact`, whose colour samples come from other blocks than those in `codes`."""
 
     @property
     def nbytes(self) -> int:
@@ -53,13 +57,16 @@ class SliceFeatures:
 
 
 def padded(blocks: int) -> int:
-    """The length of a row of codes: pairs of vectors, with room for a store at any block."""
+    """The length of a row of codes for so many blocks.
+
+    It is a whole number of pairs of vectors, with room to store a vector at the last block.
+    """
     return ((blocks + LANES) // (2 * LANES) + 1) * 2 * LANES
 
 
 @functools.lru_cache(maxsize=16)
 def region_tiles(region: Region) -> Indices:
-    """Tiles that cover a region in reading order."""
+    """The tiles that cover a region in reading order, in the form that `luma_codes` takes."""
     tile_width = luma.TILE_BLOCKS * BLOCK
     tops, lefts = np.mgrid[
         region.top : region.bottom : BLOCK, region.left : region.right : tile_width
@@ -100,7 +107,7 @@ def sampled_luma(
     previous: Picture | None,
     correction: Correction,
 ) -> Codes:
-    """The six luma rows for some of a region's blocks, which are numbered in reading order."""
+    """The six luma rows of codes for the given `blocks` of a region, numbered in reading order."""
     count = -(-len(blocks) // _PIECES)
     rows, columns = np.divmod(np.resize(blocks, (count, _PIECES)), region.width // BLOCK)
     corners = region.top + BLOCK * rows, region.left + BLOCK * columns
@@ -133,11 +140,11 @@ def write_chroma(
 
 
 def _on_one_scale(pictures: Sequence[Picture]) -> tuple[list[Plane], float]:
-    """Luma planes whose samples all mean the same, and what one unit is on the 8-bit scale."""
+    """The luma planes on one common scale, and the size of its unit in 8-bit studio levels."""
     levels = {picture.luma_levels for picture in pictures}
     if len(levels) == 1:
         return [readable(picture.y) for picture in pictures], pictures[0].luma_levels[0]
-    # The format changed inside the slice. That is rare enough to be converted the slow way.
+    # The depth or range changed in the slice. That is rare enough to be converted the slow way.
     planes: list[Plane] = []
     for picture in pictures:
         scale, offset = picture.luma_levels

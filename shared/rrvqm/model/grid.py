@@ -11,6 +11,7 @@ BLOCK = 8
 MARGIN = 6
 """How far the edge filter reaches beyond a pixel."""
 MIN_SIDE = BLOCK + 2 * MARGIN
+"""The smallest frame holds one block, and the filter's margin around it."""
 
 _OVERSCAN = {
     (720, 480): (18, 22),
@@ -19,11 +20,13 @@ _OVERSCAN = {
     (1280, 720): (6, 16),
     (1920, 1080): (6, 16),
 }
+"""For each broadcast frame size, the rows and columns at each edge that NTIA's software ignores."""
 _OUTER_BOUND = {
     (720, 480): Region(20, 24, 468, 696),
     (720, 486): Region(20, 24, 468, 696),
     (720, 576): Region(16, 24, 560, 696),
 }
+"""In standard definition, NTIA's software scores nothing outside these regions."""
 
 
 def slice_frames(fps: Fraction) -> int:
@@ -32,13 +35,13 @@ def slice_frames(fps: Fraction) -> int:
 
 
 def default_valid_region(width: int, height: int) -> Region:
-    """The frame, less the overscan of the broadcast formats."""
+    """The whole frame, without the overscan if it has one of the broadcast sizes."""
     rows, columns = _OVERSCAN.get((width, height), (0, 0))
     return Region(rows, columns, height - rows, width - columns)
 
 
 def scored_region(width: int, height: int) -> Region:
-    """The region that the blocks tile. Raises `InputError` if not even one fits."""
+    """The region that is divided into blocks. Raises `InputError` if not even one block fits."""
     if min(width, height) < MIN_SIDE:
         raise InputError(
             f"a frame of {width}x{height} is too small to score: "
@@ -52,7 +55,10 @@ def scored_region(width: int, height: int) -> Region:
 
 
 def valid_blocks(scored: Region, valid: Region | None) -> Region | None:
-    """The blocks whose filter stays inside `valid`, in rows and columns of blocks, if any."""
+    """The blocks of `scored` that lie inside `valid`, together with their filter's margin.
+
+    The result is in rows and columns of blocks, or None if there are no such blocks.
+    """
     inside = scored if valid is None else scored & _shrunk(valid)
     blocks = Region(
         -((scored.top - inside.top) // BLOCK),
@@ -70,7 +76,7 @@ def _shrunk(region: Region) -> Region:
 
 
 def _trimmed(start: int, stop: int, side: int) -> tuple[int, int]:
-    """Drop lines, each from the end nearer the frame's edge, until whole blocks are left."""
+    """Shorten a range to whole blocks, a line at a time from the end nearer the frame's edge."""
     while (stop - start) % BLOCK:
         if start + 1 < side - stop:
             start += 1

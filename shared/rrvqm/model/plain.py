@@ -1,7 +1,8 @@
 """The General Model in float64, step by step as Pinson and Wolf (2004) give it in section VII.
 
 This is the specification that the kernels are tested against. It holds whole clips in memory and
-is far slower, so the product does not run it. Video is (frames, rows, columns).
+is far slower, so the product does not run it. The paper's numbers are written out where they are
+used, so that it can be read beside the paper. Arrays of video are (frames, rows, columns).
 """
 
 import math
@@ -23,7 +24,7 @@ _FILTER = np.array([*(-tap for tap in reversed(TAPS)), 0, *TAPS])
 
 
 class Features(NamedTuple):
-    """Each is (slices, blocks), but `cb` and `cr` are (frames, blocks)."""
+    """Each has the shape (slices, blocks), except `cb` and `cr`, which have (frames, blocks)."""
 
     si: Doubles
     hv: Doubles
@@ -68,6 +69,7 @@ def features(
 
 
 def parameters(original: Features, processed: Features) -> dict[str, float]:
+    """The seven parameters: the features compared block by block, and pooled in space and time."""
     si_loss = np.minimum(np.maximum(processed.si, 12) / np.maximum(original.si, 12) - 1, 0)
     si_gain = np.maximum(np.log10(np.maximum(processed.si, 8) / np.maximum(original.si, 8)), 0)
     hv_loss = np.minimum(processed.hv / original.hv - 1, 0)
@@ -87,6 +89,7 @@ def parameters(original: Features, processed: Features) -> dict[str, float]:
 
 
 def vqm(parameters: dict[str, float]) -> float:
+    """The weighted sum of the parameters, clipped at 0 and compressed above 1."""
     total = max(sum(WEIGHTS[name] * value for name, value in parameters.items()), 0)
     return 1.5 * total / (0.5 + total) if total > 1 else total
 
@@ -105,6 +108,7 @@ def _samples(picture: Picture, region: Region, correction: Correction) -> Double
 
 
 def _weigh(video: Doubles, taps: Doubles, axis: int) -> Doubles:
+    """Filter along one axis, keeping only the outputs for which all the taps have samples."""
     return sliding_window_view(video, len(taps), axis) @ taps
 
 

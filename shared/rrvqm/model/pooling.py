@@ -1,4 +1,4 @@
-"""From the values of slices, over time, to a score."""
+"""Pooling over time: from the values of slices to a score."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,15 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from rrvqm.model import series, uncertainty
-from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
+from rrvqm.model.constants import (
+    CHROMA_SPREAD_THRESHOLD,
+    HV_LOSS_THRESHOLD,
+    MAX_SI_GAIN,
+    SI_GAIN_THRESHOLD,
+    TIME_LEVEL,
+    WEIGHTS,
+    WORST_VQM,
+)
 from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS, Sampling, SliceValues
 
 __all__ = [
@@ -22,29 +30,34 @@ __all__ = [
 ]
 
 RATINGS = ((0.2, "excellent"), (0.4, "good"), (0.6, "fair"), (0.8, "poor"), (math.inf, "bad"))
-"""Each rating, after the VQM that it is below."""
+"""Pairs of a limit and a rating. A VQM gets the first rating whose limit it is below."""
 
-_LEVEL = 0.1
-_CLIFF_WEIGHT = 1 / 12
-"""Set so that the error covers spots of every size from 0.5% to 2% of the picture."""
+_DISCONTINUITY_WEIGHT = 1 / 12
+"""The share of the square of `Sampling.discontinuity` that counts as variance. It is set so that
+`vqm_error` covers colour damage of every size from 0.5% to 2% of the picture."""
 _COMPACT_BIAS = 0.003
-"""What coarse steps and grouped blocks can add to a `compact` score, however long the window."""
+"""The VQM by which coarse steps and grouped blocks can move a `compact` score of any length."""
+
+_DEVIATIONS_95 = 1.96
+"""95% of a normal distribution lies within this many standard deviations of its mean."""
 
 
 class Quality(Struct, frozen=True):
-    """The General Model's verdict on some slices."""
+    """The General Model's score for some slices."""
 
     vqm: float
+    """0 is no visible damage, and about 1 is the worst."""
     mos: float
     rating: str
     parameters: dict[str, float]
     contributions: dict[str, float]
+    """Each of the seven `parameters`, multiplied by its weight."""
     vqm_error: float | None = None
-    """Half the 95% interval of a `compact` score's sampling error."""
+    """Half the width of the 95% interval of a `compact` score. None in other profiles."""
 
 
 def mos(vqm: float) -> float:
-    """The mean opinion score, from 5 down to 1."""
+    """The mean opinion score of a VQM, from 5 (best) down to 1."""
     return min(max(5 - 4 * vqm, 1.0), 5.0)
 
 
@@ -53,14 +66,14 @@ def rating(vqm: float) -> str:
 
 
 def pool(values: Sequence[SliceValues]) -> Quality:
-    """Score one or more slices of one profile, oldest first."""
+    """Score slices of one profile, given oldest first. Raises `ValueError` if there are none."""
     if not values:
         raise ValueError("there are no slices to pool")
     samplings = [value.sampling for value in values if value.sampling]
     estimates = _pool_samples(values, samplings) if samplings else {}
     pooled = {name: value for name, (value, _) in estimates.items()} or _pool_exactly(values)
 
-    parameters = {name: _shape(name, pooled[name]) for name in WEIGHTS}
+    parameters = {name: _clip(name, pooled[name]) for name in WEIGHTS}
     # Adding 0.0 turns the -0.0 of a negative weight into 0.0.
     contributions = {name: WEIGHTS[name] * value + 0.0 for name, value in parameters.items()}
     total = sum(contributions.values())
@@ -73,12 +86,12 @@ def _pool_exactly(values: Sequence[SliceValues]) -> dict[str, float]:
     spreads = [frame for value in values for frame in value.chroma_spread]
     extremes = [frame for value in values for frame in value.chroma_extreme]
     return {
-        "si_loss": series.level([value.si_loss for value in values], _LEVEL),
+        "si_loss": series.level([value.si_loss for value in values], TIME_LEVEL),
         "hv_loss": series.mean([value.hv_loss for value in values]),
         "hv_gain": series.mean([value.hv_gain for value in values]),
-        "chroma_spread": series.level(spreads, _LEVEL),
+        "chroma_spread": series.level(spreads, TIME_LEVEL),
         "si_gain": series.mean([value.si_gain for value in values]),
-        "ct_ati_gain": series.level([value.ct_ati_gain for value in values], _LEVEL),
+        "ct_ati_gain": series.level([value.ct_ati_gain for value in values], TIME_LEVEL),
         "chroma_extreme": math.sqrt(series.variance(extremes)),
     }
 
@@ -86,6 +99,8 @@ def _pool_exactly(values: Sequence[SliceValues]) -> dict[str, float]:
 def _pool_samples(
     values: Sequence[SliceValues], samplings: Sequence[Sampling]
 ) -> dict[str, uncertainty.Estimate]:
+    """`_pool_exactly` for `compact`: each parameter corrected for noise, with its variance."""
+
     def by_slice(name: str) -> tuple[list[float], list[float]]:
         return [getattr(v, name) for v in values], [getattr(s, name) for s in samplings]
 
@@ -96,40 +111,41 @@ def _pool_samples(
 
     skipped = series.mean([sampling.frames_skipped for sampling in samplings])
     extreme, variance = uncertainty.deviation(*by_frame("chroma_extreme"), skipped)
-    # A cliff errs the same way in every frame, so a longer window does not average it out.
-    variance += series.mean([sampling.cliff**2 for sampling in samplings]) * _CLIFF_WEIGHT
+    # This error is the same in every frame, so a longer window does not average it out.
+    variance += series.mean([s.discontinuity**2 for s in samplings]) * _DISCONTINUITY_WEIGHT
     return {
-        "si_loss": uncertainty.level(*by_slice("si_loss"), _LEVEL),
+        "si_loss": uncertainty.level(*by_slice("si_loss"), TIME_LEVEL),
         "hv_loss": uncertainty.mean(*by_slice("hv_loss")),
         "hv_gain": uncertainty.mean(*by_slice("hv_gain")),
-        "chroma_spread": uncertainty.level(*by_frame("chroma_spread"), _LEVEL),
+        "chroma_spread": uncertainty.level(*by_frame("chroma_spread"), TIME_LEVEL),
         "si_gain": uncertainty.mean(*by_slice("si_gain")),
-        "ct_ati_gain": uncertainty.level(*by_slice("ct_ati_gain"), _LEVEL),
+        "ct_ati_gain": uncertainty.level(*by_slice("ct_ati_gain"), TIME_LEVEL),
         "chroma_extreme": (extreme, variance),
     }
 
 
-def _shape(name: str, pooled: float) -> float:
-    """The last step of a parameter: its scaling and clipping."""
+def _clip(name: str, pooled: float) -> float:
+    """The last step of a parameter: subtracting its threshold, and clipping."""
     if name == "hv_loss":
         return max(pooled**2 - HV_LOSS_THRESHOLD, 0.0)
     if name == "chroma_spread":
-        return max(pooled - 0.6, 0.0)
+        return max(pooled - CHROMA_SPREAD_THRESHOLD, 0.0)
     if name == "si_gain":
-        return min(max(pooled - 0.004, 0.0), MAX_SI_GAIN)
+        return min(max(pooled - SI_GAIN_THRESHOLD, 0.0), MAX_SI_GAIN)
     return pooled
 
 
 def _crush(total: float) -> float:
+    """Clip a weighted sum at 0, and compress one above 1 towards `WORST_VQM`."""
     return WORST_VQM / (0.5 / total + 1) if total > 1 else max(total, 0.0)
 
 
 def _error(estimates: dict[str, uncertainty.Estimate], total: float) -> float:
-    """Carry each 95% interval through the steps that its value went through."""
+    """`vqm_error`: each parameter's 95% interval, clipped, weighted and crushed like its value."""
     margins = []
     for name, (value, variance) in estimates.items():
-        reach = 1.96 * math.sqrt(variance)
-        width = _shape(name, value + reach) - _shape(name, value - reach)
+        reach = _DEVIATIONS_95 * math.sqrt(variance)
+        width = _clip(name, value + reach) - _clip(name, value - reach)
         margins.append(WEIGHTS[name] * width / 2)
     margin = math.hypot(*margins) + _COMPACT_BIAS
     centre = max(total, 0.0)

@@ -1,4 +1,4 @@
-"""Statistics over time, of one value from each slice or frame. Those of no values are 0."""
+"""Statistics over time, of one value from each slice or frame. An empty series gives 0."""
 
 import math
 from collections.abc import Sequence
@@ -9,16 +9,17 @@ def mean(series: Sequence[float]) -> float:
 
 
 def level_index(count: int, share: float) -> int:
-    """Where the `share` level lies among values sorted upward. Halves round up."""
+    """The index of the `share` level among `count` values in rising order. Halves round up."""
     return math.floor((count - 1) * share + 0.5)
 
 
 def level(series: Sequence[float], share: float) -> float:
+    """The value that is `share` of the way up the sorted series, without interpolation."""
     return sorted(series)[level_index(len(series), share)] if series else 0.0
 
 
 def variance(series: Sequence[float]) -> float:
-    """Divided by n - 1."""
+    """The sample variance, which divides by n - 1."""
     if len(series) < 2:
         return 0.0
     return math.dist(series, [mean(series)] * len(series)) ** 2 / (len(series) - 1)

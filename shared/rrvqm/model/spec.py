@@ -8,4 +8,4 @@ from rrvqm.wire.spec import FeatureSpec, Profile
 __all__ = ["FEATURE_VERSION", "FeatureSpec", "Profile"]
 
 FEATURE_VERSION = 1
-"""Goes up with any change to the numbers in a slice. Unlike versions are never compared."""
+"""Raised with any change to the numbers in a slice. Different versions are never compared."""

@@ -1,8 +1,8 @@
-"""Pooling over time of values that carry sampling noise.
+"""Pooling over time of values that carry sampling noise, as those of `compact` do.
 
-Noise leaves a mean alone, but widens a series: that moves its 10% level outward and raises its
-deviation. Each function takes values with the variance of each one's noise, undoes that, and
-returns the statistic with the variance of its own error.
+Noise does not bias the mean of a series, but it widens the series, which lowers its 10% level and
+raises its deviation. Each function here takes the values and the variance of each one's noise, and
+corrects its statistic for that noise.
 """
 
 import itertools
@@ -12,6 +12,10 @@ from collections.abc import Sequence
 from rrvqm.model import series
 
 Estimate = tuple[float, float]
+"""A statistic, and the variance of its error."""
+
+_DEVIATIONS_TO_LEVEL = 1.28
+"""The 10% level of a normal distribution lies this many standard deviations below its median."""
 
 
 def mean(values: Sequence[float], noise: Sequence[float]) -> Estimate:
@@ -19,30 +23,35 @@ def mean(values: Sequence[float], noise: Sequence[float]) -> Estimate:
 
 
 def level(values: Sequence[float], noise: Sequence[float], share: float) -> Estimate:
+    """The `share` level, moved back towards the median. The correction assumes a share of 10%."""
     if not values:
         return 0.0, 0.0
     ranked = sorted(zip(values, noise, strict=True))
     found = ranked[series.level_index(len(ranked), share)][0]
     median = ranked[len(ranked) // 2][0]
-    # Damaged slices are far noisier than the rest, so only those near the level are asked.
+    # Noise differs greatly between clean and damaged slices. So it is taken as the median over the
+    # lowest quarter of the values, which are those near the level.
     near = series.level([variance for _, variance in ranked[: len(ranked) // 4 + 1]], 0.5)
-    # The 10% level of a normal distribution lies 1.28 deviations from its median.
     # Only half the noise is undone, as too much would do more harm than too little.
-    corrected = median - math.sqrt(max((median - found) ** 2 - 1.28**2 * near / 2, 0.0))
+    widening = _DEVIATIONS_TO_LEVEL**2 * near / 2
+    corrected = median - math.sqrt(max((median - found) ** 2 - widening, 0.0))
     return corrected, near / math.sqrt(len(values)) + (corrected - found) ** 2
 
 
 def deviation(values: Sequence[float], noise: Sequence[float], skipped: float) -> Estimate:
-    """`values` are in order of time, and a share `skipped` of all the frames is not among them."""
+    """The standard deviation, without the part that is due to noise.
+
+    `values` are in order of time. `skipped` is the share of all frames that were not sampled.
+    """
     if len(values) < 2:
         return 0.0, 0.0
     centre = series.mean(values)
     squares = [(value - centre) ** 2 for value in values]
-    # However much noise was expected, there is no more than the steps between frames show.
+    # Noise shows in the steps from one frame to the next, so they limit how much is subtracted.
     steps = math.dist(values[1:], values[:-1]) ** 2 / (2 * (len(values) - 1))
     variance = max(series.variance(values) - min(series.mean(noise), steps), 0.0)
 
-    # The error of that variance: from the noise, and from what happened in the frames between.
+    # That variance has two sources of error: the noise, and the frames that were not sampled.
     from_noise = sum(4 * square * own for square, own in zip(squares, noise, strict=True))
     from_gaps = skipped * sum((a - b) ** 2 for a, b in itertools.pairwise(squares)) / 6
     margin = 2 * math.sqrt(from_noise + from_gaps) / len(values)

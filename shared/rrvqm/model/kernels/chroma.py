@@ -21,7 +21,8 @@ def _sum_blocks(
 ) -> None:
     """Write to `line` the sums of a row of `count` blocks that starts at luma pixel (y, x).
 
-    A sample stands for `down` by `across` luma pixels, and counts once for each in the block.
+    A chroma sample covers `down` by `across` luma pixels. It counts once for each of those that is
+    in the block, so a sample that straddles a block's edge is shared between two blocks.
     """
     top, cut_top = divmod(y, down)
     left, cut_left = divmod(x, across)
@@ -59,10 +60,11 @@ def chroma_codes(
     staged: Staged,
     line: Floats,
 ) -> None:
-    """Write a row of codes for each plane, for `shape` blocks from the luma pixel `corner`.
+    """Write one row of `codes` for each chroma plane.
 
-    A plane's levels are (a, b), and its codes are `a * mean + b`, rounded. Up to 15 codes past
-    the last are overwritten.
+    The blocks are `shape` (rows, columns), and start at the luma pixel `corner`. Each plane has a
+    row (down, across) in `subsamplings` and a row (a, b) in `levels`. Its codes are `a * mean + b`,
+    rounded. Up to 15 codes past the last are overwritten.
     """
     rows, columns = shape
     for plane in range(len(planes)):

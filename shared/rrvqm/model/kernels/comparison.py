@@ -24,7 +24,8 @@ from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 SI_LOSS, HV_LOSS, HV_GAIN, SI_GAIN, CT_ATI_GAIN, DISTANCE, DAMAGE = range(7)
 IMPAIRMENTS = 7
-"""Rows of the work array. Losses are kept as positive numbers."""
+"""The rows of the work array, which has a column for each block. Losses are positive in it.
+`DISTANCE` is the colour distance in one frame, and `DAMAGE` is what goes on the damage map."""
 _CELLS = DAMAGE_ROWS * DAMAGE_COLUMNS
 
 _LOG10_E = 1 / math.log(10)
@@ -37,12 +38,12 @@ CHROMA_WEIGHT = WEIGHTS["chroma_spread"]
 def compare_luma(
     reference: Codes, processed: Codes, mask: Floats, steps: tuple[float, ...], work: Floats
 ) -> None:
-    """Fill the luma rows of `work`, and start its damage row. Masked blocks get 0."""
+    """Fill the luma rows of `work`, and put luma's part in its damage row. Masked blocks get 0."""
     si_step, hv_step, ct_ati_step = steps[0], steps[1], steps[2]
     for at in range(0, len(mask), LANES):
         valid = load(mask, at)
         before, after = load(reference[SI], at), load(processed[SI], at)
-        # Code 0 is si_loss's floor.
+        # Code 0 stands for an si of 12, which is the floor for si_loss.
         fall = larger(larger(before, 0.0) - larger(after, 0.0), 0.0) * valid
         si_loss = 1.0 - exp(fall * -si_step)
         si_gain = larger(after - before, 0.0) * valid * (si_step * _LOG10_E)
@@ -70,6 +71,7 @@ def compare_luma(
 def _compare_chroma(
     reference: Codes, processed: Codes, frame: int, mask: Floats, step: float, work: Floats
 ) -> None:
+    """Fill the distance row of `work` for one frame, and add that frame to its damage row."""
     row = LUMA_PLANES + 2 * frame
     weight = CHROMA_WEIGHT * 2 / (len(reference) - LUMA_PLANES)
     for at in range(0, len(mask), LANES):
@@ -86,7 +88,8 @@ def add_to_map(
 ) -> None:
     """Add, to each cell, `weight` times the root mean square of its valid blocks' damage.
 
-    `damage_map` has three rows: the map, and two of zeros to work in, which are left as zeros.
+    `damage_map` comes from `blank_map`. Its first row is the map. The other two are workspace,
+    which must be zeros and is left as zeros.
     """
     squares, counts = damage_map[1], damage_map[2]
     block = 0
@@ -115,6 +118,7 @@ def map_bytes(damage_map: Doubles) -> bytes:
 
 @inline
 def _worst_mean(values: Floats, size: int) -> float:
+    """The mean of the `size` largest values."""
     level, excess, _ = tail(values, size)
     return level + excess / size
 
@@ -129,10 +133,10 @@ def compare_all(
     chroma: Doubles,
     damage_map: Doubles,
 ) -> tuple[float, float, float, float, float]:
-    """Pool the valid blocks, which are given as their mask, their count and their cells.
+    """Compare two slices, and pool over the blocks in `valid`, a `ValidBlocks.as_tuple()`.
 
-    Returns the size of si_loss, hv_loss, hv_gain, si_gain and ct_ati_gain. Writes each frame's
-    spread and extreme to the two rows of `chroma`.
+    Returns si_loss, hv_loss, hv_gain, si_gain and ct_ati_gain, with the losses as positive numbers.
+    Writes each frame's chroma_spread and chroma_extreme to the two rows of `chroma`.
     """
     mask, count, cells = valid
     compare_luma(reference, processed, mask, steps, work)

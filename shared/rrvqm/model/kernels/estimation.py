@@ -1,4 +1,4 @@
-"""Kernels that estimate a slice's values from samples, each with the variance of its error."""
+"""Kernels that estimate a slice's values from a sample of its blocks, with their variances."""
 
 import math
 
@@ -28,10 +28,14 @@ from rrvqm.model.kernels.statistics import (
 )
 
 Population = tuple[Floats, int, Bytes]
-"""Of all the frame's blocks: the mask, how many of them count, and their cells."""
+"""All the blocks of the frame, as `ValidBlocks.as_tuple()` gives them."""
 
-# Rounding at both ends adds a sixth of a squared step to a difference, of Cb or of weighted Cr.
 _ROUNDING_VARIANCE = (1 + CR_WEIGHT**2) / 2 / 6
+"""The variance, in squared steps, that rounding adds to a colour distance. Rounding at both ends
+adds 1/6 to a difference, and this is the average of that for Cb and for weighted Cr."""
+
+_RANK_DEVIATIONS = 1.5
+"""A discontinuity is looked for within this many standard deviations of the level's rank."""
 
 
 @inline
@@ -44,7 +48,7 @@ def _rotated(block: int, rotation: int, blocks: int) -> int:
 def _locate(
     pattern: Indices, rotation: int, population: Population, mask: Floats, cells: Bytes
 ) -> int:
-    """Fill in the mask and the cells of a sample, and count its valid blocks."""
+    """Fill `mask` and `cells` for the blocks of a rotated pattern. Returns how many are valid."""
     all_mask, _, all_cells = population
     count = 0
     for at in range(len(pattern)):
@@ -58,8 +62,11 @@ def _locate(
 
 @inline
 def _worst_mean(values: Floats, size: int, share: float, result: Doubles) -> None:
-    """Estimate the mean of the largest `size` values from a `share` of all the values."""
-    # A sample's tail falls short of the whole's by about half a value, so that much is left out.
+    """Estimate the mean of the frame's `size` largest values, as (value, variance) in `result`.
+
+    `values` are a sample, which holds that `share` of the frame's blocks.
+    """
+    # A sample tends to miss the very largest values. A tail half a value shorter makes up for that.
     count = size * share - (1 - share) / 2
     count = count if count > 1 else 1.0
     level, excess, _ = tail(values, math.ceil(count))
@@ -81,7 +88,10 @@ def estimate_luma(
     results: Doubles,
     damage_map: Doubles,
 ) -> bool:
-    """Write (value, variance) of the five luma values. False if no sampled block is valid."""
+    """Write a row of (value, variance) to `results` for each of the five luma parameters.
+
+    Returns False if none of the sampled blocks is valid.
+    """
     mask, whole = work[-1], population[1]
     count = _locate(pattern, rotation, population, mask, cells)
     if count == 0:
@@ -127,9 +137,9 @@ def estimate_spreads(
     results: Doubles,
     damage_map: Doubles,
 ) -> int:
-    """Write (value, variance) for each frame with a valid sample, and return how many have one.
+    """Write chroma_spread as a row of (value, variance) for each frame with a valid block.
 
-    Colours have the shape (frames, 2, blocks).
+    `reference` and `processed` have the shape (frames, 2, blocks). Returns the number of rows.
     """
     distances, mask = work[0], work[1]
     done = 0
@@ -159,10 +169,13 @@ def estimate_spreads(
 
 @inline
 def _extreme(distances: Floats, share: float, whole: int, result: Doubles) -> None:
-    """Write the value, its variance, and its cliff, from a `share` of `whole` blocks."""
+    """Write one frame's chroma_extreme to `result`, as (value, variance, discontinuity).
+
+    `distances` are a sample, which covers that `share` of the frame's `whole` valid blocks.
+    """
     size = high_tail_size(whole, EXTREME_SHARE) * share
     size = size if size > 1 else 1.0
-    # A sample's level lies one value further down, or the excess over it would run low.
+    # In a sample, the 99% level is taken up to one rank lower, or the excess would be biased low.
     rank = math.floor(size + (1 - share) + 0.5)
     _, excess, squares = tail(distances, rank)
     extreme = excess / size
@@ -171,8 +184,9 @@ def _extreme(distances: Floats, share: float, whole: int, result: Doubles) -> No
     result[1] = scatter / (size - 1 if size > 2 else 1) * (1 - share)
 
     # Damage on just under 1% of the blocks counts in full, and on just over 1% not at all.
-    # A sample cannot tell which it is. The sign of that is a sudden drop close to the level.
-    reach = math.floor(1.5 * math.sqrt(size * (1 - share)) + 0.5)
+    # A sample cannot tell which it is. The case shows as a sudden drop in the sorted distances near
+    # the level, so the discontinuity is how far that drop exceeds twice that of a smooth tail.
+    reach = math.floor(_RANK_DEVIATIONS * math.sqrt(size * (1 - share)) + 0.5)
     upper, lower = rank - reach if rank > reach else 1, rank + reach
     drop = tail(distances, upper)[0] - tail(distances, lower)[0]
     # A smooth, exponential tail drops by its mean, or its deviation, times this logarithm.
@@ -191,10 +205,12 @@ def estimate_extremes(
     distances: Floats,
     results: Doubles,
 ) -> int:
-    """The same for chroma_extreme, with its cliff, from sums over groups of blocks.
+    """Write chroma_extreme as a row of (value, variance, discontinuity) for each frame.
 
-    Severe damage is rare, so a group seldom holds two damaged blocks, and the largest differences
-    of the sums are the largest differences of the blocks in them.
+    Frames with no valid group are left out, and the number of rows is returned.
+
+    The samples are sums over groups of blocks. Severe damage is rare, so a group seldom holds two
+    damaged blocks, and the largest differences of the sums are those of single blocks.
     """
     all_mask, whole, all_cells = population
     done = 0

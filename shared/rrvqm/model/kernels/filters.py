@@ -1,8 +1,12 @@
 """The inner loops of the luma kernel: each frame of a tile is filtered and added to its sums.
 
-A frame is filtered down, transposed block by block, and filtered across, so that a pixel's
-neighbours are always in other vectors and never in other lanes. Sums are kept for each lane, on
-the samples' own scale, and each sum of squares is in the row after its plain sum.
+Each of the two 13x13 edge filters is separable: it has the taps in one direction, and a plain sum
+in the other. A frame is filtered down, transposed block by block, and then filtered across. That
+way a pixel's neighbours are always in other vectors, and never in other lanes of the same one.
+
+The sums are kept for each lane, on the samples' own scale. Each sum of squares is in the row after
+its plain sum. ATI is the absolute temporal information: the size of a pixel's change since the
+frame before.
 """
 
 import math
@@ -28,9 +32,11 @@ from rrvqm.model.kernels.simd import (
 from rrvqm.model.kernels.staging import RUN, Staged
 
 WIDTH = 32 * BLOCK
+"""The width of a tile, in pixels."""
 # A tile's buffers start one block to the left of its first block.
 PITCH = WIDTH + RUN
-# Parts of the half-filtered tile: summed down, tapped down, and the frame before as it was.
+# The offsets of the three parts of `filtered`: the tile summed vertically, the tile filtered
+# vertically with the taps, and the unfiltered tile of the frame before.
 _SUMMED, _TAPPED, _BEFORE = (part * BLOCK * PITCH for part in range(3))
 # Rows of the sums. The last four are for the upper half of the blocks, and repeat for the lower.
 SI_SUM, _SI_SQUARED, HV_SUM, EDGE_SUM, Y_SUM, _Y_SQUARED, ATI_SUM, _ATI_SQUARED = range(8)
@@ -60,7 +66,7 @@ def _taps(d1: Vector, d2: Vector, d3: Vector, d4: Vector, d5: Vector, d6: Vector
 
 @inline
 def _walk_down(staged: Staged, x: int, filtered: Floats, sums: Floats) -> None:
-    """For a vector of columns: the vertical half of both masks, and sums for contrast and ATI."""
+    """For one vector of columns, filter vertically, and add to the sums for contrast and ATI."""
     y0, y1, y2 = (
         load_narrow(staged, x),
         load_narrow(staged, x + PITCH),
@@ -100,7 +106,7 @@ def _walk_down(staged: Staged, x: int, filtered: Floats, sums: Floats) -> None:
 
 @inline
 def _column(filtered: Floats, at: int, column: int) -> Vector:
-    """A column of the transposed blocks at `at`. One outside 0 to 7 is their neighbours'."""
+    """One column of the transposed blocks at `at`. Below 0 or above 7, it is in a neighbour."""
     return load_narrow(filtered, at + (column & 7) * PITCH + (column & -8))
 
 
@@ -111,6 +117,7 @@ def _change(filtered: Floats, at: int, column: int, reach: int) -> Vector:
 
 @inline
 def _add_column(filtered: Floats, x: int, column: int, least: float, so_far: _Edges) -> _Edges:
+    """Finish both filters for one column of each block, and add its edges to `so_far`."""
     twelve, si_sum, squared_sum, hv_sum, edge_sum = so_far
     summed, tapped = _SUMMED + BLOCK + x, _TAPPED + BLOCK + x
     h = _taps(
@@ -136,11 +143,11 @@ def _add_column(filtered: Floats, x: int, column: int, least: float, so_far: _Ed
 
 @inline
 def _add_edges(filtered: Floats, x: int, least: float, sums: Floats) -> None:
-    """For the blocks in one vector: the horizontal half of both masks, and the sums of edges."""
+    """For the blocks in one vector, filter horizontally, and add to the sums for si and hv."""
     zero = twelve = splat_narrow(0.0)
     for column in range(-MARGIN, MARGIN):
         twelve += _column(filtered, _TAPPED + BLOCK + x, column)
-    # LLVM would not unroll a loop so long, and would then work out every column's address.
+    # Unrolled by hand: LLVM leaves so long a loop rolled, and then computes addresses at run time.
     edges = _add_column(filtered, x, 0, least, (twelve, zero, zero, zero, zero))
     edges = _add_column(filtered, x, 1, least, edges)
     edges = _add_column(filtered, x, 2, least, edges)
@@ -157,7 +164,10 @@ def _add_edges(filtered: Floats, x: int, least: float, sums: Floats) -> None:
 
 @inline
 def start_sums(before: Staged, filtered: Floats, sums: Floats) -> None:
-    """`before` is the tile in the frame before the first, without rows above or below."""
+    """Begin a tile: clear its sums, and keep `before` for the first frame's ATI.
+
+    `before` is the tile in the frame before the slice, without the margins above and below.
+    """
     for at in range(0, sums.size, LANES):
         store(sums, at, splat(0.0))
     for at in range(0, BLOCK * PITCH, LANES):
@@ -166,7 +176,10 @@ def start_sums(before: Staged, filtered: Floats, sums: Floats) -> None:
 
 @inline
 def add_frame(staged: Staged, blocks: int, least: float, filtered: Floats, sums: Floats) -> None:
-    """`least` is the square of the threshold for an edge, in units of `TAP_UNIT`."""
+    """Filter one frame of a tile, and add it to the sums.
+
+    `least` is the square of the threshold for an edge, in units of `TAP_UNIT`.
+    """
     for x in range(0, (blocks + 2) * BLOCK, NARROW):
         _walk_down(staged, x, filtered, sums)
     for x in range(0, (blocks + 2) * BLOCK, NARROW):

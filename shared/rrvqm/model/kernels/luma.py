@@ -1,7 +1,8 @@
 """The kernel for the three luma features: si, hv and ct_ati.
 
-It works on one tile at a time, 8 rows high and small enough to stay in cache, through all the
-frames of a slice. The sums of `filters` become blocks, and get their scale, once at the tile's end.
+It takes one tile at a time through all the frames of a slice. A tile is a row of blocks that is
+short enough to stay in the cache. `filters` keeps sums for each column of pixels. They are added up
+into blocks, and scaled, only once at the end of the tile.
 """
 
 import numpy as np
@@ -45,7 +46,7 @@ from rrvqm.model.kernels.vector_math import add_pairs, log, to_code
 TILE_BLOCKS = WIDTH // BLOCK
 SI, HV, CT_ATI = 0, 1, 2
 LUMA_PLANES = 6
-"""si, hv, and ct_ati for each quarter of a block."""
+"""The number of luma rows of codes: si, hv, and ct_ati for each of a block's four quarters."""
 
 
 def workspace() -> tuple[Staged, Floats, Floats]:
@@ -59,14 +60,14 @@ def workspace() -> tuple[Staged, Floats, Floats]:
 
 @inline
 def _variance(sums: Floats, row: int, x: int, count: int, scale: float) -> Vector:
-    """From the sums in `row` and the sums of squares in the next."""
+    """The variance of `count` values, from their sums in `row` and sums of squares in the next."""
     mean = load(sums, row * PITCH + x) * (1 / count)
     return (load(sums, (row + 1) * PITCH + x) * (1 / count) - mean * mean) * (scale * scale)
 
 
 @inline
 def _ct_ati(sums: Floats, half: int, x: int, frames: int, moves: int, scale: float) -> Vector:
-    """The logarithm of the feature over its floor, for 16 quarters of blocks."""
+    """ln(contrast * ati / 9), with both floors applied, for 16 quarters of blocks."""
     unit = scale / CT_ATI_FLOOR
     contrast = larger(_variance(sums, Y_SUM + half * LOWER, x, 16 * frames, unit), 1.0)
     motion = larger(_variance(sums, ATI_SUM + half * LOWER, x, 16 * moves, unit), 1.0)
@@ -84,6 +85,7 @@ def _finish(
     codes: Codes,
     at: int,
 ) -> None:
+    """Turn a tile's sums into the codes of its blocks, and write them from column `at` on."""
     for row in range(len(sums)):
         # The sums for contrast and ATI include the block to the left of the tile.
         add_pairs(sums[row], 0 if row < Y_SUM else BLOCK, WIDTH)
@@ -111,7 +113,7 @@ def _finish(
 
 @inline
 def _stage_tile(plane: Layouts, tiles: Indices, tile: int, margin: int, staged: Staged) -> None:
-    """Copy a tile with `margin` rows above and below, and ask for the next in good time."""
+    """Copy a tile to `staged`, with `margin` rows above and below, and prefetch the next tile."""
     rows = BLOCK + 2 * margin
     # In a grid of tiles, all but the lowest rows were read for the tile above.
     cached = 2 * margin if tiles.shape[1] == 1 else 0
@@ -141,10 +143,13 @@ def luma_codes(
 ) -> None:
     """Write the codes of each tile's blocks, in order, to the first six rows of `codes`.
 
-    `planes` are the frame before the slice, then the slice's own; `moves` of the differences
-    between them count for ATI. `tiles[t]` lists equal pieces that are laid side by side, two
-    blocks apart, to make a tile: (top, left, blocks). `scale` takes a difference of samples to
-    the 8-bit scale. Up to 15 codes past the last are overwritten.
+    - `planes` are the frame before the slice, and then the slice's own frames.
+    - `moves` is how many of the differences between them count for ATI.
+    - `tiles` has the shape (tiles, pieces, 3). A piece is (top, left, blocks). A tile's pieces have
+      equal lengths, and are laid side by side, two blocks apart.
+    - `scale` converts a difference of samples to the 8-bit studio scale.
+
+    Up to 15 codes past the last are overwritten.
     """
     least = (EDGE_THRESHOLD / (scale * TAP_UNIT)) ** 2
     done = 0

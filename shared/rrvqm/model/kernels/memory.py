@@ -21,16 +21,17 @@ _kept = threading.local()
 
 
 def aligned_zeros(size: int, dtype: type[_Element]) -> NDArray[_Element]:
-    """It starts on a cache line, so that no whole vector straddles two."""
+    """An array of zeros that starts on a cache line, so that no aligned vector straddles two."""
     spare = np.zeros(size + CACHE_LINE, dtype)
     skip = -spare.ctypes.data % CACHE_LINE // spare.itemsize
     return spare[skip : skip + size]
 
 
 def scratch(name: str, shape: tuple[int, ...], dtype: type[_Element]) -> NDArray[_Element]:
-    """This thread's array of that name, with whatever its last use left in it.
+    """This thread's reusable array of that name, which holds whatever its last use left in it.
 
-    Fresh arrays of a megabyte would cost hundreds of page faults for every slice.
+    Each name must always be used with the same `dtype`. Fresh arrays of a megabyte would cost
+    hundreds of page faults for every slice.
     """
     size = math.prod(shape)
     array: NDArray[_Element] | None = getattr(_kept, name, None)

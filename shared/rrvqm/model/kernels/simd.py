@@ -1,9 +1,11 @@
 """A vector of 16 float32 lanes for use inside kernels, on any processor.
 
-Each operation is one portable LLVM instruction, which LLVM maps to the registers at hand:
-one of AVX-512, two of AVX2, four of NEON. Vectors take `+ - * /`, also with plain numbers.
-A loop that keeps many vectors at once would run out of registers, and can use narrow ones: all
-but `total`, `minimum`, `evens` and `odds` take those too. Nothing here checks bounds.
+Each operation is one portable LLVM instruction, which LLVM maps to the registers at hand: one
+register of AVX-512, two of AVX2, or four of NEON. Vectors support `+ - * /`, with each other and
+with plain numbers. Nothing here checks bounds.
+
+A loop that keeps many vectors at once would run out of registers, and can use narrow vectors
+instead. Every operation accepts those, except `total`, `minimum`, `evens` and `odds`.
 """
 
 import operator
@@ -19,16 +21,16 @@ from rrvqm.jit import has_avx512, kernel
 
 LANES = 16
 NARROW = 16 if has_avx512() else 8
-"""The lanes of a narrow vector."""
+"""The number of lanes in a narrow vector."""
 Vector: TypeAlias = Any
 
-# Without Numba's runtime a kernel cannot allocate, and passes arrays on without counting them.
+# Without Numba's runtime (`_nrt`) a kernel cannot allocate, but is spared counting references.
 routine = kernel(_nrt=False, no_cfunc_wrapper=True)
 """Decorates a kernel that Python calls, and that works in the arrays it is given."""
 inline = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
-"""Decorates a part of such a kernel."""
+"""Decorates a helper of such a kernel, which is inlined into each caller."""
 shared = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
-"""Decorates a part that is too long to be copied into each of its callers."""
+"""Decorates a helper that is too long to be inlined into each caller."""
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -52,7 +54,7 @@ def _integers(lanes: int) -> Any:
 
 
 def _vector_among(*kinds: Any) -> Any:
-    """None if there is no vector, or if there are two widths."""
+    """The vector type among `kinds`. None if there is none, or if there are two widths."""
     vectors = {kind for kind in kinds if isinstance(kind, _VectorType)}
     return vectors.pop() if len(vectors) == 1 else None
 
@@ -139,7 +141,7 @@ rounded = _lanewise(lambda ll, a: _call(ll, "rint", a))
 larger = _lanewise(lambda ll, a, b: _where_above(ll, a, b, a, b))
 smaller = _lanewise(lambda ll, a, b: _where_above(ll, b, a, a, b))
 where_above = _lanewise(_where_above)
-"""`c` where `a > b`, otherwise `d`."""
+"""`where_above(a, b, c, d)` is `c` in the lanes where `a > b`, and `d` in the others."""
 evens = _lanewise(lambda ll, a, b: _shuffle(ll, a, b, range(0, 2 * LANES, 2)))
 """The even lanes of `a`, then those of `b`."""
 odds = _lanewise(lambda ll, a, b: _shuffle(ll, a, b, range(1, 2 * LANES, 2)))
@@ -148,7 +150,7 @@ number_to_bits = _lanewise(lambda ll, a: ll.bitcast(ll.fptosi(a, _integers(a.typ
 
 
 def _lanes_at(context: Any, builder: Any, count: int, kind: Any, array: Any, index: Any) -> Any:
-    """A pointer to `count` elements of a contiguous array, indexed as if flat; and their type."""
+    """A pointer to `count` elements at a flat index of a contiguous array, and their LLVM type."""
     lanes = ir.VectorType(context.get_data_type(kind.dtype), count)
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), lanes.as_pointer()), lanes
@@ -178,14 +180,15 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 load = intrinsic(lambda _, array, index: _load(_vector, array))
-"""`array.flat[index : index + 16]`, converted to float32."""
+"""`load(array, index)` is `array.flat[index : index + 16]`, converted to float32."""
 load_narrow = intrinsic(lambda _, array, index: _load(_narrow, array))
 store = intrinsic(_store)
-"""The reverse. An integer array takes whole numbers that are within its range."""
+"""`store(array, index, vector)` is the reverse. For an integer array, the lanes must hold whole
+numbers within its range."""
 
 
-# Each round takes two rows, so far apart, and makes two from these of their 8 + 8 lanes.
-# They are the shuffles that x86 has single instructions for.
+# The three rounds of an 8x8 transpose. Each gives the distance between the rows of a pair, and
+# which of the pair's 8 + 8 lanes make the two new rows. x86 has one instruction for each shuffle.
 _TRANSPOSING = (
     (1, (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)),
     (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
@@ -221,4 +224,5 @@ def _transpose(_: Any, array: Any, index: Any, pitch: Any) -> Any:
 
 
 transpose = intrinsic(_transpose)
-"""In 8 narrow vectors, from `index` on and `pitch` apart, transpose each square of 8 by 8."""
+"""`transpose(array, index, pitch)` transposes, in place, each 8x8 square of the 8 narrow vectors
+that start at `index` and lie `pitch` apart."""

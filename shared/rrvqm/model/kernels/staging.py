@@ -1,7 +1,7 @@
-"""The one place where kernels touch a picture's memory.
+"""The one place where the model's kernels touch a picture's memory.
 
-A plane is described by five integers, and pieces of it are copied to a small uint16 buffer.
-So one compiled kernel serves every depth and row padding, and never reads outside a plane.
+A plane is described by five integers, and pieces of it are copied ("staged") to a small uint16
+buffer. So one compiled kernel serves every depth and row padding, and never reads outside a plane.
 """
 
 from collections.abc import Sequence
@@ -34,7 +34,11 @@ def readable(plane: Plane) -> Plane:
 
 
 def describe(planes: Sequence[Plane]) -> Layouts:
-    """One row for each plane. The planes must be `readable`, and must outlive its use."""
+    """A row of (address, stride, height, width, bytes per sample) for each plane.
+
+    The planes must be `readable`. The result holds no reference to them, so the caller must keep
+    them alive while it is in use.
+    """
     rows = [(p.ctypes.data, p.strides[0], *p.shape, p.itemsize) for p in planes]
     return np.array(rows, np.int64)
 
@@ -105,7 +109,7 @@ def stage(
 
 @inline
 def prefetch(plane: Layouts, top: int, left: int, rows: int, columns: int) -> None:
-    """Start to bring a rectangle into the cache. A hint, which is harmless at any address."""
+    """Start to bring a rectangle into the cache. This is only a hint, so any address is safe."""
     size = plane[_SAMPLE_BYTES]
     for row in range(top, top + rows):
         first = plane[_ADDRESS] + row * plane[_STRIDE] + left * size

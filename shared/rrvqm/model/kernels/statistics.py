@@ -1,6 +1,7 @@
 """Statistics over blocks, for kernels.
 
-Values are float32 and not negative. Masked blocks and the padding, to a multiple of 32, hold 0.
+Values are float32 and never negative. Arrays are padded to a multiple of 32, and both the padding
+and masked blocks hold 0.
 """
 
 import math
@@ -27,13 +28,13 @@ _INFINITY_BITS = 0x7F800000
 
 @inline
 def low_tail_size(count: int, share: float) -> int:
-    """How many of `count` values lie from the least up to the `share` level."""
+    """How many of `count` values lie from the smallest up to the `share` level, inclusive."""
     return math.floor((count - 1) * share + 0.5) + 1
 
 
 @inline
 def high_tail_size(count: int, share: float) -> int:
-    """How many lie from the `1 - share` level up to the greatest."""
+    """How many of `count` values lie from the `1 - share` level up to the largest, inclusive."""
     return count - math.floor((count - 1) * (1 - share) + 0.5)
 
 
@@ -62,10 +63,11 @@ def _least_above(values: Floats, threshold: float) -> float:
 
 @inline
 def _nth_largest(values: Floats, rank: int) -> float:
-    """Floats that are not negative sort as their bits do, so the bits can be bisected.
+    """The `rank`-th largest value, counting from 1.
 
-    That takes at most 31 passes with no branch on the data: quicker than a quickselect, and
-    with no bad case.
+    Floats that are not negative sort as their bits do, so the bits can be bisected. That takes at
+    most 31 passes with no branch on the data, which is quicker than a quickselect and has no bad
+    case.
     """
     low, high = -1, _INFINITY_BITS
     while high - low > 1:
@@ -79,7 +81,7 @@ def _nth_largest(values: Floats, rank: int) -> float:
 
 @shared
 def tail(values: Floats, rank: int) -> tuple[float, float, float]:
-    """The `rank`-th largest value; the sum of what others exceed it by; the sum of its squares."""
+    """The `rank`-th largest value, and the sum and the sum of squares of the excesses over it."""
     level = _nth_largest(values, rank)
     excess = squares = splat(0.0)
     for at in range(0, len(values), LANES):
@@ -99,9 +101,9 @@ def mean(values: Floats, count: int) -> float:
 
 @inline
 def deviation(values: Floats, mask: Floats, count: int) -> float:
-    """The standard deviation, over n - 1, of the `count` values whose mask is 1.
+    """The sample standard deviation of the `count` values whose mask is 1.
 
-    It leaves each value's squared distance from the mean in its place.
+    It overwrites each value with its squared distance from the mean.
     """
     centre = mean(values, count)
     for at in range(0, len(values), LANES):
@@ -112,10 +114,10 @@ def deviation(values: Floats, mask: Floats, count: int) -> float:
 
 @shared
 def noise_of_sum(values: Floats, level: float) -> float:
-    """The variance that sampling gives to the sum of what the values exceed `level` by.
+    """The variance that sampling gives to the sum of the values' excesses over `level`.
 
-    Neighbours in a sample are neighbours in the picture. An even spread has no error from what
-    they share, so only their differences count.
+    Neighbours in a sample are near each other in the picture. An evenly spread sample captures
+    whatever they have in common, so only the differences between them count as noise.
     """
     squares = splat(0.0)
     for at in range(0, len(values) - LANES, LANES):

@@ -1,4 +1,4 @@
-"""Logarithms, powers and sums of neighbours on vectors, which LLVM has no fast form of."""
+"""Logarithms, exponentials and sums of pairs on vectors, for which LLVM has no fast form."""
 
 import math
 
@@ -21,6 +21,9 @@ from rrvqm.model.kernels.simd import (
 _LN2 = math.log(2)
 _MANTISSA = 2.0**23
 _EXPONENT_BIAS = 127
+_MAX_POWER = 30.0
+"""No real picture comes near this power of e, and with the limit no payload can overflow."""
+_MAX_CODE = 32767.0
 
 
 @inline
@@ -40,11 +43,8 @@ def log(x: Vector) -> Vector:
 
 @inline
 def exp(x: Vector) -> Vector:
-    """e to the power, to about 1e-6 of the result. Exactly 1 at 0.
-
-    The power is kept within 30 of 0: no picture comes near that, and no payload can overflow.
-    """
-    x = smaller(larger(x, -30.0), 30.0)
+    """e to the power `x`, to about 1e-6 of the result, and exactly 1 at 0. `x` is clipped first."""
+    x = smaller(larger(x, -_MAX_POWER), _MAX_POWER)
     exponent = rounded(x * (1 / _LN2))
     z = x - exponent * _LN2
     series = 1.0 + z * (1.0 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z / 720)))))
@@ -54,12 +54,15 @@ def exp(x: Vector) -> Vector:
 @inline
 def to_code(steps: Vector) -> Vector:
     """The nearest whole number that an int16 holds."""
-    return rounded(smaller(larger(steps, -32767.0), 32767.0))
+    return rounded(smaller(larger(steps, -_MAX_CODE), _MAX_CODE))
 
 
 @inline
 def add_pairs(values: Floats, start: int, count: int) -> None:
-    """Sum `count` values from `start` in pairs, to the front. `count` is a multiple of 32."""
+    """Add up `count` values from `start` in adjacent pairs, and write the sums from index 0.
+
+    `count` must be a multiple of 32.
+    """
     for at in range(0, count // 2, LANES):
         first, second = load(values, start + 2 * at), load(values, start + 2 * at + LANES)
         store(values, at, evens(first, second) + odds(first, second))

@@ -1,4 +1,8 @@
-"""The `compact` profile: a fixed number of bytes about a sample of the blocks."""
+"""The `compact` profile: the features of a sample of the blocks, in a fixed number of bytes.
+
+docs/model.md gives the layout of the payload. A change to any number here needs a new
+`FEATURE_VERSION`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,13 +24,17 @@ from rrvqm.picture import Picture
 
 _STEPS = Steps(si=math.log(1.5) / 22, hv=0.045, ct_ati=0.04, chroma=0.9)
 _GROUP_STEP = 1.25
+"""The step, in levels, of the summed colour of a group of blocks."""
 _FINE_STEP = 1 / 64
-# What is taken from the codes of si and ct_ati, so that they fit a signed byte.
+"""Block colours are first taken in this step, so that only the final rounding matters."""
 _SI_BIAS = 128 - 22
 _CT_ATI_BIAS = 128
+"""These are subtracted from the codes of si and ct_ati, so that the codes fit a signed byte."""
 
 
 class Compact:
+    """Does the work of `SliceCodec` for the `compact` profile."""
+
     def __init__(self, spec: FeatureSpec, region: Region) -> None:
         self._plan = make_plan(spec.format, spec.budget_bps)
         self._seed = spec.seed
@@ -61,11 +69,12 @@ class Compact:
         for frame, rotation in draw.spread:
             chosen = means[frame].take((plan.spread + rotation) % plan.blocks, axis=1)
             parts.append(np.rint(chosen * (_FINE_STEP / _STEPS.chroma)).clip(-128, 127))
-        # The signs make a change that is the same everywhere cancel, as it does in the model.
-        signatures = (-1) ** np.arange(plan.extreme.shape[1])
+        # With alternating signs, a colour change that is the same in every block cancels in a
+        # group's sum. The model's chroma_extreme ignores such a change too.
+        signs = (-1) ** np.arange(plan.extreme.shape[1])
         for frame, rotation in draw.extreme:
             chosen = means[frame].take((plan.extreme + rotation) % plan.blocks, axis=1)
-            parts.append(np.rint(chosen @ signatures * (_FINE_STEP / _GROUP_STEP)))
+            parts.append(np.rint(chosen @ signs * (_FINE_STEP / _GROUP_STEP)))
         return np.concatenate(parts, axis=None).astype(np.int16).astype(np.int8).tobytes()
 
     def decode(self, index: int, payload: bytes) -> SliceFeatures:
@@ -102,9 +111,9 @@ class Compact:
         singles = reference.colours[:split], processed.colours[:split]
         groups = reference.colours[split:], processed.colours[split:]
         spreads, spread_noise = self._spreads(*singles, draw, valid, damage_map).T.tolist()
-        extremes, extreme_noise, cliffs = self._extremes(*groups, draw, valid).T.tolist()
+        extremes, extreme_noise, discontinuities = self._extremes(*groups, draw, valid).T.tolist()
         noise += [mean(spread_noise), mean(extreme_noise)]
-        noise += [1 - len(extremes) / plan.frames, max(mean(cliffs), 0.0)]
+        noise += [1 - len(extremes) / plan.frames, max(mean(discontinuities), 0.0)]
         return SliceValues(
             0.0 - si_loss,
             0.0 - hv_loss,
@@ -120,6 +129,7 @@ class Compact:
     def _luma(
         self, reference: Codes, processed: Codes, draw: Draw, valid: ValidBlocks, damage: Doubles
     ) -> Doubles | None:
+        """A row of (value, variance) for each luma parameter. None if no sampled block is valid."""
         plan, results = self._plan, np.zeros((5, 2))
         has_blocks = estimation.estimate_luma(
             reference,
@@ -144,6 +154,7 @@ class Compact:
         valid: ValidBlocks,
         damage: Doubles,
     ) -> Doubles:
+        """A row of (chroma_spread, variance) for each sampled frame that has a valid block."""
         plan, results = self._plan, np.zeros((len(draw.spread), 2))
         frames = estimation.estimate_spreads(
             reference.reshape(len(results), 2, -1),
@@ -162,6 +173,7 @@ class Compact:
     def _extremes(
         self, reference: Colours, processed: Colours, draw: Draw, valid: ValidBlocks
     ) -> Doubles:
+        """A row of (chroma_extreme, variance, discontinuity) for each frame with a valid group."""
         plan, results = self._plan, np.zeros((len(draw.extreme), 3))
         frames = estimation.estimate_extremes(
             reference.reshape(len(results), 2, -1),

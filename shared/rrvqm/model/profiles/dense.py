@@ -1,4 +1,4 @@
-"""The profiles that carry every block: `exact` as plain codes, `full` coarser and packed."""
+"""The profiles that carry every block: `exact` uncompressed, `full` coarser and compressed."""
 
 import math
 from collections.abc import Sequence
@@ -29,9 +29,12 @@ STEPS = {
     "exact": Steps(si=math.log(1.5) / 2048, hv=1 / 4096, ct_ati=1 / 2048, chroma=1 / 128),
     "full": Steps(si=math.log(1.5) / 40, hv=0.01, ct_ati=0.06, chroma=1 / 3),
 }
+"""A change to these needs a new `FEATURE_VERSION`."""
 
 
 class Dense:
+    """Does the work of `SliceCodec` for the `exact` and `full` profiles."""
+
     def __init__(self, spec: FeatureSpec, region: Region) -> None:
         self._is_packed = spec.profile == "full"
         self._steps = STEPS[spec.profile]

@@ -1,4 +1,8 @@
-"""The `full` profile's payload: codes as differences, in byte planes, through zstd."""
+"""Lossless compression of the `full` profile's codes.
+
+Each code is replaced by its difference from a similar one. The low bytes of all the differences,
+and then their high bytes, are compressed with zstd.
+"""
 
 import numpy as np
 import zstandard
@@ -15,7 +19,7 @@ _ZSTD = zstandard.ZstdCompressionParameters(
 
 
 def pack(codes: Codes, blocks: int, columns: int) -> bytes:
-    """`columns` is the number of blocks across the picture."""
+    """Compress the first `blocks` codes of each row. The picture is `columns` blocks across."""
     planes = scratch("planes", (2, len(codes), blocks), np.uint8)
     _subtract_predictions(codes, columns, planes)
     return compress(planes.data)
@@ -26,7 +30,10 @@ def compress(data: bytes | memoryview) -> bytes:
 
 
 def unpack(payload: bytes, shape: tuple[int, int], blocks: int, columns: int) -> Codes:
-    """Raises `WireError` unless the payload holds exactly `blocks` codes for each row."""
+    """The reverse of `pack`, into an array of `shape`.
+
+    Raises `WireError` unless the payload holds exactly `blocks` codes for each row.
+    """
     size = 2 * shape[0] * blocks
     try:
         if zstandard.frame_content_size(payload) != size:
@@ -42,7 +49,11 @@ def unpack(payload: bytes, shape: tuple[int, int], blocks: int, columns: int) ->
 
 @inline
 def _predictor(row: int) -> int:
-    """The row that predicts this one; the same row means the block above."""
+    """The row whose codes predict those of `row`.
+
+    A quarter of a block is predicted from a neighbouring quarter, and a colour from the frame
+    before. If the answer is `row` itself, each block is predicted from the block above it.
+    """
     if CT_ATI < row < LUMA_PLANES:
         return CT_ATI + (row - CT_ATI - 1) // 2
     return row - 2 if row >= LUMA_PLANES + 2 else row

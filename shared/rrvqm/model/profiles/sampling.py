@@ -1,7 +1,10 @@
-"""Which blocks and frames a `compact` slice carries. Integer arithmetic alone decides it.
+"""Which blocks and frames a `compact` slice carries.
 
-Each feature has a fixed pattern of blocks, spread evenly over the frame. Every use of a pattern
-rotates it along the blocks' reading order by a new amount, so each block is as likely as any.
+Each feature has a fixed pattern of blocks, spread evenly over the frame. Each use of a pattern
+rotates it along the blocks' reading order by a new amount, so all blocks are equally likely.
+
+Both ends must choose the same blocks on any machine, so only integer arithmetic is used. A change
+to any number here needs a new `FEATURE_VERSION`.
 """
 
 import functools
@@ -17,16 +20,24 @@ from rrvqm.model.grid import BLOCK, scored_region, slice_frames
 from rrvqm.model.kernels.memory import Indices
 from rrvqm.wire.limits import calibration_bps
 
-_LEAST_BYTES = 400
-# A larger sample would cost more than `full`, and be no better.
-_MOST_BLOCKS = 16_384
-# Frames are sampled less often before they are sampled more thinly than this.
+_MIN_SLICE_BYTES = 400
+"""A budget that leaves a slice less than this is refused, as its sample would be too small."""
+_MAX_SAMPLE_BLOCKS = 16_384
+"""The most blocks in a pattern. A larger sample would cost more than `full`, and be no better."""
 _SPREAD_BLOCKS = 400
 _EXTREME_BLOCKS = 1200
+"""How many blocks of a frame chroma_spread and chroma_extreme each aim to sample. On a small
+budget, fewer frames are sampled rather than fewer blocks in each."""
+_UNGROUPED_FRAME_BLOCKS = 2 * _EXTREME_BLOCKS
+"""A frame with no more blocks than this is covered well enough without grouping them."""
 
 
 class Draw(NamedTuple):
-    """One slice's choices: a rotation for luma, and a frame and a rotation for each colour use."""
+    """The random choices for one slice.
+
+    `luma` is the rotation of the luma pattern. `spread` and `extreme` hold a (frame, rotation) for
+    each frame in which that colour parameter is sampled.
+    """
 
     luma: int
     spread: list[tuple[int, int]]
@@ -35,13 +46,17 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """How a budget is spent. Patterns hold block numbers, and are never written to."""
+    """How a budget is divided among the features.
+
+    `luma`, `spread` and `extreme` are patterns of block numbers, and are never written to. `blocks`
+    and `frames` count all those of a frame and of a slice.
+    """
 
     blocks: int
     frames: int
     luma: Indices
     ct_ati_every: int
-    """One luma block in so many also gives ct_ati, for one of its quarters."""
+    """One in this many of the luma blocks also carries ct_ati, for one of its quarters."""
     spread: Indices
     spread_frames: int
     extreme: Indices
@@ -62,6 +77,7 @@ class Plan:
         return self.luma_bytes + 2 * colours
 
     def draw(self, seed: int, index: int) -> Draw:
+        """The choices for slice `index`, which depend on nothing but it and the run's `seed`."""
         key = _scramble(_scramble(seed) + index)
         phase = _scramble(key) % self.frames
 
@@ -77,14 +93,15 @@ class Plan:
 
 @functools.lru_cache(maxsize=64)
 def make_plan(video: VideoFormat, budget_bps: int) -> Plan:
-    """Raises `SettingError` if the budget leaves too little for a useful sample."""
+    """The plan for a format. Raises `SettingError` if the budget is too small to be useful."""
     region = scored_region(video.width, video.height)
     shape = region.height // BLOCK, region.width // BLOCK
     blocks, frames = math.prod(shape), slice_frames(video.fps)
     room = _bytes_per_slice(video, budget_bps)
 
-    # Luma is where the agent's time goes, and its error falls soonest, so it grows slowest.
-    most = min(blocks, _MOST_BLOCKS)
+    # Luma blocks take most of the agent's time, and a small sample of them is already accurate. So
+    # their number grows only as the square root of the budget, until colour has all it can use.
+    most = min(blocks, _MAX_SAMPLE_BLOCKS)
     all_colour = 4 * frames * most
     luma = min(most, max(min(room // 4, 11 * math.isqrt(room)), (room - all_colour) // 3))
     ct_ati_every = max(1, min(4, 16 * luma // room))
@@ -111,8 +128,9 @@ def make_plan(video: VideoFormat, budget_bps: int) -> Plan:
 
 
 def _bytes_per_slice(video: VideoFormat, budget_bps: int) -> int:
+    """The payload that the budget allows for each slice, once calibration has had its share."""
     bps_per_byte = 8 * video.fps / slice_frames(video.fps)
-    least_bps = calibration_bps(video.fps) + math.ceil(_LEAST_BYTES * bps_per_byte)
+    least_bps = calibration_bps(video.fps) + math.ceil(_MIN_SLICE_BYTES * bps_per_byte)
     if budget_bps < least_bps:
         raise SettingError(
             f"a budget of {budget_bps / 1000:g}k is too small at {float(video.fps):.5g} fps: "
@@ -122,8 +140,12 @@ def _bytes_per_slice(video: VideoFormat, budget_bps: int) -> int:
 
 
 def _group_size(blocks: int, frames: int, samples: int) -> int:
-    """Groups reach more blocks but blur the result, so they are as small as will do."""
-    if blocks <= 2 * _EXTREME_BLOCKS:
+    """How many blocks to sum in each sample of chroma_extreme: 1, 2 or 4.
+
+    Larger groups cover more blocks, but blur the result. So this is the smallest size with which
+    `samples` cover `_EXTREME_BLOCKS` blocks in half of the frames.
+    """
+    if blocks <= _UNGROUPED_FRAME_BLOCKS:
         return 1
     for members in 1, 2:
         if samples * members >= _EXTREME_BLOCKS * frames / 2:
@@ -132,7 +154,10 @@ def _group_size(blocks: int, frames: int, samples: int) -> int:
 
 
 def _share_out(samples: int, frames: int, wanted: int, most: int) -> tuple[int, int]:
-    """How many frames to sample, and how many samples each gets."""
+    """Divide `samples` among frames, as (frames sampled, samples in each).
+
+    Each frame gets `wanted` samples if there are enough for that, and never more than `most`.
+    """
     sampled_frames = max(1, min(frames, samples // min(wanted, most)))
     return sampled_frames, min(most, samples // sampled_frames)
 
@@ -148,14 +173,14 @@ def _pattern(shape: tuple[int, int], count: int) -> Indices:
     band, within = np.divmod(along, band_rows * columns)
     height = np.minimum(band_rows, rows - band * band_rows)
     column, row = np.divmod(within, height)
-    # Without this turn, the blocks could fall in step with a codec's rows of macroblocks.
+    # Each column is rotated at random, or the sample could line up with a codec's macroblock rows.
     turn = _scramble((band * columns + column).astype(np.uint64)) >> np.uint64(32)
     chosen: Indices = (band * band_rows + (row + turn.astype(np.int64)) % height) * columns + column
     return chosen
 
 
 def _scramble(word: Any) -> Any:
-    """SplitMix64: a one-to-one map of an int, or of each uint64 of an array."""
+    """The SplitMix64 hash of an int, or of each uint64 in an array. It is one-to-one."""
     all_bits = (1 << 64) - 1
     word = (word + 0x9E3779B97F4A7C15) & all_bits
     word = ((word ^ (word >> 30)) * 0xBF58476D1CE4E5B9) & all_bits
