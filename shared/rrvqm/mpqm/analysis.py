@@ -1,4 +1,4 @@
-"""The whole model for pictures of one size: luma in, distortions out."""
+"""All the stages of the model, for pictures of one size: from luma to distortions."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -17,22 +17,22 @@ from rrvqm.mpqm.vision import Array
 
 
 @dataclass(frozen=True, slots=True)
-class Glance:
-    """The distortion E over the few frames that persist together on the retina."""
+class Interval:
+    """The distortion E over a tenth of a second, the time for which the retina holds an image."""
 
     frames: int
     blocks: NDArray[np.float64]
-    """For each two-degree block: (rows, columns)."""
+    """The distortion of each block of two degrees: shape (rows, columns)."""
     areas: NDArray[np.float64]
-    """For each of `AREAS`; 0 for one that is absent."""
+    """The distortion of each of `AREAS`, or 0 for one that is absent."""
     shares: NDArray[np.float64]
     """How much of the picture each of `AREAS` takes up."""
 
 
 class Analyser:
-    """Holds a fifth of a second of frames, however long the video.
+    """Measures a stream of frames. It holds a fifth of a second of them, however long the video.
 
-    With an executor, the two temporal mechanisms run side by side.
+    With an executor, the two temporal mechanisms run in parallel.
     """
 
     def __init__(
@@ -46,34 +46,35 @@ class Analyser:
         self._map: Callable[..., Iterator[None]] = executor.map if executor else map
         self.row_edges = pooling.block_edges(height, pixels_per_degree)
         self.column_edges = pooling.block_edges(width, pixels_per_degree)
-        self._glance_frames = max(int(pooling.PERSISTENCE_S * fps + 0.5), 1)
+        self._interval_frames = max(int(pooling.PERSISTENCE_S * fps + 0.5), 1)
         self._temporal = TemporalFilter(fps, (2, height, width))
         self._bank = FilterBank(height, width, pixels_per_degree)
         bands = self._bank.bands
         self._poolers = [pooling.BandPooler(b, self.row_edges, self.column_edges) for b in bands]
         self._thresholds_per_level = [_thresholds_per_level(b.cycles_per_degree) for b in bands]
         self._waiting_labels: deque[NDArray[np.uint8]] = deque()
-        self._start_glance()
+        self._start_interval()
 
-    def add(self, original: Array, processed: Array) -> list[Glance]:
-        """Take one aligned pair of (height, width) luma, on the 8-bit scale."""
+    def add(self, original: Array, processed: Array) -> list[Interval]:
+        """Add an aligned pair of luma planes on the 8-bit scale. Returns the intervals
+        completed."""
         self._waiting_labels.append(segment(original))
         # Only departures from the mean level have contrast, and can mask.
         signals = np.stack([original - original.mean(), processed - original])
-        return list(self._glances(self._temporal.push(signals)))
+        return list(self._intervals(self._temporal.push(signals)))
 
-    def finish(self) -> list[Glance]:
-        """What the last frames still owe. Nothing may be added afterwards."""
-        glances = list(self._glances(self._temporal.flush()))
+    def finish(self) -> list[Interval]:
+        """The intervals of the frames still in the filters. Nothing may be added afterwards."""
+        intervals = list(self._intervals(self._temporal.flush()))
         if self._frames:
-            glances.append(self._end_glance())
-        return glances
+            intervals.append(self._end_interval())
+        return intervals
 
-    def _glances(self, filtered: Iterator[Array]) -> Iterator[Glance]:
+    def _intervals(self, filtered: Iterator[Array]) -> Iterator[Interval]:
         for mechanisms in filtered:
             self._accumulate(mechanisms, self._waiting_labels.popleft())
-            if self._frames == self._glance_frames:
-                yield self._end_glance()
+            if self._frames == self._interval_frames:
+                yield self._end_interval()
 
     def _accumulate(self, mechanisms: Array, labels: NDArray[np.uint8]) -> None:
         members = pooling.area_members(labels)
@@ -83,14 +84,17 @@ class Analyser:
         self._frames += 1
 
     def _accumulate_mechanism(self, members: Array, mechanism: int, signals: Array) -> None:
-        """`signals` is the original and the error: (2, height, width)."""
+        """Add one mechanism's masked errors to the interval's sums.
+
+        `signals` holds the filtered original and error: shape (2, height, width).
+        """
         for band, amplitudes in enumerate(self._bank.amplitudes(signals)):
             amplitudes *= self._thresholds_per_level[band][mechanism]
             errors = vision.masked(error=amplitudes[1], masker=amplitudes[0])
             self._block_sums[band, mechanism] += self._poolers[band].block_means(errors)
             self._area_sums[band, mechanism] += self._poolers[band].area_sums(errors, members)
 
-    def _start_glance(self) -> None:
+    def _start_interval(self) -> None:
         channels = len(self._bank.bands), len(vision.MECHANISMS_HZ)
         blocks = len(self.row_edges) - 1, len(self.column_edges) - 1
         self._block_sums = np.zeros((*channels, *blocks))
@@ -98,8 +102,8 @@ class Analyser:
         self._area_cells = np.zeros(len(AREAS))
         self._frames = 0
 
-    def _end_glance(self) -> Glance:
-        glance = Glance(
+    def _end_interval(self) -> Interval:
+        interval = Interval(
             frames=self._frames,
             blocks=pooling.minkowski(np.vstack(list(self._block_sums)) / self._frames),
             areas=pooling.minkowski(
@@ -107,12 +111,12 @@ class Analyser:
             ),
             shares=self._area_cells / self._area_cells.sum(),
         )
-        self._start_glance()
-        return glance
+        self._start_interval()
+        return interval
 
 
 def _thresholds_per_level(cycles_per_degree: float) -> list[float]:
-    """What one luma step is worth to each mechanism."""
+    """For each temporal mechanism, the contrast of one luma level in multiples of its threshold."""
     return [
         vision.sensitivity(cycles_per_degree, hertz) * vision.CONTRAST_PER_LEVEL
         for hertz in vision.MECHANISMS_HZ

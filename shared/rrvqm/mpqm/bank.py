@@ -1,8 +1,8 @@
-"""The 17 spatial channels: Gabor filters, applied in the frequency plane.
+"""The 17 spatial channels: Gabor filters, applied in the frequency domain.
 
-An oriented filter passes one side of the plane only, so its output's magnitude is the local
-amplitude of the pattern, whatever its phase. That varies slowly, and each channel is computed on
-a grid just as fine as its bandwidth needs.
+An oriented filter passes only one half of the frequency plane, so the magnitude of its output is
+the local amplitude of the pattern, whatever its phase. That amplitude varies slowly, so each
+channel is computed on a grid that is only as fine as its bandwidth needs.
 """
 
 import math
@@ -16,14 +16,18 @@ from rrvqm.mpqm.vision import Array
 
 PEAKS_CPD = (2.0, 4.0, 8.0, 16.0)
 ORIENTATIONS = 4
+"""The paper's bank has these peak frequencies, in cycles per degree, in this many orientations."""
 SPATIAL_CHANNELS = 1 + len(PEAKS_CPD) * ORIENTATIONS
 
 _LOW_PASS_CPD = 1.0
-"""Where the isotropic filter falls to half: a bandwidth of 2 cycles per degree around zero."""
+"""The frequency at which the isotropic low-pass filter has half gain, in cycles per degree."""
 _CUT_OFF = 0.01
 """Lower gains are dropped, which also keeps the mean level out of the oriented channels."""
 _MARGIN_DEGREES = 0.75
-"""The picture is mirrored this far, so that the transform does not join opposite edges."""
+"""The picture is extended this far by mirroring, so that the transform does not wrap round."""
+
+_TOP_BAND_REACH = 2.1
+"""The spectrum is kept up to this multiple of the highest peak. No filter passes more."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +43,8 @@ class Band:
     gains: Array
     row_edges: NDArray[np.float64]
     column_edges: NDArray[np.float64]
-    """Where its output's cells meet, in the picture's pixels. Outer cells lie in the margin."""
+    """The boundaries of its output's cells, in the picture's pixels. Outer cells are in the
+    margin."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -47,13 +52,13 @@ class Band:
 
 
 class FilterBank:
-    """`bands` leaves out any channel that is finer than the pixels can show."""
+    """The filters for one size of picture. `bands` omits any that is finer than the pixels."""
 
     def __init__(self, height: int, width: int, pixels_per_degree: float) -> None:
         self._margin = math.ceil(_MARGIN_DEGREES * pixels_per_degree)
         self._padded = tuple(_fast_size(side + 2 * self._margin) for side in (height, width))
-        # Bins each side of zero: all that there are, or as many as the top channel reaches.
-        top = min(2.1 * PEAKS_CPD[-1] / pixels_per_degree, 0.5)
+        # Keep the frequency bins that the highest channel needs, or all if it needs more.
+        top = min(_TOP_BAND_REACH * PEAKS_CPD[-1] / pixels_per_degree, 0.5)
         self._reach = tuple(int(top * side) for side in self._padded)
         down, across = (
             np.arange(-reach, reach + 1) * pixels_per_degree / side
@@ -84,7 +89,7 @@ class FilterBank:
         half = np.fft.rfft(np.pad(pictures, padding, "symmetric"), norm="forward")
         half = np.fft.fft(half[..., : columns + 1], axis=-2, norm="forward")
         right = half[..., np.arange(-rows, rows + 1), :]
-        # The Nyquist bin stands on both sides, so each side gets half of it.
+        # The Nyquist bin appears at both ends of the spectrum, so each end gets half of it.
         if 2 * rows == self._padded[0]:
             right[..., [0, -1], :] /= 2
         if 2 * columns == self._padded[1]:
@@ -111,7 +116,8 @@ def _responses(
     """Each channel's frequency, direction and gains, over frequencies in cycles per degree."""
     yield _LOW_PASS_CPD, None, _gaussian(down / _LOW_PASS_CPD, across / _LOW_PASS_CPD)
     for peak in PEAKS_CPD:
-        # Half gain from 2/3 to 4/3 of the peak, an octave, and midway to the next orientation.
+        # The gain is one half at 2/3 and 4/3 of the peak, which are an octave apart, and midway to
+        # the next orientation.
         radial_width = peak / 3
         angular_width = peak * math.tan(math.pi / (2 * ORIENTATIONS))
         for index in range(ORIENTATIONS):
@@ -123,7 +129,7 @@ def _responses(
 
 
 def _gaussian(x: NDArray[np.float64], y: NDArray[np.float64]) -> Array:
-    """1 at the origin, and one half at a distance of 1."""
+    """A Gaussian that is 1 at the origin, and one half at a distance of 1."""
     gains = np.exp2(-(x**2) - y**2)
     return np.where(gains < _CUT_OFF, 0, gains).astype(np.float32)
 

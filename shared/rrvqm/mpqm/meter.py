@@ -7,21 +7,22 @@ import numpy as np
 from rrvqm.errors import InputError
 from rrvqm.geometry import Correction, Region, VideoFormat
 from rrvqm.mpqm import vision
-from rrvqm.mpqm.analysis import Analyser, Glance
-from rrvqm.mpqm.report import Report, Second, Tally, WorstBlock, rate
+from rrvqm.mpqm.analysis import Analyser, Interval
+from rrvqm.mpqm.report import MeanDistortion, Report, Second, WorstBlock, rate
 from rrvqm.mpqm.vision import Array
 from rrvqm.picture import Picture
 
 MIN_SIDE = 16
+"""The least width and height, in pixels, of the region that is compared."""
 
 _UNCORRECTED = Correction()
 
 
 class Meter:
-    """Feed it every pair in order, then call `finish` once.
+    """Measures one pair of videos. Call `add` with each pair of pictures in order, then `finish`.
 
-    `distance` is in picture heights. Raises SettingError if it is out of range. An executor
-    lets the work use two threads.
+    `distance` is the viewing distance in picture heights. Raises `SettingError` if it is out of
+    range. With an executor, the work uses two threads.
     """
 
     def __init__(
@@ -35,19 +36,19 @@ class Meter:
         self._whole = Region(0, 0, video.height, video.width)
         self._region = self._whole
         self._analyser: Analyser | None = None
-        # Frame numbers in the original: of the next pair, and of the next glance, which lags it.
-        self._next_frame = self._next_glance = 0
-        self._total = Tally()
-        self._second = Tally()
+        # The original's frame numbers of the next pair, and of the start of the next interval.
+        self._next_frame = self._next_interval = 0
+        self._total = MeanDistortion()
+        self._second = MeanDistortion()
         self._second_s = 0
         self._timeline: list[Second] = []
         self._worst: WorstBlock | None = None
 
     def seek(self, frame: int) -> None:
-        """Say which of the original's frames comes next. The filters do not reach over a jump."""
+        """Set the original's frame number for the next pair. A jump restarts the filters."""
         if frame != self._next_frame:
             self._drain()
-            self._next_frame = self._next_glance = frame
+            self._next_frame = self._next_interval = frame
 
     def add(
         self,
@@ -74,11 +75,11 @@ class Meter:
             self._region = region
         pair = _luma(original, region, _UNCORRECTED), _luma(processed, region, correction)
         self._next_frame += 1
-        for glance in self._analyser.add(*pair):
-            self._record(glance, self._analyser)
+        for interval in self._analyser.add(*pair):
+            self._record(interval, self._analyser)
 
     def finish(self) -> Report:
-        """Raises InputError if no pair was added."""
+        """The report on all the pairs that were added. Raises `InputError` if there were none."""
         self._drain()
         if not self._total.frames:
             raise InputError("there are no frames to compare")
@@ -103,33 +104,34 @@ class Meter:
         )
 
     def _drain(self) -> None:
+        """Record what is still in the analyser's filters, and discard the analyser."""
         if self._analyser is not None:
-            for glance in self._analyser.finish():
-                self._record(glance, self._analyser)
+            for interval in self._analyser.finish():
+                self._record(interval, self._analyser)
             self._analyser = None
 
-    def _record(self, glance: Glance, analyser: Analyser) -> None:
-        time_s = float(self._next_glance / self._fps)
-        self._next_glance += glance.frames
+    def _record(self, interval: Interval, analyser: Analyser) -> None:
+        time_s = float(self._next_interval / self._fps)
+        self._next_interval += interval.frames
         if int(time_s) != self._second_s:
             self._end_second()
             self._second_s = int(time_s)
-        if glance.blocks.max() > (self._worst.distortion if self._worst else 0):
-            row, column = np.unravel_index(glance.blocks.argmax(), glance.blocks.shape)
+        if interval.blocks.max() > (self._worst.distortion if self._worst else 0):
+            row, column = np.unravel_index(interval.blocks.argmax(), interval.blocks.shape)
             top, bottom = map(round, analyser.row_edges[row : row + 2] + self._region.top)
             left, right = map(round, analyser.column_edges[column : column + 2] + self._region.left)
             self._worst = WorstBlock(
-                **rate(float(glance.blocks.max())),
+                **rate(float(interval.blocks.max())),
                 time_s=time_s,
                 region=Region(top, left, bottom, right),
             )
-        self._total.add(glance)
-        self._second.add(glance)
+        self._total.add(interval)
+        self._second.add(interval)
 
     def _end_second(self) -> None:
         if self._second.frames:
             self._timeline.append(Second(**self._second.summary(), time_s=self._second_s))
-        self._second = Tally()
+        self._second = MeanDistortion()
 
 
 def _moved(region: Region, down: int, right: int) -> Region:

@@ -1,4 +1,4 @@
-"""From masked errors to distortions: by blocks of attention, and by kind of area."""
+"""Pooling masked errors into distortions, for each block and for each kind of area."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,24 +9,27 @@ from rrvqm.mpqm.vision import MECHANISMS_HZ, Array
 
 CHANNELS = SPATIAL_CHANNELS * len(MECHANISMS_HZ)
 MINKOWSKI_EXPONENT = 4
+"""The exponent of the paper's equation 1, with which the worst channels dominate the sum."""
 FOVEA_DEGREES = 2.0
+"""The side of a block. The paper takes the size of the fovea, as the focus of attention."""
 PERSISTENCE_S = 0.1
+"""The duration of a block: roughly how long an image persists on the retina."""
 
 
 def minkowski(mean_errors: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Equation 1, over the first axis. Channels that are left out count as having no error."""
+    """The paper's equation 1, over the first axis. Omitted channels count as having no error."""
     powers = np.sum(mean_errors**MINKOWSKI_EXPONENT, axis=0)
     return np.asarray((powers / CHANNELS) ** (1 / MINKOWSKI_EXPONENT))
 
 
 def block_edges(side: int, pixels_per_degree: float) -> NDArray[np.float64]:
-    """Cuts one side of the picture into equal parts, as near to the fovea's size as they come."""
+    """The boundaries that divide `side` pixels into equal blocks of about `FOVEA_DEGREES`."""
     count = max(round(side / (FOVEA_DEGREES * pixels_per_degree)), 1)
     return np.linspace(0, side, count + 1)
 
 
 class BandPooler:
-    """Averages one band's output, whose cells line up with neither blocks nor labels."""
+    """Pools one band's errors, whose grid matches neither the blocks nor the segmentation's."""
 
     def __init__(
         self, band: Band, row_edges: NDArray[np.float64], column_edges: NDArray[np.float64]
@@ -38,7 +41,7 @@ class BandPooler:
         self._under_labels = (rows[:, None] * band.shape[1] + columns).ravel()
 
     def block_means(self, errors: Array) -> Array:
-        """From the band's shape to (block rows, block columns)."""
+        """The mean error in each block: from the band's shape to (block rows, block columns)."""
         return self._down @ errors @ self._across.T
 
     def area_sums(self, errors: Array, members: Array) -> Array:

@@ -7,17 +7,20 @@ import numpy as np
 from msgspec import Struct
 
 from rrvqm.geometry import Region
-from rrvqm.mpqm.analysis import Glance
+from rrvqm.mpqm.analysis import Interval
 from rrvqm.mpqm.segmentation import AREAS
+
+_QUALITY_SCALE = 0.623
+"""The constant N of the paper's equation 2."""
 
 
 def quality(distortion: float) -> float:
-    """Equation 2, kept within 1 to 5."""
-    return max(5 / (1 + 0.623 * distortion), 1.0)
+    """The quality rating of the paper's equation 2, from 5 (best) down to 1."""
+    return max(5 / (1 + _QUALITY_SCALE * distortion), 1.0)
 
 
 def mpsnr(distortion: float) -> float | None:
-    """In visual decibels. With no distortion it is infinite, which is given as None."""
+    """The masked PSNR, in visual decibels. With no distortion it is infinite, given as None."""
     return 20 * math.log10(255 / distortion) if distortion > 0 else None
 
 
@@ -30,7 +33,7 @@ class Rating(Struct, frozen=True, kw_only=True):
 
 class Area(Rating, frozen=True, kw_only=True):
     share: float
-    """Of the original's pixels."""
+    """The share of the original's pixels that are in this kind of area."""
 
 
 class Summary(Rating, frozen=True, kw_only=True):
@@ -43,13 +46,13 @@ class Summary(Rating, frozen=True, kw_only=True):
 
 class Second(Summary, frozen=True, kw_only=True):
     time_s: float
-    """When it starts, in the original."""
+    """When this second starts in the original."""
 
 
 class WorstBlock(Rating, frozen=True, kw_only=True):
     time_s: float
     region: Region
-    """Like the time, it is the original's."""
+    """Where the block is in the original. `time_s` is also the original's."""
 
 
 class Report(Summary, frozen=True, kw_only=True):
@@ -62,8 +65,8 @@ class Report(Summary, frozen=True, kw_only=True):
     timeline: list[Second]
 
 
-class Tally:
-    """The mean distortion of any number of glances."""
+class MeanDistortion:
+    """Accumulates the mean distortion of any number of intervals."""
 
     def __init__(self) -> None:
         self.frames = 0
@@ -71,14 +74,14 @@ class Tally:
         self._area_distortions = np.zeros(len(AREAS))
         self._area_frames = np.zeros(len(AREAS))
 
-    def add(self, glance: Glance) -> None:
-        self.frames += glance.frames
-        self._distortion += float(glance.blocks.mean()) * glance.frames
-        self._area_distortions += glance.areas * glance.shares * glance.frames
-        self._area_frames += glance.shares * glance.frames
+    def add(self, interval: Interval) -> None:
+        self.frames += interval.frames
+        self._distortion += float(interval.blocks.mean()) * interval.frames
+        self._area_distortions += interval.areas * interval.shares * interval.frames
+        self._area_frames += interval.shares * interval.frames
 
     def summary(self) -> dict[str, Any]:
-        """The fields of a `Summary`. There must have been a glance."""
+        """The fields of a `Summary`. At least one interval must have been added."""
         fields = rate(self._distortion / self.frames)
         for index, name in enumerate(AREAS):
             fields[name] = None

@@ -10,13 +10,14 @@ AREAS = ("uniform", "contours", "textures")
 UNIFORM, CONTOUR, TEXTURE = range(len(AREAS))
 
 CELL = 4
-"""Pixels a side that share one label, which comes from the block around them."""
+"""The side, in pixels, of a cell that has one label. It is judged by the 8x8 block around it."""
 
 _BLOCK = 2 * CELL
 _UNIFORM_VARIANCE = 4.0**2
+"""A block whose luma has a standard deviation under 4 levels is uniform. This is our choice."""
 _CONTOUR_SHARE = 0.35
-"""A contour has a direction along which less than this share of the block's variance is left.
-A sharp edge midway between two of the four directions leaves about 0.3, and noise about 0.8."""
+"""A block is a contour if, along some direction, it has less than this share of its variance. A
+sharp edge midway between two of the four directions has about 0.3, and noise about 0.8."""
 
 
 def _line_numbers() -> NDArray[np.intp]:
@@ -31,7 +32,10 @@ _LINE_WEIGHTS = 1 / np.maximum(_LINE_LENGTHS, 1)
 
 
 def segment(luma: Array) -> NDArray[np.uint8]:
-    """Indexes into `AREAS` for luma on the 8-bit scale: (height, width) / CELL, rounded up."""
+    """Label each cell of a luma plane, on the 8-bit scale, with its index in `AREAS`.
+
+    The result's shape is that of `luma` divided by `CELL`, rounded up.
+    """
     before = (_BLOCK - CELL) // 2
     padding = [(before, before + -side % CELL) for side in luma.shape]
     return _label_cells(np.pad(luma, padding, "edge"))

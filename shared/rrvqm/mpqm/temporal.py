@@ -1,4 +1,4 @@
-"""The sustained and transient mechanisms, as short filters over a stream of frames."""
+"""The eye's two temporal mechanisms, sustained and transient, as short filters over frames."""
 
 import math
 from collections.abc import Iterator
@@ -8,14 +8,16 @@ import numpy as np
 from rrvqm.mpqm.vision import Array, temporal_responses
 
 _REACH_S = 0.1
+"""The filters reach this far before and after a frame, which covers the mechanisms' responses."""
 _LATENCY_S = 0.04
-"""How long the mechanisms take to respond. It is taken out, to keep each error with its frame."""
+"""How long the mechanisms take to respond. It is removed, so each error stays with its frame."""
 
 
 def temporal_taps(fps: float) -> Array:
-    """Taps with the mechanisms' responses up to half the frame rate: (2, taps), oldest first.
+    """The taps of both filters, oldest frame first: shape (2, taps).
 
-    Sampling the impulse responses instead would alias, since they last only two or three frames.
+    They are designed from the mechanisms' frequency responses up to half the frame rate. Sampling
+    the impulse responses instead would alias, since those last only two or three frames.
     """
     reach = math.ceil(_REACH_S * fps)
     length = 2 * reach + 1
@@ -30,9 +32,9 @@ def temporal_taps(fps: float) -> Array:
 
 
 class TemporalFilter:
-    """Gives one output for each input, a tenth of a second later.
+    """Filters a stream of frames, with one output for each input, a tenth of a second later.
 
-    The first and last frames count as held, so that a clip's ends are not seen as flashes.
+    The first and last frames are taken to be repeated, so a clip's ends are not seen as flashes.
     """
 
     def __init__(self, fps: float, shape: tuple[int, ...]) -> None:
@@ -52,6 +54,6 @@ class TemporalFilter:
             yield np.tensordot(np.roll(self._taps, self._count, axis=1), self._ring, 1)
 
     def flush(self) -> Iterator[Array]:
-        """Yields the outputs that are still owed."""
+        """Yields the outputs of the last frames, which `push` has not yet given."""
         for _ in range(self._reach if self._count else 0):
             yield from self.push(self._ring[(self._count - 1) % self._length])

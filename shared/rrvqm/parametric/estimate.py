@@ -1,4 +1,7 @@
-"""Quality from a bit rate, and the bit rate for a quality: on their scales, with their caveats."""
+"""The quality at a bit rate, and the bit rate for a quality.
+
+Results are clipped to their scales, and say when the case is outside what the papers tested.
+"""
 
 import math
 from typing import Literal
@@ -16,15 +19,21 @@ MAX_BITRATE_BPS = 1e12
 MAX_SAD = 255.0
 V4_RANGE = (1e-4, 1e3)
 V5_RANGE = (0.05, 20.0)
+"""The limits on a user's input, and on a fit. They are far wider than real encodes need, and keep
+the arithmetic finite."""
 
 _SEARCHED_BPS = (1e3, 1e9)
+"""The range in which a bit rate is sought for a target MOS."""
 _SEARCH_STEP = 1.005
+"""The ratio of each rate tried to the last. It is small so as not to step over a peak of MOS."""
+_BISECTIONS = 50
+"""This many halvings narrow any step to far less than 1 bit/s."""
 
 
 class Encoding(Struct, frozen=True):
-    """All that an estimate depends on, but for the bit rate.
+    """Everything that an estimate depends on, except the bit rate.
 
-    Raises SettingError if `content` is out of range or does not suit the model.
+    Raises `SettingError` if `content` is out of range or does not suit the model.
     """
 
     codec: str
@@ -63,7 +72,7 @@ class Encoding(Struct, frozen=True):
 
 
 class Estimate(Struct, frozen=True, kw_only=True):
-    """What a model predicts. With no figure to give, `mos` and `vqm` are None."""
+    """What a model predicts, and its inputs. If it has no figure, `mos` and `vqm` are None."""
 
     model: Model
     codec: str
@@ -105,11 +114,12 @@ def estimate_bitrate(encoding: Encoding, target_mos: float) -> Estimate:
 
 
 def predict_vqm(encoding: Encoding, bitrate_bps: float) -> float:
-    """The bare figure, on its scale, for a case that `estimate_quality` has given one for."""
+    """Only the VQM, clipped to 0 to 1. Use it where `estimate_quality` has given a figure."""
     return min(max((5 - _raw_mos(encoding, bitrate_bps)) / 4, 0.0), 1.0)
 
 
 def _describe(encoding: Encoding, bitrate_bps: float | None, failure: str = "") -> Estimate:
+    """The estimate at a bit rate, with its caveats. `failure` is a reason to give no figure."""
     departures = scope.departures(encoding.codec, encoding.format, bitrate_bps, encoding.sad)
     refusals = [departure.reason for departure in departures if departure.too_far]
     if failure:
@@ -148,6 +158,7 @@ def _raw_mos(encoding: Encoding, bitrate_bps: float) -> float:
 
 
 def _lowest_bitrate(encoding: Encoding, target_mos: float) -> float | None:
+    """The lowest whole bit rate that reaches `target_mos`, or None if none in the range does."""
     # The H.264 curve can rise, dip and rise again, so walk up to its first crossing, and only
     # then bisect.
     low, high = 0.0, _SEARCHED_BPS[0]
@@ -155,7 +166,7 @@ def _lowest_bitrate(encoding: Encoding, target_mos: float) -> float | None:
         low, high = high, high * _SEARCH_STEP
         if high > _SEARCHED_BPS[1]:
             return None
-    for _ in range(50):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         if _raw_mos(encoding, middle) < target_mos:
             low = middle

@@ -8,16 +8,20 @@ from statistics import fmean
 from msgspec import Struct
 
 from rrvqm.geometry import VideoFormat
+from rrvqm.parametric.curves import MEDIUM_MOTION_SAD
 from rrvqm.parametric.estimate import MAX_SAD, Encoding, estimate_quality, predict_vqm
 from rrvqm.wire.messages import InputStats
 
-LEAST_SAD = 2.0
-"""Less motion than this, the top of the `low` class, counts as this much. Below it, equation 7
-promises far more than encoders deliver, and starving them would look like damage."""
+LEAST_SAD = MEDIUM_MOTION_SAD
+"""A lower SAD is raised to this, the top of the `low` class. Below it, equation 7 promises far more
+than encoders deliver, so a low bit rate would be mistaken for damage on the path."""
+
+_MIN_BITRATE_BPS = 1
+"""The lowest bit rate that the model accepts. An input below it has carried no video."""
 
 
 class Expectation(Struct, frozen=True):
-    """An indication, not a diagnosis: the model knows nothing of the encoder at hand."""
+    """The VQM to expect. It is only an indication, as the model knows nothing of the encoder."""
 
     expected_vqm: float | None = None
     extrapolated: bool = False
@@ -32,10 +36,13 @@ class Expectation(Struct, frozen=True):
 def expect(
     stats: InputStats | None, sad: float | None, source: VideoFormat | None = None
 ) -> Expectation:
-    """The 2010 model for a receiver's input and its source's SAD per pixel. Never raises."""
+    """Apply the 2010 model to a receiver's input and its source's SAD per pixel.
+
+    It never raises. If there is no figure, the result's `reason` says why.
+    """
     if stats is None or stats.format is None:
         return Expectation(reason="the receiver has not reported its input")
-    if stats.bitrate_bps is None or stats.bitrate_bps < 1:
+    if stats.bitrate_bps is None or stats.bitrate_bps < _MIN_BITRATE_BPS:
         return Expectation(reason="the receiver has not measured a bit rate")
     if sad is None or sad > MAX_SAD:
         return Expectation(reason="the source has not measured its motion")
@@ -52,12 +59,14 @@ def expect(
 
 
 def _over_time(encoding: Encoding, bitrates_bps: Sequence[float]) -> float:
-    """The VQM of a window whose bit rate changes, which its mean rate would put far too low.
+    """The VQM to expect of a window, from the bit rate in each of its seconds.
 
-    Seconds are taken in pairs, to even out key frames. The root mean square leans to the worst
-    of them, as the General Model does.
+    The mean rate would give far too low a VQM when the rate varies. Seconds are averaged in pairs,
+    to even out key frames. The root mean square then favours the worst, as the General Model does.
     """
-    rates = [max((first + second) / 2, 1) for first, second in pairwise(bitrates_bps)]
+    rates = [
+        max((first + second) / 2, _MIN_BITRATE_BPS) for first, second in pairwise(bitrates_bps)
+    ]
     return math.sqrt(fmean(predict_vqm(encoding, rate) ** 2 for rate in rates))
 
 

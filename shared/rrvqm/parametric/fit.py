@@ -17,7 +17,13 @@ from rrvqm.parametric.estimate import MAX_BITRATE_BPS, V4_RANGE, V5_RANGE
 _Vector = NDArray[np.float64]
 
 _LOWEST, _HIGHEST = np.log([V4_RANGE, V5_RANGE]).T
-_NUDGE = 1e-6
+"""The bounds of (ln v4, ln v5). The fit works in logarithms, which keeps both positive."""
+_DIFFERENCE_STEP = 1e-6
+"""The step of the finite differences from which slopes are taken."""
+_CONVERGED_STEP = 1e-9
+"""The fit ends when a step would change neither logarithm by this much."""
+_MAX_ITERATIONS = 200
+"""The fit ends after this many steps even if it has not converged."""
 
 
 class Point(NamedTuple):
@@ -30,7 +36,7 @@ class Point(NamedTuple):
 class Fit(NamedTuple):
     shape: Shape
     rms_error: float
-    """Of the fitted curve against the points, in MOS."""
+    """The root mean square distance of the points from the fitted curve, in MOS."""
 
 
 def fit_shape(points: Sequence[Point], codec: str, video: VideoFormat) -> Fit:
@@ -68,14 +74,15 @@ def _check(points: Sequence[Point]) -> None:
 
 
 def _descend(errors: Callable[[_Vector], _Vector], guess: _Vector) -> _Vector:
-    """Levenberg-Marquardt, kept within the coefficients' ranges."""
+    """Minimise the squared `errors` by Levenberg-Marquardt, within the coefficients' bounds."""
     damping = 1e-3
     current = errors(guess)
-    for _ in range(200):
-        slopes = np.array([errors(guess + nudge) - current for nudge in np.eye(2) * _NUDGE])
-        slopes /= _NUDGE
+    for _ in range(_MAX_ITERATIONS):
+        nudges = np.eye(2) * _DIFFERENCE_STEP
+        slopes = np.array([errors(guess + nudge) - current for nudge in nudges])
+        slopes /= _DIFFERENCE_STEP
         step = np.linalg.solve(slopes @ slopes.T + damping * np.eye(2), -slopes @ current)
-        if np.abs(step).max() < 1e-9:
+        if np.abs(step).max() < _CONVERGED_STEP:
             break
         trial = np.clip(guess + step, _LOWEST, _HIGHEST)
         remaining = errors(trial)

@@ -19,16 +19,21 @@ from rrvqm.picture import Picture
 
 BLOCK = 8
 SEARCH_RANGE = 16
+"""How far a block is searched for, in pixels each way."""
 LIVE_BLOCKS = 32
+"""The blocks that a source agent samples at a time. Few are enough, as it samples often."""
 CLIP_BLOCKS = 512
+"""The blocks that are sampled in each pair of a file's frames."""
 
 _WINDOW = BLOCK + 2 * SEARCH_RANGE
 _POSITIONS = 2 * SEARCH_RANGE + 1
 _MATCHED_DEPTH = 10
 """Deeper samples lose their low bits, so that a block's SAD fits 16 bits."""
 _BLOCKS_AT_ONCE = 256
+"""Search windows are copied this many at a time, which bounds the memory for a large frame."""
 _R2_STEPS = np.array([[0.7548776662466927], [0.5698402909980532]])
-"""Multiples of these, modulo 1, cover a square evenly, whichever run of them is taken."""
+"""The steps of the R2 low-discrepancy sequence. Any run of consecutive multiples of them, modulo 1,
+covers the unit square evenly."""
 
 
 def frame_sad(previous: Picture, current: Picture) -> float:
@@ -110,6 +115,7 @@ def _squares(
 
 @kernel
 def _sum_of_best_matches(blocks: NDArray[np.int16], windows: NDArray[np.int16]) -> int:
+    """The sum, over the blocks, of each one's smallest SAD at any position in its window."""
     # In a flattened window, position (dy, dx) is just the offset dy * _WINDOW + dx. One long
     # loop over all offsets vectorises well; those that wrap round a row are ignored afterwards.
     sums = np.empty(_POSITIONS * _WINDOW - BLOCK + 1, np.uint16)
@@ -129,6 +135,7 @@ def _sum_of_best_matches(blocks: NDArray[np.int16], windows: NDArray[np.int16]) 
 
 @kernel
 def _add_row(sums: NDArray[np.uint16], row: NDArray[np.int16], window: NDArray[np.int16]) -> None:
+    """Add the absolute differences of one row of a block to its sum at every offset."""
     for offset in range(len(sums)):
         total = sums[offset]
         for column in range(BLOCK):

@@ -1,4 +1,4 @@
-"""Measured points from a CSV file, as people and spreadsheets save it."""
+"""Reading measured points from a CSV file, in the forms that people and spreadsheets save."""
 
 import codecs
 import csv
@@ -10,10 +10,12 @@ from rrvqm.parametric.fit import Point
 from rrvqm.units import parse_bitrate
 
 MAX_BYTES = 1 << 20
+"""A list of encodes is far smaller than this, so a larger file was given by mistake."""
 
 _LOWEST_BPS = 1000
-"""Anything under this was written in kb/s or Mb/s, with the unit left off."""
+"""A bit rate under this is refused: it was surely meant in kb/s or Mb/s, with the unit left off."""
 _SCALES = {"mos": (1, 5), "vqm": (0, 1.5)}
+"""The columns that may hold the quality, each with its range."""
 
 
 def parse_points(content: bytes) -> list[Point]:

@@ -1,6 +1,6 @@
-"""What a user may ask for, which is the same on the command line and over REST.
+"""The arguments of an estimate, which are the same on the command line and in the REST API.
 
-Everything here raises SettingError for values that are missing, in conflict or out of range.
+Each function raises `SettingError` for values that are missing, in conflict or out of range.
 """
 
 import re
@@ -14,7 +14,7 @@ from rrvqm.parametric.scope import FORMATS
 
 
 def parse_format(text: str) -> VideoFormat:
-    """One of the papers' names or WIDTHxHEIGHT, at the papers' 25 fps."""
+    """The format with one of the papers' names, or of WIDTHxHEIGHT, at the papers' 25 fps."""
     wanted = text.strip().lower()
     for name, video in FORMATS.items():
         if name == wanted:
@@ -28,6 +28,7 @@ def parse_format(text: str) -> VideoFormat:
 
 
 def at_rate(video: VideoFormat, fps: float | Fraction) -> VideoFormat:
+    """The same format at another frame rate."""
     rate = Fraction(fps).limit_denominator(1001).as_integer_ratio()
     return VideoFormat(video.width, video.height, rate, video.interlaced)
 

@@ -1,4 +1,4 @@
-"""What the papers tested, how far past it we extrapolate, and where we give no figure."""
+"""What the papers tested, how far beyond that we extrapolate, and where we give no figure."""
 
 import math
 from itertools import pairwise
@@ -16,10 +16,10 @@ FORMATS: dict[FormatName, VideoFormat] = {
     "qcif": VideoFormat(176, 144, (25, 1)),
 }
 _FACTORS: dict[FormatName, float] = {"sd": 1.0, "vga": 1.4, "cif": 3.2, "qcif": 10.8}
-"""The factor `a`: 2010, table 7, and 2009, table 4."""
+"""The factor `a` by which each size scales the bit rate: 2010, table 7, and 2009, table 4."""
 _PIXELS = {name: video.width * video.height for name, video in FORMATS.items()}
 _FACTOR_EXPONENT = 0.85
-"""From SD to QCIF, `a` goes as the number of pixels to this negative power."""
+"""From SD to QCIF, `a` is roughly proportional to the number of pixels to the power of -0.85."""
 
 _CODECS: dict[str, Codec] = {"mpeg2": "mpeg2", "mpeg2video": "mpeg2", "h264": "h264"}
 
@@ -43,10 +43,11 @@ class Departure(NamedTuple):
 
     reason: str
     too_far: bool = False
+    """True if the case is so far outside that no figure is given."""
 
 
 def known_codec(name: str) -> Codec | None:
-    """The papers' codec for our name or FFmpeg's."""
+    """The papers' codec that has this name here or in FFmpeg, or None if they did not test it."""
     return _CODECS.get(name)
 
 
