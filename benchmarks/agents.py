@@ -1,6 +1,7 @@
-"""What real agents cost on 1080p30 H.264 at 8 Mb/s, beside decoding it and nothing more.
+"""What real agents cost on 1080p30 H.264 at 8 Mb/s, compared with only decoding it.
 
-Run as `python -m benchmarks.agents [SECONDS]`, on a machine that is otherwise idle. The file loops.
+Run as `python -m benchmarks.agents [SECONDS]`, on a machine that is otherwise idle. The clip is
+played in a loop.
 """
 
 import subprocess
@@ -44,7 +45,7 @@ def watch(pids, duration_s):
 
 
 def run_profile(clip, profile, duration_s):
-    """Source, destination, server and a bare decoder, all at once on this machine."""
+    """Runs a source, a destination, a server and a bare decoder, all at once on this machine."""
     bare = [sys.executable, "-m", "benchmarks.peers", "play", clip.coded]
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -29,8 +29,8 @@ def clean_events(source, coded, fps, seconds):
     return live.events + live.source_events, min(score.coverage for score in live.scores)
 
 
-def cut_trial(source, coded, fps, rng):
-    """Whether a cut gave exactly one event, and how far it moved the score."""
+def skip_trial(source, coded, fps, rng):
+    """Whether skipping a few frames gave exactly one event, and how far it moved the score."""
     at, count = int(rng.integers(3 * fps, 5 * fps)), int(rng.integers(1, 11))
     clean, live = watch(source, coded, fps), watch(source, coded[:at] + coded[at + count :], fps)
     known = {score.source_frames[1]: score.vqm for score in clean.scores}
@@ -39,7 +39,7 @@ def cut_trial(source, coded, fps, rng):
 
 
 def freeze_trial(source, coded, fps, rng):
-    """Whether a freeze gave exactly one event, of its length within two frames."""
+    """Whether a freeze gave exactly one event, whose length is right to within two frames."""
     at, count = int(rng.integers(3 * fps, 5 * fps)), round(float(fps) * rng.uniform(0.5, 2) + 0.5)
     live = watch(source, coded[:at] + [coded[at - 1]] * count + coded[at + count :], fps)
     lengths = [(event.end - event.start) * fps for event in live.events]
@@ -65,15 +65,15 @@ def main(clean_s=CLEAN_S, trials=TRIALS):
         events, coverage = clean_events(source, coded, fps, clean_s)
         _noted(not events, "clean", events[:5])
         rng, length = np.random.default_rng(0), round(_LENGTH_S * fps)
-        cuts, freezes = [], []
-        while len(cuts) < trials:
+        skips, freezes = [], []
+        while len(skips) < trials:
             part = slice(start := int(rng.integers(len(source) - length + 1)), start + length)
             # In a still scene there is nothing to see, and nothing to report.
             seconds = (source[part][round(at * fps) :][: round(1.5 * fps)] for at in (3, 4, 5))
             if all(has_motion(second, round(fps)) for second in seconds):
-                cuts.append(cut_trial(source[part], coded[part], fps, rng))
+                skips.append(skip_trial(source[part], coded[part], fps, rng))
                 freezes.append(freeze_trial(source[part], coded[part], fps, rng))
-        found, moved = zip(*cuts, strict=True)
+        found, moved = zip(*skips, strict=True)
         counts = f"{sum(found)} of {trials}", f"{max(moved):.3f}", f"{sum(freezes)} of {trials}"
         rows.append([path.stem, len(events), f"{coverage:g}", *counts])
     clean = f"Events in {clean_s} s clean", "Least coverage"

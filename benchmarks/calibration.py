@@ -73,8 +73,9 @@ def trial(source, fps, rng):
         return Trial(f"{label}: no match", moves, False, False, 0.0, 0.0, 0)
     found = pairing.calibration
     answer = round(found.delay_s * fps), found.shift_x, found.shift_y
+    delays = len({mapping.anchor for mapping in paired})
     return Trial(
-        f"{label}: found {answer}, {len({cut.anchor for cut in paired})} delays, {pairing.events}",
+        f"{label}: found {answer}, {delays} delays, {pairing.events}",
         moves,
         answer == (delay, right, down),
         not found.uncertain,
@@ -85,7 +86,7 @@ def trial(source, fps, rng):
 
 
 def has_motion(clip, apart):
-    """Whether in some second a fiftieth of the picture changes by more than 16 levels."""
+    """Whether, over some stretch of `apart` frames, 2% of the picture changes by over 16 levels."""
     lumas = [picture.y[::4, ::4].astype(int) for picture in clip[:: max(apart // 2, 1)]]
     return any((abs(a - b) > 16).mean() > 0.02 for a, b in zip(lumas, lumas[2:], strict=False))
 
@@ -104,7 +105,8 @@ def _sources(folder):
 
 
 def _own_sources(paths):
-    """The same for a user's files. They are played at 25 fps, as MPEG-2 cannot have every rate."""
+    """`_sources` for a user's files. They are played at 25 fps, as MPEG-2 cannot have every
+    rate."""
     for size in _SIZES:
         for path in map(Path, paths):
             clip = scaled(path, VideoFormat(*size, (25, 1)), 500)

@@ -22,7 +22,7 @@ REPEATS = 5
 
 
 def seed(server: ServerProcess, receivers: int) -> None:
-    """A minute of scores for each, dated ahead so that they stay current while we measure."""
+    """Stores a minute of scores for each receiver, dated ahead so that they stay current."""
     rng = random.Random(1)
     fleet = {(f"channel-{number}", None): [] for number in range(CHANNELS)}
     for number in range(receivers):

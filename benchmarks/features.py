@@ -1,4 +1,4 @@
-"""What the General Model costs on one core, beside decoding the same video.
+"""What the General Model costs on one core, compared with decoding the same video.
 
 Run as `python -m benchmarks.features`. Times are the median CPU time of one thread.
 """

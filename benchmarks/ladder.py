@@ -1,4 +1,4 @@
-"""Real footage, scaled and encoded the way that the parametric papers did theirs."""
+"""Real footage, scaled and encoded at a ladder of bit rates, as in the parametric papers."""
 
 import os
 import sys
@@ -29,7 +29,7 @@ def sources() -> list[Path]:
 
 
 def scaled(source: Path, video: VideoFormat, frames: int) -> list[Picture]:
-    """The source's first frames at another size. None is dropped or repeated."""
+    """The source's first frames at another size, with none dropped or repeated."""
     with Recording(str(source)) as recording:
         return [f.scale(video.width, video.height) for f in islice(recording.frames(), frames)]
 

@@ -33,7 +33,8 @@ CLIP_S = 45
 SPREAD_S = 6.0
 """Receivers join over this time, so that their scores and commits do not fall together."""
 SETTLE_S = 16.0
-"""Locking costs more than following, so a crowd that joins at once leaves a backlog at first."""
+"""The wait before measuring. Acquiring a lock costs more than tracking, so many receivers that join
+at once leave a backlog at first."""
 MEASURE_S = 20.0
 
 
@@ -54,7 +55,7 @@ def has_shed(messages: list[bytes]) -> bool:
 
 
 def recordings(folder: Path, profile: str) -> list[Recorded]:
-    """The source's and the destination's, which are made unless `folder` has them."""
+    """The source's and the destination's traffic, which is recorded unless `folder` has it."""
     paths = [folder / f"{profile}-{role}.msgpack" for role in ("source", "destination")]
     if not all(path.exists() for path in paths):
         case = CASES[profile]

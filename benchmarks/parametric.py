@@ -35,12 +35,14 @@ PAPERS_SIZES = ("sd", "cif", "qcif")
 
 @dataclass(frozen=True)
 class Rung:
+    """One encode of a bit-rate ladder, with its measured VQM."""
+
     source: str
     size: str
     codec: str
     sad: float
     bitrate_bps: float
-    """As it came out of the encoder."""
+    """The bit rate that the encoder produced, which may differ from the one asked for."""
     vqm: float
 
     @property
@@ -49,7 +51,7 @@ class Rung:
         return expect(stats, self.sad).excess(self.vqm)
 
     def error(self, content, model="g1070-2010") -> float:
-        """Predicted less measured MOS."""
+        """The predicted MOS minus the measured one."""
         encoding = Encoding(self.codec, SIZES[self.size], content, model)
         return estimate_quality(encoding, self.bitrate_bps).mos - mos(self.vqm)
 

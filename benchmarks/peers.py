@@ -42,7 +42,7 @@ def measure(metric, reference, processed):
 
 
 def play(path):
-    """Decodes at the frame rate, round and round, as an agent does."""
+    """Decodes a file in a loop at its frame rate, as an agent does."""
     with av.open(path) as container:
         period_s = 1 / float(container.streams.video[0].guessed_rate)
     due_s = time.monotonic()

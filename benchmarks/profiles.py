@@ -46,7 +46,7 @@ class Trial:
 
     @property
     def bps(self) -> float:
-        """Of the end that sends more, with the allowance for calibration and framing."""
+        """The bit rate of the end that sends more, including the allowance for calibration."""
         fps = self.codec.spec.format.fps
         seconds = len(self.values) * self.codec.slice_frames / fps
         return float(self.largest_end_bytes * 8 / seconds) + calibration_bps(fps)

@@ -42,9 +42,9 @@ CLIP_S = 90
 WHOLE_AGENTS = 2
 OUTAGES_S = 1.0, 20.0
 MEAN_UPTIME_S = 120.0
-SETTLED = 0.25
+SETTLING_SHARE = 0.25
 """The share of the run in which buffers and the reference fill up."""
-MOST_GROWTH = 0.05
+MAX_GROWTH_SHARE = 0.05
 
 
 class Mirrors:
@@ -55,7 +55,7 @@ class Mirrors:
         self._seq = 0
         self.uplinks: list[Uplink] = []
 
-    def hear(self, data: bytes) -> None:
+    def forward(self, data: bytes) -> None:
         message = decode_from_agent(data)
         if isinstance(message, Hello) and not self.uplinks:
             for name, link in self._links.items():
@@ -69,7 +69,7 @@ class Mirrors:
 
 
 class Outages:
-    """Each link is cut, or goes dead without a word, at random."""
+    """Breaks each link at random, either by closing it or by silently dropping its traffic."""
 
     def __init__(self, links: list[Proxy], seed: int) -> None:
         self._random = random.Random(seed)
@@ -91,7 +91,7 @@ class Outages:
             self._down ^= {link}
 
     def _next_outage_s(self) -> float:
-        """The least uptime keeps outages in a row from adding up to more than the buffer."""
+        """When a link next fails. A minimum uptime keeps outages from overflowing the buffer."""
         return time.monotonic() + 25 + self._random.expovariate(1 / (MEAN_UPTIME_S - 25))
 
 
@@ -106,12 +106,13 @@ def redis_mb(client: redis.Redis) -> dict[str, float]:
 
 
 def report_memory(samples: dict[str, list[float]]) -> bool:
-    """Whether it is flat, from the first third of the settled time to the last."""
+    """Whether memory stayed flat from the first third of the settled time to the last."""
     rows, is_flat = [], True
     for name, series in samples.items():
-        thirds = [np.median(t) for t in np.array_split(series[int(SETTLED * len(series)) :], 3)]
+        settled = series[int(SETTLING_SHARE * len(series)) :]
+        thirds = [np.median(third) for third in np.array_split(settled, 3)]
         rows.append([name, *(f"{mb:.1f}" for mb in (*thirds, max(series)))])
-        is_flat &= name == "Redis: history" or thirds[2] <= thirds[0] * (1 + MOST_GROWTH)
+        is_flat &= name == "Redis: history" or thirds[2] <= thirds[0] * (1 + MAX_GROWTH_SHARE)
     print_table(["Memory, MB", "Early", "Middle", "Late", "Peak"], rows)
     return is_flat
 
@@ -154,7 +155,7 @@ def soak(folder: Path, stack: ExitStack, minutes: float, receivers: int, seed: i
 
     agents = {"Source agent": start(sent, links["source"].url, None).wait_connected()}
     mirrors = Mirrors({name: links[name] for name in names[WHOLE_AGENTS:]})
-    sound = start(received, stack.enter_context(Relay(server, mirrors.hear)).url, "sound")
+    sound = start(received, stack.enter_context(Relay(server, mirrors.forward)).url, "sound")
     agents |= {f"Agent {n}": start(received, links[n].url, n) for n in names[:WHOLE_AGENTS]}
     for name in names:
         wait_until(partial(server.scores, CHANNEL, name), START_S, "first scores")

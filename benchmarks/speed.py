@@ -23,7 +23,7 @@ START_UP, HELP = "`compare` of five small frames", "`rrvqm --help`"
 
 
 def seconds(arguments, cores):
-    """Of a Python command that is held to that many cores."""
+    """The wall-clock time of a Python command that is held to that many cores."""
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     start_s = time.perf_counter()
     subprocess.run(
@@ -36,7 +36,7 @@ def seconds(arguments, cores):
 
 
 def medians(commands):
-    """They take turns, so that a machine whose speed drifts is fair to all."""
+    """The median time of each command. They take turns, so a drift in speed affects all alike."""
     rounds = [[seconds(*command) for command in commands.values()] for _ in range(ROUNDS)]
     return dict(zip(commands, map(statistics.median, zip(*rounds, strict=True)), strict=True))
 
@@ -46,7 +46,7 @@ def label(mode, threads):
 
 
 def write_bytecode():
-    """As pip does on installing. Under PYTHONDONTWRITEBYTECODE a checkout would never get any."""
+    """Compiles the sources, as pip does. Under PYTHONDONTWRITEBYTECODE nothing else would."""
     for name in "rrvqm", "rr_agent", "rr_cli", "rr_server", "benchmarks":
         for folder in importlib.import_module(name).__path__:
             compileall.compile_dir(folder, quiet=1)
