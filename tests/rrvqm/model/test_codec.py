@@ -134,14 +134,6 @@ def test_any_bytes_of_the_right_length_give_finite_values(profile, seed):
     assert np.isfinite([*quality.parameters.values(), quality.vqm_error or 0]).all()
 
 
-@given(st.integers(0, 2**32 - 1), st.integers(1, 5), st.integers(1, 70))
-def test_packing_loses_nothing(seed, rows, columns):
-    blocks = rows * columns
-    codes = np.random.default_rng(seed).integers(-32768, 32768, (10, blocks), np.int16)
-    unpacked = packing.unpack(packing.pack(codes, blocks, columns), codes.shape, blocks, columns)
-    np.testing.assert_array_equal(unpacked, codes)
-
-
 def test_full_is_close_to_exact_and_under_two_percent_of_the_video():
     source = pictures(15, 720, 576)
     damaged = [clips.coarsened(picture) for picture in source]

@@ -18,7 +18,7 @@ from rrvqm.wire.messages import Ack, Batch, FrameMapping, Guidance, Ping, Placem
 counts = st.integers(0, (1 << 48) - 1)
 times = st.floats(-1e11, 1e11)
 shifts = st.integers(-20, 20)
-cuts = st.builds(
+mappings = st.builds(
     FrameMapping,
     id=counts,
     start=counts,
@@ -27,7 +27,7 @@ cuts = st.builds(
     placement=st.builds(Placement, shifts, shifts, st.sampled_from([None, 0, 1])),
     gain=st.floats(0.25, 4),
 )
-slices = st.builds(Slice, counts, st.binary(), st.none() | cuts, st.tuples(counts, counts))
+slices = st.builds(Slice, counts, st.binary(), st.none() | mappings, st.tuples(counts, counts))
 batches = st.builds(
     Batch, counts, times, times, slices=st.lists(slices, max_size=3).map(tuple), end=st.booleans()
 )
@@ -38,9 +38,9 @@ def test_a_batch_comes_back_exactly(batch):
     assert decode_from_agent(encode(batch)) == batch
 
 
-@given(st.lists(cuts, max_size=4).map(tuple) | st.none())
-def test_guidance_keeps_no_cuts_apart_from_no_news(cuts):
-    assert decode_from_server(encode(Guidance("run", cuts))).mappings == cuts
+@given(st.lists(mappings, max_size=4).map(tuple) | st.none())
+def test_guidance_tells_no_mappings_from_unchanged_mappings(mappings):
+    assert decode_from_server(encode(Guidance("run", mappings))).mappings == mappings
 
 
 @given(batches, st.data())
@@ -49,6 +49,14 @@ def test_a_truncated_or_padded_message_is_refused(batch, data):
     for broken in whole[: data.draw(st.integers(0, len(whole) - 1))], whole + b"\0":
         with pytest.raises(WireError):
             decode_from_agent(broken)
+
+
+def test_mappings_keep_their_keys_on_the_wire():
+    mapping = FrameMapping(1, 0, 12, (25, 1))
+    sent = {"id": 1, "start": 0, "anchor": 12, "rate": [25, 1]}
+    assert msgpack.unpackb(encode(Guidance("run", (mapping,))))["cuts"] == [sent]
+    batch = Batch(1, 0.0, slices=(Slice(0, b"", mapping),))
+    assert msgpack.unpackb(encode(batch))["slices"][0]["cut"] == sent
 
 
 def test_any_msgpack_library_can_speak_it_and_add_fields():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests.support import hostile
 
 
-def test_the_targets_reach_real_work_when_nothing_is_bent():
+def test_the_targets_reach_real_work_when_nothing_is_corrupted():
     assert len(hostile.conversation(b"")) >= 4
     assert hostile.guidance(b"") >= 3
 

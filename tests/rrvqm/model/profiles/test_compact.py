@@ -107,7 +107,7 @@ def test_scores_are_near_exact_and_within_their_stated_error(scene, damage):
 
 
 @pytest.mark.parametrize("side", [56, 64])
-def test_the_stated_error_owns_up_to_damage_on_about_one_percent_of_the_picture(scene, side):
+def test_the_stated_error_covers_damage_on_about_one_percent_of_the_picture(scene, side):
     """The model itself jumps there, and a sample cannot tell on which side it is."""
     damaged = [brief_green_spot(picture, number, side) for number, picture in enumerate(scene)]
     exact = clips.score(clips.make_codec(WIDTH, HEIGHT), scene, damaged).vqm

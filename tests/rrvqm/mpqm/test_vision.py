@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from rrvqm.mpqm import vision
+
+
+def test_one_mechanism_is_low_pass_and_the_other_band_pass():
+    sustained, transient = np.abs(vision.temporal_responses(np.arange(400) / 10))
+    assert (sustained.argmax() / 10, transient.argmax() / 10) == vision.MECHANISMS_HZ
+    assert transient[0] == 0
+
+
+def test_sensitivity_peaks_near_4_cycles_per_degree_and_lower_for_flicker():
+    assert max((1, 2, 4, 8, 16), key=lambda cycles: vision.sensitivity(cycles, 0)) == 4
+    assert max((1, 2, 4, 8, 16), key=lambda cycles: vision.sensitivity(cycles, 8)) == 2
+    # At 3 degrees a second and 1 cycle per degree: 6.1 * 3 * 39.478 * exp(-1.3689).
+    assert vision.sensitivity(1, 3) == pytest.approx(183.79, abs=0.01)
+
+
+def test_masking_starts_at_the_threshold_and_follows_its_slope():
+    maskers = np.array([0, 0.9, 1, 10], np.float32)
+    assert vision.masked(np.ones(4, np.float32), maskers) == pytest.approx([1, 1, 1, 10**-0.7])
