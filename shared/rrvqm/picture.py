@@ -62,8 +62,7 @@ class Picture:
 
     @property
     def chroma_step(self) -> tuple[int, int]:
-        """The chroma subsampling, as luma (rows, columns) to one chroma sample: (2, 2) for
-        4:2:0."""
+        """The luma (rows, columns) that one chroma sample covers: (2, 2) for 4:2:0."""
         return round(self.height / self.cb.shape[0]), round(self.width / self.cb.shape[1])
 
     @property

@@ -80,8 +80,7 @@ class Tap:
 
     @property
     def has_pending_slices(self) -> bool:
-        """Whether any slices are waiting. Just after a batch, they are those that did not fit
-        it."""
+        """Whether any slices are waiting, such as those that did not fit the last batch."""
         return bool(self._pending_slices)
 
     def _add_signature(self, number: int, signature: SignatureArray) -> None:

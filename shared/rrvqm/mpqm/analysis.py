@@ -56,8 +56,7 @@ class Analyser:
         self._start_interval()
 
     def add(self, original: Array, processed: Array) -> list[Interval]:
-        """Add an aligned pair of luma planes on the 8-bit scale. Returns the intervals
-        completed."""
+        """Add an aligned pair of 8-bit-scale luma planes. Returns the intervals completed."""
         self._waiting_labels.append(segment(original))
         # Only departures from the mean level have contrast, and can mask.
         signals = np.stack([original - original.mean(), processed - original])

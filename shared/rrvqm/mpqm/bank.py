@@ -43,8 +43,7 @@ class Band:
     gains: Array
     row_edges: NDArray[np.float64]
     column_edges: NDArray[np.float64]
-    """The boundaries of its output's cells, in the picture's pixels. Outer cells are in the
-    margin."""
+    """The edges of its output's cells, in the picture's pixels. Outer cells are in the margin."""
 
     @property
     def shape(self) -> tuple[int, int]:

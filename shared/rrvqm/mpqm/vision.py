@@ -58,8 +58,7 @@ def pixels_per_degree(height: int, distance: float) -> float:
 
 
 def sensitivity(cycles_per_degree: float, hertz: float) -> float:
-    """The reciprocal of a grating's threshold contrast. The formula is Kelly's, JOSA 69(10),
-    1979."""
+    """The reciprocal of a grating's threshold contrast, from Kelly, JOSA 69(10), 1979."""
     speed = max(hertz / cycles_per_degree, _EYE_DRIFT)
     angular = 2 * math.pi * cycles_per_degree
     gain = 6.1 + 7.3 * abs(math.log10(speed / 3)) ** 3
