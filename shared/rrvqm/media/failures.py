@@ -8,7 +8,7 @@ from rrvqm.errors import InputError
 from rrvqm.media import tls
 from rrvqm.media.address import Address
 
-SILENT = "nothing is arriving"
+NOTHING_ARRIVING = "nothing is arriving"
 
 
 class AmbiguousInputError(InputError):
@@ -18,7 +18,7 @@ class AmbiguousInputError(InputError):
 def input_error(error: av.FFmpegError, address: Address, opening: bool = False) -> InputError:
     """FFmpeg's own message has the URL in it, password and all."""
     if isinstance(error, av.error.ExitError | av.error.TimeoutError):
-        cause = SILENT
+        cause = NOTHING_ARRIVING
     elif not opening or not isinstance(error, av.InvalidDataError | av.error.EOFError):
         cause = f"cannot be read ({error.strerror})"
         if opening and address.scheme in tls.FFMPEG_SCHEMES and error.errno == errno.EIO:

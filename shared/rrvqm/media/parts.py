@@ -13,7 +13,7 @@ class Boundary:
     pid: int | None = None
 
 
-class Parts:
+class PartReader:
     """`read` ends at each `Boundary`, until `advance` is called.
 
     FFmpeg calls `read`, and would lose an exception. So one that the pieces raise looks like the

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
-from rrvqm.media.account import Account
 from rrvqm.media.address import Kind, locate
-from rrvqm.media.feeds import FileFeed, LiveFeed
-from rrvqm.media.input import Input
+from rrvqm.media.demux.input import Input
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.file_playback import FilePlayback
+from rrvqm.media.live.playback import LivePlayback
 from rrvqm.media.options import InputOptions
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
@@ -35,18 +36,20 @@ class Player:
     def __init__(self, url: str, options: InputOptions | None = None, loop: bool = False) -> None:
         address, options = locate(url), options or InputOptions()
         self.name = address.name
-        self._account = Account(self.name, live=True)
+        self._diagnostics = Diagnostics(self.name, live=True)
         self._stopped = False
         self._wanted_s: float | None = None
         """When the consumer should be back for more, while there are frames to be had."""
-        self._feed: FileFeed | LiveFeed
-        file = Input(address, options, self._account) if address.kind is Kind.FILE else None
+        self._playback: FilePlayback | LivePlayback
+        file = Input(address, options, self._diagnostics) if address.kind is Kind.FILE else None
         if file is not None and file.finite:
-            self._feed = FileFeed(file, address, options, self._account, loop)
+            self._playback = FilePlayback(file, address, options, self._diagnostics, loop)
         else:
             if file is not None:
                 file.close()  # It is a playlist that is still being written.
-            self._feed = LiveFeed(address, options, self._account, loop, lambda: self.backlog_s)
+            self._playback = LivePlayback(
+                address, options, self._diagnostics, loop, lambda: self.backlog_s
+            )
         self._items = self._play()
 
     def __enter__(self) -> Self:
@@ -54,7 +57,7 @@ class Player:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
-        self._feed.close()
+        self._playback.close()
 
     def __iter__(self) -> Iterator[Frame | NoSignal]:
         return self._items
@@ -66,7 +69,7 @@ class Player:
         return 0.0 if wanted_s is None else max(0.0, time.monotonic() - wanted_s)
 
     def stats(self) -> InputStats:
-        return self._account.stats()
+        return self._diagnostics.stats()
 
     def stop(self) -> None:
         """Ends the iteration. It takes no lock, so a signal handler may call it."""
@@ -79,16 +82,16 @@ class Player:
             now_s = time.monotonic()
             if waiting and waiting[0].seen_s <= now_s:
                 frame = waiting.popleft()
-                self._wanted_s = max(frame.seen_s, self._feed.ready_s) + 1 / frame.fps
+                self._wanted_s = max(frame.seen_s, self._playback.ready_s) + 1 / frame.fps
                 yield frame
                 tick_s = time.monotonic() + _TICK_S
             elif now_s >= tick_s:
                 self._wanted_s = now_s + _TICK_S
-                yield NoSignal(None if waiting else self._feed.lost_since_s)
+                yield NoSignal(None if waiting else self._playback.lost_since_s)
                 tick_s = time.monotonic() + _TICK_S
             elif waiting:
                 time.sleep(min(waiting[0].seen_s, tick_s) - now_s)
-            elif (frames := self._feed.next_frames(tick_s - now_s)) is not None:
+            elif (frames := self._playback.next_frames(tick_s - now_s)) is not None:
                 waiting.extend(frames)
             else:
                 return

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from rrvqm.errors import InputError
-from rrvqm.media.account import Account
-from rrvqm.media.address import Address, Kind, locate
-from rrvqm.media.container import Packet, Track
-from rrvqm.media.framer import Framer
-from rrvqm.media.input import Input
+from rrvqm.media.address import Kind, locate
+from rrvqm.media.decoding.finite import decode_to_end
+from rrvqm.media.decoding.pipeline import FramePipeline
+from rrvqm.media.demux.input import Input
+from rrvqm.media.demux.spool import Spool
+from rrvqm.media.demux.track import Packet, Track
+from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
-from rrvqm.media.spool import Spool
-from rrvqm.media.timeline import Timeline
+from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
 
@@ -45,7 +46,7 @@ class Recording:
         self.name = self._address.name
         self.frame_count: int | None = None
         """An estimate, for showing progress."""
-        self._account = Account(self.name)
+        self._diagnostics = Diagnostics(self.name)
         self._spool: Spool | None = None
         self._pass: Generator[Frame, None, None] | None = None
         self._unread: Input | None = None
@@ -72,7 +73,7 @@ class Recording:
         """Neither the input nor the options gave a frame rate."""
         if self._pass is None:
             next(self.frames(again=True))
-        return self._account.rate_assumed
+        return self._diagnostics.rate_assumed
 
     def frames(self, again: bool = False) -> Iterator[Frame]:
         """Starts at the first frame, ending any earlier pass.
@@ -83,31 +84,33 @@ class Recording:
             self._pass.close()
         if self._spool is not None:
             self._spool.rewind(keep=again)
-        self._account.start_over()
+        self._diagnostics.reset_counts()
         self._pass = self._read()
         return self._pass
 
     def stats(self) -> InputStats:
         """The counts and the mean bit rate of the latest pass."""
-        return self._account.stats()
+        return self._diagnostics.stats()
 
     def extent(self) -> Extent:
         """Ends the latest pass, which must have given a frame. What it left is not decoded."""
         assert self._pass is not None and self._latest is not None
-        account, period_s = self._account, 1 / float(self._latest.fps)
-        undecoded = account.undecoded_at_start + account.undecoded_at_end
-        packets_per_frame = 2 if self._packets_read - undecoded >= 2 * account.frames else 1
+        diagnostics, period_s = self._diagnostics, 1 / float(self._latest.fps)
+        undecoded = diagnostics.undecoded_at_start + diagnostics.undecoded_at_end
+        packets_per_frame = 2 if self._packets_read - undecoded >= 2 * diagnostics.frames else 1
         is_known, left = True, 0
         if inspect.getgeneratorstate(self._pass) != inspect.GEN_CLOSED:
             is_known = self._count_rest()
-            left = max((self._packets_read - undecoded) // packets_per_frame - account.frames, 0)
+            left = max(
+                (self._packets_read - undecoded) // packets_per_frame - diagnostics.frames, 0
+            )
             self._pass.close()
         return Extent(
             self._frames_made + left,
             self._latest.time_s + (1 + left) * period_s,
             is_known,
-            account.undecoded_at_start * period_s / packets_per_frame,
-            account.undecoded_at_end * period_s / packets_per_frame,
+            diagnostics.undecoded_at_start * period_s / packets_per_frame,
+            diagnostics.undecoded_at_end * period_s / packets_per_frame,
         )
 
     def _count_rest(self) -> bool:
@@ -122,7 +125,7 @@ class Recording:
             yield item
 
     def _open(self) -> Input:
-        opened = Input(self._address, self._options, self._account, self._spool)
+        opened = Input(self._address, self._options, self._diagnostics, self._spool)
         if not opened.finite:
             opened.close()
             raise InputError(f"{self.name}: is a live stream; record it, or give it to an agent")
@@ -131,49 +134,10 @@ class Recording:
     def _read(self) -> Generator[Frame, None, None]:
         opened, self._unread = self._unread or self._open(), None
         with closing(opened):
-            framer = Framer(opened.track, self._options, self._account, Timeline())
+            pipeline = FramePipeline(opened.track, self._options, self._diagnostics, Timeline())
             self._packets, self._packets_read, self._frames_made = self._counted(opened), 0, 0
-            for frames in read_through(opened, self._packets, framer, self._address):
+            for frames in decode_to_end(opened, self._packets, pipeline, self._address):
                 self._frames_made += len(frames)
                 self._latest = frames[-1] if frames else self._latest
                 for frame in frames:
                     yield replace(frame, seen_s=frame.time_s)
-
-
-def read_through(
-    opened: Input, packets: Iterator[Packet | Track | None], framer: Framer, address: Address
-) -> Iterator[list[Frame]]:
-    """The frames that each packet completes, to the end. Raises InputError if there are none."""
-    first_s, end_s = None, 0.0
-    for frames in _decode_all(packets, framer):
-        if frames:
-            first_s = frames[0].time_s if first_s is None else first_s
-            end_s = frames[-1].time_s + 1 / frames[-1].fps
-        yield frames
-    if first_s is None:
-        raise no_frames(address, opened.format)
-    opened.check_complete(end_s - first_s)
-
-
-def _decode_all(items: Iterator[Packet | Track | None], framer: Framer) -> Iterator[list[Frame]]:
-    last = None
-    for item in items:
-        if item is None:
-            continue
-        if last is not None:
-            yield framer.feed(last)
-        if isinstance(item, Track):
-            last = None
-            yield framer.change_track(item)
-        else:
-            last = item
-    yield framer.finish(last)
-
-
-def no_frames(address: Address, container_format: str) -> InputError:
-    if address.kind is Kind.PIPE and container_format.startswith("mov"):
-        return InputError(f"{address.name}: this MP4 cannot be read from a pipe; give its path")
-    return InputError(
-        f"{address.name}: no frame can be decoded; it is truncated, damaged or encrypted, "
-        "or has no key frame"
-    )

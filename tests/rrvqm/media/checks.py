@@ -3,12 +3,15 @@
 import os
 import threading
 import time
+from fractions import Fraction
 from itertools import pairwise
 
 import av
 import numpy as np
 
 from rrvqm.picture import Frame
+
+NTSC = Fraction(30000, 1001)
 
 
 def planes(picture):
@@ -27,6 +30,11 @@ def assert_same_pictures(frames, clip):
 def places(frames):
     """Each frame's time, counted in frames."""
     return [round(frame.time_s * frame.fps, 6) for frame in frames]
+
+
+def timestamps(frame_numbers, fps=25):
+    """The timestamps of these frames, in a stream that starts at 100 s."""
+    return [None if n is None else float(100 + n / Fraction(fps)) for n in frame_numbers]
 
 
 def rising(values):

@@ -6,7 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rrvqm.media import InputOptions, NoSignal, Player, feeds
+from rrvqm.media import InputOptions, NoSignal, Player
+from rrvqm.media.live import playback
 from tests.rrvqm.media.checks import (
     assert_same_pictures,
     fifo_of,
@@ -62,7 +63,7 @@ def test_stop_ends_a_wait_on_a_silent_pipe(tmp_path):
 
 
 def test_a_file_through_a_pipe_waits_for_the_player(tmp_path, monkeypatch):
-    monkeypatch.setattr(feeds, "MAX_QUEUE_BYTES", 100_000)
+    monkeypatch.setattr(playback, "MAX_QUEUE_BYTES", 100_000)
     clip = pictures(150, 96, 64)
     path = write_clip(tmp_path / "a.yuv", clip)
     with Player(fifo_of(path), InputOptions(Fraction(100), (96, 64))) as player:

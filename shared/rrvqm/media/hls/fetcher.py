@@ -15,7 +15,7 @@ from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Address, Kind
 from rrvqm.media.hls import playlist
 from rrvqm.media.hls.playlist import Playlist, Resource, Segment
-from rrvqm.media.web import WebClient
+from rrvqm.media.network.web import WebClient
 
 _MAX_PLAYLIST_BYTES = 16 << 20
 """A day of one-second segments with long names."""

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 import av
 
 from rrvqm.errors import InputError
-from rrvqm.media.account import Account
+from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest
-from rrvqm.media.parts import Boundary, Parts
-from rrvqm.media.web import UntrustedError
+from rrvqm.media.network.web import UntrustedError
+from rrvqm.media.parts import Boundary, PartReader
 
 _LIVE_START_SEGMENTS = 3
 """RFC 8216 has a player start this far from the end of a live playlist."""
@@ -32,9 +32,9 @@ class HlsReader:
     """
 
     def __init__(
-        self, fetcher: Fetcher, url: str, first: Playlist, account: Account, reload: bool
+        self, fetcher: Fetcher, url: str, first: Playlist, diagnostics: Diagnostics, reload: bool
     ) -> None:
-        self._fetcher, self._account = fetcher, account
+        self._fetcher, self._diagnostics = fetcher, diagnostics
         self._url, self._playlist = self._choose(first) if first.renditions else (url, first)
         self.segment_s = self._playlist.segment_s
         self.finite = self._playlist.has_end or not reload
@@ -64,8 +64,8 @@ class HlsReader:
                 failure, failed = error, failed + 1
                 if failed >= _MAX_FAILED_SEGMENTS or isinstance(error, UntrustedError):
                     raise
-                self._account.corrupt_packets += 1
-                self._account.warn_of("segment", "a segment is left out", error)
+                self._diagnostics.corrupt_packets += 1
+                self._diagnostics.warn_of_error("segment", "a segment is left out", error)
         if failure is not None and failed == len(self._playlist.segments):
             raise failure
 
@@ -97,9 +97,9 @@ class HlsReader:
                 earlier, latest = latest, self._fetcher.playlist(self._url)
             except InputError as error:
                 # The player's buffer outlasts a few failed reloads.
-                self._account.warn_of("playlist", "its playlist was not reloaded", error)
+                self._diagnostics.warn_of_error("playlist", "its playlist was not reloaded", error)
                 continue
-            self._account.withdraw("playlist")
+            self._diagnostics.clear_warning("playlist")
             if _has_restarted(earlier, latest):
                 return
 
@@ -135,7 +135,7 @@ def _has_restarted(earlier: Playlist, latest: Playlist) -> bool:
 
 def _pixels(pieces: Iterable[bytes]) -> int | None:
     try:
-        with av.open(io.BytesIO(Parts(iter(pieces)).head(_PROBE_BYTES)), "r") as opened:
+        with av.open(io.BytesIO(PartReader(iter(pieces)).head(_PROBE_BYTES)), "r") as opened:
             sizes = [s.width * s.height if s.codec_context else 0 for s in opened.streams.video]
     except av.FFmpegError:
         return None

@@ -32,7 +32,7 @@ def is_transport_stream(head: bytes) -> bool:
     return not _OTHER_CONTAINER.match(head) and _find_sync(head, 0) is not None
 
 
-class Splitter:
+class PacketSplitter:
     """Takes bytes in pieces of any size. It finds the packets again after bytes that are none."""
 
     def __init__(self) -> None:

@@ -1,0 +1,1 @@
+"""Turning video packets into timed, planar Y'CbCr frames."""

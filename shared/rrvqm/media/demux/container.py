@@ -1,0 +1,152 @@
+"""One file, or one part of a stream, opened with FFmpeg: its video, and that video's packets."""
+
+import os
+import re
+from collections.abc import Iterator
+
+import av
+
+from rrvqm.media import sequence
+from rrvqm.media.address import Address, Kind
+from rrvqm.media.demux import headerless
+from rrvqm.media.demux.ffmpeg_open import OpenRequest, check_reader, open_container
+from rrvqm.media.demux.track import Packet, Track
+from rrvqm.media.demux.video_streams import choose_video
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.failures import input_error
+from rrvqm.media.options import InputOptions
+from rrvqm.media.timing import rates
+
+_MAX_READ_ERRORS = 100
+_SHORTFALL_S = 0.25
+_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
+_TIMESTAMPS_MAY_JUMP = 0x200  # AVFMT_TS_DISCONT
+
+
+class Container:
+    """Raises InputError, naming the cause, if it has no video to decode."""
+
+    def __init__(
+        self,
+        address: Address,
+        options: InputOptions,
+        diagnostics: Diagnostics,
+        request: OpenRequest,
+    ) -> None:
+        self._address, self._diagnostics, self._reader = address, diagnostics, request.reader
+        self._packets = 0
+        self._promised_s = 0.0
+        self._input = open_container(address, options, request)
+        try:
+            self._stream = choose_video(self._input, options.pid, address.name)
+            self.format = self._input.format.name
+            self.track = self._describe(request)
+            self._frame_bytes = headerless.frame_bytes(self.format, self.track.codec)
+            if self.format in headerless.FORMATS and address.kind is Kind.FILE:
+                headerless.check_length(address, self.track.codec, self._frame_bytes)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._input.close()
+
+    @property
+    def has_duration(self) -> bool:
+        return bool(self._input.duration)
+
+    @property
+    def frame_count(self) -> int | None:
+        """An estimate from the headers."""
+        if self._frame_bytes and self._address.kind is Kind.FILE:
+            return os.path.getsize(self._address.target) // self._frame_bytes
+        if self._stream.frames and self.format != "avi":
+            return self._stream.frames
+        if self._input.duration and self.track.header_rates:
+            return round(self._input.duration / av.time_base * self.track.header_rates[0])
+        return None
+
+    def packets(self) -> Iterator[Packet | None]:
+        """The video's packets, and None for each of any other stream's.
+
+        Raises InputError if reading fails. Damage that FFmpeg can read past is only counted.
+        """
+        if self._frame_bytes and self._address.kind is Kind.FILE:
+            yield from headerless.mapped_packets(
+                self._address, self.format, self._frame_bytes, self._diagnostics
+            )
+            return
+        index, errors = self._stream.index, 0
+        while True:
+            try:
+                for packet in self._input.demux():
+                    errors = 0
+                    is_video = packet.stream_index == index and packet.size > 0
+                    self._packets += is_video
+                    yield packet if is_video else None
+                break
+            except IndexError:
+                break  # PyAV raises this at the end if a stream appeared after the header.
+            except (av.InvalidDataError, av.error.BlockingIOError):
+                errors += 1
+                if errors == 1:
+                    self._diagnostics.corrupt_packets += 1
+                if errors > _MAX_READ_ERRORS:
+                    self._diagnostics.warn("end", "the rest is too damaged to read")
+                    break
+            except av.FFmpegError as error:
+                if self._address.first_image is not None and isinstance(error, FileNotFoundError):
+                    break  # `check_complete` names the image.
+                check_reader(self._reader)
+                raise input_error(error, self._address) from None
+        check_reader(self._reader)
+        if not (self.format.startswith("mov") and self._packets >= self._stream.frames):
+            self._promised_s = self._header_length_s()
+
+    def check_complete(self, length_s: float) -> None:
+        """Warns if a file that has been read ended before its header said that it would."""
+        if self._address.first_image is not None:
+            present = sequence.numbers(self._address.target)
+            if present and (missing := sequence.first_missing(present)) is not None:
+                left = sum(number > missing for number in present)
+                self._diagnostics.warn(
+                    "end", f"image {missing} is missing, so {left} more are not read"
+                )
+        promised_s = self._promised_s
+        if length_s < promised_s - _SHORTFALL_S:
+            text = f"it ends after {length_s:.2f} s of the {promised_s:.2f} s in its header"
+            self._diagnostics.warn("end", f"is truncated: {text}")
+
+    def _header_length_s(self) -> float:
+        stream = self._stream
+        tick_s = float(stream.time_base or 0)
+        if self.format == "avi" and self._address.kind is Kind.FILE:
+            return stream.frames * tick_s
+        if self.format.startswith("mov"):
+            return (stream.duration or 0) * tick_s
+        # Matroska's overall duration may be the sound's, so only the track's own tag will do.
+        if end := re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", stream.metadata.get("DURATION", "")):
+            end_s = 3600 * int(end[1]) + 60 * int(end[2]) + float(end[3])
+            return end_s - (stream.start_time or 0) * tick_s
+        return 0.0
+
+    def _describe(self, request: OpenRequest) -> Track:
+        stream, flags = self._stream, self._input.format.flags
+        # FFmpeg reports 25 fps for formats that have no timestamps, whatever they hold.
+        has_timestamps = not (
+            flags & _NO_TIMESTAMPS
+            or self.format in headerless.FORMATS
+            or self._address.first_image is not None
+        )
+        declared = rates.plausible(stream.guessed_rate, stream.average_rate)
+        codec, pid = stream.codec_context.codec.canonical_name, request.start.pid
+        return Track(
+            stream.codec_context,
+            tick_s=float(stream.time_base) if stream.time_base else None,
+            has_timestamps=has_timestamps,
+            header_rates=tuple(declared) if has_timestamps else (),
+            decode_order=self.format in ("avi", "asf"),
+            has_one_time_base=not (flags & _TIMESTAMPS_MAY_JUMP or request.is_segmented),
+            start=request.start,
+            name=codec if pid is None else f"{codec} on PID {pid}",
+        )

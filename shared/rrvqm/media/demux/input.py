@@ -1,0 +1,66 @@
+"""An open input, whose video is one run of packets however many parts it comes in."""
+
+from collections.abc import Callable, Iterator
+
+from rrvqm.media.address import Address, Kind
+from rrvqm.media.demux.ffmpeg_open import file_duration_s
+from rrvqm.media.demux.opener import Opener
+from rrvqm.media.demux.spool import Spool
+from rrvqm.media.demux.track import Packet, Track
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.options import InputOptions
+from rrvqm.media.ts.selection import Selection
+
+
+class Input:
+    """Raises InputError, naming the cause, if it has no video to decode.
+
+    `selection` carries the choice of programme on from an earlier opening. A stream ends once
+    `should_stop` holds.
+    """
+
+    def __init__(
+        self,
+        address: Address,
+        options: InputOptions,
+        diagnostics: Diagnostics,
+        pipe: Spool | None = None,
+        selection: Selection | None = None,
+        should_stop: Callable[[], bool] = lambda: False,
+    ) -> None:
+        selection = selection or Selection(options.pid, options.program)
+        opener = Opener(address, options, diagnostics, selection, should_stop)
+        self._address, self._containers = address, opener.containers(pipe)
+        self._container = next(self._containers)
+        self.format, self.track = self._container.format, self._container.track
+        self.finite, self.segment_s = opener.finite, opener.segment_s
+        self._playlist_s = opener.playlist_s
+
+    def close(self) -> None:
+        self._containers.close()
+
+    @property
+    def frame_count(self) -> int | None:
+        """An estimate from the headers. Ask before the packets are read."""
+        duration_s = self._playlist_s
+        if duration_s is None and self.format == "mpegts" and self._address.kind is Kind.FILE:
+            duration_s = file_duration_s(self._address.target)
+        if duration_s and self.track.header_rates:
+            return round(duration_s * self.track.header_rates[0])
+        return self._container.frame_count
+
+    def packets(self) -> Iterator[Packet | Track | None]:
+        """The video's packets, and a `Track` before those of each later part.
+
+        None stands for a packet of another stream. Raises InputError if reading fails.
+        """
+        yield from self._container.packets()
+        for container in self._containers:
+            self._container = container
+            yield container.track
+            yield from container.packets()
+
+    def check_complete(self, length_s: float) -> None:
+        """Warns if a file that has been read ended before its header said that it would."""
+        if self.segment_s is None:
+            self._container.check_complete(length_s)

@@ -1,0 +1,136 @@
+"""The thread that reads a live input, so that decoding never keeps a socket waiting."""
+
+import math
+import threading
+import time
+from contextlib import closing
+from dataclasses import replace
+
+from rrvqm.errors import InputError
+from rrvqm.media.address import Address, Kind
+from rrvqm.media.demux.input import Input
+from rrvqm.media.demux.track import Track
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.failures import AmbiguousInputError
+from rrvqm.media.live.packet_queue import InputEnded, InputOpened, PacketArrived, PacketQueue
+from rrvqm.media.live.replay_filter import ReplayFilter
+from rrvqm.media.network.sockets import CONNECT_TIMEOUT_S, PROBE_ALLOWANCE_S, SIGNAL_LOST_S
+from rrvqm.media.options import InputOptions
+from rrvqm.media.ts.selection import Selection
+
+_OPEN_S = 3 * CONNECT_TIMEOUT_S
+"""An HLS input needs three requests before its first video: two playlists and a segment."""
+_RETRY_S = (0.25, 0.5, 1.0, 2.0)
+
+
+class ReaderThread(threading.Thread):
+    """Fills a queue until it is closed, reconnecting to a network input whenever it fails."""
+
+    def __init__(
+        self,
+        address: Address,
+        options: InputOptions,
+        diagnostics: Diagnostics,
+        queue: PacketQueue,
+        loop: bool,
+    ) -> None:
+        # A daemon, because a read from a silent input cannot be interrupted. While it lives, the
+        # interpreter must not be torn down: see `rr_cli.ending`.
+        super().__init__(name="rrvqm-input", daemon=True)
+        self._address, self._options, self._diagnostics = address, options, diagnostics
+        self._queue, self._loop = queue, loop
+        self._finite: bool | None = None
+        self.must_reopen = False
+        """Set it to have a network input opened afresh."""
+        self.is_starting = True
+        """The first attempt has neither failed nor given any video yet."""
+        self._replay = False
+        self._failures = 0
+        self._selection, self._replay_filter = (
+            Selection(options.pid, options.program),
+            ReplayFilter(),
+        )
+        self._deadline_s = math.inf
+        """When a live input that has given no more video by then is opened afresh."""
+
+    def run(self) -> None:
+        try:
+            while not self._queue.closed and self._connect():
+                pass
+        except Exception as error:
+            self._queue.put(error)
+
+    def _connect(self) -> bool:
+        """Reads one connection to its end. Returns whether to make another."""
+        retry_s = time.monotonic() + _RETRY_S[min(self._failures, len(_RETRY_S) - 1)]
+        try:
+            with closing(self._open()) as opened:
+                self._read(opened)
+            if self._finite:
+                self._replay = self._loop and self._address.kind is Kind.NETWORK
+                self._queue.put(InputEnded(last=not self._replay))
+                return self._replay
+            cause = "the stream has stopped"
+        except InputError as error:
+            is_pipe = self._address.kind is Kind.PIPE
+            if is_pipe or (isinstance(error, AmbiguousInputError) and self._finite is None):
+                raise
+            cause = self._diagnostics.cause_of(error)
+        self.is_starting = False
+        if not self._queue.closed:
+            self._diagnostics.warn("input", f"{cause}; trying again")
+            # Counted from the attempt's start, so a silent UDP port is reopened at once.
+            time.sleep(max(0.0, retry_s - time.monotonic()))
+            self._failures += 1
+        return True
+
+    def _open(self) -> Input:
+        address, self.must_reopen = self._address, False
+        wait_s = SIGNAL_LOST_S + PROBE_ALLOWANCE_S if address.is_datagram else _OPEN_S
+        self._deadline_s = math.inf if address.kind is Kind.PIPE else time.monotonic() + wait_s
+        return Input(
+            address, self._options, self._diagnostics, None, self._selection, self._should_stop
+        )
+
+    def _should_stop(self) -> bool:
+        is_stale = self.must_reopen or time.monotonic() >= self._deadline_s
+        return self._queue.closed or (not self._finite and is_stale)
+
+    def _read(self, source: Input) -> None:
+        if self._finite is None:
+            self._finite = source.finite
+        elif source.finite and not self._finite:
+            return  # A live playlist that has been closed now holds only the past.
+        segment_s = source.segment_s
+        real_time = not self._finite and segment_s is None
+        patience_s = 4 * segment_s if segment_s else 2 * SIGNAL_LOST_S
+        if self._address.is_datagram:
+            patience_s = SIGNAL_LOST_S
+        opened: InputOpened | None = InputOpened(
+            source.track, source.format, real_time, segment_s, self._replay
+        )
+        self._replay = self.must_reopen = False
+        self._replay_filter.reopened()
+        self._deadline_s = time.monotonic() + patience_s
+        for item in source.packets():
+            # Other streams' packets keep FFmpeg's timeout from firing. And when a stream does end,
+            # the demuxer gives up a stale packet, which must not look like the signal's return.
+            if self._should_stop():
+                return
+            if isinstance(item, Track):
+                if opened is None:
+                    self._queue.put(item)
+                else:
+                    opened = replace(opened, track=item)
+                continue
+            if item is None or (
+                segment_s and not self._finite and not self._replay_filter.is_new(item)
+            ):
+                continue
+            if opened is not None:
+                self._diagnostics.clear_warning("input")
+                self._queue.put(opened)
+                opened, self._failures = None, 0
+            self._queue.put(PacketArrived(item, time.monotonic()))
+            self.is_starting = False
+            self._deadline_s = time.monotonic() + patience_s

@@ -1,0 +1,1 @@
+"""Receiving an input's bytes over UDP, RTP, TCP and HTTP."""

@@ -1,0 +1,118 @@
+"""The bytes of a UDP, RTP or TCP input, and FFmpeg's settings for inputs on the network."""
+
+import re
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+
+import av
+
+from rrvqm.media import tls
+from rrvqm.media.address import Address
+from rrvqm.media.failures import input_error
+from rrvqm.media.network import rtp
+from rrvqm.media.options import InputOptions
+
+SIGNAL_LOST_S = 2.0
+"""With no video for this long, a live signal counts as lost."""
+
+PROBE_ALLOWANCE_S = 2.0
+"""How much longer an input that is being opened may take. FFmpeg's probe of a stream with no
+sound waits for a key frame or for 33 frames, and a probe that is cut short spoils the input."""
+
+CONNECT_TIMEOUT_S = 10.0
+
+_RTSP_SILENCE_S = 2 * SIGNAL_LOST_S - 1
+"""After this long without a packet over UDP, RTSP asks for them over its TCP connection."""
+_MAX_DATAGRAM_BYTES = 65536
+_MAX_SDP_BYTES = 1 << 16
+# Large buffers, so that a busy moment here does not look like loss in the network.
+_BUFFERS = {"buffer_size": str(8 << 20), "fifo_size": "100000", "overrun_nonfatal": "1"}
+_REORDERING = {
+    "max_delay": str(round(rtp.REORDER_S * 1e6)),
+    "reorder_queue_size": str(rtp.REORDER_PACKETS),
+}
+
+
+class OtherPayloadError(Exception):
+    """The RTP packets carry no transport stream, so FFmpeg has to unpack them."""
+
+
+def ffmpeg_settings(
+    address: Address, options: InputOptions
+) -> tuple[dict[str, str], tuple[float, float]]:
+    """FFmpeg's options, and the timeouts for opening and for reading."""
+    if address.is_datagram:
+        settings = _BUFFERS | _REORDERING
+        if address.scheme == "sdp":
+            settings["protocol_whitelist"] = "file,udp,rtp"
+        return settings, (SIGNAL_LOST_S + PROBE_ALLOWANCE_S, SIGNAL_LOST_S)
+    settings = tls.ffmpeg_settings(options) if address.scheme in tls.FFMPEG_SCHEMES else {}
+    if address.scheme.startswith("rtsp"):
+        settings |= _REORDERING | {"timeout": str(round(_RTSP_SILENCE_S * 1e6))}
+    return settings, (CONNECT_TIMEOUT_S, 2 * SIGNAL_LOST_S)
+
+
+def byte_stream_url(address: Address) -> str | None:
+    """Where `receive` can read this input, or None if only FFmpeg's demuxers can."""
+    if address.scheme == "sdp":
+        return _described_transport_stream(address.target)
+    return address.target if address.scheme in ("udp", "rtp", "tcp") else None
+
+
+def receive(url: str, address: Address, options: InputOptions) -> Generator[bytes, None, None]:
+    """The bytes as they come, without RTP's headers.
+
+    Raises InputError when they stop, and `OtherPayloadError` before the first.
+    """
+    with closing(_read(url, address, options)) as pieces:
+        if not address.is_datagram:
+            yield from pieces
+            return
+        first = next((datagram for datagram in pieces if not rtp.is_control(datagram)), b"")
+        # People give udp:// for an RTP stream, and the reverse, so the first packet decides.
+        packet = rtp.parse(first)
+        if packet is not None and packet.payload.startswith(b"G"):
+            yield from _in_order(chain([first], pieces))
+        elif packet is not None and address.scheme != "udp":
+            raise OtherPayloadError
+        else:
+            yield from chain([first], pieces)
+
+
+def _read(url: str, address: Address, options: InputOptions) -> Generator[bytes, None, None]:
+    settings, timeout = ffmpeg_settings(address, options)
+    size = str(_MAX_DATAGRAM_BYTES)
+    settings |= {"raw_packet_size": size, "pkt_size": size}
+    try:
+        # The "data" format passes each datagram on untouched.
+        with av.open(url, format="data", container_options=settings, timeout=timeout) as opened:
+            yield from map(bytes, opened.demux())
+    except av.FFmpegError as error:
+        raise input_error(error, address) from None
+
+
+def _in_order(datagrams: Iterator[bytes]) -> Iterator[bytes]:
+    buffer = rtp.ReorderBuffer()
+    for datagram in datagrams:
+        packet = rtp.parse(datagram)
+        yield b"".join(buffer.add(packet, time.monotonic())) if packet else b""
+
+
+def _described_transport_stream(path: str) -> str | None:
+    """The URL of an SDP file's stream, if that is one transport stream over RTP."""
+    try:
+        with Path(path).open(errors="replace") as file:
+            text = file.read(_MAX_SDP_BYTES)
+    except OSError:
+        return None
+    ports = re.findall(r"^m=\w+ (\d+)", text, re.MULTILINE)
+    hosts = re.findall(r"^c=IN IP4 ([\w.-]+)", text, re.MULTILINE)
+    if len(ports) != 1 or not hosts or not re.search(r"(?im)RTP/AVP 33\s*$|\bMP2T/", text):
+        return None
+    filters = re.findall(r"^a=source-filter: *(incl|excl) IN \S+ \S+ ([\w. -]+)", text, re.M)
+    names = {"incl": "sources", "excl": "block"}
+    query = "&".join(f"{names[mode]}={','.join(senders.split())}" for mode, senders in filters)
+    return f"rtp://{hosts[-1]}:{ports[0]}?{query}"

@@ -1,0 +1,143 @@
+"""Reading over HTTP and HTTPS. FFmpeg's client would check no certificate of an HLS segment."""
+
+import os
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+
+import httpx
+
+from rrvqm.errors import InputError
+from rrvqm.media import tls
+from rrvqm.media.failures import NOTHING_ARRIVING
+from rrvqm.media.network.sockets import CONNECT_TIMEOUT_S
+from rrvqm.media.options import InputOptions
+from rrvqm.media.parts import PartReader
+
+_READ_S = 5.0
+"""A server that sends nothing for this long has failed."""
+
+
+class UntrustedError(InputError):
+    """The server's certificate was refused."""
+
+
+class Download:
+    """The body of one answer. Reading it raises InputError if the transfer fails."""
+
+    def __init__(self, response: httpx.Response, name: str) -> None:
+        self._response, self._name = response, name
+        self.url = str(response.url)
+        """After redirects."""
+        length = response.headers.get("Content-Length", "")
+        self.length = int(length) if length.isdecimal() else None
+        self.is_range = response.status_code == httpx.codes.PARTIAL_CONTENT
+
+    def __iter__(self) -> Iterator[bytes]:
+        with _reported(self._name):
+            yield from self._response.iter_bytes()
+
+    def close(self) -> None:
+        self._response.close()
+
+
+class WebClient:
+    """Keeps its connections and cookies. The login in `url` is used for that server only."""
+
+    def __init__(self, url: str, name: str, options: InputOptions) -> None:
+        self._name = name
+        with _reported(name):
+            self._home = httpx.URL(url)
+            self._client = httpx.Client(
+                verify=tls.context(options),
+                timeout=httpx.Timeout(_READ_S, connect=CONNECT_TIMEOUT_S),
+                follow_redirects=True,
+                headers={"User-Agent": f"rrvqm/{version('rrvqm')}", "Accept-Encoding": "identity"},
+            )
+        self._login = self._home.username, self._home.password
+        self._auth: httpx.Auth | None = httpx.BasicAuth(*self._login) if any(self._login) else None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def get(self, url: str, start: int | None = None, length: int | None = None) -> Download:
+        """Asks for the bytes from `start` on, if that is given. Raises InputError."""
+        last = "" if start is None or length is None else start + length - 1
+        headers = {} if start is None else {"Range": f"bytes={start}-{last}"}
+        with _reported(self._name):
+            request = self._client.build_request("GET", url, headers=headers)
+            is_home = (request.url.scheme, request.url.netloc) == (
+                self._home.scheme,
+                self._home.netloc,
+            )
+            response = self._client.send(request, stream=True, auth=self._auth if is_home else None)
+            wants_digest = "digest " in response.headers.get("WWW-Authenticate", "").lower()
+            if is_home and wants_digest and isinstance(self._auth, httpx.BasicAuth):
+                response.close()
+                self._auth = httpx.DigestAuth(*self._login)
+                return self.get(url, start, length)
+        if not response.is_success:
+            response.close()
+            status = f"{response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
+            raise InputError(f"{self._name}: cannot be read (the server answered {status.strip()})")
+        return Download(response, self._name)
+
+
+class WebFile:
+    """A file on a server that sends ranges, for formats such as MP4 that FFmpeg must seek in."""
+
+    def __init__(self, client: WebClient, download: Download, body: PartReader) -> None:
+        self.name = body.name
+        self._client, self._download, self._body = client, download, body
+        self._length = download.length or 0
+        self._position = self._body_position = 0
+
+    def head(self, size: int) -> bytes:
+        return self._body.head(size)
+
+    def check(self) -> None:
+        self._body.check()
+
+    def read(self, size: int) -> bytes:
+        if self._position >= self._length:
+            return b""
+        if self._position != self._body_position:
+            self._body = PartReader(self._from(self._position))
+        data = self._body.read(size)
+        self._position = self._body_position = self._position + len(data)
+        return data
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self._length}
+        self._position = origins[whence] + offset
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def _from(self, start: int) -> Iterator[bytes]:
+        self._download.close()
+        self._download = self._client.get(self._download.url, start)
+        yield from self._download
+
+
+@contextmanager
+def _reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except httpx.TimeoutException:
+        raise InputError(f"{name}: {NOTHING_ARRIVING}") from None
+    # The ImportError is that of a SOCKS proxy, without the package for it.
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, ImportError) as error:
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, ssl.SSLCertVerificationError):
+            cause = cause.__cause__ or cause.__context__
+        if cause is not None:
+            why = cause.verify_message.rstrip(".")
+            raise UntrustedError(
+                f"{name}: its certificate is not trusted ({why}); {tls.ADVICE}"
+            ) from None
+        # The text of an invalid URL's error may hold a part of the password.
+        why = "its URL is not valid" if isinstance(error, httpx.InvalidURL) else str(error)
+        raise InputError(f"{name}: cannot be read ({why or 'the connection failed'})") from None

@@ -1,0 +1,136 @@
+"""Reduces a transport stream to the video of one programme, in parts of one PID and one codec."""
+
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from rrvqm.media.parts import Boundary
+from rrvqm.media.ts import packets
+from rrvqm.media.ts.packets import H264, HEVC, MPEG2, NULL_PID
+from rrvqm.media.ts.selection import Candidates, Selection
+from rrvqm.media.ts.tables import UNKNOWN_TYPE, Tables, Video, tables_for
+
+_TABLE_WAIT_FRAMES = 30
+"""A multiplex repeats each table at least twice a second, which is 30 frames at 60 fps."""
+_MAX_HELD_PACKETS = 1 << 16
+"""More than a second of a full 80 Mb/s multiplex."""
+_MAX_PENDING_PACKETS = 1024
+_UNIT_START, _ADAPTATION_FIELD = 0x40, 0x20
+"""Flags in a packet's second and fourth bytes."""
+
+
+class ProgrammeFilter:
+    """Each part that it gives begins with a `Boundary`, and is a transport stream in itself.
+
+    `spliced` says that the first part's timestamps have nothing to do with those before it.
+    """
+
+    def __init__(self, selection: Selection, spliced: bool = False) -> None:
+        self._selection = selection
+        self._splitter, self._tables = packets.PacketSplitter(), Tables()
+        self.held: deque[bytes] = deque(maxlen=_MAX_HELD_PACKETS)
+        """Other PIDs' packets since the video's last. A table may yet say that it moved there."""
+        self._frames: Counter[int] = Counter()
+        """How many frames start in those, by PID."""
+        self._listed_pids: set[int] = set()
+        self._announced: Video | None = None
+        self._wanted: Video | None = None
+        """The announced video, with the codec that its packets prove."""
+        self._current: Video | None = None
+        self._spliced = spliced
+        self._pending: list[bytes] = []
+        self._has_new_frame = False
+        self._ready: list[bytes | Boundary] = []
+
+    def follow(self, pieces: Iterable[bytes]) -> Iterator[bytes | Boundary]:
+        """Raises `SeveralVideosError`."""
+        for piece in pieces:
+            self._route(self._splitter.split(piece))
+            # A demuxer gives no frame until the next one starts, so it need not be woken sooner.
+            if self._has_new_frame or len(self._pending) >= _MAX_PENDING_PACKETS:
+                yield from self._take()
+        if self._current is None:
+            self._choose(waited=True)
+        yield from self._take()
+
+    def _route(self, received: Iterable[bytes]) -> None:
+        """It runs for every packet of a multiplex, so most packets cost it no call."""
+        for packet in received:
+            pid = (packet[1] & 0x1F) << 8 | packet[2]
+            if packet[1] & _UNIT_START or packet[3] & _ADAPTATION_FIELD:
+                self._inspect(pid, packet)
+            if self._current is not None and pid == self._current.pid:
+                self._pending.append(packet)
+                if self.held:
+                    self.held.clear()
+                    self._frames.clear()
+            elif pid in self._tables.pids:
+                if self._tables.feed(pid, packet):
+                    self._choose(waited=False)
+            elif pid != NULL_PID:
+                self.held.append(packet)
+                if packet[1] & _UNIT_START:
+                    self._count_frame(pid, packet)
+
+    def _inspect(self, pid: int, packet: bytes) -> None:
+        if (wanted := self._wanted) is None:
+            return
+        if pid == wanted.clock_pid:
+            self._spliced |= packets.restarts_clock(packet)
+        if not packets.starts_unit(packet):
+            return
+        if not packets.starts_audio(packet):
+            if pid == wanted.pid:
+                self._start_frame(wanted, packet)
+        elif self._current is not None and pid == self._current.pid:
+            self._current = None  # The PID has been given to the sound.
+
+    def _start_frame(self, wanted: Video, packet: bytes) -> None:
+        # A table may come some frames before or after the change that it describes.
+        if wanted.stream_type in (UNKNOWN_TYPE, MPEG2, H264, HEVC):
+            proved = packets.codec_of(packet)
+            if proved is not None and proved != wanted.stream_type:
+                wanted = self._wanted = replace(wanted, stream_type=proved, registration=b"")
+        if wanted.stream_type == UNKNOWN_TYPE:
+            return
+        self._has_new_frame = True
+        current = self._current and (self._current.pid, self._current.stream_type)
+        if self._spliced or current != (wanted.pid, wanted.stream_type):
+            self._flush()
+            self._ready.append(Boundary(self._spliced, wanted.pid))
+            self._pending.append(tables_for(wanted))
+            self._current, self._spliced = wanted, False
+
+    def _count_frame(self, pid: int, packet: bytes) -> None:
+        if pid in self._listed_pids or packets.starts_video(packet):
+            self._frames[pid] += 1
+            if self._frames[pid] % _TABLE_WAIT_FRAMES == 0:
+                self._choose(waited=True)
+
+    def _choose(self, waited: bool) -> None:
+        tables, listed = self._tables, self._tables.videos
+        self._listed_pids = {video.pid for video in listed}
+        carried = set(self._frames) if waited else None
+        video = self._selection.choose(
+            Candidates(listed, tables.programs, tables.is_complete, carried)
+        )
+        owners = {v.program for v in listed if self._current and v.pid == self._current.pid}
+        if owners and not (video and video.program in owners):
+            # The PID has been given to another programme.
+            self._current = self._announced = self._wanted = None
+        if video is not None and video != self._announced:
+            self._announced = self._wanted = video
+            early = [packet for packet in self.held if packets.pid_of(packet) == video.pid]
+            self.held.clear()
+            self._frames.clear()
+            self._route(early)
+
+    def _flush(self) -> None:
+        if self._pending:
+            self._ready.append(b"".join(self._pending))
+            self._pending = []
+
+    def _take(self) -> list[bytes | Boundary]:
+        self._flush()
+        ready, self._ready, self._has_new_frame = self._ready, [], False
+        return ready

@@ -1,0 +1,113 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rrvqm.media.timing.timeline import Timeline
+from tests.rrvqm.media.checks import NTSC, rising, timestamps
+
+
+def run(stamps, fps=25, declared=None, waits=None):
+    """Rows of time, rate and whether it jumped."""
+    timeline = Timeline()
+    timeline.begin(Fraction(fps), stamps[:16])
+    rows = []
+    for n, stamp in enumerate(stamps):
+        time = timeline.place(stamp, declared and declared[n], waits and waits[n])
+        rows.append((time, timeline.fps, timeline.jumped))
+    return rows
+
+
+def numbers(stamps, fps=25):
+    return [round(time * fps, 6) for time, _, _ in run(stamps, fps)]
+
+
+@pytest.mark.parametrize("fps", [NTSC, 2 * NTSC, Fraction(24000, 1001), Fraction(240)])
+def test_millisecond_stamps_land_on_the_grid(fps):
+    assert numbers([round(s, 3) for s in timestamps(range(3000), fps)], fps) == list(range(3000))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_jitter_is_removed(seed):
+    jitter = np.random.default_rng(seed).uniform(-0.25, 0.25, 500)
+    assert numbers(timestamps(np.arange(500) + jitter)) == list(range(500))
+
+
+def test_a_drifting_clock_opens_no_gap():
+    assert numbers(timestamps(range(5000), NTSC), 30) == list(range(5000))
+
+
+@pytest.mark.parametrize(
+    ("stamped", "expected"),
+    [
+        ([0, 1, 2, 6, 7], [0, 1, 2, 6, 7]),
+        ([0, 1, None, None, 4, 6], [0, 1, 2, 3, 4, 6]),
+        ([None, None, 7, 8, 10], [0, 1, 2, 3, 5]),
+        ([None] * 4, [0, 1, 2, 3]),
+        ([0, 1, 2, -500, -499, -497], [0, 1, 2, 3, 4, 6]),
+        ([0, 1, 2, 1, 2, 3, 4, 5], [0, 1, 2, 3, 4, 5, 6, 7]),
+        ([0, 1, 1, 3, 4], [0, 1, 2, 3, 4]),
+        ([0, 1, -60, 3, 4], [0, 1, 2, 3, 4]),
+        ([0, 1, 9000, 3, 4], [0, 1, 2, 3, 4]),
+        ([5, 5, 5, 5], [0, 1, 2, 3]),
+    ],
+)
+def test_gaps_stay_and_faults_go(stamped, expected):
+    assert numbers(timestamps(stamped)) == expected
+
+
+def test_a_huge_jump_is_a_break():
+    rows = run(timestamps([0, 1, 90_000, 90_001]))
+    assert [(round(t * 25), jumped) for t, _, jumped in rows] == [
+        (0, False),
+        (1, False),
+        (2, True),
+        (3, False),
+    ]
+
+
+def test_live_gaps_are_checked_against_the_wait():
+    assert run(timestamps([0, 750]), waits=[None, 30.1])[1] == (30.0, 25, False)
+    assert run(timestamps([0, 125]), waits=[None, 0.04])[1] == (0.04, 25, True)
+    assert run(timestamps([0, -900]), waits=[None, 6.0])[1][0] == 6.0
+
+
+def test_a_splice_between_frames_comes_back_to_the_grid():
+    found = numbers(timestamps([*range(30), *np.arange(30.5, 60)]))
+    assert rising(found)
+    assert all(n == round(n) for n in found[36:])
+    assert abs(found[-1] - 59.5) <= 0.5
+
+
+def test_a_variable_rate_keeps_true_times():
+    stamps = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.09, 200)).tolist()
+    rows = run(stamps)
+    assert [t for t, _, _ in rows] == pytest.approx([s - stamps[0] for s in stamps], abs=0.0011)
+    assert {fps for _, fps, _ in rows} == {25}
+
+
+@pytest.mark.parametrize(("old", "new"), [(50, 25), (25, 50), (25, 30), (2 * NTSC, NTSC)])
+@pytest.mark.parametrize(("announced", "within"), [(False, 25), (True, 3)])
+def test_a_real_change_of_rate_is_followed(old, new, announced, within):
+    stamps = [float(n / old) for n in range(50)] + [float(50 / old + n / new) for n in range(60)]
+    declared = [Fraction(old)] * 50 + [Fraction(new)] * 60 if announced else None
+    rows = run(stamps, old, declared)
+    assert {fps for _, fps, _ in rows[:50]} == {old}
+    assert {fps for _, fps, _ in rows[50 + within :]} == {new}
+    assert [t for t, _, _ in rows] == pytest.approx(stamps, abs=0.5 / min(old, new) + 1e-6)
+
+
+def test_heavy_loss_is_no_change_of_rate():
+    kept = np.flatnonzero(np.random.default_rng(1).random(3000) < 0.5)
+    rows = run(timestamps(kept.tolist()))
+    assert {fps for _, fps, _ in rows} == {25}
+    assert [round(t * 25, 6) for t, _, _ in rows] == (kept - kept[0]).tolist()
+
+
+@given(st.lists(st.none() | st.floats(-1e6, 1e6) | st.floats(0, 0.3), min_size=1, max_size=80))
+def test_time_always_rises_from_zero(stamps):
+    times = [t for t, _, _ in run(stamps)]
+    assert times[0] == 0
+    assert rising(times)
