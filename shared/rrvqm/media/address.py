@@ -1,4 +1,4 @@
-"""What kind of thing an input's name points to, and how to show it without its secrets."""
+"""What kind of input a path or URL names, and how to show it without its secrets."""
 
 import os
 import re
@@ -25,22 +25,28 @@ class Kind(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Address:
+    """Where an input is, and how it is read."""
+
     kind: Kind
     target: str
     """An absolute path, a URL, or "-" for standard input."""
     name: str
-    """For messages."""
+    """What messages call the input. It holds no secrets."""
     scheme: str = ""
     first_image: int | None = None
     """The lowest number, if `target` is the pattern of an image sequence."""
 
     @property
     def is_datagram(self) -> bool:
+        """True if the input arrives over UDP, with or without RTP."""
         return self.scheme in (*_DATAGRAM_SCHEMES, "sdp")
 
 
 def locate(url: str) -> Address:
-    """Raises InputError for a file that cannot be read or a protocol that is not built in."""
+    """The address of a path, a URL or "-".
+
+    Raises InputError for a file that cannot be read or a protocol that is not built in.
+    """
     if url == "-":
         return _standard_input()
     match = _URL.fullmatch(url)
@@ -89,7 +95,7 @@ def _standard_input() -> Address:
     name = "standard input"
     if os.isatty(0):
         raise InputError(f"{name} is a terminal; pipe video into it")
-    # A redirected file can be sought in, which MP4 needs.
+    # A redirected file is opened by its path, because reading MP4 needs to seek.
     redirected = os.path.realpath("/dev/stdin")
     if not redirected.startswith("/dev/fd/") and os.path.isfile(redirected):
         return Address(Kind.FILE, redirected, name)

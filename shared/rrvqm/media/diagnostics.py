@@ -1,4 +1,4 @@
-"""The running account of one input: counts, bit rate and warnings."""
+"""What an input reports about itself: frame and packet counts, bit rate and warnings."""
 
 import logging
 from collections import deque
@@ -10,15 +10,23 @@ from rrvqm.wire.messages import InputStats
 
 log = logging.getLogger(__name__)
 
-_MAX_WARNINGS = 8
+MAX_WARNINGS = 8
+"""The most warnings that `InputStats` may carry on the wire."""
 _MAX_WARNING_LENGTH = 500
-_MEAN_S = 8
-_RECENT_S = 10
+"""The most characters that a text may have on the wire."""
+_BITRATE_MEAN_S = 8
+"""A live bit rate is averaged over this long, which evens out the peaks of key frames."""
+_BITRATE_HISTORY_S = 10
+"""The bit rate of each of this many seconds is reported, so that a step in it can be followed."""
 _ROUNDING_S = 1e-6
+"""Keeps floating-point error from moving a frame into the next whole second."""
 
 
 class Diagnostics:
-    """The bit rate is over the last 8 s of video if `live`, otherwise over all of it."""
+    """Collects the counts and warnings of one input, from every stage that reads it.
+
+    The bit rate covers the last 8 s of video if `live` is set, and otherwise all of it.
+    """
 
     def __init__(self, name: str, live: bool = False) -> None:
         self.name = name
@@ -28,16 +36,16 @@ class Diagnostics:
         self.dropped_packets = 0
         self.rate_assumed = False
         self.undecoded_at_start = self.undecoded_at_end = 0
-        """Packets that gave no picture: those before the first frame, and those since the last."""
+        """Packets that gave no picture, before the first frame and since the latest one."""
         self.is_live = live
         self._warnings: dict[str, str] = {}
         self._format: tuple[int, int, tuple[int, int], bool] | None = None
-        self._sizes: deque[tuple[float, int]] = deque()
+        self._frame_sizes: deque[tuple[float, int]] = deque()
         self._bytes = 0
         self._end_s = 0.0
 
     def reset_counts(self) -> None:
-        """Zeroes the counts for another pass. Warnings stay, so that each is logged once."""
+        """Zeroes the counts for another pass. Warnings are kept, so that each is logged once."""
         self.frames = self.corrupt_packets = self._bytes = 0
         self.undecoded_at_start = self.undecoded_at_end = 0
 
@@ -49,9 +57,11 @@ class Diagnostics:
             log.warning("%s: %s", self.name, text)
 
     def warn_of_error(self, topic: str, result: str, error: Exception) -> None:
+        """Warns of what an error has led to, followed by its cause."""
         self.warn(topic, f"{result}: {self.cause_of(error)}")
 
     def cause_of(self, error: Exception) -> str:
+        """The error's message without the input's name in front."""
         return str(error).removeprefix(f"{self.name}: ")
 
     def clear_warning(self, topic: str) -> None:
@@ -72,15 +82,15 @@ class Diagnostics:
         self._end_s = frame.time_s + rate[1] / rate[0]
         if self.is_live:
             if frame.after_break:
-                self._sizes.clear()
-            self._sizes.append((frame.time_s, coded_bytes))
-            while self._sizes[0][0] < self._end_s - _RECENT_S - 1:
-                self._sizes.popleft()
+                self._frame_sizes.clear()
+            self._frame_sizes.append((frame.time_s, coded_bytes))
+            while self._frame_sizes[0][0] < self._end_s - _BITRATE_HISTORY_S - 1:
+                self._frame_sizes.popleft()
 
     def stats(self) -> InputStats:
         recent = self._recent_bitrates()
         if self.is_live:
-            bitrate_bps = fmean(recent[-_MEAN_S:]) if recent else None
+            bitrate_bps = fmean(recent[-_BITRATE_MEAN_S:]) if recent else None
         else:
             bitrate_bps = 8 * self._bytes / self._end_s if self.frames else None
         return InputStats(
@@ -90,17 +100,17 @@ class Diagnostics:
             frames=self.frames,
             corrupt_packets=self.corrupt_packets,
             dropped_packets=self.dropped_packets,
-            warnings=tuple(self._warnings.values())[-_MAX_WARNINGS:],
+            warnings=tuple(self._warnings.values())[-MAX_WARNINGS:],
             recent_bitrates_bps=recent,
         )
 
     def _recent_bitrates(self) -> tuple[float, ...]:
-        """The bits in each whole second counted back from the end, oldest first."""
-        if not self._sizes:
+        """The bits in each whole second, counted back from the latest frame, oldest first."""
+        if not self._frame_sizes:
             return ()
-        seconds = min(int(self._end_s - self._sizes[0][0] + _ROUNDING_S), _RECENT_S)
+        seconds = min(int(self._end_s - self._frame_sizes[0][0] + _ROUNDING_S), _BITRATE_HISTORY_S)
         bits = [0.0] * seconds
-        for time_s, coded_bytes in self._sizes:
+        for time_s, coded_bytes in self._frame_sizes:
             age = int(self._end_s - time_s - _ROUNDING_S)
             if age < seconds:
                 bits[-1 - age] += 8 * coded_bytes

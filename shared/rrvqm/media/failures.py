@@ -1,4 +1,4 @@
-"""Why an input cannot be read, in words for the user."""
+"""Turning FFmpeg's errors into messages that tell the user why an input cannot be read."""
 
 import errno
 
@@ -12,11 +12,11 @@ NOTHING_ARRIVING = "nothing is arriving"
 
 
 class AmbiguousInputError(InputError):
-    """The input has video, but the options do not say which. Trying again cannot help."""
+    """The input has several videos and the options choose none, so retrying cannot help."""
 
 
 def input_error(error: av.FFmpegError, address: Address, opening: bool = False) -> InputError:
-    """FFmpeg's own message has the URL in it, password and all."""
+    """The error to raise in place of FFmpeg's, whose message may show the URL's password."""
     if isinstance(error, av.error.ExitError | av.error.TimeoutError):
         cause = NOTHING_ARRIVING
     elif not opening or not isinstance(error, av.InvalidDataError | av.error.EOFError):

@@ -16,9 +16,10 @@ from rrvqm.picture import Frame
 
 
 class FilePlayback:
-    """Each frame is due at its media time after the first."""
+    """Decodes a file and sets each frame's `seen_s` to when it is due, counting from the first."""
 
     lost_since_s: float | None = None
+    """Always None, because a file's signal is never lost."""
 
     def __init__(
         self,
@@ -34,7 +35,7 @@ class FilePlayback:
         self._start_s: float | None = None
 
     def next_frames(self, timeout_s: float) -> list[Frame] | None:
-        """Decodes one packet, which may complete no frame. None is the end."""
+        """Decodes one packet, and returns the frames that it completes, or None at the end."""
         frames = next(self._steps, None)
         if not frames:
             return frames
@@ -44,7 +45,7 @@ class FilePlayback:
 
     @property
     def ready_s(self) -> float:
-        """When the latest frames could first have been had."""
+        """The earliest time at which the latest frames were available: the start of playback."""
         return self._start_s or 0.0
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""What a user can say about an input."""
+"""The options that a user can give for reading an input."""
 
 import ssl
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ PACKED_CODECS = ("v210",)
 
 @dataclass(frozen=True, slots=True)
 class InputOptions:
-    """Raises SettingError for a value that no input could have."""
+    """How to read an input. Raises SettingError for a value that no input could have."""
 
     fps: Fraction | None = None
     """Overrides the rate in the header and in the timestamps."""
@@ -25,18 +25,22 @@ class InputOptions:
     pixel_format: str | None = None
     """FFmpeg's name for the layout of headerless video; yuv420p if not given."""
     pid: int | None = None
-    """Chooses the video of a transport stream that has several."""
+    """Chooses the video of a transport stream that has several, by its PID."""
     threads: int = 1
+    """How many threads the decoder may use."""
     interlaced: bool | None = None
-    """Overrides the stream's own flag."""
+    """Overrides the stream's own interlace flag."""
     program: int | None = None
     """Chooses the video of a transport stream that has several, by its programme's number."""
     ca_file: Path | None = None
-    """An authority to trust for an encrypted input."""
+    """The PEM certificate of an authority to trust for an encrypted input."""
     verify: bool = True
     """Whether an encrypted input's certificate is checked."""
     repeatable: bool = True
-    """Use one thread for the codecs whose concealment of damage depends on the threads' timing."""
+    """Decode the MPEG codecs on one thread, whatever `threads` says.
+
+    With more threads, their concealment of damage differs from run to run.
+    """
 
     def __post_init__(self) -> None:
         if self.fps is not None and not 1 <= self.fps <= MAX_FPS:

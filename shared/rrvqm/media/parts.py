@@ -1,4 +1,8 @@
-"""A stream of bytes that comes in parts, each of which FFmpeg reads as a file of its own."""
+"""A byte stream that is divided into parts, each of which FFmpeg reads as a separate file.
+
+FFmpeg fixes a container's streams and codecs when it opens it. So a new part begins wherever those
+change, or the timestamps start again.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,27 +13,28 @@ class Boundary:
     """The start of a part."""
 
     spliced: bool = False
-    """Its timestamps have nothing to do with those before."""
+    """True if the part's timestamps do not continue from those before it."""
     pid: int | None = None
+    """The PID of the part's video, if the part is a transport stream."""
 
 
 class PartReader:
-    """`read` ends at each `Boundary`, until `advance` is called.
+    """A file-like view of `pieces`, which ends at each `Boundary` until `advance` is called.
 
-    FFmpeg calls `read`, and would lose an exception. So one that the pieces raise looks like the
-    end, and `check` and `advance` raise it.
+    FFmpeg calls `read`, and would swallow an exception from it. So when `pieces` raises one, `read`
+    reports the end of the file, and `check` and `advance` raise the exception later.
     """
 
     def __init__(self, pieces: Iterator[bytes | Boundary], name: str = "") -> None:
         self.name = name
-        """FFmpeg takes its extension as a hint of the format."""
+        """A file name, whose extension FFmpeg takes as a hint of the format."""
         self._pieces = pieces
         self._data, self._at = b"", 0
         self._next: Boundary | None = None
         self._failure: BaseException | None = None
 
     def advance(self) -> Boundary | None:
-        """Skips what is left of this part. None if there is no other."""
+        """Skips the rest of this part. Returns the next part's boundary, or None at the end."""
         while self._piece():
             pass
         self.check()
@@ -37,7 +42,7 @@ class PartReader:
         return boundary
 
     def head(self, size: int) -> bytes:
-        """The next bytes, which `read` will still give. Fewer only if the part ends."""
+        """The next `size` bytes, without consuming them. There are fewer only if the part ends."""
         while len(self._data) - self._at < size and (piece := self._piece()):
             self._data += piece
         return self._data[self._at : self._at + size]
@@ -49,10 +54,12 @@ class PartReader:
         return self._data[start : self._at]
 
     def check(self) -> None:
+        """Raises the exception that ended the stream, if there was one."""
         if self._failure is not None:
             raise self._failure
 
     def _piece(self) -> bytes:
+        """The next bytes of this part, or none at its end."""
         if self._next is not None or self._failure is not None:
             return b""
         try:

@@ -1,4 +1,4 @@
-"""An input played in real time, for the agents."""
+"""Playing any input in real time, as the agents need it."""
 
 import time
 from collections import deque
@@ -15,19 +15,20 @@ from rrvqm.media.options import InputOptions
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
 
-_TICK_S = 0.1
+_NO_SIGNAL_INTERVAL_S = 0.1
+"""While no frame is due, the consumer gets control this often, so that it can send its batches."""
 
 
 @dataclass(frozen=True, slots=True)
 class NoSignal:
-    """No frame is due yet."""
+    """Yielded while no frame is due. It is a lost signal only if `since_s` is set."""
 
     since_s: float | None
-    """Once the signal counts as lost: when the last frame was seen, on `time.monotonic()`."""
+    """When the last frame before the loss was seen, on the clock of `time.monotonic()`."""
 
 
 class Player:
-    """Iterating yields each frame when it is due, and `NoSignal` every tenth of a second between.
+    """Iterating yields each frame when it is due, and `NoSignal` every 0.1 s in between.
 
     Raises InputError for an unusable file or pipe. A network input is retried for ever, unless it
     is a file on a web server, which ends as any file does.
@@ -38,8 +39,8 @@ class Player:
         self.name = address.name
         self._diagnostics = Diagnostics(self.name, live=True)
         self._stopped = False
-        self._wanted_s: float | None = None
-        """When the consumer should be back for more, while there are frames to be had."""
+        self._next_read_due_s: float | None = None
+        """When a consumer that keeps up would ask for the next item."""
         self._playback: FilePlayback | LivePlayback
         file = Input(address, options, self._diagnostics) if address.kind is Kind.FILE else None
         if file is not None and file.finite:
@@ -64,9 +65,9 @@ class Player:
 
     @property
     def backlog_s(self) -> float:
-        """How far the consumer is behind. A frame that came late is not held against it."""
-        wanted_s = self._wanted_s
-        return 0.0 if wanted_s is None else max(0.0, time.monotonic() - wanted_s)
+        """How far the consumer is behind real time. Frames that arrive late do not add to it."""
+        due_s = self._next_read_due_s
+        return 0.0 if due_s is None else max(0.0, time.monotonic() - due_s)
 
     def stats(self) -> InputStats:
         return self._diagnostics.stats()
@@ -77,18 +78,18 @@ class Player:
 
     def _play(self) -> Iterator[Frame | NoSignal]:
         waiting: deque[Frame] = deque()
-        tick_s = time.monotonic() + _TICK_S
+        tick_s = time.monotonic() + _NO_SIGNAL_INTERVAL_S
         while not self._stopped:
             now_s = time.monotonic()
             if waiting and waiting[0].seen_s <= now_s:
                 frame = waiting.popleft()
-                self._wanted_s = max(frame.seen_s, self._playback.ready_s) + 1 / frame.fps
+                self._next_read_due_s = max(frame.seen_s, self._playback.ready_s) + 1 / frame.fps
                 yield frame
-                tick_s = time.monotonic() + _TICK_S
+                tick_s = time.monotonic() + _NO_SIGNAL_INTERVAL_S
             elif now_s >= tick_s:
-                self._wanted_s = now_s + _TICK_S
+                self._next_read_due_s = now_s + _NO_SIGNAL_INTERVAL_S
                 yield NoSignal(None if waiting else self._playback.lost_since_s)
-                tick_s = time.monotonic() + _TICK_S
+                tick_s = time.monotonic() + _NO_SIGNAL_INTERVAL_S
             elif waiting:
                 time.sleep(min(waiting[0].seen_s, tick_s) - now_s)
             elif (frames := self._playback.next_frames(tick_s - now_s)) is not None:

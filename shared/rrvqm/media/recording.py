@@ -1,4 +1,4 @@
-"""A finite video, read as fast as it decodes."""
+"""Reading a finite video as fast as it decodes, in one pass or several."""
 
 import inspect
 import time
@@ -20,8 +20,8 @@ from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
 
-_COUNT_S = 5.0
-"""How long the unread rest of a recording is counted for. A pipe may never end."""
+_MAX_COUNTING_S = 5.0
+"""The longest time spent on counting a recording's unread frames, since a pipe may never end."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,54 +31,57 @@ class Extent:
     frames: int
     length_s: float
     is_known: bool
-    """False if there is more than could be counted."""
+    """False if counting stopped before the end, so that there may be more frames."""
     undecoded_before_s: float
     undecoded_after_s: float
-    """Video that gives no picture, before the first frame and after the last."""
+    """How much video gave no picture, before the first frame and after the last."""
 
 
 class Recording:
-    """A file, a pipe or "-". Raises InputError for one that is missing or has no usable video."""
+    """A file, a pipe, "-" for standard input, or the URL of a finite video.
+
+    Raises InputError if it is missing, is a live stream, or has no usable video.
+    """
 
     def __init__(self, url: str, options: InputOptions | None = None) -> None:
         self._address = locate(url)
         self._options = options or InputOptions()
         self.name = self._address.name
         self.frame_count: int | None = None
-        """An estimate, for showing progress."""
+        """An estimate from the headers, for showing progress. None if they give none."""
         self._diagnostics = Diagnostics(self.name)
         self._spool: Spool | None = None
         self._pass: Generator[Frame, None, None] | None = None
-        self._unread: Input | None = None
+        self._unread_input: Input | None = None
         self._packets: Iterator[Packet | Track | None] = iter(())
         self._packets_read = self._frames_made = 0
         self._latest: Frame | None = None
         if self._address.kind is Kind.PIPE:
             self._spool = Spool(self._address)
         else:
-            self._unread = self._open()
-            self.frame_count = self._unread.frame_count
+            self._unread_input = self._open()
+            self.frame_count = self._unread_input.frame_count
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for part in (self._pass, self._unread, self._spool):
+        for part in (self._pass, self._unread_input, self._spool):
             if part is not None:
                 part.close()
-        self._pass = self._unread = self._spool = None
+        self._pass = self._unread_input = self._spool = None
 
     @property
     def rate_assumed(self) -> bool:
-        """Neither the input nor the options gave a frame rate."""
+        """True if neither the input nor the options gave a frame rate, so that 25 fps is used."""
         if self._pass is None:
             next(self.frames(again=True))
         return self._diagnostics.rate_assumed
 
     def frames(self, again: bool = False) -> Iterator[Frame]:
-        """Starts at the first frame, ending any earlier pass.
+        """Starts a pass over the frames from the first, and ends any earlier pass.
 
-        `again` says that another pass will follow, so that a pipe is kept on disk meanwhile.
+        Set `again` if another pass will follow, so that what is read from a pipe is kept on disk.
         """
         if self._pass is not None:
             self._pass.close()
@@ -93,33 +96,39 @@ class Recording:
         return self._diagnostics.stats()
 
     def extent(self) -> Extent:
-        """Ends the latest pass, which must have given a frame. What it left is not decoded."""
+        """Ends the latest pass, and returns the length of the whole recording.
+
+        The pass must have given a frame. Frames that it did not reach are counted from their
+        packets, without being decoded.
+        """
         assert self._pass is not None and self._latest is not None
         diagnostics, period_s = self._diagnostics, 1 / float(self._latest.fps)
         undecoded = diagnostics.undecoded_at_start + diagnostics.undecoded_at_end
+        # Some interlaced streams have a packet for each field.
         packets_per_frame = 2 if self._packets_read - undecoded >= 2 * diagnostics.frames else 1
-        is_known, left = True, 0
+        is_known, unread_frames = True, 0
         if inspect.getgeneratorstate(self._pass) != inspect.GEN_CLOSED:
-            is_known = self._count_rest()
-            left = max(
+            is_known = self._count_unread_packets()
+            unread_frames = max(
                 (self._packets_read - undecoded) // packets_per_frame - diagnostics.frames, 0
             )
             self._pass.close()
         return Extent(
-            self._frames_made + left,
-            self._latest.time_s + (1 + left) * period_s,
+            self._frames_made + unread_frames,
+            self._latest.time_s + (1 + unread_frames) * period_s,
             is_known,
             diagnostics.undecoded_at_start * period_s / packets_per_frame,
             diagnostics.undecoded_at_end * period_s / packets_per_frame,
         )
 
-    def _count_rest(self) -> bool:
-        deadline_s = time.monotonic() + _COUNT_S
+    def _count_unread_packets(self) -> bool:
+        """Reads the remaining packets. Returns whether it reached the end in time."""
+        deadline_s = time.monotonic() + _MAX_COUNTING_S
         with suppress(InputError):
             return all(time.monotonic() < deadline_s for _ in self._packets)
         return False
 
-    def _counted(self, opened: Input) -> Iterator[Packet | Track | None]:
+    def _counting_packets(self, opened: Input) -> Iterator[Packet | Track | None]:
         for item in opened.packets():
             self._packets_read += not isinstance(item, Track | None)
             yield item
@@ -132,10 +141,14 @@ class Recording:
         return opened
 
     def _read(self) -> Generator[Frame, None, None]:
-        opened, self._unread = self._unread or self._open(), None
+        opened, self._unread_input = self._unread_input or self._open(), None
         with closing(opened):
             pipeline = FramePipeline(opened.track, self._options, self._diagnostics, Timeline())
-            self._packets, self._packets_read, self._frames_made = self._counted(opened), 0, 0
+            self._packets, self._packets_read, self._frames_made = (
+                self._counting_packets(opened),
+                0,
+                0,
+            )
             for frames in decode_to_end(opened, self._packets, pipeline, self._address):
                 self._frames_made += len(frames)
                 self._latest = frames[-1] if frames else self._latest

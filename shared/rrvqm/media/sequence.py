@@ -7,7 +7,7 @@ _NUMBER = re.compile(r"%(0?\d{1,2})?d")
 
 
 def numbers(pattern: str) -> list[int]:
-    """The numbers of the files that exist, in order. Empty if `pattern` is no such pattern."""
+    """The numbers of the images that exist, in order. Empty if `pattern` has no number field."""
     folder, name = os.path.split(pattern)
     if len(_NUMBER.findall(name)) != 1:
         return []
@@ -27,6 +27,6 @@ def first_missing(present: list[int]) -> int | None:
 
 
 def ffmpeg_name(pattern: str) -> str:
-    """FFmpeg would take a percent sign in a folder's name for a part of the pattern."""
+    """The pattern with any percent sign in its folder escaped, as FFmpeg needs it."""
     folder, name = os.path.split(pattern)
     return os.path.join(folder.replace("%", "%%"), name)

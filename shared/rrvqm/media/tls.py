@@ -1,4 +1,4 @@
-"""Which certificates an input's server may show."""
+"""Checking the certificate of an encrypted input's server."""
 
 import ssl
 
@@ -7,12 +7,12 @@ import certifi
 from rrvqm.media.options import InputOptions
 
 FFMPEG_SCHEMES = ("rtsps", "rtmps")
-"""The encrypted protocols that FFmpeg speaks itself."""
+"""The encrypted protocols that FFmpeg handles itself. HTTPS is handled by `network.web`."""
 ADVICE = "give its CA with --input-ca-file, or turn the check off with --insecure-input"
 
 
 def context(options: InputOptions) -> ssl.SSLContext:
-    """Trusts the public authorities, and the user's own."""
+    """A TLS context that trusts the public authorities and the user's own."""
     if not options.verify:
         unchecked = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         unchecked.check_hostname, unchecked.verify_mode = False, ssl.CERT_NONE
@@ -24,7 +24,7 @@ def context(options: InputOptions) -> ssl.SSLContext:
 
 
 def ffmpeg_settings(options: InputOptions) -> dict[str, str]:
-    """FFmpeg takes one file, so the user's authority stands in for the public ones."""
+    """FFmpeg's TLS options. It takes one CA file, so the user's replaces the public ones."""
     if not options.verify:
         return {"tls_verify": "0"}
     return {"tls_verify": "1", "ca_file": str(options.ca_file or _public_authorities())}

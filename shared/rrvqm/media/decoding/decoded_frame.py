@@ -1,4 +1,4 @@
-"""A frame as it leaves the decoder, before it has its place in time."""
+"""A frame as it leaves the decoder, before it has been placed on the timeline."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,8 +15,9 @@ class DecodedFrame:
     pts_s: float | None
     dts_s: float | None
     declared: Fraction | None
-    """The rate in the codec's own header."""
+    """The frame rate in the codec's own header."""
     interlaced: bool
     is_key: bool
     coded_bytes: int
     arrived_s: float
+    """When the packet that completed this frame arrived."""

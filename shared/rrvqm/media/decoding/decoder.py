@@ -1,4 +1,4 @@
-"""Decoding one stream's packets as a player would: from a key frame on, and through damage."""
+"""Decoding packets as a player does: starting at a key frame, and continuing through damage."""
 
 from fractions import Fraction
 
@@ -15,19 +15,25 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
 from rrvqm.media.timing import rates
 
-# Some streams refresh the picture bit by bit and never flag a key frame.
-_MAX_KEY_WAIT = 600
-_INTERLACED_ORDERS = (2, 3, 4, 5)
+_MAX_PACKETS_BEFORE_KEY_FRAME = 600
+"""Decoding starts anyway after this many packets, since intra-refresh streams have no key frame."""
+_INTERLACED_FIELD_ORDERS = (2, 3, 4, 5)
+"""The values of FFmpeg's AVFieldOrder that mean interlaced video."""
 _CONCEALING_CODECS = ("h263", "h264", "hevc", "mpeg1video", "mpeg2video", "mpeg4", "vc1", "vvc")
-"""These go on through damage, and may show what a reused buffer held where data is missing."""
+"""These conceal damage, and may show a reused buffer's old contents where data is missing."""
 _PULLDOWN_CODECS = ("h264", "mpeg2video")
 _FIELDS_PER_FRAME = 2, 6
-"""A frame may be flagged to repeat a field, or to be shown two or three times."""
-_MAX_REORDER = 32
-"""No more packets than this, counting fields, go into a decoder before the first one's frame."""
+"""The fewest and the most fields that a frame lasts: pulldown flags can show it three times."""
+_MAX_REORDER_PACKETS = 32
+"""The most packets, counting fields, that a decoder takes before it gives the first one's frame."""
 
 
 class Decoder:
+    """Decodes one video stream, and weaves fields that are coded as separate pictures.
+
+    Raises InputError for frames that are over the size limit.
+    """
+
     def __init__(self, track: Track, options: InputOptions, diagnostics: Diagnostics) -> None:
         self._track, self._diagnostics = track, diagnostics
         self._codec = codec = track.codec
@@ -38,54 +44,55 @@ class Decoder:
         codec.options = {"max_pixels": str(MAX_SIDE * MAX_SIDE)}
         diagnostics.codec = codec.codec.canonical_name
         self._is_repeatable = not conceals or codec.thread_count == 1
-        # With its frames copied out, the order in which the decoder reuses its buffers depends on
-        # the stream alone, and not on how long the frames are kept.
+        # Concealment can read reused buffers. Copying each frame out makes their reuse depend on
+        # the stream alone, and not on how long the caller keeps the frames.
         self._copy = FrameFilter("copy") if conceals else None
         self._weaver = FieldWeaver()
-        # Codecs for editing often leave the scan to the container.
-        self._interlaced = codec.codec.intra_only and codec.field_order in _INTERLACED_ORDERS
-        self._key_wait = _MAX_KEY_WAIT
+        # Intra-only codecs often leave it to the container to flag interlaced video.
+        self._interlaced = codec.codec.intra_only and codec.field_order in _INTERLACED_FIELD_ORDERS
+        self._packets_to_skip = _MAX_PACKETS_BEFORE_KEY_FRAME
         self._started = False
         self._bytes = 0
         self._header_rate: Fraction | None = None
         self._declared: Fraction | None = None
-        self._flagged_s = 0.0
-        self._coming: tuple[Track, list[int | None]] | None = None
-        """The next track, and the timestamps of its packets, until its first frame comes out."""
+        self._pulldown_time_s = 0.0
+        self._next_track: tuple[Track, list[int | None]] | None = None
+        """The next track and its packets' timestamps, until its first frame is decoded."""
 
     @property
     def reorders(self) -> bool:
+        """True if the stream has B-frames, which are stored out of display order."""
         return self._codec.has_b_frames
 
     def continue_with(self, track: Track) -> bool:
-        """Takes the next part of a transport stream, which need not start at a key frame.
+        """Continues into the next part of a transport stream, which need not start at a key frame.
 
-        False if that part needs a decoder of its own.
+        Returns False if that part needs a new decoder.
         """
         pids = self._track.start.pid, track.start.pid
         if None in pids or track.codec.name != self._codec.name:
             return False
-        self._coming = track, []
+        self._next_track = track, []
         return True
 
     def skip_to_key_frame(self) -> None:
-        """Forgets what was being decoded, after packets were left out."""
+        """Discards what is being decoded and waits for a key frame, after packets were dropped."""
         if self._codec.is_open:
             self._codec.flush_buffers()
             self._codec.flags &= ~Flags.output_corrupt
-        self._key_wait, self._started = _MAX_KEY_WAIT, False
+        self._packets_to_skip, self._started = _MAX_PACKETS_BEFORE_KEY_FRAME, False
 
     def decode(self, packet: Packet | None, arrived_s: float) -> list[DecodedFrame]:
-        """The frames that this packet completes. None flushes the last ones out."""
+        """Returns the frames that this packet completes. A packet of None flushes the decoder."""
         if packet is not None:
-            if self._key_wait and not packet.is_keyframe:
-                self._key_wait -= 1
+            if self._packets_to_skip and not packet.is_keyframe:
+                self._packets_to_skip -= 1
                 self._diagnostics.count_undecoded()
                 return []
-            self._key_wait = 0
+            self._packets_to_skip = 0
             self._bytes += packet.size
-            if self._coming is not None and len(self._coming[1]) <= _MAX_REORDER:
-                self._coming[1].append(packet.pts)
+            if self._next_track is not None and len(self._next_track[1]) <= _MAX_REORDER_PACKETS:
+                self._next_track[1].append(packet.pts)
         damaged = packet is not None and packet.is_corrupt
         try:
             frames = self._codec.decode(packet)
@@ -112,16 +119,16 @@ class Decoder:
         if (rate := self._codec.framerate) != self._header_rate:
             self._header_rate = rate
             self._declared = next(iter(rates.plausible(rate)), None)
-        if self._coming is not None:
-            track, stamps = self._coming
-            if frame.pts in stamps or len(stamps) > _MAX_REORDER:
-                self._track, self._coming = track, None
+        if self._next_track is not None:
+            track, stamps = self._next_track
+            if frame.pts in stamps or len(stamps) > _MAX_REORDER_PACKETS:
+                self._track, self._next_track = track, None
         has_timestamps = self._track.has_timestamps
         coded_bytes, self._bytes = self._bytes, 0
         return DecodedFrame(
             (self._copy and self._copy.apply(frame)) or frame,
             self._track,
-            self._seconds(frame.pts) if has_timestamps else self._time_from_flags(frame),
+            self._seconds(frame.pts) if has_timestamps else self._time_from_pulldown(frame),
             self._seconds(frame.dts) if has_timestamps else None,
             self._declared,
             frame.interlaced_frame or self._interlaced,
@@ -130,14 +137,14 @@ class Decoder:
             arrived_s,
         )
 
-    def _time_from_flags(self, frame: av.VideoFrame) -> float | None:
-        """A raw stream has no timestamps, but its pulldown flags say how long each frame lasts."""
+    def _time_from_pulldown(self, frame: av.VideoFrame) -> float | None:
+        """The time of a frame in a raw stream, from the durations in the pulldown flags."""
         if self._declared is None or self._codec.name not in _PULLDOWN_CODECS:
             return None
         field_s, (fewest, most) = 0.5 / self._declared, _FIELDS_PER_FRAME
         fields = round((self._seconds(frame.duration) or 0.0) / field_s)
-        time_s = self._flagged_s
-        self._flagged_s += field_s * (fields if fewest <= fields <= most else fewest)
+        time_s = self._pulldown_time_s
+        self._pulldown_time_s += field_s * (fields if fewest <= fields <= most else fewest)
         return time_s
 
     def _seconds(self, ticks: int | None) -> float | None:

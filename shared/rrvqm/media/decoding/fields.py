@@ -1,20 +1,25 @@
-"""Weaves video that codes each field as a picture of its own, as broadcast HEVC does."""
+"""Weaving video that codes each field as a separate picture, as broadcast HEVC does."""
 
 from dataclasses import replace
 
 from rrvqm.media.decoding.decoded_frame import DecodedFrame
 from rrvqm.media.decoding.filters import FrameFilter, layout_of
 
-_SLOWEST_FIELD_RATE = 47
-"""Fields a second. Interlaced television has 50 or 60, and segmented film 48."""
-_MAX_PAIR_FIELDS = 2.0
-"""Two fields of opposite parity are one field apart if they are neighbours, and otherwise three."""
+_MIN_FIELD_RATE_HZ = 47
+"""A lower rate in the header counts frames: television has 50 or 60 fields, and film has 48."""
+_MAX_PAIR_DISTANCE_FIELDS = 2.0
+"""Fields of opposite parity are one field period apart if they are a pair, and otherwise three or
+more.
+"""
+_MIN_FIELD_ASPECT = 2
+"""A field has half a frame's rows, so it is at least this many times as wide as it is high."""
 
 
 class FieldWeaver:
-    """The first field that it is given, which is a key picture's, sets the field order.
+    """Weaves pairs of fields into frames, and passes whole frames through.
 
-    A field whose partner was lost is left out, so that the loss shows as a missing frame.
+    The first field, which belongs to a key picture, sets the field order. A field whose partner was
+    lost is dropped, so that the loss shows as a missing frame.
     """
 
     def __init__(self) -> None:
@@ -24,6 +29,7 @@ class FieldWeaver:
         self._first: DecodedFrame | None = None
 
     def add(self, item: DecodedFrame) -> list[DecodedFrame]:
+        """Takes a picture, and returns the frame that it completes, if it completes one."""
         if not _is_field(item):
             self._first = self._weave = None
             return [item]
@@ -38,7 +44,7 @@ class FieldWeaver:
         woven = weave.apply(first.frame, item.frame)
         if woven is None:
             return []
-        counts_fields = first.declared is not None and first.declared >= _SLOWEST_FIELD_RATE
+        counts_fields = first.declared is not None and first.declared >= _MIN_FIELD_RATE_HZ
         return [
             replace(
                 first,
@@ -51,13 +57,16 @@ class FieldWeaver:
 
 
 def _is_field(item: DecodedFrame) -> bool:
-    """FFmpeg flags an HEVC picture as interlaced only if its timing message calls it a field."""
+    """True if the picture is a single field.
+
+    FFmpeg flags an HEVC picture as interlaced only if its picture timing SEI calls it a field.
+    """
     frame = item.frame
     if not frame.interlaced_frame or item.track.codec.name != "hevc":
         return False
-    # An encoder that is told "interlaced" and is given whole frames calls those fields too.
-    is_slow = item.declared is not None and item.declared < _SLOWEST_FIELD_RATE
-    return not (is_slow and 2 * frame.height > frame.width)
+    # An encoder that is set to "interlaced" but is given whole frames also flags them as fields.
+    is_slow = item.declared is not None and item.declared < _MIN_FIELD_RATE_HZ
+    return not (is_slow and _MIN_FIELD_ASPECT * frame.height > frame.width)
 
 
 def _are_neighbours(first: DecodedFrame, second: DecodedFrame) -> bool:
@@ -65,4 +74,4 @@ def _are_neighbours(first: DecodedFrame, second: DecodedFrame) -> bool:
         return False
     if first.pts_s is None or second.pts_s is None or first.declared is None:
         return True
-    return second.pts_s - first.pts_s < _MAX_PAIR_FIELDS / first.declared
+    return second.pts_s - first.pts_s < _MAX_PAIR_DISTANCE_FIELDS / first.declared

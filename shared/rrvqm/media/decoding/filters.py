@@ -7,14 +7,14 @@ from av.filter import Graph
 
 
 class FrameFilter:
-    """It is set up afresh whenever the frames' size or pixel format changes."""
+    """One FFmpeg filter, which is rebuilt whenever the frames' size or pixel format changes."""
 
     def __init__(self, name: str, arguments: str | None = None) -> None:
         self._filter = name, arguments
         self._graph: tuple[tuple[int, int, str], Graph] | None = None
 
     def apply(self, *frames: av.VideoFrame) -> av.VideoFrame | None:
-        """The frame that these give, if they give one. They must all have the same layout."""
+        """Filters frames of one layout. Returns the output frame, or None if there is none."""
         layout = layout_of(frames[0])
         if self._graph is None or self._graph[0] != layout:
             self._graph = layout, self._build(frames[0])

@@ -16,7 +16,9 @@ def decode_to_end(
     pipeline: FramePipeline,
     address: Address,
 ) -> Iterator[list[Frame]]:
-    """The frames that each packet completes, to the end. Raises InputError if there are none."""
+    """Yields the frames that each packet completes. Raises InputError if there are no frames at
+    all.
+    """
     first_s, end_s = None, 0.0
     for frames in _decode_all(packets, pipeline):
         if frames:
@@ -31,6 +33,7 @@ def decode_to_end(
 def _decode_all(
     items: Iterator[Packet | Track | None], pipeline: FramePipeline
 ) -> Iterator[list[Frame]]:
+    """Stays one packet behind, because the last packet may be cut short."""
     last = None
     for item in items:
         if item is None:

@@ -1,4 +1,4 @@
-"""Packets in, frames out: joins the decoder, the timeline and the pixel formats."""
+"""The steps from a packet to a frame: decoding, placing it in time, and converting its pixels."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -19,17 +19,26 @@ from rrvqm.media.timing.timeline import MAX_GAP_S, MAX_HOLD_S, Timeline
 from rrvqm.picture import MAX_HELD_S, Frame
 
 _FRAMES_TO_CHANGE_SCAN = 50
+"""The scan changes between progressive and interlaced after this many frames in a row, because
+encoders flag it frame by frame.
+"""
 _MAX_ENCODER_DELAY_S = 0.3
-"""Two encoders on one clock may stamp the same frame this far apart, for their B-frames."""
+"""Two encoders on one clock may timestamp the same frame this far apart, because their B-frame
+delays differ. A step up to this size at a change of encoder is not a gap.
+"""
 
 _Stamped = tuple[DecodedFrame, float | None]
+"""A frame and its timestamp in seconds, if it has one."""
 
 
 class FramePipeline:
-    """Makes the frames of one opening of an input. `timeline` carries on from earlier ones.
+    """Makes frames from the packets of one opening of an input.
 
-    A frame's `seen_s` is when the packet that completed it arrived. Raises InputError for video
-    that is outside the limits.
+    `timeline` continues from earlier openings. `real_time` says that packets arrive as they are
+    made, and `break_since_s` is when the last frame arrived before the input was reopened.
+
+    A frame's `seen_s` is the arrival time of the packet that completed it. Raises InputError for
+    video that is outside the limits.
     """
 
     def __init__(
@@ -39,43 +48,47 @@ class FramePipeline:
         diagnostics: Diagnostics,
         timeline: Timeline,
         real_time: bool = False,
-        broken_since_s: float | None = None,
+        break_since_s: float | None = None,
     ) -> None:
         self._track, self._options, self._diagnostics = track, options, diagnostics
         self._timeline = timeline
         self._real_time = real_time
         self._decoder = Decoder(track, options, diagnostics)
-        self._opening: list[DecodedFrame] | None = []
+        self._first_frames: list[DecodedFrame] | None = []
+        """The frames held back until the frame rate is known. None from then on."""
         self._timing = Timing()
         self._outliers: OutlierFilter[DecodedFrame] = OutlierFilter()
         self._orientation = UPRIGHT
         self._layout: tuple[int, int, str] | None = None
         self._interlaced = False
-        self._other_scan = 0
-        self._arrived_s = broken_since_s
-        self._broken = broken_since_s is not None
+        self._frames_of_other_scan = 0
+        self._arrived_s = break_since_s
+        self._after_break = break_since_s is not None
         self._damaged = False
         self._latest: Frame | None = None
 
     def feed(self, packet: Packet, arrived_s: float = 0.0) -> list[Frame]:
-        return self._frames(self._stamped(self._decoder.decode(packet, arrived_s)))
+        """Decodes a packet, and returns the frames that are now ready."""
+        return self._to_frames(self._with_timestamps(self._decoder.decode(packet, arrived_s)))
 
     def change_track(self, track: Track, arrived_s: float = 0.0) -> list[Frame]:
-        """The packets from here on are this track's. Returns any frames left of the last one."""
+        """Switches to the track of the packets that follow. Returns the old track's last frames."""
         if self._decoder.continue_with(track):
             return []
-        frames = self._frames(self._stamped(self._decoder.decode(None, arrived_s), last=True))
-        self._decoder, self._opening = Decoder(track, self._options, self._diagnostics), []
+        frames = self._to_frames(
+            self._with_timestamps(self._decoder.decode(None, arrived_s), last=True)
+        )
+        self._decoder, self._first_frames = Decoder(track, self._options, self._diagnostics), []
         return frames
 
     def release(self) -> list[Frame]:
-        """The frames that are waiting for later ones to bear their timestamps out."""
-        return self._frames(self._outliers.release())
+        """Returns the frames that were held back until later ones confirmed their timestamps."""
+        return self._to_frames(self._outliers.release())
 
     def finish(self, last: Packet | None = None, arrived_s: float = 0.0) -> list[Frame]:
-        """The frames of the input's last packet, and those still held.
+        """Decodes the input's last packet, and returns all the remaining frames.
 
-        Damage or a gap at the very end comes from where the file was cut, so it is left out.
+        Damage or a gap at the very end only shows where the file was cut, so it is left out.
         """
         decoded = self._decoder.decode(last, arrived_s) if last and not last.is_corrupt else []
         decoded += self._decoder.decode(None, arrived_s)
@@ -86,53 +99,54 @@ class FramePipeline:
             self._diagnostics.warn(
                 "end", "is truncated: its last frame is cut short, and is left out"
             )
-        may_be_cut = whole if self._opening is None and self._decoder.reorders else []
+        may_be_cut = whole if self._first_frames is None and self._decoder.reorders else []
         frames: list[Frame] = []
-        for item, stamp in self._stamped(whole, last=True):
-            # The B-frames that are shown before this one, and so stored after it, were cut off.
+        for item, stamp in self._with_timestamps(whole, last=True):
+            # A gap here means that the cut removed the B-frames that are shown before this frame.
             if item in may_be_cut and self._timeline.would_skip(stamp):
                 break
-            frames += self._frames([(item, stamp)])
+            frames += self._to_frames([(item, stamp)])
         return frames
 
-    def mark_break(self, since_s: float, packets_left_out: bool = False) -> None:
-        """The next frame comes after a gap that no viewer saw as a held picture."""
-        self._broken, self._arrived_s, self._outliers = True, since_s, OutlierFilter()
-        if packets_left_out:
+    def mark_break(self, since_s: float, packets_dropped: bool = False) -> None:
+        """Marks the next frame as following a break, so that the gap is not scored as a freeze."""
+        self._after_break, self._arrived_s, self._outliers = True, since_s, OutlierFilter()
+        if packets_dropped:
             self._decoder.skip_to_key_frame()
-            if self._opening:
-                self._opening = []
+            if self._first_frames:
+                self._first_frames = []
 
-    def _stamped(self, decoded: list[DecodedFrame], last: bool = False) -> list[_Stamped]:
-        """The frames that are ready to be placed. If these are the `last`, none is held back."""
-        if self._opening is not None:
-            self._opening += decoded
-            if not (can_find_timing(self._opening) or (last and self._opening)):
+    def _with_timestamps(self, decoded: list[DecodedFrame], last: bool = False) -> list[_Stamped]:
+        """The frames that are ready to be placed in time. With `last`, none is held back."""
+        if self._first_frames is not None:
+            self._first_frames += decoded
+            if not (can_find_timing(self._first_frames) or (last and self._first_frames)):
                 return []
-            decoded, self._opening = self._opening, None
+            decoded, self._first_frames = self._first_frames, None
             self._begin(decoded)
         period_s, ready = 1 / float(self._timeline.fps), []
         for item in decoded:
             ready += self._outliers.add(item, self._timing.stamp(item), period_s)
         return ready + self._outliers.release() if last else ready
 
-    def _begin(self, opening: list[DecodedFrame]) -> None:
-        if opening[0].track.decode_order:
+    def _begin(self, first_frames: list[DecodedFrame]) -> None:
+        """Finds the frame rate, the scan and the orientation from a track's first frames."""
+        if first_frames[0].track.decode_order:
             # AVI has no start time, so a muxer puts any late start after the first frame.
-            opening[0] = replace(opening[0], dts_s=None)
-        self._timing = find_timing(opening, self._options.fps, self._diagnostics)
-        stamps = [self._timing.stamp(item) for item in opening]
+            first_frames[0] = replace(first_frames[0], dts_s=None)
+        self._timing = find_timing(first_frames, self._options.fps, self._diagnostics)
+        stamps = [self._timing.stamp(item) for item in first_frames]
         self._timeline.begin(self._timing.fps, stamps, fixed=self._options.fps is not None)
-        self._interlaced = 2 * sum(item.interlaced for item in opening) > len(opening)
+        self._interlaced = 2 * sum(item.interlaced for item in first_frames) > len(first_frames)
         self._outliers, self._layout = OutlierFilter(), None
-        self._orientation = Orientation.of(opening[0].frame)
+        self._orientation = Orientation.of(first_frames[0].frame)
         if self._orientation != UPRIGHT:
             self._diagnostics.warn("turn", "has a rotation tag, and is turned as a player shows it")
 
-    def _frames(self, stamped: Iterable[_Stamped]) -> list[Frame]:
+    def _to_frames(self, stamped: Iterable[_Stamped]) -> list[Frame]:
         frames = []
         for item, stamp in stamped:
-            frame = self._frame(item, self._place(item, stamp))
+            frame = self._to_frame(item, self._place(item, stamp))
             if self._latest is not None and not frame.after_break:
                 frames += _repeats(self._latest, frame)
             frames.append(frame)
@@ -140,8 +154,9 @@ class FramePipeline:
         return frames
 
     def _place(self, item: DecodedFrame, stamp: float | None) -> float:
+        """Returns the frame's time on the timeline."""
         timeline, track, waited_s = self._timeline, item.track, None
-        if self._arrived_s is not None and (self._real_time or self._broken):
+        if self._arrived_s is not None and (self._real_time or self._after_break):
             waited_s = item.arrived_s - self._arrived_s
         self._arrived_s, step_s = item.arrived_s, timeline.step_to(stamp) or 0.0
         if track is not self._track:
@@ -149,7 +164,7 @@ class FramePipeline:
             if track.start.spliced or is_new_encoder:
                 timeline.forget_timestamps()
             self._track = track
-        # A splice starts with a key frame. Before any other, a picture was held or video was lost.
+        # A splice starts with a key frame. A jump to any other frame is a held picture or a loss.
         max_gap_s = MAX_GAP_S if item.is_key and not track.has_one_time_base else MAX_HOLD_S
         time_s = timeline.place(stamp, item.declared, waited_s, max_gap_s)
         if timeline.jumped and not self._diagnostics.is_live:
@@ -157,7 +172,7 @@ class FramePipeline:
             self._diagnostics.warn("jump", f"{text}, which is taken for a splice")
         return time_s
 
-    def _frame(self, item: DecodedFrame, time_s: float) -> Frame:
+    def _to_frame(self, item: DecodedFrame, time_s: float) -> Frame:
         self._follow_format(item)
         try:
             pixels = Pixels(item.frame, self._orientation)
@@ -171,19 +186,24 @@ class FramePipeline:
             self._timeline.fps,
             interlaced=self._interlaced if forced is None else forced,
             seen_s=item.arrived_s,
-            after_break=self._broken or self._timeline.jumped,
+            after_break=self._after_break or self._timeline.jumped,
             scale=pixels.scale,
             stream=item.track.name,
         )
-        self._broken, self._damaged = False, item.frame.is_corrupt
+        self._after_break, self._damaged = False, item.frame.is_corrupt
         self._diagnostics.count_frame(frame, item.coded_bytes)
         return frame
 
     def _follow_format(self, item: DecodedFrame) -> None:
-        """Encoders flag the scan frame by frame, so only a lasting change is one of format."""
+        """Follows a change of scan, size or pixel format, and warns about the new format."""
         layout = layout_of(item.frame)
-        self._other_scan = self._other_scan + 1 if item.interlaced != self._interlaced else 0
-        if self._other_scan >= _FRAMES_TO_CHANGE_SCAN or self._layout not in (None, layout):
+        self._frames_of_other_scan = (
+            self._frames_of_other_scan + 1 if item.interlaced != self._interlaced else 0
+        )
+        if self._frames_of_other_scan >= _FRAMES_TO_CHANGE_SCAN or self._layout not in (
+            None,
+            layout,
+        ):
             self._interlaced = item.interlaced
         if layout != self._layout:
             self._layout = layout
@@ -192,7 +212,7 @@ class FramePipeline:
 
 
 def _repeats(held: Frame, following: Frame) -> list[Frame]:
-    """The frames of a picture that is held for longer than a gap may stand for."""
+    """Copies of `held` that fill a gap of over `MAX_HELD_S`. A shorter gap is left as it is."""
     gap_s, period_s = following.time_s - held.time_s, 1 / float(held.fps)
     if gap_s <= MAX_HELD_S:
         return []

@@ -1,4 +1,4 @@
-"""From FFmpeg's frames, in any pixel format, to planar Y'CbCr pictures."""
+"""Converting FFmpeg's frames, in any pixel format, to planar Y'CbCr pictures."""
 
 import re
 import threading
@@ -14,14 +14,16 @@ from rrvqm.picture import Picture, Plane
 
 _PLANAR = re.compile(r"(yuv[aj]?4[0-4][0-4]p|gray)(\d+le)?")
 _SUBSAMPLING = {(1, 1): "444", (1, 2): "422", (2, 2): "420", (2, 1): "440", (1, 4): "411"}
+"""By the vertical and the horizontal step between chroma samples."""
 _BT709 = 1
+"""The code for BT.709 primaries and transfer in ITU-T H.273, which also numbers those below."""
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 _EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND
 _BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 
 
 class _Scalers(threading.local):
-    """Setting a scaler up costs more than running it, and each belongs to one thread."""
+    """A thread's own scalers. They are kept because setting one up costs more than running it."""
 
     def __init__(self) -> None:
         self.unpack = VideoReformatter()
@@ -41,6 +43,7 @@ class Orientation:
 
     @classmethod
     def of(cls, frame: av.VideoFrame) -> "Orientation":
+        """The orientation that the frame's display matrix asks for."""
         matrix = frame.side_data.get("DISPLAYMATRIX")
         if matrix is None:
             return UPRIGHT
@@ -73,7 +76,9 @@ class Pixels:
         self.picture = self._view(self._frame)
 
     def scale(self, width: int, height: int) -> Picture:
-        """Bicubic. The fields of an interlaced frame are scaled apart."""
+        """The picture scaled bicubically. The two fields of an interlaced frame are scaled
+        separately.
+        """
         if (width, height) == (self.picture.width, self.picture.height):
             return self.picture
         if self._orientation.transposed:
@@ -88,12 +93,12 @@ class Pixels:
         if self._orientation != UPRIGHT:
             planes = [self._orientation.turn(plane) for plane in planes]
         if len(planes) == 1:
-            planes += [_no_colour(*planes[0].shape, depth)] * 2
+            planes += [_neutral_chroma(*planes[0].shape, depth)] * 2
         return Picture(planes[0], planes[1], planes[2], depth, self._full_range)
 
 
 def format_warnings(frame: av.VideoFrame) -> list[str]:
-    """What a user should know about how frames like this one are scored."""
+    """Warnings for the user about how frames in this format are scored."""
     found = []
     if transfer := _HDR_TRANSFERS.get(frame.color_trc):
         found.append(f"the video is HDR ({transfer}), which the model was not made for")
@@ -105,6 +110,8 @@ def format_warnings(frame: av.VideoFrame) -> list[str]:
 
 @dataclass(frozen=True, slots=True)
 class _Layout:
+    """How the frames of one pixel format are unpacked."""
+
     planar: str
     """The planar format that holds the same samples."""
     depth: int
@@ -131,7 +138,7 @@ def _to_planar(frame: av.VideoFrame, layout: _Layout) -> av.VideoFrame:
     if layout.planar == frame.format.name:
         return frame
     if not layout.rgb:
-        # With no range or matrix named, the samples are only moved.
+        # Since no range or matrix is given, the samples are rearranged and none is changed.
         return _scalers.unpack.reformat(
             frame, format=layout.planar, interpolation=_EXACT, threads=1
         )
@@ -147,13 +154,13 @@ def _to_planar(frame: av.VideoFrame, layout: _Layout) -> av.VideoFrame:
 
 
 def _rgb_matrix(frame: av.VideoFrame) -> Colorspace:
-    """BT.601 unless the tags say otherwise: FFmpeg does the same when it encodes RGB."""
+    """The matrix for converting RGB: BT.601 unless tagged as BT.709, as when FFmpeg encodes RGB."""
     tagged = frame.color_primaries == frame.color_trc == _BT709
     return Colorspace.ITU709 if tagged else Colorspace.ITU601
 
 
 def _samples(plane: VideoPlane, depth: int) -> Plane:
-    """A view with no copy. It is read-only because the decoder still predicts from it."""
+    """A view of the plane. It is read-only because the decoder still predicts from it."""
     kind = np.dtype(np.uint8 if depth == 8 else np.uint16)
     shape, stride = (plane.height, plane.width), plane.line_size
     view: Plane = np.ndarray(shape, kind, memoryview(plane), strides=(stride, kind.itemsize))
@@ -162,7 +169,7 @@ def _samples(plane: VideoPlane, depth: int) -> Plane:
 
 
 @lru_cache(maxsize=4)
-def _no_colour(height: int, width: int, depth: int) -> Plane:
+def _neutral_chroma(height: int, width: int, depth: int) -> Plane:
     shape = ((height + 1) // 2, (width + 1) // 2)
     plane: Plane = np.full(shape, 1 << (depth - 1), np.uint8 if depth == 8 else np.uint16)
     plane.flags.writeable = False

@@ -1,4 +1,4 @@
-"""What a stream's first frames show: which of its timestamps to use, and its frame rate."""
+"""Finding a stream's frame rate, and which of its timestamps to use, from its first frames."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,54 +12,73 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.timing import rates
 from rrvqm.media.timing.timeline import on_grid
 
-# The first frames are held back, to check the header's rate against their timestamps.
-_OPENING_FRAMES = 16
-_OPENING_PIXELS = 16 * 1920 * 1088
-_OPENING_WAIT_S = 0.5
-_FEWEST_OPENING_FRAMES = 5
+_ENOUGH_FRAMES = 16
+"""This many frames are held back at the start, to check the header's rate against them."""
+_MAX_HELD_PIXELS = 16 * 1920 * 1088
+"""Fewer frames are held if they are larger than HD, to bound the memory that they take."""
+_MAX_WAIT_S = 0.5
+"""Fewer frames are held if they arrive slowly, so that a live input starts promptly."""
+_MIN_FRAMES = 5
+"""At least this many are held, because measuring a rate takes several intervals."""
+_MAX_HARMLESS_BACKWARD_STEPS = 1
+"""One backward step may be a wrong timestamp or a splice. More suggest that the order is wrong."""
+_SAME_RATE_TOLERANCE = 0.0005
+"""The relative difference within which two headers agree. It tells 29.97 fps from 30."""
+_USER_RATE_TOLERANCE = 1e-4
+"""The relative distance within which `--fps` means a standard rate, as 29.97 means 30000/1001."""
+_WRONG_HEADER_TOLERANCE = 0.01
+"""A header's rate earns a warning only if its relative error is more than rounding explains."""
 
 
 @dataclass(frozen=True, slots=True)
 class Timing:
+    """A stream's frame rate, and how to read its timestamps."""
+
     fps: Fraction = rates.ASSUMED_FPS
     uses_dts: bool = False
     stretch: float = 1.0
-    """What timestamps are multiplied by, to give the rate that the user asked for."""
+    """The factor that scales the timestamps to the rate that the user asked for."""
 
     def stamp(self, item: DecodedFrame) -> float | None:
+        """The frame's timestamp in seconds, or None if it has none."""
         stamp = item.dts_s if self.uses_dts else item.pts_s
         return None if stamp is None else stamp * self.stretch
 
 
-def can_find_timing(opening: Sequence[DecodedFrame]) -> bool:
-    if len(opening) < _FEWEST_OPENING_FRAMES:
+def can_find_timing(first_frames: Sequence[DecodedFrame]) -> bool:
+    """True once enough frames have been held back for `find_timing`."""
+    if len(first_frames) < _MIN_FRAMES:
         return False
-    first, last = opening[0], opening[-1]
+    first, last = first_frames[0], first_frames[-1]
     return (
-        len(opening) >= _OPENING_FRAMES
-        or len(opening) * last.frame.width * last.frame.height >= _OPENING_PIXELS
-        or last.arrived_s - first.arrived_s >= _OPENING_WAIT_S
+        len(first_frames) >= _ENOUGH_FRAMES
+        or len(first_frames) * last.frame.width * last.frame.height >= _MAX_HELD_PIXELS
+        or last.arrived_s - first.arrived_s >= _MAX_WAIT_S
     )
 
 
 def find_timing(
-    opening: Sequence[DecodedFrame], asked: Fraction | None, diagnostics: Diagnostics
+    first_frames: Sequence[DecodedFrame], asked: Fraction | None, diagnostics: Diagnostics
 ) -> Timing:
-    """`asked` is the user's rate. Raises InputError for a rate that is outside the limits."""
-    track, codec_rate = opening[0].track, opening[0].declared
+    """Chooses the timestamps and the frame rate. `asked` is the user's rate, which overrides any
+    other.
+
+    Raises InputError for a rate that is outside the limits.
+    """
+    track, codec_rate = first_frames[0].track, first_frames[0].declared
     # Remuxing a raw stream with B-frames leaves presentation times in decoding order.
-    is_unordered = _setbacks([d.pts_s for d in opening]) > max(
-        1, _setbacks([d.dts_s for d in opening])
+    is_unordered = _backward_steps([d.pts_s for d in first_frames]) > max(
+        _MAX_HARMLESS_BACKWARD_STEPS, _backward_steps([d.dts_s for d in first_frames])
     )
     timing = Timing(uses_dts=track.decode_order or is_unordered)
-    stamps = [timing.stamp(item) for item in opening]
+    stamps = [timing.stamp(item) for item in first_frames]
     declared = [*track.header_rates, *([codec_rate] if codec_rate else [])]
     if codec_rate:
-        # A container's average suffers from gaps, and from a short probe.
-        declared.sort(key=lambda rate: abs(rate / codec_rate - 1) > 0.0005)
+        # Rates that agree with the codec's go first: gaps and a short probe skew a container's.
+        declared.sort(key=lambda rate: abs(rate / codec_rate - 1) > _SAME_RATE_TOLERANCE)
     found = rates.choose(rates.intervals(stamps), declared, track.tick_s or 0.0)
     if asked is not None:
-        fps = rates.snap(asked, tolerance=1e-4)
+        fps = rates.snap(asked, tolerance=_USER_RATE_TOLERANCE)
         stretch = float(found / fps) if found is not None and on_grid(stamps, found) else 1.0
         return replace(timing, fps=fps, stretch=stretch)
     if found is None:
@@ -74,7 +93,8 @@ def find_timing(
         )
     header = codec_rate or next(iter(declared), found)
     is_explained = any(
-        abs(header * share / found - 1) <= 0.01 for share in rates.HEADER_RATE_RATIOS
+        abs(header * ratio / found - 1) <= _WRONG_HEADER_TOLERANCE
+        for ratio in rates.HEADER_RATE_RATIOS
     )
     if not is_explained and on_grid(stamps, found):
         diagnostics.warn(
@@ -85,5 +105,5 @@ def find_timing(
     return replace(timing, fps=found)
 
 
-def _setbacks(stamps: Sequence[float | None]) -> int:
+def _backward_steps(stamps: Sequence[float | None]) -> int:
     return sum(b <= a for a, b in pairwise(stamp for stamp in stamps if stamp is not None))

@@ -1,4 +1,4 @@
-"""One file, or one part of a stream, opened with FFmpeg: its video, and that video's packets."""
+"""Reading the video packets of one file, or of one part of a stream, with FFmpeg's demuxer."""
 
 import os
 import re
@@ -18,13 +18,20 @@ from rrvqm.media.options import InputOptions
 from rrvqm.media.timing import rates
 
 _MAX_READ_ERRORS = 100
-_SHORTFALL_S = 0.25
+"""After this many failed reads in a row, the demuxer is taken to be stuck and the input ends."""
+_MAX_SHORTFALL_S = 0.25
+"""A file may be this much shorter than its header says before it is reported as truncated, because
+a header's duration is not exact to the frame.
+"""
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
 _TIMESTAMPS_MAY_JUMP = 0x200  # AVFMT_TS_DISCONT
 
 
 class Container:
-    """Raises InputError, naming the cause, if it has no video to decode."""
+    """An open FFmpeg container, and the video stream that was chosen from it.
+
+    Raises InputError, naming the cause, if it has no video to decode.
+    """
 
     def __init__(
         self,
@@ -35,7 +42,7 @@ class Container:
     ) -> None:
         self._address, self._diagnostics, self._reader = address, diagnostics, request.reader
         self._packets = 0
-        self._promised_s = 0.0
+        self._expected_length_s = 0.0
         self._input = open_container(address, options, request)
         try:
             self._stream = choose_video(self._input, options.pid, address.name)
@@ -57,7 +64,7 @@ class Container:
 
     @property
     def frame_count(self) -> int | None:
-        """An estimate from the headers."""
+        """An estimate from the headers, or None if they give none."""
         if self._frame_bytes and self._address.kind is Kind.FILE:
             return os.path.getsize(self._address.target) // self._frame_bytes
         if self._stream.frames and self.format != "avi":
@@ -67,7 +74,7 @@ class Container:
         return None
 
     def packets(self) -> Iterator[Packet | None]:
-        """The video's packets, and None for each of any other stream's.
+        """Yields the video's packets, and None for each packet of another stream.
 
         Raises InputError if reading fails. Damage that FFmpeg can read past is only counted.
         """
@@ -96,12 +103,13 @@ class Container:
                     break
             except av.FFmpegError as error:
                 if self._address.first_image is not None and isinstance(error, FileNotFoundError):
-                    break  # `check_complete` names the image.
+                    break  # `check_complete` reports which image is missing.
                 check_reader(self._reader)
                 raise input_error(error, self._address) from None
         check_reader(self._reader)
+        # An MP4 that gave every frame in its index is whole, whatever its duration says.
         if not (self.format.startswith("mov") and self._packets >= self._stream.frames):
-            self._promised_s = self._header_length_s()
+            self._expected_length_s = self._header_length_s()
 
     def check_complete(self, length_s: float) -> None:
         """Warns if a file that has been read ended before its header said that it would."""
@@ -112,12 +120,13 @@ class Container:
                 self._diagnostics.warn(
                     "end", f"image {missing} is missing, so {left} more are not read"
                 )
-        promised_s = self._promised_s
-        if length_s < promised_s - _SHORTFALL_S:
-            text = f"it ends after {length_s:.2f} s of the {promised_s:.2f} s in its header"
+        expected_s = self._expected_length_s
+        if length_s < expected_s - _MAX_SHORTFALL_S:
+            text = f"it ends after {length_s:.2f} s of the {expected_s:.2f} s in its header"
             self._diagnostics.warn("end", f"is truncated: {text}")
 
     def _header_length_s(self) -> float:
+        """The length of the video according to the header, or 0 if that does not say."""
         stream = self._stream
         tick_s = float(stream.time_base or 0)
         if self.format == "avi" and self._address.kind is Kind.FILE:

@@ -19,10 +19,11 @@ from rrvqm.media.ts.packets import HEAD_BYTES
 
 _BUFFER_BYTES = 1 << 20
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")
+"""FFmpeg would render these kinds of text file as video."""
 
 
 class ByteReader(Protocol):
-    """Bytes that FFmpeg reads through us."""
+    """A file-like object from which FFmpeg reads an input. See `PartReader`."""
 
     def head(self, size: int) -> bytes: ...
     def read(self, size: int) -> bytes: ...
@@ -30,35 +31,40 @@ class ByteReader(Protocol):
 
 
 class Probe(Enum):
-    """How much FFmpeg may read to learn about the streams, before it gives the first packet."""
+    """How much FFmpeg may read to learn about the streams before it gives the first packet."""
 
     FULL = ()
+    """FFmpeg's defaults, for files."""
     QUICK = (("analyzeduration", "700000"), ("fpsprobesize", "0"))
-    """Enough to find the streams. The decoder finds the picture's format in the stream."""
+    """Enough to find the streams. The decoder then finds the picture's format by itself."""
     NONE = (("probesize", "32"), ("fpsprobesize", "0"))
-    """For a transport stream whose table has named the codec."""
+    """For a live transport stream whose programme map has already named the codec."""
 
 
 @dataclass(frozen=True, slots=True)
 class OpenRequest:
+    """How to open one part of an input."""
+
     reader: ByteReader | None
-    """None has FFmpeg open the address itself."""
+    """None makes FFmpeg open the address itself."""
     probe: Probe
     start: Boundary
     is_segmented: bool
+    """True for HLS."""
 
 
 def open_container(address: Address, options: InputOptions, request: OpenRequest) -> InputContainer:
+    """Raises InputError if the input cannot be opened, or is not a video."""
     reader, target, timeout = request.reader, f"file:{address.target}", None
-    layout: str | None
+    demuxer_name: str | None
     if request.start.pid is not None:
-        layout, settings = "mpegts", {}
+        demuxer_name, settings = "mpegts", {}
     elif address.first_image is not None:
         target = f"file:{sequence.ffmpeg_name(address.target)}"
-        layout, settings = "image2", {"start_number": str(address.first_image)}
+        demuxer_name, settings = "image2", {"start_number": str(address.first_image)}
     else:
         head = reader.head(HEAD_BYTES) if reader else b""
-        layout, settings = headerless.demuxer(address, options, head)
+        demuxer_name, settings = headerless.demuxer(address, options, head)
     if reader is None and address.kind is Kind.NETWORK:
         target = address.target
         network, timeout = sockets.ffmpeg_settings(address, options)
@@ -67,7 +73,7 @@ def open_container(address: Address, options: InputOptions, request: OpenRequest
         opened = av.open(
             reader or target,
             "r",
-            format=layout,
+            format=demuxer_name,
             container_options=settings | dict(request.probe.value),
             metadata_errors="replace",
             timeout=timeout,
@@ -83,6 +89,7 @@ def open_container(address: Address, options: InputOptions, request: OpenRequest
 
 
 def file_duration_s(path: str) -> float | None:
+    """The duration that FFmpeg finds when it opens the file itself, or None if it finds none."""
     try:
         with av.open(f"file:{path}", metadata_errors="replace") as opened:
             return opened.duration / av.time_base if opened.duration else None
@@ -91,5 +98,6 @@ def file_duration_s(path: str) -> float | None:
 
 
 def check_reader(reader: ByteReader | None) -> None:
+    """Raises the error that ended the reader, which FFmpeg saw only as the end of the file."""
     if reader is not None:
         reader.check()

@@ -1,4 +1,4 @@
-"""Uncompressed files: headerless YUV, and Y4M, which adds only a line before each frame."""
+"""Reading uncompressed video: headerless YUV, and Y4M, which adds a line before each frame."""
 
 import mmap
 import os
@@ -18,8 +18,12 @@ FORMATS = ("rawvideo", *PACKED_CODECS)
 
 _Y4M = "yuv4mpegpipe"
 _Y4M_MARK = b"FRAME"
-_MAX_LINE = 256
+_MAX_LINE_BYTES = 256
+"""The most that is read of a Y4M frame's line, which is usually just "FRAME"."""
+_MAX_HEADER_BYTES = 4 * _MAX_LINE_BYTES
+"""The most that is read of a Y4M file's first line, which also states the format."""
 _WINDOW_BYTES = 8 << 20
+"""How much of a file is mapped at a time. More would cost resident memory, and less more calls."""
 _SUFFIXES = (".yuv", ".raw", ".rgb", ".uyvy", ".nv12", ".v210", ".yuv10", ".gray")
 # Y4M, Matroska, NUT, MP4, AVI, a raw H.26x stream, and a transport stream's first table.
 _PIPED_HEADER = re.compile(
@@ -31,13 +35,13 @@ _PIPED_HEADER = re.compile(
 def demuxer(
     address: Address, options: InputOptions, head: bytes
 ) -> tuple[str | None, dict[str, str]]:
-    """FFmpeg's demuxer and its options, or None if the input says what it is.
+    """The FFmpeg demuxer and options for headerless video, or None if FFmpeg can detect the format.
 
-    `head` is the start of an input that is no file.
+    `head` is the first bytes of a pipe or stream. Raises InputError if `--size` is needed.
     """
-    named_so = address.target.lower().endswith(_SUFFIXES)
+    has_raw_suffix = address.target.lower().endswith(_SUFFIXES)
     if options.size is None:
-        if named_so and not _has_header(address, head):
+        if has_raw_suffix and not _has_header(address, head):
             raise InputError(
                 f"{address.name}: headerless video needs --size, and --pixel-format and --fps "
                 "unless it is yuv420p at 25 fps"
@@ -52,7 +56,10 @@ def demuxer(
 
 
 def _has_header(address: Address, head: bytes) -> bool:
-    """`compare` gives both inputs the same options, and often only one is headerless."""
+    """True if the input states its own format, so that `--size` does not apply to it.
+
+    `compare` gives both inputs the same options, and often only one of them is headerless.
+    """
     if address.first_image is not None:
         return True
     if address.kind is not Kind.FILE:
@@ -68,9 +75,9 @@ def _has_header(address: Address, head: bytes) -> bool:
 
 
 def frame_bytes(container_format: str, codec: VideoCodecContext) -> int | None:
-    """The length of each frame, or None for any other kind of input."""
+    """The bytes in each frame of uncompressed video, or None for any other kind of input."""
     if container_format == "v210":
-        return (codec.width + 47) // 48 * 128 * codec.height
+        return (codec.width + 47) // 48 * 128 * codec.height  # 48 pixels take 128 bytes.
     if container_format not in ("rawvideo", _Y4M) or codec.format is None:
         return None
     layout = av.VideoFormat(codec.format.name, codec.width, codec.height)
@@ -87,7 +94,10 @@ def frame_bytes(container_format: str, codec: VideoCodecContext) -> int | None:
 
 
 def check_length(address: Address, codec: VideoCodecContext, frame_length: int | None) -> None:
-    """Refuses a file that is not whole frames: read at the wrong size, it would still score."""
+    """Raises InputError unless the file holds a whole number of frames.
+
+    A file that was read at the wrong size would otherwise get a score, and a meaningless one.
+    """
     length = os.path.getsize(address.target)
     if frame_length and length % frame_length:
         layout = codec.pix_fmt if codec.name == "rawvideo" else codec.name
@@ -101,19 +111,19 @@ def check_length(address: Address, codec: VideoCodecContext, frame_length: int |
 def mapped_packets(
     address: Address, container_format: str, frame_length: int, diagnostics: Diagnostics
 ) -> "Iterator[av.Packet[Any]]":
-    """Packets that point into the page cache, where FFmpeg's reader would copy each frame.
+    """Yields a packet for each frame, mapped into memory where FFmpeg's reader would copy it.
 
-    The file is mapped a window at a time, so that resident memory does not grow with it.
+    The file is mapped a window at a time, so that resident memory does not grow with its length.
     """
-    with open(address.target, "rb", buffering=_MAX_LINE) as file:
+    with open(address.target, "rb", buffering=_MAX_LINE_BYTES) as file:
         length = os.fstat(file.fileno()).st_size
-        marked = container_format == _Y4M
-        position = len(file.readline(4 * _MAX_LINE)) if marked else 0
+        is_y4m = container_format == _Y4M
+        position = len(file.readline(_MAX_HEADER_BYTES)) if is_y4m else 0
         window, window_start, number = memoryview(b""), 0, 0
         while position < length:
-            if marked:
+            if is_y4m:
                 file.seek(position)
-                line = file.readline(_MAX_LINE)
+                line = file.readline(_MAX_LINE_BYTES)
                 if not _Y4M_MARK.startswith(line[: len(_Y4M_MARK)]):
                     diagnostics.warn("end", f"is damaged after frame {number}")
                     return

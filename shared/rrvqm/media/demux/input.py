@@ -1,4 +1,4 @@
-"""An open input, whose video is one run of packets however many parts it comes in."""
+"""An open input, which presents the packets of all its parts as one sequence."""
 
 from collections.abc import Callable, Iterator
 
@@ -13,10 +13,10 @@ from rrvqm.media.ts.selection import Selection
 
 
 class Input:
-    """Raises InputError, naming the cause, if it has no video to decode.
+    """Opens an input. Raises InputError, naming the cause, if it has no video to decode.
 
-    `selection` carries the choice of programme on from an earlier opening. A stream ends once
-    `should_stop` holds.
+    `selection` keeps the choice of programme from an earlier opening of the same input. A stream
+    ends early once `should_stop` returns True.
     """
 
     def __init__(
@@ -41,7 +41,7 @@ class Input:
 
     @property
     def frame_count(self) -> int | None:
-        """An estimate from the headers. Ask before the packets are read."""
+        """An estimate from the headers. It is valid only before the packets are read."""
         duration_s = self._playlist_s
         if duration_s is None and self.format == "mpegts" and self._address.kind is Kind.FILE:
             duration_s = file_duration_s(self._address.target)
@@ -50,7 +50,7 @@ class Input:
         return self._container.frame_count
 
     def packets(self) -> Iterator[Packet | Track | None]:
-        """The video's packets, and a `Track` before those of each later part.
+        """Yields the video's packets, with a `Track` before those of each part after the first.
 
         None stands for a packet of another stream. Raises InputError if reading fails.
         """

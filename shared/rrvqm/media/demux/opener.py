@@ -1,4 +1,4 @@
-"""From an address to containers: where the bytes come from, and what unpacks them."""
+"""Finding where an input's bytes come from, and opening a container for each of its parts."""
 
 import codecs
 import os
@@ -34,9 +34,10 @@ _PLAYLIST_MARK = b"#EXTM3U"
 
 
 class Opener:
-    """A stream ends once `should_stop` holds, which is asked whenever any of its bytes arrive.
+    """Recognises HLS and transport streams by their first bytes, and leaves the rest to FFmpeg.
 
-    The public attributes are known once the first container has been given.
+    `should_stop` is called whenever bytes arrive, and ends the stream by returning True. The public
+    attributes are valid once the first container has been yielded.
     """
 
     def __init__(
@@ -52,15 +53,16 @@ class Opener:
         self._resources = ExitStack()
         self._has_opened = False
         self.finite = address.kind is not Kind.NETWORK
-        """Whether it has a known end, as a file on a web server does."""
+        """True if the input has a known end, as a file on a web server does."""
         self.segment_s: float | None = None
+        """For HLS, the target duration of a segment."""
         self.playlist_s: float | None = None
-        """If it is HLS: the target duration of a segment, and the length of them all."""
+        """For HLS, the total duration of the playlist's segments."""
 
     def containers(self, pipe: Spool | None) -> Generator[Container, None, None]:
-        """One for each part of the input, and at least one. Each is closed when the next is taken.
+        """Yields a container for each part, and closes it when the next is asked for.
 
-        Raises InputError.
+        Raises InputError if there is none.
         """
         address = self._address
         with self._resources:
@@ -70,45 +72,45 @@ class Opener:
                 yield from self._from_socket()
             elif address.kind is Kind.PIPE:
                 pipe = pipe or self._resources.enter_context(closing(Spool(address)))
-                yield from self._from_bytes(self._stream(pipe.pieces()))
+                yield from self._from_bytes(self._reader_of(pipe.pieces()))
             else:
                 yield from self._from_file()
 
     def _from_file(self) -> Iterator[Container]:
         path = self._address.target
-        stream = self._stream(() if self._address.first_image is not None else self._read(path))
+        stream = self._reader_of(() if self._address.first_image is not None else self._read(path))
         if _is_playlist(stream):
             yield from self._from_playlist(stream, Path(path).as_uri(), self._web_client())
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)
         else:
-            yield from self._whole(None)
+            yield from self._open_container(None)
 
     def _from_socket(self) -> Iterator[Container]:
         if (url := sockets.byte_stream_url(self._address)) is not None:
             pieces = sockets.receive(url, self._address, self._options)
             try:
-                stream = self._stream(self._resources.enter_context(closing(pieces)))
+                stream = self._reader_of(self._resources.enter_context(closing(pieces)))
             except sockets.OtherPayloadError:
-                pass
+                pass  # FFmpeg opens the address itself, below.
             else:
                 yield from self._from_bytes(stream)
                 return
-        yield from self._whole(None)
+        yield from self._open_container(None)
 
     def _from_web(self) -> Iterator[Container]:
         from rrvqm.media.network.web import WebFile
 
         client = self._web_client()
         download = self._resources.enter_context(closing(client.get(self._address.target, 0)))
-        stream, self.finite = self._stream(download), download.length is not None
+        stream, self.finite = self._reader_of(download), download.length is not None
         if _is_playlist(stream):
             yield from self._from_playlist(stream, download.url, client)
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)
         else:
             is_seekable = self.finite and download.is_range
-            for container in self._whole(
+            for container in self._open_container(
                 WebFile(client, download, stream) if is_seekable else stream
             ):
                 self.finite |= container.has_duration
@@ -124,25 +126,25 @@ class Opener:
         first = fetcher.parse(iter(partial(content.read, _READ_BYTES), b""), url)
         content.check()
         reload = self._diagnostics.is_live or self._address.kind is Kind.NETWORK
-        reader = HlsReader(fetcher, url, first, self._diagnostics, reload)
-        self.finite, self.segment_s = reader.finite, reader.segment_s
-        self.playlist_s = reader.duration_s
-        runs = PartReader(takewhile(lambda _: not self._should_stop(), reader.pieces()))
-        yield from self._each_part(runs, partial(self._from_bytes, runs))
+        hls = HlsReader(fetcher, url, first, self._diagnostics, reload)
+        self.finite, self.segment_s = hls.finite, hls.segment_s
+        self.playlist_s = hls.duration_s
+        parts = PartReader(takewhile(lambda _: not self._should_stop(), hls.pieces()))
+        yield from self._each_part(parts, partial(self._from_bytes, parts))
 
     def _from_bytes(self, stream: PartReader, start: Boundary | None = None) -> Iterator[Container]:
         if self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream, start)
         else:
-            yield from self._whole(stream, start)
+            yield from self._open_container(stream, start)
 
     def _from_transport_stream(
         self, stream: PartReader, start: Boundary | None = None
     ) -> Iterator[Container]:
-        parts = PartReader(self._programme(stream, spliced=start is not None and start.spliced))
-        yield from self._each_part(parts, partial(self._whole, parts))
+        parts = PartReader(self._one_programme(stream, spliced=start is not None and start.spliced))
+        yield from self._each_part(parts, partial(self._open_container, parts))
 
-    def _programme(self, stream: PartReader, spliced: bool) -> Iterator[bytes | Boundary]:
+    def _one_programme(self, stream: PartReader, spliced: bool) -> Iterator[bytes | Boundary]:
         programme_filter = ProgrammeFilter(self._selection, spliced)
         try:
             yield from programme_filter.follow(iter(partial(stream.read, _READ_BYTES), b""))
@@ -156,7 +158,7 @@ class Opener:
     def _each_part(
         self, parts: PartReader, read: Callable[[Boundary], Iterator[Container]]
     ) -> Iterator[Container]:
-        """A part that cannot be read is left out, unless none can."""
+        """Opens each part with `read`. An unreadable part is skipped, unless all are unreadable."""
         failure, found = InputError(f"{self._address.name}: has no video stream"), False
         while (boundary := parts.advance()) is not None:
             try:
@@ -173,17 +175,17 @@ class Opener:
         if not found:
             raise failure
 
-    def _whole(
-        self, source: ByteReader | None, start: Boundary | None = None
+    def _open_container(
+        self, reader: ByteReader | None, start: Boundary | None = None
     ) -> Iterator[Container]:
-        """Has FFmpeg read `source` to its end, or else the input's own address."""
+        """Yields one container that reads `hls`, or the input's address if that is None."""
         start = start or Boundary()
-        opening = OpenRequest(source, self._probe(start), start, self.segment_s is not None)
+        request = OpenRequest(reader, self._probe(start), start, self.segment_s is not None)
         with closing(
-            Container(self._address, self._options, self._diagnostics, opening)
+            Container(self._address, self._options, self._diagnostics, request)
         ) as container:
             self._has_opened = True
-            self._note_unmet_choice(start.pid)
+            self._warn_of_unmet_choice(start.pid)
             yield container
 
     def _probe(self, start: Boundary) -> Probe:
@@ -192,11 +194,14 @@ class Opener:
         # Time spent probing a stream that comes in real time would look like a pause in it.
         is_playing_pipe = self._address.kind is Kind.PIPE and self._has_opened
         is_urgent = self._diagnostics.is_live and (is_playing_pipe or not self.finite)
-        is_named = start.pid is not None and self.segment_s is None
-        return Probe.NONE if is_urgent and is_named else Probe.QUICK
+        is_codec_known = start.pid is not None and self.segment_s is None
+        return Probe.NONE if is_urgent and is_codec_known else Probe.QUICK
 
-    def _note_unmet_choice(self, pid: int | None) -> None:
-        """`compare` gives both inputs the same options, so only an agent warns."""
+    def _warn_of_unmet_choice(self, pid: int | None) -> None:
+        """Warns if the video is not the one that the options named.
+
+        Only an agent warns, because `compare` gives both of its inputs the same options.
+        """
         if self._diagnostics.is_live and pid is not None and (asked := self._selection.unmet):
             self._diagnostics.warn(
                 "choice", f"has no video {asked}; its only one, PID {pid}, is read"
@@ -206,14 +211,14 @@ class Opener:
 
     def _is_transport_stream(self, stream: PartReader) -> bool:
         head = stream.head(HEAD_BYTES)
-        # With --size, telling whether a file is headerless costs a probe, so that is asked last.
+        # With --size, finding out whether a file is headerless needs a probe, so that comes last.
         return (
             is_transport_stream(head)
             and headerless.demuxer(self._address, self._options, head)[0] is None
         )
 
-    def _stream(self, pieces: Iterable[bytes]) -> PartReader:
-        """Waits for the first bytes. Raises what reading them raised, if there are none."""
+    def _reader_of(self, pieces: Iterable[bytes]) -> PartReader:
+        """Waits for the first bytes. If reading fails before there are any, raises that error."""
         name = os.path.basename(urlsplit(self._address.target).path) if self._address.scheme else ""
         stream = PartReader(takewhile(lambda _: not self._should_stop(), pieces), name)
         if not stream.head(HEAD_BYTES):

@@ -13,7 +13,7 @@ _READ_BYTES = 1 << 20
 
 
 class Spool:
-    """Reads a pipe, keeping on disk what will be wanted again."""
+    """Reads a pipe, and can copy what it reads to a temporary file for another pass."""
 
     def __init__(self, address: Address) -> None:
         self._name = address.name
@@ -28,6 +28,10 @@ class Spool:
         self._has_start = True
 
     def rewind(self, keep: bool) -> None:
+        """Goes back to the start. `keep` says whether this pass is stored for a later one.
+
+        Raises InputError if an earlier pass was not stored.
+        """
         if not self._has_start:
             raise InputError(f"{self._name}: a pipe cannot be read again; use a file")
         self._keep = keep
@@ -35,7 +39,7 @@ class Spool:
             self._kept.seek(0)
 
     def pieces(self) -> Iterator[bytes]:
-        """Raises InputError."""
+        """Yields the stored bytes, and then the rest of the pipe. Raises InputError."""
         try:
             yield from iter(self._read, b"")
         except OSError as error:

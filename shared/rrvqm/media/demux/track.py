@@ -17,17 +17,18 @@ else:
 
 @dataclass(frozen=True, slots=True)
 class Track:
-    """All that decoding needs to know of a stream. It outlives the container."""
+    """What decoding needs to know about a video stream. It outlives its container."""
 
     codec: VideoCodecContext
     tick_s: float | None
-    """The unit of the timestamps and of the durations."""
+    """The unit of the packets' timestamps and durations."""
     has_timestamps: bool
     header_rates: tuple[Fraction, ...]
+    """The frame rates that the container states, the likeliest first."""
     decode_order: bool
-    """The container stores no presentation times."""
+    """True if the container stores only decoding times, as AVI does."""
     has_one_time_base: bool
-    """The container has no splices, so a step in its timestamps is a picture that is held."""
+    """True if the container cannot hold a splice, so that a step in time is a held picture."""
     start: Boundary
     name: str
-    """Such as "h264 on PID 256"."""
+    """A description for the user, such as "h264 on PID 256"."""

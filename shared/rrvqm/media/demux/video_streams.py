@@ -11,7 +11,7 @@ from rrvqm.media.failures import AmbiguousInputError
 
 
 def describe_videos(transport_stream: bytes) -> dict[int, str]:
-    """Each video's PID, codec and size, by PID, as far as these bytes show them."""
+    """A label for each video in these bytes, such as "256 (h264 720x576)", by PID."""
     try:
         with av.open(io.BytesIO(transport_stream), "r", format="mpegts") as opened:
             return {stream.id: _label(stream) for stream in opened.streams.video}
@@ -20,6 +20,11 @@ def describe_videos(transport_stream: bytes) -> dict[int, str]:
 
 
 def choose_video(container: InputContainer, pid: int | None, name: str) -> av.VideoStream:
+    """Chooses the video to read, and tells the demuxer to discard every other stream.
+
+    Of several videos in a transport stream, `pid` must name one. In other containers the default
+    stream is preferred, and then the largest. Raises InputError.
+    """
     videos = [s for s in container.streams.video if not s.disposition & Disposition.attached_pic]
     if not videos:
         raise InputError(f"{name}: has no video stream")

@@ -1,5 +1,5 @@
 """HTTP Live Streaming (RFC 8216).
 
-FFmpeg's reader hides where a playlist has a discontinuity, and cannot follow a segment whose video
-has another PID or codec. So the segments are fetched here, and FFmpeg is given their bytes.
+FFmpeg's own HLS reader hides a playlist's discontinuities, and cannot follow the video to another
+PID or codec. So the segments are fetched here, and FFmpeg is given their bytes.
 """

@@ -1,4 +1,4 @@
-"""Getting the playlists, keys and segments of one HLS input, from a server or from disk."""
+"""Fetching the playlists, keys and segments of one HLS input, from a server or from disk."""
 
 import os
 import re
@@ -18,15 +18,20 @@ from rrvqm.media.hls.playlist import Playlist, Resource, Segment
 from rrvqm.media.network.web import WebClient
 
 _MAX_PLAYLIST_BYTES = 16 << 20
-"""A day of one-second segments with long names."""
+"""The largest playlist that is read. It holds a day of one-second segments with long names."""
 _MAX_HEADER_BYTES = 4 << 20
+"""The most that is read of an initialization section, which is normally a few kilobytes."""
 _PLAIN_HEADER = re.compile(rb".{4}(ftyp|moov)|G@\0", re.DOTALL)
+"""How an unencrypted initialization section starts, in MP4 and in a transport stream."""
 _KEY_BYTES = 16
+"""The size of an AES-128 key, and of its cipher block."""
+_MAX_NAME_LENGTH = 80
+"""The most characters of a resource's name that an error shows, since a data URL can be huge."""
 _READ_BYTES = 1 << 18
 
 
 class Fetcher:
-    """Its methods raise InputError."""
+    """Fetches and decrypts what a playlist refers to. Every method raises InputError on failure."""
 
     def __init__(self, address: Address, client: WebClient) -> None:
         self._address, self._client = address, client
@@ -39,7 +44,7 @@ class Fetcher:
             return self.parse(download, download.url)
 
     def parse(self, pieces: Iterable[bytes], url: str) -> Playlist:
-        content = b"".join(_within(pieces, 0, _MAX_PLAYLIST_BYTES + 1))
+        content = b"".join(_byte_range(pieces, 0, _MAX_PLAYLIST_BYTES + 1))
         try:
             if len(content) > _MAX_PLAYLIST_BYTES:
                 raise ValueError(f"its playlist is over {_MAX_PLAYLIST_BYTES >> 20} MiB")
@@ -48,10 +53,10 @@ class Fetcher:
             raise InputError(f"{self._address.name}: {error}") from None
 
     def header(self, segment: Segment) -> bytes:
-        """The segment's initialization section, if it has one."""
+        """The segment's initialization section, or no bytes if it has none."""
         if segment.header is None:
             return b""
-        data = b"".join(_within(self._pieces(segment.header), 0, _MAX_HEADER_BYTES))
+        data = b"".join(_byte_range(self._pieces(segment.header), 0, _MAX_HEADER_BYTES))
         # Some packagers encrypt it as they do the segments, and some do not.
         is_plain = _PLAIN_HEADER.match(data) or len(data) % _KEY_BYTES
         return data if is_plain else b"".join(self._decrypted([data], segment))
@@ -64,7 +69,7 @@ class Fetcher:
             yield from pieces
             return
         if self._key is None or self._key[0] != segment.key_url:
-            key = b"".join(_within(self._pieces(Resource(segment.key_url)), 0, _KEY_BYTES))
+            key = b"".join(_byte_range(self._pieces(Resource(segment.key_url)), 0, _KEY_BYTES))
             self._key = segment.key_url, key
         try:
             cipher = Cipher(algorithms.AES128(self._key[1]), modes.CBC(segment.iv)).decryptor()
@@ -80,7 +85,7 @@ class Fetcher:
         start, scheme = resource.start or 0, urlsplit(resource.url).scheme
         if scheme in WEB_SCHEMES:
             with closing(self._client.get(resource.url, resource.start, resource.length)) as body:
-                yield from _within(body, 0 if body.is_range else start, resource.length)
+                yield from _byte_range(body, 0 if body.is_range else start, resource.length)
             return
         path = unquote(urlsplit(resource.url).path)
         # A playlist from the network must not make us read this machine's files.
@@ -92,14 +97,16 @@ class Fetcher:
                 raise ValueError("no such file")
             with open(path, "rb") if is_local else urlopen(resource.url) as file:
                 file.seek(start)
-                yield from _within(iter(partial(file.read, _READ_BYTES), b""), 0, resource.length)
+                yield from _byte_range(
+                    iter(partial(file.read, _READ_BYTES), b""), 0, resource.length
+                )
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
-            name = os.path.basename(path)[:80]
+            name = os.path.basename(path)[:_MAX_NAME_LENGTH]
             raise InputError(f"{self._address.name}: cannot read {name} ({cause})") from None
 
 
-def _within(pieces: Iterable[bytes], skip: int, length: int | None) -> Iterator[bytes]:
+def _byte_range(pieces: Iterable[bytes], skip: int, length: int | None) -> Iterator[bytes]:
     """The `length` bytes, or all of them, that come after the first `skip`."""
     for piece in pieces:
         wanted = piece[skip : None if length is None else skip + length]

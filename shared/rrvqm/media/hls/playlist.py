@@ -1,4 +1,4 @@
-"""What a playlist says."""
+"""Parsing an HLS playlist, and choosing among its renditions."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,13 +6,16 @@ from urllib.parse import urljoin
 
 import m3u8
 
-_USUAL_SEGMENT_S = 6.0
+_DEFAULT_SEGMENT_S = 6.0
+"""The target duration of a playlist that states none. It is a common choice among packagers."""
 _SEGMENT_LIMITS_S = 1.0, 60.0
-"""A target duration outside these would make polling too fast, or a lost signal too slow."""
+"""The target duration is clamped to these, or polling would be too fast or a loss noticed late."""
 
 
 @dataclass(frozen=True, slots=True)
 class Resource:
+    """A URL, or a byte range of one."""
+
     url: str
     start: int | None = None
     length: int | None = None
@@ -26,7 +29,7 @@ class Segment:
     discontinuity: bool
     is_gap: bool
     header: Resource | None
-    """The initialization section that it needs before it."""
+    """The initialization section that must be read before this segment."""
     key_url: str | None
     iv: bytes
 
@@ -41,9 +44,10 @@ class Rendition:
 @dataclass(frozen=True, slots=True)
 class Playlist:
     renditions: tuple[Rendition, ...]
-    """A master playlist has these, and no segments."""
+    """Only a master playlist has these, and it has no segments."""
     segments: tuple[Segment, ...]
     segment_s: float
+    """The target duration of a segment."""
     has_end: bool
 
 
@@ -59,7 +63,7 @@ def parse(content: bytes, url: str) -> Playlist:
     if methods:
         raise ValueError("its segments are encrypted by a method other than AES-128")
     shortest_s, longest_s = _SEGMENT_LIMITS_S
-    segment_s = min(max(document.target_duration or _USUAL_SEGMENT_S, shortest_s), longest_s)
+    segment_s = min(max(document.target_duration or _DEFAULT_SEGMENT_S, shortest_s), longest_s)
     has_end = document.is_endlist or document.playlist_type == "vod"
     return Playlist(renditions, segments, segment_s, has_end)
 
@@ -67,9 +71,11 @@ def parse(content: bytes, url: str) -> Playlist:
 def largest(
     renditions: Sequence[Rendition], measure: Callable[[Rendition], int | None]
 ) -> list[Rendition]:
-    """The rendition with most pixels, then with most bits; after it, any backups of it.
+    """The rendition with the most pixels, then the highest bandwidth, followed by any backups of
+    it.
 
-    `measure` gives the pixels of one that states none: 0 for no video, or None if it cannot tell.
+    `measure` is called for a rendition that states no size. It returns the pixels in a frame, 0 if
+    there is no video, or None if it cannot tell.
     """
     sizes = {r: measure(r) if r.pixels is None else r.pixels for r in renditions}
     videos = [r for r in renditions if sizes[r] != 0] or list(renditions)

@@ -1,4 +1,4 @@
-"""The bytes of an HLS stream's largest rendition, segment after segment."""
+"""Reading the bytes of an HLS stream's largest rendition, segment after segment."""
 
 import io
 import time
@@ -15,20 +15,26 @@ from rrvqm.media.parts import Boundary, PartReader
 
 _LIVE_START_SEGMENTS = 3
 """RFC 8216 has a player start this far from the end of a live playlist."""
+_START_WAIT_SEGMENTS = 2
+"""A new stream with only one segment is given this many target durations to add a second. With no
+segment buffered, the first one that came late would be a freeze.
+"""
 _MAX_START_WAIT_S = 15.0
-"""A stream that has just begun is not played until it has a second segment, for up to two target
-durations or this long. With none in hand, the first segment that came late would be a freeze."""
+"""The limit on that wait, so that long segments do not make opening the input time out."""
 _RELOADS_PER_SEGMENT = 2
-_TICK_S = 0.1
+"""RFC 8216 has a player reload an unchanged playlist after half a target duration."""
+_IDLE_INTERVAL_S = 0.1
+"""While it waits to reload, the reader yields this often so that its caller can stop it."""
 _PROBE_BYTES = 1 << 20
+"""How much of a segment is read to find its picture size."""
 _MAX_FAILED_SEGMENTS = 5
-"""After so many in a row the stream counts as unreadable, and no longer as damaged."""
+"""After this many failed segments in a row, the stream is unreadable and not merely damaged."""
 
 
 class HlsReader:
-    """`first` is the playlist at `url`. Raises InputError, as `pieces` does.
+    """Reads the stream whose playlist, `first`, was fetched from `url`. Raises InputError.
 
-    Unless `reload` is set, a playlist with no end counts as ending with its last segment.
+    Unless `reload` is set, a playlist without an end tag is taken to end at its last segment.
     """
 
     def __init__(
@@ -41,7 +47,10 @@ class HlsReader:
         self.duration_s = sum(segment.duration_s for segment in self._playlist.segments)
 
     def pieces(self) -> Iterator[bytes | Boundary]:
-        """A new part begins at each discontinuity. Empty pieces come while there is nothing new."""
+        """Yields the segments' bytes, with a `Boundary` at each discontinuity or new header.
+
+        It yields empty pieces while it waits for a new segment. Raises InputError.
+        """
         previous: Segment | None = None
         failure: InputError | None = None
         spliced, failed = False, 0
@@ -70,12 +79,13 @@ class HlsReader:
             raise failure
 
     def _segments(self) -> Iterator[Segment | None]:
+        """Yields the segments to play, and None while it waits for a live playlist to grow."""
         segments = self._playlist.segments
         if self.finite:
             yield from segments
             return
         latest, played = self._playlist, None
-        start_s = time.monotonic() + min(2 * self.segment_s, _MAX_START_WAIT_S)
+        start_s = time.monotonic() + min(_START_WAIT_SEGMENTS * self.segment_s, _MAX_START_WAIT_S)
         while True:
             reload_s = time.monotonic() + self.segment_s / _RELOADS_PER_SEGMENT
             if played is not None:
@@ -90,7 +100,7 @@ class HlsReader:
             if latest.has_end:
                 return
             while (wait_s := reload_s - time.monotonic()) > 0:
-                time.sleep(min(wait_s, _TICK_S))
+                time.sleep(min(wait_s, _IDLE_INTERVAL_S))
                 yield None
             yield None
             try:
@@ -104,7 +114,8 @@ class HlsReader:
                 return
 
     def _choose(self, master: Playlist) -> tuple[str, Playlist]:
-        *others, last = largest(master.renditions, self._measure)
+        """The URL and playlist of the largest rendition, or of a backup if that cannot be read."""
+        *others, last = largest(master.renditions, self._measure_pixels)
         for rendition in others:
             try:
                 return rendition.url, self._fetcher.playlist(rendition.url)
@@ -112,28 +123,32 @@ class HlsReader:
                 continue
         return last.url, self._fetcher.playlist(last.url)
 
-    def _measure(self, rendition: Rendition) -> int | None:
+    def _measure_pixels(self, rendition: Rendition) -> int | None:
         try:
             playlist = self._fetcher.playlist(rendition.url)
         except InputError:
             return None
         for segment in playlist.segments[:1] if playlist.has_end else playlist.segments[-1:]:
-            return _pixels(self._whole(segment))
+            return _pixels(self._segment_bytes(segment))
         return None
 
-    def _whole(self, segment: Segment) -> Iterator[bytes]:
+    def _segment_bytes(self, segment: Segment) -> Iterator[bytes]:
         yield self._fetcher.header(segment)
         yield from self._fetcher.media(segment)
 
 
 def _has_restarted(earlier: Playlist, latest: Playlist) -> bool:
-    """A cache may serve a playlist that is a little old, but not one that is wholly in the past."""
+    """True if the sender has begun to number its segments again.
+
+    A cache may serve a playlist that is a little old, but not one that is wholly in the past.
+    """
     if not earlier.segments or not latest.segments:
         return False
     return latest.segments[-1].sequence < earlier.segments[0].sequence
 
 
 def _pixels(pieces: Iterable[bytes]) -> int | None:
+    """The pixels in a frame of this segment: 0 if it has no video, and None if that is unknown."""
     try:
         with av.open(io.BytesIO(PartReader(iter(pieces)).head(_PROBE_BYTES)), "r") as opened:
             sizes = [s.width * s.height if s.codec_context else 0 for s in opened.streams.video]

@@ -9,21 +9,32 @@ from rrvqm.media.demux.track import Packet, Track
 from rrvqm.media.diagnostics import Diagnostics
 
 MAX_QUEUE_BYTES = 48 << 20
-_ON_TIME_S = 0.2
-_BEHIND_S = 2.0
-_FAR_BEHIND_S = 10.0
+"""Bounds the agent's memory. It holds about 5 s of an 80 Mb/s stream."""
+_ON_TIME_BACKLOG_S = 0.2
+"""A consumer that is less than this behind is keeping up."""
+_MAX_BACKLOG_WHEN_FULL_S = 2.0
+"""A full queue is dropped if the consumer is this far behind, since the socket cannot wait."""
+_MAX_BACKLOG_S = 10.0
+"""Any queue is dropped if the consumer is this far behind. At a low bit rate, the limit in bytes
+alone would let it fall minutes behind.
+"""
 _PACKET_OVERHEAD_BYTES = 1024
+"""Counted for each packet besides its data, so that tiny packets also fill the queue."""
+_RECHECK_S = 0.1
+"""How often a writer that waits on a full queue checks the backlog, and whether it is closed."""
 
 
 @dataclass(frozen=True, slots=True)
 class InputOpened:
+    """The input has been opened or reopened, and its packets follow."""
+
     track: Track
     container_format: str
     real_time: bool
-    """Packets come as they are made, so their arrival is a check on their timestamps."""
+    """True if packets arrive as they are made, so that arrival times can check timestamps."""
     segment_s: float | None
     replay: bool
-    """The input is finite and is starting again."""
+    """True if a finite input is starting again, in a loop."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,11 +45,13 @@ class PacketArrived:
 
 @dataclass(frozen=True, slots=True)
 class PacketsDropped:
-    """Packets were thrown away here."""
+    """Packets were dropped at this point, because the consumer could not keep up."""
 
 
 @dataclass(frozen=True, slots=True)
 class InputEnded:
+    """A finite input has ended. Unless this is the `last` time, it will be played again."""
+
     last: bool
 
 
@@ -47,9 +60,11 @@ Item = InputOpened | PacketArrived | Track | PacketsDropped | InputEnded
 
 
 class PacketQueue:
-    """Bounded in bytes. Pictures are never queued: a second of them can outweigh the bound.
+    """A thread-safe queue that is bounded in bytes.
 
-    `backlog_s` says how far the consumer is behind. Packets are dropped only on its account.
+    It holds coded packets, because one second of decoded pictures could exceed the bound.
+    `backlog_s` says how far the consumer is behind, and packets are dropped only when that is too
+    far.
     """
 
     def __init__(
@@ -59,40 +74,42 @@ class PacketQueue:
         self._items: deque[Item | Exception] = deque()
         self._bytes = 0
         self._changed = threading.Condition()
-        self._sender_waits = False
+        self._sender_can_wait = False
         self.closed = False
 
     def put(self, item: Item | Exception) -> None:
+        """Adds an item. If the queue is full, it waits for room or drops the queued packets."""
         with self._changed:
             while not self.closed:
                 is_full, backlog_s = self._bytes >= self._max_bytes, self._backlog_s()
-                # Only a recording can fill the queue of a consumer that is on time.
-                self._sender_waits |= is_full and backlog_s < _ON_TIME_S
-                limit_s = _BEHIND_S if is_full else _FAR_BEHIND_S
-                if self._bytes and backlog_s > limit_s and not self._sender_waits:
+                # If the queue fills while the consumer is on time, the sender is faster than real
+                # time. It must be a recording, which can wait and need never be dropped.
+                self._sender_can_wait |= is_full and backlog_s < _ON_TIME_BACKLOG_S
+                limit_s = _MAX_BACKLOG_WHEN_FULL_S if is_full else _MAX_BACKLOG_S
+                if self._bytes and backlog_s > limit_s and not self._sender_can_wait:
                     self.drop_packets()
                 elif is_full:
-                    self._changed.wait(0.1)
+                    self._changed.wait(_RECHECK_S)
                 else:
                     break
             self._items.append(item)
-            self._bytes += _weight(item)
+            self._bytes += _size_bytes(item)
             self._changed.notify_all()
 
     def get(self, timeout_s: float) -> Item | None:
-        """Raises what the reading thread could not get past."""
+        """The next item, or None on a timeout. Raises the error that ended the reader thread."""
         with self._changed:
             if not self._changed.wait_for(lambda: self._items, timeout_s):
                 return None
             item = self._items.popleft()
-            self._bytes -= _weight(item)
+            self._bytes -= _size_bytes(item)
             self._changed.notify_all()
         if isinstance(item, Exception):
             raise item
         return item
 
     def drop_packets(self) -> None:
-        """Gives up the whole backlog, so that the consumer is live again."""
+        """Drops every queued packet, so that the consumer is back at the live edge."""
         with self._changed:
             self._diagnostics.dropped_packets += sum(
                 isinstance(item, PacketArrived) for item in self._items
@@ -108,5 +125,5 @@ class PacketQueue:
             self._bytes = 0
 
 
-def _weight(item: Item | Exception) -> int:
+def _size_bytes(item: Item | Exception) -> int:
     return item.packet.size + _PACKET_OVERHEAD_BYTES if isinstance(item, PacketArrived) else 0

@@ -1,4 +1,4 @@
-"""The two things that a player plays from: a file, and a queue of live packets."""
+"""Decoding the packets of a live input, timing its frames, and noticing when its signal is lost."""
 
 import time
 from collections.abc import Callable
@@ -26,14 +26,23 @@ from rrvqm.media.options import InputOptions
 from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
 
-_LOST_SEGMENTS = 3
+_SIGNAL_LOST_SEGMENTS = 3
+"""An HLS signal is lost after this many target durations without video: a player's buffer."""
 _LONGEST_GOP_S = 12.0
-_LOOK_AHEAD_WAIT_S = 0.5
-"""A frame waits no longer than this for the next ones to bear its timestamp out."""
+"""How long a key frame is waited for, before packets that give no frame count as silence."""
+_MAX_LOOK_AHEAD_WAIT_S = 0.5
+"""The longest that a frame is held back for later frames to confirm its timestamp."""
+_NETWORK_CLOSE_WAIT_S, _PIPE_CLOSE_WAIT_S = 0.5, 0.05
+"""How long `close` waits for the reader thread. Waiting lets it close a socket properly, but it
+cannot be interrupted on a silent input.
+"""
 
 
 class LivePlayback:
-    """Each frame is due at its smoothed time of arrival."""
+    """Plays a pipe or a network input. Each frame's `seen_s` is its smoothed arrival time.
+
+    `backlog_s` says how far the consumer is behind real time.
+    """
 
     def __init__(
         self,
@@ -52,26 +61,32 @@ class LivePlayback:
         self._pipeline: FramePipeline | None = None
         self._format = ""
         self._ended = False
-        self._patience_s = SIGNAL_LOST_S
+        self._lost_after_s = SIGNAL_LOST_S
         self.lost_since_s: float | None = None
-        self.ready_s = self._frame_s = self._shown_s = time.monotonic()
-        """When the latest packet arrived; then when the latest frame did, and when it was due."""
-        self._decoding_s = self._excused_until_s = self.ready_s
-        """Since when a frame has been awaited from the decoder; until when silence is our own."""
+        """While the signal is lost, when the last frame was due."""
+        self.ready_s = time.monotonic()
+        """When the latest packet arrived."""
+        self._frame_arrived_s = self._frame_due_s = self.ready_s
+        """When the latest frame arrived, and when it was due."""
+        self._decoding_since_s = self.ready_s
+        """When the decoder last started to wait for a key frame."""
+        self._recovering_until_s = self.ready_s
+        """Until this time, silence and lateness are put down to a pause of this process."""
         self._pause_detector = PauseDetector()
         self._reader.start()
 
     def next_frames(self, timeout_s: float) -> list[Frame] | None:
-        """Decodes one packet, if one comes in time. None is the end."""
+        """Decodes one packet, if one arrives in time. Returns its frames, or None at the end."""
         if self._ended:
             if not self._diagnostics.frames:
                 raise no_frames_error(self._address, self._format)
             return None
         frames = []
         item = self._queue.get(timeout_s)
-        now_s = time.monotonic()  # Read first, so that it includes no pause that is yet unknown.
+        # The clock is read before the check, so that `now_s` cannot include an undetected pause.
+        now_s = time.monotonic()
         if self._pause_detector.was_paused():
-            self._wake_up()
+            self._recover_from_pause()
         match item:
             case InputOpened() as opened:
                 self._begin(opened)
@@ -80,52 +95,59 @@ class LivePlayback:
                 frames = self._pipeline.feed(packet, arrived_s)
             case Track() as track if self._pipeline is not None:
                 frames = self._pipeline.change_track(track, self.ready_s)
-                self._decoding_s = time.monotonic()
+                self._decoding_since_s = time.monotonic()
             case PacketsDropped() if self._pipeline is not None:
-                self._pipeline.mark_break(self._gap_since_s, packets_left_out=True)
-                self._decoding_s = time.monotonic()
+                self._pipeline.mark_break(self._gap_since_s, packets_dropped=True)
+                self._decoding_since_s = time.monotonic()
             case InputEnded(last):
                 frames = self._pipeline.finish(None, self.ready_s) if self._pipeline else []
                 self._ended = last
-            case None if self._silent_s(now_s) > self._patience_s:
-                self._lose()
-            case None if self._pipeline is not None and now_s - self.ready_s > _LOOK_AHEAD_WAIT_S:
+            case None if self._silent_s(now_s) > self._lost_after_s:
+                self._mark_signal_lost()
+            case None if (
+                self._pipeline is not None and now_s - self.ready_s > _MAX_LOOK_AHEAD_WAIT_S
+            ):
                 frames = self._pipeline.release()
         if self._stall_detector is not None:
             frames = self._stall_detector.add(frames)
         if not frames:
-            undecoded_s = self.ready_s - max(self._frame_s, self._decoding_s)
-            if undecoded_s > _LONGEST_GOP_S + self._patience_s:
+            undecoded_s = self.ready_s - max(self._frame_arrived_s, self._decoding_since_s)
+            if undecoded_s > _LONGEST_GOP_S + self._lost_after_s:
                 self._diagnostics.warn("decode", "packets are arriving, but none can be decoded")
                 self._reader.must_reopen = True  # RTSP or RTMP may have changed codec.
-                self._decoding_s = self.ready_s
-                self._lose()
+                self._decoding_since_s = self.ready_s
+                self._mark_signal_lost()
             return []
         self._diagnostics.clear_warning("decode")
-        due = self._clock.schedule(frames, read_late=self.ready_s < self._excused_until_s)
-        self.lost_since_s, self._frame_s, self._shown_s = None, self.ready_s, due[-1]
+        due = self._clock.schedule(frames, read_late=self.ready_s < self._recovering_until_s)
+        self.lost_since_s, self._frame_arrived_s, self._frame_due_s = None, self.ready_s, due[-1]
         return [replace(frame, seen_s=due_s) for frame, due_s in zip(frames, due, strict=True)]
 
     def close(self) -> None:
         self._queue.closed = True
         self._pause_detector.close()
-        # Waiting lets a socket be closed properly, but a silent input would hold us up.
-        self._reader.join(0.5 if self._address.kind is Kind.NETWORK else 0.05)
+        is_network = self._address.kind is Kind.NETWORK
+        self._reader.join(_NETWORK_CLOSE_WAIT_S if is_network else _PIPE_CLOSE_WAIT_S)
 
     @property
     def _gap_since_s(self) -> float:
-        """A frame that was read late counts from when it was due."""
-        return min(self._frame_s, self._shown_s)
+        """When a gap began: the latest frame's arrival, or its due time if that is earlier."""
+        return min(self._frame_arrived_s, self._frame_due_s)
 
     def _silent_s(self, now_s: float) -> float:
+        """How long the sender has been silent, not counting a probe or a pause of this process."""
         probing_s = PROBE_ALLOWANCE_S if self._reader.is_starting else 0.0
-        return now_s - max(self.ready_s + probing_s, self._excused_until_s)
+        return now_s - max(self.ready_s + probing_s, self._recovering_until_s)
 
-    def _wake_up(self) -> None:
-        """The silence was ours, and so is any loss from a socket that overflowed meanwhile."""
-        self.ready_s = self._decoding_s = time.monotonic()
-        # Kept apart, since a packet from before the pause puts `ready_s` back.
-        self._excused_until_s = self.ready_s + PROBE_ALLOWANCE_S
+    def _recover_from_pause(self) -> None:
+        """Keeps a pause of this process from being blamed on the sender.
+
+        A UDP socket may have overflowed meanwhile, which would look like packet loss. So such an
+        input is reopened, and its queued packets are dropped.
+        """
+        self.ready_s = self._decoding_since_s = time.monotonic()
+        # `ready_s` alone will not do, since a packet that was queued before the pause sets it back.
+        self._recovering_until_s = self.ready_s + PROBE_ALLOWANCE_S
         can_overflow = self._address.is_datagram or self._address.scheme == "rtsp"
         if can_overflow and self._diagnostics.frames:
             self._reader.must_reopen = True
@@ -134,24 +156,26 @@ class LivePlayback:
     def _begin(self, opened: InputOpened) -> None:
         if opened.replay:
             self._timeline.forget_timestamps()
-        is_return = self._diagnostics.frames > 0 and not opened.replay
+        is_reconnection = self._diagnostics.frames > 0 and not opened.replay
         self._pipeline = FramePipeline(
             opened.track,
             self._options,
             self._diagnostics,
             self._timeline,
             opened.real_time,
-            broken_since_s=self._gap_since_s if is_return else None,
+            break_since_s=self._gap_since_s if is_reconnection else None,
         )
         if opened.real_time and self._stall_detector is None:
             self._stall_detector = StallDetector()
         self._format = opened.container_format
         self._clock.segment_s = opened.segment_s
-        self._patience_s = _LOST_SEGMENTS * opened.segment_s if opened.segment_s else SIGNAL_LOST_S
-        self._decoding_s = time.monotonic()
+        self._lost_after_s = (
+            _SIGNAL_LOST_SEGMENTS * opened.segment_s if opened.segment_s else SIGNAL_LOST_S
+        )
+        self._decoding_since_s = time.monotonic()
 
-    def _lose(self) -> None:
+    def _mark_signal_lost(self) -> None:
         if self.lost_since_s is None:
-            self.lost_since_s = self._shown_s
+            self.lost_since_s = self._frame_due_s
             if self._pipeline is not None and self._diagnostics.frames:
                 self._pipeline.mark_break(self._gap_since_s)

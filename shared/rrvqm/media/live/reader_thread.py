@@ -14,17 +14,25 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import AmbiguousInputError
 from rrvqm.media.live.packet_queue import InputEnded, InputOpened, PacketArrived, PacketQueue
 from rrvqm.media.live.replay_filter import ReplayFilter
-from rrvqm.media.network.sockets import CONNECT_TIMEOUT_S, PROBE_ALLOWANCE_S, SIGNAL_LOST_S
+from rrvqm.media.network.sockets import (
+    CONNECT_TIMEOUT_S,
+    PROBE_ALLOWANCE_S,
+    SIGNAL_LOST_S,
+    TCP_READ_TIMEOUT_S,
+)
 from rrvqm.media.options import InputOptions
 from rrvqm.media.ts.selection import Selection
 
-_OPEN_S = 3 * CONNECT_TIMEOUT_S
-"""An HLS input needs three requests before its first video: two playlists and a segment."""
-_RETRY_S = (0.25, 0.5, 1.0, 2.0)
+_OPEN_TIMEOUT_S = 3 * CONNECT_TIMEOUT_S
+"""How long opening may take. HLS needs three requests first: two playlists and a segment."""
+_REOPEN_AFTER_SEGMENTS = 4
+"""HLS is reopened after this many target durations without video, one more than a lost signal."""
+_RETRY_DELAYS_S = (0.25, 0.5, 1.0, 2.0)
+"""The time from one attempt to the next after each failure in a row. The last delay repeats."""
 
 
 class ReaderThread(threading.Thread):
-    """Fills a queue until it is closed, reconnecting to a network input whenever it fails."""
+    """Fills a queue until the queue is closed, and reopens a network input whenever it fails."""
 
     def __init__(
         self,
@@ -41,9 +49,9 @@ class ReaderThread(threading.Thread):
         self._queue, self._loop = queue, loop
         self._finite: bool | None = None
         self.must_reopen = False
-        """Set it to have a network input opened afresh."""
+        """Another thread may set this to have a network input reopened."""
         self.is_starting = True
-        """The first attempt has neither failed nor given any video yet."""
+        """True until the first attempt has either failed or given some video."""
         self._replay = False
         self._failures = 0
         self._selection, self._replay_filter = (
@@ -51,7 +59,7 @@ class ReaderThread(threading.Thread):
             ReplayFilter(),
         )
         self._deadline_s = math.inf
-        """When a live input that has given no more video by then is opened afresh."""
+        """A live input is reopened if it has given no more video by this time."""
 
     def run(self) -> None:
         try:
@@ -62,7 +70,7 @@ class ReaderThread(threading.Thread):
 
     def _connect(self) -> bool:
         """Reads one connection to its end. Returns whether to make another."""
-        retry_s = time.monotonic() + _RETRY_S[min(self._failures, len(_RETRY_S) - 1)]
+        retry_s = time.monotonic() + _RETRY_DELAYS_S[min(self._failures, len(_RETRY_DELAYS_S) - 1)]
         try:
             with closing(self._open()) as opened:
                 self._read(opened)
@@ -86,7 +94,7 @@ class ReaderThread(threading.Thread):
 
     def _open(self) -> Input:
         address, self.must_reopen = self._address, False
-        wait_s = SIGNAL_LOST_S + PROBE_ALLOWANCE_S if address.is_datagram else _OPEN_S
+        wait_s = SIGNAL_LOST_S + PROBE_ALLOWANCE_S if address.is_datagram else _OPEN_TIMEOUT_S
         self._deadline_s = math.inf if address.kind is Kind.PIPE else time.monotonic() + wait_s
         return Input(
             address, self._options, self._diagnostics, None, self._selection, self._should_stop
@@ -96,25 +104,26 @@ class ReaderThread(threading.Thread):
         is_stale = self.must_reopen or time.monotonic() >= self._deadline_s
         return self._queue.closed or (not self._finite and is_stale)
 
-    def _read(self, source: Input) -> None:
+    def _read(self, stream: Input) -> None:
+        """Queues one connection's packets. `InputOpened` is queued only once there is video."""
         if self._finite is None:
-            self._finite = source.finite
-        elif source.finite and not self._finite:
+            self._finite = stream.finite
+        elif stream.finite and not self._finite:
             return  # A live playlist that has been closed now holds only the past.
-        segment_s = source.segment_s
+        segment_s = stream.segment_s
         real_time = not self._finite and segment_s is None
-        patience_s = 4 * segment_s if segment_s else 2 * SIGNAL_LOST_S
+        timeout_s = _REOPEN_AFTER_SEGMENTS * segment_s if segment_s else TCP_READ_TIMEOUT_S
         if self._address.is_datagram:
-            patience_s = SIGNAL_LOST_S
+            timeout_s = SIGNAL_LOST_S
         opened: InputOpened | None = InputOpened(
-            source.track, source.format, real_time, segment_s, self._replay
+            stream.track, stream.format, real_time, segment_s, self._replay
         )
         self._replay = self.must_reopen = False
         self._replay_filter.reopened()
-        self._deadline_s = time.monotonic() + patience_s
-        for item in source.packets():
-            # Other streams' packets keep FFmpeg's timeout from firing. And when a stream does end,
-            # the demuxer gives up a stale packet, which must not look like the signal's return.
+        self._deadline_s = time.monotonic() + timeout_s
+        for item in stream.packets():
+            # FFmpeg's timeout is not enough, since packets of other streams restart it. Also, the
+            # demuxer flushes an old packet at the end, which must not look like a new signal.
             if self._should_stop():
                 return
             if isinstance(item, Track):
@@ -133,4 +142,4 @@ class ReaderThread(threading.Thread):
                 opened, self._failures = None, 0
             self._queue.put(PacketArrived(item, time.monotonic()))
             self.is_starting = False
-            self._deadline_s = time.monotonic() + patience_s
+            self._deadline_s = time.monotonic() + timeout_s

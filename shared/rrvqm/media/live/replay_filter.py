@@ -1,14 +1,19 @@
-"""Telling an HLS stream's new packets from those that it has played before."""
+"""Recognising the packets of an HLS stream that have been played before."""
 
 from collections import deque
 
 from rrvqm.media.demux.track import Packet
 
 _REMEMBERED_PACKETS = 8192
+"""Enough to cover the three segments that are read on reopening: over two minutes at 60 fps."""
 
 
 class ReplayFilter:
-    """A stopped sender leaves its playlist up; reopening that must not pass for new video."""
+    """Rejects the packets that are read a second time when a live playlist is reopened.
+
+    A sender that has stopped leaves its playlist on the server, and that must not look like new
+    video.
+    """
 
     def __init__(self) -> None:
         self._recent: deque[tuple[int | None, int]] = deque(maxlen=_REMEMBERED_PACKETS)

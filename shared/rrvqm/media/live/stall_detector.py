@@ -1,7 +1,7 @@
-"""Finds stalls: a sender that pauses, then goes on where it stopped and stays that much later.
+"""Detecting stalls, in which a sender pauses, resumes where it stopped, and stays that much later.
 
-Its timestamps show nothing, but the viewer saw the picture freeze. A pause that a burst makes up
-for is only jitter, which a receiver's buffer hides.
+The timestamps show nothing, but the viewer saw the picture freeze. A pause that is followed by a
+burst is only jitter, which a receiver's buffer hides.
 """
 
 from collections import deque
@@ -11,25 +11,33 @@ from statistics import median
 
 from rrvqm.picture import Frame
 
-_SHORTEST_S = 0.4
-_WATCH_S = 0.3
-_FEWEST_WATCHED = 4
-_CATCHING_UP = 0.2
-"""Seconds gained for each second played, above which the sender is making the pause up."""
-_MEMORY_S = 10.0
+_MIN_STALL_S = 0.4
+"""A frame that is this much later than the one before may follow a stall. Less is jitter."""
+_MIN_EXTRA_LATENESS_S = _MIN_STALL_S / 2
+"""It must also be this much later than every recent frame. At a constant bit rate each large key
+frame is late, but no later than the last one was.
+"""
+_MIN_WATCHED_S = 0.3
+"""How much video is held back after a pause, to see whether the sender catches up."""
+_MIN_WATCHED_FRAMES = 4
+"""The fewest frames that are held back, so that a low frame rate still gives a usable median."""
+_CATCH_UP_SHARE = 0.2
+"""A sender that gains more than this many seconds per second of video is catching up."""
+_HISTORY_S = 10.0
+"""How long lateness is remembered. It should reach back to the last key frame."""
 
 
 class StallDetector:
-    """Opens a gap in the frames' times for each stall. `seen_s` must be their arrival."""
+    """Opens a gap in the frames' times for each stall. `seen_s` must be the arrival time."""
 
     def __init__(self) -> None:
         self._shift_s = 0.0
         self._recent: deque[tuple[float, float]] = deque()
-        """The time and lateness of recent frames, without their pictures."""
+        """The media time and the lateness of recent frames."""
         self._held: list[Frame] = []
 
     def add(self, frames: Sequence[Frame]) -> list[Frame]:
-        """The frames that may be shown. After a pause a few wait, until it is clear what it was."""
+        """Returns the frames that can be shown. After a pause, a few are held back to judge it."""
         ready = []
         for frame in frames:
             if frame.after_break:
@@ -40,20 +48,20 @@ class StallDetector:
                 continue
             self._held.append(frame)
             watched_s = frame.time_s - self._held[0].time_s
-            if watched_s >= _WATCH_S and len(self._held) >= _FEWEST_WATCHED:
+            if watched_s >= _MIN_WATCHED_S and len(self._held) >= _MIN_WATCHED_FRAMES:
                 self._shift_s += self._stall_s(watched_s)
                 ready += self._release(self._held)
         return ready
 
     def _follows_pause(self, frame: Frame) -> bool:
-        if not self._recent or _lateness(frame) - self._recent[-1][1] < _SHORTEST_S:
+        if not self._recent or _lateness(frame) - self._recent[-1][1] < _MIN_STALL_S:
             return False
-        # At a constant bit rate each large key frame is late, but no later than the last one.
-        return _lateness(frame) - max(late_s for _, late_s in self._recent) > _SHORTEST_S / 2
+        return _lateness(frame) - max(late_s for _, late_s in self._recent) > _MIN_EXTRA_LATENESS_S
 
     def _stall_s(self, watched_s: float) -> float:
+        """The length of the stall, in whole frame periods, or 0 if the sender is catching up."""
         first, last = self._held[0], self._held[-1]
-        if _lateness(first) - _lateness(last) > _CATCHING_UP * watched_s:
+        if _lateness(first) - _lateness(last) > _CATCH_UP_SHARE * watched_s:
             return 0.0
         before = [late_s for _, late_s in self._recent][-len(self._held) :]
         stall_s = median(map(_lateness, self._held)) - median(before)
@@ -62,7 +70,7 @@ class StallDetector:
     def _release(self, frames: list[Frame]) -> list[Frame]:
         self._held = []
         self._recent.extend((frame.time_s, _lateness(frame)) for frame in frames)
-        while self._recent and self._recent[0][0] < self._recent[-1][0] - _MEMORY_S:
+        while self._recent and self._recent[0][0] < self._recent[-1][0] - _HISTORY_S:
             self._recent.popleft()
         return [replace(frame, time_s=frame.time_s + self._shift_s) for frame in frames]
 

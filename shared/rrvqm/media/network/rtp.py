@@ -1,66 +1,71 @@
-"""RTP (RFC 3550): a packet's payload, and putting packets back in the order they were sent."""
+"""RTP (RFC 3550): parsing packets, and putting them back in the order in which they were sent."""
 
 import struct
 from dataclasses import dataclass
 
 REORDER_S = 0.25
-"""How long a missing packet is waited for. It is under the shortest pause that is a freeze."""
+"""How long to wait for a missing packet. It is shorter than any pause that counts as a freeze."""
 REORDER_PACKETS = 1024
-"""How many later packets may wait for it. That is `REORDER_S` of a 43 Mb/s stream."""
+"""How many later packets may wait for a missing one. It is `REORDER_S` of a 43 Mb/s stream."""
 
 _HEADER = struct.Struct(">BBHII")
 _VERSION = 2
+_HAS_PADDING, _HAS_EXTENSION, _CSRC_COUNT = 0x20, 0x10, 0x0F
+"""Fields of the header's first byte."""
 _RTCP_TYPES = range(192, 224)
-_SEQUENCE = 1 << 16
-_LATE_RUN_TO_RESTART = 32
-"""So many packets in a row from the past mean that the sender has started counting again."""
+_SEQUENCE_MODULUS = 1 << 16
+_LATE_PACKETS_TO_RESTART = 32
+"""This many packets in a row with old sequence numbers mean that the sender has restarted."""
 
 
 @dataclass(frozen=True, slots=True)
 class RtpPacket:
-    source: int
+    ssrc: int
     sequence: int
     payload: bytes
 
 
-def is_control(datagram: bytes) -> bool:
+def is_rtcp(datagram: bytes) -> bool:
     return len(datagram) > 1 and datagram[0] >> 6 == _VERSION and datagram[1] in _RTCP_TYPES
 
 
 def parse(datagram: bytes) -> RtpPacket | None:
-    """None for a datagram that is not RTP."""
-    if len(datagram) < _HEADER.size or datagram[0] >> 6 != _VERSION or is_control(datagram):
+    """The packet in a datagram, or None if the datagram is not RTP."""
+    if len(datagram) < _HEADER.size or datagram[0] >> 6 != _VERSION or is_rtcp(datagram):
         return None
-    flags, _, sequence, _, source = _HEADER.unpack_from(datagram)
-    start = _HEADER.size + 4 * (flags & 0x0F)
-    if flags & 0x10:
+    flags, _, sequence, _, ssrc = _HEADER.unpack_from(datagram)
+    start = _HEADER.size + 4 * (flags & _CSRC_COUNT)
+    if flags & _HAS_EXTENSION:
         start += 4 + 4 * int.from_bytes(datagram[start + 2 : start + 4])
-    padding = datagram[-1] if flags & 0x20 else 0
-    return RtpPacket(source, sequence, datagram[start : max(len(datagram) - padding, 0)])
+    padding = datagram[-1] if flags & _HAS_PADDING else 0
+    return RtpPacket(ssrc, sequence, datagram[start : max(len(datagram) - padding, 0)])
 
 
 class ReorderBuffer:
-    """Packets that come in order are not delayed. Duplicates, and those too late, are dropped."""
+    """Restores the order of packets, and drops duplicates and those that come too late.
+
+    Packets that arrive in order are not delayed.
+    """
 
     def __init__(self) -> None:
-        self._source: int | None = None
+        self._ssrc: int | None = None
         self._next = 0
-        """The sequence number that is due, counted on past its wrap."""
+        """The next sequence number to pass on, extended so that it does not wrap."""
         self._waiting: dict[int, tuple[bytes, float]] = {}
         """Payloads and their arrival times, in order of arrival."""
-        self._late_run = 0
+        self._late_packets = 0
 
     def add(self, packet: RtpPacket, now_s: float) -> list[bytes]:
-        """The payloads that can now be passed on."""
+        """Takes a packet, and returns the payloads that can now be passed on."""
         ready = []
-        if packet.source != self._source or self._late_run >= _LATE_RUN_TO_RESTART:
+        if packet.ssrc != self._ssrc or self._late_packets >= _LATE_PACKETS_TO_RESTART:
             ready = self.flush()
-            self._source, self._next = packet.source, packet.sequence
-        ahead = (packet.sequence - self._next) % _SEQUENCE
-        if ahead >= _SEQUENCE // 2:
-            self._late_run += 1
+            self._ssrc, self._next = packet.ssrc, packet.sequence
+        ahead = (packet.sequence - self._next) % _SEQUENCE_MODULUS
+        if ahead >= _SEQUENCE_MODULUS // 2:
+            self._late_packets += 1
         else:
-            self._late_run = 0
+            self._late_packets = 0
             self._waiting.setdefault(self._next + ahead, (packet.payload, now_s))
         while self._waiting:
             if self._next not in self._waiting:

@@ -1,4 +1,4 @@
-"""The bytes of a UDP, RTP or TCP input, and FFmpeg's settings for inputs on the network."""
+"""Receiving the bytes of a UDP, RTP or TCP input, and FFmpeg's settings for network inputs."""
 
 import re
 import time
@@ -19,15 +19,27 @@ SIGNAL_LOST_S = 2.0
 """With no video for this long, a live signal counts as lost."""
 
 PROBE_ALLOWANCE_S = 2.0
-"""How much longer an input that is being opened may take. FFmpeg's probe of a stream with no
-sound waits for a key frame or for 33 frames, and a probe that is cut short spoils the input."""
+"""The extra time that an input is given while it is being opened.
+
+FFmpeg's probe of a stream without sound waits for a key frame or for 33 frames, and the input is
+unusable if the probe is cut short.
+"""
 
 CONNECT_TIMEOUT_S = 10.0
+"""How long a server may take to accept a connection. It leaves time for TCP to retry."""
+TCP_READ_TIMEOUT_S = 2 * SIGNAL_LOST_S
+"""How long a connection may be silent before it is reopened. It outlasts `SIGNAL_LOST_S`, because a
+connection that stalls may still deliver everything.
+"""
 
-_RTSP_SILENCE_S = 2 * SIGNAL_LOST_S - 1
-"""After this long without a packet over UDP, RTSP asks for them over its TCP connection."""
+_RTSP_UDP_TIMEOUT_S = TCP_READ_TIMEOUT_S - 1
+"""After this long without a packet over UDP, RTSP asks for the video over its TCP connection.
+
+That has to happen before the read itself times out.
+"""
 _MAX_DATAGRAM_BYTES = 65536
 _MAX_SDP_BYTES = 1 << 16
+"""The most that is read of an SDP file, which is normally a few lines long."""
 # Large buffers, so that a busy moment here does not look like loss in the network.
 _BUFFERS = {"buffer_size": str(8 << 20), "fifo_size": "100000", "overrun_nonfatal": "1"}
 _REORDERING = {
@@ -43,7 +55,7 @@ class OtherPayloadError(Exception):
 def ffmpeg_settings(
     address: Address, options: InputOptions
 ) -> tuple[dict[str, str], tuple[float, float]]:
-    """FFmpeg's options, and the timeouts for opening and for reading."""
+    """FFmpeg's options for this input, and the timeouts in seconds for opening and for reading."""
     if address.is_datagram:
         settings = _BUFFERS | _REORDERING
         if address.scheme == "sdp":
@@ -51,30 +63,31 @@ def ffmpeg_settings(
         return settings, (SIGNAL_LOST_S + PROBE_ALLOWANCE_S, SIGNAL_LOST_S)
     settings = tls.ffmpeg_settings(options) if address.scheme in tls.FFMPEG_SCHEMES else {}
     if address.scheme.startswith("rtsp"):
-        settings |= _REORDERING | {"timeout": str(round(_RTSP_SILENCE_S * 1e6))}
-    return settings, (CONNECT_TIMEOUT_S, 2 * SIGNAL_LOST_S)
+        settings |= _REORDERING | {"timeout": str(round(_RTSP_UDP_TIMEOUT_S * 1e6))}
+    return settings, (CONNECT_TIMEOUT_S, TCP_READ_TIMEOUT_S)
 
 
 def byte_stream_url(address: Address) -> str | None:
-    """Where `receive` can read this input, or None if only FFmpeg's demuxers can."""
+    """The URL from which `receive` can read this input, or None if only FFmpeg's demuxers can."""
     if address.scheme == "sdp":
-        return _described_transport_stream(address.target)
+        return _transport_stream_url(address.target)
     return address.target if address.scheme in ("udp", "rtp", "tcp") else None
 
 
 def receive(url: str, address: Address, options: InputOptions) -> Generator[bytes, None, None]:
-    """The bytes as they come, without RTP's headers.
+    """Yields the input's bytes as they arrive, without any RTP headers.
 
-    Raises InputError when they stop, and `OtherPayloadError` before the first.
+    Raises InputError when they stop. Raises `OtherPayloadError`, before it yields anything, for RTP
+    that does not carry a transport stream.
     """
     with closing(_read(url, address, options)) as pieces:
         if not address.is_datagram:
             yield from pieces
             return
-        first = next((datagram for datagram in pieces if not rtp.is_control(datagram)), b"")
+        first = next((datagram for datagram in pieces if not rtp.is_rtcp(datagram)), b"")
         # People give udp:// for an RTP stream, and the reverse, so the first packet decides.
         packet = rtp.parse(first)
-        if packet is not None and packet.payload.startswith(b"G"):
+        if packet is not None and packet.payload.startswith(b"G"):  # The TS sync byte.
             yield from _in_order(chain([first], pieces))
         elif packet is not None and address.scheme != "udp":
             raise OtherPayloadError
@@ -101,7 +114,7 @@ def _in_order(datagrams: Iterator[bytes]) -> Iterator[bytes]:
         yield b"".join(buffer.add(packet, time.monotonic())) if packet else b""
 
 
-def _described_transport_stream(path: str) -> str | None:
+def _transport_stream_url(path: str) -> str | None:
     """The URL of an SDP file's stream, if that is one transport stream over RTP."""
     try:
         with Path(path).open(errors="replace") as file:

@@ -1,4 +1,7 @@
-"""Reading over HTTP and HTTPS. FFmpeg's client would check no certificate of an HLS segment."""
+"""Reading over HTTP and HTTPS.
+
+FFmpeg's own client is not used, because it would not check the certificate of an HLS segment.
+"""
 
 import os
 import ssl
@@ -15,7 +18,7 @@ from rrvqm.media.network.sockets import CONNECT_TIMEOUT_S
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import PartReader
 
-_READ_S = 5.0
+_READ_TIMEOUT_S = 5.0
 """A server that sends nothing for this long has failed."""
 
 
@@ -24,18 +27,18 @@ class UntrustedError(InputError):
 
 
 class Download:
-    """The body of one answer. Reading it raises InputError if the transfer fails."""
+    """The body of one HTTP response. Iterating raises InputError if the transfer fails."""
 
     def __init__(self, response: httpx.Response, name: str) -> None:
         self._response, self._name = response, name
         self.url = str(response.url)
-        """After redirects."""
+        """The URL after any redirects."""
         length = response.headers.get("Content-Length", "")
         self.length = int(length) if length.isdecimal() else None
         self.is_range = response.status_code == httpx.codes.PARTIAL_CONTENT
 
     def __iter__(self) -> Iterator[bytes]:
-        with _reported(self._name):
+        with _as_input_error(self._name):
             yield from self._response.iter_bytes()
 
     def close(self) -> None:
@@ -43,37 +46,42 @@ class Download:
 
 
 class WebClient:
-    """Keeps its connections and cookies. The login in `url` is used for that server only."""
+    """An HTTP client that keeps its connections and cookies between requests.
+
+    A user name and password in `url` are sent to that server only.
+    """
 
     def __init__(self, url: str, name: str, options: InputOptions) -> None:
         self._name = name
-        with _reported(name):
-            self._home = httpx.URL(url)
+        with _as_input_error(name):
+            self._origin = httpx.URL(url)
             self._client = httpx.Client(
                 verify=tls.context(options),
-                timeout=httpx.Timeout(_READ_S, connect=CONNECT_TIMEOUT_S),
+                timeout=httpx.Timeout(_READ_TIMEOUT_S, connect=CONNECT_TIMEOUT_S),
                 follow_redirects=True,
                 headers={"User-Agent": f"rrvqm/{version('rrvqm')}", "Accept-Encoding": "identity"},
             )
-        self._login = self._home.username, self._home.password
+        self._login = self._origin.username, self._origin.password
         self._auth: httpx.Auth | None = httpx.BasicAuth(*self._login) if any(self._login) else None
 
     def close(self) -> None:
         self._client.close()
 
     def get(self, url: str, start: int | None = None, length: int | None = None) -> Download:
-        """Asks for the bytes from `start` on, if that is given. Raises InputError."""
+        """Requests `url`, or only a byte range of it if `start` is given. Raises InputError."""
         last = "" if start is None or length is None else start + length - 1
         headers = {} if start is None else {"Range": f"bytes={start}-{last}"}
-        with _reported(self._name):
+        with _as_input_error(self._name):
             request = self._client.build_request("GET", url, headers=headers)
-            is_home = (request.url.scheme, request.url.netloc) == (
-                self._home.scheme,
-                self._home.netloc,
+            is_origin = (request.url.scheme, request.url.netloc) == (
+                self._origin.scheme,
+                self._origin.netloc,
             )
-            response = self._client.send(request, stream=True, auth=self._auth if is_home else None)
+            response = self._client.send(
+                request, stream=True, auth=self._auth if is_origin else None
+            )
             wants_digest = "digest " in response.headers.get("WWW-Authenticate", "").lower()
-            if is_home and wants_digest and isinstance(self._auth, httpx.BasicAuth):
+            if is_origin and wants_digest and isinstance(self._auth, httpx.BasicAuth):
                 response.close()
                 self._auth = httpx.DigestAuth(*self._login)
                 return self.get(url, start, length)
@@ -85,7 +93,7 @@ class WebClient:
 
 
 class WebFile:
-    """A file on a server that sends ranges, for formats such as MP4 that FFmpeg must seek in."""
+    """A seekable file on a server that supports byte ranges. FFmpeg needs one to read MP4."""
 
     def __init__(self, client: WebClient, download: Download, body: PartReader) -> None:
         self.name = body.name
@@ -123,12 +131,13 @@ class WebFile:
 
 
 @contextmanager
-def _reported(name: str) -> Iterator[None]:
+def _as_input_error(name: str) -> Iterator[None]:
+    """Turns the HTTP client's errors into InputError, with no password in the message."""
     try:
         yield
     except httpx.TimeoutException:
         raise InputError(f"{name}: {NOTHING_ARRIVING}") from None
-    # The ImportError is that of a SOCKS proxy, without the package for it.
+    # ImportError means that the environment names a SOCKS proxy, whose package is not installed.
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, ImportError) as error:
         cause: BaseException | None = error
         while cause is not None and not isinstance(cause, ssl.SSLCertVerificationError):

@@ -1,4 +1,8 @@
-"""Turns the timestamps that streams really have into times that always rise."""
+"""Turning a stream's timestamps, with their jitter, gaps and jumps, into times that always rise.
+
+Frames of a constant rate are put on its grid, which is the whole multiples of the frame period.
+Frames of a variable rate keep their exact times.
+"""
 
 import cmath
 import math
@@ -11,20 +15,43 @@ from rrvqm.media.timing import rates
 MAX_GAP_S = 10.0
 """A longer step in a recorded stream's timestamps is a splice, not a held picture."""
 MAX_HOLD_S = 600.0
-"""The same where no splice is expected. A screen recording may stand still for minutes."""
+"""The same limit where no splice is expected. A screen recording may stand still for minutes."""
 
 _MAX_EARLY_S = 1.5
-_JITTER = 0.35
-"""The share of a frame by which a timestamp may miss the grid and still belong on it."""
+"""How far network jitter may move a live frame's arrival from its timestamp.
+
+A timestamp that is further ahead is a splice, and a longer wait is an outage.
+"""
+_MIN_STEP_S = rates.ROUNDING_S / 2
+"""A timestamp that advances by no more than this is a repeat of the last one."""
+_EQUAL_STEP_TOLERANCE_S = 2 * rates.ROUNDING_S
+"""Two steps are equal if they differ by no more than the rounding of both."""
+_MAX_JITTER_FRAMES = 0.35
+"""How far a timestamp may be from the grid and still belong on it. At 0.5, every one would."""
+_MIN_STEP_FRAMES = 0.25
+"""A shorter step to the nearest grid point means that the last frame already has that point."""
+_MIN_SINGLE_STEP_FRAMES, _MAX_SINGLE_STEP_FRAMES = 0.5, 1.5
+"""The range of steps that round to one frame."""
 _DRIFT_GAIN = 0.05
+"""The share of each timestamp's error that the grid follows. It is small, to ignore jitter."""
 _STEPS_TO_SETTLE = 4
-_STEPS_TO_CHANGE = 24
-_STEPS_TO_CONFIRM = 2
-_FRAMES_TO_RETURN = 8
+"""This many equal steps of one frame period show that the rate is constant again."""
+_STEPS_TO_CHANGE_RATE = 24
+"""This many equal steps change the frame rate. Random frame loss hardly ever gives so many."""
+_STEPS_TO_CONFIRM_RATE = 2
+"""This many equal steps are enough if the codec's header has announced the new rate."""
+_MIN_RATE_CHANGE = 0.015
+"""A smaller relative change in the steps is treated as clock drift, and not as a new rate."""
+_FRAMES_TO_UNDO_JUMP = 8
+"""A jump is undone if the timestamps return to their old course within this many frames."""
 
 
 class Timeline:
-    """Places frames, in the order shown. After `place`, `fps` and `jumped` describe that frame."""
+    """Gives each frame its time in seconds from the first. Frames must come in display order.
+
+    After `place`, `fps` is that frame's rate, and `jumped` says whether its timestamp jumped too
+    far ahead to be a gap.
+    """
 
     def __init__(self) -> None:
         self.fps = rates.ASSUMED_FPS
@@ -33,33 +60,38 @@ class Timeline:
         self._fixed = False
         self._declared: Fraction | None = None
         self._announced: Fraction | None = None
+        """A new rate in the codec's header, which the timestamps have yet to confirm."""
         self._time: float | None = None
         self._stamp: float | None = None
         self._offset: float | None = None
-        """Added to a timestamp to get a time."""
-        self._first_miss_s = 0.0
+        """What is added to a timestamp to get a time."""
+        self._first_error_s = 0.0
         self._former_offset = 0.0
-        self._may_return = 0
+        self._frames_to_undo = 0
         self._variable = False
-        self._run: list[float] = []
-        """The latest steps, for as long as they have been equal."""
+        """True while frames keep their exact times, and are not put on the grid."""
+        self._equal_steps: list[float] = []
+        """The latest steps between timestamps, for as long as they have been equal."""
 
     def begin(
-        self, fps: Fraction, opening: Sequence[float | None] = (), fixed: bool = False
+        self, fps: Fraction, first_stamps: Sequence[float | None] = (), fixed: bool = False
     ) -> None:
-        """Starts a stretch of video. `opening` is a look ahead at its first timestamps."""
+        """Starts a stretch of video, given a preview of its first timestamps.
+
+        If `fixed` is set, the rate stays at `fps` whatever the stream does later.
+        """
         self._set_rate(fps)
         self._fixed = fixed
         self._declared = self._announced = None
-        self._variable = not on_grid(opening, fps)
-        misses = [] if self._variable else _misses(opening, fps)
-        self._first_miss_s = misses[0] * self._period if misses else 0.0
-        self._run = []
+        self._variable = not on_grid(first_stamps, fps)
+        errors = [] if self._variable else _grid_errors(first_stamps, fps)
+        self._first_error_s = errors[0] * self._period if errors else 0.0
+        self._equal_steps = []
 
     def forget_timestamps(self) -> None:
         """Makes the next frame follow directly, whatever its timestamp."""
         self._stamp = self._offset = None
-        self._may_return = 0
+        self._frames_to_undo = 0
 
     def place(
         self,
@@ -68,10 +100,11 @@ class Timeline:
         waited_s: float | None = None,
         max_gap_s: float = MAX_GAP_S,
     ) -> float:
-        """Returns the frame's time in seconds.
+        """Returns the time in seconds of the next frame, whose timestamp is `stamp`.
 
-        `declared` is the rate in the codec's latest header. `waited_s` is how long after the
-        last frame this one arrived, for inputs that come in real time.
+        `declared` is the rate in the codec's latest header. For an input that comes in real time,
+        `waited_s` is how long after the last frame this one arrived, and limits how far its
+        timestamp may step. For any other input, `max_gap_s` does.
         """
         self.jumped = False
         if not self._fixed:
@@ -79,12 +112,12 @@ class Timeline:
         if self._time is None:
             time = 0.0
         elif stamp is None or self._offset is None:
-            time = self._after(self._time, waited_s)
+            time = self._time_after(self._time, waited_s)
         else:
             longest_s = max_gap_s if waited_s is None else waited_s + _MAX_EARLY_S + self._period
             time = self._from_stamp(stamp, self._offset, self._time, waited_s, longest_s)
         if stamp is not None and self._offset is None:
-            self._offset = time - stamp + self._first_miss_s
+            self._offset = time - stamp + self._first_error_s
         self._time, self._stamp = time, stamp
         return time
 
@@ -93,58 +126,61 @@ class Timeline:
         return None if stamp is None or self._stamp is None else stamp - self._stamp
 
     def would_skip(self, stamp: float | None) -> bool:
-        """Whether this timestamp leaves a gap after a steady run."""
+        """True if this timestamp would leave a gap after a run of evenly spaced frames."""
         if stamp is None or self._stamp is None or not self._is_steady():
             return False
-        return stamp - self._stamp > 1.5 * self._period
+        return stamp - self._stamp > _MAX_SINGLE_STEP_FRAMES * self._period
 
     def _from_stamp(
         self, stamp: float, offset: float, last: float, waited_s: float | None, longest: float
     ) -> float:
-        if self._may_return:
-            # If the jump was one stray timestamp, the old offset fits again.
-            self._may_return -= 1
-            if 0.5 < (stamp + self._former_offset - last) / self._period < 1.5:
-                offset, self._may_return = self._former_offset, 0
-        true = stamp + offset
-        if not rates.ROUNDING_S / 2 < true - last <= longest:
-            self.jumped = true - last > longest
-            if not self._may_return:
-                self._former_offset, self._may_return = offset, _FRAMES_TO_RETURN
-            time = self._after(last, waited_s)
+        if self._frames_to_undo:
+            # If the jump was only a wrong timestamp, the offset from before it fits again.
+            self._frames_to_undo -= 1
+            step_frames = (stamp + self._former_offset - last) / self._period
+            if _MIN_SINGLE_STEP_FRAMES < step_frames < _MAX_SINGLE_STEP_FRAMES:
+                offset, self._frames_to_undo = self._former_offset, 0
+        exact = stamp + offset
+        if not _MIN_STEP_S < exact - last <= longest:
+            # The timestamps stood still, went back or jumped ahead, so the offset starts afresh.
+            self.jumped = exact - last > longest
+            if not self._frames_to_undo:
+                self._former_offset, self._frames_to_undo = offset, _FRAMES_TO_UNDO_JUMP
+            time = self._time_after(last, waited_s)
             self._offset = time - stamp
             return time
         self._offset = offset
-        nearest = self._on_grid(true)
-        miss = nearest - true
-        if nearest < last + self._period / 4:
+        nearest = self._snap_to_grid(exact)
+        error = nearest - exact
+        if nearest < last + _MIN_STEP_FRAMES * self._period:
             self._variable = True
         elif self._is_steady():
-            if self._variable or abs(miss) > _JITTER * self._period:
-                self._variable, self._offset = False, offset + miss
+            if self._variable or abs(error) > _MAX_JITTER_FRAMES * self._period:
+                self._variable, self._offset = False, offset + error
                 return nearest
-        elif abs(miss) > _JITTER * self._period:
+        elif abs(error) > _MAX_JITTER_FRAMES * self._period:
             self._variable = True
         if self._variable:
-            return nearest if abs(miss) <= rates.ROUNDING_S and nearest > last else true
+            return nearest if abs(error) <= rates.ROUNDING_S and nearest > last else exact
         # Following the timestamps slowly keeps a drifting clock from ever opening a gap.
-        self._offset = offset + _DRIFT_GAIN * miss
+        self._offset = offset + _DRIFT_GAIN * error
         return nearest
 
-    def _after(self, last: float, waited_s: float | None) -> float:
+    def _time_after(self, last: float, waited_s: float | None) -> float:
+        """The time of a frame with no usable timestamp: one period later, or after the outage."""
         outage = waited_s if waited_s is not None and waited_s > _MAX_EARLY_S else 0.0
-        return self._on_grid(last + max(self._period, outage))
+        return self._snap_to_grid(last + max(self._period, outage))
 
-    def _on_grid(self, time: float) -> float:
+    def _snap_to_grid(self, time: float) -> float:
         return round(time / self._period) * self.fps.denominator / self.fps.numerator
 
     def _is_steady(self) -> bool:
-        if len(self._run) < _STEPS_TO_SETTLE:
+        if len(self._equal_steps) < _STEPS_TO_SETTLE:
             return False
-        return abs(self._run[-1] - self._period) <= rates.ROUNDING_S
+        return abs(self._equal_steps[-1] - self._period) <= rates.ROUNDING_S
 
     def _follow_rate(self, stamp: float | None, declared: Fraction | None) -> None:
-        """Changes rate on a long run of equal steps, or a short one that a new header bears out."""
+        """Changes the rate after many equal steps, or after a few that confirm a new header."""
         if declared != self._declared:
             if self._declared is not None:
                 self._announced = declared
@@ -154,33 +190,34 @@ class Timeline:
                 self._set_rate(self._announced)
             return
         step = stamp - self._stamp
-        if self._run and abs(step - self._run[0]) > 2 * rates.ROUNDING_S:
-            self._run = []
+        if self._equal_steps and abs(step - self._equal_steps[0]) > _EQUAL_STEP_TOLERANCE_S:
+            self._equal_steps = []
         if step <= 0:
             return
-        self._run.append(step)
-        announced = self._announced if len(self._run) >= _STEPS_TO_CONFIRM else None
+        self._equal_steps.append(step)
+        announced = self._announced if len(self._equal_steps) >= _STEPS_TO_CONFIRM_RATE else None
         if announced and abs(step - 1 / announced) <= rates.ROUNDING_S:
             self._set_rate(announced)
-        if len(self._run) >= _STEPS_TO_CHANGE:
-            mean = sum(self._run) / len(self._run)
-            if abs(mean / self._period - 1) > 0.015:
-                fps = rates.choose(self._run, [declared] if declared else [])
+        if len(self._equal_steps) >= _STEPS_TO_CHANGE_RATE:
+            mean = sum(self._equal_steps) / len(self._equal_steps)
+            if abs(mean / self._period - 1) > _MIN_RATE_CHANGE:
+                fps = rates.choose(self._equal_steps, [declared] if declared else [])
                 if fps is not None and 1 <= fps <= MAX_FPS:
                     self._set_rate(fps)
-            del self._run[:-_STEPS_TO_SETTLE]
+            del self._equal_steps[:-_STEPS_TO_SETTLE]
 
     def _set_rate(self, fps: Fraction) -> None:
         self.fps, self._period, self._announced = fps, 1 / float(fps), None
 
 
 def on_grid(stamps: Sequence[float | None], fps: Fraction) -> bool:
-    """Whether timestamps are a constant rate's, give or take jitter and missing frames."""
-    return all(abs(miss) <= _JITTER for miss in _misses(stamps, fps))
+    """True if the timestamps fit this constant rate, allowing for jitter and missing frames."""
+    return all(abs(error) <= _MAX_JITTER_FRAMES for error in _grid_errors(stamps, fps))
 
 
-def _misses(stamps: Sequence[float | None], fps: Fraction) -> list[float]:
+def _grid_errors(stamps: Sequence[float | None], fps: Fraction) -> list[float]:
     """How late each timestamp is, in frames, against the grid that fits them best."""
-    turns = [cmath.rect(1, math.tau * (s * float(fps) % 1)) for s in stamps if s is not None]
-    mean = sum(turns).conjugate()
-    return [cmath.phase(turn * mean) / math.tau for turn in turns]
+    # The errors wrap round at one frame, so their mean is taken as a mean of angles.
+    phasors = [cmath.rect(1, math.tau * (s * float(fps) % 1)) for s in stamps if s is not None]
+    mean = sum(phasors).conjugate()
+    return [cmath.phase(phasor * mean) / math.tau for phasor in phasors]

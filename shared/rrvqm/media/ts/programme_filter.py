@@ -1,4 +1,4 @@
-"""Reduces a transport stream to the video of one programme, in parts of one PID and one codec."""
+"""Reducing a transport stream to the video of one programme, in parts of one PID and one codec."""
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -6,44 +6,46 @@ from dataclasses import replace
 
 from rrvqm.media.parts import Boundary
 from rrvqm.media.ts import packets
-from rrvqm.media.ts.packets import H264, HEVC, MPEG2, NULL_PID
+from rrvqm.media.ts.packets import H264, HAS_ADAPTATION_FIELD, HEVC, MPEG2, NULL_PID, UNIT_START
 from rrvqm.media.ts.selection import Candidates, Selection
 from rrvqm.media.ts.tables import UNKNOWN_TYPE, Tables, Video, tables_for
 
 _TABLE_WAIT_FRAMES = 30
-"""A multiplex repeats each table at least twice a second, which is 30 frames at 60 fps."""
+"""How long tables are waited for. They repeat twice a second, which is 30 frames at 60 fps."""
 _MAX_HELD_PACKETS = 1 << 16
-"""More than a second of a full 80 Mb/s multiplex."""
+"""How many packets are kept for a late table: over a second of a full 80 Mb/s multiplex."""
 _MAX_PENDING_PACKETS = 1024
-_UNIT_START, _ADAPTATION_FIELD = 0x40, 0x20
-"""Flags in a packet's second and fourth bytes."""
+"""Packets are passed on after this many even if no frame has started, to bound the memory used."""
 
 
 class ProgrammeFilter:
-    """Each part that it gives begins with a `Boundary`, and is a transport stream in itself.
+    """Passes on the chosen programme's video, and follows it to another PID or codec.
 
-    `spliced` says that the first part's timestamps have nothing to do with those before it.
+    Each part of the output begins with a `Boundary`, and is a complete transport stream with its
+    own tables. `spliced` says that the first part's timestamps do not continue from earlier ones.
     """
 
     def __init__(self, selection: Selection, spliced: bool = False) -> None:
         self._selection = selection
         self._splitter, self._tables = packets.PacketSplitter(), Tables()
         self.held: deque[bytes] = deque(maxlen=_MAX_HELD_PACKETS)
-        """Other PIDs' packets since the video's last. A table may yet say that it moved there."""
+        """Other PIDs' packets since the video's last one, in case a late table moves it there."""
         self._frames: Counter[int] = Counter()
-        """How many frames start in those, by PID."""
+        """How many frames start in the held packets, by PID."""
         self._listed_pids: set[int] = set()
         self._announced: Video | None = None
+        """The chosen video, as the tables describe it."""
         self._wanted: Video | None = None
-        """The announced video, with the codec that its packets prove."""
+        """The same video, with the codec that was detected in its packets."""
         self._current: Video | None = None
+        """The video whose packets are being passed on."""
         self._spliced = spliced
         self._pending: list[bytes] = []
         self._has_new_frame = False
         self._ready: list[bytes | Boundary] = []
 
     def follow(self, pieces: Iterable[bytes]) -> Iterator[bytes | Boundary]:
-        """Raises `SeveralVideosError`."""
+        """Yields the filtered stream. Raises `SeveralVideosError` if no video can be chosen."""
         for piece in pieces:
             self._route(self._splitter.split(piece))
             # A demuxer gives no frame until the next one starts, so it need not be woken sooner.
@@ -54,10 +56,13 @@ class ProgrammeFilter:
         yield from self._take()
 
     def _route(self, received: Iterable[bytes]) -> None:
-        """It runs for every packet of a multiplex, so most packets cost it no call."""
+        """Passes each packet on, gives it to the tables, or holds it.
+
+        This runs for every packet of a multiplex, so the common cases avoid function calls.
+        """
         for packet in received:
             pid = (packet[1] & 0x1F) << 8 | packet[2]
-            if packet[1] & _UNIT_START or packet[3] & _ADAPTATION_FIELD:
+            if packet[1] & UNIT_START or packet[3] & HAS_ADAPTATION_FIELD:
                 self._inspect(pid, packet)
             if self._current is not None and pid == self._current.pid:
                 self._pending.append(packet)
@@ -69,10 +74,11 @@ class ProgrammeFilter:
                     self._choose(waited=False)
             elif pid != NULL_PID:
                 self.held.append(packet)
-                if packet[1] & _UNIT_START:
+                if packet[1] & UNIT_START:
                     self._count_frame(pid, packet)
 
     def _inspect(self, pid: int, packet: bytes) -> None:
+        """Looks for a new time base, the start of a frame, or sound on the video's PID."""
         if (wanted := self._wanted) is None:
             return
         if pid == wanted.clock_pid:
@@ -86,11 +92,12 @@ class ProgrammeFilter:
             self._current = None  # The PID has been given to the sound.
 
     def _start_frame(self, wanted: Video, packet: bytes) -> None:
+        """Begins a new part if the PID, the codec or the time base has changed."""
         # A table may come some frames before or after the change that it describes.
         if wanted.stream_type in (UNKNOWN_TYPE, MPEG2, H264, HEVC):
-            proved = packets.codec_of(packet)
-            if proved is not None and proved != wanted.stream_type:
-                wanted = self._wanted = replace(wanted, stream_type=proved, registration=b"")
+            detected = packets.codec_of(packet)
+            if detected is not None and detected != wanted.stream_type:
+                wanted = self._wanted = replace(wanted, stream_type=detected, registration=b"")
         if wanted.stream_type == UNKNOWN_TYPE:
             return
         self._has_new_frame = True
@@ -108,6 +115,7 @@ class ProgrammeFilter:
                 self._choose(waited=True)
 
     def _choose(self, waited: bool) -> None:
+        """Chooses the video again. `waited` says that any tables have had time to arrive."""
         tables, listed = self._tables, self._tables.videos
         self._listed_pids = {video.pid for video in listed}
         carried = set(self._frames) if waited else None

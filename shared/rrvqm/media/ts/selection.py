@@ -1,4 +1,4 @@
-"""Which of a transport stream's videos is the one to read, at the start and after each change."""
+"""Choosing which of a transport stream's videos to read, at the start and after each change."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,25 +8,26 @@ from rrvqm.media.ts.tables import Video
 
 @dataclass(frozen=True, slots=True)
 class Candidates:
-    """What is known of a stream's videos."""
+    """What is known so far about the videos in a stream."""
 
     listed: Sequence[Video]
+    """The videos that the programme maps list."""
     programs: int
     is_complete: bool
-    """Every programme's table has been read."""
-    carried: Collection[int] | None = None
-    """The PIDs on which video has come, once there has been time enough for all to show."""
+    """True once the map of every programme has been read."""
+    active_pids: Collection[int] | None = None
+    """The PIDs that carry video. None until all of them have had time to appear."""
 
 
 class SeveralVideosError(Exception):
-    """The options name none of these."""
+    """The stream has several videos, and the options name none of them."""
 
     def __init__(self, videos: Sequence[Video]) -> None:
         self.videos = videos
 
 
 class Selection:
-    """Stays with the programme that it first chose, also when the input is opened again."""
+    """Chooses a programme and stays with it, even when the input is reopened."""
 
     def __init__(self, pid: int | None, program: int | None) -> None:
         self._pid, self._program = pid, program
@@ -39,17 +40,17 @@ class Selection:
 
     @property
     def unmet(self) -> str | None:
-        """What the options asked for, if the only video was taken in its place."""
+        """What the options asked for, in words, if the stream's only video was taken instead."""
         return None if self._was_named else self._asked
 
     def choose(self, candidates: Candidates) -> Video | None:
-        """None if it is too early to tell, or the programme has no video now.
+        """The video to read, or None if it is too early to tell or the programme has no video now.
 
-        Raises `SeveralVideosError`, but only if nothing has ever been chosen.
+        Raises `SeveralVideosError`, but only if no video has ever been chosen.
         """
-        named = None if self._was_named else self._named(candidates)
+        named = None if self._was_named else self._named_video(candidates)
         video = named or (
-            self._successor(self._chosen, candidates) if self._chosen else _only(candidates)
+            self._successor(self._chosen, candidates) if self._chosen else _only_video(candidates)
         )
         if video is not None:
             self._chosen, self._was_named = video, self._was_named or named is not None
@@ -60,7 +61,7 @@ class Selection:
         return video
 
     def advice(self, videos: Sequence[Video], labels: Mapping[int, str]) -> str:
-        """What to tell the user after `SeveralVideosError`. `labels` are by PID."""
+        """What to tell the user after `SeveralVideosError`. `labels` describes each PID's video."""
         problem = f"has no video {self._asked}" if self._asked else "has several videos"
         pids = ", ".join(dict.fromkeys(labels.get(v.pid, str(v.pid)) for v in videos))
         advice = f"{problem}; choose with --pid from {pids}"
@@ -71,22 +72,25 @@ class Selection:
 
     @property
     def _asked(self) -> str | None:
-        wishes = ("on PID", self._pid), ("in programme", self._program)
-        return " ".join(f"{words} {n}" for words, n in wishes if n is not None) or None
+        requests = ("on PID", self._pid), ("in programme", self._program)
+        return " ".join(f"{words} {n}" for words, n in requests if n is not None) or None
 
-    def _named(self, candidates: Candidates) -> Video | None:
+    def _named_video(self, candidates: Candidates) -> Video | None:
         if self._asked is None:
             return None
-        for video in *candidates.listed, *_unlisted(candidates):
+        for video in *candidates.listed, *_unlisted_videos(candidates):
             if self._pid in (None, video.pid) and self._program in (None, video.program):
                 return video
         return None
 
     def _successor(self, chosen: Video, candidates: Candidates) -> Video | None:
-        videos = candidates.listed if self._is_multiplex else _present(candidates)
+        """The video that continues `chosen`, whose PID or programme number may have changed."""
+        videos = candidates.listed if self._is_multiplex else _present_videos(candidates)
         own = [v for v in videos if v.program == chosen.program and v.pid not in self._siblings]
         renumbered = [
-            v for v in (*videos, *_unlisted(candidates)) if v.program not in self._other_programs
+            v
+            for v in (*videos, *_unlisted_videos(candidates))
+            if v.program not in self._other_programs
         ]
         same_pid = [v for v in own or renumbered if v.pid == chosen.pid]
         if own or (same_pid and _is_settled(candidates)):
@@ -96,27 +100,30 @@ class Selection:
         return videos[0] if is_alone else None
 
 
-def _only(candidates: Candidates) -> Video | None:
-    videos = _present(candidates)
+def _only_video(candidates: Candidates) -> Video | None:
+    videos = _present_videos(candidates)
     count = len({video.pid for video in videos})
-    if count > 1 and candidates.carried is not None:
+    if count > 1 and candidates.active_pids is not None:
         raise SeveralVideosError(videos)
     return videos[0] if count == 1 and _is_settled(candidates) else None
 
 
 def _is_settled(candidates: Candidates) -> bool:
-    return candidates.is_complete or candidates.carried is not None
+    return candidates.is_complete or candidates.active_pids is not None
 
 
-def _present(candidates: Candidates) -> Sequence[Video]:
-    """A recording of one programme often keeps the tables of all, and sometimes has none."""
-    if candidates.carried is None:
+def _present_videos(candidates: Candidates) -> Sequence[Video]:
+    """The videos that the stream really carries.
+
+    A recording of one programme often keeps the tables of all, and sometimes has no tables.
+    """
+    if candidates.active_pids is None:
         return candidates.listed
-    return [video for video in candidates.listed if video.pid in candidates.carried] or _unlisted(
-        candidates
-    )
+    return [
+        video for video in candidates.listed if video.pid in candidates.active_pids
+    ] or _unlisted_videos(candidates)
 
 
-def _unlisted(candidates: Candidates) -> list[Video]:
+def _unlisted_videos(candidates: Candidates) -> list[Video]:
     listed = {video.pid for video in candidates.listed}
-    return [Video(None, pid) for pid in sorted(candidates.carried or ()) if pid not in listed]
+    return [Video(None, pid) for pid in sorted(candidates.active_pids or ()) if pid not in listed]

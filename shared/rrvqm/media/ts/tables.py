@@ -1,4 +1,7 @@
-"""The programme association table (PAT) and the programme maps (PMT) of ISO/IEC 13818-1."""
+"""Reading and writing the programme association table (PAT) and programme maps (PMT).
+
+The layouts and the byte offsets below are those of ISO/IEC 13818-1, section 2.4.4.
+"""
 
 import struct
 import zlib
@@ -16,33 +19,41 @@ _VIDEO_TYPES = (MPEG2, H264, HEVC, 0x10, 0x21, 0x32, 0x33, 0x42, 0xD1, 0xD2, 0xD
 """After the first three: MPEG-4, JPEG 2000, JPEG XS, VVC, AVS, Dirac, AVS2, AVS3 and VC-1."""
 _REGISTRATION = 0x05
 _VIDEO_REGISTRATIONS = (b"HEVC", b"VVC ", b"VC-1", b"AV01", b"drac")
-_SHORTEST_SECTION = 12
+_MIN_SECTION_BYTES = 12
+"""A section has at least a header of 8 bytes and a CRC of 4."""
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 @dataclass(frozen=True, slots=True)
 class Video:
+    """One video stream of a programme."""
+
     program: int | None
-    """None if no table lists it."""
+    """The programme's number, or None if no table lists this video."""
     pid: int
     stream_type: int = UNKNOWN_TYPE
     registration: bytes = b""
     """Four characters that name a codec with no stream type of its own."""
     clock_pid: int = NULL_PID
+    """The PID that carries the programme's clock reference (PCR)."""
 
 
 class Tables:
-    """What the latest tables say. Their contents count, since muxers often keep the version."""
+    """The latest PAT and programme maps.
+
+    A change is detected from a table's contents, because muxers often keep its version number.
+    """
 
     def __init__(self) -> None:
         self.pids = {_PAT_PID}
-        """Those that carry the tables."""
+        """The PIDs that carry the tables."""
         self._partial: dict[int, bytes] = {}
         self._pat: dict[int, bytes] = {}
-        """By section number."""
+        """The PAT's sections, by section number."""
         self._map_pids: dict[int, int] = {}
+        """The PID of each programme's map, by programme number."""
         self._maps: dict[int, bytes] = {}
-        """Both by programme number."""
+        """Each programme's map, by programme number."""
 
     @property
     def programs(self) -> int:
@@ -57,10 +68,11 @@ class Tables:
         return [v for number in sorted(self._maps) for v in _videos(number, self._maps[number])]
 
     def feed(self, pid: int, packet: bytes) -> bool:
-        """Returns whether a table has changed."""
+        """Takes a packet from one of `pids`. Returns whether a table has changed."""
         changed = False
         for section in self._sections(pid, packet):
-            if len(section) >= _SHORTEST_SECTION and section[5] & 1:  # It applies now.
+            # The bit is current_next_indicator, which is clear in a table sent ahead of its time.
+            if len(section) >= _MIN_SECTION_BYTES and section[5] & 1:
                 take = self._take_pat if pid == _PAT_PID else self._take_map
                 changed |= take(pid, section)
         return changed
@@ -102,7 +114,7 @@ class Tables:
 
 
 def tables_for(video: Video) -> bytes:
-    """The two packets that describe a stream with this video and nothing else."""
+    """A PAT packet and a PMT packet for a stream that has only this video."""
     map_pid = 0x1001 if video.pid == 0x1000 else 0x1000
     descriptor = bytes([_REGISTRATION, 4]) + video.registration if video.registration else b""
     entry = struct.pack(">BHH", video.stream_type, 0xE000 | video.pid, 0xF000 | len(descriptor))
@@ -118,7 +130,7 @@ def _packet(pid: int, table: int, body: bytes) -> bytes:
 
 
 def _whole_sections(data: bytes) -> tuple[list[bytes], bytes]:
-    """The sections that end in `data`, and the start of the next."""
+    """The complete sections in `data`, and the start of an incomplete one after them."""
     sections = []
     while len(data) >= 3 and data[0] != 0xFF:
         length = 3 + _length(data, 1)
@@ -154,6 +166,6 @@ def _length(data: bytes, at: int) -> int:
 
 
 def _crc(data: bytes) -> int:
-    """MPEG-2's CRC, which is zlib's with the bits in the other order. A whole section gives 0."""
+    """MPEG-2's CRC, which is zlib's with the bit order reversed. An undamaged section gives 0."""
     mirrored = zlib.crc32(data.translate(_REVERSED_BITS)) ^ 0xFFFFFFFF
     return int.from_bytes(mirrored.to_bytes(4, "little").translate(_REVERSED_BITS))
