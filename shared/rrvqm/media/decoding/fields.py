@@ -6,7 +6,9 @@ from rrvqm.media.decoding.decoded_frame import DecodedFrame
 from rrvqm.media.decoding.filters import FrameFilter, layout_of
 
 _MIN_FIELD_RATE_HZ = 47
-"""A lower rate in the header counts frames: television has 50 or 60 fields, and film has 48."""
+"""A lower rate in the header counts frames. Television has 50 or 60 fields a second, and segmented
+film has 48.
+"""
 _MAX_PAIR_DISTANCE_FIELDS = 2.0
 """Fields of opposite parity are one field period apart if they are a pair, and otherwise three or
 more.

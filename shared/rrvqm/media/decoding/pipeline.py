@@ -137,6 +137,7 @@ class FramePipeline:
         self._timing = find_timing(first_frames, self._options.fps, self._diagnostics)
         stamps = [self._timing.stamp(item) for item in first_frames]
         self._timeline.begin(self._timing.fps, stamps, fixed=self._options.fps is not None)
+        # The majority of the first frames decides the scan.
         self._interlaced = 2 * sum(item.interlaced for item in first_frames) > len(first_frames)
         self._outliers, self._layout = OutlierFilter(), None
         self._orientation = Orientation.of(first_frames[0].frame)

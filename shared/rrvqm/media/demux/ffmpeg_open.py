@@ -36,7 +36,7 @@ class Probe(Enum):
     FULL = ()
     """FFmpeg's defaults, for files."""
     QUICK = (("analyzeduration", "700000"), ("fpsprobesize", "0"))
-    """Enough to find the streams. The decoder then finds the picture's format by itself."""
+    """0.7 s of the input, which is enough to find its streams. The decoder finds their format."""
     NONE = (("probesize", "32"), ("fpsprobesize", "0"))
     """For a live transport stream whose programme map has already named the codec."""
 

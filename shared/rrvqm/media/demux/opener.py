@@ -178,7 +178,7 @@ class Opener:
     def _open_container(
         self, reader: ByteReader | None, start: Boundary | None = None
     ) -> Iterator[Container]:
-        """Yields one container that reads `hls`, or the input's address if that is None."""
+        """Yields one container that reads `reader`, or the input's address if that is None."""
         start = start or Boundary()
         request = OpenRequest(reader, self._probe(start), start, self.segment_s is not None)
         with closing(

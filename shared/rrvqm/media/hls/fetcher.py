@@ -88,7 +88,7 @@ class Fetcher:
                 yield from _byte_range(body, 0 if body.is_range else start, resource.length)
             return
         path = unquote(urlsplit(resource.url).path)
-        # A playlist from the network must not make us read this machine's files.
+        # A playlist from the network must not be able to name this machine's files.
         is_local = scheme == "file" and self._address.kind is Kind.FILE
         try:
             if scheme != "data" and not is_local:

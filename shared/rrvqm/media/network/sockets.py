@@ -16,7 +16,10 @@ from rrvqm.media.network import rtp
 from rrvqm.media.options import InputOptions
 
 SIGNAL_LOST_S = 2.0
-"""With no video for this long, a live signal counts as lost."""
+"""With no video for this long, a live signal counts as lost. A shorter gap is only a freeze.
+
+It must be longer than one frame at the lowest rate, which is 1 fps.
+"""
 
 PROBE_ALLOWANCE_S = 2.0
 """The extra time that an input is given while it is being opened.

@@ -13,7 +13,10 @@ from rrvqm.geometry import MAX_FPS
 from rrvqm.media.timing import rates
 
 MAX_GAP_S = 10.0
-"""A longer step in a recorded stream's timestamps is a splice, not a held picture."""
+"""A longer step in a recorded stream's timestamps is taken for a splice, and not a freeze.
+
+A higher limit would score more splices as freezes, and a lower one would hide more outages.
+"""
 MAX_HOLD_S = 600.0
 """The same limit where no splice is expected. A screen recording may stand still for minutes."""
 
