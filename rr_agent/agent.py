@@ -1,4 +1,4 @@
-"""What the two agents share: the loop from frames to batches, shedding, and a clean end."""
+"""What the two agents share: the loop from frames to batches, and ending a run cleanly."""
 
 import logging
 import secrets
@@ -11,11 +11,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from rr_agent.endpoint import Endpoint
+from rr_agent.shedding import LoadShedder
 from rr_agent.uplink import Uplink
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.extraction.tap import BATCH_S
 from rrvqm.heap import return_free_memory
 from rrvqm.media import NoSignal, Player
+from rrvqm.media.diagnostics import MAX_WARNINGS
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.picture import Frame
@@ -23,40 +25,56 @@ from rrvqm.wire.messages import CAPABILITIES, WIRE_VERSION, Batch, Hello, InputS
 
 log = logging.getLogger(__name__)
 
-_SHED_ABOVE_S, _SHED_UNTIL_S = 1.5, 0.5
-_SHED_WARNING = "this machine cannot keep up, so some slices are not measured"
-_SHED_WARNING_S = 60.0
-_STATS_S = 1.0
-_TRIM_BATCHES = 15
-_GOODBYE_S = 6.0
+_MIN_BATCH_INTERVAL_S = BATCH_S / 2
+"""After a late batch the next is not due sooner than this, so that no burst follows."""
+_STATS_INTERVAL_S = 1.0
+"""The input's statistics are sent this often, and not with every batch, to save bandwidth."""
+_TRIM_INTERVAL_BATCHES = 15
+"""Free memory is returned to the system this often, since a reopened decoder leaves holes in the
+heap.
+"""
+_FINAL_FLUSH_S = 6.0
+"""How long a stopped agent waits for its last batch to be acknowledged. It is within the 10 s that
+Docker allows a container to stop.
+"""
+_FLUSH_POLL_S = 0.05
+"""While it waits, the agent checks this often whether it has been told to stop."""
 
 
 @dataclass(frozen=True, slots=True)
-class Link:
+class UplinkSettings:
+    """Where an agent sends its batches."""
+
     endpoint: Endpoint
     channel: str
     buffer_s: float = 60.0
+    """How long unacknowledged batches are kept while the server cannot be reached."""
 
 
 class Agent(ABC):
-    def __init__(self, player: Player, link: Link) -> None:
-        self._player, self._link = player, link
+    """Reads a player, and sends a batch to the server every `BATCH_S` seconds."""
+
+    def __init__(self, player: Player, settings: UplinkSettings) -> None:
+        self._player, self._settings = player, settings
         self._uplink: Uplink | None = None
-        self._stops = 0
+        self._stop_requests = 0
         self._silent_since_s: float | None = None
-        self._shedding = False
-        self._shed_slices = 0
-        self._shed_s = self._warned_s = self._stats_s = -_SHED_WARNING_S
+        self._shedder = LoadShedder()
+        self._stats_s = -_STATS_INTERVAL_S
 
     def stop(self) -> None:
-        """Says goodbye and ends `run`; called again, ends it at once. For a signal handler too."""
-        self._stops += 1
+        """Makes `run` send its last batch and return. A signal handler may call it.
+
+        After a second call, `run` no longer waits for the server to acknowledge that batch.
+        """
+        self._stop_requests += 1
         self._player.stop()
 
     def run(self) -> None:
-        """Until the input ends and the server has it all, or until `stop`.
+        """Runs until the input has ended and the server has all of it, or until `stop`.
 
-        Raises `InputError`, or `LinkError` if the server refuses or never takes the last data.
+        Raises `InputError`, or `LinkError` if the server refuses the agent or never acknowledges
+        the last batch.
         """
         try:
             due_s = time.monotonic() + BATCH_S
@@ -64,7 +82,7 @@ class Agent(ABC):
                 self._take(item)
                 now_s = time.monotonic()
                 if now_s >= due_s or self._is_full:
-                    due_s = max(due_s + BATCH_S, now_s + BATCH_S / 2)
+                    due_s = max(due_s + BATCH_S, now_s + _MIN_BATCH_INTERVAL_S)
                     self._send(end=False)
             self._finish()
         finally:
@@ -73,14 +91,15 @@ class Agent(ABC):
 
     @property
     @abstractmethod
-    def _is_full(self) -> bool: ...
+    def _is_full(self) -> bool:
+        """True if the next batch is large enough to be sent at once, without waiting."""
 
     @abstractmethod
     def _take_frame(self, frame: Frame) -> None: ...
 
     @abstractmethod
     def _send(self, end: bool) -> None:
-        """Hands the next batch to `_deliver`."""
+        """Makes the next batch and passes it to `_deliver`. `end` marks the run's last one."""
 
     def _take(self, item: Frame | NoSignal) -> None:
         since_s = item.since_s if isinstance(item, NoSignal) else None
@@ -93,68 +112,58 @@ class Agent(ABC):
             self._take_frame(item)
 
     def _begin_run(self, **hello: Any) -> None:
+        """Opens an uplink for a new run. `hello` gives the fields that depend on the role."""
         greeting = Hello(
             versions=(WIRE_VERSION,),
             feature_version=FEATURE_VERSION,
-            channel=self._link.channel,
+            channel=self._settings.channel,
             run=secrets.token_hex(8),
             clock_s=0.0,
             capabilities=CAPABILITIES,
             software=f"rrvqm {version('rrvqm')}",
             **hello,
         )
-        self._uplink = Uplink(self._link.endpoint, greeting, self._link.buffer_s)
-        self._stats_s = -_STATS_S
+        self._uplink = Uplink(self._settings.endpoint, greeting, self._settings.buffer_s)
+        self._stats_s = -_STATS_INTERVAL_S
 
-    def _deliver(self, batch: Batch, cuttings: list[SliceFrames], codec: SliceCodec | None) -> None:
+    def _deliver(self, batch: Batch, pending: list[SliceFrames], codec: SliceCodec | None) -> None:
+        """Extracts the features of the `pending` slices, and sends them in the batch."""
         assert self._uplink is not None
         slices = tuple(
-            cutting.to_slice(cutting.extract(codec))
-            for cutting in cuttings
-            if codec is not None and not self._sheds(batch)
+            frames.to_slice(frames.extract(codec))
+            for frames in pending
+            if codec is not None
+            and not self._shedder.should_shed(self._player.backlog_s, batch.made_s, batch.end)
         )
-        if batch.seq % _TRIM_BATCHES == 0:
-            # A decoder that is opened afresh leaves holes where the old one's pictures were.
+        if batch.seq % _TRIM_INTERVAL_BATCHES == 0:
             return_free_memory()
         stats = None
-        if batch.made_s >= self._stats_s + _STATS_S or batch.end:
+        if batch.made_s >= self._stats_s + _STATS_INTERVAL_S or batch.end:
             stats, self._stats_s = self._stats(self._uplink, batch.made_s), batch.made_s
         self._uplink.send(
             replace(batch, slices=slices, stats=stats, silent_since_s=self._silent_since_s)
         )
 
-    def _sheds(self, batch: Batch) -> bool:
-        limit_s = _SHED_UNTIL_S if self._shedding else _SHED_ABOVE_S
-        self._shedding = self._player.backlog_s > limit_s and not batch.end
-        if self._shedding:
-            self._shed_slices, self._shed_s = self._shed_slices + 1, batch.made_s
-            if batch.made_s > self._warned_s + _SHED_WARNING_S:
-                self._warned_s = batch.made_s
-                log.warning("%s; the compact profile costs less", _SHED_WARNING)
-        return self._shedding
-
     def _stats(self, uplink: Uplink, now_s: float) -> InputStats:
         stats = self._player.stats()
-        shed = (
-            (_SHED_WARNING,) if self._shed_slices and now_s < self._shed_s + _SHED_WARNING_S else ()
-        )
         return replace(
             stats,
-            shed_slices=self._shed_slices,
+            shed_slices=self._shedder.shed_slices,
             dropped_batches=uplink.dropped,
-            warnings=(*shed, *stats.warnings)[:8],
+            warnings=(*self._shedder.warnings(now_s), *stats.warnings)[:MAX_WARNINGS],
         )
 
     def _finish(self) -> None:
+        """Sends the last batch, and waits for the server to acknowledge it."""
         self._send(end=True)
         if (uplink := self._uplink) is None:
             return
-        deadline_s = time.monotonic() + max(self._link.buffer_s, _GOODBYE_S)
-        while not uplink.flush(0.05):
+        deadline_s = time.monotonic() + max(self._settings.buffer_s, _FINAL_FLUSH_S)
+        while not uplink.flush(_FLUSH_POLL_S):
             now_s = time.monotonic()
-            if self._stops:
-                deadline_s = min(deadline_s, now_s + (_GOODBYE_S if uplink.is_connected else 0))
-            if self._stops > 1 or (self._stops and now_s >= deadline_s):
+            if self._stop_requests:
+                deadline_s = min(deadline_s, now_s + (_FINAL_FLUSH_S if uplink.is_connected else 0))
+            if self._stop_requests > 1 or (self._stop_requests and now_s >= deadline_s):
                 log.warning("%s", uplink.unfinished())
                 return
             if now_s >= deadline_s:

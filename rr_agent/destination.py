@@ -1,11 +1,11 @@
-"""The agent at a receiver."""
+"""The destination agent, which watches the video at a receiver."""
 
 import logging
 import time
 
 from msgspec.structs import replace
 
-from rr_agent.agent import Agent, Link
+from rr_agent.agent import Agent, UplinkSettings
 from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import InputError, LinkError, SettingError, WireError
 from rrvqm.extraction.destination_tap import DestinationTap
@@ -20,17 +20,21 @@ log = logging.getLogger(__name__)
 
 
 class DestinationAgent(Agent):
-    """It learns the format and the profile from the server."""
+    """Extracts features as the server directs, in the source's format and profile.
+
+    `hold_bytes` bounds the memory for frames that are kept until they can be cut into slices.
+    """
 
     def __init__(
-        self, player: Player, link: Link, receiver: str, pins: Pins, hold_bytes: int
+        self, player: Player, settings: UplinkSettings, receiver: str, pins: Pins, hold_bytes: int
     ) -> None:
-        super().__init__(player, link)
+        super().__init__(player, settings)
         self._tap = DestinationTap(hold_bytes=hold_bytes)
         self._codec: SliceCodec | None = None
-        self._frames = self._slice_frames = 0
+        self._frames = self._frames_per_slice = 0
         self._locked = False
         self._obstacle: str | None = None
+        """Why this video cannot be scored against the source's, as it was last logged."""
         self._begin_run(role="destination", receiver=receiver, pins=pins)
 
     @property
@@ -41,14 +45,14 @@ class DestinationAgent(Agent):
         assert self._uplink is not None
         for message in self._uplink.received():
             try:
-                self._obey(message)
+                self._apply(message)
             except (InputError, SettingError, WireError) as error:
                 raise LinkError(f"the server sent what cannot be used: {error}") from None
         super()._take(item)
         if self._silent_since_s is not None:
             self._tap.finish()
 
-    def _obey(self, message: Follow | Guidance) -> None:
+    def _apply(self, message: Follow | Guidance) -> None:
         before = self._tap.following
         self._tap.receive(message)
         if (follow := self._tap.following) is not before and follow is not None:
@@ -66,7 +70,7 @@ class DestinationAgent(Agent):
 
     def _take_frame(self, frame: Frame) -> None:
         if not self._frames:
-            self._slice_frames = slice_frames(frame.fps)
+            self._frames_per_slice = slice_frames(frame.fps)
             try:
                 scored_region(frame.picture.width, frame.picture.height)
             except InputError as error:
@@ -78,9 +82,9 @@ class DestinationAgent(Agent):
         if end:
             self._tap.finish()
         while True:
-            batch, cuttings = self._tap.batch(time.monotonic())
+            batch, slices = self._tap.batch(time.monotonic())
             last = not self._tap.has_pending_slices
-            self._deliver(replace(batch, end=end and last), cuttings, self._codec)
+            self._deliver(replace(batch, end=end and last), slices, self._codec)
             if last:
                 break
         follow = self._tap.following
@@ -90,6 +94,6 @@ class DestinationAgent(Agent):
         self._obstacle = obstacle or None
 
     def _finish(self) -> None:
-        if self._frames < self._slice_frames and not self._stops:
-            raise too_short(self._player.name, self._frames, self._slice_frames)
+        if self._frames < self._frames_per_slice and not self._stop_requests:
+            raise too_short(self._player.name, self._frames, self._frames_per_slice)
         super()._finish()

@@ -1,4 +1,4 @@
-"""Where the server is, how to get in, and which failures to reach it are worth retrying."""
+"""The server's URL and credentials, and which failures to reach it are worth retrying."""
 
 import contextlib
 import ipaddress
@@ -19,18 +19,24 @@ from rrvqm.wire.codec import MAX_SERVER_MESSAGE_BYTES
 
 _SCHEMES = {"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}
 _ROUTE = "/v1/agent"
-_OPEN_S = 10.0
-_LONGEST_CAUSE = 500
+_OPEN_TIMEOUT_S = 10.0
+"""How long connecting may take, with the TLS and WebSocket handshakes, before it is retried."""
+_CLOSE_TIMEOUT_S = 1
+"""How long the closing handshake may take. It is short, so that a dead server delays nothing."""
+_MAX_CAUSE_LENGTH = 500
+"""The most characters of a server's text that are logged, since it may be a whole web page."""
 
 
-class _Connect(connect):
+class _ConnectWithoutRedirects(connect):
     def process_redirect(self, exc: Exception) -> Exception | str:
-        """None is followed: the token is for the server that the user named."""
+        """Follows no redirect, because the token is only for the server that the user named."""
         return exc
 
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
+    """The WebSocket URL of a server, with the token and the TLS settings for it."""
+
     url: str
     token: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
@@ -39,7 +45,7 @@ class Endpoint:
     def parse(
         cls, server: str, token: str | None = None, ca_file: Path | None = None
     ) -> "Endpoint":
-        """Raises `SettingError`."""
+        """The endpoint for the agent's command-line options. Raises `SettingError`."""
         try:
             parts = urlsplit(server.strip() if "://" in server else f"http://{server.strip()}")
             host = (parts.hostname or "").encode("idna")
@@ -63,7 +69,7 @@ class Endpoint:
         return cls(f"{scheme}://{parts.netloc}{path}{_ROUTE}", token or None, tls)
 
     def connect(self) -> connect:
-        return _Connect(
+        return _ConnectWithoutRedirects(
             self.url,
             ssl=self.tls,
             additional_headers={"Authorization": f"Bearer {self.token}"} if self.token else None,
@@ -71,8 +77,8 @@ class Endpoint:
             compression=None,
             ping_interval=None,
             proxy=None if self._is_loopback() else True,
-            open_timeout=_OPEN_S,
-            close_timeout=1,
+            open_timeout=_OPEN_TIMEOUT_S,
+            close_timeout=_CLOSE_TIMEOUT_S,
             write_limit=1,  # Not 0, which would pause a TLS transport after every write.
             max_size=MAX_SERVER_MESSAGE_BYTES,
         )
@@ -85,10 +91,10 @@ class Endpoint:
 
 
 def is_final(error: BaseException, has_joined: bool) -> bool:
-    """Whether trying again is useless.
+    """True if retrying cannot help.
 
-    A bad certificate is a wrong setting at first. Once the agent `has_joined` the server, it is
-    an outage: a late renewal, or something else that answers for now.
+    An untrusted certificate at the start is a wrong setting. Once the agent `has_joined` the
+    server, it is an outage, such as a late renewal or another host answering for a while.
     """
     if isinstance(error, InvalidStatus):
         return error.response.status_code in (401, 403)
@@ -98,11 +104,12 @@ def is_final(error: BaseException, has_joined: bool) -> bool:
 
 
 def printable(text: str) -> str:
-    """What a server says must stay one line of a log, and cannot drive a terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text[:_LONGEST_CAUSE])
+    """Makes a server's text safe to log: one short line, with no terminal control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in text[:_MAX_CAUSE_LENGTH])
 
 
 def cause_of(error: BaseException) -> str:
+    """Why a connection failed, in one line for the user."""
     return printable(_cause_of(error))
 
 

@@ -6,15 +6,21 @@ from rrvqm.errors import WireError
 from rrvqm.wire.messages import MAX_UNACKED, Batch
 
 MAX_BYTES = 256 << 20
-_LIVE_S = 3.0
-"""A link that is less than this behind is keeping up."""
-_TRIAL_S = 10.0
-_CATCH_UP_S = 60.0
-"""Nobody is alerted while an agent is behind, so a backlog is worth no more time than this."""
+"""Bounds the memory that features take during an outage, however long `--buffer` is."""
+_MAX_LIVE_LAG_S = 3.0
+"""An uplink that is less than this behind is keeping up. Lag is measured only at each ping."""
+_MIN_OBSERVED_S = 10.0
+"""How long a lagging uplink is observed, to learn how fast it is catching up."""
+_MAX_CATCH_UP_S = 60.0
+"""A backlog that would take longer to send is dropped, since alerts are delayed meanwhile."""
 
 
 class Outbox:
-    """Bounded in time and in bytes; the oldest go first. It is not thread-safe."""
+    """Keeps batches until they are acknowledged, so that they can be sent again.
+
+    It holds at most `buffer_s` seconds and `max_bytes` of features, and drops the oldest batches
+    first. It is not thread-safe.
+    """
 
     def __init__(self, buffer_s: float, max_bytes: int = MAX_BYTES) -> None:
         self.dropped = 0
@@ -22,10 +28,10 @@ class Outbox:
         self._sent: deque[Batch] = deque()
         self._unsent: deque[Batch] = deque()
         self._in_flight: deque[int] = deque()
-        """Sent on this connection and not acknowledged, whether or not they are still kept."""
+        """The numbers of this connection's unacknowledged batches, even of dropped ones."""
         self._bytes = self._last_sent = 0
         self._behind: tuple[float, float] | None = None
-        """When the link was first found to be behind, and by how much."""
+        """When the uplink was first found to be behind, and its lag at that time."""
 
     @property
     def is_empty(self) -> bool:
@@ -33,7 +39,7 @@ class Outbox:
 
     @property
     def is_blocked(self) -> bool:
-        """The server has as many batches as it will take."""
+        """True if the server has as many unacknowledged batches as it accepts."""
         return len(self._in_flight) >= MAX_UNACKED
 
     def add(self, batch: Batch) -> None:
@@ -42,7 +48,7 @@ class Outbox:
         while (oldest := self._sent or self._unsent)[0] is not batch and (
             batch.made_s - oldest[0].made_s > self._buffer_s or self._bytes > self._max_bytes
         ):
-            self._give_up(oldest)
+            self._drop_oldest(oldest)
 
     def next_to_send(self) -> Batch | None:
         if self.is_blocked or not self._unsent:
@@ -54,7 +60,7 @@ class Outbox:
         return batch
 
     def acknowledge(self, seq: int) -> None:
-        """Raises `WireError` for a batch that was never sent."""
+        """Forgets the batches up to `seq`. Raises `WireError` if that one was never sent."""
         if seq > self._last_sent:
             raise WireError(f"it acknowledged batch {seq}, of {self._last_sent} sent")
         for batches in self._sent, self._unsent:
@@ -64,29 +70,33 @@ class Outbox:
             self._in_flight.popleft()
 
     def resume(self, acked: int) -> None:
-        """For a new connection: all after `acked` is sent again."""
+        """Starts a new connection, on which every batch after `acked` is sent again."""
         self._unsent, self._sent = self._sent + self._unsent, deque()
         self._in_flight.clear()
         self._behind = None
         self.acknowledge(acked)
 
     def note_lag(self, lag_s: float, now_s: float) -> bool:
-        """Takes the age of what is now reaching the server. True if the backlog was given up."""
-        if lag_s < _LIVE_S:
+        """Takes the age of the data that is now reaching the server.
+
+        If the uplink would not catch up in time, drops every unsent batch but the newest, and
+        returns True.
+        """
+        if lag_s < _MAX_LIVE_LAG_S:
             self._behind = None
             return False
         since_s, first_lag_s = self._behind = self._behind or (now_s, lag_s)
-        if (tried_s := now_s - since_s) < _TRIAL_S or len(self._unsent) <= 1:
+        if (observed_s := now_s - since_s) < _MIN_OBSERVED_S or len(self._unsent) <= 1:
             return False
-        gain_rate = max(first_lag_s - lag_s, 0.0) / tried_s
-        if lag_s - gain_rate * (_CATCH_UP_S - tried_s) < _LIVE_S:
+        gain_rate = max(first_lag_s - lag_s, 0.0) / observed_s
+        if lag_s - gain_rate * (_MAX_CATCH_UP_S - observed_s) < _MAX_LIVE_LAG_S:
             return False
         self._behind = None
         while len(self._unsent) > 1:
-            self._give_up(self._unsent)
+            self._drop_oldest(self._unsent)
         return True
 
-    def _give_up(self, batches: deque[Batch]) -> None:
+    def _drop_oldest(self, batches: deque[Batch]) -> None:
         self._bytes -= _size(batches.popleft())
         self.dropped += 1
 

@@ -14,7 +14,7 @@ from rr_cli import options
 from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
-    from rr_agent.agent import Agent, Link
+    from rr_agent.agent import Agent, UplinkSettings
     from rrvqm.media import InputOptions, Player
 
 app = typer.Typer(help="Watch video, and send its features to a server.", no_args_is_help=True)
@@ -185,12 +185,12 @@ def _read_token(path: Path | None) -> str | None:
 
 def _link(
     server: str, channel: str, buffer_s: float, token: str | None, ca_file: Path | None
-) -> "Link":
-    from rr_agent.agent import Link
+) -> "UplinkSettings":
+    from rr_agent.agent import UplinkSettings
     from rr_agent.endpoint import Endpoint
 
     endpoint = Endpoint.parse(server, token and token.strip(), ca_file)
-    return Link(endpoint, _name("--channel", channel), buffer_s)
+    return UplinkSettings(endpoint, _name("--channel", channel), buffer_s)
 
 
 def _run(

@@ -5,7 +5,7 @@ import time
 from fractions import Fraction
 from functools import cache
 
-from rr_agent.agent import Link
+from rr_agent.agent import UplinkSettings
 from rr_agent.destination import DestinationAgent
 from rr_agent.source import SourceAgent
 from rr_agent.uplink import Uplink
@@ -88,7 +88,7 @@ class AgentHost:
 
     def __init__(self, channel, receiver, video, route):
         self.route, self.is_hung = route, False
-        self._link, self._receiver, self._video = Link(route, channel), receiver, video
+        self._link, self._receiver, self._video = UplinkSettings(route, channel), receiver, video
         self._task = route.uplink = None
 
     def start(self):

@@ -1,0 +1,192 @@
+"""The agent's side of the protocol: hello, batches, acknowledgements and pings."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import threading
+import time
+from collections import deque
+
+from msgspec.structs import replace
+from websockets.asyncio.client import ClientConnection
+
+from rr_agent.clock import ClockOffset
+from rr_agent.endpoint import printable
+from rr_agent.outbox import Outbox
+from rrvqm.errors import LinkError, WireError
+from rrvqm.wire.codec import decode_from_server, encode
+from rrvqm.wire.messages import (
+    HANDOVER,
+    STREAM,
+    WIRE_VERSION,
+    Ack,
+    Batch,
+    Follow,
+    Guidance,
+    Hello,
+    Ping,
+    Pong,
+    Refusal,
+    ServerMessage,
+    Welcome,
+)
+
+log = logging.getLogger(__name__)
+
+_PING_INTERVAL_S = 2.0
+"""Each ping measures the clock offset and the lag, and shows the server that the agent is alive."""
+_RECEIVE_TIMEOUT_S = 12.0
+"""A server that sends nothing for this long, which is six pings, is taken to be gone."""
+_MAX_UNANSWERED_PINGS = 32
+"""Bounds the record of pings, in case a server sends other messages but no pongs."""
+_MAX_INBOX_MESSAGES = 1024
+"""Bounds the server's unread messages. The agent normally reads them at every frame."""
+_MIN_KERNEL_BACKLOG_BYTES = 4 << 10
+"""The kernel may hold one batch unsent, or this much, so that small batches need not wait."""
+
+_NEEDS_VIDEO = "it takes no source without video, and cannot alert on this one until it is upgraded"
+
+
+class TemporaryRefusalError(Exception):
+    """The server refused the agent and gave a reason, but a later attempt may succeed."""
+
+
+class AgentProtocol:
+    """The state of one run, which carries over from each connection to the next.
+
+    Its methods must be called on the uplink's event loop.
+    """
+
+    def __init__(self, hello: Hello, buffer_s: float) -> None:
+        self.outbox = Outbox(buffer_s)
+        self.inbox: deque[Follow | Guidance] = deque()
+        """The server's messages for a destination agent, whose own thread takes them out."""
+        self.all_acked = threading.Event()
+        """Set once the server has acknowledged the run's last batch."""
+        self.is_connected = False
+        self._hello, self._clock = hello, ClockOffset()
+        self._started_s = time.monotonic()
+        self._ended = False
+        self._server_capabilities: tuple[str, ...] = ()
+        self._pings: dict[float, float] = {}
+        """For each unanswered ping, by its time: when the last batch sent before it was made."""
+        self._last_made_s = 0.0
+        self._wake_writer = asyncio.Event()
+
+    def enqueue(self, batch: Batch) -> None:
+        self.outbox.add(batch)
+        self._ended = batch.end
+        self._wake_writer.set()
+
+    async def handshake(self, connection: ClientConnection) -> None:
+        """Sends the hello, and resumes after the last batch that the server's welcome names.
+
+        Raises `LinkError` for a final refusal, `TemporaryRefusalError` for any other, and
+        `WireError` if the server breaks the protocol.
+        """
+        now_s = time.monotonic()
+        await connection.send(
+            encode(replace(self._hello, clock_s=now_s, run_age_s=now_s - self._started_s))
+        )
+        welcome = await self._receive(connection)
+        if not isinstance(welcome, Welcome) or welcome.version != WIRE_VERSION:
+            raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
+        self._clock.observe(now_s, welcome.server_s, time.monotonic())
+        self._server_capabilities = welcome.capabilities
+        self.outbox.resume(welcome.acked)
+        self._note_acked()
+        self._pings, self._last_made_s = {}, now_s
+
+    async def exchange(self, connection: ClientConnection) -> None:
+        """Sends batches until the last one is acknowledged. Raises as `handshake` does."""
+        first_pong = asyncio.Event()
+        writer = asyncio.create_task(self._write(connection, first_pong))
+        self.is_connected = True
+        try:
+            while not self.all_acked.is_set():
+                self._handle(await self._receive(connection), first_pong)
+        finally:
+            self.is_connected = False
+            writer.cancel()
+            # The writer's error can be ignored, because the same failure is raised by the read.
+            await asyncio.gather(writer, return_exceptions=True)
+
+    async def _receive(self, connection: ClientConnection) -> ServerMessage:
+        async with asyncio.timeout(_RECEIVE_TIMEOUT_S):
+            message = decode_from_server(await connection.recv())
+        if isinstance(message, Refusal):
+            # An older server refuses a source that has no video yet, but will take its next run.
+            lacks_spec = self._hello.role == "source" and self._hello.spec is None
+            if lacks_spec and message.code == "protocol" and not self.is_connected:
+                raise TemporaryRefusalError(_NEEDS_VIDEO)
+            reason = printable(message.reason)
+            if message.retry:
+                raise TemporaryRefusalError(reason)
+            raise LinkError(f"the server refused: {reason}")
+        return message
+
+    def _handle(self, message: ServerMessage, first_pong: asyncio.Event) -> None:
+        if isinstance(message, Ack):
+            self.outbox.acknowledge(message.seq)
+            self._note_acked()
+            self._wake_writer.set()
+        elif isinstance(message, Pong) and message.clock_s in self._pings:
+            now_s = time.monotonic()
+            self._clock.observe(message.clock_s, message.server_s, now_s)
+            first_pong.set()
+            if self.outbox.note_lag(now_s - self._pings.pop(message.clock_s), now_s):
+                log.warning(
+                    "the uplink is too thin to catch up, so the backlog is given up; "
+                    "the source's --profile and --budget set how much is sent"
+                )
+        elif isinstance(message, Welcome):
+            raise WireError("it sent a second welcome")
+        elif isinstance(message, Follow | Guidance) and self._hello.role == "destination":
+            if len(self.inbox) >= _MAX_INBOX_MESSAGES:
+                raise WireError(f"it is over the limit of {_MAX_INBOX_MESSAGES} unread messages")
+            self.inbox.append(message)
+
+    def _note_acked(self) -> None:
+        if self._ended and self.outbox.is_empty:
+            self.all_acked.set()
+
+    async def _write(self, connection: ClientConnection, first_pong: asyncio.Event) -> None:
+        """Sends pings and batches. Batches wait for the first pong to refine the clock offset."""
+        ping_s = 0.0
+        while True:
+            self._wake_writer.clear()
+            if (now_s := time.monotonic()) >= ping_s:
+                ping_s = now_s + _PING_INTERVAL_S
+                # Waiting for acknowledgements is the server's delay, and does not count as lag.
+                self._pings[now_s] = now_s if self.outbox.is_blocked else self._last_made_s
+                self._pings = dict(list(self._pings.items())[-_MAX_UNANSWERED_PINGS:])
+                await connection.send(encode(Ping(now_s)))
+                await first_pong.wait()
+            elif batch := self.outbox.next_to_send():
+                self._last_made_s = batch.made_s
+                batch = _for_server(self._server_capabilities, batch)
+                data = encode(replace(batch, clock_offset_s=self._clock.seconds))
+                _limit_kernel_backlog(connection, max(len(data), _MIN_KERNEL_BACKLOG_BYTES))
+                await connection.send(data)
+            else:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(ping_s - now_s):
+                        await self._wake_writer.wait()
+
+
+def _for_server(capabilities: tuple[str, ...], batch: Batch) -> Batch:
+    """The batch without the fields that a server with these capabilities does not know."""
+    return replace(
+        batch,
+        handover=batch.handover and HANDOVER in capabilities,
+        stream=batch.stream if STREAM in capabilities else "",
+    )
+
+
+def _limit_kernel_backlog(connection: ClientConnection, size: int) -> None:
+    """Keeps a backlog in the outbox, where it can be dropped, and out of the socket's buffer."""
+    tcp = connection.transport.get_extra_info("socket")
+    if tcp is not None and hasattr(socket, "TCP_NOTSENT_LOWAT"):
+        with contextlib.suppress(OSError):
+            tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)

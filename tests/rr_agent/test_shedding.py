@@ -1,0 +1,22 @@
+from rr_agent.shedding import LoadShedder
+
+
+def test_shedding_stops_at_a_lower_backlog_than_it_starts_at():
+    shedder = LoadShedder()
+    shed = [shedder.should_shed(backlog_s, 100, False) for backlog_s in (1.5, 1.6, 0.6, 0.5, 1.5)]
+    assert shed == [False, True, True, False, False]
+    assert shedder.shed_slices == 2
+
+
+def test_the_last_batch_is_never_shed():
+    assert not LoadShedder().should_shed(9, 100, is_last_batch=True)
+
+
+def test_the_warning_is_logged_once_a_minute_and_reported_for_a_minute(caplog):
+    shedder = LoadShedder()
+    assert shedder.warnings(-1) == ()
+    for now_s in (100, 130, 161):
+        shedder.should_shed(9, now_s, False)
+    assert len(caplog.records) == 2
+    assert "cannot keep up" in shedder.warnings(220)[0]
+    assert shedder.warnings(221) == ()
