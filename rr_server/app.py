@@ -5,13 +5,14 @@ from importlib.metadata import version
 from fastapi import Depends, FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
-from rr_server import dashboard, metrics
+from rr_server import dashboard
 from rr_server.access import Gate, Guard, declare_security
 from rr_server.api import (
     channels,
     destinations,
     estimate,
     journals,
+    metrics,
     probes,
     problems,
     rules,

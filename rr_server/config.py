@@ -11,10 +11,9 @@ from typing import Any, cast, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from rr_server.access import AccessSettings
-from rr_server.alerts.rules import DEFAULT_RULES
 from rr_server.fields import keyword, unquoted
-from rr_server.settings import Settings
+from rr_server.models.rules import DEFAULT_RULES
+from rr_server.settings import AccessSettings, Settings
 from rrvqm.errors import SettingError
 from rrvqm.wire.messages import NAME_RULE
 

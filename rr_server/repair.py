@@ -4,7 +4,7 @@ import time
 
 from redis.asyncio import RedisCluster
 
-from rr_server.api.models import Alert
+from rr_server.models.alerts import Alert
 from rr_server.services import Services
 from rr_server.store import keys
 from rr_server.store.reconcile import reconcile

@@ -5,7 +5,7 @@ import os
 import socket
 import time
 
-from rr_server.alerts.notifier import Notifier
+from rr_server.delivery.notifier import Notifier
 from rr_server.settings import Settings
 from rr_server.stats import Stats
 from rr_server.store.client import Store

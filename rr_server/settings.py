@@ -7,9 +7,9 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from rr_server.access import AccessSettings
-from rr_server.alerts.rules import Pattern, Rule, Severity
 from rr_server.fields import Name
+from rr_server.hosts import host_name
+from rr_server.models.rules import Pattern, Rule, Severity
 
 _OUTAGE_S = 60.0
 """How much an agent holds by default while it cannot reach a server."""
@@ -46,6 +46,21 @@ class ServerSettings(_Section):
         if self.tls_key and not self.tls_cert:
             raise ValueError("a TLS key needs its certificate (--tls-cert)")
         return self
+
+
+class AccessSettings(_Section):
+    no_auth: bool = False
+    """Ask nobody for a token, on any address."""
+    allowed_hosts: tuple[str, ...] = ()
+    """Further names by which a server that asks for no token may be reached."""
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _keep_names(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        for host in hosts:
+            if not host_name(host):
+                raise ValueError(f"{host!r} is not a host name such as monitor.example.net")
+        return tuple(host_name(host) for host in hosts)
 
 
 class ScoringSettings(_Section):

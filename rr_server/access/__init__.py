@@ -4,6 +4,5 @@ from rr_server.access.errors import AccessError
 from rr_server.access.gate import Gate
 from rr_server.access.guard import Guard, authorize_agent
 from rr_server.access.routes import declare_security
-from rr_server.access.settings import AccessSettings
 
-__all__ = ["AccessError", "AccessSettings", "Gate", "Guard", "authorize_agent", "declare_security"]
+__all__ = ["AccessError", "Gate", "Guard", "authorize_agent", "declare_security"]

@@ -9,9 +9,10 @@ from starlette.datastructures import Headers
 from rr_server.access import sites
 from rr_server.access.errors import AccessError, TokenError
 from rr_server.access.scopes import ANONYMOUS, Grant, Need
-from rr_server.access.settings import AccessSettings
 from rr_server.access.token_store import Lookup, TokenStore
 from rr_server.access.tokens import token_id
+from rr_server.hosts import is_loopback
+from rr_server.settings import AccessSettings
 from rr_server.store.handle import RedisHandle
 from rrvqm.errors import SettingError, StoreError
 
@@ -35,7 +36,7 @@ class Gate:
         self._tokens = TokenStore(redis)
         self._settings = settings
         self._host = host
-        self._on_loopback = sites.is_loopback(host)
+        self._on_loopback = is_loopback(host)
         # Never goes back to False, so a Redis that loses its data opens nothing.
         self._asks_for_tokens = not self._on_loopback and not settings.no_auth
 

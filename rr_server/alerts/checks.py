@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from fnmatch import fnmatchcase
 
-from rr_server.alerts.rules import MEASURES, Rule, Silence
+from rr_server.models.rules import MEASURES, Rule, Silence
 from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
 
 _RANGES = {

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from rr_server.alerts.machine import Alert, Reading
-from rr_server.alerts.rules import EVENT_TYPES, SEVERITIES, Rule
+from rr_server.alerts.machine import Reading
+from rr_server.models.active_alert import ActiveAlert
+from rr_server.models.rules import EVENT_TYPES, SEVERITIES, Rule
 from rr_server.store.records import Record
 
 SETTLING_S = 3.0
@@ -29,7 +30,7 @@ class SourceStatus(NamedTuple):
     is_stopped: bool = False
     gap_s: float = -math.inf
     """The latest time at which its video is known to have been missing."""
-    alerts: Sequence[Alert] = ()
+    alerts: Sequence[ActiveAlert] = ()
 
     def speaks_for(self, rules: Sequence[Rule]) -> bool:
         """Whether people are told of its outage, as urgently as a receiver's `rules` would."""

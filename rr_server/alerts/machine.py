@@ -3,16 +3,14 @@
 Time is an argument. Only a reading moves an alert on, so missing data never resolves one.
 """
 
-import hashlib
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from rr_server.alerts.policy import Policy
-from rr_server.alerts.rules import MEASURES, PICTURE_FAULTS, NamedRule
-from rr_server.fields import rfc3339, to_ms
+from rr_server.models.active_alert import ActiveAlert, Reason
+from rr_server.models.policy import Policy
+from rr_server.models.rules import MEASURES, PICTURE_FAULTS, NamedRule
 from rr_server.subject import Subject
 
 LIVE_S = 5.0
@@ -24,8 +22,6 @@ LONGEST_HOLD_S = 30.0
 LONGEST_GAP_S = 10.0
 """Scores further apart than this do not count as one breach, or as one recovery."""
 
-Reason = Literal["recovered", "stopped", "rule_removed", "deleted"]
-
 
 class Reading(NamedTuple):
     metric: str
@@ -36,59 +32,8 @@ class Reading(NamedTuple):
     """How much longer than its rule's `for_s` the breach must have lasted."""
 
 
-class Alert(Struct, frozen=True, omit_defaults=True):
-    rule: str
-    metric: str
-    severity: str
-    summary: str
-    start_s: float
-    read_s: float
-    """The time of its latest reading."""
-    value: float | None = None
-    """The measure when the state last changed."""
-    last_value: float | None = None
-    """The latest measure while it fires."""
-    fired_s: float | None = None
-    found_s: float = 0.0
-    """When the server saw it fire, which after a replay is later than `fired_s`."""
-    clear_s: float | None = None
-    end_s: float | None = None
-    reason: Reason | None = None
-    silenced: bool = False
-    replayed: bool = False
-    notified: bool = False
-
-    @property
-    def state(self) -> str:
-        if self.fired_s is None:
-            return "pending"
-        return "firing" if self.end_s is None else "resolved"
-
-    def document(self, subject: Subject) -> dict[str, Any]:
-        """As REST and notifications show it."""
-        identity = f"{subject}|{self.rule}|{to_ms(self.start_s)}"
-        return {
-            "id": hashlib.sha256(identity.encode()).hexdigest()[:20],
-            "rule": self.rule,
-            "channel": subject.channel,
-            "receiver": subject.receiver,
-            "state": self.state,
-            "severity": self.severity,
-            "metric": self.metric,
-            "value": self.value,
-            "summary": self.summary,
-            "start": rfc3339(self.start_s),
-            "fired": None if self.fired_s is None else rfc3339(self.fired_s),
-            "end": None if self.end_s is None else rfc3339(self.end_s),
-            "reason": self.reason,
-            "silenced": self.silenced,
-            "replayed": self.replayed,
-            "notified": self.notified,
-        }
-
-
 class Change(NamedTuple):
-    alert: Alert
+    alert: ActiveAlert
     notify: bool = False
     withdrawn: bool = False
     """It never fired, and leaves no trace."""
@@ -97,7 +42,7 @@ class Change(NamedTuple):
 class AlertMachine:
     """Keeps `active`, the subject's pending and firing alerts by rule, up to date in place."""
 
-    def __init__(self, subject: Subject, active: dict[str, Alert]) -> None:
+    def __init__(self, subject: Subject, active: dict[str, ActiveAlert]) -> None:
         self._subject = subject
         self._active = active
         self._policy = Policy()
@@ -149,14 +94,21 @@ class AlertMachine:
         if not is_breach:
             return
         if alert is None:
-            alert = Alert(rule.name, metric, rule.severity, _summary(rule), time_s, time_s, shown)
+            alert = ActiveAlert(
+                rule.name, metric, rule.severity, _summary(rule), time_s, time_s, shown
+            )
         alert = replace(alert, read_s=time_s)
         if time_s - alert.start_s >= rule.for_s + wait_s - _JITTER_S * (metric in MEASURES):
             alert = replace(alert, fired_s=time_s, found_s=now_s, value=shown)
         self._review(before, alert, now_s)
 
     def _read_firing(
-        self, rule: NamedRule, alert: Alert, reading: Reading, restart: bool, shown: float | None
+        self,
+        rule: NamedRule,
+        alert: ActiveAlert,
+        reading: Reading,
+        restart: bool,
+        shown: float | None,
     ) -> None:
         time_s = reading.time_s
         clear_s = None
@@ -169,7 +121,7 @@ class AlertMachine:
                 return
         self._active[rule.name] = replace(alert, read_s=time_s, clear_s=clear_s)
 
-    def _review(self, before: Alert | None, alert: Alert, now_s: float) -> None:
+    def _review(self, before: ActiveAlert | None, alert: ActiveAlert, now_s: float) -> None:
         """Stores the alert, reports it if it looks different, and notifies when that is due."""
         silenced = self._policy.mutes(alert.rule, self._subject, now_s)
         is_owed = alert.fired_s is not None and not alert.notified
@@ -185,7 +137,7 @@ class AlertMachine:
         if before is None or _look(before) != _look(alert):
             self._changes.append(Change(alert, notify))
 
-    def _end(self, alert: Alert, time_s: float, reason: Reason) -> None:
+    def _end(self, alert: ActiveAlert, time_s: float, reason: Reason) -> None:
         del self._active[alert.rule]
         if alert.fired_s is None:
             self._changes.append(Change(alert, withdrawn=True))
@@ -199,7 +151,7 @@ class AlertMachine:
 _JITTER_S = 0.1
 
 
-def _look(alert: Alert) -> tuple[object, ...]:
+def _look(alert: ActiveAlert) -> tuple[object, ...]:
     return alert.state, alert.silenced, alert.replayed, alert.notified
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from rr_server.alerts.machine import Reading
-from rr_server.alerts.rules import EVENT_TYPES, PICTURE_FAULTS
+from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS
 from rrvqm.results import Event
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")

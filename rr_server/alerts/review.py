@@ -5,8 +5,8 @@ import logging
 from fnmatch import fnmatchcase
 
 from rr_server.alerts import checks
-from rr_server.alerts.policy import Policy
-from rr_server.alerts.rules import Rule, Silence
+from rr_server.models.policy import Policy
+from rr_server.models.rules import Rule, Silence
 from rr_server.settings import Settings
 from rr_server.store.index import Index
 from rr_server.subject import Subject

@@ -13,8 +13,9 @@ from rr_server.api.deps import (
     ServicesDep,
     not_found,
 )
-from rr_server.api.models import Channel, Page, Pins, Receiver, ReceiverSummary
+from rr_server.api.models import Page
 from rr_server.ingest.tenure import Tenure
+from rr_server.models.agents import Channel, Pins, Receiver, ReceiverSummary
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from rrvqm.wire import messages

@@ -3,7 +3,8 @@
 from fastapi import APIRouter
 
 from rr_server.api.deps import ServicesDep
-from rr_server.api.models import Destination, Page
+from rr_server.api.models import Page
+from rr_server.models.alerts import Destination
 
 router = APIRouter(prefix="/v1", tags=["events and alerts"])
 

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 import msgspec
 from fastapi import APIRouter, Depends, Query, Response
 
-from rr_server.alerts.rules import Severity
 from rr_server.api.deps import Moment, Order, PageSize, QueryName, ServicesDep, parse_moment
-from rr_server.api.models import Alert, AlertState, Event, Page
+from rr_server.api.models import Page
 from rr_server.fields import rfc3339
+from rr_server.models.alerts import Alert, AlertState, Event
+from rr_server.models.rules import Severity
 from rr_server.store.journal import SHELVES
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError

@@ -10,7 +10,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
 
 from rr_server.alerts.review import Review
-from rr_server.alerts.rules import (
+from rr_server.api.deps import PathName, ServicesDep, not_found
+from rr_server.api.models import Page
+from rr_server.models.rules import (
     ANY_CASE,
     DEFAULT_RULES,
     MAX_SILENCE_S,
@@ -21,8 +23,6 @@ from rr_server.alerts.rules import (
     Silence,
     SilenceRequest,
 )
-from rr_server.api.deps import PathName, ServicesDep, not_found
-from rr_server.api.models import Page
 from rrvqm.errors import SettingError
 
 router = APIRouter(prefix="/v1", tags=["rules and silences"])

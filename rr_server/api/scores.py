@@ -10,10 +10,11 @@ import msgspec
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
 
-from rr_server.alerts.rules import Contribution
 from rr_server.api.deps import KnownReceiver, Moment, Order, ServicesDep, parse_moment
-from rr_server.api.models import Page, Score, ScoreSummary
+from rr_server.api.models import Page
 from rr_server.fields import LAST_TIME_S, rfc3339, to_ms
+from rr_server.models.rules import Contribution
+from rr_server.models.scores import Score, ScoreSummary
 from rr_server.store.history import History, Span
 from rr_server.store.records import Bucket
 from rr_server.subject import Subject

@@ -8,9 +8,10 @@ import msgspec
 
 from rr_server.alerts import readings
 from rr_server.alerts.inhibition import Inhibitor, SourceStatus
-from rr_server.alerts.machine import LIVE_S, AlertMachine, Change, Reading, Reason
-from rr_server.alerts.policy import Policy
+from rr_server.alerts.machine import LIVE_S, AlertMachine, Change, Reading
 from rr_server.fields import rfc3339, to_ms
+from rr_server.models.active_alert import Reason
+from rr_server.models.policy import Policy
 from rr_server.store.records import FRESH_S, SPARKLINE_S, Bucket, Entry, Record
 from rr_server.store.subjects import Writes
 from rr_server.subject import Subject

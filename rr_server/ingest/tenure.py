@@ -5,9 +5,10 @@ import time
 
 import msgspec
 
-from rr_server.alerts import machine
-from rr_server.api import models
 from rr_server.ingest.ledger import Ledger
+from rr_server.models.active_alert import ActiveAlert
+from rr_server.models.alerts import Alert
+from rr_server.models.alerts import Event as EventDocument
 from rr_server.services import Services
 from rr_server.store.records import Record
 from rr_server.store.subjects import Holding, Writer, Writes
@@ -36,12 +37,12 @@ class Tenure:
             return
         journals, subject = self._services.journals, self.holding.subject
         async for line in journals.read("events", subject, only=["open"]):
-            event = models.Event.model_validate_json(line.document)
+            event = EventDocument.model_validate_json(line.document)
             self.record.events.append(
                 Event(event.type, event.start.timestamp(), None, event.detail)
             )
         async for line in journals.read("alerts", subject, only=["open"]):
-            self.record.alerts[line.name] = _active(models.Alert.model_validate_json(line.document))
+            self.record.alerts[line.name] = _active(Alert.model_validate_json(line.document))
 
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
         """Decides the alerts, and stores them with all else that is new, or nothing."""
@@ -61,7 +62,7 @@ class Tenure:
         for entry in self.ledger.outbox:
             await services.journals.put(subject, entry)
             if entry.notify:
-                await services.notifier.enqueue(models.Alert.model_validate_json(entry.document))
+                await services.notifier.enqueue(Alert.model_validate_json(entry.document))
         self.ledger.outbox.clear()
 
     async def release(self, writer: Writer) -> None:
@@ -85,8 +86,8 @@ class Tenure:
         await self._services.subjects.erase(self.holding)
 
 
-def _active(shown: models.Alert) -> machine.Alert:
+def _active(shown: Alert) -> ActiveAlert:
     start_s = shown.start.timestamp()
     fired_s = shown.fired.timestamp() if shown.fired else None
     kept = shown.model_dump(include={"rule", "metric", "severity", "summary", "value", "notified"})
-    return machine.Alert(**kept, start_s=start_s, read_s=start_s, fired_s=fired_s)
+    return ActiveAlert(**kept, start_s=start_s, read_s=start_s, fired_s=fired_s)

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from rr_server.api.models import Channel, Receiver, ReceiverSummary, Source
+from rr_server.models.agents import Channel, Receiver, ReceiverSummary, Source
 from rr_server.store import keys
 from rr_server.store.client import Store
 from rr_server.store.index import Index

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rr_server.api.models import Alert
+from rr_server.models.alerts import Alert
 from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Script, Store
 

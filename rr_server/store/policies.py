@@ -4,8 +4,8 @@ import asyncio
 import secrets
 import time
 
-from rr_server.alerts.policy import Policy
-from rr_server.alerts.rules import DEFAULT_RULES, NamedRule, Rule, Silence
+from rr_server.models.policy import Policy
+from rr_server.models.rules import DEFAULT_RULES, NamedRule, Rule, Silence
 from rr_server.settings import Settings
 from rr_server.store import keys
 from rr_server.store.client import Script, Store

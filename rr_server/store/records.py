@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from rr_server.alerts.machine import Alert
+from rr_server.models.active_alert import ActiveAlert
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Event
 from rrvqm.wire.messages import InputStats
@@ -81,7 +81,7 @@ class Record(Struct):
     """Until when the alert of a receiver's source speaks for it."""
     unsettled_until_s: float = 0.0
     """Until when it may differ from its source because of a gap in the source's video."""
-    alerts: dict[str, Alert] = {}
+    alerts: dict[str, ActiveAlert] = {}
 
 
 class Entry(Struct, frozen=True):

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from rr_server.alerts.rules import DEFAULT_RULES
 from rr_server.config import load_settings
+from rr_server.models.rules import DEFAULT_RULES
 from rr_server.settings import Settings
 from rrvqm.errors import SettingError
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rr_server.api.models import ReceiverSummary
-from rr_server.metrics import fleet_metrics
+from rr_server.api.metrics import fleet_metrics
+from rr_server.models.agents import ReceiverSummary
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 

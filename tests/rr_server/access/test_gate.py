@@ -6,11 +6,12 @@ from pathlib import Path
 import pytest
 from starlette.datastructures import Headers
 
-from rr_server.access import AccessError, AccessSettings, Gate
+from rr_server.access import AccessError, Gate
 from rr_server.access.errors import TokenError
 from rr_server.access.scopes import ANONYMOUS
 from rr_server.access.token_store import KEY, TokenStore
 from rr_server.access.tokens import mint
+from rr_server.settings import AccessSettings
 from rr_server.store.opening import open_store
 from rrvqm.errors import SettingError, StoreError
 from tests.support.servers import RedisCluster, RedisProcess

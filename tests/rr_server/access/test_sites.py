@@ -2,7 +2,9 @@ import pytest
 from pydantic import ValidationError
 from starlette.datastructures import Headers
 
-from rr_server.access import AccessError, AccessSettings, sites
+from rr_server.access import AccessError, sites
+from rr_server.hosts import is_loopback
+from rr_server.settings import AccessSettings
 
 ALLOWED = ("monitor.example",)
 
@@ -73,7 +75,7 @@ def test_relayed(headers, expected):
 
 @pytest.mark.parametrize("host", ["", "0.0.0.0", "::", "192.0.2.7", "monitor.example"])
 def test_these_addresses_face_the_network(host):
-    assert not sites.is_loopback(host)
+    assert not is_loopback(host)
 
 
 def test_allowed_hosts_are_names():

@@ -1,7 +1,7 @@
 import pytest
 
 from rr_server.alerts import checks
-from rr_server.alerts.rules import DEFAULT_RULES, Rule
+from rr_server.models.rules import DEFAULT_RULES, Rule
 
 DELAYS_S = (-1, 60)
 

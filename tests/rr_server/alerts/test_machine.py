@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rr_server.alerts.machine import LONGEST_HOLD_S, AlertMachine, Reading
-from rr_server.alerts.policy import Policy
-from rr_server.alerts.rules import NamedRule, Silence
+from rr_server.models.policy import Policy
+from rr_server.models.rules import NamedRule, Silence
 from rr_server.subject import Subject
 
 SUBJECT = Subject("news", "kitchen")

@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from rr_server.alerts import notifier, payloads
-from rr_server.api.models import Alert
+from rr_server.delivery import notifier, payloads
+from rr_server.models.alerts import Alert
 from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.subject import Subject

@@ -1,6 +1,6 @@
 import pytest
 
-from rr_server.alerts import retries
+from rr_server.delivery import retries
 
 NOW_S = 784_111_777
 """Sun, 06 Nov 1994 08:49:37 GMT."""

@@ -3,7 +3,7 @@ import time
 import pytest
 import redis
 
-from rr_server.api import models
+from rr_server.models.agents import Channel
 from rrvqm.results import Event
 from rrvqm.wire.messages import Refusal
 from tests.support.seeding import seed_receiver, seed_receivers
@@ -13,7 +13,7 @@ from tests.support.wire_agent import WireAgent
 def test_a_channel_shows_its_source_and_receivers(shared_server, channel):
     receivers = {(channel, None): [], (channel, "b"): [0.7] * 9, (channel, "a"): [0.1, None, 0.2]}
     seed_receivers(shared_server.redis_url, receivers | {(f"{channel}-hd", "c"): []})
-    found = models.Channel(**shared_server.get(f"/v1/channels/{channel}"))
+    found = Channel(**shared_server.get(f"/v1/channels/{channel}"))
     assert (found.source.format.width, found.receiver_count) == (640, 2)
     a, b = found.receivers
     assert (a.receiver, a.score.vqm, a.alerts) == ("a", 0.2, [])

@@ -3,8 +3,9 @@ import time
 
 import pytest
 
-from rr_server.api import models
 from rr_server.fields import rfc3339
+from rr_server.models.alerts import Alert
+from rr_server.models.alerts import Event as EventDocument
 from rrvqm.results import Event
 from tests.support.seeding import seed_receiver
 
@@ -50,7 +51,7 @@ def test_events_are_filtered_and_paged(server, query, details):
 def test_an_event_that_ended_is_listed_once_and_never_reopens(server):
     seed_receiver(server.redis_url, "log", "a", events=[Event("freeze", T + 10, None, "ended")])
     [event] = server.items("/v1/events", channel="log", receiver="a", type="freeze")
-    assert event == models.Event(**event).model_dump(mode="json")
+    assert event == EventDocument(**event).model_dump(mode="json")
     assert (event["start"], event["end"]) == (rfc3339(T + 10), rfc3339(T + 20))
 
 
@@ -67,7 +68,7 @@ def test_alerts_are_listed_by_state_and_those_that_never_fired_are_not(shared_se
 
     def listed(**query):
         found = shared_server.items("/v1/alerts", channel=channel, **query)
-        assert all(one == models.Alert(**one).model_dump(mode="json") for one in found)
+        assert all(one == Alert(**one).model_dump(mode="json") for one in found)
         return [(one["rule"], one["state"]) for one in found]
 
     resolved, firing = ("poor_quality", "resolved"), ("poor_quality", "firing")

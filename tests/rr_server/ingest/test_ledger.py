@@ -4,11 +4,11 @@ import pytest
 from msgspec.structs import replace
 
 from rr_server.alerts.inhibition import SourceStatus
-from rr_server.alerts.machine import Alert
-from rr_server.alerts.policy import Policy
-from rr_server.alerts.rules import DEFAULT_RULES, NamedRule
-from rr_server.api import models
 from rr_server.ingest.ledger import Ledger
+from rr_server.models.active_alert import ActiveAlert
+from rr_server.models.policy import Policy
+from rr_server.models.rules import DEFAULT_RULES, NamedRule
+from rr_server.models.scores import Calibration, Score
 from rr_server.store.records import Record
 from rr_server.subject import Subject
 from rrvqm.parametric.expected import Expectation
@@ -48,9 +48,9 @@ def told(ledger):
 def test_a_stored_score_has_exactly_the_fields_of_the_schema(ledger):
     ledger.add_score(make_score(0.3, T + 0.25), Expectation(0.1), T + 30)
     stored = json.loads(ledger.writes.scores[0][1])
-    assert stored.keys() == models.Score.model_fields.keys()
-    assert stored["calibration"].keys() == models.Calibration.model_fields.keys()
-    assert models.Score(**stored).model_dump(mode="json") == stored
+    assert stored.keys() == Score.model_fields.keys()
+    assert stored["calibration"].keys() == Calibration.model_fields.keys()
+    assert Score(**stored).model_dump(mode="json") == stored
     assert stored["time"] == "2027-01-15T08:00:00.250Z"
     assert (stored["replayed"], stored["excess_vqm"]) == (True, 0.2)
 
@@ -127,7 +127,7 @@ def test_a_receiver_is_not_blamed_while_its_source_is_away(ledger):
     ],
 )
 def test_only_an_outage_that_people_hear_of_speaks_for_a_receiver(ledger, changes, is_told):
-    alert = Alert("r", "signal_lost", "critical", "", T, T, fired_s=T, notified=True)
+    alert = ActiveAlert("r", "signal_lost", "critical", "", T, T, fired_s=T, notified=True)
     source = SourceStatus(is_away=True, alerts=[replace(alert, **changes)])
     ledger.set_state("no_signal", T)
     ledger.add_event(Event("signal_lost", T))

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 from unittest.mock import patch
 
-from rr_server.alerts.rules import DEFAULT_RULES, Rule
+from rr_server.models.rules import DEFAULT_RULES, Rule
 from rr_server.settings import Settings
 from rr_server.store import keys
 from rr_server.store.journal import Journals

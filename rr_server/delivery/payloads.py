@@ -6,9 +6,9 @@ import hmac
 from collections.abc import Sequence
 from typing import Any
 
-from rr_server.alerts import wording
-from rr_server.api.models import Alert
+from rr_server.delivery import wording
 from rr_server.fields import rfc3339
+from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings
 
 REPEAT_S = 60.0

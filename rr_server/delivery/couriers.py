@@ -12,10 +12,10 @@ from urllib.parse import urlsplit
 import httpx
 import msgspec
 
-from rr_server.access.sites import is_loopback
-from rr_server.alerts import payloads, retries
-from rr_server.alerts.rules import SEVERITIES
-from rr_server.api.models import Alert
+from rr_server.delivery import payloads, retries
+from rr_server.hosts import is_loopback
+from rr_server.models.alerts import Alert
+from rr_server.models.rules import SEVERITIES
 from rr_server.settings import Destination, ServerSettings, Webhook
 from rr_server.store.index import Index
 from rrvqm.errors import RrvqmError, SettingError

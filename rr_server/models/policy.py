@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from rr_server.alerts.rules import NamedRule, Silence
+from rr_server.models.rules import NamedRule, Silence
 from rr_server.subject import Subject
 
 

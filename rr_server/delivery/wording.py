@@ -3,7 +3,7 @@
 import socket
 from collections.abc import Sequence
 
-from rr_server.api.models import Alert
+from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings
 
 _ENDINGS = {

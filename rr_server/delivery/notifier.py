@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import msgspec
 
-from rr_server.alerts import payloads, retries
-from rr_server.alerts.couriers import AlertmanagerCourier, Courier, DeliveryError, WebhookCourier
-from rr_server.api.models import Alert, Destination
+from rr_server.delivery import payloads, retries
+from rr_server.delivery.couriers import AlertmanagerCourier, Courier, DeliveryError, WebhookCourier
+from rr_server.models.alerts import Alert, Destination
 from rr_server.settings import Settings
 from rr_server.stats import Stats
 from rr_server.store.client import Store

@@ -15,7 +15,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 
 from rr_server.api.deps import ServicesDep
-from rr_server.api.models import Destination, ReceiverSummary, Score, Source, SourceState
+from rr_server.models.agents import ReceiverSummary, Source, SourceState
+from rr_server.models.alerts import Destination
+from rr_server.models.scores import Score
 from rr_server.stats import Stats
 from rrvqm.results import State
 

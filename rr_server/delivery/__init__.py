@@ -1,0 +1,1 @@
+"""Sends alerts to webhooks and Alertmanagers, and retries until they arrive."""

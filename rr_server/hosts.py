@@ -1,0 +1,21 @@
+"""Host names and addresses."""
+
+import ipaddress
+import re
+
+_AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]{1,5})?")
+
+
+def host_name(authority: str) -> str:
+    """The lower-case name or address in `host[:port]`; empty if it is malformed."""
+    match = _AUTHORITY.fullmatch(authority.lower())
+    return (match[1] or match[2]).removesuffix(".") if match else ""
+
+
+def is_loopback(host: str) -> bool:
+    """Names are never resolved: whoever owns a name chooses what it resolves to."""
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return host.lower() == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback

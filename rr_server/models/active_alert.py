@@ -1,0 +1,62 @@
+"""An alert's state, as it is stored in its subject's record."""
+
+import hashlib
+from typing import Any, Literal
+
+from msgspec import Struct
+
+from rr_server.fields import rfc3339, to_ms
+from rr_server.subject import Subject
+
+Reason = Literal["recovered", "stopped", "rule_removed", "deleted"]
+
+
+class ActiveAlert(Struct, frozen=True, omit_defaults=True):
+    rule: str
+    metric: str
+    severity: str
+    summary: str
+    start_s: float
+    read_s: float
+    """The time of its latest reading."""
+    value: float | None = None
+    """The measure when the state last changed."""
+    last_value: float | None = None
+    """The latest measure while it fires."""
+    fired_s: float | None = None
+    found_s: float = 0.0
+    """When the server saw it fire, which after a replay is later than `fired_s`."""
+    clear_s: float | None = None
+    end_s: float | None = None
+    reason: Reason | None = None
+    silenced: bool = False
+    replayed: bool = False
+    notified: bool = False
+
+    @property
+    def state(self) -> str:
+        if self.fired_s is None:
+            return "pending"
+        return "firing" if self.end_s is None else "resolved"
+
+    def document(self, subject: Subject) -> dict[str, Any]:
+        """As REST and notifications show it."""
+        identity = f"{subject}|{self.rule}|{to_ms(self.start_s)}"
+        return {
+            "id": hashlib.sha256(identity.encode()).hexdigest()[:20],
+            "rule": self.rule,
+            "channel": subject.channel,
+            "receiver": subject.receiver,
+            "state": self.state,
+            "severity": self.severity,
+            "metric": self.metric,
+            "value": self.value,
+            "summary": self.summary,
+            "start": rfc3339(self.start_s),
+            "fired": None if self.fired_s is None else rfc3339(self.fired_s),
+            "end": None if self.end_s is None else rfc3339(self.end_s),
+            "reason": self.reason,
+            "silenced": self.silenced,
+            "replayed": self.replayed,
+            "notified": self.notified,
+        }

@@ -1,0 +1,115 @@
+"""Channels, sources and receivers, as the API returns them."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rr_server.fields import Time
+from rr_server.models.alerts import Alert
+from rr_server.models.scores import Calibration, Region, Score
+from rrvqm.model.spec import Profile
+from rrvqm.results import State
+
+SourceState = Literal["live", "no_signal", "offline"]
+
+
+class VideoFormat(BaseModel):
+    width: int
+    height: int
+    rate: tuple[int, int] = Field(description="Frames per second: numerator and denominator.")
+    interlaced: bool = False
+
+
+class InputStats(BaseModel):
+    """The agent's account of its input. Counts are totals since it started."""
+
+    format: VideoFormat | None = None
+    codec: str = ""
+    bitrate_bps: float | None = None
+    frames: int = 0
+    corrupt_packets: int = 0
+    dropped_packets: int = Field(default=0, description="Dropped by the agent, for want of CPU.")
+    shed_slices: int = Field(default=0, description="Not measured, for want of CPU.")
+    dropped_batches: int = Field(
+        default=0, description="Given up, as the uplink was down or too thin."
+    )
+    warnings: list[str] = []
+
+
+class LinkStats(BaseModel):
+    """The socket between agent and server. Counts are totals for the agent's run."""
+
+    connected: bool
+    connected_at: Time
+    last_seen: Time
+    server: str = Field(description="The server process that holds, or last held, the socket.")
+    software: str
+    connections: int
+    bytes: int
+    batches: int
+    missed_batches: int = Field(description="Never arrived: the agent gave them up.")
+    kbps: float = Field(description="Over the last few seconds.")
+    lag_s: float = Field(description="The age of the newest batch when it was stored.")
+
+
+class _Agent(BaseModel):
+    channel: str
+    run: str
+    since: Time = Field(description="When it entered its state.")
+    stopped: bool = Field(description="Offline on purpose: it said goodbye.")
+    alerts: list[Alert] = Field(description="Pending and firing.")
+    input: InputStats
+    link: LinkStats
+
+
+class Source(_Agent):
+    state: SourceState
+    format: VideoFormat | None = Field(description="Its latest; null if it has never had video.")
+    profile: Profile | None = Field(description="Null if it has never had video.")
+    sad: float | None = Field(description="Motion, as the sum of absolute differences per pixel.")
+
+
+class ReceiverSummary(_Agent):
+    receiver: str
+    state: State
+    score: Score | None = Field(description="The latest, however old; see `stale`.")
+    stale: bool = Field(description="There is no score of the last 10 s.")
+    sparkline: list[float | None] = Field(
+        description="VQM for each of the last 60 s, oldest first; null where there is none."
+    )
+
+
+class HeatMap(BaseModel):
+    """Where in the picture the damage is."""
+
+    rows: int
+    columns: int
+    cells: list[int] = Field(description="Row by row, from 0 (none) to 255.")
+
+
+class Pins(BaseModel):
+    """Calibration values that an operator has fixed. Null ones are measured."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    delay_s: float | None = None
+    shift_x: int | None = None
+    shift_y: int | None = None
+    reframed: bool | None = None
+    gain: float | None = None
+    offset: float | None = None
+    valid_region: Region | None = None
+
+
+class Receiver(ReceiverSummary):
+    calibration: Calibration | None
+    heat_map: HeatMap | None
+    pins: Pins | None = Field(description="Set over REST; they replace the agent's own.")
+
+
+class Channel(BaseModel):
+    channel: str
+    source: Source | None
+    receivers: list[ReceiverSummary] = Field(description="By name; the first 1,000.")
+    receiver_count: int
+    receivers_next: str | None = Field(description="The cursor for the rest, at `./receivers`.")

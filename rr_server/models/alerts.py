@@ -1,0 +1,54 @@
+"""Events, alerts and their destinations, as the API and notifications show them."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from rr_server.fields import Time
+from rr_server.models.rules import Metric, Severity
+from rrvqm.results import EventType
+
+AlertState = Literal["pending", "firing", "resolved"]
+
+
+class Event(BaseModel):
+    type: EventType
+    channel: str
+    receiver: str | None = Field(description="Null for the source's own events.")
+    start: Time
+    end: Time | None = Field(description="Null while it lasts.")
+    detail: str
+
+
+class Alert(BaseModel):
+    id: str = Field(description="The same from pending to resolved.")
+    rule: str
+    channel: str
+    receiver: str | None = Field(description="Null for an alert on the channel's source.")
+    state: AlertState
+    severity: Severity
+    metric: Metric
+    value: float | None = Field(description="The latest measure when the state last changed.")
+    summary: str
+    start: Time = Field(description="When the rule was first breached.")
+    fired: Time | None
+    end: Time | None
+    reason: Literal["recovered", "stopped", "rule_removed", "deleted"] | None = Field(
+        description="Why it was resolved. Only `recovered` says that the fault is over."
+    )
+    silenced: bool
+    replayed: bool = Field(description="Found in replayed history, and so far told to nobody.")
+    notified: bool = Field(description="Handed over for delivery.")
+
+
+class Destination(BaseModel):
+    """A webhook or an Alertmanager, and how delivery to it is going."""
+
+    name: str = Field(description="Its section in the configuration file, as `webhooks.ops`.")
+    state: Literal["ok", "failing"] = Field(description="`failing` if the last try failed.")
+    queued: int = Field(description="Changes of alerts that it has yet to be told of.")
+    failing_since: Time | None = None
+    cause: str | None = Field(default=None, description="Why the last try failed.")
+    status: int | None = Field(default=None, description="The HTTP status of that try, if any.")
+    dropped: int = Field(default=0, description="Notifications given up since `failing_since`.")
+    retry_in_s: float = Field(default=0.0, description="How long the next try must still wait.")

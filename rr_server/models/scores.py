@@ -1,0 +1,87 @@
+"""Scores and their calibration, as the API returns them."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from rr_server.fields import Time
+from rrvqm.model.spec import Profile
+
+
+class Region(BaseModel):
+    """In the source's pixels; `bottom` and `right` are exclusive."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+class Calibration(BaseModel):
+    """What was undone before scoring."""
+
+    model_config = ConfigDict(extra="allow")
+
+    delay_s: float
+    shift_x: int
+    shift_y: int
+    gain: float
+    offset: float
+    reframed: bool
+    uncertain: bool
+    delay_ambiguous: bool
+    valid_region: Region
+    cb_gain: float | None = None
+    cb_offset: float | None = None
+    cr_gain: float | None = None
+    cr_offset: float | None = None
+    delay_histogram: dict[str, int] = {}
+    pinned: list[str] = []
+    warnings: list[str] = []
+
+
+class Score(BaseModel):
+    """The General Model over one window. VQM runs from 0 (no impairment) to about 1."""
+
+    model_config = ConfigDict(extra="allow")
+
+    channel: str
+    receiver: str
+    time: Time = Field(description="When the receiver got the window's last frame.")
+    replayed: bool = Field(description="Scored late, because a link or the store was away.")
+    model: Literal["general"]
+    profile: Profile
+    vqm: float
+    vqm_error: float | None = Field(
+        default=None, description="95% sampling error of a `compact` score."
+    )
+    mos: float
+    rating: str
+    parameters: dict[str, float]
+    contributions: dict[str, float]
+    source_run: str
+    source_frames: tuple[int, int]
+    window_s: float
+    coverage: float
+    calibration: Calibration
+    expected_vqm: float | None = Field(
+        default=None, description="What the bit rate alone would give."
+    )
+    excess_vqm: float | None = Field(default=None, description="`vqm` minus `expected_vqm`.")
+    expected_extrapolated: bool = False
+    expected_reason: str | None = Field(
+        default=None, description="Why it is null, or extrapolated."
+    )
+
+
+class ScoreSummary(BaseModel):
+    """The scores of one `step` of time, which starts at `time`."""
+
+    time: Time
+    step_s: int
+    count: int
+    vqm: float = Field(description="The mean.")
+    vqm_worst: float
+    mos: float
+    rating: str
+    expected_vqm: float | None
