@@ -6,7 +6,7 @@ from fastapi import Depends, FastAPI
 from starlette.middleware.gzip import GZipMiddleware
 
 from rr_server import dashboard
-from rr_server.access import Gate, Guard, declare_security
+from rr_server.access import AccessMiddleware, AccessPolicy, declare_security
 from rr_server.api import (
     channels,
     destinations,
@@ -19,13 +19,13 @@ from rr_server.api import (
     scores,
     stream,
 )
-from rr_server.api.deps import need_store
+from rr_server.api.deps import require_store
 from rr_server.api.unknown_parameters import UnknownParameters
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 
 
-def create_app(services: Services, agents: AgentEndpoint, gate: Gate) -> FastAPI:
+def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) -> FastAPI:
     # FastAPI's documentation pages load their scripts from a CDN.
     app = FastAPI(
         title="rrvqm",
@@ -37,7 +37,7 @@ def create_app(services: Services, agents: AgentEndpoint, gate: Gate) -> FastAPI
     )
     app.state.services = services
     for stored in (channels, scores, journals, rules, destinations, stream):
-        app.include_router(stored.router, dependencies=[Depends(need_store)])
+        app.include_router(stored.router, dependencies=[Depends(require_store)])
     for module in (estimate, probes, metrics, dashboard):
         app.include_router(module.router)
     app.router.add_websocket_route("/v1/agent", agents.handle)
@@ -49,5 +49,5 @@ def create_app(services: Services, agents: AgentEndpoint, gate: Gate) -> FastAPI
     app.add_middleware(problems.BodyLimit)
     app.add_middleware(UnknownParameters, schema=schema)
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
-    app.add_middleware(Guard, gate=gate)
+    app.add_middleware(AccessMiddleware, access=access)
     return app

@@ -19,7 +19,7 @@ from rrvqm.wire.messages import NAME_RULE
 
 MAX_FILE_BYTES = 4 << 20
 _PATH_KEYS = ("data_dir", "tls_cert", "tls_key", "ca_file")
-_READ_AS_MEANT = {"int_type": unquoted, "bool_type": unquoted, "literal_error": keyword}
+_CONVERTERS = {"int_type": unquoted, "bool_type": unquoted, "literal_error": keyword}
 """By the error that a quoted number or truth value, or a word in capitals, would otherwise be."""
 
 
@@ -61,7 +61,7 @@ def _validate(document: dict[str, Any]) -> Settings:
         return Settings.model_validate(document)
     except ValidationError as error:
         for found in error.errors():
-            if read := _READ_AS_MEANT.get(found["type"]):
+            if read := _CONVERTERS.get(found["type"]):
                 *sections, key = found["loc"]
                 table: Any = reduce(getitem, sections, cast(Any, document))
                 table[key] = read(table[key])
@@ -85,15 +85,15 @@ def _read(path: Path) -> dict[str, Any]:
         raise SettingError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SettingError(f"{path} is not valid TOML: {error}") from None
-    _anchor_paths(document, path.parent)
+    _resolve_paths(document, path.parent)
     return document
 
 
-def _anchor_paths(table: dict[str, Any], folder: Path) -> None:
+def _resolve_paths(table: dict[str, Any], folder: Path) -> None:
     """Paths are relative to the file, so that it means the same from any directory."""
     for key, value in table.items():
         if isinstance(value, dict):
-            _anchor_paths(value, folder)
+            _resolve_paths(value, folder)
         elif key in _PATH_KEYS and isinstance(value, str):
             try:
                 table[key] = folder / Path(value).expanduser()

@@ -36,7 +36,7 @@ class Repair:
 
     async def _queue_recent_alerts(self) -> None:
         """A queue that has lost a notice has also lost its mark against duplicates."""
-        async for line in self._services.journals.read("alerts", only=["open"]):
-            alert = Alert.model_validate_json(line.document)
+        async for entry in self._services.journals.read("alerts", only=["open"]):
+            alert = Alert.model_validate_json(entry.document)
             if alert.notified and alert.fired and time.time() - alert.fired.timestamp() < _RECENT_S:
                 await self._services.notifier.enqueue(alert)

@@ -14,15 +14,15 @@ from types import FrameType
 import uvicorn
 from starlette.types import ASGIApp
 
-from rr_server import chores
-from rr_server.access import Gate
+from rr_server import background
+from rr_server.access import AccessPolicy
 from rr_server.app import create_app
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.settings import ServerSettings, Settings
 from rr_server.store.address import redact
 from rr_server.store.opening import open_store
-from rr_server.store.permissions import Needs
+from rr_server.store.permissions import AclRequirements
 from rrvqm.errors import RrvqmError, SettingError
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES
 
@@ -40,14 +40,14 @@ def serve(settings: Settings) -> None:
 
 
 async def _serve(settings: Settings, listener: socket.socket) -> None:
-    own = settings.server
-    needs = Needs(
-        publishes_scores=own.publish_scores,
+    options = settings.server
+    needs = AclRequirements(
+        publishes_scores=options.publish_scores,
         delivers_alerts=bool(settings.webhooks or settings.alertmanagers),
     )
-    async with open_store(own.redis, own.data_dir, exclusive=True, needs=needs) as store:
-        gate = Gate(store.redis, settings.access, own.host)
-        await gate.check_start()
+    async with open_store(options.redis, options.data_dir, exclusive=True, needs=needs) as store:
+        access = AccessPolicy(store.redis, settings.access, options.host)
+        await access.check_start()
         services = Services(settings, store)
         agents = AgentEndpoint(services)
 
@@ -57,17 +57,17 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
             services.topics.end_all()
             await agents.drain()
 
-        server = _Server(_configure(create_app(services, agents, gate), own), drain)
-        logger.info("storing in %s", redact(own.redis) if own.redis else own.data_dir)
-        logger.info("listening on %s", _url(own, listener))
-        background = asyncio.create_task(chores.run(services))
-        background.add_done_callback(lambda _: server.stop())
+        server = _Server(_configure(create_app(services, agents, access), options), drain)
+        logger.info("storing in %s", redact(options.redis) if options.redis else options.data_dir)
+        logger.info("listening on %s", _url(options, listener))
+        jobs = asyncio.create_task(background.run(services))
+        jobs.add_done_callback(lambda _: server.stop())
         try:
             await server.serve([listener])
         finally:
-            background.cancel()
+            jobs.cancel()
             with suppress(asyncio.CancelledError):
-                await background
+                await jobs
 
 
 class _Server(uvicorn.Server):
@@ -87,7 +87,7 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
-def _configure(app: ASGIApp, own: ServerSettings) -> uvicorn.Config:
+def _configure(app: ASGIApp, options: ServerSettings) -> uvicorn.Config:
     return uvicorn.Config(
         app,
         lifespan="off",
@@ -101,41 +101,43 @@ def _configure(app: ASGIApp, own: ServerSettings) -> uvicorn.Config:
         # Features are compressed already, and agents send pings of their own.
         ws_per_message_deflate=False,
         ws_ping_interval=None,
-        ssl_certfile=own.tls_cert,
-        ssl_keyfile=own.tls_key,
+        ssl_certfile=options.tls_cert,
+        ssl_keyfile=options.tls_key,
     )
 
 
-def _bind(own: ServerSettings) -> socket.socket:
-    host = own.host.strip("[]")
+def _bind(options: ServerSettings) -> socket.socket:
+    host = options.host.strip("[]")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     both = host == "::" and socket.has_dualstack_ipv6()
     try:
-        address = socket.getaddrinfo(host or None, own.port, family, flags=socket.AI_PASSIVE)[0][4]
+        address = socket.getaddrinfo(host or None, options.port, family, flags=socket.AI_PASSIVE)[
+            0
+        ][4]
         return socket.create_server(address, family=family, backlog=_BACKLOG, dualstack_ipv6=both)
     except (socket.gaierror, UnicodeError):
-        raise SettingError(f"the host {own.host!r} is not an address or a known name") from None
+        raise SettingError(f"the host {options.host!r} is not an address or a known name") from None
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             cause = "the port is already in use; stop what uses it, or choose another with --port"
         else:
             cause = os.strerror(error.errno or 0).lower()
-        raise RrvqmError(f"cannot listen on {own.host}:{own.port}: {cause}") from None
+        raise RrvqmError(f"cannot listen on {options.host}:{options.port}: {cause}") from None
 
 
-def _url(own: ServerSettings, listener: socket.socket) -> str:
+def _url(options: ServerSettings, listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = f"[{host}]" if ":" in host else host
-    return f"{'https' if own.tls_cert else 'http'}://{host}:{port}"
+    return f"{'https' if options.tls_cert else 'http'}://{host}:{port}"
 
 
-def _check_tls(own: ServerSettings) -> None:
-    if own.tls_cert is None:
+def _check_tls(options: ServerSettings) -> None:
+    if options.tls_cert is None:
         return
-    files = " and ".join(str(path) for path in (own.tls_cert, own.tls_key) if path)
+    files = " and ".join(str(path) for path in (options.tls_cert, options.tls_key) if path)
     try:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(own.tls_cert, own.tls_key, password="")
+        context.load_cert_chain(options.tls_cert, options.tls_key, password="")
     except ssl.SSLError:
         cause = "a PEM certificate and its own, unencrypted key are needed"
         raise SettingError(f"cannot use {files} for TLS: {cause}") from None

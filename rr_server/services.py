@@ -49,10 +49,10 @@ class Services:
         return max(self._warm_since_s, self.store.healthy_since_s)
 
     @property
-    def trouble(self) -> str | None:
+    def not_ready_reason(self) -> str | None:
         """Why agents cannot be served now."""
         if self.is_draining:
             return "the server is stopping"
         if not self.warm.is_set():
             return "the server is starting"
-        return self.store.trouble
+        return self.store.not_ready_reason

@@ -1,8 +1,8 @@
 """Who may talk to the server: bearer tokens, their scopes, and the rules for a local server."""
 
 from rr_server.access.errors import AccessError
-from rr_server.access.gate import Gate
-from rr_server.access.guard import Guard, authorize_agent
+from rr_server.access.middleware import AccessMiddleware, authorize_agent
+from rr_server.access.policy import AccessPolicy
 from rr_server.access.routes import declare_security
 
-__all__ = ["AccessError", "Gate", "Guard", "authorize_agent", "declare_security"]
+__all__ = ["AccessError", "AccessMiddleware", "AccessPolicy", "authorize_agent", "declare_security"]

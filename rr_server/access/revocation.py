@@ -11,29 +11,29 @@ from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
 
-INTERVAL_S = 1.0
+POLL_INTERVAL_S = 1.0
 
 
-class RevocationWatch:
+class RevocationMonitor:
     """Asks once a second, in one command, about every grant that is in use.
 
     Polling cannot miss a revocation, as a subscription would while it reconnects.
     """
 
-    def __init__(self, lapsed: Callable[[Collection[Grant]], Awaitable[set[Grant]]]) -> None:
-        self._lapsed = lapsed
-        self._held: dict[asyncio.Timeout, Grant] = {}
+    def __init__(self, revoked: Callable[[Collection[Grant]], Awaitable[set[Grant]]]) -> None:
+        self._revoked = revoked
+        self._in_use: dict[asyncio.Timeout, Grant] = {}
         self._task: asyncio.Task[None] | None = None
 
     @asynccontextmanager
-    async def holding(self, grant: Grant) -> AsyncIterator[None]:
+    async def cancel_if_revoked(self, grant: Grant) -> AsyncIterator[None]:
         """Cancels the body and raises TokenError if the grant lapses."""
         if self._task is None or self._task.done():
-            self._task = asyncio.create_task(self._watch(), name="revocation watch")
+            self._task = asyncio.create_task(self._poll(), name="revocation monitor")
         deadline = asyncio.timeout(None)
         try:
             async with deadline:
-                self._held[deadline] = grant
+                self._in_use[deadline] = grant
                 yield
         except TimeoutError:
             if not deadline.expired():
@@ -42,20 +42,20 @@ class RevocationWatch:
                 raise TokenError("this server now needs a token") from None
             raise TokenError(f"token {grant.token_id} was revoked") from None
         finally:
-            self._held.pop(deadline, None)
+            self._in_use.pop(deadline, None)
 
-    async def _watch(self) -> None:
+    async def _poll(self) -> None:
         while True:
-            await asyncio.sleep(INTERVAL_S)
-            if not self._held:
+            await asyncio.sleep(POLL_INTERVAL_S)
+            if not self._in_use:
                 return
             try:
-                lapsed = await self._lapsed(set(self._held.values()))
+                revoked = await self._revoked(set(self._in_use.values()))
             except StoreError as error:
                 # An outage of Redis is no reason to cut off those who were let in.
                 logger.debug("cannot check for revoked tokens: %s", error)
                 continue
-            for deadline, grant in list(self._held.items()):
-                if grant in lapsed:
-                    del self._held[deadline]
+            for deadline, grant in list(self._in_use.items()):
+                if grant in revoked:
+                    del self._in_use[deadline]
                     deadline.reschedule(0)

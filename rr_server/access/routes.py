@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rr_server.access.scopes import Need
+from rr_server.access.scopes import RequiredScope
 
 _PUBLIC_PATHS = frozenset({"/", "/healthz", "/readyz", "/openapi.json"})
 _PUBLIC_FOLDER = "/static/"
@@ -12,7 +12,7 @@ _REFUSALS = {
 }
 
 
-def need_of(method: str, path: str) -> Need | None:
+def required_scope(method: str, path: str) -> RequiredScope | None:
     """None for the routes that hold no data: the probes, the schema and the dashboard's files."""
     if method.upper() not in ("GET", "HEAD", "OPTIONS"):
         return "admin"
@@ -32,7 +32,7 @@ def declare_security(schema: dict[str, Any]) -> dict[str, Any]:
         problem = {"$ref": "#/components/schemas/Problem"}
     for path, operations in schema.get("paths", {}).items():
         for method, operation in operations.items():
-            need = need_of(method, path)
+            need = required_scope(method, path)
             if need is None:
                 continue
             operation["security"] = [{"token": [need]}]

@@ -8,7 +8,7 @@ from typing import Literal
 from rrvqm.errors import SettingError
 from rrvqm.wire.messages import NAME_RULE
 
-Need = Literal["read", "admin", "agent"]
+RequiredScope = Literal["read", "admin", "agent"]
 
 _PATTERN = r"[A-Za-z0-9*][A-Za-z0-9_.*-]{0,63}"
 _SCOPE = re.compile(rf"read|admin|source:{_PATTERN}|receiver:{_PATTERN}(/{_PATTERN})?")
@@ -32,7 +32,7 @@ class Grant:
     token_id: str | None = None
     """None for a caller who was let in without a token."""
 
-    def meets(self, need: Need) -> bool:
+    def meets(self, need: RequiredScope) -> bool:
         if "admin" in self.scopes:
             return True
         if need == "agent":

@@ -8,7 +8,7 @@ from rr_server.access.token_store import TokenStore
 from rr_server.access.tokens import TokenRecord, token_id
 from rrvqm.errors import SettingError
 
-_MOST_BYTES = 1024
+_MAX_FILE_BYTES = 1024
 
 
 async def provide(tokens: TokenStore, path: Path, token: str, record: TokenRecord) -> TokenRecord:
@@ -44,7 +44,7 @@ def _read(path: Path) -> str:
         if path.exists() and not path.is_file():
             raise SettingError(f"{path} is not a regular file")
         with path.open("rb") as file:
-            text = file.read(_MOST_BYTES).decode("utf-8-sig", errors="replace").strip()
+            text = file.read(_MAX_FILE_BYTES).decode("utf-8-sig", errors="replace").strip()
     except FileNotFoundError:
         return ""
     except OSError as error:

@@ -33,16 +33,16 @@ class TokenStore:
     async def add(self, record: TokenRecord) -> None:
         await self.find([])
         fields = {_VERSION_FIELD: VERSION, record.id: msgspec.json.encode(record)}
-        async with self._bounded():
+        async with self._with_deadline():
             await self._redis.hset(KEY, mapping=fields)
 
     async def remove(self, token_id: str) -> None:
-        async with self._bounded():
+        async with self._with_deadline():
             await self._redis.hdel(KEY, token_id)
 
     async def find(self, token_ids: Sequence[str]) -> Lookup:
         """Look up several tokens in one round trip. Unknown ids are left out."""
-        async with self._bounded():
+        async with self._with_deadline():
             version, *values = await self._redis.hmget(KEY, [_VERSION_FIELD, *token_ids])
         if version is not None and int(version) != VERSION:
             raise StoreError(
@@ -52,7 +52,7 @@ class TokenStore:
         return Lookup(version is not None, {record.id: record for record in records})
 
     async def count(self) -> int:
-        async with self._bounded():
+        async with self._with_deadline():
             fields: int = await self._redis.hlen(KEY)
         return max(0, fields - 1)
 
@@ -62,7 +62,7 @@ class TokenStore:
         records: dict[str, TokenRecord] = {}
         cursor = 0
         while True:
-            async with self._bounded():
+            async with self._with_deadline():
                 cursor, page = await self._redis.hscan(KEY, cursor, count=1000)
             for field, value in page.items():
                 if field not in (_VERSION_FIELD, _VERSION_FIELD.encode()):
@@ -71,7 +71,7 @@ class TokenStore:
                 return sorted(records.values(), key=lambda record: record.created)
 
     @asynccontextmanager
-    async def _bounded(self) -> AsyncIterator[None]:
+    async def _with_deadline(self) -> AsyncIterator[None]:
         try:
             async with self._redis.deadline():
                 yield

@@ -18,9 +18,9 @@ _RANGES = {
     "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - HV_LOSS_THRESHOLD)),
     "si_gain": (WEIGHTS["si_gain"] * MAX_SI_GAIN, 0.0),
 }
-_INSTANT = ("delay_changed", "format_changed")
-_OF_RECEIVERS = (*MEASURES, "content_mismatch", "delay_changed", "not_measured")
-_MOST_TO_SUGGEST_FROM = 500
+_INSTANT_EVENTS = ("delay_changed", "format_changed")
+_RECEIVER_METRICS = (*MEASURES, "content_mismatch", "delay_changed", "not_measured")
+_MAX_NAMES_FOR_SUGGESTION = 500
 """Looking for a near miss takes about 10 microseconds a name, on the server's loop."""
 
 
@@ -28,9 +28,9 @@ def of_rule(rule: Rule, delays_s: tuple[float, float]) -> Iterator[str]:
     """`delays_s` has the least and the greatest delay that the server looks for."""
     if rule.role == "source" and rule.receiver != "*":
         yield "it matches nothing: role is source, and a source has no receiver name"
-    elif rule.role == "source" and rule.metric in _OF_RECEIVERS:
+    elif rule.role == "source" and rule.metric in _RECEIVER_METRICS:
         yield f"it matches nothing: role is source, and only receivers have {rule.metric}"
-    if rule.metric in _INSTANT and rule.for_s > 0:
+    if rule.metric in _INSTANT_EVENTS and rule.for_s > 0:
         yield f"it can never fire: {rule.metric} is over at once, so leave for_s at 0"
     if rule.metric in MEASURES:
         ranges = _RANGES | {"delay_s": delays_s}
@@ -62,7 +62,7 @@ def unmatched(kind: str, pattern: str, names: Collection[str]) -> str | None:
     if pattern in names or any(fnmatchcase(name, pattern) for name in names):
         return None
     problem = f"no {kind} is called {pattern!r}"
-    if len(names) <= _MOST_TO_SUGGEST_FROM:
+    if len(names) <= _MAX_NAMES_FOR_SUGGESTION:
         folded = {name.lower(): name for name in names}
         for close in difflib.get_close_matches(pattern.lower(), folded, n=1):
             return f"{problem} (did you mean {folded[close]!r}?)"

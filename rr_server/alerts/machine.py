@@ -13,13 +13,13 @@ from rr_server.models.policy import Policy
 from rr_server.models.rules import MEASURES, PICTURE_FAULTS, NamedRule
 from rr_server.subject import Subject
 
-LIVE_S = 5.0
+MAX_LIVE_AGE_S = 5.0
 """A reading older than this is replayed history."""
-JUDGING_S = 3.0
+DETECTION_DELAY_S = 3.0
 """How long after it came a live picture may be judged, as the destination holds it back."""
-LONGEST_HOLD_S = 30.0
+MAX_REPLAY_HOLD_S = 30.0
 """A link that never catches up must still page: an alert is held back no longer than this."""
-LONGEST_GAP_S = 10.0
+MAX_SCORE_GAP_S = 10.0
 """Scores further apart than this do not count as one breach, or as one recovery."""
 
 
@@ -67,7 +67,7 @@ class AlertMachine:
             for rule in self._rules.get(reading.metric, ()):
                 self._read(rule, reading, now_s)
         for alert in list(self._active.values()):
-            self._review(alert, alert, now_s)
+            self._update(alert, alert, now_s)
         return self._changes
 
     def end_all(self, reason: Reason, now_s: float) -> list[Change]:
@@ -84,7 +84,7 @@ class AlertMachine:
         if alert is not None:
             # An event vouches for all of its length, and scores only for their own times.
             is_sampled = metric in MEASURES or metric == "not_measured"
-            is_after_gap = is_sampled and time_s - alert.read_s > LONGEST_GAP_S
+            is_after_gap = is_sampled and time_s - alert.read_s > MAX_SCORE_GAP_S
             if alert.fired_s is not None:
                 self._read_firing(rule, alert, reading, is_after_gap, shown)
                 return
@@ -98,9 +98,9 @@ class AlertMachine:
                 rule.name, metric, rule.severity, _summary(rule), time_s, time_s, shown
             )
         alert = replace(alert, read_s=time_s)
-        if time_s - alert.start_s >= rule.for_s + wait_s - _JITTER_S * (metric in MEASURES):
+        if time_s - alert.start_s >= rule.for_s + wait_s - _SCORE_JITTER_S * (metric in MEASURES):
             alert = replace(alert, fired_s=time_s, found_s=now_s, value=shown)
-        self._review(before, alert, now_s)
+        self._update(before, alert, now_s)
 
     def _read_firing(
         self,
@@ -121,20 +121,20 @@ class AlertMachine:
                 return
         self._active[rule.name] = replace(alert, read_s=time_s, clear_s=clear_s)
 
-    def _review(self, before: ActiveAlert | None, alert: ActiveAlert, now_s: float) -> None:
+    def _update(self, before: ActiveAlert | None, alert: ActiveAlert, now_s: float) -> None:
         """Stores the alert, reports it if it looks different, and notifies when that is due."""
         silenced = self._policy.mutes(alert.rule, self._subject, now_s)
-        is_owed = alert.fired_s is not None and not alert.notified
-        live_s = LIVE_S + JUDGING_S * (alert.metric in PICTURE_FAULTS)
+        needs_notifying = alert.fired_s is not None and not alert.notified
+        live_s = MAX_LIVE_AGE_S + DETECTION_DELAY_S * (alert.metric in PICTURE_FAULTS)
         # While it is clearing, a replayed alert is over in all but name.
         is_current = now_s - alert.read_s <= live_s and not (alert.replayed and alert.clear_s)
-        replayed = is_owed and not is_current and now_s - alert.found_s < LONGEST_HOLD_S
-        notify = is_owed and not silenced and not replayed
+        replayed = needs_notifying and not is_current and now_s - alert.found_s < MAX_REPLAY_HOLD_S
+        notify = needs_notifying and not silenced and not replayed
         alert = replace(
             alert, silenced=silenced, replayed=replayed, notified=alert.notified or notify
         )
         self._active[alert.rule] = alert
-        if before is None or _look(before) != _look(alert):
+        if before is None or _visible_state(before) != _visible_state(alert):
             self._changes.append(Change(alert, notify))
 
     def _end(self, alert: ActiveAlert, time_s: float, reason: Reason) -> None:
@@ -148,10 +148,10 @@ class AlertMachine:
 
 
 # Scores come a second apart, give or take: `for_s = 2` should not wait for a fourth.
-_JITTER_S = 0.1
+_SCORE_JITTER_S = 0.1
 
 
-def _look(alert: ActiveAlert) -> tuple[object, ...]:
+def _visible_state(alert: ActiveAlert) -> tuple[object, ...]:
     return alert.state, alert.silenced, alert.replayed, alert.notified
 
 

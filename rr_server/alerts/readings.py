@@ -8,7 +8,7 @@ from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS
 from rrvqm.results import Event
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
-_BLIND_STATES = {
+_UNDETECTABLE_IN = {
     "freeze": (*_UNALIGNED, "mismatch"),
     "black": _UNALIGNED,
     "signal_lost": ("no_signal",),
@@ -35,16 +35,16 @@ def of_event(event: Event, is_new: bool, state: str) -> Iterator[Reading]:
 
 
 def of_state(
-    state: str, lasting: Collection[str], measured_s: float, judged_s: float | None
+    state: str, open_types: Collection[str], measured_s: float, checked_until_s: float | None
 ) -> Iterator[Reading]:
-    """`lasting` holds the types of the events that have not ended.
+    """`open_types` holds the types of the events that have not ended.
 
-    Pictures are judged later than they are measured, and are known only up to `judged_s`.
+    Pictures are judged later than they are measured, and are known only up to `checked_until_s`.
     """
     for metric in EVENT_TYPES:
-        time_s = judged_s if metric in PICTURE_FAULTS else measured_s
+        time_s = checked_until_s if metric in PICTURE_FAULTS else measured_s
         if time_s is not None:
-            yield Reading(metric, time_s, 1.0 if metric in lasting else _absence(metric, state))
+            yield Reading(metric, time_s, 1.0 if metric in open_types else _absence(metric, state))
 
 
 def of_no_score(is_explained: bool, time_s: float) -> Reading:
@@ -52,4 +52,4 @@ def of_no_score(is_explained: bool, time_s: float) -> Reading:
 
 
 def _absence(metric: str, state: str) -> float | None:
-    return None if state in _BLIND_STATES.get(metric, ()) else 0.0
+    return None if state in _UNDETECTABLE_IN.get(metric, ()) else 0.0

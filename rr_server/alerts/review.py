@@ -13,11 +13,11 @@ from rr_server.subject import Subject
 
 logger = logging.getLogger(__name__)
 
-_MOST_NAMES = 10_000
+_MAX_NAMES = 10_000
 """Read for one list. A pattern is not said to match nothing if there are more."""
 
 
-class Review:
+class PolicyReview:
     """For one request: it reads each list of names once. Every method raises StoreError."""
 
     def __init__(self, settings: Settings, index: Index) -> None:
@@ -59,8 +59,8 @@ class Review:
         if pattern == "*" or await self._index.has_channel(pattern):
             return None
         if self._channels is None:
-            self._channels = await self._index.channels(None, _MOST_NAMES + 1)
-        if len(self._channels) > _MOST_NAMES:
+            self._channels = await self._index.channels(None, _MAX_NAMES + 1)
+        if len(self._channels) > _MAX_NAMES:
             return None
         return checks.unmatched("channel", pattern, self._channels)
 
@@ -69,8 +69,8 @@ class Review:
             return None
         only = None if {"*", "?"} & set(channel) else channel
         if only not in self._receivers:
-            self._receivers[only] = await self._index.receivers(only, None, _MOST_NAMES + 1)
-        if len(known := self._receivers[only]) > _MOST_NAMES:
+            self._receivers[only] = await self._index.receivers(only, None, _MAX_NAMES + 1)
+        if len(known := self._receivers[only]) > _MAX_NAMES:
             return None
         names = {one.receiver or "" for one in known if fnmatchcase(one.channel, channel)}
         kind = "receiver" if channel == "*" else f"receiver of {channel}"

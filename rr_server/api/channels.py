@@ -14,7 +14,7 @@ from rr_server.api.deps import (
     not_found,
 )
 from rr_server.api.models import Page
-from rr_server.ingest.tenure import Tenure
+from rr_server.ingest.write_lease import WriteLease
 from rr_server.models.agents import Channel, Pins, Receiver, ReceiverSummary
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
@@ -112,6 +112,6 @@ async def delete_pins(subject: KnownReceiver, services: ServicesDep) -> None:
 
 
 async def _delete(subject: Subject, services: ServicesDep) -> None:
-    holding = await services.subjects.seize(subject, force=True)
-    if holding is not None:
-        await Tenure(services, holding).erase()
+    claim = await services.subjects.claim_idle(subject, force=True)
+    if claim is not None:
+        await WriteLease(services, claim).erase()

@@ -32,9 +32,9 @@ Order = Annotated[Literal["asc", "desc"], Query(description="`desc` gives the ne
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 
 
-async def need_store(services: ServicesDep) -> None:
-    if services.store.trouble:
-        raise StoreError(services.store.trouble)
+async def require_store(services: ServicesDep) -> None:
+    if services.store.not_ready_reason:
+        raise StoreError(services.store.not_ready_reason)
 
 
 async def _receiver(channel: PathName, receiver: PathName, services: ServicesDep) -> Subject:

@@ -16,7 +16,7 @@ from rrvqm.units import parse_bitrate
 router = APIRouter(tags=["estimate"])
 
 
-class Question(BaseModel):
+class EstimateQuery(BaseModel):
     codec: Codec
     format: str = Field(max_length=20, description="sd, vga, cif, qcif, or WIDTHxHEIGHT.")
     fps: float = Field(25, ge=1, le=MAX_FPS)
@@ -47,7 +47,7 @@ class Estimate(BaseModel):
 
 
 @router.get("/v1/estimate")
-def estimate(asked: Annotated[Question, Query()]) -> Estimate:
+def estimate(asked: Annotated[EstimateQuery, Query()]) -> Estimate:
     """The quality to expect at a bit rate, or the lowest bit rate that reaches a MOS."""
     content = query.choose_content(asked.motion, asked.sad, asked.v4, asked.v5)
     if content is None:

@@ -12,7 +12,7 @@ from rr_server.api.models import Page
 from rr_server.fields import rfc3339
 from rr_server.models.alerts import Alert, AlertState, Event
 from rr_server.models.rules import Severity
-from rr_server.store.journal import SHELVES
+from rr_server.store.journal import PARTITIONS
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from rrvqm.results import EventType
@@ -53,16 +53,16 @@ class _Listing:
         self,
         kind: str,
         names: Collection[str],
-        shelves: Sequence[str] = SHELVES,
+        partitions: Sequence[str] = PARTITIONS,
         keep: Callable[[dict[str, Any]], bool] = bool,
     ) -> Response:
         own = None
         if self._channel is not None and (self._receiver is not None or self._source):
             own = Subject(self._channel, self._receiver)
-        lines = self._journals.read(
+        entries = self._journals.read(
             kind,
             own,
-            only=shelves,
+            only=partitions,
             since_ms=max(self._since_ms, self._start_ms),
             until_ms=self._until_ms,
             after=self._after,
@@ -70,16 +70,16 @@ class _Listing:
         )
         items: list[dict[str, Any]] = []
         last, following = b"", None
-        async for line in lines:
-            if not self._is_about(line.subject) or (names and line.name not in names):
+        async for entry in entries:
+            if not self._is_about(entry.subject) or (names and entry.name not in names):
                 continue
-            item = msgspec.json.decode(line.document)
+            item = msgspec.json.decode(entry.document)
             if self._is_in_time(item["start"], item["end"]) and keep(item):
                 if len(items) == self._limit:
                     following = base64.urlsafe_b64encode(last).decode()
                     break
                 items.append(item)
-                last = line.identity
+                last = entry.identity
         page = msgspec.json.encode({"items": items, "next": following})
         return Response(page, media_type="application/json")
 
@@ -117,7 +117,7 @@ async def list_events(
     active: Annotated[bool, Query(description="Only those that have not ended.")] = False,
 ) -> Response:
     """By their start. `since` and `until` keep those that overlap that time."""
-    return await listing.page("events", type or (), ["open"] if active else SHELVES)
+    return await listing.page("events", type or (), ["open"] if active else PARTITIONS)
 
 
 @router.get("/alerts", response_model=Page[Alert])
@@ -134,5 +134,5 @@ async def list_alerts(
             not severity or alert["severity"] in severity
         )
 
-    shelves = ["open"] if state and "resolved" not in state else SHELVES
-    return await listing.page("alerts", [rule] if rule else (), shelves, keep)
+    partitions = ["open"] if state and "resolved" not in state else PARTITIONS
+    return await listing.page("alerts", [rule] if rule else (), partitions, keep)

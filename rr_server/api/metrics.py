@@ -76,7 +76,7 @@ async def metrics(
         families += server_metrics(services.stats, services.store.healthy)
     if part != "server":
         agents = [agent async for agent in services.directory.agents()]
-        for family in fleet_metrics(agents):
+        for family in agent_metrics(agents):
             families.append(family)
             # A large fleet takes a while to write out, and the loop has agents to answer.
             await asyncio.sleep(0)
@@ -84,7 +84,7 @@ async def metrics(
     return PlainTextResponse("".join(families), media_type=_MEDIA_TYPE)
 
 
-def fleet_metrics(agents: Sequence[Agent]) -> Iterator[str]:
+def agent_metrics(agents: Sequence[Agent]) -> Iterator[str]:
     """An agent that said goodbye has no series. A silent one keeps its state and its alerts."""
     present = [agent for agent in agents if not agent.stopped]
     sources = [agent for agent in present if isinstance(agent, Source)]

@@ -21,6 +21,6 @@ async def healthz() -> Health:
 @router.get("/readyz")
 async def readyz(services: ServicesDep) -> Health:
     """The kernels are compiled, all of Redis takes writes, and the server is not stopping."""
-    if services.trouble:
-        raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, services.trouble)
+    if services.not_ready_reason:
+        raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, services.not_ready_reason)
     return Health()

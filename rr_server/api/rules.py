@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException
 from fastapi.exceptions import RequestValidationError
 from pydantic import Field, ValidationError
 
-from rr_server.alerts.review import Review
+from rr_server.alerts.review import PolicyReview
 from rr_server.api.deps import PathName, ServicesDep, not_found
 from rr_server.api.models import Page
 from rr_server.models.rules import (
@@ -133,11 +133,11 @@ async def delete_silence(id: PathName, services: ServicesDep) -> None:
     await services.policies.delete_silence(id)
 
 
-def _review(services: ServicesDep) -> Review:
-    return Review(services.settings, services.index)
+def _review(services: ServicesDep) -> PolicyReview:
+    return PolicyReview(services.settings, services.index)
 
 
-async def _reviewed(rule: NamedRule, review: Review) -> ReviewedRule:
+async def _reviewed(rule: NamedRule, review: PolicyReview) -> ReviewedRule:
     return ReviewedRule(**dict(rule), warnings=await review.of_rule(rule.name, rule))
 
 

@@ -9,22 +9,22 @@ from urllib.parse import quote
 from starlette.datastructures import MutableHeaders, QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-_MOST_WARNINGS = 5
-_LONGEST_NAME = 40
+_MAX_WARNINGS = 5
+_MAX_NAME_CHARS = 40
 """With the count, this keeps the headers within the 4 kB that nginx allows them."""
-_COMMENT_MARKS = {"text/event-stream": ":", "text/plain; version=0.0.4": "#"}
+_COMMENT_PREFIXES = {"text/event-stream": ":", "text/plain; version=0.0.4": "#"}
 """How a line that readers skip begins in the event stream, and in Prometheus's format."""
 
 
 def warnings_for(given: Sequence[str], known: Sequence[str]) -> list[str]:
     """One line of ASCII, with no double quote or backslash, for each name that is not known."""
     warnings = []
-    for name in [name for name in given if name not in known][:_MOST_WARNINGS]:
-        if near := difflib.get_close_matches(name[:_LONGEST_NAME].lower(), known, n=1):
+    for name in [name for name in given if name not in known][:_MAX_WARNINGS]:
+        if near := difflib.get_close_matches(name[:_MAX_NAME_CHARS].lower(), known, n=1):
             advice = f"did you mean '{near[0]}'?"
         else:
             advice = f"this route takes {', '.join(known) or 'none'}"
-        shown = quote(name, safe="[]", errors="replace")[:_LONGEST_NAME]
+        shown = quote(name, safe="[]", errors="replace")[:_MAX_NAME_CHARS]
         warnings.append(f"the unknown query parameter '{shown}' was ignored; {advice}")
     return warnings
 
@@ -91,9 +91,9 @@ def _add(warnings: list[str], start: Message, first: Message, *, to_body: bool) 
         # In front, where a long answer does not hide it.
         document = {"warnings": [*warnings, *document.pop("warnings", ())], **document}
         body = json.dumps(document, separators=(",", ":")).encode()
-    for known_type, mark in _COMMENT_MARKS.items():
+    for known_type, prefix in _COMMENT_PREFIXES.items():
         if media_type.startswith(known_type):
-            body = "".join(f"{mark} warning: {line}\n" for line in warnings).encode() + body
+            body = "".join(f"{prefix} warning: {line}\n" for line in warnings).encode() + body
     first["body"] = body
     if "content-length" in headers:
         headers["content-length"] = str(len(body))

@@ -32,7 +32,7 @@ def first_group(alerts: Sequence[Alert]) -> list[int]:
     return group
 
 
-def notification(alerts: Sequence[Alert], receivers: int, own: ServerSettings) -> dict[str, Any]:
+def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings) -> dict[str, Any]:
     """A webhook's body for one group, on a channel that has `receivers` receivers."""
     first = alerts[0]
     identity = ",".join(sorted(f"{alert.id}:{alert.state}" for alert in alerts))
@@ -41,8 +41,8 @@ def notification(alerts: Sequence[Alert], receivers: int, own: ServerSettings) -
     who = f"{affected} of {receivers} receivers"
     if is_alone:
         who = first.receiver or "source"
-    home = wording.dashboard_url(own)
-    link = wording.link(home, first.channel, first.receiver if is_alone else None)
+    dashboard = wording.dashboard_url(server)
+    link = wording.link(dashboard, first.channel, first.receiver if is_alone else None)
     text = f"[{first.state}] {first.channel}, {who}: {wording.describe(alerts)}"
     return {
         "version": 1,
@@ -56,11 +56,11 @@ def notification(alerts: Sequence[Alert], receivers: int, own: ServerSettings) -
         "channel_wide": affected < len(alerts) or affected > max(receivers / 2, 1),
         "value": first.value if is_alone else None,
         "text": f"{text} {link}" if link else text,
-        "url": own.public_url,
+        "url": server.public_url,
         "link": link,
         "alerts": [
             alert.model_dump(mode="json")
-            | {"link": wording.link(home, alert.channel, alert.receiver)}
+            | {"link": wording.link(dashboard, alert.channel, alert.receiver)}
             for alert in alerts
         ],
     }
@@ -81,7 +81,7 @@ def webhook_headers(id_: str, body: bytes, key: bytes | None, now_s: float) -> d
     return headers
 
 
-def alertmanager_alert(alert: Alert, own: ServerSettings, now_s: float) -> dict[str, Any]:
+def alertmanager_alert(alert: Alert, server: ServerSettings, now_s: float) -> dict[str, Any]:
     """Labels are the alert's identity, so nothing that changes is among them."""
     labels = {"alertname": alert.rule, "channel": alert.channel, "severity": alert.severity}
     if alert.receiver is not None:
@@ -99,5 +99,5 @@ def alertmanager_alert(alert: Alert, own: ServerSettings, now_s: float) -> dict[
         "startsAt": rfc3339(starts_s),
         "endsAt": rfc3339(alert.end.timestamp() if alert.end else now_s + _VALID_S),
     }
-    link = wording.link(wording.dashboard_url(own), alert.channel, alert.receiver)
+    link = wording.link(wording.dashboard_url(server), alert.channel, alert.receiver)
     return document | {"generatorURL": link} if link else document

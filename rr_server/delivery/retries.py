@@ -3,12 +3,12 @@
 from datetime import UTC
 from email.utils import parsedate_to_datetime
 
-_LONGEST_PAUSE_S = 30.0
-LONGEST_RETRY_AFTER_S = 300.0
+_MAX_PAUSE_S = 30.0
+MAX_RETRY_AFTER_S = 300.0
 """A destination may ask for a longer wait, but an outage must not go untold for longer."""
 
-_BAD_BODY = (400, 413, 415, 422)
-_PASSING = (408, 425, 429)
+_BAD_BODY_STATUSES = (400, 413, 415, 422)
+_TRANSIENT_STATUSES = (408, 425, 429)
 _TRIES_WHEN_REJECTED = 4
 _TRIES_WHEN_ALONE = 25
 """About ten minutes. A 404 may only be a deployment, and a lone notification holds up nothing."""
@@ -16,15 +16,15 @@ _TRIES_WHEN_ALONE = 25
 
 def pause_s(first_s: float, tries: int, retry_after_s: float | None) -> float:
     """After so many tries have failed in a row. It doubles from `first_s`."""
-    own_s = min(first_s * 2.0 ** min(tries - 1, 10), _LONGEST_PAUSE_S)
-    return max(own_s, min(retry_after_s or 0.0, LONGEST_RETRY_AFTER_S))
+    backoff_s = min(first_s * 2.0 ** min(tries - 1, 10), _MAX_PAUSE_S)
+    return max(backoff_s, min(retry_after_s or 0.0, MAX_RETRY_AFTER_S))
 
 
-def is_hopeless(status: int | None, tries: int, *, others_wait: bool) -> bool:
+def should_give_up(status: int | None, tries: int, *, others_wait: bool) -> bool:
     """Whether to give up. No answer, a server's error and "not now" are tried without end."""
-    if status is None or status >= 500 or status in _PASSING:
+    if status is None or status >= 500 or status in _TRANSIENT_STATUSES:
         return False
-    is_brief = others_wait or status in _BAD_BODY
+    is_brief = others_wait or status in _BAD_BODY_STATUSES
     return tries >= (_TRIES_WHEN_REJECTED if is_brief else _TRIES_WHEN_ALONE)
 
 

@@ -37,11 +37,11 @@ def link(dashboard_url: str | None, channel: str, receiver: str | None) -> str |
     return f"{dashboard_url.partition('#')[0].rstrip('/')}/#/{page}"
 
 
-def dashboard_url(own: ServerSettings) -> str | None:
+def dashboard_url(server: ServerSettings) -> str | None:
     """`public_url`, or else where this server listens, if that is known."""
-    if own.public_url or not own.port:
-        return own.public_url or None
-    host = own.host.strip("[]")
+    if server.public_url or not server.port:
+        return server.public_url or None
+    host = server.host.strip("[]")
     host = socket.gethostname() if host in _ANY_ADDRESS else host
     host = f"[{host}]" if ":" in host else host
-    return f"{'https' if own.tls_cert else 'http'}://{host}:{own.port}"
+    return f"{'https' if server.tls_cert else 'http'}://{host}:{server.port}"

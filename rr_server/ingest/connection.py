@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from rr_server.ingest.link import QUIET_S, Gone, Link, Refused
-from rr_server.ingest.tenure import Tenure
+from rr_server.ingest.agent_socket import AGENT_TIMEOUT_S, AgentSocket, Disconnected, Refused
+from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.records import Link as LinkRecord
+from rr_server.store.records import LinkRecord
 from rr_server.store.subjects import Fenced, Writer
 from rrvqm.errors import StoreError
 from rrvqm.wire.messages import (
@@ -24,23 +24,25 @@ from rrvqm.wire.messages import (
 
 _CHECKPOINT_S = 1.25
 """A little longer than between scores, so that a locked receiver commits only with those."""
-_ACK_EVERY = MAX_UNACKED // 3
-_RATE_OVER_S = 4.0
+_ACK_EVERY_BATCHES = MAX_UNACKED // 3
+_RATE_WINDOW_S = 4.0
 _REGISTER_EVERY_S = 60.0
-_COSTLY_S = 0.05
-_REST_FACTOR = 4
+_THROTTLE_ABOVE_CPU_S = 0.05
+_THROTTLE_FACTOR = 4
 """So that an agent whose batches are costly gets no more than a fifth of the processor."""
-_LONGEST_REST_S = 2.0
+_MAX_THROTTLE_S = 2.0
 
 
 class Connection(ABC):
-    def __init__(self, services: Services, link: Link, hello: Hello, tenure: Tenure) -> None:
+    def __init__(
+        self, services: Services, socket: AgentSocket, hello: Hello, lease: WriteLease
+    ) -> None:
         self._services = services
-        self._link = link
+        self._socket = socket
         self._hello = hello
-        self._tenure = tenure
-        self._ledger = tenure.ledger
-        self._record = tenure.record
+        self._lease = lease
+        self._recorder = lease.recorder
+        self._record = lease.record
         self._measured_s: float | None = None
         """When the newest batch was made, on our clock."""
         self._has_new_batch = False
@@ -66,7 +68,7 @@ class Connection(ABC):
 
     @property
     @abstractmethod
-    def _judged_s(self) -> float | None:
+    def _checked_until_s(self) -> float | None:
         """Up to when it is known whether its pictures had a fault."""
 
     @abstractmethod
@@ -81,12 +83,12 @@ class Connection(ABC):
         """Returns after a goodbye; otherwise raises what ended the connection."""
         self._begin()
         record = self._record
-        self._link.last_seq = acked = record.acked
+        self._socket.last_seq = acked = record.acked
         shared = tuple(name for name in CAPABILITIES if name in self._hello.capabilities)
-        await self._link.send(
+        await self._socket.send(
             Welcome(WIRE_VERSION, self._hello.clock_s, time.time(), acked, shared)
         )
-        listener = asyncio.create_task(self._link.listen())
+        listener = asyncio.create_task(self._socket.listen())
         try:
             # An agent that missed the acknowledgement of its goodbye has it now.
             if not (record.stopped and acked == record.link.last_seq):
@@ -95,10 +97,10 @@ class Connection(ABC):
             raise
         except BaseException:
             with suppress(StoreError, Fenced):
-                await self._leave()
+                await self._record_disconnect()
             raise
         else:
-            await self._leave()
+            await self._record_disconnect()
         finally:
             listener.cancel()
 
@@ -123,26 +125,26 @@ class Connection(ABC):
         batches: list[Batch] = []
         while True:
             for batch in batches:
-                self._note(batch)
+                self._note_batch(batch)
             await self._handle(batches)
             is_finished = self._is_finished
             due_in_s = self._checkpoint_s + _CHECKPOINT_S - time.monotonic()
-            is_behind = self._acked - self._record.acked >= _ACK_EVERY
+            is_behind = self._acked - self._record.acked >= _ACK_EVERY_BATCHES
             if self._is_urgent or is_finished or is_behind or due_in_s <= 0:
                 await self._checkpoint()
                 due_in_s = _CHECKPOINT_S
             if is_finished:
                 return
             spent_s, self._spent_s = self._spent_s, 0.0
-            if spent_s > _COSTLY_S:
-                await asyncio.sleep(min(_REST_FACTOR * spent_s, _LONGEST_REST_S))
+            if spent_s > _THROTTLE_ABOVE_CPU_S:
+                await asyncio.sleep(min(_THROTTLE_FACTOR * spent_s, _MAX_THROTTLE_S))
             try:
-                batches = await self._link.take(min(self._wait_s, due_in_s))
-            except (Refused, Gone):
+                batches = await self._socket.take(min(self._wait_s, due_in_s))
+            except (Refused, Disconnected):
                 await self._checkpoint()
                 raise
 
-    def _note(self, batch: Batch) -> None:
+    def _note_batch(self, batch: Batch) -> None:
         record, link = self._record, self._record.link
         if batch.seq > link.last_seq:
             link.missed_batches += batch.seq - link.last_seq - 1
@@ -152,38 +154,38 @@ class Connection(ABC):
         self._measured_s = min(batch.made_s + batch.clock_offset_s, time.time())
         record.input = batch.stats or record.input
         if batch.end:
-            self._ledger.note_run_end(self._measured_s)
+            self._recorder.note_run_end(self._measured_s)
             record.stopped = not batch.handover
 
     async def _checkpoint(self) -> None:
         record, services = self._record, self._services
-        self._account()
-        self._read_presence()
+        self._update_link_stats()
+        self._note_activity()
         self._has_new_batch = self._is_urgent = False
         self._save()
         acked_before, record.acked = record.acked, self._acked
-        await self._tenure.commit()
+        await self._lease.commit()
         if record.acked > acked_before:
-            await self._link.ack(record.acked)
-        await self._tenure.relay()
+            await self._socket.ack(record.acked)
+        await self._lease.relay()
         # An index that lost this subject, or was told to drop it just as it came, gets it back.
         if self._checkpoint_s - self._registered_s > _REGISTER_EVERY_S:
             self._registered_s = self._checkpoint_s
-            await services.index.register(self._ledger.subject)
+            await services.index.register(self._recorder.subject)
 
-    def _read_presence(self) -> None:
+    def _note_activity(self) -> None:
         """An agent that hangs still pings and reconnects. Only a new batch shows it is well."""
         link, now_s = self._record.link, time.time()
         if self._has_new_batch or link.last_seq - self._record.acked >= MAX_UNACKED:
             self._active_s, link.is_idle = now_s, False
-        if now_s - self._active_s > QUIET_S:
+        if now_s - self._active_s > AGENT_TIMEOUT_S:
             link.is_idle = True
-            self._ledger.read_idleness(self._active_s, now_s)
+            self._recorder.note_idle(self._active_s, now_s)
         elif not link.is_idle:
-            self._ledger.read_presence(self._measured_s, now_s, self._judged_s)
+            self._recorder.note_active(self._measured_s, now_s, self._checked_until_s)
 
-    def _account(self) -> None:
-        link, received = self._record.link, self._link.received_bytes
+    def _update_link_stats(self) -> None:
+        link, received = self._record.link, self._socket.received_bytes
         self._checkpoint_s = time.monotonic()
         if received > self._counted_bytes:
             link.seen_s = time.time()
@@ -193,15 +195,15 @@ class Connection(ABC):
         self._counted_bytes = received
         from_s, from_bytes = self._rate_from
         elapsed_s = self._checkpoint_s - from_s
-        if elapsed_s >= _RATE_OVER_S or (from_bytes == 0 and elapsed_s >= 1):
+        if elapsed_s >= _RATE_WINDOW_S or (from_bytes == 0 and elapsed_s >= 1):
             link.kbps = round((received - from_bytes) * 8 / 1000 / elapsed_s, 1)
             self._rate_from = (self._checkpoint_s, received)
 
-    async def _leave(self) -> None:
+    async def _record_disconnect(self) -> None:
         record, now_s = self._record, time.time()
         record.link.connected, record.link.kbps = False, 0.0
         if record.stopped:
-            self._ledger.close("stopped", now_s)
-        self._ledger.set_state("offline", now_s)
-        await self._tenure.release(Writer.STOPPED_AGENT if record.stopped else Writer.AGENT)
-        await self._services.index.reschedule(self._ledger.subject, 1.0)
+            self._recorder.close("stopped", now_s)
+        self._recorder.set_state("offline", now_s)
+        await self._lease.release(Writer.STOPPED_AGENT if record.stopped else Writer.AGENT)
+        await self._services.index.reschedule(self._recorder.subject, 1.0)

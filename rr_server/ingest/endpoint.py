@@ -8,13 +8,13 @@ from contextlib import suppress
 from starlette.websockets import WebSocket
 
 from rr_server.access import AccessError, authorize_agent
-from rr_server.ingest.beat import Beat
-from rr_server.ingest.feed import Feeds
-from rr_server.ingest.link import Gone, Link, Refused
+from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused
 from rr_server.ingest.receiver import ReceiverConnection
+from rr_server.ingest.reference_reader import ReferenceReaders
 from rr_server.ingest.slice_cache import SliceCache
 from rr_server.ingest.source import SourceConnection, full_slice_bytes
-from rr_server.ingest.tenure import Tenure
+from rr_server.ingest.wakeups import WakeupBatcher
+from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.store.index import LimitReached
 from rr_server.store.subjects import Fenced
@@ -30,7 +30,7 @@ MAX_DECOMPRESSED_BYTES = 64 << 20
 """Of one slice. 8K at 120 fps is within it."""
 
 _WARM_UP_WAIT_S = 3.0
-_DRAIN_S = 8.0
+_DRAIN_TIMEOUT_S = 8.0
 _REPLACED = "another agent, started later, has taken the name {}"
 
 
@@ -39,37 +39,39 @@ class AgentEndpoint:
         scoring = services.settings.scoring
         cache = SliceCache(scoring.cache_mb << 20, scoring.max_delay_s)
         self._services = services
-        self._feeds = Feeds(services.reference, cache)
-        self._open: dict[Link, asyncio.Future[None]] = {}
-        self._beat = Beat(self._open)
+        self._readers = ReferenceReaders(services.reference, cache)
+        self._open: dict[AgentSocket, asyncio.Future[None]] = {}
+        self._wakeups = WakeupBatcher(self._open)
 
     async def handle(self, websocket: WebSocket) -> None:
         services = self._services
         await websocket.accept()
-        link = Link(websocket, services.settings.limits.messages_per_s, services.stats, self._beat)
-        self._open[link] = closed = asyncio.get_running_loop().create_future()
+        socket = AgentSocket(
+            websocket, services.settings.limits.messages_per_s, services.stats, self._wakeups
+        )
+        self._open[socket] = closed = asyncio.get_running_loop().create_future()
         try:
-            await link.close(await self._converse(websocket, link))
+            await socket.close(await self._run_connection(websocket, socket))
         finally:
-            del self._open[link]
+            del self._open[socket]
             closed.set_result(None)
 
     async def drain(self) -> None:
         """Has every connection store what it holds, and sends its agent elsewhere."""
-        for link in self._open:
-            link.drain()
+        for socket in self._open:
+            socket.drain()
         if self._open:
-            await asyncio.wait(self._open.values(), timeout=_DRAIN_S)
+            await asyncio.wait(self._open.values(), timeout=_DRAIN_TIMEOUT_S)
 
-    async def _converse(self, websocket: WebSocket, link: Link) -> Refusal | None:
+    async def _run_connection(self, websocket: WebSocket, socket: AgentSocket) -> Refusal | None:
         who, hello = "an agent", None
         try:
-            hello = await link.hello()
+            hello = await socket.hello()
             subject = _check(hello)
             who = f"{subject.role} {subject}"
             authorize_agent(websocket.scope, hello)
-            await self._serve(link, hello, subject)
-        except Gone as error:
+            await self._serve(socket, hello, subject)
+        except Disconnected as error:
             logger.info("%s is gone: %s", who, error)
             return None
         except Exception as error:
@@ -85,31 +87,31 @@ class AgentEndpoint:
         logger.info("%s said goodbye", who)
         return None
 
-    async def _serve(self, link: Link, hello: Hello, subject: Subject) -> None:
+    async def _serve(self, socket: AgentSocket, hello: Hello, subject: Subject) -> None:
         services = self._services
         heard_s = time.monotonic()
         with suppress(TimeoutError):
             await asyncio.wait_for(services.warm.wait(), _WARM_UP_WAIT_S)
-        if services.trouble:
-            raise Refused("not_ready", services.trouble, retry=True)
+        if services.not_ready_reason:
+            raise Refused("not_ready", services.not_ready_reason, retry=True)
         await services.index.register(subject)
         if hello.spec is not None and subject.receiver is None:
             await services.reference.begin(hello.channel, hello.run, hello.spec)
         run_age_s = hello.run_age_s + time.monotonic() - heard_s
-        holding = await services.subjects.claim(subject, hello.run, run_age_s)
-        if holding is None:
+        claim = await services.subjects.claim(subject, hello.run, run_age_s)
+        if claim is None:
             raise Refused("replaced", _REPLACED.format(subject))
 
         logger.info("%s %s is connected", subject.role, subject)
-        tenure = Tenure(services, holding)
-        await tenure.recover()
+        lease = WriteLease(services, claim)
+        await lease.recover()
         services.stats.connections[subject.role] += 1
         try:
             if subject.receiver is None:
-                await SourceConnection(services, link, hello, tenure).serve()
+                await SourceConnection(services, socket, hello, lease).serve()
             else:
-                with self._feeds.use(hello.channel) as feed:
-                    await ReceiverConnection(services, link, hello, tenure, feed).serve()
+                with self._readers.use(hello.channel) as reader:
+                    await ReceiverConnection(services, socket, hello, lease, reader).serve()
         except Fenced as error:
             # A replica that has lost this run's claim still names the run before it.
             run_age_s = hello.run_age_s + time.monotonic() - heard_s

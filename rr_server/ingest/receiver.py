@@ -4,33 +4,37 @@ import time
 
 import msgspec
 
+from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
-from rr_server.ingest.feed import Feed
-from rr_server.ingest.link import Link
-from rr_server.ingest.tenure import Tenure
+from rr_server.ingest.reference_reader import ReferenceReader
+from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rrvqm.parametric.expected import expect
 from rrvqm.results import Score
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.messages import Batch, Hello, Pins
 
-_IDLE_S = 1.0
-_WAITING_S = 0.2
+_IDLE_WAIT_S = 1.0
+_REFERENCE_WAIT_S = 0.2
 
 
 class ReceiverConnection(Connection):
     def __init__(
-        self, services: Services, link: Link, hello: Hello, tenure: Tenure, feed: Feed
+        self,
+        services: Services,
+        socket: AgentSocket,
+        hello: Hello,
+        lease: WriteLease,
+        reader: ReferenceReader,
     ) -> None:
-        super().__init__(services, link, hello, tenure)
+        super().__init__(services, socket, hello, lease)
         scoring = services.settings.scoring
         settings = SessionSettings(scoring.max_delay_s, scoring.max_lead_s, scoring.window_s)
-        self._feed = feed
-        self._stored_pins = tenure.holding.pins
-        self._session = ReceiverSession(
-            hello.run, settings, self._pins(), tenure.snapshot, f"{hello.channel}/{hello.receiver}"
-        )
-        self._ledger.resume_events(self._session.event_log, self._record.run == hello.run)
+        self._reader = reader
+        self._stored_pins = lease.claim.pins
+        name = f"{hello.channel}/{hello.receiver}"
+        self._session = ReceiverSession(hello.run, settings, self._pins(), lease.snapshot, name)
+        self._recorder.resume_events(self._session.event_log, self._record.run == hello.run)
 
     @property
     def _acked(self) -> int:
@@ -41,7 +45,7 @@ class ReceiverConnection(Connection):
         return self._session.finished
 
     @property
-    def _judged_s(self) -> float | None:
+    def _checked_until_s(self) -> float | None:
         return self._session.judged_s
 
     def _pins(self) -> Pins:
@@ -49,47 +53,49 @@ class ReceiverConnection(Connection):
         return msgspec.json.decode(stored, type=Pins) if stored else self._hello.pins
 
     async def _handle(self, batches: list[Batch]) -> None:
-        session, feed = self._session, self._feed
-        if self._stored_pins != self._tenure.holding.pins:
-            self._stored_pins = self._tenure.holding.pins
+        session, reader = self._session, self._reader
+        if self._stored_pins != self._lease.claim.pins:
+            self._stored_pins = self._lease.claim.pins
             session.pins = self._pins()
         with self._metered():
             for batch in batches:
                 session.feed(batch)
-        await feed.refresh(session.source_run)
+        await reader.refresh(session.source_run)
 
         with self._metered():
-            step = session.advance(feed.runs, feed.latest, time.time())
+            step = session.advance(reader.runs, reader.latest, time.time())
         for message in step.messages:
-            await self._link.send(message)
-        outcome = session.score(await feed.features(step.needs))
+            await self._socket.send(message)
+        outcome = session.score(await reader.features(step.needs))
 
         now_s = time.time()
-        self._is_urgent |= self._ledger.set_state(session.state, now_s)
+        self._is_urgent |= self._recorder.set_state(session.state, now_s)
         self._is_urgent |= bool(outcome.scores or outcome.events)
         delay_s = max(session.delay_s or 0.0, 0.0)
-        self._ledger.note_source(feed.source, delay_s, self._services.policies.current, now_s)
+        self._recorder.note_source(reader.source, delay_s, self._services.policies.current, now_s)
         if session.state == "mismatch" and session.may_predate_source:
-            self._ledger.inhibitor.unsettle(now_s)
+            self._recorder.inhibitor.note_source_gap(now_s)
         for event in outcome.events:
-            self._ledger.add_event(event)
+            self._recorder.add_event(event)
         for score in outcome.scores:
             self._add_score(score, now_s)
 
         # A session works through a backlog in small steps, so that others get their turns.
-        self._wait_s = 0.0 if session.busy else _WAITING_S if session.waiting else _IDLE_S
+        self._wait_s = (
+            0.0 if session.busy else _REFERENCE_WAIT_S if session.waiting else _IDLE_WAIT_S
+        )
 
     def _add_score(self, score: Score, now_s: float) -> None:
-        spec, sad = self._feed.describe(score.source_run)
+        spec, sad = self._reader.describe(score.source_run)
         expectation = expect(self._record.input, sad, spec.format if spec else None)
-        self._ledger.add_score(score, expectation, now_s)
+        self._recorder.add_score(score, expectation, now_s)
         stats = self._services.stats
         stats.scores += 1
         stats.lag_s += (max(now_s - score.time, 0.0) - stats.lag_s) / 10
 
     def _save(self) -> None:
         session = self._session
-        self._ledger.writes.fields |= {
+        self._recorder.writes.fields |= {
             "snapshot": session.snapshot(),
             "calibration": msgspec.json.encode(session.calibration),
             "damage": session.damage,

@@ -11,10 +11,10 @@ Loader = Callable[[], Awaitable[SliceFeatures | None]]
 
 
 class SliceCache:
-    """Drops the least recently used slice past `most_bytes`, and any unused for `keep_s`."""
+    """Drops the least recently used slice past `max_bytes`, and any unused for `keep_s`."""
 
-    def __init__(self, most_bytes: int, keep_s: float) -> None:
-        self._most_bytes = most_bytes
+    def __init__(self, max_bytes: int, keep_s: float) -> None:
+        self._max_bytes = max_bytes
         self._keep_s = keep_s
         self._slices: OrderedDict[Hashable, tuple[SliceFeatures, float]] = OrderedDict()
         self._loading: dict[Hashable, asyncio.Task[SliceFeatures | None]] = {}
@@ -45,7 +45,7 @@ class SliceCache:
     def _trim(self, now_s: float) -> None:
         while self._slices:
             oldest, used_s = next(iter(self._slices.values()))
-            if self.nbytes <= self._most_bytes and used_s >= now_s - self._keep_s:
+            if self.nbytes <= self._max_bytes and used_s >= now_s - self._keep_s:
                 return
             self._slices.popitem(last=False)
             self.nbytes -= oldest.nbytes

@@ -2,9 +2,9 @@
 
 import time
 
+from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
-from rr_server.ingest.link import Link
-from rr_server.ingest.tenure import Tenure
+from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import WireError
@@ -31,15 +31,17 @@ def _check_sizes(batch: Batch, video: VideoFormat) -> None:
 class SourceConnection(Connection):
     """A run without a spec has no video, and so adds nothing to the reference."""
 
-    def __init__(self, services: Services, link: Link, hello: Hello, tenure: Tenure) -> None:
-        super().__init__(services, link, hello, tenure)
+    def __init__(
+        self, services: Services, socket: AgentSocket, hello: Hello, lease: WriteLease
+    ) -> None:
+        super().__init__(services, socket, hello, lease)
         record = self._record
         is_resumed = record.run == hello.run
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
         record.spec = hello.spec or record.spec
-        self._watch = SourceFaultDetector(hello.run, hello.spec, tenure.snapshot)
-        self._ledger.resume_events(self._watch.event_log, is_resumed)
+        self._detector = SourceFaultDetector(hello.run, hello.spec, lease.snapshot)
+        self._recorder.resume_events(self._detector.event_log, is_resumed)
 
     @property
     def _acked(self) -> int:
@@ -50,8 +52,8 @@ class SourceConnection(Connection):
         return self._has_ended
 
     @property
-    def _judged_s(self) -> float | None:
-        return self._watch.judged_s
+    def _checked_until_s(self) -> float | None:
+        return self._detector.judged_s
 
     async def _handle(self, batches: list[Batch]) -> None:
         run, spec = self._hello.run, self._hello.spec
@@ -59,21 +61,21 @@ class SourceConnection(Connection):
             if spec is not None:
                 _check_sizes(batch, spec.format)
             with self._metered():
-                events = self._watch.feed(batch)
+                events = self._detector.feed(batch)
             if spec is not None:
-                await self._services.reference.append(self._tenure.holding, run, spec, batch)
+                await self._services.reference.append(self._lease.claim, run, spec, batch)
             self._stored, self._has_ended = batch.seq, batch.end
             if batch.sad is not None:
                 self._record.sad = batch.sad
             self._note_state()
             for event in events:
-                self._ledger.add_event(event)
+                self._recorder.add_event(event)
                 self._is_urgent = True
         self._note_state()
 
     def _note_state(self) -> None:
-        state = "no_signal" if self._watch.no_signal else "live"
-        self._is_urgent |= self._ledger.set_state(state, time.time())
+        state = "no_signal" if self._detector.no_signal else "live"
+        self._is_urgent |= self._recorder.set_state(state, time.time())
 
     def _save(self) -> None:
-        self._ledger.writes.fields["snapshot"] = self._watch.snapshot()
+        self._recorder.writes.fields["snapshot"] = self._detector.snapshot()

@@ -21,7 +21,7 @@ local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 Argument = bytes | str | int | float
 
 
-class _Waiting(NamedTuple):
+class _PendingCommand(NamedTuple):
     command: tuple[Argument, ...]
     answer: asyncio.Future[Any]
     client: object
@@ -38,24 +38,24 @@ class _ScriptMissing(StoreError):
     pass
 
 
-class Lane:
+class CommandQueue:
     """Sends, in order and as one pipeline, all that was asked while the last one was under way.
 
     A round trip costs the client far more than a command does, so under load this is what keeps
     the cost of a receiver from growing.
     """
 
-    def __init__(self, redis: RedisHandle, most: int) -> None:
+    def __init__(self, redis: RedisHandle, limit: int) -> None:
         self._redis = redis
-        self._most = most
-        self._waiting: list[_Waiting] = []
+        self._limit = limit
+        self._waiting: list[_PendingCommand] = []
         self._sender: asyncio.Task[None] | None = None
 
     def call(self, *command: Argument) -> asyncio.Future[Any]:
         """Queues the command at once. The result raises StoreError."""
         loop = asyncio.get_running_loop()
         answer = loop.create_future()
-        self._waiting.append(_Waiting(command, answer, self._redis.current))
+        self._waiting.append(_PendingCommand(command, answer, self._redis.current))
         if self._sender is None or self._sender.done():
             self._sender = loop.create_task(self._send_all())
         return answer
@@ -69,7 +69,7 @@ class Lane:
 
     async def _send_all(self) -> None:
         while self._waiting:
-            taken, self._waiting = self._waiting[: self._most], self._waiting[self._most :]
+            taken, self._waiting = self._waiting[: self._limit], self._waiting[self._limit :]
             client = self._redis.current
             try:
                 results = await self._send(taken)
@@ -92,7 +92,7 @@ class Lane:
                 else:
                     answer.set_result(result)
 
-    async def _send(self, taken: list[_Waiting]) -> list[Any]:
+    async def _send(self, taken: list[_PendingCommand]) -> list[Any]:
         pipeline = self._redis.pipeline(transaction=False)
         for command, _, _ in taken:
             pipeline.execute_command(*command)
@@ -106,19 +106,19 @@ class Store:
 
     def __init__(self, redis: RedisHandle, health: Health) -> None:
         self.redis = redis
-        self.live = Lane(redis, most=256)
-        self.features = Lane(redis, most=32)
-        self.queries = Lane(redis, most=256)
+        self.live = CommandQueue(redis, limit=256)
+        self.features = CommandQueue(redis, limit=32)
+        self.queries = CommandQueue(redis, limit=256)
         self._health = health
 
     @property
-    def trouble(self) -> str | None:
+    def not_ready_reason(self) -> str | None:
         """Why the last probe failed."""
-        return self._health.trouble
+        return self._health.not_ready_reason
 
     @property
     def healthy(self) -> bool:
-        return self.trouble is None
+        return self.not_ready_reason is None
 
     @property
     def healthy_since_s(self) -> float:
@@ -132,6 +132,6 @@ class Store:
         """Only a server's probe writes the layout. Raises StoreError."""
         return await self.queries.call("GET", keys.LAYOUT) is not None
 
-    async def watch(self) -> None:
-        """Keeps `trouble` up to date and follows failovers, until cancelled."""
-        await self._health.watch()
+    async def monitor(self) -> None:
+        """Keeps `not_ready_reason` up to date and follows failovers, until cancelled."""
+        await self._health.monitor()

@@ -11,13 +11,19 @@ from rr_server.models.agents import Channel, Receiver, ReceiverSummary, Source
 from rr_server.store import keys
 from rr_server.store.client import Store
 from rr_server.store.index import Index
-from rr_server.store.records import FRESH_S, SILENT_S, SPARKLINE_S, Record, decode_record
+from rr_server.store.records import (
+    MAX_SCORE_AGE_S,
+    RECORD_TIMEOUT_S,
+    SPARKLINE_S,
+    Record,
+    decode_record,
+)
 from rr_server.subject import Subject
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 RECEIVERS_IN_CHANNEL = 1000
 
-_CHUNK = 100
+_AGENTS_PER_READ = 100
 """Built between turns of the event loop, so that a long list does not hold up scoring."""
 
 
@@ -25,16 +31,16 @@ class Directory:
     """Every method raises StoreError."""
 
     def __init__(self, store: Store, index: Index) -> None:
-        self._lane = store.queries
+        self._commands = store.queries
         self._index = index
 
-    async def channel(self, name: str, most: int = RECEIVERS_IN_CHANNEL) -> Channel:
+    async def channel(self, name: str, limit: int = RECEIVERS_IN_CHANNEL) -> Channel:
         source, subjects, count = await asyncio.gather(
             self.source(name),
-            self._index.receivers(name, None, most),
+            self._index.receivers(name, None, limit),
             self._index.count_receivers(name),
         )
-        has_more = len(subjects) == most < count
+        has_more = len(subjects) == limit < count
         return Channel(
             channel=name,
             source=source,
@@ -45,7 +51,7 @@ class Directory:
 
     async def source(self, channel: str) -> Source | None:
         subject = Subject(channel)
-        record = decode_record(await self._lane.call("HGET", keys.state(subject), "record"))
+        record = decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
         if record is None:
             return None
         spec = msgspec.to_builtins(record.spec) or {}
@@ -55,9 +61,11 @@ class Directory:
     async def summaries(self, subjects: Sequence[Subject]) -> list[ReceiverSummary]:
         """Leaves out those that are not stored."""
         found = []
-        for at in range(0, len(subjects), _CHUNK):
-            chunk = subjects[at : at + _CHUNK]
-            asked = [self._lane.call("HMGET", keys.state(one), "record", "score") for one in chunk]
+        for at in range(0, len(subjects), _AGENTS_PER_READ):
+            chunk = subjects[at : at + _AGENTS_PER_READ]
+            asked = [
+                self._commands.call("HMGET", keys.state(one), "record", "score") for one in chunk
+            ]
             for subject, (data, score) in zip(chunk, await asyncio.gather(*asked), strict=True):
                 if record := decode_record(data):
                     found.append(ReceiverSummary.model_validate(_receiver(subject, record, score)))
@@ -65,7 +73,7 @@ class Directory:
 
     async def receiver(self, subject: Subject) -> Receiver | None:
         fields = ("record", "score", "calibration", "damage", "pins")
-        data, score, calibration, damage, pins = await self._lane.call(
+        data, score, calibration, damage, pins = await self._commands.call(
             "HMGET", keys.state(subject), *fields
         )
         record = decode_record(data)
@@ -78,18 +86,18 @@ class Directory:
         return Receiver.model_validate(_receiver(subject, record, score) | own)
 
     async def exists(self, subject: Subject) -> bool:
-        return bool(await self._lane.call("HEXISTS", keys.state(subject), "record"))
+        return bool(await self._commands.call("HEXISTS", keys.state(subject), "record"))
 
     async def agents(self) -> AsyncIterator[Source | ReceiverSummary]:
         """Every source, then every receiver."""
         after = None
-        while channels := await self._index.channels(after, _CHUNK):
+        while channels := await self._index.channels(after, _AGENTS_PER_READ):
             for source in await asyncio.gather(*map(self.source, channels)):
                 if source is not None:
                     yield source
             after = channels[-1]
         after = None
-        while subjects := await self._index.receivers(None, after, 5 * _CHUNK):
+        while subjects := await self._index.receivers(None, after, 5 * _AGENTS_PER_READ):
             for summary in await self.summaries(subjects):
                 yield summary
             after = str(subjects[-1])
@@ -98,7 +106,7 @@ class Directory:
 def _agent(subject: Subject, record: Record) -> dict[str, Any]:
     link = record.link
     # A server that dies cannot say so, and a sweeper may not have come by yet.
-    is_lost = link.connected and time.time() - link.seen_s > SILENT_S
+    is_lost = link.connected and time.time() - link.seen_s > RECORD_TIMEOUT_S
     times = {"connected_at": link.connected_s, "last_seen": link.seen_s}
     return {
         "channel": subject.channel,
@@ -114,7 +122,7 @@ def _agent(subject: Subject, record: Record) -> dict[str, Any]:
 
 def _receiver(subject: Subject, record: Record, score: bytes | None) -> dict[str, Any]:
     age_s = time.time() - record.scored_ms / 1000
-    is_stale = age_s > FRESH_S
+    is_stale = age_s > MAX_SCORE_AGE_S
     padding = [None] * SPARKLINE_S
     sparkline = [*padding, *record.sparkline, *(padding[: int(age_s)] if is_stale else ())]
     return _agent(subject, record) | {

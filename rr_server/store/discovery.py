@@ -11,11 +11,11 @@ from redis.exceptions import BusyLoadingError, ClusterDownError, ResponseError
 
 from rr_server.store import keys, nodes
 from rr_server.store.address import Node, RedisAddress
-from rr_server.store.errors import may_pass
+from rr_server.store.errors import is_transient
 from rr_server.store.sentinels import Sentinels
 from rrvqm.errors import StoreError
 
-_MOST_CLUSTER_CONNECTIONS = 1024
+_MAX_CLUSTER_CONNECTIONS = 1024
 _MEMBERS_ASKED = 5
 """Beside the seeds, at random. Every server asks in an outage, so a large cluster is sampled."""
 
@@ -66,7 +66,7 @@ class Discovery:
             return nodes.node_client(location.node, self.address.options)
         if location.node.port is None:
             raise StoreError("a cluster cannot be reached through a Unix socket")
-        options = {"max_connections": _MOST_CLUSTER_CONNECTIONS} | self.address.options
+        options = {"max_connections": _MAX_CLUSTER_CONNECTIONS} | self.address.options
         options["ssl"] = options.pop("connection_class", None) is SSLConnection
         seed = ClusterNode(location.node.host, location.node.port)
         cluster = RedisCluster(startup_nodes=[seed], **nodes.client_options(options))
@@ -85,7 +85,7 @@ class Discovery:
             return replace(found[primary], epoch=epoch)
         if found:
             raise FailoverPending(f"the Sentinels' primary {primary} is a replica")
-        kind = FailoverPending if may_pass(failures[primary]) else StoreError
+        kind = FailoverPending if is_transient(failures[primary]) else StoreError
         raise kind(f"the Sentinels' primary {nodes.describe_all(failures)}")
 
     async def _inspect(self, node: Node) -> Location:

@@ -28,10 +28,10 @@ logger = logging.getLogger(__name__)
 
 NO_HOME = "this user has no home directory for the embedded store: give --data-dir or --redis"
 
-_START_S = 30.0
-_STOP_S = 20.0
-_HANDOVER_S = 2.0
-_LONGEST_SOCKET_PATH = 100
+_START_TIMEOUT_S = 30.0
+_STOP_TIMEOUT_S = 20.0
+_LOCK_WAIT_S = 2.0
+_MAX_SOCKET_PATH_BYTES = 100
 _PR_SET_PDEATHSIG = 1
 _OPTIONS = (
     *("--port", "0", "--unixsocketperm", "600", "--save", "", "--loglevel", "warning"),
@@ -69,13 +69,13 @@ async def run(data_dir: Path) -> AsyncIterator[str]:
             binary = server_binary()
             data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
             lock = stack.enter_context((data_dir / "server.lock").open("a+"))
-            if not await _wait_for(lambda: _try_lock(lock), _HANDOVER_S):
+            if not await _wait_for(lambda: _try_lock(lock), _LOCK_WAIT_S):
                 raise StoreError(
                     f"another rrvqm server is using the data directory {data_dir}: give each its "
                     "own --data-dir, or share one Redis with --redis"
                 )
             path = str(data_dir / "valkey.sock")
-            if len(os.fsencode(path)) > _LONGEST_SOCKET_PATH:
+            if len(os.fsencode(path)) > _MAX_SOCKET_PATH_BYTES:
                 folder = tempfile.mkdtemp(prefix="rrvqm-", dir="/tmp")
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)
                 path = f"{folder}/valkey.sock"
@@ -86,8 +86,8 @@ async def run(data_dir: Path) -> AsyncIterator[str]:
         except OSError as error:
             cause = "it is a file" if data_dir.is_file() else error.strerror or error
             raise StoreError(f"cannot keep data in {data_dir}: {cause}") from None
-        keeper = asyncio.create_task(valkey.keep_running())
-        stack.callback(keeper.cancel)
+        supervisor = asyncio.create_task(valkey.keep_running())
+        stack.callback(supervisor.cancel)
         yield _url(path)
 
 
@@ -106,13 +106,13 @@ class _Valkey:
                 process = self._process = self._spawn(log.fileno(), lock.fileno())
             _rewrite(lock, str(process.pid))
         await _wait_for(
-            lambda: process.poll() is not None or _is_listening(self._socket_path), _START_S
+            lambda: process.poll() is not None or _is_listening(self._socket_path), _START_TIMEOUT_S
         )
         # It listens before it has read its file, and exits if that is damaged.
         await asyncio.sleep(0.05)
         if not _is_listening(self._socket_path):
-            said = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
-            raise StoreError(f"the embedded store did not start ({log_path}): {said}")
+            last_line = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise StoreError(f"the embedded store did not start ({log_path}): {last_line}")
 
     def _spawn(self, log: int, lock: int) -> subprocess.Popen[bytes]:
         # In a session of its own, Ctrl-C does not reach it before the server has drained.
@@ -142,7 +142,7 @@ class _Valkey:
             return
         self._process.terminate()
         try:
-            self._process.wait(_STOP_S)
+            self._process.wait(_STOP_TIMEOUT_S)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
@@ -157,7 +157,7 @@ async def _end_leftover(lock: TextIO) -> None:
     logger.info("ending the embedded store that an earlier server left running")
     with suppress(ValueError, ProcessLookupError):
         os.kill(int(pid), signal.SIGTERM)
-    if not await _wait_for(lambda: _try_lock(lock), _STOP_S):
+    if not await _wait_for(lambda: _try_lock(lock), _STOP_TIMEOUT_S):
         raise StoreError(f"the embedded store of an earlier server (process {pid}) does not end")
 
 

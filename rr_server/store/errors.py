@@ -10,7 +10,7 @@ TIMEOUT_S = 5.0
 """For one round trip. A Redis that takes longer is taken for hung."""
 REDIS_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
-_LONGEST_CAUSE = 300
+_MAX_CAUSE_CHARS = 300
 # Inside a script these are plain errors, whose words differ between versions.
 _READ_ONLY = re.compile(r"read.only replica")
 _DENIED = re.compile(r"ACL failure|user executing the script")
@@ -29,7 +29,7 @@ def is_timeout(error: BaseException) -> bool:
     return isinstance(error, TimeoutError | exceptions.TimeoutError)
 
 
-def may_pass(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether a failover would cure it, as it would not a wrong password or certificate."""
     if isinstance(error, exceptions.AuthenticationError) or "SSL" in str(error):
         return False
@@ -50,4 +50,4 @@ def describe(error: BaseException, who: str = "Redis") -> str:
     if isinstance(error, exceptions.AuthenticationError):
         return f"{who} refuses the user name or the password, or needs one"
     # A pipeline's errors quote the command, with all its data.
-    return f"{who}: " + str(error).rpartition("caused error: ")[2][:_LONGEST_CAUSE]
+    return f"{who}: " + str(error).rpartition("caused error: ")[2][:_MAX_CAUSE_CHARS]

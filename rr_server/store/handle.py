@@ -19,17 +19,17 @@ class RedisHandle:
 
     def __init__(self, redis: Redis | RedisCluster) -> None:
         self.current = redis
-        self.is_suspect = False
+        self.needs_reconnect = False
         """Some of the client's connections may lead to a node that is no longer the primary."""
-        self.are_permissions_in_doubt = True
+        self.needs_permission_check = True
         self._deadlines: set[asyncio.Timeout] = set()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.current, name)
 
     def note_failure(self, error: BaseException) -> None:
-        self.is_suspect |= is_read_only(error)
-        self.are_permissions_in_doubt |= is_denied(error)
+        self.needs_reconnect |= is_read_only(error)
+        self.needs_permission_check |= is_denied(error)
 
     @asynccontextmanager
     async def deadline(self, timeout_s: float = TIMEOUT_S) -> AsyncIterator[None]:
@@ -46,7 +46,7 @@ class RedisHandle:
         """Takes effect at once, and returns when the old client is closed."""
         old, self.current = self.current, redis
         # Each node has an ACL of its own.
-        self.is_suspect, self.are_permissions_in_doubt = False, True
+        self.needs_reconnect, self.needs_permission_check = False, True
         end_s = asyncio.get_running_loop().time() + _HANDOVER_S
         for deadline in self._deadlines:
             if not deadline.expired():

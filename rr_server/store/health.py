@@ -26,30 +26,30 @@ _FOLLOW_EVERY_S = 0.5
 _REPLACE_S = 5.0
 """A client that has failed and works again is about to be replaced, which ends event streams. The
 server is ready after that, or after this long if no new client can be had."""
-_MOST_CAUSES_LOGGED = 3
+_MAX_CAUSES_LOGGED = 3
 """In one outage. A cluster's differ with the node that was asked."""
 
 
 class Health:
-    """The one owner of `trouble`, and of which client the handle holds."""
+    """The one owner of `not_ready_reason`, and of which client the handle holds."""
 
     def __init__(
         self,
         handle: RedisHandle,
         discovery: Discovery,
         location: Location,
-        needs: permissions.Needs | None,
+        needs: permissions.AclRequirements | None,
     ) -> None:
         self._handle = handle
         self._discovery = discovery
         self._location = location
         self._needs = needs
-        self.trouble: str | None = None
+        self.not_ready_reason: str | None = None
         """Why the last probe failed."""
         self.healthy_since_s = time.time()
         self.missing_permissions: list[str] = []
 
-    async def watch(self) -> None:
+    async def monitor(self) -> None:
         """Until cancelled. The two run apart, so that a probe of a hung node delays no move."""
         async with asyncio.TaskGroup() as group:
             group.create_task(self._keep_probing())
@@ -58,27 +58,33 @@ class Health:
     async def _keep_probing(self) -> None:
         handle, failed_s = self._handle, 0.0
         while True:
-            redis, trouble = handle.current, None
+            redis, not_ready_reason = handle.current, None
             try:
                 is_map_current = await self._probe(redis)
-                handle.is_suspect |= not is_map_current and redis is handle.current
-                if handle.are_permissions_in_doubt:
-                    trouble = await self._check_permissions(redis)
+                handle.needs_reconnect |= not is_map_current and redis is handle.current
+                if handle.needs_permission_check:
+                    not_ready_reason = await self._check_permissions(redis)
             except Exception as error:
                 if redis is not handle.current:
                     continue
-                trouble, handle.is_suspect, failed_s = describe(error), True, time.monotonic()
-            if trouble or not (handle.is_suspect and time.monotonic() - failed_s < _REPLACE_S):
-                self._set_trouble(trouble)
+                not_ready_reason, handle.needs_reconnect, failed_s = (
+                    describe(error),
+                    True,
+                    time.monotonic(),
+                )
+            if not_ready_reason or not (
+                handle.needs_reconnect and time.monotonic() - failed_s < _REPLACE_S
+            ):
+                self._set_not_ready_reason(not_ready_reason)
             await asyncio.sleep(_PROBE_EVERY_S)
 
-    def _set_trouble(self, trouble: str | None) -> None:
-        if trouble and not self.trouble:
-            logger.warning("not ready: %s", trouble)
-        elif self.trouble and not trouble:
+    def _set_not_ready_reason(self, not_ready_reason: str | None) -> None:
+        if not_ready_reason and not self.not_ready_reason:
+            logger.warning("not ready: %s", not_ready_reason)
+        elif self.not_ready_reason and not not_ready_reason:
             logger.info("Redis is back")
             self.healthy_since_s = time.time()
-        self.trouble = trouble
+        self.not_ready_reason = not_ready_reason
 
     async def _check_permissions(self, redis: Redis | RedisCluster) -> str | None:
         if self._needs is None:
@@ -97,7 +103,7 @@ class Health:
         self.missing_permissions = missing
         # Without its subscription, nothing would show that the right to it has been given.
         is_settled = refusal is None and "+subscribe" not in missing
-        handle.are_permissions_in_doubt = not is_settled or redis is not handle.current
+        handle.needs_permission_check = not is_settled or redis is not handle.current
         return refusal
 
     async def _probe(self, redis: Redis | RedisCluster) -> bool:
@@ -131,32 +137,36 @@ class Health:
         return True
 
     async def _keep_following(self) -> None:
-        said: set[str] = set()
+        logged: set[str] = set()
         while True:
             await asyncio.sleep(_FOLLOW_EVERY_S)
             try:
                 with nodes.keeping_cancellation():
                     await self._follow()
-                said.clear()
+                logged.clear()
             except Exception as error:
                 cause = describe(error)
-                if cause != self.trouble and cause not in said and len(said) < _MOST_CAUSES_LOGGED:
-                    said.add(cause)
+                if (
+                    cause != self.not_ready_reason
+                    and cause not in logged
+                    and len(logged) < _MAX_CAUSES_LOGGED
+                ):
+                    logged.add(cause)
                     logger.warning("cannot find a working primary: %s", cause)
 
     async def _follow(self) -> None:
         """Replaces the client if its primary is deposed, or it is suspect and a new one works."""
-        discovery, is_deposed = self._discovery, False
+        discovery, is_replaced = self._discovery, False
         if discovery.sentinels is not None:
             epoch, primary = await discovery.sentinels.find_primary()
-            is_deposed = epoch > self._location.epoch and primary != self._location.node
-        if not (is_deposed or self._handle.is_suspect):
+            is_replaced = epoch > self._location.epoch and primary != self._location.node
+        if not (is_replaced or self._handle.needs_reconnect):
             return
         location = await discovery.locate()
         async with asyncio.timeout(_PROBE_TIMEOUT_S):
             redis = await discovery.connect(location)
         try:
-            if not is_deposed:
+            if not is_replaced:
                 await self._probe(redis)
         except BaseException:
             await nodes.close(redis)

@@ -11,7 +11,7 @@ from rr_server.store.records import Bucket, decode_record
 from rr_server.store.subjects import MICRO
 from rr_server.subject import Subject
 
-_CHUNK = 500
+_ENTRIES_PER_READ = 500
 
 
 class Span(NamedTuple):
@@ -22,19 +22,19 @@ class Span(NamedTuple):
     descending: bool = False
 
 
-class _Headline(msgspec.Struct):
+class _ScoreValues(msgspec.Struct):
     vqm: float
     expected_vqm: float | None = None
 
 
-_headlines = msgspec.json.Decoder(_Headline)
+_score_values = msgspec.json.Decoder(_ScoreValues)
 
 
 class History:
     """Every method raises StoreError."""
 
     def __init__(self, store: Store) -> None:
-        self._lane = store.queries
+        self._commands = store.queries
 
     async def scores(self, subject: Subject, span: Span) -> AsyncIterator[tuple[int, bytes]]:
         """Each score's time in milliseconds, and its JSON."""
@@ -62,11 +62,11 @@ class History:
 
     async def _seconds(self, subject: Subject, span: Span) -> AsyncIterator[Bucket]:
         async for time_ms, document in self.scores(subject, span):
-            score = _headlines.decode(document)
+            score = _score_values.decode(document)
             yield Bucket.of_score(time_ms / 1000, score.vqm, score.expected_vqm)
 
     async def _minutes(self, subject: Subject, span: Span) -> AsyncIterator[Bucket]:
-        record = decode_record(await self._lane.call("HGET", keys.state(subject), "record"))
+        record = decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
         current = record.minute if record else None
         newest = []
         if current is not None and span.first_ms <= current.start_s * 1000 <= span.last_ms:
@@ -93,10 +93,10 @@ class History:
             command = ("XRANGE", key, first_ms, last_ms)
             if descending:
                 command = ("XREVRANGE", key, last_ms, first_ms)
-            entries = await self._lane.call(*command, "COUNT", _CHUNK)
+            entries = await self._commands.call(*command, "COUNT", _ENTRIES_PER_READ)
             for entry_id, fields in entries:
                 time_ms = int(entry_id.partition(b"-")[0])
                 yield time_ms, fields
-            if len(entries) < _CHUNK:
+            if len(entries) < _ENTRIES_PER_READ:
                 return
             first_ms, last_ms = (first_ms, time_ms - 1) if descending else (time_ms + 1, last_ms)

@@ -7,7 +7,7 @@ from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Script, Store
 from rr_server.store.errors import REDIS_FAILURES, describe
 from rr_server.store.journal import Journals
-from rr_server.store.records import SILENT_S
+from rr_server.store.records import RECORD_TIMEOUT_S
 from rr_server.subject import Subject
 from rrvqm.errors import RrvqmError, StoreError
 
@@ -72,7 +72,9 @@ class Index:
         """Idempotent. Raises LimitReached."""
         limits = self._limits
         arguments = (subject.channel, str(subject), limits.channels, limits.receivers)
-        full = await self._store.live.run(_REGISTER, _KEYS, *arguments, round(SILENT_S * 1000))
+        full = await self._store.live.run(
+            _REGISTER, _KEYS, *arguments, round(RECORD_TIMEOUT_S * 1000)
+        )
         if full:
             name = full.decode()
             raise LimitReached(
@@ -84,9 +86,9 @@ class Index:
         """The channel goes with the last of its agents."""
         await self._store.live.run(_UNREGISTER, _KEYS, subject.channel, str(subject))
 
-    async def lease_due(self, most: int) -> tuple[int, list[Subject]]:
+    async def lease_due(self, limit: int) -> tuple[int, list[Subject]]:
         """Subjects that are due, and a lease that hides them from other sweepers for a while."""
-        lease, due = await self._store.live.run(_LEASE, [keys.DUE], most, _LEASE_MS)
+        lease, due = await self._store.live.run(_LEASE, [keys.DUE], limit, _LEASE_MS)
         return lease, [Subject.parse(member.decode()) for member in due]
 
     async def reschedule(self, subject: Subject, in_s: float, lease: int | None = None) -> None:
@@ -94,18 +96,18 @@ class Index:
         arguments = (str(subject), round(in_s * 1000), lease or "")
         await self._store.live.run(_RESCHEDULE, [keys.DUE], *arguments)
 
-    async def channels(self, after: str | None, most: int) -> list[str]:
-        return await self._names(keys.CHANNELS, f"({after}" if after else "-", "+", most)
+    async def channels(self, after: str | None, limit: int) -> list[str]:
+        return await self._names(keys.CHANNELS, f"({after}" if after else "-", "+", limit)
 
     async def has_channel(self, channel: str) -> bool:
         return await self._store.queries.call("ZSCORE", keys.CHANNELS, channel) is not None
 
-    async def receivers(self, channel: str | None, after: str | None, most: int) -> list[Subject]:
+    async def receivers(self, channel: str | None, after: str | None, limit: int) -> list[Subject]:
         """One channel's, after a receiver's name; or all, after a `channel/receiver`."""
         low, high = f"({after or ''}", "+"
         if channel is not None:
             low, high = f"({channel}/{after or ''}", f"({channel}0"
-        return [Subject.parse(name) for name in await self._names(keys.RECEIVERS, low, high, most)]
+        return [Subject.parse(name) for name in await self._names(keys.RECEIVERS, low, high, limit)]
 
     async def count_receivers(self, channel: str) -> int:
         bounds = (f"[{channel}/", f"({channel}0")
@@ -113,8 +115,10 @@ class Index:
 
     async def rebuild_if_lost(self, journals: Journals) -> None:
         """Makes the index anew from the subjects' own keys, if its marker is missing."""
-        lane = self._store.queries
-        if not await lane.call("SET", keys.INDEX_BUILT, "building", "NX", "EX", _REBUILD_LEASE_S):
+        commands = self._store.queries
+        if not await commands.call(
+            "SET", keys.INDEX_BUILT, "building", "NX", "EX", _REBUILD_LEASE_S
+        ):
             return
         redis: Any = self._store.redis
         try:
@@ -124,8 +128,8 @@ class Index:
                 await journals.mirror(subject)
         except REDIS_FAILURES as error:
             raise StoreError(describe(error)) from None
-        await lane.call("SET", keys.INDEX_BUILT, "built")
+        await commands.call("SET", keys.INDEX_BUILT, "built")
 
-    async def _names(self, key: str, low: str, high: str, most: int) -> list[str]:
-        found = await self._store.queries.call("ZRANGE", key, low, high, "BYLEX", "LIMIT", 0, most)
+    async def _names(self, key: str, low: str, high: str, limit: int) -> list[str]:
+        found = await self._store.queries.call("ZRANGE", key, low, high, "BYLEX", "LIMIT", 0, limit)
         return [name.decode() for name in found]

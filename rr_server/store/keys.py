@@ -24,7 +24,7 @@ DELIVERY = "rrvqm:{_delivery}"
 STATE_PATTERN = "rrvqm:{*}:state"
 
 
-def home(subject: Subject) -> str:
+def prefix(subject: Subject) -> str:
     return f"rrvqm:{{{subject}}}"
 
 
@@ -33,20 +33,20 @@ def subject_of(key: bytes) -> Subject:
 
 
 def state(subject: Subject) -> str:
-    return f"{home(subject)}:state"
+    return f"{prefix(subject)}:state"
 
 
 def scores(subject: Subject) -> str:
-    return f"{home(subject)}:scores"
+    return f"{prefix(subject)}:scores"
 
 
 def minutes(subject: Subject) -> str:
-    return f"{home(subject)}:minutes"
+    return f"{prefix(subject)}:minutes"
 
 
 def run_part(channel: str, run: str, part: str) -> str:
     """`part` is `spec`, `batches` or `slices`."""
-    return f"{home(Subject(channel))}:run:{run}:{part}"
+    return f"{prefix(Subject(channel))}:run:{run}:{part}"
 
 
 def probe(number: int) -> str:

@@ -14,8 +14,8 @@ from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S, describe
 
 _Answer = TypeVar("_Answer")
 
-_MOST_CONNECTIONS = 32
-_STRAGGLER_S = 0.3
+_MAX_CONNECTIONS = 32
+_SLOW_NODE_WAIT_S = 0.3
 """How long the other nodes get once one has given a useful answer. Theirs may be newer."""
 _CLOSE_S = 1.0
 """A hung node never completes a TLS shutdown."""
@@ -34,7 +34,7 @@ def client_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def node_client(node: Node, options: dict[str, Any]) -> Redis:
     """It connects when it is first used."""
-    limits: dict[str, Any] = {"max_connections": _MOST_CONNECTIONS, "timeout": TIMEOUT_S}
+    limits: dict[str, Any] = {"max_connections": _MAX_CONNECTIONS, "timeout": TIMEOUT_S}
     pool = BlockingConnectionPool(**limits | client_options(options) | node.options)
     return Redis.from_pool(pool)
 
@@ -80,7 +80,7 @@ async def ask_all(
             return
         del failures[node]
         if is_useful(answers[node]) and not deadline.expired():
-            deadline.reschedule(min(deadline.when() or 0.0, loop.time() + _STRAGGLER_S))
+            deadline.reschedule(min(deadline.when() or 0.0, loop.time() + _SLOW_NODE_WAIT_S))
 
     with suppress(TimeoutError):
         async with asyncio.timeout(TIMEOUT_S) as deadline, asyncio.TaskGroup() as group:

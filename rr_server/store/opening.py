@@ -14,18 +14,18 @@ from rr_server.store import embedded, keys, nodes
 from rr_server.store.address import parse_address, redact
 from rr_server.store.client import Store
 from rr_server.store.discovery import Discovery, FailoverPending, Location
-from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S, describe, may_pass
+from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S, describe, is_transient
 from rr_server.store.handle import RedisHandle
 from rr_server.store.health import Health
-from rr_server.store.permissions import Needs, find_missing
+from rr_server.store.permissions import AclRequirements, find_missing
 from rrvqm.errors import SettingError, StoreError
 
 logger = logging.getLogger(__name__)
 
 _OLDEST_REDIS = (6, 2)
-_LOADING_S = 300.0
+_LOADING_WAIT_S = 300.0
 """For Redis to read its data from disk."""
-_FAILOVER_S = 40.0
+_FAILOVER_WAIT_S = 40.0
 """For a failover. By default a cluster starts one after 15 s, and Sentinels after 30 s."""
 _RETRY_S = 0.2
 
@@ -36,7 +36,7 @@ async def open_store(
     data_dir: Path | None,
     *,
     exclusive: bool = False,
-    needs: Needs | None = None,
+    needs: AclRequirements | None = None,
 ) -> AsyncIterator[Store]:
     """With no URL, runs the embedded store of `data_dir` for as long as the context lasts.
 
@@ -48,7 +48,7 @@ async def open_store(
         discovery = Discovery(parse_address(url))
         stack.push_async_callback(discovery.close)
         try:
-            location, handle, layout = await _connect_patiently(discovery, needs)
+            location, handle, layout = await _connect_with_retries(discovery, needs)
         except (StoreError, *REDIS_FAILURES) as error:
             raise StoreError(f"cannot use Redis at {redact(url)}: {describe(error)}") from None
         stack.push_async_callback(handle.close)
@@ -71,11 +71,11 @@ async def _embedded_url(data_dir: Path | None, exclusive: bool, stack: AsyncExit
     return running or await stack.enter_async_context(embedded.run(data_dir))
 
 
-async def _connect_patiently(
-    discovery: Discovery, needs: Needs | None
+async def _connect_with_retries(
+    discovery: Discovery, needs: AclRequirements | None
 ) -> tuple[Location, RedisHandle, bytes | None]:
     """Also returns the stored layout. Waits while Redis loads its data or replaces a primary."""
-    started_s, has_said = time.monotonic(), False
+    started_s, has_logged = time.monotonic(), False
     while True:
         location = None
         try:
@@ -85,18 +85,22 @@ async def _connect_patiently(
         except (StoreError, *REDIS_FAILURES) as error:
             is_loading = isinstance(error, BusyLoadingError)
             is_failing_over = isinstance(error, FailoverPending) or (
-                location is not None and location.mode == "cluster" and may_pass(error)
+                location is not None and location.mode == "cluster" and is_transient(error)
             )
-            patience_s = _LOADING_S if is_loading else _FAILOVER_S if is_failing_over else 0.0
-            if time.monotonic() >= started_s + patience_s:
+            max_wait_s = (
+                _LOADING_WAIT_S if is_loading else _FAILOVER_WAIT_S if is_failing_over else 0.0
+            )
+            if time.monotonic() >= started_s + max_wait_s:
                 raise
-            if not (is_loading or has_said):
-                logger.info("waiting up to %g s for a failover: %s", _FAILOVER_S, describe(error))
-                has_said = True
+            if not (is_loading or has_logged):
+                logger.info(
+                    "waiting up to %g s for a failover: %s", _FAILOVER_WAIT_S, describe(error)
+                )
+                has_logged = True
         await asyncio.sleep(_RETRY_S)
 
 
-async def _check(discovery: Discovery, location: Location, needs: Needs | None) -> None:
+async def _check(discovery: Discovery, location: Location, needs: AclRequirements | None) -> None:
     version = tuple(int(part) for part in re.findall(r"\d+", location.version)[:2])
     if version and version < _OLDEST_REDIS:
         raise StoreError(f"it is version {location.version}; 6.2 or later is needed")

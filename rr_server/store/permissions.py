@@ -74,21 +74,21 @@ _NEEDED_ONLY_TO = {
 }
 _FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")
 
-_JUDGE = """
+_CHECK_ACL = """
 if not redis.acl_check_cmd then return false end
-local verdicts = {}
+local allowed = {}
 for i, call in ipairs(ARGV) do
   local words = {}
   for word in string.gmatch(call, '%S+') do words[#words + 1] = word end
   -- A command that has been renamed or removed raises an error.
   local is_known, is_allowed = pcall(redis.acl_check_cmd, unpack(words))
-  verdicts[i] = is_known and is_allowed and 1 or 0
+  allowed[i] = is_known and is_allowed and 1 or 0
 end
-return verdicts
+return allowed
 """
 
 
-class Needs:
+class AclRequirements:
     """Of one server, by its settings."""
 
     def __init__(self, *, publishes_scores: bool, delivers_alerts: bool) -> None:
@@ -139,12 +139,12 @@ async def find_missing(node: Any, *, is_cluster: bool) -> list[str]:
         calls["+publish", f"&{channel}"] = f"PUBLISH {channel} message"
         calls["+subscribe", f"&{channel}"] = f"SUBSCRIBE {channel}"
     try:
-        verdicts = await node.execute_command("EVAL", _JUDGE, 0, *calls.values())
+        allowed = await node.execute_command("EVAL", _CHECK_ACL, 0, *calls.values())
     except NoPermissionError:
         return ["+eval"]
     except ResponseError:
         return []  # A proxy may refuse a script that names no key.
-    return _explain(dict(zip(calls, map(bool, verdicts), strict=True))) if verdicts else []
+    return _explain(dict(zip(calls, map(bool, allowed), strict=True))) if allowed else []
 
 
 def _explain(allowed: Mapping[tuple[str, str], bool]) -> list[str]:
@@ -156,13 +156,13 @@ def _explain(allowed: Mapping[tuple[str, str], bool]) -> list[str]:
     commands = dict.fromkeys(command for command, _ in allowed)
     usable = {command for (command, _), is_allowed in allowed.items() if is_allowed}
     keyed = {rule for rule, call in _COMMANDS.items() if _KEY in call}
-    missing, excused = [], set()
+    missing, not_at_fault = [], set()
     if not usable & {"+set", "+hset", "+xadd", "+zadd"}:
         missing.append(ALL_KEYS)
     # Where nothing at all is let through, the likely cause is the keys or the channels.
     for group in keyed, {"+publish", "+subscribe"}:
         if not usable & group:
-            excused |= group
+            not_at_fault |= group
     missing += [
         family
         for family, (command, _) in _KEYS.items()
@@ -173,4 +173,4 @@ def _explain(allowed: Mapping[tuple[str, str], bool]) -> list[str]:
         for rule in (f"&{channel}" for channel in _CHANNELS)
         if not (allowed["+publish", rule] or allowed["+subscribe", rule])
     ]
-    return [command for command in commands if command not in usable | excused] + missing
+    return [command for command in commands if command not in usable | not_at_fault] + missing

@@ -36,7 +36,7 @@ class Policies:
     """
 
     def __init__(self, store: Store, settings: Settings) -> None:
-        self._lane = store.queries
+        self._commands = store.queries
         self._defaults = DEFAULT_RULES if settings.alerts.default_rules else {}
         self._from_file = settings.rules
         self._revision: bytes | None = b"unread"
@@ -45,10 +45,10 @@ class Policies:
 
     async def refresh(self) -> Policy:
         async with self._refreshing:
-            revision = await self._lane.call("GET", keys.POLICY_REVISION)
+            revision = await self._commands.call("GET", keys.POLICY_REVISION)
             if revision != self._revision:
-                rules = await self._lane.call("HGETALL", keys.RULES)
-                silences = await self._lane.call("HVALS", keys.SILENCES)
+                rules = await self._commands.call("HGETALL", keys.RULES)
+                silences = await self._commands.call("HVALS", keys.SILENCES)
                 parsed = [Silence.model_validate_json(silence) for silence in silences]
                 self.current = Policy(self._merge(rules), {one.id: one for one in parsed})
                 self._revision = revision
@@ -76,7 +76,7 @@ class Policies:
     async def _write(self, key: str, name: str, value: bytes | str) -> None:
         # A random revision also differs after Redis has lost its data, as a counter might not.
         arguments = (name, value, MAX_ENTRIES, secrets.token_hex(8))
-        if not await self._lane.run(_WRITE, [key, keys.POLICY_REVISION], *arguments):
+        if not await self._commands.run(_WRITE, [key, keys.POLICY_REVISION], *arguments):
             what = key.rpartition(":")[2]
             raise LimitReached(f"the limit of {MAX_ENTRIES} {what} is reached; delete some")
         await self.refresh()

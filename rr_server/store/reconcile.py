@@ -9,10 +9,10 @@ from collections import defaultdict
 
 from rr_server.store import keys
 from rr_server.store.client import Store
-from rr_server.store.journal import KINDS, Journals, shelves
+from rr_server.store.journal import KINDS, Journals, partition_keys
 from rr_server.subject import Subject
 
-_AT_ONCE = 200
+_SUBJECTS_AT_ONCE = 200
 """Subjects in one round trip."""
 
 
@@ -20,20 +20,20 @@ async def reconcile(store: Store, journals: Journals) -> None:
     """A subject's own list is taken as right. Safe beside its writer. Raises StoreError."""
     for kind in KINDS:
         listed: dict[Subject, set[bytes]] = defaultdict(set)
-        async for line in journals.read(kind, only=["open"]):
-            listed[line.subject].add(line.identity + line.document)
+        async for entry in journals.read(kind, only=["open"]):
+            listed[entry.subject].add(entry.identity + entry.document)
         names = await store.queries.call("ZRANGE", keys.DUE, 0, -1)
         subjects = list({*listed, *(Subject.parse(name.decode()) for name in names)})
-        for at in range(0, len(subjects), _AT_ONCE):
-            chunk = subjects[at : at + _AT_ONCE]
+        for at in range(0, len(subjects), _SUBJECTS_AT_ONCE):
+            chunk = subjects[at : at + _SUBJECTS_AT_ONCE]
             await asyncio.gather(*(_reconcile(store, kind, one, listed[one]) for one in chunk))
 
 
 async def _reconcile(store: Store, kind: str, subject: Subject, listed: set[bytes]) -> None:
     """`listed` was read first, and a writer changes the shared list last."""
     call = store.queries.call
-    own_open, *own_ended = shelves(keys.home(subject), kind)
-    shared_open, *shared_ended = shelves(keys.INDEX, kind)
+    own_open, *own_ended = partition_keys(keys.prefix(subject), kind)
+    shared_open, *shared_ended = partition_keys(keys.INDEX, kind)
     own = set(await call("ZRANGE", own_open, 0, -1))
     for member in listed - own:
         identity = b"|".join(member.split(b"|", 3)[:3]) + b"|"

@@ -13,9 +13,9 @@ from rrvqm.wire.messages import InputStats
 
 logger = logging.getLogger(__name__)
 
-SILENT_S = 15.0
+RECORD_TIMEOUT_S = 15.0
 """A record that has not been written for this long has lost its server."""
-FRESH_S = 10.0
+MAX_SCORE_AGE_S = 10.0
 """A score older than this no longer describes the receiver."""
 SPARKLINE_S = 60
 
@@ -42,7 +42,7 @@ class Bucket(Struct):
         self.expected_total += other.expected_total
 
 
-class Link(Struct):
+class LinkRecord(Struct):
     connected: bool = False
     connected_s: float = 0.0
     seen_s: float = 0.0
@@ -66,7 +66,7 @@ class Record(Struct):
     since_s: float = 0.0
     stopped: bool = False
     """The agent has said goodbye."""
-    link: Link = msgspec.field(default_factory=Link)
+    link: LinkRecord = msgspec.field(default_factory=LinkRecord)
     input: InputStats = InputStats()
     spec: FeatureSpec | None = None
     sad: float | None = None
@@ -77,14 +77,14 @@ class Record(Struct):
     """The minute that is not over yet."""
     events: list[Event] = []
     """Those that have not ended."""
-    excused_until_s: float = 0.0
+    inhibited_until_s: float = msgspec.field(default=0.0, name="excused_until_s")
     """Until when the alert of a receiver's source speaks for it."""
-    unsettled_until_s: float = 0.0
+    source_gap_until_s: float = msgspec.field(default=0.0, name="unsettled_until_s")
     """Until when it may differ from its source because of a gap in the source's video."""
     alerts: dict[str, ActiveAlert] = {}
 
 
-class Entry(Struct, frozen=True):
+class OutboxEntry(Struct, frozen=True):
     """An event or alert in a subject's outbox, on its way to the journals and to delivery."""
 
     kind: Literal["events", "alerts"]
@@ -109,10 +109,10 @@ def decode_record(data: bytes | None) -> Record | None:
         return None
 
 
-def decode_outbox(data: bytes | None) -> list[Entry]:
+def decode_outbox(data: bytes | None) -> list[OutboxEntry]:
     """A damaged one counts as empty, or its agent could never connect again."""
     try:
-        return msgspec.json.decode(data, type=list[Entry]) if data else []
+        return msgspec.json.decode(data, type=list[OutboxEntry]) if data else []
     except msgspec.DecodeError as error:
         logger.warning("ignored a damaged outbox: %s", error)
         return []

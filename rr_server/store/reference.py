@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Argument, Script, Store
 from rr_server.store.records import Record, decode_record
-from rr_server.store.subjects import Fenced, Holding
+from rr_server.store.subjects import Claim, Fenced
 from rr_server.subject import Subject
 from rrvqm.errors import WireError
 from rrvqm.model.spec import FeatureSpec
@@ -17,7 +17,7 @@ from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch
 
 _SLICES_PER_S = 5
-_PAGE = 200
+_BATCHES_PER_READ = 200
 
 _APPEND = Script(
     LUA_NOW
@@ -37,7 +37,7 @@ redis.call('PEXPIRE', KEYS[4], keep_ms)
 return {1}
 """
 )
-_TAIL = Script(
+_READ_RUN = Script(
     LUA_NOW
     + """
 local source = redis.call('HMGET', KEYS[1], 'run', 'state', 'renewed')
@@ -50,7 +50,7 @@ return {source[1], source[2], now - (source[3] or 0), batches}
 )
 
 
-class Tail(NamedTuple):
+class RunUpdate(NamedTuple):
     latest_run: str | None
     state: str | None
     """The source's, as it was last stored."""
@@ -61,7 +61,7 @@ class Tail(NamedTuple):
 
     @property
     def has_more(self) -> bool:
-        return len(self.batches) == _PAGE
+        return len(self.batches) == _BATCHES_PER_READ
 
 
 class ReferenceStore:
@@ -71,7 +71,7 @@ class ReferenceStore:
         self._store = store
         self.keep_s = keep_s
         self._keep_ms = round(keep_s * 1000)
-        self._most_slices = math.ceil(keep_s * _SLICES_PER_S)
+        self._max_slices = math.ceil(keep_s * _SLICES_PER_S)
 
     async def begin(self, channel: str, run: str, spec: FeatureSpec) -> None:
         """Raises WireError if the run is known with another spec."""
@@ -82,14 +82,16 @@ class ReferenceStore:
         if await self.spec(channel, run) not in (spec, None):
             raise WireError("a source whose format or profile changes must start a new run")
 
-    async def append(self, source: Holding, run: str, spec: FeatureSpec, batch: Batch) -> None:
+    async def append(self, claim: Claim, run: str, spec: FeatureSpec, batch: Batch) -> None:
         """Idempotent. Raises Fenced."""
-        channel = source.subject.channel
-        names = [keys.state(source.subject)]
+        channel = claim.subject.channel
+        names = [keys.state(claim.subject)]
         names += [keys.run_part(channel, run, part) for part in ("spec", "batches", "slices")]
-        outline = replace(batch, slices=tuple(replace(one, data=b"") for one in batch.slices))
-        arguments: list[Argument] = [source.fence, self._keep_ms, self._most_slices]
-        arguments += (msgspec.json.encode(spec), batch.seq, encode(outline))
+        without_features = replace(
+            batch, slices=tuple(replace(one, data=b"") for one in batch.slices)
+        )
+        arguments: list[Argument] = [claim.fence, self._keep_ms, self._max_slices]
+        arguments += (msgspec.json.encode(spec), batch.seq, encode(without_features))
         for one in batch.slices:
             arguments += (one.index, one.data)
         answer = await self._store.features.run(_APPEND, names, *arguments)
@@ -100,13 +102,13 @@ class ReferenceStore:
         data = await self._store.live.call("GET", keys.run_part(channel, run, "spec"))
         return msgspec.json.decode(data, type=FeatureSpec) if data else None
 
-    async def tail(self, channel: str, run: str, after_seq: int) -> Tail:
+    async def read_run(self, channel: str, run: str, after_seq: int) -> RunUpdate:
         """The next batches of a run, and how the channel's source is doing."""
         names = [keys.state(Subject(channel)), keys.run_part(channel, run, "batches")]
         latest, state, quiet_ms, batches = await self._store.live.run(
-            _TAIL, names, f"{after_seq + 1}-0", _PAGE
+            _READ_RUN, names, f"{after_seq + 1}-0", _BATCHES_PER_READ
         )
-        return Tail(_text(latest), _text(state), quiet_ms / 1000, batches)
+        return RunUpdate(_text(latest), _text(state), quiet_ms / 1000, batches)
 
     async def source_record(self, channel: str) -> Record | None:
         key = keys.state(Subject(channel))

@@ -7,7 +7,14 @@ from enum import StrEnum
 from rr_server.settings import Settings
 from rr_server.store import journal, keys
 from rr_server.store.client import LUA_NOW, Argument, Script, Store
-from rr_server.store.records import SILENT_S, Bucket, Entry, Record, decode_outbox, decode_record
+from rr_server.store.records import (
+    RECORD_TIMEOUT_S,
+    Bucket,
+    OutboxEntry,
+    Record,
+    decode_outbox,
+    decode_record,
+)
 from rr_server.subject import Subject
 from rrvqm.errors import RrvqmError
 
@@ -16,7 +23,7 @@ MICRO = 1_000_000
 _PRECEDENCE_MS = 60_000
 """How long after it was last heard a run keeps an older one out."""
 
-_HELD = "return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox')"
+_RETURN_STORED = "return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox')"
 _CLAIM = Script(
     LUA_NOW
     + """
@@ -30,9 +37,9 @@ end
 redis.call('HSET', KEYS[1], 'fence', ARGV[1], 'run', run, 'started', started,
   'renewed', now, 'precedence', now + ARGV[4])
 """
-    + _HELD
+    + _RETURN_STORED
 )
-_SEIZE = Script(
+_CLAIM_IDLE = Script(
     LUA_NOW
     + """
 local held = redis.call('HMGET', KEYS[1], 'fence', 'renewed')
@@ -40,7 +47,7 @@ if not held[1] then return {} end
 if held[1] ~= '' and now - held[2] < tonumber(ARGV[2]) then return false end
 redis.call('HSET', KEYS[1], 'fence', ARGV[1], 'renewed', now)
 """
-    + _HELD
+    + _RETURN_STORED
 )
 _COMMIT = Script(
     LUA_NOW
@@ -100,7 +107,7 @@ class Writer(StrEnum):
 
 
 @dataclass
-class Holding:
+class Claim:
     """The right to write a subject, and what was stored when it was taken."""
 
     subject: Subject
@@ -108,7 +115,7 @@ class Holding:
     record: Record | None
     snapshot: bytes | None
     pins: bytes | None
-    outbox: list[Entry]
+    outbox: list[OutboxEntry]
 
 
 @dataclass
@@ -131,24 +138,24 @@ class Subjects:
             round(settings.history.minutes_days * 86_400_000),
         )
 
-    async def claim(self, subject: Subject, run: str, run_age_s: float) -> Holding | None:
+    async def claim(self, subject: Subject, run: str, run_age_s: float) -> Claim | None:
         """Takes the subject for an agent's connection. None if a younger run has it."""
         fence = secrets.token_hex(8)
         arguments = (fence, run, round(run_age_s * 1000), _PRECEDENCE_MS)
         held = await self._store.live.run(_CLAIM, [keys.state(subject)], *arguments)
-        return None if held is None else _holding(subject, fence, held)
+        return None if held is None else _claim_from(subject, fence, held)
 
-    async def seize(self, subject: Subject, *, force: bool = False) -> Holding | None:
+    async def claim_idle(self, subject: Subject, *, force: bool = False) -> Claim | None:
         """Takes a subject that nobody is writing. None if somebody is."""
         fence = secrets.token_hex(8)
-        idle_ms = -1 if force else round(SILENT_S * 1000)
-        held = await self._store.live.run(_SEIZE, [keys.state(subject)], fence, idle_ms)
-        return None if held is None else _holding(subject, fence, held or [None] * 4)
+        idle_ms = -1 if force else round(RECORD_TIMEOUT_S * 1000)
+        held = await self._store.live.run(_CLAIM_IDLE, [keys.state(subject)], fence, idle_ms)
+        return None if held is None else _claim_from(subject, fence, held or [None] * 4)
 
-    async def commit(self, holding: Holding, writes: Writes, writer: Writer) -> None:
-        """Also refreshes `holding.pins`. Raises Fenced, having written nothing."""
-        subject = holding.subject
-        arguments: list[Argument] = [holding.fence, writer.value, *self._history_arguments]
+    async def commit(self, claim: Claim, writes: Writes, writer: Writer) -> None:
+        """Also refreshes `claim.pins`. Raises Fenced, having written nothing."""
+        subject = claim.subject
+        arguments: list[Argument] = [claim.fence, writer.value, *self._history_arguments]
         arguments += (2 * len(writes.fields), 2 * len(writes.scores))
         for named in writes.fields.items():
             arguments += named
@@ -162,21 +169,21 @@ class Subjects:
         is_held, answer = await self._store.live.run(_COMMIT, names, *arguments)
         if not is_held:
             raise Fenced(answer)
-        holding.pins = answer or None
+        claim.pins = answer or None
 
-    async def erase(self, holding: Holding) -> None:
-        subject = holding.subject
+    async def erase(self, claim: Claim) -> None:
+        subject = claim.subject
         names = [keys.state(subject), keys.scores(subject), keys.minutes(subject)]
         for kind in journal.KINDS:
-            names += journal.shelves(keys.home(subject), kind)
-        await self._store.live.run(_ERASE, names, holding.fence)
+            names += journal.partition_keys(keys.prefix(subject), kind)
+        await self._store.live.run(_ERASE, names, claim.fence)
 
     async def set_pins(self, subject: Subject, pins: bytes) -> bool:
         """Empty pins remove them. False if there is no such subject."""
         return bool(await self._store.queries.run(_SET_PINS, [keys.state(subject)], pins))
 
 
-def _holding(subject: Subject, fence: str, held: list[bytes | None]) -> Holding:
+def _claim_from(subject: Subject, fence: str, held: list[bytes | None]) -> Claim:
     record, snapshot, pins, outbox = held
     entries = decode_outbox(outbox)
-    return Holding(subject, fence, decode_record(record), snapshot or None, pins or None, entries)
+    return Claim(subject, fence, decode_record(record), snapshot or None, pins or None, entries)

@@ -14,7 +14,7 @@ from rr_server.store import keys, nodes
 from rr_server.store.client import Store
 from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S
 
-MAX_BEHIND = 5000
+MAX_UNREAD_MESSAGES = 5000
 """How many messages a listener may leave unread before it is ended."""
 
 _PING_S = 1.0
@@ -110,14 +110,14 @@ class Topics:
                 continue
             heard_s = time.monotonic()
             if message["type"] == "message":
-                self._hand_out(_KINDS[message["channel"]], message["data"])
+                self._dispatch(_KINDS[message["channel"]], message["data"])
             elif message["type"] == "subscribe":
                 if message["channel"] not in unconfirmed:
                     return  # redis-py has lost the connection, and subscribed again by itself.
                 unconfirmed.remove(message["channel"])
                 self.is_subscribed.set()
 
-    def _hand_out(self, kind: str, document: bytes) -> None:
+    def _dispatch(self, kind: str, document: bytes) -> None:
         try:
             address = _addresses.decode(document)
         except msgspec.DecodeError:
@@ -126,6 +126,6 @@ class Topics:
             if listener.wants(kind, address) and not listener.is_ended:
                 listener.messages.append((kind, document))
                 listener.wake.set()
-                if len(listener.messages) >= MAX_BEHIND:
+                if len(listener.messages) >= MAX_UNREAD_MESSAGES:
                     self._stats.stream_drops += 1
                     listener.end()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rr_server.api.metrics import fleet_metrics
+from rr_server.api.metrics import agent_metrics
 from rr_server.models.agents import ReceiverSummary
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
@@ -82,7 +82,7 @@ def test_a_deleted_receiver_has_no_series(server):
 )
 def test_what_is_left_of_an_offline_receiver(server, text, stopped, expected):
     document = server.receiver("news", "box") | {"state": "offline", "stopped": stopped}
-    left = "".join(fleet_metrics([ReceiverSummary.model_validate(document)]))
+    left = "".join(agent_metrics([ReceiverSummary.model_validate(document)]))
     assert {name.split()[0] for name in samples(left)} == expected
 
 

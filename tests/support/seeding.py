@@ -6,11 +6,11 @@ from pathlib import Path
 
 import msgspec
 
-from rr_server.ingest.tenure import Tenure
+from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.store.opening import open_store
-from rr_server.store.records import Link
+from rr_server.store.records import LinkRecord
 from rr_server.subject import Subject
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model import pooling
@@ -65,23 +65,23 @@ async def seed(
     """
     now_s = time.time()
     await services.index.register(subject)
-    tenure = Tenure(services, await services.subjects.claim(subject, "seeded", 0))
-    ledger, record = tenure.ledger, tenure.record
+    lease = WriteLease(services, await services.subjects.claim(subject, "seeded", 0))
+    recorder, record = lease.recorder, lease.record
     record.run, record.spec = "seeded", FeatureSpec(FORMAT)
-    record.link = Link(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
+    record.link = LinkRecord(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
     record.input = InputStats(FORMAT, "h264", 1.5e6)
-    ledger.set_state(state or ("locked" if subject.receiver else "live"), now_s)
-    ledger.read_presence(None, now_s)
+    recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s)
+    recorder.note_active(None, now_s)
     for number, vqm in enumerate(vqms):
         time_s = (end_s or now_s) - (len(vqms) - 1 - number)
         if vqm is not None:
-            ledger.add_score(make_score(vqm, time_s), Expectation(expected), time_s)
+            recorder.add_score(make_score(vqm, time_s), Expectation(expected), time_s)
     for event in events:
-        ledger.add_event(event)
-    ledger.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(CALIBRATION)}
-    await tenure.commit()
-    await tenure.relay()
-    return tenure
+        recorder.add_event(event)
+    recorder.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(CALIBRATION)}
+    await lease.commit()
+    await lease.relay()
+    return lease
 
 
 def seed_receivers(redis_url, receivers, settings=None, **options):

@@ -7,22 +7,22 @@ from contextlib import asynccontextmanager, suppress
 import pytest
 
 from rr_server.store.opening import open_store
-from rr_server.store.permissions import Needs
+from rr_server.store.permissions import AclRequirements
 from rrvqm.errors import StoreError
 
-EVERYTHING = Needs(publishes_scores=True, delivers_alerts=True)
+EVERYTHING = AclRequirements(publishes_scores=True, delivers_alerts=True)
 
 
 @asynccontextmanager
 async def watched_store(url, needs=EVERYTHING):
     async with open_store(url, None, needs=needs) as store:
-        watch = asyncio.create_task(store.watch())
+        monitor = asyncio.create_task(store.monitor())
         try:
             yield store
         finally:
-            watch.cancel()
+            monitor.cancel()
             with suppress(asyncio.CancelledError):
-                await watch
+                await monitor
 
 
 async def eventually(condition, timeout_s=20):

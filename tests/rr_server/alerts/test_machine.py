@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rr_server.alerts.machine import LONGEST_HOLD_S, AlertMachine, Reading
+from rr_server.alerts.machine import MAX_REPLAY_HOLD_S, AlertMachine, Reading
 from rr_server.models.policy import Policy
 from rr_server.models.rules import NamedRule, Silence
 from rr_server.subject import Subject
@@ -101,7 +101,7 @@ def test_a_replayed_fault_that_still_lasts_pages_once_caught_up():
 
 def test_a_link_that_never_catches_up_still_pages():
     run = Run()
-    for second in range(int(LONGEST_HOLD_S) + 3):
+    for second in range(int(MAX_REPLAY_HOLD_S) + 3):
         run.read([0.5], start=second, now=second + 20)
     assert run.told == ["firing"]
 

@@ -95,10 +95,10 @@ def test_a_rejected_body_or_a_dead_destination_holds_up_nothing_else(run):
 def test_an_end_says_whether_it_is_a_recovery_with_the_last_value_and_a_link(run):
     async def scene(services):
         await fire_and_resolve(services)
-        tenure = await seed(services, Subject("news", "bar"), [*BAD, 0.8])
-        tenure.ledger.close("stopped", time.time())
-        await tenure.commit()
-        await tenure.relay()
+        lease = await seed(services, Subject("news", "bar"), [*BAD, 0.8])
+        lease.recorder.close("stopped", time.time())
+        await lease.commit()
+        await lease.relay()
 
     def ends():
         return [

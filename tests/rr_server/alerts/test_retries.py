@@ -36,7 +36,9 @@ def test_retry_after_is_seconds_or_a_date_and_is_bounded(value, date, pause_s):
 )
 def test_only_a_lasting_refusal_is_given_up(statuses, in_a_queue, alone):
     def last_try(status, others_wait):
-        tries = (n for n in range(999) if retries.is_hopeless(status, n, others_wait=others_wait))
+        tries = (
+            n for n in range(999) if retries.should_give_up(status, n, others_wait=others_wait)
+        )
         return next(tries, None)
 
     assert {(last_try(s, True), last_try(s, False)) for s in statuses} == {(in_a_queue, alone)}

@@ -17,10 +17,10 @@ from tests.support.wire_agent import WireAgent
 
 async def recover_one_and_stop_another(services):
     await seed(services, Subject("news", "hall"), [0.9] * 7 + [0.1])
-    tenure = await seed(services, Subject("news", "bar"), [0.9] * 7 + [0.8])
-    tenure.ledger.close("stopped", time.time())
-    await tenure.commit()
-    await tenure.relay()
+    lease = await seed(services, Subject("news", "bar"), [0.9] * 7 + [0.8])
+    lease.recorder.close("stopped", time.time())
+    await lease.commit()
+    await lease.relay()
 
 
 def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, tmp_path):
@@ -39,8 +39,8 @@ def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, t
         server.http.post("/v1/silences", json={"channel": "nwes", "duration_s": 600})
 
         page.goto("/")
-        notice = page.locator("#delivery")
-        expect(notice).to_contain_text(re.compile(r"reaching \[webhooks.ops\].*It answered 503"))
+        item = page.locator("#delivery")
+        expect(item).to_contain_text(re.compile(r"reaching \[webhooks.ops\].*It answered 503"))
         expect(page.locator(".group", has_text="sport")).to_contain_text("signal_lost")
         assert "hunter2" not in page.content() + server.http.get("/v1/destinations").text
         assert fits_its_window(page)
@@ -55,4 +55,4 @@ def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, t
             re.compile(r"Stopped.*last measured 0.80\); ended because its agent was stopped")
         )
         expect(page.locator(".silences")).to_contain_text("did you mean 'news'?")
-        expect(notice).to_be_hidden()
+        expect(item).to_be_hidden()

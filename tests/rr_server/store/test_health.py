@@ -59,11 +59,11 @@ def test_any_shard_that_takes_no_writes_is_named_and_a_killed_one_is_replaced(tm
 
 def test_the_watch_ends_at_whatever_moment_it_is_cancelled(tmp_path):
     async def is_ended_after(store, steps):
-        watch = asyncio.create_task(store.watch())
+        monitor = asyncio.create_task(store.monitor())
         for _ in range(steps):
             await asyncio.sleep(0)
-        watch.cancel()
-        _, running = await asyncio.wait([watch], timeout=2)
+        monitor.cancel()
+        _, running = await asyncio.wait([monitor], timeout=2)
         return not running
 
     async def missed():

@@ -9,7 +9,7 @@ import redis
 
 from rr_server.repair import Repair
 from rr_server.settings import Settings
-from rr_server.store.notices import NoticeQueue
+from rr_server.store.notification_queue import NotificationQueue
 from rrvqm.wire.messages import Refusal
 from tests.support.seeding import seed_receiver, with_services
 from tests.support.servers import RedisCluster
@@ -72,8 +72,8 @@ def test_alerts_agree_again_after_one_node_has_lost_writes(cluster, lost, listed
         await Repair(services).run_if_due()
         lines = [line async for line in services.journals.read("alerts")]
         await asyncio.sleep(0.01)  # A queue gives out nothing in the millisecond that it came.
-        notices = await NoticeQueue(services.store, "webhooks.ops").take(0)
-        return lines, [notice.alert for notice in notices]
+        queued = await NotificationQueue(services.store, "webhooks.ops").take(0)
+        return lines, [item.alert for item in queued]
 
     with redis.RedisCluster.from_url(cluster.url) as client:
         client.flushall()
@@ -82,8 +82,8 @@ def test_alerts_agree_again_after_one_node_has_lost_writes(cluster, lost, listed
         seed_receiver(cluster.url, "news", "ended", GOOD, settings=SETTINGS)
         seed_receiver(cluster.url, "news", "begun", BAD, settings=SETTINGS)
         roll_back()
-    lines, notices = with_services(cluster.url, repair, SETTINGS)
+    lines, queued = with_services(cluster.url, repair, SETTINGS)
 
     found = [(line.subject.receiver, json.loads(line.document)["state"]) for line in lines]
     assert sorted(found) == sorted(listed.items())
-    assert [(alert.receiver, alert.state) for alert in notices] == [("begun", "firing")]
+    assert [(alert.receiver, alert.state) for alert in queued] == [("begun", "firing")]

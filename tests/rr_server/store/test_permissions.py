@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rr_server
-from rr_server.store.permissions import Needs
+from rr_server.store.permissions import AclRequirements
 from rrvqm.errors import StoreError
 from tests.support.replication import add_user, documented_acl
 from tests.support.servers import RedisCluster, RedisProcess, ServerProcess, wait_until
@@ -66,7 +66,7 @@ def test_missing_keys_and_channels_are_named(node, rules, missing):
 def test_what_a_server_s_settings_do_not_use_is_not_asked_for(node):
     rules = "+@all -xdel ~rrvqm:{* ~rrvqm:layout ~rrvqm:written %R~rrvqm:access:*"
     url = add_user(node, *rules.split(), "&rrvqm:events", "&rrvqm:alerts")
-    write_through(url, Needs(publishes_scores=False, delivers_alerts=False))
+    write_through(url, AclRequirements(publishes_scores=False, delivers_alerts=False))
     assert "add `+xdel &rrvqm:scores` to" in refusal_of(url)
 
 
@@ -77,7 +77,7 @@ def test_a_permission_that_is_taken_away_is_named_until_it_is_back(node):
             node.client.execute_command("ACL SETUSER", "rrvqm", "-hget")
             with pytest.raises(StoreError):
                 await store.live.call("HGET", "rrvqm:any", "field")
-            await eventually(lambda: "HGET" in (store.trouble or ""))
+            await eventually(lambda: "HGET" in (store.not_ready_reason or ""))
             node.client.execute_command("ACL SETUSER", "rrvqm", "+hget")
             await eventually(lambda: store.healthy)
 

@@ -44,17 +44,17 @@ class ScriptedStore:
     def __init__(self, client):
         self.redis = client
         self.live = self.features = self.queries = self
-        self.trouble = None
+        self.not_ready_reason = None
         self.healthy_since_s = time.time()
 
     @property
     def healthy(self):
-        return self.trouble is None
+        return self.not_ready_reason is None
 
     async def call(self, *command):
         await asyncio.sleep(0)
-        if self.trouble:
-            raise StoreError(self.trouble)
+        if self.not_ready_reason:
+            raise StoreError(self.not_ready_reason)
         return self.redis.execute_command(*command)
 
     async def run(self, script, key_names, *arguments):

@@ -4,13 +4,13 @@ import asyncio
 import time
 from contextlib import asynccontextmanager
 
-from rr_server import chores
+from rr_server import background
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.sweeper import sweep
 from tests.support.plant.clock import ScriptedStore
 
-_CHORE_S = 0.5
+_JOB_PERIOD_S = 0.5
 
 
 class _Socket:
@@ -97,12 +97,12 @@ class Server:
         self.store = ScriptedStore(self._client)
         self.services = services = Services(self._settings, self.store)
         await services.policies.refresh()
-        self.store.trouble = trouble
+        self.store.not_ready_reason = trouble
         services.mark_warm()
         self._endpoint, self._sockets = AgentEndpoint(services), []
         self._tasks = [
-            asyncio.create_task(chores._repeat(services, _CHORE_S, chore))
-            for chore in (services.policies.refresh, lambda: sweep(services))
+            asyncio.create_task(background._repeat(services, _JOB_PERIOD_S, job))
+            for job in (services.policies.refresh, lambda: sweep(services))
         ]
         self.is_up = True
 
@@ -112,10 +112,10 @@ class Server:
 
     def set_trouble(self, trouble):
         if self.is_up:
-            self.store.trouble, self.store.healthy_since_s = trouble, time.time()
+            self.store.not_ready_reason, self.store.healthy_since_s = trouble, time.time()
 
     def kill(self):
-        self.is_up, self.store.trouble = False, "the server is dead"
+        self.is_up, self.store.not_ready_reason = False, "the server is dead"
         for socket in self._sockets:
             socket.reset()
         for task in self._tasks:

@@ -5,85 +5,85 @@ import time
 
 import msgspec
 
-from rr_server.ingest.ledger import Ledger
+from rr_server.ingest.recorder import Recorder
 from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
 from rr_server.models.alerts import Event as EventDocument
 from rr_server.services import Services
 from rr_server.store.records import Record
-from rr_server.store.subjects import Holding, Writer, Writes
+from rr_server.store.subjects import Claim, Writer, Writes
 from rrvqm.results import Event
 
 _to_json = msgspec.json.Encoder().encode
 
 
-class Tenure:
+class WriteLease:
     """Every method raises StoreError, or Fenced once another has taken the subject."""
 
-    def __init__(self, services: Services, holding: Holding) -> None:
+    def __init__(self, services: Services, claim: Claim) -> None:
         self._services = services
-        self.holding = holding
-        self.ledger = Ledger(holding.subject, holding.record or Record(), holding.outbox)
-        self.record = self.ledger.record
+        self.claim = claim
+        self.recorder = Recorder(claim.subject, claim.record or Record(), claim.outbox)
+        self.record = self.recorder.record
 
     @property
     def snapshot(self) -> bytes | None:
         """None if the record was lost, since a snapshot goes on from the record's `acked`."""
-        return self.holding.snapshot if self.record.run else None
+        return self.claim.snapshot if self.record.run else None
 
     async def recover(self) -> None:
         """Without a readable record, takes what is open from the journals, so that it can end."""
-        if self.holding.record is not None:
+        if self.claim.record is not None:
             return
-        journals, subject = self._services.journals, self.holding.subject
-        async for line in journals.read("events", subject, only=["open"]):
-            event = EventDocument.model_validate_json(line.document)
+        journals, subject = self._services.journals, self.claim.subject
+        async for entry in journals.read("events", subject, only=["open"]):
+            event = EventDocument.model_validate_json(entry.document)
             self.record.events.append(
                 Event(event.type, event.start.timestamp(), None, event.detail)
             )
-        async for line in journals.read("alerts", subject, only=["open"]):
-            self.record.alerts[line.name] = _active(Alert.model_validate_json(line.document))
+        async for entry in journals.read("alerts", subject, only=["open"]):
+            self.record.alerts[entry.name] = _active(Alert.model_validate_json(entry.document))
 
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
         """Decides the alerts, and stores them with all else that is new, or nothing."""
-        ledger = self.ledger
-        ledger.decide_alerts(self._services.policies.current, time.time())
-        ledger.writes.fields |= {
+        recorder = self.recorder
+        recorder.decide_alerts(self._services.policies.current, time.time())
+        recorder.writes.fields |= {
             "record": _to_json(self.record),
             "state": self.record.state,
-            "outbox": _to_json(ledger.outbox),
+            "outbox": _to_json(recorder.outbox),
         }
-        await self._services.subjects.commit(self.holding, ledger.writes, writer)
-        ledger.writes = Writes()
+        await self._services.subjects.commit(self.claim, recorder.writes, writer)
+        recorder.writes = Writes()
 
     async def relay(self) -> None:
         """Passes on the committed outbox. If that is cut short, the next holder does it again."""
-        services, subject = self._services, self.holding.subject
-        for entry in self.ledger.outbox:
+        services, subject = self._services, self.claim.subject
+        for entry in self.recorder.outbox:
             await services.journals.put(subject, entry)
             if entry.notify:
                 await services.notifier.enqueue(Alert.model_validate_json(entry.document))
-        self.ledger.outbox.clear()
+        self.recorder.outbox.clear()
 
     async def release(self, writer: Writer) -> None:
         await self.commit(writer)
         await self.relay()
         writes = Writes({"fence": "", "outbox": ""})
-        await self._services.subjects.commit(self.holding, writes, writer)
+        await self._services.subjects.commit(self.claim, writes, writer)
 
     async def erase(self) -> None:
         """Resolves the subject's alerts, and removes every trace of it."""
-        services, subject = self._services, self.holding.subject
-        if self.holding.record is not None:
-            self.ledger.close("deleted", time.time())
+        services, subject = self._services, self.claim.subject
+        if self.claim.record is not None:
+            self.recorder.close("deleted", time.time())
             await self.commit(Writer.SWEEPER)
             await self.relay()
         await services.journals.mirror(subject, remove=True)
         await asyncio.shield(self._remove())
 
     async def _remove(self) -> None:
-        await self._services.index.unregister(self.holding.subject)
-        await self._services.subjects.erase(self.holding)
+        await self._services.index.unregister(self.claim.subject)
+        await self._services.subjects.erase(self.claim)
 
 
 def _active(shown: Alert) -> ActiveAlert:

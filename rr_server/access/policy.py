@@ -8,7 +8,7 @@ from starlette.datastructures import Headers
 
 from rr_server.access import sites
 from rr_server.access.errors import AccessError, TokenError
-from rr_server.access.scopes import ANONYMOUS, Grant, Need
+from rr_server.access.scopes import ANONYMOUS, Grant, RequiredScope
 from rr_server.access.token_store import Lookup, TokenStore
 from rr_server.access.tokens import token_id
 from rr_server.hosts import is_loopback
@@ -18,14 +18,14 @@ from rrvqm.errors import SettingError, StoreError
 
 logger = logging.getLogger(__name__)
 
-_SCOPE_NEEDED: dict[Need, str] = {
+_SCOPE_NEEDED: dict[RequiredScope, str] = {
     "read": "the read scope",
     "admin": "the admin scope",
     "agent": "a source or receiver scope",
 }
 
 
-class Gate:
+class AccessPolicy:
     """The access policy of a server that listens on `host`.
 
     A server on loopback asks for no token until its store has had one. From then on it asks
@@ -53,7 +53,7 @@ class Gate:
                 "--data-dir, or pass --no-auth to let everyone in"
             )
 
-    async def admit(self, headers: Headers, need: Need) -> Grant:
+    async def admit(self, headers: Headers, need: RequiredScope) -> Grant:
         """Raises AccessError to refuse, and StoreError when it cannot tell."""
         if self._settings.no_auth:
             self._check_site(headers)
@@ -87,7 +87,7 @@ class Gate:
             if not self._asks_for_tokens:
                 raise
 
-    async def lapsed(self, grants: Collection[Grant]) -> set[Grant]:
+    async def revoked(self, grants: Collection[Grant]) -> set[Grant]:
         """Those of the grants that would not be given again. Raises StoreError."""
         if self._settings.no_auth:
             return set()

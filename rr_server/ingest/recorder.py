@@ -8,11 +8,11 @@ import msgspec
 
 from rr_server.alerts import readings
 from rr_server.alerts.inhibition import Inhibitor, SourceStatus
-from rr_server.alerts.machine import LIVE_S, AlertMachine, Change, Reading
+from rr_server.alerts.machine import MAX_LIVE_AGE_S, AlertMachine, Change, Reading
 from rr_server.fields import rfc3339, to_ms
 from rr_server.models.active_alert import Reason
 from rr_server.models.policy import Policy
-from rr_server.store.records import FRESH_S, SPARKLINE_S, Bucket, Entry, Record
+from rr_server.store.records import MAX_SCORE_AGE_S, SPARKLINE_S, Bucket, OutboxEntry, Record
 from rr_server.store.subjects import Writes
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
@@ -20,18 +20,18 @@ from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event, Score
 
 _DECIMALS = 6
-_FURTHEST_AHEAD_S = 60.0
+_MAX_FUTURE_S = 60.0
 """Times must rise, so one from a broken clock would otherwise spoil all that follow."""
-_PARTING_S = 3.0
+_RUN_END_MARGIN_S = 3.0
 """A run's last frame is at most this long before its end, or the signal would count as lost."""
 
 _to_json = msgspec.json.Encoder().encode
 
 
-class Ledger:
+class Recorder:
     """`writes` and `outbox` gather until their holder has stored them, and empties them."""
 
-    def __init__(self, subject: Subject, record: Record, outbox: list[Entry]) -> None:
+    def __init__(self, subject: Subject, record: Record, outbox: list[OutboxEntry]) -> None:
         self.subject = subject
         self.record = record
         self.outbox = outbox
@@ -50,7 +50,7 @@ class Ledger:
 
     def add_score(self, score: Score, expectation: Expectation, now_s: float) -> None:
         record = self.record
-        time_ms = max(to_ms(min(score.time, now_s + _FURTHEST_AHEAD_S)), record.scored_ms + 1)
+        time_ms = max(to_ms(min(score.time, now_s + _MAX_FUTURE_S)), record.scored_ms + 1)
         time_s = time_ms / 1000
         document = self._score_document(score, expectation, time_s, now_s)
         encoded = _to_json(document)
@@ -72,7 +72,7 @@ class Ledger:
 
     def add_event(self, event: Event) -> None:
         is_new = _identity(event) not in map(_identity, self.record.events)
-        is_cut_short = event.end is not None and event.end >= self._run_end_s - _PARTING_S
+        is_cut_short = event.end is not None and event.end >= self._run_end_s - _RUN_END_MARGIN_S
         state = "no_signal" if is_cut_short else self._known_state
         self._readings += readings.of_event(event, is_new, state)
         self._store_event(event)
@@ -92,13 +92,13 @@ class Ledger:
             if is_same_run and event.type == "signal_lost":
                 # The run's next batch says whether it lasts.
                 event_log.open.setdefault(event.type, event)
-        lasting = {_identity(event): event for event in event_log.open.values()}
+        still_open = {_identity(event): event for event in event_log.open.values()}
         for event in self.record.events:
-            if lasting.pop(_identity(event), None) is None:
+            if still_open.pop(_identity(event), None) is None:
                 end_s = max(ends.get(_identity(event)) or self.record.link.seen_s, event.start)
                 self._store_event(msgspec.structs.replace(event, end=end_s))
                 self._readings.append(Reading(event.type, end_s, None))
-        for event in lasting.values():
+        for event in still_open.values():
             self.add_event(event)
 
     def note_source(
@@ -106,34 +106,40 @@ class Ledger:
     ) -> None:
         """For a receiver, which shows the source's video `delay_s` later."""
         rules = self._alerts.rules_on("signal_lost", policy) if source.alerts else []
-        self.inhibitor.follow(source, source.speaks_for(rules), delay_s, now_s)
+        self.inhibitor.follow(source, source.has_announced_outage(rules), delay_s, now_s)
 
-    def read_presence(
-        self, measured_s: float | None, now_s: float, judged_s: float | None = math.inf
+    def note_active(
+        self, measured_s: float | None, now_s: float, checked_until_s: float | None = math.inf
     ) -> None:
-        """The agent is here. Its batches reach to `measured_s`, and are judged up to `judged_s`."""
+        """Notes that the agent is sending batches, and reads its state for the alert rules.
+
+        Its batches reach to `measured_s`, and have been checked for picture faults up to
+        `checked_until_s`. Either is None if there is no such time yet.
+        """
         record = self.record
         self._readings.append(Reading("agent_silent", now_s, 0.0))
         if measured_s is None or self._run_end_s < math.inf:
             return
-        judged_s = None if judged_s is None else min(judged_s, measured_s)
-        lasting = {event.type for event in record.events}
-        self._readings += readings.of_state(self._known_state, lasting, measured_s, judged_s)
+        checked_until_s = None if checked_until_s is None else min(checked_until_s, measured_s)
+        still_open = {event.type for event in record.events}
+        self._readings += readings.of_state(
+            self._known_state, still_open, measured_s, checked_until_s
+        )
         # An agent that is out of touch cannot be brought to a lock, so that time does not count.
         is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
-        if is_due and measured_s - record.scored_ms / 1000 > FRESH_S:
+        if is_due and measured_s - record.scored_ms / 1000 > MAX_SCORE_AGE_S:
             # A lost signal and a wrong programme have rules of their own, unless those are held.
-            is_held = self.inhibitor.is_inhibited("content_mismatch", measured_s)
+            is_inhibited = self.inhibitor.is_inhibited("content_mismatch", measured_s)
             is_explained = record.state == "no_signal" or (
-                record.state == "mismatch" and not is_held
+                record.state == "mismatch" and not is_inhibited
             )
             self._readings.append(readings.of_no_score(is_explained, measured_s))
 
-    def read_silence(self, reachable_since_s: float, now_s: float) -> None:
+    def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
         """The agent is away. While we could not be reached, that was no fault of its own."""
-        self.read_idleness(max(self.record.link.seen_s, reachable_since_s), now_s)
+        self.note_idle(max(self.record.link.seen_s, reachable_since_s), now_s)
 
-    def read_idleness(self, since_s: float, now_s: float) -> None:
+    def note_idle(self, since_s: float, now_s: float) -> None:
         """The agent has measured nothing since then, whether or not it is connected."""
         counted = [a for a in self.record.alerts.values() if a.metric == "agent_silent"]
         if any(alert.start_s < since_s for alert in counted):
@@ -142,21 +148,21 @@ class Ledger:
 
     def decide_alerts(self, policy: Policy, now_s: float) -> None:
         found, self._readings = self._readings, []
-        self._post(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
+        self._add_to_outbox(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
 
     def close(self, reason: Reason, now_s: float) -> None:
         """The subject is gone on purpose: nothing of it stays open."""
         for event in list(self.record.events):
             self._store_event(msgspec.structs.replace(event, end=max(now_s, event.start)))
         self._readings = []
-        self._post(self._alerts.end_all(reason, now_s))
+        self._add_to_outbox(self._alerts.end_all(reason, now_s))
 
     @property
     def _known_state(self) -> str:
         """A restarted agent has yet to show that it has video, and pictures need their source."""
         if not self.record.input.frames or self.record.state == "no_signal":
             return "no_signal"
-        return "waiting_for_source" if self.inhibitor.source.is_away else self.record.state
+        return "waiting_for_source" if self.inhibitor.source.is_missing else self.record.state
 
     def _store_event(self, event: Event) -> None:
         others = [other for other in self.record.events if _identity(other) != _identity(event)]
@@ -170,13 +176,17 @@ class Ledger:
             "detail": event.detail,
         }
         end_ms = None if event.end is None else to_ms(event.end)
-        self.outbox.append(Entry("events", event.type, to_ms(event.start), end_ms, _text(document)))
+        self.outbox.append(
+            OutboxEntry("events", event.type, to_ms(event.start), end_ms, _text(document))
+        )
 
-    def _post(self, changes: Iterable[Change]) -> None:
+    def _add_to_outbox(self, changes: Iterable[Change]) -> None:
         for alert, notify, withdrawn in changes:
             document = "" if withdrawn else _text(alert.document(self.subject))
             end_ms = None if alert.end_s is None else to_ms(alert.end_s)
-            entry = Entry("alerts", alert.rule, to_ms(alert.start_s), end_ms, document, notify)
+            entry = OutboxEntry(
+                "alerts", alert.rule, to_ms(alert.start_s), end_ms, document, notify
+            )
             self.outbox.append(entry)
 
     def _score_document(
@@ -187,7 +197,7 @@ class Ledger:
             "receiver": self.subject.receiver,
             **score.to_json(),
             "time": rfc3339(time_s),
-            "replayed": now_s - time_s > LIVE_S,
+            "replayed": now_s - time_s > MAX_LIVE_AGE_S,
             "expected_vqm": expectation.expected_vqm,
             "excess_vqm": expectation.excess(score.vqm),
             "expected_extrapolated": expectation.extrapolated,

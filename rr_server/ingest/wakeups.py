@@ -3,11 +3,11 @@
 import asyncio
 from collections.abc import Sized
 
-_PER_CONNECTION_S = 0.002
-_LONGEST_S = 0.1
+_WAIT_PER_CONNECTION_S = 0.002
+_MAX_WAIT_S = 0.1
 
 
-class Beat:
+class WakeupBatcher:
     """Handling many batches in a row keeps the code in the processor's cache, and lets their
     Redis commands share a round trip. The wait grows with the number of `connections`, so a
     server with few of them answers at once.
@@ -19,11 +19,11 @@ class Beat:
 
     def wake(self, event: asyncio.Event) -> None:
         if not self._due:
-            wait_s = min(len(self._connections) * _PER_CONNECTION_S, _LONGEST_S)
-            asyncio.get_running_loop().call_later(wait_s, self._strike)
+            wait_s = min(len(self._connections) * _WAIT_PER_CONNECTION_S, _MAX_WAIT_S)
+            asyncio.get_running_loop().call_later(wait_s, self._wake_all)
         self._due.append(event)
 
-    def _strike(self) -> None:
+    def _wake_all(self) -> None:
         due, self._due = self._due, []
         for event in due:
             event.set()

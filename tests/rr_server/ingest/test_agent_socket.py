@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import pytest
 
-from rr_server.ingest.beat import Beat
-from rr_server.ingest.link import Gone, Link, Refused
+from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused
+from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import WireError
 from rrvqm.wire.codec import encode
@@ -32,12 +32,12 @@ def turns(count, **fields):
 
     async def take_all():
         batches = [Batch(seq + 1, time.time(), **fields) for seq in range(count)]
-        link = Link(ScriptedSocket(batches), 200, Stats(), Beat([]))
-        await link.listen()
+        socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]))
+        await socket.listen()
         sizes = []
-        with pytest.raises(Gone):
+        with pytest.raises(Disconnected):
             while True:
-                sizes.append(len(await link.take(0)))
+                sizes.append(len(await socket.take(0)))
         return sizes
 
     return asyncio.run(take_all())
@@ -52,12 +52,12 @@ def test_a_turn_is_bounded_in_batches_bytes_and_frames_and_a_close_loses_none():
 def test_a_draining_link_has_one_last_turn():
     async def converse():
         batches = [Batch(seq + 1, time.time()) for seq in range(20)]
-        link = Link(ScriptedSocket(batches), 200, Stats(), Beat([]))
-        link.drain()
-        await link.listen()
-        assert len(await link.take(0)) == 8
+        socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]))
+        socket.drain()
+        await socket.listen()
+        assert len(await socket.take(0)) == 8
         with pytest.raises(Refused, match="stopping"):
-            await link.take(0)
+            await socket.take(0)
 
     asyncio.run(converse())
 
@@ -70,12 +70,12 @@ def test_an_agent_may_not_run_ahead_of_its_acknowledgements():
 
 def test_a_closed_link_is_freed_at_once_with_all_that_its_connection_held():
     async def converse():
-        link = Link(ScriptedSocket([]), 200, Stats(), Beat([]))
-        await link.listen()
-        with suppress(Gone):
-            await link.take(0)
-        await link.close(None)
-        return weakref.ref(link)
+        socket = AgentSocket(ScriptedSocket([]), 200, Stats(), WakeupBatcher([]))
+        await socket.listen()
+        with suppress(Disconnected):
+            await socket.take(0)
+        await socket.close(None)
+        return weakref.ref(socket)
 
     gc.disable()
     try:

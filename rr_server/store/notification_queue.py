@@ -12,7 +12,7 @@ MAX_QUEUED = 200_000
 LEASE_S = 12.0
 
 _MAX_GROUP = 1000
-_REMEMBER_S = 3600
+_DEDUPLICATE_S = 3600
 
 _ADD = Script("""
 if not redis.call('SET', KEYS[1], 1, 'NX', 'EX', ARGV[2]) then return 0 end
@@ -32,12 +32,12 @@ return redis.call('XRANGE', KEYS[1], '-', string.format('%d', until_ms), 'COUNT'
 )
 
 
-class Notice(NamedTuple):
+class QueuedAlert(NamedTuple):
     id: bytes
     alert: Alert
 
 
-class NoticeQueue:
+class NotificationQueue:
     """Every method raises StoreError."""
 
     def __init__(self, store: Store, destination: str) -> None:
@@ -49,10 +49,10 @@ class NoticeQueue:
     async def add(self, alert: Alert) -> int:
         """Idempotent. Returns how many old notices had to make room."""
         names = [f"{self._prefix}:queued:{alert.id}:{alert.state}", self._queue]
-        arguments = (alert.model_dump_json(), _REMEMBER_S, MAX_QUEUED)
+        arguments = (alert.model_dump_json(), _DEDUPLICATE_S, MAX_QUEUED)
         return int(await self._store.live.run(_ADD, names, *arguments))
 
-    async def take(self, wait_s: float) -> list[Notice]:
+    async def take(self, wait_s: float) -> list[QueuedAlert]:
         """The oldest notice and those of the next `wait_s`, once that time has passed.
 
         They stay queued, under a lease that keeps other servers off this destination.
@@ -60,15 +60,15 @@ class NoticeQueue:
         arguments = (self._holder, round(LEASE_S * 1000), round(wait_s * 1000), _MAX_GROUP)
         names = [self._queue, f"{self._prefix}:lease"]
         entries = await self._store.queries.run(_TAKE, names, *arguments)
-        return [Notice(id_, Alert.model_validate_json(fields[1])) for id_, fields in entries]
+        return [QueuedAlert(id_, Alert.model_validate_json(fields[1])) for id_, fields in entries]
 
-    async def remove(self, notices: Sequence[Notice]) -> None:
-        await self._store.queries.call("XDEL", self._queue, *(notice.id for notice in notices))
+    async def remove(self, queued: Sequence[QueuedAlert]) -> None:
+        await self._store.queries.call("XDEL", self._queue, *(item.id for item in queued))
 
     async def length(self) -> int:
         return int(await self._store.queries.call("XLEN", self._queue))
 
-    async def is_turn_to_repeat(self, every_s: float) -> bool:
+    async def claim_resend(self, every_s: float) -> bool:
         """True for one server, once in `every_s`, while nothing is queued."""
         if await self.length():
             return False

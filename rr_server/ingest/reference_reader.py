@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from rr_server.alerts.inhibition import SETTLING_S, SourceStatus
+from rr_server.alerts.inhibition import RECOVERY_GRACE_S, SourceStatus
 from rr_server.ingest.slice_cache import SliceCache
 from rr_server.store.records import Record
-from rr_server.store.reference import ReferenceStore, Tail
+from rr_server.store.reference import ReferenceStore, RunUpdate
 from rrvqm.alignment.reference import Reference
 from rrvqm.errors import WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
@@ -23,15 +23,15 @@ from rrvqm.wire.messages import Batch
 
 logger = logging.getLogger(__name__)
 
-_FRESH_S = 0.08
+_SHARED_REFRESH_S = 0.08
 """Receivers that ask within this time share one look at Redis."""
-_AWAY_S = 1.5
+_SOURCE_MISSING_S = 1.5
 """Less than an agent takes to report a lost signal: the source must be missed first."""
-_UNUSED_S = 10.0
+_UNUSED_RUN_S = 10.0
 
 
 @dataclass
-class _Run:
+class _RunState:
     spec: FeatureSpec
     codec: SliceCodec
     seq: int = 0
@@ -45,14 +45,14 @@ class _Run:
     """When its video was last missing, on our clock. Before the run began, it was."""
 
 
-class Feed:
+class ReferenceReader:
     """Methods raise StoreError."""
 
     def __init__(self, channel: str, store: ReferenceStore, cache: SliceCache) -> None:
         self._channel = channel
         self._store = store
         self._cache = cache
-        self._known: dict[str, _Run] = {}
+        self._known: dict[str, _RunState] = {}
         self._wanted_s: dict[str, float] = {}
         self._refreshed_s = float("-inf")
         self._refreshing: asyncio.Task[None] | None = None
@@ -63,7 +63,7 @@ class Feed:
     async def refresh(self, also: str | None) -> None:
         """Brings `runs` up to date. It then holds the latest run and `also`, if Redis does."""
         asked_s = time.monotonic()
-        oldest_s = asked_s - _FRESH_S
+        oldest_s = asked_s - _SHARED_REFRESH_S
         if also is not None:
             if also not in self._wanted_s and also not in self.runs:
                 oldest_s = asked_s
@@ -94,62 +94,64 @@ class Feed:
 
     async def _refresh(self) -> None:
         started_s = time.monotonic()
-        tail = await self._catch_up(self.latest or "")
-        self._wanted_s = {r: at for r, at in self._wanted_s.items() if at > started_s - _UNUSED_S}
-        wanted = {*self._wanted_s, *filter(None, [tail.latest_run])}
+        update = await self._catch_up(self.latest or "")
+        self._wanted_s = {
+            r: at for r, at in self._wanted_s.items() if at > started_s - _UNUSED_RUN_S
+        }
+        wanted = {*self._wanted_s, *filter(None, [update.latest_run])}
         for run in wanted - {self.latest}:
             if run in self._known or await self._open(run):
                 await self._catch_up(run)
-        self.latest = tail.latest_run if tail.latest_run in self.runs else None
+        self.latest = update.latest_run if update.latest_run in self.runs else None
         for run in self._known.keys() - wanted - self._wanted_s.keys():
             del self._known[run]
             self.runs.pop(run, None)
-        self.source = await self._source_status(tail)
+        self.source = await self._source_status(update)
         self._refreshed_s = started_s
 
-    async def _source_status(self, tail: Tail) -> SourceStatus:
-        if tail.latest_run is None:
+    async def _source_status(self, update: RunUpdate) -> SourceStatus:
+        if update.latest_run is None:
             return SourceStatus()
-        known, now_s = self._known.get(tail.latest_run), time.time()
-        missed_s = tail.quiet_s
+        known, now_s = self._known.get(update.latest_run), time.time()
+        missed_s = update.quiet_s
         if known is not None:
             # The record of an agent that hangs is still written, but its batches stop.
             missed_s = max(missed_s, time.monotonic() - known.read_s) + known.stalled_s
-        is_away = tail.state != "live" or missed_s > _AWAY_S
+        is_missing = update.state != "live" or missed_s > _SOURCE_MISSING_S
         gap_s = max(self.source.gap_s, known.gap_s if known else -math.inf)
-        if tail.state == "no_signal" and tail.quiet_s <= _AWAY_S:
+        if update.state == "no_signal" and update.quiet_s <= _SOURCE_MISSING_S:
             gap_s = now_s
         # An alert may fire just as its fault ends, so the record is read a little longer.
-        if is_away or now_s < gap_s + SETTLING_S:
+        if is_missing or now_s < gap_s + RECOVERY_GRACE_S:
             record = await self._store.source_record(self._channel) or Record()
-            return SourceStatus(is_away, record.stopped, gap_s, list(record.alerts.values()))
+            return SourceStatus(is_missing, record.stopped, gap_s, list(record.alerts.values()))
         return SourceStatus(gap_s=gap_s)
 
     async def _open(self, run: str) -> bool:
         spec = await self._store.spec(self._channel, run)
         if spec is not None:
-            self._known[run] = _Run(spec, SliceCodec(spec))
+            self._known[run] = _RunState(spec, SliceCodec(spec))
         return spec is not None
 
-    async def _catch_up(self, run: str) -> Tail:
+    async def _catch_up(self, run: str) -> RunUpdate:
         known = self._known.get(run)
         if known is None:
-            return await self._store.tail(self._channel, run, 0)
+            return await self._store.read_run(self._channel, run, 0)
         # A new reference is shown to sessions only once it is whole.
         reference = self.runs.get(run) or Reference(run, known.spec, self._store.keep_s)
         while True:
-            tail = await self._store.tail(self._channel, run, known.seq)
-            for data in tail.batches:
+            update = await self._store.read_run(self._channel, run, known.seq)
+            for data in update.batches:
                 self._add(known, reference, data)
-            if not tail.has_more:
+            if not update.has_more:
                 self.runs[run] = reference
-                return tail
+                return update
 
-    def _add(self, known: _Run, reference: Reference, data: bytes) -> None:
+    def _add(self, known: _RunState, reference: Reference, data: bytes) -> None:
         batch = decode_from_agent(data)
         assert isinstance(batch, Batch)
         known.seq, known.read_s = batch.seq, time.monotonic()
-        if batch.made_s - known.video_s > _AWAY_S:
+        if batch.made_s - known.video_s > _SOURCE_MISSING_S:
             known.gap_s = min(batch.made_s + batch.clock_offset_s, time.time())
         known.video_s = batch.made_s if batch.signatures else known.video_s
         known.stalled_s = batch.made_s - known.video_s
@@ -168,23 +170,23 @@ class Feed:
             return None
 
 
-class Feeds:
+class ReferenceReaders:
     """A channel has a feed for as long as it has a receiver here."""
 
     def __init__(self, store: ReferenceStore, cache: SliceCache) -> None:
         self._store = store
         self._cache = cache
-        self._feeds: dict[str, Feed] = {}
+        self._readers: dict[str, ReferenceReader] = {}
         self._users: Counter[str] = Counter()
 
     @contextmanager
-    def use(self, channel: str) -> Iterator[Feed]:
-        if channel not in self._feeds:
-            self._feeds[channel] = Feed(channel, self._store, self._cache)
+    def use(self, channel: str) -> Iterator[ReferenceReader]:
+        if channel not in self._readers:
+            self._readers[channel] = ReferenceReader(channel, self._store, self._cache)
         self._users[channel] += 1
         try:
-            yield self._feeds[channel]
+            yield self._readers[channel]
         finally:
             self._users[channel] -= 1
             if not self._users[channel]:
-                del self._feeds[channel], self._users[channel]
+                del self._readers[channel], self._users[channel]

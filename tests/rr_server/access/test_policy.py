@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from starlette.datastructures import Headers
 
-from rr_server.access import AccessError, Gate
+from rr_server.access import AccessError, AccessPolicy
 from rr_server.access.errors import TokenError
 from rr_server.access.scopes import ANONYMOUS
 from rr_server.access.token_store import KEY, TokenStore
@@ -46,37 +46,37 @@ async def add_token(redis):
 
 def test_off_loopback_it_starts_only_with_a_token_or_when_told(run):
     async def test(redis):
-        await Gate(redis, AccessSettings(no_auth=True), "0.0.0.0").check_start()
+        await AccessPolicy(redis, AccessSettings(no_auth=True), "0.0.0.0").check_start()
         with pytest.raises(SettingError, match=r"rrvqm token create.*--no-auth"):
-            await Gate(redis, AccessSettings(), "0.0.0.0").check_start()
+            await AccessPolicy(redis, AccessSettings(), "0.0.0.0").check_start()
         _, identifier = await add_token(redis)
-        await Gate(redis, AccessSettings(), "0.0.0.0").check_start()
+        await AccessPolicy(redis, AccessSettings(), "0.0.0.0").check_start()
         await TokenStore(redis).remove(identifier)
         with pytest.raises(SettingError):
-            await Gate(redis, AccessSettings(), "0.0.0.0").check_start()
+            await AccessPolicy(redis, AccessSettings(), "0.0.0.0").check_start()
 
     run(test)
 
 
 def test_the_first_token_closes_a_local_server_for_good(run):
     async def test(redis):
-        gate = Gate(redis, AccessSettings(), "127.0.0.1")
-        assert await gate.admit(NOBODY, "admin") == ANONYMOUS
-        assert await gate.lapsed([ANONYMOUS]) == set()
+        access = AccessPolicy(redis, AccessSettings(), "127.0.0.1")
+        assert await access.admit(NOBODY, "admin") == ANONYMOUS
+        assert await access.revoked([ANONYMOUS]) == set()
 
         headers, identifier = await add_token(redis)
-        grant = await gate.admit(headers, "read")
-        assert await gate.lapsed([ANONYMOUS, grant]) == {ANONYMOUS}
+        grant = await access.admit(headers, "read")
+        assert await access.revoked([ANONYMOUS, grant]) == {ANONYMOUS}
 
         await TokenStore(redis).remove(identifier)
-        assert await gate.lapsed([grant]) == {grant}
-        restarted = Gate(redis, AccessSettings(), "127.0.0.1")
+        assert await access.revoked([grant]) == {grant}
+        restarted = AccessPolicy(redis, AccessSettings(), "127.0.0.1")
         with pytest.raises(TokenError):
             await restarted.admit(NOBODY, "read")
 
         await redis.delete(KEY)
         with pytest.raises(TokenError):
-            await gate.admit(NOBODY, "read")
+            await access.admit(NOBODY, "read")
 
     run(test)
 
@@ -84,13 +84,15 @@ def test_the_first_token_closes_a_local_server_for_good(run):
 def test_no_auth_ignores_tokens_but_still_keeps_other_sites_out(run):
     async def test(redis):
         await add_token(redis)
-        gate = Gate(redis, AccessSettings(no_auth=True), "0.0.0.0")
+        access = AccessPolicy(redis, AccessSettings(no_auth=True), "0.0.0.0")
         proxied = {"host": "monitor.example", "x-forwarded-for": "192.0.2.7"}
-        assert await gate.admit(Headers(proxied), "admin") == ANONYMOUS
+        assert await access.admit(Headers(proxied), "admin") == ANONYMOUS
         with pytest.raises(AccessError):
-            await gate.admit(Headers(proxied | {"origin": "https://other.example"}), "read")
+            await access.admit(Headers(proxied | {"origin": "https://other.example"}), "read")
 
-        named = Gate(redis, AccessSettings(no_auth=True, allowed_hosts=["a.example"]), "0.0.0.0")
+        named = AccessPolicy(
+            redis, AccessSettings(no_auth=True, allowed_hosts=["a.example"]), "0.0.0.0"
+        )
         assert await named.admit(Headers({"host": "a.example:8080"}), "read") == ANONYMOUS
         with pytest.raises(AccessError):
             await named.admit(Headers(proxied), "read")
@@ -103,7 +105,7 @@ def test_tokens_of_another_version_let_nobody_in(run):
         headers, _ = await add_token(redis)
         await redis.hset(KEY, "version", 2)
         with pytest.raises(StoreError, match="version 2"):
-            await Gate(redis, AccessSettings(), "127.0.0.1").admit(headers, "read")
+            await AccessPolicy(redis, AccessSettings(), "127.0.0.1").admit(headers, "read")
 
     run(test)
 

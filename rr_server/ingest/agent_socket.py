@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from rr_server.ingest.beat import Beat
+from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import RrvqmError, WireError
 from rrvqm.wire.codec import decode_from_agent, encode
@@ -23,18 +23,18 @@ from rrvqm.wire.messages import (
     ServerMessage,
 )
 
-QUIET_S = 10.0
+AGENT_TIMEOUT_S = 10.0
 """Agents ping every 2 s. After this long without a message, the socket is taken for dead."""
 MAX_UNACKED_BYTES = 512 << 20
 MAX_HELLO_BYTES = 64 << 10
 
 _BURST_S = 10
 """How many seconds' worth of the message rate may come at once, as in a replay."""
-_TURN_BATCHES = 8
-_TURN_BYTES = 512 << 10
-_TURN_FRAMES = 256
-_LAST_WORDS_S = 1.0
-_LONGEST_CLOSE_REASON = 120
+_MAX_TURN_BATCHES = 8
+_MAX_TURN_BYTES = 512 << 10
+_MAX_TURN_FRAMES = 256
+_CLOSE_TIMEOUT_S = 1.0
+_MAX_CLOSE_REASON_BYTES = 120
 
 
 class Refused(RrvqmError):
@@ -45,18 +45,20 @@ class Refused(RrvqmError):
         self.refusal = Refusal(code, reason[:500], retry)
 
 
-class Gone(RrvqmError):
+class Disconnected(RrvqmError):
     """The agent has closed the connection, or cannot be heard."""
 
 
-class Link:
+class AgentSocket:
     """Methods raise Gone, WireError or Refused when the connection is over."""
 
-    def __init__(self, websocket: WebSocket, messages_per_s: int, stats: Stats, beat: Beat) -> None:
+    def __init__(
+        self, websocket: WebSocket, messages_per_s: int, stats: Stats, wakeups: WakeupBatcher
+    ) -> None:
         self._websocket = websocket
         self._rate = messages_per_s
         self._stats = stats
-        self._beat = beat
+        self._wakeups = wakeups
         self._allowance = float(messages_per_s * _BURST_S)
         self._heard_s = time.monotonic()
         self._inbox: deque[tuple[Batch, int]] = deque()
@@ -70,10 +72,10 @@ class Link:
 
     async def hello(self) -> Hello:
         try:
-            async with asyncio.timeout(QUIET_S):
+            async with asyncio.timeout(AGENT_TIMEOUT_S):
                 message, _ = await self._receive(MAX_HELLO_BYTES)
         except TimeoutError:
-            raise Refused("timeout", f"no hello within {QUIET_S:g} s", retry=True) from None
+            raise Refused("timeout", f"no hello within {AGENT_TIMEOUT_S:g} s", retry=True) from None
         if not isinstance(message, Hello):
             raise WireError("the first message must be a hello")
         return message
@@ -107,38 +109,38 @@ class Link:
             await asyncio.sleep(0)
         else:
             self._wake.clear()
-            timer = asyncio.get_running_loop().call_later(wait_s, self._beat.wake, self._wake)
+            timer = asyncio.get_running_loop().call_later(wait_s, self._wakeups.wake, self._wake)
             await self._wake.wait()
             timer.cancel()
         # What an agent sent before it went is still good, and may hold its goodbye.
-        goes_on = isinstance(self._ending, Gone) or self._has_last_turn
+        goes_on = isinstance(self._ending, Disconnected) or self._has_last_turn
         self._has_last_turn = False
         if self._ending and not (self._inbox and goes_on):
             raise self._ending
-        if not self._inbox and time.monotonic() - self._heard_s > QUIET_S:
-            raise Refused("timeout", f"nothing was heard for {QUIET_S:g} s", retry=True)
+        if not self._inbox and time.monotonic() - self._heard_s > AGENT_TIMEOUT_S:
+            raise Refused("timeout", f"nothing was heard for {AGENT_TIMEOUT_S:g} s", retry=True)
         batches: list[Batch] = []
         taken_bytes = frames = 0
-        while self._inbox and len(batches) < _TURN_BATCHES:
+        while self._inbox and len(batches) < _MAX_TURN_BATCHES:
             batch, size = self._inbox.popleft()
             batches.append(batch)
             taken_bytes += size
             frames += sum(packed.count for packed in batch.signatures)
-            if taken_bytes >= _TURN_BYTES or frames >= _TURN_FRAMES:
+            if taken_bytes >= _MAX_TURN_BYTES or frames >= _MAX_TURN_FRAMES:
                 break
         return batches
 
     async def send(self, message: ServerMessage) -> None:
         """A failure is left for `take` to raise."""
-        if isinstance(self._ending, Gone):
+        if isinstance(self._ending, Disconnected):
             return
         try:
-            async with asyncio.timeout(QUIET_S):
+            async with asyncio.timeout(AGENT_TIMEOUT_S):
                 await self._websocket.send_bytes(encode(message))
         except TimeoutError:
-            self.end(Gone(f"it has not read for {QUIET_S:g} s"))
+            self.end(Disconnected(f"it has not read for {AGENT_TIMEOUT_S:g} s"))
         except (WebSocketDisconnect, RuntimeError, OSError):
-            self.end(Gone("the connection was lost"))
+            self.end(Disconnected("the connection was lost"))
 
     async def ack(self, seq: int) -> None:
         while self._unacked and self._unacked[0][0] <= seq:
@@ -147,14 +149,16 @@ class Link:
 
     async def close(self, refusal: Refusal | None) -> None:
         # An ending that was raised holds the frames of its connection, and so all of its data.
-        self._ending = Gone("the connection was closed")
+        self._ending = Disconnected("the connection was closed")
         code, reason = 1000, ""
         with suppress(TimeoutError, WebSocketDisconnect, RuntimeError, OSError):
-            async with asyncio.timeout(_LAST_WORDS_S):
+            async with asyncio.timeout(_CLOSE_TIMEOUT_S):
                 if refusal is not None:
                     await self._websocket.send_bytes(encode(refusal))
                     code = 1013 if refusal.retry else 1008
-                    reason = refusal.reason.encode()[:_LONGEST_CLOSE_REASON].decode(errors="ignore")
+                    reason = refusal.reason.encode()[:_MAX_CLOSE_REASON_BYTES].decode(
+                        errors="ignore"
+                    )
                 await self._websocket.close(code, reason)
 
     def _queue(self, batch: Batch, size: int) -> None:
@@ -169,18 +173,18 @@ class Link:
         self._unacked_bytes += size
         self._inbox.append((batch, size))
         self._stats.batches += 1
-        self._beat.wake(self._wake)
+        self._wakeups.wake(self._wake)
 
-    async def _receive(self, most_bytes: int | None = None) -> tuple[AgentMessage, int]:
+    async def _receive(self, max_bytes: int | None = None) -> tuple[AgentMessage, int]:
         event = await self._websocket.receive()
         if event["type"] != "websocket.receive":
-            raise Gone(f"the connection was closed (code {event.get('code')})")
+            raise Disconnected(f"the connection was closed (code {event.get('code')})")
         data = event.get("bytes")
         size = len(data or b"")
         self.received_bytes += size
         self._stats.received_bytes += size
-        if most_bytes is not None and size > most_bytes:
-            raise WireError(f"a hello of {size} bytes is over the size limit of {most_bytes}")
+        if max_bytes is not None and size > max_bytes:
+            raise WireError(f"a hello of {size} bytes is over the size limit of {max_bytes}")
 
         now_s = time.monotonic()
         earned = (now_s - self._heard_s) * self._rate

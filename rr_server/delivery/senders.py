@@ -34,14 +34,14 @@ class DeliveryError(RrvqmError):
         self.status, self.retry_after_s = status, retry_after_s
 
 
-class Courier(ABC):
+class Sender(ABC):
     """The constructor raises SettingError."""
 
-    def __init__(self, name: str, destination: Destination, own: ServerSettings) -> None:
+    def __init__(self, name: str, destination: Destination, server: ServerSettings) -> None:
         self.name = name
         self.url = destination.url
         self._destination = destination
-        self._own = own
+        self._own = server
         try:
             trust = ssl.create_default_context(cafile=destination.ca_file)
         except OSError as error:
@@ -93,9 +93,9 @@ def _cause_of(error: Exception) -> str:
     return f"the request failed ({type(error).__name__})"
 
 
-class WebhookCourier(Courier):
-    def __init__(self, name: str, webhook: Webhook, own: ServerSettings, index: Index) -> None:
-        super().__init__(f"webhooks.{name}", webhook, own)
+class WebhookSender(Sender):
+    def __init__(self, name: str, webhook: Webhook, server: ServerSettings, index: Index) -> None:
+        super().__init__(f"webhooks.{name}", webhook, server)
         self._index = index
         secret = webhook.secret.get_secret_value() if webhook.secret else None
         if webhook.secret_env is not None:
@@ -115,9 +115,9 @@ class WebhookCourier(Courier):
         await self._post(self.url, body, headers)
 
 
-class AlertmanagerCourier(Courier):
-    def __init__(self, name: str, destination: Destination, own: ServerSettings) -> None:
-        super().__init__(f"alertmanagers.{name}", destination, own)
+class AlertmanagerSender(Sender):
+    def __init__(self, name: str, destination: Destination, server: ServerSettings) -> None:
+        super().__init__(f"alertmanagers.{name}", destination, server)
         path = "/api/v2/alerts"
         self.url = destination.url.rstrip("/").removesuffix(path) + path
 

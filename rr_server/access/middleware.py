@@ -10,10 +10,10 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rr_server.access.errors import AccessError, TokenError
-from rr_server.access.gate import Gate
-from rr_server.access.revocation import RevocationWatch
-from rr_server.access.routes import need_of
-from rr_server.access.scopes import Grant, Need
+from rr_server.access.policy import AccessPolicy
+from rr_server.access.revocation import RevocationMonitor
+from rr_server.access.routes import required_scope
+from rr_server.access.scopes import Grant, RequiredScope
 from rrvqm.errors import StoreError
 from rrvqm.wire.messages import Hello
 
@@ -23,13 +23,13 @@ _GRANT_KEY = "rrvqm.grant"
 _POLICY_VIOLATION = 1008
 
 
-class Guard:
-    """`gate` may be a function, for a gate that is made only once the application has started."""
+class AccessMiddleware:
+    """`access` may be a function, for a gate that is made only once the application has started."""
 
-    def __init__(self, app: ASGIApp, gate: Gate | Callable[[], Gate]) -> None:
+    def __init__(self, app: ASGIApp, access: AccessPolicy | Callable[[], AccessPolicy]) -> None:
         self._app = app
-        self._gate_source = gate
-        self._watch = RevocationWatch(self._lapsed)
+        self._access_source = access
+        self._revocations = RevocationMonitor(self._revoked)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -51,21 +51,25 @@ class Guard:
                 await self._serve(grant, scope, receive, send)
 
     @property
-    def _gate(self) -> Gate:
-        return self._gate_source if isinstance(self._gate_source, Gate) else self._gate_source()
+    def _access(self) -> AccessPolicy:
+        return (
+            self._access_source
+            if isinstance(self._access_source, AccessPolicy)
+            else self._access_source()
+        )
 
-    async def _lapsed(self, grants: Collection[Grant]) -> set[Grant]:
-        return await self._gate.lapsed(grants)
+    async def _revoked(self, grants: Collection[Grant]) -> set[Grant]:
+        return await self._access.revoked(grants)
 
     async def _admit(self, scope: Scope) -> Grant | None:
         headers = Headers(scope=scope)
-        need: Need | None = "agent"
+        need: RequiredScope | None = "agent"
         if scope["type"] == "http":
-            need = need_of(scope["method"], scope["path"])
+            need = required_scope(scope["method"], scope["path"])
         if need is None:
-            await self._gate.admit_public(headers)
+            await self._access.admit_public(headers)
             return None
-        return await self._gate.admit(headers, need)
+        return await self._access.admit(headers, need)
 
     async def _serve(self, grant: Grant, scope: Scope, receive: Receive, send: Send) -> None:
         started = False
@@ -77,7 +81,7 @@ class Guard:
 
         scope[_GRANT_KEY] = grant
         try:
-            async with self._watch.holding(grant):
+            async with self._revocations.cancel_if_revoked(grant):
                 await self._app(scope, receive, note_start)
         except TokenError as error:
             logger.info("ended a connection: %s", error)

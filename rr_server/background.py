@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
-from rr_server.alerts.review import Review
+from rr_server.alerts.review import PolicyReview
 from rr_server.repair import Repair
 from rr_server.services import Services
 from rr_server.sweeper import sweep
@@ -25,11 +25,11 @@ async def run(services: Services) -> None:
     """Until cancelled. Raises what stops the server from ever being of use."""
     policies = services.policies
     async with asyncio.TaskGroup() as group:
-        group.create_task(services.store.watch())
-        group.create_task(_time_the_loop(services))
+        group.create_task(services.store.monitor())
+        group.create_task(_measure_loop_lag(services))
         await _warm_up(services)
         group.create_task(services.notifier.run())
-        for period_s, chore in (
+        for period_s, job in (
             (0.5, policies.refresh),
             (0.5, lambda: sweep(services)),
             (1.0, Repair(services).run_if_due),
@@ -37,7 +37,7 @@ async def run(services: Services) -> None:
             (30.0, _return_memory),
             (5.0, lambda: services.index.rebuild_if_lost(services.journals)),
         ):
-            group.create_task(_repeat(services, period_s, chore))
+            group.create_task(_repeat(services, period_s, job))
 
 
 async def _warm_up(services: Services) -> None:
@@ -48,7 +48,7 @@ async def _warm_up(services: Services) -> None:
     # With no rules yet, stored alerts would be resolved as if theirs had been removed.
     while not await _attempt(services, services.policies.refresh):  # noqa: ASYNC110
         await asyncio.sleep(_TICK_S)
-    await _attempt(services, Review(services.settings, services.index).log_file)
+    await _attempt(services, PolicyReview(services.settings, services.index).log_file)
     services.mark_warm()
     logger.info("ready")
 
@@ -61,29 +61,29 @@ async def _return_memory() -> None:
 
 
 async def _repeat(
-    services: Services, period_s: float, chore: Callable[[], Awaitable[object]]
+    services: Services, period_s: float, job: Callable[[], Awaitable[object]]
 ) -> None:
     while True:
-        await _attempt(services, chore)
+        await _attempt(services, job)
         await asyncio.sleep(period_s)
 
 
-async def _attempt(services: Services, chore: Callable[[], Awaitable[object]]) -> bool:
+async def _attempt(services: Services, job: Callable[[], Awaitable[object]]) -> bool:
     if not services.store.healthy:
         return False
     try:
-        await chore()
+        await job()
     except StoreError as error:
         services.stats.store_errors += 1
-        logger.debug("a chore must wait: %s", error)
+        logger.debug("a background job must wait: %s", error)
     except Exception:
-        logger.exception("a chore failed")
+        logger.exception("a background job failed")
     else:
         return True
     return False
 
 
-async def _time_the_loop(services: Services) -> None:
+async def _measure_loop_lag(services: Services) -> None:
     stats = services.stats
     while True:
         due_s = time.monotonic() + _TICK_S

@@ -1,0 +1,170 @@
+import json
+
+import pytest
+from msgspec.structs import replace
+
+from rr_server.alerts.inhibition import SourceStatus
+from rr_server.ingest.recorder import Recorder
+from rr_server.models.active_alert import ActiveAlert
+from rr_server.models.policy import Policy
+from rr_server.models.rules import DEFAULT_RULES, NamedRule
+from rr_server.models.scores import Calibration, Score
+from rr_server.store.records import Record
+from rr_server.subject import Subject
+from rrvqm.parametric.expected import Expectation
+from rrvqm.results import Event
+from rrvqm.wire.messages import InputStats
+from tests.support.seeding import make_score
+
+T = 1_800_000_000
+DEFAULTS = Policy(
+    {
+        name: NamedRule(name=name, origin="default", **rule.model_dump())
+        for name, rule in DEFAULT_RULES.items()
+    }
+)
+
+
+@pytest.fixture
+def recorder():
+    return Recorder(
+        Subject("news", "kitchen"), Record(state="locked", input=InputStats(frames=9)), []
+    )
+
+
+def live(recorder, first, last, vqm=None):
+    for now_s in range(T + first, T + last + 1):
+        if vqm is not None:
+            recorder.add_score(make_score(vqm, now_s), Expectation(), now_s)
+        recorder.note_active(now_s, now_s)
+        recorder.decide_alerts(DEFAULTS, now_s)
+
+
+def told(recorder):
+    alerts = [json.loads(entry.document) for entry in recorder.outbox if entry.notify]
+    return [(alert["rule"], alert["state"]) for alert in alerts]
+
+
+def test_a_stored_score_has_exactly_the_fields_of_the_schema(recorder):
+    recorder.add_score(make_score(0.3, T + 0.25), Expectation(0.1), T + 30)
+    stored = json.loads(recorder.writes.scores[0][1])
+    assert stored.keys() == Score.model_fields.keys()
+    assert stored["calibration"].keys() == Calibration.model_fields.keys()
+    assert Score(**stored).model_dump(mode="json") == stored
+    assert stored["time"] == "2027-01-15T08:00:00.250Z"
+    assert (stored["replayed"], stored["excess_vqm"]) == (True, 0.2)
+
+
+def test_times_rise_whatever_the_clocks_do(recorder):
+    for time_s in (T, T - 5, 1e11, T + 100):
+        recorder.add_score(make_score(0.3, time_s), Expectation(), T)
+    times = [time_ms for time_ms, _ in recorder.writes.scores]
+    assert times == [T * 1000, T * 1000 + 1, (T + 60) * 1000, (T + 60) * 1000 + 1]
+
+
+def test_the_sparkline_shows_gaps_but_not_jitter(recorder):
+    for offset_s in (0.99, 2.01, 2.98, 6.0):
+        recorder.add_score(make_score(0.3, T + offset_s), Expectation(), T + 6)
+    assert recorder.record.sparkline[-7:] == [None, 0.3, 0.3, 0.3, None, None, 0.3]
+
+
+def test_a_clean_receiver_raises_nothing(recorder):
+    live(recorder, 0, 300, vqm=0.2)
+    assert recorder.outbox == []
+
+
+def test_a_freeze_counts_from_its_start_even_if_first_heard_of_at_its_end(recorder):
+    recorder.add_event(Event("freeze", T, T + 1))
+    live(recorder, 1, 10, vqm=0.2)
+    assert told(recorder) == []
+    recorder.add_event(Event("freeze", T + 8, T + 11))
+    live(recorder, 11, 20, vqm=0.2)
+    assert told(recorder) == [("freeze", "firing"), ("freeze", "resolved")]
+
+
+def test_losing_the_signal_resolves_nothing(recorder):
+    recorder.add_event(Event("black", T))
+    live(recorder, 0, 12, vqm=0.9)
+    recorder.set_state("no_signal", T + 12)
+    recorder.add_event(Event("black", T, T + 12))
+    recorder.add_event(Event("signal_lost", T + 12))
+    live(recorder, 13, 300)
+    assert told(recorder) == [(rule, "firing") for rule in ("poor_quality", "black", "signal_lost")]
+
+
+def test_restarting_an_agent_resolves_nothing_until_it_has_video(recorder):
+    recorder.add_event(Event("signal_lost", T))
+    live(recorder, 0, 10)
+    recorder.record.input = InputStats()
+    recorder.add_event(Event("signal_lost", T, T + 10))
+    live(recorder, 20, 30)
+    assert told(recorder) == [("signal_lost", "firing")]
+    recorder.record.input = InputStats(frames=1)
+    live(recorder, 31, 33)
+    assert told(recorder)[1:] == [("signal_lost", "resolved")]
+
+
+def test_a_receiver_is_not_blamed_while_its_source_is_away(recorder):
+    recorder.record.inhibited_until_s = T + 200
+    recorder.set_state("no_signal", T)
+    recorder.add_event(Event("signal_lost", T))
+    live(recorder, 0, 204)
+    assert told(recorder) == []
+    live(recorder, 205, 206)
+    assert told(recorder) == [("signal_lost", "firing")]
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_told"),
+    [
+        ({}, False),
+        ({"metric": "agent_silent"}, False),
+        ({"silenced": True}, False),
+        ({"silenced": True, "notified": False}, True),
+        ({"fired_s": None}, True),
+        ({"metric": "black"}, True),
+        ({"severity": "info"}, True),
+    ],
+)
+def test_only_an_outage_that_people_hear_of_speaks_for_a_receiver(recorder, changes, is_told):
+    alert = ActiveAlert("r", "signal_lost", "critical", "", T, T, fired_s=T, notified=True)
+    source = SourceStatus(is_missing=True, alerts=[replace(alert, **changes)])
+    recorder.set_state("no_signal", T)
+    recorder.add_event(Event("signal_lost", T))
+    for second in range(12):
+        recorder.note_source(source, 0.0, DEFAULTS, T + second)
+        live(recorder, second, second)
+    assert told(recorder) == [("signal_lost", "firing")] * is_told
+
+
+def test_a_wrong_programme_that_is_excused_for_good_counts_as_not_measured(recorder):
+    recorder.set_state("mismatch", T)
+    recorder.add_event(Event("content_mismatch", T))
+    recorder.inhibitor.note_source_gap(T + 1000)
+    live(recorder, 0, 125)
+    assert told(recorder) == [("not_measured", "firing")]
+
+
+def test_an_agents_absence_does_not_count_as_time_without_a_score(recorder):
+    recorder.set_state("aligning", T)
+    live(recorder, 0, 2)
+    live(recorder, 200, 203)
+    assert told(recorder) == []
+
+
+def test_video_that_is_never_scored_does_not_read_as_healthy(recorder):
+    recorder.set_state("aligning", T)
+    live(recorder, 0, 125)
+    live(recorder, 126, 127, vqm=0.1)
+    assert told(recorder) == [("not_measured", "firing"), ("not_measured", "resolved")]
+
+
+def test_silence_does_not_count_while_the_server_could_not_be_reached(recorder):
+    recorder.record.link.seen_s = T
+    for reachable_s, now_s in ((0, T + 5), (T + 100, T + 101), (T + 100, T + 129)):
+        recorder.note_disconnected(reachable_s, now_s)
+        recorder.decide_alerts(DEFAULTS, now_s)
+    assert told(recorder) == []
+    recorder.note_disconnected(T + 100, T + 130)
+    recorder.decide_alerts(DEFAULTS, T + 130)
+    assert told(recorder) == [("receiver_silent", "firing")]
