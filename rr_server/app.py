@@ -1,4 +1,4 @@
-"""Puts the routes, the agents' socket and the guard together."""
+"""Builds the ASGI application: the REST routes, the agents' websocket and the middleware."""
 
 from importlib.metadata import version
 
@@ -24,9 +24,12 @@ from rr_server.api.unknown_parameters import UnknownParameters
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 
+_MIN_GZIP_BYTES = 4096
+"""Smaller responses are sent uncompressed, since the saving would not be worth the CPU time."""
+
 
 def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) -> FastAPI:
-    # FastAPI's documentation pages load their scripts from a CDN.
+    # FastAPI's documentation pages are switched off because they load their scripts from a CDN.
     app = FastAPI(
         title="rrvqm",
         summary="In-service video quality, by the NTIA General Model.",
@@ -36,8 +39,8 @@ def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) 
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    for stored in (channels, scores, journals, rules, destinations, stream):
-        app.include_router(stored.router, dependencies=[Depends(require_store)])
+    for module in (channels, scores, journals, rules, destinations, stream):
+        app.include_router(module.router, dependencies=[Depends(require_store)])
     for module in (estimate, probes, metrics, dashboard):
         app.include_router(module.router)
     app.router.add_websocket_route("/v1/agent", agents.handle)
@@ -48,6 +51,6 @@ def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) 
     problems.answer_with_problems(app)
     app.add_middleware(problems.BodyLimit)
     app.add_middleware(UnknownParameters, schema=schema)
-    app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
+    app.add_middleware(GZipMiddleware, minimum_size=_MIN_GZIP_BYTES, compresslevel=1)
     app.add_middleware(AccessMiddleware, access=access)
     return app

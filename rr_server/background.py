@@ -1,4 +1,4 @@
-"""What a server process does in the background."""
+"""The periodic jobs of one server process, and its warm-up."""
 
 import asyncio
 import gc
@@ -17,12 +17,32 @@ from rrvqm.warm_up import warm_up_server
 logger = logging.getLogger(__name__)
 
 _TICK_S = 0.25
+"""How often the event loop's lag is sampled, and the first read of the rules is retried."""
 _GC_ALLOCATIONS = 50_000
-"""Nearly all that we allocate is freed by its reference count, so collect seldom."""
+"""The garbage collector runs after this many net allocations. Reference counting frees nearly
+everything that the server allocates, so collecting more often would only cost time."""
+_LAG_SMOOTHING_SAMPLES = 8
+"""The loop lag is a moving mean over about this many samples, so one late timer barely shows."""
+_POLICY_REFRESH_S = 0.5
+"""A rule changed on another server applies here within this time. The check is a single GET."""
+_SWEEP_S = 0.5
+"""How often to look for subjects that are due, which bounds how late a silent agent alerts."""
+_REPAIR_CHECK_S = 1.0
+"""How often to look for a cluster failover. The check does not touch Redis, so it is frequent."""
+_SILENCE_CLEANUP_S = 10.0
+"""How often ended silences are deleted. They already mute nothing, so there is no hurry."""
+_RETURN_MEMORY_S = 30.0
+"""How often free memory is returned. A full collection stalls the event loop, so it is rare."""
+_INDEX_CHECK_S = 5.0
+"""How often to check that Redis still has the index. Lists are incomplete until it is rebuilt."""
 
 
 async def run(services: Services) -> None:
-    """Until cancelled. Raises what stops the server from ever being of use."""
+    """Warms up, then runs every periodic job until cancelled.
+
+    A periodic job that fails is logged and run again. Any other failure, such as one during
+    warm-up, is raised, and stops the server.
+    """
     policies = services.policies
     async with asyncio.TaskGroup() as group:
         group.create_task(services.store.monitor())
@@ -30,22 +50,23 @@ async def run(services: Services) -> None:
         await _warm_up(services)
         group.create_task(services.notifier.run())
         for period_s, job in (
-            (0.5, policies.refresh),
-            (0.5, lambda: sweep(services)),
-            (1.0, Repair(services).run_if_due),
-            (10.0, policies.drop_ended_silences),
-            (30.0, _return_memory),
-            (5.0, lambda: services.index.rebuild_if_lost(services.journals)),
+            (_POLICY_REFRESH_S, policies.refresh),
+            (_SWEEP_S, lambda: sweep(services)),
+            (_REPAIR_CHECK_S, Repair(services).run_if_due),
+            (_SILENCE_CLEANUP_S, policies.drop_ended_silences),
+            (_RETURN_MEMORY_S, _return_memory),
+            (_INDEX_CHECK_S, lambda: services.index.rebuild_if_lost(services.journals)),
         ):
             group.create_task(_repeat(services, period_s, job))
 
 
 async def _warm_up(services: Services) -> None:
     await asyncio.to_thread(warm_up_server)
-    # All that has been loaded so far stays; the collector need not go through it again.
+    # Everything loaded so far lives as long as the process, so the collector can skip it.
     gc.freeze()
     gc.set_threshold(_GC_ALLOCATIONS)
-    # With no rules yet, stored alerts would be resolved as if theirs had been removed.
+    # The rules must be loaded before agents are served. Otherwise the stored alerts would be
+    # resolved as if their rules had been removed.
     while not await _attempt(services, services.policies.refresh):  # noqa: ASYNC110
         await asyncio.sleep(_TICK_S)
     await _attempt(services, PolicyReview(services.settings, services.index).log_file)
@@ -54,8 +75,8 @@ async def _warm_up(services: Services) -> None:
 
 
 async def _return_memory() -> None:
-    """An outage leaves every receiver with a backlog, which is far more than it usually holds."""
-    # Closed sockets leave cycles, and too few objects for the collector to start by itself.
+    """Returns free memory to the system, such as that of the backlogs left by an outage."""
+    # Closed sockets leave reference cycles, but too few objects to trigger a collection.
     gc.collect()
     return_free_memory()
 
@@ -69,6 +90,7 @@ async def _repeat(
 
 
 async def _attempt(services: Services, job: Callable[[], Awaitable[object]]) -> bool:
+    """Runs the job once, unless Redis is down, and returns True if it succeeded."""
     if not services.store.healthy:
         return False
     try:
@@ -88,4 +110,5 @@ async def _measure_loop_lag(services: Services) -> None:
     while True:
         due_s = time.monotonic() + _TICK_S
         await asyncio.sleep(_TICK_S)
-        stats.loop_lag_s += (max(time.monotonic() - due_s, 0.0) - stats.loop_lag_s) / 8
+        late_s = max(time.monotonic() - due_s, 0.0)
+        stats.loop_lag_s += (late_s - stats.loop_lag_s) / _LAG_SMOOTHING_SAMPLES

@@ -18,15 +18,18 @@ from rrvqm.errors import SettingError
 from rrvqm.wire.messages import NAME_RULE
 
 MAX_FILE_BYTES = 4 << 20
+"""Far above any real configuration. It stops a wrong path from filling the memory."""
 _PATH_KEYS = ("data_dir", "tls_cert", "tls_key", "ca_file")
 _CONVERTERS = {"int_type": unquoted, "bool_type": unquoted, "literal_error": keyword}
-"""By the error that a quoted number or truth value, or a word in capitals, would otherwise be."""
+"""Converts a quoted number or boolean, or a keyword in capitals, to what was meant. The key is the
+type of the validation error that the value causes as it was written."""
 
 
 def load_settings(path: Path | None = None, **flags: Any) -> Settings:
-    """The file's settings, under those of the `[server]` and `[access]` flags that are not None.
+    """Reads the configuration file, if there is one, and applies the command line on top.
 
-    Raises SettingError, naming the section and the key.
+    `flags` are keys of `[server]` or `[access]`, and those that are None are ignored. Raises
+    SettingError, naming the section and the key.
     """
     document = _read(path) if path else {}
     for key, value in flags.items():
@@ -38,7 +41,7 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
     try:
         return _validate(document)
     except ValidationError as error:
-        # A misspelt key also leaves the right one missing; the misspelling is the cause.
+        # A misspelt key also causes a "missing key" error. Report the misspelling, as the cause.
         errors = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         first = errors[0]
         key = str(first["loc"][1]) if len(first["loc"]) > 1 else ""
@@ -49,7 +52,7 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
 
 
 def _complete_rules(rules: object) -> None:
-    """A table with a default rule's name and no metric changes only the keys that it has."""
+    """Fills in, from the default rule of the same name, each rule table that has no metric."""
     if isinstance(rules, dict):
         for name, table in rules.items():
             if name in DEFAULT_RULES and isinstance(table, dict) and "metric" not in table:
@@ -57,6 +60,7 @@ def _complete_rules(rules: object) -> None:
 
 
 def _validate(document: dict[str, Any]) -> Settings:
+    """Validates the document. If that fails, applies `_CONVERTERS` and tries once more."""
     try:
         return Settings.model_validate(document)
     except ValidationError as error:
@@ -90,7 +94,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _resolve_paths(table: dict[str, Any], folder: Path) -> None:
-    """Paths are relative to the file, so that it means the same from any directory."""
+    """Makes paths relative to the file's folder, so that the working directory does not matter."""
     for key, value in table.items():
         if isinstance(value, dict):
             _resolve_paths(value, folder)
@@ -100,11 +104,11 @@ def _resolve_paths(table: dict[str, Any], folder: Path) -> None:
             except RuntimeError:
                 if key != "data_dir":
                     raise SettingError(f"{key}: there is no home directory for {value}") from None
-                table[key] = None  # Only the embedded store minds, and it says so.
+                table[key] = None  # Only the embedded store needs it, and reports this.
 
 
 def _explain(error: ErrorDetails) -> str:
-    """Never quotes the value, which may be a secret."""
+    """Describes a validation error without quoting the value, which may be a secret."""
     location = [str(part) for part in error["loc"]]
     depth, model = _section_of(location)
     section = "[" + ".".join(location[:depth]) + "]"
@@ -129,7 +133,7 @@ def _message(error: ErrorDetails) -> str:
 
 
 def _section_of(location: list[str]) -> tuple[int, type[BaseModel]]:
-    """How many parts of an error's location name its section, and that section's model."""
+    """Returns how many parts of an error's location name its section, and that section's model."""
     field = Settings.model_fields.get(location[0])
     if field is None or field.annotation is None:
         return 0, Settings
@@ -139,6 +143,7 @@ def _section_of(location: list[str]) -> tuple[int, type[BaseModel]]:
 
 
 def _unknown(key: str, section: str | None, model: type[BaseModel]) -> str:
+    """Describes an unknown key, and suggests the section or the spelling that was meant."""
     what = f"unknown key {key!r} in {section}" if section else f"unknown section or key {key!r}"
     for name in Settings.model_fields:
         depth, other = _section_of([name])

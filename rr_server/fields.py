@@ -1,4 +1,4 @@
-"""Names, times and numbers, as the API, the configuration and the store all write them."""
+"""The formats of names, times and numbers that the API, the configuration and the store share."""
 
 import re
 from datetime import UTC, datetime
@@ -9,16 +9,16 @@ from pydantic import AfterValidator, PlainSerializer, StringConstraints, WithJso
 from rrvqm.wire.messages import NAME_PATTERN
 
 LAST_TIME_S = 253_402_300_799.0
-"""The end of the year 9999, past which there is no RFC 3339."""
+"""The end of the year 9999, which is the last time that RFC 3339 can express."""
 
 
 def to_ms(unix_s: float) -> int:
-    """Whole milliseconds, kept within the times that can be written."""
+    """Converts Unix seconds to whole milliseconds, clamped to between 1970 and `LAST_TIME_S`."""
     return round(min(max(unix_s, 0.0), LAST_TIME_S) * 1000)
 
 
 def rfc3339(unix_s: float) -> str:
-    """UTC to the millisecond. The width is fixed, so text order is time order."""
+    """Formats a time in UTC to the millisecond. The width is fixed, so the texts sort by time."""
     moment = datetime.fromtimestamp(to_ms(unix_s) / 1000 + 0.0005, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
@@ -30,11 +30,11 @@ Time = Annotated[
     PlainSerializer(lambda moment: rfc3339(moment.timestamp()), return_type=str, when_used="json"),
     WithJsonSchema({"type": "string", "format": "date-time"}),
 ]
-"""One without a zone is in UTC."""
+"""A time in a pydantic model. One that is given without a zone is taken as UTC."""
 
 
 def unquoted(value: object) -> object:
-    """The number or truth value that a text spells. Anything else is left for its type to judge."""
+    """Converts a string that spells a number or a boolean, and returns anything else unchanged."""
     if not isinstance(value, str):
         return value
     text = value.strip().lower()
@@ -50,5 +50,5 @@ def unquoted(value: object) -> object:
 
 
 def keyword(value: object) -> object:
-    """A fixed word as we spell it: `Signal-Lost` is `signal_lost`."""
+    """Normalises the spelling of a keyword: `Signal-Lost` becomes `signal_lost`."""
     return re.sub(r"[ -]", "_", value.strip().lower()) if isinstance(value, str) else value

@@ -29,10 +29,15 @@ from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES
 logger = logging.getLogger(__name__)
 
 _BACKLOG = 4096
+"""How many connections may wait to be accepted. After a restart all agents reconnect at once."""
+_SHUTDOWN_TIMEOUT_S = 3
+"""How long HTTP requests get to finish after the agents have gone, so none delays a stop."""
+_WANTED_OPEN_FILES = 65_536
+"""Each agent takes a socket, and the usual limit of 1,024 is fewer than a process can serve."""
 
 
 def serve(settings: Settings) -> None:
-    """Returns after SIGTERM or SIGINT. Raises RrvqmError if it cannot start."""
+    """Runs the server until SIGTERM or SIGINT. Raises RrvqmError if it cannot start."""
     _check_tls(settings.server)
     _allow_many_sockets()
     with _bind(settings.server) as listener, asyncio.Runner(loop_factory=_new_loop) as runner:
@@ -71,6 +76,8 @@ async def _serve(settings: Settings, listener: socket.socket) -> None:
 
 
 class _Server(uvicorn.Server):
+    """A uvicorn server that awaits `drain` before it closes its connections."""
+
     def __init__(self, config: uvicorn.Config, drain: Callable[[], Awaitable[None]]) -> None:
         super().__init__(config)
         self._drain = drain
@@ -79,7 +86,11 @@ class _Server(uvicorn.Server):
         self.should_exit = True
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """Unlike uvicorn's, does not raise the signal again: the store has yet to be closed."""
+        """Only asks the server to stop.
+
+        uvicorn's own handler raises the signal again, which would end the process before the store
+        is closed.
+        """
         self.stop()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -96,7 +107,7 @@ def _configure(app: ASGIApp, options: ServerSettings) -> uvicorn.Config:
         server_header=False,
         proxy_headers=False,
         backlog=_BACKLOG,
-        timeout_graceful_shutdown=3,
+        timeout_graceful_shutdown=_SHUTDOWN_TIMEOUT_S,
         ws_max_size=MAX_AGENT_MESSAGE_BYTES,
         # Features are compressed already, and agents send pings of their own.
         ws_per_message_deflate=False,
@@ -146,12 +157,14 @@ def _check_tls(options: ServerSettings) -> None:
 
 
 def _allow_many_sockets() -> None:
-    """The usual soft limit of 1,024 open files is less than one process can serve."""
+    """Raises the soft limit on open files, as far as the hard limit allows."""
     if sys.platform != "win32":
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = 65_536 if hard == resource.RLIM_INFINITY else min(65_536, hard)
+        wanted = (
+            _WANTED_OPEN_FILES if hard == resource.RLIM_INFINITY else min(_WANTED_OPEN_FILES, hard)
+        )
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 

@@ -1,4 +1,4 @@
-"""The parts of one server process, which its routes, sockets and sweepers share."""
+"""The objects that the routes, agent connections and background jobs of one process share."""
 
 import asyncio
 import os
@@ -21,7 +21,7 @@ from rr_server.store.topics import Topics
 
 class Services:
     def __init__(self, settings: Settings, store: Store) -> None:
-        """Raises SettingError if a destination for alerts cannot be set up."""
+        """Raises SettingError if a webhook or an Alertmanager cannot be set up."""
         self.name = f"{socket.gethostname()}:{os.getpid()}"
         self.settings = settings
         self.store = store
@@ -36,6 +36,7 @@ class Services:
         self.topics = Topics(store, self.stats)
         self.notifier = Notifier(settings, store, self.index, self.journals, self.stats)
         self.warm = asyncio.Event()
+        """Set once the kernels are compiled and the rules are loaded."""
         self.is_draining = False
         self._warm_since_s = 0.0
 
@@ -45,12 +46,12 @@ class Services:
 
     @property
     def reachable_since_s(self) -> float:
-        """Since when agents have been able to get through."""
+        """The Unix time since which this server has been able to accept agents without a break."""
         return max(self._warm_since_s, self.store.healthy_since_s)
 
     @property
     def not_ready_reason(self) -> str | None:
-        """Why agents cannot be served now."""
+        """Why agents cannot be served now, or None if they can."""
         if self.is_draining:
             return "the server is stopping"
         if not self.warm.is_set():

@@ -12,7 +12,8 @@ from rr_server.hosts import host_name
 from rr_server.models.rules import Pattern, Rule, Severity
 
 _OUTAGE_S = 60.0
-"""How much an agent holds by default while it cannot reach a server."""
+"""By default an agent buffers this much while it cannot reach a server. The reference is kept that
+much longer, so that the buffered batches can still be scored."""
 
 _Count = Annotated[int, Field(ge=1, strict=True)]
 _Flag = Annotated[bool, Field(strict=True)]
@@ -23,7 +24,10 @@ class _Section(BaseModel):
 
 
 def _default_data_dir() -> Path | None:
-    """None without a home directory, as in a container. Only the embedded store minds."""
+    """Returns None if the user has no home directory, as is common in a container.
+
+    That is an error only when the embedded store is used.
+    """
     try:
         return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "rrvqm"
     except RuntimeError:
@@ -50,9 +54,9 @@ class ServerSettings(_Section):
 
 class AccessSettings(_Section):
     no_auth: bool = False
-    """Ask nobody for a token, on any address."""
+    """Never ask for a token, whatever address the server listens on."""
     allowed_hosts: tuple[str, ...] = ()
-    """Further names by which a server that asks for no token may be reached."""
+    """Extra host names that the server answers to while it does not ask for tokens."""
 
     @field_validator("allowed_hosts")
     @classmethod
@@ -72,6 +76,7 @@ class ScoringSettings(_Section):
 
     @property
     def keep_reference_s(self) -> float:
+        """How long a source's features stay in Redis."""
         return self.reference_s or self.max_delay_s + _OUTAGE_S
 
     @model_validator(mode="after")
@@ -100,7 +105,7 @@ class AlertSettings(_Section):
 
 
 class Destination(_Section):
-    """Where notifications go, and which ones."""
+    """A webhook or an Alertmanager, and the filters that choose which alerts it is sent."""
 
     url: str = Field(repr=False)
     channel: Pattern = "*"

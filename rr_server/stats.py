@@ -1,4 +1,4 @@
-"""What one server process has done since it started."""
+"""The counters of one server process since it started, which `/metrics` reports."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 @dataclass
 class Stats:
     connections: Counter[str] = field(default_factory=Counter)
-    """Open now, by role: `source` or `receiver`."""
+    """The agents connected now, by role: `source` or `receiver`."""
     refusals: Counter[str] = field(default_factory=Counter)
-    """By the refusal's code."""
+    """Agents that were refused, by the refusal's code."""
     notifications: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """By destination and result: `sent`, `failed` (to be tried again) or `dropped`."""
+    """Delivery attempts, by destination and result: `sent`, `failed` (to be retried) or
+    `dropped`."""
     received_bytes: int = 0
     batches: int = 0
     scores: int = 0

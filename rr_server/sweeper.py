@@ -1,4 +1,8 @@
-"""Looks after subjects that no socket owns: silent agents, their alerts, and expiry."""
+"""Updates the subjects whose agents are not connected: it alerts on silence, and expires them.
+
+While an agent is connected, its connection writes its record. Once it has gone, only the sweeper
+does. The index holds the time at which each subject is next due for a visit.
+"""
 
 import asyncio
 import logging
@@ -13,14 +17,24 @@ from rrvqm.errors import StoreError
 logger = logging.getLogger(__name__)
 
 _SUBJECTS_AT_ONCE = 100
+"""Visited concurrently, so that their Redis commands share round trips."""
 _CONNECTED_RECHECK_S = 10.0
+"""How often a connected subject is visited, to notice if its server has died."""
 _MAX_RECHECK_S = 30.0
+"""The longest time between visits to a silent agent, which bounds how late a new rule applies."""
 _STOPPED_RECHECK_S = 3600.0
-"""Nothing but expiry can happen to it, but the setting for that may change."""
+"""An agent that was stopped on purpose can only expire, but the expiry setting may change."""
+_MIN_RECHECK_S = 1.0
+"""An agent that has only just gone silent is visited this often, as a connected one is updated."""
+_BACKOFF_DIVISOR = 10
+"""The time between visits is the length of the silence over this, so old absences cost little."""
 
 
 async def sweep(services: Services) -> None:
-    """Visits all that is due. Any number of servers may do so at once. Raises StoreError."""
+    """Visits every subject that is due. Any number of servers may sweep at the same time.
+
+    Raises StoreError.
+    """
     while True:
         sweep_lease, due = await services.index.lease_due(_SUBJECTS_AT_ONCE)
         await asyncio.gather(*(_visit(services, subject, sweep_lease) for subject in due))
@@ -36,15 +50,19 @@ async def _visit(services: Services, subject: Subject, sweep_lease: int) -> None
             again_s = await _update_offline(services, WriteLease(services, claim))
         await services.index.reschedule(subject, again_s, sweep_lease)
     except (Fenced, StoreError) as error:
-        # It is due again when the lease ends.
+        # The subject becomes due again when the sweep lease runs out.
         logger.debug("left %s for later: %s", subject, error)
 
 
 async def _update_offline(services: Services, lease: WriteLease) -> float:
-    """Returns how soon the subject needs another visit."""
+    """Marks the subject offline, updates its alerts, and erases it if it has expired.
+
+    Returns the seconds until it needs another visit.
+    """
     record, now_s = lease.record, time.time()
     if lease.claim.record is None and lease.claim.snapshot is not None:
-        # Its record is damaged. That must not pass for expiry, which would take its alerts along.
+        # The record is damaged, so the time it was last seen is unknown. Treating the subject as
+        # expired would delete its alerts, so count its silence from now.
         await lease.recover()
         record.link.seen_s = now_s
     silent_s = now_s - record.link.seen_s
@@ -65,7 +83,7 @@ async def _update_offline(services: Services, lease: WriteLease) -> float:
         return min(expires_in_s, _STOPPED_RECHECK_S)
 
     rules = services.policies.current.rules
-    waits_s = [expires_in_s, _MAX_RECHECK_S, max(silent_s / 10, 1.0)]
+    waits_s = [expires_in_s, _MAX_RECHECK_S, max(silent_s / _BACKOFF_DIVISOR, _MIN_RECHECK_S)]
     for alert in record.alerts.values():
         if alert.metric == "agent_silent" and alert.fired_s is None and alert.rule in rules:
             waits_s.append(max(alert.start_s + rules[alert.rule].for_s - now_s, 0.0))

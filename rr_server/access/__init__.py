@@ -1,4 +1,4 @@
-"""Who may talk to the server: bearer tokens, their scopes, and the rules for a local server."""
+"""Access control: bearer tokens, their scopes, and the checks on a server that has no tokens."""
 
 from rr_server.access.errors import AccessError
 from rr_server.access.middleware import AccessMiddleware, authorize_agent

@@ -1,4 +1,4 @@
-"""Refusals. Their messages go to the caller, and never hold a token."""
+"""The errors that refuse access. Their messages go to the caller, and never contain a token."""
 
 from http import HTTPStatus
 
@@ -6,12 +6,12 @@ from rrvqm.errors import RrvqmError
 
 
 class AccessError(RrvqmError):
-    """The caller may not do this."""
+    """The caller is not allowed to make this request."""
 
     status = HTTPStatus.FORBIDDEN
 
 
 class TokenError(AccessError):
-    """The caller showed no token, or one that is not known."""
+    """The caller sent no token, or one that is unknown or revoked."""
 
     status = HTTPStatus.UNAUTHORIZED

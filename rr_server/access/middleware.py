@@ -1,4 +1,4 @@
-"""The ASGI middleware that puts every request and socket through the gate."""
+"""The ASGI middleware that applies the access policy to every request and websocket."""
 
 import logging
 from collections.abc import Callable, Collection
@@ -24,7 +24,11 @@ _POLICY_VIOLATION = 1008
 
 
 class AccessMiddleware:
-    """`access` may be a function, for a gate that is made only once the application has started."""
+    """Refuses callers that the policy does not admit, and disconnects those it later revokes.
+
+    `access` may be a function that returns the policy, if that is created only after the
+    application has started.
+    """
 
     def __init__(self, app: ASGIApp, access: AccessPolicy | Callable[[], AccessPolicy]) -> None:
         self._app = app
@@ -62,6 +66,7 @@ class AccessMiddleware:
         return await self._access.revoked(grants)
 
     async def _admit(self, scope: Scope) -> Grant | None:
+        """Returns the caller's grant, or None on a public route."""
         headers = Headers(scope=scope)
         need: RequiredScope | None = "agent"
         if scope["type"] == "http":
@@ -72,6 +77,7 @@ class AccessMiddleware:
         return await self._access.admit(headers, need)
 
     async def _serve(self, grant: Grant, scope: Scope, receive: Receive, send: Send) -> None:
+        """Runs the application, and ends its response or websocket if the grant is revoked."""
         started = False
 
         async def note_start(message: Message) -> None:
@@ -97,7 +103,7 @@ class AccessMiddleware:
 
 
 def authorize_agent(scope: Scope, hello: Hello) -> None:
-    """Raises AccessError unless the socket's token lets an agent be who it says that it is."""
+    """Raises AccessError unless the socket's token covers the source or receiver in `hello`."""
     grant: Grant = scope.get(_GRANT_KEY, Grant(scopes=()))
     if hello.role == "source":
         if not grant.allows_source(hello.channel):
@@ -107,7 +113,7 @@ def authorize_agent(scope: Scope, hello: Hello) -> None:
 
 
 def _problem(status: HTTPStatus, detail: str) -> JSONResponse:
-    """An RFC 9457 document. On a websocket it is the answer to the handshake."""
+    """Builds an RFC 9457 error response. On a websocket it is the answer to the handshake."""
     headers = {}
     if status == HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = 'Bearer realm="rrvqm"'

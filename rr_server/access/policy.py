@@ -1,4 +1,4 @@
-"""Decides who is let in, and whether they may stay."""
+"""Decides whether a caller is admitted, and whether an open connection is still allowed."""
 
 import logging
 from collections.abc import Collection
@@ -28,8 +28,8 @@ _SCOPE_NEEDED: dict[RequiredScope, str] = {
 class AccessPolicy:
     """The access policy of a server that listens on `host`.
 
-    A server on loopback asks for no token until its store has had one. From then on it asks
-    everyone, because a reverse proxy's requests cannot be told from local ones.
+    A server on a loopback address asks for no token until the first token is created. From then on
+    it asks every caller, because a reverse proxy's requests look like local ones.
     """
 
     def __init__(self, redis: RedisHandle, settings: AccessSettings, host: str) -> None:
@@ -37,11 +37,11 @@ class AccessPolicy:
         self._settings = settings
         self._host = host
         self._on_loopback = is_loopback(host)
-        # Never goes back to False, so a Redis that loses its data opens nothing.
+        # This never returns to False, so a Redis that loses its data does not open the server.
         self._asks_for_tokens = not self._on_loopback and not settings.no_auth
 
     async def check_start(self) -> None:
-        """Raises SettingError if the server would face the network without tokens."""
+        """Raises SettingError if the server would be open to the network without any token."""
         if self._settings.no_auth:
             logger.warning("--no-auth: whoever can reach %s can read and change all", self._host)
             return
@@ -54,7 +54,10 @@ class AccessPolicy:
             )
 
     async def admit(self, headers: Headers, need: RequiredScope) -> Grant:
-        """Raises AccessError to refuse, and StoreError when it cannot tell."""
+        """Returns the caller's grant.
+
+        Raises AccessError to refuse the caller, and StoreError if the tokens cannot be read.
+        """
         if self._settings.no_auth:
             self._check_site(headers)
             return ANONYMOUS
@@ -75,20 +78,26 @@ class AccessPolicy:
         return grant
 
     async def admit_public(self, headers: Headers) -> None:
-        """For routes that need no token and must answer without Redis. Raises AccessError."""
+        """Checks a request to a route that needs no token. Raises AccessError.
+
+        These routes must answer while Redis is down, so this never raises StoreError.
+        """
         if self._asks_for_tokens:
             return
         try:
             self._check_site(headers)
         except AccessError:
-            # The first token may have been made since the last look.
+            # The site checks apply only without tokens, and the first may just have been created.
             with suppress(StoreError):
                 await self._find([])
             if not self._asks_for_tokens:
                 raise
 
     async def revoked(self, grants: Collection[Grant]) -> set[Grant]:
-        """Those of the grants that would not be given again. Raises StoreError."""
+        """Returns those of the grants that are no longer valid. Raises StoreError.
+
+        An anonymous grant stops being valid when the first token is created.
+        """
         if self._settings.no_auth:
             return set()
         found = await self._find([grant.token_id for grant in grants if grant.token_id])
@@ -104,7 +113,8 @@ class AccessPolicy:
 
     def _check_site(self, headers: Headers) -> None:
         allowed = self._settings.allowed_hosts
-        # A server opened to the network goes by names that it cannot know unless it is told.
+        # A server that is open to the network does not know its own names, unless it was given
+        # them.
         if self._on_loopback or allowed:
             sites.check_host(headers, allowed)
         sites.check_origin(headers, allowed)

@@ -12,12 +12,13 @@ from rrvqm.errors import StoreError
 logger = logging.getLogger(__name__)
 
 POLL_INTERVAL_S = 1.0
+"""A revoked token stops working within this time, for the cost of one Redis command per poll."""
 
 
 class RevocationMonitor:
-    """Asks once a second, in one command, about every grant that is in use.
+    """Polls Redis, with one command, for all the grants that are in use.
 
-    Polling cannot miss a revocation, as a subscription would while it reconnects.
+    Polling cannot miss a revocation, whereas a subscription could while it reconnects.
     """
 
     def __init__(self, revoked: Callable[[Collection[Grant]], Awaitable[set[Grant]]]) -> None:
@@ -27,7 +28,7 @@ class RevocationMonitor:
 
     @asynccontextmanager
     async def cancel_if_revoked(self, grant: Grant) -> AsyncIterator[None]:
-        """Cancels the body and raises TokenError if the grant lapses."""
+        """Cancels the body of the `with` block, and raises TokenError, if the grant is revoked."""
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._poll(), name="revocation monitor")
         deadline = asyncio.timeout(None)
@@ -52,7 +53,7 @@ class RevocationMonitor:
             try:
                 revoked = await self._revoked(set(self._in_use.values()))
             except StoreError as error:
-                # An outage of Redis is no reason to cut off those who were let in.
+                # Callers who were already admitted stay connected while Redis is down.
                 logger.debug("cannot check for revoked tokens: %s", error)
                 continue
             for deadline, grant in list(self._in_use.items()):

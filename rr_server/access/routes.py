@@ -1,4 +1,7 @@
-"""What each route needs. It follows from the method, so a new route is closed from the start."""
+"""The scope that each route requires.
+
+It follows from the HTTP method, so a new route is protected without being listed here.
+"""
 
 from typing import Any
 
@@ -13,7 +16,7 @@ _REFUSALS = {
 
 
 def required_scope(method: str, path: str) -> RequiredScope | None:
-    """None for the routes that hold no data: the probes, the schema and the dashboard's files."""
+    """Returns None for the public routes: the probes, the schema and the dashboard's files."""
     if method.upper() not in ("GET", "HEAD", "OPTIONS"):
         return "admin"
     if path in _PUBLIC_PATHS or path.startswith(_PUBLIC_FOLDER):
@@ -22,7 +25,10 @@ def required_scope(method: str, path: str) -> RequiredScope | None:
 
 
 def declare_security(schema: dict[str, Any]) -> dict[str, Any]:
-    """Add each operation's scope and refusals to an OpenAPI document, and return it."""
+    """Adds each operation's scope and its 401 and 403 responses to an OpenAPI document.
+
+    The document is changed in place, and also returned.
+    """
     components = schema.setdefault("components", {})
     components["securitySchemes"] = {
         "token": {"type": "http", "scheme": "bearer", "description": "From `rrvqm token create`"}

@@ -1,4 +1,4 @@
-"""What a token allows."""
+"""Scopes, which say what a token allows."""
 
 import re
 from dataclasses import dataclass
@@ -9,13 +9,14 @@ from rrvqm.errors import SettingError
 from rrvqm.wire.messages import NAME_RULE
 
 RequiredScope = Literal["read", "admin", "agent"]
+"""What a route requires. `agent` is met by any `source:` or `receiver:` scope."""
 
 _PATTERN = r"[A-Za-z0-9*][A-Za-z0-9_.*-]{0,63}"
 _SCOPE = re.compile(rf"read|admin|source:{_PATTERN}|receiver:{_PATTERN}(/{_PATTERN})?")
 
 
 def check_scope(text: str) -> str:
-    """Return a well-formed scope unchanged. Raises SettingError for any other."""
+    """Returns a well-formed scope unchanged, and raises SettingError for any other."""
     if not _SCOPE.fullmatch(text):
         raise SettingError(
             f"{text!r} is not a scope: use read, admin, source:CHANNEL, receiver:CHANNEL or "
@@ -30,7 +31,7 @@ class Grant:
 
     scopes: tuple[str, ...]
     token_id: str | None = None
-    """None for a caller who was let in without a token."""
+    """None for a caller who was admitted without a token."""
 
     def meets(self, need: RequiredScope) -> bool:
         if "admin" in self.scopes:
@@ -59,4 +60,4 @@ class Grant:
 
 
 ANONYMOUS = Grant(scopes=("admin",))
-"""The grant of every caller, where no token is asked for."""
+"""The grant that every caller gets while the server does not ask for tokens."""

@@ -1,7 +1,7 @@
-"""Keeps other sites out of a server that asks for no token.
+"""Stops other websites from using a server that does not ask for tokens.
 
-Such a server trusts whoever can connect, and a browser will connect on behalf of any page.
-Tokens need none of this, because a browser never attaches one by itself.
+Such a server trusts whoever can connect, and a browser will connect on behalf of any page. A server
+with tokens needs none of these checks, because a browser never sends a token by itself.
 """
 
 import ipaddress
@@ -17,7 +17,7 @@ _FORWARDED_FOR = re.compile(r'for="?([^";,\s]*)', re.IGNORECASE)
 
 
 def check_host(headers: Headers, allowed: Collection[str]) -> None:
-    """Stop DNS rebinding, where a page's own name is pointed at this machine.
+    """Stops DNS rebinding, in which a page's own host name is pointed at this machine.
 
     Raises AccessError.
     """
@@ -30,10 +30,11 @@ def check_host(headers: Headers, allowed: Collection[str]) -> None:
 
 
 def check_origin(headers: Headers, allowed: Collection[str]) -> None:
-    """Stop requests and websockets that another site's page has made. Raises AccessError."""
+    """Stops requests and websockets made by another site's page. Raises AccessError."""
     origin = headers.get("origin")
     if origin is None:
-        # Images and scripts carry no Origin. Following a link is harmless: its page sees nothing.
+        # Requests for images and scripts have no Origin header. Following a link is allowed,
+        # because the page that has the link cannot read the answer.
         is_link = headers.get("sec-fetch-dest") == "document"
         foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and not is_link
     else:
@@ -45,7 +46,7 @@ def check_origin(headers: Headers, allowed: Collection[str]) -> None:
 
 
 def check_not_relayed(headers: Headers) -> None:
-    """Stop a reverse proxy from opening a local server to the network. Raises AccessError."""
+    """Stops a reverse proxy from opening a local server to the network. Raises AccessError."""
     clients = _FORWARDED_FOR.findall(",".join(headers.getlist("forwarded")))
     for value in headers.getlist("x-forwarded-for") + headers.getlist("x-real-ip"):
         clients += [client.strip() for client in value.split(",")]

@@ -1,4 +1,4 @@
-"""A token kept in a file, so that a start-up script can provide one without ever showing it."""
+"""Keeps a token in a file, so that a start-up script can create one without printing it."""
 
 import os
 import tempfile
@@ -9,13 +9,15 @@ from rr_server.access.tokens import TokenRecord, token_id
 from rrvqm.errors import SettingError
 
 _MAX_FILE_BYTES = 1024
+"""Only this much of the file is read. A token is far shorter."""
 
 
 async def provide(tokens: TokenStore, path: Path, token: str, record: TokenRecord) -> TokenRecord:
-    """See that `path` holds a token with the name and scopes of `record`, and return its record.
+    """Makes sure that `path` holds a token with the name and scopes of `record`.
 
-    One that is there already is kept. Otherwise `token` is stored and written, and a token of the
-    same name that it displaces is revoked. Raises SettingError if the file cannot be used.
+    If the file already has such a token, it is kept. Otherwise `token` is written and stored, and
+    the token of the same name that was in the file is revoked. Returns the record of the token that
+    is now in the file. Raises SettingError if the file cannot be used.
     """
     held = _read(path)
     old = await _record_of(tokens, held)
@@ -23,7 +25,7 @@ async def provide(tokens: TokenStore, path: Path, token: str, record: TokenRecor
         raise SettingError(f"{path} holds the token {old.name!r}, which would be lost")
     if old and old.scopes == record.scopes:
         return old
-    # The file comes first: a token that is stored but not written could never be used or found.
+    # Write the file first: a token that was stored but not written could never be used.
     _write(path, token)
     await tokens.add(record)
     if old:
@@ -55,7 +57,7 @@ def _read(path: Path) -> str:
 
 
 def _write(path: Path, token: str) -> None:
-    """Readable by its owner alone, and never seen half written."""
+    """Writes the file atomically, readable only by its owner."""
     try:
         descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
         with os.fdopen(descriptor, "w") as file:

@@ -1,4 +1,4 @@
-"""Token records in Redis: one hash, so that every command here is atomic on a cluster too."""
+"""Token records in Redis. They share one hash, so each command is atomic on a cluster too."""
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
@@ -14,18 +14,22 @@ from rrvqm.errors import StoreError
 KEY = "rrvqm:access:tokens"
 VERSION = 1
 
-# Written with the first token and never removed, so revoking the last one opens nothing.
+# This field is written with the first token and never removed, so revoking the last token does not
+# open the server.
 _VERSION_FIELD = "version"
 
 
 class Lookup(NamedTuple):
     in_use: bool
-    """Whether this store has ever had a token."""
+    """True if this store has ever had a token."""
     records: dict[str, TokenRecord]
 
 
 class TokenStore:
-    """Every method raises StoreError if Redis fails, is slow, or holds another version."""
+    """Stores and looks up token records.
+
+    Every method raises StoreError if Redis fails, is too slow, or holds tokens of another version.
+    """
 
     def __init__(self, redis: RedisHandle) -> None:
         self._redis = redis
@@ -41,7 +45,7 @@ class TokenStore:
             await self._redis.hdel(KEY, token_id)
 
     async def find(self, token_ids: Sequence[str]) -> Lookup:
-        """Look up several tokens in one round trip. Unknown ids are left out."""
+        """Looks up several tokens in one round trip. Unknown ids are left out."""
         async with self._with_deadline():
             version, *values = await self._redis.hmget(KEY, [_VERSION_FIELD, *token_ids])
         if version is not None and int(version) != VERSION:
@@ -57,7 +61,10 @@ class TokenStore:
         return max(0, fields - 1)
 
     async def all(self) -> list[TokenRecord]:
-        """Oldest first. Read in pages, as a fleet may have a token for each receiver."""
+        """Returns every record, oldest first.
+
+        They are read in pages, since there may be a token for each of many receivers.
+        """
         await self.find([])
         records: dict[str, TokenRecord] = {}
         cursor = 0

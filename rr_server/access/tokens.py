@@ -1,7 +1,8 @@
-"""Making and checking tokens.
+"""Creates and checks tokens.
 
-A token reads `rrvqm_<id>_<secret>`. The id is public and finds the record. The secret has 256
-random bits, so a plain SHA-256 protects it: a slow hash only helps a secret that can be guessed.
+A token has the form `rrvqm_<id>_<secret>`. The id is public, and is the key of the token's record.
+The secret has 256 random bits, so plain SHA-256 is enough to protect it: a slow hash only helps
+with a secret that could be guessed.
 """
 
 import hashlib
@@ -34,7 +35,7 @@ class TokenRecord(Struct, frozen=True):
 
 
 def mint(name: str, scopes: Iterable[str], now: float) -> tuple[str, TokenRecord]:
-    """Return a new token and its record. Raises SettingError for a bad name or scope."""
+    """Returns a new token and its record. Raises SettingError for a bad name or scope."""
     if not re.fullmatch(NAME_PATTERN, name):
         raise SettingError(f"{name!r} cannot name a token: use {NAME_RULE}")
     checked = tuple(sorted({check_scope(scope) for scope in scopes}))
@@ -46,7 +47,7 @@ def mint(name: str, scopes: Iterable[str], now: float) -> tuple[str, TokenRecord
 
 
 def token_id(token: str) -> str | None:
-    """The id inside a token, or None if the text is not shaped like one."""
+    """Returns the id inside a token, or None if the text does not have the form of a token."""
     match = _TOKEN.fullmatch(token)
     return match[1] if match else None
 

@@ -1,1 +1,1 @@
-"""Rules, the deciding of alerts, and their delivery."""
+"""Decides when alerts fire and resolve. `rr_server.delivery` sends the notifications."""

@@ -1,4 +1,4 @@
-"""Warnings of rules and silences that are valid, and will not do what their author meant."""
+"""Warnings about rules and silences that are valid, but will not do what their author meant."""
 
 import difflib
 import math
@@ -13,19 +13,23 @@ _RANGES = {
     "excess_vqm": (-WORST_VQM, WORST_VQM),
     "mos": (1.0, 5.0),
     "coverage": (0.0, 1.0),
-    # A loss is a share of at most 1.
+    # A loss parameter is a fraction, so its size is at most 1.
     "si_loss": (0.0, -WEIGHTS["si_loss"]),
     "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - HV_LOSS_THRESHOLD)),
     "si_gain": (WEIGHTS["si_gain"] * MAX_SI_GAIN, 0.0),
 }
+"""The least and the greatest value that each measure can take."""
 _INSTANT_EVENTS = ("delay_changed", "format_changed")
 _RECEIVER_METRICS = (*MEASURES, "content_mismatch", "delay_changed", "not_measured")
 _MAX_NAMES_FOR_SUGGESTION = 500
-"""Looking for a near miss takes about 10 microseconds a name, on the server's loop."""
+"""With more names than this, no spelling is suggested. The search takes about 10 microseconds a
+name, and blocks the event loop."""
+_MAX_RULES_IN_HINT = 5
+"""Enough to show what was meant, while the warning stays one line."""
 
 
 def of_rule(rule: Rule, delays_s: tuple[float, float]) -> Iterator[str]:
-    """`delays_s` has the least and the greatest delay that the server looks for."""
+    """Yields the warnings about a rule. `delays_s` is the range of delays that is searched."""
     if rule.role == "source" and rule.receiver != "*":
         yield "it matches nothing: role is source, and a source has no receiver name"
     elif rule.role == "source" and rule.metric in _RECEIVER_METRICS:
@@ -53,12 +57,14 @@ def _of_levels(rule: Rule, least: float, most: float) -> Iterator[str]:
 def of_silence(silence: Silence, rules: Mapping[str, Rule]) -> Iterator[str]:
     if missing := unmatched("rule", silence.rule, rules):
         same = [name for name, rule in rules.items() if rule.metric == silence.rule]
-        hint = f"; the rules on that metric are {', '.join(same[:5])}" if same else ""
+        hint = (
+            f"; the rules on that metric are {', '.join(same[:_MAX_RULES_IN_HINT])}" if same else ""
+        )
         yield f"it matches nothing: {missing}{hint}"
 
 
 def unmatched(kind: str, pattern: str, names: Collection[str]) -> str | None:
-    """Says so if the pattern matches none of the names, and suggests a near miss."""
+    """Returns a message if the pattern matches none of the names, with a similar name if any."""
     if pattern in names or any(fnmatchcase(name, pattern) for name in names):
         return None
     problem = f"no {kind} is called {pattern!r}"

@@ -1,6 +1,7 @@
-"""Decides when a subject's alerts are pending, firing and resolved, and when to tell someone.
+"""The state machine that takes a subject's alerts from pending to firing to resolved.
 
-Time is an argument. Only a reading moves an alert on, so missing data never resolves one.
+It also decides when a notification is due. It does no I/O, and takes the time as an argument. Only
+a reading can show a recovery, so missing data never resolves an alert.
 """
 
 from collections.abc import Iterable
@@ -14,33 +15,44 @@ from rr_server.models.rules import MEASURES, PICTURE_FAULTS, NamedRule
 from rr_server.subject import Subject
 
 MAX_LIVE_AGE_S = 5.0
-"""A reading older than this is replayed history."""
+"""A reading older than this counts as replayed: it was buffered during an outage, and the fault
+that it shows may already be over."""
 DETECTION_DELAY_S = 3.0
-"""How long after it came a live picture may be judged, as the destination holds it back."""
+"""Readings of picture faults may be this much older and still count as live, because a destination
+agent holds its frames back before it measures them."""
 MAX_REPLAY_HOLD_S = 30.0
-"""A link that never catches up must still page: an alert is held back no longer than this."""
+"""The notification of a replayed alert is held back for at most this long, so that an agent that
+never catches up still alerts."""
 MAX_SCORE_GAP_S = 10.0
-"""Scores further apart than this do not count as one breach, or as one recovery."""
+"""Scores further apart than this are not one continuous breach or recovery, since nothing is known
+about the time between them."""
+_SCORE_JITTER_S = 0.1
+"""Scores are only roughly a second apart. With this tolerance, `for_s = 2` fires on the third bad
+score and does not wait for a fourth."""
 
 
 class Reading(NamedTuple):
+    """The value of one metric at one time. A condition is 1 while it holds, otherwise 0."""
+
     metric: str
     time_s: float
     value: float | None
-    """None ends a breach that has not fired yet, without vouching that all is well."""
+    """None means unknown. It withdraws a pending alert, but does not resolve a firing one."""
     wait_s: float = 0.0
-    """How much longer than its rule's `for_s` the breach must have lasted."""
+    """Added to the rule's `for_s`."""
 
 
 class Change(NamedTuple):
+    """A new state of an alert, to be stored, and also delivered if `notify` is set."""
+
     alert: ActiveAlert
     notify: bool = False
     withdrawn: bool = False
-    """It never fired, and leaves no trace."""
+    """The alert ended while it was pending, and is removed from the journals."""
 
 
 class AlertMachine:
-    """Keeps `active`, the subject's pending and firing alerts by rule, up to date in place."""
+    """Updates `active`, the subject's pending and firing alerts by rule name, in place."""
 
     def __init__(self, subject: Subject, active: dict[str, ActiveAlert]) -> None:
         self._subject = subject
@@ -50,13 +62,16 @@ class AlertMachine:
         self._changes: list[Change] = []
 
     def rules_on(self, metric: str, policy: Policy) -> list[NamedRule]:
-        """Those that cover the subject."""
+        """Returns the rules on this metric that apply to the subject."""
         is_known = self._rules is not None and policy is self._policy
         rules = self._rules if is_known else policy.rules_for(self._subject)
         return (rules or {}).get(metric, [])
 
     def step(self, readings: Iterable[Reading], policy: Policy, now_s: float) -> list[Change]:
-        """Each metric's readings must be in order of time."""
+        """Applies the readings and the policy, and returns what changed.
+
+        The readings of each metric must be in order of time.
+        """
         self._changes = []
         if self._rules is None or policy is not self._policy:
             self._policy, self._rules = policy, policy.rules_for(self._subject)
@@ -82,7 +97,7 @@ class AlertMachine:
         shown = round(value, 4) if value is not None and metric in MEASURES else None
         before = alert = self._active.get(rule.name)
         if alert is not None:
-            # An event vouches for all of its length, and scores only for their own times.
+            # An event covers its whole duration, but a score says nothing about a gap before it.
             is_sampled = metric in MEASURES or metric == "not_measured"
             is_after_gap = is_sampled and time_s - alert.read_s > MAX_SCORE_GAP_S
             if alert.fired_s is not None:
@@ -122,11 +137,11 @@ class AlertMachine:
         self._active[rule.name] = replace(alert, read_s=time_s, clear_s=clear_s)
 
     def _update(self, before: ActiveAlert | None, alert: ActiveAlert, now_s: float) -> None:
-        """Stores the alert, reports it if it looks different, and notifies when that is due."""
+        """Stores the alert, decides whether to notify now, and records any visible change."""
         silenced = self._policy.mutes(alert.rule, self._subject, now_s)
         needs_notifying = alert.fired_s is not None and not alert.notified
         live_s = MAX_LIVE_AGE_S + DETECTION_DELAY_S * (alert.metric in PICTURE_FAULTS)
-        # While it is clearing, a replayed alert is over in all but name.
+        # A replayed alert that is waiting out `clear_for_s` is as good as over, so it stays held.
         is_current = now_s - alert.read_s <= live_s and not (alert.replayed and alert.clear_s)
         replayed = needs_notifying and not is_current and now_s - alert.found_s < MAX_REPLAY_HOLD_S
         notify = needs_notifying and not silenced and not replayed
@@ -145,10 +160,6 @@ class AlertMachine:
             value = alert.value if alert.last_value is None else alert.last_value
             ended = replace(alert, value=value, end_s=max(time_s, alert.fired_s), reason=reason)
             self._changes.append(Change(ended, notify=alert.notified))
-
-
-# Scores come a second apart, give or take: `for_s = 2` should not wait for a fourth.
-_SCORE_JITTER_S = 0.1
 
 
 def _visible_state(alert: ActiveAlert) -> tuple[object, ...]:

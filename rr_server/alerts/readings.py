@@ -1,4 +1,4 @@
-"""Turns scores, events and states into the readings that rules are judged on."""
+"""Turns scores, events and states into the readings that alert rules are evaluated on."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -14,7 +14,7 @@ _UNDETECTABLE_IN = {
     "signal_lost": ("no_signal",),
     "content_mismatch": (*_UNALIGNED, "mismatch"),
 }
-"""The states in which an event's absence does not show that its fault is over."""
+"""For each fault, the states in which having no open event does not prove that it is over."""
 
 
 def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
@@ -37,9 +37,10 @@ def of_event(event: Event, is_new: bool, state: str) -> Iterator[Reading]:
 def of_state(
     state: str, open_types: Collection[str], measured_s: float, checked_until_s: float | None
 ) -> Iterator[Reading]:
-    """`open_types` holds the types of the events that have not ended.
+    """Yields a reading for every event type. `open_types` are those that have an open event.
 
-    Pictures are judged later than they are measured, and are known only up to `checked_until_s`.
+    Picture faults are detected some time after the frames are measured, so their readings are dated
+    `checked_until_s`. There are none while that is None.
     """
     for metric in EVENT_TYPES:
         time_s = checked_until_s if metric in PICTURE_FAULTS else measured_s
@@ -48,8 +49,13 @@ def of_state(
 
 
 def of_no_score(is_explained: bool, time_s: float) -> Reading:
+    """The reading for a receiver without a recent score.
+
+    `is_explained` means that another rule covers the cause, so `not_measured` should not fire.
+    """
     return Reading("not_measured", time_s, None if is_explained else 1.0)
 
 
 def _absence(metric: str, state: str) -> float | None:
+    """The value for a fault with no open event: 0, or None if it cannot be detected now."""
     return None if state in _UNDETECTABLE_IN.get(metric, ()) else 0.0

@@ -1,4 +1,4 @@
-"""Sets rules, silences and destinations beside the channels and receivers that exist."""
+"""Checks rules, silences and destinations against the channels and receivers that exist."""
 
 import asyncio
 import logging
@@ -14,11 +14,15 @@ from rr_server.subject import Subject
 logger = logging.getLogger(__name__)
 
 _MAX_NAMES = 10_000
-"""Read for one list. A pattern is not said to match nothing if there are more."""
+"""At most this many names are read, to bound the cost of a request. If there are more, no pattern
+is reported as matching nothing."""
 
 
 class PolicyReview:
-    """For one request: it reads each list of names once. Every method raises StoreError."""
+    """Collects warnings for one request, reading each list of names only once.
+
+    Every method raises StoreError.
+    """
 
     def __init__(self, settings: Settings, index: Index) -> None:
         self._settings, self._index = settings, index
@@ -39,7 +43,7 @@ class PolicyReview:
         return [f"silence {silence.id}: {warning}" for warning in found]
 
     async def log_file(self) -> None:
-        """Logs the warnings of the configuration file."""
+        """Logs the warnings about the rules and destinations in the configuration file."""
         settings = self._settings
         for name, rule in settings.rules.items():
             for warning in await self.of_rule(name, rule):
@@ -50,7 +54,7 @@ class PolicyReview:
                     logger.warning("in the configuration file, [%s.%s]: %s", section, name, warning)
 
     async def _of_scope(self, channel: str, receiver: str) -> list[str]:
-        # A thousand patterns take a while, and the loop has agents to answer.
+        # Checking a thousand patterns takes a while, so let the event loop serve agents in between.
         await asyncio.sleep(0)
         missing = await self._of_channel(channel) or await self._of_receiver(channel, receiver)
         return [f"it matches nothing so far: {missing}"] if missing else []

@@ -1,4 +1,4 @@
-"""Channels, their receivers, and what an operator can do to those."""
+"""The routes that list channels and receivers, delete them, and pin their calibration."""
 
 import asyncio
 
@@ -23,7 +23,9 @@ from rrvqm.wire import messages
 router = APIRouter(prefix="/v1/channels", tags=["channels"])
 
 _RECEIVERS_IN_PAGE = 2000
+"""A page of channels ends once it holds this many receivers, which bounds the response's size."""
 _CHANNELS_AT_ONCE = 20
+"""Read concurrently, so that their Redis commands share round trips."""
 _RECEIVER = "/{channel}/receivers/{receiver}"
 
 
@@ -31,7 +33,7 @@ _RECEIVER = "/{channel}/receivers/{receiver}"
 async def list_channels(
     services: ServicesDep, cursor: QueryName = None, limit: PageSize = 1000
 ) -> Page[Channel]:
-    """By name. A page also ends once it holds 2,000 receivers."""
+    """Lists channels by name. A page also ends once it holds 2,000 receivers."""
     names = await services.index.channels(cursor, limit + 1)
     items: list[Channel] = []
     receivers = 0
@@ -51,7 +53,7 @@ async def list_channels(
 
 @router.get("/{channel}")
 async def get_channel(channel: PathName, services: ServicesDep, limit: PageSize = 1000) -> Channel:
-    """With its first `limit` receivers."""
+    """Returns a channel with its source and its first `limit` receivers."""
     if not await services.index.has_channel(channel):
         raise not_found(f"channel {channel}")
     return await services.directory.channel(channel, limit)
@@ -59,7 +61,7 @@ async def get_channel(channel: PathName, services: ServicesDep, limit: PageSize 
 
 @router.delete("/{channel}/source", status_code=204)
 async def delete_source(channel: PathName, services: ServicesDep) -> None:
-    """Forgets the source and resolves its alerts. A channel goes with the last of its agents."""
+    """Deletes the source and resolves its alerts. A channel is deleted with its last agent."""
     if not await services.directory.exists(Subject(channel)):
         raise not_found(f"source of channel {channel}")
     await _delete(Subject(channel), services)
@@ -69,7 +71,7 @@ async def delete_source(channel: PathName, services: ServicesDep) -> None:
 async def list_receivers(
     channel: PathName, services: ServicesDep, cursor: QueryName = None, limit: PageSize = 1000
 ) -> Page[ReceiverSummary]:
-    """By name."""
+    """Lists a channel's receivers by name."""
     if not await services.index.has_channel(channel):
         raise not_found(f"channel {channel}")
     subjects = await services.index.receivers(channel, cursor, limit + 1)
@@ -79,6 +81,7 @@ async def list_receivers(
 
 @router.get(_RECEIVER)
 async def get_receiver(channel: PathName, receiver: PathName, services: ServicesDep) -> Receiver:
+    """Returns a receiver with its latest score, calibration, heat map and pins."""
     found = await services.directory.receiver(Subject(channel, receiver))
     if found is None:
         raise not_found(f"receiver {channel}/{receiver}")
@@ -87,7 +90,10 @@ async def get_receiver(channel: PathName, receiver: PathName, services: Services
 
 @router.delete(_RECEIVER, status_code=204)
 async def delete_receiver(subject: KnownReceiver, services: ServicesDep) -> None:
-    """Removes it with its history, and resolves its alerts. A running agent starts afresh."""
+    """Deletes the receiver and its history, and resolves its alerts.
+
+    If its agent is still running, it reconnects as a new receiver.
+    """
     await _delete(subject, services)
 
 
@@ -108,6 +114,7 @@ async def put_pins(subject: KnownReceiver, pins: Pins, services: ServicesDep) ->
 
 @router.delete(f"{_RECEIVER}/pins", status_code=204)
 async def delete_pins(subject: KnownReceiver, services: ServicesDep) -> None:
+    """Removes the pins set through this API. Those the agent was started with apply again."""
     await services.subjects.set_pins(subject, b"")
 
 

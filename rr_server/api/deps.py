@@ -1,4 +1,4 @@
-"""What several routes take: the server's services, and the parameters of lists."""
+"""The FastAPI dependencies and parameter types that several routes share."""
 
 import math
 import re
@@ -33,6 +33,7 @@ PageSize = Annotated[int, Query(ge=1, le=1000)]
 
 
 async def require_store(services: ServicesDep) -> None:
+    """Fails a request at once while Redis is known to be down."""
     if services.store.not_ready_reason:
         raise StoreError(services.store.not_ready_reason)
 
@@ -52,7 +53,7 @@ def not_found(what: str) -> HTTPException:
 
 
 def parse_moment(name: str, text: str | None) -> int | None:
-    """Unix milliseconds. Raises SettingError."""
+    """Converts the time parameter `name` to Unix milliseconds. Raises SettingError."""
     if text is None:
         return None
     try:

@@ -1,4 +1,4 @@
-"""Whether alerts reach the webhooks and Alertmanagers of the configuration file."""
+"""The route that shows whether alerts are reaching the webhooks and Alertmanagers."""
 
 from fastapi import APIRouter
 
@@ -11,5 +11,5 @@ router = APIRouter(prefix="/v1", tags=["events and alerts"])
 
 @router.get("/destinations")
 async def list_destinations(services: ServicesDep) -> Page[Destination]:
-    """No part of a destination's URL is shown, as it may hold a secret."""
+    """Lists each destination's delivery status. URLs are left out, as they may hold secrets."""
     return Page(items=await services.notifier.destinations(), next=None)

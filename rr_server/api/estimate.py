@@ -1,4 +1,4 @@
-"""The parametric models, for planning. The route needs no store."""
+"""The route to the parametric models, which predict quality from a bit rate. It needs no Redis."""
 
 from typing import Annotated
 
@@ -21,7 +21,9 @@ class EstimateQuery(BaseModel):
     format: str = Field(max_length=20, description="sd, vga, cif, qcif, or WIDTHxHEIGHT.")
     fps: float = Field(25, ge=1, le=MAX_FPS)
     bitrate: str | None = Field(None, max_length=40, description="Bit/s, such as 500k or 2M.")
-    target_mos: float | None = Field(None, description="Asks for the bit rate instead.")
+    target_mos: float | None = Field(
+        None, description="Instead of bitrate: find the bit rate that reaches this MOS."
+    )
     motion: Motion | None = None
     sad: float | None = Field(None, description="SAD per pixel, instead of motion.")
     v4: float | None = Field(None, description="With v5, a fitted curve instead of motion.")
@@ -42,13 +44,15 @@ class Estimate(BaseModel):
     bitrate_bps: float | None
     mos: float | None
     vqm: float | None
-    extrapolated: bool = Field(description="The case is outside what the papers tested.")
+    extrapolated: bool = Field(
+        description="The input is outside the range that the model's authors tested."
+    )
     reason: str | None = Field(description="Why the figure is extrapolated or null.")
 
 
 @router.get("/v1/estimate")
 def estimate(asked: Annotated[EstimateQuery, Query()]) -> Estimate:
-    """The quality to expect at a bit rate, or the lowest bit rate that reaches a MOS."""
+    """Returns the quality to expect at a bit rate, or the lowest bit rate that reaches a MOS."""
     content = query.choose_content(asked.motion, asked.sad, asked.v4, asked.v5)
     if content is None:
         raise SettingError("give motion, sad, or v4 and v5")

@@ -1,4 +1,4 @@
-"""The lists of events and alerts."""
+"""The routes that list events and alerts."""
 
 import base64
 from collections.abc import Callable, Collection, Sequence
@@ -29,7 +29,10 @@ class _Listing:
         channel: QueryName = None,
         receiver: QueryName = None,
         source: Annotated[
-            bool | None, Query(description="Only the sources' own, or none of those.")
+            bool | None,
+            Query(
+                description="True lists only those of sources, and false only those of receivers."
+            ),
         ] = None,
         since: Moment = None,
         until: Moment = None,
@@ -56,6 +59,11 @@ class _Listing:
         partitions: Sequence[str] = PARTITIONS,
         keep: Callable[[dict[str, Any]], bool] = bool,
     ) -> Response:
+        """Returns one page of the journal `kind`, which is `events` or `alerts`.
+
+        `names` are the event types or rules to include, and empty means all. `keep` filters the
+        decoded items further.
+        """
         own = None
         if self._channel is not None and (self._receiver is not None or self._source):
             own = Subject(self._channel, self._receiver)
@@ -116,7 +124,7 @@ async def list_events(
     type: Annotated[list[EventType] | None, Query()] = None,
     active: Annotated[bool, Query(description="Only those that have not ended.")] = False,
 ) -> Response:
-    """By their start. `since` and `until` keep those that overlap that time."""
+    """Lists events by start time. `since` and `until` keep those that overlap that period."""
     return await listing.page("events", type or (), ["open"] if active else PARTITIONS)
 
 
@@ -127,7 +135,7 @@ async def list_alerts(
     severity: Annotated[list[Severity] | None, Query()] = None,
     rule: QueryName = None,
 ) -> Response:
-    """By their start. `since` and `until` keep those that overlap that time."""
+    """Lists alerts by start time. `since` and `until` keep those that overlap that period."""
 
     def keep(alert: dict[str, Any]) -> bool:
         return (not state or alert["state"] in state) and (

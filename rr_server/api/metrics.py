@@ -1,6 +1,6 @@
 """`/metrics`, for Prometheus.
 
-Every series is worked out afresh at each scrape, so none outlives what it describes.
+Every series is computed at each scrape, so a deleted receiver leaves no stale series behind.
 """
 
 import asyncio
@@ -23,7 +23,7 @@ from rrvqm.results import State
 
 Agent = Source | ReceiverSummary
 _Values = dict[tuple[str, ...], float]
-"""By the values of their labels."""
+"""The value of each series in a family, keyed by its label values."""
 
 router = APIRouter()
 
@@ -31,7 +31,7 @@ _VERSION = version("rrvqm")
 _MEDIA_TYPE = "text/plain; version=0.0.4"
 _AGENT_LABELS = ("channel", "receiver")
 
-# Each row is a name, the attribute that holds its value, and its help.
+# Each row has the series' name, the attribute that holds its value, and its help text.
 _SCORE_SERIES = (
     ("vqm", "vqm", "The General Model's score: 0 is no impairment, about 1 the worst."),
     ("vqm_error", "vqm_error", "Half the 95% interval of a compact score's sampling error."),
@@ -67,7 +67,10 @@ async def metrics(
     services: ServicesDep,
     part: Annotated[
         Literal["all", "fleet", "server"],
-        Query(description="`fleet` is the same from every server; `server` is this process."),
+        Query(
+            description="`fleet` has the sources, receivers and destinations, and is the same from "
+            "every server. `server` has the counters of this process."
+        ),
     ] = "all",
 ) -> PlainTextResponse:
     """Scores, states and counters, in Prometheus's text format."""
@@ -78,14 +81,18 @@ async def metrics(
         agents = [agent async for agent in services.directory.agents()]
         for family in agent_metrics(agents):
             families.append(family)
-            # A large fleet takes a while to write out, and the loop has agents to answer.
+            # Formatting many agents takes a while, so let the event loop run between families.
             await asyncio.sleep(0)
         families += destination_metrics(await services.notifier.destinations())
     return PlainTextResponse("".join(families), media_type=_MEDIA_TYPE)
 
 
 def agent_metrics(agents: Sequence[Agent]) -> Iterator[str]:
-    """An agent that said goodbye has no series. A silent one keeps its state and its alerts."""
+    """Yields the metric families of sources and receivers.
+
+    An agent that was stopped on purpose has no series. A silent one keeps only its state and its
+    alerts.
+    """
     present = [agent for agent in agents if not agent.stopped]
     sources = [agent for agent in present if isinstance(agent, Source)]
     receivers = [agent for agent in present if isinstance(agent, ReceiverSummary)]
@@ -158,10 +165,10 @@ def _per_agent(
 
 
 def _family(name: str, text: str, labels: Sequence[str], values: _Values) -> str:
-    """One family in the text format, or nothing if it has no series.
+    """Formats one metric family, or returns "" if it has no series.
 
-    prometheus_client takes half a second over 1,000 receivers, mostly to check and escape labels.
-    Ours need neither: each value is a constant of the code, or follows the rule for names.
+    prometheus_client takes half a second for 1,000 receivers, mostly to check and escape labels.
+    Ours need neither, since each label value is a constant or a validated name.
     """
     if not values:
         return ""
@@ -175,7 +182,7 @@ def _family(name: str, text: str, labels: Sequence[str], values: _Values) -> str
 
 
 def _names(item: Agent | Score) -> tuple[str, ...]:
-    """A source's receiver is empty, which to Prometheus is the same as absent."""
+    """Returns the channel and receiver labels. A source's receiver is empty, and so absent."""
     return item.channel, "" if isinstance(item, Source) else item.receiver
 
 

@@ -1,4 +1,4 @@
-"""The answers of the REST interface. Rules and silences are in `rr_server.alerts.rules`."""
+"""The response models that only the API uses. The shared ones are in `rr_server.models`."""
 
 from typing import Generic, Literal, TypeVar
 
@@ -13,7 +13,7 @@ class Page(BaseModel, Generic[_Item]):
 
 
 class Problem(BaseModel):
-    """An error, as RFC 9457 has it."""
+    """An error, in the format of RFC 9457."""
 
     type: str = "about:blank"
     title: str

@@ -1,4 +1,4 @@
-"""For supervisors and load balancers."""
+"""The liveness and readiness probes, for supervisors and load balancers."""
 
 from http import HTTPStatus
 
@@ -13,14 +13,14 @@ router = APIRouter(tags=["probes"])
 @router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
-    """The process is alive, whatever Redis is doing."""
+    """Succeeds while the process is alive, even if Redis is down."""
     return Health()
 
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def readyz(services: ServicesDep) -> Health:
-    """The kernels are compiled, all of Redis takes writes, and the server is not stopping."""
+    """Succeeds if the server has warmed up, is not stopping, and can write to all of Redis."""
     if services.not_ready_reason:
         raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, services.not_ready_reason)
     return Health()

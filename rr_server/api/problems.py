@@ -1,4 +1,4 @@
-"""Every error as an RFC 9457 problem document, and the limit on a request's body."""
+"""Turns every error into an RFC 9457 problem document, and limits the size of request bodies."""
 
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -16,6 +16,9 @@ from rr_server.store.subjects import Fenced
 from rrvqm.errors import InputError, SettingError, StoreError
 
 MAX_BODY_BYTES = 64 << 10
+"""Far above any rule, silence or set of pins, and small enough to read into memory."""
+_MAX_ERRORS_SHOWN = 5
+"""Keeps the answer short when a request has many invalid fields."""
 MEDIA_TYPE = "application/problem+json"
 
 _STATUS_OF: dict[type[Exception], int] = {
@@ -61,7 +64,7 @@ async def _answer(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, HTTPException):
         return problem(error.status_code, error.detail, error.headers)
     if isinstance(error, RequestValidationError):
-        return problem(422, "; ".join(map(_explain, error.errors()[:5])))
+        return problem(422, "; ".join(map(_explain, error.errors()[:_MAX_ERRORS_SHOWN])))
     for kind, status in _STATUS_OF.items():
         if isinstance(error, kind):
             return problem(status, str(error))
@@ -79,7 +82,7 @@ def _explain(error: Mapping[str, Any]) -> str:
 
 
 class BodyLimit:
-    """Counts what arrives, as a sender need not declare a length."""
+    """Refuses a body that is too large. It counts bytes, since a sender may declare no length."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

@@ -1,4 +1,4 @@
-"""Rules and silences."""
+"""The routes for rules and silences."""
 
 import secrets
 import time
@@ -28,14 +28,19 @@ from rrvqm.errors import SettingError
 router = APIRouter(prefix="/v1", tags=["rules and silences"])
 
 
-Warnings = Annotated[list[str], Field(description="Why it may not do what was meant.")]
+Warnings = Annotated[
+    list[str], Field(description="Reasons why it may not do what its author meant.")
+]
 
 
 class RuleRequest(RuleOptions):
-    """A rule. So that one can be read, changed and put back, what only answers have is ignored."""
+    """A rule to store.
+
+    `name`, `origin` and `warnings` are ignored, so that a rule can be read, edited and put back.
+    """
 
     metric: Annotated[Metric | None, ANY_CASE] = Field(
-        default=None, description="Without it, only the given fields of an existing rule change."
+        default=None, description="If omitted, the given fields are changed in the existing rule."
     )
     name: str | None = None
     origin: str | None = None
@@ -52,6 +57,7 @@ class ReviewedSilence(Silence):
 
 @router.get("/rules")
 async def list_rules(services: ServicesDep) -> Page[ReviewedRule]:
+    """Lists the default rules, those of the configuration file and those made through this API."""
     policy, review = await services.policies.refresh(), _review(services)
     return Page(items=[await _reviewed(rule, review) for rule in policy.rules.values()], next=None)
 
@@ -66,7 +72,7 @@ async def get_rule(name: PathName, services: ServicesDep) -> ReviewedRule:
 
 @router.put("/rules/{name}")
 async def put_rule(name: PathName, rule: RuleRequest, services: ServicesDep) -> ReviewedRule:
-    """Makes, replaces or changes a rule, a default one included."""
+    """Creates, replaces or changes a rule. Default rules can be changed too."""
     _check_not_in_file(name, services)
     fields = rule.model_dump(exclude={"name", "origin", "warnings"}, exclude_unset=True)
     if fields.get("metric") is None:
@@ -86,7 +92,7 @@ async def put_rule(name: PathName, rule: RuleRequest, services: ServicesDep) -> 
 
 @router.delete("/rules/{name}", status_code=204)
 async def delete_rule(name: PathName, services: ServicesDep) -> None:
-    """Its alerts are resolved."""
+    """Deletes a rule, and resolves its alerts."""
     await get_rule(name, services)
     _check_not_in_file(name, services)
     await services.policies.delete_rule(name)
@@ -94,7 +100,7 @@ async def delete_rule(name: PathName, services: ServicesDep) -> None:
 
 @router.get("/silences")
 async def list_silences(services: ServicesDep) -> Page[ReviewedSilence]:
-    """Those that have not ended, by their end."""
+    """Lists the silences that have not ended, by their end time."""
     policy, review = await services.policies.refresh(), _review(services)
     items = [
         ReviewedSilence(**dict(one), warnings=await review.of_silence(one, policy))
@@ -126,7 +132,7 @@ async def post_silence(request: SilenceRequest, services: ServicesDep) -> Review
 
 @router.delete("/silences/{id}", status_code=204)
 async def delete_silence(id: PathName, services: ServicesDep) -> None:
-    """What is still firing is then delivered."""
+    """Ends a silence. Alerts that it held back, and that still fire, are then delivered."""
     policy = await services.policies.refresh()
     if id not in policy.silences:
         raise not_found(f"silence {id}")

@@ -23,8 +23,11 @@ from rrvqm.model.pooling import mos, rating
 router = APIRouter(tags=["channels"])
 
 MAX_PAGE = 10_000
+"""The most scores in one JSON response, which is built in memory."""
 _DEFAULT_PAGE = 3600
+"""An hour of scores, which is all that the server keeps by default."""
 _ROWS_AT_ONCE = 500
+"""CSV is streamed in pieces of this many rows, so that its memory does not grow with its length."""
 _SUMMARY_COLUMNS = ("time", "channel", "receiver", *list(ScoreSummary.model_fields)[1:])
 _SCORE_COLUMNS = (
     *("time", "channel", "receiver", "vqm", "vqm_error", "mos", "rating", "expected_vqm"),
@@ -34,7 +37,7 @@ _SCORE_COLUMNS = (
 )
 
 Item = tuple[int, bytes]
-"""A time in milliseconds, and JSON."""
+"""A score's or a summary's time in Unix milliseconds, and its JSON."""
 
 
 @router.get(
@@ -47,16 +50,19 @@ async def list_scores(
     services: ServicesDep,
     since: Moment = None,
     until: Moment = None,
-    step: Annotated[int, Query(ge=1, le=366 * 86_400, description="Seconds to an item.")] = 1,
+    step: Annotated[
+        int, Query(ge=1, le=366 * 86_400, description="The seconds that each item covers.")
+    ] = 1,
     limit: Annotated[int | None, Query(ge=1, le=MAX_PAGE)] = None,
     order: Order = "asc",
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$")] = None,
     format: Literal["json", "csv"] | None = None,
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
-    """Every score or, with `step` above 1, their mean and worst for each step.
+    """Lists every score or, with `step` above 1, the mean and the worst of each step.
 
-    Multiples of 60 reach back as far as minutes are kept. CSV has no pages.
+    A step that is a multiple of 60 is served from the per-minute summaries, which are kept longer
+    than single scores. CSV is not paged.
     """
     first_ms = parse_moment("since", since) or 0
     last_ms = parse_moment("until", until)
@@ -136,8 +142,8 @@ _NOT_TEXT = re.compile(rf"\d.*|true|false|({_MONTHS})[-.]?\d[-.\d]*", re.IGNOREC
 
 
 def as_text(name: str) -> str:
-    """Marks a name that a spreadsheet would take for a number, a date or a truth value.
+    """Puts an apostrophe before a name that a spreadsheet would read as a number, date or boolean.
 
-    No name can start a formula: the rule for names allows none of those characters there.
+    Formulas need no escaping, since a valid name cannot start with any character that starts one.
     """
     return f"'{name}" if _NOT_TEXT.fullmatch(name) else name

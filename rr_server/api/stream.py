@@ -20,11 +20,13 @@ from rrvqm.errors import StoreError
 router = APIRouter(tags=["events and alerts"])
 
 MAX_STREAMS = 500
+"""Per server process. Each message is filtered for every stream, on the loop that also scores."""
 Kind = Literal["score", "event", "alert"]
 
 _PING_S = 5.0
+"""How often a ping is sent, so that clients and proxies can tell a quiet stream from a dead one."""
 _GATHER_S = 0.05
-"""Messages that come within this time go out in one write."""
+"""Messages that arrive within this time are sent in one write, which saves system calls."""
 
 
 class _EventStream(StreamingResponse):
@@ -38,9 +40,9 @@ async def stream(
     receiver: QueryName = None,
     type: Annotated[list[Kind] | None, Query()] = None,
 ) -> _EventStream:
-    """Events named `score`, `event` and `alert`, with that model as data, and `ping` every 5 s.
+    """Streams events named `score`, `event` and `alert`, each with that model as its data.
 
-    The stream ends rather than skip a message.
+    A `ping` is sent every 5 s. If a message would be missed, the stream ends instead.
     """
     if len(services.topics) >= MAX_STREAMS:
         detail = f"the limit of {MAX_STREAMS} streams on one server is reached"

@@ -1,4 +1,4 @@
-"""Warns of query parameters that a route does not take. FastAPI ignores them in silence."""
+"""Warns about query parameters that a route does not take, which FastAPI silently ignores."""
 
 import difflib
 import json
@@ -11,13 +11,16 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _MAX_WARNINGS = 5
 _MAX_NAME_CHARS = 40
-"""With the count, this keeps the headers within the 4 kB that nginx allows them."""
+"""Together with `_MAX_WARNINGS`, this keeps the headers within the 4 kB that nginx allows."""
 _COMMENT_PREFIXES = {"text/event-stream": ":", "text/plain; version=0.0.4": "#"}
-"""How a line that readers skip begins in the event stream, and in Prometheus's format."""
+"""How a comment line starts in an event stream, and in Prometheus's text format."""
 
 
 def warnings_for(given: Sequence[str], known: Sequence[str]) -> list[str]:
-    """One line of ASCII, with no double quote or backslash, for each name that is not known."""
+    """Returns a warning for each name in `given` that is not in `known`.
+
+    Each is one line of ASCII with no double quote or backslash, so it is safe in a header.
+    """
     warnings = []
     for name in [name for name in given if name not in known][:_MAX_WARNINGS]:
         if near := difflib.get_close_matches(name[:_MAX_NAME_CHARS].lower(), known, n=1):
@@ -30,7 +33,7 @@ def warnings_for(given: Sequence[str], known: Sequence[str]) -> list[str]:
 
 
 class UnknownParameters:
-    """Adds `Warning` headers, and the same words to a body whose format has room for them."""
+    """Adds the warnings as `Warning` headers, and also to the body if its format allows."""
 
     def __init__(self, app: ASGIApp, schema: dict[str, Any]) -> None:
         self._app = app
@@ -52,7 +55,7 @@ class UnknownParameters:
         async def send_with_warnings(message: Message) -> None:
             nonlocal start, warnings
             if message["type"] == "http.response.start":
-                # Only now has the router said which route it is.
+                # The route is not known until the router has run.
                 warnings = self._warnings(scope, message["status"])
                 if warnings:
                     start = message
@@ -79,7 +82,7 @@ class UnknownParameters:
 
 
 def _add(warnings: list[str], start: Message, first: Message, *, to_body: bool) -> None:
-    """Changes a response's start, and the first part of its body."""
+    """Adds the warnings to a response's start message and to the first part of its body."""
     headers = MutableHeaders(scope=start)
     for warning in warnings:
         headers.append("Warning", f'299 rrvqm "{warning}"')
@@ -88,7 +91,7 @@ def _add(warnings: list[str], start: Message, first: Message, *, to_body: bool) 
         return
     if media_type.endswith("json") and body.startswith(b"{") and not first.get("more_body"):
         document = json.loads(body)
-        # In front, where a long answer does not hide it.
+        # The warnings go first, so that they are not lost at the end of a long answer.
         document = {"warnings": [*warnings, *document.pop("warnings", ())], **document}
         body = json.dumps(document, separators=(",", ":")).encode()
     for known_type, prefix in _COMMENT_PREFIXES.items():

@@ -25,7 +25,7 @@ _HEADERS = {
     ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
-    # Asked for again on each load, so that modules of two versions never meet.
+    # The browser revalidates each file on every load, so it never mixes modules of two releases.
     "Cache-Control": "no-cache",
 }
 
@@ -56,7 +56,7 @@ async def static_file(name: str, request: Request) -> Response:
 
 @cache
 def _files() -> dict[str, _File]:
-    """Every file by its name in a URL, so that no request's path ever reaches the disk."""
+    """Reads every file once, keyed by its URL path, so that no requested path reaches the disk."""
     files = {}
     for path in _FOLDER.rglob("*"):
         if path.is_file():

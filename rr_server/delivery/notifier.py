@@ -1,4 +1,4 @@
-"""Delivers each destination's queue at least once and in order, away from scoring."""
+"""Delivers each destination's queue in order and at least once, without holding up scoring."""
 
 import asyncio
 import logging
@@ -23,11 +23,16 @@ from rrvqm.errors import StoreError
 logger = logging.getLogger(__name__)
 
 _POLL_INTERVAL_S = 0.25
+"""How often an empty queue is checked. It trades the delay of a notification for load on Redis."""
 _FIRST_PAUSE_S = 0.5
+"""The pause after a first failure is short, since many pass at once. It then doubles."""
 _ALERTS_PER_RESEND = 500
+"""Bounds the size of one request when all firing alerts are sent to Alertmanager again."""
 
 
 class Notifier:
+    """Queues alerts in Redis, and delivers them. Any number of servers can share the queues."""
+
     def __init__(
         self, settings: Settings, store: Store, index: Index, journals: Journals, stats: Stats
     ) -> None:
@@ -46,7 +51,7 @@ class Notifier:
         self._stats = stats
 
     async def enqueue(self, alert: Alert) -> None:
-        """Idempotent. Raises StoreError."""
+        """Queues the alert for each destination that wants it. Idempotent. Raises StoreError."""
         subject = Subject(alert.channel, alert.receiver)
         state = f"{alert.state} ({alert.reason})" if alert.reason else alert.state
         logger.info("alert %s is %s on %s", alert.rule, state, subject)
@@ -55,7 +60,7 @@ class Notifier:
                 self._stats.notifications[sender.name, "dropped"] += await queue.add(alert)
 
     async def run(self) -> None:
-        """Until cancelled."""
+        """Delivers to every destination until cancelled."""
         try:
             await asyncio.gather(*map(self._serve, self._queues))
         finally:
@@ -63,7 +68,10 @@ class Notifier:
                 await sender.close()
 
     async def destinations(self) -> list[Destination]:
-        """As every server sees them. Raises StoreError."""
+        """Returns each destination's status, which is the same on all servers.
+
+        Raises StoreError.
+        """
         found = []
         for sender, queue in self._queues.items():
             failures = self._failures[sender]
@@ -90,9 +98,9 @@ class Notifier:
             await asyncio.sleep(pause_s)
 
     async def _deliver_next(self, sender: Sender) -> bool:
-        """Whether there was anything to deliver."""
+        """Tries to deliver the oldest notification. Returns False if none was ready."""
         queue = self._queues[sender]
-        # Alertmanager groups by its own rules.
+        # Only webhooks are grouped here. Alertmanager does its own grouping.
         is_grouped = isinstance(sender, WebhookSender)
         queued = await queue.take(self._group_wait_s if is_grouped else 0.0)
         if not queued:
@@ -112,7 +120,10 @@ class Notifier:
     async def _fail(
         self, sender: Sender, error: DeliveryError, queued: Sequence[QueuedAlert]
     ) -> None:
-        """Has every server wait, and gives up `queued` if they would block all that follow."""
+        """Records a failure, and makes every server pause before the next attempt.
+
+        `queued` is dropped if the destination keeps rejecting it, since it would block the queue.
+        """
         queue, failures = self._queues[sender], self._failures[sender]
         failure = await failures.read() or Failure(time.time())
         tries, dropped = failure.tries + bool(queued), failure.dropped
@@ -130,7 +141,7 @@ class Notifier:
         await failures.note(failure, retries.pause_s(_FIRST_PAUSE_S, tries, error.retry_after_s))
 
     async def _resend(self, sender: Sender) -> None:
-        """Alertmanager takes an alert that it does not hear of again for resolved."""
+        """Sends the firing alerts again, as Alertmanager resolves any that are not repeated."""
         if not await self._queues[sender].claim_resend(payloads.REPEAT_S):
             return
         try:
@@ -148,7 +159,7 @@ class Notifier:
                 await sender.deliver(firing)
                 firing = []
         failures = self._failures[sender]
-        # An empty list shows that Alertmanager is back, while there is no alert to show it.
+        # After a failure, send even an empty list, to find out whether Alertmanager is back.
         if firing or await failures.read():
             await sender.deliver(firing)
             await failures.clear()

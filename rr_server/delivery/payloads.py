@@ -1,4 +1,4 @@
-"""What webhooks and Alertmanager are sent."""
+"""The bodies and headers of the requests to webhooks and to Alertmanager."""
 
 import base64
 import hashlib
@@ -12,14 +12,16 @@ from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings
 
 REPEAT_S = 60.0
-"""How often Alertmanager is told again of what is firing."""
+"""How often firing alerts are sent to Alertmanager again. It expects about once a minute."""
 _VALID_S = 4 * REPEAT_S
+"""Alertmanager resolves an alert this long after it was last sent, so a few repeats may fail."""
 
 
 def first_group(alerts: Sequence[Alert]) -> list[int]:
-    """The positions of the alerts that share the first one's channel, rule, state and reason.
+    """Returns the positions of the alerts that can go in one notification with the first.
 
-    An alert never overtakes earlier news of the same receiver and rule.
+    They share its channel, rule, state and reason. An alert is left out if an earlier one has the
+    same receiver and rule, so that each receiver's changes are delivered in order.
     """
     first = alerts[0]
     group, seen = [], set()
@@ -33,11 +35,13 @@ def first_group(alerts: Sequence[Alert]) -> list[int]:
 
 
 def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings) -> dict[str, Any]:
-    """A webhook's body for one group, on a channel that has `receivers` receivers."""
+    """Builds a webhook's body for one group of alerts, on a channel with `receivers` receivers."""
     first = alerts[0]
     identity = ",".join(sorted(f"{alert.id}:{alert.state}" for alert in alerts))
     affected = sum(alert.receiver is not None for alert in alerts)
     is_alone = len(alerts) == 1
+    # The fault is the channel's if it includes the source, or several and most of its receivers.
+    is_channel_wide = affected < len(alerts) or affected > max(receivers / 2, 1)
     who = f"{affected} of {receivers} receivers"
     if is_alone:
         who = first.receiver or "source"
@@ -53,7 +57,7 @@ def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings
         "severity": first.severity,
         "channel": first.channel,
         "receiver": first.receiver if is_alone else None,
-        "channel_wide": affected < len(alerts) or affected > max(receivers / 2, 1),
+        "channel_wide": is_channel_wide,
         "value": first.value if is_alone else None,
         "text": f"{text} {link}" if link else text,
         "url": server.public_url,
@@ -67,13 +71,17 @@ def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings
 
 
 def signing_key(secret: str) -> bytes:
-    """As Standard Webhooks has it, `whsec_` marks base64. Raises ValueError."""
+    """Returns a secret's bytes. As in Standard Webhooks, what follows `whsec_` is base64.
+
+    Raises ValueError if it is not.
+    """
     if secret.startswith("whsec_"):
         return base64.b64decode(secret.removeprefix("whsec_"), validate=True)
     return secret.encode()
 
 
 def webhook_headers(id_: str, body: bytes, key: bytes | None, now_s: float) -> dict[str, str]:
+    """Returns the Standard Webhooks headers, with a signature if there is a key."""
     headers = {"webhook-id": id_, "webhook-timestamp": str(int(now_s))}
     if key is not None:
         digest = hmac.digest(key, f"{id_}.{int(now_s)}.".encode() + body, "sha256")
@@ -82,7 +90,10 @@ def webhook_headers(id_: str, body: bytes, key: bytes | None, now_s: float) -> d
 
 
 def alertmanager_alert(alert: Alert, server: ServerSettings, now_s: float) -> dict[str, Any]:
-    """Labels are the alert's identity, so nothing that changes is among them."""
+    """Builds one alert for Alertmanager's API.
+
+    Alertmanager identifies an alert by its labels, so values that change go in the annotations.
+    """
     labels = {"alertname": alert.rule, "channel": alert.channel, "severity": alert.severity}
     if alert.receiver is not None:
         labels["receiver"] = alert.receiver

@@ -1,4 +1,4 @@
-"""Posts notifications to one destination."""
+"""Sends notifications over HTTP, to a webhook or to an Alertmanager."""
 
 import asyncio
 import os
@@ -21,11 +21,14 @@ from rr_server.store.index import Index
 from rrvqm.errors import RrvqmError, SettingError
 
 TIMEOUT_S = 8.0
-"""Within the lease on the destination's queue."""
+"""Shorter than the lease on the destination's queue, so that no other server sends meanwhile."""
 
 
 class DeliveryError(RrvqmError):
-    """Its message is shown over REST, so it holds nothing of the URL or of the answer's text."""
+    """A request to a destination failed.
+
+    The API shows the message, so it must contain no part of the URL or of the response's body.
+    """
 
     def __init__(
         self, cause: str, status: int | None = None, retry_after_s: float | None = None
@@ -35,7 +38,7 @@ class DeliveryError(RrvqmError):
 
 
 class Sender(ABC):
-    """The constructor raises SettingError."""
+    """The HTTP client of one destination. The constructor raises SettingError."""
 
     def __init__(self, name: str, destination: Destination, server: ServerSettings) -> None:
         self.name = name
@@ -55,13 +58,14 @@ class Sender(ABC):
         )
 
     def wants(self, alert: Alert) -> bool:
+        """True if the alert passes the destination's severity and channel filters."""
         least = SEVERITIES.index(self._destination.min_severity)
         is_severe = SEVERITIES.index(alert.severity) >= least
         return is_severe and fnmatchcase(alert.channel, self._destination.channel)
 
     @abstractmethod
     async def deliver(self, alerts: Sequence[Alert]) -> None:
-        """Raises DeliveryError."""
+        """Sends the alerts in one request. Raises DeliveryError."""
 
     async def close(self) -> None:
         await self._client.aclose()

@@ -1,4 +1,4 @@
-"""What a notification says of its alerts, and where it sends the reader."""
+"""The human-readable text of a notification, and its link to the dashboard."""
 
 import socket
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _ANY_ADDRESS = ("", "0.0.0.0", "::")
 
 
 def describe(alerts: Sequence[Alert]) -> str:
-    """One line for alerts that share their rule, state and reason."""
+    """Returns one line of text for alerts that share their rule, state and reason."""
     first = alerts[0]
     values = [alert.value for alert in alerts if alert.value is not None]
     measured = ""
@@ -30,7 +30,7 @@ def describe(alerts: Sequence[Alert]) -> str:
 
 
 def link(dashboard_url: str | None, channel: str, receiver: str | None) -> str | None:
-    """The dashboard's page for a receiver, or for a channel. Names need no escaping."""
+    """Returns the URL of a receiver's or a channel's page. Valid names never need escaping."""
     if dashboard_url is None:
         return None
     page = f"?q={channel}" if receiver is None else f"receivers/{channel}/{receiver}"
@@ -38,7 +38,7 @@ def link(dashboard_url: str | None, channel: str, receiver: str | None) -> str |
 
 
 def dashboard_url(server: ServerSettings) -> str | None:
-    """`public_url`, or else where this server listens, if that is known."""
+    """Returns `public_url`, or else the address that the server listens on, if that is known."""
     if server.public_url or not server.port:
         return server.public_url or None
     host = server.host.strip("[]")

@@ -1,1 +1,6 @@
-"""The agents' sockets, and the scoring of what comes over them."""
+"""Receives the agents' batches over websockets, scores them and stores the results.
+
+`endpoint` accepts an agent and takes a `write_lease` on its subject. A `source` or `receiver`
+connection then takes batches from the `agent_socket`, and passes its results to the `recorder`. At
+each checkpoint the lease commits them to Redis, and only then are the batches acknowledged.
+"""

@@ -1,4 +1,7 @@
-"""An agent's socket. It is read apart from all other work, so a ping never waits for Redis."""
+"""An agent's websocket, with its limits on rate and size.
+
+A task of its own reads the socket, so that the answer to a ping never waits for Redis.
+"""
 
 import asyncio
 import time
@@ -24,21 +27,29 @@ from rrvqm.wire.messages import (
 )
 
 AGENT_TIMEOUT_S = 10.0
-"""Agents ping every 2 s. After this long without a message, the socket is taken for dead."""
+"""A socket that is silent for this long counts as dead. Agents ping every 2 s."""
 MAX_UNACKED_BYTES = 512 << 20
+"""Bounds the memory that one agent's unacknowledged batches can take."""
 MAX_HELLO_BYTES = 64 << 10
+"""A real hello is far smaller. It is read before the agent's name is checked against its token."""
 
 _BURST_S = 10
-"""How many seconds' worth of the message rate may come at once, as in a replay."""
+"""An agent may send this many seconds' worth of its message rate at once, as it does in a
+replay."""
 _MAX_TURN_BATCHES = 8
+"""A turn is what one connection handles before the others may run. It ends at this many batches, or
+at either of the next two limits, so that one agent's backlog does not delay the rest."""
 _MAX_TURN_BYTES = 512 << 10
 _MAX_TURN_FRAMES = 256
 _CLOSE_TIMEOUT_S = 1.0
+"""How long sending a refusal and closing may take. An agent that does not read is not waited
+for."""
 _MAX_CLOSE_REASON_BYTES = 120
+"""A websocket close frame has room for 123 bytes of reason."""
 
 
 class Refused(RrvqmError):
-    """The server ends the connection, and says why."""
+    """The server is ending the connection. `refusal` is the message that tells the agent why."""
 
     def __init__(self, code: str, reason: str, *, retry: bool = False) -> None:
         super().__init__(reason)
@@ -46,11 +57,14 @@ class Refused(RrvqmError):
 
 
 class Disconnected(RrvqmError):
-    """The agent has closed the connection, or cannot be heard."""
+    """The agent has closed the connection, or the connection was lost."""
 
 
 class AgentSocket:
-    """Methods raise Gone, WireError or Refused when the connection is over."""
+    """Queues an agent's batches as they arrive, and sends it the server's messages.
+
+    `hello` and `take` raise Disconnected, WireError or Refused when the connection is over.
+    """
 
     def __init__(
         self, websocket: WebSocket, messages_per_s: int, stats: Stats, wakeups: WakeupBatcher
@@ -60,6 +74,7 @@ class AgentSocket:
         self._stats = stats
         self._wakeups = wakeups
         self._allowance = float(messages_per_s * _BURST_S)
+        """How many more messages the agent may send at once: the token bucket of its rate limit."""
         self._heard_s = time.monotonic()
         self._inbox: deque[tuple[Batch, int]] = deque()
         self._unacked: deque[tuple[int, int]] = deque()
@@ -81,7 +96,7 @@ class AgentSocket:
         return message
 
     async def listen(self) -> None:
-        """Reads until the connection is over; `take` then raises the reason."""
+        """Reads messages until the connection is over. `take` then raises the reason."""
         try:
             while True:
                 message, size = await self._receive()
@@ -99,12 +114,12 @@ class AgentSocket:
         self._wake.set()
 
     def drain(self) -> None:
-        """Ends after one more turn. The agent sends what is left to the next server."""
+        """Ends the connection after one more turn. The agent resends the rest to another server."""
         self._has_last_turn = self._ending is None
         self.end(Refused("draining", "the server is stopping", retry=True))
 
     async def take(self, wait_s: float) -> list[Batch]:
-        """The next batches, if any come in time; never so many that other agents must wait."""
+        """Returns the batches for one turn, or an empty list if none arrives within `wait_s`."""
         if self._inbox or self._ending or wait_s <= 0:
             await asyncio.sleep(0)
         else:
@@ -112,7 +127,7 @@ class AgentSocket:
             timer = asyncio.get_running_loop().call_later(wait_s, self._wakeups.wake, self._wake)
             await self._wake.wait()
             timer.cancel()
-        # What an agent sent before it went is still good, and may hold its goodbye.
+        # Batches that arrived before a disconnection are still handled. One may end the run.
         goes_on = isinstance(self._ending, Disconnected) or self._has_last_turn
         self._has_last_turn = False
         if self._ending and not (self._inbox and goes_on):
@@ -131,7 +146,7 @@ class AgentSocket:
         return batches
 
     async def send(self, message: ServerMessage) -> None:
-        """A failure is left for `take` to raise."""
+        """Sends a message. If that fails, the next `take` raises the error."""
         if isinstance(self._ending, Disconnected):
             return
         try:
@@ -148,7 +163,8 @@ class AgentSocket:
         await self.send(Ack(seq))
 
     async def close(self, refusal: Refusal | None) -> None:
-        # An ending that was raised holds the frames of its connection, and so all of its data.
+        # Replace any exception that was raised: its traceback keeps the connection's stack frames
+        # alive, and with them all of its data.
         self._ending = Disconnected("the connection was closed")
         code, reason = 1000, ""
         with suppress(TimeoutError, WebSocketDisconnect, RuntimeError, OSError):

@@ -1,4 +1,7 @@
-"""What a source's connection and a receiver's have in common: taking batches, and checkpoints."""
+"""The loop that source and receiver connections share: take batches, handle them, checkpoint.
+
+A checkpoint commits everything new to Redis in one write, and then acknowledges the batches.
+"""
 
 import asyncio
 import time
@@ -23,14 +26,27 @@ from rrvqm.wire.messages import (
 )
 
 _CHECKPOINT_S = 1.25
-"""A little longer than between scores, so that a locked receiver commits only with those."""
+"""The longest time between checkpoints. Each score also causes one, and this is a little longer
+than the second between scores, so that a locked receiver makes no other commits."""
 _ACK_EVERY_BATCHES = MAX_UNACKED // 3
+"""This many handled batches force a checkpoint, so that an agent that is replaying its buffer does
+not stall at its limit of unacknowledged batches."""
 _RATE_WINDOW_S = 4.0
+"""The link's bit rate is averaged over this time, which spans enough batches to be steady."""
 _REGISTER_EVERY_S = 60.0
+"""How often a connected subject is added to the index again, in case it was lost from there."""
 _THROTTLE_ABOVE_CPU_S = 0.05
+"""A connection pauses after a turn that took more CPU time than this, since such a turn delays
+every other agent."""
 _THROTTLE_FACTOR = 4
-"""So that an agent whose batches are costly gets no more than a fifth of the processor."""
+"""The pause is this multiple of the turn's CPU time, so that an agent whose batches are costly gets
+no more than a fifth of the processor."""
 _MAX_THROTTLE_S = 2.0
+"""The longest such pause, well within the time after which a connection counts as dead."""
+_FIRST_RATE_WINDOW_S = 1
+"""The first bit rate is averaged over only this time, so that a new link soon shows one."""
+_SWEEP_AFTER_DISCONNECT_S = 1.0
+"""The sweeper takes over this soon after a disconnection, to start timing the agent's silence."""
 
 
 class Connection(ABC):
@@ -44,12 +60,12 @@ class Connection(ABC):
         self._recorder = lease.recorder
         self._record = lease.record
         self._measured_s: float | None = None
-        """When the newest batch was made, on our clock."""
+        """When the agent made its newest batch, by the server's clock."""
         self._has_new_batch = False
         self._active_s = time.time()
-        """When the agent connected, last sent a new batch, or last had to wait for us."""
+        """When the agent connected, last sent a new batch, or last had to wait for the server."""
         self._is_urgent = True
-        """Something has happened that should not wait for the next checkpoint."""
+        """Something has happened that should be committed now, without waiting for the timer."""
         self._wait_s = _CHECKPOINT_S
         self._checkpoint_s = self._registered_s = time.monotonic()
         self._rate_from = (self._checkpoint_s, 0)
@@ -59,28 +75,31 @@ class Connection(ABC):
     @property
     @abstractmethod
     def _acked(self) -> int:
-        """The batch that may be acknowledged once `_save` has been committed."""
+        """The number of the last batch that can be acknowledged once `_save` is committed."""
 
     @property
     @abstractmethod
     def _is_finished(self) -> bool:
-        """Whether the batch that ends the run has been dealt with."""
+        """True once the batch that ends the agent's run has been handled."""
 
     @property
     @abstractmethod
     def _checked_until_s(self) -> float | None:
-        """Up to when it is known whether its pictures had a fault."""
+        """The time up to which the video has been checked for picture faults, if any."""
 
     @abstractmethod
     async def _handle(self, batches: list[Batch]) -> None:
-        """Called at least every `_wait_s`. Results go to the ledger, followed by `_save`."""
+        """Processes new batches, and passes the results to the recorder.
+
+        It is called at least every `_wait_s` seconds, with an empty list if nothing has arrived.
+        """
 
     @abstractmethod
     def _save(self) -> None:
-        """Puts what another server would need to carry on into the ledger's writes."""
+        """Adds to the recorder's writes the state that another server would need to resume."""
 
     async def serve(self) -> None:
-        """Returns after a goodbye; otherwise raises what ended the connection."""
+        """Returns when the agent ends its run. Otherwise raises what ended the connection."""
         self._begin()
         record = self._record
         self._socket.last_seq = acked = record.acked
@@ -90,7 +109,8 @@ class Connection(ABC):
         )
         listener = asyncio.create_task(self._socket.listen())
         try:
-            # An agent that missed the acknowledgement of its goodbye has it now.
+            # If the run has already ended, the agent only missed the last acknowledgement, and the
+            # welcome has just repeated it.
             if not (record.stopped and acked == record.link.last_seq):
                 await self._work()
         except (StoreError, Fenced):
@@ -106,12 +126,16 @@ class Connection(ABC):
 
     @contextmanager
     def _metered(self) -> Iterator[None]:
-        """For work whose cost the agent decides. It must not await."""
+        """Counts the block's CPU time towards throttling this agent.
+
+        The block must not await, or other connections' work would be counted too.
+        """
         started_s = time.thread_time()
         yield
         self._spent_s += time.thread_time() - started_s
 
     def _begin(self) -> None:
+        """Notes the new connection in the record, and resets its counters if the run is new."""
         record, now_s = self._record, time.time()
         if record.run != self._hello.run:
             record.run, record.stopped, record.acked = self._hello.run, False, 0
@@ -168,13 +192,18 @@ class Connection(ABC):
         if record.acked > acked_before:
             await self._socket.ack(record.acked)
         await self._lease.relay()
-        # An index that lost this subject, or was told to drop it just as it came, gets it back.
+        # Redis may have lost the index entry, or a deletion may have removed it just as the agent
+        # connected.
         if self._checkpoint_s - self._registered_s > _REGISTER_EVERY_S:
             self._registered_s = self._checkpoint_s
             await services.index.register(self._recorder.subject)
 
     def _note_activity(self) -> None:
-        """An agent that hangs still pings and reconnects. Only a new batch shows it is well."""
+        """Tells the recorder whether the agent is active or idle.
+
+        A hung agent still pings and reconnects, so only a new batch counts as activity. An agent
+        that is waiting for an acknowledgement is not idle.
+        """
         link, now_s = self._record.link, time.time()
         if self._has_new_batch or link.last_seq - self._record.acked >= MAX_UNACKED:
             self._active_s, link.is_idle = now_s, False
@@ -195,7 +224,7 @@ class Connection(ABC):
         self._counted_bytes = received
         from_s, from_bytes = self._rate_from
         elapsed_s = self._checkpoint_s - from_s
-        if elapsed_s >= _RATE_WINDOW_S or (from_bytes == 0 and elapsed_s >= 1):
+        if elapsed_s >= _RATE_WINDOW_S or (from_bytes == 0 and elapsed_s >= _FIRST_RATE_WINDOW_S):
             link.kbps = round((received - from_bytes) * 8 / 1000 / elapsed_s, 1)
             self._rate_from = (self._checkpoint_s, received)
 
@@ -206,4 +235,4 @@ class Connection(ABC):
             self._recorder.close("stopped", now_s)
         self._recorder.set_state("offline", now_s)
         await self._lease.release(Writer.STOPPED_AGENT if record.stopped else Writer.AGENT)
-        await self._services.index.reschedule(self._recorder.subject, 1.0)
+        await self._services.index.reschedule(self._recorder.subject, _SWEEP_AFTER_DISCONNECT_S)

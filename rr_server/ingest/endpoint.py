@@ -1,4 +1,4 @@
-"""`WS /v1/agent`: lets an agent in or tells it why not, and turns each failure into a refusal."""
+"""`WS /v1/agent`: admits an agent, runs its connection, and turns each failure into a refusal."""
 
 import asyncio
 import logging
@@ -27,10 +27,13 @@ from rrvqm.wire.messages import NO_VIDEO, WIRE_VERSION, Hello, Refusal
 logger = logging.getLogger(__name__)
 
 MAX_DECOMPRESSED_BYTES = 64 << 20
-"""Of one slice. 8K at 120 fps is within it."""
+"""The largest decompressed slice, which bounds the memory one source can take. 8K at 120 fps
+fits."""
 
 _WARM_UP_WAIT_S = 3.0
+"""An agent that connects during warm-up waits this long before it is told to retry."""
 _DRAIN_TIMEOUT_S = 8.0
+"""How long a stopping server waits for its connections. It allows for one Redis timeout."""
 _REPLACED = "another agent, started later, has taken the name {}"
 
 
@@ -57,13 +60,14 @@ class AgentEndpoint:
             closed.set_result(None)
 
     async def drain(self) -> None:
-        """Has every connection store what it holds, and sends its agent elsewhere."""
+        """Makes every connection commit what it has, and tells its agent to reconnect elsewhere."""
         for socket in self._open:
             socket.drain()
         if self._open:
             await asyncio.wait(self._open.values(), timeout=_DRAIN_TIMEOUT_S)
 
     async def _run_connection(self, websocket: WebSocket, socket: AgentSocket) -> Refusal | None:
+        """Serves the agent until the connection ends. Returns the refusal to send it, if any."""
         who, hello = "an agent", None
         try:
             hello = await socket.hello()
@@ -78,7 +82,7 @@ class AgentEndpoint:
             refusal = _refusal(error, hello)
             self._services.stats.refusals[refusal.code] += 1
             self._services.stats.store_errors += refusal.code == "store"
-            # Every agent meets these at once, and again with each retry.
+            # These hit every agent at once, and again on each retry, so they would flood the log.
             is_shared = refusal.code in ("store", "not_ready", "draining")
             level = logging.DEBUG if is_shared else logging.WARNING
             trace = refusal.code == "internal"
@@ -113,7 +117,9 @@ class AgentEndpoint:
                 with self._readers.use(hello.channel) as reader:
                     await ReceiverConnection(services, socket, hello, lease, reader).serve()
         except Fenced as error:
-            # A replica that has lost this run's claim still names the run before it.
+            # After a failover, the new primary may have lost this run's claim and still name the
+            # previous run. If the claim can be made again, the agent was not replaced, and is told
+            # to retry.
             run_age_s = hello.run_age_s + time.monotonic() - heard_s
             is_other = error.run not in (None, hello.run)
             if is_other and await services.subjects.claim(subject, hello.run, run_age_s):
@@ -124,6 +130,7 @@ class AgentEndpoint:
 
 
 def _check(hello: Hello) -> Subject:
+    """Returns the subject that the hello names. Raises Refused or WireError if it is unusable."""
     if WIRE_VERSION not in hello.versions:
         offered = ", ".join(map(str, hello.versions)) or "none"
         reason = f"the server speaks protocol version {WIRE_VERSION}, and the agent {offered}"

@@ -1,4 +1,4 @@
-"""A receiver's connection: drives its session against the channel's reference."""
+"""A receiver's connection, which runs its scoring session against the channel's reference."""
 
 import time
 
@@ -15,7 +15,11 @@ from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.messages import Batch, Hello, Pins
 
 _IDLE_WAIT_S = 1.0
+"""How often an idle session still runs, so that it notices changes in its source."""
 _REFERENCE_WAIT_S = 0.2
+"""How often a session that is waiting for the source's data looks again: once a slice."""
+_LAG_SMOOTHING_SCORES = 10
+"""The server's lag is a moving mean over about this many scores, so one late score barely shows."""
 
 
 class ReceiverConnection(Connection):
@@ -49,6 +53,7 @@ class ReceiverConnection(Connection):
         return self._session.judged_s
 
     def _pins(self) -> Pins:
+        """Returns the pins set through the API if there are any, and otherwise the agent's own."""
         stored = self._stored_pins
         return msgspec.json.decode(stored, type=Pins) if stored else self._hello.pins
 
@@ -91,7 +96,7 @@ class ReceiverConnection(Connection):
         self._recorder.add_score(score, expectation, now_s)
         stats = self._services.stats
         stats.scores += 1
-        stats.lag_s += (max(now_s - score.time, 0.0) - stats.lag_s) / 10
+        stats.lag_s += (max(now_s - score.time, 0.0) - stats.lag_s) / _LAG_SMOOTHING_SCORES
 
     def _save(self) -> None:
         session = self._session

@@ -1,4 +1,4 @@
-"""Turns what happens to one subject into its record, and the writes that make that durable."""
+"""Applies a subject's scores, events and alerts to its record, and collects the writes to make."""
 
 import math
 from collections.abc import Iterable
@@ -20,16 +20,23 @@ from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event, Score
 
 _DECIMALS = 6
+"""Scores are stored to this many decimals. More would be meaningless, and would take a fifth of the
+history's memory."""
 _MAX_FUTURE_S = 60.0
-"""Times must rise, so one from a broken clock would otherwise spoil all that follow."""
+"""A score's time is clamped to this far ahead of the server's clock. Stored times must increase, so
+one time from a broken clock would otherwise push all later ones forward."""
 _RUN_END_MARGIN_S = 3.0
-"""A run's last frame is at most this long before its end, or the signal would count as lost."""
+"""An event that ends this close to the end of its run was cut short, and did not recover. A run's
+last frame is never earlier than this, or the signal would have counted as lost."""
 
 _to_json = msgspec.json.Encoder().encode
 
 
 class Recorder:
-    """`writes` and `outbox` gather until their holder has stored them, and empties them."""
+    """Updates one subject's record in memory. It does no I/O.
+
+    `writes` and `outbox` accumulate until the `WriteLease` has stored them and empties them.
+    """
 
     def __init__(self, subject: Subject, record: Record, outbox: list[OutboxEntry]) -> None:
         self.subject = subject
@@ -42,13 +49,14 @@ class Recorder:
         self._run_end_s = math.inf
 
     def set_state(self, state: str, now_s: float) -> bool:
-        """Whether it changed."""
+        """Returns True if the state changed."""
         if state == self.record.state:
             return False
         self.record.state, self.record.since_s = state, now_s
         return True
 
     def add_score(self, score: Score, expectation: Expectation, now_s: float) -> None:
+        """Adds a score to the history, the sparkline, the current minute and the alert readings."""
         record = self.record
         time_ms = max(to_ms(min(score.time, now_s + _MAX_FUTURE_S)), record.scored_ms + 1)
         time_s = time_ms / 1000
@@ -78,19 +86,20 @@ class Recorder:
         self._store_event(event)
 
     def note_run_end(self, end_s: float) -> None:
-        """The events that end with a run have not been seen to recover."""
+        """Notes that the agent's run ended, so that events ending with it are not recoveries."""
         self._run_end_s = end_s
 
     def resume_events(self, event_log: EventLog, is_same_run: bool) -> None:
-        """Makes the record and a new connection's `incidents` agree on what is under way.
+        """Makes the record and a new connection's `event_log` agree on which events are open.
 
-        They differ after the agent was restarted, and when the snapshot could not be read. An
-        event that nothing would end is ended here, and is found again if its fault lasts.
+        They differ after the agent was restarted, and when the snapshot could not be read. An open
+        event that the log does not know would never end, so it is ended here. If its fault is still
+        there, it is detected again.
         """
         ends = {_identity(event): event.end for event in event_log.take()}
         for event in self.record.events:
             if is_same_run and event.type == "signal_lost":
-                # The run's next batch says whether it lasts.
+                # Keep it open. The run's next batch shows whether the signal is still lost.
                 event_log.open.setdefault(event.type, event)
         still_open = {_identity(event): event for event in event_log.open.values()}
         for event in self.record.events:
@@ -104,7 +113,10 @@ class Recorder:
     def note_source(
         self, source: SourceStatus, delay_s: float, policy: Policy, now_s: float
     ) -> None:
-        """For a receiver, which shows the source's video `delay_s` later."""
+        """Passes the source's status to a receiver's inhibitor.
+
+        The receiver is `delay_s` behind.
+        """
         rules = self._alerts.rules_on("signal_lost", policy) if source.alerts else []
         self.inhibitor.follow(source, source.has_announced_outage(rules), delay_s, now_s)
 
@@ -125,10 +137,12 @@ class Recorder:
         self._readings += readings.of_state(
             self._known_state, still_open, measured_s, checked_until_s
         )
-        # An agent that is out of touch cannot be brought to a lock, so that time does not count.
+        # A receiver cannot lock while it is disconnected, so batches made before this connection do
+        # not count as unmeasured.
         is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
         if is_due and measured_s - record.scored_ms / 1000 > MAX_SCORE_AGE_S:
-            # A lost signal and a wrong programme have rules of their own, unless those are held.
+            # A lost signal and a wrong programme have their own rules, so they do not also count as
+            # `not_measured`, unless the mismatch rule is inhibited.
             is_inhibited = self.inhibitor.is_inhibited("content_mismatch", measured_s)
             is_explained = record.state == "no_signal" or (
                 record.state == "mismatch" and not is_inhibited
@@ -136,22 +150,26 @@ class Recorder:
             self._readings.append(readings.of_no_score(is_explained, measured_s))
 
     def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
-        """The agent is away. While we could not be reached, that was no fault of its own."""
+        """Notes that the agent is not connected.
+
+        Its silence counts only from `reachable_since_s`, since it could not have connected earlier.
+        """
         self.note_idle(max(self.record.link.seen_s, reachable_since_s), now_s)
 
     def note_idle(self, since_s: float, now_s: float) -> None:
-        """The agent has measured nothing since then, whether or not it is connected."""
+        """Notes that the agent has sent no batch since `since_s`, whether or not it is connected."""
         counted = [a for a in self.record.alerts.values() if a.metric == "agent_silent"]
         if any(alert.start_s < since_s for alert in counted):
             self._readings.append(Reading("agent_silent", since_s, None))
         self._readings += (Reading("agent_silent", time_s, 1.0) for time_s in (since_s, now_s))
 
     def decide_alerts(self, policy: Policy, now_s: float) -> None:
+        """Runs the readings so far through the alert rules, and puts the changes in the outbox."""
         found, self._readings = self._readings, []
         self._add_to_outbox(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
 
     def close(self, reason: Reason, now_s: float) -> None:
-        """The subject is gone on purpose: nothing of it stays open."""
+        """Ends all open events and alerts, because the subject was stopped or deleted."""
         for event in list(self.record.events):
             self._store_event(msgspec.structs.replace(event, end=max(now_s, event.start)))
         self._readings = []
@@ -159,7 +177,11 @@ class Recorder:
 
     @property
     def _known_state(self) -> str:
-        """A restarted agent has yet to show that it has video, and pictures need their source."""
+        """The state to use in deciding whether a fault without an open event is really over.
+
+        A restarted agent counts as having no signal until it has decoded a frame, and no picture
+        can be checked while the source is missing.
+        """
         if not self.record.input.frames or self.record.state == "no_signal":
             return "no_signal"
         return "waiting_for_source" if self.inhibitor.source.is_missing else self.record.state
@@ -207,11 +229,12 @@ class Recorder:
 
 
 def _identity(event: Event) -> tuple[str, int]:
+    """An event is identified by its type and its start."""
     return event.type, to_ms(event.start)
 
 
 def _rounded(document: dict[str, Any]) -> dict[str, Any]:
-    """Digits that mean nothing would be a fifth of the history's memory."""
+    """Rounds every float in the document, in place."""
     for key, value in document.items():
         if isinstance(value, float):
             document[key] = round(value, _DECIMALS)

@@ -24,14 +24,19 @@ from rrvqm.wire.messages import Batch
 logger = logging.getLogger(__name__)
 
 _SHARED_REFRESH_S = 0.08
-"""Receivers that ask within this time share one look at Redis."""
+"""Receivers that ask within this time share one read. It is less than half a slice, so the
+reference is never much out of date."""
 _SOURCE_MISSING_S = 1.5
-"""Less than an agent takes to report a lost signal: the source must be missed first."""
+"""A source with no video for this long counts as missing. It is less than an agent takes to report
+a lost signal, so the source is known to be missing before its receivers report that."""
 _UNUSED_RUN_S = 10.0
+"""An earlier source run is dropped from memory once no receiver has asked for it for this long."""
 
 
 @dataclass
 class _RunState:
+    """What has been read so far of one source run."""
+
     spec: FeatureSpec
     codec: SliceCodec
     seq: int = 0
@@ -39,14 +44,19 @@ class _RunState:
     video_s: float = -math.inf
     """When the last batch with frames in it was made."""
     stalled_s: float = 0.0
+    """How long the source had been without video when it made its last batch."""
     read_s: float = 0.0
-    """When its last batch was read, on our monotonic clock."""
+    """When its last batch was read, by the server's monotonic clock."""
     gap_s: float = -math.inf
-    """When its video was last missing, on our clock. Before the run began, it was."""
+    """When its video was last missing, by the server's clock. The start of a run counts as a
+    gap."""
 
 
 class ReferenceReader:
-    """Methods raise StoreError."""
+    """Keeps one channel's reference, and the status of its source, up to date in memory.
+
+    Its async methods raise StoreError.
+    """
 
     def __init__(self, channel: str, store: ReferenceStore, cache: SliceCache) -> None:
         self._channel = channel
@@ -61,7 +71,10 @@ class ReferenceReader:
         self.source = SourceStatus()
 
     async def refresh(self, also: str | None) -> None:
-        """Brings `runs` up to date. It then holds the latest run and `also`, if Redis does."""
+        """Brings `runs`, `latest` and `source` up to date.
+
+        `runs` then holds the source's latest run and the run named `also`, if Redis has them.
+        """
         asked_s = time.monotonic()
         oldest_s = asked_s - _SHARED_REFRESH_S
         if also is not None:
@@ -71,13 +84,13 @@ class ReferenceReader:
         while self._refreshed_s < oldest_s:
             if self._refreshing is None or self._refreshing.done():
                 self._refreshing = asyncio.create_task(self._refresh())
-            # One receiver's end must not cancel what the others wait for.
+            # The task is shared, so it must survive the cancellation of any one receiver.
             await asyncio.shield(self._refreshing)
 
     async def features(
         self, needs: Sequence[tuple[str, int]]
     ) -> dict[tuple[str, int], SliceFeatures]:
-        """Leaves out slices that Redis lacks, and those that the source sent damaged."""
+        """Returns the features of each (run, slice index), except missing or damaged slices."""
         found = {}
         for run, index in needs:
             if run in self._known:
@@ -88,7 +101,7 @@ class ReferenceReader:
         return found
 
     def describe(self, run: str) -> tuple[FeatureSpec | None, float | None]:
-        """A run's spec, and its latest SAD."""
+        """Returns a run's feature spec and its latest motion (SAD). Each is None if unknown."""
         known = self._known.get(run)
         return (known.spec, known.sad) if known else (None, None)
 
@@ -115,13 +128,13 @@ class ReferenceReader:
         known, now_s = self._known.get(update.latest_run), time.time()
         missed_s = update.quiet_s
         if known is not None:
-            # The record of an agent that hangs is still written, but its batches stop.
+            # A hung agent's record is still being written, so also check that its batches arrive.
             missed_s = max(missed_s, time.monotonic() - known.read_s) + known.stalled_s
         is_missing = update.state != "live" or missed_s > _SOURCE_MISSING_S
         gap_s = max(self.source.gap_s, known.gap_s if known else -math.inf)
         if update.state == "no_signal" and update.quiet_s <= _SOURCE_MISSING_S:
             gap_s = now_s
-        # An alert may fire just as its fault ends, so the record is read a little longer.
+        # The source's alert may fire just as its fault ends, so keep reading its record briefly.
         if is_missing or now_s < gap_s + RECOVERY_GRACE_S:
             record = await self._store.source_record(self._channel) or Record()
             return SourceStatus(is_missing, record.stopped, gap_s, list(record.alerts.values()))
@@ -134,10 +147,11 @@ class ReferenceReader:
         return spec is not None
 
     async def _catch_up(self, run: str) -> RunUpdate:
+        """Reads all of the run's new batches into its reference."""
         known = self._known.get(run)
         if known is None:
             return await self._store.read_run(self._channel, run, 0)
-        # A new reference is shown to sessions only once it is whole.
+        # A new reference is put in `runs` only once it is complete, so no session sees part of it.
         reference = self.runs.get(run) or Reference(run, known.spec, self._store.keep_s)
         while True:
             update = await self._store.read_run(self._channel, run, known.seq)
@@ -171,7 +185,7 @@ class ReferenceReader:
 
 
 class ReferenceReaders:
-    """A channel has a feed for as long as it has a receiver here."""
+    """Keeps one reader for each channel that has a receiver connected to this process."""
 
     def __init__(self, store: ReferenceStore, cache: SliceCache) -> None:
         self._store = store

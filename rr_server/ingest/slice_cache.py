@@ -1,4 +1,4 @@
-"""Decoded reference slices, so that each is fetched and decoded once however many use it."""
+"""A cache of decoded reference slices, so that all of a channel's receivers share one decode."""
 
 import asyncio
 import time
@@ -11,7 +11,7 @@ Loader = Callable[[], Awaitable[SliceFeatures | None]]
 
 
 class SliceCache:
-    """Drops the least recently used slice past `max_bytes`, and any unused for `keep_s`."""
+    """An LRU cache of at most `max_bytes`. It also drops slices that are unused for `keep_s`."""
 
     def __init__(self, max_bytes: int, keep_s: float) -> None:
         self._max_bytes = max_bytes
@@ -21,7 +21,10 @@ class SliceCache:
         self.nbytes = 0
 
     async def get(self, key: Hashable, load: Loader) -> SliceFeatures | None:
-        """A slice that `load` does not find is not remembered: it may yet arrive."""
+        """Returns the cached slice, or loads it once however many callers are waiting.
+
+        If `load` returns None, that is not cached, because the slice may still arrive.
+        """
         if key in self._slices:
             features, _ = self._slices.pop(key)
             self._slices[key] = (features, time.monotonic())

@@ -1,4 +1,4 @@
-"""A source's connection: its batches become the channel's reference."""
+"""A source's connection, which stores its batches as the channel's reference."""
 
 import time
 
@@ -12,15 +12,26 @@ from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
 from rrvqm.wire.messages import Batch, Hello
 
+_SIZE_MARGIN_FACTOR = 2
+"""A slice may be this many times the size of a decompressed `full` one, which no valid slice is."""
+_SIZE_MARGIN_BYTES = 4096
+"""Added to that limit, to cover the headers of a slice of a very small picture."""
+
 
 def full_slice_bytes(video: VideoFormat) -> int:
-    """A `full` slice once decompressed: for each 8x8 block, six 16-bit codes and two a frame."""
+    """Returns the decompressed size of a slice in the `full` profile.
+
+    Each 8x8 block has six 16-bit codes for the slice, and two more for each frame.
+    """
     return video.width * video.height * (6 + 2 * slice_frames(video.fps)) * 2 // 64
 
 
 def _check_sizes(batch: Batch, video: VideoFormat) -> None:
-    """Slices are stored unread, and a broken source must not fill the Redis that all share."""
-    largest = 2 * full_slice_bytes(video) + 4096
+    """Raises WireError if a slice is too large for the video's format.
+
+    Slices are stored without being decoded, so a broken source could otherwise fill Redis.
+    """
+    largest = _SIZE_MARGIN_FACTOR * full_slice_bytes(video) + _SIZE_MARGIN_BYTES
     for one in batch.slices:
         if len(one.data) > largest:
             raise WireError(
@@ -29,7 +40,10 @@ def _check_sizes(batch: Batch, video: VideoFormat) -> None:
 
 
 class SourceConnection(Connection):
-    """A run without a spec has no video, and so adds nothing to the reference."""
+    """Stores a source's batches, and detects faults in the source's own video.
+
+    An agent that has no video yet sends no feature spec, and adds nothing to the reference.
+    """
 
     def __init__(
         self, services: Services, socket: AgentSocket, hello: Hello, lease: WriteLease

@@ -1,4 +1,4 @@
-"""The time for which a connection or a sweeper is the one writer of a subject."""
+"""The exclusive right of one connection, or of the sweeper, to write a subject."""
 
 import asyncio
 import time
@@ -18,7 +18,10 @@ _to_json = msgspec.json.Encoder().encode
 
 
 class WriteLease:
-    """Every method raises StoreError, or Fenced once another has taken the subject."""
+    """Commits what its `recorder` collects, for as long as its claim on the subject holds.
+
+    Its async methods raise StoreError, or Fenced once another writer has claimed the subject.
+    """
 
     def __init__(self, services: Services, claim: Claim) -> None:
         self._services = services
@@ -28,11 +31,17 @@ class WriteLease:
 
     @property
     def snapshot(self) -> bytes | None:
-        """None if the record was lost, since a snapshot goes on from the record's `acked`."""
+        """The stored session state, or None if the record was lost.
+
+        A snapshot is usable only with the record, which says which batches it includes.
+        """
         return self.claim.snapshot if self.record.run else None
 
     async def recover(self) -> None:
-        """Without a readable record, takes what is open from the journals, so that it can end."""
+        """If the record is unreadable, restores its open events and alerts from the journals.
+
+        Otherwise nothing would ever end them.
+        """
         if self.claim.record is not None:
             return
         journals, subject = self._services.journals, self.claim.subject
@@ -45,7 +54,7 @@ class WriteLease:
             self.record.alerts[entry.name] = _active(Alert.model_validate_json(entry.document))
 
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
-        """Decides the alerts, and stores them with all else that is new, or nothing."""
+        """Evaluates the alert rules, then stores the record and all new writes atomically."""
         recorder = self.recorder
         recorder.decide_alerts(self._services.policies.current, time.time())
         recorder.writes.fields |= {
@@ -57,7 +66,10 @@ class WriteLease:
         recorder.writes = Writes()
 
     async def relay(self) -> None:
-        """Passes on the committed outbox. If that is cut short, the next holder does it again."""
+        """Copies the committed outbox to the journals and the notification queues.
+
+        This is idempotent. If it is interrupted, the next holder of the lease repeats it.
+        """
         services, subject = self._services, self.claim.subject
         for entry in self.recorder.outbox:
             await services.journals.put(subject, entry)
@@ -66,13 +78,14 @@ class WriteLease:
         self.recorder.outbox.clear()
 
     async def release(self, writer: Writer) -> None:
+        """Commits, relays the outbox, and gives up the claim."""
         await self.commit(writer)
         await self.relay()
         writes = Writes({"fence": "", "outbox": ""})
         await self._services.subjects.commit(self.claim, writes, writer)
 
     async def erase(self) -> None:
-        """Resolves the subject's alerts, and removes every trace of it."""
+        """Resolves the subject's alerts, and deletes everything that is stored about it."""
         services, subject = self._services, self.claim.subject
         if self.claim.record is not None:
             self.recorder.close("deleted", time.time())
@@ -87,6 +100,7 @@ class WriteLease:
 
 
 def _active(shown: Alert) -> ActiveAlert:
+    """Rebuilds an alert's stored state from its document in the journal."""
     start_s = shown.start.timestamp()
     fired_s = shown.fired.timestamp() if shown.fired else None
     kept = shown.model_dump(include={"rule", "metric", "severity", "summary", "value", "notified"})

@@ -9,28 +9,37 @@ from rr_server.fields import rfc3339, to_ms
 from rr_server.subject import Subject
 
 Reason = Literal["recovered", "stopped", "rule_removed", "deleted"]
+"""Why an alert was resolved. Only `recovered` means that the fault is over."""
 
 
 class ActiveAlert(Struct, frozen=True, omit_defaults=True):
+    """The state of one rule's alert on one subject. Times are Unix seconds.
+
+    The field names are stored keys. `rr_server.models.alerts.Alert` is what the API shows of it.
+    """
+
     rule: str
     metric: str
     severity: str
     summary: str
     start_s: float
+    """When the rule was first breached."""
     read_s: float
     """The time of its latest reading."""
     value: float | None = None
-    """The measure when the state last changed."""
+    """The measured value when the state last changed."""
     last_value: float | None = None
-    """The latest measure while it fires."""
+    """The latest measured value while the alert is firing."""
     fired_s: float | None = None
     found_s: float = 0.0
-    """When the server saw it fire, which after a replay is later than `fired_s`."""
+    """When the server decided that it had fired. For replayed data this is later than `fired_s`."""
     clear_s: float | None = None
+    """Since when the readings have been healthy, while the alert waits out `clear_for_s`."""
     end_s: float | None = None
     reason: Reason | None = None
     silenced: bool = False
     replayed: bool = False
+    """It fired on replayed data, and its notification is being held back."""
     notified: bool = False
 
     @property
@@ -40,7 +49,7 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
         return "firing" if self.end_s is None else "resolved"
 
     def document(self, subject: Subject) -> dict[str, Any]:
-        """As REST and notifications show it."""
+        """Returns the alert as the API and notifications show it."""
         identity = f"{subject}|{self.rule}|{to_ms(self.start_s)}"
         return {
             "id": hashlib.sha256(identity.encode()).hexdigest()[:20],

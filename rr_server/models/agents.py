@@ -21,17 +21,21 @@ class VideoFormat(BaseModel):
 
 
 class InputStats(BaseModel):
-    """The agent's account of its input. Counts are totals since it started."""
+    """What the agent reports about its video input. Counts are totals since it started."""
 
     format: VideoFormat | None = None
     codec: str = ""
     bitrate_bps: float | None = None
     frames: int = 0
     corrupt_packets: int = 0
-    dropped_packets: int = Field(default=0, description="Dropped by the agent, for want of CPU.")
-    shed_slices: int = Field(default=0, description="Not measured, for want of CPU.")
+    dropped_packets: int = Field(
+        default=0, description="Packets that the agent dropped because it was short of CPU."
+    )
+    shed_slices: int = Field(
+        default=0, description="Slices that the agent skipped because it was short of CPU."
+    )
     dropped_batches: int = Field(
-        default=0, description="Given up, as the uplink was down or too thin."
+        default=0, description="Batches discarded because the uplink was down or too slow."
     )
     warnings: list[str] = []
 
@@ -47,24 +51,26 @@ class LinkStats(BaseModel):
     connections: int
     bytes: int
     batches: int
-    missed_batches: int = Field(description="Never arrived: the agent gave them up.")
-    kbps: float = Field(description="Over the last few seconds.")
+    missed_batches: int = Field(description="Batches that the agent discarded without sending.")
+    kbps: float = Field(description="The rate at which the agent sent over the last few seconds.")
     lag_s: float = Field(description="The age of the newest batch when it was stored.")
 
 
 class _Agent(BaseModel):
     channel: str
     run: str
-    since: Time = Field(description="When it entered its state.")
-    stopped: bool = Field(description="Offline on purpose: it said goodbye.")
-    alerts: list[Alert] = Field(description="Pending and firing.")
+    since: Time = Field(description="When it entered its current state.")
+    stopped: bool = Field(description="The agent was shut down on purpose.")
+    alerts: list[Alert] = Field(description="Its pending and firing alerts.")
     input: InputStats
     link: LinkStats
 
 
 class Source(_Agent):
     state: SourceState
-    format: VideoFormat | None = Field(description="Its latest; null if it has never had video.")
+    format: VideoFormat | None = Field(
+        description="The latest format, or null if the source has never had video."
+    )
     profile: Profile | None = Field(description="Null if it has never had video.")
     sad: float | None = Field(description="Motion, as the sum of absolute differences per pixel.")
 
@@ -72,8 +78,8 @@ class Source(_Agent):
 class ReceiverSummary(_Agent):
     receiver: str
     state: State
-    score: Score | None = Field(description="The latest, however old; see `stale`.")
-    stale: bool = Field(description="There is no score of the last 10 s.")
+    score: Score | None = Field(description="The latest score, however old it is. See `stale`.")
+    stale: bool = Field(description="There has been no score in the last 10 s.")
     sparkline: list[float | None] = Field(
         description="VQM for each of the last 60 s, oldest first; null where there is none."
     )
@@ -104,12 +110,16 @@ class Pins(BaseModel):
 class Receiver(ReceiverSummary):
     calibration: Calibration | None
     heat_map: HeatMap | None
-    pins: Pins | None = Field(description="Set over REST; they replace the agent's own.")
+    pins: Pins | None = Field(
+        description="Pins set through this API. They replace those the agent was started with."
+    )
 
 
 class Channel(BaseModel):
     channel: str
     source: Source | None
-    receivers: list[ReceiverSummary] = Field(description="By name; the first 1,000.")
+    receivers: list[ReceiverSummary] = Field(description="The first 1,000 at most, sorted by name.")
     receiver_count: int
-    receivers_next: str | None = Field(description="The cursor for the rest, at `./receivers`.")
+    receivers_next: str | None = Field(
+        description="Pass it as `cursor` to `./receivers` for the remaining receivers."
+    )

@@ -16,39 +16,41 @@ class Event(BaseModel):
     channel: str
     receiver: str | None = Field(description="Null for the source's own events.")
     start: Time
-    end: Time | None = Field(description="Null while it lasts.")
+    end: Time | None = Field(description="Null until the event has ended.")
     detail: str
 
 
 class Alert(BaseModel):
-    id: str = Field(description="The same from pending to resolved.")
+    id: str = Field(description="Stays the same from pending to resolved.")
     rule: str
     channel: str
     receiver: str | None = Field(description="Null for an alert on the channel's source.")
     state: AlertState
     severity: Severity
     metric: Metric
-    value: float | None = Field(description="The latest measure when the state last changed.")
+    value: float | None = Field(description="The metric's value when the state last changed.")
     summary: str
     start: Time = Field(description="When the rule was first breached.")
     fired: Time | None
     end: Time | None
     reason: Literal["recovered", "stopped", "rule_removed", "deleted"] | None = Field(
-        description="Why it was resolved. Only `recovered` says that the fault is over."
+        description="Why it was resolved. Only `recovered` means that the fault is over."
     )
     silenced: bool
-    replayed: bool = Field(description="Found in replayed history, and so far told to nobody.")
-    notified: bool = Field(description="Handed over for delivery.")
+    replayed: bool = Field(
+        description="It fired on replayed data, and no notification has been sent so far."
+    )
+    notified: bool = Field(description="Its notification has been queued for delivery.")
 
 
 class Destination(BaseModel):
     """A webhook or an Alertmanager, and how delivery to it is going."""
 
-    name: str = Field(description="Its section in the configuration file, as `webhooks.ops`.")
-    state: Literal["ok", "failing"] = Field(description="`failing` if the last try failed.")
-    queued: int = Field(description="Changes of alerts that it has yet to be told of.")
+    name: str = Field(description="Its section in the configuration file, such as `webhooks.ops`.")
+    state: Literal["ok", "failing"] = Field(description="`failing` if the last attempt failed.")
+    queued: int = Field(description="Alert state changes that are waiting to be delivered.")
     failing_since: Time | None = None
-    cause: str | None = Field(default=None, description="Why the last try failed.")
-    status: int | None = Field(default=None, description="The HTTP status of that try, if any.")
-    dropped: int = Field(default=0, description="Notifications given up since `failing_since`.")
-    retry_in_s: float = Field(default=0.0, description="How long the next try must still wait.")
+    cause: str | None = Field(default=None, description="Why the last attempt failed.")
+    status: int | None = Field(default=None, description="The HTTP status of that attempt, if any.")
+    dropped: int = Field(default=0, description="Notifications dropped since `failing_since`.")
+    retry_in_s: float = Field(default=0.0, description="Seconds until the next attempt.")

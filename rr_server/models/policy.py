@@ -13,7 +13,7 @@ class Policy:
     silences: Mapping[str, Silence] = field(default_factory=dict)
 
     def rules_for(self, subject: Subject) -> dict[str, list[NamedRule]]:
-        """By metric."""
+        """Returns the rules that apply to the subject, grouped by metric."""
         found: dict[str, list[NamedRule]] = {}
         for rule in self.rules.values():
             if rule.applies_to(*subject):
@@ -21,4 +21,5 @@ class Policy:
         return found
 
     def mutes(self, rule: str, subject: Subject, now_s: float) -> bool:
+        """True if a silence covers this rule on this subject at `now_s`."""
         return any(silence.mutes(rule, *subject, now_s) for silence in self.silences.values())

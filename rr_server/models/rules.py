@@ -1,4 +1,4 @@
-"""What an operator asks to be told about, and when to be left alone."""
+"""Alert rules, silences, and the default rules."""
 
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Literal, Self, get_args
@@ -12,7 +12,9 @@ Contribution = Literal[
     "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"
 ]
 Measure = Literal["vqm", "mos", "delay_s", "coverage", "excess_vqm", Contribution]
+"""The metrics that have a numeric value, which a rule compares with a threshold."""
 Condition = Literal[EventType, "agent_silent", "not_measured"]
+"""The metrics that are either true or false."""
 Metric = Literal[Measure, Condition]
 Severity = Literal["info", "warning", "critical"]
 
@@ -20,8 +22,14 @@ MEASURES: tuple[str, ...] = get_args(Measure)
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)
 PICTURE_FAULTS = ("freeze", "black", "content_mismatch")
 SEVERITIES: tuple[str, ...] = get_args(Severity)
-"""The least first."""
+"""From the least severe to the most."""
 MAX_SILENCE_S = 366 * 86_400
+"""A year. Every silence has to end, so that a forgotten one does not mute alerts for ever."""
+_DEFAULT_HYSTERESIS_DIVISOR = 10
+"""Without `clear`, an alert resolves a tenth of the way from its threshold to the metric's best
+value. The margin stops flapping, and a level on the way to the best value can always be reached."""
+_BEST = {"mos": 5.0, "coverage": 1.0}
+"""The best value of each metric for which that is not 0."""
 
 Pattern = Annotated[
     str,
@@ -38,13 +46,15 @@ Note = Annotated[str, Field(max_length=500)]
 
 
 class _Scope(BaseModel):
+    """The channels and receivers that a rule or a silence applies to."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     channel: Pattern = "*"
     receiver: Pattern = "*"
 
     def covers(self, channel: str, receiver: str | None) -> bool:
-        """A source, which has no receiver name, is covered only by `receiver = "*"`."""
+        """True if the patterns match. A source is matched only when `receiver` is `*`."""
         if not fnmatchcase(channel, self.channel):
             return False
         return self.receiver == "*" or (
@@ -53,17 +63,18 @@ class _Scope(BaseModel):
 
 
 class RuleOptions(_Scope):
-    """All of a rule but its metric."""
+    """Every field of a rule except its metric."""
 
     above: Level | None = None
     below: Level | None = None
     clear: Level | None = Field(
         default=None,
-        description="The level that resolves it. By default a tenth back from the threshold.",
+        description="The level at which the alert resolves. By default it is a tenth of the way "
+        "from the threshold to the metric's best value.",
     )
     for_s: Duration = 0.0
     clear_for_s: Duration = Field(
-        default=0.0, description="How long all must be well before it resolves."
+        default=0.0, description="How long the metric must be healthy before the alert resolves."
     )
     severity: Annotated[Severity, ANY_CASE] = "warning"
     role: Annotated[Literal["any", "source", "receiver"], ANY_CASE] = "any"
@@ -72,12 +83,15 @@ class RuleOptions(_Scope):
 
 
 class Rule(RuleOptions):
-    """A measure that passes a level, or a condition that holds, for `for_s` seconds."""
+    """Fires when a measure is past its threshold, or a condition holds, for `for_s` seconds."""
 
     metric: Annotated[Metric, ANY_CASE]
 
     def changed(self, changes: dict[str, Any]) -> dict[str, Any]:
-        """The fields of this rule with some replaced. A new threshold drops the old levels."""
+        """Returns this rule's fields with `changes` applied.
+
+        A new `above` or `below` discards the old `above`, `below` and `clear`.
+        """
         is_new_level = any(changes.get(key) is not None for key in ("above", "below"))
         levels = {"above", "below", "clear"} if is_new_level else set()
         return self.model_dump(include=set(Rule.model_fields) - levels) | changes
@@ -98,22 +112,20 @@ class Rule(RuleOptions):
         return self.enabled and self.role in ("any", role) and self.covers(channel, receiver)
 
     def is_breached(self, value: float) -> bool:
-        """A condition's value is 1 while it holds, otherwise 0."""
+        """True if the value is past the threshold. A condition is 1 while it holds, otherwise 0."""
         if self.below is not None:
             return value < self.below
         return value > (self.above or 0.0)
 
     def is_clear(self, value: float) -> bool:
+        """True if the value is healthy enough to resolve a firing alert."""
         threshold = self.below if self.below is not None else self.above or 0.0
         level = self.clear
         if level is None:
-            # A tenth of the way to the metric's best value, so that the level can be reached.
             best = _BEST.get(self.metric, 0.0)
-            level = threshold if self.is_breached(best) else threshold + (best - threshold) / 10
+            margin = (best - threshold) / _DEFAULT_HYSTERESIS_DIVISOR
+            level = threshold if self.is_breached(best) else threshold + margin
         return value >= level if self.below is not None else value <= level
-
-
-_BEST = {"mos": 5.0, "coverage": 1.0}
 
 
 class NamedRule(Rule):

@@ -9,7 +9,7 @@ from rrvqm.model.spec import Profile
 
 
 class Region(BaseModel):
-    """In the source's pixels; `bottom` and `right` are exclusive."""
+    """A rectangle in the source's pixels. `bottom` and `right` are exclusive."""
 
     top: int
     left: int
@@ -18,7 +18,7 @@ class Region(BaseModel):
 
 
 class Calibration(BaseModel):
-    """What was undone before scoring."""
+    """The delay, shift and levels that were measured, and corrected for before scoring."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -48,12 +48,14 @@ class Score(BaseModel):
     channel: str
     receiver: str
     time: Time = Field(description="When the receiver got the window's last frame.")
-    replayed: bool = Field(description="Scored late, because a link or the store was away.")
+    replayed: bool = Field(
+        description="It was scored late, after an outage of the agent's connection or of Redis."
+    )
     model: Literal["general"]
     profile: Profile
     vqm: float
     vqm_error: float | None = Field(
-        default=None, description="95% sampling error of a `compact` score."
+        default=None, description="Half the 95% interval of a `compact` score's sampling error."
     )
     mos: float
     rating: str
@@ -65,22 +67,22 @@ class Score(BaseModel):
     coverage: float
     calibration: Calibration
     expected_vqm: float | None = Field(
-        default=None, description="What the bit rate alone would give."
+        default=None, description="The VQM predicted from the bit rate, the format and the motion."
     )
     excess_vqm: float | None = Field(default=None, description="`vqm` minus `expected_vqm`.")
     expected_extrapolated: bool = False
     expected_reason: str | None = Field(
-        default=None, description="Why it is null, or extrapolated."
+        default=None, description="Why `expected_vqm` is null or extrapolated."
     )
 
 
 class ScoreSummary(BaseModel):
-    """The scores of one `step` of time, which starts at `time`."""
+    """A summary of the scores in the `step_s` seconds that start at `time`."""
 
     time: Time
     step_s: int
     count: int
-    vqm: float = Field(description="The mean.")
+    vqm: float = Field(description="The mean VQM.")
     vqm_worst: float
     mos: float
     rating: str

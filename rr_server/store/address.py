@@ -1,4 +1,4 @@
-"""What `--redis` may say: one node, several seed nodes, or Sentinels and their primary's name."""
+"""Parses `--redis`: one node, several seed nodes, or Sentinels and the name of their primary."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -45,14 +45,14 @@ class Node(NamedTuple):
 class RedisAddress:
     seeds: tuple[Node, ...]
     options: dict[str, Any] = field(repr=False)
-    """redis-py's, for the data nodes: credentials, TLS and the database number."""
+    """redis-py's options for the data nodes: credentials, TLS and the database number."""
     primary_name: str | None = None
-    """If there is one, the seeds are Sentinels."""
+    """The name under which Sentinels know the primary. If it is set, the seeds are Sentinels."""
     sentinel_credentials: dict[str, str] = field(default_factory=dict, repr=False)
 
 
 def redact(url: str) -> str:
-    """The URL without its passwords, even if they hold characters that should be escaped."""
+    """Returns the URL with its passwords hidden, even if they contain unescaped characters."""
 
     def hide(option: re.Match[str]) -> str:
         return option[0] if _PUBLIC_OPTION.fullmatch(option[1]) else f"{option[1]}=***"
@@ -62,7 +62,11 @@ def redact(url: str) -> str:
 
 
 def parse_address(text: str) -> RedisAddress:
-    """Raises SettingError, which quotes no value: in a malformed URL any may be the password."""
+    """Parses one Redis URL, or several separated by commas.
+
+    Raises SettingError. Its message quotes no part of the URL, because in a malformed URL any part
+    may be the password.
+    """
     text = text.strip()
     if _BARE_NODES.fullmatch(text):
         text = f"redis://{text}"
@@ -94,7 +98,7 @@ def _parse_one(url: str) -> RedisAddress:
     user, path, query = (parts[name] or "" for name in ("user", "path", "query"))
     database = "" if is_sentinel else path
     options = _read_options(f"{'rediss' if is_tls else 'redis'}://{user}{database}{query}")
-    # redis-py lets the query name what the URL's own host part leaves out.
+    # redis-py also accepts the host and port as query options, so they serve as defaults.
     host, port = options.pop("host", ""), options.pop("port", default_port)
     hosts = [one for one in map(str.strip, parts["hosts"].split(",")) if one] or [host]
     seeds = tuple(_parse_node(one, port) for one in hosts)
@@ -137,6 +141,7 @@ def _read_options(url: str) -> dict[str, Any]:
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """Returns the options if redis-py accepts them, and raises ValueError if not."""
     try:
         BlockingConnectionPool(**options).make_connection()  # type: ignore[no-untyped-call]
     except Exception as error:

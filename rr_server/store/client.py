@@ -1,4 +1,4 @@
-"""Commands to Redis: pipelined, bounded in time, and failing only with StoreError."""
+"""Sends commands to Redis. They are pipelined, have a timeout, and fail only with StoreError."""
 
 import asyncio
 import hashlib
@@ -16,19 +16,26 @@ LUA_NOW = """
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 """
-"""Leases and fences go by Redis's clock, in milliseconds, which all servers share."""
+"""Lua that sets `now` to Redis's time in milliseconds. Leases use it, as all servers share it."""
 
 Argument = bytes | str | int | float
+
+_MAX_PIPELINE_COMMANDS = 256
+"""Bounds one pipeline, so that it finishes well within the timeout for a round trip."""
+_MAX_FEATURE_COMMANDS = 32
+"""The same bound for commands that carry slices, which are far larger."""
 
 
 class _PendingCommand(NamedTuple):
     command: tuple[Argument, ...]
     answer: asyncio.Future[Any]
     client: object
-    """The one that was in use when the command was asked for."""
+    """The Redis client that was in use when the command was queued."""
 
 
 class Script:
+    """A Lua script, with the SHA-1 digest by which Redis caches it."""
+
     def __init__(self, source: str) -> None:
         self.source = source
         self.digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
@@ -39,10 +46,10 @@ class _ScriptMissing(StoreError):
 
 
 class CommandQueue:
-    """Sends, in order and as one pipeline, all that was asked while the last one was under way.
+    """Sends commands in order, gathering into one pipeline those queued during a round trip.
 
-    A round trip costs the client far more than a command does, so under load this is what keeps
-    the cost of a receiver from growing.
+    A round trip costs the client far more than a command does, so this keeps the cost per receiver
+    from growing under load. A pipeline has at most `limit` commands.
     """
 
     def __init__(self, redis: RedisHandle, limit: int) -> None:
@@ -52,7 +59,10 @@ class CommandQueue:
         self._sender: asyncio.Task[None] | None = None
 
     def call(self, *command: Argument) -> asyncio.Future[Any]:
-        """Queues the command at once. The result raises StoreError."""
+        """Queues the command immediately.
+
+        Awaiting the result gives the reply or raises StoreError.
+        """
         loop = asyncio.get_running_loop()
         answer = loop.create_future()
         self._waiting.append(_PendingCommand(command, answer, self._redis.current))
@@ -61,6 +71,7 @@ class CommandQueue:
         return answer
 
     async def run(self, script: Script, key_names: list[str], *arguments: Argument) -> Any:
+        """Runs a script by its digest, and sends its source only if Redis does not have it."""
         rest = (len(key_names), *key_names, *arguments)
         try:
             return await self.call("EVALSHA", script.digest, *rest)
@@ -74,9 +85,9 @@ class CommandQueue:
             try:
                 results = await self._send(taken)
             except Exception as error:
-                # Whatever the client raises, nobody may be left waiting, and those queued behind
-                # should not each sit out a timeout of their own. Nor may they carry on with a new
-                # primary as if it had all that they wrote before: only later callers do that.
+                # Whatever the client raises, every caller must get an answer. The commands queued
+                # for the same client fail too, so that each does not wait for its own timeout. They
+                # must not go to a new primary either, which may lack their callers' earlier writes.
                 taken += [one for one in self._waiting if one.client is client]
                 self._waiting = [one for one in self._waiting if one.client is not client]
                 results = [error] * len(taken)
@@ -102,18 +113,22 @@ class CommandQueue:
 
 
 class Store:
-    """One Redis or Redis Cluster. Its lanes keep large and slow traffic away from commits."""
+    """The connection to one Redis or Redis Cluster.
+
+    It has three command queues, so that large or slow traffic does not delay commits: `live` for
+    ingest, `features` for the reference's slices, and `queries` for the API and background jobs.
+    """
 
     def __init__(self, redis: RedisHandle, health: Health) -> None:
         self.redis = redis
-        self.live = CommandQueue(redis, limit=256)
-        self.features = CommandQueue(redis, limit=32)
-        self.queries = CommandQueue(redis, limit=256)
+        self.live = CommandQueue(redis, limit=_MAX_PIPELINE_COMMANDS)
+        self.features = CommandQueue(redis, limit=_MAX_FEATURE_COMMANDS)
+        self.queries = CommandQueue(redis, limit=_MAX_PIPELINE_COMMANDS)
         self._health = health
 
     @property
     def not_ready_reason(self) -> str | None:
-        """Why the last probe failed."""
+        """Why the last health probe failed, or None if it succeeded."""
         return self._health.not_ready_reason
 
     @property
@@ -125,13 +140,16 @@ class Store:
         return self._health.healthy_since_s
 
     def permits(self, rule: str) -> bool:
-        """False if the user is known to lack this ACL rule, such as `+subscribe`."""
+        """False if the Redis user is known to lack this ACL rule, such as `+subscribe`."""
         return rule not in self._health.missing_permissions
 
     async def has_had_server(self) -> bool:
-        """Only a server's probe writes the layout. Raises StoreError."""
+        """True if a server has ever used this store. Raises StoreError.
+
+        It looks for the layout key, which only a server's health probe writes.
+        """
         return await self.queries.call("GET", keys.LAYOUT) is not None
 
     async def monitor(self) -> None:
-        """Keeps `not_ready_reason` up to date and follows failovers, until cancelled."""
+        """Probes Redis's health and follows failovers, until cancelled."""
         await self._health.monitor()

@@ -1,4 +1,4 @@
-"""Reads sources and receivers as REST shows them."""
+"""Reads sources and receivers from their records, in the form that the API returns."""
 
 import asyncio
 import time
@@ -22,13 +22,14 @@ from rr_server.subject import Subject
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 RECEIVERS_IN_CHANNEL = 1000
+"""By default a channel lists this many receivers, which bounds its size. The rest are paged."""
 
 _AGENTS_PER_READ = 100
-"""Built between turns of the event loop, so that a long list does not hold up scoring."""
+"""The event loop gets a turn after this many agents, so that a long list does not delay scoring."""
 
 
 class Directory:
-    """Every method raises StoreError."""
+    """Reads the current state of channels and agents. Every method raises StoreError."""
 
     def __init__(self, store: Store, index: Index) -> None:
         self._commands = store.queries
@@ -59,7 +60,7 @@ class Directory:
         return Source.model_validate(_agent(subject, record) | own)
 
     async def summaries(self, subjects: Sequence[Subject]) -> list[ReceiverSummary]:
-        """Leaves out those that are not stored."""
+        """Returns the receivers' summaries, leaving out any that has no record."""
         found = []
         for at in range(0, len(subjects), _AGENTS_PER_READ):
             chunk = subjects[at : at + _AGENTS_PER_READ]
@@ -89,7 +90,7 @@ class Directory:
         return bool(await self._commands.call("HEXISTS", keys.state(subject), "record"))
 
     async def agents(self) -> AsyncIterator[Source | ReceiverSummary]:
-        """Every source, then every receiver."""
+        """Yields every source, then every receiver."""
         after = None
         while channels := await self._index.channels(after, _AGENTS_PER_READ):
             for source in await asyncio.gather(*map(self.source, channels)):
@@ -105,7 +106,7 @@ class Directory:
 
 def _agent(subject: Subject, record: Record) -> dict[str, Any]:
     link = record.link
-    # A server that dies cannot say so, and a sweeper may not have come by yet.
+    # If its server died, the record still says "connected" until the sweeper has visited it.
     is_lost = link.connected and time.time() - link.seen_s > RECORD_TIMEOUT_S
     times = {"connected_at": link.connected_s, "last_seen": link.seen_s}
     return {

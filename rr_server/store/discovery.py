@@ -1,4 +1,4 @@
-"""Finds the primary, or a way into the cluster, from the nodes that `--redis` names."""
+"""Finds the primary, or a working node of the cluster, from the nodes that `--redis` names."""
 
 import random
 from contextlib import suppress
@@ -16,27 +16,30 @@ from rr_server.store.sentinels import Sentinels
 from rrvqm.errors import StoreError
 
 _MAX_CLUSTER_CONNECTIONS = 1024
+"""Per node. A cluster client fails instead of waiting when it runs out, so this is generous."""
 _MEMBERS_ASKED = 5
-"""Beside the seeds, at random. Every server asks in an outage, so a large cluster is sampled."""
+"""How many random cluster members are asked besides the seeds. Every server asks during an outage,
+so asking all the members of a large cluster would add too much load."""
 
 
 @dataclass(frozen=True)
 class Location:
-    """A primary, or a node of a cluster, and what it says of itself."""
+    """A Redis node, and what it reports about itself."""
 
     node: Node
     mode: str
     """`standalone`, `cluster` or `sentinel`."""
     version: str
     is_usable: bool
-    """It is a primary, or its cluster is up."""
+    """It is a primary, or a node of a cluster that is up."""
     evicts: bool = False
+    """It deletes keys when it is full."""
     epoch: int = 0
-    """Of the Sentinels' configuration."""
+    """The Sentinels' configuration epoch, which rises with each failover."""
 
 
 class FailoverPending(StoreError):
-    """The Sentinels' primary is not there, so they may be about to name another."""
+    """The primary that the Sentinels name is unusable, so they may be about to name another."""
 
 
 class Discovery:
@@ -46,9 +49,9 @@ class Discovery:
         self._members: list[Node] = []
 
     async def locate(self) -> Location:
-        """Over new connections, so that a name or a proxy that has moved is followed.
+        """Finds the node to connect to. Raises StoreError.
 
-        Raises StoreError.
+        It opens new connections, so that it follows a DNS name or a proxy that now leads elsewhere.
         """
         if self.sentinels is not None:
             return await self._locate_by(self.sentinels)
@@ -61,7 +64,7 @@ class Discovery:
         return _choose(list(found.values()))
 
     async def connect(self, location: Location) -> Redis | RedisCluster:
-        """The caller closes it. Raises what redis-py does."""
+        """Returns a client, which the caller must close. Raises redis-py's errors."""
         if location.mode != "cluster":
             return nodes.node_client(location.node, self.address.options)
         if location.node.port is None:
@@ -100,8 +103,13 @@ class Discovery:
 
 
 async def _identify(node: Node, redis: Any) -> Location:
-    """By INFO, or by HELLO, which no ACL can deny. A proxy may know neither."""
-    # A failure to log in or to select the database must not pass for a refusal of INFO.
+    """Asks a node for its mode, version and role.
+
+    It tries INFO, then HELLO, which no ACL can deny. A proxy may support neither, and is then taken
+    for a standalone primary.
+    """
+    # Connect first, so that a failure to log in or to select the database is raised, and is not
+    # mistaken for a refusal of INFO.
     await redis.connection_pool.release(await redis.connection_pool.get_connection())
     with suppress(ResponseError):
         info = await redis.info()
@@ -123,18 +131,24 @@ async def _identify(node: Node, redis: Any) -> Location:
 
 
 async def _is_cluster_up(redis: Any) -> bool:
-    """A node that is cut off from the majority says no, and its map of the slots may be old."""
+    """False if the node is loading, or is cut off from the majority of its cluster.
+
+    Such a node's map of the slots may be out of date.
+    """
     try:
         await redis.get(keys.LAYOUT)
     except (ClusterDownError, BusyLoadingError):
         return False
     except ResponseError:
-        pass  # The key is another node's.
+        pass  # A redirection: the cluster is up, and another node has the key.
     return True
 
 
 def _choose(found: list[Location]) -> Location:
-    """Raises StoreError where a choice could differ between servers."""
+    """Picks a node.
+
+    Raises StoreError for a Sentinel, or if servers could pick different primaries.
+    """
     for one in found:
         if one.mode == "sentinel":
             raise StoreError(f"{one.node} is a Sentinel: write redis+sentinel://{one.node}/NAME")

@@ -1,7 +1,7 @@
-"""A private Valkey server on a Unix socket, with its append-only file in the data directory.
+"""The embedded store: a private Valkey server on a Unix socket, saving to the data directory.
 
-Two file locks say what is running, and cannot go stale: `server.lock` is held by the rrvqm
-process, and `store.lock` by the Valkey process.
+Two file locks show what is running. The rrvqm process holds `server.lock`, and the Valkey process
+holds `store.lock`. The system releases a lock when its process ends, so neither can go stale.
 """
 
 import asyncio
@@ -29,9 +29,23 @@ logger = logging.getLogger(__name__)
 NO_HOME = "this user has no home directory for the embedded store: give --data-dir or --redis"
 
 _START_TIMEOUT_S = 30.0
+"""How long Valkey may take to start listening. It is generous, for a slow or busy machine."""
 _STOP_TIMEOUT_S = 20.0
+"""How long Valkey may take to flush its file and exit, before it is killed."""
 _LOCK_WAIT_S = 2.0
+"""How long to wait for a server that is just exiting to release the data directory."""
 _MAX_SOCKET_PATH_BYTES = 100
+"""Unix socket paths are limited to 104 bytes on macOS and 108 on Linux."""
+_LEFTOVER_WAIT_S = 0.5
+"""How long a Valkey that is already exiting gets to release its lock, before it is signalled."""
+_LOAD_CHECK_S = 0.05
+"""Valkey listens before it reads its file, and exits if that is damaged. This wait catches that."""
+_SUPERVISE_EVERY_S = 0.5
+"""How often to check that Valkey is running. The check is cheap, and agents wait while it is
+down."""
+_RESTART_PAUSE_S = 5
+"""The pause after a failed restart, so that a lasting fault does not flood the log."""
+
 _PR_SET_PDEATHSIG = 1
 _OPTIONS = (
     *("--port", "0", "--unixsocketperm", "600", "--save", "", "--loglevel", "warning"),
@@ -41,7 +55,7 @@ _OPTIONS = (
 
 
 def running_url(data_dir: Path) -> str | None:
-    """The URL of the store that is running on this directory, if one is."""
+    """Returns the URL of the embedded store that is running on this directory, if there is one."""
     try:
         path = (data_dir / "server.lock").read_text()
     except OSError:
@@ -50,7 +64,7 @@ def running_url(data_dir: Path) -> str | None:
 
 
 def similar_data_dir(data_dir: Path) -> Path | None:
-    """A directory beside this one that holds a store, and has nearly the same name."""
+    """Returns a sibling directory with a similar name that holds a store, to point out a typo."""
     data_dir = data_dir.absolute()
     with suppress(OSError):
         others = [name for name in os.listdir(data_dir.parent) if name != data_dir.name]
@@ -62,7 +76,7 @@ def similar_data_dir(data_dir: Path) -> Path | None:
 
 @asynccontextmanager
 async def run(data_dir: Path) -> AsyncIterator[str]:
-    """Yields the store's URL, and restarts the store if it dies. Raises StoreError."""
+    """Runs the store and yields its URL. It is restarted if it dies. Raises StoreError."""
     data_dir = Path.cwd() / data_dir
     with ExitStack() as stack:
         try:
@@ -108,14 +122,14 @@ class _Valkey:
         await _wait_for(
             lambda: process.poll() is not None or _is_listening(self._socket_path), _START_TIMEOUT_S
         )
-        # It listens before it has read its file, and exits if that is damaged.
-        await asyncio.sleep(0.05)
+        await asyncio.sleep(_LOAD_CHECK_S)
         if not _is_listening(self._socket_path):
             last_line = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
             raise StoreError(f"the embedded store did not start ({log_path}): {last_line}")
 
     def _spawn(self, log: int, lock: int) -> subprocess.Popen[bytes]:
-        # In a session of its own, Ctrl-C does not reach it before the server has drained.
+        # Valkey gets its own session, so that Ctrl-C does not stop it before the server has
+        # drained.
         return subprocess.Popen(
             [*self._command, *_OPTIONS],
             stdin=subprocess.DEVNULL,
@@ -128,14 +142,14 @@ class _Valkey:
 
     async def keep_running(self) -> None:
         while True:
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(_SUPERVISE_EVERY_S)
             if self._process is not None and self._process.poll() is not None:
                 logger.warning("the embedded store ended; starting it again")
                 try:
                     await self.start()
                 except (StoreError, OSError) as error:
                     logger.error("%s", error)
-                    await asyncio.sleep(5)
+                    await asyncio.sleep(_RESTART_PAUSE_S)
 
     def stop(self) -> None:
         if self._process is None:
@@ -149,8 +163,8 @@ class _Valkey:
 
 
 async def _end_leftover(lock: TextIO) -> None:
-    """Takes the store's lock. A store that outlived its server is asked to save and go."""
-    if await _wait_for(lambda: _try_lock(lock), 0.5):
+    """Takes the store's lock, first stopping any Valkey that an earlier server left running."""
+    if await _wait_for(lambda: _try_lock(lock), _LEFTOVER_WAIT_S):
         return
     lock.seek(0)
     pid = lock.read()
@@ -162,6 +176,7 @@ async def _end_leftover(lock: TextIO) -> None:
 
 
 def _ending_with_parent() -> Callable[[], object] | None:
+    """On Linux, returns a function that makes the child get SIGTERM when this process dies."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl
@@ -181,7 +196,7 @@ def server_binary() -> Path:
 
 
 def _try_lock(file: TextIO) -> bool:
-    import fcntl  # Windows has neither this nor the embedded store.
+    import fcntl  # Imported here because Windows lacks it, as it does the embedded store.
 
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

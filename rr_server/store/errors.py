@@ -1,4 +1,4 @@
-"""How long Redis may take, and what its failures mean."""
+"""The timeout for Redis, and the classification and wording of its errors."""
 
 import re
 
@@ -7,11 +7,12 @@ from redis import exceptions
 from rrvqm.errors import StoreError
 
 TIMEOUT_S = 5.0
-"""For one round trip. A Redis that takes longer is taken for hung."""
+"""The limit for one round trip. A Redis that takes longer counts as hung."""
 REDIS_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 
 _MAX_CAUSE_CHARS = 300
-# Inside a script these are plain errors, whose words differ between versions.
+"""Redis's own message is cut to this length, since it goes into logs and API responses."""
+# From inside a script these arrive as generic errors, worded differently by each Redis version.
 _READ_ONLY = re.compile(r"read.only replica")
 _DENIED = re.compile(r"ACL failure|user executing the script")
 
@@ -21,7 +22,7 @@ def is_read_only(error: BaseException) -> bool:
 
 
 def is_denied(error: BaseException) -> bool:
-    """Whether the ACL refused a command, a key or a channel."""
+    """True if the ACL refused a command, a key or a channel."""
     return isinstance(error, exceptions.NoPermissionError) or bool(_DENIED.search(str(error)))
 
 
@@ -30,7 +31,7 @@ def is_timeout(error: BaseException) -> bool:
 
 
 def is_transient(error: BaseException) -> bool:
-    """Whether a failover would cure it, as it would not a wrong password or certificate."""
+    """True if a failover could cure the error. A wrong password or certificate is permanent."""
     if isinstance(error, exceptions.AuthenticationError) or "SSL" in str(error):
         return False
     return is_timeout(error) or isinstance(
@@ -39,6 +40,7 @@ def is_transient(error: BaseException) -> bool:
 
 
 def describe(error: BaseException, who: str = "Redis") -> str:
+    """Returns a short explanation for an operator. `who` names the node that failed."""
     if isinstance(error, StoreError):
         return str(error)
     if isinstance(error, exceptions.OutOfMemoryError) or "maxmemory" in str(error):
@@ -49,5 +51,5 @@ def describe(error: BaseException, who: str = "Redis") -> str:
         return f"{who} is a read-only replica"
     if isinstance(error, exceptions.AuthenticationError):
         return f"{who} refuses the user name or the password, or needs one"
-    # A pipeline's errors quote the command, with all its data.
+    # A pipeline's error quotes the command with all its data, so keep only the cause.
     return f"{who}: " + str(error).rpartition("caused error: ")[2][:_MAX_CAUSE_CHARS]

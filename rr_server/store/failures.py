@@ -1,4 +1,4 @@
-"""How delivery to a destination is failing, so that every server waits alike and can report it."""
+"""Each destination's delivery failures, kept in Redis so that all servers back off together."""
 
 import hashlib
 
@@ -9,9 +9,10 @@ from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Script, Store
 
 _KEEP_S = 7 * 86_400
-"""A destination that is not tried again is shown as failing for this long."""
+"""A failure expires after this time, so that a removed destination leaves no key behind. A
+destination that is not tried again shows as failing until then."""
 
-# These use no command that an ACL written for release 0.1 would lack, such as PTTL or DEL.
+# These scripts avoid PTTL and DEL, which an ACL written for release 0.1 does not allow.
 _NOTE = Script(f"""{LUA_NOW}
 redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])
 if ARGV[3] ~= '0' then redis.call('SET', KEYS[2], now + ARGV[3], 'PX', ARGV[3]) end
@@ -22,22 +23,22 @@ return math.max((redis.call('GET', KEYS[1]) or now) - now, 0)
 
 
 class Failure(Struct, frozen=True):
-    """All that has gone wrong since the last delivery."""
+    """What has gone wrong since the last successful delivery."""
 
     since_s: float
     cause: str = ""
     status: int | None = None
     tries: int = 0
-    """Of the notification at the head of the queue."""
+    """The failed attempts to deliver the notification at the head of the queue."""
     dropped: int = 0
 
 
 class Failures:
-    """Of one destination. Every method raises StoreError."""
+    """The failure state of one destination. Every method raises StoreError."""
 
     def __init__(self, store: Store, destination: str, url: str) -> None:
         self._store = store
-        # A destination whose URL has been put right starts afresh.
+        # The key includes a hash of the URL, so that correcting the URL clears the failure.
         prefix = f"{keys.DELIVERY}:{destination}:{hashlib.sha256(url.encode()).hexdigest()[:8]}"
         self._failure, self._pause = f"{prefix}:failure", f"{prefix}:pause"
 
@@ -52,6 +53,7 @@ class Failures:
         return int(await self._store.queries.run(_PAUSE_LEFT_MS, [self._pause])) / 1000
 
     async def note(self, failure: Failure, pause_s: float) -> None:
+        """Stores the failure, and pauses delivery by every server for `pause_s`."""
         arguments = (msgspec.json.encode(failure), _KEEP_S, round(pause_s * 1000))
         await self._store.queries.run(_NOTE, [self._failure, self._pause], *arguments)
 

@@ -1,4 +1,4 @@
-"""The redis-py client that is in use, which a failover replaces."""
+"""A stable reference to the current redis-py client, which a failover replaces."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -11,11 +11,11 @@ from rr_server.store import nodes
 from rr_server.store.errors import TIMEOUT_S, is_denied, is_read_only
 
 _HANDOVER_S = 0.5
-"""What is under way on a replaced client has this long to finish. On a hung node it never will."""
+"""Commands in flight on a replaced client get this long. On a hung node they would never end."""
 
 
 class RedisHandle:
-    """Has the commands of the `current` client, so its holders need not know of a failover."""
+    """Forwards every command to the `current` client, so that its users need not handle failover."""
 
     def __init__(self, redis: Redis | RedisCluster) -> None:
         self.current = redis
@@ -28,6 +28,7 @@ class RedisHandle:
         return getattr(self.current, name)
 
     def note_failure(self, error: BaseException) -> None:
+        """Flags a reconnection or a check of the ACL, if the error calls for one."""
         self.needs_reconnect |= is_read_only(error)
         self.needs_permission_check |= is_denied(error)
 
@@ -43,7 +44,7 @@ class RedisHandle:
                 self._deadlines.discard(deadline)
 
     async def replace(self, redis: Redis | RedisCluster) -> None:
-        """Takes effect at once, and returns when the old client is closed."""
+        """Switches to the new client immediately, and returns once the old one is closed."""
         old, self.current = self.current, redis
         # Each node has an ACL of its own.
         self.needs_reconnect, self.needs_permission_check = False, True

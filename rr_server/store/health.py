@@ -1,4 +1,4 @@
-"""Finds out whether Redis takes writes, and moves to the new primary after a failover."""
+"""Checks that Redis accepts writes, and moves to the new primary after a failover."""
 
 import asyncio
 import functools
@@ -20,18 +20,22 @@ from rrvqm.errors import StoreError
 logger = logging.getLogger(__name__)
 
 _PROBE_EVERY_S = 0.5
+"""How often Redis is probed, and so how soon `/readyz` shows an outage or a recovery."""
 _PROBE_TIMEOUT_S = 3.0
+"""Shorter than the timeout for commands, so that the probe is the first to notice a hung node."""
 _FOLLOW_EVERY_S = 0.5
-"""What is written to a deposed primary is lost, so Sentinels are asked this often."""
+"""How often Sentinels are asked for the primary. Writes to a replaced primary are lost, so it is
+short."""
 _REPLACE_S = 5.0
-"""A client that has failed and works again is about to be replaced, which ends event streams. The
-server is ready after that, or after this long if no new client can be had."""
+"""A client that failed is about to be replaced even if it works again, and that ends the event
+streams. So the server reports ready only after the replacement, or after this long without one."""
 _MAX_CAUSES_LOGGED = 3
-"""In one outage. A cluster's differ with the node that was asked."""
+"""The most distinct errors logged in one outage. Each node of a cluster may give a different
+one."""
 
 
 class Health:
-    """The one owner of `not_ready_reason`, and of which client the handle holds."""
+    """Sets `not_ready_reason`, and replaces the handle's client. Nothing else does either."""
 
     def __init__(
         self,
@@ -45,12 +49,16 @@ class Health:
         self._location = location
         self._needs = needs
         self.not_ready_reason: str | None = None
-        """Why the last probe failed."""
+        """Why the last probe failed, or None if it succeeded."""
         self.healthy_since_s = time.time()
         self.missing_permissions: list[str] = []
 
     async def monitor(self) -> None:
-        """Until cancelled. The two run apart, so that a probe of a hung node delays no move."""
+        """Probes Redis and follows failovers, until cancelled.
+
+        They are separate tasks, so that a probe of a hung node does not delay the move to a new
+        one.
+        """
         async with asyncio.TaskGroup() as group:
             group.create_task(self._keep_probing())
             group.create_task(self._keep_following())
@@ -87,6 +95,7 @@ class Health:
         self.not_ready_reason = not_ready_reason
 
     async def _check_permissions(self, redis: Redis | RedisCluster) -> str | None:
+        """Checks the ACL on every primary. Returns why the server cannot work, if it cannot."""
         if self._needs is None:
             return None
         handle, is_cluster = self._handle, isinstance(redis, RedisCluster)
@@ -101,15 +110,16 @@ class Health:
             for warning in self._needs.warnings(set(missing) - set(self.missing_permissions)):
                 logger.warning("%s", warning)
         self.missing_permissions = missing
-        # Without its subscription, nothing would show that the right to it has been given.
+        # Keep checking while SUBSCRIBE is denied. It is then never tried, so nothing else would
+        # show that it has been granted.
         is_settled = refusal is None and "+subscribe" not in missing
         handle.needs_permission_check = not is_settled or redis is not handle.current
         return refusal
 
     async def _probe(self, redis: Redis | RedisCluster) -> bool:
-        """Writes to every primary, so that a full or read-only one fails; it changes nothing.
+        """Sends each primary a write that changes no data, so that a full or read-only one fails.
 
-        Returns whether the client's map of a cluster's slots still holds. Raises StoreError.
+        Returns False if the client's map of a cluster's slots is out of date. Raises StoreError.
         """
         layout = ("SET", keys.LAYOUT, keys.LAYOUT_VERSION, "NX")
         if not isinstance(redis, RedisCluster):
@@ -127,6 +137,7 @@ class Health:
                 task.cancel()
 
     async def _write(self, node: Any, who: str, command: tuple[object, ...]) -> bool:
+        """Returns False if the key's slot has moved to another node. Raises StoreError."""
         try:
             async with self._handle.deadline(_PROBE_TIMEOUT_S):
                 await node.execute_command(*command)
@@ -155,7 +166,7 @@ class Health:
                     logger.warning("cannot find a working primary: %s", cause)
 
     async def _follow(self) -> None:
-        """Replaces the client if its primary is deposed, or it is suspect and a new one works."""
+        """Replaces the client if the primary changed, or if it failed and a new one works."""
         discovery, is_replaced = self._discovery, False
         if discovery.sentinels is not None:
             epoch, primary = await discovery.sentinels.find_primary()
@@ -178,7 +189,7 @@ class Health:
 
 @functools.cache
 def _probe_keys() -> dict[int, str]:
-    """A key in each slot of a cluster. None of them is ever made."""
+    """Returns a key name for each hash slot of a cluster. None of these keys is ever created."""
     found: dict[int, str] = {}
     numbers = itertools.count()
     while len(found) < REDIS_CLUSTER_HASH_SLOTS:

@@ -1,4 +1,4 @@
-"""Reads a receiver's scores, whole or summed up by steps of time."""
+"""Reads a receiver's past scores, singly or summarised in steps of time."""
 
 from collections.abc import AsyncIterator
 from typing import NamedTuple
@@ -12,10 +12,11 @@ from rr_server.store.subjects import MICRO
 from rr_server.subject import Subject
 
 _ENTRIES_PER_READ = 500
+"""Bounds one reply, so that a long history blocks neither Redis nor the event loop."""
 
 
 class Span(NamedTuple):
-    """Both ends are included."""
+    """A period in Unix milliseconds, with both ends included, and the order to read it in."""
 
     first_ms: int
     last_ms: int
@@ -31,18 +32,21 @@ _score_values = msgspec.json.Decoder(_ScoreValues)
 
 
 class History:
-    """Every method raises StoreError."""
+    """Reads the streams of scores and of per-minute summaries. Every method raises StoreError."""
 
     def __init__(self, store: Store) -> None:
         self._commands = store.queries
 
     async def scores(self, subject: Subject, span: Span) -> AsyncIterator[tuple[int, bytes]]:
-        """Each score's time in milliseconds, and its JSON."""
+        """Yields each score's time in Unix milliseconds, and its JSON."""
         async for time_ms, fields in self._entries(keys.scores(subject), span):
             yield time_ms, fields[b"score"]
 
     async def summaries(self, subject: Subject, span: Span, step_s: int) -> AsyncIterator[Bucket]:
-        """The steps that touch the span and have scores. They start at multiples of `step_s`."""
+        """Yields a summary of each step that overlaps the span and has scores.
+
+        Steps start at multiples of `step_s`.
+        """
         step_ms = step_s * 1000
         span = span._replace(
             first_ms=span.first_ms // step_ms * step_ms,
@@ -66,12 +70,13 @@ class History:
             yield Bucket.of_score(time_ms / 1000, score.vqm, score.expected_vqm)
 
     async def _minutes(self, subject: Subject, span: Span) -> AsyncIterator[Bucket]:
+        """Yields the finished minutes from their stream, and the current one from the record."""
         record = decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
         current = record.minute if record else None
         newest = []
         if current is not None and span.first_ms <= current.start_s * 1000 <= span.last_ms:
             newest = [current]
-            # It may reach the stream while that is being read.
+            # The current minute may be added to the stream during the read. Do not yield it twice.
             span = span._replace(last_ms=current.start_s * 1000 - 1)
         if newest and span.descending:
             yield newest.pop()

@@ -1,4 +1,8 @@
-"""The lists of channels and receivers, and when each is next due for a sweeper."""
+"""The lists of channels and receivers, and the time at which each is next due for the sweeper.
+
+The lists are sorted sets in name order. `0` is the character after `/`, so one channel's receivers
+are the range from `channel/` to `channel0`.
+"""
 
 from typing import Any
 
@@ -13,7 +17,10 @@ from rrvqm.errors import RrvqmError, StoreError
 
 _KEYS = [keys.CHANNELS, keys.RECEIVERS, keys.DUE]
 _LEASE_MS = 10_000
+"""A subject handed to one sweeper is hidden from the others for this long. If that server dies, the
+subject then becomes due again."""
 _REBUILD_LEASE_S = 600
+"""The time allowed for scanning all keys. After it, another server starts the rebuild again."""
 
 _REGISTER = Script(
     LUA_NOW
@@ -58,18 +65,18 @@ end
 
 
 class LimitReached(RrvqmError):
-    """There is no room for one more."""
+    """A limit on the number of channels, receivers, rules or silences has been reached."""
 
 
 class Index:
-    """Every method raises StoreError."""
+    """Lists the subjects, and schedules their sweeps. Every method raises StoreError."""
 
     def __init__(self, store: Store, limits: Limits) -> None:
         self._store = store
         self._limits = limits
 
     async def register(self, subject: Subject) -> None:
-        """Idempotent. Raises LimitReached."""
+        """Adds the subject and its channel. Idempotent. Raises LimitReached."""
         limits = self._limits
         arguments = (subject.channel, str(subject), limits.channels, limits.receivers)
         full = await self._store.live.run(
@@ -83,16 +90,22 @@ class Index:
             )
 
     async def unregister(self, subject: Subject) -> None:
-        """The channel goes with the last of its agents."""
+        """Removes the subject, and its channel too if this was the channel's last agent."""
         await self._store.live.run(_UNREGISTER, _KEYS, subject.channel, str(subject))
 
     async def lease_due(self, limit: int) -> tuple[int, list[Subject]]:
-        """Subjects that are due, and a lease that hides them from other sweepers for a while."""
+        """Returns a lease and up to `limit` subjects that are due for a sweep.
+
+        The subjects are hidden from other sweepers until the lease ends. Pass it to `reschedule`.
+        """
         lease, due = await self._store.live.run(_LEASE, [keys.DUE], limit, _LEASE_MS)
         return lease, [Subject.parse(member.decode()) for member in due]
 
     async def reschedule(self, subject: Subject, in_s: float, lease: int | None = None) -> None:
-        """Under a lease, does nothing if the subject has been scheduled by another since."""
+        """Makes the subject due in `in_s` seconds.
+
+        With a `lease`, it does nothing if someone else has rescheduled the subject in the meantime.
+        """
         arguments = (str(subject), round(in_s * 1000), lease or "")
         await self._store.live.run(_RESCHEDULE, [keys.DUE], *arguments)
 
@@ -103,7 +116,10 @@ class Index:
         return await self._store.queries.call("ZSCORE", keys.CHANNELS, channel) is not None
 
     async def receivers(self, channel: str | None, after: str | None, limit: int) -> list[Subject]:
-        """One channel's, after a receiver's name; or all, after a `channel/receiver`."""
+        """Lists one channel's receivers in name order, or every channel's if `channel` is None.
+
+        The list starts after `after`: a receiver's name, or `channel/receiver` when listing all.
+        """
         low, high = f"({after or ''}", "+"
         if channel is not None:
             low, high = f"({channel}/{after or ''}", f"({channel}0"
@@ -114,7 +130,7 @@ class Index:
         return int(await self._store.queries.call("ZLEXCOUNT", keys.RECEIVERS, *bounds))
 
     async def rebuild_if_lost(self, journals: Journals) -> None:
-        """Makes the index anew from the subjects' own keys, if its marker is missing."""
+        """Rebuilds the index and the shared journals from the subjects' keys, if they are lost."""
         commands = self._store.queries
         if not await commands.call(
             "SET", keys.INDEX_BUILT, "building", "NX", "EX", _REBUILD_LEASE_S

@@ -1,8 +1,11 @@
-"""Events and alerts in order of their start, once for each subject and once for all of them.
+"""The journals of events and of alerts, in order of start time.
 
-A journal is three sorted sets, ordered by the text of their members: what is still `open`, what
-was `short`, and what was `long`. So all that overlaps a time is found without reading every short
-entry before it. A member is `start|subject|name|JSON`, and its first three parts identify it.
+Each subject has its own journals, and a shared pair holds a copy of everyone's entries.
+
+A journal has three partitions, each a sorted set ordered by the text of its members: entries that
+are still `open`, ended ones that were `short`, and ended ones that were `long`. A query for a
+period can then skip the short entries that started well before it. A member is
+`start|subject|name|JSON`, and its first three parts identify it.
 """
 
 import asyncio
@@ -19,17 +22,24 @@ from rr_server.subject import Subject
 KINDS = ("events", "alerts")
 PARTITIONS = ("open", "short", "long")
 MAX_PER_SUBJECT = 5_000
+"""The most ended entries in a partition of a subject's journal, so a flapping one cannot fill
+Redis."""
 MAX_IN_ALL = 200_000
+"""The same limit for a partition of the shared journal."""
 
 _MAX_SHORT_MS = 300_000
+"""The longest entry that counts as short. A query reads short entries from this long before its
+period, and all the long ones, so it trades the one cost against the other."""
 _MEMBERS_PER_READ = 500
+"""Bounds one reply, so that a long journal blocks neither Redis nor the event loop."""
 
+# KEYS are the open, short and long partitions, and `partition` is an index into them.
 _PUT = Script("""
 local identity, document, partition, oldest, most, topic = unpack(ARGV)
 local first, last, member = '[' .. identity, '(' .. identity .. '\\255', identity .. document
 partition = tonumber(partition)
 if document == '' then return redis.call('ZREMRANGEBYLEX', KEYS[1], first, last) end
--- What has ended stays so, however often and late its earlier states are relayed.
+-- An entry that has ended is never reopened by a late or repeated relay of an earlier state.
 for i = 2, 3 do
   if redis.call('ZLEXCOUNT', KEYS[i], first, last) > 0 then return 0 end
 end
@@ -45,6 +55,8 @@ if topic ~= '' then redis.call('PUBLISH', topic, document) end
 
 
 class JournalEntry(NamedTuple):
+    """An event or an alert. `name` is its type or its rule, and `document` is its JSON."""
+
     identity: bytes
     subject: Subject
     name: str
@@ -56,14 +68,14 @@ def partition_keys(prefix: str, kind: str) -> list[str]:
 
 
 class Journals:
-    """Every method raises StoreError."""
+    """Writes and reads the journals. Every method raises StoreError."""
 
     def __init__(self, store: Store, keep_s: float) -> None:
         self._store = store
         self._keep_s = keep_s
 
     async def put(self, subject: Subject, entry: OutboxEntry) -> None:
-        """Idempotent. What is news is also published."""
+        """Adds, updates or withdraws an entry, and publishes it if it is new. Idempotent."""
         identity = f"{entry.start_ms:015d}|{subject}|{entry.name}|"
         partition = 1
         if entry.end_ms is not None:
@@ -87,9 +99,11 @@ class Journals:
         after: bytes | None = None,
         descending: bool = False,
     ) -> AsyncIterator[JournalEntry]:
-        """What started by `until_ms`, from past the identity `after`.
+        """Yields the entries of one subject, or of all, that started by `until_ms`.
 
-        Some lines may have ended before `since_ms`; none that ended later is left out.
+        `only` names the partitions to read, and `after` is the identity of the entry to continue
+        from. Every entry that ended at `since_ms` or later is included, but so are some earlier
+        ones, which the caller must filter out.
         """
         prefix = keys.INDEX if subject is None else keys.prefix(subject)
         since_ms = max(since_ms - _MAX_SHORT_MS, 0)
@@ -107,7 +121,7 @@ class Journals:
                 asked.append(self._chunk(f"{prefix}:{kind}:{partition}", low, high, descending))
             members = [member for chunk in await asyncio.gather(*asked) for member in chunk]
             members.sort(reverse=descending)
-            # Only so many are certain to be in order across the shelves.
+            # Beyond this many, a partition may have unread members that sort earlier.
             for entry in map(_parse_member, members[:_MEMBERS_PER_READ]):
                 if entry.identity != after:
                     yield entry
@@ -116,7 +130,7 @@ class Journals:
                 return
 
     async def mirror(self, subject: Subject, *, remove: bool = False) -> None:
-        """Copies a subject's journals to the shared ones, or takes them out of those."""
+        """Copies a subject's entries to the shared journals, or removes them from there."""
         commands = self._store.queries
         for kind in KINDS:
             pairs = zip(

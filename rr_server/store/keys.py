@@ -1,6 +1,8 @@
-"""The name of every key. What shares a hash tag can be written atomically on a cluster.
+"""The names of the Redis keys.
 
-No name that a user gives can start with `_`, or hold a brace, a colon or a slash.
+The part in braces is a hash tag. Keys that share one are on the same node of a cluster, and can be
+written atomically. A user's names cannot collide with these, since they cannot start with `_` or
+contain a brace, a colon or a slash.
 """
 
 from rr_server.subject import Subject
@@ -25,6 +27,7 @@ STATE_PATTERN = "rrvqm:{*}:state"
 
 
 def prefix(subject: Subject) -> str:
+    """Returns the start of all of a subject's keys, which includes their hash tag."""
     return f"rrvqm:{{{subject}}}"
 
 
@@ -45,15 +48,15 @@ def minutes(subject: Subject) -> str:
 
 
 def run_part(channel: str, run: str, part: str) -> str:
-    """`part` is `spec`, `batches` or `slices`."""
+    """Returns a key of a source run. `part` is `spec`, `batches` or `slices`."""
     return f"{prefix(Subject(channel))}:run:{run}:{part}"
 
 
 def probe(number: int) -> str:
-    """Never made. Writing it only if it exists shows whether the node of its slot takes writes."""
+    """Returns a key that never exists. `SET XX` on it tests whether its node accepts writes."""
     return f"rrvqm:{{_probe{number}}}:state"
 
 
 def topic(kind: str) -> str:
-    """The pub/sub channel of `scores`, `events` or `alerts`."""
+    """Returns the pub/sub channel for `scores`, `events` or `alerts`."""
     return f"rrvqm:{kind}"

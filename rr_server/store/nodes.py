@@ -1,4 +1,4 @@
-"""Connections to single nodes, and asking several at once so that a hung one delays nothing."""
+"""Clients for single Redis nodes, and concurrent requests that do not wait for a hung node."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Iterator
@@ -15,25 +15,26 @@ from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S, describe
 _Answer = TypeVar("_Answer")
 
 _MAX_CONNECTIONS = 32
+"""Per node. Most commands are pipelined over a few connections, and callers wait for a free one."""
 _SLOW_NODE_WAIT_S = 0.3
-"""How long the other nodes get once one has given a useful answer. Theirs may be newer."""
+"""Once one node has given a useful answer, the others get this long, since theirs may be newer."""
 _CLOSE_S = 1.0
-"""A hung node never completes a TLS shutdown."""
+"""The limit for closing a client. A hung node never completes a TLS shutdown."""
 
 
 def client_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Our defaults, under the URL's own options."""
+    """Returns our default options for redis-py, overridden by those from the URL."""
     return {
         "protocol": 2,
         "socket_timeout": TIMEOUT_S,
         "socket_connect_timeout": TIMEOUT_S,
-        # One more try gets past a connection that died unnoticed. All our writes are idempotent.
+        # One retry gets past a connection that died unnoticed. All our writes are idempotent.
         "retry": Retry(NoBackoff(), 1),
     } | options
 
 
 def node_client(node: Node, options: dict[str, Any]) -> Redis:
-    """It connects when it is first used."""
+    """Returns a client for one node. It connects when it is first used."""
     limits: dict[str, Any] = {"max_connections": _MAX_CONNECTIONS, "timeout": TIMEOUT_S}
     pool = BlockingConnectionPool(**limits | client_options(options) | node.options)
     return Redis.from_pool(pool)
@@ -41,10 +42,10 @@ def node_client(node: Node, options: dict[str, Any]) -> Redis:
 
 @contextmanager
 def keeping_cancellation() -> Iterator[None]:
-    """Raises a cancellation that the body lost.
+    """Raises CancelledError if the task was cancelled in the block, but the block swallowed that.
 
-    redis-py sends under `asyncio.wait_for`, which in Python 3.11 drops a cancellation that comes
-    as the send ends. A task that loops would then keep the server from ever stopping.
+    redis-py sends under `asyncio.wait_for`, which in Python 3.11 drops a cancellation that arrives
+    just as the send ends. A looping task would then keep the server from ever stopping.
     """
     task = asyncio.current_task()
     assert task is not None
@@ -67,7 +68,10 @@ async def ask_all(
     ask: Callable[[Node], Awaitable[_Answer]],
     is_useful: Callable[[_Answer], bool] = lambda _: True,
 ) -> tuple[dict[Node, _Answer], dict[Node, Exception]]:
-    """The answers, and the failures of the rest. It takes at most `TIMEOUT_S`."""
+    """Asks all the nodes concurrently, for at most `TIMEOUT_S`.
+
+    Returns the answers, and the errors of the nodes that gave none.
+    """
     answers: dict[Node, _Answer] = {}
     failures: dict[Node, Exception] = {node: TimeoutError() for node in nodes}
     loop = asyncio.get_running_loop()

@@ -1,4 +1,4 @@
-"""For each destination, the queue of alerts that it has yet to be told of."""
+"""For each destination, the queue in Redis of alerts that are waiting to be delivered."""
 
 import secrets
 from collections.abc import Sequence
@@ -9,10 +9,15 @@ from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Script, Store
 
 MAX_QUEUED = 200_000
+"""Beyond this the oldest alerts are dropped, so that a dead destination cannot fill Redis."""
 LEASE_S = 12.0
+"""How long one server has a destination to itself. It is longer than a request may take."""
 
 _MAX_GROUP = 1000
+"""The most alerts taken at once, which bounds the size of one notification."""
 _DEDUPLICATE_S = 3600
+"""For this long, the same state of the same alert is not queued again. That covers an outbox that
+is relayed twice, and the repair after a failover."""
 
 _ADD = Script("""
 if not redis.call('SET', KEYS[1], 1, 'NX', 'EX', ARGV[2]) then return 0 end
@@ -38,7 +43,7 @@ class QueuedAlert(NamedTuple):
 
 
 class NotificationQueue:
-    """Every method raises StoreError."""
+    """The queue of one destination. Every method raises StoreError."""
 
     def __init__(self, store: Store, destination: str) -> None:
         self._store = store
@@ -47,15 +52,16 @@ class NotificationQueue:
         self._holder = secrets.token_hex(8)
 
     async def add(self, alert: Alert) -> int:
-        """Idempotent. Returns how many old notices had to make room."""
+        """Queues the alert. Idempotent. Returns how many old alerts were dropped to make room."""
         names = [f"{self._prefix}:queued:{alert.id}:{alert.state}", self._queue]
         arguments = (alert.model_dump_json(), _DEDUPLICATE_S, MAX_QUEUED)
         return int(await self._store.live.run(_ADD, names, *arguments))
 
     async def take(self, wait_s: float) -> list[QueuedAlert]:
-        """The oldest notice and those of the next `wait_s`, once that time has passed.
+        """Returns the oldest alert and those queued within `wait_s` of it, once that time is up.
 
-        They stay queued, under a lease that keeps other servers off this destination.
+        They stay queued until `remove`. The caller gets a lease on the destination, and other
+        servers get an empty list while that lasts.
         """
         arguments = (self._holder, round(LEASE_S * 1000), round(wait_s * 1000), _MAX_GROUP)
         names = [self._queue, f"{self._prefix}:lease"]
@@ -69,7 +75,10 @@ class NotificationQueue:
         return int(await self._store.queries.call("XLEN", self._queue))
 
     async def claim_resend(self, every_s: float) -> bool:
-        """True for one server, once in `every_s`, while nothing is queued."""
+        """True if this server should resend the firing alerts now.
+
+        It is true for only one server in each `every_s`, and never while alerts are queued.
+        """
         if await self.length():
             return False
         command = ("SET", f"{self._prefix}:repeated", 1, "NX", "PX", round(every_s * 1000))

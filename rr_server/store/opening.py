@@ -1,4 +1,4 @@
-"""Connects to the Redis that was named, or to the embedded one, and checks that it will do."""
+"""Connects to the configured Redis or to the embedded store, and checks that it is usable."""
 
 import asyncio
 import logging
@@ -23,11 +23,14 @@ from rrvqm.errors import SettingError, StoreError
 logger = logging.getLogger(__name__)
 
 _OLDEST_REDIS = (6, 2)
+"""The first version with `ZRANGE BYLEX` and `XADD MINID`, which the store uses."""
 _LOADING_WAIT_S = 300.0
-"""For Redis to read its data from disk."""
+"""How long to wait at start-up for a Redis that is reading a large data set from disk."""
 _FAILOVER_WAIT_S = 40.0
-"""For a failover. By default a cluster starts one after 15 s, and Sentinels after 30 s."""
+"""How long to wait at start-up for a failover. By default a cluster starts one after 15 s, and
+Sentinels after 30 s."""
 _RETRY_S = 0.2
+"""The pause between attempts during those waits, short so that start-up is not delayed."""
 
 
 @asynccontextmanager
@@ -38,10 +41,11 @@ async def open_store(
     exclusive: bool = False,
     needs: AclRequirements | None = None,
 ) -> AsyncIterator[Store]:
-    """With no URL, runs the embedded store of `data_dir` for as long as the context lasts.
+    """Yields a connected store. Without a URL, it runs the embedded store in `data_dir`.
 
-    If a server is already running that one, it is shared, unless `exclusive`. With `needs`, the
-    user's permissions are checked. Raises StoreError, or SettingError for a bad URL.
+    If a server is already running that embedded store, it is shared, unless `exclusive` is set.
+    With `needs`, the Redis user's permissions are checked. Raises StoreError, or SettingError for a
+    bad URL.
     """
     async with AsyncExitStack() as stack:
         url = redis_url or await _embedded_url(data_dir, exclusive, stack)
@@ -74,7 +78,10 @@ async def _embedded_url(data_dir: Path | None, exclusive: bool, stack: AsyncExit
 async def _connect_with_retries(
     discovery: Discovery, needs: AclRequirements | None
 ) -> tuple[Location, RedisHandle, bytes | None]:
-    """Also returns the stored layout. Waits while Redis loads its data or replaces a primary."""
+    """Connects, waiting while Redis loads its data or fails over.
+
+    Returns the node, the client, and the stored layout version if there is one.
+    """
     started_s, has_logged = time.monotonic(), False
     while True:
         location = None
@@ -106,7 +113,7 @@ async def _check(discovery: Discovery, location: Location, needs: AclRequirement
         raise StoreError(f"it is version {location.version}; 6.2 or later is needed")
     if needs is None:
         return
-    # A cluster client needs permissions of its own, so this asks one node directly.
+    # Ask one node directly, because a cluster client needs some permissions just to connect.
     redis = nodes.node_client(location.node, discovery.address.options)
     try:
         missing = await find_missing(redis, is_cluster=location.mode == "cluster")

@@ -1,6 +1,7 @@
-"""What a server needs of Redis's ACL, and which of it a user lacks. `docs/redis.md` has the rules.
+"""Finds which of the ACL permissions that a server needs the Redis user lacks.
 
-A permission goes by the ACL rule that grants it: `+command`, `~keys` or `&channel`.
+A permission is named by the ACL rule that grants it: `+command`, `~keys` or `&channel`.
+`docs/redis.md` lists the rules.
 """
 
 from collections.abc import Collection, Mapping
@@ -49,7 +50,7 @@ _COMMANDS = {
     "+zremrangebyrank": "ZREMRANGEBYRANK KEY 0 1",
     "+zscore": "ZSCORE KEY member",
 }
-"""Each with a call of it, which Redis judges and does not run."""
+"""Each command's rule, with a sample call that Redis checks against the ACL without running it."""
 _CLUSTER_COMMANDS = {"+cluster|slots": "CLUSTER SLOTS", "+command": "COMMAND", "+asking": "ASKING"}
 _STATE = keys.state(Subject("channel", "receiver"))
 _KEYS = {
@@ -60,7 +61,7 @@ _KEYS = {
     "~rrvqm:{_policy}:*": ("+get", keys.POLICY_REVISION),
     f"~{keys.DELIVERY}:*": ("+xadd", f"{keys.DELIVERY}:destination:queue"),
 }
-"""Each family of keys, with a command that is run on it and one of its keys."""
+"""Each family of keys, with a command that is run on it and a sample key."""
 _CHANNELS = [keys.topic(kind) for kind in ("scores", "events", "alerts")]
 
 _NEEDED_ONLY_TO = {
@@ -72,6 +73,7 @@ _NEEDED_ONLY_TO = {
     "+hdel": "delete a rule or a silence",
     "+xrevrange": "list scores newest first",
 }
+"""The permissions that a server can start without, and what it then cannot do."""
 _FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")
 
 _CHECK_ACL = """
@@ -89,17 +91,17 @@ return allowed
 
 
 class AclRequirements:
-    """Of one server, by its settings."""
+    """The permissions that one server needs, given its settings."""
 
     def __init__(self, *, publishes_scores: bool, delivers_alerts: bool) -> None:
-        self._unused = {"+hscan"}  # It is for `rrvqm token`.
+        self._unused = {"+hscan"}  # Only `rrvqm token` uses it.
         if not publishes_scores:
             self._unused.add(f"&{keys.topic('scores')}")
         if not delivers_alerts:
             self._unused.update(_FOR_DELIVERY)
 
     def refusal(self, missing: Collection[str]) -> str | None:
-        """Why the server cannot work, if it cannot."""
+        """Returns why the server cannot work without the `missing` rules, or None if it can."""
         needed = [rule for rule in missing if rule not in self._unused]
         if all(rule in _NEEDED_ONLY_TO for rule in needed):
             return None
@@ -115,7 +117,7 @@ class AclRequirements:
 
     @staticmethod
     def warnings(missing: Collection[str]) -> list[str]:
-        """Of what the server can do without."""
+        """Returns a warning for each missing permission that disables only one feature."""
         return [
             f"the Redis user may not run {rule[1:].upper()}, so the server cannot "
             f"{_NEEDED_ONLY_TO[rule]}: add `{rule}` to its ACL"
@@ -125,9 +127,9 @@ class AclRequirements:
 
 
 async def find_missing(node: Any, *, is_cluster: bool) -> list[str]:
-    """The rules that the user lacks on one node. Redis 6.2 cannot tell, except of EVAL.
+    """Returns the ACL rules that the user lacks on one node. Raises redis-py's errors.
 
-    Raises what redis-py does.
+    Redis 6.2 cannot check a command without running it, so there only a missing EVAL is found.
     """
     commands = _COMMANDS | (_CLUSTER_COMMANDS if is_cluster else {})
     calls = {
@@ -148,10 +150,10 @@ async def find_missing(node: Any, *, is_cluster: bool) -> list[str]:
 
 
 def _explain(allowed: Mapping[tuple[str, str], bool]) -> list[str]:
-    """Takes the verdict on each command with each family of keys, or with each channel.
+    """Works out the missing rules from which (command, keys or channel) pairs are allowed.
 
-    Redis gives no reason. A command is to blame if it is refused on all of them, and otherwise
-    the keys or the channel are.
+    Redis does not say why it refuses a pair. If a command is refused with every key family or
+    channel, its own rule is missing. Otherwise the rule for those keys or that channel is.
     """
     commands = dict.fromkeys(command for command, _ in allowed)
     usable = {command for (command, _), is_allowed in allowed.items() if is_allowed}
@@ -159,7 +161,7 @@ def _explain(allowed: Mapping[tuple[str, str], bool]) -> list[str]:
     missing, not_at_fault = [], set()
     if not usable & {"+set", "+hset", "+xadd", "+zadd"}:
         missing.append(ALL_KEYS)
-    # Where nothing at all is let through, the likely cause is the keys or the channels.
+    # If every command of a group is refused, the keys or the channels are the likely cause.
     for group in keyed, {"+publish", "+subscribe"}:
         if not usable & group:
             not_at_fault |= group

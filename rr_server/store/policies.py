@@ -1,4 +1,4 @@
-"""Rules and silences. Those made over REST are in Redis, and every server follows them."""
+"""The rules and silences in force. Those made through the API are in Redis, for all servers."""
 
 import asyncio
 import secrets
@@ -12,9 +12,10 @@ from rr_server.store.client import Script, Store
 from rr_server.store.index import LimitReached
 
 MAX_ENTRIES = 1000
-"""Of rules, and of silences."""
+"""The most rules, and the most silences. Each subject is matched against all of them."""
 
 _DELETED = b"null"
+"""Stored in place of a default rule that was deleted, so that the default does not come back."""
 _WRITE = Script("""
 local name, value, most, revision = unpack(ARGV)
 if value == '' then
@@ -30,9 +31,10 @@ return 1
 
 
 class Policies:
-    """The file's rules come before those made over REST, and those before the defaults.
+    """Keeps `current` up to date. Every method raises StoreError.
 
-    Every method raises StoreError.
+    Among rules of the same name, the configuration file's overrides the API's, which overrides the
+    default.
     """
 
     def __init__(self, store: Store, settings: Settings) -> None:
@@ -44,6 +46,7 @@ class Policies:
         self.current = Policy()
 
     async def refresh(self) -> Policy:
+        """Returns the current policy, reloading it from Redis if its revision has changed."""
         async with self._refreshing:
             revision = await self._commands.call("GET", keys.POLICY_REVISION)
             if revision != self._revision:
@@ -55,14 +58,14 @@ class Policies:
         return self.current
 
     async def put_rule(self, name: str, rule: Rule) -> None:
-        """Raises LimitReached."""
+        """Creates or replaces a rule. Raises LimitReached."""
         await self._write(keys.RULES, name, rule.model_dump_json(exclude_defaults=True))
 
     async def delete_rule(self, name: str) -> None:
         await self._write(keys.RULES, name, _DELETED if name in DEFAULT_RULES else b"")
 
     async def put_silence(self, silence: Silence) -> None:
-        """Raises LimitReached."""
+        """Stores a silence. Raises LimitReached."""
         await self._write(keys.SILENCES, silence.id, silence.model_dump_json())
 
     async def delete_silence(self, silence_id: str) -> None:
@@ -74,7 +77,7 @@ class Policies:
                 await self.delete_silence(silence.id)
 
     async def _write(self, key: str, name: str, value: bytes | str) -> None:
-        # A random revision also differs after Redis has lost its data, as a counter might not.
+        # The revision is random, because a counter could repeat a value after Redis loses its data.
         arguments = (name, value, MAX_ENTRIES, secrets.token_hex(8))
         if not await self._commands.run(_WRITE, [key, keys.POLICY_REVISION], *arguments):
             what = key.rpartition(":")[2]

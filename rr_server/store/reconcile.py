@@ -1,7 +1,7 @@
-"""Makes the shared lists of open events and alerts agree with each subject's own.
+"""Makes the shared journals' open events and alerts agree with each subject's own.
 
-On a cluster they are on different nodes, and a failover can take the last writes from either. An
-alert would then be listed as firing for ever, or not at all.
+On a cluster the two are on different nodes, and a failover can lose the last writes of either. An
+alert would then be listed as firing for ever, or not listed at all.
 """
 
 import asyncio
@@ -13,11 +13,14 @@ from rr_server.store.journal import KINDS, Journals, partition_keys
 from rr_server.subject import Subject
 
 _SUBJECTS_AT_ONCE = 200
-"""Subjects in one round trip."""
+"""Checked concurrently, so that their Redis commands share round trips."""
 
 
 async def reconcile(store: Store, journals: Journals) -> None:
-    """A subject's own list is taken as right. Safe beside its writer. Raises StoreError."""
+    """Corrects the shared journals from the subjects' own. Raises StoreError.
+
+    It is safe to run while the subjects are being written.
+    """
     for kind in KINDS:
         listed: dict[Subject, set[bytes]] = defaultdict(set)
         async for entry in journals.read(kind, only=["open"]):
@@ -30,7 +33,11 @@ async def reconcile(store: Store, journals: Journals) -> None:
 
 
 async def _reconcile(store: Store, kind: str, subject: Subject, listed: set[bytes]) -> None:
-    """`listed` was read first, and a writer changes the shared list last."""
+    """Corrects one subject's entries. `listed` holds those that the shared journal has as open.
+
+    `listed` must be read before the subject's own journal. A writer updates them in the opposite
+    order, so the subject's own is then never the older of the two.
+    """
     call = store.queries.call
     own_open, *own_ended = partition_keys(keys.prefix(subject), kind)
     shared_open, *shared_ended = partition_keys(keys.INDEX, kind)
@@ -44,6 +51,6 @@ async def _reconcile(store: Store, kind: str, subject: Subject, listed: set[byte
         await call("ZREM", shared_open, member)
     for member in own - listed:
         await call("ZADD", shared_open, 0, member)
-        # Its writer may have ended it meanwhile, before it was there to be removed.
+        # The writer may have ended the entry since it was read, and found nothing here to remove.
         if await call("ZSCORE", own_open, member) is None:
             await call("ZREM", shared_open, member)

@@ -1,4 +1,4 @@
-"""The values that are stored for a source or a receiver, as JSON."""
+"""The values that are stored as JSON for a source or a receiver. Field names are stored keys."""
 
 import logging
 from typing import Literal
@@ -14,14 +14,16 @@ from rrvqm.wire.messages import InputStats
 logger = logging.getLogger(__name__)
 
 RECORD_TIMEOUT_S = 15.0
-"""A record that has not been written for this long has lost its server."""
+"""A connected agent's record is written every second or so. If it has not been for this long, which
+is longer than a dead socket takes to notice, its server is taken to have died."""
 MAX_SCORE_AGE_S = 10.0
-"""A score older than this no longer describes the receiver."""
+"""An older score no longer describes the receiver, as the default window has moved past it."""
 SPARKLINE_S = 60
+"""The length of the sparkline, which has one value a second."""
 
 
 class Bucket(Struct):
-    """The sums behind a summary of scores."""
+    """The sums from which the mean and worst VQM of a period are computed."""
 
     start_s: int
     count: int = 0
@@ -43,6 +45,8 @@ class Bucket(Struct):
 
 
 class LinkRecord(Struct):
+    """The state and counters of an agent's connection, over its current run."""
+
     connected: bool = False
     connected_s: float = 0.0
     seen_s: float = 0.0
@@ -56,16 +60,19 @@ class LinkRecord(Struct):
     kbps: float = 0.0
     lag_s: float = 0.0
     is_idle: bool = False
-    """The agent has stopped sending batches, though it was connected."""
+    """The agent stopped sending batches while it was connected."""
 
 
 class Record(Struct):
+    """The current state of one source or receiver."""
+
     run: str = ""
     acked: int = 0
+    """The number of the last batch whose results are stored."""
     state: str = "offline"
     since_s: float = 0.0
     stopped: bool = False
-    """The agent has said goodbye."""
+    """The agent was shut down on purpose."""
     link: LinkRecord = msgspec.field(default_factory=LinkRecord)
     input: InputStats = InputStats()
     spec: FeatureSpec | None = None
@@ -74,18 +81,23 @@ class Record(Struct):
     """The time of the latest score."""
     sparkline: list[float | None] = []
     minute: Bucket | None = None
-    """The minute that is not over yet."""
+    """The summary of the current minute, which goes to the history when the minute ends."""
     events: list[Event] = []
-    """Those that have not ended."""
+    """The events that have not ended."""
     inhibited_until_s: float = msgspec.field(default=0.0, name="excused_until_s")
-    """Until when the alert of a receiver's source speaks for it."""
+    """Until this time a receiver's alerts are inhibited, because its source's alert covers them."""
     source_gap_until_s: float = msgspec.field(default=0.0, name="unsettled_until_s")
-    """Until when it may differ from its source because of a gap in the source's video."""
+    """Until this time a receiver may differ from its source because of a gap in the source's
+    video."""
     alerts: dict[str, ActiveAlert] = {}
+    """The pending and firing alerts, by rule name."""
 
 
 class OutboxEntry(Struct, frozen=True):
-    """An event or alert in a subject's outbox, on its way to the journals and to delivery."""
+    """A changed event or alert that has yet to be copied to the journals and delivered.
+
+    The outbox is committed with the record, so a crash between the two steps loses nothing.
+    """
 
     kind: Literal["events", "alerts"]
     name: str
@@ -93,7 +105,7 @@ class OutboxEntry(Struct, frozen=True):
     start_ms: int
     end_ms: int | None
     document: str
-    """JSON, as REST gives it. Empty withdraws the entry."""
+    """Its JSON, as the API returns it. An empty string withdraws the entry."""
     notify: bool = False
 
 
@@ -101,7 +113,7 @@ _records = msgspec.json.Decoder(Record)
 
 
 def decode_record(data: bytes | None) -> Record | None:
-    """A damaged record counts as none, so that it costs one subject its state and no more."""
+    """Returns None for a missing or damaged record, so that damage affects only one subject."""
     try:
         return _records.decode(data) if data else None
     except msgspec.DecodeError as error:
@@ -110,7 +122,7 @@ def decode_record(data: bytes | None) -> Record | None:
 
 
 def decode_outbox(data: bytes | None) -> list[OutboxEntry]:
-    """A damaged one counts as empty, or its agent could never connect again."""
+    """Returns [] for a damaged outbox, which would otherwise keep its agent from connecting."""
     try:
         return msgspec.json.decode(data, type=list[OutboxEntry]) if data else []
     except msgspec.DecodeError as error:

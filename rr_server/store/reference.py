@@ -1,4 +1,8 @@
-"""The recent past of each source run: its batches in one stream, their features in another."""
+"""Stores the reference: the recent batches of each source run, and their slices' features.
+
+They are in two streams, so that every batch can be read without its features, which are large and
+are fetched only when a receiver needs them.
+"""
 
 import math
 from typing import NamedTuple
@@ -17,8 +21,12 @@ from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch
 
 _SLICES_PER_S = 5
+"""A slice is about a fifth of a second. This turns the time to keep into a stream length."""
 _BATCHES_PER_READ = 200
+"""Bounds one reply when a reader has a whole reference to catch up on."""
 
+# KEYS: the source's state, then the run's spec, batches and slices. ARGV: the fence, the time
+# to keep, the most slices, the spec, the batch's number and data, then each slice's index and data.
 _APPEND = Script(
     LUA_NOW
     + """
@@ -27,7 +35,7 @@ if held[1] ~= ARGV[1] then return {0, held[2]} end
 redis.call('HSET', KEYS[1], 'renewed', now)
 local keep_ms, most = ARGV[2], ARGV[3]
 redis.call('SET', KEYS[2], ARGV[4], 'PX', keep_ms)
--- After a reconnect some entries come again, and are refused for their ids.
+-- After a reconnection some entries are sent again. XADD rejects their ids, and pcall ignores that.
 for i = 7, #ARGV, 2 do
   redis.pcall('XADD', KEYS[4], 'MAXLEN', most, ARGV[i] .. '-1', 'features', ARGV[i + 1])
 end
@@ -51,13 +59,15 @@ return {source[1], source[2], now - (source[3] or 0), batches}
 
 
 class RunUpdate(NamedTuple):
+    """The next batches of a run, with the current status of the channel's source."""
+
     latest_run: str | None
     state: str | None
-    """The source's, as it was last stored."""
+    """The source's state, as it was last stored."""
     quiet_s: float
-    """Since anything was stored for the source."""
+    """The time since anything was last stored for the source."""
     batches: list[bytes]
-    """Wire messages, without their slices' data."""
+    """Encoded wire messages, without their slices' data."""
 
     @property
     def has_more(self) -> bool:
@@ -65,7 +75,7 @@ class RunUpdate(NamedTuple):
 
 
 class ReferenceStore:
-    """Every method raises StoreError."""
+    """Writes and reads references, keeping `keep_s` of each. Every method raises StoreError."""
 
     def __init__(self, store: Store, keep_s: float) -> None:
         self._store = store
@@ -74,7 +84,7 @@ class ReferenceStore:
         self._max_slices = math.ceil(keep_s * _SLICES_PER_S)
 
     async def begin(self, channel: str, run: str, spec: FeatureSpec) -> None:
-        """Raises WireError if the run is known with another spec."""
+        """Stores a run's feature spec. Raises WireError if the run already has a different one."""
         key = keys.run_part(channel, run, "spec")
         await self._store.live.call(
             "SET", key, msgspec.json.encode(spec), "NX", "PX", self._keep_ms
@@ -83,7 +93,7 @@ class ReferenceStore:
             raise WireError("a source whose format or profile changes must start a new run")
 
     async def append(self, claim: Claim, run: str, spec: FeatureSpec, batch: Batch) -> None:
-        """Idempotent. Raises Fenced."""
+        """Adds a batch. Idempotent. Raises Fenced if the source's claim has been lost."""
         channel = claim.subject.channel
         names = [keys.state(claim.subject)]
         names += [keys.run_part(channel, run, part) for part in ("spec", "batches", "slices")]
@@ -103,7 +113,7 @@ class ReferenceStore:
         return msgspec.json.decode(data, type=FeatureSpec) if data else None
 
     async def read_run(self, channel: str, run: str, after_seq: int) -> RunUpdate:
-        """The next batches of a run, and how the channel's source is doing."""
+        """Reads one page of the run's batches that follow `after_seq`."""
         names = [keys.state(Subject(channel)), keys.run_part(channel, run, "batches")]
         latest, state, quiet_ms, batches = await self._store.live.run(
             _READ_RUN, names, f"{after_seq + 1}-0", _BATCHES_PER_READ

@@ -1,7 +1,7 @@
-"""Asks Sentinels where the primary is.
+"""Asks Redis Sentinels where the primary is.
 
-redis-py's own Sentinel client asks one at a time, and only when it opens a connection. It would
-wait for a hung Sentinel, and go on writing to a primary that has been replaced but still runs.
+redis-py's own Sentinel client asks them one at a time, and only when it opens a connection. It
+would wait for a hung Sentinel, and keep writing to a primary that was replaced but still runs.
 """
 
 import asyncio
@@ -16,7 +16,8 @@ from rrvqm.errors import StoreError
 
 class Primary(NamedTuple):
     epoch: int
-    """It rises with each failover, so the Sentinel with the highest one is right."""
+    """It rises with each failover, so the Sentinel with the highest epoch is the most up to
+    date."""
     node: Node
 
 
@@ -25,7 +26,7 @@ class Sentinels:
         self._name = address.primary_name
         shared = {key: value for key, value in address.options.items() if key != "db"}
         anonymous = shared | {"username": None, "password": None}
-        # Without credentials of their own, Sentinels take either none or those of the data nodes.
+        # If the URL has no credentials for the Sentinels, try none, then those of the data nodes.
         logins = [anonymous, shared]
         if address.sentinel_credentials:
             logins = [anonymous | address.sentinel_credentials]
@@ -34,7 +35,7 @@ class Sentinels:
         }
 
     async def find_primary(self) -> Primary:
-        """Raises StoreError."""
+        """Returns the most up-to-date answer. Raises StoreError if no Sentinel gives one."""
         answers, failures = await nodes.ask_all(self._clients, self._ask)
         if answers:
             return max(answers.values())
@@ -47,6 +48,7 @@ class Sentinels:
         await asyncio.gather(*(nodes.close(one) for both in self._clients.values() for one in both))
 
     async def _ask(self, sentinel: Node) -> Primary:
+        """Tries each login, and keeps the one that worked first in the list for next time."""
         clients = self._clients[sentinel]
         try:
             return await self._ask_with(sentinel, clients[0])

@@ -1,4 +1,8 @@
-"""A subject's own keys: taking them over, and writing them atomically behind a fence."""
+"""Claims a subject's keys for one writer, and writes them atomically.
+
+A claim stores a random fencing token, the fence, in the subject's state. Every write checks it, so
+a writer that has been replaced, even on another server, can change nothing.
+"""
 
 import secrets
 from dataclasses import dataclass, field
@@ -19,11 +23,13 @@ from rr_server.subject import Subject
 from rrvqm.errors import RrvqmError
 
 MICRO = 1_000_000
-"""Minutes hold VQM in millionths, as Redis packs integers tightly."""
+"""Per-minute summaries store VQM in millionths, because Redis stores integers compactly."""
 _PRECEDENCE_MS = 60_000
-"""How long after it was last heard a run keeps an older one out."""
+"""When two agents use one name, the one that started later wins. It keeps the other out until it
+has been silent for this long, so that a brief reconnection does not hand the name back."""
 
 _RETURN_STORED = "return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox')"
+# ARGV: the new fence, the run, the run's age in ms, and how long it takes precedence.
 _CLAIM = Script(
     LUA_NOW
     + """
@@ -39,6 +45,7 @@ redis.call('HSET', KEYS[1], 'fence', ARGV[1], 'run', run, 'started', started,
 """
     + _RETURN_STORED
 )
+# ARGV: the new fence, and for how many ms the present writer must have been silent.
 _CLAIM_IDLE = Script(
     LUA_NOW
     + """
@@ -49,6 +56,8 @@ redis.call('HSET', KEYS[1], 'fence', ARGV[1], 'renewed', now)
 """
     + _RETURN_STORED
 )
+# KEYS: the state, scores and minutes. ARGV: the fence, four settings, the counts of field and
+# score arguments, then the fields and scores in pairs, and the minutes in sixes.
 _COMMIT = Script(
     LUA_NOW
     + """
@@ -60,7 +69,7 @@ local minutes_at = scores_at + ARGV[7]
 redis.call('HSET', KEYS[1], 'renewed', now, unpack(ARGV, 8, scores_at - 1))
 if precedence ~= '' then redis.call('HSET', KEYS[1], 'precedence', now + precedence) end
 
--- An entry that is there already comes from a commit whose answer was lost.
+-- If the entry exists, this commit is a retry of one whose reply was lost. It is not added twice.
 local function append(key, keep_ms, id, ...)
   local oldest = string.format('%d', math.max(0, id - keep_ms))
   local added = redis.pcall('XADD', key, 'MINID', '~', oldest, id .. '-0', ...)
@@ -90,16 +99,20 @@ return 1
 
 
 class Fenced(RrvqmError):
-    """Another connection, or a sweeper, holds the subject now."""
+    """The write was refused, because another connection or the sweeper has claimed the subject."""
 
     def __init__(self, run: bytes | None) -> None:
         super().__init__("another connection has taken over")
         self.run = run.decode() if run else None
-        """The run that holds it; None if the subject was deleted."""
+        """The agent run that now has the subject, or None if the subject was deleted."""
 
 
 class Writer(StrEnum):
-    """Who commits, which decides how long the run keeps older ones out."""
+    """Who is committing.
+
+    The value is how many milliseconds the run keeps precedence over older runs from now on. The
+    sweeper's is empty, which leaves that unchanged.
+    """
 
     AGENT = str(_PRECEDENCE_MS)
     STOPPED_AGENT = "0"
@@ -108,7 +121,7 @@ class Writer(StrEnum):
 
 @dataclass
 class Claim:
-    """The right to write a subject, and what was stored when it was taken."""
+    """A writer's fence for a subject, and what was stored for it when it was claimed."""
 
     subject: Subject
     fence: str
@@ -120,7 +133,7 @@ class Claim:
 
 @dataclass
 class Writes:
-    """What one commit adds."""
+    """What one commit stores: fields of the state hash, scores, and finished minutes."""
 
     fields: dict[str, bytes | str] = field(default_factory=dict)
     scores: list[tuple[int, bytes]] = field(default_factory=list)
@@ -128,7 +141,7 @@ class Writes:
 
 
 class Subjects:
-    """Every method raises StoreError."""
+    """Claims, writes and erases subjects. Every method raises StoreError."""
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store = store
@@ -139,21 +152,27 @@ class Subjects:
         )
 
     async def claim(self, subject: Subject, run: str, run_age_s: float) -> Claim | None:
-        """Takes the subject for an agent's connection. None if a younger run has it."""
+        """Claims the subject for an agent. Returns None if a run that started later has it."""
         fence = secrets.token_hex(8)
         arguments = (fence, run, round(run_age_s * 1000), _PRECEDENCE_MS)
         held = await self._store.live.run(_CLAIM, [keys.state(subject)], *arguments)
         return None if held is None else _claim_from(subject, fence, held)
 
     async def claim_idle(self, subject: Subject, *, force: bool = False) -> Claim | None:
-        """Takes a subject that nobody is writing. None if somebody is."""
+        """Claims a subject that has no active writer.
+
+        Returns None if it has one, unless `force`.
+        """
         fence = secrets.token_hex(8)
         idle_ms = -1 if force else round(RECORD_TIMEOUT_S * 1000)
         held = await self._store.live.run(_CLAIM_IDLE, [keys.state(subject)], fence, idle_ms)
         return None if held is None else _claim_from(subject, fence, held or [None] * 4)
 
     async def commit(self, claim: Claim, writes: Writes, writer: Writer) -> None:
-        """Also refreshes `claim.pins`. Raises Fenced, having written nothing."""
+        """Stores the writes atomically, and refreshes `claim.pins`.
+
+        Raises Fenced, having written nothing, if the claim has been lost.
+        """
         subject = claim.subject
         arguments: list[Argument] = [claim.fence, writer.value, *self._history_arguments]
         arguments += (2 * len(writes.fields), 2 * len(writes.scores))
@@ -172,6 +191,7 @@ class Subjects:
         claim.pins = answer or None
 
     async def erase(self, claim: Claim) -> None:
+        """Deletes all of the subject's keys, unless the claim has been lost."""
         subject = claim.subject
         names = [keys.state(subject), keys.scores(subject), keys.minutes(subject)]
         for kind in journal.KINDS:
@@ -179,7 +199,7 @@ class Subjects:
         await self._store.live.run(_ERASE, names, claim.fence)
 
     async def set_pins(self, subject: Subject, pins: bytes) -> bool:
-        """Empty pins remove them. False if there is no such subject."""
+        """Stores the pins, or removes them if empty. Returns False if there is no such subject."""
         return bool(await self._store.queries.run(_SET_PINS, [keys.state(subject)], pins))
 
 

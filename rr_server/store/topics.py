@@ -1,4 +1,4 @@
-"""One subscription to Redis's pub/sub for the whole process, handed out to its listeners."""
+"""One Redis pub/sub subscription for the whole process, shared by all its event streams."""
 
 import asyncio
 import time
@@ -15,10 +15,12 @@ from rr_server.store.client import Store
 from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S
 
 MAX_UNREAD_MESSAGES = 5000
-"""How many messages a listener may leave unread before it is ended."""
+"""A listener with this many unread messages is ended, so that a slow client cannot fill the
+memory."""
 
 _PING_S = 1.0
-"""A quiet subscription is pinged this often, since a hung node would only stay quiet."""
+"""A quiet subscription is pinged this often, since a hung node would look the same as a quiet
+one."""
 
 _KINDS = {keys.topic(f"{kind}s").encode(): kind for kind in ("score", "event", "alert")}
 
@@ -33,14 +35,16 @@ _addresses = msgspec.json.Decoder(_Address)
 
 @dataclass(eq=False)
 class Listener:
+    """One event stream's filters, and the messages waiting for it."""
+
     kinds: Collection[str]
     channel: str | None
     receiver: str | None
     messages: list[tuple[str, bytes]] = field(default_factory=list)
-    """Kind and JSON. The listener takes them away."""
+    """The kind and the JSON of each unread message. The reader empties the list."""
     wake: asyncio.Event = field(default_factory=asyncio.Event)
     is_ended: bool = False
-    """Messages have been or would be missed."""
+    """The stream must end, because it has missed messages or is about to."""
 
     def end(self) -> None:
         self.is_ended = True
@@ -55,7 +59,7 @@ class Listener:
 
 
 class Topics:
-    """Subscribes only while someone listens."""
+    """Passes published messages to listeners. It is subscribed only while it has any."""
 
     def __init__(self, store: Store, stats: Stats) -> None:
         self._store = store
@@ -95,7 +99,7 @@ class Topics:
             await nodes.close(subscription)
 
     async def _relay(self, redis: Any, subscription: Any) -> None:
-        """Returns when nobody listens, or when messages may have been missed."""
+        """Dispatches messages until there are no listeners, or until some may have been missed."""
         store = self._store
         unconfirmed = [topic for topic in _KINDS if store.permits(f"&{topic.decode()}")]
         async with store.redis.deadline():
@@ -113,7 +117,7 @@ class Topics:
                 self._dispatch(_KINDS[message["channel"]], message["data"])
             elif message["type"] == "subscribe":
                 if message["channel"] not in unconfirmed:
-                    return  # redis-py has lost the connection, and subscribed again by itself.
+                    return  # redis-py reconnected and resubscribed, so there was a gap.
                 unconfirmed.remove(message["channel"])
                 self.is_subscribed.set()
 
@@ -121,7 +125,7 @@ class Topics:
         try:
             address = _addresses.decode(document)
         except msgspec.DecodeError:
-            return  # Not ours: anyone who can reach Redis can publish.
+            return  # Anyone who can reach Redis can publish, so ignore foreign messages.
         for listener in self._listeners:
             if listener.wants(kind, address) and not listener.is_ended:
                 listener.messages.append((kind, document))
