@@ -57,7 +57,7 @@ def test_an_operator_follows_the_demos_first_fault(browser, demo_url):
         expect(page.locator(".causes li")).to_have_count(5)
         expect(page.locator(".heat-map canvas")).to_be_visible()
         expect(page.locator(".card", has_text="Video bit rate")).to_contain_text("640")
-        expect(page.locator(".marks")).to_contain_text("poor_quality", timeout=FAULT_MS)
+        expect(page.locator(".annotations")).to_contain_text("poor_quality", timeout=FAULT_MS)
 
         page.set_viewport_size({"width": 360, "height": 700})
         wait_until(lambda: fits_its_window(page), what="the chart to fit a phone")

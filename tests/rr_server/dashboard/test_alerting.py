@@ -49,7 +49,7 @@ def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, t
 
         hook.statuses.clear()
         page.get_by_role("link", name="Alerts").click()
-        rows = page.locator(".marks li")
+        rows = page.locator(".annotations li")
         expect(rows.filter(has_text="hall")).to_contain_text(re.compile("Recovered.*back at 0.10"))
         expect(rows.filter(has_text="bar")).to_contain_text(
             re.compile(r"Stopped.*last measured 0.80\); ended because its agent was stopped")

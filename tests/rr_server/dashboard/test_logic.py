@@ -120,4 +120,4 @@ def test_the_heat_map_in_words(call, cells, words):
 def test_the_path_is_blamed_only_on_evidence(call, vqms, expected, recent, words):
     scores = [{"vqm": v, "expected_vqm": expected, "excess_vqm": v - expected} for v in vqms]
     recent = {"scores": scores, "events": [], "corrupt": False} | recent
-    assert words in call("views/expectation.js", "excessReading", scores[0], recent)
+    assert words in call("views/expectation.js", "explainExcess", scores[0], recent)

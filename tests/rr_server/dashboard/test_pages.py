@@ -89,12 +89,12 @@ def test_a_receivers_page_explains_its_score(page, levels):
     page.goto("/")
     page.locator("a.row", has_text="bar").click()
     main = page.locator("main")
-    expect(page.locator(".verdict")).to_contain_text("Blur and blocking, since")
+    expect(page.locator(".status-summary")).to_contain_text("Blur and blocking, since")
     expect(page.locator(".causes li", has_text="Blocking")).to_contain_text("+0.28")
     expect(main).to_contain_text("largest at the top left")
     expect(main).to_contain_text("An indication, not a diagnosis")
     expect(page.locator(".legend")).to_contain_text("Expected from the bit rate")
-    expect(page.locator(".marks")).to_contain_text(MARKUP)
+    expect(page.locator(".annotations")).to_contain_text(MARKUP)
 
     with page.expect_download() as download:
         page.get_by_role("button", name="CSV").click()
@@ -124,7 +124,7 @@ def test_the_chart_zooms_and_reads_out_and_has_every_period(page, levels):
 
 def test_an_alert_is_silenced_and_heard_again(page, server, levels):
     page.goto("/#/alerts")
-    alert = page.locator(".marks li", has_text="poor_quality")
+    alert = page.locator(".annotations li", has_text="poor_quality")
     alert.get_by_role("button", name="Silence").click()
     expect(alert).to_contain_text("(silenced)")
     (silence,) = server.items("/v1/silences")
@@ -139,7 +139,7 @@ def test_every_page_fits_a_phone_in_either_theme(browser, server, levels):
         for route in ("", "alerts", f"receivers/{LONG}/{LONG}", "receivers/sport/bar"):
             page.goto(f"/#/{route}")
             expect(page.locator("main .card").first).to_be_visible()
-            expect(page.locator("#pulse")).to_have_text(re.compile("Live|Every"))
+            expect(page.locator("#freshness")).to_have_text(re.compile("Live|Every"))
             assert fits_its_window(page), route
         expect(page.locator("html")).to_have_attribute("data-theme", "dark")
         page.locator("#theme").click()

@@ -2,8 +2,14 @@
 
 import { currentToken } from "./token.js";
 
+/** Long enough for a large list from a busy server. After it the request counts as failed. */
 const TIMEOUT_MS = 20_000;
+/** Bounds the requests and the memory that one list can take. */
 const MAX_PAGES = 50;
+/** The Date header is in whole seconds and up to two old, so a smaller difference is noise. */
+const CLOCK_TOLERANCE_S = 3;
+/** The typical age of the Date header, which is added to it. */
+const DATE_HEADER_AGE_S = 1;
 let clockOffsetS = 0;
 
 export class ApiError extends Error {
@@ -14,7 +20,7 @@ export class ApiError extends Error {
   }
 }
 
-/** Unix time by the server's clock, which is the one that scores carry. */
+/** Unix time by the server's clock, which is the clock that scores are dated by. */
 export function serverNow() {
   return Date.now() / 1000 + clockOffsetS;
 }
@@ -53,7 +59,7 @@ export async function get(path, query) {
   });
 }
 
-/** The items of a paged list, from `query.cursor` on. `next` is set if there were too many. */
+/** Loads a paged list from `query.cursor` on. `next` is set if it has more than `maxPages`. */
 export async function getAll(path, query = {}, maxPages = MAX_PAGES) {
   const items = [];
   let next = query.cursor;
@@ -66,7 +72,7 @@ export async function getAll(path, query = {}, maxPages = MAX_PAGES) {
   return { items, next };
 }
 
-/** `?a=1&b=2`, or nothing. An array repeats its name, and empty values are left out. */
+/** Returns `?a=1&b=2`, or "". An array repeats its name, and empty values are left out. */
 export function queryString(query) {
   const parameters = new URLSearchParams();
   for (const [name, values] of Object.entries(query)) {
@@ -78,8 +84,10 @@ export function queryString(query) {
   return text && `?${text}`;
 }
 
+/** Updates the offset between the browser's clock and the server's, from a Date header. */
 function followClock(date) {
-  // The header is in whole seconds and up to two old, so only a larger difference is real.
-  const offsetS = (Date.parse(date) - Date.now()) / 1000 + 1;
-  if (Math.abs(offsetS - clockOffsetS) > 3) clockOffsetS = Math.abs(offsetS) > 3 ? offsetS : 0;
+  const offsetS = (Date.parse(date) - Date.now()) / 1000 + DATE_HEADER_AGE_S;
+  if (Math.abs(offsetS - clockOffsetS) > CLOCK_TOLERANCE_S) {
+    clockOffsetS = Math.abs(offsetS) > CLOCK_TOLERANCE_S ? offsetS : 0;
+  }
 }

@@ -1,29 +1,31 @@
-// What the chart has besides its lines: the rating bands, and lanes of alerts and events.
-// `look` is `{colour(name), font}`. uPlot's canvas is measured in device pixels.
+// Draws the chart's background: the rating bands, and one lane each for alerts and events. `theme`
+// is `{colour(name), font}`. uPlot's canvas is measured in device pixels.
 
 import { BANDS } from "./impairments.js";
 
-const LANE_HEIGHT = 18;
-const LANE_GAP = 4;
+const LANE_HEIGHT_PX = 18;
+const LANE_GAP_PX = 4;
+/** Even an instant event is drawn this wide, so that it can be seen. */
+const MIN_BAR_PX = 3;
 const LANES = [
   ["alert", "Alerts"],
   ["event", "Events"],
 ];
-export const LANES_HEIGHT = LANES.length * (LANE_HEIGHT + LANE_GAP) + 8;
+export const LANES_HEIGHT_PX = LANES.length * (LANE_HEIGHT_PX + LANE_GAP_PX) + 8;
 
-export function paintBands(plot, look, narrow) {
+export function paintBands(plot, theme, narrow) {
   const { ctx, bbox } = plot;
   const ratio = uPlot.pxRatio;
   ctx.save();
-  ctx.font = `${12 * ratio}px ${look.font}`;
+  ctx.font = `${12 * ratio}px ${theme.font}`;
   ctx.textAlign = "left";
   ctx.textBaseline = "middle";
   let bottom = bbox.top + bbox.height;
   for (const { rating, below } of BANDS) {
     const top = Math.round(plot.valToPos(Math.min(below, plot.scales.y.max), "y", true));
-    ctx.fillStyle = look.colour(`band-${rating.toLowerCase()}`);
+    ctx.fillStyle = theme.colour(`band-${rating.toLowerCase()}`);
     ctx.fillRect(bbox.left, top, bbox.width, bottom - top - ratio);
-    ctx.fillStyle = look.colour("muted");
+    ctx.fillStyle = theme.colour("muted");
     const left = narrow ? bbox.left + 6 * ratio : bbox.left + bbox.width + 8 * ratio;
     ctx.fillText(rating, left, (top + bottom) / 2);
     bottom = top;
@@ -31,66 +33,67 @@ export function paintBands(plot, look, narrow) {
   ctx.restore();
 }
 
-export function paintMarks(plot, look, marks, narrow) {
+export function paintAnnotations(plot, theme, annotations, narrow) {
   const { ctx, bbox } = plot;
   const ratio = uPlot.pxRatio;
-  const height = LANE_HEIGHT * ratio;
+  const height = LANE_HEIGHT_PX * ratio;
   ctx.save();
-  ctx.font = `${11 * ratio}px ${look.font}`;
+  ctx.font = `${11 * ratio}px ${theme.font}`;
   ctx.textAlign = "left";
   ctx.textBaseline = "middle";
   LANES.forEach(([kind, title], lane) => {
-    const top = lane * (LANE_HEIGHT + LANE_GAP) * ratio;
-    ctx.fillStyle = look.colour("sunken");
+    const top = lane * (LANE_HEIGHT_PX + LANE_GAP_PX) * ratio;
+    ctx.fillStyle = theme.colour("sunken");
     ctx.fillRect(bbox.left, top, bbox.width, height);
-    ctx.fillStyle = look.colour("muted");
+    ctx.fillStyle = theme.colour("muted");
     if (!narrow) ctx.fillText(title, 4 * ratio, top + height / 2);
     const bars = place(
       plot,
-      marks.filter((mark) => mark.kind === kind),
+      annotations.filter((annotation) => annotation.kind === kind),
     );
-    for (const { mark, left, width } of bars) {
-      ctx.fillStyle = look.colour("surface");
+    for (const { annotation, left, width } of bars) {
+      ctx.fillStyle = theme.colour("surface");
       ctx.fillRect(left - ratio, top, width + 2 * ratio, height);
-      ctx.fillStyle = look.colour(mark.level);
+      ctx.fillStyle = theme.colour(annotation.level);
       ctx.fillRect(left, top, width, height);
-      // Only the critical are solid, so that they differ by more than their colour.
-      if (mark.level !== "critical" && width > 3 * ratio) {
-        ctx.fillStyle = look.colour(mark.level === "warning" ? "band-fair" : "surface");
+      // Only critical bars are solid, so that colour is not the only difference.
+      if (annotation.level !== "critical" && width > MIN_BAR_PX * ratio) {
+        ctx.fillStyle = theme.colour(annotation.level === "warning" ? "band-fair" : "surface");
         ctx.fillRect(left + ratio, top + ratio, width - 2 * ratio, height - 2 * ratio);
       }
       if (kind === "event") {
-        ctx.fillStyle = look.colour(mark.level);
+        ctx.fillStyle = theme.colour(annotation.level);
         ctx.globalAlpha = 0.16;
         ctx.fillRect(left, bbox.top, width, bbox.height);
         ctx.globalAlpha = 1;
       }
     }
-    for (const bar of bars) paintName(plot, look, bar, bars, top + height / 2);
+    for (const bar of bars) paintName(plot, theme, bar, bars, top + height / 2);
   });
   ctx.restore();
 }
 
-/** Where each visible mark goes. Graver and shorter ones come later, and so lie on top. */
-function place({ bbox, scales, valToPos }, marks) {
+/** Returns a bar for each visible annotation. Critical alerts and short bars are drawn on top. */
+function place({ bbox, scales, valToPos }, annotations) {
   const { min, max } = scales.x;
-  const narrowest = 3 * uPlot.pxRatio;
-  const bars = marks
-    .filter((mark) => mark.startS <= max && (mark.endS ?? max) >= min)
-    .map((mark) => {
-      const start = valToPos(Math.max(mark.startS, min), "x", true);
-      const end = valToPos(Math.min(mark.endS ?? max, max), "x", true);
+  const narrowest = MIN_BAR_PX * uPlot.pxRatio;
+  const bars = annotations
+    .filter((annotation) => annotation.startS <= max && (annotation.endS ?? max) >= min)
+    .map((annotation) => {
+      const start = valToPos(Math.max(annotation.startS, min), "x", true);
+      const end = valToPos(Math.min(annotation.endS ?? max, max), "x", true);
       const left = Math.min(start, bbox.left + bbox.width - narrowest);
-      return { mark, left, width: Math.max(end - left, narrowest) };
+      return { annotation, left, width: Math.max(end - left, narrowest) };
     });
-  const isGrave = ({ mark }) => mark.kind === "alert" && mark.level === "critical";
-  return bars.sort((a, b) => isGrave(a) - isGrave(b) || b.width - a.width);
+  const isCriticalAlert = ({ annotation }) =>
+    annotation.kind === "alert" && annotation.level === "critical";
+  return bars.sort((a, b) => isCriticalAlert(a) - isCriticalAlert(b) || b.width - a.width);
 }
 
-/** Inside the bar or beside it, wherever it is clear of the others. The tooltip has the rest. */
-function paintName({ ctx, bbox }, look, bar, bars, middle) {
+/** Writes a bar's name inside or beside it. If there is no room, only the tooltip shows it. */
+function paintName({ ctx, bbox }, theme, bar, bars, middle) {
   const padding = 5 * uPlot.pxRatio;
-  const width = ctx.measureText(bar.mark.name).width + 2 * padding;
+  const width = ctx.measureText(bar.annotation.name).width + 2 * padding;
   const isClear = (left, others) =>
     left >= bbox.left &&
     left + width <= bbox.left + bbox.width &&
@@ -107,7 +110,7 @@ function paintName({ ctx, bbox }, look, bar, bars, middle) {
     other.left <= bar.left + padding && other.left + other.width >= bar.left + bar.width - padding;
   if (left === undefined || above.some(isCovered)) return;
   bar.name = { left, width };
-  const onSolid = inside !== undefined && bar.mark.level === "critical";
-  ctx.fillStyle = look.colour(onSolid ? "surface" : "text");
-  ctx.fillText(bar.mark.name, left + padding, middle + uPlot.pxRatio / 2);
+  const onSolid = inside !== undefined && bar.annotation.level === "critical";
+  ctx.fillStyle = theme.colour(onSolid ? "surface" : "text");
+  ctx.fillText(bar.annotation.name, left + padding, middle + uPlot.pxRatio / 2);
 }

@@ -1,20 +1,21 @@
-// What the chart says about the moment under the pointer.
+// The chart's tooltip, which describes the moment under the pointer.
 
 import { html } from "./dom.js";
 import { clockTime, duration, fixed } from "./format.js";
 import { bandOf, mainCauses } from "./impairments.js";
 import { badge, facts } from "./widgets.js";
 
-const MAX_MARKS = 4;
+/** More would make the tooltip taller than the chart. */
+const MAX_ANNOTATIONS = 4;
 
 /** `point` is null where there is no score. */
-export function tooltipContent(timeS, point, marks) {
+export function tooltipContent(timeS, point, annotations) {
   return [
     html("strong", clockTime(point?.timeS ?? timeS)),
     point ? facts(pointFacts(point)) : html("p.muted", "No score"),
-    marks
-      .slice(0, MAX_MARKS)
-      .map((mark) => html("p", badge({ level: mark.level, label: mark.name }))),
+    annotations
+      .slice(0, MAX_ANNOTATIONS)
+      .map((annotation) => html("p", badge({ level: annotation.level, label: annotation.name }))),
   ];
 }
 

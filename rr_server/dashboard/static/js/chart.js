@@ -1,12 +1,20 @@
 // VQM over time, drawn by uPlot.
 
-import { paintBands, paintMarks, LANES_HEIGHT } from "./chart-layers.js";
+import { paintBands, paintAnnotations, LANES_HEIGHT_PX } from "./chart-layers.js";
 import { tooltipContent } from "./chart-tooltip.js";
 import { html, render } from "./dom.js";
 import { day, timeOfDay } from "./format.js";
 
+/** The shortest period to zoom to, so that a small drag still shows a useful number of scores. */
 const MIN_ZOOM_S = 20;
-const NARROW = 560;
+/** Below this width the labels move inside the chart, since there is no room for margins. */
+const NARROW_PX = 560;
+/** Scores are about a second apart, so one late or missing score does not break the line. */
+const MIN_GAP_S = 2.5;
+/** For summaries, one missing step does break the line. */
+const MIN_GAP_STEPS = 1.5;
+/** The pointer picks up a score or an annotation this close, so that it need not be exact. */
+const HOVER_REACH_PX = 4;
 
 export class Chart {
   element = html("div.chart", { role: "img", "aria-label": "VQM over time" });
@@ -15,7 +23,7 @@ export class Chart {
   #onTheme = () => this.#rebuild();
   #onZoom;
   #plot = null;
-  #shown = { rows: [], marks: [], bounds: [0, 1], stepS: 1 };
+  #shown = { rows: [], annotations: [], bounds: [0, 1], stepS: 1 };
 
   /** `onZoom(fromS, toS)` is called when the user drags across the chart. */
   constructor(onZoom) {
@@ -24,8 +32,8 @@ export class Chart {
     addEventListener("themechange", this.#onTheme);
   }
 
-  show(points, marks, bounds, stepS) {
-    this.#shown = { rows: withGaps(points, stepS), marks, bounds, stepS };
+  show(points, annotations, bounds, stepS) {
+    this.#shown = { rows: withGaps(points, stepS), annotations, bounds, stepS };
     this.#plot?.setData(columns(this.#shown.rows));
   }
 
@@ -45,24 +53,24 @@ export class Chart {
 
   #options() {
     const style = getComputedStyle(this.element);
-    const look = { colour: (name) => style.getPropertyValue(`--${name}`), font: style.fontFamily };
+    const theme = { colour: (name) => style.getPropertyValue(`--${name}`), font: style.fontFamily };
     const axis = {
-      stroke: look.colour("muted"),
-      font: `12px ${look.font}`,
+      stroke: theme.colour("muted"),
+      font: `12px ${theme.font}`,
       ticks: { show: false },
     };
     const line = (name, width, more) => ({
-      stroke: look.colour(name),
+      stroke: theme.colour(name),
       width,
       points: dots(name),
       ...more,
     });
-    const dots = (name) => ({ show: false, filter: lonePoints, size: 5, fill: look.colour(name) });
-    const narrow = this.element.clientWidth < NARROW;
+    const dots = (name) => ({ show: false, filter: lonePoints, size: 5, fill: theme.colour(name) });
+    const narrow = this.element.clientWidth < NARROW_PX;
     return {
       width: this.element.clientWidth,
       height: this.element.clientHeight,
-      padding: [LANES_HEIGHT, narrow ? 4 : 66, 0, 0],
+      padding: [LANES_HEIGHT_PX, narrow ? 4 : 66, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 6 } },
       scales: {
@@ -74,7 +82,7 @@ export class Chart {
           ...axis,
           size: 28,
           space: narrow ? 50 : 80,
-          grid: { stroke: look.colour("grid"), width: 1 },
+          grid: { stroke: theme.colour("grid"), width: 1 },
           values: timeLabels,
         },
         {
@@ -94,10 +102,10 @@ export class Chart {
         line("accent", 0, { points: { show: false } }),
         line("accent", 2),
       ],
-      bands: [{ series: [3, 4], fill: look.colour("error-band") }],
+      bands: [{ series: [3, 4], fill: theme.colour("error-band") }],
       hooks: {
-        drawClear: [(plot) => paintBands(plot, look, narrow)],
-        drawAxes: [(plot) => paintMarks(plot, look, this.#shown.marks, narrow)],
+        drawClear: [(plot) => paintBands(plot, theme, narrow)],
+        drawAxes: [(plot) => paintAnnotations(plot, theme, this.#shown.annotations, narrow)],
         setCursor: [(plot) => this.#showTooltip(plot)],
         setSelect: [(plot) => this.#zoom(plot)],
       },
@@ -108,16 +116,16 @@ export class Chart {
     const { left, idx } = plot.cursor;
     this.#tooltip.hidden = left < 0;
     if (left < 0) return;
-    const { rows, marks, stepS } = this.#shown;
+    const { rows, annotations, stepS } = this.#shown;
     const timeS = plot.posToVal(left, "x");
-    const reachS = Math.max(stepS, plot.posToVal(left + 4, "x") - timeS);
+    const reachS = Math.max(stepS, plot.posToVal(left + HOVER_REACH_PX, "x") - timeS);
     const point =
       rows[idx]?.vqm !== undefined && Math.abs(rows[idx].timeS - timeS) <= reachS
         ? rows[idx]
         : null;
-    const covers = (mark) =>
-      mark.startS - reachS <= timeS && timeS <= (mark.endS ?? Infinity) + reachS;
-    render(this.#tooltip, tooltipContent(timeS, point, marks.filter(covers)));
+    const covers = (annotation) =>
+      annotation.startS - reachS <= timeS && timeS <= (annotation.endS ?? Infinity) + reachS;
+    render(this.#tooltip, tooltipContent(timeS, point, annotations.filter(covers)));
     const width = this.#tooltip.offsetWidth;
     const fits = left + 12 + width < plot.over.clientWidth;
     this.#tooltip.style.left = `${fits ? left + 12 : Math.max(0, left - 12 - width)}px`;
@@ -132,9 +140,9 @@ export class Chart {
   }
 }
 
-/** Put an empty row wherever scores are missing, so that no line is drawn across. */
+/** Inserts an empty row wherever scores are missing, so that no line is drawn across the gap. */
 export function withGaps(points, stepS) {
-  const longestS = Math.max(2.5, 1.5 * stepS);
+  const longestS = Math.max(MIN_GAP_S, MIN_GAP_STEPS * stepS);
   return points.flatMap((point, index) => {
     const previousS = points[index - 1]?.timeS ?? point.timeS;
     return point.timeS - previousS > longestS ? [{ timeS: previousS + stepS }, point] : [point];
@@ -153,7 +161,7 @@ function columns(rows) {
   ];
 }
 
-/** The points between two gaps, which a line alone would not show. */
+/** Returns the points that have a gap on both sides. They need a dot, as they make no line. */
 function lonePoints(plot, series) {
   const values = plot.data[series];
   const isEmpty = (index) => (values[index] ?? null) === null;

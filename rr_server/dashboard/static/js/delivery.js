@@ -1,27 +1,29 @@
-// A notice on every page while alerts do not reach one of their destinations.
+// The banner that every page shows while alerts are not reaching one of their destinations.
 
 import { get, serverNow } from "./api.js";
 import { html, render } from "./dom.js";
 import { clockTime, count, duration, plural, seconds, sentence } from "./format.js";
 import { icon } from "./icons.js";
 
+/** Delivery changes slowly, so it is checked less often than the views refresh. */
 const EVERY_MS = 3000;
-const MOST_SHOWN = 3;
+/** Further failing destinations are only counted, so that the banner stays small. */
+const MAX_SHOWN = 3;
 let askedMs = -Infinity;
 
-/** Brings the notice in `element` up to date, unless that has just been done. */
+/** Updates the banner in `element`, at most once in `EVERY_MS`. */
 export async function refreshDelivery(element) {
   if (performance.now() - askedMs < EVERY_MS) return;
   askedMs = performance.now();
-  // The view's own requests say when the server is away, and the notice stays as it was.
+  // If this fails, leave the banner as it is. The view's own requests report a server outage.
   const page = await get("v1/destinations").catch(() => null);
   if (!page) return;
   const failing = page.items.filter(({ state }) => state === "failing");
-  const more = failing.length - MOST_SHOWN;
+  const more = failing.length - MAX_SHOWN;
   element.hidden = !failing.length;
   render(
     element,
-    failing.slice(0, MOST_SHOWN).map(failureLine),
+    failing.slice(0, MAX_SHOWN).map(failureLine),
     more > 0 && html("p", `The same goes for ${plural(more, "more destination")}.`),
   );
 }
@@ -34,7 +36,7 @@ function failureLine({ name, cause, failing_since: since, queued, dropped }) {
     icon("warning"),
     html("strong", ` Alerts are not reaching [${name}]`),
     ` since ${clockTime(sinceS)}`,
-    // A screen reader would read the notice out again each time that the age changed.
+    // Hidden from screen readers, which would read the banner again whenever the age changed.
     html("span", { "aria-hidden": "true" }, ` (${duration(serverNow() - sinceS)} ago)`),
     `. ${sentence(cause)} Waiting: ${count(queued)}.`,
     dropped > 0 && ` Given up: ${count(dropped)}.`,

@@ -1,8 +1,12 @@
-// Building and updating the page. Strings only ever become text nodes and attribute values.
+// Builds and updates the page. Strings only ever become text nodes and attribute values, so no data
+// from the server is parsed as HTML.
 
 const SVG = "http://www.w3.org/2000/svg";
 
-/** `html("a.row.wide", {href}, ...children)`. Null and false attributes and children are left out. */
+/**
+ * Builds an element, as in `html("a.row.wide", {href}, ...children)`. Attributes and children that
+ * are null or false are left out.
+ */
 export function html(selector, ...content) {
   return build(selector, content, (tag) => document.createElement(tag));
 }
@@ -25,9 +29,9 @@ function build(selector, content, create) {
 }
 
 /**
- * Make `parent` hold the equal of `children`, changing only what differs, so that focus, hover and
- * selected text outlive a refresh. A child with a `data-key` keeps its node when it moves.
- * The new nodes may be thrown away, so listeners belong on an ancestor: see `onAction`.
+ * Updates the children of `parent` to match `children`, changing only what differs, so that focus,
+ * hover and selected text survive a refresh. A child with a `data-key` keeps its node when it
+ * moves. The new nodes may be discarded, so put listeners on an ancestor: see `onAction`.
  */
 export function render(parent, ...children) {
   const keyed = new Map();
@@ -49,7 +53,7 @@ export function render(parent, ...children) {
   }
 }
 
-/** Call `actions[name](dataset)` for a click on any descendant with `data-action="name"`. */
+/** Calls `actions[name](dataset)` for a click on any descendant with `data-action="name"`. */
 export function onAction(root, actions) {
   root.addEventListener("click", (event) => {
     const target = event.target.closest("[data-action]");
@@ -57,6 +61,7 @@ export function onAction(root, actions) {
   });
 }
 
+/** Returns the existing node that can be updated to become `wanted`, or null. */
 function counterpart(wanted, place, keyed) {
   const key = wanted.dataset?.key;
   const node = key ? keyed.get(key) : place;
@@ -80,7 +85,7 @@ function update(node, wanted) {
 }
 
 function setAttribute(element, name, value) {
-  // The content security policy allows styles through the object model only.
+  // The content security policy forbids the style attribute, but allows the style property.
   if (name === "style") element.style.cssText = value;
   else element.setAttribute(name, value);
 }

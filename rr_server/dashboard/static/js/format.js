@@ -1,4 +1,4 @@
-// Numbers and times as an operator reads them. Times are Unix seconds, shown in the local zone.
+// Formats numbers and times for display. Times are Unix seconds, shown in the local zone.
 
 export const MISSING = "–";
 
@@ -8,6 +8,7 @@ const clockFormat = new Intl.DateTimeFormat(undefined, { ...CLOCK, second: "2-di
 const dayFormat = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 const countFormat = new Intl.NumberFormat("en");
 
+/** Converts one of the API's times to Unix seconds. */
 export function seconds(rfc3339) {
   return Date.parse(rfc3339) / 1000;
 }
@@ -74,7 +75,7 @@ export function videoFormat(format) {
   return `${format.width}×${format.height}${format.interlaced ? " interlaced" : ""}, ${fps} fps`;
 }
 
-/** A name such as `si_loss` keeps its case. */
+/** Capitalises the first word. `vqm` becomes `VQM`, and a name such as `si_loss` is unchanged. */
 export function capitalised(text) {
   return text.replace(/^(?:(vqm|mos)\b|[a-z](?![a-z]*_))/, (start) => start.toUpperCase());
 }

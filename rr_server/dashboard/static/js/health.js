@@ -1,9 +1,9 @@
-// Turns what the API says of a receiver into an answer: how bad, since when, and why.
+// Works out a receiver's or a source's health from the API's data: how bad, since when, and why.
 
 import { seconds } from "./format.js";
 import { bandOf, mainCauses } from "./impairments.js";
 
-/** Worst first. A receiver that cannot be measured is never counted among the good. */
+/** The health levels, worst first. A receiver that cannot be measured never counts as good. */
 export const LEVELS = {
   critical: "Bad picture",
   warning: "Degraded",
@@ -35,16 +35,25 @@ const FAULTS = {
 };
 const ORDER = Object.keys(LEVELS);
 
+/** For sorting, having no picture counts as this VQM, which is worse than any real score. */
+const NO_PICTURE_VQM = 2;
+/** Rows are sorted by VQM in tenths, so that they do not swap places with every score. */
+const RANKS_PER_VQM = 10;
 /**
- * `{level, label, why, sinceS, orEarlier, vqm, firing}`, given the receiver's unended events.
- * `vqm` is null unless the score is current, and `orEarlier` says that the trouble began before
- * the sparkline does.
+ * Times read from the sparkline are only this exact, as it has one slightly late value a second.
+ */
+const SPARKLINE_TOLERANCE_S = 3;
+
+/**
+ * Returns a receiver's health, as `{level, label, why, sinceS, orEarlier, vqm, firing}`. `events`
+ * are its open events. `vqm` is null unless the score is current, `firing` counts its firing
+ * alerts, and `orEarlier` is true if the impairment began before the sparkline does.
  */
 export function assess(receiver, events, nowS) {
   const scoring = ["locked", "coasting"].includes(receiver.state);
   const vqm = scoring && !receiver.stale ? (receiver.score?.vqm ?? null) : null;
   const firing = receiver.alerts.filter((alert) => alert.state === "firing").length;
-  return { vqm, firing, why: "", sinceS: null, ...judge(receiver, events, vqm, nowS) };
+  return { vqm, firing, why: "", sinceS: null, ...classify(receiver, events, vqm, nowS) };
 }
 
 export function assessSource(source, events = []) {
@@ -67,24 +76,23 @@ export function needsAttention(health) {
   return health.firing > 0 || !["good", "stopped"].includes(health.level);
 }
 
-/** Lower is worse. It is coarse on purpose: rows that swap places every second cannot be read. */
+/** Returns a sort key for a health. Lower is worse. */
 export function rank(health) {
   const alerting = health.firing && ORDER.indexOf(health.level) >= ORDER.indexOf("unknown");
-  // An alert lifts a receiver that looks well, or cannot be measured, to just below the degraded.
+  // A good or unmeasured receiver with a firing alert sorts just after the degraded ones.
   const place = alerting ? ORDER.indexOf("warning") + 0.5 : ORDER.indexOf(health.level);
-  // No picture at all is worse than any score.
-  const vqm = health.vqm ?? (health.level === "critical" ? 2 : 0);
-  return place * 100 - Math.floor(vqm * 10);
+  const vqm = health.vqm ?? (health.level === "critical" ? NO_PICTURE_VQM : 0);
+  return place * 100 - Math.floor(vqm * RANKS_PER_VQM);
 }
 
-/** Sorts alerts: firing before pending, heard before silenced, critical before the rest. */
+/** Sorts alerts: firing before pending, then unsilenced before silenced, then critical first. */
 export function byUrgency(a, b) {
   const urgency = ({ state, silenced, severity }) =>
     4 * (state === "firing") + 2 * !silenced + (severity === "critical");
   return urgency(b) - urgency(a);
 }
 
-function judge(receiver, events, vqm, nowS) {
+function classify(receiver, events, vqm, nowS) {
   const sinceS = seconds(receiver.since);
   if (receiver.stopped) {
     return { level: "stopped", label: "Stopped", why: "Its agent was stopped on purpose", sinceS };
@@ -107,11 +115,16 @@ function judge(receiver, events, vqm, nowS) {
   }
   const { level, rating } = bandOf(vqm);
   if (level === "good") return { level, label: rating };
-  return { level, label: rating, why: mainCauses(receiver.score), ...troubleStart(receiver, nowS) };
+  return {
+    level,
+    label: rating,
+    why: mainCauses(receiver.score),
+    ...impairedSince(receiver, nowS),
+  };
 }
 
-/** From the sparkline for the last minute, and from the alerts on the score for longer. */
-function troubleStart({ sparkline, alerts }, nowS) {
+/** Finds when the score went bad: from the sparkline's minute, or from an alert on the score. */
+function impairedSince({ sparkline, alerts }, nowS) {
   const isWell = (vqm) => vqm !== null && bandOf(vqm).level === "good";
   const lastWell = sparkline.findLastIndex(isWell);
   const first = sparkline.findIndex((vqm, index) => index > lastWell && vqm !== null);
@@ -119,8 +132,8 @@ function troubleStart({ sparkline, alerts }, nowS) {
   const starts = alerts
     .filter((alert) => ["vqm", "mos"].includes(alert.metric))
     .map((alert) => seconds(alert.start));
-  // An alert's start is exact and steady, so it wins unless the sparkline shows an earlier one.
+  // Prefer an alert's start, which is exact and does not move, unless the sparkline's is earlier.
   const alertS = Math.min(...starts);
-  if (alertS < seenS + 3) return { sinceS: alertS };
-  return { sinceS: seenS, orEarlier: lastWell < 0 && first >= 0 && first < 3 };
+  if (alertS < seenS + SPARKLINE_TOLERANCE_S) return { sinceS: alertS };
+  return { sinceS: seenS, orEarlier: lastWell < 0 && first >= 0 && first < SPARKLINE_TOLERANCE_S };
 }

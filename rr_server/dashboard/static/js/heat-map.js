@@ -1,15 +1,23 @@
-// Where in the picture the damage is.
+// The heat map, which shows where in the picture the damage is.
 
 import { html } from "./dom.js";
 
-const VISIBLE = 40;
+/**
+ * On the cells' scale of 0 to 255. A map with no cell this high is nearly dark, so no part is
+ * named.
+ */
+const MIN_VISIBLE_DAMAGE = 40;
+/**
+ * A ninth of the picture is named only at this multiple of the mean, as one is always the worst.
+ */
+const STANDS_OUT_RATIO = 1.5;
 const THIRDS = [
   ["top left", "top", "top right"],
   ["left", "centre", "right"],
   ["bottom left", "bottom", "bottom right"],
 ];
 
-// From dark to light in both themes, so that it reads without colour. `.heat-scale` matches it.
+/** Runs from dark to light in both themes, so it reads without colour. `.heat-scale` matches it. */
 const RAMP = [
   [16, 20, 38],
   [87, 28, 110],
@@ -49,7 +57,7 @@ function colourOf(cell) {
 
 /** Names the ninth of the picture that stands out from the rest, if one does. */
 export function describe({ rows, columns, cells }) {
-  if (Math.max(...cells) < VISIBLE) return "No part of the picture stands out.";
+  if (Math.max(...cells) < MIN_VISIBLE_DAMAGE) return "No part of the picture stands out.";
   const parts = new Map();
   cells.forEach((cell, index) => {
     const row = Math.floor((3 * Math.floor(index / columns)) / rows);
@@ -59,6 +67,7 @@ export function describe({ rows, columns, cells }) {
   });
   const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
   const [name, worst] = [...parts].sort((a, b) => mean(b[1]) - mean(a[1]))[0];
-  if (mean(worst) < 1.5 * mean(cells)) return "The differences are spread over the picture.";
+  if (mean(worst) < STANDS_OUT_RATIO * mean(cells))
+    return "The differences are spread over the picture.";
   return `The differences are largest at the ${name}.`;
 }

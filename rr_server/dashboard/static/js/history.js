@@ -1,5 +1,5 @@
-// A receiver's scores, events and alerts over a period, at a resolution that suits its length.
-// A period is `{spanS}`, which follows the present, or `{fromS, toS}`, which stays.
+// Loads a receiver's scores, events and alerts for a period, at a resolution that suits its length.
+// A period is either `{spanS}`, which ends now and moves with time, or a fixed `{fromS, toS}`.
 
 import { get, getAll, receiverPath, request, serverNow } from "./api.js";
 import { seconds } from "./format.js";
@@ -15,9 +15,19 @@ export const SPANS = [
 ];
 
 const STEPS_S = [1, 5, 15, 60, 300, 900, 3600];
+/** The finest step that gives at most this many points is used: roughly one for each pixel. */
 const MAX_POINTS = 900;
-const MARKS = 200;
+/** Only the newest events and alerts are loaded, up to this many of each. More would overlap. */
+const MAX_ANNOTATIONS = 200;
+/**
+ * Summaries change slowly and cost the server more than scores, so they are refreshed less often.
+ */
 const SUMMARIES_EVERY_S = 5;
+/**
+ * By default the server keeps single scores for an hour, and only per-minute summaries of older
+ * ones. The extra minute lets the "1 h" period use single scores.
+ */
+const SINGLE_SCORES_KEPT_S = 3660;
 
 export class History {
   #channel;
@@ -27,7 +37,7 @@ export class History {
   stepS;
   /** Scores, or summaries when `stepS` is over 1, oldest first, each with `timeS`. */
   points = [];
-  /** Newest first. A source's own events and alerts are among them. */
+  /** Newest first. They include the events and alerts of the channel's source. */
   events = [];
   alerts = [];
 
@@ -36,8 +46,7 @@ export class History {
     this.#receiver = receiver;
     this.period = period;
     const [fromS, toS] = this.bounds();
-    // Past the last hour, the server has only minutes.
-    const finestS = serverNow() - fromS > 3660 ? 60 : 1;
+    const finestS = serverNow() - fromS > SINGLE_SCORES_KEPT_S ? 60 : 1;
     const suits = (stepS) => stepS >= finestS && (toS - fromS) / stepS <= MAX_POINTS + 1;
     this.stepS = STEPS_S.find(suits) ?? STEPS_S.at(-1);
   }
@@ -49,11 +58,11 @@ export class History {
 
   async refresh() {
     if (this.stepS > 1 && serverNow() - this.#loadedS < SUMMARIES_EVERY_S) return;
-    await Promise.all([this.#loadPoints(), this.#loadMarks()]);
+    await Promise.all([this.#loadPoints(), this.#loadAnnotations()]);
     this.#loadedS = serverNow();
   }
 
-  /** Resolves to a Blob: every score where the server still has them, otherwise the chart's steps. */
+  /** Resolves to a CSV Blob: every score if the step is under a minute, otherwise the steps. */
   async csv() {
     const step = this.stepS < 60 ? null : this.stepS;
     const query = { ...this.#range(), step, format: "csv" };
@@ -73,8 +82,13 @@ export class History {
     this.points = kept.concat(fresh);
   }
 
-  async #loadMarks() {
-    const query = { ...this.#range(), channel: this.#channel, order: "desc", limit: MARKS };
+  async #loadAnnotations() {
+    const query = {
+      ...this.#range(),
+      channel: this.#channel,
+      order: "desc",
+      limit: MAX_ANNOTATIONS,
+    };
     const load = async (path) => {
       const pages = await Promise.all([
         get(path, { ...query, receiver: this.#receiver }),

@@ -1,10 +1,10 @@
-// Each level of health has a shape of its own, so that colour is never the only sign.
+// The icons. Each health level has its own shape, so that colour is never the only cue.
 
 import { svg } from "./dom.js";
 
 const CIRCLE = "M8 1a7 7 0 1 0 0 14A7 7 0 0 0 8 1z";
 
-// A filled outline, and the strokes drawn on it, in a square of 16.
+/** Each icon is `[filled path, stroked path]`, on a 16 by 16 grid. */
 const SHAPES = {
   good: [CIRCLE, "M5 8.2l2.1 2.1L11 6"],
   warning: [

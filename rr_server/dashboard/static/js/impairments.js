@@ -1,6 +1,6 @@
-// The model's scale and its seven contributions, in a viewer's words.
+// Describes the model's scale and its seven contributions in words that a viewer would use.
 
-/** The five ratings, each up to its VQM. */
+/** The five ratings. Each applies to a VQM under its `below`. */
 export const BANDS = [
   { rating: "Excellent", below: 0.2, level: "good" },
   { rating: "Good", below: 0.4, level: "good" },
@@ -21,11 +21,16 @@ const KINDS = [
   { name: "Sharpening", terms: ["si_gain"], looks: "Counts in the picture's favour" },
 ];
 
+/** An impairment that adds less than this, a tenth of a rating band, is not named as a cause. */
+const MIN_CAUSE_VQM = 0.02;
+/** A second cause is named only if it adds at least this share of what the first does. */
+const SECOND_CAUSE_SHARE = 0.5;
+
 export function bandOf(vqm) {
   return BANDS.find((band) => vqm < band.below);
 }
 
-/** Each kind of impairment with what it adds to VQM, in a fixed order. */
+/** Returns each kind of impairment, in a fixed order, with `cost`: what it adds to VQM. */
 export function impairments(score) {
   return KINDS.map((kind) => {
     const cost = kind.terms.reduce((sum, term) => sum + (score.contributions[term] ?? 0), 0);
@@ -33,11 +38,11 @@ export function impairments(score) {
   });
 }
 
-/** Such as "Blocking and blur": the costliest kind, and a second if it costs half as much. */
+/** Names the one or two impairments that add most to the score, such as "Blocking and blur". */
 export function mainCauses(score) {
   const [first, second] = impairments(score).sort((a, b) => b.cost - a.cost);
-  if (first.cost < 0.02) return "";
-  return second.cost < first.cost / 2
+  if (first.cost < MIN_CAUSE_VQM) return "";
+  return second.cost < first.cost * SECOND_CAUSE_SHARE
     ? first.name
     : `${first.name} and ${second.name.toLowerCase()}`;
 }

@@ -1,5 +1,5 @@
-// The frame around the views: which one is shown, and whether it is up to date.
-// A view is `{page, element, refresh?, intervalMs?, close?}`.
+// The entry point: shows the view for the current URL, polls it, and shows whether it is stale. A
+// view is `{page, element, refresh?, intervalMs?, close?}`.
 
 import { refreshDelivery } from "./delivery.js";
 import { html, render } from "./dom.js";
@@ -13,7 +13,8 @@ import { overviewView } from "./views/overview.js";
 import { receiverView } from "./views/receiver.js";
 import { signInView } from "./views/sign-in.js";
 
-const LIVE_MS = 5000;
+/** If refreshes are further apart than this, the header shows their interval instead of "Live". */
+const MAX_LIVE_WAIT_MS = 5000;
 
 const byId = (id) => document.getElementById(id);
 let view = null;
@@ -61,11 +62,12 @@ function showFreshness() {
   byId("stale").hidden = !stale;
   if (stale) {
     render(byId("stale"), staleNotice());
-    render(byId("pulse"), icon("warning"), "Stale");
+    render(byId("freshness"), icon("warning"), "Stale");
     if (!document.title.startsWith("Stale")) document.title = `Stale · ${document.title}`;
   } else {
-    const pace = poller?.waitMs > LIVE_MS ? `Every ${duration(poller.waitMs / 1000)}` : "Live";
-    render(byId("pulse"), poller?.updatedMs && [icon("live"), pace]);
+    const pace =
+      poller?.waitMs > MAX_LIVE_WAIT_MS ? `Every ${duration(poller.waitMs / 1000)}` : "Live";
+    render(byId("freshness"), poller?.updatedMs && [icon("live"), pace]);
   }
 }
 
@@ -76,7 +78,7 @@ function staleNotice() {
   return html(
     "p",
     html("strong", `Stale: what you see is from ${clockTime(poller.updatedMs / 1000)}`),
-    // A screen reader would read the notice out again each time that the age changed.
+    // Hidden from screen readers, which would read the notice again whenever the age changed.
     html("span", { "aria-hidden": "true" }, ` (${age} ago)`),
     `. ${cause} Trying again.`,
   );
@@ -89,7 +91,7 @@ byId("sign-out").addEventListener("click", () => {
 });
 addEventListener("hashchange", showRoute);
 addEventListener("click", (event) => {
-  // A view that changed its own address may have made a link point at where the browser is.
+  // A link to the current URL fires no hashchange event, so show the route again here.
   if (event.target.closest("a")?.href === location.href) showRoute();
 });
 document.addEventListener("visibilitychange", () => document.hidden || poller?.poll());

@@ -1,8 +1,11 @@
-// Refreshes a view again and again, and knows when what it shows has grown old.
+// Refreshes a view periodically, and reports when its data has gone stale.
 
+/** A refresh may be this late before the view counts as stale, so one slow answer is tolerated. */
 const GRACE_MS = 6000;
+/** The longest wait between refreshes, however slow the server is. */
 const MAX_WAIT_MS = 15_000;
-const REST_PER_WORK = 8;
+/** The wait is at least this multiple of a refresh's duration, leaving the server time to score. */
+const WAIT_PER_REFRESH_TIME = 8;
 
 export class Poller {
   #refresh;
@@ -13,7 +16,7 @@ export class Poller {
   #stopped = false;
   #dueMs = Date.now();
   #lastWorkMs = 0;
-  /** How long it now waits between refreshes. */
+  /** The current wait between refreshes. */
   waitMs = 0;
   /** When the last refresh succeeded, in ms; null before the first. */
   updatedMs = null;
@@ -39,7 +42,7 @@ export class Poller {
       await this.#refresh();
       this.error = null;
     } catch (error) {
-      // An error with no status is a fault in the dashboard itself.
+      // An error with no HTTP status is a bug in the dashboard itself.
       if (error.status === undefined) console.error(error);
       this.error = error;
     }
@@ -47,16 +50,15 @@ export class Poller {
     if (this.#stopped) return;
     this.waitMs = this.#intervalMs;
     if (!this.error) {
-      // The server also has video to score, so an answer that costs it more is asked for less.
-      // One slow answer alone is taken for chance.
+      // Back off by the shorter of the last two refreshes, so that one slow answer changes nothing.
       const workMs = performance.now() - startedMs;
-      const restMs = REST_PER_WORK * Math.min(workMs, this.#lastWorkMs);
+      const backoffMs = WAIT_PER_REFRESH_TIME * Math.min(workMs, this.#lastWorkMs);
       this.#lastWorkMs = workMs;
-      this.waitMs = Math.min(Math.max(this.waitMs, restMs), MAX_WAIT_MS);
+      this.waitMs = Math.min(Math.max(this.waitMs, backoffMs), MAX_WAIT_MS);
       this.updatedMs = Date.now();
       this.#dueMs = this.updatedMs + this.waitMs + workMs;
     }
-    // A tab in the background only has to keep the count in its title.
+    // A background tab only needs to keep the count in its title up to date.
     this.#timer = setTimeout(() => this.poll(), document.hidden ? MAX_WAIT_MS : this.waitMs);
     this.#onChange();
   }

@@ -1,4 +1,4 @@
-// The dashboard's own addresses. What is on screen is in the fragment, so any view can be shared.
+// The dashboard's URLs. The view and its filters are in the fragment, so any view can be shared.
 
 import { queryString } from "./api.js";
 
@@ -15,7 +15,7 @@ export function receiverLink(channel, receiver, query = {}) {
   return `#/receivers/${channel}/${receiver}${queryString(query)}`;
 }
 
-/** Note a change within a view, without loading the view again. */
+/** Updates the URL after a change within a view, without loading the view again. */
 export function rememberLink(link) {
   history.replaceState(null, "", link);
 }

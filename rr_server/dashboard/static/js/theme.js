@@ -1,5 +1,5 @@
-// Light or dark: the system's choice until the user makes one.
-// A blocking script and not a module, so that the first paint is already in the right colours.
+// Chooses the light or the dark theme: the system's, until the user picks one. This is a blocking
+// script and not a module, so that the first paint has the right colours.
 (() => {
   const KEY = "rrvqm.theme";
   const system = matchMedia("(prefers-color-scheme: dark)");

@@ -10,7 +10,7 @@ export function currentToken() {
   return token;
 }
 
-/** Keep it until the tab closes or, with `remember`, until the user signs out. */
+/** Keeps the token until the tab closes or, with `remember`, until the user signs out. */
 export function keepToken(value, remember) {
   forgetToken();
   token = value;

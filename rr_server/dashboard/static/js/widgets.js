@@ -5,7 +5,10 @@ import { briefTime, clockTime, duration } from "./format.js";
 import { icon } from "./icons.js";
 
 const SEVERITY_LEVELS = { critical: "critical", warning: "warning", info: "unknown" };
+/** Long enough to read one sentence. */
 const TOAST_MS = 6000;
+/** The sparkline's dashed line, where the rating changes from good to fair. */
+const SPARKLINE_LIMIT_VQM = 0.4;
 let toastTimer = null;
 
 export function badge({ level, label }) {
@@ -26,15 +29,15 @@ export function alertChip(alert) {
   );
 }
 
-/** Such as "14:05, 3 min ago". */
-export function lasting({ sinceS, orEarlier }, nowS) {
+/** Shows when a state began, such as "14:05, 3 min ago". */
+export function sinceLabel({ sinceS, orEarlier }, nowS) {
   if (sinceS === null) return null;
-  if (orEarlier) return html("span.lasting", html("small", "over a minute ago"));
+  if (orEarlier) return html("span.since", html("small", "over a minute ago"));
   const age = html("small", `${duration(nowS - sinceS)} ago`);
-  return html("span.lasting", { title: clockTime(sinceS) }, briefTime(sinceS), " ", age);
+  return html("span.since", { title: clockTime(sinceS) }, briefTime(sinceS), " ", age);
 }
 
-/** VQM from 0 to 1 on a fixed scale, so that rows compare. A gap in the scores breaks the line. */
+/** Draws VQM on a fixed scale of 0 to 1, so that rows can be compared. A gap breaks the line. */
 export function sparkline(values) {
   const [width, height] = [120, 28];
   const y = (vqm) => (height - 2 - Math.min(vqm, 1) * (height - 4)).toFixed(1);
@@ -42,14 +45,14 @@ export function sparkline(values) {
   values.forEach((vqm, index) => {
     if (vqm === null) return;
     const point = `${(((index + 0.5) * width) / values.length).toFixed(1)} ${y(vqm)}`;
-    // As on the chart, scores that are merely two seconds apart are no gap.
+    // As on the chart, one missing second does not break the line.
     const joined = (values[index - 1] ?? values[index - 2] ?? null) !== null;
     path += joined ? `L${point}` : `M${point}h0`;
   });
   return svg(
     "svg.sparkline",
     { viewBox: `0 0 ${width} ${height}`, preserveAspectRatio: "none", "aria-hidden": "true" },
-    svg("path.limit", { d: `M0 ${y(0.4)}H${width}` }),
+    svg("path.limit", { d: `M0 ${y(SPARKLINE_LIMIT_VQM)}H${width}` }),
     svg("path.line", { d: path }),
   );
 }
@@ -58,7 +61,7 @@ export function card(title, ...content) {
   return html("section.card", html("h2", title), content);
 }
 
-/** Rows of `[name, value, note]`; a row that is false or null is left out. */
+/** Builds a table from rows of `[name, value, note]`. A row that is false or null is left out. */
 export function facts(rows) {
   const row = ([name, value, note]) =>
     html("div", html("dt", name), html("dd", value, note && html("small", note)));

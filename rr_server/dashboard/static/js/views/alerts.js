@@ -3,26 +3,31 @@
 import { get, request, serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
 import { clockTime, count, seconds, sentence } from "../format.js";
-import { alertMark, eventMark } from "../marks.js";
+import { alertAnnotation, eventAnnotation } from "../annotations.js";
 import { card, notice, toast } from "../widgets.js";
-import { markList } from "./mark-list.js";
+import { annotationList } from "./annotation-list.js";
 
-const ACTIVE = 200;
-const RECENT = 30;
+/** Bounds the page and its refresh. The heading shows a "+" when there are more. */
+const MAX_FIRING = 200;
+/** The lists of pending alerts, resolved alerts and events are context, so they are kept short. */
+const MAX_RECENT = 30;
+/** The button's silence is short, so that a forgotten one does little harm. */
 const SILENCE_S = 3600;
+/** Slower than the other views, since each refresh makes five requests. */
+const REFRESH_MS = 2000;
 const SEVERITIES = ["critical", "warning", "info"];
 
 export function alertsView() {
   const list = html("div.stack", html("p.empty", "Loading…"));
-  const element = html("div", html("h1.unseen", "Alerts"), list);
+  const element = html("div", html("h1.visually-hidden", "Alerts"), list);
   let closed = false;
 
   async function refresh() {
     const [firing, pending, resolved, events, silences] = await Promise.all([
-      get("v1/alerts", { state: "firing", order: "desc", limit: ACTIVE }),
-      get("v1/alerts", { state: "pending", order: "desc", limit: RECENT }),
-      get("v1/alerts", { state: "resolved", order: "desc", limit: RECENT }),
-      get("v1/events", { order: "desc", limit: RECENT }),
+      get("v1/alerts", { state: "firing", order: "desc", limit: MAX_FIRING }),
+      get("v1/alerts", { state: "pending", order: "desc", limit: MAX_RECENT }),
+      get("v1/alerts", { state: "resolved", order: "desc", limit: MAX_RECENT }),
+      get("v1/events", { order: "desc", limit: MAX_RECENT }),
       get("v1/silences"),
     ]);
     if (closed) return;
@@ -30,13 +35,13 @@ export function alertsView() {
     firing.items.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
     render(
       list,
-      section(`Firing (${size(firing)})`, firing.items.map(alertMark), "No alert is firing."),
+      section(`Firing (${size(firing)})`, firing.items.map(alertAnnotation), "No alert is firing."),
       pending.items.length > 0 &&
-        section(`Pending (${size(pending)})`, pending.items.map(alertMark)),
+        section(`Pending (${size(pending)})`, pending.items.map(alertAnnotation)),
       silences.items.length > 0 &&
         card("Silences", html("ul.silences", silences.items.map(silenceRow))),
-      section("Recently resolved", resolved.items.map(alertMark), "None."),
-      section("Latest events", events.items.map(eventMark), "None."),
+      section("Recently resolved", resolved.items.map(alertAnnotation), "None."),
+      section("Latest events", events.items.map(eventAnnotation), "None."),
     );
   }
 
@@ -64,16 +69,16 @@ export function alertsView() {
     unsilence: ({ id }) =>
       change(`v1/silences/${id}`, { method: "DELETE" }, "The silence has ended."),
   });
-  return { page: "alerts", element, intervalMs: 2000, refresh, close: () => (closed = true) };
+  return { page: "alerts", element, intervalMs: REFRESH_MS, refresh, close: () => (closed = true) };
 }
 
 function size(page) {
   return `${count(page.items.length)}${page.next ? "+" : ""}`;
 }
 
-function section(title, marks, whenEmpty) {
-  if (!marks.length) return card(title, html("p.muted", whenEmpty));
-  return card(title, markList(marks, serverNow(), { action: silenceButton }));
+function section(title, annotations, whenEmpty) {
+  if (!annotations.length) return card(title, html("p.muted", whenEmpty));
+  return card(title, annotationList(annotations, serverNow(), { action: silenceButton }));
 }
 
 function silenceButton({ alert }) {
@@ -83,7 +88,7 @@ function silenceButton({ alert }) {
     "data-channel": alert.channel,
     "data-receiver": alert.receiver,
   };
-  return html("button.mark-action", { "data-action": "silence", ...scope }, "Silence 1 h");
+  return html("button.annotation-action", { "data-action": "silence", ...scope }, "Silence 1 h");
 }
 
 function silenceRow({ id, rule, channel, receiver, start, end, comment, warnings = [] }) {

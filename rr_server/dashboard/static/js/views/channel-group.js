@@ -1,23 +1,27 @@
-// One channel of the overview: its source, and a row for each receiver that is worth the space.
+// One channel in the overview: a header for its source, and rows for its receivers.
 
 import { html } from "../dom.js";
-import { tally } from "../fleet.js";
 import { count, fixed, plural, videoFormat } from "../format.js";
 import { LEVELS, byUrgency, needsAttention } from "../health.js";
 import { icon } from "../icons.js";
+import { countByLevel } from "../overview-data.js";
 import { receiverLink } from "../routes.js";
-import { alertChip, badge, lasting, sparkline } from "../widgets.js";
+import { alertChip, badge, sinceLabel, sparkline } from "../widgets.js";
 
-const SHOW_ALL_UP_TO = 30;
+/** With no more receivers than this in all, every one gets a row. It is about a screenful. */
+const SHOW_ALL_UP_TO_ROWS = 30;
+/** Otherwise a channel starts with at most this many rows, so that others fit on the screen too. */
 const ROWS_AT_FIRST = 5;
+/** When a whole channel cannot be measured, a couple of its rows say as much as all of them. */
 const UNMEASURED_AT_FIRST = 2;
+/** Coverage below this is shown beside the score. The default `low_coverage` rule clears here. */
+const LOW_COVERAGE = 0.75;
 
-/** In a large fleet the healthy receivers are only counted, so that the others fit on a screen. */
-export function rowsAtFirst(group, rowsInFleet, filtered) {
-  if (rowsInFleet <= SHOW_ALL_UP_TO) return group.matches.length;
+/** Returns how many rows a group starts with. In a long unfiltered list, healthy ones get none. */
+export function rowsAtFirst(group, totalRows, filtered) {
+  if (totalRows <= SHOW_ALL_UP_TO_ROWS) return group.matches.length;
   if (filtered) return 2 * ROWS_AT_FIRST;
   const troubled = group.matches.filter(({ health }) => needsAttention(health));
-  // When a whole channel cannot be measured, a couple of its rows say as much as all of them.
   const measured = troubled.filter(({ health }) => health.level !== "unknown").length;
   return Math.min(troubled.length, measured + UNMEASURED_AT_FIRST, ROWS_AT_FIRST);
 }
@@ -54,7 +58,7 @@ export function channelGroup(group, rowLimit, nowS, expanded) {
     html(
       "header",
       html("h2", channel),
-      html("span.source", badge(sourceHealth), lasting(sourceHealth, nowS)),
+      html("span.source", badge(sourceHealth), sinceLabel(sourceHealth, nowS)),
       source?.alerts.map(alertChip),
       source?.format && html("span.muted.format", videoFormat(source.format)),
       levelCounts(group.rows),
@@ -71,7 +75,7 @@ export function channelGroup(group, rowLimit, nowS, expanded) {
 
 function levelCounts(rows) {
   if (!rows.length) return html("span.counts.muted", "No receivers yet");
-  const totals = tally(rows);
+  const totals = countByLevel(rows);
   const counts = Object.entries(LEVELS)
     .filter(([level]) => totals[level])
     .map(([level, label]) =>
@@ -82,7 +86,7 @@ function levelCounts(rows) {
 
 function receiverRow({ receiver, health }, nowS) {
   const alerts = receiver.alerts.toSorted(byUrgency);
-  const doubts = health.vqm === null ? [] : doubtsOf(receiver);
+  const caveats = health.vqm === null ? [] : caveatsOf(receiver);
   return html(
     `a.row.${health.level}`,
     { "data-key": receiver.receiver, href: receiverLink(receiver.channel, receiver.receiver) },
@@ -90,8 +94,8 @@ function receiverRow({ receiver, health }, nowS) {
     html("span.cell-name", { title: receiver.receiver }, receiver.receiver),
     html("span.cell-score", fixed(health.vqm)),
     html("span.cell-trend", sparkline(receiver.sparkline)),
-    html("span.cell-why", health.why, doubts.length > 0 && html("small", doubts.join(", "))),
-    html("span.cell-since", lasting(health, nowS)),
+    html("span.cell-why", health.why, caveats.length > 0 && html("small", caveats.join(", "))),
+    html("span.cell-since", sinceLabel(health, nowS)),
     html(
       "span.cell-alerts",
       alerts.slice(0, 1).map(alertChip),
@@ -105,11 +109,11 @@ function receiverRow({ receiver, health }, nowS) {
   );
 }
 
-/** Reasons to trust a current score less. */
-function doubtsOf({ state, score }) {
+/** Returns the reasons, if any, why a current score is less reliable than usual. */
+function caveatsOf({ state, score }) {
   return [
     state === "coasting" && "coasting on the last lock",
     state === "locked" && score.calibration.uncertain && "alignment uncertain",
-    score.coverage < 0.75 && `${fixed(score.coverage * 100, 0)}% coverage`,
+    score.coverage < LOW_COVERAGE && `${fixed(score.coverage * 100, 0)}% coverage`,
   ].filter(Boolean);
 }

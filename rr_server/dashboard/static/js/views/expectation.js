@@ -1,19 +1,23 @@
-// The measured score beside the one that the bit rate alone would give, and how to read the gap.
+// Compares the measured score with the one expected from the bit rate, and explains the difference.
 
 import { html } from "../dom.js";
 import { bitRate, fixed, sentence, signed } from "../format.js";
 import { bandOf } from "../impairments.js";
 import { card, facts } from "../widgets.js";
 
-// The parametric models miss by about 0.1 themselves, so a smaller excess says nothing.
-const NOTABLE_EXCESS = 0.15;
-// Video that is hard to code passes that on a sound path, but was not seen to pass this.
-const LARGE_EXCESS = 0.4;
-const STEADY_WITHIN = 0.1;
+/** The parametric models are themselves off by about 0.1, so a smaller excess means nothing. */
+const NOTABLE_EXCESS_VQM = 0.15;
+/**
+ * Video that is hard to encode can pass the first level on a clean path, but was not seen to pass
+ * this.
+ */
+const LARGE_EXCESS_VQM = 0.4;
+/** Recent scores that vary by more than the models' own error are too unsteady to explain. */
+const STEADY_WITHIN_VQM = 0.1;
 
 /**
  * `score` is null unless it is current. `recent` is `{scores, events, corrupt}`: the last few
- * scores, the events of the score's window, and whether corrupt packets came in it.
+ * scores, the events in the score's window, and whether corrupt packets arrived in that window.
  */
 export function expectationCard(score, input, recent) {
   const title = "Encoder or path?";
@@ -24,7 +28,7 @@ export function expectationCard(score, input, recent) {
   }
   return card(
     title,
-    html("p.reading", excessReading(score, recent)),
+    html("p.explanation", explainExcess(score, recent)),
     facts([
       ["Measured VQM", fixed(score.vqm)],
       ["Expected VQM", fixed(score.expected_vqm), score.expected_extrapolated && "extrapolated"],
@@ -36,20 +40,20 @@ export function expectationCard(score, input, recent) {
   );
 }
 
-export function excessReading({ vqm, excess_vqm: excess }, { scores, events, corrupt }) {
+export function explainExcess({ vqm, excess_vqm: excess }, { scores, events, corrupt }) {
   const isMoving = (field) => {
     const values = scores.map((score) => score[field]).filter((value) => value !== null);
-    return Math.max(...values) - Math.min(...values) > STEADY_WITHIN;
+    return Math.max(...values) - Math.min(...values) > STEADY_WITHIN_VQM;
   };
   if (corrupt) return "Packets are arriving damaged. Look for loss on the path.";
   if (bandOf(vqm).level === "good") return "The picture is good, so there is nothing to explain.";
   if (events.some((event) => event.type !== "delay_changed")) {
     return "An event lies within this score, so the bit rate says little.";
   }
-  // When the bit rate steps, the two scores follow it at different speeds.
+  // After a step in the bit rate, the measured and expected scores follow it at different speeds.
   if (isMoving("vqm") || isMoving("expected_vqm")) return "Too soon to say: the scores are moving.";
-  if (excess > LARGE_EXCESS) return "Far worse than the bit rate explains. Look at the path.";
-  if (excess <= NOTABLE_EXCESS || bandOf(vqm - excess).level !== "good") {
+  if (excess > LARGE_EXCESS_VQM) return "Far worse than the bit rate explains. Look at the path.";
+  if (excess <= NOTABLE_EXCESS_VQM || bandOf(vqm - excess).level !== "good") {
     return "The bit rate can explain this. The encoder may be short of bits.";
   }
   return "Worse than usual at this rate: hard video, or the path.";

@@ -1,4 +1,4 @@
-// The chart with its choice of period, and the list of what happened in that period.
+// The chart with its period controls, and the list of alerts and events in that period.
 
 import { serverNow } from "../api.js";
 import { Chart } from "../chart.js";
@@ -6,12 +6,17 @@ import { html, onAction, render } from "../dom.js";
 import { clockTime, count, duration, sentence } from "../format.js";
 import { History, SPANS } from "../history.js";
 import { icon } from "../icons.js";
-import { alertMark, eventMark } from "../marks.js";
+import { alertAnnotation, eventAnnotation } from "../annotations.js";
 import { receiverLink, rememberLink } from "../routes.js";
 import { card, toast } from "../widgets.js";
-import { markList } from "./mark-list.js";
+import { annotationList } from "./annotation-list.js";
 
-const LISTED = 8;
+/** The rest are behind a button, so that the cards below stay within reach. */
+const LISTED_AT_FIRST = 8;
+/** A period in the URL that ends further ahead than this is a mistake, and is ignored. */
+const MAX_FUTURE_S = 86_400;
+/** The browser gets this long to save the CSV before its memory is released. */
+const DOWNLOAD_URL_MS = 60_000;
 
 export class HistoryPanel {
   #chart = new Chart((from, to) => this.#choose({ from, to }));
@@ -65,21 +70,23 @@ export class HistoryPanel {
 
   #draw() {
     const { period, points, events, alerts, stepS } = this.#history;
-    // An alert that never fired was a moment's blip, which the line shows already.
-    const fired = alerts.filter((alert) => alert.fired).map(alertMark);
-    const marks = [...fired, ...events.map(eventMark)].sort((a, b) => b.startS - a.startS);
-    this.#chart.show(points, marks, this.#history.bounds(), stepS);
+    // Leave out alerts that have not fired. The line already shows such a brief breach.
+    const fired = alerts.filter((alert) => alert.fired).map(alertAnnotation);
+    const annotations = [...fired, ...events.map(eventAnnotation)].sort(
+      (a, b) => b.startS - a.startS,
+    );
+    this.#chart.show(points, annotations, this.#history.bounds(), stepS);
     render(this.#controls, controls(period));
     render(this.#legend, legend(points, stepS, period));
-    render(this.listElement, card("Alerts and events in this period", this.#list(marks)));
+    render(this.listElement, card("Alerts and events in this period", this.#list(annotations)));
   }
 
-  #list(marks) {
-    if (!marks.length) return html("p.muted", "None.");
-    const shown = this.#listAll ? marks : marks.slice(0, LISTED);
-    const rest = marks.length - shown.length;
+  #list(annotations) {
+    if (!annotations.length) return html("p.muted", "None.");
+    const shown = this.#listAll ? annotations : annotations.slice(0, LISTED_AT_FIRST);
+    const rest = annotations.length - shown.length;
     return [
-      markList(shown, serverNow(), { within: this.#receiver }),
+      annotationList(shown, serverNow(), { within: this.#receiver }),
       rest > 0 && html("button.link", { "data-action": "all" }, `Show ${count(rest)} more`),
     ];
   }
@@ -87,13 +94,13 @@ export class HistoryPanel {
   async #download() {
     const href = URL.createObjectURL(await this.#history.csv());
     html("a", { href, download: `${this.#channel}_${this.#receiver}.csv` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_URL_MS);
   }
 }
 
 function periodOf({ span, from, to }) {
   const [fromS, toS] = [Number(from), Number(to)];
-  if (fromS > 0 && toS > fromS && toS < serverNow() + 86_400) return { fromS, toS };
+  if (fromS > 0 && toS > fromS && toS < serverNow() + MAX_FUTURE_S) return { fromS, toS };
   const known = SPANS.find(([, spanS]) => spanS === Number(span)) ?? SPANS[0];
   return { spanS: known[1] };
 }

@@ -1,8 +1,8 @@
-// Every receiver at a glance: counts by health, a filter, and the channels, worst first.
+// The overview page: counts of receivers by health, a filter, and the channels, worst first.
 
 import { serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
-import { arrange, loadFleet, tally } from "../fleet.js";
+import { filterAndSort, loadGroups, countByLevel } from "../overview-data.js";
 import { count } from "../format.js";
 import { LEVELS } from "../health.js";
 import { icon } from "../icons.js";
@@ -11,14 +11,18 @@ import { currentToken } from "../token.js";
 import { notice } from "../widgets.js";
 import { channelGroup, columnHeadings, rowsAtFirst } from "./channel-group.js";
 
+/** Only this many channels are drawn at first, since all are redrawn on every refresh. */
 const GROUPS_AT_FIRST = 40;
-const MORE = 100;
+/** How many rows or channels each click on "Show more" adds. */
+const SHOW_MORE_STEP = 100;
+/** A receiver gets a new score once a second. */
+const REFRESH_MS = 1000;
 
 export function overviewView(query) {
   const filter = { text: query.q ?? "", level: query.show ?? "" };
   const rowsWanted = new Map();
   let groupsWanted = GROUPS_AT_FIRST;
-  let fleet = null;
+  let data = null;
   let closed = false;
 
   const tiles = html("div.tiles", { role: "group", "aria-label": "Show only" });
@@ -35,19 +39,19 @@ export function overviewView(query) {
     html("label.search", icon("search"), search),
   );
   const list = html("div.groups", html("p.empty", "Loading…"));
-  const element = html("div", html("h1.unseen", "Receivers"), tools, list);
+  const element = html("div", html("h1.visually-hidden", "Receivers"), tools, list);
 
   function draw() {
-    const totals = tally(fleet.groups.flatMap((group) => group.rows));
-    const trouble = totals.critical + totals.warning;
-    document.title = `${trouble ? `(${trouble}) ` : ""}Receivers · rrvqm`;
-    tools.hidden = fleet.groups.length === 0;
+    const totals = countByLevel(data.groups.flatMap((group) => group.rows));
+    const impaired = totals.critical + totals.warning;
+    document.title = `${impaired ? `(${impaired}) ` : ""}Receivers · rrvqm`;
+    tools.hidden = data.groups.length === 0;
     render(tiles, summaryTiles(totals, filter.level));
-    render(list, fleet.groups.length ? groupList(totals) : welcome());
+    render(list, data.groups.length ? groupList(totals) : welcome());
   }
 
   function groupList(totals) {
-    const groups = arrange(fleet.groups, filter);
+    const groups = filterAndSort(data.groups, filter);
     if (!groups.length) {
       const clear = html("button", { "data-action": "clear" }, "Clear the filter");
       return html("div.card.empty", html("p", "No receiver matches."), clear);
@@ -59,7 +63,7 @@ export function overviewView(query) {
       rowsWanted.get(group.channel) ?? rowsAtFirst(group, matching, filtered);
     const hidden = groups.length - shown.length;
     return [
-      fleet.partial &&
+      data.partial &&
         notice("warning", `Only the first ${count(totals.all)} receivers are loaded.`),
       columnHeadings(),
       shown.map((group) =>
@@ -85,7 +89,7 @@ export function overviewView(query) {
       setFilter({ text: "", level: "" });
     },
     more({ channel, shown }) {
-      rowsWanted.set(channel, Number(shown) + MORE);
+      rowsWanted.set(channel, Number(shown) + SHOW_MORE_STEP);
       draw();
     },
     fewer({ channel }) {
@@ -93,7 +97,7 @@ export function overviewView(query) {
       draw();
     },
     groups() {
-      groupsWanted += MORE;
+      groupsWanted += SHOW_MORE_STEP;
       draw();
     },
   });
@@ -101,9 +105,9 @@ export function overviewView(query) {
   return {
     page: "receivers",
     element,
-    intervalMs: 1000,
+    intervalMs: REFRESH_MS,
     async refresh() {
-      fleet = await loadFleet();
+      data = await loadGroups();
       if (!closed) draw();
     },
     close: () => (closed = true),
@@ -113,7 +117,7 @@ export function overviewView(query) {
 function summaryTiles(totals, chosen) {
   const tile = (level, label, symbol, value, tone = level) =>
     html(
-      `button.tile.${value ? tone : "nothing"}`,
+      `button.tile.${value ? tone : "zero"}`,
       { "data-action": "level", "data-level": level, "aria-pressed": String(level === chosen) },
       html("span.tile-label", symbol && icon(symbol), label),
       html("span.tile-value", count(value)),

@@ -1,4 +1,4 @@
-// The engineer's figures: calibration, input and link.
+// The cards with a receiver's technical figures: calibration, input and link.
 
 import { html } from "../dom.js";
 import {
@@ -13,6 +13,11 @@ import {
   videoFormat,
 } from "../format.js";
 import { card, facts } from "../widgets.js";
+
+/**
+ * Matches further from the delay than this go in the outermost bars, to keep the histogram small.
+ */
+const HISTOGRAM_REACH_FRAMES = 3;
 
 export function calibrationCard({ calibration, state }) {
   const alignment = ["Alignment", capitalised(state.replaceAll("_", " "))];
@@ -57,7 +62,7 @@ export function calibrationCard({ calibration, state }) {
 function delayHistogram(histogram) {
   const total = Object.values(histogram).reduce((sum, frames) => sum + frames, 0);
   if (!total) return null;
-  const reach = 3;
+  const reach = HISTOGRAM_REACH_FRAMES;
   const shares = new Array(2 * reach + 1).fill(0);
   for (const [offset, frames] of Object.entries(histogram)) {
     shares[reach + Math.max(-reach, Math.min(reach, Number(offset)))] += frames / total;

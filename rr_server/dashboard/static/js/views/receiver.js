@@ -1,4 +1,4 @@
-// One receiver: how it is now, how it has been, and the figures behind its score.
+// A receiver's page: its current status, its history, and the figures behind its score.
 
 import { get, receiverPath, serverNow } from "../api.js";
 import { html, render } from "../dom.js";
@@ -9,38 +9,44 @@ import { card } from "../widgets.js";
 import { expectationCard } from "./expectation.js";
 import { HistoryPanel } from "./history-panel.js";
 import { calibrationCard, inputCard, linkCard } from "./receiver-figures.js";
-import { causesCard, headline, sourceNotice, warnings } from "./receiver-verdict.js";
+import { causesCard, headline, sourceNotice, warnings } from "./receiver-status.js";
 
+/** The source's format and state change rarely, so they are loaded less often than the receiver. */
 const SOURCE_EVERY_S = 10;
+/** This many of the latest scores show whether the quality is steady. */
 const RECENT_SCORES = 5;
-// A score covers 8 s, and is a second or two old.
+/**
+ * How far back an event can affect the current score, which covers 8 s and is a second or two old.
+ */
 const RECENT_S = 10;
+/** A receiver gets a new score once a second. */
+const REFRESH_MS = 1000;
 
 export function receiverView(channel, name, query) {
   const history = new HistoryPanel(channel, name, query);
   const heatMap = new HeatMap();
   const top = html("div.stack", html("p.empty", "Loading…"));
   const [causes, expectation] = [html("div.slot"), html("div.slot")];
-  // Warnings come and go by the second, so they lie below the chart, which must hold still.
-  const doubts = html("div.stack");
+  // Warnings can come and go every second. They go below the chart so that it does not jump.
+  const caveats = html("div.stack");
   const figures = html("div.columns");
   const body = html(
     "div.stack",
     { hidden: "" },
     history.element,
-    doubts,
+    caveats,
     html("div.columns", causes, card("Where in the picture", heatMap.element), expectation),
     history.listElement,
     figures,
   );
-  const trail = html(
-    "nav.trail",
+  const breadcrumb = html(
+    "nav.breadcrumb",
     { "aria-label": "Breadcrumb" },
     html("a", { href: overviewLink() }, "Receivers"),
     html("a", { href: overviewLink({ q: `${channel}/` }) }, channel),
     html("span", name),
   );
-  const element = html("div.stack", trail, top, body);
+  const element = html("div.stack", breadcrumb, top, body);
   let [source, sourceLoadedS, closed] = [null, -Infinity, false];
   const corruption = { count: Infinity, roseS: -Infinity };
 
@@ -50,7 +56,7 @@ export function receiverView(channel, name, query) {
     sourceLoadedS = serverNow();
   }
 
-  /** Whether the count of corrupt packets has lately been seen to rise. */
+  /** Returns true if the count of corrupt packets was seen to rise in the last `RECENT_S`. */
   function noteCorruption({ corrupt_packets: count }) {
     if (count > corruption.count) corruption.roseS = serverNow();
     corruption.count = count;
@@ -59,13 +65,13 @@ export function receiverView(channel, name, query) {
 
   function draw(receiver, scores, events) {
     const recent = { scores, events, corrupt: noteCorruption(receiver.input) };
-    const lasting = events.filter((event) => event.end === null);
-    const health = assess(receiver, lasting, serverNow());
+    const openEvents = events.filter((event) => event.end === null);
+    const health = assess(receiver, openEvents, serverNow());
     const score = health.vqm === null ? null : receiver.score;
     document.title = `${health.label} · ${name} · ${channel} · rrvqm`;
     body.hidden = false;
     render(top, headline(receiver, health, serverNow()), sourceNotice(source, serverNow()));
-    render(doubts, warnings(receiver));
+    render(caveats, warnings(receiver));
     render(causes, causesCard(score));
     render(expectation, expectationCard(score, receiver.input, recent));
     render(figures, calibrationCard(receiver), inputCard(receiver, source), linkCard(receiver));
@@ -82,7 +88,7 @@ export function receiverView(channel, name, query) {
   return {
     page: "receivers",
     element,
-    intervalMs: 1000,
+    intervalMs: REFRESH_MS,
     async refresh() {
       try {
         const path = receiverPath(channel, name);

@@ -1,4 +1,4 @@
-// Asks for a token.
+// The sign-in page, which asks for a token.
 
 import { html } from "../dom.js";
 import { keepToken } from "../token.js";

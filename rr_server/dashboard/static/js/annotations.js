@@ -1,19 +1,24 @@
-// Events and alerts in one shape, for the chart and for lists.
+// An annotation is an event or an alert in one common shape, for the chart and for lists: `{kind,
+// key, level, name, detail, startS, endS, channel, receiver}`. `endS` is null until it ends.
 
 import { fixed, seconds } from "./format.js";
 import { EVENT_NAMES } from "./health.js";
 import { severityLevel } from "./widgets.js";
 
 const EVENT_LEVELS = { delay_changed: "unknown", format_changed: "unknown", data_gap: "unknown" };
-const MARGIN_S = 60;
+/** A link to an annotation shows at least this much on each side, for comparison. */
+const MIN_MARGIN_S = 60;
+/** For a long annotation, the margin is this share of its length. */
+const MARGIN_SHARE = 0.25;
+/** An open annotation younger than this fits, with its margin, in the live five-minute chart. */
+const MAX_LIVE_AGE_S = 240;
 const ENDINGS = {
   stopped: "its agent was stopped",
   rule_removed: "its rule was removed",
   deleted: "its agent was deleted",
 };
 
-/** `{kind, key, level, name, detail, startS, endS, channel, receiver}`; `endS` is null while it lasts. */
-export function eventMark(event) {
+export function eventAnnotation(event) {
   const name = EVENT_NAMES[event.type] ?? event.type;
   return {
     ...placeOf(event),
@@ -25,7 +30,7 @@ export function eventMark(event) {
   };
 }
 
-export function alertMark(alert) {
+export function alertAnnotation(alert) {
   return {
     ...placeOf(alert),
     kind: "alert",
@@ -37,10 +42,10 @@ export function alertMark(alert) {
   };
 }
 
-/** The query of a receiver's page that shows a mark with some time on either side. */
+/** Returns the URL query that makes a receiver's page show the time around an annotation. */
 export function periodAround({ startS, endS }, nowS) {
-  if (endS === null && nowS - startS < 240) return {};
-  const marginS = Math.max(MARGIN_S, ((endS ?? nowS) - startS) / 4);
+  if (endS === null && nowS - startS < MAX_LIVE_AGE_S) return {};
+  const marginS = Math.max(MIN_MARGIN_S, ((endS ?? nowS) - startS) * MARGIN_SHARE);
   return {
     from: Math.floor(startS - marginS),
     to: Math.ceil(Math.min((endS ?? nowS) + marginS, nowS)),

@@ -1,4 +1,4 @@
-// The receiver's present, in plain words. `score` is null unless it is current.
+// A receiver's current status in plain words. `score` is null unless it is current.
 
 import { html } from "../dom.js";
 import { clockTime, duration, fixed, seconds, sentence, signed } from "../format.js";
@@ -6,6 +6,7 @@ import { assessSource, byUrgency } from "../health.js";
 import { bandOf, impairments, mainCauses } from "../impairments.js";
 import { alertChip, badge, card, notice } from "../widgets.js";
 
+/** An impairment that adds this much fills its bar. That alone takes the rating down to fair. */
 const FULL_BAR_VQM = 0.5;
 
 export function headline(receiver, health, nowS) {
@@ -18,14 +19,14 @@ export function headline(receiver, health, nowS) {
   return html(
     `section.card.headline.${health.level}`,
     html(
-      "div.verdict",
+      "div.status-summary",
       html(
         "div.title",
         html("h1", receiver.receiver),
         badge(health),
         receiver.alerts.toSorted(byUrgency).map(alertChip),
       ),
-      html("p", verdict(receiver, health, nowS)),
+      html("p", statusText(receiver, health, nowS)),
     ),
     html(
       "div.figures",
@@ -41,7 +42,7 @@ export function headline(receiver, health, nowS) {
   );
 }
 
-function verdict({ score }, { level, label, why, sinceS, orEarlier, vqm }, nowS) {
+function statusText({ score }, { level, label, why, sinceS, orEarlier, vqm }, nowS) {
   if (label === "Excellent") return "The picture is close to the source.";
   if (level === "good") return `Slight ${mainCauses(score).toLowerCase() || "impairment"}.`;
   const since = `since ${clockTime(sinceS)}${orEarlier ? " or earlier" : ""} (${duration(nowS - sinceS)})`;
@@ -59,7 +60,7 @@ export function sourceNotice(source, nowS) {
   return notice(level, `${label}${since}. Nothing on this channel can be scored without it.`);
 }
 
-/** All that should make an operator read the score with care. */
+/** Returns a notice for each reason to treat the score with caution. */
 export function warnings({ state, calibration, input }) {
   if (state === "offline") return [];
   const texts = [

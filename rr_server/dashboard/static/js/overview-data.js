@@ -1,19 +1,22 @@
-// All channels and their receivers: loaded, assessed, counted, filtered and put in order.
-// A group is `{channel, source, sourceHealth, rows}`, and a row is `{receiver, health, words}`.
+// The overview's data: loads every channel and receiver, and counts, filters and sorts them. A
+// group is one channel, as `{channel, source, sourceHealth, rows}`. A row is one receiver, as
+// `{receiver, health, words}`, where `words` is the text that the filter searches.
 
 import { getAll, serverNow } from "./api.js";
 import { LEVELS, assess, assessSource, needsAttention, rank } from "./health.js";
 
+/** The most pages loaded of any one list. It bounds what each refresh costs the server. */
 const MAX_PAGES = 5;
-const PAGE = 1000;
+/** The largest page that the API gives. */
+const PAGE_SIZE = 1000;
 const names = new Intl.Collator("en", { numeric: true });
 
-/** Resolves to `{groups, partial}`; `partial` says that there are more than a page should load. */
-export async function loadFleet() {
-  const { items, next } = await getAll("v1/channels", { limit: PAGE }, MAX_PAGES);
+/** Resolves to `{groups, partial}`. `partial` is true if there was too much to load it all. */
+export async function loadGroups() {
+  const { items, next } = await getAll("v1/channels", { limit: PAGE_SIZE }, MAX_PAGES);
   let partial = Boolean(next);
   for (const channel of items.filter((item) => item.receivers_next)) {
-    const query = { limit: PAGE, cursor: channel.receivers_next };
+    const query = { limit: PAGE_SIZE, cursor: channel.receivers_next };
     const rest = await getAll(`v1/channels/${channel.channel}/receivers`, query, MAX_PAGES - 1);
     channel.receivers.push(...rest.items);
     partial ||= Boolean(rest.next);
@@ -26,8 +29,8 @@ export async function loadFleet() {
   return { groups: items.map((channel) => toGroup(channel, eventsOf, serverNow())), partial };
 }
 
-/** How many rows there are in all, at each level, and with an alert firing. */
-export function tally(rows) {
+/** Counts the rows in all, at each health level, and with an alert firing. */
+export function countByLevel(rows) {
   const totals = { all: rows.length, alerting: 0 };
   for (const level in LEVELS) totals[level] = 0;
   for (const { health } of rows) {
@@ -37,8 +40,8 @@ export function tally(rows) {
   return totals;
 }
 
-/** The groups that match `{text, level}`, worst first, each with its matching rows in `matches`. */
-export function arrange(groups, { text, level }) {
+/** Returns the groups that match the filter, worst first, with their matching rows in `matches`. */
+export function filterAndSort(groups, { text, level }) {
   const words = text.toLowerCase().split(/\s+/).filter(Boolean);
   const hasWords = (subject) => words.every((word) => subject.includes(word));
   const hasLevel = (health) =>
@@ -72,7 +75,7 @@ function toGroup({ channel, source, receivers }, eventsOf, nowS) {
   return { channel, source, sourceHealth: assessSource(source, eventsOf(channel)), rows };
 }
 
-/** A channel is as bad as its source or its worst receiver. Healthy ones keep their places. */
+/** Ranks a channel by its source or its worst receiver. Healthy ones tie, and so stay in order. */
 function groupRank({ source, sourceHealth, matches }) {
   const firing = source?.alerts.some((alert) => alert.state === "firing");
   const ofSource = rank({ level: sourceHealth.level, vqm: null, firing });
