@@ -25,7 +25,7 @@ _MAX_RECHECK_S = 30.0
 _STOPPED_RECHECK_S = 3600.0
 """An agent that was stopped on purpose can only expire, but the expiry setting may change."""
 _MIN_RECHECK_S = 1.0
-"""An agent that has only just gone silent is visited this often, as a connected one is updated."""
+"""The shortest time between visits, for an agent that has only just gone silent."""
 _BACKOFF_DIVISOR = 10
 """The time between visits is the length of the silence over this, so old absences cost little."""
 

@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 
 _GRANT_KEY = "rrvqm.grant"
 _POLICY_VIOLATION = 1008
+"""The websocket close code, from RFC 6455."""
 
 
 class AccessMiddleware:

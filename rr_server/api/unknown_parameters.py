@@ -10,6 +10,7 @@ from starlette.datastructures import MutableHeaders, QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _MAX_WARNINGS = 5
+"""Further unknown parameters get no warning, since each warning is also a header."""
 _MAX_NAME_CHARS = 40
 """Together with `_MAX_WARNINGS`, this keeps the headers within the 4 kB that nginx allows."""
 _COMMENT_PREFIXES = {"text/event-stream": ":", "text/plain; version=0.0.4": "#"}

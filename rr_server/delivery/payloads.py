@@ -40,7 +40,7 @@ def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings
     identity = ",".join(sorted(f"{alert.id}:{alert.state}" for alert in alerts))
     affected = sum(alert.receiver is not None for alert in alerts)
     is_alone = len(alerts) == 1
-    # The fault is the channel's if it includes the source, or several and most of its receivers.
+    # A fault is channel-wide if it is on the source, or on several receivers and over half of them.
     is_channel_wide = affected < len(alerts) or affected > max(receivers / 2, 1)
     who = f"{affected} of {receivers} receivers"
     if is_alone:

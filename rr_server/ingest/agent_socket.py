@@ -37,10 +37,12 @@ _BURST_S = 10
 """An agent may send this many seconds' worth of its message rate at once, as it does in a
 replay."""
 _MAX_TURN_BATCHES = 8
-"""A turn is what one connection handles before the others may run. It ends at this many batches, or
-at either of the next two limits, so that one agent's backlog does not delay the rest."""
+"""A turn is what one connection handles before the others may run. It ends at this many batches, so
+that one agent's backlog does not delay the rest."""
 _MAX_TURN_BYTES = 512 << 10
+"""A turn also ends at this size, because large slices take longer to decode and score."""
 _MAX_TURN_FRAMES = 256
+"""A turn also ends at this many frame signatures, because each one has to be matched."""
 _CLOSE_TIMEOUT_S = 1.0
 """How long sending a refusal and closing may take. An agent that does not read is not waited
 for."""

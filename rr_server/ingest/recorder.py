@@ -157,7 +157,7 @@ class Recorder:
         self.note_idle(max(self.record.link.seen_s, reachable_since_s), now_s)
 
     def note_idle(self, since_s: float, now_s: float) -> None:
-        """Notes that the agent has sent no batch since `since_s`, whether or not it is connected."""
+        """Notes that the agent has sent no batch since `since_s`, even if it is connected."""
         counted = [a for a in self.record.alerts.values() if a.metric == "agent_silent"]
         if any(alert.start_s < since_s for alert in counted):
             self._readings.append(Reading("agent_silent", since_s, None))

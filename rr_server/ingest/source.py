@@ -13,7 +13,7 @@ from rrvqm.model.grid import slice_frames
 from rrvqm.wire.messages import Batch, Hello
 
 _SIZE_MARGIN_FACTOR = 2
-"""A slice may be this many times the size of a decompressed `full` one, which no valid slice is."""
+"""A slice may be this multiple of a decompressed `full` slice. No valid slice comes close to it."""
 _SIZE_MARGIN_BYTES = 4096
 """Added to that limit, to cover the headers of a slice of a very small picture."""
 

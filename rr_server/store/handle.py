@@ -15,7 +15,7 @@ _HANDOVER_S = 0.5
 
 
 class RedisHandle:
-    """Forwards every command to the `current` client, so that its users need not handle failover."""
+    """Forwards every command to the `current` client, which hides a failover from its users."""
 
     def __init__(self, redis: Redis | RedisCluster) -> None:
         self.current = redis

@@ -25,12 +25,12 @@ _REBUILD_LEASE_S = 600
 _REGISTER = Script(
     LUA_NOW
     + """
-local channel, subject, most_channels, most_receivers, due_ms = unpack(ARGV)
-local function is_full(key, member, most)
-  return not redis.call('ZSCORE', key, member) and redis.call('ZCARD', key) >= tonumber(most)
+local channel, subject, max_channels, max_receivers, due_ms = unpack(ARGV)
+local function is_full(key, member, limit)
+  return not redis.call('ZSCORE', key, member) and redis.call('ZCARD', key) >= tonumber(limit)
 end
-if is_full(KEYS[1], channel, most_channels) then return 'channels' end
-if subject ~= channel and is_full(KEYS[2], subject, most_receivers) then return 'receivers' end
+if is_full(KEYS[1], channel, max_channels) then return 'channels' end
+if subject ~= channel and is_full(KEYS[2], subject, max_receivers) then return 'receivers' end
 redis.call('ZADD', KEYS[1], 0, channel)
 if subject ~= channel then redis.call('ZADD', KEYS[2], 0, subject) end
 redis.call('ZADD', KEYS[3], now + due_ms, subject)

@@ -35,7 +35,7 @@ _MEMBERS_PER_READ = 500
 
 # KEYS are the open, short and long partitions, and `partition` is an index into them.
 _PUT = Script("""
-local identity, document, partition, oldest, most, topic = unpack(ARGV)
+local identity, document, partition, oldest, limit, topic = unpack(ARGV)
 local first, last, member = '[' .. identity, '(' .. identity .. '\\255', identity .. document
 partition = tonumber(partition)
 if document == '' then return redis.call('ZREMRANGEBYLEX', KEYS[1], first, last) end
@@ -48,7 +48,7 @@ redis.call('ZREMRANGEBYLEX', KEYS[1], first, '(' .. member)
 redis.call('ZREMRANGEBYLEX', KEYS[1], '(' .. member, last)
 if partition > 1 then
   redis.call('ZREMRANGEBYLEX', KEYS[partition], '-', '(' .. oldest)
-  redis.call('ZREMRANGEBYRANK', KEYS[partition], 0, -most - 1)
+  redis.call('ZREMRANGEBYRANK', KEYS[partition], 0, -limit - 1)
 end
 if topic ~= '' then redis.call('PUBLISH', topic, document) end
 """)

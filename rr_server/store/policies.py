@@ -17,10 +17,10 @@ MAX_ENTRIES = 1000
 _DELETED = b"null"
 """Stored in place of a default rule that was deleted, so that the default does not come back."""
 _WRITE = Script("""
-local name, value, most, revision = unpack(ARGV)
+local name, value, limit, revision = unpack(ARGV)
 if value == '' then
   redis.call('HDEL', KEYS[1], name)
-elseif redis.call('HEXISTS', KEYS[1], name) == 1 or redis.call('HLEN', KEYS[1]) < most + 0 then
+elseif redis.call('HEXISTS', KEYS[1], name) == 1 or redis.call('HLEN', KEYS[1]) < limit + 0 then
   redis.call('HSET', KEYS[1], name, value)
 else
   return 0

@@ -33,13 +33,13 @@ _APPEND = Script(
 local held = redis.call('HMGET', KEYS[1], 'fence', 'run')
 if held[1] ~= ARGV[1] then return {0, held[2]} end
 redis.call('HSET', KEYS[1], 'renewed', now)
-local keep_ms, most = ARGV[2], ARGV[3]
+local keep_ms, max_slices = ARGV[2], ARGV[3]
 redis.call('SET', KEYS[2], ARGV[4], 'PX', keep_ms)
 -- After a reconnection some entries are sent again. XADD rejects their ids, and pcall ignores that.
 for i = 7, #ARGV, 2 do
-  redis.pcall('XADD', KEYS[4], 'MAXLEN', most, ARGV[i] .. '-1', 'features', ARGV[i + 1])
+  redis.pcall('XADD', KEYS[4], 'MAXLEN', max_slices, ARGV[i] .. '-1', 'features', ARGV[i + 1])
 end
-redis.pcall('XADD', KEYS[3], 'MAXLEN', 2 * most, ARGV[5] .. '-0', 'batch', ARGV[6])
+redis.pcall('XADD', KEYS[3], 'MAXLEN', 2 * max_slices, ARGV[5] .. '-0', 'batch', ARGV[6])
 redis.call('PEXPIRE', KEYS[3], keep_ms)
 redis.call('PEXPIRE', KEYS[4], keep_ms)
 return {1}
