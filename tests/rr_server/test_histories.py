@@ -71,7 +71,7 @@ def test_a_source_that_has_never_had_video_alerts(told):
     ],
     ids=["stopped", "never connected", "no rule"],
 )
-def test_receivers_alert_when_no_alert_of_the_channel_speaks_for_them(told, absence, rules):
+def test_receivers_alert_when_no_alert_of_the_channel_inhibits_them(told, absence, rules):
     found = told(40, (SOURCE, "signal_lost", 8, 28), *absence, rules=rules)
     assert found == [("far", "signal_lost", "recovered"), ("near", "signal_lost", "recovered")]
 

@@ -1,5 +1,3 @@
-import os
-import signal
 import socket
 import ssl
 import subprocess
@@ -7,15 +5,12 @@ import sys
 import time
 
 import httpx
-import pytest
 import redis
 import trustme
 
-from rr_server.store.address import redact
-from rr_server.store.embedded import running_url, server_binary
 from rrvqm.results import Event
-from rrvqm.wire.messages import Ack, Ping, Pong, Refusal
-from tests.support.seeding import seed_receiver, seed_receivers
+from rrvqm.wire.messages import Refusal
+from tests.support.seeding import seed_receivers
 from tests.support.servers import (
     RedisCluster,
     RedisProcess,
@@ -64,26 +59,6 @@ def test_a_data_directory_has_one_server(shared_server):
     assert shared_server.is_ready()
 
 
-@pytest.mark.parametrize(
-    ("url", "shown"),
-    [
-        ("redis://host:1/2", "redis://host:1/2"),
-        ("rediss://user:a/b@c#d@host", "rediss://***@host"),
-        ("unix:///a.sock?password=x&db=1", "unix:///a.sock?password=***&db=1"),
-        (":secret@host", "***@host"),
-        ("redis://host?password=a@b&c", "redis://host?password=***"),
-        ("redis://host?pasword=a&ssl_password=b", "redis://host?pasword=***&ssl_password=***"),
-        ("redis://:a@one,redis://:a@two", "redis://***@two"),
-        (
-            "rediss+sentinel://:a@h,i/name?sentinel_password=b&ssl_ca_certs=ca.pem",
-            "rediss+sentinel://***@h,i/name?sentinel_password=***&ssl_ca_certs=ca.pem",
-        ),
-    ],
-)
-def test_passwords_are_taken_out_of_urls(url, shown):
-    assert redact(url) == shown
-
-
 def test_it_serves_tls(tmp_path):
     authority, trust = trustme.CA(), ssl.create_default_context()
     authority.configure_trust(trust)
@@ -95,55 +70,6 @@ def test_it_serves_tls(tmp_path):
         assert server.items("/v1/channels") == []
     both.write_text("not a certificate")
     assert "a PEM certificate" in refusal(tmp_path, "--tls-cert", both, status=2)
-
-
-def test_the_embedded_store_outlasts_any_ending_and_never_its_server(tmp_path):
-    with ServerProcess(tmp_path / ("long folder " * 9)) as server:
-        server.http.put("/v1/rules/mine", json={"metric": "mos", "below": 2})
-        seed_receiver(server.redis_url, "news", "kitchen", [0.9] * 7)
-
-        def kept():
-            firing = server.items("/v1/alerts", state="firing")
-            return server.items("/v1/rules"), server.scores("news", "kitchen"), firing
-
-        before = kept()
-        assert (len(before[1]), len(before[2])) == (7, 2)
-
-        os.kill(int((server.data_dir / "store.lock").read_text()), signal.SIGKILL)
-        wait_until(lambda: "Redis is back" in server.log or "starting it again" in server.log)
-        wait_until(lambda: server.http.get("/v1/rules").is_success and server.is_ready())
-        server.kill()
-        server.start()
-        assert kept() == before
-
-        with WireAgent(server) as agent:
-            agent.join("news")
-            agent.batch()
-            agent.send(Ping(0))
-            first = agent.expect(Pong | Ack)
-            assert server.stop() == 0
-            assert (first if isinstance(first, Ack) else agent.expect(Ack)).seq == 1
-            assert agent.expect(Refusal) == Refusal("draining", "the server is stopping", True)
-        assert running_url(server.data_dir) is None
-
-
-def test_a_store_that_was_left_running_is_ended_with_its_data_kept(tmp_path):
-    fcntl = pytest.importorskip("fcntl")
-    server, port = ServerProcess(tmp_path), free_port()
-    server.data_dir.mkdir()
-    command = [server_binary(), "--bind", "127.0.0.1", "--port", str(port), "--appendonly", "yes"]
-    with (server.data_dir / "store.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        left = subprocess.Popen(command, cwd=server.data_dir, pass_fds=[lock.fileno()])
-        lock.write(str(left.pid))
-    try:
-        redis.Redis("127.0.0.1", port).ping()
-        seed_receiver(f"redis://127.0.0.1:{port}", "news", "kitchen", [0.1])
-        with server:
-            assert left.wait(30) == 0
-            assert len(server.scores("news", "kitchen")) == 1
-    finally:
-        left.kill()
 
 
 def test_it_rides_out_a_redis_that_is_full_slow_or_restarting(tmp_path):

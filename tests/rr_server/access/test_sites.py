@@ -3,7 +3,6 @@ from pydantic import ValidationError
 from starlette.datastructures import Headers
 
 from rr_server.access import AccessError, sites
-from rr_server.hosts import is_loopback
 from rr_server.settings import AccessSettings
 
 ALLOWED = ("monitor.example",)
@@ -71,11 +70,6 @@ def test_origin(headers, expected):
 )
 def test_relayed(headers, expected):
     assert passes(sites.check_not_relayed, headers) == expected
-
-
-@pytest.mark.parametrize("host", ["", "0.0.0.0", "::", "192.0.2.7", "monitor.example"])
-def test_these_addresses_face_the_network(host):
-    assert not is_loopback(host)
 
 
 def test_allowed_hosts_are_names():

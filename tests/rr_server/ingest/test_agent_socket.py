@@ -49,7 +49,7 @@ def test_a_turn_is_bounded_in_batches_bytes_and_frames_and_a_close_loses_none():
     assert turns(3, signatures=(PackedSignatures(0, 2048, b""),)) == [1, 1, 1]
 
 
-def test_a_draining_link_has_one_last_turn():
+def test_a_draining_socket_has_one_last_turn():
     async def converse():
         batches = [Batch(seq + 1, time.time()) for seq in range(20)]
         socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]))
@@ -68,7 +68,7 @@ def test_an_agent_may_not_run_ahead_of_its_acknowledgements():
         turns(MAX_UNACKED + 1)
 
 
-def test_a_closed_link_is_freed_at_once_with_all_that_its_connection_held():
+def test_a_closed_socket_is_freed_at_once_with_all_that_its_connection_held():
     async def converse():
         socket = AgentSocket(ScriptedSocket([]), 200, Stats(), WakeupBatcher([]))
         await socket.listen()

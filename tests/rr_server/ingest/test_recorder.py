@@ -126,7 +126,7 @@ def test_a_receiver_is_not_blamed_while_its_source_is_away(recorder):
         ({"severity": "info"}, True),
     ],
 )
-def test_only_an_outage_that_people_hear_of_speaks_for_a_receiver(recorder, changes, is_told):
+def test_only_a_source_outage_that_is_notified_inhibits_a_receiver(recorder, changes, is_told):
     alert = ActiveAlert("r", "signal_lost", "critical", "", T, T, fired_s=T, notified=True)
     source = SourceStatus(is_missing=True, alerts=[replace(alert, **changes)])
     recorder.set_state("no_signal", T)
@@ -137,7 +137,7 @@ def test_only_an_outage_that_people_hear_of_speaks_for_a_receiver(recorder, chan
     assert told(recorder) == [("signal_lost", "firing")] * is_told
 
 
-def test_a_wrong_programme_that_is_excused_for_good_counts_as_not_measured(recorder):
+def test_a_wrong_programme_that_stays_inhibited_counts_as_not_measured(recorder):
     recorder.set_state("mismatch", T)
     recorder.add_event(Event("content_mismatch", T))
     recorder.inhibitor.note_source_gap(T + 1000)

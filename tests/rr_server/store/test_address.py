@@ -1,7 +1,7 @@
 import pytest
 from redis.asyncio import SSLConnection
 
-from rr_server.store.address import parse_address
+from rr_server.store.address import parse_address, redact
 from rrvqm.errors import SettingError
 
 TLS = {"connection_class": SSLConnection}
@@ -65,3 +65,23 @@ def test_a_bad_address_has_its_cause_named_and_no_password(url, cause):
     with pytest.raises(SettingError, match=cause) as refusal:
         parse_address(url)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("redis://host:1/2", "redis://host:1/2"),
+        ("rediss://user:a/b@c#d@host", "rediss://***@host"),
+        ("unix:///a.sock?password=x&db=1", "unix:///a.sock?password=***&db=1"),
+        (":secret@host", "***@host"),
+        ("redis://host?password=a@b&c", "redis://host?password=***"),
+        ("redis://host?pasword=a&ssl_password=b", "redis://host?pasword=***&ssl_password=***"),
+        ("redis://:a@one,redis://:a@two", "redis://***@two"),
+        (
+            "rediss+sentinel://:a@h,i/name?sentinel_password=b&ssl_ca_certs=ca.pem",
+            "rediss+sentinel://***@h,i/name?sentinel_password=***&ssl_ca_certs=ca.pem",
+        ),
+    ],
+)
+def test_passwords_are_taken_out_of_urls(url, shown):
+    assert redact(url) == shown

@@ -69,7 +69,7 @@ def test_sentinels_and_their_primary_are_reached_by_tls(tmp_path):
         assert primary.client.exists("rrvqm:written")
 
 
-def test_a_deposed_primary_that_still_takes_writes_is_left(pair, tmp_path):
+def test_a_replaced_primary_that_still_takes_writes_is_left(pair, tmp_path):
     """One Sentinel hangs, and one never hears of the failover."""
     auth = "sentinel auth-pass mymaster hunter2"
 

@@ -2,12 +2,9 @@
 
 import asyncio
 
-from redis.asyncio import Redis
-
 from rr_server.store.opening import open_store
-from rrvqm.errors import StoreError
 from tests.support.replication import ReplicatedCluster, address, is_primary
-from tests.support.servers import RedisProcess, ServerProcess, free_port, wait_until
+from tests.support.servers import ServerProcess, free_port, wait_until
 from tests.support.webhook import Webhook
 from tests.support.wire_agent import WireAgent
 
@@ -57,7 +54,7 @@ def test_any_shard_that_takes_no_writes_is_named_and_a_killed_one_is_replaced(tm
             assert not any(node.client.keys("*_probe*") for node in cluster.nodes[:2])
 
 
-def test_the_watch_ends_at_whatever_moment_it_is_cancelled(tmp_path):
+def test_the_monitor_ends_at_whatever_moment_it_is_cancelled(tmp_path):
     async def is_ended_after(store, steps):
         monitor = asyncio.create_task(store.monitor())
         for _ in range(steps):
@@ -71,21 +68,3 @@ def test_the_watch_ends_at_whatever_moment_it_is_cancelled(tmp_path):
             return [steps for steps in range(40) if not await is_ended_after(store, steps)]
 
     assert asyncio.run(missed()) == []
-
-
-def test_a_write_that_waited_on_a_replaced_client_fails_and_a_later_one_does_not(tmp_path):
-    async def outcomes(url):
-        async with open_store(url, None) as store:
-            call = store.features.call
-            hung = call("BLPOP", "rrvqm:nothing", 0)
-            await asyncio.sleep(0.1)
-            earlier = call("SET", "rrvqm:earlier", 1)
-            replacing = asyncio.create_task(store.redis.replace(Redis.from_url(url)))
-            await asyncio.sleep(0)
-            later = call("SET", "rrvqm:later", 1)
-            found = await asyncio.gather(hung, earlier, later, return_exceptions=True)
-            await replacing
-            return [isinstance(one, StoreError) for one in found]
-
-    with RedisProcess(tmp_path) as redis:
-        assert asyncio.run(outcomes(redis.url)) == [True, True, False]

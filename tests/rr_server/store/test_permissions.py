@@ -34,7 +34,7 @@ def test_the_documented_acl_has_each_command_that_the_source_names(node):
 def test_each_documented_command_is_named_when_it_is_missing(node, caplog):
     async def warnings(url):
         async with watched_store(url) as store:
-            await eventually(lambda: not store.redis.are_permissions_in_doubt or caplog.text)
+            await eventually(lambda: not store.redis.needs_permission_check or caplog.text)
             assert store.healthy
             return caplog.text
 
@@ -73,7 +73,7 @@ def test_what_a_server_s_settings_do_not_use_is_not_asked_for(node):
 def test_a_permission_that_is_taken_away_is_named_until_it_is_back(node):
     async def test():
         async with watched_store(add_user(node, *ACL)) as store:
-            await eventually(lambda: not store.redis.are_permissions_in_doubt)
+            await eventually(lambda: not store.redis.needs_permission_check)
             node.client.execute_command("ACL SETUSER", "rrvqm", "-hget")
             with pytest.raises(StoreError):
                 await store.live.call("HGET", "rrvqm:any", "field")

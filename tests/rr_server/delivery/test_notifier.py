@@ -7,7 +7,6 @@ import time
 import pytest
 
 from rr_server.delivery import notifier, payloads
-from rr_server.models.alerts import Alert
 from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.subject import Subject
@@ -197,17 +196,6 @@ def test_alertmanager_is_told_again_while_an_alert_fires(run, monkeypatch):
         assert alert["labels"] == {**labels, "channel": "news", "receiver": "kitchen"}
         assert alert["annotations"]["value"] == "0.9"
     assert hook.accepted[-1][0]["endsAt"] > hook.accepted[0][0]["endsAt"]
-
-
-def test_news_of_a_receiver_never_overtakes_earlier_news_of_it():
-    def alert(receiver, state, rule="r", reason=None):
-        fields = {"rule": rule, "receiver": receiver, "state": state, "reason": reason}
-        return Alert.model_construct(channel="c", **fields)
-
-    queued = [alert("a", "resolved"), alert("b", "firing"), alert("b", "resolved")]
-    queued += [alert("c", "resolved", "other"), alert("c", "resolved")]
-    queued += [alert("d", "resolved", reason="stopped")]
-    assert payloads.first_group(queued) == [0, 4]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from rr_server.models.agents import ReceiverSummary
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
-GRAFANA = Path(__file__).parents[2] / "deploy" / "grafana.json"
+GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana.json"
 needs_promtool = pytest.mark.skipif(
     not shutil.which("promtool"), reason="promtool is not installed"
 )
@@ -94,7 +94,7 @@ def test_the_two_parts_make_the_whole(server, text):
     assert names("fleet") | names("server") == names("all")
 
 
-def test_without_redis_the_scrape_fails_instead_of_showing_an_empty_fleet(tmp_path):
+def test_without_redis_the_scrape_fails_instead_of_showing_no_receivers(tmp_path):
     with (
         RedisProcess(tmp_path) as redis,
         ServerProcess(tmp_path, redis=redis.url, flags=["--no-auth"]) as server,
