@@ -50,7 +50,7 @@ class ReceiverConnection(Connection):
 
     @property
     def _checked_until_s(self) -> float | None:
-        return self._session.judged_s
+        return self._session.checked_until_s
 
     def _pins(self) -> Pins:
         """Returns the pins set through the API if there are any, and otherwise the agent's own."""

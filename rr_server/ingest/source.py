@@ -67,7 +67,7 @@ class SourceConnection(Connection):
 
     @property
     def _checked_until_s(self) -> float | None:
-        return self._detector.judged_s
+        return self._detector.checked_until_s
 
     async def _handle(self, batches: list[Batch]) -> None:
         run, spec = self._hello.run, self._hello.spec

@@ -40,7 +40,7 @@ class SourceFaultDetector:
                 run, input=InputFaultDetector(format=state.input.format), event_log=state.event_log
             )
         self._state, self._format = state, spec.format if spec else None
-        self.judged_s: float | None = None
+        self.checked_until_s: float | None = None
         """Up to this time, it is known whether the picture was still or black."""
 
     @property
@@ -72,7 +72,7 @@ class SourceFaultDetector:
                     "freeze", motion < MOTIONLESS_LEVELS and peak >= BLACK_PEAK_LEVELS, seen_s
                 )
                 if state.since_s.keys() <= event_log.open.keys():
-                    self.judged_s = seen_s
+                    self.checked_until_s = seen_s
         if batch.silent_since_s is not None:
             for kind in _MIN_LENGTH_S:
                 self._note(kind, False, batch.silent_since_s + batch.clock_offset_s)

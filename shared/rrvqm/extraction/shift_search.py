@@ -113,7 +113,8 @@ def _search(
     order = np.argsort(least, axis=None)[: MAX_MATCHES - _ALWAYS_LISTED]
     best = [match(*place) for place in zip(*np.unravel_index(order, least.shape), strict=True)]
     others = best[-1].error
-    for wanted in {in_use, Placement()} - {listed.placement for listed in best}:
+    listed = {each.placement for each in best}
+    for wanted in dict.fromkeys(each for each in (in_use, Placement()) if each not in listed):
         place = (
             _FIELDS.index(wanted.field),
             wanted.shift_y - shifts.top,

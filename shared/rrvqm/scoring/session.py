@@ -155,7 +155,7 @@ class ReceiverSession:
         return self._stored.event_log
 
     @property
-    def judged_s(self) -> float | None:
+    def checked_until_s(self) -> float | None:
         """Up to this time, it is known whether the picture was frozen, black or the wrong one."""
         if self._aligner is None or (decided_s := self._aligner.decided_s) is None:
             return None
@@ -257,7 +257,7 @@ class ReceiverSession:
 
     def _switch_run(self, reference: Reference) -> None:
         old, aligner = self.alignment, self._aligner
-        end_s = self.judged_s or self._stored.input.made_s or 0.0
+        end_s = self.checked_until_s or self._stored.input.made_s or 0.0
         old.picture_faults.interrupt(self.event_log)
         self.event_log.end("content_mismatch", end_s)
         self._scorer.restart()
