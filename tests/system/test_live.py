@@ -1,6 +1,8 @@
-"""Real agents and a real server on real footage, against the offline score of the same frames."""
+"""Real agents and a real server, live, against the offline score of the same frames."""
 
 import json
+import os
+import shutil
 import time
 from contextlib import ExitStack
 
@@ -11,17 +13,42 @@ from tests.support.agent_process import AgentProcess
 from tests.support.commands import compare
 from tests.support.programme import seconds
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
-from tests.support.video import UdpSender, encode_live, free_udp_port, read_frames, write_clip
+from tests.support.video import (
+    UdpSender,
+    encode_live,
+    free_udp_port,
+    pictures,
+    read_frames,
+    write_clip,
+)
+
+# The first run needs nothing but Python. Each run plays in real time, so real footage and Debian's
+# Redis share a second one, which is made if the machine has either.
+RUNS = {
+    ("generated", "embedded"),
+    (
+        "real" if os.environ.get("RRVQM_TEST_VIDEO") else "generated",
+        "redis-server" if shutil.which("redis-server") else "embedded",
+    ),
+}
+
+
+@pytest.fixture
+def clip(request):
+    """441 pictures of "generated" or "real" footage."""
+    if request.param == "generated":
+        return pictures(441, 640, 360)
+    path = request.getfixturevalue("test_video") / "sources/highway.mp4"
+    forwards = [frame.picture for frame in read_frames(path)]
+    return forwards + forwards[-2::-1]
 
 
 def on_air(stack, *arguments):
     return stack.enter_context(AgentProcess(*arguments)).wait_connected()
 
 
-@pytest.mark.parametrize("store", ["embedded", "redis-server"])
-def test_a_receiver_that_joins_mid_gop_gets_the_offline_score(test_video, tmp_path, store):
-    clip = [frame.picture for frame in read_frames(test_video / "sources/highway.mp4")]
-    clip += clip[-2::-1]
+@pytest.mark.parametrize(("clip", "store"), sorted(RUNS), indirect=["clip"])
+def test_a_receiver_that_joins_mid_gop_gets_the_offline_score(clip, store, tmp_path):
     coded = encode_live(clip, bitrate_bps=700_000, gop=50)
     sent, received = write_clip(tmp_path / "sent.y4m", clip), tmp_path / "received.ts"
     received.write_bytes(b"".join(datagram for frame in coded for datagram in frame))
