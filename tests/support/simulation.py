@@ -20,8 +20,8 @@ from rrvqm.wire.messages import InputStats, Pins
 _SIGNAL_LOST_S = 2.0
 
 
-class _End:
-    """An agent. Its clock is `skew_s` ahead of the server's."""
+class SimulatedAgent:
+    """An agent's tap and outbox, given frames. Its clock is `skew_s` ahead of the server's."""
 
     def __init__(self, frames, tap, skew_s):
         self.frames, self.tap, self.outbox = deque(frames), tap, Outbox(60.0)
@@ -95,13 +95,13 @@ class Simulation:
         """As if killed: it says no goodbye."""
         run = f"source{len(self._runs)}"
         self.spec = FeatureSpec(format_of(frames[0]), self._profile)
-        self.source = _End(frames, SourceTap(self.spec.format), 0.0)
+        self.source = SimulatedAgent(frames, SourceTap(self.spec.format), 0.0)
         self._run, self._watch = run, SourceFaultDetector(run, self.spec)
         self._runs[run] = Reference(run, self.spec, 120.0)
 
     def restart_receiver(self, frames, skew_s=0.0):
         self._receivers += 1
-        self.receiver = _End(frames, DestinationTap(), skew_s)
+        self.receiver = SimulatedAgent(frames, DestinationTap(), skew_s)
         self.reconnect()
 
     def reconnect(self):
