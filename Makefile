@@ -10,9 +10,12 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/rrvqm demo $(ARGS)
 
-# Tests that play video in real time run apart from those that keep a core busy.
+# The kernels of release 0.1 and of this tree are compiled first, side by side. Then the tests that
+# keep a core busy run apart from those that play video in real time.
 test: .venv/installed-dev
-	$(BIN)/python -c 'from rrvqm import warm_up; warm_up.warm_up_agent(); warm_up.warm_up_server()'
+	$(BIN)/python -m tests.support.releases & \
+		$(BIN)/python -c 'from rrvqm import warm_up; warm_up.warm_up_agent(); warm_up.warm_up_server()'; \
+		status=$$?; wait; exit $$status
 	$(BIN)/pytest -q -n 2 --dist loadfile tests/rrvqm tests/rr_cli --ignore tests/rrvqm/media
 	$(BIN)/pytest -q -n 3 --dist loadfile tests/rrvqm/media tests/rr_agent tests/rr_server tests/system \
 		tests/test_*.py

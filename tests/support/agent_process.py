@@ -1,10 +1,9 @@
 """`rrvqm agent` as a process."""
 
 import subprocess
-import sys
 import tempfile
 
-from tests.support.servers import START_S, clean_environment, wait_until
+from tests.support.servers import START_S, clean_environment, rrvqm_command, wait_until
 
 
 class AgentProcess:
@@ -15,8 +14,7 @@ class AgentProcess:
 
     def __init__(self, video, server_url, channel, receiver=None, *flags, first=None):
         role = ["destination", "--receiver", receiver] if receiver else ["source"]
-        start = ["-c", f"{first}\nimport rr_cli.__main__"] if first else ["-m", "rr_cli"]
-        self._command = [sys.executable, *start, "agent", *role, video, *flags]
+        self._command = [*rrvqm_command(first), "agent", *role, video, *flags]
         self._command += ["--channel", channel, "--server", server_url]
         self.channel, self.receiver = channel, receiver
 

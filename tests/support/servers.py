@@ -52,6 +52,12 @@ def clean_environment():
     return {key: value for key, value in os.environ.items() if not key.startswith("RRVQM_")}
 
 
+def rrvqm_command(first=None):
+    """The start of a command line that runs `rrvqm`, after the Python code `first` if given."""
+    start = ["-c", f"{first}\nimport rr_cli.__main__"] if first else ["-m", "rr_cli"]
+    return [sys.executable, *start]
+
+
 class _Process:
     """`start` may be called again after `stop` or `kill`; the port and the data stay."""
 
@@ -196,14 +202,17 @@ class AlertmanagerProcess(_Process):
 
 
 class ServerProcess(_Process):
-    """`rrvqm serve`, ready. `config` is the text of its TOML file; `flags` are passed on."""
+    """`rrvqm serve`, ready. `config` is the text of its TOML file; `flags` are passed on.
 
-    def __init__(self, folder, config="", redis=None, flags=(), env=None):
+    `first` is Python code for the process to run before the command.
+    """
+
+    def __init__(self, folder, config="", redis=None, flags=(), env=None, first=None):
         super().__init__(folder)
         self.data_dir = self.folder / "data"
         self.config_path = self.folder / f"rrvqm-{self.port}.toml"
         self.config_path.write_text(config)
-        self._redis, self._flags, self._env = redis, flags, env or {}
+        self._redis, self._flags, self._env, self._first = redis, flags, env or {}, first
         self.url = f"http://127.0.0.1:{self.port}"
         self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
 
@@ -212,7 +221,7 @@ class ServerProcess(_Process):
         return self._redis or running_url(self.data_dir)
 
     def start(self):
-        command = [sys.executable, "-m", "rr_cli", "serve", "--port", self.port, *self._flags]
+        command = [*rrvqm_command(self._first), "serve", "--port", self.port, *self._flags]
         command += ["--config", self.config_path, "--data-dir", self.data_dir]
         command += ["--redis", self._redis] if self._redis else []
         return self._run(command, self.is_ready, clean_environment() | self._env)

@@ -1,0 +1,105 @@
+"""The real agents and server of release 0.1 work with the current ones, in any mix."""
+
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.agent_process import AgentProcess
+from tests.support.commands import compare
+from tests.support.impairments import compressed, levelled, shifted
+from tests.support.pipes import PipeSender
+from tests.support.programme import seconds
+from tests.support.releases import NoHistoryError, install_0_1
+from tests.support.servers import ServerProcess
+from tests.support.video import pictures, write_clip
+
+FRAMES = 14 * 25
+DELAY_S = 1.2
+TRUTH = {"shift_x": 4, "shift_y": -2, "gain": 0.9, "offset": 8}
+
+# For each server: its channels, each named after its profile, with the version of its source and
+# those of its receivers. Each server sees both profiles from a destination of the other version.
+CHANNELS = {
+    "new": {"full": ("old", ["old", "new"]), "compact": ("new", ["old"])},
+    "old": {"compact": ("new", ["new", "old"]), "full": ("old", ["new"])},
+}
+
+
+@pytest.fixture(scope="module")
+def release():
+    try:
+        return install_0_1()
+    except NoHistoryError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="module")
+def videos(tmp_path_factory):
+    """The paths of what is sent and of what is received."""
+    folder, clip = tmp_path_factory.mktemp("videos"), pictures(FRAMES)
+    shown = (shifted(picture, TRUTH["shift_x"], TRUTH["shift_y"]) for picture in clip)
+    shown = compressed(levelled(picture, TRUTH["gain"], TRUTH["offset"]) for picture in shown)
+    return write_clip(folder / "sent.y4m", clip), write_clip(folder / "received.y4m", shown)
+
+
+@pytest.fixture(scope="module")
+def offline_vqm(videos):
+    """The score of each window, by its `source_frames`, with the true calibration pinned."""
+    pins = [word for name, value in TRUTH.items() for word in ("--pin", f"{name}={value}")]
+    timeline = compare(*videos, *pins)["timeline"]
+    return {tuple(score["source_frames"]): score["vqm"] for score in timeline}
+
+
+@pytest.mark.parametrize("server_version", CHANNELS, ids="{} server".format)
+def test_receivers_lock_and_get_the_offline_score(
+    release, videos, offline_vqm, tmp_path, server_version
+):
+    sent, received = videos
+    preludes = {"old": release.prelude, "new": None}
+    with ExitStack() as stack:
+        server = stack.enter_context(ServerProcess(tmp_path, first=preludes[server_version]))
+        agents = []
+
+        def start_agent(version, video, channel, receiver, *flags):
+            pipe = stack.enter_context(PipeSender(video, tmp_path / f"{channel}-{receiver}"))
+            arguments = pipe.path, server.url, channel, receiver, *flags
+            agent = stack.enter_context(AgentProcess(*arguments, first=preludes[version]))
+            agents.append((version, agent, pipe))
+
+        for profile, (source_version, receiver_versions) in CHANNELS[server_version].items():
+            start_agent(source_version, sent, profile, None, "--profile", profile)
+            for version in receiver_versions:
+                start_agent(version, received, profile, version)
+        for _, agent, pipe in agents:
+            pipe.wait_for_reader(agent)
+        start_s, started_s = time.monotonic(), time.time()
+        for _, agent, pipe in agents:
+            pipe.play(start_s + (DELAY_S if agent.receiver else 0))
+
+        for version, agent, _ in agents:
+            assert agent.wait() == 0, agent.log
+            assert release.wrote(agent.log) == (version == "old")
+            if agent.receiver:
+                assert_measured(server, agent, offline_vqm)
+        assert release.wrote(server.log) == (server_version == "old")
+        assert "Traceback" not in server.log
+        # While the agents waited for one another to start, there really was no signal.
+        assert [e for e in server.items("/v1/events") if seconds(e["start"]) > started_s] == []
+
+
+def assert_measured(server, agent, offline_vqm):
+    """The receiver locked once, on the true calibration, and its whole windows score as offline."""
+    assert "locked on the source" in agent.log
+    assert "the lock is lost" not in agent.log
+    scores = server.scores(agent.channel, agent.receiver)
+    whole = [score for score in scores if (score["window_s"], score["coverage"]) == (8, 1)]
+    assert len(whole) >= 2, scores
+    for score in whole:
+        found = score["calibration"]
+        assert score["profile"] == agent.channel
+        assert (found["shift_x"], found["shift_y"]) == (TRUTH["shift_x"], TRUTH["shift_y"])
+        assert found["delay_s"] == pytest.approx(DELAY_S, abs=0.2)
+        assert found["gain"] == pytest.approx(TRUTH["gain"], abs=0.01)
+        assert found["offset"] == pytest.approx(TRUTH["offset"], abs=1.5)
+        assert score["vqm"] == pytest.approx(offline_vqm[tuple(score["source_frames"])], abs=0.01)
