@@ -1,4 +1,4 @@
-"""`rrvqm agent` as a process."""
+"""Runs `rrvqm agent` as a process, and gives a test its log and exit status."""
 
 import subprocess
 import tempfile
@@ -7,7 +7,7 @@ from tests.support.servers import START_S, clean_environment, rrvqm_command, wai
 
 
 class AgentProcess:
-    """A context manager; without a `receiver` it is the source. Leaving it kills the agent.
+    """A context manager; leaving it kills the agent. With no `receiver`, it is a source agent.
 
     `first` is Python code for the process to run before the command.
     """
@@ -44,6 +44,6 @@ class AgentProcess:
         return self.process.wait(timeout_s)
 
     def stop(self):
-        """SIGTERM. Returns the exit status."""
+        """Sends SIGTERM, and returns the exit status."""
         self.process.terminate()
         return self.wait()

@@ -13,7 +13,7 @@ PATIENCE_MS = 60_000
 
 @contextmanager
 def chromium():
-    """Playwright's own or one on the PATH. Skips the test if there is neither."""
+    """Launches Playwright's Chromium or one on the PATH. Skips the test if there is neither."""
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         found = [shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome")]
@@ -26,7 +26,7 @@ def chromium():
 
 @contextmanager
 def watched_page(browser, url, **options):
-    """A page that must end with nothing in `page.faults`.
+    """Yields a page, and fails the test if `page.faults` is not empty at the end.
 
     A fault is an error or warning on the console, or a request to anywhere but `url`.
     """
@@ -51,13 +51,16 @@ def watched_page(browser, url, **options):
 
 
 def aside(function, *arguments, **options):
-    """Calls a function that uses `asyncio.run`, as Playwright holds this thread's event loop."""
+    """Calls a function in another thread.
+
+    Playwright holds this thread's event loop, so `asyncio.run` cannot be used here.
+    """
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(function, *arguments, **options).result()
 
 
 def forgive_failed_requests(page):
-    """Chromium itself logs each request that is refused or fails."""
+    """Drops the errors that Chromium logs for failed requests, where a test expects some."""
     page.goto("about:blank")
     page.faults[:] = [text for text in page.faults if "Failed to load resource" not in text]
 

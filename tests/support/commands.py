@@ -1,4 +1,4 @@
-"""The `rrvqm` command, run as a user would or, where that is quicker, in this process."""
+"""Runs the `rrvqm` command: as a process, the way a user would, or in this one for speed."""
 
 import json
 import subprocess
@@ -21,6 +21,6 @@ def rrvqm(*arguments, stdin=None, env=None):
 
 
 def compare(*arguments):
-    """What `compare --json` prints. Its errors are raised."""
+    """Runs `compare --json` in this process and returns its parsed output. Errors are raised."""
     words = ["compare", *map(str, arguments), "--json"]
     return json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)

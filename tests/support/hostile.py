@@ -1,6 +1,8 @@
-"""Turns any bytes into hostile input for the wire's readers. Only `WireError` may come out.
+"""Fuzz targets for the code that reads what an untrusted agent or server sends.
 
-Each target is a function of bytes, so that the fuzzer and the seeded tests drive the same ones.
+Each target turns arbitrary bytes into malformed or misleading input, mostly by mutating recorded
+traffic. The product must accept that input or raise `WireError`; any other exception is a bug.
+A target is a function of bytes so that the fuzzer and the seeded tests can drive the same ones.
 """
 
 import json
@@ -30,12 +32,12 @@ from tests.fixtures.record import PROFILES, recorded_versions
 from tests.support.traffic import Recorded
 from tests.support.video import pictures
 
-_WHOLE = 0, 1, 2, 5, 20, -1, -20, 64, 176, 240, 2048, 8192, 1_000_000, 1 << 32, (1 << 48) - 1
-_REAL = 0.0, 0.25, 4.0, 60.0, -255.0, 255.0, 3600.0, -3600.0, 1e11, -1e11, 1e-300
+_INTEGERS = 0, 1, 2, 5, 20, -1, -20, 64, 176, 240, 2048, 8192, 1_000_000, 1 << 32, (1 << 48) - 1
+_FLOATS = 0.0, 0.25, 4.0, 60.0, -255.0, 255.0, 3600.0, -3600.0, 1e11, -1e11, 1e-300
 
 
-class Dice:
-    """Choices read from bytes. They are all 0 once the bytes run out."""
+class Choices:
+    """Reads a sequence of choices from the fuzzer's bytes. Once they run out, every choice is 0."""
 
     def __init__(self, data):
         self._data = iter(data)
@@ -44,8 +46,8 @@ class Dice:
         value = next(self._data, 0)
         return (value if count <= 256 else value << 8 | next(self._data, 0)) % count
 
-    def pick(self, choices):
-        return choices[self.below(len(choices))]
+    def pick(self, options):
+        return options[self.below(len(options))]
 
 
 @cache
@@ -54,56 +56,58 @@ def traffic(profile):
     return [Recorded(folder / f"{profile}-{role}.msgpack") for role in ("source", "destination")]
 
 
-def _bent_bytes(data, dice):
-    """Compressed data is changed inside, or next to none would get past the decompressor."""
+def _mutated_bytes(data, choices):
+    """Compressed data is mutated before compression, or the decompressor would refuse most."""
     with suppress(zstandard.ZstdError):
-        if data and dice.below(8):
-            return zstandard.compress(_bent_bytes(zstandard.decompress(data), dice))
-    if not data or dice.below(8) == 7:
-        return data[: dice.below(len(data) + 1)]
+        if data and choices.below(8):
+            return zstandard.compress(_mutated_bytes(zstandard.decompress(data), choices))
+    if not data or choices.below(8) == 7:
+        return data[: choices.below(len(data) + 1)]
     # Counted from the end, where signatures have their times.
-    end = len(data) - dice.below(dice.pick([min(256, len(data)), len(data)]))
-    count = min(dice.pick([1, 2, 5, 25, 4096]), end)
-    return data[: end - count] + bytes([dice.below(256)]) * count + data[end:]
+    end = len(data) - choices.below(choices.pick([min(256, len(data)), len(data)]))
+    count = min(choices.pick([1, 2, 5, 25, 4096]), end)
+    return data[: end - count] + bytes([choices.below(256)]) * count + data[end:]
 
 
-def _bent(value, dice):
-    """A value of the same type, changed in one place."""
+def _mutated(value, choices):
+    """Returns a value of the same type, changed in one place."""
     match value:
         case bool():
             return not value
         case int():
-            return dice.pick([dice.pick(_WHOLE), value + dice.pick(_WHOLE), value - 5, -value])
+            return choices.pick(
+                [choices.pick(_INTEGERS), value + choices.pick(_INTEGERS), value - 5, -value]
+            )
         case float():
-            return dice.pick(_REAL) + dice.pick([0, value])
+            return choices.pick(_FLOATS) + choices.pick([0, value])
         case bytes():
-            return _bent_bytes(value, dice)
+            return _mutated_bytes(value, choices)
         case msgspec.Struct():
-            name = dice.pick(value.__struct_fields__)
-            bent = copy(value)
-            # Unlike `replace`, this passes by the struct's own checks.
-            force_setattr(bent, name, _bent(getattr(value, name), dice))
-            return bent
-        case tuple() if value and dice.below(4) < 3:
-            at = dice.below(len(value))
-            return (*value[:at], _bent(value[at], dice), *value[at + 1 :])
+            name = choices.pick(value.__struct_fields__)
+            mutated = copy(value)
+            # Unlike `replace`, this skips the struct's own checks.
+            force_setattr(mutated, name, _mutated(getattr(value, name), choices))
+            return mutated
+        case tuple() if value and choices.below(4) < 3:
+            at = choices.below(len(value))
+            return (*value[:at], _mutated(value[at], choices), *value[at + 1 :])
         case tuple():
-            return dice.pick([(), value[::-1], value * 2, value * 8])
-    return dice.pick([None, "other", *_WHOLE])
+            return choices.pick([(), value[::-1], value * 2, value * 8])
+    return choices.pick([None, "other", *_INTEGERS])
 
 
-def _bent_run(messages, dice, decode):
-    """Some of them changed, or left out. Every one is still a valid message."""
+def _mutated_run(messages, choices, decode):
+    """Returns the messages with some changed or left out. Each one still decodes."""
     messages = list(messages)
-    for _ in range(dice.below(6)):
-        at = dice.below(len(messages))
+    for _ in range(choices.below(6)):
+        at = choices.below(len(messages))
         # The same change to all that follow gets past the checks of order.
-        choices = bytes(dice.below(256) for _ in range(12))
-        for place in range(at, min(at + dice.pick([1, 1, 3, 99]), len(messages))):
+        repeated = bytes(choices.below(256) for _ in range(12))
+        for place in range(at, min(at + choices.pick([1, 1, 3, 99]), len(messages))):
             with suppress(WireError):
-                messages[place] = decode(encode(_bent(messages[place], Dice(choices))))
-        if dice.below(8) == 7:
-            del messages[at + 1 : at + 1 + dice.below(12)]
+                messages[place] = decode(encode(_mutated(messages[place], Choices(repeated))))
+        if choices.below(8) == 7:
+            del messages[at + 1 : at + 1 + choices.below(12)]
     return messages
 
 
@@ -116,11 +120,11 @@ def message(data):
 
 def packed(data):
     source, _ = traffic("full")
-    dice = Dice(data)
-    signatures = dice.pick([batch for batch in source.batches if batch.signatures]).signatures[0]
-    for hostile in data, _bent_bytes(signatures.data, dice):
+    choices = Choices(data)
+    signatures = choices.pick([batch for batch in source.batches if batch.signatures]).signatures[0]
+    for suspect in data, _mutated_bytes(signatures.data, choices):
         with suppress(WireError):
-            signatures = packing.unpack_signatures(PackedSignatures(0, signatures.count, hostile))
+            signatures = packing.unpack_signatures(PackedSignatures(0, signatures.count, suspect))
             assert np.isfinite(signatures["seen_s"]).all()
     for unpack in packing.unpack_points, packing.unpack_matches:
         with suppress(WireError):
@@ -128,25 +132,25 @@ def packed(data):
 
 
 def features(data):
-    dice = Dice(data)
-    source, _ = traffic(dice.pick(PROFILES))
+    choices = Choices(data)
+    source, _ = traffic(choices.pick(PROFILES))
     codec = SliceCodec(source.hello.spec)
-    piece = dice.pick([batch for batch in source.batches if batch.slices]).slices[0]
-    index = dice.pick([piece.index, (1 << 48) - 1])
-    for hostile in data, _bent_bytes(piece.data, dice):
+    piece = choices.pick([batch for batch in source.batches if batch.slices]).slices[0]
+    index = choices.pick([piece.index, (1 << 48) - 1])
+    for suspect in data, _mutated_bytes(piece.data, choices):
         with suppress(WireError):
-            pair = codec.decode(index, piece.data), codec.decode(index, hostile)
-            values = codec.compare(*pair[:: dice.pick([1, -1])], None)
+            pair = codec.decode(index, piece.data), codec.decode(index, suspect)
+            values = codec.compare(*pair[:: choices.pick([1, -1])], None)
             assert math.isfinite(pool([values]).vqm)
 
 
 def conversation(data):
-    """A source and a receiver, either of which may lie, as a server takes them."""
-    dice = Dice(data)
-    source, destination = traffic(dice.pick(PROFILES))
+    """Scores a recorded source and receiver as a server would, with either or both mutated."""
+    choices = Choices(data)
+    source, destination = traffic(choices.pick(PROFILES))
     runs = [[agent.hello, *agent.batches] for agent in (source, destination)]
-    for side in dice.pick([[1], [0], [0, 1]]):
-        runs[side] = _bent_run(runs[side], dice, decode_from_agent)
+    for side in choices.pick([[1], [0], [0, 1]]):
+        runs[side] = _mutated_run(runs[side], choices, decode_from_agent)
     (hello, *sent), (greeting, *received) = runs
     if hello.spec is None or hello.spec.profile == "exact":
         return []
@@ -201,8 +205,8 @@ _clip = cache(pictures)
 
 
 def guidance(data):
-    """A server that lies to a destination."""
-    dice = Dice(data)
+    """Gives a destination's tap mutated guidance, and returns how many slices it cut."""
+    choices = Choices(data)
     source, _ = traffic("full")
     spec, run = source.hello.spec, source.hello.run
     probe = next(batch.probes[0] for batch in source.batches if batch.probes)
@@ -210,8 +214,8 @@ def guidance(data):
         FrameMapping(1, 0, 12, spec.format.rate),
         FrameMapping(1, 12, 36, spec.format.rate, Placement(2, 1)),
     )
-    honest = Guidance(run, cuts, Placement(), (Search(probe, 0, 20, expected=3),), 0.0)
-    messages = _bent_run([honest] * 4, dice, decode_from_server)
+    valid = Guidance(run, cuts, Placement(), (Search(probe, 0, 20, expected=3),), 0.0)
+    messages = _mutated_run([valid] * 4, choices, decode_from_server)
     tap, codec, made = DestinationTap(hold_s=0.3), SliceCodec(spec), 0
     tap.receive(Follow(run, spec))
     with suppress(WireError):

@@ -1,4 +1,4 @@
-"""What chains do to pictures, and recordings that live in memory."""
+"""Impairments that a delivery chain causes, applied to pictures, and in-memory recordings."""
 
 import hashlib
 import os
@@ -37,7 +37,7 @@ class Clip:
 
 
 def frames_of(pictures, fps=25, *, interlaced=False, start_s=0.0):
-    """Frames whose first is seen at `start_s`. A `None` leaves a gap in the timestamps."""
+    """Makes Frames, the first seen at `start_s`. A `None` leaves a gap in the timestamps."""
     fps = Fraction(fps)
     return [
         Frame(
@@ -58,7 +58,7 @@ def scaled(picture, width, height):
 
 
 def shifted(picture, right, down):
-    """With black where the picture has left. Chroma moves by whole samples."""
+    """Moves the picture and fills the uncovered edge with black. Chroma moves by whole samples."""
 
     def move(plane, right, down, black):
         reach = max(abs(right), abs(down))
@@ -80,7 +80,7 @@ def black(like):
 
 
 def compressed(pictures, fps=25, *, crf=26, **settings):
-    """Through a real encoder and back; see `write_clip`.
+    """Encodes the pictures and decodes them again. The settings are those of `write_clip`.
 
     With RRVQM_ENCODE_CACHE set to a folder, encodes are kept there for the next run.
     """
@@ -98,7 +98,7 @@ def compressed(pictures, fps=25, *, crf=26, **settings):
 
 
 def reframed(pictures):
-    """Top-field-first frames, one field late: each top field moves down into the bottom one."""
+    """Delays top-field-first frames by one field, so that each top field becomes a bottom one."""
     late = []
     for before, now in zip([pictures[0], *pictures], pictures, strict=False):
         planes = []
@@ -113,7 +113,7 @@ def reframed(pictures):
 
 
 def with_packet_loss(coded, share, frames, seed=0):
-    """What is decoded if that share of the datagrams of those frames is lost.
+    """Decodes a stream that has lost a `share` of the datagrams of the given `frames`.
 
     `coded` is from `encode_live`. Each Frame comes with the count of corrupt packets so far.
     """

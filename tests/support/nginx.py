@@ -14,7 +14,7 @@ _TEMPORARY = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 
 
 class NginxProcess(_Process):
-    """Balances over two servers' ports on loopback. Only the addresses are changed."""
+    """Balances two servers on loopback. Only the addresses differ from deploy/nginx.conf."""
 
     def __init__(self, folder, first_port, second_port):
         super().__init__(folder)

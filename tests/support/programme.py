@@ -15,7 +15,7 @@ from tests.support.video import pictures, write_clip
 
 FPS = 25
 OUTAGE_S = 10
-_GAP = 1e-5
+_VQM_TOLERANCE = 1e-5
 """The most that a live score may differ from `compare`'s for the same frames."""
 _TRUE_LEVELS = ("--pin", "gain=1", "--pin", "offset=0")
 """Fitted levels depend on when a receiver locked, and that noise could hide a wrong slice."""
@@ -27,10 +27,10 @@ def seconds(text):
 
 
 class Programme:
-    """`vqm` has the score of each window, by its `source_frames`."""
+    """The `sent` and `received` files. `vqm` maps each window's `source_frames` to its score."""
 
     def __init__(self, folder):
-        """Of processes that give the same `folder`, the first makes the files."""
+        """Pytest's workers share one `folder`, and the first of them makes the files."""
         self.sent, self.received = folder / "sent.mp4", folder / "received.mp4"
         with (folder / "report.json").open("a+") as report:
             fcntl.flock(report, fcntl.LOCK_EX)
@@ -50,8 +50,8 @@ class Programme:
         return done.stdout.decode()
 
 
-class Show:
-    """Runs agents on the programme, and judges what `server` makes of them."""
+class Testbed:
+    """Runs real agents on the programme, and checks the scores and events that `server` stores."""
 
     def __init__(self, programme, stack):
         self.programme, self._stack = programme, stack
@@ -61,7 +61,7 @@ class Show:
         return self._stack.enter_context(context)
 
     def source(self, channel, url=None):
-        """Returns once it is on air, so that receivers are behind it."""
+        """Starts a source and waits until it connects, so that receivers start behind it."""
         url = url or self.server.url
         return self.enter(AgentProcess(self.programme.sent, url, channel)).wait_connected()
 
@@ -70,7 +70,7 @@ class Show:
         return self.enter(AgentProcess(self.programme.received, url, channel, name, *flags))
 
     def scores(self, agent):
-        """From the first whose window is not cut short by the time that locking took."""
+        """The receiver's scores, without the first few, whose windows began late for the lock."""
         scores = self.server.scores(agent.channel, agent.receiver)
         while scores and tuple(scores[0]["source_frames"]) not in self.programme.vqm:
             del scores[0]
@@ -84,7 +84,7 @@ class Show:
         return self.server.receiver(agent.channel, agent.receiver)["link"]
 
     def wait_live(self, *agents):
-        """Until each has a score of video that it got from now on, and that was not replayed."""
+        """Waits until each receiver has a score, not replayed, of video that it gets from now."""
         now_s = time.time()
         for agent in agents:
 
@@ -98,25 +98,28 @@ class Show:
 
             wait_until(is_live, 90, f"a live score of {agent.receiver}")
 
-    def assert_true(self, scores):
-        """Each is of a whole window, and has that window's score and time."""
+    def assert_match_offline(self, scores):
+        """Each score covers its whole window, and has that window's offline VQM and its time."""
         for score in scores:
             known = self.programme.vqm.get(tuple(score["source_frames"]))
-            assert (score["coverage"], score["vqm"]) == (1, pytest.approx(known, abs=_GAP)), score
+            assert (score["coverage"], score["vqm"]) == (
+                1,
+                pytest.approx(known, abs=_VQM_TOLERANCE),
+            ), score
         starts_s = [seconds(s["time"]) - s["source_frames"][1] / FPS for s in scores]
         assert max(starts_s) - min(starts_s) < 0.25
 
-    def assert_whole(self, agent):
-        """No score is wrong, missing or there twice, and no event is made up."""
+    def assert_nothing_lost(self, agent):
+        """No score is wrong, missing or repeated, and there is no event."""
         scores = self.scores(agent)
         ends = [score["source_frames"][1] for score in scores]
         assert ends == list(range(ends[0], ends[-1] + 1, FPS))
-        self.assert_true(scores)
+        self.assert_match_offline(scores)
         assert self.events(agent) == []
         assert self.link(agent)["missed_batches"] == 0
 
     def assert_replayed(self, agent, start_s):
-        """What came in the first seconds of an outage from `start_s` was over 5 s late."""
+        """Scores from the first seconds of an outage, being over 5 s late, are marked replayed."""
         early = [s for s in self.scores(agent) if start_s < seconds(s["time"]) < start_s + 4.5]
         assert len(early) >= 4
         assert all(score["replayed"] for score in early)

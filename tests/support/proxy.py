@@ -1,4 +1,4 @@
-"""A TCP link on loopback that can be cut, go dead without a word, or be made thin."""
+"""A TCP proxy on loopback whose connections can be closed, silently dropped or rate-limited."""
 
 import socket
 import threading
@@ -6,11 +6,11 @@ import time
 from contextlib import suppress
 
 _WINDOW_BYTES = 8 << 10
-"""Small, so that a backlog stays with the sender, as it does before a thin line."""
+"""The buffer is small so that a backlog stays with the sender, as it does on a slow link."""
 
 
-class Passage:
-    """One connection. `closed_s` has when the "client" and the "server" each hung up."""
+class ProxiedConnection:
+    """`closed_s` has the time at which the "client" and the "server" each hung up."""
 
     def __init__(self, client, server):
         self.sockets = client, server
@@ -31,7 +31,7 @@ class Proxy:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _WINDOW_BYTES)
         self.url = f"http://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._passages = set()
+        self._connections = set()
         self._lock = threading.Lock()
         self._is_up = True
         self._upstream_bps = None
@@ -48,18 +48,18 @@ class Proxy:
 
     def cut(self):
         """Closes every connection, and each new one until `restore`."""
-        for passage in self._take_down():
-            passage.shut()
+        for connection in self._take_down():
+            connection.shut()
 
     def go_dead(self):
         """As `cut`, but neither end is told. Returns the connections that were open."""
-        passages = self._take_down()
-        for passage in passages:
-            passage.is_dead = True
-        return passages
+        connections = self._take_down()
+        for connection in connections:
+            connection.is_dead = True
+        return connections
 
     def move_to(self, port):
-        """For new connections. Those that are open stay where they are, as when a name moves."""
+        """Sends new connections to `port`. Open ones stay, as when a DNS name is moved."""
         self._target = "127.0.0.1", port
 
     def restore(self, upstream_bps=None):
@@ -68,7 +68,7 @@ class Proxy:
     def _take_down(self):
         with self._lock:
             self._is_up = False
-            return list(self._passages)
+            return list(self._connections)
 
     def _accept(self):
         with suppress(OSError):
@@ -78,29 +78,29 @@ class Proxy:
 
     def _join(self, client):
         with client, socket.socket() as server, suppress(OSError):
-            passage = Passage(client, server)
+            connection = ProxiedConnection(client, server)
             with self._lock:
                 if not self._is_up:
                     return
                 server.connect(self._target)
-                self._passages.add(passage)
+                self._connections.add(connection)
             down = threading.Thread(
-                target=self._carry, args=[passage, "server", server, client], daemon=True
+                target=self._carry, args=[connection, "server", server, client], daemon=True
             )
             down.start()
-            self._carry(passage, "client", client, server)
+            self._carry(connection, "client", client, server)
             down.join()
             with self._lock:
-                self._passages.remove(passage)
+                self._connections.remove(connection)
 
-    def _carry(self, passage, name, sender, recipient):
+    def _carry(self, connection, name, sender, recipient):
         with suppress(OSError):
             recipient.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := sender.recv(_WINDOW_BYTES):
                 if name == "client" and (rate_bps := self._upstream_bps):
                     time.sleep(8 * len(data) / rate_bps)
-                if not passage.is_dead:
+                if not connection.is_dead:
                     recipient.sendall(data)
-        passage.closed_s[name] = time.monotonic()
-        if not passage.is_dead:
-            passage.shut()
+        connection.closed_s[name] = time.monotonic()
+        if not connection.is_dead:
+            connection.shut()

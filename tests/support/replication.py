@@ -52,7 +52,7 @@ def add_user(node, *rules):
 
 
 class ReplicatedPair:
-    """A context manager: a `primary` and its `replica`."""
+    """A context manager that runs a `primary` and its `replica`."""
 
     def __init__(self, folder, *options, password=None, system=False):
         options += PROMPT_SYNC
@@ -78,7 +78,7 @@ class ReplicatedPair:
 
 
 class SentinelProcess(RedisProcess):
-    """It knows `primary` as `mymaster`. `lines` go into its configuration file."""
+    """A Sentinel that watches `primary` as `mymaster`. `lines` go into its configuration file."""
 
     def __init__(self, folder, primary, *lines, quorum=1, password=None, system=False):
         super().__init__(folder, system=system)
@@ -98,7 +98,7 @@ class SentinelProcess(RedisProcess):
         return self._run([self._binary, self._config, "--sentinel"], self._answers)
 
     def wait_ready(self, others=0):
-        """Until it knows the replica and the other Sentinels, and so can fail over."""
+        """Waits until it knows the replica and the other Sentinels, and so can fail over."""
 
         def knows_all():
             replicas = self.client.sentinel_slaves("mymaster")
@@ -109,7 +109,7 @@ class SentinelProcess(RedisProcess):
 
 
 class ReplicatedCluster(RedisCluster):
-    """Three primaries. Number `replicated` is `primary`, and has a `replica`."""
+    """A cluster of three primaries. The one at index `replicated`, `primary`, has a `replica`."""
 
     def __init__(self, folder, *options, replicated=0, system=False):
         options += (*PROMPT_SYNC, "--cluster-node-timeout", NODE_TIMEOUT_MS)

@@ -18,10 +18,11 @@ def welcome(acked=0):
 
 
 class ScriptedServer:
-    """A context manager. Each of `scripts` is for one connection; later ones are served well.
+    """A context manager. Each connection follows the next of `scripts`, or is served normally.
 
-    A script is a list of messages to answer the hello with, after which nothing is acknowledged;
-    None in it hangs up. Or it is `(status, body, headers)`, to refuse the handshake with.
+    A script is either a list or a tuple. A list holds the messages that answer the hello, where
+    None hangs up; after them, nothing is acknowledged. A tuple `(status, body, headers)` is the
+    HTTP response that refuses the handshake.
     """
 
     def __init__(self, *scripts):

@@ -37,7 +37,7 @@ def wait_until(condition, timeout_s=30, what=None):
 
 
 def free_port():
-    """Never the same one twice, so that it is still free when its server starts or restarts."""
+    """No port is returned twice, so each is still free when its server starts or restarts."""
     while True:
         port = _PORTS.pop()
         with suppress(OSError), socket.create_server(("127.0.0.1", port)):
@@ -83,7 +83,7 @@ class _Process:
         return self._log.read_text(errors="replace")
 
     def stop(self):
-        """SIGTERM. Returns the exit status."""
+        """Sends SIGTERM, and returns the exit status."""
         self.resume()
         self.process.terminate()
         try:
@@ -98,7 +98,7 @@ class _Process:
             self.process.wait()
 
     def hang(self):
-        """SIGSTOP: its sockets stay open, and it answers nothing."""
+        """Sends SIGSTOP, so that its sockets stay open and it answers nothing."""
         self.process.send_signal(signal.SIGSTOP)
 
     def resume(self):
@@ -149,7 +149,7 @@ class RedisProcess(_Process):
 
 
 class RedisCluster:
-    """Three primaries. `url` names the first."""
+    """A Redis Cluster of three primaries. `url` names the first."""
 
     def __init__(self, folder, *options, system=False):
         self._buses = [free_port() for _ in range(3)]
@@ -182,7 +182,7 @@ class RedisCluster:
 
 
 class AlertmanagerProcess(_Process):
-    """Debian's Alertmanager, alone, with a route that tells nobody."""
+    """Debian's Alertmanager, unclustered, with a route that sends no notifications."""
 
     def start(self):
         self.url = f"http://127.0.0.1:{self.port}"
@@ -202,8 +202,9 @@ class AlertmanagerProcess(_Process):
 
 
 class ServerProcess(_Process):
-    """`rrvqm serve`, ready. `config` is the text of its TOML file; `flags` are passed on.
+    """Runs `rrvqm serve`, and waits until it is ready.
 
+    `config` is the text of its TOML file, and `flags` are added to its command line.
     `first` is Python code for the process to run before the command.
     """
 
@@ -237,7 +238,7 @@ class ServerProcess(_Process):
             return False
 
     def get(self, path, **query):
-        """The JSON of an answer that must be a success."""
+        """Returns the JSON of a response, and fails the test unless its status is 200."""
         answer = self.http.get(path, params=query)
         assert answer.status_code == 200, answer.text
         return answer.json()
@@ -252,7 +253,7 @@ class ServerProcess(_Process):
         return items
 
     def receiver(self, channel, receiver):
-        """None until the server knows it."""
+        """Returns the receiver as the API has it, or None if the server does not know it yet."""
         answer = self.http.get(f"/v1/channels/{channel}/receivers/{receiver}")
         return answer.json() if answer.status_code == 200 else None
 

@@ -28,11 +28,11 @@ class SimulatedAgent:
         self.skew_s, self.seen_s, self.ended = skew_s, None, False
         self.calibration_bytes = 0
         self.is_overloaded = False
-        """Missing frames are its own doing, so it reports no lost signal."""
+        """If true, the agent itself dropped any missing frames, so it reports no lost signal."""
         self.most_frames = None
-        """How many it gets through in a batch's time."""
+        """The most frames that it can process for one batch, or None for no limit."""
         self.corrupt_packets = {}
-        """The count so far, by the `seen_s` of a frame."""
+        """The running count of corrupt packets, by the `seen_s` of a frame."""
 
     def make_batch(self, now_s, codec):
         for _ in range(self.most_frames or len(self.frames)):
@@ -64,7 +64,10 @@ class SimulatedAgent:
 
 
 class Simulation:
-    """Frames' `seen_s` are on the server's clock. Guidance takes one batch's time to arrive."""
+    """Plays the `source` and `received` Frames, and collects `scores`, `events` and `states`.
+
+    The frames' `seen_s` are on the server's clock. Guidance takes one batch's time to arrive.
+    """
 
     def __init__(self, source, received, *, profile="full", pins=None, skew_s=0.0, **settings):
         self.now_s = min(source[0].seen_s, received[0].seen_s)
@@ -84,7 +87,7 @@ class Simulation:
 
     @property
     def events(self):
-        """Each as it was last reported."""
+        """The receiver's events, each as it was last reported."""
         return sorted(self._events.values(), key=lambda event: event.start)
 
     @property
@@ -92,7 +95,7 @@ class Simulation:
         return [event.type for event in self.events]
 
     def restart_source(self, frames):
-        """As if killed: it says no goodbye."""
+        """Starts a new run of the source. The old one sends no last batch, as if killed."""
         run = f"source{len(self._runs)}"
         self.spec = FeatureSpec(format_of(frames[0]), self._profile)
         self.source = SimulatedAgent(frames, SourceTap(self.spec.format), 0.0)
@@ -105,14 +108,14 @@ class Simulation:
         self.reconnect()
 
     def reconnect(self):
-        """To a server that has only what was stored."""
+        """Connects the receiver to a new session, which has only the last snapshot."""
         run = f"receiver{self._receivers}"
         self.session = ReceiverSession(run, self._settings, self._pins, self._snapshot)
         self.receiver.outbox.resume(self.session.acked)
         self.receiver_is_away = False
 
     def run(self, until_s=None):
-        """To that time, or until the receiver's last batch is acknowledged."""
+        """Runs to `until_s`, or until the receiver's last batch is acknowledged."""
         deadline_s = until_s or max(f.seen_s for f in self.receiver.frames) + 70
         while self.now_s < deadline_s - 1e-6 and not self.session.finished:
             self.now_s += BATCH_S

@@ -1,4 +1,4 @@
-"""A server's store and its health, without the server."""
+"""Opens a server's store with no server around it, to test connecting and health checks."""
 
 import asyncio
 import time

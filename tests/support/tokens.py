@@ -1,4 +1,4 @@
-"""Tokens for a test's server, written straight to its store."""
+"""Creates and revokes access tokens by writing straight to a test server's store."""
 
 import asyncio
 import time

@@ -1,4 +1,4 @@
-"""What real agents send: recording it, keeping it in a file, and playing it to a server again."""
+"""Records what real agents send, keeps it in a file, and plays it to a server again."""
 
 import asyncio
 import threading
@@ -22,7 +22,7 @@ _OPTIONS = {"compression": None, "ping_interval": None, "max_size": None}
 
 
 class Relay:
-    """A context manager. It passes agents on to a server, and shows `hear` what they send."""
+    """A context manager. It forwards agents to a server, and calls `hear` with what they send."""
 
     def __init__(self, server, hear):
         self._target, self._hear = agent_url(server), hear

@@ -1,4 +1,4 @@
-"""A webhook on loopback that notes what it is sent."""
+"""A webhook receiver on loopback that records every delivery."""
 
 import json
 import threading

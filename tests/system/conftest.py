@@ -1,9 +1,11 @@
+"""Fixtures for the tests that run real agents and servers as processes."""
+
 import os
 from contextlib import ExitStack
 
 import pytest
 
-from tests.support.programme import Programme, Show
+from tests.support.programme import Testbed, Programme
 
 
 @pytest.fixture(scope="session")
@@ -15,6 +17,6 @@ def programme(tmp_path_factory):
 
 
 @pytest.fixture
-def show(programme):
+def testbed(programme):
     with ExitStack() as stack:
-        yield Show(programme, stack)
+        yield Testbed(programme, stack)

@@ -1,4 +1,4 @@
-"""Real agents watch video that turns blurred, recovers and goes off air, and operators hear."""
+"""Real agents watch video that turns blurred, recovers and goes off air, and alerts follow."""
 
 import itertools
 import shutil

@@ -21,16 +21,16 @@ def answers(version):
     return json.loads((version / "answers.json").read_text())
 
 
-def cut_to(found, known):
+def without_new_fields(found, known):
     """`found` without the fields that have been added since `known`."""
     if isinstance(found, dict) and isinstance(known, dict):
-        return {key: cut_to(found[key], known[key]) for key in known if key in found}
+        return {key: without_new_fields(found[key], known[key]) for key in known if key in found}
     if isinstance(found, list) and isinstance(known, list) and len(found) == len(known):
-        return list(map(cut_to, found, known))
+        return list(map(without_new_fields, found, known))
     return found
 
 
-def test_there_is_a_version_to_be_held_to():
+def test_at_least_one_release_is_recorded():
     assert recorded_versions()
 
 
@@ -60,4 +60,4 @@ def test_an_old_store_gives_the_answers_that_it_gave(version, tmp_path):
     ):
         for route, known in answers(version).items():
             assert known.get("items", True), route
-            assert cut_to(server.http.get(route).json(), known) == known, route
+            assert without_new_fields(server.http.get(route).json(), known) == known, route

@@ -1,4 +1,4 @@
-"""Two receivers of one channel have a bad picture, and the excess tells their causes apart."""
+"""Two receivers of one channel have a bad picture, and `excess_vqm` tells the causes apart."""
 
 import itertools
 import random

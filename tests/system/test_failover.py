@@ -25,17 +25,17 @@ LOST_S = 3
 RULE = {"metric": "vqm", "above": 0.1, "for_s": 0}
 
 
-class Plant:
+class Deployment:
     """A server with a webhook, a source, and receivers that are being scored."""
 
-    def __init__(self, show, folder, url, *names):
-        self._show = show
-        self.hook = show.enter(Webhook())
+    def __init__(self, testbed, folder, url, *names):
+        self._testbed = testbed
+        self.hook = testbed.enter(Webhook())
         config = f"[webhooks.ops]\nurl = '{self.hook.url}'\n[alerts]\ngroup_wait_s = 0"
-        self.server = show.server = show.enter(ServerProcess(folder, config, url))
-        self.source = show.source("news")
-        self.receivers = [show.receiver("news", name) for name in names]
-        show.wait_live(*self.receivers)
+        self.server = testbed.server = testbed.enter(ServerProcess(folder, config, url))
+        self.source = testbed.source("news")
+        self.receivers = [testbed.receiver("news", name) for name in names]
+        testbed.wait_live(*self.receivers)
 
     def assert_recovers(self, failed_s, replica):
         """Readiness, REST, scores, the event stream and alert delivery are all back in time."""
@@ -57,17 +57,17 @@ class Plant:
 
     def assert_no_wrong_score(self, receiver):
         """A window that lost slices says so by its coverage; every other one is exact."""
-        show = self._show
-        scores = show.scores(receiver)
+        testbed = self._testbed
+        scores = testbed.scores(receiver)
         ends = [score["source_frames"][1] for score in scores]
         assert ends == sorted(set(ends))
-        known = show.programme.vqm
-        show.assert_true(
+        known = testbed.programme.vqm
+        testbed.assert_match_offline(
             [s for s in scores if s["coverage"] == 1 and tuple(s["source_frames"]) in known]
         )
         usual = [vqm for (_, end), vqm in known.items() if end <= ends[-1] + FPS]
         assert all(min(usual) - 0.03 < score["vqm"] < max(usual) + 0.03 for score in scores)
-        assert {event["type"] for event in show.events(receiver)} == {"data_gap"}
+        assert {event["type"] for event in testbed.events(receiver)} == {"data_gap"}
 
     def _wait_for_live_scores(self):
         """On the event stream, from every receiver."""
@@ -87,12 +87,12 @@ class Plant:
         return {alert["receiver"] for alert in alerts}
 
 
-def test_a_cluster_s_seed_hangs_and_its_replica_lacks_the_last_writes(show, tmp_path):
-    cluster = show.enter(ReplicatedCluster(tmp_path / "cluster"))
+def test_a_cluster_s_seed_hangs_and_its_replica_lacks_the_last_writes(testbed, tmp_path):
+    cluster = testbed.enter(ReplicatedCluster(tmp_path / "cluster"))
     for node in (*cluster.nodes, cluster.replica):
         add_user(node, *documented_acl()[0], *documented_acl()[1])
     url = f"redis://rrvqm:hunter2@{address(cluster.primary)}"
-    plant = Plant(show, tmp_path, url, "hall", "kitchen")
+    deployment = Deployment(testbed, tmp_path, url, "hall", "kitchen")
     # The other receiver keeps its own state, and finds a hole in the reference.
     held = set(cluster.primary.client.keys("*:state"))
     assert held == {b"rrvqm:{news}:state", b"rrvqm:{news/kitchen}:state"}
@@ -100,51 +100,51 @@ def test_a_cluster_s_seed_hangs_and_its_replica_lacks_the_last_writes(show, tmp_
     stop_replicating(cluster.replica)
     time.sleep(LOST_S)
     cluster.primary.hang()
-    plant.assert_recovers(time.time(), cluster.replica)
+    deployment.assert_recovers(time.time(), cluster.replica)
 
     cluster.primary.resume()
     wait_in_sync(cluster.primary)
-    show.wait_live(*plant.receivers)
-    for receiver in plant.receivers:
-        plant.assert_no_wrong_score(receiver)
-    assert plant.server.is_ready()
+    testbed.wait_live(*deployment.receivers)
+    for receiver in deployment.receivers:
+        deployment.assert_no_wrong_score(receiver)
+    assert deployment.server.is_ready()
 
 
-def test_a_failover_behind_one_address_loses_nothing(show, tmp_path):
-    pair = show.enter(ReplicatedPair(tmp_path / "redis", system=True))
+def test_a_failover_behind_one_address_loses_nothing(testbed, tmp_path):
+    pair = testbed.enter(ReplicatedPair(tmp_path / "redis", system=True))
     for node in pair.primary, pair.replica:
         add_user(node, *documented_acl()[0])
-    proxy = show.enter(Proxy(pair.primary.port))
+    proxy = testbed.enter(Proxy(pair.primary.port))
     url = proxy.url.replace("http://", "redis://rrvqm:hunter2@") + "/3"
-    plant = Plant(show, tmp_path, url, "kitchen")
+    deployment = Deployment(testbed, tmp_path, url, "kitchen")
 
     pair.primary.client.execute_command("FAILOVER")
     failed_s = time.time()
-    wait_until(lambda: "read-only replica" in plant.server.http.get("/readyz").text)
+    wait_until(lambda: "read-only replica" in deployment.server.http.get("/readyz").text)
     proxy.move_to(pair.replica.port)
-    plant.assert_recovers(failed_s, pair.replica)
+    deployment.assert_recovers(failed_s, pair.replica)
 
-    show.wait_live(*plant.receivers)
-    show.assert_whole(*plant.receivers)
+    testbed.wait_live(*deployment.receivers)
+    testbed.assert_nothing_lost(*deployment.receivers)
 
 
-def test_sentinels_replace_a_primary_that_is_killed(show, tmp_path):
-    pair = show.enter(ReplicatedPair(tmp_path / "redis", password="hunter2-data"))
+def test_sentinels_replace_a_primary_that_is_killed(testbed, tmp_path):
+    pair = testbed.enter(ReplicatedPair(tmp_path / "redis", password="hunter2-data"))
     auth = "sentinel auth-pass mymaster hunter2-data"
     sentinel = SentinelProcess(tmp_path / "sentinel", pair.primary, auth, password="hunter2-own")
-    show.enter(sentinel).wait_ready()
+    testbed.enter(sentinel).wait_ready()
     seeds = f"127.0.0.1:{free_port()},{address(sentinel)}"
     url = f"redis+sentinel://:hunter2-data@{seeds}/mymaster/2?sentinel_password=hunter2-own"
-    plant = Plant(show, tmp_path, url, "kitchen")
+    deployment = Deployment(testbed, tmp_path, url, "kitchen")
     assert list(pair.primary.client.info("keyspace")) == ["db2"]
 
     stop_replicating(pair.replica)
     time.sleep(LOST_S)
     pair.primary.kill()
-    plant.assert_recovers(time.time(), pair.replica)
+    deployment.assert_recovers(time.time(), pair.replica)
 
     # It comes back as a primary, with the writes that were lost, and must be left alone.
     pair.primary.start()
-    show.wait_live(*plant.receivers)
+    testbed.wait_live(*deployment.receivers)
     assert "cmdstat_evalsha" not in pair.primary.client.info("commandstats")
-    plant.assert_no_wrong_score(*plant.receivers)
+    deployment.assert_no_wrong_score(*deployment.receivers)

@@ -12,12 +12,12 @@ from tests.support.video import UdpSender, encode_live, pictures
 RULE = {"metric": "vqm", "above": 0.1, "for_s": 0}
 
 
-def on_air(show, server):
-    """A receiver that is being scored, and the alert that it has raised."""
-    show.server = show.enter(server)
+def start_alerting_receiver(testbed, server):
+    """Returns a source, a receiver that is being scored, and the alert that it has raised."""
+    testbed.server = testbed.enter(server)
     assert server.http.put("/v1/rules/damaged", json=RULE).is_success
-    source, receiver = show.source("news"), show.receiver("news", "kitchen")
-    show.wait_live(receiver)
+    source, receiver = testbed.source("news"), testbed.receiver("news", "kitchen")
+    testbed.wait_live(receiver)
     (alert,) = wait_until(lambda: server.items("/v1/alerts", state="firing"))
     return source, receiver, alert
 
@@ -27,33 +27,33 @@ def assert_only_alert(server, alert):
     assert [(found["id"], found["state"]) for found in alerts] == [(alert["id"], "firing")]
 
 
-def test_killing_the_server_and_then_draining_it_loses_nothing(show, tmp_path):
+def test_killing_the_server_and_then_draining_it_loses_nothing(testbed, tmp_path):
     server = ServerProcess(tmp_path)
-    source, receiver, alert = on_air(show, server)
+    source, receiver, alert = start_alerting_receiver(testbed, server)
 
     server.kill()
     killed_s = time.time()
     time.sleep(OUTAGE_S - 2)
     server.start()
-    show.wait_live(receiver)
-    show.assert_replayed(receiver, killed_s)
+    testbed.wait_live(receiver)
+    testbed.assert_replayed(receiver, killed_s)
 
     assert server.stop() == 0
     for agent in source, receiver:
         wait_until(lambda agent=agent: "the server is stopping" in agent.log)
     server.start()
-    show.wait_live(receiver)
+    testbed.wait_live(receiver)
 
-    show.assert_whole(receiver)
+    testbed.assert_nothing_lost(receiver)
     assert_only_alert(server, alert)
     assert (receiver.stop(), source.stop()) == (0, 0)
     assert "Traceback" not in server.log + source.log + receiver.log
 
 
-def test_killing_redis_loses_nothing(show, tmp_path):
-    redis = show.enter(RedisProcess(tmp_path / "redis"))
+def test_killing_redis_loses_nothing(testbed, tmp_path):
+    redis = testbed.enter(RedisProcess(tmp_path / "redis"))
     server = ServerProcess(tmp_path, redis=redis.url)
-    _, receiver, alert = on_air(show, server)
+    _, receiver, alert = start_alerting_receiver(testbed, server)
 
     redis.kill()
     killed_s = time.time()
@@ -61,37 +61,40 @@ def test_killing_redis_loses_nothing(show, tmp_path):
     time.sleep(max(0, killed_s + OUTAGE_S - time.time()))
     redis.start()
     wait_until(server.is_ready)
-    show.wait_live(receiver)
+    testbed.wait_live(receiver)
 
-    show.assert_whole(receiver)
-    show.assert_replayed(receiver, killed_s)
+    testbed.assert_nothing_lost(receiver)
+    testbed.assert_replayed(receiver, killed_s)
     assert_only_alert(server, alert)
     assert "Traceback" not in server.log
 
 
-def test_a_receiver_is_replaced_by_its_namesake_and_told_why(show, tmp_path):
-    server = show.server = show.enter(ServerProcess(tmp_path))
-    source, receiver = show.source("news"), show.receiver("news", "kitchen")
-    show.wait_live(receiver)
+def test_a_receiver_is_replaced_by_one_of_the_same_name_and_told_why(testbed, tmp_path):
+    server = testbed.server = testbed.enter(ServerProcess(tmp_path))
+    source, receiver = testbed.source("news"), testbed.receiver("news", "kitchen")
+    testbed.wait_live(receiver)
 
-    second = show.receiver("news", "kitchen")
+    second = testbed.receiver("news", "kitchen")
     assert receiver.wait() == 1
     assert "another agent, started later, has taken the name" in receiver.log.splitlines()[-1]
-    show.wait_live(second)
-    assert show.link(second)["connections"] == 1
+    testbed.wait_live(second)
+    assert testbed.link(second)["connections"] == 1
     # The second plays the file from its start, and nothing of the first is in its window.
-    (latest,) = show.scores(second)[-1:]
+    (latest,) = testbed.scores(second)[-1:]
     assert latest["coverage"] == 1
-    assert latest["vqm"] == pytest.approx(show.programme.vqm[0, 2 * FPS], abs=0.05)
+    assert latest["vqm"] == pytest.approx(testbed.programme.vqm[0, 2 * FPS], abs=0.05)
     assert source.process.poll() is None
     assert "Traceback" not in server.log + receiver.log
 
 
-def test_a_source_agent_that_crashes_and_is_restarted_raises_no_alarm(show, tmp_path):
-    server = show.server = show.enter(ServerProcess(tmp_path))
+def test_a_source_agent_that_crashes_and_is_restarted_raises_no_alarm(testbed, tmp_path):
+    server = testbed.server = testbed.enter(ServerProcess(tmp_path))
     clip = pictures(100 * FPS)
     original, coded = (encode_live(clip, bitrate_bps=rate) for rate in (1_000_000, 200_000))
-    sent, received = show.enter(UdpSender(original)), show.enter(UdpSender([[]] * 3 * FPS + coded))
+    sent, received = (
+        testbed.enter(UdpSender(original)),
+        testbed.enter(UdpSender([[]] * 3 * FPS + coded)),
+    )
 
     def wait_for_scores(source):
         run = wait_until(lambda: "connected" in source.log and server.get("/v1/channels/news"), 90)
@@ -103,18 +106,18 @@ def test_a_source_agent_that_crashes_and_is_restarted_raises_no_alarm(show, tmp_
 
         return wait_until(scores, 60, "scores against this source")
 
-    first = show.enter(AgentProcess(sent.url, server.url, "news"))
-    receiver = show.enter(AgentProcess(received.url, server.url, "news", "kitchen"))
+    first = testbed.enter(AgentProcess(sent.url, server.url, "news"))
+    receiver = testbed.enter(AgentProcess(received.url, server.url, "news", "kitchen"))
     before = wait_for_scores(first)
     first.process.kill()
     killed_s = time.time()
-    after = wait_for_scores(show.enter(AgentProcess(sent.url, server.url, "news")))
+    after = wait_for_scores(testbed.enter(AgentProcess(sent.url, server.url, "news")))
 
     assert after[0]["source_run"] != before[0]["source_run"]
     assert max(score["vqm"] for score in server.scores("news", "kitchen")) < 0.3
     assert after[-1]["calibration"]["delay_s"] == pytest.approx(
         before[-1]["calibration"]["delay_s"], abs=0.3
     )
-    events = [event for event in show.events(receiver) if seconds(event["start"]) > killed_s]
+    events = [event for event in testbed.events(receiver) if seconds(event["start"]) > killed_s]
     assert [event for event in events if event["receiver"]] == []
     assert server.items("/v1/alerts", state=["firing", "resolved"]) == []

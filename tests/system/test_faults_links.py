@@ -1,4 +1,4 @@
-"""Agents' links fail in every way at once, each receiver's in its own, beside one that is sound."""
+"""Agents' links are cut, go dead or run slow. No score is wrong, and any loss is recorded."""
 
 import time
 
@@ -10,23 +10,23 @@ from tests.support.servers import ServerProcess, wait_until
 
 
 @pytest.fixture
-def show(show, tmp_path):
-    show.server = show.enter(ServerProcess(tmp_path))
-    yield show
-    assert "Traceback" not in show.server.log
+def testbed(testbed, tmp_path):
+    testbed.server = testbed.enter(ServerProcess(tmp_path))
+    yield testbed
+    assert "Traceback" not in testbed.server.log
 
 
-def behind_proxy(show, name, *flags):
-    proxy = show.enter(Proxy(show.server.port))
-    return show.receiver("news", name, proxy.url, *flags), proxy
+def behind_proxy(testbed, name, *flags):
+    proxy = testbed.enter(Proxy(testbed.server.port))
+    return testbed.receiver("news", name, proxy.url, *flags), proxy
 
 
-def test_a_cut_or_dead_link_loses_nothing(show):
-    show.source("news")
-    sound = show.receiver("news", "sound")
-    cut, cut_link = behind_proxy(show, "cut")
-    dead, dead_link = behind_proxy(show, "dead")
-    show.wait_live(sound, cut, dead)
+def test_a_cut_or_dead_link_loses_nothing(testbed):
+    testbed.source("news")
+    healthy = testbed.receiver("news", "healthy")
+    cut, cut_link = behind_proxy(testbed, "cut")
+    dead, dead_link = behind_proxy(testbed, "dead")
+    testbed.wait_live(healthy, cut, dead)
 
     cut_link.cut()
     (half_open,) = dead_link.go_dead()
@@ -34,25 +34,25 @@ def test_a_cut_or_dead_link_loses_nothing(show):
     time.sleep(OUTAGE_S)
     cut_link.restore()
     dead_link.restore()
-    wait_until(lambda: "news/dead: 'nothing was heard" in show.server.log)
+    wait_until(lambda: "news/dead: 'nothing was heard" in testbed.server.log)
     server_noticed_s = time.monotonic()
-    show.wait_live(sound, cut, dead)
+    testbed.wait_live(healthy, cut, dead)
 
     assert server_noticed_s - died_s < 15
     assert half_open.closed_s["client"] - died_s < 15
-    show.assert_whole(sound)
+    testbed.assert_nothing_lost(healthy)
     for agent in cut, dead:
-        show.assert_whole(agent)
-        show.assert_replayed(agent, start_s)
-    assert show.server.items("/v1/alerts", state=["firing", "resolved"]) == []
+        testbed.assert_nothing_lost(agent)
+        testbed.assert_replayed(agent, start_s)
+    assert testbed.server.items("/v1/alerts", state=["firing", "resolved"]) == []
 
 
-def test_a_source_that_is_cut_off_costs_its_receivers_nothing(show):
-    source_link = show.enter(Proxy(show.server.port))
-    show.source("news", source_link.url)
-    sound = show.receiver("news", "sound")
-    early, early_link = behind_proxy(show, "early")
-    show.wait_live(sound, early)
+def test_a_source_that_is_cut_off_costs_its_receivers_nothing(testbed):
+    source_link = testbed.enter(Proxy(testbed.server.port))
+    testbed.source("news", source_link.url)
+    healthy = testbed.receiver("news", "healthy")
+    early, early_link = behind_proxy(testbed, "early")
+    testbed.wait_live(healthy, early)
 
     # One receiver is away too, and is back before the source.
     source_link.cut()
@@ -61,18 +61,18 @@ def test_a_source_that_is_cut_off_costs_its_receivers_nothing(show):
     early_link.restore()
     time.sleep(OUTAGE_S / 2)
     source_link.restore()
-    show.wait_live(sound, early)
+    testbed.wait_live(healthy, early)
 
-    show.assert_whole(sound)
-    show.assert_whole(early)
-    assert show.server.items("/v1/alerts", state=["firing", "resolved"]) == []
+    testbed.assert_nothing_lost(healthy)
+    testbed.assert_nothing_lost(early)
+    assert testbed.server.items("/v1/alerts", state=["firing", "resolved"]) == []
 
 
-def assert_one_honest_gap(show, agent):
-    (gap,) = show.events(agent)
+def assert_one_recorded_gap(testbed, agent):
+    (gap,) = testbed.events(agent)
     assert gap["type"] == "data_gap"
     start_s, end_s = seconds(gap["start"]), seconds(gap["end"])
-    scores = show.scores(agent)
+    scores = testbed.scores(agent)
     times_s = [seconds(score["time"]) for score in scores]
     assert not [time_s for time_s in times_s if start_s < time_s < end_s]
     assert times_s[0] < start_s < end_s < times_s[-1]
@@ -80,29 +80,29 @@ def assert_one_honest_gap(show, agent):
         frames = score["source_frames"]
         if time_s - (frames[1] - frames[0]) / FPS < start_s < time_s:
             assert score["coverage"] < 1, score
-    whole = [s for s in scores if tuple(s["source_frames"]) in show.programme.vqm]
-    show.assert_true([score for score in whole if score["coverage"] == 1])
-    assert show.link(agent)["missed_batches"] > 0
+    whole = [s for s in scores if tuple(s["source_frames"]) in testbed.programme.vqm]
+    testbed.assert_match_offline([score for score in whole if score["coverage"] == 1])
+    assert testbed.link(agent)["missed_batches"] > 0
     return end_s - start_s
 
 
-def test_what_cannot_be_sent_is_a_recorded_gap(show):
-    show.source("news")
-    forgetful, forgetful_link = behind_proxy(show, "forgetful", "--buffer", 10)
-    thin, thin_link = behind_proxy(show, "thin")
-    show.wait_live(forgetful, thin)
-    rate_bps = 1000 * wait_until(lambda: show.link(thin)["kbps"])
+def test_what_cannot_be_sent_is_a_recorded_gap(testbed):
+    testbed.source("news")
+    short_buffer, short_buffer_link = behind_proxy(testbed, "short-buffer", "--buffer", 10)
+    slow, slow_link = behind_proxy(testbed, "slow")
+    testbed.wait_live(short_buffer, slow)
+    rate_bps = 1000 * wait_until(lambda: testbed.link(slow)["kbps"])
 
-    forgetful_link.cut()
-    thin_link.cut()
+    short_buffer_link.cut()
+    slow_link.cut()
     time.sleep(OUTAGE_S)
     # It carries the stream, and nothing of the backlog besides.
-    thin_link.restore(upstream_bps=rate_bps)
+    slow_link.restore(upstream_bps=rate_bps)
     time.sleep(3)
-    forgetful_link.restore()
-    wait_until(lambda: "the backlog is given up" in thin.log, 60)
-    thin_link.restore(upstream_bps=3 * rate_bps)
-    show.wait_live(forgetful, thin)
+    short_buffer_link.restore()
+    wait_until(lambda: "the backlog is given up" in slow.log, 60)
+    slow_link.restore(upstream_bps=3 * rate_bps)
+    testbed.wait_live(short_buffer, slow)
 
-    assert assert_one_honest_gap(show, forgetful) > 2
-    assert assert_one_honest_gap(show, thin) > 2
+    assert assert_one_recorded_gap(testbed, short_buffer) > 2
+    assert assert_one_recorded_gap(testbed, slow) > 2

@@ -1,4 +1,4 @@
-"""What is installed is all that is needed."""
+"""The wheel holds every file that the product needs, and a fresh install of it runs."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""An agent that is short of CPU says so, and blames nobody else."""
+"""An agent that is short of CPU reports that, and raises no event about the video."""
 
 import signal
 import time
@@ -12,30 +12,37 @@ from tests.support.video import UdpSender, encode_live, free_udp_port, pictures
 
 
 @pytest.mark.parametrize("over", ["file", "udp"])
-def test_an_agent_that_falls_behind_sheds_whole_slices_and_raises_no_event(show, tmp_path, over):
-    show.server = show.enter(ServerProcess(tmp_path))
+def test_an_agent_that_falls_behind_sheds_whole_slices_and_raises_no_event(testbed, tmp_path, over):
+    testbed.server = testbed.enter(ServerProcess(tmp_path))
     if over == "file":
-        show.source("news")
-        agent = show.receiver("news", "tv")
+        testbed.source("news")
+        agent = testbed.receiver("news", "tv")
     else:
         coded, port = encode_live(pictures(1500), bitrate_bps=200_000), free_udp_port()
-        agent = show.enter(AgentProcess(f"udp://127.0.0.1:{port}", show.server.url, "news", "tv"))
+        agent = testbed.enter(
+            AgentProcess(f"udp://127.0.0.1:{port}", testbed.server.url, "news", "tv")
+        )
         agent.wait_connected()
-        show.source("news")
-        show.enter(UdpSender(coded, port))
-    wait_until(lambda: show.server.scores("news", "tv"), 60)
+        testbed.source("news")
+        testbed.enter(UdpSender(coded, port))
+    wait_until(lambda: testbed.server.scores("news", "tv"), 60)
 
     agent.process.send_signal(signal.SIGSTOP)
     time.sleep(5)
     agent.process.send_signal(signal.SIGCONT)
     resumed_s = time.time()
-    wait_until(lambda: seconds(show.server.scores("news", "tv")[-1]["time"]) > resumed_s + 3, 60)
+    wait_until(lambda: seconds(testbed.server.scores("news", "tv")[-1]["time"]) > resumed_s + 3, 60)
 
-    own, scores = show.server.receiver("news", "tv")["input"], show.server.scores("news", "tv")
+    own, scores = (
+        testbed.server.receiver("news", "tv")["input"],
+        testbed.server.scores("news", "tv"),
+    )
     assert any("cannot keep up" in warning for warning in own["warnings"])
     assert own["corrupt_packets"] == 0 and (own["shed_slices"] > 0 or over == "udp")
     assert "cannot keep up" in agent.log
     assert min(score["coverage"] for score in scores) < 1
     assert max(score["vqm"] for score in scores) < scores[0]["vqm"] + 0.1
     # Until the sender began, there really was no signal.
-    assert [e for e in show.events(agent) if seconds(e["start"]) > seconds(scores[0]["time"])] == []
+    assert [
+        e for e in testbed.events(agent) if seconds(e["start"]) > seconds(scores[0]["time"])
+    ] == []

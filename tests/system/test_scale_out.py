@@ -10,50 +10,50 @@ NAMES = "attic", "hall", "kitchen"
 RULE = '[rules.damaged]\nmetric = "vqm"\nabove = 0.1\n'
 
 
-def test_when_one_of_two_servers_is_killed_its_agents_move_and_lose_nothing(show, tmp_path):
-    redis = show.enter(RedisProcess(tmp_path / "redis"))
-    hook = show.enter(Webhook())
+def test_when_one_of_two_servers_is_killed_its_agents_move_and_lose_nothing(testbed, tmp_path):
+    redis = testbed.enter(RedisProcess(tmp_path / "redis"))
+    hook = testbed.enter(Webhook())
     config = f'{RULE}[webhooks.ops]\nurl = "{hook.url}"\n'
     servers = [ServerProcess(tmp_path / name, config, redis.url) for name in ("one", "two")]
-    nginx = show.enter(NginxProcess(tmp_path / "nginx", *(server.port for server in servers)))
+    nginx = testbed.enter(NginxProcess(tmp_path / "nginx", *(server.port for server in servers)))
     for server in servers:
-        show.server = show.enter(server)
-    show.source("news", nginx.url)
-    receivers = [show.receiver("news", name, nginx.url) for name in NAMES]
-    show.wait_live(*receivers)
+        testbed.server = testbed.enter(server)
+    testbed.source("news", nginx.url)
+    receivers = [testbed.receiver("news", name, nginx.url) for name in NAMES]
+    testbed.wait_live(*receivers)
 
     # nginx has put the source and one receiver on one server, and two receivers on the other.
-    show.server, doomed = sorted(servers, key=lambda server: "source news" in server.log)
-    assert len({show.link(receiver)["server"] for receiver in receivers}) == 2
+    testbed.server, doomed = sorted(servers, key=lambda server: "source news" in server.log)
+    assert len({testbed.link(receiver)["server"] for receiver in receivers}) == 2
 
     def paged():
         return sorted(alert["receiver"] for post in hook.accepted for alert in post["alerts"])
 
     wait_until(lambda: len(paged()) >= len(NAMES))
     # A server that dies between a delivery and its note of it has the delivery made again.
-    show.wait_live(*receivers)
+    testbed.wait_live(*receivers)
     doomed.kill()
-    show.server.http.base_url = nginx.url
-    show.wait_live(*receivers)
+    testbed.server.http.base_url = nginx.url
+    testbed.wait_live(*receivers)
 
     for receiver in receivers:
-        show.assert_whole(receiver)
-    assert sorted(show.link(receiver)["connections"] for receiver in receivers) == [1, 1, 2]
-    alerts = show.server.items("/v1/alerts")
+        testbed.assert_nothing_lost(receiver)
+    assert sorted(testbed.link(receiver)["connections"] for receiver in receivers) == [1, 1, 2]
+    alerts = testbed.server.items("/v1/alerts")
     assert sorted((alert["receiver"], alert["state"]) for alert in alerts) == [
         (name, "firing") for name in NAMES
     ]
     assert paged() == list(NAMES)
 
 
-def test_a_cluster_spreads_a_channel_over_its_nodes_and_outlasts_a_restart(show, tmp_path):
-    cluster = show.enter(RedisCluster(tmp_path / "cluster"))
-    server = show.server = show.enter(ServerProcess(tmp_path, RULE, cluster.url))
-    show.source("news")
-    receivers = [show.receiver("news", name) for name in ("hall", "kitchen")]
-    show.wait_live(*receivers)
+def test_a_cluster_spreads_a_channel_over_its_nodes_and_outlasts_a_restart(testbed, tmp_path):
+    cluster = testbed.enter(RedisCluster(tmp_path / "cluster"))
+    server = testbed.server = testbed.enter(ServerProcess(tmp_path, RULE, cluster.url))
+    testbed.source("news")
+    receivers = [testbed.receiver("news", name) for name in ("hall", "kitchen")]
+    testbed.wait_live(*receivers)
     for receiver in receivers:
-        show.assert_whole(receiver)
+        testbed.assert_nothing_lost(receiver)
     holders = [node for node in cluster.nodes if node.client.keys("rrvqm:*:scores")]
     assert len(holders) == 2
 
@@ -62,9 +62,9 @@ def test_a_cluster_spreads_a_channel_over_its_nodes_and_outlasts_a_restart(show,
     holders[0].start()
     wait_until(server.is_ready)
     wait_until(lambda: server.http.get("/v1/channels").is_success)
-    show.wait_live(*receivers)
+    testbed.wait_live(*receivers)
 
     for receiver in receivers:
-        show.assert_whole(receiver)
+        testbed.assert_nothing_lost(receiver)
     assert [alert["state"] for alert in server.items("/v1/alerts")] == ["firing", "firing"]
     assert "Traceback" not in server.log

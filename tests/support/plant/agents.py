@@ -1,4 +1,4 @@
-"""The product's agents, with scripted video for a player and a task for each of their threads."""
+"""The product's agents, with scripted video as input and asyncio tasks in place of threads."""
 
 import asyncio
 import time
@@ -18,7 +18,7 @@ from rrvqm.wire.messages import InputStats, Pins
 FPS = 10
 _SIZE = 128, 96
 _SILENCE_S = _PROBE_S = 2.0
-"""As the live input has them."""
+"""These are the live input's own values."""
 _PARTING_S = 1.0
 _GOODBYE_S = 6.0
 
@@ -106,7 +106,7 @@ class AgentHost:
                 task.result()
 
     async def stop(self):
-        """With a goodbye."""
+        """Stops as on SIGTERM: the agent sends its last batch first."""
         self._task.cancel()
         self._agent._send(end=True)
         if (uplink := self._agent._uplink) is not None and uplink.is_connected:

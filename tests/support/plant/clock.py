@@ -39,7 +39,7 @@ def scripted_loop():
 
 
 class ScriptedStore:
-    """Stands in for `Store` and its lanes. The scripts are the server's, but for their clock."""
+    """Stands in for `Store` and its lanes. It runs the server's scripts on the test's clock."""
 
     def __init__(self, client):
         self.redis = client

@@ -1,4 +1,4 @@
-"""What goes wrong in a plant, and when."""
+"""Histories: lists of what goes wrong, where and when, written out or drawn at random."""
 
 import random
 from typing import NamedTuple
@@ -15,8 +15,10 @@ FIRST_S, LAST_S = 10, 50
 
 
 class Fault(NamedTuple):
-    """`kind` is one of those above; `killed` or `stopped` for a server; `down` for `redis`; or
-    `snapshot_lost` or `record_lost`, which cut an agent's link and meanwhile spoil that field.
+    """One fault, at an agent, at a server or at "redis".
+
+    An agent's `kind` is one of those above, or `snapshot_lost` or `record_lost`, which cut its link
+    and meanwhile corrupt that stored field. A server is `killed` or `stopped`, and Redis is `down`.
     """
 
     where: str
@@ -32,7 +34,7 @@ class History(NamedTuple):
     faults: tuple[Fault, ...]
     far_delay_s: float = 4.0
     rules: dict | None = None
-    """Changes to the plant's rules, by name."""
+    """Changes to the simulation's alert rules, by name."""
 
     def at(self, where, time_s):
         return [f for f in self.faults if f.where == where and f.holds_at(time_s)]
@@ -42,7 +44,7 @@ class History(NamedTuple):
 
 
 def random_history(seed, *, is_healthy=False):
-    """A healthy one has only what is routine: restarts, and faults too short for their rules."""
+    """A healthy history has only routine trouble: restarts, and faults too short to alert."""
     rng, faults = random.Random(seed), []
     for _ in range(rng.randint(4, 9)):
         fault = _routine(rng) if is_healthy or rng.random() < 0.3 else _failure(rng, faults)

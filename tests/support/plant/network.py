@@ -14,7 +14,7 @@ _JOB_PERIOD_S = 0.5
 
 
 class _Socket:
-    """The server's end is as Starlette has it, and `client` is the agent's."""
+    """The server's end of a WebSocket, with Starlette's methods. `client` is the agent's end."""
 
     def __init__(self, route):
         self.scope = {}
@@ -24,7 +24,7 @@ class _Socket:
         self._is_dead = False
 
     def carry(self, queue, data):
-        """A link that is cut loses all, its closing too, so each end must time out."""
+        """A cut link delivers nothing, not even a close, so each end must time out."""
         self._is_dead |= self._route.is_cut
         if not self._is_dead:
             queue.put_nowait(data)
@@ -67,7 +67,7 @@ class _Client:
 class Route:
     """An agent's way to the servers, in place of its `Endpoint`. It takes any that is up."""
 
-    url = "ws://plant"
+    url = "ws://simulated"
 
     def __init__(self, servers, rng):
         self.is_cut = False

@@ -1,9 +1,13 @@
-"""The two promises of alerting, judged from a history's script and from what the API showed."""
+"""Checks the two properties of alerting, from a history and from what the API showed.
+
+A fault that outlasts its rule has a firing alert (`missed`), and no alert fires without a cause
+(`unfounded`).
+"""
 
 from tests.support.plant.history import AGENT_FAULTS, RECEIVERS, SERVERS, SOURCE, VIDEO_FAULTS
 
 _NOTICE_S = 6
-"""From a fault's outlasting its rule to its alert: frames are held 3 s, then judged and stored."""
+"""How late an alert may fire: frames are held for 3 s, and then judged and stored."""
 _RECONNECT_S = 16
 """A dead link is given up after 12 s, and tried again within 4 s."""
 _SWEEP_S = 16
@@ -46,7 +50,7 @@ def missed(history, outcome):
 
 
 def unfounded(history, outcome):
-    """Each alert that fired without cause, and all that is still open once the plant is well."""
+    """Each alert that fired without cause, and all that is still open after the last fault."""
     found = [
         f"{alert} has no cause"
         for alert in outcome.alerts

@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 
     rules: dict[str, Rule]
     firing: list[list[dict]]
-    """In each second."""
+    """The alerts that were firing, for each second."""
     alerts: list[dict]
     events: list[dict]
 
@@ -61,10 +61,10 @@ def play(history, redis_url, until_s=None):
         patch("rr_server.ingest.endpoint.authorize_agent", lambda *_: None),
         scripted_loop() as runner,
     ):
-        return Outcome(rules, *runner.run(_Plant(history, settings, client).run(until_s)))
+        return Outcome(rules, *runner.run(_Deployment(history, settings, client).run(until_s)))
 
 
-class _Plant:
+class _Deployment:
     def __init__(self, history, settings, client):
         self._history, self._client, self._trouble = history, client, None
         self._servers = {name: Server(settings, client) for name in SERVERS}
