@@ -7,9 +7,9 @@ import os
 
 import pytest
 
-from tests.support.plant.history import SOURCE, Fault, History, random_history
-from tests.support.plant.properties import missed, unfounded
-from tests.support.plant.run import play
+from tests.support.alert_simulation.history import SOURCE, Fault, History, random_history
+from tests.support.alert_simulation.properties import missed, unfounded
+from tests.support.alert_simulation.run import play
 from tests.support.servers import RedisProcess
 
 MANY = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "0")))
@@ -46,7 +46,7 @@ def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(redi
 
 
 @pytest.mark.parametrize("seed", HEALTHY_SEEDS)
-def test_a_healthy_plant_has_no_alert(redis_url, seed):
+def test_a_healthy_channel_has_no_alert(redis_url, seed):
     history = random_history(seed, is_healthy=True)
     outcome = play(history, redis_url)
     assert [alert for alert in outcome.alerts if alert["fired"]] == [], history

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.support.programme import Testbed, Programme
+from tests.support.programme import Programme, Testbed
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,13 @@ A fault that outlasts its rule has a firing alert (`missed`), and no alert fires
 (`unfounded`).
 """
 
-from tests.support.plant.history import AGENT_FAULTS, RECEIVERS, SERVERS, SOURCE, VIDEO_FAULTS
+from tests.support.alert_simulation.history import (
+    AGENT_FAULTS,
+    RECEIVERS,
+    SERVERS,
+    SOURCE,
+    VIDEO_FAULTS,
+)
 
 _NOTICE_S = 6
 """How late an alert may fire: frames are held for 3 s, and then judged and stored."""

@@ -8,7 +8,7 @@ from rr_server import background
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.sweeper import sweep
-from tests.support.plant.clock import ScriptedStore
+from tests.support.alert_simulation.clock import ScriptedStore
 
 _JOB_PERIOD_S = 0.5
 

@@ -13,11 +13,11 @@ from rr_server.settings import Settings
 from rr_server.store import keys
 from rr_server.store.journal import Journals
 from rr_server.subject import Subject
+from tests.support.alert_simulation.agents import FPS, AgentHost, TaskUplink, picture
+from tests.support.alert_simulation.clock import START_S, ScriptedStore, empty_redis, scripted_loop
+from tests.support.alert_simulation.history import RECEIVERS, SERVERS, SOURCE, VIDEO_FAULTS
+from tests.support.alert_simulation.network import Route, Server
 from tests.support.impairments import black
-from tests.support.plant.agents import FPS, AgentHost, TaskUplink, picture
-from tests.support.plant.clock import START_S, ScriptedStore, empty_redis, scripted_loop
-from tests.support.plant.history import RECEIVERS, SERVERS, SOURCE, VIDEO_FAULTS
-from tests.support.plant.network import Route, Server
 
 CHANNEL = "news"
 CALM_S = 30
