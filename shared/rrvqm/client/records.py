@@ -1,0 +1,226 @@
+"""The server's answers, with the field names of the REST API. Times are datetimes in UTC.
+
+A newer server may be answering. So unknown fields are ignored, and states, event types and
+other keywords are plain strings.
+"""
+
+from datetime import datetime
+
+from msgspec import Struct
+
+from rrvqm.geometry import VideoFormat
+from rrvqm.results import Calibration
+from rrvqm.wire.messages import Pins
+
+
+class Score(Struct, frozen=True, kw_only=True):
+    """The General Model over a receiver's last few seconds."""
+
+    channel: str
+    receiver: str
+    time: datetime
+    """When the receiver got the window's last frame."""
+    replayed: bool
+    """It was scored late, because a link or the store was down."""
+    model: str
+    profile: str
+    vqm: float
+    """0 is no impairment, and about 1 is the worst."""
+    vqm_error: float | None = None
+    """The 95% sampling error of a `compact` score."""
+    mos: float
+    rating: str
+    parameters: dict[str, float]
+    contributions: dict[str, float]
+    source_run: str
+    source_frames: tuple[int, int]
+    window_s: float
+    coverage: float
+    calibration: Calibration
+    expected_vqm: float | None = None
+    """What the bit rate alone would give."""
+    excess_vqm: float | None = None
+    expected_extrapolated: bool = False
+    expected_reason: str | None = None
+
+
+class ScoreSummary(Struct, frozen=True, kw_only=True):
+    """The scores of the `step_s` seconds that start at `time`."""
+
+    time: datetime
+    step_s: int
+    count: int
+    vqm: float
+    """The mean."""
+    vqm_worst: float
+    mos: float
+    rating: str
+    expected_vqm: float | None
+
+
+class Event(Struct, frozen=True, kw_only=True):
+    """A fault or change that the model does not measure, such as a freeze."""
+
+    type: str
+    channel: str
+    receiver: str | None
+    """None for an event of the source."""
+    start: datetime
+    end: datetime | None
+    """None while it lasts."""
+    detail: str
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    """A breach of a rule. It keeps its `id` from pending, through firing, to resolved."""
+
+    id: str
+    rule: str
+    channel: str
+    receiver: str | None
+    """None for an alert on the source."""
+    state: str
+    severity: str
+    metric: str
+    value: float | None
+    summary: str
+    start: datetime
+    fired: datetime | None
+    end: datetime | None
+    reason: str | None
+    """Why it was resolved. Only "recovered" says that the fault is over."""
+    silenced: bool
+    replayed: bool
+    notified: bool
+
+
+class InputStats(Struct, frozen=True, kw_only=True):
+    """What an agent reports about its video. Counts are totals since it started."""
+
+    format: VideoFormat | None = None
+    codec: str = ""
+    bitrate_bps: float | None = None
+    frames: int = 0
+    corrupt_packets: int = 0
+    dropped_packets: int = 0
+    shed_slices: int = 0
+    dropped_batches: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+class LinkStats(Struct, frozen=True, kw_only=True):
+    """The connection between an agent and its server. Counts are totals for the agent's run."""
+
+    connected: bool
+    connected_at: datetime
+    last_seen: datetime
+    server: str
+    software: str
+    connections: int
+    bytes: int
+    batches: int
+    missed_batches: int
+    kbps: float
+    lag_s: float
+
+
+class HeatMap(Struct, frozen=True, kw_only=True):
+    """Where in the picture the damage is."""
+
+    rows: int
+    columns: int
+    cells: tuple[int, ...]
+    """Row by row, from 0 (none) to 255."""
+
+
+class _Agent(Struct, frozen=True, kw_only=True):
+    channel: str
+    run: str
+    state: str
+    since: datetime
+    """When it entered its state."""
+    stopped: bool
+    """The agent is offline because it was stopped on purpose."""
+    alerts: tuple[Alert, ...]
+    """Those that are pending or firing."""
+    input: InputStats
+    link: LinkStats
+
+
+class Source(_Agent, frozen=True, kw_only=True):
+    """A channel's source. `format` and `profile` are None if it has never had video."""
+
+    format: VideoFormat | None
+    profile: str | None
+    sad: float | None
+    """Motion, as the sum of absolute differences per pixel."""
+
+
+class Receiver(_Agent, frozen=True, kw_only=True):
+    """A receiver. Only `Client.receiver` fills in `calibration`, `heat_map` and `pins`."""
+
+    receiver: str
+    score: Score | None
+    """The latest, however old, or None if there has been none."""
+    stale: bool
+    """There is no score of the last 10 s."""
+    sparkline: tuple[float | None, ...]
+    """VQM for each of the last 60 s, oldest first."""
+    calibration: Calibration | None = None
+    heat_map: HeatMap | None = None
+    pins: Pins | None = None
+
+
+class Channel(Struct, frozen=True, kw_only=True):
+    """A channel with all of its receivers, by name."""
+
+    channel: str
+    source: Source | None
+    receivers: tuple[Receiver, ...]
+
+
+class Rule(Struct, frozen=True, kw_only=True):
+    """When to raise an alert. `channel` and `receiver` are patterns."""
+
+    name: str
+    origin: str
+    metric: str
+    channel: str
+    receiver: str
+    role: str
+    above: float | None
+    below: float | None
+    clear: float | None
+    for_s: float
+    clear_for_s: float
+    severity: str
+    description: str
+    enabled: bool
+    warnings: tuple[str, ...]
+    """Why it may not do what was meant."""
+
+
+class Silence(Struct, frozen=True, kw_only=True):
+    """A time during which the alerts that match its patterns notify nobody."""
+
+    id: str
+    channel: str
+    receiver: str
+    rule: str
+    start: datetime
+    end: datetime
+    comment: str
+    warnings: tuple[str, ...]
+
+
+class Destination(Struct, frozen=True, kw_only=True):
+    """A webhook or an Alertmanager, and how the delivery of alerts to it is going."""
+
+    name: str
+    state: str
+    queued: int
+    failing_since: datetime | None = None
+    cause: str | None = None
+    status: int | None = None
+    dropped: int = 0
+    retry_in_s: float = 0.0
