@@ -17,8 +17,9 @@ from rr_cli.demo.encoder import studio_420
 from rrvqm.errors import AlignmentError
 from rrvqm.geometry import VideoFormat
 from rrvqm.media import Recording
+from rrvqm.offline.decoded_video import DecodedVideo, DecodedVideoReader
 from rrvqm.offline.pairing import Pairing
-from tests.support.impairments import Clip, compressed, levelled, shifted
+from tests.support.impairments import compressed, levelled, shifted
 from tests.support.video import pictures
 
 _FOOTAGE = (
@@ -63,7 +64,8 @@ def trial(source, fps, rng):
 
     reference, shown = source[start : start + length], source[start - delay :][:length]
     impaired = (shifted(levelled(picture, gain, offset), right, down) for picture in shown)
-    clips = Clip(reference, fps), Clip(compressed(impaired, fps, **settings), fps)
+    processed = compressed(impaired, fps, **settings)
+    clips = [DecodedVideoReader(DecodedVideo(clip, fps)) for clip in (reference, processed)]
     label = f"start {start}, delay {delay}, shift {right},{down}, gain {gain:.2f}, {settings}"
     moves = has_motion(reference[max(-delay, 0) : length - max(delay, 0)], round(fps))
     try:

@@ -1,4 +1,4 @@
-"""Ending the process while a thread is still inside FFmpeg.
+"""Exiting safely while a thread is still inside FFmpeg.
 
 A read from a silent input cannot be interrupted, so its thread may outlive the command. PyAV
 calls into Python ten times a second during the read, and a call that comes after the interpreter
@@ -14,11 +14,11 @@ from contextlib import contextmanager, suppress
 
 
 @contextmanager
-def safe_ending() -> Iterator[None]:
-    """Goes around the whole program. If threads outlive it, the interpreter is not torn down."""
+def safe_exit() -> Iterator[None]:
+    """Wraps the whole program. If any thread outlives it, exits without Python's teardown."""
     status = 1
 
-    def leave() -> None:
+    def exit_if_threads_remain() -> None:
         if threading.active_count() > 1:
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 with suppress(OSError, ValueError):
@@ -26,10 +26,10 @@ def safe_ending() -> Iterator[None]:
             os._exit(status)
 
     # Handlers run last to first, so those that the program registers will have had their turn.
-    atexit.register(leave)
+    atexit.register(exit_if_threads_remain)
     try:
         yield
         status = 0
-    except SystemExit as ending:
-        status = ending.code if isinstance(ending.code, int) else int(ending.code is not None)
+    except SystemExit as request:
+        status = request.code if isinstance(request.code, int) else int(request.code is not None)
         raise

@@ -9,8 +9,10 @@ from typing import Annotated
 import typer
 
 from rr_cli.commands import agent, compare, demo, estimate, mpqm, serve, token
-from rr_cli.ending import safe_ending
+from rr_cli.ending import safe_exit
 from rrvqm.errors import RrvqmError, SettingError
+
+_EXIT_FAILURE, _EXIT_BAD_SETTING = 1, 2
 
 app = typer.Typer(
     name="rrvqm",
@@ -54,16 +56,17 @@ def _common(
         logging.getLogger(package).setLevel(logging.DEBUG if verbose else logging.INFO)
 
 
-@safe_ending()
+@safe_exit()
 def run() -> None:
+    """The entry point. An error that we raised on purpose is printed as one line."""
     # Our arrays are small: BLAS's thread pool would only spin, and costs time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage. Looking through them slows start-up and exit.
+    # Imports make many objects and no garbage. Collecting less often speeds up start and exit.
     gc.set_threshold(20_000, 20, 20)
     try:
         app(prog_name="rrvqm")
     except RrvqmError as error:
         print(f"rrvqm: {' '.join(str(error).split())}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, SettingError) else 1)
+        sys.exit(_EXIT_BAD_SETTING if isinstance(error, SettingError) else _EXIT_FAILURE)
     finally:
         gc.freeze()

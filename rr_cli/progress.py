@@ -5,14 +5,17 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from rrvqm.offline.progress import Progress
+
 _LOG_EVERY_S = 10.0
+"""Often enough to show that a long job is alive, while a short one logs nothing."""
 
 
 @contextmanager
-def frame_progress(total: int | None) -> Iterator[Callable[[str, int], None]]:
-    """Yields a function to call with the stage and the frames done, of about `total`."""
+def frame_progress() -> Iterator[Callable[[Progress], None]]:
+    """Yields a progress callback, as `rrvqm.compare` takes one."""
     if not sys.stderr.isatty():
-        yield _logged(total)
+        yield _line_printer()
         return
     from rich import progress
     from rich.console import Console
@@ -28,17 +31,20 @@ def frame_progress(total: int | None) -> Iterator[Callable[[str, int], None]]:
     with progress.Progress(
         *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
     ) as bar:
-        task = bar.add_task("opening", total=total)
-        yield lambda stage, frames: bar.update(task, description=stage, completed=frames)
+        task = bar.add_task("opening", total=None)
+        yield lambda now: bar.update(
+            task, description=now.stage, completed=now.frames, total=now.total
+        )
 
 
-def _logged(total: int | None) -> Callable[[str, int], None]:
+def _line_printer() -> Callable[[Progress], None]:
     due_s = time.monotonic() + _LOG_EVERY_S
 
-    def log(stage: str, frames: int) -> None:
+    def print_if_due(now: Progress) -> None:
         nonlocal due_s
         if time.monotonic() >= due_s:
             due_s = time.monotonic() + _LOG_EVERY_S
-            print(f"{stage}: frame {frames}" + (f" of {total}" if total else ""), file=sys.stderr)
+            total = f" of {now.total}" if now.total else ""
+            print(f"{now.stage}: frame {now.frames}{total}", file=sys.stderr)
 
-    return log
+    return print_if_due

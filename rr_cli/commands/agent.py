@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rr_cli import options
+from rr_cli.input_options import with_input_options
 from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
@@ -21,6 +22,15 @@ app = typer.Typer(help="Watch video, and send its features to a server.", no_arg
 
 _DEFAULT_SERVER = "http://127.0.0.1:8080"
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+
+_DEFAULT_BUFFER_S = 60.0
+"""Long enough for a server to restart without the loss of a score."""
+_LEAST_BUFFER_S, _MOST_BUFFER_S = 10, 3600
+"""A shorter buffer would lose data in any reconnection, and a longer one replay stale scores."""
+_DEFAULT_HOLD_MB = 300
+"""Holds the 1.2 s of frames that wait for their alignment, at 1080p and 60 fps."""
+_LEAST_HOLD_MB = 16
+"""About one slice of 1080p."""
 
 
 class Profile(StrEnum):
@@ -44,8 +54,8 @@ Buffer = Annotated[
     typer.Option(
         envvar="RRVQM_BUFFER",
         metavar="SECONDS",
-        min=10,
-        max=3600,
+        min=_LEAST_BUFFER_S,
+        max=_MOST_BUFFER_S,
         help="How much to keep while the server is away.",
     ),
 ]
@@ -65,6 +75,7 @@ CaFile = Annotated[
 
 
 @app.command()
+@with_input_options()
 def source(
     video: Input,
     channel: Channel,
@@ -74,33 +85,17 @@ def source(
     ] = Profile.full,
     budget: options.Budget = None,
     loop: Loop = False,
-    buffer: Buffer = 60.0,
+    buffer: Buffer = _DEFAULT_BUFFER_S,
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
     threads: options.Threads = 1,
-    fps: options.Fps = None,
-    size: options.Size = None,
-    pixel_format: options.PixelFormat = None,
-    pid: options.Pid = None,
-    program: options.Program = None,
-    input_ca_file: options.InputCaFile = None,
-    insecure_input: options.InsecureInput = False,
-    scan: options.Scan = None,
+    *,
+    input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
     link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
-    reading = options.input_options(
-        fps,
-        size,
-        pixel_format,
-        pid,
-        options.thread_count(threads),
-        scan,
-        program=program,
-        ca_file=input_ca_file,
-        insecure=insecure_input,
-    )
+    reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
 
     from rr_agent.source import SourceAgent
@@ -109,6 +104,7 @@ def source(
 
 
 @app.command()
+@with_input_options()
 def destination(
     video: Input,
     channel: Channel,
@@ -118,43 +114,27 @@ def destination(
     server: Server = _DEFAULT_SERVER,
     pin: options.Pin = None,
     loop: Loop = False,
-    buffer: Buffer = 60.0,
+    buffer: Buffer = _DEFAULT_BUFFER_S,
     hold_memory: Annotated[
         int,
         typer.Option(
             envvar="RRVQM_HOLD_MEMORY",
             metavar="MB",
-            min=16,
+            min=_LEAST_HOLD_MB,
             help="The most to spend on frames that wait to be cut.",
         ),
-    ] = 300,
+    ] = _DEFAULT_HOLD_MB,
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
     threads: options.Threads = 1,
-    fps: options.Fps = None,
-    size: options.Size = None,
-    pixel_format: options.PixelFormat = None,
-    pid: options.Pid = None,
-    program: options.Program = None,
-    input_ca_file: options.InputCaFile = None,
-    insecure_input: options.InsecureInput = False,
-    scan: options.Scan = None,
+    *,
+    input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
     link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
-    reading = options.input_options(
-        fps,
-        size,
-        pixel_format,
-        pid,
-        options.thread_count(threads),
-        scan,
-        program=program,
-        ca_file=input_ca_file,
-        insecure=insecure_input,
-    )
-    name, pins = _name("--receiver", receiver), options.parse_pins(pin)
+    reading = _for_live_input(input_options, threads)
+    name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
 
     from rr_agent.destination import DestinationAgent
 
@@ -166,7 +146,14 @@ def destination(
     )
 
 
-def _name(flag: str, name: str) -> str:
+def _for_live_input(given: "InputOptions", asked_threads: int | None) -> "InputOptions":
+    threads = options.thread_count(asked_threads)
+    # An agent is given more threads only when one cannot keep up, so speed then matters more than
+    # concealing damage the same way every time.
+    return replace(given, threads=threads, repeatable=threads == 1)
+
+
+def _checked_name(flag: str, name: str) -> str:
     from rrvqm.wire.messages import NAME_PATTERN, NAME_RULE
 
     if not re.fullmatch(NAME_PATTERN, name):
@@ -175,6 +162,7 @@ def _name(flag: str, name: str) -> str:
 
 
 def _read_token(path: Path | None) -> str | None:
+    """Allows for the UTF-16 and the byte order marks that Windows tools write."""
     try:
         content = path.read_bytes() if path else b""
     except OSError as error:
@@ -190,28 +178,30 @@ def _link(
     from rr_agent.endpoint import Endpoint
 
     endpoint = Endpoint.parse(server, token and token.strip(), ca_file)
-    return UplinkSettings(endpoint, _name("--channel", channel), buffer_s)
+    return UplinkSettings(endpoint, _checked_name("--channel", channel), buffer_s)
 
 
 def _run(
     video: str, reading: "InputOptions", loop: bool, make: Callable[["Player"], "Agent"]
 ) -> None:
+    """Plays the video through the agent that `make` returns, until it ends or a signal comes."""
     from rrvqm.media import Player
     from rrvqm.media.address import locate
     from rrvqm.warm_up import warm_up_agent
 
-    # A missing file is reported at once, but no live video piles up behind the compiler.
+    # The input is checked before the kernels are compiled, so that a missing file is reported at
+    # once. It is opened afterwards, so that live video does not pile up meanwhile.
     locate(video)
     warm_up_agent()
-    # An agent is given more threads only when one cannot keep up, so they come first.
-    with Player(video, replace(reading, repeatable=reading.threads == 1), loop) as player:
-        # An agent connects as soon as it is made, and from then on it owes the server a goodbye.
-        early: list[int] = []
+    with Player(video, reading, loop) as player:
+        # An agent connects as soon as it is made, and must then tell the server if it stops. A
+        # signal that comes while it is being made is kept until it can.
+        early_signals: list[int] = []
         for number in _STOP_SIGNALS:
-            signal.signal(number, lambda received, _: early.append(received))
+            signal.signal(number, lambda received, _: early_signals.append(received))
         agent = make(player)
         for number in _STOP_SIGNALS:
             signal.signal(number, lambda *_: agent.stop())
-        if early:
+        if early_signals:
             agent.stop()
         agent.run()

@@ -3,14 +3,22 @@
 import json
 import math
 from enum import StrEnum
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import rrvqm
 from rr_cli import options
+from rr_cli.input_options import with_input_options
+from rr_cli.progress import frame_progress
+from rrvqm.defaults import MAX_SEED
 from rrvqm.errors import SettingError
 
-_ABOVE_THRESHOLD = 3
+if TYPE_CHECKING:
+    from rrvqm.media import InputOptions
+
+_EXIT_ABOVE_THRESHOLD = 3
+"""Not 1 or 2, so that a script can tell a poor score from a failure or a bad option."""
 
 
 class Profile(StrEnum):
@@ -19,9 +27,10 @@ class Profile(StrEnum):
     compact = "compact"
 
 
+@with_input_options()
 def compare(
-    reference: Annotated[str, typer.Argument(help="The original: a file, or - for stdin.")],
-    processed: Annotated[str, typer.Argument(help="The video to judge: a file, or - for stdin.")],
+    reference: options.Reference,
+    processed: options.Processed,
     calibration: options.Calibrate = options.CalibrationMode.auto,
     profile: Annotated[
         Profile,
@@ -30,7 +39,7 @@ def compare(
     budget: options.Budget = None,
     seed: Annotated[
         int,
-        typer.Option(envvar="RRVQM_SEED", min=0, max=2**32 - 1, help="Chooses compact's blocks."),
+        typer.Option(envvar="RRVQM_SEED", min=0, max=MAX_SEED, help="Chooses compact's blocks."),
     ] = 0,
     fail_above: Annotated[
         float | None,
@@ -39,38 +48,30 @@ def compare(
     as_json: options.Json = False,
     pin: options.Pin = None,
     threads: options.Threads = None,
-    fps: options.Fps = None,
-    size: options.Size = None,
-    pixel_format: options.PixelFormat = None,
-    pid: options.Pid = None,
-    program: options.Program = None,
-    input_ca_file: options.InputCaFile = None,
-    insecure_input: options.InsecureInput = False,
-    scan: options.Scan = None,
+    *,
+    input_options: "InputOptions",
 ) -> None:
     """Score a recording against its original."""
     if fail_above is not None and not math.isfinite(fail_above):
         raise SettingError("--fail-above must be a number")
-    budget_bps, workers = options.parse_budget(budget, profile.value), options.thread_count(threads)
-    reading = options.input_options(
-        fps,
-        size,
-        pixel_format,
-        pid,
-        max(workers // 2, 1),
-        scan,
-        program=program,
-        ca_file=input_ca_file,
-        insecure=insecure_input,
-    )
+    # This may log a warning, which must come before the progress bar takes the terminal.
+    budget_bps = options.parse_budget(budget, profile.value)
+    with frame_progress() as progress:
+        result = rrvqm.compare(
+            reference,
+            processed,
+            profile=profile.value,
+            budget=budget_bps,
+            seed=seed,
+            threads=options.thread_count(threads),
+            calibration=calibration.value,
+            pins=options.parse_pins(pin, calibration),
+            input_options=input_options,
+            progress=progress,
+        )
 
-    from rr_cli.opening import open_pairing
-    from rrvqm.model.spec import FeatureSpec
-    from rrvqm.offline import report, scoring
+    from rrvqm.offline.report import describe
 
-    with open_pairing((reference, processed), reading, calibration, pin, workers) as pairing:
-        spec = FeatureSpec(pairing.format, profile.value, seed, budget_bps)
-        result = scoring.compare(pairing, spec)
-    print(json.dumps(result) if as_json else report.describe(result))
-    if fail_above is not None and result["vqm"] > fail_above:
-        raise typer.Exit(_ABOVE_THRESHOLD)
+    print(json.dumps(result.to_dict()) if as_json else describe(result))
+    if fail_above is not None and result.vqm > fail_above:
+        raise typer.Exit(_EXIT_ABOVE_THRESHOLD)

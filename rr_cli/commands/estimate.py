@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from rr_cli import options
+from rr_cli.input_options import with_input_options
 from rr_cli.options import option
+from rr_cli.progress import frame_progress
 from rrvqm.errors import InputError, SettingError
+from rrvqm.offline.progress import Progress
 from rrvqm.units import parse_bitrate
 
 if TYPE_CHECKING:
@@ -53,6 +56,7 @@ Input = Annotated[str | None, option("input", "FILE", "Measure whatever is not g
 Model = Annotated[ModelName, option("model", "g1070-2010|dmos-2009", "Which paper's model.")]
 
 
+@with_input_options(scan=False)
 def estimate(
     codec: Codec = None,
     format_name: Format = None,
@@ -65,13 +69,8 @@ def estimate(
     v4: V4 = None,
     v5: V5 = None,
     points_file: Points = None,
-    fps: options.Fps = None,
-    size: options.Size = None,
-    pixel_format: options.PixelFormat = None,
-    pid: options.Pid = None,
-    program: options.Program = None,
-    input_ca_file: options.InputCaFile = None,
-    insecure_input: options.InsecureInput = False,
+    *,
+    input_options: "InputOptions",
     as_json: options.Json = False,
 ) -> None:
     """Predict quality from codec, size, bit rate and motion."""
@@ -84,19 +83,10 @@ def estimate(
     content = query.choose_content(motion.value if motion else None, sad, v4, v5)
     if points_file is not None and content is not None:
         raise SettingError("--fit takes the place of --motion, --sad, --v4 and --v5")
-    reading = options.input_options(
-        fps,
-        size,
-        pixel_format,
-        pid,
-        program=program,
-        ca_file=input_ca_file,
-        insecure=insecure_input,
-    )
-    rate = reading.fps
+    rate = input_options.fps
 
     if video_file is not None:
-        stats, measured_sad = _measure(video_file, reading)
+        stats, measured_sad = _measure(video_file, input_options)
         assert stats.format is not None
         codec_name, video, rate = codec_name or stats.codec, video or stats.format, stats.format.fps
         content = measured_sad if content is None else content
@@ -116,16 +106,16 @@ def estimate(
     print(_json(result, fit) if as_json else _table(result, fit))
 
 
-def _measure(url: str, reading: "InputOptions") -> tuple["InputStats", float]:
-    from rr_cli.progress import frame_progress
+def _measure(url: str, input_options: "InputOptions") -> tuple["InputStats", float]:
+    """Reads a whole video. Returns its codec, format and bit rate, and its SAD per pixel."""
     from rrvqm.media import Recording
     from rrvqm.parametric.motion import clip_sad
 
-    with Recording(url, reading) as recording, frame_progress(recording.frame_count) as progress:
+    with Recording(url, input_options) as recording, frame_progress() as progress:
 
         def pictures() -> Iterator["Picture"]:
             for count, frame in enumerate(recording.frames()):
-                progress("measuring motion", count)
+                progress(Progress("measuring motion", count, recording.frame_count))
                 yield frame.picture
 
         sad = clip_sad(pictures())
@@ -133,6 +123,7 @@ def _measure(url: str, reading: "InputOptions") -> tuple["InputStats", float]:
 
 
 def _fit(path: Path, codec: str, video: "VideoFormat") -> "Fit":
+    """Fits the curve's shape to the points in a CSV file."""
     from rrvqm.parametric.fit import fit_shape
     from rrvqm.parametric.points import MAX_BYTES, parse_points
 

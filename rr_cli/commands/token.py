@@ -109,14 +109,15 @@ def revoke(
     """Revoke a token. Sockets and streams that were opened with it end within seconds."""
 
     async def remove(tokens: "TokenStore", place: str) -> None:
-        record = _choose(await tokens.all(), which, place)
+        record = _find_token(await tokens.all(), which, place)
         await tokens.remove(record.id)
         logger.info("revoked token %s (%s)", record.id, record.name)
 
     _with_tokens(remove, redis, data_dir, config)
 
 
-def _choose(records: list["TokenRecord"], which: str, place: str) -> "TokenRecord":
+def _find_token(records: list["TokenRecord"], which: str, place: str) -> "TokenRecord":
+    """Finds the one token that has this id or name. `place` names the store, for messages."""
     from rr_server.access.tokens import token_id
 
     # Someone who has found a leaked token will paste all of it.
@@ -140,7 +141,7 @@ def _with_tokens(
     *,
     may_create: bool = False,
 ) -> _Result:
-    """Run `work` on the server's tokens and a description of where they are."""
+    """Opens the server's store, and calls `work` with its tokens and its name for messages."""
     import asyncio
 
     from rr_server.access.token_store import TokenStore
@@ -157,7 +158,7 @@ def _with_tokens(
     else:
         place = str(server.data_dir.absolute())
         if not (may_create or server.data_dir.is_dir()):
-            raise SettingError(f"there is no store at {place}: {_advice(server)}")
+            raise SettingError(f"there is no store at {place}: {_store_advice(server)}")
 
     async def run() -> _Result:
         async with open_store(server.redis, server.data_dir) as store:
@@ -168,14 +169,14 @@ def _with_tokens(
                     "warning: no server has used %s yet, and a server that stores elsewhere will "
                     "refuse this token; if that is a mistake, %s",
                     place,
-                    _advice(server),
+                    _store_advice(server),
                 )
             return result
 
     return asyncio.run(run())
 
 
-def _advice(server: "ServerSettings") -> str:
+def _store_advice(server: "ServerSettings") -> str:
     from rr_server.store.embedded import similar_data_dir
 
     advice = "give the server's --data-dir or --redis"

@@ -1,4 +1,4 @@
-"""Impairments that a delivery chain causes, applied to pictures, and in-memory recordings."""
+"""Impairments that a delivery chain causes, applied to pictures."""
 
 import hashlib
 import os
@@ -10,30 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from rr_cli.demo.encoder import video_frame
-from rrvqm.media import Extent, Recording
+from rrvqm.media import Recording
 from rrvqm.picture import Frame, Picture
-from rrvqm.wire.messages import InputStats
 from tests.support.video import read_frames, write_clip
-
-
-class Clip:
-    """Stands in for a `Recording` of these pictures. A `None` among them is a missing frame."""
-
-    rate_assumed = False
-
-    def __init__(self, pictures, fps=25, *, interlaced=False, name="clip"):
-        self.name, self.frame_count = name, len(pictures)
-        self._frames = frames_of(pictures, fps, interlaced=interlaced)
-
-    def frames(self, again=False):
-        return iter(self._frames)
-
-    def stats(self):
-        return InputStats(frames=len(self._frames))
-
-    def extent(self):
-        last = self._frames[-1]
-        return Extent(len(self._frames), last.time_s + 1 / last.fps, True, 0.0, 0.0)
 
 
 def frames_of(pictures, fps=25, *, interlaced=False, start_s=0.0):

@@ -1,1 +1,1 @@
-"""Two recordings through the live machinery, in one process and as fast as it can."""
+"""Comparing two recordings. It runs the agents' and the server's code in one process."""

@@ -17,12 +17,13 @@ from rrvqm.errors import AlignmentError, InputError
 from rrvqm.extraction.mapping import CENTRE
 from rrvqm.extraction.slicer import SliceFrames, Slicer
 from rrvqm.extraction.tap import format_of, picture_for, too_short
-from rrvqm.media import Extent, Recording
+from rrvqm.media import Extent
 from rrvqm.model.grid import default_valid_region, scored_region, slice_frames
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.aligned_pass import AlignedPass, PairedSlice
 from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Traffic
 from rrvqm.offline.survey import Survey, survey
+from rrvqm.offline.video import Video
 from rrvqm.offline.workers import Workers
 from rrvqm.picture import Frame
 from rrvqm.results import Calibration, Event
@@ -33,25 +34,31 @@ _T = TypeVar("_T")
 
 
 class Pairing:
-    """Raises `InputError` or `AlignmentError`, at once or while its slices are read."""
+    """Reads two videos, and pairs each slice of one with the same frames of the other.
+
+    Without `calibrate`, frames are paired in order. `on_progress` gets the stage and the number of
+    frames read. With `read_ahead` and several `threads`, each video is decoded on its own thread.
+    Raises `InputError` or `AlignmentError`, at once or while the slices are read.
+    """
 
     def __init__(
         self,
-        reference: Recording,
-        processed: Recording,
+        reference: Video,
+        processed: Video,
         calibrate: bool,
         pins: Pins | None = None,
         threads: int = 1,
         on_progress: Callable[[str, int], None] = lambda stage, frames: None,
+        read_ahead: bool = True,
     ) -> None:
-        self.workers = Workers(threads)
+        self.workers = Workers(threads, read_ahead)
         self.events: list[Event] = []
         self.source_events: list[Event] = []
         self.traffic: tuple[Traffic, Traffic] | None = None
         self.survey: Survey | None = None
         self.overlap = 0
         """How many slices the two videos have in common, once all have been read."""
-        self._recordings = reference, processed
+        self.videos = self._recordings = reference, processed
         self._calibrate, self._pins, self._on_progress = calibrate, pins or Pins(), on_progress
         self._stack = ExitStack()
         self._stack.callback(self.workers.close)
@@ -75,7 +82,7 @@ class Pairing:
 
     @property
     def calibration(self) -> Calibration:
-        """The one under which most slices were paired."""
+        """The calibration under which most slices were paired."""
         return self._calibrations[self._uses.most_common(1)[0][0]]
 
     def slices(
@@ -103,7 +110,7 @@ class Pairing:
         self._uses -= Counter(map(_calibration_key, mappings))
 
     def extents(self) -> tuple[Extent, Extent]:
-        """How long the two recordings are, as they were paired. For after `slices`."""
+        """The lengths of the two videos, at the rates they were paired at. Call after `slices`."""
         self._reading.close()
         reference, processed = (
             _at_rate(recording.extent(), fps if self._calibrate else self.format.fps)
@@ -199,7 +206,7 @@ def _certain(calibration: Calibration) -> Calibration:
 
 
 def _borrowed_rates(
-    recordings: tuple[Recording, Recording], firsts: list[Frame]
+    recordings: tuple[Video, Video], firsts: list[Frame]
 ) -> tuple[Fraction | None, Fraction | None]:
     """A recording that does not know its frame rate takes the other's."""
     reference, processed = (recording.rate_assumed for recording in recordings)

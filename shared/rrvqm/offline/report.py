@@ -1,6 +1,9 @@
-"""A comparison as a person reads it."""
+"""The table that `rrvqm compare` prints."""
 
-from typing import Any
+from msgspec import structs
+
+from rrvqm.offline.comparison import Comparison, Unscored
+from rrvqm.results import Event
 
 _MEANINGS = {
     "si_loss": "blur",
@@ -11,69 +14,72 @@ _MEANINGS = {
     "ct_ati_gain": "noise and moving errors",
     "chroma_extreme": "local colour errors",
 }
-_BAR = 20
-_MOST_LISTED = 20
+_BAR_COLUMNS = 20
+_LEAST_FULL_BAR_VQM = 0.1
+"""A full bar stands for at least this cost, so that the small costs of good video look small."""
+_MAX_LISTED_LINES = 20
+"""Longer lists of events or unscored stretches are cut, so that the score stays on the screen."""
+
+_Row = tuple[str, str]
+"""A label and its text."""
 
 
-def describe(result: dict[str, Any]) -> str:
-    """Takes the document of `compare --json`."""
-    error = f" +/- {result['vqm_error']:.3f}" if result["vqm_error"] is not None else ""
-    lines = [f"VQM {result['vqm']:.3f}{error}   MOS {result['mos']:.2f}   {result['rating']}", ""]
-    lines.append(f"{'Parameter':<15}{'Value':>9}{'Cost':>8}  {'':<{_BAR}}  What it sees")
-    largest = max(0.1, *result["contributions"].values())
-    for name, cost in result["contributions"].items():
-        bar = "#" * round(_BAR * max(cost, 0) / largest)
-        value = result["parameters"][name]
-        lines.append(f"{name:<15}{value:>9.4f}{cost:>8.3f}  {bar:<{_BAR}}  {_MEANINGS[name]}")
+def describe(result: Comparison) -> str:
+    """The score, what each of the model's parameters cost, and how the videos were aligned."""
+    error = f" +/- {result.vqm_error:.3f}" if result.vqm_error is not None else ""
+    lines = [f"VQM {result.vqm:.3f}{error}   MOS {result.mos:.2f}   {result.rating}", ""]
+    lines.append(f"{'Parameter':<15}{'Value':>9}{'Cost':>8}  {'':<{_BAR_COLUMNS}}  What it sees")
+    largest = max(_LEAST_FULL_BAR_VQM, *result.contributions.values())
+    for name, cost in result.contributions.items():
+        bar = ("#" * round(_BAR_COLUMNS * max(cost, 0) / largest)).ljust(_BAR_COLUMNS)
+        value = result.parameters[name]
+        lines.append(f"{name:<15}{value:>9.4f}{cost:>8.3f}  {bar}  {_MEANINGS[name]}")
     lines.append("")
-    lines += [f"{label:<13}{text}" for label, text in _facts(result)]
+    lines += [f"{label:<13}{text}" for label, text in _rows(result)]
     return "\n".join(lines)
 
 
-def _facts(result: dict[str, Any]) -> list[tuple[str, str]]:
-    found, rates = result["calibration"], result["bandwidth"]
-    first, end = result["source_frames"]
-    scored = f"frames {first} to {end - 1}, {result['window_s']:g} s"
-    delay = f"{found['delay_frames']:g} frames ({found['delay_s']:.3f} s)"
-    marks = [name for name in ("reframed", "uncertain", "delay_ambiguous") if found[name]]
-    region = ", ".join(f"{side} {place}" for side, place in found["valid_region"].items())
-    sent = f"source {rates['source_kbps']:,.0f}, destination {rates['destination_kbps']:,.0f}"
-    facts = [
-        ("Scored", f"{scored}, coverage {result['coverage']:.0%}"),
-        ("Delay", ", ".join([delay, *marks]).replace("_", " ")),
-        ("Shift", f"{found['shift_x']} right, {found['shift_y']} down"),
-        ("Levels", f"gain {found['gain']:.3f}, offset {found['offset']:.1f}"),
-        ("Valid region", region),
-        ("Bandwidth", f"{sent} kb/s as {result['profile']}"),
+def _rows(result: Comparison) -> list[_Row]:
+    first, end = result.source_frames
+    scored = f"frames {first} to {end - 1}, {result.window_s:g} s, coverage {result.coverage:.0%}"
+    rows = [("Scored", scored), *_listed("Not scored", list(map(_unscored, result.unscored)))]
+    if result.timeline:
+        worst = max(result.timeline, key=lambda score: score.vqm)
+        rows.append(("Worst window", f"VQM {worst.vqm:.3f}, ending at {worst.time:.1f} s"))
+
+    found, rates = result.calibration, result.bandwidth
+    delay = f"{found.delay_frames:g} frames ({found.delay_s:.3f} s)"
+    flags = [name for name in ("reframed", "uncertain", "delay_ambiguous") if getattr(found, name)]
+    sides = structs.asdict(found.valid_region)
+    sent = f"source {rates.source_kbps:,.0f}, destination {rates.destination_kbps:,.0f}"
+    rows += [
+        ("Delay", ", ".join([delay, *flags]).replace("_", " ")),
+        ("Shift", f"{found.shift_x} right, {found.shift_y} down"),
+        ("Levels", f"gain {found.gain:.3f}, offset {found.offset:.1f}"),
+        ("Valid region", ", ".join(f"{side} {place}" for side, place in sides.items())),
+        ("Bandwidth", f"{sent} kb/s as {result.profile}"),
+        *(("Warning", warning) for warning in found.warnings),
     ]
-    if result["timeline"]:
-        worst = max(result["timeline"], key=lambda score: score["vqm"])
-        facts.insert(
-            1, ("Worst window", f"VQM {worst['vqm']:.3f}, ending at {worst['time']:.1f} s")
-        )
-    facts[1:1] = _listed("Not scored", [_unscored(part) for part in result["unscored"]])
-    facts += [("Warning", warning) for warning in found["warnings"]]
-    for label, events in ("Event", result["events"]), ("In reference", result["source_events"]):
-        facts += _listed(label, [_event(event) for event in events])
-    return facts
+    for label, events in ("Event", result.events), ("In reference", result.source_events):
+        rows += _listed(label, list(map(_event, events)))
+    return rows
 
 
-def _listed(label: str, texts: list[str]) -> list[tuple[str, str]]:
-    facts = [(label, text) for text in texts[:_MOST_LISTED]]
-    if len(texts) > _MOST_LISTED:
-        facts.append(("", f"and {len(texts) - _MOST_LISTED} more: see --json"))
-    return facts
+def _listed(label: str, texts: list[str]) -> list[_Row]:
+    rows = [(label, text) for text in texts[:_MAX_LISTED_LINES]]
+    if len(texts) > _MAX_LISTED_LINES:
+        rows.append(("", f"and {len(texts) - _MAX_LISTED_LINES} more: see --json"))
+    return rows
 
 
-def _unscored(part: dict[str, Any]) -> str:
-    amount = f"{'at least ' if part['at_least'] else ''}{part['seconds']:.2f} s"
-    name = "reference" if part["input"] == "reference" else "processed video"
-    return f"{amount} of the {name}, from {max(part['start'], 0):.2f} s: {part['reason']}"
+def _unscored(part: Unscored) -> str:
+    amount = f"{'at least ' if part.at_least else ''}{part.seconds:.2f} s"
+    name = "reference" if part.input == "reference" else "processed video"
+    return f"{amount} of the {name}, from {max(part.start, 0):.2f} s: {part.reason}"
 
 
-def _event(event: dict[str, Any]) -> str:
-    length_s = event["end"] - event["start"]
-    text = f"{event['type']} at {event['start']:.2f} s" + (
-        f" for {length_s:.2f} s" if length_s else ""
-    )
-    return f"{text}: {event['detail']}" if event["detail"] else text
+def _event(event: Event) -> str:
+    text = f"{event.type} at {event.start:.2f} s"
+    if event.end is not None and event.end != event.start:
+        text += f" for {event.end - event.start:.2f} s"
+    return f"{text}: {event.detail}" if event.detail else text

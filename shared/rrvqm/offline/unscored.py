@@ -4,37 +4,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from msgspec import Struct
-
 from rrvqm.media import Extent
+from rrvqm.offline.comparison import Unscored
 from rrvqm.results import Event
 
-_LEAST_FRAMES = 0.75
-"""Less than this is rounding, or the phase between two frame rates."""
+_LEAST_GAP_FRAMES = 0.75
+"""A shorter gap is only rounding, or the phase between two frame rates."""
+_EVENT_REACH_S = 1.0
+"""An event explains a gap that is this close to it, since whole slices around it are left out."""
 _EVENT_REASONS = {
     "content_mismatch": "the pictures do not match",
     "freeze": "the processed video is frozen",
     "black": "the processed video is black",
     "delay_changed": "the delay changes",
 }
-_EVENT_REACH_S = 1.0
-"""An event explains a stretch that it comes this near to, since whole slices are left out."""
-
-
-class Unscored(Struct, frozen=True):
-    """`start` is in the input's own time, which is 0 at the first frame that can be decoded."""
-
-    input: str
-    start: float
-    seconds: float
-    reason: str
-    at_least: bool = False
-    """The input goes on for longer than could be counted."""
+"""In order of preference, for a gap that has several events near it."""
 
 
 @dataclass(frozen=True, slots=True, order=True)
 class Stretch:
-    """Where something starts in each recording, and how long it lasts."""
+    """A run of scored video: where it starts in each recording, and how long it lasts."""
 
     reference_s: float
     processed_s: float
@@ -46,7 +35,7 @@ def add_scored(stretches: list[Stretch], scored: Stretch, frame_s: float) -> Non
     if stretches:
         last = stretches[-1]
         gaps_s = scored.reference_s - last.reference_s, scored.processed_s - last.processed_s
-        if all(abs(gap_s - last.length_s) < _LEAST_FRAMES * frame_s for gap_s in gaps_s):
+        if all(abs(gap_s - last.length_s) < _LEAST_GAP_FRAMES * frame_s for gap_s in gaps_s):
             stretches[-1] = replace(last, length_s=last.length_s + scored.length_s)
             return
     stretches.append(scored)
@@ -59,7 +48,11 @@ def find_unscored(
     frame_s: float,
     slice_s: float,
 ) -> list[Unscored]:
-    """`scored` is in the processed video's order, and is not empty."""
+    """Lists all that lies before, between and after the scored stretches, in each recording.
+
+    `scored` is in the processed video's order, and is not empty. `extents` and the other pairs
+    here have the reference first.
+    """
     starts = [s.reference_s for s in scored], [s.processed_s for s in scored]
     spans = [
         sorted((start_s, start_s + s.length_s, s) for start_s, s in zip(side, scored, strict=True))
@@ -71,24 +64,24 @@ def find_unscored(
         max(extent.length_s - end_s, 0.0) for extent, end_s in zip(extents, ends_s, strict=True)
     ]
 
-    def why(start_s: float, length_s: float, is_edge: bool = False) -> str:
-        """For a stretch that both recordings have, placed in the processed one."""
-        if is_edge and length_s < slice_s + _LEAST_FRAMES * frame_s:
+    def reason_for(start_s: float, length_s: float, is_edge: bool = False) -> str:
+        """The reason for a gap that both recordings have. `start_s` is the processed one's."""
+        if is_edge and length_s < slice_s + _LEAST_GAP_FRAMES * frame_s:
             return f"only whole slices of {slice_s:.2g} s are scored"
         return _cause(start_s, start_s + length_s, events)
 
-    def of(side: int, name: str, other: str) -> Iterator[Unscored]:
+    def gaps_of(side: int, name: str, other: str) -> Iterator[Unscored]:
         extent, head_s, tail_s = extents[side], min(heads_s), min(tails_s)
         before_s, alone_s = extent.undecoded_before_s, heads_s[side] - head_s
         yield Unscored(name, -before_s, before_s, "it cannot be decoded before its first key frame")
         yield Unscored(name, 0.0, alone_s, f"the {other} starts later")
-        yield Unscored(name, alone_s, head_s, why(heads_s[1] - head_s, head_s, is_edge=True))
+        yield Unscored(name, alone_s, head_s, reason_for(heads_s[1] - head_s, head_s, is_edge=True))
         reached_s = 0.0
         for (_, end_s, last), (start_s, _, _) in pairwise(spans[side]):
             reached_s = max(reached_s, end_s)
-            reason = why(last.processed_s + last.length_s, start_s - reached_s)
+            reason = reason_for(last.processed_s + last.length_s, start_s - reached_s)
             yield Unscored(name, reached_s, start_s - reached_s, reason)
-        yield Unscored(name, ends_s[side], tail_s, why(ends_s[1], tail_s, is_edge=True))
+        yield Unscored(name, ends_s[side], tail_s, reason_for(ends_s[1], tail_s, is_edge=True))
         start_s, alone_s = ends_s[side] + tail_s, tails_s[side] - tail_s
         yield Unscored(name, start_s, alone_s, f"the {other} ends first", not extent.is_known)
         yield Unscored(name, extent.length_s, extent.undecoded_after_s, "it cannot be decoded")
@@ -97,8 +90,11 @@ def find_unscored(
         Unscored(
             part.input, round(part.start, 3), round(part.seconds, 3), part.reason, part.at_least
         )
-        for part in (*of(0, "reference", "processed video"), *of(1, "processed", "reference"))
-        if part.seconds >= _LEAST_FRAMES * frame_s
+        for part in (
+            *gaps_of(0, "reference", "processed video"),
+            *gaps_of(1, "processed", "reference"),
+        )
+        if part.seconds >= _LEAST_GAP_FRAMES * frame_s
     ]
 
 

@@ -3,13 +3,11 @@
 import numpy as np
 import pytest
 
+import rrvqm
 from benchmarks.calibration import trial
 from rrvqm.errors import AlignmentError, InputError
-from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline import scoring
-from rrvqm.offline.pairing import Pairing
 from rrvqm.picture import Picture
-from tests.support.impairments import Clip, black, compressed, shifted
+from tests.support.impairments import black, compressed, shifted
 from tests.support.video import pictures
 
 
@@ -20,8 +18,10 @@ def film():
 
 
 def compare(reference, processed, *, calibrate=True, profile="exact", threads=1, fps=25):
-    with Pairing(Clip(reference, fps), Clip(processed, fps), calibrate, None, threads) as pairing:
-        return scoring.compare(pairing, FeatureSpec(pairing.format, profile))
+    videos = rrvqm.DecodedVideo(reference, fps), rrvqm.DecodedVideo(processed, fps)
+    calibration = "auto" if calibrate else "none"
+    result = rrvqm.compare(*videos, calibration=calibration, profile=profile, threads=threads)
+    return result.to_dict()
 
 
 @pytest.mark.parametrize("case", range(8))
@@ -45,7 +45,7 @@ def test_a_video_against_itself_scores_zero(film, kind, profile, calibrate):
     result = compare(clip, clip, calibrate=calibrate, profile=profile)
 
     assert (result["vqm"], result["coverage"], result["events"]) == (0, 1, [])
-    assert result["source_frames"] == (0, len(clip))
+    assert result["source_frames"] == [0, len(clip)]
     assert result["calibration"]["delay_frames"] == 0
 
 
@@ -53,7 +53,7 @@ def test_the_processed_video_may_start_a_minute_into_the_reference(film):
     result = compare(film, [shifted(picture, 6, -4) for picture in film[1495:1570]])
 
     assert (result["calibration"]["delay_frames"], result["calibration"]["shift_x"]) == (-1495, 6)
-    assert (result["source_frames"], result["vqm"]) == ((1500, 1570), 0)
+    assert (result["source_frames"], result["vqm"]) == ([1500, 1570], 0)
 
 
 @pytest.mark.parametrize("lead_in", ["programme", "black", "first frame"])
@@ -66,7 +66,7 @@ def test_the_processed_video_may_be_a_minute_late(film, lead_in):
     result = compare(film[1490:1640], before[lead_in] + film[1490:1700])
 
     assert (result["calibration"]["delay_frames"], result["events"]) == (1490, [])
-    assert (result["source_frames"], result["vqm"], result["coverage"]) == ((0, 150), 0, 1)
+    assert (result["source_frames"], result["vqm"], result["coverage"]) == ([0, 150], 0, 1)
 
 
 def test_a_still_opening_is_scored_by_the_lock_that_motion_later_gives(film):
@@ -77,7 +77,7 @@ def test_a_still_opening_is_scored_by_the_lock_that_motion_later_gives(film):
         -7,
         False,
     )
-    assert (result["source_frames"], result["coverage"]) == ((10, 250), 1)
+    assert (result["source_frames"], result["coverage"]) == ([10, 250], 1)
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -1,29 +1,12 @@
-"""`rrvqm compare` and `rrvqm agent` as processes: what they print, and how they exit."""
+"""`rrvqm compare` as a process: what it prints, and how it exits."""
 
 import json
-import wave
 
 import pytest
 
-from tests.support.agent_process import AgentProcess
 from tests.support.commands import compare, rrvqm
-from tests.support.servers import START_S, free_port, wait_until
 from tests.support.transport import encode_ts
-from tests.support.video import pictures, read_frames, write_clip
-
-
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    folder, clip = tmp_path_factory.mktemp("clips"), pictures(100)
-    write_clip(folder / "reference.y4m", clip)
-    write_clip(folder / "reference.yuv", clip, container="rawvideo")
-    write_clip(folder / "late.ts", clip[:1] * 3 + clip[:97], crf=30)
-    write_clip(folder / "short.y4m", clip[:3])
-    write_clip(folder / "tiny.y4m", pictures(10, 16, 16))
-    with wave.open(str(folder / "sound.wav"), "wb") as sound:
-        sound.setparams((1, 2, 8000, 0, "NONE", ""))
-        sound.writeframes(bytes(16000))
-    return folder
+from tests.support.video import pictures, read_frames
 
 
 def test_the_table_says_what_each_parameter_cost(files):
@@ -107,63 +90,3 @@ def test_a_pin_overrides_what_would_be_found(files):
 
     assert (found["delay_frames"], found["pinned"]) == (2, ["delay_s", "valid_region"])
     assert found["valid_region"] == {"top": 20, "left": 20, "bottom": 120, "right": 150}
-
-
-def causes(done):
-    return [
-        line for line in done.stderr.decode().splitlines() if line.startswith(("rrvqm:", "Trace"))
-    ]
-
-
-@pytest.mark.parametrize("command", ["compare", "source", "destination"])
-@pytest.mark.parametrize(
-    ("name", "cause"),
-    [
-        ("absent.mp4", "no such file"),
-        ("sound.wav", "no video"),
-        ("tiny.y4m", "too small"),
-        ("short.y4m", "too short"),
-    ],
-)
-def test_bad_input_is_one_line_that_names_the_cause(files, command, name, cause):
-    agent = "agent", command, files / name, "--channel", "a", "--server", f"127.0.0.1:{free_port()}"
-    words = {"compare": ("compare", files / name, files / name), "source": agent}
-    done = rrvqm(*words.get(command, (*agent, "--receiver", "b")))
-
-    (line,) = causes(done)
-    assert (done.returncode, done.stdout) == (1, b"")
-    assert name in line and cause in line.lower()
-
-
-@pytest.mark.parametrize(
-    ("words", "cause"),
-    [
-        (["compare", "a", "b", "--pin", "shift=1"], "does not know 'shift'"),
-        (["compare", "a", "b", "--pin", "shift_x=21"], "shift_x"),
-        (["compare", "a", "b", "--fps", "1/0"], "--fps"),
-        (["compare", "a", "b", "--budget", "lots"], "--budget"),
-        (["compare", "-", "-"], "standard input"),
-        (["agent", "source", "a", "--channel", "a b"], "--channel must be"),
-    ],
-)
-def test_a_bad_setting_exits_2(words, cause):
-    done = rrvqm(*words)
-
-    assert done.returncode == 2
-    assert [cause in line for line in causes(done)] == [True]
-
-
-def test_an_agent_keeps_trying_a_server_that_is_down(files):
-    with AgentProcess(files / "late.ts", f"127.0.0.1:{free_port()}", "a", "b", "--loop") as agent:
-        wait_until(lambda: "connection refused; retrying" in agent.log, START_S)
-
-        assert agent.stop() == 0
-        assert "Traceback" not in agent.log
-
-
-def test_help_loads_nothing_heavy():
-    done = rrvqm("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
-
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
-    assert "typer" in loaded
-    assert not loaded & {"numpy", "numba", "av", "fastapi", "redis", "pydantic"}

@@ -1,0 +1,127 @@
+"""`compare`: the General Model over two whole videos."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import get_args
+
+from msgspec import structs
+
+from rrvqm import arguments
+from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED, MAX_THREADS, usual_threads
+from rrvqm.media import InputOptions
+from rrvqm.model.spec import FeatureSpec, Profile
+from rrvqm.offline.comparison import Bandwidth, Comparison, OverallCalibration
+from rrvqm.offline.loopback import RUN
+from rrvqm.offline.measuring import measure
+from rrvqm.offline.opening import CalibrationMode, Input, checked_input_options, open_pairing
+from rrvqm.offline.pairing import Pairing
+from rrvqm.offline.progress import Progress
+from rrvqm.offline.unscored import find_unscored
+from rrvqm.results import Calibration, Event
+from rrvqm.scoring.window import score_of, slice_seconds
+from rrvqm.units import parse_bitrate
+from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.messages import Pins
+
+
+def compare(
+    reference: Input,
+    processed: Input,
+    *,
+    profile: Profile = "exact",
+    calibration: CalibrationMode = "auto",
+    pins: Mapping[str, object] | Pins | None = None,
+    budget: float | str = DEFAULT_BUDGET_BPS,
+    seed: int = 0,
+    threads: int | None = None,
+    input_options: Mapping[str, object] | InputOptions | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Comparison:
+    """Scores a processed video against its reference, as `rrvqm compare` does.
+
+    Args:
+        reference: The original. A path, a URL, "-" for standard input, or a `DecodedVideo`.
+        processed: The video to judge, likewise. It is scaled to the reference's size.
+        profile: "exact" is the standard's score. "full" and "compact" give what agents would.
+        calibration: "auto" finds and undoes delay, shift, gain and offset. "none" pairs the frames
+            in order.
+        pins: Calibration values to fix instead of measuring, such as `{"shift_x": 0}`.
+        budget: What a `compact` agent may send, in bit/s or as text such as "500k".
+        seed: Chooses the blocks that `compact` samples.
+        threads: By default one for each core, up to 8. The scores do not depend on it.
+        input_options: How to read the files, such as `{"size": (1920, 1080), "fps": 50}`.
+        progress: Called often with a `Progress`, on the caller's thread. An exception that it
+            raises cancels the comparison, and reaches the caller.
+
+    Raises:
+        SettingError: An argument is not usable.
+        InputError: A video cannot be read, or is too small or too short to score.
+        AlignmentError: The two videos do not show the same pictures.
+    """
+    profile = arguments.one_of("profile", profile, get_args(Profile))
+    seed = arguments.whole_number("seed", seed, 0, MAX_SEED)
+    budget = parse_bitrate(budget, "budget") if isinstance(budget, str) else budget
+    budget_bps = math.ceil(arguments.number("budget", budget, 1, MAX_BUDGET_BPS))
+    threads = usual_threads() if threads is None else threads
+    threads = arguments.whole_number("threads", threads, 1, MAX_THREADS)
+    # The two decoders share the threads.
+    options = replace(checked_input_options(input_options), threads=max(threads // 2, 1))
+    with open_pairing(
+        reference, processed, calibration, pins, threads, options, progress
+    ) as pairing:
+        return _score(pairing, FeatureSpec(pairing.format, profile, seed, budget_bps))
+
+
+def _score(pairing: Pairing, spec: FeatureSpec) -> Comparison:
+    measured, frame_s = measure(pairing, spec), 1 / float(spec.format.fps)
+    whole = score_of(measured.slices, spec, RUN, pairing.calibration, pairing.overlap)
+    unscored = find_unscored(
+        measured.stretches, pairing.extents(), pairing.events, frame_s, slice_seconds(spec)
+    )
+    warnings = (
+        f"{video.name}: {text}" for video in pairing.videos for text in video.stats().warnings
+    )
+    fields = structs.asdict(whole)
+    fields["calibration"] = _overall(whole.calibration, spec)
+    del fields["time"]
+    return Comparison(
+        **fields,
+        unscored=tuple(unscored),
+        format=spec.format,
+        events=_final(pairing.events),
+        source_events=_final(pairing.source_events),
+        timeline=tuple(measured.timeline),
+        bandwidth=_bandwidth(pairing, spec, measured.slice_bytes),
+        input_warnings=tuple(warnings),
+    )
+
+
+def _overall(calibration: Calibration, spec: FeatureSpec) -> OverallCalibration:
+    frames = calibration.delay_s * float(spec.format.fps)
+    delay_frames = round(frames - 0.5) + 0.5 if calibration.reframed else round(frames)
+    return OverallCalibration(**structs.asdict(calibration), delay_frames=delay_frames)
+
+
+def _final(events: list[Event]) -> tuple[Event, ...]:
+    """Each event as it was last reported, in order of start, with times to the millisecond."""
+    latest = {(event.start, event.type): event for event in events}
+    return tuple(
+        structs.replace(event, start=round(event.start, 3), end=round(event.end or event.start, 3))
+        for _, event in sorted(latest.items())
+    )
+
+
+def _bandwidth(pairing: Pairing, spec: FeatureSpec, slice_bytes: list[float]) -> Bandwidth:
+    # Without calibration there is no such traffic to measure, so its allowance is reported.
+    calibration = [float(calibration_bps(spec.format.fps))] * 2
+    if pairing.traffic is not None:
+        calibration = [8 * end.bytes / end.seconds for end in pairing.traffic]
+    features = [8 * size / slice_seconds(spec) for size in slice_bytes]
+    return Bandwidth(
+        source_kbps=round((features[0] + calibration[0]) / 1000, 1),
+        destination_kbps=round((features[1] + calibration[1]) / 1000, 1),
+        source_calibration_kbps=round(calibration[0] / 1000, 1),
+        destination_calibration_kbps=round(calibration[1] / 1000, 1),
+        acquisition_bytes=pairing.survey.destination_bytes if pairing.survey else 0,
+    )

@@ -1,0 +1,88 @@
+"""The result of `compare`."""
+
+import json
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from rrvqm.geometry import VideoFormat
+from rrvqm.results import Calibration, Event, Score
+from rrvqm.wire.spec import Profile
+
+
+class OverallCalibration(Calibration, frozen=True, kw_only=True):
+    """The calibration under which most of a comparison's slices were scored."""
+
+    delay_frames: float
+    """Positive when the processed video is late. It ends in .5 when the video is reframed."""
+
+
+class Unscored(Struct, frozen=True):
+    """A stretch of one input that was left out of the score."""
+
+    input: str
+    """Either "reference" or "processed"."""
+    start: float
+    """In seconds of that input, which are 0 at the first frame that can be decoded."""
+    seconds: float
+    reason: str
+    at_least: bool = False
+    """The input goes on for longer than could be counted."""
+
+
+class Bandwidth(Struct, frozen=True):
+    """What agents would send for these videos under the same profile, once locked."""
+
+    source_kbps: float
+    destination_kbps: float
+    source_calibration_kbps: float
+    """The part of `source_kbps` that is for calibration, and not features."""
+    destination_calibration_kbps: float
+    acquisition_bytes: int
+    """What the destination sent to find the lock."""
+
+
+class Comparison(Struct, frozen=True, kw_only=True):
+    """The General Model over all that two videos have in common."""
+
+    model: Literal["general"]
+    profile: Profile
+    vqm: float
+    """0 is no impairment, and about 1 is the worst."""
+    vqm_error: float | None
+    """Half the 95% interval of a `compact` score's sampling error. None for other profiles."""
+    mos: float
+    """The same on the opinion scale, from 5 (excellent) to 1 (bad)."""
+    rating: str
+    parameters: dict[str, float]
+    """The model's seven parameters, by name."""
+    contributions: dict[str, float]
+    """What each parameter adds to `vqm`."""
+    source_run: str
+    source_frames: tuple[int, int]
+    """The reference's first scored frame, and the one after its last."""
+    window_s: float
+    """The length of the two videos' overlap."""
+    coverage: float
+    """The share of that overlap that was scored."""
+    calibration: OverallCalibration
+    unscored: tuple[Unscored, ...]
+    format: VideoFormat
+    """The reference's size, frame rate and scan."""
+    events: tuple[Event, ...]
+    """Freezes, black and other faults of the processed video, in its own seconds."""
+    source_events: tuple[Event, ...]
+    """The same for the reference."""
+    timeline: tuple[Score, ...]
+    """A score each second over a rolling window, using the alignment that was found first."""
+    bandwidth: Bandwidth
+    input_warnings: tuple[str, ...]
+    """What was odd about the inputs, such as a truncated file. These are also logged."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `rrvqm compare --json` prints, which is every field but `input_warnings`."""
+        # Going through JSON turns tuples into lists, so that this equals the parsed output.
+        document: dict[str, Any] = json.loads(json.dumps(msgspec.to_builtins(self)))
+        del document["input_warnings"]
+        return document

@@ -1,0 +1,233 @@
+"""`Client` against a real server."""
+
+import itertools
+import re
+import time
+from datetime import UTC, datetime, timedelta, timezone
+
+import msgspec
+import pytest
+import trustme
+
+from rrvqm import Client, SettingError
+from rrvqm.client import (
+    AccessError,
+    ApiError,
+    NotFoundError,
+    Score,
+    UnavailableError,
+    records,
+    transport,
+)
+from rrvqm.results import Event
+from tests.support.seeding import seed_receiver, seed_receivers
+from tests.support.servers import ServerProcess, wait_until
+from tests.support.tokens import make_token
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with ServerProcess(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture
+def client(server):
+    with Client(server.url) as opened:
+        yield opened
+
+
+@pytest.fixture
+def channel():
+    return f"news{next(_numbers)}"
+
+
+def test_a_channel_has_its_source_and_receivers(server, client, channel):
+    receivers = {(channel, None): [], (channel, "leeds"): [0.1, 0.2], (channel, "york"): []}
+    seed_receivers(server.redis_url, receivers, damage=bytes(144))
+    leeds = Client(server.url).receiver(channel, "leeds")
+
+    assert (leeds.score.vqm, leeds.state, leeds.heat_map.rows) == (0.2, "locked", 9)
+    assert (leeds.calibration.delay_s, leeds.input.format.fps) == (0.48, 25)
+    assert abs(datetime.now(UTC) - leeds.score.time) < timedelta(minutes=5)
+    assert [one.score for one in client.receivers(channel)] == [leeds.score, None]
+    assert client.source(channel).format.width == 640
+    assert [one.receiver for one in client.channel(channel).receivers] == ["leeds", "york"]
+    assert channel in [one.channel for one in client.channels()]
+    assert client.destinations() == []
+
+
+def test_a_large_channel_comes_whole(server, client, channel):
+    names = [f"r{number:04}" for number in range(1003)]
+    seed_receivers(server.redis_url, {(channel, name): [] for name in names})
+    [listed] = (one for one in client.channels() if one.channel == channel)
+
+    for receivers in listed.receivers, client.channel(channel).receivers, client.receivers(channel):
+        assert [one.receiver for one in receivers] == names
+
+
+def test_history_is_read_across_pages(server, client, channel, monkeypatch):
+    monkeypatch.setattr(transport, "_MAX_PAGE_ITEMS", 4)
+    end_s, vqms = time.time() // 60 * 60 - 1, [number / 100 for number in range(10)]
+    seed_receiver(server.redis_url, channel, "a", vqms, end_s=end_s)
+
+    def read(**filters):
+        return [score.vqm for score in client.scores(channel, "a", **filters)]
+
+    assert read() == read(limit=100) == read(since=-600) == vqms
+    assert read(limit=9, newest_first=True) == vqms[:0:-1]
+    in_delhi = datetime.fromtimestamp(end_s - 2, timezone(timedelta(hours=5.5)))
+    assert read(since=in_delhi, until=end_s - 1) == vqms[7:9]
+    [minute] = client.score_summaries(channel, "a")
+    assert (minute.count, minute.vqm_worst, minute.step_s) == (10, 0.09, 60)
+
+
+def test_events_and_alerts_are_filtered(server, client, channel):
+    events = [Event("freeze", time.time() - 9, time.time() - 8), Event("black", time.time())]
+    seed_receiver(server.redis_url, channel, "a", [0.9] * 9, events=events)
+
+    def types(**filters):
+        return [event.type for event in client.events(channel, **filters)]
+
+    assert types() == types(type=["black", "freeze"]) == ["freeze", "black"]
+    assert types(active=True) == types(type="black") == ["black"]
+    assert types(source=True) == []
+    [alert] = client.alerts(channel, "a", state="firing", severity="critical", rule="poor_quality")
+    assert (alert.metric, alert.end) == ("vqm", None)
+    assert client.alerts(channel, rule="poor_quality", state=["pending", "resolved"]) == []
+
+
+def test_a_rule_is_made_changed_and_deleted(client, channel):
+    made = client.set_rule("hd", metric="vqm", above=0.3, channel=channel)
+    changed = client.set_rule("hd", for_s=10)
+
+    assert (made.for_s, changed.for_s, changed.above, changed.origin) == (0, 10, 0.3, "api")
+    assert client.rule("hd") == changed and changed in client.rules()
+    client.delete_rule("hd")
+    with pytest.raises(NotFoundError, match="there is no rule hd"):
+        client.rule("hd")
+
+
+def test_silences_are_added_and_deleted(client, channel):
+    end = datetime.now(UTC).replace(microsecond=0) + timedelta(hours=1)
+    brief = client.add_silence(channel=channel, duration_s=600, comment="new encoder")
+    longer = client.add_silence(channel=channel, end=end)
+
+    assert (brief.end - brief.start, longer.end) == (timedelta(minutes=10), end)
+    client.delete_silence(longer.id)
+    assert client.silences() == [brief]
+
+
+def test_pins_are_set_and_agents_deleted(server, client, channel):
+    seed_receivers(server.redis_url, {(channel, None): [], (channel, "a"): []})
+    pins = client.set_pins(channel, "a", {"shift_x": 0, "gain": 1, "valid_region": (2, 4, 90, 99)})
+
+    assert client.receiver(channel, "a").pins == pins
+    assert (pins.shift_x, pins.shift_y, pins.valid_region.right) == (0, None, 99)
+    client.delete_pins(channel, "a")
+    assert client.receiver(channel, "a").pins is None
+    client.delete_source(channel)
+    with pytest.raises(NotFoundError, match="no source"):
+        client.source(channel)
+    client.delete_receiver(channel, "a")
+    with pytest.raises(NotFoundError, match="no channel"):
+        client.channel(channel)
+
+
+def test_a_refusal_has_the_servers_status_and_words(client):
+    with pytest.raises(ApiError) as raised:
+        client.set_rule("hd", metric="vqm")
+
+    assert (type(raised.value), raised.value.status) == (ApiError, 422)
+    assert "needs either above or below" in raised.value.detail
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("receiver", lambda client: client.delete_receiver("news", "a/pins")),
+        ("receiver", lambda client: client.delete_receiver("news", "..")),
+        ("channel", lambda client: client.channel("")),
+        ("name", lambda client: client.rule("a?b")),
+        ("since", lambda client: client.events(since=datetime(2026, 1, 1))),
+        ("state", lambda client: client.alerts(state=[])),
+        ("limit", lambda client: client.alerts(limit=0)),
+        ("step_s", lambda client: client.score_summaries("news", "a", 1)),
+        ("clear", lambda client: client.set_rule("freeze", clear=float("nan"))),
+        ("pins", lambda client: client.set_pins("news", "a", {"shift": 1})),
+        ("retry_for_s", lambda client: client.stream(retry_for_s=-1)),
+    ],
+)
+def test_a_bad_argument_is_named(client, name, call):
+    with pytest.raises(SettingError, match=f"^{name} "):
+        call(client)
+
+
+def test_the_stream_carries_on_after_the_server_restarts(server, client, channel):
+    vqms = [0.11, 0.22]
+
+    def publish():
+        wait_until(server.is_ready)
+        seed_receiver(server.redis_url, channel, "a", [vqms.pop(0)])
+
+    messages = client.stream(channel, type="score", on_connect=publish, retry_for_s=120)
+    first = next(messages)
+    server.stop()
+    server.start()
+    second = next(messages)
+
+    assert [(type(one), one.vqm) for one in (first, second)] == [(Score, 0.11), (Score, 0.22)]
+    messages.close()
+
+
+def test_tokens_and_a_private_authority(tmp_path):
+    authority, ca_file = trustme.CA(), tmp_path / "ca.pem"
+    authority.cert_pem.write_to_path(ca_file)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "pem")
+    server = ServerProcess(tmp_path, flags=["--tls-cert", "pem", "--tls-key", "pem"])
+    server.is_ready = lambda: "listening on" in server.log
+    url = server.url.replace("http", "https")
+    with server:
+        token = make_token(server.redis_url, "read")
+        reader = Client(url, f"{token}\n", ca_file=ca_file)
+
+        assert reader.channels() == [] and token not in repr(reader)
+        with pytest.raises(AccessError, match="admin") as lacking:
+            reader.delete_rule("freeze")
+        with pytest.raises(AccessError) as missing:
+            next(Client(url, ca_file=ca_file).stream())
+        assert (lacking.value.status, missing.value.status) == (403, 401)
+        with pytest.raises(UnavailableError, match="check ca_file"):
+            Client(url, token).channels()
+
+
+SCHEMA_NAMES = {"Rule": "ReviewedRule", "Silence": "ReviewedSilence"}
+NOT_NEEDED = {"Channel": {"receiver_count", "receivers_next"}}
+
+
+def shape(field, schemas):
+    """The JSON types that a field may have, with the shape of an array's items."""
+    if "$ref" in field:
+        return shape(schemas[field["$ref"].rpartition("/")[2]], schemas)
+    if "anyOf" in field:
+        return frozenset().union(*(shape(choice, schemas) for choice in field["anyOf"]))
+    items = shape(field["items"], schemas) if field.get("items") else None
+    return frozenset({(field["type"], items)})
+
+
+def test_the_records_match_the_openapi_schema(server):
+    theirs = server.get("/openapi.json")["components"]["schemas"]
+    kinds = [kind for name, kind in vars(records).items() if re.fullmatch("[A-Z][a-z]\\w+", name)]
+    _, ours = msgspec.json.schema_components([kind for kind in kinds if kind is not msgspec.Struct])
+
+    assert len(ours) >= 17
+    for name, record in ours.items():
+        fields = theirs[SCHEMA_NAMES.get(name, name)]["properties"]
+        expected = {
+            key: shape(field, theirs)
+            for key, field in fields.items()
+            if key not in NOT_NEEDED.get(name, ())
+        }
+        assert {key: shape(field, ours) for key, field in record["properties"].items()} == expected
