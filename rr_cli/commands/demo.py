@@ -24,6 +24,6 @@ def demo(
     if duration is not None and not duration > 0:
         raise SettingError(f"--duration must be above 0, not {duration:g}")
 
-    from rr_cli.demo import show
+    from rr_cli.demo import runner
 
-    show.run(video, port, duration, feed)
+    runner.run(video, port, duration, feed)

@@ -1,7 +1,7 @@
 """What the demo shows: a live table in a terminal, and plain lines anywhere else."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from rich import box
 from rich.console import Console, Group
@@ -9,8 +9,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from rrvqm.client import Receiver
+
 _BARS = "▁▂▃▄▅▆▇█"
 _TREND_S = 16
+"""One column for each second, which keeps the table narrow."""
 _COLOURS = {"excellent": "green", "good": "green", "fair": "yellow", "poor": "red", "bad": "red"}
 
 
@@ -28,18 +31,13 @@ class Row:
     """The rules that are firing."""
 
     @classmethod
-    def of(cls, receiver: dict[str, Any]) -> Self:
-        """From a receiver as the REST interface gives it."""
-        score = {} if receiver["stale"] else receiver["score"] or {}
-        return cls(
-            receiver["receiver"],
-            receiver["state"],
-            score.get("vqm"),
-            score.get("mos"),
-            score.get("rating", ""),
-            tuple(receiver["sparkline"][-_TREND_S:]),
-            tuple(alert["rule"] for alert in receiver["alerts"] if alert["state"] == "firing"),
-        )
+    def of(cls, receiver: Receiver) -> Self:
+        trend = receiver.sparkline[-_TREND_S:]
+        alerts = tuple(alert.rule for alert in receiver.alerts if alert.state == "firing")
+        name, state, score = receiver.receiver, receiver.state, receiver.score
+        if score is None or receiver.stale:
+            return cls(name, state, trend=trend, alerts=alerts)
+        return cls(name, state, score.vqm, score.mos, score.rating, trend, alerts)
 
 
 class Display:
@@ -58,8 +56,8 @@ class Display:
         if self._live is not None:
             self._live.stop()
 
-    def show(self, time_s: float, caption: str, rows: list[Row]) -> None:
-        for line in self._news(caption, rows):
+    def update(self, time_s: float, caption: str, rows: list[Row]) -> None:
+        for line in self._changes(caption, rows):
             self.note(time_s, line)
         if self._live is not None and rows:
             self._live.update(Group(Text(), _table(rows)), refresh=True)
@@ -75,15 +73,18 @@ class Display:
         else:
             self._live.console.print(Text(line))
 
-    def _news(self, caption: str, rows: list[Row]) -> list[str]:
+    def _changes(self, caption: str, rows: list[Row]) -> list[str]:
+        """A line for a new caption, and for each alert that has fired or resolved."""
         firing = {(row.name, rule) for row in rows for rule in row.alerts}
-        news = [caption] if caption != self._caption else []
-        news += [f"alert firing: {rule} on {name}" for name, rule in sorted(firing - self._firing)]
+        changes = [caption] if caption != self._caption else []
+        changes += [
+            f"alert firing: {rule} on {name}" for name, rule in sorted(firing - self._firing)
+        ]
         self._caption = caption
-        if rows:  # No answer from the server is no recovery.
+        if rows:  # No rows means that the server did not answer, not that the alerts resolved.
             resolved, self._firing = sorted(self._firing - firing), firing
-            news += [f"alert resolved: {rule} on {name}" for name, rule in resolved]
-        return news
+            changes += [f"alert resolved: {rule} on {name}" for name, rule in resolved]
+        return changes
 
 
 def _table(rows: list[Row]) -> Table:
@@ -95,6 +96,10 @@ def _table(rows: list[Row]) -> Table:
     for row in rows:
         figures = ("-", "-") if row.vqm is None else (f"{row.vqm:.3f}", f"{row.mos:.2f}")
         rating = Text(f"{row.rating:<9}", _COLOURS.get(row.rating, ""))
-        trend = "".join(" " if vqm is None else _BARS[min(7, int(8 * vqm))] for vqm in row.trend)
+        trend = "".join(map(_bar, row.trend))
         table.add_row(row.name, row.state, *figures, rating, trend, ", ".join(row.alerts))
     return table
+
+
+def _bar(vqm: float | None) -> str:
+    return " " if vqm is None else _BARS[min(int(len(_BARS) * vqm), len(_BARS) - 1)]

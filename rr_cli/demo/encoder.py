@@ -9,6 +9,7 @@ from av.video.codeccontext import VideoCodecContext
 from rrvqm.picture import Picture
 
 DATAGRAM_BYTES = 7 * 188
+"""Seven transport stream packets, which is the most that fits an Ethernet frame."""
 
 _CLOCK = Fraction(1, 90_000)
 
@@ -40,8 +41,8 @@ def video_frame(picture: Picture) -> av.VideoFrame:
     return frame
 
 
-class _Datagrams:
-    """A file for the muxer to write to."""
+class _DatagramBuffer:
+    """The file that the muxer writes to. `take` empties it."""
 
     def __init__(self) -> None:
         self._data = bytearray()
@@ -56,11 +57,11 @@ class _Datagrams:
 
 
 class Encoder:
-    """Has no delay: each picture comes out at once. There is a key frame every `gop` frames."""
+    """x264 with no delay, so each picture comes out at once. Every `gop`th is a key frame."""
 
     def __init__(self, fps: Fraction, gop: int | None = None) -> None:
         self._fps, self._gop = fps, gop or round(fps)
-        self._output = _Datagrams()
+        self._output = _DatagramBuffer()
         options = {"flush_packets": "1", "omit_video_pes_length": "0"}
         self._muxer = av.open(self._output, "w", format="mpegts", container_options=options)
         self._stream = self._muxer.add_mux_stream("h264", rate=fps, time_base=_CLOCK)
@@ -68,7 +69,7 @@ class Encoder:
         self._setting: tuple[int, int, int] | None = None
 
     def encode(self, picture: Picture, number: int, bitrate_bps: int) -> list[bytes]:
-        """Frame `number` as datagrams. A new size or bit rate starts with a key frame."""
+        """Returns frame `number` as datagrams. A new size or bit rate starts with a key frame."""
         setting = (picture.width, picture.height, bitrate_bps)
         if self._codec is None or setting != self._setting:
             self._codec, self._setting = self._x264(*setting), setting

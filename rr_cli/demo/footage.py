@@ -11,8 +11,8 @@ from rr_cli.demo.scene import Scene
 from rrvqm.media import Recording
 from rrvqm.picture import Picture
 
-# Two encoders, three agents and the server share what may be two cores.
 _MAX_PIXELS_PER_S = 640 * 360 * 30
+"""Two encoders, three agents and the server share what may be two cores."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ def generated() -> Footage:
 
 
 def looped(recording: Recording) -> Footage:
-    """Scaled down if it is large. Raises InputError if the file has no frame."""
+    """Repeats a recording, scaled down if it is large. Raises InputError if it has no frame."""
     first = next(recording.frames(again=True))
     width, height = first.picture.width, first.picture.height
     factor = min(1.0, math.sqrt(_MAX_PIXELS_PER_S / (width * height * first.fps)))

@@ -16,7 +16,11 @@ Field = NDArray[np.float32]
 Colour = tuple[float, float, float]
 
 _BALLOONS = 5
-_GRAIN_MARGIN = 64
+_GRAIN_MARGIN_PIXELS = 64
+"""The grain is this much larger than the picture, so that each frame can use another part."""
+_FINEST_CELL_PIXELS = 1.5
+_FAINTEST_WEIGHT = 0.02
+"""A texture stops at the first octave that is too fine or too faint to see."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +47,7 @@ class Scene:
         self._layers = [self._sky(), self._hills(), self._town(), self._hedge()]
         self._phases = rng.uniform(0, 2 * math.pi, 2)
         self._balloons = rng.random((_BALLOONS, 6))
-        grain_shape = (self._rows + _GRAIN_MARGIN, self._columns + _GRAIN_MARGIN)
+        grain_shape = (self._rows + _GRAIN_MARGIN_PIXELS, self._columns + _GRAIN_MARGIN_PIXELS)
         self._grain = rng.integers(0, 3, grain_shape, dtype=np.uint8)
 
     def picture(self, number: int) -> Picture:
@@ -57,7 +61,8 @@ class Scene:
             _draw_layer(layer, layer.speed * travel_s, y, cb, cr)
         for balloon in self._balloons:
             _draw_balloon(balloon, time_s, y, cb, cr)
-        row, column = np.random.default_rng([self._seed, number]).integers(0, _GRAIN_MARGIN, 2)
+        frame_rng = np.random.default_rng([self._seed, number])
+        row, column = frame_rng.integers(0, _GRAIN_MARGIN_PIXELS, 2)
         y += self._grain[row : row + self._rows, column : column + self._columns]
         return Picture(y[: self.height, : self.width], cb, cr)
 
@@ -115,7 +120,7 @@ class Scene:
         """Fractal noise of unit variance, from features of `size` picture heights to pixels."""
         field = np.zeros(shape, np.float32)
         cell, weight = max(size * self._rows, 2.0), 1.0
-        while cell >= 1.5 and weight > 0.02:
+        while cell >= _FINEST_CELL_PIXELS and weight > _FAINTEST_WEIGHT:
             knots = (math.ceil(shape[0] / cell) + 1, math.ceil(shape[1] / cell) + 1)
             coarse = self._rng.standard_normal(knots, np.float32)
             field += weight * _stretch(_stretch(coarse.T, shape[1]).T, shape[0])
@@ -134,7 +139,7 @@ class Scene:
 
 
 def _stretch(knots: Field, length: int) -> Field:
-    """Interpolates smoothly down the rows, the last joining the first."""
+    """Interpolates smoothly to `length` rows. The last row joins the first, so it can repeat."""
     place = np.arange(length, dtype=np.float32) * np.float32(len(knots) / length)
     before = place.astype(np.intp)
     share = (place % 1)[:, None]

@@ -63,23 +63,23 @@ def test_a_signal_leaves_nothing_running(demo, number):
     process = demo("--port", 0)
     url = process.stdout.readline().split()[1]
     assert httpx.get(url, trust_env=False, timeout=60).status_code == 200
-    family = psutil.Process(process.pid).children(recursive=True)
-    assert len(family) >= 6  # The keeper, the server, its store and three agents.
+    processes = psutil.Process(process.pid).children(recursive=True)
+    assert len(processes) >= 6  # Cleanup, the server, its store and three agents.
     os.killpg(process.pid, number)
     _, logged = process.communicate()
     assert process.returncode == (-number if number == signal.SIGKILL else 0)
     assert "Traceback" not in logged
-    wait_until(lambda: not any(map(is_running, family)), 60)
+    wait_until(lambda: not any(map(is_running, processes)), 60)
 
 
 def test_a_part_that_dies_is_named(demo):
     process = demo("--port", 0)
     process.stdout.readline()
-    family = psutil.Process(process.pid).children()
-    next(child for child in family if "troubled" in child.cmdline()).kill()
+    processes = psutil.Process(process.pid).children()
+    next(child for child in processes if "troubled" in child.cmdline()).kill()
     _, logged = process.communicate()
     assert (process.returncode, "troubled receiver was stopped" in logged) == (1, True)
-    assert not any(map(is_running, family))
+    assert not any(map(is_running, processes))
 
 
 def test_a_taken_port_is_one_line(demo):

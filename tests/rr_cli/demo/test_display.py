@@ -8,7 +8,7 @@ BAD = Row("troubled", "locked", 1.02, 1.0, "bad", (None, 0.1, 1.02), ("poor_qual
 def test_plain_lines_tell_each_change_once(capsys):
     with Display() as display:
         for time_s, rows in enumerate([[BAD], [], [replace(BAD, vqm=None, rating="", alerts=())]]):
-            display.show(time_s, "starved", rows)
+            display.update(time_s, "starved", rows)
     assert capsys.readouterr().out.splitlines() == [
         "   0 s  starved",
         "   0 s  alert firing: poor_quality on troubled",
@@ -22,6 +22,6 @@ def test_a_terminal_gets_a_table(capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     with Display() as display:
-        display.show(0, "starved", [BAD])
+        display.update(0, "starved", [BAD])
     printed = capsys.readouterr().out
     assert all(text in printed for text in ("Receiver", "1.020", " ▁█", "poor_quality"))

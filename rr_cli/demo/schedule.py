@@ -1,0 +1,46 @@
+"""What goes wrong for the troubled receiver, and when."""
+
+from dataclasses import dataclass
+
+CYCLE_S = 80.0
+"""The schedule repeats after this long."""
+
+
+@dataclass(frozen=True, slots=True)
+class Phase:
+    """How the troubled receiver's path behaves from `start_s` until the next phase."""
+
+    start_s: float
+    caption: str
+    bitrate_share: float = 1.0
+    """The share of its normal bit rate that the encoder gets."""
+    loss: float = 0.0
+    """The share of datagrams that never arrive."""
+    frozen: bool = False
+
+
+CLEAN = Phase(0, "all is well")
+
+# Each fault is followed by more than a score's window of clean video, so its alert resolves.
+PHASES = (
+    CLEAN,
+    Phase(8, "its encoder is starved of bits", bitrate_share=0.06),
+    Phase(24, "its bit rate is back"),
+    Phase(38, "its network is losing packets", loss=0.12),
+    Phase(48, "its network has recovered"),
+    Phase(60, "its picture is frozen", frozen=True),
+    Phase(64, "its picture is moving again"),
+)
+
+# The default rule waits 30 s, which is longer than any of these faults.
+SERVER_CONFIG = """
+[rules.degraded_quality]
+metric = "vqm"
+above = 0.35
+clear = 0.3
+for_s = 2
+"""
+
+
+def phase_at(time_s: float) -> Phase:
+    return next(phase for phase in reversed(PHASES) if phase.start_s <= time_s % CYCLE_S)
