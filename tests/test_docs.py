@@ -31,8 +31,8 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_public_names_are_there():
-    table = (ROOT / "docs/architecture.md").read_text().partition("names are public")[2]
-    rows = re.findall(r"^\| `(rrvqm[\w.]+)` \| (.*) \|$", table, re.MULTILINE)
+    table = (ROOT / "docs/library.md").read_text().partition("names are public")[2]
+    rows = re.findall(r"^\| `(rrvqm[\w.]*)` \| (.*) \|$", table, re.MULTILINE)
 
     assert len(rows) >= 6
     for module, names in rows:
