@@ -9,9 +9,9 @@ from rrvqm.alignment.levels import fit_levels
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.viterbi import middle_of_least
 from rrvqm.extraction.probe import pick_points
-from rrvqm.extraction.shift_search import find
+from rrvqm.extraction.shift_search import find_probe
 from rrvqm.extraction.signature import SignatureExtractor
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
@@ -32,13 +32,13 @@ def warm_up_agent() -> None:
         picture, Frame(picture, 0.0, Fraction(25))
     )
     points = pick_points(picture, picture, _VIDEO, 0)
-    find(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
+    find_probe(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
     sampled_sad(picture, picture, 0)
     _warm_up_model(extract=True)
 
 
 def warm_up_server() -> None:
-    weights, source = np.ones(CELLS, np.float32), Track(2)
+    weights, source = np.ones(CELLS, np.float32), SignatureTrack(2)
     source.put(0, np.zeros(2, SIGNATURE))
     find_path(
         VideoPair(source.signatures, source, 25.0, weights), 0, ResidualNoise(1.0, 1.0), pinned=True

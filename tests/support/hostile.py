@@ -226,8 +226,8 @@ def guidance(data):
             if number == 24:
                 tap.finish()
             while number % 5 == 4:
-                batch, cuttings = tap.batch(number / 25)
-                pieces = tuple(cutting.to_slice(cutting.extract(codec)) for cutting in cuttings)
+                batch, pending = tap.batch(number / 25)
+                pieces = tuple(frames.to_slice(frames.extract(codec)) for frames in pending)
                 encode(replace(batch, slices=pieces))
                 made += len(pieces)
                 assert made < 100, "one second of video has become endless work"

@@ -8,8 +8,8 @@ from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.extraction.mapping import CENTRE, FRAME
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.messages import Batch, FrameMapping, InputStats, Pins, Placement
@@ -50,7 +50,7 @@ def signatures_of(thumbnails, seen_from_s=0.0):
 
 
 def track_of(thumbnails):
-    track = Track(len(thumbnails))
+    track = SignatureTrack(len(thumbnails))
     track.put(0, signatures_of(thumbnails))
     return track
 
@@ -61,7 +61,7 @@ def pair_of(source, shown, weights=ALL_CELLS, damaged=False):
 
 def anchor_at(frame):
     """The anchor under which a receiver's first frame shows that frame of the source."""
-    return CENTRE + frame * FRAME
+    return HALF_FRAME + frame * ONE_FRAME
 
 
 def inputs_of(source, shown, *, seen_from_s=5.0, held=0, pins=NO_SHIFT, damaged=False, **fields):

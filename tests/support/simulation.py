@@ -47,7 +47,7 @@ class SimulatedAgent:
         self.ended = not self.frames
         if (silent or self.ended) and isinstance(self.tap, DestinationTap):
             self.tap.finish()
-        batch, cuttings = self.tap.batch(now_s + self.skew_s)
+        batch, pending = self.tap.batch(now_s + self.skew_s)
         since_s = self.seen_s + self.skew_s if silent and not self.is_overloaded else None
         batch = replace(batch, clock_offset_s=-self.skew_s, silent_since_s=since_s, end=self.ended)
         if batch.seq % 5 == 0 and self.seen_s in self.corrupt_packets:
@@ -55,7 +55,7 @@ class SimulatedAgent:
                 batch, stats=InputStats(corrupt_packets=self.corrupt_packets[self.seen_s])
             )
         self.calibration_bytes += len(encode(batch))
-        slices = tuple(cutting.to_slice(cutting.extract(codec)) for cutting in cuttings)
+        slices = tuple(frames.to_slice(frames.extract(codec)) for frames in pending)
         self.outbox.add(replace(batch, slices=slices))
 
     def sent(self):

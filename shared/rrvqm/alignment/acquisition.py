@@ -9,7 +9,7 @@ from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.detection.mismatch import UNMATCHED_S
-from rrvqm.extraction.mapping import FRAME, slots_of
+from rrvqm.extraction.mapping import ONE_FRAME, slots_of
 
 _PROVISIONAL_INTERVAL_S = 0.5
 """The time between searches under an uncertain lock. Scores flow meanwhile, so there is no rush."""
@@ -76,7 +76,7 @@ def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEs
     time_s, seen_s = float(latest["time_s"]), float(latest["seen_s"])
     if inputs.pins.delay_s is not None:
         anchor = reference.anchor_at(time_s, seen_s - inputs.pins.delay_s)
-        if lock is not None and abs(anchor - lock.mapping.anchor) <= _PIN_SLACK_FRAMES * FRAME:
+        if lock is not None and abs(anchor - lock.mapping.anchor) <= _PIN_SLACK_FRAMES * ONE_FRAME:
             anchor = lock.mapping.anchor
         # Nothing was matched, so the residual is a starting value for tracking to refine.
         return DelayEstimate(anchor, 0, 1.0, plausible=True, motion_matched=True, certain=True)

@@ -21,7 +21,7 @@ from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.alignment.transitions import LockState
 from rrvqm.detection.mismatch import UNMATCHED_S, Unaligned, detect_mismatch
-from rrvqm.extraction.mapping import FRAME, slot_of
+from rrvqm.extraction.mapping import ONE_FRAME, slot_of
 from rrvqm.extraction.signature import cells_inside
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
@@ -119,7 +119,7 @@ class Aligner:
             return SourcePosition(state.delay_s or 0.0, math.inf, None, is_moving)
         last = self._received.track.at(state.decided_until - 1)
         slot = None if last is None else slot_of(float(last["time_s"]), state.lock.mapping)
-        offset_s = -mappings[-1].anchor / FRAME / self.reference.fps
+        offset_s = -mappings[-1].anchor / ONE_FRAME / self.reference.fps
         return SourcePosition(offset_s, self._machine.tracking.lost_s, slot, is_moving)
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from rrvqm.alignment.delay_search import DECISIVE_LEAD_COST, REACH_FRAMES, anchors_around, shortlist
 from rrvqm.alignment.matching import Flags, Residuals, VideoPair, match, tolerance
 from rrvqm.alignment.viterbi import MAX_FRAME_COST, cheapest_path, relative_costs
-from rrvqm.extraction.mapping import FRAME, Numbers, anchor_step, slots_of
+from rrvqm.extraction.mapping import ONE_FRAME, Numbers, anchor_step, slots_of
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
 from rrvqm.wire.payloads import Floats
 
@@ -127,7 +127,7 @@ def find_path(
 
 def is_steady(pair: VideoPair, anchor: int, noise: ResidualNoise) -> bool:
     """A quick check: True if every frame fits, and the neighbouring anchors fit no better."""
-    rows = match(pair, np.array([anchor - FRAME, anchor, anchor + FRAME])).picture.tolist()
+    rows = match(pair, np.array([anchor - ONE_FRAME, anchor, anchor + ONE_FRAME])).picture.tolist()
     lead = sum(min(before, after) - own for before, own, after in rows)
     return bool(lead >= -_STEADY_SLACK_RATIO * noise.typical * len(rows)) and all(
         row[1] <= tolerance(noise.typical) for row in rows
@@ -161,7 +161,7 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
     doubted = np.zeros(len(columns), np.bool_)
     for first, end in _changed_stretches(columns, locked):
         before, column = columns[first - 1] if first else locked, columns[first]
-        totals, apart = costs[first:end].sum(axis=0), abs(tried - tried[column]) // FRAME
+        totals, apart = costs[first:end].sum(axis=0), abs(tried - tried[column]) // ONE_FRAME
         margin = totals[(apart >= 1) & (apart <= REACH_FRAMES)].min(initial=np.inf) - totals[column]
         if not _is_real_change(pair, fit, slice(first, end), (before, column), margin, noise):
             columns[first:end] = before
@@ -172,7 +172,7 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
         unsettled[first] |= margin < _SETTLED_LEAD_COST
 
     on_path, contrast = (rows, columns), fit.contrast[:, 0]
-    neighbours = tried[columns, None] + np.arange(-REACH_FRAMES, REACH_FRAMES + 1) * FRAME
+    neighbours = tried[columns, None] + np.arange(-REACH_FRAMES, REACH_FRAMES + 1) * ONE_FRAME
     beside = np.searchsorted(tried, neighbours).clip(0, len(tried) - 1)
     lead = costs[rows[:, None], beside] - costs[on_path][:, None]
     residual = fit.picture[on_path]
@@ -198,7 +198,9 @@ def _cheapest(costs: Floats, tried: Numbers, locked: int, change_cost: float) ->
     columns = cheapest_path(costs, locked, change_cost)
     for first, end in _changed_stretches(columns, locked):
         totals, chosen = costs[first:end].sum(axis=0), columns[first]
-        repeats = (totals <= totals[chosen] + _TIED_COST) & (abs(tried - tried[chosen]) >= FRAME)
+        repeats = (totals <= totals[chosen] + _TIED_COST) & (
+            abs(tried - tried[chosen]) >= ONE_FRAME
+        )
         choices = np.append(chosen, np.flatnonzero(repeats))
         columns[first:end] = choices[abs(tried[choices] - tried[locked]).argmin()]
     return columns

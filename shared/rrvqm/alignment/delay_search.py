@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rrvqm.alignment.matching import Residuals, VideoPair, match, shared_motion, tolerance
 from rrvqm.alignment.viterbi import MAX_FRAME_COST, middle_of_least
-from rrvqm.extraction.mapping import FRAME, Numbers, anchor_step, slots_of
+from rrvqm.extraction.mapping import ONE_FRAME, Numbers, anchor_step, slots_of
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
 from rrvqm.wire.payloads import Floats
 
@@ -126,7 +126,7 @@ def shortlist(pair: VideoPair, rows: Numbers, anchors: range, count: int) -> Num
 
 def anchors_around(anchors: Numbers, reach_frames: int, step: int) -> Numbers:
     """Every anchor within `reach_frames` of any of `anchors`, in steps of `step`, ascending."""
-    reach = reach_frames * FRAME
+    reach = reach_frames * ONE_FRAME
     return np.unique(anchors[:, None] + np.arange(-reach, reach + 1, step))
 
 
@@ -145,8 +145,8 @@ def _choose(
     counted = ~residuals.held[:, best] & (residuals.motion[:, 0] > MOTIONLESS_LEVELS)
     leads = np.nansum(excess[counted].clip(-MAX_FRAME_COST, MAX_FRAME_COST), axis=0)
     rivals = (leads < DECISIVE_LEAD_COST) & np.isfinite(excess).any(axis=0)
-    repeats = rivals & np.isfinite(means) & (distance > _REPEAT_DISTANCE_S * fps * FRAME)
-    lead = float(leads[distance // FRAME == 1].min())
+    repeats = rivals & np.isfinite(means) & (distance > _REPEAT_DISTANCE_S * fps * ONE_FRAME)
+    lead = float(leads[distance // ONE_FRAME == 1].min())
     if lead >= DECISIVE_LEAD_COST:
         as_good = repeats & (leads <= _TIED_LEAD_COST)
     else:

@@ -10,7 +10,7 @@ from rrvqm.alignment.delay_search import REACH_FRAMES
 from rrvqm.alignment.levels import LevelHistory, Levels, levels_of, median_levels
 from rrvqm.alignment.matching import ROUNDING_NOISE_LEVELS
 from rrvqm.alignment.pins import with_levels
-from rrvqm.extraction.mapping import FRAME
+from rrvqm.extraction.mapping import ONE_FRAME
 from rrvqm.wire.messages import FrameMapping, Pins
 from rrvqm.wire.payloads import Floats
 
@@ -73,7 +73,7 @@ class Lock(Struct, frozen=True):
         worst = min(self.evidence)
         if worst >= _CONTRARY_EVIDENCE_COST:
             return 0
-        return (self.evidence.index(worst) - REACH_FRAMES) * FRAME
+        return (self.evidence.index(worst) - REACH_FRAMES) * ONE_FRAME
 
     def delay_histogram(self) -> dict[str, int]:
         """Recent frames, by how many frames later than the lock they matched best."""

@@ -18,7 +18,7 @@ from rrvqm.alignment.transitions import TRANSITIONS, LockState, matching_state
 from rrvqm.alignment.valid_region import ValidRegion
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.mismatch import UNMATCHED_S
-from rrvqm.extraction.mapping import FRAME
+from rrvqm.extraction.mapping import ONE_FRAME
 from rrvqm.wire.messages import FrameMapping
 
 log = logging.getLogger(__name__)
@@ -37,15 +37,15 @@ _MIN_CLOCK_CHANGE_S = 0.25
 class AlignmentMachine:
     """The one owner of a receiver's alignment state. Others read its attributes, and call it."""
 
-    def __init__(self, state: AlignmentState, event_log: EventLog, name: str, reason: str) -> None:
-        """`name` begins each line of the log, and `reason` says why alignment starts."""
+    def __init__(self, state: AlignmentState, event_log: EventLog, name: str) -> None:
+        """`name` begins each line of the log."""
         self.state = state
         self.lock_state = matching_state(state.lock)
         self.mappings: tuple[FrameMapping, ...] = (state.lock.mapping,) if state.lock else ()
         """The lock's mapping, and those that are expected to follow it."""
         self.tracking = TrackingStatus()
-        self.event_log, self._name, self._reason = event_log, name, reason
-        log.debug("%s: starts %s: %s", name, self.lock_state, reason)
+        self.event_log, self._name, self._reason = event_log, name, ""
+        log.debug("%s: starts in the state %s", name, self.lock_state)
 
     def apply_shift(self, shift: ShiftSearch) -> None:
         """Keeps what the spatial search found. `check_placement` then acts on a new placement."""
@@ -225,7 +225,7 @@ class AlignmentMachine:
     def _change_mapping(self, change: MappingChange, segment: Segment, inputs: Inputs) -> None:
         state, lock = self.state, self._lock
         mapping = change.applied_to(lock.mapping, inputs.pins)
-        later_frames = (lock.mapping.anchor - mapping.anchor) / FRAME
+        later_frames = (lock.mapping.anchor - mapping.anchor) / ONE_FRAME
         self._update(lock=lock.with_mapping(mapping))
         if levels_of(mapping) != levels_of(lock.mapping):
             levels = f"gain {mapping.gain:.3f} and offset {mapping.offset:.1f}"

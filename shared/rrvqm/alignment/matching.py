@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvqm.extraction.mapping import FRAME, ROUNDING, Numbers
+from rrvqm.extraction.mapping import ONE_FRAME, ROUNDING_FRAMES, Numbers
 from rrvqm.extraction.thresholds import (
     FLAT_CONTRAST_LEVELS,
     HELD_MOTION_RATIO,
@@ -13,7 +13,7 @@ from rrvqm.extraction.thresholds import (
     MIN_GAIN,
     MOTIONLESS_LEVELS,
 )
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.jit import kernel
 from rrvqm.wire.payloads import CELLS, Floats, SignatureArray
 
@@ -34,7 +34,7 @@ class VideoPair:
 
     signatures: SignatureArray
     """Consecutive frames of the receiver. A "row" is an index into these."""
-    source: Track
+    source: SignatureTrack
     fps: float
     """The source's frame rate."""
     weights: Floats
@@ -160,7 +160,7 @@ def _match(
         )
         done, done_earlier = -1, -1
         for column in range(len(anchors)):
-            phase = anchors[column] / FRAME + ROUNDING
+            phase = anchors[column] / ONE_FRAME + ROUNDING_FRAMES
             slot = int(np.floor(signature["time_s"] * fps + phase)) - first
             earlier = int(np.floor(before["time_s"] * fps + phase)) - first
             if not (0 <= slot < len(source) and source[slot]["known"]):

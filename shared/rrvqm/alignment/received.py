@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rrvqm.errors import WireError
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import VideoFormat
 from rrvqm.wire.messages import Batch, Placement
 from rrvqm.wire.payloads import SignatureArray
@@ -23,7 +23,7 @@ class ReceivedFrames:
     """Nothing here is stored: after a restart, the batches that are sent again rebuild it."""
 
     def __init__(self) -> None:
-        self.track = Track(_MAX_FRAMES)
+        self.track = SignatureTrack(_MAX_FRAMES)
         """The signatures of consecutive frames, with no holes."""
         self.format: VideoFormat | None = None
         self.placement: Placement | None = None
@@ -61,7 +61,7 @@ class ReceivedFrames:
             if packed.first + packed.count < self.track.end:
                 raise WireError(f"the signature of frame {packed.first} is out of order")
             if not self.track.first <= packed.first <= self.track.end:
-                self.track = Track(_MAX_FRAMES)
+                self.track = SignatureTrack(_MAX_FRAMES)
             self.track.put(packed.first, signatures)
             if packed.placement != self.placement:
                 self.placement, self.placed_from = packed.placement, packed.first

@@ -6,8 +6,8 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from rrvqm.extraction.mapping import FRAME, anchor_for
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.mapping import ONE_FRAME, anchor_for
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.messages import Batch, Probe
@@ -29,7 +29,7 @@ class Reference:
         self.run, self.spec = run, spec
         self.fps = float(spec.format.fps)
         self._kept = math.ceil(keep_s * self.fps)
-        self.track = Track(self._kept)
+        self.track = SignatureTrack(self._kept)
         self.complete_until_s = -math.inf
         """Every frame that the source saw before this time is here."""
         self.steady_since_s = math.inf
@@ -99,4 +99,4 @@ class Reference:
         least = anchor_for(time_s, self.fps, self.track.first)
         most = anchor_for(time_s, self.fps, self.track.end + round(_MAX_LEAD_S * self.fps))
         start, stop = (self.anchor_at(time_s, seen_s) for seen_s in (earliest_s, latest_s))
-        return range(max(start, least), min(stop, most) + 1, FRAME)
+        return range(max(start, least), min(stop, most) + 1, ONE_FRAME)

@@ -12,7 +12,7 @@ from rrvqm.alignment.lock import Lock
 from rrvqm.alignment.matching import Flags, VideoPair, tolerance
 from rrvqm.alignment.pins import with_levels
 from rrvqm.detection.picture import MIN_FREEZE_S
-from rrvqm.extraction.mapping import FRAME, Numbers, Times, anchor_step, slots_of
+from rrvqm.extraction.mapping import ONE_FRAME, Numbers, Times, anchor_step, slots_of
 from rrvqm.wire.messages import FrameMapping, Pins
 from rrvqm.wire.payloads import Floats, SignatureArray
 
@@ -140,7 +140,7 @@ def _find_changes(
             frame=first_frame + row,
             anchor=anchors[row + 1],
             levels=step[1] if step and row >= step[0] else None,
-            same_frame_clock=anchor_step(pair.signatures["time_s"][row:], pair.fps) == FRAME,
+            same_frame_clock=anchor_step(pair.signatures["time_s"][row:], pair.fps) == ONE_FRAME,
         )
         for row in sorted(rows | {step[0]} if step else rows)
     }

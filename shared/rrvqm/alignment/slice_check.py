@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from rrvqm.extraction.mapping import FRAME, slot_of
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.mapping import ONE_FRAME, slot_of
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.wire.messages import FrameMapping, Slice
 
 _GAIN_TOLERANCE = 0.02
@@ -51,7 +51,7 @@ class ScorableFrames(Struct, frozen=True):
         """Only the spans that reach `frame`."""
         return ScorableFrames(tuple(span for span in self.spans if span.end > frame))
 
-    def check(self, piece: Slice, track: Track, slice_frames: int) -> CheckedSlice | None:
+    def check(self, piece: Slice, track: SignatureTrack, slice_frames: int) -> CheckedSlice | None:
         """Returns None if the slice must not be scored. All its frames must have been decided."""
         if piece.mapping is None or piece.frames is None:
             return None
@@ -78,7 +78,10 @@ def _cuts_alike(used: FrameMapping, right: FrameMapping, times_s: list[float]) -
     """True if two mappings give the same slice for frames with these timestamps."""
     if (used.placement, used.rate) != (right.placement, right.rate):
         return False
-    if abs(used.gain - right.gain) > _GAIN_TOLERANCE or abs(used.anchor - right.anchor) >= FRAME:
+    if (
+        abs(used.gain - right.gain) > _GAIN_TOLERANCE
+        or abs(used.anchor - right.anchor) >= ONE_FRAME
+    ):
         return False
     return used.anchor == right.anchor or all(
         slot_of(time_s, used) == slot_of(time_s, right) for time_s in times_s

@@ -6,7 +6,7 @@ from msgspec import Struct, field
 from rrvqm.detection.event_log import EventLog
 from rrvqm.extraction.mapping import Numbers
 from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS, HELD_MOTION_RATIO, MOTIONLESS_LEVELS
-from rrvqm.extraction.track import Track
+from rrvqm.extraction.track import SignatureTrack
 from rrvqm.wire.payloads import Floats, SignatureArray
 
 # Black.
@@ -88,7 +88,7 @@ class PictureFaultDetector(Struct):
         self,
         signatures: SignatureArray,
         slots: Numbers,
-        source: Track,
+        source: SignatureTrack,
         fps: float,
         noise: float,
         event_log: EventLog,
@@ -152,7 +152,7 @@ class PictureFaultDetector(Struct):
         return True
 
     def _note_gap(
-        self, seen_s: float, source: Track, fps: float, noise: float, event_log: EventLog
+        self, seen_s: float, source: SignatureTrack, fps: float, noise: float, event_log: EventLog
     ) -> None:
         """Treats a gap before this frame as a held picture, since the viewer kept the last one."""
         if self.latest is None or self.black_since_s is not None:
@@ -174,7 +174,9 @@ class PictureFaultDetector(Struct):
             self.hold.note_source(missed["thumbnail"])
             self._decide_freeze(_cells(self.hold.picture), seen_s, seen_s, noise, event_log)
 
-    def _note_held_frame(self, motion: float, seen_s: float, slot: int, source: Track) -> None:
+    def _note_held_frame(
+        self, motion: float, seen_s: float, slot: int, source: SignatureTrack
+    ) -> None:
         original = source.between(slot, slot + 1)
         if self.hold is None:
             before = source.at(slot - 1)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from msgspec import structs
 
-from rrvqm.extraction.shift_search import find
+from rrvqm.extraction.shift_search import find_probe
 from rrvqm.extraction.signature import SignatureExtractor
 from rrvqm.extraction.slicer import SliceFrames, Slicer
 from rrvqm.extraction.tap import Tap, format_of, picture_for
@@ -190,7 +190,9 @@ class DestinationTap(Tap):
         pictures = {held.number: held.frame.picture for held in self._held}
         findings = []
         for search, points in self._searches:
-            matches = find(points, search, pictures, self.following.spec.format, self._placement)
+            matches = find_probe(
+                points, search, pictures, self.following.spec.format, self._placement
+            )
             if matches is not None:
                 findings.append(Finding(search.probe.frame, pack_matches(matches)))
         self._searches.clear()

@@ -29,11 +29,11 @@ from numpy.typing import NDArray
 
 from rrvqm.wire.messages import FrameMapping
 
-FRAME = 24
+ONE_FRAME = 24
 """One source frame, in the units of an anchor. The wire protocol fixes this number."""
-CENTRE = FRAME // 2
+HALF_FRAME = ONE_FRAME // 2
 """Half a frame: the anchor that pairs equal timestamps, with room for jitter either way."""
-ROUNDING = 1e-3
+ROUNDING_FRAMES = 1e-3
 """A fraction of a frame that is added before rounding down. Timestamps travel as whole
 microseconds, so one that lies on the boundary of a slot could otherwise fall just short of it."""
 _PHASE_STEP = 2
@@ -46,7 +46,7 @@ Numbers = NDArray[np.int64]
 def slot_of(time_s: float, mapping: FrameMapping) -> int:
     """The number of the source frame that a frame with this timestamp shows."""
     return math.floor(
-        time_s * (mapping.rate[0] / mapping.rate[1]) + mapping.anchor / FRAME + ROUNDING
+        time_s * (mapping.rate[0] / mapping.rate[1]) + mapping.anchor / ONE_FRAME + ROUNDING_FRAMES
     )
 
 
@@ -55,12 +55,12 @@ def slots_of(times_s: Times, fps: float, anchors: Numbers | int) -> Numbers:
 
     `fps` is the source's frame rate.
     """
-    return np.floor(times_s * fps + anchors / FRAME + ROUNDING).astype(np.int64)
+    return np.floor(times_s * fps + anchors / ONE_FRAME + ROUNDING_FRAMES).astype(np.int64)
 
 
 def anchor_for(time_s: float, fps: float, slot: int) -> int:
     """The anchor that puts a timestamp in the middle of `slot`. `fps` is the source's rate."""
-    return _PHASE_STEP * round((slot + 0.5 - time_s * fps) * FRAME / _PHASE_STEP)
+    return _PHASE_STEP * round((slot + 0.5 - time_s * fps) * ONE_FRAME / _PHASE_STEP)
 
 
 def anchor_step(times_s: Times, fps: float) -> int:
@@ -70,4 +70,4 @@ def anchor_step(times_s: Times, fps: float) -> int:
     whole frame. Otherwise the frame rates differ, and the phase has to be searched too.
     """
     frames = (times_s - times_s[0]) * fps
-    return FRAME if np.abs(frames - np.rint(frames)).max() < ROUNDING else _PHASE_STEP
+    return ONE_FRAME if np.abs(frames - np.rint(frames)).max() < ROUNDING_FRAMES else _PHASE_STEP

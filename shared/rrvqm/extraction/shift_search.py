@@ -35,7 +35,7 @@ _FIELDS = (None, 0, 1)
 """The values of `Placement.field`, in the order in which the arrays of errors hold them."""
 
 
-def find(
+def find_probe(
     points: Points,
     search: Search,
     pictures: Mapping[int, Picture],

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rrvqm.extraction.mapping import CENTRE, FRAME, slot_of
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, slot_of
 from rrvqm.extraction.probe import pick_points, probe_period
 from rrvqm.extraction.signature import SignatureExtractor
 from rrvqm.extraction.slicer import SliceFrames, Slicer
@@ -39,7 +39,7 @@ class SourceTap(Tap):
         self._slicer = Slicer(slice_frames(video.fps))
         self._probe_period = probe_period(video.fps)
         self._probes: list[Probe] = []
-        self._mapping = FrameMapping(0, 0, CENTRE, video.rate)
+        self._mapping = FrameMapping(0, 0, HALF_FRAME, video.rate)
         self._latest: tuple[Picture, Frame] | None = None
         self._origin_s: float | None = None
 
@@ -57,7 +57,7 @@ class SourceTap(Tap):
         excess = slot_of(frame.time_s, mapping) - self.frames - round(_MAX_GAP_S * self._fps)
         if excess > 0:
             mapping = self._mapping = FrameMapping(
-                0, 0, mapping.anchor - excess * FRAME, mapping.rate
+                0, 0, mapping.anchor - excess * ONE_FRAME, mapping.rate
             )
         number = slot_of(frame.time_s, mapping)
         picture = picture_for(frame, self.video)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rrvqm.wire.payloads import SIGNATURE, SignatureArray
 
 
-class Track:
+class SignatureTrack:
     """Holds frames `first` up to but not including `end`, and at most the latest `capacity`.
 
     A frame in that range whose signature never arrived has `known` set to False.

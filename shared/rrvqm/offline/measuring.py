@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from rrvqm.errors import AlignmentError
-from rrvqm.extraction.mapping import CENTRE, FRAME
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
@@ -119,5 +119,7 @@ def _measure(codec: SliceCodec, paired: PairedSlice[bytes]) -> _Measured:
 
 def _stretch(frames: SliceFrames, spec: FeatureSpec) -> Stretch:
     slot, mapping = frames.index * len(frames.pictures), frames.mapping
-    processed_s = (slot + (CENTRE - mapping.anchor) / FRAME) * mapping.rate[1] / mapping.rate[0]
+    processed_s = (
+        (slot + (HALF_FRAME - mapping.anchor) / ONE_FRAME) * mapping.rate[1] / mapping.rate[0]
+    )
     return Stretch(slot / float(spec.format.fps), processed_s, slice_seconds(spec))

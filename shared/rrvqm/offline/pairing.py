@@ -1,4 +1,4 @@
-"""Two recordings as pairs of slices that show the same frames."""
+"""Pairs the slices of two recordings that show the same frames."""
 
 import logging
 from collections import Counter
@@ -14,7 +14,7 @@ from typing import Self, TypeVar
 from msgspec import structs
 
 from rrvqm.errors import AlignmentError, InputError
-from rrvqm.extraction.mapping import CENTRE
+from rrvqm.extraction.mapping import HALF_FRAME
 from rrvqm.extraction.slicer import SliceFrames, Slicer
 from rrvqm.extraction.tap import format_of, picture_for, too_short
 from rrvqm.media import Extent
@@ -31,6 +31,10 @@ from rrvqm.wire.messages import FrameMapping, Pins
 
 log = logging.getLogger(__name__)
 _T = TypeVar("_T")
+_MAX_SKEW_FRAMES = 0.9
+"""Without calibration, timestamps this far apart earn a warning, since a frame must be missing."""
+_GAIN_STEPS = 10
+"""Gains that round to the same tenth count as one calibration, since the gain drifts a little."""
 
 
 class Pairing:
@@ -58,7 +62,7 @@ class Pairing:
         self.survey: Survey | None = None
         self.overlap = 0
         """How many slices the two videos have in common, once all have been read."""
-        self.videos = self._recordings = reference, processed
+        self.videos = reference, processed
         self._calibrate, self._pins, self._on_progress = calibrate, pins or Pins(), on_progress
         self._stack = ExitStack()
         self._stack.callback(self.workers.close)
@@ -66,8 +70,8 @@ class Pairing:
         self._calibrations: dict[tuple[object, ...], Calibration] = {}
         self._uses: Counter[tuple[object, ...]] = Counter()
         self._read = 0
-        firsts = [next(recording.frames(again=True)) for recording in self._recordings]
-        self._rates = _borrowed_rates(self._recordings, firsts)
+        firsts = [next(recording.frames(again=True)) for recording in self.videos]
+        self._rates = _borrowed_rates(self.videos, firsts)
         self.format = format_of(replace(firsts[0], fps=self._rates[0] or firsts[0].fps))
         try:
             scored_region(self.format.width, self.format.height)
@@ -114,17 +118,17 @@ class Pairing:
         self._reading.close()
         reference, processed = (
             _at_rate(recording.extent(), fps if self._calibrate else self.format.fps)
-            for recording, fps in zip(self._recordings, self._rates, strict=True)
+            for recording, fps in zip(self.videos, self._rates, strict=True)
         )
         return reference, processed
 
     def _frames(self, stack: ExitStack, again: bool) -> Feeds:
         reference, processed = (
             stack.enter_context(closing(self.workers.ahead(_retimed(recording.frames(again), fps))))
-            for recording, fps in zip(self._recordings, self._rates, strict=True)
+            for recording, fps in zip(self.videos, self._rates, strict=True)
         )
         self._read = 0
-        return Feeds(reference, self._counted(processed), self._recordings[1].stats)
+        return Feeds(reference, self._counted(processed), self.videos[1].stats)
 
     def _counted(self, frames: Iterator[Frame]) -> Iterator[Frame]:
         for frame in frames:
@@ -133,17 +137,17 @@ class Pairing:
 
     def _in_order(self, keep: Callable[[SliceFrames], _T]) -> Iterator[PairedSlice[_T]]:
         video, fps = self.format, self.format.fps
-        mapping = FrameMapping(0, 0, CENTRE, video.rate)
+        mapping = FrameMapping(0, 0, HALF_FRAME, video.rate)
         slicers = Slicer(slice_frames(fps)), Slicer(slice_frames(fps))
         valid = default_valid_region(video.width, video.height)
         calibration = Calibration(0.0, 0, 0, 1.0, 0.0, False, False, False, valid)
         feeds, in_step = self._frames(self._reading, again=False), True
         for number, pair in enumerate(zip_longest(feeds.reference, feeds.processed)):
             if pair[0] is None or pair[1] is None:
-                shorter = self._recordings[pair[0] is not None]
+                shorter = self.videos[pair[0] is not None]
                 log.warning("%s ends first: only %d frames are compared", shorter.name, number)
                 return
-            if in_step and abs(pair[1].time_s - pair[0].time_s) > 0.9 / float(fps):
+            if in_step and abs(pair[1].time_s - pair[0].time_s) > _MAX_SKEW_FRAMES / float(fps):
                 in_step = False
                 log.warning(
                     "from frame %d the timestamps differ, and frames are paired in order all the "
@@ -167,8 +171,8 @@ class Pairing:
         def progress(stage: str) -> Callable[[], None]:
             return lambda: self._on_progress(stage, self._read)
 
-        def keep_soon(cutting: SliceFrames) -> Future[_T]:
-            return self.workers.submit(partial(keep, cutting))
+        def keep_soon(frames: SliceFrames) -> Future[_T]:
+            return self.workers.submit(partial(keep, frames))
 
         spec = FeatureSpec(self.format)
         with ExitStack() as stack:
@@ -184,9 +188,9 @@ class Pairing:
         self.traffic = link.source, link.destination
 
     def _nothing_paired(self) -> InputError | AlignmentError:
-        reference, processed = self._recordings
+        reference, processed = self.videos
         length = slice_frames(self.format.fps)
-        for recording in self._recordings:
+        for recording in self.videos:
             if (frames := recording.stats().frames) < length:
                 return too_short(recording.name, frames, length)
         return AlignmentError(
@@ -196,8 +200,7 @@ class Pairing:
 
 
 def _calibration_key(mapping: FrameMapping) -> tuple[object, ...]:
-    """Slices with the same key count as one calibration, though the gain drifts a little."""
-    return mapping.anchor, mapping.placement, round(mapping.gain * 10)
+    return mapping.anchor, mapping.placement, round(mapping.gain * _GAIN_STEPS)
 
 
 def _certain(calibration: Calibration) -> Calibration:

@@ -7,12 +7,12 @@ from msgspec.structs import replace
 
 from rrvqm.alignment.levels import Levels
 from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.pins import shift_is_pinned, with_levels
+from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
 from rrvqm.alignment.shift_search import ShiftSearch
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import AlignmentError
-from rrvqm.extraction.mapping import CENTRE, FRAME, slot_of
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, slot_of
 from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback
@@ -84,8 +84,10 @@ def _read_ahead_s(state: AlignmentState, pins: Pins, now_s: float, more: bool) -
 
 def _in_order(spec: FeatureSpec, pins: Pins) -> AlignmentState:
     """Pairs equal timestamps, for video with nothing to lock on. Only close matches are scored."""
-    mapping = FrameMapping(0, 0, CENTRE, spec.format.rate, AlignmentState().placement(pins))
-    mapping = with_levels(mapping, Levels(), pins)
+    placement, levels = AlignmentState().placement(pins), pinned_levels(Levels(), pins)
+    mapping = FrameMapping(
+        0, 0, HALF_FRAME, spec.format.rate, placement, levels.gain, levels.offset
+    )
     return AlignmentState(
         lock=Lock(mapping, _UNMATCHED_RESIDUAL_LEVELS, motion_matched=False, certain=False)
     )
@@ -98,7 +100,7 @@ def _rewound(found: AlignmentState, times_s: list[float], fps: float) -> Alignme
     early = sum(slot_of(time_s, lock.mapping) < 0 for time_s in times_s)
     return AlignmentState(
         lock=replace(lock, mapping=replace(lock.mapping, start=early)),
-        delay_s=(CENTRE - lock.mapping.anchor) / (FRAME * fps),
+        delay_s=(HALF_FRAME - lock.mapping.anchor) / (ONE_FRAME * fps),
         timing_broke=True,
         shift=ShiftSearch(replace(found.shift.estimate, first_frame=0), found.shift.chroma),
         region=found.region,

@@ -242,7 +242,7 @@ class ReceiverSession:
         run, aligner = self.source_run, self._aligner
         if run is not None and run in runs:
             if aligner is None:
-                self._follow(runs[run], self.alignment, "it goes on from what was known before")
+                self._follow(runs[run], self.alignment)
                 return
             aligner.use(runs[run], self.pins)
             if latest == run or self._more_to_check:
@@ -263,12 +263,11 @@ class ReceiverSession:
         self._scorer.restart()
         self._backlog.give_up_slices()
         same_format = aligner is not None and aligner.reference.spec.format == reference.spec.format
-        reason = f"it follows run {reference.run} of the source"
-        self._follow(reference, old.for_new_source_run(same_format), reason)
+        self._follow(reference, old.for_new_source_run(same_format))
 
-    def _follow(self, reference: Reference, state: AlignmentState, reason: str) -> None:
+    def _follow(self, reference: Reference, state: AlignmentState) -> None:
         self._stored.source_run = reference.run
-        machine = AlignmentMachine(state, self.event_log, self._name, reason)
+        machine = AlignmentMachine(state, self.event_log, self._name)
         delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
         self._aligner = Aligner(machine, reference, delays, self.pins)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rrvqm.alignment.delay_path import ResidualNoise, find_path, is_steady
-from rrvqm.extraction.mapping import FRAME
+from rrvqm.extraction.mapping import ONE_FRAME
 from tests.support.signatures import anchor_at, noisy, pair_of, scene
 
 SOURCE = scene(600)
@@ -16,7 +16,7 @@ def path_of(shown, damaged=False, **options):
 
 
 def jumps(path):
-    return ((path.anchors - anchor_at(100)) // FRAME).tolist()
+    return ((path.anchors - anchor_at(100)) // ONE_FRAME).tolist()
 
 
 def jumping(by):
@@ -43,7 +43,7 @@ def test_a_far_jump_needs_the_far_search_or_a_hint():
     shown, right = jumping(300), [0] * 20 + [300] * 20
 
     assert path_of(shown).lost[20:].all()
-    assert jumps(path_of(shown, far=range(anchor_at(0), anchor_at(600), FRAME))) == right
+    assert jumps(path_of(shown, far=range(anchor_at(0), anchor_at(600), ONE_FRAME))) == right
     assert jumps(path_of(shown, hints=np.array([anchor_at(400)]))) == right
 
 

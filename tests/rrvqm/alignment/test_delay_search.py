@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from rrvqm.alignment.delay_search import search_delay
-from rrvqm.extraction.mapping import FRAME
+from rrvqm.extraction.mapping import ONE_FRAME
 from tests.support.signatures import anchor_at, noisy, pair_of, scene
 
 SOURCE = scene(600)
-EVERYWHERE = range(anchor_at(0), anchor_at(600), FRAME)
+EVERYWHERE = range(anchor_at(0), anchor_at(600), ONE_FRAME)
 
 
 def search(source, shown, preferred=0, **options):

@@ -29,7 +29,7 @@ INPUTS = inputs_of(SOURCE, SOURCE[100:150])
 
 
 def machine_in(state):
-    return AlignmentMachine(state, EventLog(), "news/leeds", "a test")
+    return AlignmentMachine(state, EventLog(), "news/leeds")
 
 
 def acquired(frame, motion_matched=True, certain=True):
@@ -55,7 +55,7 @@ def test_the_log_of_a_lock_a_loss_and_a_relock_is_the_one_in_the_docs(caplog):
         Simulation(frames_of(film), frames_of(shown, start_s=1.0)).run()
 
     logged = [line.removeprefix("receiver: ") for line in caplog.messages]
-    assert logged[1:] == re.findall(r"^news/leeds: (\w+ -> .*)", ARCHITECTURE, re.MULTILINE)
+    assert logged == re.findall(r"^news/leeds: (.*)", ARCHITECTURE, re.MULTILINE)
     states = [line.split(":")[0].split(" -> ") for line in logged[1:]]
     changes = [new for old, new in states if old != new]
     assert changes == ["locked", "coasting", "searching", "locked"]

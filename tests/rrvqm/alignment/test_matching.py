@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rrvqm.alignment.matching import match, shared_motion, tolerance
-from rrvqm.extraction.mapping import FRAME
+from rrvqm.extraction.mapping import ONE_FRAME
 from tests.support.signatures import ALL_CELLS, anchor_at, noisy, pair_of, scene
 
 SOURCE = scene(200)
@@ -66,7 +66,9 @@ def test_there_is_no_residual_where_the_source_is_not_at_hand():
 def test_chosen_rows_and_anchors_within_one_frame_give_the_same_figures():
     pair = pair_of(SOURCE, noisy(SOURCE[50:60]))
     whole = match(pair, anchors(50))
-    part = match(pair, anchor_at(50) + np.array([-FRAME // 3, 0, FRAME // 3]), np.array([2, 7]))
+    part = match(
+        pair, anchor_at(50) + np.array([-ONE_FRAME // 3, 0, ONE_FRAME // 3]), np.array([2, 7])
+    )
 
     assert (part.picture == whole.picture[[2, 7]]).all()
     assert (part.change == whole.change[[2, 7]]).all()

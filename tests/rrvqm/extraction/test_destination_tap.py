@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from rrvqm.errors import WireError
 from rrvqm.extraction.destination_tap import HOLD_S, UNLOCKED_HOLD_S, DestinationTap
-from rrvqm.extraction.mapping import CENTRE, FRAME
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.probe import pick_points
 from rrvqm.geometry import VideoFormat
 from rrvqm.wire.messages import Follow, FrameMapping, Guidance, Placement, Probe, Search
@@ -18,7 +18,7 @@ from tests.support.video import pictures
 VIDEO = VideoFormat(48, 32, (25, 1))
 DETAILED = VideoFormat(176, 144, (25, 1))
 FRAMES = frames_of([grey(number) for number in range(120)])
-MAPPING = FrameMapping(1, 0, CENTRE, (25, 1))
+MAPPING = FrameMapping(1, 0, HALF_FRAME, (25, 1))
 
 
 def following(frames, video=VIDEO, **settings):
@@ -70,7 +70,7 @@ def test_frames_are_released_early_to_keep_within_the_memory_limit():
 
 
 def test_each_frame_is_sliced_under_the_mapping_that_covers_it():
-    tap, skipped = following(FRAMES[:20]), FrameMapping(1, 7, CENTRE + 10 * FRAME, (25, 1))
+    tap, skipped = following(FRAMES[:20]), FrameMapping(1, 7, HALF_FRAME + 10 * ONE_FRAME, (25, 1))
     tap.receive(Guidance("run", (MAPPING, skipped)))
     found = [(piece.index, levels(piece)[0], piece.mapping) for piece in released(tap)]
     assert found == [(0, 0, MAPPING), (4, 10, skipped), (5, 15, skipped)]
@@ -123,7 +123,7 @@ def test_a_new_placement_sends_the_held_frames_signatures_again():
 def test_reframed_video_is_woven_back_into_the_sources_frames():
     clip = pictures(11)
     tap = following(frames_of(reframed(clip)), replace(DETAILED, interlaced=True))
-    late = FrameMapping(1, 0, CENTRE - FRAME, (25, 1), Placement(0, 1, field=1))
+    late = FrameMapping(1, 0, HALF_FRAME - ONE_FRAME, (25, 1), Placement(0, 1, field=1))
     tap.receive(Guidance("run", (late,)))
     woven = [picture for piece in released(tap) for picture in piece.pictures]
     for picture, original in zip(woven, clip[:10], strict=True):

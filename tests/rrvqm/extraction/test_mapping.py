@@ -3,7 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrvqm.extraction.mapping import CENTRE, FRAME, anchor_for, anchor_step, slot_of, slots_of
+from rrvqm.extraction.mapping import (
+    HALF_FRAME,
+    ONE_FRAME,
+    anchor_for,
+    anchor_step,
+    slot_of,
+    slots_of,
+)
 from rrvqm.wire.messages import FrameMapping
 
 NTSC = 30_000 / 1001
@@ -13,10 +20,10 @@ NTSC = 30_000 / 1001
     ("fps", "anchor", "slots"),
     [
         (25, 1212, [50, 51, 52, 53, 54, 55]),
-        (25, 1212 + FRAME, [51, 52, 53, 54, 55, 56]),
+        (25, 1212 + ONE_FRAME, [51, 52, 53, 54, 55, 56]),
         (30, 1212, [50, 51, 52, 53, 53, 54]),
         (30, 1208, [50, 51, 52, 52, 53, 54]),
-        (25, CENTRE - 2 * FRAME, [-2, -1, 0, 1, 2, 3]),
+        (25, HALF_FRAME - 2 * ONE_FRAME, [-2, -1, 0, 1, 2, 3]),
     ],
 )
 def test_a_receivers_frames_fall_in_the_slots_of_a_source_at_25_fps(fps, anchor, slots):
@@ -26,7 +33,7 @@ def test_a_receivers_frames_fall_in_the_slots_of_a_source_at_25_fps(fps, anchor,
 
 
 def test_each_frame_may_have_its_own_anchor():
-    anchors = CENTRE + FRAME * np.array([0, 0, 5])
+    anchors = HALF_FRAME + ONE_FRAME * np.array([0, 0, 5])
     assert slots_of(np.arange(3) / 25, 25.0, anchors).tolist() == [0, 1, 7]
 
 
@@ -41,6 +48,8 @@ def test_the_anchor_for_a_slot_tolerates_jitter_either_way(time_s, fps, slot):
     assert slots_of(jittered_s, fps, anchor_for(time_s, fps, slot)).tolist() == [slot] * 3
 
 
-@pytest.mark.parametrize(("fps", "step"), [(25, FRAME), (12.5, FRAME), (30, 2), (50, 2), (24, 2)])
+@pytest.mark.parametrize(
+    ("fps", "step"), [(25, ONE_FRAME), (12.5, ONE_FRAME), (30, 2), (50, 2), (24, 2)]
+)
 def test_the_phase_is_searched_only_if_frames_are_not_whole_slots_apart(fps, step):
     assert anchor_step(3.21 + np.arange(20) / fps, 25.0) == step

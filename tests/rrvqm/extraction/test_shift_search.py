@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvqm.extraction.probe import pick_points
-from rrvqm.extraction.shift_search import find
+from rrvqm.extraction.shift_search import find_probe
 from rrvqm.geometry import VideoFormat
 from rrvqm.picture import Picture
 from rrvqm.wire.messages import MAX_SHIFT, Placement, Probe, Search
@@ -28,7 +28,7 @@ def search(shown, *, source=CLIP, probed=PROBED, in_use=UNSHIFTED, interlaced=Fa
     video = VideoFormat(source[0].width, source[0].height, (25, 1), interlaced)
     points = pick_points(source[probed], source[probed - 1], video, probed)
     asked = Search(Probe(probed, b""), **{"first": 0, "last": 7, **fields})
-    return find(points, asked, dict(enumerate(shown)), video, in_use)
+    return find_probe(points, asked, dict(enumerate(shown)), video, in_use)
 
 
 def moved(right, down, clip=CLIP):

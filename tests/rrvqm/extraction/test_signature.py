@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvqm.extraction.probe import pick_points
-from rrvqm.extraction.shift_search import find
+from rrvqm.extraction.shift_search import find_probe
 from rrvqm.extraction.signature import SignatureExtractor, cells_inside
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.picture import Frame, Picture
@@ -46,7 +46,9 @@ def test_the_smallest_frames_are_sampled_within_their_bounds(
 
     assert set(signature_of(picture, right, down)["thumbnail"]) == {100}
     points = pick_points(picture, picture, video, 0)
-    found = find(points, Search(Probe(0, b""), 0, 1), {0: picture, 1: picture}, video, Placement())
+    found = find_probe(
+        points, Search(Probe(0, b""), 0, 1), {0: picture, 1: picture}, video, Placement()
+    )
     assert set(points.luma) == {100} and found.chance == 0
 
 

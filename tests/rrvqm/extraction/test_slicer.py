@@ -5,14 +5,14 @@ from fractions import Fraction
 import pytest
 from msgspec.structs import replace
 
-from rrvqm.extraction.mapping import CENTRE, FRAME
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.slicer import Slicer
 from rrvqm.geometry import Correction
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import FrameMapping, Placement, Slice
 from tests.rrvqm.extraction.grey import grey, levels
 
-MAPPING = FrameMapping(1, 0, CENTRE, (25, 1))
+MAPPING = FrameMapping(1, 0, HALF_FRAME, (25, 1))
 
 
 def push(slicer, numbers, mapping=MAPPING, *, fps=25, break_at=None):
@@ -38,7 +38,7 @@ def test_each_slice_but_the_first_comes_with_the_picture_before_it():
     ("first_slot", "index", "first_frame"), [(-7, 0, 7), (3, 1, 2), (4, 1, 1), (5, 2, 5)]
 )
 def test_slices_start_on_the_sources_grid(first_slot, index, first_frame):
-    mapping = replace(MAPPING, anchor=CENTRE + first_slot * FRAME)
+    mapping = replace(MAPPING, anchor=HALF_FRAME + first_slot * ONE_FRAME)
     piece = push(Slicer(5), range(15), mapping)[0]
     assert (piece.index, levels(piece)) == (index, list(range(first_frame, first_frame + 5)))
 
@@ -65,9 +65,9 @@ def test_no_slice_spans_a_break():
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ({"anchor": CENTRE + FRAME}, [2, 3]),
+        ({"anchor": HALF_FRAME + ONE_FRAME}, [2, 3]),
         ({"placement": Placement(1, 0)}, [2, 3]),
-        ({"id": 2, "anchor": CENTRE + 2, "gain": 0.9}, [1, 2, 3]),
+        ({"id": 2, "anchor": HALF_FRAME + 2, "gain": 0.9}, [1, 2, 3]),
     ],
 )
 def test_a_new_mapping_abandons_a_slice_only_if_it_moves_the_pictures(change, expected):

@@ -78,7 +78,8 @@ class Opener:
 
     def _from_file(self) -> Iterator[Container]:
         path = self._address.target
-        stream = self._reader_of(() if self._address.first_image is not None else self._read(path))
+        pieces = self._resources.enter_context(closing(self._read(path)))
+        stream = self._reader_of(() if self._address.first_image is not None else pieces)
         if _is_playlist(stream):
             yield from self._from_playlist(stream, Path(path).as_uri(), self._web_client())
         elif self._is_transport_stream(stream):
@@ -225,7 +226,7 @@ class Opener:
             stream.check()
         return stream
 
-    def _read(self, path: str) -> Iterator[bytes]:
+    def _read(self, path: str) -> Generator[bytes, None, None]:
         try:
             with open(path, "rb") as file:
                 yield from iter(partial(file.read, _READ_BYTES), b"")
