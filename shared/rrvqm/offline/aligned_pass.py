@@ -45,11 +45,16 @@ class AlignedPass(Generic[_T]):
         keep: Callable[[SliceFrames], Future[_T]],
     ) -> None:
         """`keep` is given each slice of the reference, and returns what to keep of it."""
-        self.link = Loopback(spec, feeds, pins, start, "second pass", self._keep_slice)
-        self._keep = keep
-        self._store: SliceStore[_T] = SliceStore()
         self._frame_s, self._slice_s = 1 / float(spec.format.fps), slice_seconds(spec)
-        self._oldest = math.floor(-((start.delay_s or 0.0) + _KEPT_BEHIND_S) / self._slice_s)
+        oldest = math.floor(-((start.delay_s or 0.0) + _KEPT_BEHIND_S) / self._slice_s)
+        store = self._store = SliceStore[_T]()
+
+        # A method would make a reference cycle, and keep the pictures until the next collection.
+        def keep_slice(frames: SliceFrames) -> None:
+            if frames.index >= oldest:
+                store.put(frames.index, keep(frames))
+
+        self.link = Loopback(spec, feeds, pins, start, "second pass", keep_slice)
         self._paired: list[tuple[int, float]] = []
         """The index and the time of the first slice that was paired, and of the last."""
 
@@ -96,7 +101,3 @@ class AlignedPass(Generic[_T]):
         left = whole(self.link.source.seconds) - last - 1
         after = min(left, whole(self.link.destination.seconds - last_s - self._frame_s))
         return before + round((last_s - first_s) / self._slice_s) + 1 + max(after, 0)
-
-    def _keep_slice(self, frames: SliceFrames) -> None:
-        if frames.index >= self._oldest:
-            self._store.put(frames.index, self._keep(frames))

@@ -1,5 +1,6 @@
 """`rrvqm.compare`, as a program calls it."""
 
+import gc
 import json
 import pickle
 import subprocess
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
+import psutil
 import pytest
 
 import rrvqm
@@ -175,3 +177,14 @@ assert (logging.getLogger().handlers, threading.active_count()) == ([], 1)
     done = subprocess.run([sys.executable, "-c", program, pair[0], raw], capture_output=True)
 
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
+
+
+def test_it_leaves_no_file_open_for_the_garbage_collector(pair):
+    gc.disable()
+    try:
+        rrvqm.compare(*pair)
+        still_open = {Path(file.path) for file in psutil.Process().open_files()}
+    finally:
+        gc.enable()
+
+    assert not still_open & set(pair)
