@@ -75,7 +75,7 @@ def compare(
 
 def _score(pairing: Pairing, spec: FeatureSpec) -> Comparison:
     measured, frame_s = measure(pairing, spec), 1 / float(spec.format.fps)
-    whole = score_of(measured.slices, spec, RUN, pairing.calibration, pairing.overlap)
+    whole = score_of(measured.slices, spec, RUN, measured.calibration, pairing.overlap)
     unscored = find_unscored(
         measured.stretches, pairing.extents(), pairing.events, frame_s, slice_seconds(spec)
     )

@@ -5,6 +5,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 
+from msgspec.structs import replace
+
 from rrvqm.errors import AlignmentError
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.slicer import SliceFrames
@@ -19,11 +21,17 @@ from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.window import DEFAULT_WINDOW_S, ScoredSlice, slice_seconds
 from rrvqm.wire.messages import FrameMapping
 
+_NEVER_SETTLED = (
+    "every lock was retracted, so the score may be of misaligned frames; pin the shift or the delay"
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Measurements:
     slices: list[ScoredSlice]
     """Every slice that counts towards the score of the whole. There is at least one."""
+    calibration: Calibration
+    """The calibration of most of those slices."""
     timeline: list[Score]
     stretches: list[Stretch]
     slice_bytes: list[float]
@@ -40,35 +48,45 @@ class _Measured:
     stretch: Stretch
 
 
+@dataclass(frozen=True, slots=True)
+class _Kept:
+    scored: ScoredSlice
+    mapping: FrameMapping
+    stretch: Stretch
+
+
 def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
     """Raises `InputError` or `AlignmentError`."""
     codec, collector = SliceCodec(spec), _Collector(spec)
     running: deque[Future[_Measured]] = deque()
 
-    def retract() -> None:
+    def collect_all() -> None:
         while running:
             collector.add(running.popleft().result())
-        pairing.withdraw(collector.retract())
+
+    def retract() -> None:
+        collect_all()
+        collector.retract()
 
     for paired in pairing.slices(lambda frames: frames.extract(codec), retract):
         running.append(pairing.workers.submit(partial(_measure, codec, paired)))
         while running and running[0].done():
             collector.add(running.popleft().result())
-    for future in running:
-        collector.add(future.result())
-    return collector.finish()
+    collect_all()
+    return collector.finish(pairing)
 
 
 class _Collector:
-    """Keeps the slices that a live session would have scored, and makes the same rolling scores."""
+    """Makes the rolling scores that a live session would, and keeps the slices for the whole."""
 
     def __init__(self, spec: FeatureSpec) -> None:
         self._spec, self._scorer = spec, Scorer(DEFAULT_WINDOW_S)
-        self._slices: list[ScoredSlice] = []
         self._timeline: list[Score] = []
+        self._in_window: deque[_Kept] = deque()
+        """The latest slices, which a retraction can still withdraw."""
+        self._withdrawn: list[_Kept] = []
+        self._slices: list[ScoredSlice] = []
         self._stretches: list[Stretch] = []
-        self._in_window: deque[_Measured] = deque()
-        """The last of the slices. A retraction can still withdraw them."""
         self._bytes, self._count = [0, 0], 0
 
     def add(self, new: _Measured) -> None:
@@ -79,29 +97,35 @@ class _Collector:
         if score := self._scorer.add(new.scored, self._spec, RUN, lambda: new.calibration):
             self._timeline.append(score)
         window = self._scorer.window.slices
-        self._slices.append(window[-1])
-        self._in_window.append(new)
-        self._close_stretches(keep=len(window))
+        self._in_window.append(_Kept(window[-1], new.mapping, new.stretch))
+        while len(self._in_window) > len(window):
+            self._count_in(self._in_window.popleft())
 
-    def retract(self) -> list[FrameMapping]:
-        """Drops the slices in the window, as the session does. Returns their mappings."""
-        mappings = [measured.mapping for measured in self._in_window]
-        del self._slices[len(self._slices) - len(mappings) :]
+    def retract(self) -> None:
+        """Withdraws the slices in the window, as the session does."""
+        self._withdrawn += self._in_window
         self._in_window.clear()
         self._scorer.restart()
-        return mappings
 
-    def finish(self) -> Measurements:
-        if not self._slices:
+    def finish(self, pairing: Pairing) -> Measurements:
+        if self._slices or self._in_window:
+            rest = list(self._in_window)
+            calibration = pairing.calibration_without([kept.mapping for kept in self._withdrawn])
+        elif self._withdrawn:
+            # Live, the scores of those slices would stand, as no later one replaces them.
+            rest, calibration = self._withdrawn, pairing.calibration
+            warnings = (*calibration.warnings, _NEVER_SETTLED)
+            calibration = replace(calibration, uncertain=True, warnings=warnings)
+        else:
             raise AlignmentError("no block of the picture lies inside the valid region")
-        self._close_stretches(keep=0)
+        for kept in rest:
+            self._count_in(kept)
         mean_bytes = [total / self._count for total in self._bytes]
-        return Measurements(self._slices, self._timeline, self._stretches, mean_bytes)
+        return Measurements(self._slices, calibration, self._timeline, self._stretches, mean_bytes)
 
-    def _close_stretches(self, keep: int) -> None:
-        frame_s = 1 / float(self._spec.format.fps)
-        while len(self._in_window) > keep:
-            add_scored(self._stretches, self._in_window.popleft().stretch, frame_s)
+    def _count_in(self, kept: _Kept) -> None:
+        self._slices.append(kept.scored)
+        add_scored(self._stretches, kept.stretch, 1 / float(self._spec.format.fps))
 
 
 def _measure(codec: SliceCodec, paired: PairedSlice[bytes]) -> _Measured:

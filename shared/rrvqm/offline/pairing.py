@@ -87,7 +87,12 @@ class Pairing:
     @property
     def calibration(self) -> Calibration:
         """The calibration under which most slices were paired."""
-        return self._calibrations[self._uses.most_common(1)[0][0]]
+        return self.calibration_without([])
+
+    def calibration_without(self, mappings: list[FrameMapping]) -> Calibration:
+        """The same, leaving out one slice for each of `mappings`. Some slice must be left."""
+        uses = self._uses - Counter(map(_calibration_key, mappings))
+        return self._calibrations[uses.most_common(1)[0][0]]
 
     def slices(
         self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[], None] = lambda: None
@@ -108,10 +113,6 @@ class Pairing:
             yield paired
         if not self._uses:
             raise self._nothing_paired()
-
-    def withdraw(self, mappings: list[FrameMapping]) -> None:
-        """Stops counting slices towards `calibration`. It takes the mapping of each."""
-        self._uses -= Counter(map(_calibration_key, mappings))
 
     def extents(self) -> tuple[Extent, Extent]:
         """The lengths of the two videos, at the rates they were paired at. Call after `slices`."""
