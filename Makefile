@@ -4,6 +4,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
+CPU_BOUND := tests/rr_cli $(filter-out %/media %/client %/__pycache__,$(wildcard tests/rrvqm/*))
 
 .PHONY: demo test lint bench clean
 
@@ -16,9 +17,8 @@ test: .venv/installed-dev
 	$(BIN)/python -m tests.support.releases & \
 		$(BIN)/python -c 'from rrvqm import warm_up; warm_up.warm_up_agent(); warm_up.warm_up_server()'; \
 		status=$$?; wait; exit $$status
-	$(BIN)/pytest -q -n 2 --dist loadfile tests/rrvqm tests/rr_cli --ignore tests/rrvqm/media
-	$(BIN)/pytest -q -n 3 --dist loadfile tests/rrvqm/media tests/rr_agent tests/rr_server tests/system \
-		tests/test_*.py
+	$(BIN)/pytest -q -n 2 --dist loadfile $(CPU_BOUND)
+	$(BIN)/pytest -q -n 3 --dist loadfile $(addprefix --ignore=,$(CPU_BOUND))
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
