@@ -7,7 +7,7 @@ from rrvqm.results import Event
 
 _MEANINGS = {
     "si_loss": "blur",
-    "hv_loss": "blur of level and upright edges",
+    "hv_loss": "blur of horizontal and vertical edges",
     "hv_gain": "blocking",
     "chroma_spread": "colour changes",
     "si_gain": "sharpening, which helps",

@@ -180,6 +180,7 @@ assert (logging.getLogger().handlers, threading.active_count()) == ([], 1)
 
 
 def test_it_leaves_no_file_open_for_the_garbage_collector(pair):
+    gc.collect()
     gc.disable()
     try:
         rrvqm.compare(*pair)
