@@ -70,7 +70,9 @@ def trial(source, fps, rng):
     moves = has_motion(reference[max(-delay, 0) : length - max(delay, 0)], round(fps))
     try:
         with Pairing(*clips, calibrate=True) as pairing:
-            paired = [piece.processed.mapping for piece in pairing.slices(lambda _: None)]
+            paired = [
+                piece.processed.mapping for piece in pairing.slices(lambda _: None, lambda _: None)
+            ]
     except AlignmentError:
         return Trial(f"{label}: no match", moves, False, False, 0.0, 0.0, 0)
     found = pairing.calibration

@@ -17,6 +17,9 @@ _MISMATCH_INTERVAL_S = 1.0
 """The time between searches for a receiver that has long matched nothing, to bound its cost."""
 _PIN_SLACK_FRAMES = 2
 """The clocks wander by a frame or so, and a lock on a pinned delay must not follow them."""
+_PINNED_RESIDUAL_LEVELS = 1.0
+"""Under a pinned delay nothing is matched, so the typical residual starts at this. Tracking then
+refines it."""
 _MAX_RESIDUAL_FOR_LEVELS = 0.3
 """Levels are fitted only within this share of the contrast. Levels that were fitted to the wrong
 pictures would hide the right ones from the probes."""
@@ -78,8 +81,9 @@ def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEs
         anchor = reference.anchor_at(time_s, seen_s - inputs.pins.delay_s)
         if lock is not None and abs(anchor - lock.mapping.anchor) <= _PIN_SLACK_FRAMES * ONE_FRAME:
             anchor = lock.mapping.anchor
-        # Nothing was matched, so the residual is a starting value for tracking to refine.
-        return DelayEstimate(anchor, 0, 1.0, plausible=True, motion_matched=True, certain=True)
+        return DelayEstimate(
+            anchor, 0, _PINNED_RESIDUAL_LEVELS, plausible=True, motion_matched=True, certain=True
+        )
     if lock is not None:
         preferred = lock.mapping.anchor
     else:

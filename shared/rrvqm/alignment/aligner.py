@@ -172,8 +172,8 @@ class Aligner:
         if received.stopped and not self.waiting:
             machine.end_picture_faults()
 
-    def skip_step(self) -> bool:
-        """True if every new frame matches the lock, so that `step` can be left until later."""
+    def try_skip_step(self) -> bool:
+        """Checks the new frames quickly. Returns True if all match, so that `step` can wait."""
         state, inputs = self.state, self._inputs
         lock = state.lock
         if lock is None or not lock.motion_matched or self.waiting or self._received.stopped:
@@ -193,15 +193,15 @@ class Aligner:
         """Checks a slice that `is_decided`. Returns None if it must not be scored."""
         return self.state.scorable.check(piece, self._received.track, self._slice_frames)
 
-    def take_retraction(self) -> bool:
+    def take_retraction(self) -> int | None:
         return self._machine.take_retraction()
 
     def forget_before(self, frame: int) -> None:
         self._machine.forget_before(frame)
         self._received.forget_before(frame)
 
-    def guidance(self) -> Guidance | None:
-        """What the destination has yet to be told."""
+    def take_guidance(self) -> Guidance | None:
+        """What the destination has yet to be told. It then counts as sent."""
         searches, state = self._searches(), self.state
         ahead_s = -(state.delay_s or 0.0) if state.lock else 0.0
         placement = state.placement(self._inputs.pins)

@@ -28,28 +28,32 @@ _LOCK_BIAS_COST = 0.08
 """Each frame favours the lock by this much, which outweighs an encoder's lag on slow video."""
 _STARVED_LOCK_BIAS_COST = 0.45
 """The same when the picture is worse than it has been. A starved encoder lags by whole frames."""
-_UNOPPOSED_LEAD_COST = 2 * DECISIVE_LEAD_COST
+_PAST_SOURCE_LEAD_COST = 2 * DECISIVE_LEAD_COST
 """The lead needed where the lock points past the source's end, and so cannot be compared."""
 _SETTLED_LEAD_COST = DECISIVE_LEAD_COST / 2
 """A new anchor that leads its neighbours by less than this may yet give way to one of them."""
 _TIED_COST = 0.01
 """Anchors this near in total cost fit equally well, as happens when the content repeats."""
-_MIN_GAIN_COST, _MAX_DOUBTED_FRAMES = 0.1, 8
-"""Frames near a change are not scored. The less each frame gains by it, the more of them, so the
-gain has a floor and their number a cap."""
+_MAX_DOUBTED_FRAMES = 8
+"""Up to this many frames either side of a change are not scored. The less the change saves on each
+frame, the less sure its position is, and the more of them are left out."""
+_MIN_SAVING_COST = 0.1
+"""A floor on that saving, which is a divisor."""
 
-# Whether a frame has a say, and whether a change is real.
+# Whether a frame counts as evidence, and whether a change is real.
 _IN_STEP_CHANGE_RATIO, _IN_STEP_RESIDUAL_OF_CONTRAST = 0.5, 0.3
 """A damaged frame still counts if its change residual is within this share of an unrelated
 video's, and its picture residual within this share of its contrast."""
 _HELD_RESIDUAL_RATIO = 1.5
-"""A held frame has no say if it fits the lock within this multiple of its best residual."""
+"""A held frame does not count if it fits the lock within this multiple of its best residual."""
 _REAL_CHANGE_RATIO = 0.45
 """Below this share of an unrelated video's change residual, the frames move with the source."""
 _FROZEN_RANGE_LEVELS = 0.5
 """If no cell varies by this much, the picture is frozen and proves no change of delay."""
-_MOSTLY = 0.5
-"""The share of a stretch's frames that speaks for the stretch."""
+_PAST_SOURCE_SHARE = 0.5
+"""Frames are past the source's end if the lock finds no source frame for over this share."""
+_UNPROVED_TOLERANCE_SHARE = 0.5
+"""A change without a decisive lead must fit within this share of the usual tolerance."""
 _STEADY_SLACK_RATIO = 0.1
 """In the quick check, neighbours may fit better by this share of the typical residual."""
 
@@ -149,10 +153,10 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
     costs = relative_costs(fit.cost, counted[:, None] & ~held & np.isfinite(fit.picture))
 
     slots = slots_of(pair.signatures["time_s"][:, None], pair.fps, tried)
-    has_say = costs.max(axis=1, keepdims=True) > 0
+    is_evidence = costs.max(axis=1, keepdims=True) > 0
     starved = (least[:, None] > noise.starved) | pair.damaged
     bias = np.where(starved, np.float32(_STARVED_LOCK_BIAS_COST), np.float32(_LOCK_BIAS_COST))
-    biased = costs + bias * ((slots != slots[:, [locked]]) & has_say)
+    biased = costs + bias * ((slots != slots[:, [locked]]) & is_evidence)
     columns = _cheapest(biased, tried, locked, _CHANGE_COST)
     tentative = _cheapest(biased, tried, locked, _TENTATIVE_CHANGE_COST)
     rows = np.arange(len(columns))
@@ -166,8 +170,10 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
         if not _is_real_change(pair, fit, slice(first, end), (before, column), margin, noise):
             columns[first:end] = before
             continue
-        gain = (totals[before] - totals[column]) / max(np.count_nonzero(has_say[first:end]), 1)
-        reach = min(math.ceil(MAX_FRAME_COST / max(gain, _MIN_GAIN_COST)), _MAX_DOUBTED_FRAMES)
+        saving = (totals[before] - totals[column]) / max(
+            np.count_nonzero(is_evidence[first:end]), 1
+        )
+        reach = min(math.ceil(MAX_FRAME_COST / max(saving, _MIN_SAVING_COST)), _MAX_DOUBTED_FRAMES)
         doubted[max(first - reach, 0) : first + reach - 1] = True
         unsettled[first] |= margin < _SETTLED_LEAD_COST
 
@@ -187,7 +193,7 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
         lost=lost,
         unlike=detailed & ~close[on_path] & (other_scene | (lost & other_motion)),
         scene_cut=fit.motion[:, 0] > _SCENE_CUT_MOTION_OF_CONTRAST * contrast,
-        doubted=doubted & has_say[:, 0],
+        doubted=doubted & is_evidence[:, 0],
         lead=np.where(starved, np.maximum(lead, 0), lead),
         settled_rows=int(unsettled.argmax()) if unsettled.any() else len(columns),
     )
@@ -225,11 +231,11 @@ def _is_real_change(
     `columns` are the old anchor's and the new one's. `margin` is the new one's lead in cost.
     """
     old, new = columns
-    # Past the source's end, nothing speaks for the lock, and any still picture would fit.
-    unopposed = np.isnan(fit.picture[rows, old]).mean() > _MOSTLY
-    decisive = margin >= (_UNOPPOSED_LEAD_COST if unopposed else DECISIVE_LEAD_COST)
+    # Past the source's end, the lock cannot be checked, and any still picture would fit.
+    past_source = np.isnan(fit.picture[rows, old]).mean() > _PAST_SOURCE_SHARE
+    decisive = margin >= (_PAST_SOURCE_LEAD_COST if past_source else DECISIVE_LEAD_COST)
     # Concealment of packet loss shows old pictures, which match the source at other times.
-    if (unopposed or pair.damaged) and not decisive:
+    if (past_source or pair.damaged) and not decisive:
         return False
     # A frozen picture matches wherever the source once stood still.
     thumbnails = pair.signatures["thumbnail"][max(rows.start - 1, 0) : rows.stop]
@@ -238,5 +244,5 @@ def _is_real_change(
     if np.ptp(thumbnails, axis=0).max() < _FROZEN_RANGE_LEVELS or not known.any():
         return False
     change_ratio = np.median((fit.change / (fit.unrelated_change + 1e-3))[rows, new][known])
-    allowed = tolerance(noise.typical) if decisive else tolerance(noise.typical) / 2
+    allowed = tolerance(noise.typical) * (1 if decisive else _UNPROVED_TOLERANCE_SHARE)
     return bool(np.median(residual[known]) <= allowed or change_ratio < _REAL_CHANGE_RATIO)

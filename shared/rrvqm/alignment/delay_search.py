@@ -14,8 +14,10 @@ from rrvqm.wire.payloads import Floats
 # How much is searched.
 MIN_MATCH_S = 0.75
 """A lock needs this much matching video. Less can match by chance, and more delays the score."""
-_MIN_MATCH_FRAMES, _MIN_FRAMES = 3, 2
-"""The same at very low frame rates; and the fewest frames that can show any motion at all."""
+_MIN_MATCH_FRAMES = 3
+"""It also needs this many frames, which matters only at very low frame rates."""
+_MIN_FRAMES = 2
+"""The fewest frames that can show any motion. Even the end of a clip needs this many."""
 _SHORTLIST_FRAMES = 8
 """Only this many frames are tried against the whole range, which keeps a 60 s search cheap."""
 _SHORTLIST_ANCHORS = 24

@@ -10,7 +10,7 @@ _IGNORED_LEAD_S = 0.1
 """A destination's usual hold covers this much lead over the source."""
 _LEAD_STEP_S = 0.25
 """The lead is rounded up to a multiple of this, so that jitter does not send a new message."""
-_MAX_LEAD_S = 2.0
+_MAX_EXTRA_HOLD_S = 2.0
 """The longest extra hold, since a destination keeps whole pictures for that long."""
 
 
@@ -31,7 +31,7 @@ class GuidanceWriter:
     ) -> Guidance | None:
         """`ahead_s` is how far the receiver leads the source. None if there is nothing new."""
         steps = math.ceil(max(ahead_s - _IGNORED_LEAD_S, 0) / _LEAD_STEP_S)
-        lead_s = min(steps * _LEAD_STEP_S, _MAX_LEAD_S)
+        lead_s = min(steps * _LEAD_STEP_S, _MAX_EXTRA_HOLD_S)
         if self._sent == (mappings, placement, lead_s):
             return Guidance(self._source_run, searches=searches) if searches else None
         self._sent, self._revision = (mappings, placement, lead_s), self._revision + 1

@@ -22,15 +22,18 @@ _MAX_SCATTER, _MAX_SCATTER_IF_DAMAGED = 0.4, 0.05
 scene in a cell, which flattens the line as a lower gain would."""
 _REWEIGHTINGS = 4
 """Rounds of the robust fit. The first is plain least squares."""
+_OUTLIER_RATIO, _OUTLIER_FLOOR_LEVELS = 2, 0.1
+"""A cell's weight is halved at this multiple of the mean error, plus a floor for an exact fit."""
 
 # When the levels in use change.
 _GAIN_DEADBAND, _GREY_DEADBAND_LEVELS = 0.004, 0.5
 """The noise of a good estimate. Smaller differences are ignored, so that scores do not wander."""
 _MID_GREY_LEVELS = 110.0
 """Offsets are compared at this luma, since errors of gain and offset cancel near the mean."""
-_STEP_DEADBANDS, _STEP_FRAME_DEADBANDS = 4, 3
-"""A change of this many deadbands is a step and not a drift; and a frame within this many of the
-old levels, and not of the new, lies before the step."""
+_STEP_DEADBANDS = 4
+"""A change of more than this many deadbands is a step, and not a drift."""
+_STEP_FRAME_DEADBANDS = 3
+"""A frame lies before the step if it is this near the old levels, and not the new ones."""
 _STEP_S = 0.4
 """New levels must last this long to be a step, so that a flash or a bad frame is not one."""
 _LUMA_ESTIMATES, _CHROMA_ESTIMATES = 20, 8
@@ -179,7 +182,7 @@ def _fit_rows(
             spread = np.sqrt(spread / total)
             for cell in range(len(mask)):
                 scale += weights[cell] * abs(y[cell] - gain * x[cell] - offset)
-            scale = np.float32(2) * scale / total + np.float32(0.1)
+            scale = np.float32(_OUTLIER_RATIO) * scale / total + np.float32(_OUTLIER_FLOOR_LEVELS)
             for cell in range(len(mask)):
                 miss = (y[cell] - gain * x[cell] - offset) / scale
                 weights[cell] = mask[cell] / (np.float32(1) + miss * miss)

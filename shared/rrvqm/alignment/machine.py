@@ -1,10 +1,11 @@
 """The alignment state machine. It applies the estimators' findings, and logs each transition."""
 
 import logging
-from typing import Any
+from typing import Any, Self
 
 from msgspec.structs import replace
 
+from rrvqm.alignment import reasons
 from rrvqm.alignment.acquisition import AcquisitionFinding
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
@@ -37,19 +38,39 @@ _MIN_CLOCK_CHANGE_S = 0.25
 class AlignmentMachine:
     """The one owner of a receiver's alignment state. Others read its attributes, and call it."""
 
-    def __init__(self, state: AlignmentState, event_log: EventLog, name: str) -> None:
-        """`name` begins each line of the log."""
+    def __init__(
+        self, state: AlignmentState, event_log: EventLog, name: str, why: str = ""
+    ) -> None:
+        """`name` begins each line of the log, and `why` ends the first."""
         self.state = state
         self.lock_state = matching_state(state.lock)
         self.mappings: tuple[FrameMapping, ...] = (state.lock.mapping,) if state.lock else ()
         """The lock's mapping, and those that are expected to follow it."""
         self.tracking = TrackingStatus()
         self.event_log, self._name, self._reason = event_log, name, ""
-        log.debug("%s: starts in the state %s", name, self.lock_state)
+        self._retracted_from = 0
+        log.debug("%s: starts in the state %s%s", name, self.lock_state, why)
+
+    @classmethod
+    def for_new_source_run(
+        cls, old: AlignmentState, same_format: bool, event_log: EventLog, name: str
+    ) -> Self:
+        """Ends a freeze or black, and starts with what still holds: delay, shift and borders."""
+        old.picture_faults.interrupt(event_log)
+        state = AlignmentState(
+            delay_s=old.delay_s,
+            delay_is_motion_matched=old.delay_is_motion_matched,
+            shift=ShiftSearch(old.shift.estimate) if same_format else ShiftSearch(),
+            region=old.region if same_format else ValidRegion(),
+        )
+        return cls(state, event_log, name, ": the source has begun a new run" if old.lock else "")
 
     def apply_shift(self, shift: ShiftSearch) -> None:
         """Keeps what the spatial search found. `check_placement` then acts on a new placement."""
+        old = self.state.shift.estimate
         self._update(shift=shift)
+        if shift.estimate is not old and (news := reasons.shift_news(old, shift.estimate)):
+            self._enter(self.lock_state, news)
 
     def apply_region(self, region: ValidRegion) -> None:
         self._update(region=region)
@@ -61,19 +82,20 @@ class AlignmentMachine:
             return
         reason = inputs.unscorable_reason
         if reason is None and placement != state.lock.mapping.placement:
-            reframed = "" if placement.field is None else ", reframed"
-            reason = f"the shift is now {placement.shift_x},{placement.shift_y}{reframed}"
-        if reason is not None:
-            if state.shift.estimate.first_frame <= state.lock.mapping.start:
-                self._update(retracted=True)
-            self._release(reason)
+            reason = f"the shift is now {reasons.shift_text(placement)}"
+        if reason is None:
+            return
+        self._release(reason)
+        if (placed_from := state.shift.estimate.first_frame) <= state.lock.mapping.start:
+            # A new format ends the window too, but shows no frame to have been misaligned.
+            self._retract(state.decided_until if inputs.unscorable_reason else placed_from)
 
     def apply_acquisition(self, found: AcquisitionFinding | None, inputs: Inputs) -> None:
         """Takes a lock, makes one certain, or replaces an uncertain one."""
         lock = self.state.lock
         if found is None or not found.can_lock:
             if lock is None:
-                self._enter(LockState.SEARCHING, _why_no_lock(found))
+                self._enter(LockState.SEARCHING, reasons.why_no_lock(found))
             return
         estimate = found.estimate
         if lock is not None and lock.motion_matched and not estimate.certain:
@@ -87,7 +109,7 @@ class AlignmentMachine:
             new = replace(lock, motion_matched=trust[0], certain=trust[1], ambiguous=trust[2])
         self._update(lock=new.with_fresh_evidence() if new.certain else new)
         if is_new or (lock is not None and lock.certain != new.certain):
-            self._enter(matching_state(new), _why_locked(new, inputs))
+            self._enter(matching_state(new), reasons.why_locked(new, inputs.pins))
 
     def apply_tracking(self, found: TrackingFinding, inputs: Inputs) -> None:
         """Makes frames final, follows changes of delay and levels, or gives the lock up."""
@@ -135,11 +157,12 @@ class AlignmentMachine:
     def forget_before(self, frame: int) -> None:
         self._update(scorable=self.state.scorable.from_frame(frame))
 
-    def take_retraction(self) -> bool:
-        """True once after a lock has proved wrong."""
-        if retracted := self.state.retracted:
-            self._update(retracted=False)
-        return retracted
+    def take_retraction(self) -> int | None:
+        """Once after a lock has proved wrong: the first frame that it misaligned."""
+        if not self.state.retracted:
+            return None
+        self._update(retracted=False)
+        return self._retracted_from
 
     def _enter(self, new: LockState, reason: str) -> None:
         """The one place where the state changes. A repeat of the last line is not logged."""
@@ -163,6 +186,12 @@ class AlignmentMachine:
         self.end_picture_faults()
         self._enter(LockState.SEARCHING, reason)
 
+    def _retract(self, first_frame: int) -> None:
+        pending = self._retracted_from if self.state.retracted else first_frame
+        self._retracted_from = min(pending, first_frame)
+        self._update(retracted=True)
+        self._enter(self.lock_state, f"the last lock is retracted from frame {first_frame}")
+
     def _begin_mapping(self, found: AcquisitionFinding, inputs: Inputs) -> FrameMapping:
         """Starts the mapping of a new lock, and ends the faults of having had none."""
         state, pins = self.state, inputs.pins
@@ -172,8 +201,9 @@ class AlignmentMachine:
             0, start, found.estimate.anchor, rate, state.placement(pins), levels.gain, levels.offset
         )
         # A lock on a still scene scored only close matches, which stand at any delay.
-        was_wrong = state.lock is not None and state.lock.motion_matched and pins.delay_s is None
-        self._update(retracted=state.retracted or was_wrong, timing_broke=True)
+        if state.lock is not None and state.lock.motion_matched and pins.delay_s is None:
+            self._retract(state.lock.mapping.start)
+        self._update(timing_broke=True)
         self.mappings = (mapping,)
         self.event_log.end("content_mismatch", inputs.received.seen_s(start))
         self.event_log.end("black", inputs.received.seen_s(start))
@@ -257,21 +287,3 @@ class AlignmentMachine:
         detail = f"from {before:.3f} s to {after:.3f} s"
         self.event_log.mark("delay_changed", seen_s, seen_s, detail)
         self._update(delay_s=delay_s)
-
-
-def _why_no_lock(found: AcquisitionFinding | None) -> str:
-    if found is None:
-        return "there is too little video with detail to match"
-    if not found.estimate.plausible:
-        return "no delay makes the latest frames match the source"
-    return "the frames match, and probes have yet to find the shift"
-
-
-def _why_locked(lock: Lock, inputs: Inputs) -> str:
-    placement = lock.mapping.placement
-    where = f"from frame {lock.mapping.start}, at shift {placement.shift_x},{placement.shift_y}"
-    if inputs.pins.delay_s is not None:
-        return f"the delay is pinned {where}"
-    if lock.certain:
-        return f"motion proves the delay {where}"
-    return f"{'slow video' if lock.motion_matched else 'a still scene'} matches {where}"

@@ -84,7 +84,7 @@ class Residuals:
     @property
     def held(self) -> Flags:
         """True where the receiver repeats a picture although the source moved."""
-        return self.motion + MOTIONLESS_LEVELS < HELD_MOTION_RATIO * self.source_motion
+        return is_held(self.motion, self.source_motion)
 
 
 def match(pair: VideoPair, anchors: Numbers, rows: Numbers | None = None) -> Residuals:
@@ -107,6 +107,11 @@ def match(pair: VideoPair, anchors: Numbers, rows: Numbers | None = None) -> Res
     return Residuals(figures[0], figures[1], figures[2], figures[3], own[0], own[1])
 
 
+def is_held(motion: Floats, source_motion: Floats) -> Flags:
+    """True where a frame moved so much less than its source that it is a repeated picture."""
+    return motion + MOTIONLESS_LEVELS < HELD_MOTION_RATIO * source_motion
+
+
 def tolerance(typical_residual: float) -> float:
     """The residual, in levels, above which a frame is damaged or misaligned."""
     return _TOLERANCE_RATIO * typical_residual + _TOLERANCE_FLOOR_LEVELS
@@ -118,13 +123,13 @@ def shared_motion(pair: VideoPair, slots: Numbers) -> tuple[float, float]:
     `slots` are the source's frames for the pair's. The share is near 1 for the same frames, and low
     for the same scene at another time.
     """
-    ours, theirs = (
+    received, original = (
         _variation(signatures["thumbnail"], pair.weights)
         for signatures in (pair.signatures, pair.source.take(slots))
     )
-    power = float((ours**2).sum() + (theirs**2).sum())
+    power = float((received**2).sum() + (original**2).sum())
     size = (power / (2 * len(slots) * float(pair.weights.sum()))) ** 0.5
-    return size, 2 * float((ours * theirs).sum()) / max(power, 1e-9)
+    return size, 2 * float((received * original).sum()) / max(power, 1e-9)
 
 
 def _variation(thumbnails: Floats, weights: Floats) -> Floats:
@@ -217,14 +222,14 @@ def _residuals(
     mean, mean_before = _mean(now, weights, share), _mean(before, weights, share)
     power = common = picture = change = unrelated = np.float32(0)
     for cell in range(CELLS):
-        theirs = weights[cell] * (now[cell] - mean)
-        power += theirs * theirs
-        common += theirs * centred[cell]
+        original = weights[cell] * (now[cell] - mean)
+        power += original * original
+        common += original * centred[cell]
     gain = min(max(common / (power + np.float32(1e-6)), np.float32(MIN_GAIN)), np.float32(MAX_GAIN))
     for cell in range(CELLS):
-        theirs = gain * weights[cell] * (now[cell] - mean)
-        step = theirs - gain * weights[cell] * (before[cell] - mean_before)
-        picture += (centred[cell] - theirs) * (centred[cell] - theirs)
+        original = gain * weights[cell] * (now[cell] - mean)
+        step = original - gain * weights[cell] * (before[cell] - mean_before)
+        picture += (centred[cell] - original) * (centred[cell] - original)
         change += (moved[cell] - step) * (moved[cell] - step)
         unrelated += moved[cell] * moved[cell] + step * step
     return np.sqrt(picture * share), np.sqrt(change * share), np.sqrt(unrelated * share)

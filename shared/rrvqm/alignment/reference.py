@@ -17,7 +17,7 @@ _BACKLOG_S = 0.5
 """An agent whose latest frame is this much older than its batch has more frames to come."""
 _BORDERS_BEFORE_S, _BORDERS_AFTER_S = 0.25, 1.0
 """Borders are measured twice a second. Those seen this near a frame stand for that frame's."""
-_MAX_LEAD_S = 3
+_SEARCH_AHEAD_S = 3
 """Anchors are tried this far past the source's latest frame, for a receiver that is ahead of it."""
 _frame_of_probe = attrgetter("frame")
 
@@ -97,6 +97,6 @@ class Reference:
     def anchors_between(self, time_s: float, earliest_s: float, latest_s: float) -> range:
         """The anchors from `anchor_at` the one time to the other, a whole frame apart."""
         least = anchor_for(time_s, self.fps, self.track.first)
-        most = anchor_for(time_s, self.fps, self.track.end + round(_MAX_LEAD_S * self.fps))
+        most = anchor_for(time_s, self.fps, self.track.end + round(_SEARCH_AHEAD_S * self.fps))
         start, stop = (self.anchor_at(time_s, seen_s) for seen_s in (earliest_s, latest_s))
         return range(max(start, least), min(stop, most) + 1, ONE_FRAME)

@@ -35,6 +35,9 @@ spread has a floor, since three results can agree closely by chance."""
 # When a certain placement is given up.
 _DISAGREEING_COST = 0.12
 """A result disagrees with a placement that costs it this much."""
+_AGREEING_SHARE_OF_UNLISTED = 0.5
+"""To agree, it must also cost under this share of an unlisted placement's cost. Otherwise a
+vague result would agree with everything."""
 _REPLACING_COST = 0.6
 """Another placement must gain this much over the agreeing results together to replace it."""
 
@@ -113,7 +116,9 @@ def _with_best_placement(estimate: ShiftEstimate) -> ShiftEstimate:
     results = estimate.results
     best, *rivals = _ranked(results, estimate.placement)
     agreeing = sum(
-        result.cost(best) < min(_DISAGREEING_COST, result.unlisted_cost / 2) for result in results
+        result.cost(best)
+        < min(_DISAGREEING_COST, _AGREEING_SHARE_OF_UNLISTED * result.unlisted_cost)
+        for result in results
     )
     may_move = agreeing >= _MIN_RESULTS_TO_MOVE or not estimate.usable
     if len(results) >= _MIN_RESULTS_TO_MOVE and best != estimate.placement and may_move:

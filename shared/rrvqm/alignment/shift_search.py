@@ -10,11 +10,12 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from rrvqm.alignment.levels import ChromaLevels, Levels
+from rrvqm.alignment.matching import is_held
 from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.shift_estimate import ShiftEstimate, weigh_answer
 from rrvqm.extraction.mapping import slots_of
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, HELD_MOTION_RATIO, MOTIONLESS_LEVELS
+from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
 from rrvqm.wire.messages import Finding, Search
 from rrvqm.wire.packing import unpack_matches, unpack_points
 
@@ -27,7 +28,7 @@ _MAX_EAGER_SEARCHES = 40
 """Until the placement is settled every probe is looked for, but only this many times. A receiver
 that never matches must not keep its agent busy."""
 _TRUSTED_INTERVAL_S, _UNTRUSTED_INTERVAL_S = 0.6, 1.5
-"""The least time between searches after that. The first is about every other probe."""
+"""The least time between searches after that. At 0.6 s, about every second probe is checked."""
 _MIN_UNSEARCHED_S = 0.6
 """A probe is looked for again once this much video around it has not been searched."""
 _REMEMBERED_PROBES = 16
@@ -89,7 +90,7 @@ def plan_searches(
         if not due or slots[row] != probe.frame or source is None or is_full:
             continue
         state = _with_search(state, probe.frame, time_s, span, settled)
-        held = signatures["motion"][row] + MOTIONLESS_LEVELS < HELD_MOTION_RATIO * source["motion"]
+        held = is_held(signatures["motion"][row], source["motion"])
         concealed = certain and received.damaged and not expected.frames_match
         flat = signatures["thumbnail"][row].std() < FLAT_CONTRAST_LEVELS
         if (trusted and held) or concealed or flat:

@@ -39,7 +39,8 @@ class AlignmentState(Struct, frozen=True):
     picture_faults: PictureFaultDetector = field(
         default_factory=PictureFaultDetector, name="pictures"
     )
-    """The freeze and black detector, which keeps its own state. It is stored along with this."""
+    """The freeze and black detector. It is the one part that changes in place, when the machine
+    gives it frames."""
 
     def placement(self, pins: Pins) -> Placement:
         """Where the picture is now taken to lie. A lock may still hold an older placement."""
@@ -50,12 +51,3 @@ class AlignmentState(Struct, frozen=True):
         if pins.valid_region is not None:
             return pins.valid_region & ValidRegion().shown(video, placement)
         return self.region.region(video, placement)
-
-    def for_new_source_run(self, same_format: bool) -> "AlignmentState":
-        """What still holds after the source restarts: the delay, and perhaps shift and borders."""
-        return AlignmentState(
-            delay_s=self.delay_s,
-            delay_is_motion_matched=self.delay_is_motion_matched,
-            shift=ShiftSearch(self.shift.estimate) if same_format else ShiftSearch(),
-            region=self.region if same_format else ValidRegion(),
-        )

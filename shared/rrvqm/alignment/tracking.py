@@ -26,10 +26,12 @@ _MAX_SKIP_S = 1.3
 """The longest that tracking is skipped. A score is due before then, unless slices are missing."""
 _LATEST_S = 0.4
 """This much of the latest video says whether it matches now. One bad frame does not."""
+_MIN_MATCHING_SHARE = 0.5
+"""If less than this share of those frames fit, the lock is coasting."""
 
 # How often the whole range of delays is searched while frames do not fit.
 _EARLY_SEARCH_INTERVAL_S, _LATE_SEARCH_INTERVAL_S = 0.15, 0.9
-"""With every batch at first. After `OTHER_PROGRAMME_S` it is likelier damage than a jump."""
+"""The first holds for `OTHER_PROGRAMME_S`. After that, damage is likelier than a jump."""
 
 # When the receiver shows another programme.
 OTHER_PROGRAMME_S = 3.0
@@ -114,7 +116,7 @@ def track(
 
 
 def quick_check(lock: Lock, inputs: Inputs, status: TrackingStatus) -> TrackingStatus | None:
-    """If every new frame matches the lock, so that tracking can be skipped: the status after."""
+    """Returns the new status if every new frame matches the lock, and otherwise None."""
     received, start = inputs.received.track, status.checked_until - 1
     if not status.steady or not received.first <= start < received.end:
         return None
@@ -153,7 +155,7 @@ def _status_after(
     lost_since_s = time_s if before.lost_since_s is None else before.lost_since_s
     is_lost = path.lost[latest:].any() or np.isnan(residuals).any()
     return TrackingStatus(
-        matching=2 * fitting >= len(residuals),
+        matching=fitting >= _MIN_MATCHING_SHARE * len(residuals),
         lost_since_s=lost_since_s if is_lost else None,
         tracked_s=time_s,
         checked_until=first + len(times),

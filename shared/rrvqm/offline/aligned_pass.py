@@ -19,6 +19,8 @@ from rrvqm.wire.messages import Pins
 _T = TypeVar("_T")
 _KEPT_BEHIND_S = 2.0
 """The reference's slices are kept this far back, in case the processed video repeats frames."""
+_ROUNDING_SLICES = 0.01
+"""A length this near a whole number of slices counts as that number."""
 _MAX_LOST_S = 0.7
 """Once frames have not fitted for this long, the reference is read `MAX_DELAY_S` ahead."""
 
@@ -62,16 +64,16 @@ class AlignedPass(Generic[_T]):
         self._store.close()
 
     def slices(
-        self, on_progress: Callable[[], None], on_retraction: Callable[[], None]
+        self, on_progress: Callable[[], None], on_retraction: Callable[[int], None]
     ) -> Iterator[PairedSlice[_T]]:
         link, session, more = self.link, self.link.session, True
         while more:
             more, position = link.read_processed(), session.position
             ahead_s = MAX_DELAY_S if position.lost_s > _MAX_LOST_S else READ_AHEAD_S
             link.read_source(link.destination.seconds - position.offset_s + ahead_s)
-            retracted, slices = link.exchange(end=not more)
-            if retracted:
-                on_retraction()
+            retracted_from, slices = link.exchange(end=not more)
+            if retracted_from is not None:
+                on_retraction(retracted_from)
             for frames, checked in slices:
                 if (kept := self._store.get(frames.index)) is not None:
                     latest = frames.index, checked.time_s
@@ -95,7 +97,7 @@ class AlignedPass(Generic[_T]):
         (first, first_s), (last, last_s) = self._paired
 
         def whole(seconds: float) -> int:
-            return int(seconds / self._slice_s + 0.01)
+            return int(seconds / self._slice_s + _ROUNDING_SLICES)
 
         before = min(first, max(whole(first_s) - 1, 0))
         left = whole(self.link.source.seconds) - last - 1

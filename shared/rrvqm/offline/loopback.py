@@ -26,12 +26,16 @@ from rrvqm.wire.messages import Batch, Guidance, InputStats, Pins, Slice
 RUN = "compare"
 MAX_DELAY_S = 60.0
 """The two recordings may be this far apart either way, which is the live default."""
+SEARCH_REACH_S = MAX_DELAY_S + 1
+"""The search goes a second further, so that a match at the very limit has frames to spare."""
 READ_AHEAD_S = 1.2
 """Under a lock, the reference is read this far ahead, to cover the nearby delays that are tried."""
 _REFERENCE_KEPT_S = 4 * MAX_DELAY_S
 """Enough signatures for a search either way, from anywhere in the first pass."""
 _STATS_EVERY_BATCHES = 5
 """Once a second, as an agent sends them."""
+_ROUNDING_S = 1e-3
+"""A batch this near its length is full, since frame periods do not add up exactly."""
 _HOLD_S, _HOLD_BYTES = 1.6, 1 << 30
 """Frames are held for longer than live. Nobody waits for the score, and fewer slices are lost."""
 
@@ -70,7 +74,7 @@ class Loopback:
     ) -> None:
         """`start` is what is known before the first frame. `name` is for the log."""
         self.reference = Reference(RUN, spec, _REFERENCE_KEPT_S)
-        reach_s = MAX_DELAY_S + abs(start.delay_s or 0.0) + 1
+        reach_s = SEARCH_REACH_S + abs(start.delay_s or 0.0)
         settings = SessionSettings(reach_s, reach_s, shares_cpu=False)
         state = SessionState(RUN, source_run=RUN, alignment=start)
         self.session = ReceiverSession(RUN, settings, pins, state, name)
@@ -101,10 +105,12 @@ class Loopback:
         """Reads one batch's worth of frames. Returns False at the end."""
         return _read(self._feeds.processed, self._tap, self.destination)
 
-    def exchange(self, end: bool = False) -> tuple[bool, list[tuple[SliceFrames, CheckedSlice]]]:
+    def exchange(
+        self, end: bool = False
+    ) -> tuple[int | None, list[tuple[SliceFrames, CheckedSlice]]]:
         """Sends one batch to the session, and its guidance back.
 
-        Returns whether a lock was retracted, and the slices that may now be scored.
+        Returns the step's `retracted_from`, and the slices that may now be scored.
         """
         if end:
             self._tap.finish()
@@ -117,7 +123,9 @@ class Loopback:
         pictures = {id(piece): frames for piece, frames in self._unchecked}
         for _ in range(len(self._unchecked) - self.session.unchecked_slices):
             self._unchecked.popleft()
-        return step.retracted, [(pictures[id(checked.slice)], checked) for checked in step.slices]
+        return step.retracted_from, [
+            (pictures[id(checked.slice)], checked) for checked in step.slices
+        ]
 
     def end_events(self) -> None:
         """Ends the events that are still open where the processed video was left."""
@@ -131,12 +139,12 @@ class Loopback:
             self._tap.receive(
                 replace(message, lead_s=None) if isinstance(message, Guidance) else message
             )
-        self.events += self.session.score({}).events
+        self.events += self.session.end_step()
         return step
 
 
 def _read(frames: Iterator[Frame], tap: SourceTap | DestinationTap, traffic: Traffic) -> bool:
-    until_s = traffic.seconds + BATCH_S - 1e-3
+    until_s = traffic.seconds + BATCH_S - _ROUNDING_S
     for frame in frames:
         tap.push(frame)
         traffic.seconds = frame.time_s + 1 / frame.fps

@@ -14,16 +14,12 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.aligned_pass import PairedSlice
 from rrvqm.offline.loopback import RUN
-from rrvqm.offline.pairing import Pairing
+from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.offline.unscored import Stretch, add_scored
 from rrvqm.results import Calibration, Score
 from rrvqm.scoring.scorer import Scorer
-from rrvqm.scoring.window import DEFAULT_WINDOW_S, ScoredSlice, slice_seconds
+from rrvqm.scoring.window import DEFAULT_WINDOW_S, MIN_WINDOW_S, ScoredSlice, slice_seconds
 from rrvqm.wire.messages import FrameMapping
-
-_NEVER_SETTLED = (
-    "every lock was retracted, so the score may be of misaligned frames; pin the shift or the delay"
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,15 +40,20 @@ class _Measured:
     """None if no block of the slice lies in the valid region."""
     calibration: Calibration
     mapping: FrameMapping
+    last_frame: int
     sizes: tuple[int, int]
     stretch: Stretch
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Kept:
     scored: ScoredSlice
+    score: Score | None
+    """The rolling score that fell due at this slice."""
     mapping: FrameMapping
+    last_frame: int
     stretch: Stretch
+    withdrawn: bool = False
 
 
 def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
@@ -64,9 +65,9 @@ def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
         while running:
             collector.add(running.popleft().result())
 
-    def retract() -> None:
+    def retract(first_frame: int) -> None:
         collect_all()
-        collector.retract()
+        collector.retract(first_frame)
 
     for paired in pairing.slices(lambda frames: frames.extract(codec), retract):
         running.append(pairing.workers.submit(partial(_measure, codec, paired)))
@@ -77,66 +78,69 @@ def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
 
 
 class _Collector:
-    """Makes the rolling scores that a live session would, and keeps the slices for the whole."""
+    """Makes the rolling scores as a live session would, and keeps every slice for the whole."""
 
     def __init__(self, spec: FeatureSpec) -> None:
         self._spec, self._scorer = spec, Scorer(DEFAULT_WINDOW_S)
-        self._timeline: list[Score] = []
-        self._in_window: deque[_Kept] = deque()
-        """The latest slices, which a retraction can still withdraw."""
-        self._withdrawn: list[_Kept] = []
-        self._slices: list[ScoredSlice] = []
-        self._stretches: list[Stretch] = []
+        self._kept: list[_Kept] = []
         self._bytes, self._count = [0, 0], 0
 
     def add(self, new: _Measured) -> None:
         self._bytes = [total + size for total, size in zip(self._bytes, new.sizes, strict=True)]
         self._count += 1
-        if new.scored is None:
-            return
-        if score := self._scorer.add(new.scored, self._spec, RUN, lambda: new.calibration):
-            self._timeline.append(score)
-        window = self._scorer.window.slices
-        self._in_window.append(_Kept(window[-1], new.mapping, new.stretch))
-        while len(self._in_window) > len(window):
-            self._count_in(self._in_window.popleft())
+        if new.scored is not None:
+            score = self._scorer.add(new.scored, self._spec, RUN, lambda: new.calibration)
+            scored = self._scorer.window.slices[-1]
+            self._kept.append(_Kept(scored, score, new.mapping, new.last_frame, new.stretch))
 
-    def retract(self) -> None:
-        """Withdraws the slices in the window, as the session does."""
-        self._withdrawn += self._in_window
-        self._in_window.clear()
+    def retract(self, first_frame: int) -> None:
+        """Withdraws the window's slices from that frame on, and the scores that they ended.
+
+        Like the session, it reaches back no further than the window. The older a slice is, the more
+        likely it is that the alignment really changed since.
+        """
+        for kept in self._kept[len(self._kept) - len(self._scorer.window.slices) :]:
+            kept.withdrawn = kept.last_frame >= first_frame
         self._scorer.restart()
 
     def finish(self, pairing: Pairing) -> Measurements:
-        if self._slices or self._in_window:
-            rest = list(self._in_window)
-            calibration = pairing.calibration_without([kept.mapping for kept in self._withdrawn])
-        elif self._withdrawn:
-            # Live, the scores of those slices would stand, as no later one replaces them.
-            rest, calibration = self._withdrawn, pairing.calibration
-            warnings = (*calibration.warnings, _NEVER_SETTLED)
-            calibration = replace(calibration, uncertain=True, warnings=warnings)
-        else:
+        if not self._kept:
             raise AlignmentError("no block of the picture lies inside the valid region")
-        for kept in rest:
-            self._count_in(kept)
-        mean_bytes = [total / self._count for total in self._bytes]
-        return Measurements(self._slices, calibration, self._timeline, self._stretches, mean_bytes)
-
-    def _count_in(self, kept: _Kept) -> None:
-        self._slices.append(kept.scored)
-        add_scored(self._stretches, kept.stretch, 1 / float(self._spec.format.fps))
+        counted = [kept for kept in self._kept if not kept.withdrawn]
+        withdrawn = [kept.mapping for kept in self._kept if kept.withdrawn]
+        slice_s = slice_seconds(self._spec)
+        if not withdrawn:
+            calibration = pairing.calibration
+        elif len(counted) * slice_s < MIN_WINDOW_S:
+            counted, calibration = self._kept, including_misaligned(pairing.calibration)
+        else:
+            calibration = pairing.calibration_without(withdrawn)
+            warning = f"a lock proved wrong, so {len(withdrawn) * slice_s:.1f} s were left out"
+            calibration = replace(calibration, warnings=(*calibration.warnings, warning))
+        stretches: list[Stretch] = []
+        for kept in counted:
+            add_scored(stretches, kept.stretch, 1 / float(self._spec.format.fps))
+        return Measurements(
+            slices=[kept.scored for kept in counted],
+            calibration=calibration,
+            timeline=[kept.score for kept in counted if kept.score is not None],
+            stretches=stretches,
+            slice_bytes=[total / self._count for total in self._bytes],
+        )
 
 
 def _measure(codec: SliceCodec, paired: PairedSlice[bytes]) -> _Measured:
     frames, index, time_s = paired.processed, paired.processed.index, paired.time_s
-    ours, theirs = frames.extract(codec), paired.reference()
-    values = codec.compare(codec.decode(index, theirs), codec.decode(index, ours), paired.valid)
+    received, original = frames.extract(codec), paired.reference()
+    values = codec.compare(
+        codec.decode(index, original), codec.decode(index, received), paired.valid
+    )
     return _Measured(
         None if values is None else ScoredSlice(index, time_s, time_s, values),
         paired.calibration,
         frames.mapping,
-        (len(theirs), len(ours)),
+        frames.frames[1],
+        (len(original), len(received)),
         _stretch(frames, codec.spec),
     )
 

@@ -9,7 +9,7 @@ import msgspec
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.mpqm.meter import Meter
 from rrvqm.mpqm.report import Report
-from rrvqm.offline.pairing import Pairing
+from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.picture import Picture
 from rrvqm.results import Calibration
 
@@ -35,14 +35,18 @@ def rate_with_mpqm(pairing: Pairing, viewing_distance: float | None, threads: in
     with ThreadPoolExecutor(threads) as pool:
         meter = Meter(pairing.format, viewing_distance, pool if threads > 1 else None)
         slices = 0
-        for paired in pairing.slices(_lumas):
+        retractions: list[int] = []
+        for paired in pairing.slices(_lumas, retractions.append):
             processed = paired.processed
             meter.seek(processed.index * len(processed.pictures))
             for pair in zip(paired.reference(), processed.pictures, strict=True):
                 meter.add(*pair, processed.correction, paired.valid)
             slices += 1
         coverage = slices / max(pairing.overlap, slices)
-        return MpqmRating(meter.finish(), coverage, pairing.calibration)
+        # The meter cannot take frames back.
+        found = pairing.calibration
+        calibration = including_misaligned(found) if retractions else found
+        return MpqmRating(meter.finish(), coverage, calibration)
 
 
 def _lumas(frames: SliceFrames) -> list[Picture]:

@@ -95,12 +95,12 @@ class Pairing:
         return self._calibrations[uses.most_common(1)[0][0]]
 
     def slices(
-        self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[], None] = lambda: None
+        self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[int], None]
     ) -> Iterator[PairedSlice[_T]]:
         """Yields the slices in the processed video's order.
 
-        `keep` runs on a worker for each of the reference's slices. `on_retraction` is called when
-        the lock under which the latest slices were paired proves wrong.
+        `keep` runs on a worker for each of the reference's slices. When a lock proves wrong,
+        `on_retraction` is given the first frame that it misaligned.
         """
         for paired in (
             self._aligned(keep, on_retraction) if self._calibrate else self._in_order(keep)
@@ -141,7 +141,17 @@ class Pairing:
         mapping = FrameMapping(0, 0, HALF_FRAME, video.rate)
         slicers = Slicer(slice_frames(fps)), Slicer(slice_frames(fps))
         valid = default_valid_region(video.width, video.height)
-        calibration = Calibration(0.0, 0, 0, 1.0, 0.0, False, False, False, valid)
+        calibration = Calibration(
+            0.0,
+            0,
+            0,
+            1.0,
+            0.0,
+            reframed=False,
+            uncertain=False,
+            delay_ambiguous=False,
+            valid_region=valid,
+        )
         feeds, in_step = self._frames(self._reading, again=False), True
         for number, pair in enumerate(zip_longest(feeds.reference, feeds.processed)):
             if pair[0] is None or pair[1] is None:
@@ -156,18 +166,18 @@ class Pairing:
                     number,
                 )
             timed = Frame(pair[0].picture, number / float(fps), fps)
-            theirs, ours = (
+            reference_slices, processed_slices = (
                 slicer.push(number, picture_for(frame, video), timed, mapping)
                 for slicer, frame in zip(slicers, pair, strict=True)
             )
-            for reference, processed in zip(theirs, ours, strict=True):
+            for reference, processed in zip(reference_slices, processed_slices, strict=True):
                 self.overlap += 1
                 self._on_progress("scoring", number + 1)
                 kept = self.workers.submit(partial(keep, reference))
                 yield PairedSlice(kept.result, processed, timed.time_s, None, calibration)
 
     def _aligned(
-        self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[], None]
+        self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[int], None]
     ) -> Iterator[PairedSlice[_T]]:
         def progress(stage: str) -> Callable[[], None]:
             return lambda: self._on_progress(stage, self._read)
@@ -198,6 +208,12 @@ class Pairing:
             f"{processed.name} does not match {reference.name} within {MAX_DELAY_S:g} s "
             "either way; if they are aligned already, use --calibration none"
         )
+
+
+def including_misaligned(calibration: Calibration) -> Calibration:
+    """The calibration of a result that includes slices from a retracted lock."""
+    warning = "a lock proved wrong, so misaligned frames may count; pin the shift or the delay"
+    return structs.replace(calibration, uncertain=True, warnings=(*calibration.warnings, warning))
 
 
 def _calibration_key(mapping: FrameMapping) -> tuple[object, ...]:

@@ -15,7 +15,7 @@ from rrvqm.errors import AlignmentError
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, slot_of
 from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback
+from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, SEARCH_REACH_S, Feeds, Loopback
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import FrameMapping, Pins
 
@@ -79,7 +79,7 @@ def _read_ahead_s(state: AlignmentState, pins: Pins, now_s: float, more: bool) -
     if pins.delay_s is not None or (state.lock is not None and state.lock.certain):
         return READ_AHEAD_S - (state.delay_s or pins.delay_s or 0.0)
     steps = (ahead_s for until_s, ahead_s in _READ_AHEAD_STEPS_S if now_s < until_s and more)
-    return next(steps, MAX_DELAY_S + 1)
+    return next(steps, SEARCH_REACH_S)
 
 
 def _in_order(spec: FeatureSpec, pins: Pins) -> AlignmentState:

@@ -13,7 +13,7 @@ from rrvqm.wire.payloads import Floats
 _HEAT_MAP_DECAY = 0.85
 """The share of the heat map that each slice keeps, so that it shows the last second or two."""
 _MIN_SCORE_INTERVAL_S = 0.002
-"""The times of scores always rise by this much, since history is keyed by the millisecond."""
+"""The times of scores rise by at least this much, since history is keyed by the millisecond."""
 
 
 class Scorer:

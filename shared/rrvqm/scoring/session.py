@@ -33,7 +33,7 @@ _BACKLOG_STRIDE_BATCHES = 5
 
 # How long frames wait for the source's.
 _MAX_WAIT_S = 55.0
-"""For a source that is away. It is within an agent's buffer, so the receiver loses nothing."""
+"""For a source that is away. With an agent's default buffer, the receiver loses nothing."""
 _MAX_WAIT_AT_END_S = 4.0
 """An agent that has sent its last batch will not stay connected for long."""
 _SOURCE_BATCH_MARGIN_S = 0.3
@@ -62,8 +62,8 @@ class Step:
     source_run: str | None
     slices: list[CheckedSlice]
     """The destination's slices that may now be scored against that run."""
-    retracted: bool
-    """An uncertain lock has proved wrong, so the slices in the window before these are dropped."""
+    retracted_from: int | None
+    """If a lock has proved wrong, the first frame that it misaligned. The window starts again."""
 
     @property
     def needs(self) -> list[tuple[str, int]]:
@@ -218,19 +218,33 @@ class ReceiverSession:
             if not self._backlog.queued or self._checked or self._is_blocked():
                 break
             self._take_batch(runs, latest, now_s)
-        if retracted := self._aligner is not None and self._aligner.take_retraction():
+        retracted_from = self._aligner.take_retraction() if self._aligner else None
+        if retracted_from is not None:
             self._scorer.restart()
-        return Step(self._messages(), self.source_run, self._checked, retracted)
+        return Step(self._messages(), self.source_run, self._checked, retracted_from)
 
     def score(self, features: Mapping[tuple[str, int], SliceFeatures]) -> Outcome:
-        """Scores the step's slices, and acknowledges what it can. Raises `WireError` for a bad one.
+        """Scores the step's slices, and ends the step. Raises `WireError` for a bad one.
 
         A slice whose source is missing from `features` is left out, and lowers coverage.
         """
         slices, self._checked = self._checked, []
         scores = [score for checked in slices if (score := self._score(checked, features))]
-        self._acknowledge()
-        return Outcome(scores, self.event_log.take())
+        return Outcome(scores, self.end_step())
+
+    def end_step(self) -> list[Event]:
+        """Acknowledges what it can, and returns the new events.
+
+        `score` ends with this. A caller that measures the step's slices itself calls it instead.
+        """
+        needed = sys.maxsize
+        if self._aligner is not None:
+            needed = self._backlog.first_needed(self._aligner.first_needed)
+            self._aligner.forget_before(needed)
+        if self._backlog.acknowledge(self.source_run, needed):
+            self.event_log.end_all(self._stored.input.made_s or 0.0)
+            self.finished = True
+        return self.event_log.take()
 
     @property
     def _following(self) -> Aligner:
@@ -242,7 +256,9 @@ class ReceiverSession:
         run, aligner = self.source_run, self._aligner
         if run is not None and run in runs:
             if aligner is None:
-                self._follow(runs[run], self.alignment)
+                self._follow(
+                    runs[run], AlignmentMachine(self.alignment, self.event_log, self._name)
+                )
                 return
             aligner.use(runs[run], self.pins)
             if latest == run or self._more_to_check:
@@ -256,18 +272,18 @@ class ReceiverSession:
             self._stored.alignment, self._aligner = self.alignment, None
 
     def _switch_run(self, reference: Reference) -> None:
-        old, aligner = self.alignment, self._aligner
-        end_s = self.checked_until_s or self._stored.input.made_s or 0.0
-        old.picture_faults.interrupt(self.event_log)
+        aligner, end_s = self._aligner, self.checked_until_s or self._stored.input.made_s or 0.0
+        same_format = aligner is not None and aligner.reference.spec.format == reference.spec.format
+        machine = AlignmentMachine.for_new_source_run(
+            self.alignment, same_format, self.event_log, self._name
+        )
         self.event_log.end("content_mismatch", end_s)
         self._scorer.restart()
         self._backlog.give_up_slices()
-        same_format = aligner is not None and aligner.reference.spec.format == reference.spec.format
-        self._follow(reference, old.for_new_source_run(same_format))
+        self._follow(reference, machine)
 
-    def _follow(self, reference: Reference, state: AlignmentState) -> None:
+    def _follow(self, reference: Reference, machine: AlignmentMachine) -> None:
         self._stored.source_run = reference.run
-        machine = AlignmentMachine(state, self.event_log, self._name)
         delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
         self._aligner = Aligner(machine, reference, delays, self.pins)
 
@@ -301,7 +317,7 @@ class ReceiverSession:
         score_may_be_due = self._scorer.window.scored_s is None or any(
             (piece.index + 1) % every == 0 for _, piece in self._backlog.unchecked()
         )
-        return not score_may_be_due and aligner.skip_step()
+        return not score_may_be_due and aligner.try_skip_step()
 
     def _align(self, aligner: Aligner, latest: str | None, now_s: float) -> None:
         reference = aligner.reference
@@ -334,7 +350,7 @@ class ReceiverSession:
         if self._told_run != self.source_run:
             self._told_run = self.source_run
             messages.append(Follow(aligner.reference.run, aligner.reference.spec))
-        if not self._backlog.queued and (guidance := aligner.guidance()):
+        if not self._backlog.queued and (guidance := aligner.take_guidance()):
             messages.append(guidance)
         return messages
 
@@ -351,12 +367,3 @@ class ReceiverSession:
         scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
         calibration = partial(self.calibration_of, checked)
         return self._scorer.add(scored, reference.spec, reference.run, calibration)
-
-    def _acknowledge(self) -> None:
-        needed = sys.maxsize
-        if self._aligner is not None:
-            needed = self._backlog.first_needed(self._aligner.first_needed)
-            self._aligner.forget_before(needed)
-        if self._backlog.acknowledge(self.source_run, needed):
-            self.event_log.end_all(self._stored.input.made_s or 0.0)
-            self.finished = True

@@ -15,9 +15,13 @@ MIN_WINDOW_S = 2.0
 """No score rests on less video than this. It trades a steady first score against an early one."""
 _MAX_AGE_WINDOWS = 2
 """A slice that arrived this many windows ago is dropped, even if the timestamps stood still."""
-_MIN_INTERVALS, _OVERDUE_INTERVALS = 0.45, 1.1
-"""In units of the time between scores. A score falls on a whole second of the source unless the
-last was sooner than the first figure. After the second figure it is given between whole seconds."""
+_MIN_INTERVALS = 0.45
+"""A whole second gets no score if the last was less than this share of the usual interval ago."""
+_OVERDUE_INTERVALS = 1.1
+"""After this many intervals without a score, one is given between whole seconds. That happens when
+the slice on the second was not scored."""
+_ROUND_UP_SLICES = 0.49
+"""Adding this before rounding rounds up, unless a division is only just over a whole number."""
 
 
 class ScoredSlice(Struct, frozen=True, array_like=True):
@@ -50,8 +54,7 @@ class Window(Struct):
             and new.seen_s - old.seen_s < _MAX_AGE_WINDOWS * window_s
         )
         self.slices = [*kept, new]
-        # This rounds up, but not for the error of a division that should come out whole.
-        if len(self.slices) < round(min(MIN_WINDOW_S, window_s) / slice_s + 0.49):
+        if len(self.slices) < round(min(MIN_WINDOW_S, window_s) / slice_s + _ROUND_UP_SLICES):
             return False
         every = slices_per_score(spec)
         to_go = -(new.index + 1) % every

@@ -68,7 +68,7 @@ def test_a_provisional_lock_that_is_proved_keeps_its_mapping():
     machine.apply_acquisition(acquired(100), INPUTS)
 
     assert provisional == ("provisional", machine.mappings)
-    assert (machine.lock_state, machine.take_retraction()) == ("locked", False)
+    assert (machine.lock_state, machine.take_retraction()) == ("locked", None)
 
 
 @pytest.mark.parametrize("motion_matched", [True, False])
@@ -77,7 +77,10 @@ def test_a_lock_that_is_replaced_is_retracted_unless_it_was_on_a_still_scene(mot
     machine.apply_acquisition(acquired(100), INPUTS)
 
     assert machine.state.lock.mapping.anchor == anchor_at(100)
-    assert [machine.take_retraction(), machine.take_retraction()] == [motion_matched, False]
+    assert [machine.take_retraction(), machine.take_retraction()] == [
+        0 if motion_matched else None,
+        None,
+    ]
 
 
 def test_one_uncertain_estimate_does_not_replace_another_that_matched_motion():
@@ -87,7 +90,7 @@ def test_one_uncertain_estimate_does_not_replace_another_that_matched_motion():
     assert machine.state.lock.mapping.anchor == anchor_at(101)
 
 
-@pytest.mark.parametrize(("first_frame", "retracted"), [(0, True), (40, False)])
+@pytest.mark.parametrize(("first_frame", "retracted"), [(0, 0), (40, None)])
 def test_a_new_shift_ends_the_lock_and_retracts_it_if_it_was_never_right(first_frame, retracted):
     machine = machine_in(locked_at(100))
     machine.apply_shift(ShiftSearch(ShiftEstimate(Placement(4, 0), first_frame=first_frame)))
@@ -95,6 +98,15 @@ def test_a_new_shift_ends_the_lock_and_retracts_it_if_it_was_never_right(first_f
 
     assert (machine.lock_state, machine.mappings) == ("searching", ())
     assert machine.take_retraction() == retracted
+
+
+def test_a_retraction_spares_the_frames_from_before_a_real_change_of_shift():
+    machine = machine_in(locked_at(100))
+    follow(machine, noisy(np.r_[SOURCE[100:120], SOURCE[125:155]]))
+    machine.apply_shift(ShiftSearch(ShiftEstimate(Placement(4, 0), first_frame=15)))
+    machine.check_placement(inputs_of(SOURCE, SOURCE[100:150], pins=Pins()))
+
+    assert machine.take_retraction() == 15
 
 
 @pytest.mark.parametrize(("certain", "by", "events"), [(True, 1, 1), (False, 3, 0), (False, 4, 1)])

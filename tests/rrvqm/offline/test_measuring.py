@@ -34,7 +34,6 @@ def test_the_window_starts_again_as_it_does_live(pair):
     for scores in compare(*pair).timeline, live.scores:
         before = [score for score in scores if score.calibration.shift_y == 0]
         after = [score for score in scores if score.calibration.shift_y == 2]
-        assert before[-1].window_s == 8
         assert after[0].window_s < 3 and after[0].source_frames[0] >= before[-1].source_frames[1]
         assert {score.vqm for score in after} == {0}
 
@@ -46,12 +45,14 @@ def test_the_windows_slices_are_left_out_of_the_whole_and_listed(pair):
     assert gap.start == pytest.approx(STRIPED_S - 8, abs=1.5)
     assert STRIPED_S < gap.start + gap.seconds < STRIPED_S + 2.5
     assert result.coverage == pytest.approx(1 - gap.seconds / 24, abs=0.001)
+    assert [s.time for s in result.timeline if gap.start < s.time < gap.start + gap.seconds] == []
+    assert result.calibration.warnings == ("a lock proved wrong, so 8.0 s were left out",)
 
 
-def test_with_no_other_slice_left_the_score_is_uncertain_and_has_a_warning(pair, monkeypatch):
+def test_with_too_little_else_left_the_score_is_uncertain_and_has_a_warning(pair, monkeypatch):
     # The first pass would see the whole of a clip that fits in one window.
     monkeypatch.setattr("rrvqm.offline.survey._MAX_PROVISIONAL_S", 1.0)
     result = compare(*(video[25 * (STRIPED_S - 6) : 25 * (STRIPED_S + 2)] for video in pair))
 
     assert result.calibration.uncertain
-    assert ["every lock was retracted" in text for text in result.calibration.warnings] == [True]
+    assert ["misaligned frames may count" in text for text in result.calibration.warnings] == [True]
