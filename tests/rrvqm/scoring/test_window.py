@@ -1,0 +1,76 @@
+"""Which slices a score covers, and when one is due."""
+
+import pytest
+
+from rrvqm.geometry import VideoFormat
+from rrvqm.model.spec import FeatureSpec
+from rrvqm.scoring.window import DEFAULT_WINDOW_S, Window, score_of
+from tests.rrvqm.scoring.slices import CALIBRATION, SPEC, slice_at
+
+
+def due(indexes, window_s=DEFAULT_WINDOW_S):
+    """For each score, the second of the source at which it ends."""
+    window = Window()
+    return [(n + 1) / 5 for n in indexes if window.add(slice_at(n), SPEC, window_s)]
+
+
+def kept(slices, window_s=DEFAULT_WINDOW_S):
+    window = Window()
+    for piece in slices:
+        window.add(piece, SPEC, window_s)
+    return [piece.index for piece in window.slices]
+
+
+@pytest.mark.parametrize(
+    ("first", "expected"),
+    [(0, [2, 3, 4]), (1, [2.2, 3, 4]), (2, [2.4, 3, 4]), (3, [3, 4]), (4, [3, 4])],
+)
+def test_the_first_score_needs_two_seconds_and_later_ones_fall_on_whole_seconds(first, expected):
+    assert due(range(first, 20)) == expected
+
+
+def test_a_score_is_given_late_if_the_slice_on_the_second_is_missing():
+    assert due(n for n in range(25) if n != 14) == [2, 3.2, 4, 5]
+
+
+@pytest.mark.parametrize(("after_s", "is_due"), [(0.4, False), (0.6, True)])
+def test_a_skip_in_the_source_brings_no_two_scores_close_together(after_s, is_due):
+    window = Window([slice_at(n) for n in range(10)], scored_s=2.0)
+
+    assert window.add(slice_at(14, time_s=2.0 + after_s), SPEC, DEFAULT_WINDOW_S) == is_due
+
+
+@pytest.mark.parametrize(("window_s", "first"), [(8.0, 20), (3.0, 45)])
+def test_it_keeps_the_last_window_of_time_however_many_slices_are_missing(window_s, first):
+    assert kept(map(slice_at, range(60)), window_s) == list(range(first, 60))
+    assert kept(map(slice_at, [first - 1, first, 59]), window_s) == [first, 59]
+
+
+def test_a_slice_that_is_shown_again_after_a_stall_counts_twice():
+    assert kept([slice_at(0), slice_at(1), slice_at(1, time_s=0.6)]) == [0, 1, 1]
+
+
+def test_timestamps_that_go_back_empty_the_window():
+    assert kept([slice_at(10), slice_at(11), slice_at(12, time_s=0.2)]) == [12]
+
+
+@pytest.mark.parametrize(("pause_s", "expected"), [(15.9, [0, 1]), (16.1, [1])])
+def test_a_slice_that_arrived_two_windows_ago_is_dropped(pause_s, expected):
+    assert kept([slice_at(0, seen_s=0.0), slice_at(1, seen_s=pause_s)]) == expected
+
+
+@pytest.mark.parametrize(("expected", "window_s", "coverage"), [(0, 2, 0.8), (20, 4, 0.4)])
+def test_coverage_is_the_share_of_the_slices_that_were_scored(expected, window_s, coverage):
+    slices = [slice_at(n, seen_s=100.0 + n) for n in range(10, 20) if n not in (13, 14)]
+    score = score_of(slices, SPEC, "run", CALIBRATION, expected)
+
+    assert (score.window_s, score.coverage) == (window_s, coverage)
+    assert (score.source_frames, score.time) == ((50, 100), 119.0)
+
+
+def test_a_score_at_an_ntsc_rate_counts_slices_of_six_frames():
+    spec = FeatureSpec(VideoFormat(320, 180, (30000, 1001)))
+    slices = [slice_at(n, time_s=n * 0.2002) for n in range(40)]
+    score = score_of(slices, spec, "run", CALIBRATION)
+
+    assert (score.source_frames, score.window_s, score.coverage) == ((0, 240), 8.008, 1.0)
