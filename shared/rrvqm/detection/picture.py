@@ -13,7 +13,7 @@ from rrvqm.wire.payloads import Floats, SignatureArray
 _LIT_PEAK_LEVELS = 50.0
 """The source must be this bright somewhere, so that a dim scene made dimmer is not black."""
 _MIN_BLACK_S = 0.19
-"""Just under a fifth of a second, so that black of that length is found despite rounding."""
+"""From the first black frame's arrival to the latest's: a fifth of a second, less rounding."""
 
 # When a freeze begins.
 MIN_FREEZE_S = 0.39

@@ -18,7 +18,7 @@ SIGNATURE = np.dtype(
         ("motion", np.float32),  # RMS change of the fine cells since the frame before.
         ("peak", np.float32),  # Mean luma of the brightest fine cell.
         ("after_break", np.bool_),
-        ("known", np.bool_),  # False for a frame of a `Track` that never arrived.
+        ("known", np.bool_),  # False for a frame of a `SignatureTrack` that never arrived.
     ],
     align=True,
 )
