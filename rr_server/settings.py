@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, m
 from rr_server.fields import Name
 from rr_server.hosts import host_name
 from rr_server.models.rules import Pattern, Rule, Severity
+from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WINDOW_S, MIN_WINDOW_S
 
 _OUTAGE_S = 60.0
 """By default an agent buffers this much while it cannot reach a server. The reference is kept that
@@ -68,9 +69,9 @@ class AccessSettings(_Section):
 
 
 class ScoringSettings(_Section):
-    max_delay_s: float = Field(default=60.0, ge=1, le=600)
-    max_lead_s: float = Field(default=1.0, ge=0, le=10)
-    window_s: float = Field(default=8.0, ge=2, le=30)
+    max_delay_s: float = Field(default=DEFAULT_MAX_DELAY_S, ge=1, le=600)
+    max_lead_s: float = Field(default=DEFAULT_MAX_LEAD_S, ge=0, le=10)
+    window_s: float = Field(default=DEFAULT_WINDOW_S, ge=MIN_WINDOW_S, le=30)
     reference_s: float | None = Field(default=None, ge=5, le=3600)
     cache_mb: _Count = 256
 
