@@ -33,7 +33,7 @@ class DestinationAgent(Agent):
         self._codec: SliceCodec | None = None
         self._frames = self._frames_per_slice = 0
         self._locked = False
-        self._obstacle: str | None = None
+        self._unscorable_reason: str | None = None
         """Why this video cannot be scored against the source's, as it was last logged."""
         self._begin_run(role="destination", receiver=receiver, pins=pins)
 
@@ -88,10 +88,10 @@ class DestinationAgent(Agent):
             if last:
                 break
         follow = self._tap.following
-        obstacle = follow and cannot_score(follow.spec.format, batch.format)
-        if obstacle and obstacle != self._obstacle:
-            log.warning("%s", obstacle)
-        self._obstacle = obstacle or None
+        unscorable_reason = follow and cannot_score(follow.spec.format, batch.format)
+        if unscorable_reason and unscorable_reason != self._unscorable_reason:
+            log.warning("%s", unscorable_reason)
+        self._unscorable_reason = unscorable_reason or None
 
     def _finish(self) -> None:
         if self._frames < self._frames_per_slice and not self._stop_requests:

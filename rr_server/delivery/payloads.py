@@ -16,6 +16,9 @@ REPEAT_S = 60.0
 _VALID_S = 4 * REPEAT_S
 """Alertmanager resolves an alert this long after it was last sent, so a few repeats may fail."""
 
+_CHANNEL_WIDE_SHARE = 0.5
+"""A fault on more than this share of a channel's receivers most likely has one cause upstream."""
+
 
 def first_group(alerts: Sequence[Alert]) -> list[int]:
     """Returns the positions of the alerts that can go in one notification with the first.
@@ -41,7 +44,7 @@ def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings
     affected = sum(alert.receiver is not None for alert in alerts)
     is_alone = len(alerts) == 1
     # A fault is channel-wide if it is on the source, or on several receivers and over half of them.
-    is_channel_wide = affected < len(alerts) or affected > max(receivers / 2, 1)
+    is_channel_wide = affected < len(alerts) or affected > max(_CHANNEL_WIDE_SHARE * receivers, 1)
     who = f"{affected} of {receivers} receivers"
     if is_alone:
         who = first.receiver or "source"

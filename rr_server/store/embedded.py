@@ -40,6 +40,8 @@ _LEFTOVER_WAIT_S = 0.5
 """How long a Valkey that is already exiting gets to release its lock, before it is signalled."""
 _LOAD_CHECK_S = 0.05
 """Valkey listens before it reads its file, and exits if that is damaged. This wait catches that."""
+_POLL_S = 0.02
+"""How often to look while waiting for Valkey or a lock. It is short, so that starting is quick."""
 _SUPERVISE_EVERY_S = 0.5
 """How often to check that Valkey is running. The check is cheap, and agents wait while it is
 down."""
@@ -226,5 +228,5 @@ async def _wait_for(condition: Callable[[], bool], timeout_s: float) -> bool:
     while not condition():
         if time.monotonic() > deadline:
             return False
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(_POLL_S)
     return True

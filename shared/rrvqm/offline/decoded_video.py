@@ -12,9 +12,9 @@ from rrvqm import arguments
 from rrvqm.errors import InputError, SettingError
 from rrvqm.media import Extent
 from rrvqm.media.resizing import Resizer
+from rrvqm.offline.frame_spool import FrameSpool
 from rrvqm.offline.frame_times import FrameTimes
 from rrvqm.offline.planes import Planes, own_copy
-from rrvqm.offline.spool import Spool
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import InputStats
 
@@ -84,7 +84,7 @@ class DecodedVideoReader:
         self.name, self._video = video.name or default_name, video
         frames = video._frames
         self.frame_count: int | None = len(frames) if isinstance(frames, Sized) else None
-        self._spool = Spool[_TimedPicture](self.name) if video._is_one_shot else None
+        self._spool = FrameSpool[_TimedPicture](self.name) if video._is_one_shot else None
         self._resizer = Resizer(video.interlaced)
         self._items: Generator[Item, None, None] | None = None
         self._pictures: Iterator[_TimedPicture] = iter(())

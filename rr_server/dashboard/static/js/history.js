@@ -28,6 +28,8 @@ const SUMMARIES_EVERY_S = 5;
  * ones. The extra minute lets the "1 h" period use single scores.
  */
 const SINGLE_SCORES_KEPT_S = 3660;
+/** The server stores a summary of each minute, so a finer step needs the single scores. */
+const SUMMARY_STEP_S = 60;
 
 export class History {
   #channel;
@@ -46,7 +48,7 @@ export class History {
     this.#receiver = receiver;
     this.period = period;
     const [fromS, toS] = this.bounds();
-    const finestS = serverNow() - fromS > SINGLE_SCORES_KEPT_S ? 60 : 1;
+    const finestS = serverNow() - fromS > SINGLE_SCORES_KEPT_S ? SUMMARY_STEP_S : 1;
     const suits = (stepS) => stepS >= finestS && (toS - fromS) / stepS <= MAX_POINTS + 1;
     this.stepS = STEPS_S.find(suits) ?? STEPS_S.at(-1);
   }
@@ -64,7 +66,7 @@ export class History {
 
   /** Resolves to a CSV Blob: every score if the step is under a minute, otherwise the steps. */
   async csv() {
-    const step = this.stepS < 60 ? null : this.stepS;
+    const step = this.stepS < SUMMARY_STEP_S ? null : this.stepS;
     const query = { ...this.#range(), step, format: "csv" };
     return (await request(this.#scoresPath(), query)).blob();
   }

@@ -31,6 +31,23 @@ budget, fewer frames are sampled rather than fewer blocks in each."""
 _UNGROUPED_FRAME_BLOCKS = 2 * _EXTREME_BLOCKS
 """A frame with no more blocks than this is covered well enough without grouping them."""
 
+_COLOUR_BLOCK_BYTES = 4
+"""What a block costs in a frame where both colour parameters sample it, at two bytes each."""
+_FULL_LUMA_BLOCK_BYTES = 3
+"""What a luma block costs when it also carries ct_ati, which adds one byte to its two."""
+_MIN_ROOM_PER_LUMA_BLOCK_BYTES = 4
+"""Twice a luma block's own two bytes, so that luma leaves half of a small budget for the rest."""
+_LUMA_BLOCKS_PER_ROOT_BYTE = 11
+"""Luma blocks for each unit of the square root of a slice's bytes. More would make the luma
+parameters more accurate, at the cost of the agent's time and of the colour samples."""
+_CT_ATI_SHARE_DIVISOR = 16
+"""ct_ati aims at a sixteenth of a slice's bytes. More would come out of the colour samples."""
+_MAX_CT_ATI_EVERY = 4
+"""At least one luma block in this many carries ct_ati, so that its sample grows with luma's."""
+_SPREAD_SHARE_DIVISOR = 3
+"""chroma_spread gets a third of the colour samples. chroma_extreme needs the rest, because it
+depends on the few worst blocks."""
+
 
 class Draw(NamedTuple):
     """The random choices for one slice.
@@ -102,12 +119,17 @@ def make_plan(video: VideoFormat, budget_bps: int) -> Plan:
     # Luma blocks take most of the agent's time, and a small sample of them is already accurate. So
     # their number grows only as the square root of the budget, until colour has all it can use.
     most = min(blocks, _MAX_SAMPLE_BLOCKS)
-    all_colour = 4 * frames * most
-    luma = min(most, max(min(room // 4, 11 * math.isqrt(room)), (room - all_colour) // 3))
-    ct_ati_every = max(1, min(4, 16 * luma // room))
+    all_colour = _COLOUR_BLOCK_BYTES * frames * most
+    usual_luma = min(
+        room // _MIN_ROOM_PER_LUMA_BLOCK_BYTES, _LUMA_BLOCKS_PER_ROOT_BYTE * math.isqrt(room)
+    )
+    luma = min(most, max(usual_luma, (room - all_colour) // _FULL_LUMA_BLOCK_BYTES))
+    ct_ati_every = max(1, min(_MAX_CT_ATI_EVERY, _CT_ATI_SHARE_DIVISOR * luma // room))
     colours = (room - 2 * luma + -luma // ct_ati_every) // 2
 
-    spread_frames, spread = _share_out(colours // 3, frames, _SPREAD_BLOCKS, most)
+    spread_frames, spread = _share_out(
+        colours // _SPREAD_SHARE_DIVISOR, frames, _SPREAD_BLOCKS, most
+    )
     colours -= spread_frames * spread
     members = _group_size(blocks, frames, colours)
     extreme_frames, groups = _share_out(

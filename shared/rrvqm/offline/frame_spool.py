@@ -14,7 +14,7 @@ _MEMORY_BYTES = 64 << 20
 """Frames that will be read again go to disk beyond this, which is about 1 s of 1080p."""
 
 
-class Spool(Generic[_T]):
+class FrameSpool(Generic[_T]):
     """Keeps the first items of an iterator. `name` is the video's, for messages."""
 
     def __init__(self, name: str) -> None:
