@@ -1,23 +1,20 @@
 """The server's URL and credentials, and which failures to reach it are worth retrying."""
 
 import contextlib
-import ipaddress
 import json
 import os
-import re
 import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus
 
-from rrvqm.errors import SettingError
+from rrvqm.server_address import ServerAddress, SettingNames, is_loopback
 from rrvqm.wire.codec import MAX_SERVER_MESSAGE_BYTES
 
-_SCHEMES = {"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}
+_NAMES = SettingNames("--server", "the token", "--ca-file", "set RRVQM_TOKEN for a token")
 _ROUTE = "/v1/agent"
 _OPEN_TIMEOUT_S = 10.0
 """How long connecting may take, with the TLS and WebSocket handshakes, before it is retried."""
@@ -46,27 +43,9 @@ class Endpoint:
         cls, server: str, token: str | None = None, ca_file: Path | None = None
     ) -> "Endpoint":
         """The endpoint for the agent's command-line options. Raises `SettingError`."""
-        try:
-            parts = urlsplit(server.strip() if "://" in server else f"http://{server.strip()}")
-            host = (parts.hostname or "").encode("idna")
-            usable = parts.scheme in _SCHEMES and re.fullmatch(rb"[!-~]+", host) and parts.port != 0
-        except ValueError:
-            usable = False
-        if not usable:
-            raise SettingError("--server must be a URL such as http://127.0.0.1:8080")
-        if parts.username or parts.password or parts.query:
-            raise SettingError("--server takes no user name or query; set RRVQM_TOKEN for a token")
-        if token and not re.fullmatch(r"[!-~]+", token):
-            raise SettingError("the token must be one word of ASCII, as `rrvqm token` printed it")
-        scheme = _SCHEMES[parts.scheme]
-        path = re.sub(r"/v1(/agent)?$", "", parts.path.rstrip("/"))
-        if ca_file is not None and scheme != "wss":
-            raise SettingError("--ca-file needs an https:// or wss:// --server")
-        try:
-            tls = ssl.create_default_context(cafile=ca_file) if scheme == "wss" else None
-        except OSError as error:
-            raise SettingError(f"--ca-file {ca_file}: {error.strerror}") from None
-        return cls(f"{scheme}://{parts.netloc}{path}{_ROUTE}", token or None, tls)
+        address = ServerAddress.parse(server, token, ca_file, _NAMES)
+        scheme = "ws" if address.tls is None else "wss"
+        return cls(f"{scheme}://{address.location}{_ROUTE}", address.token, address.tls)
 
     def connect(self) -> connect:
         return _ConnectWithoutRedirects(
@@ -76,18 +55,12 @@ class Endpoint:
             # Features are compressed already, and the protocol has pings of its own.
             compression=None,
             ping_interval=None,
-            proxy=None if self._is_loopback() else True,
+            proxy=None if is_loopback(self.url) else True,
             open_timeout=_OPEN_TIMEOUT_S,
             close_timeout=_CLOSE_TIMEOUT_S,
             write_limit=1,  # Not 0, which would pause a TLS transport after every write.
             max_size=MAX_SERVER_MESSAGE_BYTES,
         )
-
-    def _is_loopback(self) -> bool:
-        host = urlsplit(self.url).hostname or ""
-        with contextlib.suppress(ValueError):
-            return ipaddress.ip_address(host).is_loopback
-        return host == "localhost"
 
 
 def is_final(error: BaseException, has_joined: bool) -> bool:

@@ -1,8 +1,6 @@
 """HTTP for the client: the connection, pages, and turning failures into `ApiError`."""
 
-import ipaddress
 import os
-import re
 import ssl
 import weakref
 from collections.abc import Iterator, Mapping
@@ -14,11 +12,13 @@ import msgspec
 
 from rrvqm.client.errors import ApiError, UnavailableError, error_for
 from rrvqm.errors import SettingError
+from rrvqm.server_address import ServerAddress, SettingNames, is_loopback, unusable_url
 
 _T = TypeVar("_T")
 Query = Mapping[str, Any]
 """A request's parameters. Those that are None are left out."""
 
+_NAMES = SettingNames("url", "token", "ca_file", "a token goes in `token`")
 _MAX_PAGE_ITEMS = 1000
 """The largest page that every list of the API allows."""
 _MAX_DETAIL_CHARACTERS = 500
@@ -40,17 +40,20 @@ class Transport:
     def __init__(
         self, url: str, token: str | None, ca_file: str | os.PathLike[str] | None, timeout_s: float
     ) -> None:
-        base = _base_url(url)
+        if isinstance(token, str):
+            # A token that was read from a file usually ends in a newline.
+            token = token.strip() or token
+        address = ServerAddress.parse(url, token, ca_file, _NAMES)
+        base = _base_url(address)
         self.url, self.timeout_s = str(base).rstrip("/"), timeout_s
-        headers, trusted = _authorization(token), _trusted_authorities(base, ca_file)
         try:
             # Redirects are not followed, since the token is for the server that the user named.
             self._http = httpx.Client(
                 base_url=base,
-                headers=headers,
-                verify=trusted,
+                headers={"Authorization": f"Bearer {address.token}"} if address.token else None,
+                verify=address.tls or ssl.create_default_context(),
                 timeout=timeout_s,
-                trust_env=not _is_loopback(base.host),
+                trust_env=not is_loopback(self.url),
             )
         except (ValueError, ImportError, httpx.InvalidURL):
             # The cause is left out because it quotes the proxy's URL, with any password.
@@ -147,40 +150,11 @@ class Transport:
         return UnavailableError(f"no answer from {self.url}: {cause}")
 
 
-def _base_url(text: object) -> httpx.URL:
-    """Takes what an agent's `--server` takes: the scheme may be left out, and `/v1` added."""
-    url = httpx.URL()
-    if isinstance(text, str):
-        with suppress(httpx.InvalidURL, UnicodeError):
-            url = httpx.URL(text.strip() if "://" in text else f"http://{text.strip()}")
-    has_port = url.port is None or 0 < url.port < 1 << 16
-    has_host = re.fullmatch(rb"[\w:-]{1,63}(\.[\w-]{1,63})*\.?", url.raw_host)
-    if url.scheme not in ("http", "https") or not has_host or not has_port:
-        raise SettingError("url must be a URL such as http://127.0.0.1:8080")
-    if url.userinfo or url.query or url.fragment:
-        raise SettingError("url takes no user name, query or fragment; a token goes in `token`")
-    return url.copy_with(path=url.path.rstrip("/").removesuffix("/v1"))
-
-
-def _authorization(token: object) -> dict[str, str]:
-    if token is None or token == "":
-        return {}
-    if not isinstance(token, str) or not re.fullmatch(r"[!-~]+", token.strip()):
-        raise SettingError("token must be one word of ASCII, as `rrvqm token create` printed it")
-    return {"Authorization": f"Bearer {token.strip()}"}
-
-
-def _trusted_authorities(url: httpx.URL, ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
-    if ca_file is not None and url.scheme != "https":
-        raise SettingError("ca_file needs an https:// url")
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except (OSError, TypeError) as error:
-        cause = error.strerror if isinstance(error, FileNotFoundError | PermissionError) else None
-        raise SettingError(f"ca_file {ca_file}: {cause or 'it is not a PEM certificate'}") from None
-
-
-def _is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host == "localhost"
+def _base_url(address: ServerAddress) -> httpx.URL:
+    scheme = "http" if address.tls is None else "https"
+    # httpx refuses a few more hosts and paths, and some only when the host is first read.
+    with suppress(httpx.InvalidURL, UnicodeError):
+        url = httpx.URL(f"{scheme}://{address.location}")
+        if url.host:
+            return url
+    raise unusable_url(_NAMES)

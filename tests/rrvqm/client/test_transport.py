@@ -13,7 +13,9 @@ from tests.support.servers import free_port
 EMPTY = 200, {}, b'{"items": [], "next": null}'
 
 
-@pytest.mark.parametrize("suffix", ["/monitor", "/monitor/", "/monitor/v1/"])
+@pytest.mark.parametrize(
+    "suffix", ["/monitor", "/monitor/", "/monitor/v1/", "/monitor/v1/agent", "/monitor/#/alerts"]
+)
 def test_the_url_may_have_a_prefix_and_no_scheme(stub, suffix):
     stub.answers = [EMPTY]
     Client(stub.url.removeprefix("http://") + suffix, "secret").rules()
@@ -23,6 +25,11 @@ def test_the_url_may_have_a_prefix_and_no_scheme(stub, suffix):
         "/monitor/v1/rules",
         "Bearer secret",
     )
+
+
+@pytest.mark.parametrize(("given", "used"), [("ws", "http"), ("wss", "https")])
+def test_an_agents_url_serves_too(given, used):
+    assert repr(Client(f"{given}://127.0.0.1:1/v1/agent")) == f"Client('{used}://127.0.0.1:1')"
 
 
 def test_loopback_is_reached_without_the_environments_proxy(stub, monkeypatch):
@@ -42,6 +49,10 @@ def test_loopback_is_reached_without_the_environments_proxy(stub, monkeypatch):
         ("url", "http://127.0.0.1:99999"),
         ("url", "http://two..dots"),
         ("url", "http://me:secret@127.0.0.1"),
+        ("url", "http://127.0.0.1/a\0b"),
+        ("token", b"secret"),
+        ("token", " "),
+        ("ca_file", 1),
         ("token", "two secret words"),
         ("ca_file", "absent.pem"),
         ("ca_file", __file__),
