@@ -21,14 +21,18 @@ def follow(client: rrvqm.Client, channel: str) -> None:
         for alert in client.alerts(channel, state="firing"):
             print(describe(alert), flush=True)
 
-    for message in client.stream(channel, on_connect=catch_up):
-        print(describe(message), flush=True)
+    with client.stream(channel, on_connect=catch_up) as messages:
+        for message in messages:
+            print(describe(message), flush=True)
 
 
 def describe(message: Score | Event | Alert) -> str:
     match message:
         case Score():
             text = f"VQM {message.vqm:.3f} ({message.rating})"
+        case Event() if message.end == message.start:
+            # A change, such as a new delay, is reported once and takes no time.
+            text = f"{message.type}: {message.detail}"
         case Event():
             text = f"{message.type} {'ended' if message.end else 'began'}"
         case Alert():

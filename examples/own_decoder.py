@@ -7,11 +7,17 @@ PyAV stands in for that decoder here. Anything that gives Y'CbCr planes as array
 
 import argparse
 from collections.abc import Iterator
+from fractions import Fraction
 
 import av
 import numpy as np
 
 import rrvqm
+
+
+def frame_rate(path: str) -> Fraction | None:
+    with av.open(path) as container:
+        return container.streams.video[0].guessed_rate
 
 
 def decode(path: str) -> Iterator[tuple[rrvqm.Picture, float]]:
@@ -32,12 +38,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Score a video that this program decodes.")
     parser.add_argument("reference")
     parser.add_argument("processed")
-    parser.add_argument("--fps", default="25", help="the processed video's frame rate")
     args = parser.parse_args()
 
-    # Calibration reads the start twice. Given a function, it can start the decoder again. A plain
-    # generator works too, and its first seconds are then kept in a temporary file.
-    processed = rrvqm.DecodedVideo(lambda: decode(args.processed), args.fps, name=args.processed)
+    fps = frame_rate(args.processed)
+    if fps is None:
+        parser.error(f"{args.processed} does not give its frame rate")
+    # The start is read up to three times. Given a function, rrvqm can start the decoder again. A
+    # plain generator works too, and its first seconds are then kept in a temporary file.
+    processed = rrvqm.DecodedVideo(lambda: decode(args.processed), fps, name=args.processed)
     result = rrvqm.compare(args.reference, processed)
     print(f"VQM {result.vqm:.3f}, {result.calibration.delay_frames:g} frames late")
 

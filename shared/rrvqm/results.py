@@ -26,7 +26,8 @@ class Event(Struct, frozen=True):
     """A fault or a change that the model cannot see. Its type and start identify it.
 
     An event that lasts is reported twice, the first time with no end. A change is reported once.
-    Times are in seconds: Unix time when live, and the processed video's own time in `compare`.
+    Times are in seconds. Live, they are Unix time. In `compare`, they are the processed video's own
+    time, or the reference's for an event of the source.
     """
 
     type: EventType

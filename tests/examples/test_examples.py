@@ -60,8 +60,10 @@ def test_gate_encode_without_an_encode(master):
     assert run("gate_encode.py", master, "absent.mp4") == (expected, 1)
 
 
-def test_own_decoder(clip, master, tmp_path):
-    late = write_clip(tmp_path / "late.ts", clip[:1] * 3 + clip, crf=30)
+@pytest.mark.parametrize("fps", [25, 50])
+def test_own_decoder(clip, tmp_path, fps):
+    master = write_clip(tmp_path / "master.y4m", clip, fps=fps)
+    late = write_clip(tmp_path / "late.ts", clip[:1] * 3 + clip, fps=fps, crf=30)
     expected = f"VQM {rrvqm.compare(master, late).vqm:.3f}, 3 frames late\n"
 
     assert run("own_decoder.py", master, late) == (expected, 0)
@@ -74,9 +76,11 @@ def test_follow_scores(tmp_path):
     ):
         try:
             assert example.stdout.readline() == "following news\n"
-            freeze = Event("freeze", time.time())
-            seed_receiver(server.redis_url, "news", "leeds", [0.7] * 9, events=[freeze])
+            now_s = time.time()
+            events = [Event("delay_changed", now_s, now_s, "by 2 s"), Event("freeze", now_s)]
+            seed_receiver(server.redis_url, "news", "leeds", [0.7] * 9, events=events)
             awaited = {"VQM 0.700 (poor)", "freeze began", "alert poor_quality is firing"}
+            awaited.add("delay_changed: by 2 s")
             while awaited:
                 line = example.stdout.readline()
                 assert line.startswith("leeds: "), line

@@ -2,10 +2,11 @@
 
 from rrvqm.client.api import Client
 from rrvqm.client.errors import AccessError, ApiError, NotFoundError, UnavailableError
+from rrvqm.client.parameters import RuleFields
 from rrvqm.client.records import (
     Alert,
+    AlertDestination,
     Channel,
-    Destination,
     Event,
     Receiver,
     Rule,
@@ -14,21 +15,24 @@ from rrvqm.client.records import (
     Silence,
     Source,
 )
+from rrvqm.client.stream import Stream
 
 __all__ = [
     "AccessError",
     "Alert",
+    "AlertDestination",
     "ApiError",
     "Channel",
     "Client",
-    "Destination",
     "Event",
     "NotFoundError",
     "Receiver",
     "Rule",
+    "RuleFields",
     "Score",
     "ScoreSummary",
     "Silence",
     "Source",
+    "Stream",
     "UnavailableError",
 ]

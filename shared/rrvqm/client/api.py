@@ -2,26 +2,30 @@
 
 import math
 import os
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from http import HTTPStatus
-from typing import Self
+from typing import Self, Unpack
 
 from rrvqm import arguments
 from rrvqm.client import records
 from rrvqm.client.errors import NotFoundError
 from rrvqm.client.parameters import (
+    Role,
+    RuleFields,
     Time,
     Words,
     channel_path,
+    is_source,
     item_limit,
     receiver_path,
+    rule_path,
     segment,
     time_range,
     time_text,
     word_list,
 )
-from rrvqm.client.stream import Message, follow
+from rrvqm.client.stream import Stream
 from rrvqm.client.transport import Transport
 from rrvqm.errors import SettingError
 from rrvqm.wire.messages import Pins
@@ -148,7 +152,7 @@ class Client:
         *,
         type: Words | None = None,
         active: bool = False,
-        source: bool | None = None,
+        role: Role | None = None,
         since: Time | None = None,
         until: Time | None = None,
         newest_first: bool = False,
@@ -156,11 +160,11 @@ class Client:
     ) -> list[records.Event]:
         """The events that overlap the given time, in order of start.
 
-        `active` keeps those that have not ended. `source` keeps only the sources' own if it is
-        True, and only the receivers' if it is False.
+        `active` keeps those that have not ended. `role` keeps only the sources' own events, or only
+        the receivers'.
         """
         query = time_range(since, until, newest_first)
-        query |= {"type": word_list("type", type), "active": active, "source": source}
+        query |= {"type": word_list("type", type), "active": active, "source": is_source(role)}
         query |= {"channel": channel, "receiver": receiver}
         return self._transport.items("/v1/events", records.Event, query, item_limit(limit))
 
@@ -172,35 +176,50 @@ class Client:
         state: Words | None = None,
         severity: Words | None = None,
         rule: str | None = None,
-        source: bool | None = None,
+        role: Role | None = None,
         since: Time | None = None,
         until: Time | None = None,
         newest_first: bool = False,
         limit: int | None = None,
     ) -> list[records.Alert]:
-        """The alerts that overlap the given time, in order of start. `source` is as for events."""
+        """The alerts that overlap the given time, in order of start. `role` is as for events."""
         query = time_range(since, until, newest_first)
         query |= {"state": word_list("state", state), "severity": word_list("severity", severity)}
-        query |= {"channel": channel, "receiver": receiver, "rule": rule, "source": source}
+        query |= {"channel": channel, "receiver": receiver, "rule": rule, "source": is_source(role)}
         return self._transport.items("/v1/alerts", records.Alert, query, item_limit(limit))
 
     def rules(self) -> list[records.Rule]:
         return self._transport.items("/v1/rules", records.Rule)
 
     def rule(self, name: str) -> records.Rule:
-        return self._transport.call("GET", f"/v1/rules/{segment('name', name)}", records.Rule)
+        return self._transport.call("GET", rule_path(name), records.Rule)
 
-    def set_rule(self, name: str, **fields: str | float | bool | None) -> records.Rule:
-        """With `metric`, makes or replaces the rule. Without it, changes only the given fields.
+    def set_rule(self, name: str, *, metric: str, **fields: Unpack[RuleFields]) -> records.Rule:
+        """Makes the rule, or replaces it whole. Fields that are left out take their defaults.
 
         For example, `set_rule("hd_quality", metric="vqm", above=0.3, for_s=10)`.
         """
-        path = f"/v1/rules/{segment('name', name)}"
-        return self._transport.call("PUT", path, records.Rule, body=arguments.json_fields(fields))
+        # The API has one request for both methods, and tells them apart by the metric.
+        if not isinstance(metric, str):
+            raise SettingError(f"metric must be a name such as 'vqm', not {metric!r}")
+        body = arguments.json_fields({"metric": metric, **fields})
+        return self._transport.call("PUT", rule_path(name), records.Rule, body=body)
+
+    def update_rule(self, name: str, **fields: Unpack[RuleFields]) -> records.Rule:
+        """Changes the given fields of a rule. Raises `NotFoundError` if there is no such rule.
+
+        A new `above` or `below` discards the old `above`, `below` and `clear`.
+        """
+        if "metric" in fields:
+            raise SettingError("metric cannot be updated; replace the rule with set_rule")
+        body = arguments.json_fields(fields)
+        # For a rule that is not there, the change itself would be refused for lacking a metric.
+        self.rule(name)
+        return self._transport.call("PUT", rule_path(name), records.Rule, body=body)
 
     def delete_rule(self, name: str) -> None:
         """Removes the rule and resolves its alerts."""
-        self._transport.delete(f"/v1/rules/{segment('name', name)}")
+        self._transport.delete(rule_path(name))
 
     def silences(self) -> list[records.Silence]:
         """The silences that have not ended."""
@@ -227,9 +246,9 @@ class Client:
         """Ends the silence. Alerts that are still firing are then delivered."""
         self._transport.delete(f"/v1/silences/{segment('id', id)}")
 
-    def destinations(self) -> list[records.Destination]:
+    def alert_destinations(self) -> list[records.AlertDestination]:
         """The webhooks and Alertmanagers, and whether alerts are reaching them."""
-        return self._transport.items("/v1/destinations", records.Destination)
+        return self._transport.items("/v1/destinations", records.AlertDestination)
 
     def stream(
         self,
@@ -239,20 +258,21 @@ class Client:
         type: Words | None = None,
         on_connect: Callable[[], object] | None = None,
         retry_for_s: float = math.inf,
-    ) -> Generator[Message, None, None]:
-        """Yields each `Score`, `Event` and `Alert` as it happens, until you stop iterating.
+    ) -> Stream:
+        """Connects, and returns an iterator over each `Score`, `Event` and `Alert` from now on.
 
         `type` keeps only "score", "event" or "alert" messages. The first connection must succeed.
         One that is lost later is retried for up to `retry_for_s`, unless the server refuses it.
 
         The server does not replay what was missed. `on_connect` is called each time a connection
-        is made, before its first message, which is the moment to read the current state.
+        is made, before its first message, which is the moment to read the current state. Its first
+        call comes before this method returns.
         """
         if on_connect is not None and not callable(on_connect):
             raise SettingError(f"on_connect must be a function, not {on_connect!r}")
         retry_for_s = arguments.number("retry_for_s", retry_for_s, 0, math.inf)
         query = {"channel": channel, "receiver": receiver, "type": word_list("type", type)}
-        return follow(self._transport, query, on_connect, retry_for_s)
+        return Stream(self._transport, query, on_connect, retry_for_s)
 
     def _whole(self, page: _ChannelPage) -> records.Channel:
         receivers = page.receivers

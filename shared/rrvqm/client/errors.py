@@ -26,7 +26,10 @@ class NotFoundError(ApiError):
 
 
 class UnavailableError(ApiError):
-    """The server did not answer, or cannot serve the request just now. Trying again may help."""
+    """The server did not answer, cannot serve the request now, or has an untrusted certificate.
+
+    Trying again may help, except with a certificate, which needs the right `ca_file` or renewal.
+    """
 
 
 def error_for(status: int, detail: str) -> ApiError:

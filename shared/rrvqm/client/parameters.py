@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterable
 from datetime import datetime
+from typing import Literal, TypedDict, get_args
 
 from rrvqm import arguments
 from rrvqm.errors import SettingError
@@ -13,6 +14,23 @@ Time = datetime | float | str
 """A datetime with a zone, Unix seconds, negative seconds before now, or RFC 3339 text."""
 Words = str | Iterable[str]
 """One keyword, or several."""
+Role = Literal["source", "receiver"]
+
+
+class RuleFields(TypedDict, total=False):
+    """The keywords of `Client.set_rule` and `Client.update_rule`. See docs/alerts.md."""
+
+    above: float | None
+    below: float | None
+    clear: float | None
+    for_s: float
+    clear_for_s: float
+    severity: str
+    channel: str
+    receiver: str
+    role: str
+    description: str
+    enabled: bool
 
 
 def segment(argument: str, name: object) -> str:
@@ -32,6 +50,15 @@ def channel_path(channel: str) -> str:
 
 def receiver_path(channel: str, receiver: str) -> str:
     return f"{channel_path(channel)}/receivers/{segment('receiver', receiver)}"
+
+
+def rule_path(name: str) -> str:
+    return f"/v1/rules/{segment('name', name)}"
+
+
+def is_source(role: Role | None) -> bool | None:
+    """The API's `source` filter for a role. None keeps both."""
+    return None if role is None else arguments.one_of("role", role, get_args(Role)) == "source"
 
 
 def time_text(argument: str, time: Time | None) -> str | None:

@@ -213,7 +213,7 @@ class Silence(Struct, frozen=True, kw_only=True):
     warnings: tuple[str, ...]
 
 
-class Destination(Struct, frozen=True, kw_only=True):
+class AlertDestination(Struct, frozen=True, kw_only=True):
     """A webhook or an Alertmanager, and how the delivery of alerts to it is going."""
 
     name: str

@@ -2,9 +2,11 @@
 
 import logging
 import random
+import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from typing import Self
 
 from rrvqm.client.errors import ApiError, UnavailableError
 from rrvqm.client.records import Alert, Event, Score
@@ -27,17 +29,69 @@ _MAX_MESSAGE_BYTES = 1 << 20
 """A message is a few kilobytes. This bounds the memory that an endless one could take."""
 
 
-def follow(
-    transport: Transport, query: Query, on_connect: Callable[[], object] | None, retry_for_s: float
-) -> Generator[Message, None, None]:
-    """Yields messages until the transport is closed. See `Client.stream`."""
+class Stream:
+    """An iterator over a server's live messages, which `Client.stream` returns already connected.
+
+    Use it in a `with` block, or call `close`, to release its connection promptly.
+    """
+
+    def __init__(
+        self,
+        transport: Transport,
+        query: Query,
+        on_connect: Callable[[], object] | None,
+        retry_for_s: float,
+    ) -> None:
+        self._closed, self._reading = threading.Event(), threading.Lock()
+        self._messages = _follow(transport, query, on_connect, retry_for_s, self._closed)
+        next(self._messages, None)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Message:
+        try:
+            with self._reading:
+                return next(message for message in self._messages if message is not None)
+        finally:
+            if self._closed.is_set():
+                self.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Ends the stream. A thread that is waiting on it stops at the next ping or retry."""
+        self._closed.set()
+        # A running generator cannot be closed, so in that case its reader does it afterwards.
+        if self._reading.acquire(blocking=False):
+            try:
+                self._messages.close()
+            finally:
+                self._reading.release()
+
+
+def _follow(
+    transport: Transport,
+    query: Query,
+    on_connect: Callable[[], object] | None,
+    retry_for_s: float,
+    closed: threading.Event,
+) -> Generator[Message | None, None, None]:
+    """Yields None each time it has connected, and each message, until it or the client is closed.
+
+    A connection counts from its first ping, which the server sends once it has subscribed.
+    """
     lost_s: float | None = None
     wait_s = _FIRST_RETRY_S
     while True:
         connected_s = None
         with closing(_one_connection(transport, query)) as items:
             for item in items:
-                if transport.is_closed:
+                if closed.is_set() or transport.is_closed:
                     return
                 if isinstance(item, UnavailableError):
                     failure = item
@@ -46,6 +100,7 @@ def follow(
                     connected_s = time.monotonic()
                     if on_connect is not None:
                         on_connect()
+                    yield None
                 if item is not None:
                     yield item
         now_s = time.monotonic()
@@ -59,7 +114,7 @@ def follow(
         # The jitter keeps the clients of a restarted server from all returning together.
         time.sleep(min(wait_s * random.uniform(0.5, 1), lost_s + retry_for_s - now_s))
         wait_s = min(2 * wait_s, _LONGEST_RETRY_S)
-        if transport.is_closed:
+        if closed.is_set() or transport.is_closed:
             return
 
 
@@ -68,7 +123,7 @@ def _one_connection(
 ) -> Generator[Message | UnavailableError | None, None, None]:
     """Yields each message, None for a ping or an unknown type, and at last why the stream ended.
 
-    The failure is yielded, so that `follow` cannot mistake the caller's own errors for it.
+    The failure is yielded, so that `_follow` cannot mistake the caller's own errors for it.
     """
     read_timeout_s = max(transport.timeout_s, _SILENCE_S)
     try:

@@ -33,9 +33,9 @@ class DecodedVideo:
     seconds. Without timestamps the frames are 1 / `fps` apart. Items are copied as they are read,
     on the thread that called `compare`, so the decoder may reuse its buffers.
 
-    Calibration reads the start of a video twice. A sequence or a function is simply started
-    again. Any other iterable is read once, with its start kept in a temporary file, and so serves
-    only one comparison.
+    The start of a video is read up to three times: for its format, to calibrate, and to score. A
+    sequence or a function is simply started again. Any other iterable is read once, with its start
+    kept in a temporary file, and so serves only one comparison.
 
     `name` is for messages. Raises `SettingError` for a bad argument. `compare` raises
     `InputError` for a bad item.

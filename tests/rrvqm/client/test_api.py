@@ -3,6 +3,7 @@
 import itertools
 import re
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta, timezone
 
 import msgspec
@@ -14,6 +15,7 @@ from rrvqm.client import (
     AccessError,
     ApiError,
     NotFoundError,
+    RuleFields,
     Score,
     UnavailableError,
     records,
@@ -56,7 +58,7 @@ def test_a_channel_has_its_source_and_receivers(server, client, channel):
     assert client.source(channel).format.width == 640
     assert [one.receiver for one in client.channel(channel).receivers] == ["leeds", "york"]
     assert channel in [one.channel for one in client.channels()]
-    assert client.destinations() == []
+    assert client.alert_destinations() == []
 
 
 def test_a_large_channel_comes_whole(server, client, channel):
@@ -93,7 +95,8 @@ def test_events_and_alerts_are_filtered(server, client, channel):
 
     assert types() == types(type=["black", "freeze"]) == ["freeze", "black"]
     assert types(active=True) == types(type="black") == ["black"]
-    assert types(source=True) == []
+    assert (types(role="source"), types(role="receiver")) == ([], ["freeze", "black"])
+    assert client.alerts(channel, rule="poor_quality", role="source") == []
     [alert] = client.alerts(channel, "a", state="firing", severity="critical", rule="poor_quality")
     assert (alert.metric, alert.end) == ("vqm", None)
     assert client.alerts(channel, rule="poor_quality", state=["pending", "resolved"]) == []
@@ -101,11 +104,14 @@ def test_events_and_alerts_are_filtered(server, client, channel):
 
 def test_a_rule_is_made_changed_and_deleted(client, channel):
     made = client.set_rule("hd", metric="vqm", above=0.3, channel=channel)
-    changed = client.set_rule("hd", for_s=10)
+    changed = client.update_rule("hd", for_s=10)
 
     assert (made.for_s, changed.for_s, changed.above, changed.origin) == (0, 10, 0.3, "api")
     assert client.rule("hd") == changed and changed in client.rules()
+    assert client.set_rule("hd", metric="vqm", above=0.3, channel=channel) == made
     client.delete_rule("hd")
+    with pytest.raises(NotFoundError, match="there is no rule hd"):
+        client.update_rule("hd", for_s=10)
     with pytest.raises(NotFoundError, match="there is no rule hd"):
         client.rule("hd")
 
@@ -155,7 +161,10 @@ def test_a_refusal_has_the_servers_status_and_words(client):
         ("state", lambda client: client.alerts(state=[])),
         ("limit", lambda client: client.alerts(limit=0)),
         ("step_s", lambda client: client.score_summaries("news", "a", 1)),
-        ("clear", lambda client: client.set_rule("freeze", clear=float("nan"))),
+        ("clear", lambda client: client.update_rule("freeze", clear=float("nan"))),
+        ("metric", lambda client: client.update_rule("freeze", metric="black")),
+        ("metric", lambda client: client.set_rule("freeze", metric=None)),
+        ("role", lambda client: client.events(role=True)),
         ("pins", lambda client: client.set_pins("news", "a", {"shift": 1})),
         ("retry_for_s", lambda client: client.stream(retry_for_s=-1)),
     ],
@@ -163,6 +172,21 @@ def test_a_refusal_has_the_servers_status_and_words(client):
 def test_a_bad_argument_is_named(client, name, call):
     with pytest.raises(SettingError, match=f"^{name} "):
         call(client)
+
+
+def test_the_stream_has_what_happens_before_it_is_first_read(server, client, channel):
+    with client.stream(channel, type="score") as messages:
+        seed_receiver(server.redis_url, channel, "a", [0.11])
+
+        assert next(messages).vqm == 0.11
+
+
+def test_a_stream_is_closed_while_another_thread_waits_on_it(client, channel):
+    with ThreadPoolExecutor(1) as pool, client.stream(channel) as messages:
+        rest = pool.submit(list, messages)
+        wait_until(messages._reading.locked)
+
+    assert rest.result() == []
 
 
 def test_the_stream_carries_on_after_the_server_restarts(server, client, channel):
@@ -197,13 +221,17 @@ def test_tokens_and_a_private_authority(tmp_path):
         with pytest.raises(AccessError, match="admin") as lacking:
             reader.delete_rule("freeze")
         with pytest.raises(AccessError) as missing:
-            next(Client(url, ca_file=ca_file).stream())
+            Client(url, ca_file=ca_file).stream()
         assert (lacking.value.status, missing.value.status) == (403, 401)
         with pytest.raises(UnavailableError, match="check ca_file"):
             Client(url, token).channels()
 
 
-SCHEMA_NAMES = {"Rule": "ReviewedRule", "Silence": "ReviewedSilence"}
+SCHEMA_NAMES = {
+    "AlertDestination": "Destination",
+    "Rule": "ReviewedRule",
+    "Silence": "ReviewedSilence",
+}
 NOT_NEEDED = {"Channel": {"receiver_count", "receivers_next"}}
 
 
@@ -215,6 +243,12 @@ def shape(field, schemas):
         return frozenset().union(*(shape(choice, schemas) for choice in field["anyOf"]))
     items = shape(field["items"], schemas) if field.get("items") else None
     return frozenset({(field["type"], items)})
+
+
+def test_a_rules_keywords_match_the_openapi_schema(server):
+    theirs = server.get("/openapi.json")["components"]["schemas"]["RuleRequest"]["properties"]
+
+    assert set(RuleFields.__annotations__) == set(theirs) - {"metric", "name", "origin", "warnings"}
 
 
 def test_the_records_match_the_openapi_schema(server):

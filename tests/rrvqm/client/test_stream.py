@@ -91,9 +91,31 @@ def test_when_it_gives_up(stub, clock, answers, kind, waited_s):
 def test_an_error_in_on_connect_reaches_the_caller(stub):
     stub.answers, client = [events(), DOWN], Client(stub.url)
     with pytest.raises(UnavailableError, match="Redis is down"):
-        next(client.stream(on_connect=client.alerts))
+        client.stream(on_connect=client.alerts)
 
     assert len(stub.requests) == 2
+
+
+def test_a_first_connection_that_fails_raises_at_once(stub):
+    stub.answers = [DOWN]
+    with pytest.raises(UnavailableError, match="Redis is down"):
+        Client(stub.url).stream()
+
+
+def test_a_message_that_comes_before_any_ping_is_kept(stub):
+    stub.answers = [events("1", before=b"")]
+
+    assert next(Client(stub.url).stream()).detail == "1"
+
+
+@pytest.mark.parametrize("read", [0, 1])
+def test_a_closed_stream_ends_and_leaves_the_client_open(stub, read):
+    stub.answers, client = [events("1", "2")], Client(stub.url)
+    with client.stream() as messages:
+        list(islice(messages, read))
+
+    assert (list(messages), len(stub.requests)) == ([], 1)
+    assert next(client.stream()).detail == "1"
 
 
 def test_closing_the_client_ends_the_stream(stub):
