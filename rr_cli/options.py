@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_THREADS, usual_threads
+from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS
 from rrvqm.errors import SettingError
 from rrvqm.units import parse_bitrate
 
@@ -73,38 +73,23 @@ def parse_budget(text: str | None, profile: str) -> int:
 
 def thread_count(asked: int | None) -> int:
     """What the user asked for, or one for each core that this process may use, up to 8."""
-    if asked is None:
-        return usual_threads()
-    if not 1 <= asked <= MAX_THREADS:
-        raise SettingError(f"--threads must be from 1 to {MAX_THREADS}, not {asked}")
-    return asked
+    from rrvqm import arguments
+
+    return arguments.thread_count("--threads", asked)
 
 
 def parse_pins(
     texts: list[str] | None, calibration: CalibrationMode = CalibrationMode.auto
 ) -> "Pins":
     """Takes the values of `--pin`, each of which is NAME=VALUE."""
-    import msgspec
-
-    from rrvqm.wire.messages import Pins
+    from rrvqm import arguments
 
     values: dict[str, object] = {}
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
-        if name not in Pins.__struct_fields__:
-            raise SettingError(
-                f"--pin knows {', '.join(Pins.__struct_fields__)}; it does not know {name!r}"
-            )
-        values[name] = value
-        if name == "valid_region":
-            sides = [side.strip() for side in value.split(",")]
-            if len(sides) != 4:
-                raise SettingError("--pin valid_region takes TOP,LEFT,BOTTOM,RIGHT")
-            values[name] = dict(zip(("top", "left", "bottom", "right"), sides, strict=True))
-    try:
-        pins = msgspec.convert(values, Pins, strict=False)
-    except msgspec.ValidationError as error:
-        raise SettingError(f"--pin: {str(error).replace('$.', '')}") from None
+        is_region = name == "valid_region"
+        values[name] = [side.strip() for side in value.split(",")] if is_region else value
+    pins = arguments.checked_pins("--pin", values, from_text=True)
     if texts and calibration is CalibrationMode.none:
         raise SettingError("--pin needs --calibration auto")
     return pins

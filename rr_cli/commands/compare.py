@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import rrvqm
 from rr_cli import options
 from rr_cli.input_options import with_input_options
 from rr_cli.progress import frame_progress
@@ -56,12 +55,16 @@ def compare(
         raise SettingError("--fail-above must be a number")
     # This may log a warning, which must come before the progress bar takes the terminal.
     budget_bps = options.parse_budget(budget, profile.value)
+
+    from rrvqm.offline.comparing import compare_videos
+    from rrvqm.offline.report import describe
+
     with frame_progress() as progress:
-        result = rrvqm.compare(
+        result = compare_videos(
             reference,
             processed,
             profile=profile.value,
-            budget=budget_bps,
+            budget_bps=budget_bps,
             seed=seed,
             threads=options.thread_count(threads),
             calibration=calibration.value,
@@ -69,8 +72,6 @@ def compare(
             input_options=input_options,
             progress=progress,
         )
-
-    from rrvqm.offline.report import describe
 
     print(json.dumps(result.to_dict()) if as_json else describe(result))
     if fail_above is not None and result.vqm > fail_above:

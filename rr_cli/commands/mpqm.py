@@ -35,20 +35,19 @@ def mpqm(
     input_options: "InputOptions",
 ) -> None:
     """Rate a recording with MPQM, a model of human vision."""
-    from rrvqm.mpqm.vision import check_distance
     from rrvqm.offline.mpqm_rating import rate_with_mpqm
-    from rrvqm.offline.opening import open_pairing
 
-    if viewing_distance is not None:
-        check_distance(viewing_distance)
-    workers, pins = options.thread_count(threads), options.parse_pins(pin, calibration)
-    with (
-        frame_progress() as progress,
-        open_pairing(
-            reference, processed, calibration.value, pins, workers, input_options, progress
-        ) as pairing,
-    ):
-        result = rate_with_mpqm(pairing, viewing_distance, workers)
+    with frame_progress() as progress:
+        result = rate_with_mpqm(
+            reference,
+            processed,
+            viewing_distance=viewing_distance,
+            threads=options.thread_count(threads),
+            calibration=calibration.value,
+            pins=options.parse_pins(pin, calibration),
+            input_options=input_options,
+            progress=progress,
+        )
     print(json.dumps(result.to_dict()) if as_json else _describe(result))
 
 

@@ -28,7 +28,7 @@ __all__ = [
 
 _LAZY_MODULES = {
     "Client": "rrvqm.client",
-    "Comparison": "rrvqm.offline.comparison",
+    "Comparison": "rrvqm.comparison",
     "DecodedVideo": "rrvqm.offline.decoded_video",
     "Picture": "rrvqm.picture",
     "Progress": "rrvqm.offline.progress",
@@ -37,8 +37,8 @@ _LAZY_MODULES = {
 
 if TYPE_CHECKING:
     from rrvqm.client import Client
+    from rrvqm.comparison import Comparison
     from rrvqm.offline.comparing import compare
-    from rrvqm.offline.comparison import Comparison
     from rrvqm.offline.decoded_video import DecodedVideo
     from rrvqm.offline.progress import Progress
     from rrvqm.picture import Picture

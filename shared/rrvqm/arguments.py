@@ -1,4 +1,7 @@
-"""Checks on the arguments of the public functions. Each `SettingError` names the argument."""
+"""Checks on the public functions' arguments, some of which the command line's options share.
+
+Each check takes the `name` of the argument or flag, and its `SettingError` starts with that.
+"""
 
 import math
 import os
@@ -6,10 +9,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import TypeVar
+from typing import TypedDict, TypeVar
 
 import msgspec
 
+from rrvqm.defaults import MAX_THREADS, usual_threads
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_FPS, Region
 from rrvqm.wire.messages import Pins
@@ -17,8 +21,35 @@ from rrvqm.wire.messages import Pins
 _Fields = TypeVar("_Fields", bound=msgspec.Struct)
 _Choice = TypeVar("_Choice", bound=str)
 
+_SIDES = "TOP,LEFT,BOTTOM,RIGHT"
 _NTSC_ERROR_FPS = 0.005
 """A rate this close to one of NTSC's, such as 23.98 to 24000/1001, is that rate rounded."""
+
+
+class PinsDict(TypedDict, total=False):
+    """Calibration values to fix instead of measuring. See docs/calibration.md."""
+
+    delay_s: float | None
+    shift_x: int | None
+    shift_y: int | None
+    reframed: bool | None
+    gain: float | None
+    offset: float | None
+    valid_region: tuple[int, int, int, int] | Region | None
+    """Top, left, bottom and right, in the source's pixels. The last two are exclusive."""
+
+
+class InputOptionsDict(TypedDict, total=False):
+    """How `compare` reads its files. See docs/library.md."""
+
+    fps: float | Fraction | str | None
+    size: tuple[int, int] | None
+    pixel_format: str | None
+    pid: int | None
+    program: int | None
+    interlaced: bool | None
+    ca_file: str | os.PathLike[str] | None
+    verify: bool
 
 
 def one_of(name: str, value: object, choices: Sequence[_Choice]) -> _Choice:
@@ -28,9 +59,16 @@ def one_of(name: str, value: object, choices: Sequence[_Choice]) -> _Choice:
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
-    if isinstance(value, Integral) and _is_number(value) and least <= int(value) <= most:
-        return int(value)
-    raise SettingError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+    if not isinstance(value, Integral) or isinstance(value, bool):
+        raise SettingError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+    if not least <= int(value) <= most:
+        raise SettingError(f"{name} must be from {least} to {most}, not {value}")
+    return int(value)
+
+
+def thread_count(name: str, asked: object) -> int:
+    """What was asked for, or for None, one for each core that this process may use, up to 8."""
+    return usual_threads() if asked is None else whole_number(name, asked, 1, MAX_THREADS)
 
 
 def number(name: str, value: object, least: float, most: float) -> float:
@@ -55,31 +93,36 @@ def frame_rate(name: str, value: object) -> Fraction:
     return ntsc if is_ntsc else rate.limit_denominator(1001)
 
 
-def checked_pins(pins: Pins | Mapping[str, object]) -> Pins:
-    """`valid_region` may be a `Region`, a mapping, or (top, left, bottom, right)."""
+def checked_pins(name: str, pins: object, *, from_text: bool = False) -> Pins:
+    """Takes a `Pins` or a mapping, whose values may be text if `from_text` is set.
+
+    `valid_region` may be a `Region`, a mapping, or (top, left, bottom, right).
+    """
     values = msgspec.structs.asdict(pins) if isinstance(pins, Pins) else pins
     if isinstance(values, Mapping) and isinstance(sides := values.get("valid_region"), Sequence):
         if len(sides) != len(Region.__struct_fields__):
-            raise SettingError("pins: valid_region takes (top, left, bottom, right)")
+            raise SettingError(f"{name} valid_region takes {_SIDES}")
         values = {**values, "valid_region": dict(zip(Region.__struct_fields__, sides, strict=True))}
-    checked = from_mapping("pins", values, Pins)
-    # A `Pins` comes from the command line, which reports an empty region when it scores nothing.
-    region = None if isinstance(pins, Pins) else checked.valid_region
+    checked = from_mapping(name, values, Pins, from_text=from_text)
+    region = checked.valid_region
     if region is not None and min(region.height, region.width) <= 0:
-        raise SettingError("pins: valid_region is empty; it takes (top, left, bottom, right)")
+        raise SettingError(f"{name} valid_region is empty; it takes {_SIDES}")
     return checked
 
 
-def from_mapping(name: str, values: object, kind: type[_Fields]) -> _Fields:
+def from_mapping(
+    name: str, values: object, kind: type[_Fields], *, from_text: bool = False
+) -> _Fields:
     """Checks a mapping's keys, types and ranges against the fields of `kind`."""
     if not isinstance(values, Mapping):
         raise SettingError(f"{name} must be a dict, not {type(values).__name__}")
     for key in values:
         if key not in kind.__struct_fields__:
             known = ", ".join(kind.__struct_fields__)
-            raise SettingError(f"{name} has no key {key!r}; the keys are {known}")
+            raise SettingError(f"{name} knows {known}; it does not know {key!r}")
     try:
-        return msgspec.convert(msgspec.to_builtins(dict(values), enc_hook=_plain), kind)
+        plain = msgspec.to_builtins(dict(values), enc_hook=_plain)
+        return msgspec.convert(plain, kind, strict=not from_text)
     except (msgspec.ValidationError, TypeError) as error:
         raise SettingError(f"{name}: {str(error).replace('$.', '')}") from None
 

@@ -3,9 +3,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rrvqm.arguments import checked_pins, frame_rate
+from rrvqm.arguments import InputOptionsDict, PinsDict, checked_pins, frame_rate
 from rrvqm.errors import SettingError
 from rrvqm.geometry import Region
+from rrvqm.offline.opening import _InputKeys
 from rrvqm.wire.messages import Pins
 
 
@@ -37,26 +38,37 @@ def test_an_impossible_frame_rate_is_refused(given):
     [(1, 2, 30, 40), Region(1, 2, 30, 40), {"top": 1, "left": 2, "bottom": 30, "right": 40}],
 )
 def test_pins_take_a_region_in_any_form_and_numpys_numbers(region):
-    pins = checked_pins({"valid_region": region, "shift_x": np.int64(3), "gain": np.float32(0.5)})
+    pins = checked_pins(
+        "pins", {"valid_region": region, "shift_x": np.int64(3), "gain": np.float32(0.5)}
+    )
 
     assert pins == Pins(shift_x=3, gain=0.5, valid_region=Region(1, 2, 30, 40))
-    assert checked_pins(pins) == pins
+    assert checked_pins("pins", pins) == pins
 
 
 @pytest.mark.parametrize(
     ("pins", "cause"),
     [
-        ({"shift": 1}, "no key 'shift'"),
+        ({"shift": 1}, "does not know 'shift'"),
         ({"shift_x": 21}, "shift_x"),
         ({"shift_x": 1.5}, "shift_x"),
         ({"gain": float("nan")}, "gain"),
         ({"gain": object()}, "type object"),
         (Pins(delay_s=float("inf")), "delay_s"),
-        ({"valid_region": (1, 2, 3)}, "top, left, bottom, right"),
+        ({"valid_region": (1, 2, 3)}, "TOP,LEFT,BOTTOM,RIGHT"),
         ({"valid_region": (50, 50, 10, 10)}, "empty"),
+        (Pins(valid_region=Region(10, 10, 10, 50)), "empty"),
+        ({"gain": "1"}, "gain"),
         (["gain=1"], "must be a dict"),
     ],
 )
 def test_bad_pins_are_named(pins, cause):
     with pytest.raises(SettingError, match=f"^pins.*{cause}"):
-        checked_pins(pins)
+        checked_pins("pins", pins)
+
+
+@pytest.mark.parametrize(
+    ("declared", "checked"), [(PinsDict, Pins), (InputOptionsDict, _InputKeys)]
+)
+def test_type_checkers_see_the_keys_that_are_accepted(declared, checked):
+    assert tuple(declared.__annotations__) == checked.__struct_fields__

@@ -5,9 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import msgspec
 import pytest
 
 import rrvqm
+from rrvqm import client, comparison
 
 HEAVY = {"numpy", "numba", "av", "httpx"}
 
@@ -50,6 +52,16 @@ def test_type_checkers_see_the_same_names_as_python():
 
     assert sorted(seen) == rrvqm.__all__
     assert rrvqm._LAZY_MODULES.items() <= seen.items()
+
+
+@pytest.mark.parametrize("module", [client, comparison])
+def test_every_part_of_a_result_has_a_public_name(module):
+    public = [getattr(module, name) for name in module.__all__]
+    results = [kind for kind in public if issubclass(kind, msgspec.Struct)]
+    _, parts = msgspec.json.schema_components(results)
+
+    # These two are public in `rrvqm.geometry`.
+    assert set(parts) - set(module.__all__) == {"Region", "VideoFormat"}
 
 
 def test_a_misspelt_name_is_an_attribute_error():

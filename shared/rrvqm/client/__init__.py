@@ -1,5 +1,9 @@
-"""A client for a server's REST API and event stream, with its result types and its errors."""
+"""A client for a server's REST API and event stream, with its result types and its errors.
 
+Results are for reading and for annotations. Do not construct them, since they may gain fields.
+"""
+
+from rrvqm.arguments import PinsDict
 from rrvqm.client.api import Client
 from rrvqm.client.errors import AccessError, ApiError, NotFoundError, UnavailableError
 from rrvqm.client.parameters import RuleFields
@@ -8,6 +12,9 @@ from rrvqm.client.records import (
     AlertDestination,
     Channel,
     Event,
+    HeatMap,
+    InputStats,
+    LinkStats,
     Receiver,
     Rule,
     Score,
@@ -16,16 +23,24 @@ from rrvqm.client.records import (
     Source,
 )
 from rrvqm.client.stream import Stream
+from rrvqm.results import Calibration
+from rrvqm.wire.messages import Pins
 
 __all__ = [
     "AccessError",
     "Alert",
     "AlertDestination",
     "ApiError",
+    "Calibration",
     "Channel",
     "Client",
     "Event",
+    "HeatMap",
+    "InputStats",
+    "LinkStats",
     "NotFoundError",
+    "Pins",
+    "PinsDict",
     "Receiver",
     "Rule",
     "RuleFields",

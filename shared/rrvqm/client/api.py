@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import datetime
 from http import HTTPStatus
 from typing import Self, Unpack
@@ -105,10 +105,10 @@ class Client:
         """Removes the receiver with its history. A running agent starts afresh."""
         self._transport.delete(receiver_path(channel, receiver))
 
-    def set_pins(self, channel: str, receiver: str, pins: Mapping[str, object] | Pins) -> Pins:
+    def set_pins(self, channel: str, receiver: str, pins: arguments.PinsDict | Pins) -> Pins:
         """Fixes calibration values, such as `{"shift_x": 0}`, in place of any earlier pins."""
         path = f"{receiver_path(channel, receiver)}/pins"
-        return self._transport.call("PUT", path, Pins, body=arguments.checked_pins(pins))
+        return self._transport.call("PUT", path, Pins, body=arguments.checked_pins("pins", pins))
 
     def delete_pins(self, channel: str, receiver: str) -> None:
         self._transport.delete(f"{receiver_path(channel, receiver)}/pins")

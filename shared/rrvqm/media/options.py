@@ -13,10 +13,28 @@ from rrvqm.geometry import MAX_FPS, MAX_SIDE
 # These are layouts of headerless video that FFmpeg counts as codecs, not as pixel formats.
 PACKED_CODECS = ("v210",)
 
+_FLAG_OF_FIELD = {
+    "fps": "--fps",
+    "size": "--size",
+    "pixel_format": "--pixel-format",
+    "ca_file": "--input-ca-file",
+}
+
+
+class InputOptionError(SettingError):
+    """A `field` of `InputOptions` has a `problem`. The message names the field's flag."""
+
+    def __init__(self, field: str, problem: str) -> None:
+        super().__init__(field, problem)
+        self.field, self.problem = field, problem
+
+    def __str__(self) -> str:
+        return f"{_FLAG_OF_FIELD[self.field]} {self.problem}"
+
 
 @dataclass(frozen=True, slots=True)
 class InputOptions:
-    """How to read an input. Raises SettingError for a value that no input could have."""
+    """How to read an input. Raises `InputOptionError` for a value that no input could have."""
 
     fps: Fraction | None = None
     """Overrides the rate in the header and in the timestamps."""
@@ -44,22 +62,23 @@ class InputOptions:
 
     def __post_init__(self) -> None:
         if self.fps is not None and not 1 <= self.fps <= MAX_FPS:
-            raise SettingError(f"--fps must be from 1 to {MAX_FPS}")
+            raise InputOptionError("fps", f"must be from 1 to {MAX_FPS}")
         if self.size is not None and not all(1 <= side <= MAX_SIDE for side in self.size):
-            raise SettingError(f"--size must be from 1 to {MAX_SIDE} pixels each way")
+            raise InputOptionError("size", f"must be from 1 to {MAX_SIDE} pixels each way")
         if self.ca_file is not None:
             try:
                 ssl.create_default_context(cafile=self.ca_file)
             except OSError as error:
                 cause = "it is not a PEM certificate" if isinstance(error, ssl.SSLError) else None
-                raise SettingError(
-                    f"--input-ca-file {self.ca_file}: {cause or error.strerror}"
+                raise InputOptionError(
+                    "ca_file", f"{self.ca_file}: {cause or error.strerror}"
                 ) from None
         if self.pixel_format is not None and self.pixel_format not in PACKED_CODECS:
             try:
                 av.VideoFormat(self.pixel_format)
             except ValueError:
-                raise SettingError(
-                    f"--pixel-format {self.pixel_format!r} is not known; "
-                    "try yuv420p, yuv422p10le, nv12, uyvy422 or v210"
+                raise InputOptionError(
+                    "pixel_format",
+                    f"{self.pixel_format!r} is not known; "
+                    "try yuv420p, yuv422p10le, nv12, uyvy422 or v210",
                 ) from None

@@ -1,6 +1,6 @@
 """Compares two recordings, by running the agents' and the server's code in one process.
 
-- `comparing` is `rrvqm.compare`. `comparison` is its result, and `report` prints that as a table.
+- `comparing` is `rrvqm.compare`. `report` prints its result, from `rrvqm.comparison`, as a table.
 - `opening` opens the two videos: files, or a `decoded_video` from the caller.
 - `pairing` pairs their slices, in a first pass (`survey`) and a second (`aligned_pass`). Each pass
   drives a receiver's session through a `loopback`.

@@ -1,17 +1,17 @@
 """`compare`: the General Model over two whole videos."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import get_args
 
 from msgspec import structs
 
 from rrvqm import arguments
-from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED, MAX_THREADS, usual_threads
+from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration
+from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED
 from rrvqm.media import InputOptions
 from rrvqm.model.spec import FeatureSpec, Profile
-from rrvqm.offline.comparison import Bandwidth, Comparison, OverallCalibration
 from rrvqm.offline.loopback import RUN
 from rrvqm.offline.measuring import measure
 from rrvqm.offline.opening import CalibrationMode, Input, checked_input_options, open_pairing
@@ -31,11 +31,11 @@ def compare(
     *,
     profile: Profile = "exact",
     calibration: CalibrationMode = "auto",
-    pins: Mapping[str, object] | Pins | None = None,
+    pins: arguments.PinsDict | None = None,
     budget: float | str = DEFAULT_BUDGET_BPS,
     seed: int = 0,
     threads: int | None = None,
-    input_options: Mapping[str, object] | InputOptions | None = None,
+    input_options: arguments.InputOptionsDict | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Comparison:
     """Scores a processed video against its reference, as `rrvqm compare` does.
@@ -59,14 +59,37 @@ def compare(
         InputError: A video cannot be read, or is too small or too short to score.
         AlignmentError: The two videos do not show the same pictures.
     """
-    profile = arguments.one_of("profile", profile, get_args(Profile))
-    seed = arguments.whole_number("seed", seed, 0, MAX_SEED)
     budget = parse_bitrate(budget, "budget") if isinstance(budget, str) else budget
-    budget_bps = math.ceil(arguments.number("budget", budget, 1, MAX_BUDGET_BPS))
-    threads = usual_threads() if threads is None else threads
-    threads = arguments.whole_number("threads", threads, 1, MAX_THREADS)
+    return compare_videos(
+        reference,
+        processed,
+        profile=arguments.one_of("profile", profile, get_args(Profile)),
+        calibration=calibration,
+        pins=arguments.checked_pins("pins", {} if pins is None else pins),
+        budget_bps=math.ceil(arguments.number("budget", budget, 1, MAX_BUDGET_BPS)),
+        seed=arguments.whole_number("seed", seed, 0, MAX_SEED),
+        threads=arguments.thread_count("threads", threads),
+        input_options=checked_input_options(input_options),
+        progress=progress,
+    )
+
+
+def compare_videos(
+    reference: Input,
+    processed: Input,
+    *,
+    profile: Profile,
+    calibration: CalibrationMode,
+    pins: Pins,
+    budget_bps: int,
+    seed: int,
+    threads: int,
+    input_options: InputOptions,
+    progress: Callable[[Progress], object] | None,
+) -> Comparison:
+    """`compare` for settings that have been parsed and checked, as the command line's are."""
     # The two decoders share the threads.
-    options = replace(checked_input_options(input_options), threads=max(threads // 2, 1))
+    options = replace(input_options, threads=max(threads // 2, 1))
     with open_pairing(
         reference, processed, calibration, pins, threads, options, progress
     ) as pairing:

@@ -1,5 +1,6 @@
 """MPQM, the model of human vision, over two paired recordings."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,11 +8,16 @@ from typing import Any
 import msgspec
 
 from rrvqm.extraction.slicer import SliceFrames
+from rrvqm.media import InputOptions
 from rrvqm.mpqm.meter import Meter
 from rrvqm.mpqm.report import Report
+from rrvqm.mpqm.vision import check_distance
+from rrvqm.offline.opening import CalibrationMode, Input, open_pairing
 from rrvqm.offline.pairing import Pairing, including_misaligned
+from rrvqm.offline.progress import Progress
 from rrvqm.picture import Picture
 from rrvqm.results import Calibration
+from rrvqm.wire.messages import Pins
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +36,31 @@ class MpqmRating:
         }
 
 
-def rate_with_mpqm(pairing: Pairing, viewing_distance: float | None, threads: int) -> MpqmRating:
-    """`viewing_distance` is in picture heights. By default it follows from the picture's size."""
+def rate_with_mpqm(
+    reference: Input,
+    processed: Input,
+    *,
+    viewing_distance: float | None,
+    calibration: CalibrationMode,
+    pins: Pins,
+    threads: int,
+    input_options: InputOptions,
+    progress: Callable[[Progress], object] | None,
+) -> MpqmRating:
+    """Rates a processed video against its reference, as `rrvqm mpqm` does.
+
+    `viewing_distance` is in picture heights. If None, it follows from the picture's size. The other
+    arguments, and the errors, are those of `compare_videos`.
+    """
+    if viewing_distance is not None:
+        check_distance(viewing_distance)
+    with open_pairing(
+        reference, processed, calibration, pins, threads, input_options, progress
+    ) as pairing:
+        return _rate(pairing, viewing_distance, threads)
+
+
+def _rate(pairing: Pairing, viewing_distance: float | None, threads: int) -> MpqmRating:
     with ThreadPoolExecutor(threads) as pool:
         meter = Meter(pairing.format, viewing_distance, pool if threads > 1 else None)
         slices = 0

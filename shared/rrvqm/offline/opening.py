@@ -1,7 +1,7 @@
 """From the arguments that say what to compare, to a `Pairing` of the two videos."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Literal, get_args
@@ -12,6 +12,7 @@ from rrvqm import arguments
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_SIDE
 from rrvqm.media import InputOptions, Recording
+from rrvqm.media.options import InputOptionError
 from rrvqm.offline.decoded_video import DecodedVideo, DecodedVideoReader
 from rrvqm.offline.pairing import Pairing
 from rrvqm.offline.progress import Progress
@@ -22,11 +23,10 @@ Input = str | os.PathLike[str] | DecodedVideo
 CalibrationMode = Literal["auto", "none"]
 
 _Side = Annotated[int, Meta(ge=1, le=MAX_SIDE)]
-_KEY_OF_FLAG = {"--pixel-format": "pixel_format", "--input-ca-file": "ca_file"}
 
 
 class _InputKeys(Struct):
-    """The fields of `InputOptions` that a caller of the library may set."""
+    """The keys of an `InputOptionsDict`, with the types and ranges that they are checked for."""
 
     fps: float | str | None = None
     size: tuple[_Side, _Side] | None = None
@@ -38,10 +38,8 @@ class _InputKeys(Struct):
     verify: bool = True
 
 
-def checked_input_options(given: InputOptions | Mapping[str, object] | None) -> InputOptions:
+def checked_input_options(given: arguments.InputOptionsDict | None) -> InputOptions:
     """Raises `SettingError`, naming the key."""
-    if isinstance(given, InputOptions):
-        return given
     keys = arguments.from_mapping("input_options", {} if given is None else given, _InputKeys)
     fps = None if keys.fps is None else arguments.frame_rate("input_options: fps", keys.fps)
     try:
@@ -55,9 +53,8 @@ def checked_input_options(given: InputOptions | Mapping[str, object] | None) -> 
             ca_file=None if keys.ca_file is None else Path(keys.ca_file),
             verify=keys.verify,
         )
-    except SettingError as error:
-        flag, _, problem = str(error).partition(" ")
-        raise SettingError(f"input_options: {_KEY_OF_FLAG.get(flag, flag)} {problem}") from None
+    except InputOptionError as error:
+        raise SettingError(f"input_options: {error.field} {error.problem}") from None
 
 
 @contextmanager
@@ -65,15 +62,14 @@ def open_pairing(
     reference: Input,
     processed: Input,
     calibration: CalibrationMode,
-    pins: Pins | Mapping[str, object] | None,
+    pins: Pins,
     threads: int,
     options: InputOptions,
     progress: Callable[[Progress], object] | None,
 ) -> Iterator[Pairing]:
     """Checks the arguments before it opens anything. Raises `SettingError` or `InputError`."""
     calibrate = arguments.one_of("calibration", calibration, get_args(CalibrationMode)) == "auto"
-    fixed = arguments.checked_pins({} if pins is None else pins)
-    if fixed != Pins() and not calibrate:
+    if pins != Pins() and not calibrate:
         raise SettingError("pins need calibration='auto'")
     if progress is not None and not callable(progress):
         raise SettingError(f"progress must be a function, not {type(progress).__name__}")
@@ -94,7 +90,7 @@ def open_pairing(
                 progress(Progress(stage, frames, videos[1].frame_count))
 
         yield stack.enter_context(
-            Pairing(videos[0], videos[1], calibrate, fixed, threads, report, read_ahead)
+            Pairing(videos[0], videos[1], calibrate, pins, threads, report, read_ahead)
         )
 
 

@@ -8,7 +8,10 @@ class Progress:
     """How far a comparison has got."""
 
     stage: str
-    """First "aligning", while the start is searched for the delay, and then "scoring"."""
+    """First "aligning", while the start is searched for the delay, and then "scoring".
+
+    Later releases may add stages.
+    """
     frames: int
     """Frames of the processed video that this stage has read. Each stage starts from 0."""
     total: int | None

@@ -2,7 +2,7 @@
 
 from msgspec import structs
 
-from rrvqm.offline.comparison import Comparison, Unscored
+from rrvqm.comparison import Comparison, Unscored
 from rrvqm.results import Event
 
 _MEANINGS = {

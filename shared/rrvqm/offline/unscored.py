@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from rrvqm.comparison import Unscored
 from rrvqm.media import Extent
-from rrvqm.offline.comparison import Unscored
 from rrvqm.results import Event
 
 _LEAST_GAP_FRAMES = 0.75

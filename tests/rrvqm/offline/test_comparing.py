@@ -105,6 +105,12 @@ def test_a_bad_argument_is_named_before_anything_is_opened(name, value):
     assert "--" not in str(raised.value)
 
 
+@pytest.mark.parametrize("key", ["pixel_format", "ca_file"])
+def test_a_bad_input_option_is_named_by_its_key(key):
+    with pytest.raises(rrvqm.SettingError, match=f"^input_options: {key} '?absent"):
+        rrvqm.compare("a", "b", input_options={key: "absent"})
+
+
 def test_pins_need_calibration():
     with pytest.raises(rrvqm.SettingError, match="pins need calibration='auto'"):
         rrvqm.compare("a", "b", pins={"shift_x": 0}, calibration="none")

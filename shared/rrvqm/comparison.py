@@ -1,4 +1,7 @@
-"""The result of `compare`."""
+"""The public types of `compare`: its result with the parts of that, and its two dict arguments.
+
+Results are for reading and for annotations. Do not construct them, since they may gain fields.
+"""
 
 import json
 from typing import Any, Literal
@@ -6,9 +9,22 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from rrvqm.arguments import InputOptionsDict, PinsDict
 from rrvqm.geometry import VideoFormat
 from rrvqm.results import Calibration, Event, Score
 from rrvqm.wire.spec import Profile
+
+__all__ = [
+    "Bandwidth",
+    "Calibration",
+    "Comparison",
+    "Event",
+    "InputOptionsDict",
+    "OverallCalibration",
+    "PinsDict",
+    "Score",
+    "Unscored",
+]
 
 
 class OverallCalibration(Calibration, frozen=True, kw_only=True):
