@@ -29,6 +29,12 @@ def redis(tmp_path):
         yield process
 
 
+@pytest.fixture
+def server(tmp_path):
+    with ServerProcess(tmp_path) as process:
+        yield process
+
+
 def test_on_the_embedded_store_before_and_while_a_server_runs(tmp_path):
     server = ServerProcess(tmp_path)
     store = ("--data-dir", server.data_dir)
@@ -91,8 +97,8 @@ def test_mistakes_get_one_line_and_make_no_store(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_token_made_where_no_server_stores_gets_a_warning(shared_server):
-    right = shared_server.data_dir
+def test_a_token_made_where_no_server_stores_gets_a_warning(server):
+    right = server.data_dir
     mistyped = right.with_name("dta")
     # The second time, the directory exists.
     for _ in range(2):
