@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rrvqm import DecodedVideo, InputError, Picture, SettingError, compare
-from rrvqm.offline import decoded_video, spool
+from rrvqm.offline import decoded_video, frame_spool
 from tests.support.video import pictures, read_frames, write_clip
 
 
@@ -54,7 +54,7 @@ FORMS = {
 @pytest.mark.parametrize("calibration", ["auto", "none"])
 @pytest.mark.parametrize("form", FORMS)
 def test_frames_score_as_their_file_does(pair, form, calibration, monkeypatch):
-    monkeypatch.setattr(spool, "_MEMORY_BYTES", 100_000)
+    monkeypatch.setattr(frame_spool, "_MEMORY_BYTES", 100_000)
     videos = (DecodedVideo(FORMS[form](decoded(path)), 25) for path in pair)
     result = compare(*videos, calibration=calibration, threads=3)
 
@@ -136,7 +136,7 @@ def test_an_endless_reference_is_left_unfinished(clip, monkeypatch):
 
 
 def test_a_long_generator_is_not_held_in_memory(monkeypatch):
-    monkeypatch.setattr(spool, "_MEMORY_BYTES", 100_000)
+    monkeypatch.setattr(frame_spool, "_MEMORY_BYTES", 100_000)
     clip = pictures(1000, seed=8)
     compare(DecodedVideo(clip[:100], 25), DecodedVideo(clip[:100], 25), threads=1)
     tracemalloc.start()
@@ -151,7 +151,7 @@ def test_a_long_generator_is_not_held_in_memory(monkeypatch):
 
 
 def test_nowhere_to_keep_the_start_is_an_input_error(clip, tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "_MEMORY_BYTES", 100_000)
+    monkeypatch.setattr(frame_spool, "_MEMORY_BYTES", 100_000)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
     with pytest.raises(InputError, match=r"^the processed video: cannot keep its start in"):
         compare(DecodedVideo(clip, 25), DecodedVideo(iter(clip), 25))
