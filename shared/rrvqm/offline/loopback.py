@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
+from rrvqm.defaults import DEFAULT_MAX_DELAY_S
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.extraction.destination_tap import DestinationTap
 from rrvqm.extraction.slicer import SliceFrames
@@ -24,7 +25,7 @@ from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch, Guidance, InputStats, Pins, Slice
 
 RUN = "compare"
-MAX_DELAY_S = 60.0
+MAX_DELAY_S = DEFAULT_MAX_DELAY_S
 """The two recordings may be this far apart either way, which is the live default."""
 SEARCH_REACH_S = MAX_DELAY_S + 1
 """The search goes a second further, so that a match at the very limit has frames to spare."""

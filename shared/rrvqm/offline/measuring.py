@@ -7,6 +7,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from rrvqm.defaults import DEFAULT_WINDOW_S, MIN_WINDOW_S
 from rrvqm.errors import AlignmentError
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.slicer import SliceFrames
@@ -18,7 +19,7 @@ from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.offline.unscored import Stretch, add_scored
 from rrvqm.results import Calibration, Score
 from rrvqm.scoring.scorer import Scorer
-from rrvqm.scoring.window import DEFAULT_WINDOW_S, MIN_WINDOW_S, ScoredSlice, slice_seconds
+from rrvqm.scoring.window import ScoredSlice, slice_seconds
 from rrvqm.wire.messages import FrameMapping
 
 

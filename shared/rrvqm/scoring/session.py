@@ -15,6 +15,7 @@ from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
+from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WINDOW_S
 from rrvqm.detection.event_log import EventLog
 from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec, SliceFeatures
@@ -22,7 +23,7 @@ from rrvqm.results import Calibration, Event, Score, State
 from rrvqm.scoring.backlog import Backlog
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.stored import SessionState, restore_session
-from rrvqm.scoring.window import DEFAULT_WINDOW_S, ScoredSlice, slices_per_score
+from rrvqm.scoring.window import ScoredSlice, slices_per_score
 from rrvqm.wire.messages import Batch, Follow, Guidance, Pins
 
 # How a backlog is worked through.
@@ -48,8 +49,8 @@ _codec_for = lru_cache(maxsize=256)(SliceCodec)
 
 @dataclass(frozen=True, slots=True)
 class SessionSettings:
-    max_delay_s: float = 60.0
-    max_lead_s: float = 1.0
+    max_delay_s: float = DEFAULT_MAX_DELAY_S
+    max_lead_s: float = DEFAULT_MAX_LEAD_S
     window_s: float = DEFAULT_WINDOW_S
     shares_cpu: bool = True
     """Work is put off where possible, and done in small steps. `compare` has no need of that."""

@@ -4,15 +4,12 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from rrvqm.defaults import MIN_WINDOW_S
 from rrvqm.model.grid import slice_frames
 from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Calibration, Score
 
-DEFAULT_WINDOW_S = 8.0
-"""The model was developed on clips of about this length."""
-MIN_WINDOW_S = 2.0
-"""No score rests on less video than this. It trades a steady first score against an early one."""
 _MAX_AGE_WINDOWS = 2
 """A slice that arrived this many windows ago is dropped, even if the timestamps stood still."""
 _MIN_INTERVALS = 0.45

@@ -2,9 +2,10 @@
 
 import pytest
 
+from rrvqm.defaults import DEFAULT_WINDOW_S
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.scoring.window import DEFAULT_WINDOW_S, Window, score_of
+from rrvqm.scoring.window import Window, score_of
 from tests.rrvqm.scoring.slices import CALIBRATION, SPEC, slice_at
 
 
