@@ -2,11 +2,10 @@
 
 import av
 import numpy as np
-from av.video.reformatter import Interpolation, VideoReformatter
+from av.video.reformatter import VideoReformatter
 
+from rrvqm.media.decoding.pixels import BICUBIC
 from rrvqm.picture import Picture, Plane
-
-_BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
 
 
 class Resizer:
@@ -41,5 +40,5 @@ def _scale_into(target: Plane, samples: Plane, scaler: VideoReformatter) -> None
     layout = "gray" if samples.itemsize == 1 else "gray16le"
     frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(samples), layout)
     height, width = target.shape
-    scaled = scaler.reformat(frame, width, height, interpolation=_BICUBIC, threads=1)
+    scaled = scaler.reformat(frame, width, height, interpolation=BICUBIC, threads=1)
     target[:] = scaled.to_ndarray()

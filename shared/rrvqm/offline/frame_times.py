@@ -5,10 +5,8 @@ from fractions import Fraction
 from numbers import Real
 
 from rrvqm.errors import InputError
+from rrvqm.media.timing.rates import ROUNDING_S
 from rrvqm.picture import MAX_HELD_S
-
-_STAMP_ROUNDING_S = 0.00101
-"""Some containers count milliseconds, so a timestamp this close to the frame grid is on it."""
 
 
 class FrameTimes:
@@ -31,13 +29,13 @@ class FrameTimes:
         if self._latest_s is not None:
             _check_step(time_s - self._latest_s)
         on_grid_s = float(round(time_s * self._fps) / self._fps)
-        is_on_grid = abs(on_grid_s - time_s) <= _STAMP_ROUNDING_S
+        is_on_grid = abs(on_grid_s - time_s) <= ROUNDING_S
         self._latest_s = on_grid_s if is_on_grid else time_s
         return self._latest_s
 
 
 def _check_step(step_s: float) -> None:
-    if step_s <= _STAMP_ROUNDING_S:
+    if step_s <= ROUNDING_S:
         raise InputError("its timestamp does not rise; give the frames in the order they are shown")
     if step_s > MAX_HELD_S:
         raise InputError(

@@ -19,7 +19,8 @@ _BT709 = 1
 """The code for BT.709 primaries and transfer in ITU-T H.273, which also numbers those below."""
 _HDR_TRANSFERS = {16: "PQ", 18: "HLG"}
 _EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND
-_BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
+BICUBIC = Interpolation.BICUBIC | Interpolation.ACCURATE_RND
+"""How every picture is scaled to the source's size."""
 
 
 class _Scalers(threading.local):
@@ -84,7 +85,7 @@ class Pixels:
         if self._orientation.transposed:
             width, height = height, width
         return self._view(
-            _scalers.resize.reformat(self._frame, width, height, interpolation=_BICUBIC, threads=1)
+            _scalers.resize.reformat(self._frame, width, height, interpolation=BICUBIC, threads=1)
         )
 
     def _view(self, frame: av.VideoFrame) -> Picture:
