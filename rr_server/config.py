@@ -15,7 +15,7 @@ from rr_server.fields import keyword, unquoted
 from rr_server.models.rules import DEFAULT_RULES
 from rr_server.settings import AccessSettings, Settings
 from rrvqm.errors import SettingError
-from rrvqm.wire.messages import NAME_RULE
+from rrvqm.wire.fields import NAME_RULE
 
 MAX_FILE_BYTES = 4 << 20
 """Far above any real configuration. It stops a wrong path from filling the memory."""

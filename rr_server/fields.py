@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, PlainSerializer, StringConstraints, WithJsonSchema
 
-from rrvqm.wire.messages import NAME_PATTERN
+from rrvqm.wire.fields import NAME_PATTERN
 
 LAST_TIME_S = 253_402_300_799.0
 """The end of the year 9999, which is the last time that RFC 3339 can express."""

@@ -154,7 +154,7 @@ def _for_live_input(given: "InputOptions", asked_threads: int | None) -> "InputO
 
 
 def _checked_name(flag: str, name: str) -> str:
-    from rrvqm.wire.messages import NAME_PATTERN, NAME_RULE
+    from rrvqm.wire.fields import NAME_PATTERN, NAME_RULE
 
     if not re.fullmatch(NAME_PATTERN, name):
         raise SettingError(f"{flag} must be {NAME_RULE}, not {name!r}")

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from rrvqm.errors import SettingError
-from rrvqm.wire.messages import NAME_RULE
+from rrvqm.wire.fields import NAME_RULE
 
 RequiredScope = Literal["read", "admin", "agent"]
 """What a route requires. `agent` is met by any `source:` or `receiver:` scope."""

@@ -15,7 +15,7 @@ from msgspec import Struct
 
 from rr_server.access.scopes import check_scope
 from rrvqm.errors import SettingError
-from rrvqm.wire.messages import NAME_PATTERN, NAME_RULE
+from rrvqm.wire.fields import NAME_PATTERN, NAME_RULE
 
 _TOKEN = re.compile(r"rrvqm_([0-9a-f]{12})_[0-9a-f]{64}")
 

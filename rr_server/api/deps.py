@@ -13,7 +13,7 @@ from rr_server.fields import to_ms
 from rr_server.services import Services
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError, StoreError
-from rrvqm.wire.messages import NAME_PATTERN
+from rrvqm.wire.fields import NAME_PATTERN
 
 _NAME = f"^{NAME_PATTERN}$"
 _TIMES = "RFC 3339, Unix seconds, or seconds before now such as `-300`."

@@ -33,7 +33,12 @@ class ReceiverConnection(Connection):
     ) -> None:
         super().__init__(services, socket, hello, lease)
         scoring = services.settings.scoring
-        settings = SessionSettings(scoring.max_delay_s, scoring.max_lead_s, scoring.window_s)
+        settings = SessionSettings(
+            scoring.max_delay_s,
+            scoring.max_lead_s,
+            scoring.window_s,
+            capabilities=hello.capabilities,
+        )
         self._reader = reader
         self._stored_pins = lease.claim.pins
         name = f"{hello.channel}/{hello.receiver}"

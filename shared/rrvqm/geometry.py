@@ -11,6 +11,8 @@ MAX_FPS = 240
 """The highest frame rate. It bounds the number of frames in a slice."""
 
 Coordinate = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
+Edge = Annotated[float, Meta(ge=-2 * MAX_SIDE, le=3 * MAX_SIDE)]
+"""A position in pixels, which may lie outside the frame."""
 RateTerm = Annotated[int, Meta(ge=1, le=1_000_000)]
 """The numerator or the denominator of a frame rate."""
 
@@ -39,6 +41,31 @@ class Region(Struct, frozen=True):
             min(self.bottom, other.bottom),
             min(self.right, other.right),
         )
+
+
+class Geometry(Struct, frozen=True):
+    """Where the source's whole frame lies, in the receiver's pixels.
+
+    The numbers are edges, so an untouched frame runs from 0 to its height and width. They reach
+    outside the receiver's frame when the picture is cropped.
+    """
+
+    top: Edge
+    left: Edge
+    bottom: Edge
+    right: Edge
+
+    def __post_init__(self) -> None:
+        if min(self.height, self.width) < 1:
+            raise ValueError("a geometry must be at least a pixel high and wide")
+
+    @property
+    def height(self) -> float:
+        return self.bottom - self.top
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
 
 
 class VideoFormat(Struct, frozen=True):

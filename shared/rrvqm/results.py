@@ -5,7 +5,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from rrvqm.geometry import Region
+from rrvqm.geometry import Geometry, Region
 from rrvqm.wire.spec import Profile
 
 State = Literal[
@@ -19,6 +19,8 @@ EventType = Literal[
     "delay_changed",
     "format_changed",
     "data_gap",
+    "geometry_changed",
+    "overlay",
 ]
 
 
@@ -34,6 +36,8 @@ class Event(Struct, frozen=True):
     start: float
     end: float | None = None
     detail: str = ""
+    region: Region | None = None
+    """For an `overlay`, its rectangle in the source's pixels."""
 
 
 class Calibration(Struct, frozen=True):
@@ -56,6 +60,16 @@ class Calibration(Struct, frozen=True):
     """Recent frames by how many frames later than `delay_s` they matched best."""
     pinned: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    geometry: Geometry | None = None
+    """None if it was neither measured nor pinned."""
+    framing: str | None = None
+    """The geometry in words, such as "letterboxed"."""
+    picture_lost: float | None = None
+    """The share of the source's frame that the receiver does not show, from 0 to 1."""
+    scan: str | None = None
+    """The change of scan that was undone, in words, if there is one."""
+    ignored: tuple[Region, ...] = ()
+    """The rectangles that are pinned as ignored."""
 
 
 class Score(Struct, frozen=True, kw_only=True):

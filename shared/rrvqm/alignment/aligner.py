@@ -26,7 +26,7 @@ from rrvqm.extraction.signature import cells_inside
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
 from rrvqm.results import Calibration, State
-from rrvqm.wire.messages import Batch, Guidance, Pins, Search, Slice
+from rrvqm.wire.messages import Batch, Follow, Guidance, Pins, Search, Slice
 from rrvqm.wire.payloads import CELLS, SignatureArray
 
 _PROBE_PAUSE_S = 0.5
@@ -51,7 +51,12 @@ class SourcePosition:
 
 class Aligner:
     def __init__(
-        self, machine: AlignmentMachine, reference: Reference, delays: DelayRange, pins: Pins
+        self,
+        machine: AlignmentMachine,
+        reference: Reference,
+        delays: DelayRange,
+        pins: Pins,
+        registers: bool = True,
     ) -> None:
         self.waiting = False
         """Some frames are ready to be decided, but the source's are not here yet."""
@@ -73,6 +78,14 @@ class Aligner:
     @property
     def reference(self) -> Reference:
         return self._inputs.reference
+
+    @property
+    def follow(self) -> Follow:
+        return Follow(self.reference.run, self.reference.spec)
+
+    @property
+    def diagnosis(self) -> str | None:
+        return None
 
     @property
     def receiver_state(self) -> State:

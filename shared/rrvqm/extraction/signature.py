@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rrvqm.geometry import Region
 from rrvqm.jit import kernel
 from rrvqm.picture import Frame, Picture, Plane, flatten
-from rrvqm.wire.messages import MAX_SHIFT
+from rrvqm.wire.fields import MAX_SHIFT
 from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, SIGNATURE, Floats, SignatureArray
 
 _FINE = 4

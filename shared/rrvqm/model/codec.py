@@ -56,7 +56,11 @@ class SliceCodec:
         return self._profile.decode(index, payload)
 
     def compare(
-        self, reference: SliceFeatures, processed: SliceFeatures, valid: Region | None
+        self,
+        reference: SliceFeatures,
+        processed: SliceFeatures,
+        valid: Region | None,
+        ignored: Sequence[Region] = (),
     ) -> SliceValues | None:
         """Compare two slices over the blocks inside `valid`. Returns None if there are none.
 

@@ -24,7 +24,7 @@ from rrvqm.scoring.backlog import Backlog
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.stored import SessionState, restore_session
 from rrvqm.scoring.window import ScoredSlice, slices_per_score
-from rrvqm.wire.messages import Batch, Follow, Guidance, Pins
+from rrvqm.wire.messages import CAPABILITIES, GEOMETRY, Batch, Follow, Guidance, Pins
 
 # How a backlog is worked through.
 _MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 6, 24
@@ -54,6 +54,8 @@ class SessionSettings:
     window_s: float = DEFAULT_WINDOW_S
     shares_cpu: bool = True
     """Work is put off where possible, and done in small steps. `compare` has no need of that."""
+    capabilities: tuple[str, ...] = CAPABILITIES
+    """The optional parts of the protocol that the receiver's agent has."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,6 +147,11 @@ class ReceiverSession:
     @property
     def calibration(self) -> Calibration | None:
         return self._aligner.calibration if self._aligner else None
+
+    @property
+    def diagnosis(self) -> str | None:
+        """Why the receiver's picture gets no score although it is the source's, and what to try."""
+        return self._aligner.diagnosis if self._aligner else None
 
     @property
     def delay_s(self) -> float | None:
@@ -286,7 +293,8 @@ class ReceiverSession:
     def _follow(self, reference: Reference, machine: AlignmentMachine) -> None:
         self._stored.source_run = reference.run
         delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
-        self._aligner = Aligner(machine, reference, delays, self.pins)
+        registers = GEOMETRY in self._settings.capabilities
+        self._aligner = Aligner(machine, reference, delays, self.pins, registers)
 
     def _is_blocked(self) -> bool:
         return self.waiting and len(self._backlog.open) >= _MAX_WAITING_BATCHES
@@ -350,7 +358,7 @@ class ReceiverSession:
         messages: list[Follow | Guidance] = []
         if self._told_run != self.source_run:
             self._told_run = self.source_run
-            messages.append(Follow(aligner.reference.run, aligner.reference.spec))
+            messages.append(aligner.follow)
         if not self._backlog.queued and (guidance := aligner.take_guidance()):
             messages.append(guidance)
         return messages
@@ -362,7 +370,8 @@ class ReceiverSession:
         if (original := features.get((reference.run, index))) is None:
             return None
         codec = _codec_for(reference.spec)
-        values = codec.compare(original, codec.decode(index, checked.slice.data), self.valid_region)
+        received = codec.decode(index, checked.slice.data)
+        values = codec.compare(original, received, self.valid_region, self.pins.ignore or ())
         if values is None:
             return None
         scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)

@@ -5,7 +5,8 @@ from typing import TypeVar
 import msgspec
 
 from rrvqm.errors import WireError
-from rrvqm.wire.messages import AgentMessage, Message, ServerMessage
+from rrvqm.wire.fields import Message
+from rrvqm.wire.messages import AgentMessage, ServerMessage
 
 MAX_AGENT_MESSAGE_BYTES = 32 << 20
 """The largest message from an agent. A batch can carry many slices of a large picture."""

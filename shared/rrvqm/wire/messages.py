@@ -9,18 +9,32 @@ a run.
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, field
 
-from rrvqm.geometry import RateTerm, Region, VideoFormat
+from rrvqm.geometry import Geometry, RateTerm, Region, VideoFormat
+from rrvqm.wire.fields import (
+    Amount,
+    Count,
+    Gain,
+    Message,
+    Name,
+    Offset,
+    Parity,
+    Part,
+    Seconds,
+    Shift,
+    Text,
+)
 from rrvqm.wire.spec import FeatureSpec
+from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillRequest, StillsMode
 
 WIRE_VERSION = 1
-MAX_SHIFT = 20
-"""The largest spatial shift that is searched for or undone, in pixels each way."""
 MAX_BATCH_FRAMES = 2048
 """The most signatures in one batch. It bounds what a small compressed message can unpack to."""
 MAX_MAPPINGS = 64
 """The most mappings in one `Guidance`."""
+MAX_IGNORED = 8
+"""The most rectangles that can be pinned as ignored."""
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
 
@@ -30,30 +44,12 @@ HANDOVER = "handover"
 """The capability to send `Batch.handover`."""
 STREAM = "stream"
 """The capability to send `Batch.stream`."""
-CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM)
+GEOMETRY = "geometry"
+"""The capability to search for geometry, and to undo it and a change of scan."""
+STILLS = "stills"
+"""The capability to send `Batch.stills`, and to answer a `StillRequest`."""
+CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS)
 """The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
-
-NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
-NAME_RULE = "1 to 64 letters, digits, '_', '.' or '-', starting with a letter or digit"
-
-Name = Annotated[str, Meta(pattern=rf"\A{NAME_PATTERN}\Z")]
-Text = Annotated[str, Meta(max_length=500)]
-Count = Annotated[int, Meta(ge=0, lt=1 << 48)]
-# The bounds on floats also refuse NaN and infinity.
-Seconds = Annotated[float, Meta(ge=-1e11, le=1e11)]
-Amount = Annotated[float, Meta(ge=0, le=1e12)]
-Shift = Annotated[int, Meta(ge=-MAX_SHIFT, le=MAX_SHIFT)]
-Gain = Annotated[float, Meta(ge=0.25, le=4)]
-Offset = Annotated[float, Meta(ge=-255, le=255)]
-Parity = Literal[0, 1]
-
-
-class Part(Struct, frozen=True, omit_defaults=True):
-    """A map inside a message."""
-
-
-class Message(Part, frozen=True, tag_field="type", tag=str.lower):
-    """A whole websocket message."""
 
 
 class Pins(Part, frozen=True):
@@ -66,6 +62,9 @@ class Pins(Part, frozen=True):
     gain: Gain | None = None
     offset: Offset | None = None
     valid_region: Region | None = None
+    geometry: Geometry | None = None
+    ignore: Annotated[tuple[Region, ...], Meta(max_length=MAX_IGNORED)] | None = None
+    """Rectangles that are left out of the score, in the source's pixels."""
 
 
 class Placement(Part, frozen=True):
@@ -185,6 +184,7 @@ class Hello(Message, frozen=True):
     pins: Pins = Pins()
     capabilities: Annotated[tuple[Text, ...], Meta(max_length=32)] = ()
     software: Text = ""
+    stills: StillsMode = "off"
 
 
 class Batch(Message, frozen=True):
@@ -219,6 +219,7 @@ class Batch(Message, frozen=True):
     """The codec and PID of the latest frame, sent when they change and every five seconds."""
     handover: bool = False
     """Together with `end`: the agent is not stopping, but continues in a new run."""
+    stills: Annotated[tuple[Still, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
 
 
 class Ping(Message, frozen=True):
@@ -283,4 +284,4 @@ class Refusal(Message, frozen=True):
 
 
 AgentMessage = Hello | Batch | Ping
-ServerMessage = Welcome | Ack | Pong | Follow | Guidance | Refusal
+ServerMessage = Welcome | Ack | Pong | Follow | Guidance | StillRequest | Refusal

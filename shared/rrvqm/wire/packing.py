@@ -11,7 +11,8 @@ import zstandard
 
 from rrvqm.errors import WireError
 from rrvqm.jit import kernel
-from rrvqm.wire.messages import MAX_BATCH_FRAMES, MAX_SHIFT, Batch, PackedSignatures, Placement
+from rrvqm.wire.fields import MAX_SHIFT
+from rrvqm.wire.messages import MAX_BATCH_FRAMES, Batch, PackedSignatures, Placement
 from rrvqm.wire.payloads import (
     CELLS,
     CHROMA_POINTS,

@@ -9,7 +9,8 @@ from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.shift_search import find_probe
 from rrvqm.geometry import VideoFormat
 from rrvqm.picture import Picture
-from rrvqm.wire.messages import MAX_SHIFT, Placement, Probe, Search
+from rrvqm.wire.fields import MAX_SHIFT
+from rrvqm.wire.messages import Placement, Probe, Search
 from rrvqm.wire.payloads import MAX_MATCHES
 from tests.rrvqm.extraction.grey import grey
 from tests.support.impairments import levelled, reframed, shifted
