@@ -13,6 +13,7 @@ MAX_FPS = 240
 Coordinate = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
 Edge = Annotated[float, Meta(ge=-2 * MAX_SIDE, le=3 * MAX_SIDE)]
 """A position in pixels, which may lie outside the frame."""
+Side = Annotated[int, Meta(ge=1, le=MAX_SIDE)]
 RateTerm = Annotated[int, Meta(ge=1, le=1_000_000)]
 """The numerator or the denominator of a frame rate."""
 
@@ -67,12 +68,38 @@ class Geometry(Struct, frozen=True):
     def width(self) -> float:
         return self.right - self.left
 
+    @property
+    def edges(self) -> tuple[float, float, float, float]:
+        return self.top, self.left, self.bottom, self.right
+
+
+class Registration(Struct, frozen=True):
+    """A geometry, with the size of the receiver's frame that it was measured in.
+
+    It holds for frames of any size, since a receiver may switch between renditions.
+    """
+
+    geometry: Geometry
+    width: Side
+    height: Side
+
+    @classmethod
+    def whole(cls, width: int, height: int) -> "Registration":
+        """The source's frame fills the receiver's exactly."""
+        return cls(Geometry(0.0, 0.0, float(height), float(width)), width, height)
+
+    def edges_in(self, width: int, height: int) -> tuple[float, float, float, float]:
+        """Top, left, bottom and right, in the pixels of a frame of that size."""
+        top, left, bottom, right = self.geometry.edges
+        down, across = height / self.height, width / self.width
+        return top * down, left * across, bottom * down, right * across
+
 
 class VideoFormat(Struct, frozen=True):
     """A video's size, frame rate and scan."""
 
-    width: Annotated[int, Meta(ge=1, le=MAX_SIDE)]
-    height: Annotated[int, Meta(ge=1, le=MAX_SIDE)]
+    width: Side
+    height: Side
     rate: tuple[RateTerm, RateTerm]
     """Frames per second, as numerator and denominator."""
     interlaced: bool = False

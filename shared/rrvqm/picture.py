@@ -112,3 +112,5 @@ class Frame:
     """Returns the picture scaled to a given width and height. None if it cannot be scaled."""
     stream: str = ""
     """The stream that it was decoded from, such as "h264 on PID 256"."""
+    top_field_first: bool = True
+    """Whether an interlaced frame's even rows are shown before its odd ones."""

@@ -11,23 +11,32 @@ import numpy as np
 
 from rr_cli.demo.encoder import video_frame
 from rrvqm.media import Recording
+from rrvqm.media.resizing import Resizer
 from rrvqm.picture import Frame, Picture
 from tests.support.video import read_frames, write_clip
 
 
-def frames_of(pictures, fps=25, *, interlaced=False, start_s=0.0):
+def frames_of(pictures, fps=25, *, interlaced=False, top_field_first=True, start_s=0.0):
     """Makes Frames, the first seen at `start_s`. A `None` leaves a gap in the timestamps."""
     fps = Fraction(fps)
     return [
         Frame(
-            p, float(n / fps), fps, interlaced, start_s + float(n / fps), scale=partial(scaled, p)
+            p,
+            float(n / fps),
+            fps,
+            interlaced,
+            start_s + float(n / fps),
+            scale=partial(scaled, p, interlaced=interlaced),
+            top_field_first=top_field_first,
         )
         for n, p in enumerate(pictures)
         if p is not None
     ]
 
 
-def scaled(picture, width, height):
+def scaled(picture, width, height, interlaced=False):
+    if interlaced:
+        return Resizer(interlaced).resize(picture, width, height)
     planes = video_frame(picture).reformat(width, height, interpolation="BICUBIC").planes
     y, cb, cr = (
         np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]

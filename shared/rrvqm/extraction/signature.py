@@ -13,7 +13,7 @@ from rrvqm.picture import Frame, Picture, Plane, flatten
 from rrvqm.wire.fields import MAX_SHIFT
 from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, SIGNATURE, Floats, SignatureArray
 
-_FINE = 4
+FINE = 4
 """Motion and the peak are measured on a grid this many times finer than the thumbnail each way, so
 that a small moving or bright object is not averaged away."""
 
@@ -48,6 +48,11 @@ def cells_inside(width: int, height: int, picture: Region) -> Floats:
     return (inside if inside.sum() >= _MIN_CELLS_INSIDE else np.ones(CELLS)).astype(np.float32)
 
 
+def fine_edges(width: int, height: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The boundaries of the fine cells in a source's frame of that size, down and across."""
+    return _edges(sampled_region(width, height), ROWS * FINE, COLUMNS * FINE)
+
+
 class SignatureExtractor:
     """Takes the signatures of one video's pictures, which must be given in order.
 
@@ -57,14 +62,14 @@ class SignatureExtractor:
 
     def __init__(self, width: int, height: int, shift_x: int = 0, shift_y: int = 0) -> None:
         region = sampled_region(width, height)
-        rows, columns = _edges(region, ROWS * _FINE, COLUMNS * _FINE)
+        rows, columns = fine_edges(width, height)
         self._rows = rows + min(max(shift_y, -region.top), region.top)
         self._columns = columns + min(max(shift_x, -region.left), region.left)
         self._fine: Floats | None = None
 
     def extract(self, picture: Picture, frame: Frame) -> SignatureArray:
         """The signature of `picture`, with the times of `frame`, as an array of length 1."""
-        fine = np.empty((ROWS * _FINE, COLUMNS * _FINE), np.float32)
+        fine = np.empty((ROWS * FINE, COLUMNS * FINE), np.float32)
         _cell_means(*flatten(picture.y), self._rows, self._columns, *picture.luma_levels, fine)
         signature = np.zeros(1, SIGNATURE)
         motion, peak = _reduce(
@@ -124,10 +129,10 @@ def _cell_means(
 def _reduce(fine: Floats, before: Floats, thumbnail: Floats) -> tuple[float, float]:
     """Average the fine cells into `thumbnail`, which must hold zeros. Returns (motion, peak)."""
     change, peak = 0.0, 0.0
-    for row in range(ROWS * _FINE):
-        for column in range(COLUMNS * _FINE):
+    for row in range(ROWS * FINE):
+        for column in range(COLUMNS * FINE):
             mean = fine[row, column]
-            thumbnail[row // _FINE * COLUMNS + column // _FINE] += mean / (_FINE * _FINE)
+            thumbnail[row // FINE * COLUMNS + column // FINE] += mean / (FINE * FINE)
             change += (mean - before[row, column]) ** 2
             peak = max(peak, mean)
     return (change / fine.size) ** 0.5, peak

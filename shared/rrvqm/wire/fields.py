@@ -19,6 +19,7 @@ Amount = Annotated[float, Meta(ge=0, le=1e12)]
 Shift = Annotated[int, Meta(ge=-MAX_SHIFT, le=MAX_SHIFT)]
 Gain = Annotated[float, Meta(ge=0.25, le=4)]
 Offset = Annotated[float, Meta(ge=-255, le=255)]
+Anchor = Annotated[int, Meta(gt=-(1 << 48), lt=1 << 48)]
 Parity = Literal[0, 1]
 
 

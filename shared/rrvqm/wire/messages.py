@@ -11,9 +11,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
-from rrvqm.geometry import Geometry, RateTerm, Region, VideoFormat
+from rrvqm.geometry import Geometry, RateTerm, Region, Registration, VideoFormat
 from rrvqm.wire.fields import (
     Amount,
+    Anchor,
     Count,
     Gain,
     Message,
@@ -33,6 +34,10 @@ MAX_BATCH_FRAMES = 2048
 """The most signatures in one batch. It bounds what a small compressed message can unpack to."""
 MAX_MAPPINGS = 64
 """The most mappings in one `Guidance`."""
+MAX_OUTLINES = 256
+MAX_FITTED_PROBES = 12
+MAX_REACH_FRAMES = 32
+"""These three bound the work that one `GeometrySearch` can ask of a destination."""
 MAX_IGNORED = 8
 """The most rectangles that can be pinned as ignored."""
 MAX_UNACKED = 96
@@ -74,7 +79,11 @@ class Placement(Part, frozen=True):
     shift_y: Shift = 0
     field: Parity | None = None
     """Set if interlaced video is reframed, that is, one field late. The receiver's even (0) or odd
-    (1) rows are then taken from the frame before."""
+    (1) rows are then taken from the frame before. With `weave`, it is the source's first field."""
+    registration: Registration | None = None
+    """Set if the picture is resampled to the source's raster. The shifts are then 0."""
+    weave: bool = False
+    """The receiver's progressive frames are placed on the source's fields, and woven."""
 
 
 class FrameMapping(Part, frozen=True):
@@ -88,7 +97,7 @@ class FrameMapping(Part, frozen=True):
     id: Count
     """The server counts its revisions of the mappings from 1. A source's own mapping has 0."""
     start: Count
-    anchor: Annotated[int, Meta(gt=-(1 << 48), lt=1 << 48)]
+    anchor: Anchor
     rate: tuple[RateTerm, RateTerm]
     placement: Placement = Placement()
     gain: Gain = 1.0
@@ -134,6 +143,79 @@ class Finding(Part, frozen=True):
     frame: Count
     """The source frame of the probe that was searched for."""
     data: Annotated[bytes, Meta(max_length=2048)]
+
+
+class Outlines(Part, frozen=True):
+    """Thumbnails of source frames that a receiver may be showing, with a byte for each cell."""
+
+    frames: Annotated[tuple[Count, ...], Meta(min_length=1, max_length=MAX_OUTLINES)]
+    data: Annotated[bytes, Meta(max_length=1 << 16)]
+
+
+class GeometrySearch(Part, frozen=True):
+    """Asks a destination where the source's frame lies in the frames that it holds.
+
+    With `outlines`, neither the geometry nor the delay is known, and the answer is rough. Otherwise
+    the geometry is fitted to `signatures` and `probes`, at delays around `anchor`.
+    """
+
+    id: Count
+    outlines: Outlines | None = None
+    signatures: PackedSignatures | None = None
+    probes: Annotated[tuple[Probe, ...], Meta(max_length=MAX_FITTED_PROBES)] = ()
+    anchor: Anchor = 0
+    rate: tuple[RateTerm, RateTerm] = (25, 1)
+    """The anchor and the rate are as in a `FrameMapping`."""
+    reach_frames: Annotated[int, Meta(ge=0, le=MAX_REACH_FRAMES)] = 0
+    """The anchor may be out by this many source frames."""
+    first: Count = 0
+    """The destination's frames before this one are left out."""
+    start: Registration | None = None
+    """Where to begin, if not at the placement in use."""
+    wide: bool = False
+    """If no geometry near that fits, the whole range is searched."""
+
+
+class FitErrors(Part, frozen=True, array_like=True):
+    """How far a receiver's frames are from the source's, under one geometry.
+
+    Each is the geometric mean of the differences, in levels, once the levels are fitted.
+    """
+
+    cells: Amount
+    """In the cells of the thumbnails."""
+    points: Amount
+    """At the points of the probes. It is 0 if there were none."""
+
+
+class GeometryFit(Part, frozen=True):
+    """A geometry that a destination found, with the figures that say whether to believe it."""
+
+    registration: Registration
+    anchor: Anchor
+    """The anchor under which it fits best."""
+    errors: FitErrors
+    in_use: FitErrors
+    """The errors under the placement in use."""
+    displaced: FitErrors
+    """The errors a little way from the geometry that was found, where nothing should fit."""
+    deviations: tuple[Amount, Amount] = (1e3, 1e3)
+    """The standard error of the less certain of the top and bottom edges, and of the other two, in
+    the source's pixels."""
+    warp_pixels: Amount = 0.0
+    """How far the picture is typically out of place even so, if a turn or a bend explains that."""
+    field: Parity | None = None
+    """As in `Placement`. None also if the video does not show it."""
+
+
+class GeometryFinding(Part, frozen=True):
+    """The answer to a `GeometrySearch`."""
+
+    id: Count
+    frames: tuple[Count, Count]
+    """The first and the last of the destination's frames that it rests on."""
+    fit: GeometryFit | None = None
+    """None if those frames show too little."""
 
 
 class Slice(Part, frozen=True):
@@ -219,6 +301,7 @@ class Batch(Message, frozen=True):
     """The codec and PID of the latest frame, sent when they change and every five seconds."""
     handover: bool = False
     """Together with `end`: the agent is not stopping, but continues in a new run."""
+    geometry: GeometryFinding | None = None
     stills: Annotated[tuple[Still, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
 
 
@@ -257,6 +340,8 @@ class Follow(Message, frozen=True):
 
     source_run: Name
     spec: FeatureSpec
+    geometry: bool = False
+    """Both ends have the capability `GEOMETRY`, so a change of scan is to be undone."""
 
 
 class Guidance(Message, frozen=True):
@@ -272,6 +357,7 @@ class Guidance(Message, frozen=True):
     searches: Annotated[tuple[Search, ...], Meta(max_length=32)] = ()
     lead_s: Annotated[float, Meta(ge=0, le=60)] | None = None
     """How far the receiver is ahead of the source. It holds its frames that much longer."""
+    geometry: GeometrySearch | None = None
 
 
 class Refusal(Message, frozen=True):

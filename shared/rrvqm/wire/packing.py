@@ -12,7 +12,7 @@ import zstandard
 from rrvqm.errors import WireError
 from rrvqm.jit import kernel
 from rrvqm.wire.fields import MAX_SHIFT
-from rrvqm.wire.messages import MAX_BATCH_FRAMES, Batch, PackedSignatures, Placement
+from rrvqm.wire.messages import MAX_BATCH_FRAMES, Batch, Outlines, PackedSignatures, Placement
 from rrvqm.wire.payloads import (
     CELLS,
     CHROMA_POINTS,
@@ -20,6 +20,7 @@ from rrvqm.wire.payloads import (
     POINTS,
     SIGNATURE,
     Bytes,
+    Floats,
     Match,
     Matches,
     Points,
@@ -120,6 +121,17 @@ def timed_signatures(batch: Batch) -> list[SignatureArray]:
     if sum(packed.count for packed in batch.signatures) > MAX_BATCH_FRAMES:
         raise WireError(f"a batch is over the limit of {MAX_BATCH_FRAMES} frames")
     return [unpack_signatures(packed, float(batch.clock_offset_s)) for packed in batch.signatures]
+
+
+def pack_outlines(frames: list[int], thumbnails: Floats) -> Outlines:
+    return Outlines(tuple(frames), np.rint(thumbnails).clip(0, 255).astype(np.uint8).tobytes())
+
+
+def unpack_outlines(outlines: Outlines) -> Floats:
+    """A thumbnail for each of the frames."""
+    if len(outlines.data) != (size := CELLS * len(outlines.frames)):
+        raise WireError(f"outlines have {len(outlines.data)} bytes, not {size}")
+    return np.frombuffer(outlines.data, np.uint8).reshape(-1, CELLS).astype(np.float32)
 
 
 def pack_points(points: Points) -> bytes:

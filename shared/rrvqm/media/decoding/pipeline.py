@@ -8,7 +8,7 @@ import av
 from rrvqm.errors import InputError
 from rrvqm.media.decoding.decoded_frame import DecodedFrame
 from rrvqm.media.decoding.decoder import Decoder
-from rrvqm.media.decoding.filters import layout_of
+from rrvqm.media.decoding.filters import FrameFilter, layout_of
 from rrvqm.media.decoding.pixels import UPRIGHT, Orientation, Pixels, format_warnings
 from rrvqm.media.decoding.stream_timing import Timing, can_find_timing, find_timing
 from rrvqm.media.demux.track import Packet, Track
@@ -61,6 +61,8 @@ class FramePipeline:
         self._orientation = UPRIGHT
         self._layout: tuple[int, int, str] | None = None
         self._interlaced = False
+        # PyAV does not show a frame's field order, but FFmpeg's filters can test it.
+        self._bottom_first = FrameFilter("select", "eq(interlace_type,BOTTOMFIRST)")
         self._frames_of_other_scan = 0
         self._arrived_s = break_since_s
         self._after_break = break_since_s is not None
@@ -181,6 +183,7 @@ class FramePipeline:
             layout = item.frame.format.name
             raise InputError(f"{self._diagnostics.name}: cannot read {layout} pixels") from None
         forced = self._options.interlaced
+        is_bottom_first = item.interlaced and self._bottom_first.apply(item.frame) is not None
         frame = Frame(
             pixels.picture,
             time_s,
@@ -190,6 +193,7 @@ class FramePipeline:
             after_break=self._after_break or self._timeline.jumped,
             scale=pixels.scale,
             stream=item.track.name,
+            top_field_first=not is_bottom_first,
         )
         self._after_break, self._damaged = False, item.frame.is_corrupt
         self._diagnostics.count_frame(frame, item.coded_bytes)

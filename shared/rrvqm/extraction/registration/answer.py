@@ -1,0 +1,166 @@
+"""Answers a `GeometrySearch` from the frames that a destination holds."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rrvqm.extraction.borders import find_borders
+from rrvqm.extraction.held import HeldFrame
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, anchor_for, anchor_step, slots_of
+from rrvqm.extraction.registration import coarse
+from rrvqm.extraction.registration.cells import CellSampler
+from rrvqm.extraction.registration.fine import Fitter, Trial
+from rrvqm.extraction.registration.points import probed_fields
+from rrvqm.extraction.registration.regression import Edges, warp_pixels
+from rrvqm.extraction.track import SignatureTrack
+from rrvqm.geometry import Geometry, Region, Registration, VideoFormat
+from rrvqm.wire.fields import Parity
+from rrvqm.wire.messages import FitErrors, GeometryFinding, GeometryFit, GeometrySearch, Outlines
+from rrvqm.wire.packing import unpack_outlines, unpack_points, unpack_signatures
+
+_CLEAR_ERROR_RATIO = 0.5
+"""An error below this share of a chance match's leaves no doubt, so the search goes no further."""
+_UNMOVED_PIXELS = 0.2
+"""If the probes ask no edge to move by more than this, the thumbnails are not consulted."""
+_FIELD_EVIDENCE = 0.5
+"""Fields are taken to lie in two frames only if that lowers the logarithms of their errors by this
+much in all. In a still scene, every pairing fits."""
+_MAX_REPORTED = 1e3
+
+
+def find_geometry(
+    search: GeometrySearch, held: Sequence[HeldFrame], video: VideoFormat, in_use: Registration
+) -> GeometryFinding:
+    """Raises `WireError` if the search is malformed."""
+    shape = held[-1].frame.picture.y.shape if held else None
+    held = [h for h in held if h.number >= search.first and h.frame.picture.y.shape == shape]
+    fit = None
+    if held and search.outlines is not None:
+        fit = _outlined(search.outlines, search, held[len(held) // 2], video, in_use)
+    elif held and search.signatures is not None:
+        source = SignatureTrack(search.signatures.count)
+        source.put(search.signatures.first, unpack_signatures(search.signatures))
+        slots = slots_of(np.array([h.frame.time_s for h in held]), _fps(search), search.anchor)
+        held = held[slice(*np.searchsorted(slots, (source.first, source.end)))]
+        fit = _fitted(search, held, source, video, in_use) if held else None
+    frames = (held[0].number, held[-1].number) if held else (search.first, search.first)
+    return GeometryFinding(search.id, frames, fit)
+
+
+def _outlined(
+    outlines: Outlines,
+    search: GeometrySearch,
+    held: HeldFrame,
+    video: VideoFormat,
+    in_use: Registration,
+) -> GeometryFit | None:
+    picture = held.frame.picture
+    sampler = CellSampler([held.luma], _view([held]), video)
+    size = picture.height, picture.width
+    found = coarse.search(sampler, size, unpack_outlines(outlines), video, _edges(in_use, held))
+    if math.isinf(found.misfit):
+        return None
+    errors = FitErrors(found.solution.error, 0.0)
+    return GeometryFit(
+        _registration(found.edges, held),
+        anchor_for(held.frame.time_s, _fps(search), outlines.frames[found.source]),
+        errors,
+        errors,
+        FitErrors(found.solution.displaced_error, 0.0),
+    )
+
+
+def _fitted(
+    search: GeometrySearch,
+    held: Sequence[HeldFrame],
+    source: SignatureTrack,
+    video: VideoFormat,
+    in_use: Registration,
+) -> GeometryFit | None:
+    probed = [
+        field
+        for probe in search.probes
+        for field in probed_fields(probe.frame, unpack_points(probe.data), video)
+    ]
+    view, fps, used = _view(held), _fps(search), _edges(in_use, held[-1])
+    fitter = Fitter(held, view, video, fps, source, probed)
+    check = fitter.with_points(fitter.trial(used, search.anchor))
+    if _is_clear(check) and np.abs(check.step[0]).max() < _UNMOVED_PIXELS:
+        return _described(check, check, held[-1], video)
+
+    is_in_step = anchor_step(np.array([h.frame.time_s for h in held]), fps) == ONE_FRAME
+    reach, step = search.reach_frames * ONE_FRAME, ONE_FRAME if is_in_step else HALF_FRAME
+    anchors = range(search.anchor - reach, search.anchor + reach + 1, step)
+    found = fitter.best(_edges(search.start or in_use, held[-1]), anchors)
+    if search.wide and not _is_clear(found):
+        latest, signatures = held[len(held) * 2 // 3], source.signatures
+        sampler, size = CellSampler([latest.luma], view, video), latest.frame.picture.y.shape
+        thumbnails = signatures["thumbnail"][signatures["known"]]
+        start = coarse.search(sampler, (size[0], size[1]), thumbnails, video, used).edges
+        found = min(found, fitter.best(start, anchors), key=lambda trial: trial.misfit)
+    if found.cells is None:
+        return None
+    return _described(found, fitter.best(used, anchors, moves=False), held[-1], video)
+
+
+def _is_clear(trial: Trial) -> bool:
+    return trial.errors.points < _CLEAR_ERROR_RATIO * trial.displaced.points
+
+
+def _described(found: Trial, in_use: Trial, held: HeldFrame, video: VideoFormat) -> GeometryFit:
+    step, covariance = found.step
+    picture = held.frame.picture
+    edges = coarse.stepped(found.edges, step, video, (picture.height, picture.width))
+    down, across = np.sqrt(covariance.diagonal()).reshape(2, 2).max(axis=0).tolist()
+    parts = (found.cells, found.points) if found.cells else ()
+    return GeometryFit(
+        registration=_registration(edges, held),
+        anchor=found.anchor,
+        errors=found.errors,
+        in_use=in_use.errors,
+        displaced=found.displaced,
+        deviations=(min(down, _MAX_REPORTED), min(across, _MAX_REPORTED)),
+        warp_pixels=min(max((warp_pixels(*p) for p in parts if p), default=0.0), _MAX_REPORTED),
+        field=_earlier_field(found),
+    )
+
+
+def _earlier_field(trial: Trial) -> Parity | None:
+    """If a probe's two fields are found in two frames, the rows that the earlier one supplies."""
+    evidence = [0.0, 0.0]
+    for one, other in zip(trial.matches, trial.matches[1:], strict=False):
+        if one[0].probed.frame != other[0].probed.frame:
+            continue
+        (first, tried), (second, _) = sorted((one, other), key=lambda pair: pair[0].best)
+        numbers = [held.number for held, _ in tried]
+        together = min(
+            math.log(first.errors[i] * second.errors[j] + 1e-9)
+            for i in range(len(tried))
+            for j in range(len(tried))
+            if numbers[i] == numbers[j]
+        )
+        gain = together - math.log(min(first.errors) * min(second.errors) + 1e-9)
+        rows = tried[first.best][1].field
+        evidence[(first.probed.parity if rows is None else rows) or 0] += gain
+    if abs(evidence[0] - evidence[1]) < _FIELD_EVIDENCE:
+        return None
+    return 0 if evidence[0] > evidence[1] else 1
+
+
+def _view(held: Sequence[HeldFrame]) -> Region:
+    picture = held[-1].frame.picture
+    return find_borders(picture) or Region(0, 0, picture.height, picture.width)
+
+
+def _edges(registration: Registration, held: HeldFrame) -> Edges:
+    return np.array(registration.edges_in(held.frame.picture.width, held.frame.picture.height))
+
+
+def _registration(edges: Edges, held: HeldFrame) -> Registration:
+    picture = held.frame.picture
+    return Registration(Geometry(*edges.round(3).tolist()), picture.width, picture.height)
+
+
+def _fps(search: GeometrySearch) -> float:
+    return search.rate[0] / search.rate[1]

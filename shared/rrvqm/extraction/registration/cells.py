@@ -1,0 +1,119 @@
+"""The thumbnails that a receiver's frames would have under any geometry."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrvqm.extraction.luma import Luma
+from rrvqm.extraction.registration.regression import Doubles, Edges, Samples
+from rrvqm.extraction.signature import FINE, fine_edges
+from rrvqm.geometry import Region, VideoFormat
+from rrvqm.jit import kernel
+from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, Floats
+
+MIN_CELLS = CELLS // 4
+"""With fewer cells of a thumbnail in view, many geometries fit by chance."""
+_REDUCED_ROWS, _REDUCED_COLUMNS = 180, 320
+"""Frames are reduced to this size. A cell is then still some twenty samples wide, so the reduction
+changes its mean by less than compression does."""
+ABOVE_CAPTIONS = np.where(np.arange(CELLS) < CELLS * 3 // 4, np.float32(1), np.float32(np.nan))
+"""Multiplying a thumbnail by this leaves out the bottom quarter, where tickers and subtitles are.
+Until the geometry is nearly right, a cell under one cannot be told from one that is out of place."""
+_SLOPE_STEP_SHARE = 0.002
+"""Slopes are measured over this share of the frame either way, which is about a reduced sample."""
+_DISPLACED_SHARE = 0.02
+"""A geometry this share of the frame off is plainly wrong, and stands for a chance match."""
+_NOISE_LEVELS = 0.1
+_MOVES = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+
+
+class CellSampler:
+    """Keeps the summed-area tables of some frames of one size. `view` is their picture area."""
+
+    def __init__(self, lumas: Sequence[Luma], view: Region, video: VideoFormat) -> None:
+        picture = lumas[0].picture
+        size = np.array([picture.height, picture.width])
+        reduced = np.minimum(size, (_REDUCED_ROWS, _REDUCED_COLUMNS))
+        grid = [np.linspace(0, side, count + 1) for side, count in zip(size, reduced, strict=True)]
+        self._sums = np.zeros((len(lumas), *(reduced + 1)))
+        for sums, luma in zip(self._sums, lumas, strict=True):
+            means = np.nan_to_num(luma.area_means(*grid))
+            np.cumsum(means.cumsum(axis=1, dtype=np.float64), axis=0, out=sums[1:, 1:])
+        self._reduction = np.tile(reduced / size, 2)
+        self._view = np.array([view.top, view.left, view.bottom, view.right]) * self._reduction
+        self._source_size = np.array([video.height, video.width])
+        rows, columns = fine_edges(video.width, video.height)
+        self._lines = rows / video.height, columns / video.width
+        centres = (lines[FINE // 2 :: FINE] for lines in self._lines)
+        self._places = np.stack(np.meshgrid(*centres, indexing="ij"), axis=2).reshape(CELLS, 2)
+
+    def thumbnails(self, geometries: Doubles, frame: int, exact: bool = False) -> Floats:
+        """A thumbnail of one frame for each row of edges. A cell that is out of view is NaN.
+
+        If `exact`, a cell is the mean of its fine cells, as the source's is. That takes longer.
+        """
+        parts = FINE if exact else 1
+        rows, columns = (np.ascontiguousarray(lines[:: FINE // parts]) for lines in self._lines)
+        cells = np.zeros((len(geometries), CELLS), np.float32)
+        _thumbnails(
+            self._sums[frame], geometries * self._reduction, rows, columns, self._view, cells
+        )
+        return cells
+
+    def samples(self, edges: Edges, source: Floats, exact: bool = False) -> Samples:
+        """`source` has the source's thumbnail for each frame, with NaN for one that is unknown."""
+        size = edges[2:] - edges[:2]
+        geometries = edges + np.tile(_MOVES * _SLOPE_STEP_SHARE * size, 2)
+        moved: NDArray[np.float64] = np.hstack(
+            [self.thumbnails(geometries, frame, exact) for frame in range(len(source))], dtype=float
+        )
+        rises = (moved[1::2] - moved[2::2]).T / (2 * _SLOPE_STEP_SHARE)
+        return Samples(
+            source=source.ravel().astype(float),
+            received=np.where(np.isnan(source.ravel()), np.nan, moved[0]),
+            slopes=rises / self._source_size,
+            places=np.tile(self._places, (len(source), 1)),
+            others=np.empty((source.size, 0)),
+            displaced=rises * _DISPLACED_SHARE,
+            noise_levels=_NOISE_LEVELS,
+        )
+
+
+@kernel
+def _thumbnails(
+    sums: Doubles,
+    geometries: Doubles,
+    rows: Doubles,
+    columns: Doubles,
+    view: Doubles,
+    cells: Floats,
+) -> None:
+    """`rows` and `columns` are the edges of the cells, as shares of the source's frame."""
+    corners = np.empty((len(rows), len(columns)))
+    down, across = np.empty(len(rows)), np.empty(len(columns))
+    parts = (len(rows) - 1) // ROWS
+    for index in range(len(geometries)):
+        top, left, bottom, right = geometries[index]
+        for j in range(len(columns)):
+            across[j] = left + (right - left) * columns[j]
+        for i in range(len(rows)):
+            down[i] = top + (bottom - top) * rows[i]
+            row = int(min(max(down[i], 0), sums.shape[0] - 2))
+            for j in range(len(columns)):
+                column = int(min(max(across[j], 0), sums.shape[1] - 2))
+                x, y = across[j] - column, down[i] - row
+                upper = sums[row, column] * (1 - x) + sums[row, column + 1] * x
+                lower = sums[row + 1, column] * (1 - x) + sums[row + 1, column + 1] * x
+                corners[i, j] = upper + (lower - upper) * y
+        for i in range(len(rows) - 1):
+            for j in range(len(columns) - 1):
+                total = (
+                    corners[i + 1, j + 1] - corners[i + 1, j] - corners[i, j + 1] + corners[i, j]
+                )
+                area = (down[i + 1] - down[i]) * (across[j + 1] - across[j]) * parts * parts
+                is_shown = view[0] <= down[i] < down[i + 1] <= view[2]
+                is_shown &= view[1] <= across[j] < across[j + 1] <= view[3]
+                cells[index, i // parts * COLUMNS + j // parts] += (
+                    total / area if is_shown else np.nan
+                )
