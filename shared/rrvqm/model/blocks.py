@@ -10,14 +10,14 @@ import numpy as np
 
 from rrvqm.geometry import Region
 from rrvqm.model.features import padded
-from rrvqm.model.grid import BLOCK, scored_region
+from rrvqm.model.grid import BLOCK, blocks_touching, scored_region, valid_blocks
 from rrvqm.model.kernels.memory import Bytes, Floats, aligned_zeros
 from rrvqm.model.values import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 
 @dataclass(frozen=True, slots=True)
 class ValidBlocks:
-    """The blocks inside a valid region. Threads share the arrays, so they are never written to."""
+    """The blocks that are scored. Threads share the arrays, so they are never written to."""
 
     count: int
     mask: Floats
@@ -30,9 +30,23 @@ class ValidBlocks:
         return self.mask, self.count, self.cells
 
 
-@functools.lru_cache(maxsize=32)
-def mask_blocks(width: int, height: int, window: Region) -> ValidBlocks:
-    """The blocks of a frame that lie in `window`, which is given in rows and columns of blocks."""
+def scored_blocks(
+    width: int, height: int, valid: Region | None, ignored: tuple[Region, ...] = ()
+) -> ValidBlocks | None:
+    """The blocks inside `valid` and clear of every `ignored` rectangle, or None if there are none.
+
+    A block is taken together with its filter's margin. The regions are in pixels.
+    """
+    window = valid_blocks(scored_region(width, height), valid)
+    blocks = None if window is None else _mask_blocks(width, height, window, ignored)
+    return blocks if blocks is not None and blocks.count else None
+
+
+@functools.lru_cache(maxsize=256)
+def _mask_blocks(
+    width: int, height: int, window: Region, ignored: tuple[Region, ...]
+) -> ValidBlocks:
+    """`window` is in rows and columns of blocks, so valid regions that differ little share one."""
     region = scored_region(width, height)
     centres_y = np.arange(region.top + BLOCK // 2, region.bottom, BLOCK)
     centres_x = np.arange(region.left + BLOCK // 2, region.right, BLOCK)
@@ -42,4 +56,6 @@ def mask_blocks(width: int, height: int, window: Region) -> ValidBlocks:
     mask = aligned_zeros(padded(cells.size), np.float32)
     as_grid = mask[: cells.size].reshape(cells.shape)
     as_grid[window.top : window.bottom, window.left : window.right] = 1
-    return ValidBlocks(window.height * window.width, mask, cells.ravel())
+    for rectangle in ignored:
+        as_grid[blocks_touching(region, rectangle)] = 0
+    return ValidBlocks(int(np.count_nonzero(as_grid)), mask, cells.ravel())

@@ -6,7 +6,7 @@ import numpy as np
 
 from rrvqm.geometry import Correction, Region, VideoFormat
 from rrvqm.model import grid
-from rrvqm.model.blocks import mask_blocks
+from rrvqm.model.blocks import scored_blocks
 from rrvqm.model.features import SliceFeatures
 from rrvqm.model.profiles.compact import Compact
 from rrvqm.model.profiles.dense import Dense
@@ -65,17 +65,14 @@ class SliceCodec:
         """Compare two slices over the blocks inside `valid`. Returns None if there are none.
 
         `valid` is the region that holds picture, in the source's pixels, or None for the whole
-        frame. The filter's margin is taken off it here. Raises `ValueError` if the features do not
-        belong together.
+        frame. The filter's margin is taken off it here. Blocks whose margin touches an `ignored`
+        rectangle are left out too. Raises `ValueError` if the features do not belong together.
         """
         if not self._profile.can_compare(reference, processed):
             raise ValueError("the features are not of the same slice of this run")
-        window = grid.valid_blocks(self.region, valid)
-        if window is None:
-            return None
         video = self.spec.format
-        blocks = mask_blocks(video.width, video.height, window)
-        return self._profile.compare(reference, processed, blocks)
+        blocks = scored_blocks(video.width, video.height, valid, tuple(ignored))
+        return None if blocks is None else self._profile.compare(reference, processed, blocks)
 
     def warm_up(self, extract: bool) -> None:
         """Compile or load the kernels now, so that the first slice of any format is not delayed.

@@ -69,6 +69,18 @@ def valid_blocks(scored: Region, valid: Region | None) -> Region | None:
     return blocks if blocks.height > 0 and blocks.width > 0 else None
 
 
+def blocks_touching(scored: Region, rectangle: Region) -> tuple[slice, slice]:
+    """The rows and columns of `scored`'s blocks whose filter reads a pixel of `rectangle`."""
+
+    def reached(start: int, stop: int) -> slice:
+        return slice(max((start - MARGIN) // BLOCK, 0), max(-(-(stop + MARGIN) // BLOCK), 0))
+
+    return (
+        reached(rectangle.top - scored.top, rectangle.bottom - scored.top),
+        reached(rectangle.left - scored.left, rectangle.right - scored.left),
+    )
+
+
 def _shrunk(region: Region) -> Region:
     return Region(
         region.top + MARGIN, region.left + MARGIN, region.bottom - MARGIN, region.right - MARGIN

@@ -1,7 +1,7 @@
 """All the stages of the model, for pictures of one size: from luma to distortions."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -9,11 +9,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rrvqm.errors import InputError
+from rrvqm.geometry import Region
 from rrvqm.mpqm import pooling, vision
 from rrvqm.mpqm.bank import FilterBank
-from rrvqm.mpqm.segmentation import AREAS, segment
+from rrvqm.mpqm.segmentation import AREAS, CELL, segment
 from rrvqm.mpqm.temporal import TemporalFilter
 from rrvqm.mpqm.vision import Array
+
+_NO_AREA = len(AREAS)
+"""The label of an ignored cell."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +32,15 @@ class Interval:
     """The distortion of each of `AREAS`, or 0 for one that is absent."""
     shares: NDArray[np.float64]
     """How much of the picture each of `AREAS` takes up."""
+    weights: Array | None = None
+    """The share of each block that is not ignored, or None if nothing is."""
 
 
 class Analyser:
     """Measures a stream of frames. It holds a fifth of a second of them, however long the video.
 
-    With an executor, the two temporal mechanisms run in parallel.
+    With an executor, the two temporal mechanisms run in parallel. The `ignored` rectangles add no
+    error, and are left out of every mean.
     """
 
     def __init__(
@@ -42,6 +50,7 @@ class Analyser:
         fps: float,
         pixels_per_degree: float,
         executor: Executor | None = None,
+        ignored: Sequence[Region] = (),
     ) -> None:
         self._map: Callable[..., Iterator[None]] = executor.map if executor else map
         self.row_edges = pooling.block_edges(height, pixels_per_degree)
@@ -50,16 +59,29 @@ class Analyser:
         self._temporal = TemporalFilter(fps, (2, height, width))
         self._bank = FilterBank(height, width, pixels_per_degree)
         bands = self._bank.bands
-        self._poolers = [pooling.BandPooler(b, self.row_edges, self.column_edges) for b in bands]
+        edges = self.row_edges, self.column_edges
+        self._poolers = [pooling.BandPooler(band, *edges, ignored) for band in bands]
+        self._kept = self._weights = None
+        if ignored:
+            self._kept = pooling.kept_cells(
+                np.arange(height + 1.0), np.arange(width + 1.0), ignored
+            )
+            self._weights = pooling.block_shares(*edges, self._kept)
+            if not self._kept[::CELL, ::CELL].any():
+                raise InputError("the ignore rectangles leave nothing to rate; make them smaller")
         self._thresholds_per_level = [_thresholds_per_level(b.cycles_per_degree) for b in bands]
         self._waiting_labels: deque[NDArray[np.uint8]] = deque()
         self._start_interval()
 
     def add(self, original: Array, processed: Array) -> list[Interval]:
         """Add an aligned pair of 8-bit-scale luma planes. Returns the intervals completed."""
-        self._waiting_labels.append(segment(original))
+        labels, error = segment(original), processed - original
+        if self._kept is not None:
+            error *= self._kept
+            labels[self._kept[::CELL, ::CELL] == 0] = _NO_AREA
+        self._waiting_labels.append(labels)
         # Only departures from the mean level have contrast, and can mask.
-        signals = np.stack([original - original.mean(), processed - original])
+        signals = np.stack([original - original.mean(), error])
         return list(self._intervals(self._temporal.push(signals)))
 
     def finish(self) -> list[Interval]:
@@ -109,6 +131,7 @@ class Analyser:
                 np.vstack(list(self._area_sums)) / np.maximum(self._area_cells, 1)
             ),
             shares=self._area_cells / self._area_cells.sum(),
+            weights=self._weights,
         )
         self._start_interval()
         return interval

@@ -1,5 +1,6 @@
 """MPQM over a stream of aligned pictures."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -22,13 +23,18 @@ class Meter:
     """Measures one pair of videos. Call `add` with each pair of pictures in order, then `finish`.
 
     `distance` is the viewing distance in picture heights. Raises `SettingError` if it is out of
-    range. With an executor, the work uses two threads.
+    range. With an executor, the work uses two threads. The `ignored` rectangles, in the original's
+    pixels, are not rated.
     """
 
     def __init__(
-        self, video: VideoFormat, distance: float | None = None, executor: Executor | None = None
+        self,
+        video: VideoFormat,
+        distance: float | None = None,
+        executor: Executor | None = None,
+        ignored: Sequence[Region] = (),
     ) -> None:
-        self._executor = executor
+        self._executor, self._ignored = executor, ignored
         self._distance = vision.default_distance(video.height) if distance is None else distance
         vision.check_distance(self._distance)
         self._pixels_per_degree = vision.pixels_per_degree(video.height, self._distance)
@@ -99,8 +105,14 @@ class Meter:
                 f"the picture is {max(region.width, 0)}x{max(region.height, 0)}, "
                 f"and MPQM needs {MIN_SIDE}x{MIN_SIDE} or more"
             )
+        ignored = [_moved(part, -region.top, -region.left) for part in self._ignored]
         return Analyser(
-            region.height, region.width, float(self._fps), self._pixels_per_degree, self._executor
+            region.height,
+            region.width,
+            float(self._fps),
+            self._pixels_per_degree,
+            self._executor,
+            ignored,
         )
 
     def _drain(self) -> None:

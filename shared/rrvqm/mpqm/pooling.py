@@ -1,8 +1,11 @@
 """Pooling masked errors into distortions, for each block and for each kind of area."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
+from rrvqm.geometry import Region
 from rrvqm.mpqm.bank import SPATIAL_CHANNELS, Band
 from rrvqm.mpqm.segmentation import AREAS, CELL
 from rrvqm.mpqm.vision import MECHANISMS_HZ, Array
@@ -28,21 +31,51 @@ def block_edges(side: int, pixels_per_degree: float) -> NDArray[np.float64]:
     return np.linspace(0, side, count + 1)
 
 
+def kept_cells(
+    row_edges: NDArray[np.float64], column_edges: NDArray[np.float64], ignored: Sequence[Region]
+) -> Array:
+    """For the grid with these edges, 0 where a cell's centre is ignored, and otherwise 1."""
+    rows, columns = ((edges[:-1] + edges[1:]) / 2 for edges in (row_edges, column_edges))
+    kept = np.ones((len(rows), len(columns)), np.float32)
+    for region in ignored:
+        top, bottom = np.searchsorted(rows, (region.top, region.bottom))
+        left, right = np.searchsorted(columns, (region.left, region.right))
+        kept[top:bottom, left:right] = 0
+    return kept
+
+
+def block_shares(
+    row_edges: NDArray[np.float64], column_edges: NDArray[np.float64], pixels: Array
+) -> Array:
+    """The mean of `pixels` in each block."""
+    rows, columns = (np.arange(side + 1.0) for side in pixels.shape)
+    return _shares(row_edges, rows) @ pixels @ _shares(column_edges, columns).T
+
+
 class BandPooler:
     """Pools one band's errors, whose grid matches neither the blocks nor the segmentation's."""
 
     def __init__(
-        self, band: Band, row_edges: NDArray[np.float64], column_edges: NDArray[np.float64]
+        self,
+        band: Band,
+        row_edges: NDArray[np.float64],
+        column_edges: NDArray[np.float64],
+        ignored: Sequence[Region] = (),
     ) -> None:
         self._down = _shares(row_edges, band.row_edges)
         self._across = _shares(column_edges, band.column_edges)
         rows = _cells_under(row_edges[-1], band.row_edges)
         columns = _cells_under(column_edges[-1], band.column_edges)
         self._under_labels = (rows[:, None] * band.shape[1] + columns).ravel()
+        self._kept = kept_cells(band.row_edges, band.column_edges, ignored) if ignored else None
 
     def block_means(self, errors: Array) -> Array:
         """The mean error in each block: from the band's shape to (block rows, block columns)."""
-        return self._down @ errors @ self._across.T
+        if self._kept is None:
+            return self._down @ errors @ self._across.T
+        sums: Array = self._down @ (errors * self._kept) @ self._across.T
+        shares = self._down @ self._kept @ self._across.T
+        return np.divide(sums, shares, out=sums, where=shares > 0)
 
     def area_sums(self, errors: Array, members: Array) -> Array:
         """The errors summed over each kind of area's cells: (areas,)."""

@@ -76,7 +76,9 @@ class MeanDistortion:
 
     def add(self, interval: Interval) -> None:
         self.frames += interval.frames
-        self._distortion += float(interval.blocks.mean()) * interval.frames
+        self._distortion += (
+            float(np.average(interval.blocks, weights=interval.weights)) * interval.frames
+        )
         self._area_distortions += interval.areas * interval.shares * interval.frames
         self._area_frames += interval.shares * interval.frames
 

@@ -184,3 +184,21 @@ def test_nothing_is_compiled_after_warming_up():
     for codec in codecs:
         clips.score(codec, clip, clip, Correction(1, 1, 1, 0), Region(30, 30, 400, 600))
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+@every_profile
+def test_damage_inside_ignored_rectangles_leaves_no_trace(profile, scene):
+    boxes = (40, 60, 90, 150), (250, 0, 288, 352)
+    damaged = scene
+    for box in boxes:
+        damaged = [clips.painted(picture, box, y=235, cb=40, cr=220) for picture in damaged]
+    codec = clips.make_codec(WIDTH, HEIGHT, profile=profile)
+    pairs = list(zip(clips.features(codec, scene), clips.features(codec, damaged), strict=True))
+    ignored = [Region(*box) for box in boxes]
+
+    found = [codec.compare(*pair, None, ignored) for pair in pairs]
+
+    assert set(pool(found).parameters.values()) == {0}
+    assert not damage_map(found[0]).any()
+    assert pool([codec.compare(*pair, None, ignored[:1]) for pair in pairs]).vqm > 0.3
+    assert codec.compare(*pairs[0], None, [Region(0, 0, HEIGHT, WIDTH)]) is None

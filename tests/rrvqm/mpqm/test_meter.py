@@ -23,8 +23,8 @@ def grey(luma, depth=8):
     return Picture(samples, samples, samples, depth)
 
 
-def measure(originals, processed, *alignment, distance=None):
-    meter = Meter(QCIF, distance)
+def measure(originals, processed, *alignment, distance=None, ignored=()):
+    meter = Meter(QCIF, distance, ignored=ignored)
     for pair in zip(originals, processed, strict=True):
         meter.add(*pair, *alignment)
     return meter.finish()
@@ -142,3 +142,18 @@ def test_what_cannot_be_measured_is_named():
         Meter(QCIF).add(grey(FLAT), grey(FLAT[:100]))
     with pytest.raises(InputError, match="16x16"):
         Meter(QCIF).add(grey(FLAT), grey(FLAT), valid=Region(0, 0, 8, 8))
+
+
+def test_an_ignored_rectangle_neither_adds_to_the_distortion_nor_dilutes_it():
+    banner = NOISE.copy()
+    banner[:, 80:] = 100
+    pairs = [grey(FLAT)] * len(banner), [grey(FLAT + frame) for frame in banner]
+    ignored, valid = [Region(80, 0, 144, 176)], Region(10, 10, 140, 170)
+
+    report = measure(*pairs, Correction(), valid, ignored=ignored)
+
+    assert report.distortion == pytest.approx(with_noise(FLAT).distortion, rel=0.1)
+    assert report.uniform.distortion == pytest.approx(report.distortion, rel=0.05)
+    assert report.worst_block.region.top < 80
+    with pytest.raises(InputError, match="leave nothing"):
+        measure(*pairs, Correction(), Region(80, 0, 144, 176), ignored=ignored)
