@@ -61,6 +61,7 @@ class Agent(ABC):
         self._silent_since_s: float | None = None
         self._shedder = LoadShedder()
         self._stats_s = -_STATS_INTERVAL_S
+        self._advice: tuple[str, ...] = ()
 
     def stop(self) -> None:
         """Makes `run` send its last batch and return. A signal handler may call it.
@@ -111,6 +112,13 @@ class Agent(ABC):
         if isinstance(item, Frame):
             self._take_frame(item)
 
+    def _advise(self, warnings: tuple[str, ...]) -> None:
+        """Sets the warnings about the agent's options that its stats carry, and logs new ones."""
+        for text in warnings:
+            if text not in self._advice:
+                log.warning("%s: %s", self._player.name, text)
+        self._advice = warnings
+
     def _begin_run(self, **hello: Any) -> None:
         """Opens an uplink for a new run. `hello` gives the fields that depend on the role."""
         greeting = Hello(
@@ -146,11 +154,12 @@ class Agent(ABC):
 
     def _stats(self, uplink: Uplink, now_s: float) -> InputStats:
         stats = self._player.stats()
+        warnings = (*self._shedder.warnings(now_s), *self._advice, *stats.warnings)
         return replace(
             stats,
             shed_slices=self._shedder.shed_slices,
             dropped_batches=uplink.dropped,
-            warnings=(*self._shedder.warnings(now_s), *stats.warnings)[:MAX_WARNINGS],
+            warnings=warnings[:MAX_WARNINGS],
         )
 
     def _finish(self) -> None:

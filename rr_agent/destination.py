@@ -13,6 +13,7 @@ from rrvqm.extraction.tap import too_short
 from rrvqm.media import NoSignal, Player
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.grid import scored_region, slice_frames
+from rrvqm.model.ignoring import ignore_problem
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import Follow, Guidance, Pins
 
@@ -32,6 +33,7 @@ class DestinationAgent(Agent):
         self._tap = DestinationTap(hold_bytes=hold_bytes)
         self._codec: SliceCodec | None = None
         self._frames = self._frames_per_slice = 0
+        self._pins = pins
         self._locked = False
         self._unscorable_reason: str | None = None
         """Why this video cannot be scored against the source's, as it was last logged."""
@@ -60,6 +62,10 @@ class DestinationAgent(Agent):
             log.info(
                 "following the source: %s, profile %s", follow.spec.format, follow.spec.profile
             )
+            pins = self._pins
+            # The agent runs on, since the source's size may change, and other pins may be set.
+            if problem := ignore_problem(follow.spec.format, pins.valid_region, pins.ignore or ()):
+                log.warning("--pin: %s", problem)
         if (
             isinstance(message, Guidance)
             and message.mappings is not None

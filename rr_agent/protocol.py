@@ -17,6 +17,7 @@ from rr_agent.outbox import Outbox
 from rrvqm.errors import LinkError, WireError
 from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import (
+    GEOMETRY,
     HANDOVER,
     STREAM,
     WIRE_VERSION,
@@ -69,6 +70,7 @@ class AgentProtocol:
         self._started_s = time.monotonic()
         self._ended = False
         self._server_capabilities: tuple[str, ...] = ()
+        self._warned_of_pins = False
         self._pings: dict[float, float] = {}
         """For each unanswered ping, by its time: when the last batch sent before it was made."""
         self._last_made_s = 0.0
@@ -94,6 +96,7 @@ class AgentProtocol:
             raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
         self._clock.observe(now_s, welcome.server_s, time.monotonic())
         self._server_capabilities = welcome.capabilities
+        self._warn_of_unknown_pins()
         self.outbox.resume(welcome.acked)
         self._note_acked()
         self._pings, self._last_made_s = {}, now_s
@@ -146,6 +149,15 @@ class AgentProtocol:
             if len(self.inbox) >= _MAX_INBOX_MESSAGES:
                 raise WireError(f"it is over the limit of {_MAX_INBOX_MESSAGES} unread messages")
             self.inbox.append(message)
+
+    def _warn_of_unknown_pins(self) -> None:
+        """Warns once if the server is too old for some pins, however often it is reconnected to."""
+        names = [name for name in ("geometry", "ignore") if getattr(self._hello.pins, name)]
+        are_unknown = bool(names) and GEOMETRY not in self._server_capabilities
+        if are_unknown and not self._warned_of_pins:
+            flags = " and ".join(f"--pin {name}" for name in names)
+            log.warning("%s will have no effect until the server is upgraded", flags)
+        self._warned_of_pins = are_unknown
 
     def _note_acked(self) -> None:
         if self._ended and self.outbox.is_empty:

@@ -12,6 +12,7 @@ from rrvqm.extraction.source_tap import SourceTap
 from rrvqm.extraction.tap import format_of, too_short
 from rrvqm.media import Player
 from rrvqm.model.codec import SliceCodec
+from rrvqm.model.scored_size import height_warnings, scored_format
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.parametric.live_motion import LiveMotion
 from rrvqm.picture import Frame
@@ -34,15 +35,21 @@ class SourceAgent(Agent):
     """Sends the reference features of a channel.
 
     It begins a new run whenever the input's format changes. If it starts without video, the time
-    until the first frame is also a run of its own.
+    until the first frame is also a run of its own. Video that is taller than `max_height` is scaled
+    down, and the run has that smaller format.
     """
 
     def __init__(
-        self, player: Player, settings: UplinkSettings, profile: Profile, budget_bps: int
+        self,
+        player: Player,
+        settings: UplinkSettings,
+        profile: Profile,
+        budget_bps: int,
+        max_height: int | None = None,
     ) -> None:
         super().__init__(player, settings)
         self._profile: Profile = profile
-        self._budget_bps = budget_bps
+        self._budget_bps, self._max_height = budget_bps, max_height
         self._run: tuple[SourceTap, SliceCodec] | None = None
         self._motion = LiveMotion()
         self._started_s = time.monotonic()
@@ -53,7 +60,8 @@ class SourceAgent(Agent):
         return self._run is not None and self._run[0].is_full
 
     def _take_frame(self, frame: Frame) -> None:
-        video = format_of(frame)
+        own = format_of(frame)
+        video = scored_format(own, self._max_height)
         if self._run is None or self._run[0].video != video:
             spec = FeatureSpec(video, self._profile, secrets.randbits(32), self._budget_bps)
             try:
@@ -61,7 +69,9 @@ class SourceAgent(Agent):
             except InputError as error:
                 raise InputError(f"{self._player.name}: {error}") from None
             self._end_run()
-            log.info("%s: %s, profile %s", self._player.name, video, self._profile)
+            scaled = "" if video == own else f", scored at {video.width}x{video.height}"
+            log.info("%s: %s%s, profile %s", self._player.name, own, scaled, self._profile)
+            self._advise(height_warnings(own, self._max_height))
             self._run = SourceTap(video), codec
             self._begin_run(role="source", spec=spec)
         self._run[0].push(frame)

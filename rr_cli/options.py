@@ -46,8 +46,18 @@ Pin = Annotated[
     option(
         "pin",
         "NAME=VALUE",
-        "Fix a calibration value: delay_s, shift_x, shift_y, reframed, gain, offset, or "
-        "valid_region=TOP,LEFT,BOTTOM,RIGHT. May be repeated.",
+        "Fix a calibration value: delay_s, shift_x, shift_y, reframed, gain, offset, "
+        "valid_region or geometry. ignore leaves a rectangle out of the score. The last three take "
+        "TOP,LEFT,BOTTOM,RIGHT. May be repeated.",
+    ),
+]
+MaxHeight = Annotated[
+    int | None,
+    option(
+        "max-height",
+        "ROWS",
+        "Score a taller source at this height; 1080 is recommended for UHD. Regions are then in "
+        "the smaller size's pixels.",
     ),
 ]
 Calibrate = Annotated[
@@ -78,6 +88,12 @@ def thread_count(asked: int | None) -> int:
     return arguments.thread_count("--threads", asked)
 
 
+def max_height(asked: int | None) -> int | None:
+    from rrvqm.model.scored_size import checked_max_height
+
+    return checked_max_height("--max-height", asked)
+
+
 def parse_pins(
     texts: list[str] | None, calibration: CalibrationMode = CalibrationMode.auto
 ) -> "Pins":
@@ -85,11 +101,15 @@ def parse_pins(
     from rrvqm import arguments
 
     values: dict[str, object] = {}
+    ignored: list[list[str]] = []
     for text in texts or ():
         name, _, value = (part.strip() for part in text.partition("="))
-        is_region = name == "valid_region"
-        values[name] = [side.strip() for side in value.split(",")] if is_region else value
-    pins = arguments.checked_pins("--pin", values, from_text=True)
-    if texts and calibration is CalibrationMode.none:
+        sides = [side.strip() for side in value.split(",")]
+        if name == "ignore":
+            ignored.append(sides)
+        else:
+            values[name] = sides if name in ("valid_region", "geometry") else value
+    pins = arguments.checked_pins("--pin", {**values, "ignore": ignored}, from_text=True)
+    if values and calibration is CalibrationMode.none:
         raise SettingError("--pin needs --calibration auto")
     return pins

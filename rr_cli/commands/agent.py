@@ -84,6 +84,7 @@ def source(
         Profile, typer.Option(envvar="RRVQM_PROFILE", help="What this channel's agents all send.")
     ] = Profile.full,
     budget: options.Budget = None,
+    max_height: options.MaxHeight = None,
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
     token: Token = None,
@@ -97,10 +98,16 @@ def source(
     link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
+    rows = options.max_height(max_height)
 
     from rr_agent.source import SourceAgent
 
-    _run(video, reading, loop, lambda player: SourceAgent(player, link, profile.value, budget_bps))
+    _run(
+        video,
+        reading,
+        loop,
+        lambda player: SourceAgent(player, link, profile.value, budget_bps, rows),
+    )
 
 
 @app.command()

@@ -46,6 +46,7 @@ def compare(
     ] = None,
     as_json: options.Json = False,
     pin: options.Pin = None,
+    max_height: options.MaxHeight = None,
     threads: options.Threads = None,
     *,
     input_options: "InputOptions",
@@ -69,6 +70,7 @@ def compare(
             threads=options.thread_count(threads),
             calibration=calibration.value,
             pins=options.parse_pins(pin, calibration),
+            max_height=options.max_height(max_height),
             input_options=input_options,
             progress=progress,
         )

@@ -30,6 +30,7 @@ def mpqm(
     calibration: options.Calibrate = options.CalibrationMode.auto,
     as_json: options.Json = False,
     pin: options.Pin = None,
+    max_height: options.MaxHeight = None,
     threads: options.Threads = None,
     *,
     input_options: "InputOptions",
@@ -45,6 +46,7 @@ def mpqm(
             threads=options.thread_count(threads),
             calibration=calibration.value,
             pins=options.parse_pins(pin, calibration),
+            max_height=options.max_height(max_height),
             input_options=input_options,
             progress=progress,
         )
@@ -52,6 +54,8 @@ def mpqm(
 
 
 def _describe(result: "MpqmRating") -> str:
+    from rrvqm.offline.report import picture_rows
+
     report, found = result.report, result.calibration
     lines = [f"{'':14}  Quality       MPSNR  Share", _row("Whole picture", report, 1)]
     areas = {"Contours": report.contours, "Textures": report.textures, "Uniform": report.uniform}
@@ -70,6 +74,7 @@ def _describe(result: "MpqmRating") -> str:
         f"Aligned         delay {found.delay_s:.2f} s, shift {found.shift_x},{found.shift_y}, "
         f"gain {found.gain:.3f}, offset {found.offset:.1f}" + " (uncertain)" * found.uncertain
     )
+    lines += [f"{label:16}{text}" for label, text in picture_rows(found)]
     return "\n".join(lines)
 
 

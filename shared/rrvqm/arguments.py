@@ -15,8 +15,8 @@ import msgspec
 
 from rrvqm.defaults import MAX_THREADS, usual_threads
 from rrvqm.errors import SettingError
-from rrvqm.geometry import MAX_FPS, Region
-from rrvqm.wire.messages import Pins
+from rrvqm.geometry import MAX_FPS, Geometry, Region
+from rrvqm.wire.messages import MAX_IGNORED, Pins
 
 _Fields = TypeVar("_Fields", bound=msgspec.Struct)
 _Choice = TypeVar("_Choice", bound=str)
@@ -37,6 +37,10 @@ class PinsDict(TypedDict, total=False):
     offset: float | None
     valid_region: tuple[int, int, int, int] | Region | None
     """Top, left, bottom and right, in the source's pixels. The last two are exclusive."""
+    geometry: tuple[float, float, float, float] | Geometry | None
+    """The top, left, bottom and right of the source's whole frame, in the receiver's pixels."""
+    ignore: Sequence[tuple[int, int, int, int] | Region] | None
+    """Rectangles to leave out of the score, each given as `valid_region` is."""
 
 
 class InputOptionsDict(TypedDict, total=False):
@@ -96,18 +100,42 @@ def frame_rate(name: str, value: object) -> Fraction:
 def checked_pins(name: str, pins: object, *, from_text: bool = False) -> Pins:
     """Takes a `Pins` or a mapping, whose values may be text if `from_text` is set.
 
-    `valid_region` may be a `Region`, a mapping, or (top, left, bottom, right).
+    A rectangle may be a `Region` or a `Geometry`, a mapping, or (top, left, bottom, right).
+    `ignore` is a sequence of them.
     """
     values = msgspec.structs.asdict(pins) if isinstance(pins, Pins) else pins
-    if isinstance(values, Mapping) and isinstance(sides := values.get("valid_region"), Sequence):
-        if len(sides) != len(Region.__struct_fields__):
-            raise SettingError(f"{name} valid_region takes {_SIDES}")
-        values = {**values, "valid_region": dict(zip(Region.__struct_fields__, sides, strict=True))}
+    if isinstance(values, Mapping):
+        values = {key: _with_named_sides(name, key, value) for key, value in values.items()}
     checked = from_mapping(name, values, Pins, from_text=from_text)
-    region = checked.valid_region
-    if region is not None and min(region.height, region.width) <= 0:
-        raise SettingError(f"{name} valid_region is empty; it takes {_SIDES}")
+    regions = [("valid_region", checked.valid_region)]
+    regions += [("ignore", region) for region in checked.ignore or ()]
+    for key, region in regions:
+        if region is not None and min(region.height, region.width) <= 0:
+            raise SettingError(f"{name} {key} is empty; it takes {_SIDES}")
+    if checked.geometry is not None and min(checked.geometry.bottom, checked.geometry.right) <= 0:
+        raise SettingError(f"{name} geometry lies outside the receiver's frame; it takes {_SIDES}")
     return checked
+
+
+def _with_named_sides(name: str, key: str, value: object) -> object:
+    """The value of one pin, with each of its rectangles as a mapping."""
+    if key in ("valid_region", "geometry"):
+        return _named_sides(f"{name} {key}", value)
+    if key != "ignore" or value is None:
+        return value
+    if not isinstance(value, Sequence) or isinstance(value, str) or any(map(_is_number, value)):
+        raise SettingError(f"{name} ignore takes a list of rectangles, each {_SIDES}")
+    if len(value) > MAX_IGNORED:
+        raise SettingError(f"{name} ignore takes up to {MAX_IGNORED} rectangles, not {len(value)}")
+    return [_named_sides(f"{name} ignore", rectangle) for rectangle in value] or None
+
+
+def _named_sides(name: str, rectangle: object) -> object:
+    if not isinstance(rectangle, Sequence):
+        return rectangle
+    if len(rectangle) != len(Region.__struct_fields__) or isinstance(rectangle, str):
+        raise SettingError(f"{name} takes {_SIDES}")
+    return dict(zip(Region.__struct_fields__, rectangle, strict=True))
 
 
 def from_mapping(

@@ -85,7 +85,7 @@ class Comparison(Struct, frozen=True, kw_only=True):
     calibration: OverallCalibration
     unscored: tuple[Unscored, ...]
     format: VideoFormat
-    """The reference's size, frame rate and scan."""
+    """The reference's frame rate and scan, and its size as scored, which `max_height` limits."""
     events: tuple[Event, ...]
     """Freezes, black and other faults of the processed video, in its own seconds."""
     source_events: tuple[Event, ...]

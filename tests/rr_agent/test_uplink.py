@@ -9,21 +9,32 @@ from msgspec.structs import replace
 from rr_agent.endpoint import Endpoint
 from rr_agent.uplink import Uplink
 from rrvqm.errors import LinkError
-from rrvqm.geometry import VideoFormat
+from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import encode
-from rrvqm.wire.messages import MAX_UNACKED, Ack, Batch, Follow, Guidance, Refusal
+from rrvqm.wire.messages import (
+    CAPABILITIES,
+    MAX_UNACKED,
+    Ack,
+    Batch,
+    Follow,
+    Guidance,
+    Pins,
+    Refusal,
+)
 from tests.support.agent_process import AgentProcess
 from tests.support.scripted_server import CLOCK_AHEAD_S, ScriptedServer, welcome
+from tests.support.servers import wait_until
 from tests.support.video import pictures, write_clip
 from tests.support.wire_agent import hello
 
 
 @contextmanager
-def sending(*scripts, count=3):
+def sending(*scripts, count=3, **greeting):
+    greeting = replace(hello("news", "kitchen"), **greeting)
     with (
         ScriptedServer(*scripts) as server,
-        closing(Uplink(Endpoint.parse(server.url), hello("news", "kitchen"), 60)) as uplink,
+        closing(Uplink(Endpoint.parse(server.url), greeting, 60)) as uplink,
     ):
         for seq in range(1, count + 1):
             uplink.send(Batch(seq, time.monotonic(), end=seq == count))
@@ -39,6 +50,23 @@ def test_a_backlog_arrives_in_order_and_on_the_servers_clock():
         flush(uplink)
     assert [batch.seq for batch in server.stored] == list(range(1, 3 * MAX_UNACKED + 1))
     assert server.stored[0].clock_offset_s == pytest.approx(CLOCK_AHEAD_S, abs=1)
+
+
+def test_a_server_that_is_too_old_for_a_pin_is_warned_of_once(caplog):
+    pins = Pins(ignore=(Region(0, 0, 9, 9),))
+    with sending([welcome(), None], pins=pins) as (server, uplink):
+        flush(uplink)
+
+    assert len(server.hellos) == 2
+    assert caplog.text.count("--pin ignore will have no effect until the server is upgraded") == 1
+
+
+def test_a_current_server_is_not_warned_of(caplog):
+    current = [replace(welcome(), capabilities=CAPABILITIES)]
+    with sending(current, pins=Pins(ignore=(Region(0, 0, 9, 9),))) as (_, uplink):
+        wait_until(lambda: uplink.is_connected)
+
+    assert "no effect" not in caplog.text
 
 
 NAN_PONG = msgpack.packb({"type": "pong", "clock_s": 0, "server_s": float("nan")})

@@ -2,7 +2,7 @@ import pytest
 
 from rr_cli.options import parse_pins, thread_count
 from rrvqm.errors import SettingError
-from rrvqm.geometry import Region
+from rrvqm.geometry import Geometry, Region
 from rrvqm.wire.messages import Pins
 
 
@@ -12,6 +12,15 @@ def test_pins_are_parsed_from_text():
     assert pins == Pins(gain=1.0, reframed=True, valid_region=Region(1, 2, 30, 40))
 
 
+def test_geometry_takes_fractions_and_ignore_may_be_repeated():
+    pins = parse_pins(["ignore=0,0,9,9", "geometry=-9.25,-16,369,656.5", "ignore=320,0,360,640"])
+
+    assert pins.geometry == Geometry(-9.25, -16, 369, 656.5)
+    assert pins.ignore == (Region(0, 0, 9, 9), Region(320, 0, 360, 640))
+    with pytest.raises(SettingError, match="ignore takes up to 8 rectangles, not 9"):
+        parse_pins(["ignore=0,0,9,9"] * 9)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -19,6 +28,12 @@ def test_pins_are_parsed_from_text():
         ("shift_x=left", "--pin: Expected `int.*shift_x`"),
         ("valid_region=1,2,3", "--pin valid_region takes TOP,LEFT,BOTTOM,RIGHT"),
         ("valid_region=50,50,10,10", "--pin valid_region is empty; .*"),
+        ("ignore", "--pin ignore takes TOP,LEFT,BOTTOM,RIGHT"),
+        ("ignore=5,5,5,10", "--pin ignore is empty; .*"),
+        ("ignore=-5,5,9,10", "--pin: Expected `int` >= 0 .*ignore.*top`"),
+        ("geometry=9,0,0,9", "--pin: a geometry must be at least a pixel high and wide.*"),
+        ("geometry=nan,0,9,9", "--pin: Expected `float.*geometry.top`"),
+        ("geometry=-90,0,0,9", "--pin geometry lies outside the receiver's frame; .*"),
     ],
 )
 def test_a_bad_pin_is_named_by_its_flag(text, message):

@@ -12,7 +12,7 @@ from rr_server.settings import Settings
 from rr_server.store.opening import open_store
 from rr_server.store.records import LinkRecord
 from rr_server.subject import Subject
-from rrvqm.geometry import Region, VideoFormat
+from rrvqm.geometry import Geometry, Region, VideoFormat
 from rrvqm.model import pooling
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.parametric.expected import Expectation
@@ -21,6 +21,14 @@ from rrvqm.wire.messages import InputStats
 
 FORMAT = VideoFormat(640, 360, (25, 1))
 CALIBRATION = Calibration(0.48, 0, 0, 1.0, 0.0, False, False, False, Region(0, 0, 360, 640))
+CROPPED = msgspec.structs.replace(
+    CALIBRATION,
+    geometry=Geometry(-9.5, -16.8, 369.5, 656.8),
+    framing="5% overscan; 10% of the picture is not shown",
+    picture_lost=0.0975,
+    scan="a frame for each field",
+    ignored=(Region(320, 0, 360, 640),),
+)
 _SHARES = {"si_loss": 0.2, "hv_loss": 0.35, "hv_gain": 0.4, "chroma_spread": 0.05}
 
 
@@ -57,7 +65,17 @@ def with_services(redis_url, work, settings=None):
 
 
 async def seed(
-    services, subject, vqms=(), *, end_s=None, state=None, events=(), damage=b"", expected=None
+    services,
+    subject,
+    vqms=(),
+    *,
+    end_s=None,
+    state=None,
+    events=(),
+    damage=b"",
+    expected=None,
+    calibration=CALIBRATION,
+    diagnosis=None,
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
@@ -70,15 +88,16 @@ async def seed(
     record.run, record.spec = "seeded", FeatureSpec(FORMAT)
     record.link = LinkRecord(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
     record.input = InputStats(FORMAT, "h264", 1.5e6)
-    recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s)
+    recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s, diagnosis)
     recorder.note_active(None, now_s)
     for number, vqm in enumerate(vqms):
         time_s = (end_s or now_s) - (len(vqms) - 1 - number)
         if vqm is not None:
-            recorder.add_score(make_score(vqm, time_s), Expectation(expected), time_s)
+            score = make_score(vqm, time_s, calibration=calibration)
+            recorder.add_score(score, Expectation(expected), time_s)
     for event in events:
         recorder.add_event(event)
-    recorder.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(CALIBRATION)}
+    recorder.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(calibration)}
     await lease.commit()
     await lease.relay()
     return lease

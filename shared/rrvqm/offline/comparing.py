@@ -1,5 +1,6 @@
 """`compare`: the General Model over two whole videos."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +12,7 @@ from rrvqm import arguments
 from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration
 from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED
 from rrvqm.media import InputOptions
+from rrvqm.model.scored_size import checked_max_height, height_warnings
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.offline.loopback import RUN
 from rrvqm.offline.measuring import measure
@@ -24,6 +26,8 @@ from rrvqm.units import parse_bitrate
 from rrvqm.wire.limits import calibration_bps
 from rrvqm.wire.messages import Pins
 
+log = logging.getLogger(__name__)
+
 
 def compare(
     reference: Input,
@@ -32,6 +36,7 @@ def compare(
     profile: Profile = "exact",
     calibration: CalibrationMode = "auto",
     pins: arguments.PinsDict | None = None,
+    max_height: int | None = None,
     budget: float | str = DEFAULT_BUDGET_BPS,
     seed: int = 0,
     threads: int | None = None,
@@ -44,9 +49,11 @@ def compare(
         reference: The original. A path, a URL, "-" for standard input, or a `DecodedVideo`.
         processed: The video to judge, likewise. It is scaled to the reference's size.
         profile: "exact" is the standard's score. "full" and "compact" give what agents would.
-        calibration: "auto" finds and undoes delay, shift, gain and offset. "none" pairs the frames
-            in order.
+        calibration: "auto" finds and undoes delay, geometry, gain and offset. "none" pairs the
+            frames in order.
         pins: Calibration values to fix instead of measuring, such as `{"shift_x": 0}`.
+        max_height: A taller reference is scored at this height; 1080 is recommended for UHD.
+            Regions, in `pins` and in the result, are then in the smaller size's pixels.
         budget: What a `compact` agent may send, in bit/s or as text such as "500k".
         seed: Chooses the blocks that `compact` samples.
         threads: By default one for each core, up to 8. The scores do not depend on it.
@@ -66,6 +73,7 @@ def compare(
         profile=arguments.one_of("profile", profile, get_args(Profile)),
         calibration=calibration,
         pins=arguments.checked_pins("pins", {} if pins is None else pins),
+        max_height=checked_max_height("max_height", max_height),
         budget_bps=math.ceil(arguments.number("budget", budget, 1, MAX_BUDGET_BPS)),
         seed=arguments.whole_number("seed", seed, 0, MAX_SEED),
         threads=arguments.thread_count("threads", threads),
@@ -81,6 +89,7 @@ def compare_videos(
     profile: Profile,
     calibration: CalibrationMode,
     pins: Pins,
+    max_height: int | None,
     budget_bps: int,
     seed: int,
     threads: int,
@@ -91,9 +100,14 @@ def compare_videos(
     # The two decoders share the threads.
     options = replace(input_options, threads=max(threads // 2, 1))
     with open_pairing(
-        reference, processed, calibration, pins, threads, options, progress
+        reference, processed, calibration, pins, threads, options, progress, max_height
     ) as pairing:
-        return _score(pairing, FeatureSpec(pairing.format, profile, seed, budget_bps))
+        name = pairing.videos[0].name
+        advice = [f"{name}: {text}" for text in height_warnings(pairing.format, max_height)]
+        for text in advice:
+            log.warning("%s", text)
+        result = _score(pairing, FeatureSpec(pairing.format, profile, seed, budget_bps))
+    return structs.replace(result, input_warnings=(*advice, *result.input_warnings))
 
 
 def _score(pairing: Pairing, spec: FeatureSpec) -> Comparison:

@@ -11,6 +11,7 @@ from rrvqm.defaults import DEFAULT_WINDOW_S, MIN_WINDOW_S
 from rrvqm.errors import AlignmentError
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.slicer import SliceFrames
+from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.aligned_pass import PairedSlice
@@ -38,7 +39,7 @@ class Measurements:
 @dataclass(frozen=True, slots=True)
 class _Measured:
     scored: ScoredSlice | None
-    """None if no block of the slice lies in the valid region."""
+    """None if no block of the slice is scored."""
     calibration: Calibration
     mapping: FrameMapping
     last_frame: int
@@ -71,7 +72,7 @@ def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
         collector.retract(first_frame)
 
     for paired in pairing.slices(lambda frames: frames.extract(codec), retract):
-        running.append(pairing.workers.submit(partial(_measure, codec, paired)))
+        running.append(pairing.workers.submit(partial(_measure, codec, paired, pairing.ignored)))
         while running and running[0].done():
             collector.add(running.popleft().result())
     collect_all()
@@ -106,7 +107,8 @@ class _Collector:
 
     def finish(self, pairing: Pairing) -> Measurements:
         if not self._kept:
-            raise AlignmentError("no block of the picture lies inside the valid region")
+            clear = " and clear of the ignore rectangles" if pairing.ignored else ""
+            raise AlignmentError(f"no block of the picture lies inside the valid region{clear}")
         counted = [kept for kept in self._kept if not kept.withdrawn]
         withdrawn = [kept.mapping for kept in self._kept if kept.withdrawn]
         slice_s = slice_seconds(self._spec)
@@ -130,11 +132,13 @@ class _Collector:
         )
 
 
-def _measure(codec: SliceCodec, paired: PairedSlice[bytes]) -> _Measured:
+def _measure(
+    codec: SliceCodec, paired: PairedSlice[bytes], ignored: tuple[Region, ...]
+) -> _Measured:
     frames, index, time_s = paired.processed, paired.processed.index, paired.time_s
     received, original = frames.extract(codec), paired.reference()
     values = codec.compare(
-        codec.decode(index, original), codec.decode(index, received), paired.valid
+        codec.decode(index, original), codec.decode(index, received), paired.valid, ignored
     )
     return _Measured(
         None if values is None else ScoredSlice(index, time_s, time_s, values),

@@ -43,6 +43,7 @@ def rate_with_mpqm(
     viewing_distance: float | None,
     calibration: CalibrationMode,
     pins: Pins,
+    max_height: int | None,
     threads: int,
     input_options: InputOptions,
     progress: Callable[[Progress], object] | None,
@@ -55,14 +56,15 @@ def rate_with_mpqm(
     if viewing_distance is not None:
         check_distance(viewing_distance)
     with open_pairing(
-        reference, processed, calibration, pins, threads, input_options, progress
+        reference, processed, calibration, pins, threads, input_options, progress, max_height
     ) as pairing:
         return _rate(pairing, viewing_distance, threads)
 
 
 def _rate(pairing: Pairing, viewing_distance: float | None, threads: int) -> MpqmRating:
     with ThreadPoolExecutor(threads) as pool:
-        meter = Meter(pairing.format, viewing_distance, pool if threads > 1 else None)
+        executor = pool if threads > 1 else None
+        meter = Meter(pairing.format, viewing_distance, executor, pairing.ignored)
         slices = 0
         retractions: list[int] = []
         for paired in pairing.slices(_lumas, retractions.append):

@@ -66,10 +66,11 @@ def open_pairing(
     threads: int,
     options: InputOptions,
     progress: Callable[[Progress], object] | None,
+    max_height: int | None,
 ) -> Iterator[Pairing]:
     """Checks the arguments before it opens anything. Raises `SettingError` or `InputError`."""
     calibrate = arguments.one_of("calibration", calibration, get_args(CalibrationMode)) == "auto"
-    if pins != Pins() and not calibrate:
+    if pins != Pins(ignore=pins.ignore) and not calibrate:
         raise SettingError("pins need calibration='auto'")
     if progress is not None and not callable(progress):
         raise SettingError(f"progress must be a function, not {type(progress).__name__}")
@@ -90,7 +91,7 @@ def open_pairing(
                 progress(Progress(stage, frames, videos[1].frame_count))
 
         yield stack.enter_context(
-            Pairing(videos[0], videos[1], calibrate, pins, threads, report, read_ahead)
+            Pairing(videos[0], videos[1], calibrate, pins, threads, report, read_ahead, max_height)
         )
 
 

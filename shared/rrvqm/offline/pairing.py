@@ -13,12 +13,16 @@ from typing import Self, TypeVar
 
 from msgspec import structs
 
-from rrvqm.errors import AlignmentError, InputError
+from rrvqm.alignment.pins import pinned_names
+from rrvqm.errors import AlignmentError, InputError, SettingError
 from rrvqm.extraction.mapping import HALF_FRAME
 from rrvqm.extraction.slicer import SliceFrames, Slicer
 from rrvqm.extraction.tap import format_of, picture_for, too_short
+from rrvqm.geometry import VideoFormat
 from rrvqm.media import Extent
 from rrvqm.model.grid import default_valid_region, scored_region, slice_frames
+from rrvqm.model.ignoring import ignore_problem
+from rrvqm.model.scored_size import scored_format
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.aligned_pass import AlignedPass, PairedSlice
 from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Traffic
@@ -42,7 +46,10 @@ class Pairing:
 
     Without `calibrate`, frames are paired in order. `on_progress` gets the stage and the number of
     frames read. With `read_ahead` and several `threads`, each video is decoded on its own thread.
-    Raises `InputError` or `AlignmentError`, at once or while the slices are read.
+    `format` is the reference's, limited to `max_height`. Each video is scaled straight to it.
+
+    Raises `SettingError` for pins that do not fit the videos. Raises `InputError` or
+    `AlignmentError`, at once or while the slices are read.
     """
 
     def __init__(
@@ -54,6 +61,7 @@ class Pairing:
         threads: int = 1,
         on_progress: Callable[[str, int], None] = lambda stage, frames: None,
         read_ahead: bool = True,
+        max_height: int | None = None,
     ) -> None:
         self.workers = Workers(threads, read_ahead)
         self.events: list[Event] = []
@@ -64,6 +72,7 @@ class Pairing:
         """How many slices the two videos have in common, once all have been read."""
         self.videos = reference, processed
         self._calibrate, self._pins, self._on_progress = calibrate, pins or Pins(), on_progress
+        self.ignored = self._pins.ignore or ()
         self._stack = ExitStack()
         self._stack.callback(self.workers.close)
         self._reading = self._stack.enter_context(ExitStack())
@@ -72,11 +81,13 @@ class Pairing:
         self._read = 0
         firsts = [next(recording.frames(again=True)) for recording in self.videos]
         self._rates = _borrowed_rates(self.videos, firsts)
-        self.format = format_of(replace(firsts[0], fps=self._rates[0] or firsts[0].fps))
+        own = format_of(replace(firsts[0], fps=self._rates[0] or firsts[0].fps))
+        self.format = scored_format(own, max_height)
         try:
             scored_region(self.format.width, self.format.height)
         except InputError as error:
             raise InputError(f"{reference.name}: {error}") from None
+        _check_pins(self._pins, self.format, format_of(firsts[1]))
 
     def __enter__(self) -> Self:
         return self
@@ -151,6 +162,8 @@ class Pairing:
             uncertain=False,
             delay_ambiguous=False,
             valid_region=valid,
+            pinned=pinned_names(self._pins),
+            ignored=self.ignored,
         )
         feeds, in_step = self._frames(self._reading, again=False), True
         for number, pair in enumerate(zip_longest(feeds.reference, feeds.processed)):
@@ -214,6 +227,14 @@ def including_misaligned(calibration: Calibration) -> Calibration:
     """The calibration of a result that includes slices from a retracted lock."""
     warning = "a lock proved wrong, so misaligned frames may count; pin the shift or the delay"
     return structs.replace(calibration, uncertain=True, warnings=(*calibration.warnings, warning))
+
+
+def _check_pins(pins: Pins, scored: VideoFormat, processed: VideoFormat) -> None:
+    if problem := ignore_problem(scored, pins.valid_region, pins.ignore or ()):
+        raise SettingError(problem)
+    geometry = pins.geometry
+    if geometry and (geometry.top >= processed.height or geometry.left >= processed.width):
+        raise SettingError(f"the pinned geometry lies outside the processed video, {processed}")
 
 
 def _calibration_key(mapping: FrameMapping) -> tuple[object, ...]:

@@ -3,7 +3,9 @@
 from msgspec import structs
 
 from rrvqm.comparison import Comparison, Unscored
-from rrvqm.results import Event
+from rrvqm.geometry import Geometry, Region
+from rrvqm.model.ignoring import pin_text
+from rrvqm.results import Calibration, Event
 
 _MEANINGS = {
     "si_loss": "blur",
@@ -50,19 +52,34 @@ def _rows(result: Comparison) -> list[_Row]:
     found, rates = result.calibration, result.bandwidth
     delay = f"{found.delay_frames:g} frames ({found.delay_s:.3f} s)"
     flags = [name for name in ("reframed", "uncertain", "delay_ambiguous") if getattr(found, name)]
-    sides = structs.asdict(found.valid_region)
     sent = f"source {rates.source_kbps:,.0f}, destination {rates.destination_kbps:,.0f}"
     rows += [
         ("Delay", ", ".join([delay, *flags]).replace("_", " ")),
         ("Shift", f"{found.shift_x} right, {found.shift_y} down"),
+        *picture_rows(found),
         ("Levels", f"gain {found.gain:.3f}, offset {found.offset:.1f}"),
-        ("Valid region", ", ".join(f"{side} {place}" for side, place in sides.items())),
+        ("Valid region", _sides(found.valid_region)),
         ("Bandwidth", f"{sent} kb/s as {result.profile}"),
         *(("Warning", warning) for warning in found.warnings),
     ]
     for label, events in ("Event", result.events), ("In reference", result.source_events):
         rows += _listed(label, list(map(_event, events)))
     return rows
+
+
+def picture_rows(found: Calibration) -> list[_Row]:
+    """The geometry, scan and ignored rectangles. There are no rows for an untouched picture."""
+    rows = []
+    if found.geometry is not None and (found.framing or "geometry" in found.pinned):
+        rows.append(("Geometry", f"{found.framing or 'pinned'} ({_sides(found.geometry)})"))
+    if found.scan:
+        rows.append(("Scan", found.scan))
+    return rows + [("Ignored", _sides(region)) for region in found.ignored]
+
+
+def _sides(rectangle: Region | Geometry) -> str:
+    places = structs.asdict(rectangle)
+    return ", ".join(f"{side} {round(place, 2) + 0:g}" for side, place in places.items())
 
 
 def _listed(label: str, texts: list[str]) -> list[_Row]:
@@ -82,4 +99,8 @@ def _event(event: Event) -> str:
     text = f"{event.type} at {event.start:.2f} s"
     if event.end is not None and event.end != event.start:
         text += f" for {event.end - event.start:.2f} s"
-    return f"{text}: {event.detail}" if event.detail else text
+    if event.detail:
+        text += f": {event.detail}"
+    if event.region is not None:
+        text += f" (--pin ignore={pin_text(event.region)} leaves it out)"
+    return text

@@ -15,8 +15,9 @@ import psutil
 import pytest
 
 import rrvqm
+from tests.rrvqm.model.clips import painted
 from tests.support import commands
-from tests.support.video import pictures, write_clip
+from tests.support.video import pictures, read_frames, write_clip
 
 
 @pytest.fixture(scope="module")
@@ -195,3 +196,54 @@ def test_it_leaves_no_file_open_for_the_garbage_collector(pair):
         gc.enable()
 
     assert not still_open & set(pair)
+
+
+def test_a_rectangle_can_be_ignored_without_calibration(clip):
+    box = 20, 20, 50, 90
+    with_logo = [painted(picture, box, y=235) for picture in clip[:10]]
+    videos = rrvqm.DecodedVideo(clip[:10], 25), rrvqm.DecodedVideo(with_logo, 25)
+
+    result = rrvqm.compare(*videos, calibration="none", pins={"ignore": [box]})
+
+    assert (result.vqm, result.calibration.pinned) == (0, ("ignore",))
+    assert result.calibration.ignored[0].right == 90
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"pins": {"ignore": [(144, 0, 200, 99)]}}, "ignore=144,0,200,99 lies outside.*176x144"),
+        ({"pins": {"ignore": [(80, 0, 99, 9)]}, "max_height": 72}, "scored at 88x72"),
+        ({"pins": {"ignore": [(0, 0, 70, 176), (80, 0, 144, 176)]}}, "leave nothing to score"),
+        ({"pins": {"ignore": (0, 0, 70, 176)}}, "ignore takes a list of rectangles"),
+        ({"pins": {"geometry": (0, 176, 144, 352)}}, "geometry lies outside the processed video"),
+        ({"max_height": 0}, "max_height must be from 20 to 8192"),
+    ],
+)
+def test_rectangles_and_heights_that_cannot_be_meant_are_refused(pair, options, message):
+    with pytest.raises(rrvqm.SettingError, match=message):
+        rrvqm.compare(*pair, **options)
+
+
+def test_max_height_scales_each_video_once_from_its_own_size(pair, tmp_path):
+    def scaled(path, width, height):
+        frames = read_frames(path)[:50]
+        name = f"{path.stem}-{height}.y4m"
+        return write_clip(tmp_path / name, [frame.scale(width, height) for frame in frames])
+
+    processed = scaled(pair[1], 132, 108)
+    by_hand = rrvqm.compare(scaled(pair[0], 88, 72), scaled(processed, 88, 72), calibration="none")
+
+    limited = rrvqm.compare(pair[0], processed, max_height=72, calibration="none")
+
+    assert (limited.format, limited.parameters) == (by_hand.format, by_hand.parameters)
+
+
+def test_a_tall_reference_is_warned_of_once_unless_its_height_is_limited(caplog):
+    video = rrvqm.DecodedVideo(pictures(5, 64, 1260), 25)
+
+    (warning,) = rrvqm.compare(video, video, calibration="none").input_warnings
+
+    assert "--max-height 1080 is recommended" in warning
+    assert rrvqm.compare(video, video, calibration="none", max_height=1080).input_warnings == ()
+    assert caplog.messages == [warning]

@@ -55,3 +55,12 @@ def test_damage_is_not_taken_for_misalignment(test_video, name):
     found = result["calibration"]
     assert (found["delay_frames"], found["shift_x"], found["shift_y"]) == (0, 0, 0)
     assert (result["events"], result["coverage"]) == ([], 1)
+
+
+@pytest.mark.parametrize(("profile", "tolerance"), [("exact", 0.03), ("compact", 0.04)])
+def test_a_ticker_that_is_ignored_does_not_count(test_video, profile, tolerance):
+    case, files = known(test_video, "chains", "ticker")
+    sides = ",".join(map(str, case["truth"]["ignore"].values()))
+    result = compare(*files, "--profile", profile, "--pin", f"ignore={sides}")
+
+    assert result["vqm"] == pytest.approx(case["truth"]["vqm"], abs=tolerance)
