@@ -13,14 +13,22 @@ _RANGES = {
     "excess_vqm": (-WORST_VQM, WORST_VQM),
     "mos": (1.0, 5.0),
     "coverage": (0.0, 1.0),
+    "picture_lost": (0.0, 1.0),
     # A loss parameter is a fraction, so its size is at most 1.
     "si_loss": (0.0, -WEIGHTS["si_loss"]),
     "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - HV_LOSS_THRESHOLD)),
     "si_gain": (WEIGHTS["si_gain"] * MAX_SI_GAIN, 0.0),
 }
 """The least and the greatest value that each measure can take."""
-_INSTANT_EVENTS = ("delay_changed", "format_changed")
-_RECEIVER_METRICS = (*MEASURES, "content_mismatch", "delay_changed", "not_measured")
+_INSTANT_EVENTS = ("delay_changed", "format_changed", "geometry_changed")
+_RECEIVER_METRICS = (
+    *MEASURES,
+    "content_mismatch",
+    "delay_changed",
+    "geometry_changed",
+    "overlay",
+    "not_measured",
+)
 _MAX_NAMES_FOR_SUGGESTION = 500
 """With more names than this, no spelling is suggested. The search takes about 10 microseconds a
 name, and blocks the event loop."""

@@ -23,7 +23,15 @@ source's alert fires first. The source's agent needs 2 s to notice, a checkpoint
 and a receiver may be 1 s ahead of the source."""
 
 _OUTAGE_METRICS = ("signal_lost", "agent_silent")
-_COMPARISON_METRICS = {"freeze", "black", "content_mismatch", "delay_changed", "coverage"}
+_COMPARISON_METRICS = {
+    "freeze",
+    "black",
+    "content_mismatch",
+    "delay_changed",
+    "geometry_changed",
+    "overlay",
+    "coverage",
+}
 """These come from comparing a receiver with its source, so a gap in the source can cause them."""
 _SOURCE_DEPENDENT_METRICS = {*EVENT_TYPES, "coverage", "not_measured"}
 

@@ -20,6 +20,8 @@ that it shows may already be over."""
 DETECTION_DELAY_S = 3.0
 """Readings of picture faults may be this much older and still count as live, because a destination
 agent holds its frames back before it measures them."""
+GEOMETRY_DELAY_S = 15.0
+"""The same for a change of geometry, which can take 10 s of video to measure once it is seen."""
 MAX_REPLAY_HOLD_S = 30.0
 """The notification of a replayed alert is held back for at most this long, so that an agent that
 never catches up still alerts."""
@@ -40,6 +42,8 @@ class Reading(NamedTuple):
     """None means unknown. It withdraws a pending alert, but does not resolve a firing one."""
     wait_s: float = 0.0
     """Added to the rule's `for_s`."""
+    detail: str = ""
+    """What was found, for the alert's text."""
 
 
 class Change(NamedTuple):
@@ -92,7 +96,7 @@ class AlertMachine:
         return self._changes
 
     def _read(self, rule: NamedRule, reading: Reading, now_s: float) -> None:
-        metric, time_s, value, wait_s = reading
+        metric, time_s, value, wait_s, detail = reading
         is_breach = value is not None and rule.is_breached(value)
         shown = round(value, 4) if value is not None and metric in MEASURES else None
         before = alert = self._active.get(rule.name)
@@ -112,7 +116,7 @@ class AlertMachine:
             alert = ActiveAlert(
                 rule.name, metric, rule.severity, _summary(rule), time_s, time_s, shown
             )
-        alert = replace(alert, read_s=time_s)
+        alert = replace(alert, read_s=time_s, detail=detail)
         if time_s - alert.start_s >= rule.for_s + wait_s - _SCORE_JITTER_S * (metric in MEASURES):
             alert = replace(alert, fired_s=time_s, found_s=now_s, value=shown)
         self._update(before, alert, now_s)
@@ -129,6 +133,8 @@ class AlertMachine:
         clear_s = None
         if shown is not None:
             alert = replace(alert, last_value=shown)
+        if reading.detail:
+            alert = replace(alert, detail=reading.detail)
         if reading.value is not None and rule.is_clear(reading.value):
             clear_s = time_s if restart or alert.clear_s is None else alert.clear_s
             if time_s - clear_s >= rule.clear_for_s:
@@ -141,6 +147,7 @@ class AlertMachine:
         silenced = self._policy.mutes(alert.rule, self._subject, now_s)
         needs_notifying = alert.fired_s is not None and not alert.notified
         live_s = MAX_LIVE_AGE_S + DETECTION_DELAY_S * (alert.metric in PICTURE_FAULTS)
+        live_s += GEOMETRY_DELAY_S * (alert.metric == "geometry_changed")
         # A replayed alert that is waiting out `clear_for_s` is as good as over, so it stays held.
         is_current = now_s - alert.read_s <= live_s and not (alert.replayed and alert.clear_s)
         replayed = needs_notifying and not is_current and now_s - alert.found_s < MAX_REPLAY_HOLD_S
@@ -173,6 +180,8 @@ _CONDITIONS = {
     "content_mismatch": "the picture is not the source's",
     "delay_changed": "the delay changed",
     "format_changed": "the video's format changed",
+    "geometry_changed": "the picture's size or position changed",
+    "overlay": "something is laid over the picture",
     "data_gap": "the agent gave up measurements",
     "agent_silent": "the agent is silent",
     "not_measured": "video arrives but cannot be scored",

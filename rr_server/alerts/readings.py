@@ -5,6 +5,7 @@ from typing import Any
 
 from rr_server.alerts.machine import Reading
 from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS
+from rrvqm.model.ignoring import pin_text
 from rrvqm.results import Event
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
@@ -13,14 +14,19 @@ _UNDETECTABLE_IN = {
     "black": _UNALIGNED,
     "signal_lost": ("no_signal",),
     "content_mismatch": (*_UNALIGNED, "mismatch"),
+    "overlay": (*_UNALIGNED, "mismatch"),
 }
 """For each fault, the states in which having no open event does not prove that it is over."""
+_DESCRIBED_EVENTS = ("geometry_changed", "overlay")
+"""An alert on one of these says what was found, since its name alone gives nothing to act on."""
 
 
 def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
     for metric in ("vqm", "mos", "coverage", "excess_vqm"):
         yield Reading(metric, time_s, score[metric])
     yield Reading("delay_s", time_s, score["calibration"]["delay_s"])
+    if (picture_lost := score["calibration"]["picture_lost"]) is not None:
+        yield Reading("picture_lost", time_s, picture_lost)
     for metric, value in score["contributions"].items():
         yield Reading(metric, time_s, value)
     yield Reading("not_measured", time_s, 0.0)
@@ -28,32 +34,43 @@ def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
 
 def of_event(event: Event, is_new: bool, state: str) -> Iterator[Reading]:
     if is_new:
-        yield Reading(event.type, event.start, 1.0)
+        yield Reading(event.type, event.start, 1.0, detail=_detail(event))
     if event.end is not None:
-        yield Reading(event.type, event.end, 1.0)
+        yield Reading(event.type, event.end, 1.0, detail=_detail(event))
         yield Reading(event.type, event.end, _absence(event.type, state))
 
 
 def of_state(
-    state: str, open_types: Collection[str], measured_s: float, checked_until_s: float | None
+    state: str, open_events: Collection[Event], measured_s: float, checked_until_s: float | None
 ) -> Iterator[Reading]:
-    """Yields a reading for every event type. `open_types` are those that have an open event.
+    """Yields a reading for every event type.
 
     Picture faults are detected some time after the frames are measured, so their readings are dated
     `checked_until_s`. There are none while that is None.
     """
+    details: dict[str, str] = {event.type: _detail(event) for event in open_events}
     for metric in EVENT_TYPES:
         time_s = checked_until_s if metric in PICTURE_FAULTS else measured_s
         if time_s is not None:
-            yield Reading(metric, time_s, 1.0 if metric in open_types else _absence(metric, state))
+            value = 1.0 if metric in details else _absence(metric, state)
+            yield Reading(metric, time_s, value, detail=details.get(metric, ""))
 
 
-def of_no_score(is_explained: bool, time_s: float) -> Reading:
+def of_no_score(is_explained: bool, time_s: float, diagnosis: str | None) -> Reading:
     """The reading for a receiver without a recent score.
 
     `is_explained` means that another rule covers the cause, so `not_measured` should not fire.
     """
-    return Reading("not_measured", time_s, None if is_explained else 1.0)
+    return Reading("not_measured", time_s, None if is_explained else 1.0, detail=diagnosis or "")
+
+
+def _detail(event: Event) -> str:
+    if event.type not in _DESCRIBED_EVENTS:
+        return ""
+    parts = [event.detail] if event.detail else []
+    if event.region is not None:
+        parts.append(f"the pin ignore={pin_text(event.region)} leaves it out of the score")
+    return "; ".join(parts)
 
 
 def _absence(metric: str, state: str) -> float | None:

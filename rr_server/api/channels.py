@@ -17,8 +17,10 @@ from rr_server.api.models import Page
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.models.agents import Channel, Pins, Receiver, ReceiverSummary
 from rr_server.subject import Subject
+from rrvqm.arguments import checked_pins
 from rrvqm.errors import SettingError
-from rrvqm.wire import messages
+from rrvqm.geometry import VideoFormat
+from rrvqm.model.ignoring import ignore_problem
 
 router = APIRouter(prefix="/v1/channels", tags=["channels"])
 
@@ -100,13 +102,13 @@ async def delete_receiver(subject: KnownReceiver, services: ServicesDep) -> None
 @router.put(f"{_RECEIVER}/pins")
 async def put_pins(subject: KnownReceiver, pins: Pins, services: ServicesDep) -> Pins:
     """Fixes calibration values by hand, in place of any that the agent was started with."""
-    try:
-        checked = msgspec.convert(pins.model_dump(), messages.Pins)
-    except msgspec.ValidationError as error:
-        raise SettingError(str(error).replace("$.", "")) from None
-    region = checked.valid_region
-    if region is not None and min(region.height, region.width) <= 0:
-        raise SettingError("valid_region is empty: bottom and right must be past top and left")
+    checked = checked_pins("pins", pins.model_dump())
+    if checked.ignore:
+        source = await services.directory.source(subject.channel)
+        if source is not None and source.format is not None:
+            video = VideoFormat(**source.format.model_dump())
+            if problem := ignore_problem(video, checked.valid_region, checked.ignore):
+                raise SettingError(problem)
     if not await services.subjects.set_pins(subject, msgspec.json.encode(checked)):
         raise not_found(f"receiver {subject}")
     return pins

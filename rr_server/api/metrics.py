@@ -39,6 +39,11 @@ _SCORE_SERIES = (
     ("mos", "mos", "The score as a mean opinion score, from 1 (bad) to 5 (excellent)."),
     ("coverage_ratio", "coverage", "The share of the window's slices that were scored."),
     ("delay_seconds", "calibration.delay_s", "How far the receiver is behind the source."),
+    (
+        "picture_lost_ratio",
+        "calibration.picture_lost",
+        "The share of the source's frame not shown.",
+    ),
     ("calibration_uncertain", "calibration.uncertain", "1 while the alignment is unconfirmed."),
 )
 _AGENT_SERIES = (

@@ -25,8 +25,17 @@ def describe(alerts: Sequence[Alert]) -> str:
         when = {None: "measured", "recovered": "now"}.get(first.reason, "last measured")
         measured = f" ({when} {least})" if least == most else f" ({when} {least} to {most})"
     if first.reason is None:
-        return first.summary + measured
+        return first.summary + measured + _finding(alerts)
     return f"{_ENDINGS[first.reason]}{measured}. The alert was: {first.summary}"
+
+
+def _finding(alerts: Sequence[Alert]) -> str:
+    """What was found. If the receivers differ, it is given for the first that has a finding."""
+    first = next((alert for alert in alerts if alert.detail), None)
+    if first is None:
+        return ""
+    is_shared = all(alert.detail == first.detail for alert in alerts)
+    return f": {first.detail}" if is_shared else f". At {first.receiver}: {first.detail}"
 
 
 def link(dashboard_url: str | None, channel: str, receiver: str | None) -> str | None:

@@ -9,6 +9,7 @@ from rr_server.ingest.connection import Connection
 from rr_server.ingest.reference_reader import ReferenceReader
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
+from rrvqm.model.ignoring import nothing_left
 from rrvqm.parametric.expected import expect
 from rrvqm.results import Score
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
@@ -79,7 +80,7 @@ class ReceiverConnection(Connection):
         outcome = session.score(await reader.features(step.needs))
 
         now_s = time.time()
-        self._is_urgent |= self._recorder.set_state(session.state, now_s)
+        self._is_urgent |= self._recorder.set_state(session.state, now_s, self._diagnosis())
         self._is_urgent |= bool(outcome.scores or outcome.events)
         delay_s = max(session.delay_s or 0.0, 0.0)
         self._recorder.note_source(reader.source, delay_s, self._services.policies.current, now_s)
@@ -94,6 +95,15 @@ class ReceiverConnection(Connection):
         self._wait_s = (
             0.0 if session.busy else _REFERENCE_WAIT_S if session.waiting else _IDLE_WAIT_S
         )
+
+    def _diagnosis(self) -> str | None:
+        """The session's diagnosis or, while it is locked, whether its pins rule out any score."""
+        session = self._session
+        if session.pins.ignore and session.source_run and session.state in ("locked", "coasting"):
+            spec, _ = self._reader.describe(session.source_run)
+            if spec is not None:
+                return nothing_left(spec.format, session.valid_region, session.pins.ignore)
+        return session.diagnosis
 
     def _add_score(self, score: Score, now_s: float) -> None:
         spec, sad = self._reader.describe(score.source_run)

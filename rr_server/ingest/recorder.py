@@ -48,8 +48,9 @@ class Recorder:
         self._alerts = AlertMachine(subject, record.alerts)
         self._run_end_s = math.inf
 
-    def set_state(self, state: str, now_s: float) -> bool:
+    def set_state(self, state: str, now_s: float, diagnosis: str | None = None) -> bool:
         """Returns True if the state changed."""
+        self.record.diagnosis = diagnosis
         if state == self.record.state:
             return False
         self.record.state, self.record.since_s = state, now_s
@@ -133,9 +134,8 @@ class Recorder:
         if measured_s is None or self._run_end_s < math.inf:
             return
         checked_until_s = None if checked_until_s is None else min(checked_until_s, measured_s)
-        still_open = {event.type for event in record.events}
         self._readings += readings.of_state(
-            self._known_state, still_open, measured_s, checked_until_s
+            self._known_state, record.events, measured_s, checked_until_s
         )
         # A receiver cannot lock while it is disconnected, so batches made before this connection do
         # not count as unmeasured.
@@ -147,7 +147,7 @@ class Recorder:
             is_explained = record.state == "no_signal" or (
                 record.state == "mismatch" and not is_inhibited
             )
-            self._readings.append(readings.of_no_score(is_explained, measured_s))
+            self._readings.append(readings.of_no_score(is_explained, measured_s, record.diagnosis))
 
     def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
         """Notes that the agent is not connected.
@@ -196,6 +196,7 @@ class Recorder:
             "start": rfc3339(event.start),
             "end": None if event.end is None else rfc3339(event.end),
             "detail": event.detail,
+            "region": event.region,
         }
         end_ms = None if event.end is None else to_ms(event.end)
         self.outbox.append(

@@ -41,6 +41,8 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     replayed: bool = False
     """It fired on replayed data, and its notification is being held back."""
     notified: bool = False
+    detail: str = ""
+    """What was found, from the latest reading that breached the rule."""
 
     @property
     def state(self) -> str:
@@ -61,6 +63,7 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
             "metric": self.metric,
             "value": self.value,
             "summary": self.summary,
+            "detail": self.detail,
             "start": rfc3339(self.start_s),
             "fired": None if self.fired_s is None else rfc3339(self.fired_s),
             "end": None if self.end_s is None else rfc3339(self.end_s),

@@ -6,9 +6,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from rr_server.fields import Time
 from rr_server.models.alerts import Alert
-from rr_server.models.scores import Calibration, Region, Score
+from rr_server.models.scores import Calibration, Geometry, Region, Score
 from rrvqm.model.spec import Profile
 from rrvqm.results import State
+from rrvqm.wire.messages import MAX_IGNORED
 
 SourceState = Literal["live", "no_signal", "offline"]
 
@@ -69,7 +70,8 @@ class _Agent(BaseModel):
 class Source(_Agent):
     state: SourceState
     format: VideoFormat | None = Field(
-        description="The latest format, or null if the source has never had video."
+        description="The latest format as it is scored, which `--max-height` can make smaller than "
+        "`input.format`. Null if the source has never had video."
     )
     profile: Profile | None = Field(description="Null if it has never had video.")
     sad: float | None = Field(description="Motion, as the sum of absolute differences per pixel.")
@@ -79,7 +81,13 @@ class ReceiverSummary(_Agent):
     receiver: str
     state: State
     score: Score | None = Field(description="The latest score, however old it is. See `stale`.")
-    stale: bool = Field(description="There has been no score in the last 10 s.")
+    stale: bool = Field(
+        description="`score` is not current: it is over 10 s old, or there is a `diagnosis`."
+    )
+    diagnosis: str | None = Field(
+        default=None,
+        description="Why it gets no score although it shows the right programme, and what to try.",
+    )
     sparkline: list[float | None] = Field(
         description="VQM for each of the last 60 s, oldest first; null where there is none."
     )
@@ -105,6 +113,10 @@ class Pins(BaseModel):
     gain: float | None = None
     offset: float | None = None
     valid_region: Region | None = None
+    geometry: Geometry | None = None
+    ignore: list[Region] | None = Field(
+        default=None, max_length=MAX_IGNORED, description="Rectangles to leave out of the score."
+    )
 
 
 class Receiver(ReceiverSummary):

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from rr_server.fields import Time
 from rr_server.models.rules import Metric, Severity
+from rr_server.models.scores import Region
 from rrvqm.results import EventType
 
 AlertState = Literal["pending", "firing", "resolved"]
@@ -18,6 +19,7 @@ class Event(BaseModel):
     start: Time
     end: Time | None = Field(description="Null until the event has ended.")
     detail: str
+    region: Region | None = Field(default=None, description="The rectangle of an `overlay`.")
 
 
 class Alert(BaseModel):
@@ -30,6 +32,11 @@ class Alert(BaseModel):
     metric: Metric
     value: float | None = Field(description="The metric's value when the state last changed.")
     summary: str
+    detail: str = Field(
+        default="",
+        description="What was found: the receiver's `diagnosis` for `not_measured`, and the "
+        "event's description for `geometry_changed` and `overlay`.",
+    )
     start: Time = Field(description="When the rule was first breached.")
     fired: Time | None
     end: Time | None

@@ -11,7 +11,7 @@ from rrvqm.results import EventType
 Contribution = Literal[
     "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"
 ]
-Measure = Literal["vqm", "mos", "delay_s", "coverage", "excess_vqm", Contribution]
+Measure = Literal["vqm", "mos", "delay_s", "coverage", "excess_vqm", "picture_lost", Contribution]
 """The metrics that have a numeric value, which a rule compares with a threshold."""
 Condition = Literal[EventType, "agent_silent", "not_measured"]
 """The metrics that are either true or false."""

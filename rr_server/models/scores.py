@@ -17,8 +17,23 @@ class Region(BaseModel):
     right: int
 
 
+class Geometry(BaseModel):
+    """Where the source's whole frame lies, in the receiver's pixels.
+
+    The edges may be fractions, and lie outside the receiver's frame where the picture is cropped.
+    """
+
+    top: float
+    left: float
+    bottom: float
+    right: float
+
+
 class Calibration(BaseModel):
-    """The delay, shift and levels that were measured, and corrected for before scoring."""
+    """The delay, geometry and levels that were measured, and corrected for before scoring.
+
+    Scores that release 0.1 stored lack `geometry` and the fields after it.
+    """
 
     model_config = ConfigDict(extra="allow")
 
@@ -38,6 +53,19 @@ class Calibration(BaseModel):
     delay_histogram: dict[str, int] = {}
     pinned: list[str] = []
     warnings: list[str] = []
+    geometry: Geometry | None = Field(
+        default=None, description="Null if it was neither measured nor pinned."
+    )
+    framing: str | None = Field(
+        default=None, description='The geometry in words, such as "letterboxed".'
+    )
+    picture_lost: float | None = Field(
+        default=None, description="The share of the source's frame that is not shown, from 0 to 1."
+    )
+    scan: str | None = Field(
+        default=None, description="The change of scan that was undone, in words."
+    )
+    ignored: list[Region] = Field(default=[], description="The rectangles left out of the score.")
 
 
 class Score(BaseModel):

@@ -126,10 +126,13 @@ def _receiver(subject: Subject, record: Record, score: bytes | None) -> dict[str
     is_stale = age_s > MAX_SCORE_AGE_S
     padding = [None] * SPARKLINE_S
     sparkline = [*padding, *record.sparkline, *(padding[: int(age_s)] if is_stale else ())]
-    return _agent(subject, record) | {
+    agent = _agent(subject, record)
+    diagnosis = None if agent["state"] == "offline" else record.diagnosis
+    return agent | {
         "receiver": subject.receiver,
         "score": _json(score),
-        "stale": is_stale,
+        "stale": is_stale or diagnosis is not None,
+        "diagnosis": diagnosis,
         "sparkline": sparkline[-SPARKLINE_S:],
     }
 

@@ -91,6 +91,8 @@ class Record(Struct):
     video."""
     alerts: dict[str, ActiveAlert] = {}
     """The pending and firing alerts, by rule name."""
+    diagnosis: str | None = None
+    """Why a receiver gets no score although it shows the right programme."""
 
 
 class OutboxEntry(Struct, frozen=True):

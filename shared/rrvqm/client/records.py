@@ -8,7 +8,7 @@ from datetime import datetime
 
 from msgspec import Struct
 
-from rrvqm.geometry import VideoFormat
+from rrvqm.geometry import Region, VideoFormat
 from rrvqm.results import Calibration
 from rrvqm.wire.messages import Pins
 
@@ -69,6 +69,8 @@ class Event(Struct, frozen=True, kw_only=True):
     end: datetime | None
     """None while it lasts."""
     detail: str
+    region: Region | None = None
+    """For an `overlay`, its rectangle in the source's pixels."""
 
 
 class Alert(Struct, frozen=True, kw_only=True):
@@ -92,6 +94,8 @@ class Alert(Struct, frozen=True, kw_only=True):
     silenced: bool
     replayed: bool
     notified: bool
+    detail: str = ""
+    """What was found, such as the receiver's `diagnosis` or an overlay's rectangle."""
 
 
 class InputStats(Struct, frozen=True, kw_only=True):
@@ -163,9 +167,11 @@ class Receiver(_Agent, frozen=True, kw_only=True):
     score: Score | None
     """The latest, however old, or None if there has been none."""
     stale: bool
-    """There is no score of the last 10 s."""
+    """`score` is not current: it is over 10 s old, or there is a `diagnosis`."""
     sparkline: tuple[float | None, ...]
     """VQM for each of the last 60 s, oldest first."""
+    diagnosis: str | None = None
+    """Why it gets no score although it shows the right programme, and what to try."""
     calibration: Calibration | None = None
     heat_map: HeatMap | None = None
     pins: Pins | None = None

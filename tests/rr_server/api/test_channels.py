@@ -75,7 +75,8 @@ def test_pins_are_checked_kept_and_removed(shared_server, channel):
     seed_receiver(shared_server.redis_url, channel, "a")
     path = f"/v1/channels/{channel}/receivers/a/pins"
     empty = {"top": 9, "left": 0, "bottom": 9, "right": 9}
-    for bad in ({"shift_x": 21}, {"shiftx": 1}, {"gain": 0}, {"valid_region": empty}):
+    rectangles = {"valid_region": empty}, {"ignore": [empty]}, {"geometry": empty}
+    for bad in ({"shift_x": 21}, {"shiftx": 1}, {"gain": 0}, *rectangles):
         answer = shared_server.http.put(path, json=bad)
         assert answer.status_code == 422
         assert next(iter(bad)) in answer.json()["detail"]

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from rr_server.api.metrics import agent_metrics
 from rr_server.models.agents import ReceiverSummary
-from tests.support.seeding import seed_receiver, seed_receivers
+from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
 GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana.json"
@@ -127,3 +127,11 @@ def test_grafana_queries_are_promql(tmp_path):
     file.write_text(json.dumps({"groups": [{"name": "grafana", "rules": rules}]}))
     done = subprocess.run(["promtool", "check", "rules", file], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_share_of_the_picture_that_is_lost_is_given_where_it_is_known(server, text):
+    seed_receiver(server.redis_url, "news", "cropped", [0.2], calibration=CROPPED)
+    found = samples(server.http.get("/metrics").text, channel="news")
+
+    assert found["rrvqm_picture_lost_ratio cropped"] == 0.0975
+    assert "rrvqm_picture_lost_ratio box" not in found

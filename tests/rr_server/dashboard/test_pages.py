@@ -5,13 +5,15 @@ import re
 import threading
 import time
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 from playwright.sync_api import expect
 
+from rrvqm.geometry import Region
 from rrvqm.results import Event
 from tests.support.browser import aside, fits_its_window, forgive_failed_requests, watched_page
-from tests.support.seeding import seed_receiver, seed_receivers
+from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.servers import ServerProcess
 from tests.support.tokens import make_token, revoke_token
 
@@ -202,3 +204,21 @@ def test_a_thousand_receivers_are_all_counted_and_few_are_drawn(browser, tmp_pat
             assert rows.count() < 10
             page.get_by_role("button", name=re.compile(r"Show \d+ more")).click()
             assert 100 < rows.count() < 120
+
+
+def test_a_receivers_page_shows_its_geometry_its_overlay_and_why_it_has_no_score(page, server):
+    overlay = Event("overlay", time.time() - 5, region=Region(20, 500, 60, 600))
+    seed = partial(aside, seed_receiver, server.redis_url, "zoo", "box", [0.17])
+    seed(calibration=CROPPED, events=[overlay])
+    page.goto("/#/receivers/zoo/box")
+    for text in "5% overscan", "673.6\xd7379 at -16.8, -9.5", "each field", "640\xd740 at 0, 320":
+        expect(page.locator(".card", has_text="Alignment")).to_contain_text(text)
+    expect(page.locator(".annotations")).to_contain_text("100\xd740 at 500, 20")
+
+    seed(state="aligning", diagnosis=MARKUP)
+
+    expect(page.locator("main .notice", has_text=MARKUP)).to_be_visible()
+    expect(page.locator(".figure strong").first).to_have_text("\N{EN DASH}")
+    assert server.receiver("zoo", "box")["stale"]
+    server.http.delete("/v1/channels/zoo/receivers/box")
+    forgive_failed_requests(page)

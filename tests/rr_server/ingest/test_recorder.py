@@ -4,17 +4,20 @@ import pytest
 from msgspec.structs import replace
 
 from rr_server.alerts.inhibition import SourceStatus
+from rr_server.delivery import wording
 from rr_server.ingest.recorder import Recorder
 from rr_server.models.active_alert import ActiveAlert
+from rr_server.models.alerts import Alert
 from rr_server.models.policy import Policy
 from rr_server.models.rules import DEFAULT_RULES, NamedRule
 from rr_server.models.scores import Calibration, Score
 from rr_server.store.records import Record
 from rr_server.subject import Subject
+from rrvqm.geometry import Region
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event
 from rrvqm.wire.messages import InputStats
-from tests.support.seeding import make_score
+from tests.support.seeding import CROPPED, make_score
 
 T = 1_800_000_000
 DEFAULTS = Policy(
@@ -168,3 +171,64 @@ def test_silence_does_not_count_while_the_server_could_not_be_reached(recorder):
     recorder.note_disconnected(T + 100, T + 130)
     recorder.decide_alerts(DEFAULTS, T + 130)
     assert told(recorder) == [("receiver_silent", "firing")]
+
+
+def only(metric, **options):
+    return Policy({metric: NamedRule(name=metric, origin="api", metric=metric, **options)})
+
+
+def texts(recorder):
+    notified = (entry.document for entry in recorder.outbox if entry.notify)
+    return [wording.describe([Alert.model_validate_json(document)]) for document in notified]
+
+
+def test_the_not_measured_alert_gives_the_diagnosis(recorder):
+    recorder.set_state("aligning", T, "the picture is mirrored")
+    live(recorder, 0, 125)
+
+    assert texts(recorder) == ["video arrives but cannot be scored: the picture is mirrored"]
+
+
+def test_no_default_rule_fires_on_an_overlay_or_on_geometry(recorder):
+    recorder.add_event(Event("overlay", T, region=Region(320, 0, 360, 640)))
+    recorder.add_event(Event("geometry_changed", T, T))
+    live(recorder, 0, 200, vqm=0.1)
+
+    assert told(recorder) == []
+
+
+def test_an_overlay_alert_gives_the_rectangle_and_outlasts_a_lost_lock(recorder):
+    policy, event = only("overlay", for_s=5), Event("overlay", T, region=Region(320, 0, 360, 640))
+    recorder.add_event(event)
+    recorder.note_active(T + 30, T + 30)
+    recorder.decide_alerts(policy, T + 30)
+    assert "ignore=320,0,360,640" in texts(recorder)[0]
+
+    for now_s, state, expected in (T + 31, "aligning", 1), (T + 32, "locked", 2):
+        recorder.set_state(state, now_s)
+        if recorder.record.events:
+            recorder.add_event(replace(event, end=now_s))
+        recorder.note_active(now_s, now_s)
+        recorder.decide_alerts(policy, now_s)
+        assert len(told(recorder)) == expected
+
+
+def test_a_change_of_geometry_notifies_although_it_took_a_while_to_measure(recorder):
+    recorder.add_event(Event("geometry_changed", T, T, "letterboxed"))
+    recorder.decide_alerts(only("geometry_changed"), T + 12)
+
+    assert texts(recorder)[0] == "the picture's size or position changed: letterboxed"
+
+
+def test_picture_lost_is_judged_only_where_it_is_known(recorder):
+    policy = only("picture_lost", above=0.05)
+    whole = replace(CROPPED, picture_lost=0.0)
+    unknown = replace(CROPPED, picture_lost=None)
+    for second, (found, expected) in enumerate(
+        [(unknown, 0), (CROPPED, 1), (unknown, 1), (whole, 2)]
+    ):
+        recorder.add_score(
+            make_score(0.1, T + second, calibration=found), Expectation(), T + second
+        )
+        recorder.decide_alerts(policy, T + second)
+        assert len(told(recorder)) == expected

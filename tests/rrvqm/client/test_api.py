@@ -21,6 +21,7 @@ from rrvqm.client import (
     records,
     transport,
 )
+from rrvqm.geometry import Region
 from rrvqm.results import Event
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import ServerProcess, wait_until
@@ -140,6 +141,20 @@ def test_pins_are_set_and_agents_deleted(server, client, channel):
     client.delete_receiver(channel, "a")
     with pytest.raises(NotFoundError, match="no channel"):
         client.channel(channel)
+
+
+def test_rectangles_are_pinned_and_checked_against_the_source(server, client, channel):
+    overlay = Event("overlay", 1e9, region=Region(320, 0, 360, 640))
+    seed_receivers(server.redis_url, {(channel, None): [], (channel, "a"): []}, events=[overlay])
+    (event,) = client.events(channel, "a", type="overlay")
+
+    pins = client.set_pins(channel, "a", {"ignore": [event.region], "geometry": (-4.5, 0, 9, 9)})
+
+    assert client.receiver(channel, "a").pins == pins == client.set_pins(channel, "a", pins)
+    assert (pins.ignore, pins.geometry.top) == ((overlay.region,), -4.5)
+    for top, words in (360, "outside the source's frame"), (0, "nothing to score"):
+        with pytest.raises(ApiError, match=words):
+            client.set_pins(channel, "a", {"ignore": [(top, 0, 400, 640)]})
 
 
 def test_a_refusal_has_the_servers_status_and_words(client):

@@ -1,11 +1,17 @@
 // An annotation is an event or an alert in one common shape, for the chart and for lists: `{kind,
 // key, level, name, detail, startS, endS, channel, receiver}`. `endS` is null until it ends.
 
-import { fixed, seconds } from "./format.js";
+import { fixed, rectangle, seconds } from "./format.js";
 import { EVENT_NAMES } from "./health.js";
 import { severityLevel } from "./widgets.js";
 
-const EVENT_LEVELS = { delay_changed: "unknown", format_changed: "unknown", data_gap: "unknown" };
+const EVENT_LEVELS = {
+  delay_changed: "unknown",
+  format_changed: "unknown",
+  geometry_changed: "unknown",
+  data_gap: "unknown",
+  overlay: "warning",
+};
 /** A link to an annotation shows at least this much on each side, for comparison. */
 const MIN_MARGIN_S = 60;
 /** For a long annotation, the margin is this share of its length. */
@@ -26,7 +32,9 @@ export function eventAnnotation(event) {
     key: [event.channel, event.receiver, event.type, event.start].join("/"),
     level: event.receiver ? (EVENT_LEVELS[event.type] ?? "critical") : "unknown",
     name: event.receiver ? name : `Source: ${name.toLowerCase()}`,
-    detail: event.detail,
+    detail: [event.detail, event.region && `(${rectangle(event.region)})`]
+      .filter(Boolean)
+      .join(" "),
   };
 }
 
@@ -52,10 +60,11 @@ export function periodAround({ startS, endS }, nowS) {
   };
 }
 
-function alertDetail({ summary, value, reason }) {
+function alertDetail({ summary, detail, value, reason }) {
   const when = reason ? (reason === "recovered" ? "back at" : "last measured") : "measured";
   const measured = value === null ? "" : ` (${when} ${fixed(value)})`;
-  return `${summary}${measured}${reason in ENDINGS ? `; ended because ${ENDINGS[reason]}` : ""}`;
+  const ending = reason in ENDINGS ? `; ended because ${ENDINGS[reason]}` : "";
+  return `${summary}${measured}${detail ? `: ${detail}` : ""}${ending}`;
 }
 
 function placeOf({ channel, receiver, start, end }) {

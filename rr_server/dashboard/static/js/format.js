@@ -83,3 +83,9 @@ export function capitalised(text) {
 export function sentence(text) {
   return capitalised(text).replace(/\.?$/, ".");
 }
+
+/** Gives a region's or a geometry's size, and then its top left corner. */
+export function rectangle({ top, left, bottom, right }) {
+  const pixels = (value) => String(Number(value.toFixed(1)));
+  return `${pixels(right - left)}×${pixels(bottom - top)} at ${pixels(left)}, ${pixels(top)}`;
+}

@@ -19,6 +19,8 @@ export const EVENT_NAMES = {
   content_mismatch: "Wrong content",
   delay_changed: "Delay changed",
   format_changed: "Format changed",
+  geometry_changed: "Geometry changed",
+  overlay: "Overlay",
   data_gap: "Gap in the data",
 };
 
@@ -96,6 +98,11 @@ function classify(receiver, events, vqm, nowS) {
   const sinceS = seconds(receiver.since);
   if (receiver.stopped) {
     return { level: "stopped", label: "Stopped", why: "Its agent was stopped on purpose", sinceS };
+  }
+  if (receiver.diagnosis) {
+    const why = "It shows the source, but cannot be scored";
+    const lastS = receiver.score ? seconds(receiver.score.time) : sinceS;
+    return { level: "unknown", label: "No score", why, sinceS: Math.max(sinceS, lastS) };
   }
   if (receiver.state in STATES) {
     const [level, label, why] = STATES[receiver.state];

@@ -14,6 +14,8 @@ const NOTABLE_EXCESS_VQM = 0.15;
 const LARGE_EXCESS_VQM = 0.4;
 /** Recent scores that vary by more than the models' own error are too unsteady to explain. */
 const STEADY_WITHIN_VQM = 0.1;
+/** These changes are undone before scoring, so they add nothing to a score. */
+const CORRECTED_EVENTS = ["delay_changed", "geometry_changed"];
 
 /**
  * `score` is null unless it is current. `recent` is `{scores, events, corrupt}`: the last few
@@ -47,7 +49,10 @@ export function explainExcess({ vqm, excess_vqm: excess }, { scores, events, cor
   };
   if (corrupt) return "Packets are arriving damaged. Look for loss on the path.";
   if (bandOf(vqm).level === "good") return "The picture is good, so there is nothing to explain.";
-  if (events.some((event) => event.type !== "delay_changed")) {
+  if (events.some((event) => event.type === "overlay" && event.end === null)) {
+    return "Something is laid over the picture, and counts as damage unless it is ignored.";
+  }
+  if (events.some((event) => !CORRECTED_EVENTS.includes(event.type))) {
     return "An event lies within this score, so the bit rate says little.";
   }
   // After a step in the bit rate, the measured and expected scores follow it at different speeds.

@@ -8,6 +8,7 @@ import {
   clockTime,
   count,
   fixed,
+  rectangle,
   seconds,
   signed,
   videoFormat,
@@ -30,7 +31,7 @@ export function calibrationCard({ calibration, state }) {
   const pinned = (...names) => names.some((name) => calibration.pinned.includes(name)) && "pinned";
   const levels = (name, gain, offset, note) =>
     gain !== null && [`${name} gain, offset`, `${fixed(gain)}, ${signed(offset, 1)}`, note];
-  const { top, left, bottom, right } = calibration.valid_region;
+  const { geometry, framing, picture_lost: lost, scan, ignored } = calibration;
   return card(
     "Calibration",
     facts([
@@ -45,14 +46,16 @@ export function calibrationCard({ calibration, state }) {
         `${signed(calibration.shift_x, 0)}, ${signed(calibration.shift_y, 0)} px`,
         pinned("shift_x", "shift_y"),
       ],
+      framing && ["Framing", capitalised(framing)],
+      geometry &&
+        (framing || pinned("geometry")) && ["Geometry", rectangle(geometry), pinned("geometry")],
+      lost > 0 && ["Picture lost", `${fixed(lost * 100, 1)}%`],
+      scan && ["Scan", capitalised(scan)],
       levels("Luma", calibration.gain, calibration.offset, pinned("gain", "offset")),
       levels("Cb", calibration.cb_gain, calibration.cb_offset, "not undone"),
       levels("Cr", calibration.cr_gain, calibration.cr_offset, "not undone"),
-      [
-        "Valid region",
-        `${right - left}×${bottom - top} at ${left}, ${top}`,
-        pinned("valid_region"),
-      ],
+      ["Valid region", rectangle(calibration.valid_region), pinned("valid_region")],
+      ...ignored.map((region) => ["Ignored", rectangle(region), "pinned"]),
       ["Fields reframed", calibration.reframed ? "Yes" : "No", pinned("reframed")],
     ]),
     delayHistogram(calibration.delay_histogram),
@@ -81,11 +84,14 @@ function delayHistogram(histogram) {
 }
 
 export function inputCard({ input, score }, source) {
+  const [own, scored] = [source?.input.format, source?.format];
+  const isScaled = own && scored && own.height > scored.height;
   return card(
     "Input",
     facts([
       ["Received", videoFormat(input.format)],
-      ["Source", videoFormat(source?.format)],
+      ["Source", videoFormat(isScaled ? own : scored)],
+      isScaled && ["Scored at", `${scored.width}×${scored.height}`],
       ["Codec", input.codec || MISSING],
       ["Video bit rate", bitRate(input.bitrate_bps)],
       ["Frames", count(input.frames)],

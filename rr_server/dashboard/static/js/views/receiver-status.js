@@ -60,6 +60,10 @@ export function sourceNotice(source, nowS) {
   return notice(level, `${label}${since}. Nothing on this channel can be scored without it.`);
 }
 
+export function diagnosisNotice({ diagnosis }) {
+  return diagnosis && notice("warning", sentence(diagnosis));
+}
+
 /** Returns a notice for each reason to treat the score with caution. */
 export function warnings({ state, calibration, input }) {
   if (state === "offline") return [];

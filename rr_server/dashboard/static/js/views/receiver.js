@@ -9,7 +9,7 @@ import { card } from "../widgets.js";
 import { expectationCard } from "./expectation.js";
 import { HistoryPanel } from "./history-panel.js";
 import { calibrationCard, inputCard, linkCard } from "./receiver-figures.js";
-import { causesCard, headline, sourceNotice, warnings } from "./receiver-status.js";
+import { causesCard, diagnosisNotice, headline, sourceNotice, warnings } from "./receiver-status.js";
 
 /** The source's format and state change rarely, so they are loaded less often than the receiver. */
 const SOURCE_EVERY_S = 10;
@@ -70,7 +70,12 @@ export function receiverView(channel, name, query) {
     const score = health.vqm === null ? null : receiver.score;
     document.title = `${health.label} · ${name} · ${channel} · rrvqm`;
     body.hidden = false;
-    render(top, headline(receiver, health, serverNow()), sourceNotice(source, serverNow()));
+    render(
+      top,
+      headline(receiver, health, serverNow()),
+      diagnosisNotice(receiver),
+      sourceNotice(source, serverNow()),
+    );
     render(caveats, warnings(receiver));
     render(causes, causesCard(score));
     render(expectation, expectationCard(score, receiver.input, recent));
