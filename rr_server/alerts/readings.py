@@ -5,7 +5,6 @@ from typing import Any
 
 from rr_server.alerts.machine import Reading
 from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS
-from rrvqm.model.ignoring import pin_text
 from rrvqm.results import Event
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
@@ -32,12 +31,16 @@ def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
     yield Reading("not_measured", time_s, 0.0)
 
 
-def of_event(event: Event, is_new: bool, state: str) -> Iterator[Reading]:
+def of_event(
+    event: Event, is_new: bool, state: str, open_events: Collection[Event]
+) -> Iterator[Reading]:
+    """Several overlays can be open at once, and their condition holds until the last has ended."""
     if is_new:
         yield Reading(event.type, event.start, 1.0, detail=_detail(event))
     if event.end is not None:
         yield Reading(event.type, event.end, 1.0, detail=_detail(event))
-        yield Reading(event.type, event.end, _absence(event.type, state))
+        if all(other.type != event.type for other in open_events):
+            yield Reading(event.type, event.end, _absence(event.type, state))
 
 
 def of_state(
@@ -65,12 +68,7 @@ def of_no_score(is_explained: bool, time_s: float, diagnosis: str | None) -> Rea
 
 
 def _detail(event: Event) -> str:
-    if event.type not in _DESCRIBED_EVENTS:
-        return ""
-    parts = [event.detail] if event.detail else []
-    if event.region is not None:
-        parts.append(f"the pin ignore={pin_text(event.region)} leaves it out of the score")
-    return "; ".join(parts)
+    return event.detail if event.type in _DESCRIBED_EVENTS else ""
 
 
 def _absence(metric: str, state: str) -> float | None:

@@ -83,8 +83,8 @@ class Recorder:
         is_new = _identity(event) not in map(_identity, self.record.events)
         is_cut_short = event.end is not None and event.end >= self._run_end_s - _RUN_END_MARGIN_S
         state = "no_signal" if is_cut_short else self._known_state
-        self._readings += readings.of_event(event, is_new, state)
         self._store_event(event)
+        self._readings += readings.of_event(event, is_new, state, self.record.events)
 
     def note_run_end(self, end_s: float) -> None:
         """Notes that the agent's run ended, so that events ending with it are not recoveries."""

@@ -14,8 +14,9 @@ def ignore_problem(
     for region in ignored:
         inside = region & frame
         if min(inside.height, inside.width) <= 0:
+            sides = f"{region.top},{region.left},{region.bottom},{region.right}"
             return (
-                f"ignore={pin_text(region)} lies outside the source's frame, which is scored at "
+                f"ignore={sides} lies outside the source's frame, which is scored at "
                 f"{video.width}x{video.height}; it takes TOP,LEFT,BOTTOM,RIGHT"
             )
     return nothing_left(video, valid, ignored)
@@ -26,8 +27,3 @@ def nothing_left(video: VideoFormat, valid: Region | None, ignored: Sequence[Reg
     if ignored and scored_blocks(video.width, video.height, valid, tuple(ignored)) is None:
         return "the ignore rectangles leave nothing to score; make them smaller"
     return None
-
-
-def pin_text(region: Region) -> str:
-    """The rectangle as `--pin` takes it."""
-    return f"{region.top},{region.left},{region.bottom},{region.right}"

@@ -4,7 +4,6 @@ from msgspec import structs
 
 from rrvqm.comparison import Comparison, Unscored
 from rrvqm.geometry import Geometry, Region
-from rrvqm.model.ignoring import pin_text
 from rrvqm.results import Calibration, Event
 
 _MEANINGS = {
@@ -99,8 +98,4 @@ def _event(event: Event) -> str:
     text = f"{event.type} at {event.start:.2f} s"
     if event.end is not None and event.end != event.start:
         text += f" for {event.end - event.start:.2f} s"
-    if event.detail:
-        text += f": {event.detail}"
-    if event.region is not None:
-        text += f" (--pin ignore={pin_text(event.region)} leaves it out)"
-    return text
+    return f"{text}: {event.detail}" if event.detail else text

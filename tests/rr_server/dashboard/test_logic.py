@@ -121,3 +121,10 @@ def test_the_path_is_blamed_only_on_evidence(call, vqms, expected, recent, words
     scores = [{"vqm": v, "expected_vqm": expected, "excess_vqm": v - expected} for v in vqms]
     recent = {"scores": scores, "events": [], "corrupt": False} | recent
     assert words in call("views/expectation.js", "explainExcess", scores[0], recent)
+
+
+def test_a_poor_score_under_an_overlay_is_not_called_blocking(call):
+    overlay = {"type": "overlay", "start": rfc3339(NOW_S - 30), "end": None}
+
+    assert "overlay" in call("health.js", "assess", receiver(0.65), [overlay], NOW_S)["why"]
+    assert call("health.js", "assess", receiver(0.1), [overlay], NOW_S)["level"] == "good"

@@ -207,13 +207,13 @@ def test_a_thousand_receivers_are_all_counted_and_few_are_drawn(browser, tmp_pat
 
 
 def test_a_receivers_page_shows_its_geometry_its_overlay_and_why_it_has_no_score(page, server):
-    overlay = Event("overlay", time.time() - 5, region=Region(20, 500, 60, 600))
+    overlay = Event("overlay", time.time() - 5, None, "a logo", Region(20, 500, 60, 600))
     seed = partial(aside, seed_receiver, server.redis_url, "zoo", "box", [0.17])
     seed(calibration=CROPPED, events=[overlay])
     page.goto("/#/receivers/zoo/box")
     for text in "5% overscan", "673.6\xd7379 at -16.8, -9.5", "each field", "640\xd740 at 0, 320":
         expect(page.locator(".card", has_text="Alignment")).to_contain_text(text)
-    expect(page.locator(".annotations")).to_contain_text("100\xd740 at 500, 20")
+    expect(page.locator(".annotations")).to_contain_text(re.compile("Overlay.*logo"))
 
     seed(state="aligning", diagnosis=MARKUP)
 

@@ -197,12 +197,12 @@ def test_no_default_rule_fires_on_an_overlay_or_on_geometry(recorder):
     assert told(recorder) == []
 
 
-def test_an_overlay_alert_gives_the_rectangle_and_outlasts_a_lost_lock(recorder):
-    policy, event = only("overlay", for_s=5), Event("overlay", T, region=Region(320, 0, 360, 640))
+def test_an_overlay_alert_says_where_it_is_and_outlasts_a_lost_lock(recorder):
+    policy, event = only("overlay", for_s=5), Event("overlay", T, detail="across the bottom")
     recorder.add_event(event)
     recorder.note_active(T + 30, T + 30)
     recorder.decide_alerts(policy, T + 30)
-    assert "ignore=320,0,360,640" in texts(recorder)[0]
+    assert texts(recorder) == ["something is laid over the picture: across the bottom"]
 
     for now_s, state, expected in (T + 31, "aligning", 1), (T + 32, "locked", 2):
         recorder.set_state(state, now_s)
@@ -232,3 +232,15 @@ def test_picture_lost_is_judged_only_where_it_is_known(recorder):
         )
         recorder.decide_alerts(policy, T + second)
         assert len(told(recorder)) == expected
+
+
+def test_an_overlay_alert_lasts_until_the_last_overlay_has_ended(recorder):
+    logo, ticker = Event("overlay", T), Event("overlay", T + 1)
+    for event in logo, ticker, replace(logo, end=T + 2):
+        recorder.add_event(event)
+    recorder.decide_alerts(only("overlay"), T + 2)
+    assert told(recorder) == [("overlay", "firing")]
+
+    recorder.add_event(replace(ticker, end=T + 3))
+    recorder.decide_alerts(only("overlay"), T + 3)
+    assert told(recorder)[1:] == [("overlay", "resolved")]

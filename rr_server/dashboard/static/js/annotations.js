@@ -1,7 +1,7 @@
 // An annotation is an event or an alert in one common shape, for the chart and for lists: `{kind,
 // key, level, name, detail, startS, endS, channel, receiver}`. `endS` is null until it ends.
 
-import { fixed, rectangle, seconds } from "./format.js";
+import { fixed, seconds } from "./format.js";
 import { EVENT_NAMES } from "./health.js";
 import { severityLevel } from "./widgets.js";
 
@@ -32,9 +32,7 @@ export function eventAnnotation(event) {
     key: [event.channel, event.receiver, event.type, event.start].join("/"),
     level: event.receiver ? (EVENT_LEVELS[event.type] ?? "critical") : "unknown",
     name: event.receiver ? name : `Source: ${name.toLowerCase()}`,
-    detail: [event.detail, event.region && `(${rectangle(event.region)})`]
-      .filter(Boolean)
-      .join(" "),
+    detail: event.detail,
   };
 }
 

@@ -125,7 +125,10 @@ function classify(receiver, events, vqm, nowS) {
   return {
     level,
     label: rating,
-    why: mainCauses(receiver.score),
+    // The model reads an overlay as blur and blocking, which would point at the encoder.
+    why: events.some((event) => event.type === "overlay")
+      ? "An overlay counts as damage"
+      : mainCauses(receiver.score),
     ...impairedSince(receiver, nowS),
   };
 }

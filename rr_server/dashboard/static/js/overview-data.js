@@ -21,9 +21,14 @@ export async function loadGroups() {
     channel.receivers.push(...rest.items);
     partial ||= Boolean(rest.next);
   }
-  const events = await getAll("v1/events", { active: true, type: ["freeze", "black"] }, MAX_PAGES);
+  // A whole fleet can show a logo, so overlays are loaded apart and cannot crowd out the faults.
+  const [overlays, faults] = await Promise.all([
+    getAll("v1/events", { active: true, type: "overlay" }, 1),
+    getAll("v1/events", { active: true, type: ["freeze", "black"] }, MAX_PAGES),
+  ]);
   const byAgent = new Map();
-  for (const event of events.items)
+  // Each agent keeps one event, so a fault takes the place of an overlay.
+  for (const event of [...overlays.items, ...faults.items])
     byAgent.set(`${event.channel}/${event.receiver ?? ""}`, [event]);
   const eventsOf = (channel, receiver = "") => byAgent.get(`${channel}/${receiver}`) ?? [];
   return { groups: items.map((channel) => toGroup(channel, eventsOf, serverNow())), partial };
