@@ -70,7 +70,7 @@ class SignatureExtractor:
     def extract(self, picture: Picture, frame: Frame) -> SignatureArray:
         """The signature of `picture`, with the times of `frame`, as an array of length 1."""
         fine = np.empty((ROWS * FINE, COLUMNS * FINE), np.float32)
-        _cell_means(*flatten(picture.y), self._rows, self._columns, *picture.luma_levels, fine)
+        cell_means(*flatten(picture.y), self._rows, self._columns, *picture.luma_levels, fine)
         signature = np.zeros(1, SIGNATURE)
         motion, peak = _reduce(
             fine, fine if self._fine is None else self._fine, signature["thumbnail"][0]
@@ -96,7 +96,7 @@ def _edges(region: Region, rows: int, columns: int) -> tuple[NDArray[np.int64], 
 
 
 @kernel
-def _cell_means(
+def cell_means(
     samples: Plane,
     stride: int,
     rows: NDArray[np.int64],
