@@ -15,4 +15,7 @@ has a socket or a clock, so `compare` and the tests drive the same code as the a
 | `probe` | Picks the points of a source frame from which the spatial shift is found |
 | `shift_search` | Looks for those points in a receiver's frames |
 | `borders` | Finds black borders |
+| `still_sender` | Keeps an agent's stills, and picks those to send |
+| `still_schedule`, `still_allowance` | Which frames have stills, and how many bytes they may take |
+| `still_image` | Scales a picture down, and codes and decodes the JPEG |
 """

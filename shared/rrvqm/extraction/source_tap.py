@@ -12,6 +12,8 @@ from rrvqm.model.grid import slice_frames
 from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import Batch, FrameMapping, Probe
 from rrvqm.wire.packing import pack_points
+from rrvqm.wire.spec import FeatureSpec, Profile
+from rrvqm.wire.stills import StillsMode
 
 _MAX_GAP_S = 30.0
 """A longer jump in the timestamps is shortened to this. The server keeps a limited span of frame
@@ -29,8 +31,12 @@ class SourceTap(Tap):
     longer than `MAX_HELD_S`.
     """
 
-    def __init__(self, video: VideoFormat) -> None:
-        super().__init__()
+    def __init__(
+        self, video: VideoFormat, stills: StillsMode = "off", profile: Profile = "compact"
+    ) -> None:
+        """`profile` decides how many bytes the stills may take."""
+        super().__init__(stills)
+        self.stills.follow(FeatureSpec(video, profile))
         self.video = video
         self.frames = 0
         """The number of the next frame."""

@@ -4,15 +4,18 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from rrvqm.errors import InputError
 from rrvqm.extraction.borders import BORDERS_PERIOD_S, find_borders
 from rrvqm.extraction.slicer import SliceFrames
+from rrvqm.extraction.still_sender import StillSender
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Batch, Placement
 from rrvqm.wire.packing import pack_signatures
 from rrvqm.wire.payloads import SIGNATURE, SignatureArray
+from rrvqm.wire.stills import StillsMode
 
 BATCH_S = 0.2
 """How often an agent sends a batch: about once for each slice."""
@@ -58,7 +61,8 @@ class Tap:
     can extract them on other threads, or skip them when it is short of CPU.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, stills: StillsMode = "off") -> None:
+        self.stills = StillSender(stills)
         self._seq = 0
         self._signatures: list[tuple[int, list[bytes]]] = []
         """Each run of consecutive frames, as the number of its first and the signature of each."""
@@ -105,4 +109,4 @@ class Tap:
             fields["stream"] = self._stream_sent = self._stream
         batch = Batch(self._seq, now_s, signatures=signatures, borders=self._borders, **fields)
         self._signatures, self._borders = [], None
-        return batch, slices
+        return replace(batch, stills=self.stills.take(batch, slices)), slices

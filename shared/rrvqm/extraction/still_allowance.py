@@ -1,0 +1,51 @@
+"""How many bytes of stills an agent may send now."""
+
+from collections import deque
+
+from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.spec import FeatureSpec
+
+_WINDOW_S = 8.0
+"""The budget is kept over any stretch of this length, which is that of one score."""
+_MAX_BATCHES = 512
+"""The most batches that are remembered. A window normally holds 40."""
+_UNCOUNTED_BPS = 2000
+"""What an agent adds to its tap's batches: statistics, pings and the websocket's framing."""
+_UNBUDGETED_BPS = 24_000
+"""Profiles other than `compact` have no budget, and send megabits. Their stills get this much
+more, so that they do not depend on how well the signatures compress."""
+_COMPACT_STILL_BYTES, _UNBUDGETED_STILL_BYTES = 1800, 4000
+"""Stills of these sizes can be sent about every two seconds."""
+
+
+class StillAllowance:
+    """Stills get what signatures, probes and findings leave of `calibration_bps`."""
+
+    def __init__(self, spec: FeatureSpec | None) -> None:
+        """A destination has no `spec` until it follows a source, and sends no features either."""
+        is_compact = spec is not None and spec.profile == "compact"
+        self.still_bytes = _COMPACT_STILL_BYTES if is_compact else _UNBUDGETED_STILL_BYTES
+        """The size to which a still should be coded."""
+        allowed_bps = calibration_bps(spec.format.fps if spec else 0) - _UNCOUNTED_BPS
+        self._bytes_per_s = (allowed_bps + (0 if is_compact else _UNBUDGETED_BPS)) / 8
+        self._sent: deque[tuple[float, int]] = deque()
+        """The time and size of each batch in the window."""
+        self._total = 0
+        self._since_s: float | None = None
+        """When the last batch before those was made."""
+
+    def spend(self, size: int, now_s: float) -> None:
+        """Counts the bytes of a batch, without its features, or of a still."""
+        if self._since_s is None:
+            # The time that the first batch covers is not known, so neither is counted.
+            self._since_s = now_s
+            return
+        self._sent.append((now_s, size))
+        self._total += size
+        while self._sent[0][0] <= now_s - _WINDOW_S or len(self._sent) > _MAX_BATCHES:
+            self._since_s, size = self._sent.popleft()
+            self._total -= size
+
+    def spare_bytes(self, now_s: float) -> float:
+        elapsed_s = 0.0 if self._since_s is None else now_s - self._since_s
+        return self._bytes_per_s * min(elapsed_s, _WINDOW_S) - self._total
