@@ -20,6 +20,7 @@ from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Batch, Finding, Follow, FrameMapping, Guidance, Placement, Search
 from rrvqm.wire.packing import pack_matches, unpack_points
 from rrvqm.wire.payloads import Points
+from rrvqm.wire.stills import StillRequest, StillsMode
 
 HOLD_S = 1.2
 """How long a frame is held. The server needs the frames after a change of delay to be sure of it,
@@ -52,8 +53,10 @@ class DestinationTap(Tap):
     Frames are ignored until a `Follow` has given the source's format.
     """
 
-    def __init__(self, hold_s: float = HOLD_S, hold_bytes: int = HOLD_BYTES) -> None:
-        super().__init__()
+    def __init__(
+        self, hold_s: float = HOLD_S, hold_bytes: int = HOLD_BYTES, stills: StillsMode = "off"
+    ) -> None:
+        super().__init__(stills)
         self.following: Follow | None = None
         self._former_runs: deque[str] = deque(maxlen=_RUNS_REMEMBERED)
         self._hold_s, self._hold_bytes = hold_s, hold_bytes
@@ -67,7 +70,7 @@ class DestinationTap(Tap):
         self._slicer = Slicer(1)
         self._extractor: SignatureExtractor | None = None
 
-    def receive(self, message: Follow | Guidance) -> None:
+    def receive(self, message: Follow | Guidance | StillRequest) -> None:
         """Apply a message from the server. Guidance about another run of the source is ignored.
 
         Raises `WireError` if a search holds a malformed probe.
@@ -76,6 +79,8 @@ class DestinationTap(Tap):
         if isinstance(message, Follow):
             if message.source_run != run and message.source_run not in self._former_runs:
                 self._follow(message)
+        elif isinstance(message, StillRequest):
+            self.stills.ask(message)
         elif message.source_run == run:
             self._mappings = self._mappings if message.mappings is None else message.mappings
             self._lead_s = self._lead_s if message.lead_s is None else message.lead_s
@@ -86,6 +91,7 @@ class DestinationTap(Tap):
     def push(self, frame: Frame) -> None:
         """Take the frame's signature, hold the frame, and release any older ones that are due."""
         self._format, self._stream = format_of(frame), frame.stream
+        self.stills.note_picture(frame.picture)
         if self.following is None:
             return
         video = self.following.spec.format
@@ -150,6 +156,7 @@ class DestinationTap(Tap):
         self.following, self._mappings, self._borders, self._borders_due_s = follow, (), None, 0.0
         self._slicer = Slicer(slice_frames(follow.spec.format.fps))
         self._pending_slices.clear()
+        self.stills.follow(follow.spec)
         self._searches.clear()
         self._extract_signatures_again(placement)
 
