@@ -16,6 +16,7 @@ from rrvqm.model.spec import FeatureSpec
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.messages import InputStats, Pins
+from rrvqm.wire.stills import StillRequest
 
 _SIGNAL_LOST_S = 2.0
 
@@ -27,6 +28,8 @@ class SimulatedAgent:
         self.frames, self.tap, self.outbox = deque(frames), tap, Outbox(60.0)
         self.skew_s, self.seen_s, self.ended = skew_s, None, False
         self.calibration_bytes = 0
+        self.stills = []
+        """Every still that it has sent."""
         self.is_overloaded = False
         """If true, the agent itself dropped any missing frames, so it reports no lost signal."""
         self.most_frames = None
@@ -55,6 +58,7 @@ class SimulatedAgent:
                 batch, stats=InputStats(corrupt_packets=self.corrupt_packets[self.seen_s])
             )
         self.calibration_bytes += len(encode(batch))
+        self.stills += batch.stills
         slices = tuple(frames.to_slice(frames.extract(codec)) for frames in pending)
         self.outbox.add(replace(batch, slices=slices))
 
@@ -67,9 +71,21 @@ class Simulation:
     """Plays the `source` and `received` Frames, and collects `scores`, `events` and `states`.
 
     The frames' `seen_s` are on the server's clock. Guidance takes one batch's time to arrive.
+    `stills` has the modes of the source and the receiver.
     """
 
-    def __init__(self, source, received, *, profile="full", pins=None, skew_s=0.0, **settings):
+    def __init__(
+        self,
+        source,
+        received,
+        *,
+        profile="full",
+        pins=None,
+        skew_s=0.0,
+        stills=("keep", "keep"),
+        **settings,
+    ):
+        self._stills = stills
         self.now_s = min(source[0].seen_s, received[0].seen_s)
         self.scores, self.states, self.source_events = [], [], []
         self.scored_at_s = []
@@ -98,13 +114,14 @@ class Simulation:
         """Starts a new run of the source. The old one sends no last batch, as if killed."""
         run = f"source{len(self._runs)}"
         self.spec = FeatureSpec(format_of(frames[0]), self._profile)
-        self.source = SimulatedAgent(frames, SourceTap(self.spec.format), 0.0)
+        tap = SourceTap(self.spec.format, self._stills[0], self._profile)
+        self.source = SimulatedAgent(frames, tap, 0.0)
         self._run, self._watch = run, SourceFaultDetector(run, self.spec)
         self._runs[run] = Reference(run, self.spec, 120.0)
 
     def restart_receiver(self, frames, skew_s=0.0):
         self._receivers += 1
-        self.receiver = SimulatedAgent(frames, DestinationTap(), skew_s)
+        self.receiver = SimulatedAgent(frames, DestinationTap(stills=self._stills[1]), skew_s)
         self.reconnect()
 
     def reconnect(self):
@@ -133,6 +150,7 @@ class Simulation:
             self.source_events += self._watch.feed(batch)
             self._runs[self._run].add(batch)
             self._features |= {(self._run, piece.index): piece.data for piece in batch.slices}
+            self.session.add_source_stills(self._run, batch.stills)
             self._latest = self._run
             source.outbox.acknowledge(batch.seq)
         if not receiver.ended:
@@ -149,6 +167,8 @@ class Simulation:
         step = session.advance(self._runs, self._latest, self.now_s)
         for message in step.messages:
             self.receiver.tap.receive(decode_from_server(encode(message)))
+        if step.wanted_stills and step.source_run == self._run:
+            self.source.tap.stills.ask(StillRequest(step.wanted_stills))
         features = {
             (run, index): SliceCodec(self._runs[run].spec).decode(index, self._features[run, index])
             for run, index in step.needs

@@ -4,4 +4,6 @@
 - `source`: a still or black source.
 - `picture`: a frozen or black receiver, while it has a lock.
 - `mismatch`: another programme or black, while it has none.
+- `overlay`: a lasting local difference. `still_pair` finds those of one frame, with
+  `local_difference`, `still_levels` and `rectangles`.
 """

@@ -3,27 +3,45 @@
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from rrvqm.geometry import Region
 from rrvqm.results import Event, EventType
 
 
 class EventLog(Struct):
-    """At most one event of each type is open at a time. Each is reported at its start and end."""
+    """Each event is reported at its start and its end.
 
-    open: dict[EventType, Event] = field(default_factory=dict, name="under_way")
+    At most one is open under each key. The key is the event's type, except for overlays, of which
+    several can be open at once.
+    """
+
+    open: dict[str, Event] = field(default_factory=dict, name="under_way")
     unreported: list[Event] = field(default_factory=list, name="news")
 
-    def begin(self, kind: EventType, time_s: float, detail: str = "") -> None:
-        if kind not in self.open:
-            self.open[kind] = Event(kind, time_s, None, detail)
-            self.unreported.append(self.open[kind])
+    def begin(
+        self,
+        kind: EventType,
+        time_s: float,
+        detail: str = "",
+        region: Region | None = None,
+        key: str | None = None,
+    ) -> None:
+        if (key := key or kind) not in self.open:
+            self.open[key] = Event(kind, time_s, None, detail, region)
+            self.unreported.append(self.open[key])
 
-    def end(self, kind: EventType, time_s: float) -> None:
-        if event := self.open.pop(kind, None):
+    def revise(self, key: str, detail: str, region: Region) -> None:
+        """Reports an open event again, with another rectangle."""
+        if key in self.open:
+            self.open[key] = replace(self.open[key], detail=detail, region=region)
+            self.unreported.append(self.open[key])
+
+    def end(self, key: str, time_s: float) -> None:
+        if event := self.open.pop(key, None):
             self.unreported.append(replace(event, end=max(time_s, event.start)))
 
     def end_all(self, time_s: float) -> None:
-        for kind in list(self.open):
-            self.end(kind, time_s)
+        for key in list(self.open):
+            self.end(key, time_s)
 
     def mark(self, kind: EventType, start_s: float, end_s: float, detail: str) -> None:
         """Records an event that is already over when it is detected."""

@@ -23,6 +23,7 @@ from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
 from rrvqm.scoring.stored import SessionState
 from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch, Guidance, InputStats, Pins, Slice
+from rrvqm.wire.stills import StillRequest, StillsMode
 
 RUN = "compare"
 MAX_DELAY_S = DEFAULT_MAX_DELAY_S
@@ -83,11 +84,11 @@ class Loopback:
         self.events: list[Event] = []
         self.source_events: list[Event] = []
         self._feeds, self._on_source_slice = feeds, on_source_slice
-        self._source_tap, self._source_faults = (
-            SourceTap(spec.format),
-            SourceFaultDetector(RUN, spec),
-        )
-        self._tap = DestinationTap(_HOLD_S, _HOLD_BYTES)
+        # A pass that starts without a lock only looks for one, and its events are not reported.
+        stills: StillsMode = "off" if start.lock is None else "calibration"
+        self._source_tap = SourceTap(spec.format, stills, spec.profile)
+        self._source_faults = SourceFaultDetector(RUN, spec)
+        self._tap = DestinationTap(_HOLD_S, _HOLD_BYTES, stills)
         self._unchecked: deque[tuple[Slice, SliceFrames]] = deque()
         """Each slice that the session has yet to check, with its pictures."""
         self._advance()
@@ -99,6 +100,7 @@ class Loopback:
             batch = _sent(replace(batch, end=ended), slices, self.source)
             self.source_events += self._source_faults.feed(batch)
             self.reference.add(batch)
+            self.session.add_source_stills(RUN, batch.stills)
             for frames in slices:
                 self._on_source_slice(frames)
 
@@ -129,8 +131,9 @@ class Loopback:
         ]
 
     def end_events(self) -> None:
-        """Ends the events that are still open where the processed video was left."""
-        self.session.event_log.end_all(self.destination.seconds)
+        """Compares the last stills, and ends the open events where the processed video was left."""
+        self._advance()
+        self.session.end_events(self.destination.seconds)
         self.events += self.session.event_log.take()
 
     def _advance(self) -> Step:
@@ -140,8 +143,17 @@ class Loopback:
             self._tap.receive(
                 replace(message, lead_s=None) if isinstance(message, Guidance) else message
             )
+        if step.wanted_stills:
+            self._ask_source(StillRequest(step.wanted_stills))
         self.events += self.session.end_step()
         return step
+
+    def _ask_source(self, request: StillRequest) -> None:
+        """The source answers at once if it can, since it may have sent its last batch."""
+        self._source_tap.stills.ask(request)
+        stills = self._source_tap.stills.due(self.source.seconds)
+        self.source.bytes += sum(len(still.data) for still in stills)
+        self.session.add_source_stills(RUN, stills)
 
 
 def _read(frames: Iterator[Frame], tap: SourceTap | DestinationTap, traffic: Traffic) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -21,10 +21,12 @@ from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.results import Calibration, Event, Score, State
 from rrvqm.scoring.backlog import Backlog
+from rrvqm.scoring.overlay_watch import OverlayWatch
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.stored import SessionState, restore_session
 from rrvqm.scoring.window import ScoredSlice, slices_per_score
 from rrvqm.wire.messages import CAPABILITIES, GEOMETRY, Batch, Follow, Guidance, Pins
+from rrvqm.wire.stills import Still, StillRequest, check_still
 
 # How a backlog is worked through.
 _MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 6, 24
@@ -60,13 +62,16 @@ class SessionSettings:
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    messages: list[Follow | Guidance]
+    messages: list[Follow | Guidance | StillRequest]
     """For the destination."""
     source_run: str | None
     slices: list[CheckedSlice]
     """The destination's slices that may now be scored against that run."""
     retracted_from: int | None
     """If a lock has proved wrong, the first frame that it misaligned. The window starts again."""
+    wanted_stills: tuple[int, ...] = ()
+    """The frames of `source_run` whose stills should be got from the source, and given to
+    `add_source_stills`. One that does not come is listed again, a few times."""
 
     @property
     def needs(self) -> list[tuple[str, int]]:
@@ -102,6 +107,7 @@ class ReceiverSession:
         """The batch that ends the run has been acknowledged."""
         self._stored, self._settings, self._name = stored, settings, name
         self._aligner: Aligner | None = None
+        self._overlays: OverlayWatch | None = None
         self._backlog = Backlog(stored.cursor)
         self._scorer = Scorer(settings.window_s, stored.window, stored.latest_score_s)
         self._checked: list[CheckedSlice] = []
@@ -205,9 +211,19 @@ class ReceiverSession:
 
     def feed(self, batch: Batch) -> None:
         """Raises `WireError` for a batch that is bad, out of order or one too many."""
+        for still in batch.stills:
+            check_still(still.data)
         runs = self._backlog.add(batch)
         if batch.seq > self._stored.input.seq:
             self._stored.input.observe(batch, runs, self.event_log)
+
+    def add_source_stills(self, run: str, stills: Iterable[Still]) -> None:
+        """Takes stills of the source's `run`, wanted or not, in any order. Bad ones do no harm.
+
+        They are compared in the next `advance`.
+        """
+        if self._overlays is not None and run == self.source_run:
+            self._overlays.pairing.add_source(stills)
 
     def advance(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> Step:
         """Aligns the batches that were fed. Raises `WireError` for a bad one.
@@ -229,7 +245,8 @@ class ReceiverSession:
         retracted_from = self._aligner.take_retraction() if self._aligner else None
         if retracted_from is not None:
             self._scorer.restart()
-        return Step(self._messages(), self.source_run, self._checked, retracted_from)
+        wanted = self._look_for_overlays(retracted_from is not None)
+        return Step(self._messages(), self.source_run, self._checked, retracted_from, wanted)
 
     def score(self, features: Mapping[tuple[str, int], SliceFeatures]) -> Outcome:
         """Scores the step's slices, and ends the step. Raises `WireError` for a bad one.
@@ -250,9 +267,14 @@ class ReceiverSession:
             needed = self._backlog.first_needed(self._aligner.first_needed)
             self._aligner.forget_before(needed)
         if self._backlog.acknowledge(self.source_run, needed):
-            self.event_log.end_all(self._stored.input.made_s or 0.0)
+            self.end_events(self._stored.input.made_s or 0.0)
             self.finished = True
         return self.event_log.take()
+
+    def end_events(self, time_s: float) -> None:
+        """Ends the events that are open, because the video ends at `time_s`."""
+        self._stored.overlays.end_all(time_s, self.event_log)
+        self.event_log.end_all(time_s)
 
     @property
     def _following(self) -> Aligner:
@@ -286,6 +308,8 @@ class ReceiverSession:
             self.alignment, same_format, self.event_log, self._name
         )
         self.event_log.end("content_mismatch", end_s)
+        if not same_format:
+            self._stored.overlays.end_all(end_s, self.event_log)
         self._scorer.restart()
         self._backlog.give_up_slices()
         self._follow(reference, machine)
@@ -295,6 +319,7 @@ class ReceiverSession:
         delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
         registers = GEOMETRY in self._settings.capabilities
         self._aligner = Aligner(machine, reference, delays, self.pins, registers)
+        self._overlays = OverlayWatch(reference.spec.format, self._stored.overlays, self.event_log)
 
     def _is_blocked(self) -> bool:
         return self.waiting and len(self._backlog.open) >= _MAX_WAITING_BATCHES
@@ -312,6 +337,8 @@ class ReceiverSession:
             batch, signatures = replace(self._backlog.open[-1], findings=(), borders=None), []
         else:
             self._backlog.open.append(batch)
+            assert self._overlays is not None
+            self._overlays.add_batch(batch)
         aligner.feed(batch, signatures, replayed=batch.seq <= cursor.aligned)
         cursor.aligned = max(cursor.aligned, batch.seq)
         if not (self._settings.shares_cpu and self._can_put_off(batch, aligner)):
@@ -352,15 +379,32 @@ class ReceiverSession:
                 self._checked.append(checked)
             self._stored.cursor.checked = seq, place + 1
 
-    def _messages(self) -> list[Follow | Guidance]:
+    def _look_for_overlays(self, is_retracted: bool) -> tuple[int, ...]:
+        """Compares the stills that can be paired, and returns the frames wanted of the source."""
+        ignored, watch = self.pins.ignore or (), self._overlays
+        self._stored.overlays.expire(self._stored.input.made_s or 0.0, ignored, self.event_log)
+        if watch is None or self._aligner is None:
+            return ()
+        if is_retracted:
+            watch.pairing.forget_slices()
+        for checked in filter(watch.pairing.has_still, self._checked):
+            # A frozen picture is scored, and differs from the source only where that has moved.
+            if self.state == "locked" and not self.event_log.open.keys() & {"freeze", "black"}:
+                watch.add_slice(checked, self.valid_region)
+        watch.compare(ignored)
+        return watch.pairing.take_wanted()
+
+    def _messages(self) -> list[Follow | Guidance | StillRequest]:
         if (aligner := self._aligner) is None:
             return []
-        messages: list[Follow | Guidance] = []
+        messages: list[Follow | Guidance | StillRequest] = []
         if self._told_run != self.source_run:
             self._told_run = self.source_run
             messages.append(aligner.follow)
         if not self._backlog.queued and (guidance := aligner.take_guidance()):
             messages.append(guidance)
+        if self._overlays is not None and (request := self._overlays.pairing.take_request()):
+            messages.append(request)
         return messages
 
     def _score(

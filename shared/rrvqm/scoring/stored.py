@@ -6,6 +6,7 @@ from rrvqm import snapshots
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.input import InputFaultDetector
+from rrvqm.detection.overlay import OverlayDetector
 from rrvqm.scoring.backlog import Cursor
 from rrvqm.scoring.window import Window
 
@@ -22,6 +23,7 @@ class SessionState(Struct):
     input: InputFaultDetector = field(default_factory=InputFaultDetector)
     event_log: EventLog = field(default_factory=EventLog, name="incidents")
     latest_score_s: float = field(default=0.0, name="scored_s")
+    overlays: OverlayDetector = field(default_factory=OverlayDetector)
 
 
 def restore_session(run: str, snapshot: bytes | None) -> SessionState:

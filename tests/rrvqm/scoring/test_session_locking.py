@@ -257,6 +257,7 @@ def test_calibration_data_stays_within_its_allowance():
     tiles = np.random.default_rng(0).integers(16, 236, (300, 9, 16), np.uint8)
     wild = [Picture(y.repeat(20, 0).repeat(20, 1), clip[0].cb, clip[0].cr) for y in tiles]
     for sent, shown in (clip, clip), (clip, other), (wild, wild):
-        live = Simulation(frames_of(sent, 30), frames_of(shown, 30, start_s=0.2)).run()
+        ends = frames_of(sent, 30), frames_of(shown, 30, start_s=0.2)
+        live = Simulation(*ends, profile="compact").run()
         assert 8 * live.source.calibration_bytes / 10 < 56_000
         assert 8 * live.receiver.calibration_bytes / 10 < 56_000
