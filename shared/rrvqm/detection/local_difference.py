@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvqm.detection.rectangles import Mask, rectangles_of
+from rrvqm.detection.rectangles import Mask, area, is_line, rectangles_of, without_halo
 from rrvqm.detection.still_levels import matched_levels
 from rrvqm.extraction.still_image import NEUTRAL_CHROMA
 from rrvqm.geometry import Region
@@ -16,18 +16,18 @@ from rrvqm.wire.payloads import Bytes, Floats
 
 _MIN_SIDE_PIXELS = 16
 """A smaller picture has too little around an overlay to show that the rest matches."""
-_BORDER_LEVELS = 20
-"""A line at the edge whose brightest pixel is below this belongs to a black border."""
+_BORDER_MEAN_LEVELS, _BORDER_PEAK_LEVELS = 12, 80
+"""A line at the edge that is darker than this belongs to a black border, with JPEG's ringing."""
 _MIN_DIFFERENCE_LEVELS = 14.0
 """Coding and changes of level leave less than this in a flat area."""
 _CONTRAST_SHARE = 0.2
 """Blur and coding move an edge's pixels by up to this share of the contrast around them."""
 _SATURATION_SHARE = 0.25
 """A wrong colour matrix changes a colour by up to this share of its saturation."""
-_TYPICAL_QUANTILE, _TYPICAL_TIMES = 0.7, 6.0
-"""A difference must also be this many times the typical one, so that heavy coding shows none."""
-_MAX_TYPICAL_SHARE = 0.45
-"""If the typical difference is over this share of the tolerance, the rest does not match."""
+_TYPICAL_TIMES = 6.0
+"""A difference must also be this many times the median one, so that heavy coding shows none."""
+_MAX_TYPICAL_SHARE = 0.7
+"""If the median difference is over this share of the tolerance, the rest does not match."""
 _FAINT_SHARE = 0.6
 """A rectangle takes in the pixels that differ by this share of the tolerance."""
 _MIN_PIXELS = 10
@@ -39,6 +39,13 @@ _MOTION_PIXELS, _MOTION_SAMPLES = 6, 128
 _DISPLACED_SHARE = 0.55
 """If a displacement leaves only this share of a difference, it is the source's own content, as
 after a repeated frame or a concealed packet."""
+_NEW_LEVELS, _MIN_NEW_SHARE = 6.0, 0.45
+"""Blur, motion and blended fields leave a pixel within the range of the source's pixels nearby. At
+least this share of an overlay's pixels lie outside that range, by this much."""
+_CLOSE_MOVES, _MIN_CLOSE_NEW_SHARE = slice(_MOTION_PIXELS - 3, _MOTION_PIXELS + 4), 0.15
+"""Less is asked of a line of text or a solid patch, since motion leaves neither of those shapes."""
+_SOLID_SHARE, _MIN_SOLID_PIXELS = 0.45, 60
+"""A patch is solid if this share of its rectangle differs, and at least this many pixels."""
 
 
 def find_differences(
@@ -61,9 +68,10 @@ def find_differences(
         return None
     original, seen = (still[window].astype(np.float32, order="C") for still in (source, received))
     expected = matched_levels(original, seen, compared, gain)
-    excess = _excess(original, seen - expected)
+    difference = _around(np.abs(seen - expected).max(axis=0), np.add) / 9
+    excess = difference / _tolerance(original)
     sample = excess[::3, ::3][compared[::3, ::3]]
-    rank = int(_TYPICAL_QUANTILE * len(sample))
+    rank = len(sample) // 2
     if not len(sample) or (typical := np.partition(sample, rank)[rank]) > _MAX_TYPICAL_SHARE:
         return None
     excess *= compared / max(_TYPICAL_TIMES * typical, np.float32(1))
@@ -71,11 +79,11 @@ def find_differences(
     if differs.sum() < _MIN_PIXELS:
         return [], inside
     found = [
-        region
+        without_halo(region, difference * differs)
         for region in rectangles_of(differs, excess > _FAINT_SHARE)
         if _is_foreign(expected, seen, differs, region)
     ]
-    if sum(region.height * region.width for region in found) > _MAX_AREA_SHARE * compared.size:
+    if sum(map(area, found)) > _MAX_AREA_SHARE * compared.size:
         return None
     top, left = inside.top, inside.left
     moved = [Region(r.top + top, r.left + left, r.bottom + top, r.right + left) for r in found]
@@ -84,9 +92,15 @@ def find_differences(
 
 def _without_borders(luma: Bytes, shown: Region) -> Region:
     """`shown` without black borders, which can appear before the valid region has followed."""
-    lit = luma[shown.top : shown.bottom, shown.left : shown.right] > _BORDER_LEVELS
-    rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
-    if not len(rows):
+    part = luma[shown.top : shown.bottom, shown.left : shown.right]
+    rows, columns = (
+        np.flatnonzero(
+            (part.sum(axis) > _BORDER_MEAN_LEVELS * part.shape[axis])
+            | (part.max(axis, initial=0) > _BORDER_PEAK_LEVELS)
+        )
+        for axis in (1, 0)
+    )
+    if not (len(rows) and len(columns)):
         return Region(0, 0, 0, 0)
     top, left = shown.top + int(rows[0]), shown.left + int(columns[0])
     bottom, right = shown.top + int(rows[-1]) + 1, shown.left + int(columns[-1]) + 1
@@ -94,14 +108,13 @@ def _without_borders(luma: Bytes, shown: Region) -> Region:
     return Region(top + 1, left + 1, bottom - 1, right - 1)
 
 
-def _excess(original: Floats, difference: Floats) -> Floats:
-    """Each pixel's difference, as a multiple of what a path without an overlay can cause."""
+def _tolerance(original: Floats) -> Floats:
+    """The difference that a path without an overlay can cause at each pixel."""
     contrast = _around(original[0], np.maximum) - _around(original[0], np.minimum)
     saturation = np.abs(original[1:] - NEUTRAL_CHROMA).max(axis=0)
-    tolerance = _MIN_DIFFERENCE_LEVELS + _CONTRAST_SHARE * _around(contrast, np.maximum)
+    tolerance: Floats = _MIN_DIFFERENCE_LEVELS + _CONTRAST_SHARE * _around(contrast, np.maximum)
     tolerance += _SATURATION_SHARE * _around(saturation, np.maximum)
-    excess: Floats = _around(np.abs(difference).max(axis=0), np.add) / (9 * tolerance)
-    return excess
+    return tolerance
 
 
 def _around(plane: Floats, combine: np.ufunc) -> Floats:
@@ -118,6 +131,7 @@ def _is_foreign(expected: Floats, seen: Floats, differs: Mask, region: Region) -
     rows, columns = np.nonzero(differs[region.top : region.bottom, region.left : region.right])
     if len(rows) < _MIN_PIXELS:
         return False
+    is_solid = len(rows) >= max(_SOLID_SHARE * area(region), _MIN_SOLID_PIXELS)
     step = len(rows) // _MOTION_SAMPLES + 1
     rows, columns = rows[::step] + region.top, columns[::step] + region.left
     moves: NDArray[np.int64] = np.arange(-_MOTION_PIXELS, _MOTION_PIXELS + 1)[:, None]
@@ -125,5 +139,12 @@ def _is_foreign(expected: Floats, seen: Floats, differs: Mask, region: Region) -
     places = (rows + moves).clip(0, height - 1)[:, None] * width
     places = places + (columns + moves).clip(0, width - 1)
     near = expected.reshape(3, -1).take(places, axis=1)
-    errors = np.abs(near - seen[:, None, None, rows, columns]).sum(axis=(0, 3))
+    values = seen[:, rows, columns]
+    close, least = near, _MIN_NEW_SHARE
+    if is_solid or is_line(region):
+        close, least = near[:, _CLOSE_MOVES, _CLOSE_MOVES], _MIN_CLOSE_NEW_SHARE
+    beyond = np.maximum(values - close.max(axis=(1, 2)), close.min(axis=(1, 2)) - values)
+    if (beyond.max(axis=0) > _NEW_LEVELS).mean() < least:
+        return False
+    errors = np.abs(near - values[:, None, None]).sum(axis=(0, 3))
     return bool(errors.min() > _DISPLACED_SHARE * errors[_MOTION_PIXELS, _MOTION_PIXELS])

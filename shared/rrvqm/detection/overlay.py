@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from msgspec import Struct, field
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.rectangles import area, union
+from rrvqm.detection.rectangles import area, is_line, union
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import MAX_IGNORED
 
 _MIN_SIGHTINGS = 3
 """Stills are paired at least 2 s apart, so this many outlast the damage to a group of pictures."""
-_MAX_MISSES = 4
-"""A difference that has no event yet is forgotten once this many pairs have not shown it."""
+_MAX_LINE_MISSES = 3
+"""Until it has an event, a line of text may be missing from this many pairs. Other shapes may be
+missing from none, since only subtitles come and go so quickly."""
 _GONE_S, _INTERMITTENT_GONE_S = 20.0, 60.0
 """An overlay has ended when it has been missing for this long. One that has come back before, as
 subtitles do, is given longer."""
@@ -20,8 +21,10 @@ _UNCHECKED_S = 90.0
 """An overlay also ends when no pair of stills could be compared for this long."""
 _MIN_OVERLAP_SHARE = 0.6
 """Two rectangles are at the same place if they share this much of the smaller one."""
+_MAX_GROWTH_TIMES = 2.0
+"""An overlay stays in place, so two sightings span at most this many times what they share."""
 _STEADY_EDGE_SHARE = 0.025
-"""An overlay's top or bottom stays within this share of the frame's height. Damage wanders."""
+"""A line of text may change its size, if its top or bottom stays within this share of the frame."""
 _MARGIN_SHARE = 1 / 160
 """This share of the frame's width, about a pixel of a still, is added around a rectangle."""
 _IGNORED_SHARE = 0.8
@@ -29,7 +32,7 @@ _IGNORED_SHARE = 0.8
 _START_STEP_S = 0.002
 """Overlays that begin together get starts this far apart, since a start identifies an event."""
 _STRIP_SHARE = 0.8
-"""An overlay of this share of the frame's width is described as running across the picture."""
+"""An overlay of this share of the frame's width runs across the picture."""
 
 
 class _Track(Struct):
@@ -103,9 +106,9 @@ class OverlayDetector(Struct):
         for each in seen:
             region = union(region, each)
         track.sightings, track.first_s = track.sightings + 1, min(track.first_s, time_s)
-        if time_s > track.last_s:
-            track.intermittent |= track.missing_since_s is not None
-            track.last_s, track.missing_since_s = time_s, None
+        track.last_s = max(track.last_s, time_s)
+        if track.missing_since_s is not None and time_s > track.missing_since_s:
+            track.intermittent, track.missing_since_s = True, None
             track.misses = 0 if track.key else track.misses
         if track.key is None:
             track.region = region
@@ -113,17 +116,18 @@ class OverlayDetector(Struct):
                 self._begin(track, video, event_log)
         elif union(region, reported := _with_margin(track.region, video)) == reported:
             track.larger = None
-        elif track.larger is None:
+        elif track.larger is None and not _are_subtitles(seen, video):
             track.larger = region
         else:
-            track.region, track.larger = union(region, track.larger), None
+            track.region, track.larger = union(region, track.larger or region), None
             event_log.revise(track.key, *_description(track.region, video))
 
     def _note_miss(self, track: _Track, time_s: float, event_log: EventLog) -> None:
         track.misses, track.larger = track.misses + 1, None
         since_s = track.missing_since_s = min(track.missing_since_s or time_s, time_s)
         gone_s = _INTERMITTENT_GONE_S if track.intermittent else _GONE_S
-        if time_s - since_s >= gone_s if track.key else track.misses >= _MAX_MISSES:
+        allowed = _MAX_LINE_MISSES if is_line(track.region) else 0
+        if time_s - since_s >= gone_s if track.key else track.misses > allowed:
             self._end(track, since_s, event_log)
 
     def _begin(self, track: _Track, video: VideoFormat, event_log: EventLog) -> None:
@@ -147,8 +151,17 @@ def _is_at(track: _Track, region: Region, video: VideoFormat) -> bool:
         return False
     if track.key is not None and shared >= _MIN_OVERLAP_SHARE * area(region):
         return True
+    if area(union(known, region)) <= _MAX_GROWTH_TIMES * shared:
+        return True
+    if not (is_line(known) or is_line(region)):
+        return False
     moved = min(abs(known.top - region.top), abs(known.bottom - region.bottom))
     return moved <= _STEADY_EDGE_SHARE * video.height
+
+
+def _are_subtitles(regions: Sequence[Region], video: VideoFormat) -> bool:
+    """Each subtitle has a size of its own, which no second sighting may confirm."""
+    return all(is_line(each) and each.width < _STRIP_SHARE * video.width for each in regions)
 
 
 def _with_margin(region: Region, video: VideoFormat) -> Region:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvqm.geometry import Region
+from rrvqm.wire.payloads import Floats
 
 Mask = NDArray[np.bool_]
 
@@ -15,8 +16,14 @@ _FAINT_REACH_PIXELS = 6
 """Faint marks count this far from a clear one, where an overlay is much like the picture."""
 _MIN_SAVED_SHARE = 0.05
 """A rectangle is cut in two if that frees this share of the frame, as for a logo on a ticker."""
+_LINE_ASPECT = 3
+"""Subtitles and tickers are at least this many times wider than high, and most logos are not."""
 _BAND_PIXELS = 2
 """Two rectangles whose tops and bottoms are this close lie in the same band of rows."""
+_HALO_PIXELS, _HALO_SHARE = 6, 0.35
+"""JPEG spreads a strong difference this far, at under this share of its strength."""
+_MIN_HALO_LEVELS = 20.0
+"""Weaker ringing than this is hardly ever marked, so faint marks there are the overlay's own."""
 
 
 def area(region: Region) -> int:
@@ -32,6 +39,11 @@ def union(first: Region, second: Region) -> Region:
         max(first.bottom, second.bottom),
         max(first.right, second.right),
     )
+
+
+def is_line(region: Region) -> bool:
+    """True for the shape of a line or two of text."""
+    return region.width >= _LINE_ASPECT * region.height
 
 
 def rectangles_of(clear: Mask, faint: Mask) -> list[Region]:
@@ -55,6 +67,29 @@ def rectangles_of(clear: Mask, faint: Mask) -> list[Region]:
     return joined
 
 
+def without_halo(region: Region, strength: Floats) -> Region:
+    """Trims the lines at a rectangle's sides that hold only the ringing of a strong difference.
+
+    `strength` is 0 where there is no clear mark. A side at the edge of the frame stays there.
+    """
+    part = strength[region.top : region.bottom, region.left : region.right]
+    least = _HALO_SHARE * np.median(part[part > 0])
+    if least < _MIN_HALO_LEVELS:
+        return region
+
+    def trimmed(start: int, stop: int, axis: int) -> tuple[int, int]:
+        strong = start + np.flatnonzero(part.max(axis=1 - axis) >= least)
+        first, end = int(strong[0]), int(strong[-1]) + 1
+        return (
+            min(first, start + _HALO_PIXELS) if start else start,
+            max(end, stop - _HALO_PIXELS) if stop < strength.shape[axis] else stop,
+        )
+
+    top, bottom = trimmed(region.top, region.bottom, 0)
+    left, right = trimmed(region.left, region.right, 1)
+    return Region(top, left, bottom, right)
+
+
 def _is_one_strip(left: Region, right: Region) -> bool:
     """True for two parts of a ticker, between which the picture has the ticker's colour."""
     is_level = max(abs(left.top - right.top), abs(left.bottom - right.bottom)) <= _BAND_PIXELS
@@ -76,7 +111,8 @@ def _split(marks: Mask, within: Region) -> Iterator[Region]:
         if max(by_row, by_column) < _MIN_SAVED_SHARE * marks.size:
             yield Region(top, left, bottom, right)
             return
-        row = row if by_row >= by_column else 0
+        # A cut between rows is preferred, since one between columns could divide a ticker.
+        row = row if by_row >= _MIN_SAVED_SHARE * marks.size else 0
     if row:
         yield from _split(marks, Region(top, left, top + row, right))
         yield from _split(marks, Region(top + row, left, bottom, right))

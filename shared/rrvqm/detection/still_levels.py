@@ -12,7 +12,7 @@ from rrvqm.wire.payloads import Floats
 
 _STEP_PIXELS = 4
 """One pixel in this many each way is fitted, which leaves about 900."""
-_ROUNDS = 3
+_ROUNDS = 2
 """The weights hardly change after this many fits."""
 _OUTLIER_TIMES, _MIN_OUTLIER_LEVELS = 3.0, 8.0
 """A pixel is left out if its error is over this many times the median and this many levels."""
@@ -23,7 +23,8 @@ _RIDGE = 0.05
 def matched_levels(original: Floats, seen: Floats, compared: Mask, gain: float) -> Floats:
     """`original` as the receiver would show it. Both have the shape (3, height, width)."""
     luma, cb, cr = (original - NEUTRAL_CHROMA) / NEUTRAL_CHROMA
-    terms = np.stack((np.ones_like(luma), luma, luma * luma, luma * luma * luma, cb, cr))
+    square = luma * luma
+    terms = np.stack((np.ones_like(luma), luma, square, square * luma, cb, cr))
     sampled = np.s_[..., ::_STEP_PIXELS, ::_STEP_PIXELS]
     if not (chosen := compared[sampled]).any():
         return original
@@ -38,7 +39,8 @@ def matched_levels(original: Floats, seen: Floats, compared: Mask, gain: float) 
         limit = max(_OUTLIER_TIMES * np.partition(errors, middle)[middle], _MIN_OUTLIER_LEVELS)
         kept = design * (errors <= limit)
         fit = np.linalg.solve(kept @ design.T + _RIDGE * np.eye(len(terms)), kept @ change.T).T
-    expected: Floats = original + np.einsum("ct,thw->chw", fit.astype(np.float32), terms)
+    changes = fit.astype(np.float32) @ terms.reshape(len(terms), -1)
+    expected: Floats = original + changes.reshape(original.shape)
     # A path that stretches the levels also clips them.
     expected[0].clip(seen[0].min(), seen[0].max(), out=expected[0])
     return expected

@@ -18,9 +18,14 @@ from rrvqm.wire.stills import MAX_STILL_SIDE, check_still
 
 _STILL_PIXELS = 160 * 90
 """This many show a logo or a line of subtitles, and code in about 2 kB."""
-_QUALITIES = 70, 50, 35, 25, 15, 8, 1
-"""The JPEG qualities that are tried in turn, until the still is small enough."""
-LUMA_TO_JPEG, _CHROMA_TO_JPEG = 255 / 219, 255 / 224
+_STEPS = 8, 13, 18, 24, 32, 48, 80, 160
+"""The quantiser steps that are tried in turn, until the still is small enough."""
+_STEP_GROWTH = 1 + np.add.outer(np.arange(8), np.arange(8)).ravel() / 2
+"""How the step grows with frequency. JPEG's usual tables are coarser in colour, and would smear a
+coloured ticker far beyond its edge."""
+_MAX_STEP = 255
+"""A baseline JPEG has one byte for each step."""
+_LUMA_TO_JPEG, _CHROMA_TO_JPEG = 255 / 219, 255 / 224
 """JPEG uses the whole range from 0 to 255, so its levels are finer than the studio scale's."""
 _STUDIO_BLACK, NEUTRAL_CHROMA = 16, 128
 
@@ -53,7 +58,7 @@ def scale_down(picture: Picture, shift_x: int = 0, shift_y: int = 0) -> StillIma
         return cells.clip(0, 255, out=cells).astype(np.uint8)
 
     scale, bias = picture.luma_levels
-    luma = scale * LUMA_TO_JPEG, (bias - _STUDIO_BLACK) * LUMA_TO_JPEG
+    luma = scale * _LUMA_TO_JPEG, (bias - _STUDIO_BLACK) * _LUMA_TO_JPEG
     scale, bias = picture.chroma_levels
     chroma = scale * _CHROMA_TO_JPEG, (bias - NEUTRAL_CHROMA) * _CHROMA_TO_JPEG + NEUTRAL_CHROMA
     return StillImage(
@@ -67,11 +72,12 @@ def encode_still(still: StillImage, max_bytes: int) -> bytes:
 
     chroma = (plane.repeat(2, axis=0).repeat(2, axis=1) for plane in (still.cb, still.cr))
     image = Image.merge("YCbCr", [Image.fromarray(plane) for plane in (still.y, *chroma)])
-    for quality in _QUALITIES:
+    for step in _STEPS:
+        table = np.minimum(step * _STEP_GROWTH, _MAX_STEP).astype(int).tolist()
         coded = io.BytesIO()
         # Given a file name, Pillow loads only the plugin for that format.
         coded.name = "still.jpg"
-        image.save(coded, quality=quality, optimize=True)
+        image.save(coded, qtables=[table], optimize=True)
         if coded.tell() <= max_bytes:
             break
     return coded.getvalue()
@@ -82,16 +88,16 @@ def decode_still(data: bytes, size: tuple[int, int]) -> Bytes:
 
     Raises `WireError` unless `data` is a valid still of that width and height.
     """
-    from PIL.JpegImagePlugin import JpegImageFile
+    from PIL import Image
 
     if (found := check_still(data)) != size:
         raise WireError(f"a still is {found[0]}x{found[1]}, not {size[0]}x{size[1]}")
     try:
-        with JpegImageFile(io.BytesIO(data)) as image:
-            image.draft("YCbCr", None)
-            return np.asarray(image).transpose(2, 0, 1)
-    except (OSError, SyntaxError, ValueError) as error:
+        # The decoder is named, so Pillow neither guesses a format nor reads the header again.
+        image = Image.frombytes("YCbCr", size, data, "jpeg", "YCbCr", "")
+    except (OSError, ValueError) as error:
         raise WireError(f"a still cannot be decoded: {error}") from None
+    return np.asarray(image).transpose(2, 0, 1)
 
 
 def _edges(samples: int, cells: int, shift: float) -> NDArray[np.int64]:
