@@ -1,5 +1,6 @@
 """Frame sizes, regions, and the corrections that align one video with another."""
 
+import math
 from fractions import Fraction
 from typing import Annotated
 
@@ -9,6 +10,8 @@ MAX_SIDE = 8192
 """The largest width or height, in pixels. It admits 8K, and bounds what a peer can claim."""
 MAX_FPS = 240
 """The highest frame rate. It bounds the number of frames in a slice."""
+ROUNDING_PIXELS = 1e-3
+"""An edge this near a whole pixel is on it. Scaling a geometry to another size rounds its edges."""
 
 Coordinate = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
 Edge = Annotated[float, Meta(ge=-2 * MAX_SIDE, le=3 * MAX_SIDE)]
@@ -25,6 +28,12 @@ class Region(Struct, frozen=True):
     left: Coordinate
     bottom: Coordinate
     right: Coordinate
+
+    @classmethod
+    def within(cls, top: float, left: float, bottom: float, right: float) -> "Region":
+        """The whole pixels inside those edges."""
+        starts = (math.ceil(edge - ROUNDING_PIXELS) for edge in (top, left))
+        return cls(*starts, *(math.floor(edge + ROUNDING_PIXELS) for edge in (bottom, right)))
 
     @property
     def height(self) -> int:
@@ -88,6 +97,10 @@ class Registration(Struct, frozen=True):
         """The source's frame fills the receiver's exactly."""
         return cls(Geometry(0.0, 0.0, float(height), float(width)), width, height)
 
+    @property
+    def is_whole(self) -> bool:
+        return self.geometry.edges == (0, 0, self.height, self.width)
+
     def edges_in(self, width: int, height: int) -> tuple[float, float, float, float]:
         """Top, left, bottom and right, in the pixels of a frame of that size."""
         top, left, bottom, right = self.geometry.edges
@@ -111,6 +124,11 @@ class VideoFormat(Struct, frozen=True):
     @property
     def fps(self) -> Fraction:
         return Fraction(*self.rate)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of its luma plane."""
+        return self.height, self.width
 
     def __str__(self) -> str:
         scan = "i" if self.interlaced else "p"

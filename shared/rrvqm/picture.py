@@ -81,11 +81,13 @@ class Picture:
         return 1 / (1 << (self.depth - 8)), 0.0
 
     def woven(self, earlier: "Picture", parity: int) -> "Picture":
-        """This picture with its even (0) or odd (1) rows taken from an earlier one of its size.
+        """This picture with its even (0) or odd (1) rows taken from an earlier one.
 
-        If the two differ in depth or chroma layout, this picture is returned unchanged.
+        If the two differ in size, depth or chroma layout, this picture is returned unchanged.
         """
-        if (earlier.cb.shape, earlier.depth) != (self.cb.shape, self.depth):
+        if (earlier.y.shape, earlier.cb.shape) != (self.y.shape, self.cb.shape):
+            return self
+        if earlier.depth != self.depth or earlier is self:
             return self
         y, cb, cr = self.y.copy(), self.cb.copy(), self.cr.copy()
         for plane, older in (y, earlier.y), (cb, earlier.cb), (cr, earlier.cr):

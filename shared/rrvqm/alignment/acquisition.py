@@ -1,11 +1,14 @@
 """Acquisition: looks for a lock in a receiver's latest frames, or for a more certain one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from rrvqm.alignment.delay_search import DelayEstimate, search_delay
-from rrvqm.alignment.inputs import Inputs
+from rrvqm.alignment.geometry_pins import needs_fits
+from rrvqm.alignment.inputs import Inputs, Rate
 from rrvqm.alignment.levels import Levels, fit_levels, median_levels
-from rrvqm.alignment.matching import VideoPair
+from rrvqm.alignment.matching import VideoPair, match
 from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.detection.mismatch import UNMATCHED_S
@@ -23,6 +26,8 @@ refines it."""
 _MAX_RESIDUAL_FOR_LEVELS = 0.3
 """Levels are fitted only within this share of the contrast. Levels that were fitted to the wrong
 pictures would hide the right ones from the probes."""
+_MIN_SPAN_FOR_RATE_S = 2.2
+"""Over this long, film that is sped up parts by two frames from film with frames repeated."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,11 +35,12 @@ class AcquisitionFinding:
     """The outcome of one search."""
 
     estimate: DelayEstimate
+    rate: Rate
     levels: Levels
     first_frame: int
     """The receiver's frames fit the estimate from this one on."""
     can_lock: bool
-    """The frames match, and the shift is known well enough to score them."""
+    """The frames match, and their place is known well enough to score them."""
     next_search_s: float | None
     """The timestamp before which another search is not worth its cost, if there is one."""
 
@@ -49,45 +55,72 @@ def searchable_frames(state: AlignmentState, inputs: Inputs) -> range:
     received = inputs.received
     if not len(inputs.reference.track.signatures) or inputs.unscorable_reason:
         return range(0)
-    first = max(received.recent_from, received.placed_from, state.shift.estimate.first_frame)
+    first = max(received.recent_from, received.placed_from, state.placed_from)
     return range(first, received.track.end)
 
 
 def acquire(state: AlignmentState, inputs: Inputs, frames: range) -> AcquisitionFinding | None:
     """Searches `frames`, which are not empty. Returns None if too few of them have any detail."""
-    pair = inputs.pair(frames.start, frames.stop)
-    estimate = _estimate(state, inputs, pair)
-    if estimate is None:
+    rates, received = inputs.possible_rates, inputs.received
+    searches = []
+    for rate in rates:
+        timed = replace(inputs, rate=rate)
+        pair = timed.pair(frames.start, frames.stop)
+        if (estimate := _estimate(state, timed, pair)) is not None:
+            searches.append((rate, pair, estimate))
+    if not searches:
         return None
-    # When the video has stopped, no probe can be answered, and a certain delay has to do.
-    shift_is_known = (
-        state.shift.estimate.usable
-        or shift_is_pinned(inputs.pins)
-        or (inputs.received.stopped and estimate.certain)
+    rate, pair, estimate = searches[0]
+    if len(searches) > 1:
+        rate, pair, estimate = min(searches, key=lambda search: _mean_cost(*search[1:]))
+    times = pair.signatures["time_s"][estimate.first_row :]
+    rate_is_known = (
+        len(rates) == 1
+        or received.stopped
+        or bool(len(times) and np.ptp(times) >= _MIN_SPAN_FOR_RATE_S)
     )
     return AcquisitionFinding(
         estimate,
+        rate,
         pinned_levels(_levels_under(estimate, pair), inputs.pins),
         first_frame=frames.start + estimate.first_row,
-        can_lock=estimate.plausible and shift_is_known,
+        can_lock=estimate.plausible and rate_is_known and _is_placed(state, inputs, estimate),
         next_search_s=_next_search_s(state, estimate, pair),
     )
+
+
+def _is_placed(state: AlignmentState, inputs: Inputs, estimate: DelayEstimate) -> bool:
+    """Whether the shift or the geometry is known well enough to score by."""
+    geometry = state.geometry.estimate
+    if inputs.received.stopped and estimate.certain and not (geometry.misfits or geometry.warps):
+        # No search can be answered any more, and a certain delay has to do.
+        return True
+    is_searched = inputs.registers and needs_fits(geometry, inputs.reference.spec.format)
+    if is_searched and not geometry.usable:
+        return False
+    return state.is_registered or state.shift.estimate.usable or shift_is_pinned(inputs.pins)
+
+
+def _mean_cost(pair: VideoPair, estimate: DelayEstimate) -> float:
+    costs = match(pair, np.array([estimate.anchor])).cost
+    known = costs[np.isfinite(costs)]
+    return float(known.mean()) if len(known) else np.inf
 
 
 def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEstimate | None:
     lock, reference, latest = state.lock, inputs.reference, pair.signatures[-1]
     time_s, seen_s = float(latest["time_s"]), float(latest["seen_s"])
     if inputs.pins.delay_s is not None:
-        anchor = reference.anchor_at(time_s, seen_s - inputs.pins.delay_s)
+        anchor = reference.anchor_at(time_s, seen_s - inputs.pins.delay_s, inputs.fps)
         if lock is not None and abs(anchor - lock.mapping.anchor) <= _PIN_SLACK_FRAMES * ONE_FRAME:
             anchor = lock.mapping.anchor
         return DelayEstimate(
             anchor, 0, _PINNED_RESIDUAL_LEVELS, plausible=True, motion_matched=True, certain=True
         )
-    if lock is not None:
+    if lock is not None and lock.mapping.rate == inputs.rate:
         preferred = lock.mapping.anchor
     else:
-        preferred = reference.anchor_at(time_s, seen_s - (state.delay_s or 0.0))
+        preferred = reference.anchor_at(time_s, seen_s - (state.delay_s or 0.0), inputs.fps)
     return search_delay(pair, inputs.plausible_anchors(latest), preferred, inputs.received.stopped)
 
 

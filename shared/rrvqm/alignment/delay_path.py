@@ -86,6 +86,8 @@ class DelayPath:
     """The frame fits the source, and is not a held picture."""
     lost: Flags
     """It moves, but does not fit: it is damaged, misaligned or another programme."""
+    misfit: Flags
+    """It has detail and is not held, but does not fit. Unlike a lost frame, it may be still."""
     unlike: Flags
     """It shows another scene than the source's, or moves in another way."""
     scene_cut: Flags
@@ -191,6 +193,7 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
         residual=residual,
         matched=close[on_path] & ~held[on_path],
         lost=lost,
+        misfit=detailed & ~held[on_path] & (residual > tolerance(noise.typical)),
         unlike=detailed & ~close[on_path] & (other_scene | (lost & other_motion)),
         scene_cut=fit.motion[:, 0] > _SCENE_CUT_MOTION_OF_CONTRAST * contrast,
         doubted=doubted & is_evidence[:, 0],

@@ -4,7 +4,14 @@ import math
 
 from msgspec.structs import replace
 
-from rrvqm.wire.messages import MAX_MAPPINGS, FrameMapping, Guidance, Placement, Search
+from rrvqm.wire.messages import (
+    MAX_MAPPINGS,
+    FrameMapping,
+    GeometrySearch,
+    Guidance,
+    Placement,
+    Search,
+)
 
 _IGNORED_LEAD_S = 0.1
 """A destination's usual hold covers this much lead over the source."""
@@ -28,12 +35,14 @@ class GuidanceWriter:
         placement: Placement,
         ahead_s: float,
         searches: tuple[Search, ...],
+        geometry: GeometrySearch | None = None,
     ) -> Guidance | None:
         """`ahead_s` is how far the receiver leads the source. None if there is nothing new."""
         steps = math.ceil(max(ahead_s - _IGNORED_LEAD_S, 0) / _LEAD_STEP_S)
         lead_s = min(steps * _LEAD_STEP_S, _MAX_EXTRA_HOLD_S)
         if self._sent == (mappings, placement, lead_s):
-            return Guidance(self._source_run, searches=searches) if searches else None
+            asked = Guidance(self._source_run, searches=searches, geometry=geometry)
+            return asked if searches or geometry else None
         self._sent, self._revision = (mappings, placement, lead_s), self._revision + 1
         numbered = tuple(replace(each, id=self._revision) for each in mappings[:MAX_MAPPINGS])
-        return Guidance(self._source_run, numbered, placement, searches, lead_s)
+        return Guidance(self._source_run, numbered, placement, searches, lead_s, geometry)

@@ -13,6 +13,11 @@ from rrvqm.wire.payloads import Floats
 
 _CLOCK_ERROR_S = 0.5
 """The range of delays is widened by this much, since the agents' clock offsets are estimates."""
+_SPEED_UP_RATIOS, _RATIO_SLACK = (25 / 24, 24 / 25), 0.002
+"""Film is played at 25 fps, and the reverse, by showing each frame once. The slack admits 23.976."""
+
+Rate = tuple[int, int]
+"""As in `FrameMapping`: the source's frames in a second of the receiver's timestamps."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,11 +35,32 @@ class Inputs:
     delays: DelayRange
     pins: Pins
     weights: Floats
-    """1 for each thumbnail cell that shows picture, and 0 for each under a black border."""
+    """1 for each thumbnail cell that shows picture, and 0 for each under a border or an overlay."""
+    rate: Rate
+    registers: bool = True
+    """The receiver's agent can search for geometry, and undo it and a change of scan."""
+
+    @property
+    def fps(self) -> float:
+        """The rate, which is the source's frame rate unless the receiver plays it faster or slower."""
+        return self.rate[0] / self.rate[1]
+
+    @property
+    def possible_rates(self) -> list[Rate]:
+        """The source's rate, and any other at which the receiver may be playing its frames."""
+        video, own = self.reference.spec.format, self.received.format
+        played = (own.fps / repeats for repeats in (1, 2)) if own else ()
+        return [video.rate] + [
+            fps.as_integer_ratio()
+            for fps in played
+            if any(abs(fps / video.fps - ratio) < _RATIO_SLACK for ratio in _SPEED_UP_RATIOS)
+        ]
 
     @property
     def unscorable_reason(self) -> str | None:
         """Why the receiver's format rules out any score, if it does."""
+        if self.registers:
+            return None
         return cannot_score(self.reference.spec.format, self.received.format)
 
     def is_past_source(self, delay_s: float | None) -> bool:
@@ -48,12 +74,14 @@ class Inputs:
 
     def pair(self, first: int, end: int) -> VideoPair:
         """The receiver's frames from `first` up to `end`, ready to be matched."""
-        signatures, source = self.received.track.between(first, end), self.reference
-        return VideoPair(signatures, source.track, source.fps, self.weights, self.received.damaged)
+        received, source = self.received, self.reference.track
+        weave = received.placement is not None and received.placement.weave
+        signatures = received.track.between(first, end)
+        return VideoPair(signatures, source, self.fps, self.weights, received.damaged, weave)
 
     def plausible_anchors(self, signature: np.void) -> range:
         """The anchors that the clocks and the range of delays allow for one received frame."""
         time_s, seen_s = float(signature["time_s"]), float(signature["seen_s"])
         earliest_s = seen_s - self.delays.behind_s - _CLOCK_ERROR_S
         latest_s = seen_s + self.delays.ahead_s + _CLOCK_ERROR_S
-        return self.reference.anchors_between(time_s, earliest_s, latest_s)
+        return self.reference.anchors_between(time_s, earliest_s, latest_s, self.fps)

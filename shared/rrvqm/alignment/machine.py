@@ -7,10 +7,14 @@ from msgspec.structs import replace
 
 from rrvqm.alignment import reasons
 from rrvqm.alignment.acquisition import AcquisitionFinding
+from rrvqm.alignment.geometry_change import geometry_change
+from rrvqm.alignment.geometry_search import GeometryProgress
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.lock import Lock
+from rrvqm.alignment.overlaid_cells import OverlaidCells
 from rrvqm.alignment.segments import MappingChange, Segment
+from rrvqm.alignment.shift_estimate import ShiftEstimate
 from rrvqm.alignment.shift_search import ShiftSearch
 from rrvqm.alignment.slice_check import Span
 from rrvqm.alignment.state import AlignmentState
@@ -55,13 +59,14 @@ class AlignmentMachine:
     def for_new_source_run(
         cls, old: AlignmentState, same_format: bool, event_log: EventLog, name: str
     ) -> Self:
-        """Ends a freeze or black, and starts with what still holds: delay, shift and borders."""
+        """Ends a freeze or black, and starts with what still holds: delay, place and borders."""
         old.picture_faults.interrupt(event_log)
         state = AlignmentState(
             delay_s=old.delay_s,
             delay_is_motion_matched=old.delay_is_motion_matched,
             shift=ShiftSearch(old.shift.estimate) if same_format else ShiftSearch(),
             region=old.region if same_format else ValidRegion(),
+            geometry=old.geometry.without_lock() if same_format else GeometryProgress(),
         )
         return cls(state, event_log, name, ": the source has begun a new run" if old.lock else "")
 
@@ -71,6 +76,40 @@ class AlignmentMachine:
         self._update(shift=shift)
         if shift.estimate is not old and (news := reasons.shift_news(old, shift.estimate)):
             self._enter(self.lock_state, news)
+
+    def apply_geometry(self, geometry: GeometryProgress, inputs: Inputs) -> None:
+        """Keeps what the search for geometry found or asked, and reports a change."""
+        state, new = self.state, geometry.estimate
+        self._update(geometry=geometry)
+        if new is (old := state.geometry.estimate):
+            return
+        if news := reasons.geometry_news(old, new):
+            self._enter(self.lock_state, news)
+        change = geometry_change(state.geometry, geometry, inputs)
+        self._update(geometry=replace(geometry, reported=change.reported))
+        if change.shift is not None:
+            self._update(
+                shift=ShiftSearch(ShiftEstimate(change.shift, first_frame=new.first_frame))
+            )
+        if change.is_moved:
+            self._update(region=ValidRegion(state.region.source), overlaid=OverlaidCells())
+        if change.detail is not None:
+            seen_s = inputs.received.seen_s(new.first_frame)
+            self.event_log.mark("geometry_changed", seen_s, seen_s, change.detail)
+        if (lock := state.lock) is None:
+            return
+        if change.is_moved or new.is_unregistered:
+            self._release("the geometry no longer holds")
+            if change.wrong_from < state.decided_until and state.scorable.spans:
+                self._retract(change.wrong_from)
+        elif new.registration is not None and new.placement != old.placement:
+            # A refinement leaves the delay as it is, so the lock stands.
+            placement = self.state.placement(inputs.pins)
+            self.mappings = tuple(replace(each, placement=placement) for each in self.mappings)
+            self._update(lock=replace(lock, mapping=replace(lock.mapping, placement=placement)))
+
+    def apply_overlaid(self, overlaid: OverlaidCells) -> None:
+        self._update(overlaid=overlaid)
 
     def apply_region(self, region: ValidRegion) -> None:
         self._update(region=region)
@@ -82,7 +121,7 @@ class AlignmentMachine:
             return
         reason = inputs.unscorable_reason
         if reason is None and placement != state.lock.mapping.placement:
-            reason = f"the shift is now {reasons.shift_text(placement)}"
+            reason = f"the picture is now at {reasons.place_text(placement)}"
         if reason is None:
             return
         self._release(reason)
@@ -101,7 +140,10 @@ class AlignmentMachine:
         if lock is not None and lock.motion_matched and not estimate.certain:
             return
         trust = estimate.motion_matched, estimate.certain, estimate.ambiguous
-        is_new = lock is None or lock.mapping.anchor != estimate.anchor
+        is_new = lock is None or (lock.mapping.anchor, lock.mapping.rate) != (
+            estimate.anchor,
+            found.rate,
+        )
         if lock is None or is_new:
             mapping = self._begin_mapping(found, inputs)
             new = Lock(mapping, estimate.residual, *trust)
@@ -117,6 +159,10 @@ class AlignmentMachine:
         for segment in segments:
             self._decide(segment, inputs)
         self._update(lateness_s=found.frames.lateness_s)
+        is_explained = inputs.received.damaged or not self.state.picture_faults.is_moving
+        if inputs.registers and not self.state.geometry.estimate.pinned:
+            misfit_from = None if is_explained else found.status.misfit_from
+            self._update(geometry=self.state.geometry.with_doubt(misfit_from))
         if (since_s := found.other_programme_since_s) is not None:
             self._release(f"another programme has been shown for {OTHER_PROGRAMME_S:g} s")
             self._update(unmatched_since_s=since_s)
@@ -181,7 +227,7 @@ class AlignmentMachine:
         return self.state.lock
 
     def _release(self, reason: str) -> None:
-        self._update(lock=None, timing_broke=True)
+        self._update(lock=None, timing_broke=True, geometry=self.state.geometry.without_lock())
         self.mappings = ()
         self.end_picture_faults()
         self._enter(LockState.SEARCHING, reason)
@@ -196,7 +242,7 @@ class AlignmentMachine:
         """Starts the mapping of a new lock, and ends the faults of having had none."""
         state, pins = self.state, inputs.pins
         start = max(found.first_frame, state.decided_until)
-        rate, levels = inputs.reference.spec.format.rate, found.levels
+        rate, levels = found.rate, found.levels
         mapping = FrameMapping(
             0, start, found.estimate.anchor, rate, state.placement(pins), levels.gain, levels.offset
         )
@@ -234,7 +280,7 @@ class AlignmentMachine:
                 segment.signatures,
                 segment.slots,
                 source.track,
-                source.fps,
+                inputs.fps,
                 lock.typical_residual,
                 self.event_log,
             )
@@ -272,7 +318,7 @@ class AlignmentMachine:
             and not state.timing_broke
             and is_large
         ):
-            self._report_delay(state.delay_s + later_frames / inputs.reference.fps, segment)
+            self._report_delay(state.delay_s + later_frames / inputs.fps, segment)
 
     def _set_delay(self, delay_s: float, segment: Segment) -> None:
         state, trusted = self.state, self._lock.motion_matched

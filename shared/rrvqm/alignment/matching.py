@@ -1,10 +1,11 @@
 """Measures how well a receiver's frames match the source's, under each of several anchors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rrvqm.alignment.weaving import woven
 from rrvqm.extraction.mapping import ONE_FRAME, ROUNDING_FRAMES, Numbers
 from rrvqm.extraction.thresholds import (
     FLAT_CONTRAST_LEVELS,
@@ -38,9 +39,11 @@ class VideoPair:
     fps: float
     """The source's frame rate."""
     weights: Floats
-    """1 for each thumbnail cell that counts, and 0 for each that lies under a black border."""
+    """1 for each thumbnail cell that counts, and 0 for each that lies under a border or an overlay."""
     damaged: bool = False
     """The receiver is known to be losing packets."""
+    weave: bool = False
+    """Its frames are the source's fields, so each is matched as the frame that it is woven into."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +93,20 @@ class Residuals:
 def match(pair: VideoPair, anchors: Numbers, rows: Numbers | None = None) -> Residuals:
     """Matches all the pair's frames, or only those in `rows`. Ascending anchors are quickest."""
     rows = np.arange(len(pair.signatures)) if rows is None else rows
+    if not pair.weave or not len(anchors):
+        figures, own = _figures(pair, anchors, rows)
+    else:
+        figures = np.empty((4, len(rows), len(anchors)), np.float32)
+        for phase in np.unique(anchors % ONE_FRAME):
+            signatures, frames = woven(pair.signatures, pair.fps, phase)
+            columns, whole = anchors % ONE_FRAME == phase, replace(pair, signatures=signatures)
+            figures[:, :, columns], own = _figures(whole, anchors[columns], frames[rows])
+        own[0, :, 0] = pair.signatures["motion"][rows]
+    return Residuals(figures[0], figures[1], figures[2], figures[3], own[0], own[1])
+
+
+def _figures(pair: VideoPair, anchors: Numbers, rows: Numbers) -> tuple[Floats, Floats]:
+    """The first four fields of `Residuals`, and the other two."""
     figures = np.full((4, len(rows), len(anchors)), np.nan, np.float32)
     own = np.zeros((2, len(rows), 1), np.float32)
     source = pair.source
@@ -104,7 +121,7 @@ def match(pair: VideoPair, anchors: Numbers, rows: Numbers | None = None) -> Res
         figures,
         own,
     )
-    return Residuals(figures[0], figures[1], figures[2], figures[3], own[0], own[1])
+    return figures, own
 
 
 def is_held(motion: Floats, source_motion: Floats) -> Flags:

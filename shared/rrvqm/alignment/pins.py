@@ -15,11 +15,11 @@ def pinned_names(pins: Pins) -> tuple[str, ...]:
 
 
 def pinned_placement(found: Placement, pins: Pins) -> Placement:
-    if pins.shift_x is not None:
+    if pins.shift_x is not None and found.registration is None:
         found = replace(found, shift_x=pins.shift_x)
-    if pins.shift_y is not None:
+    if pins.shift_y is not None and found.registration is None:
         found = replace(found, shift_y=pins.shift_y)
-    if pins.reframed is not None and pins.reframed != (found.field is not None):
+    if pins.reframed is not None and pins.reframed != found.is_reframed and not found.weave:
         # When reframing has not been measured, the video is taken to be top field first.
         found = replace(found, field=1 if pins.reframed else None)
     return found

@@ -81,10 +81,11 @@ class Reference:
                 return borders
         return None
 
-    def anchor_at(self, time_s: float, source_seen_s: float) -> int:
+    def anchor_at(self, time_s: float, source_seen_s: float, fps: float) -> int:
         """The anchor that pairs a receiver's timestamp with what the source saw at some time.
 
-        For a time outside what is kept, the source is taken to run at its frame rate.
+        For a time outside what is kept, the source is taken to run at its frame rate. `fps` is
+        the rate of the mapping.
         """
         known = np.flatnonzero(self.track.signatures["known"])
         seen = self.track.signatures["seen_s"][known]
@@ -92,11 +93,13 @@ class Reference:
         frames = round((source_seen_s - float(seen[nearest])) * self.fps)
         if 0 < nearest < len(known) - 1:
             frames = 0
-        return anchor_for(time_s, self.fps, self.track.first + int(known[nearest]) + frames)
+        return anchor_for(time_s, fps, self.track.first + int(known[nearest]) + frames)
 
-    def anchors_between(self, time_s: float, earliest_s: float, latest_s: float) -> range:
+    def anchors_between(
+        self, time_s: float, earliest_s: float, latest_s: float, fps: float
+    ) -> range:
         """The anchors from `anchor_at` the one time to the other, a whole frame apart."""
-        least = anchor_for(time_s, self.fps, self.track.first)
-        most = anchor_for(time_s, self.fps, self.track.end + round(_SEARCH_AHEAD_S * self.fps))
-        start, stop = (self.anchor_at(time_s, seen_s) for seen_s in (earliest_s, latest_s))
+        least = anchor_for(time_s, fps, self.track.first)
+        most = anchor_for(time_s, fps, self.track.end + round(_SEARCH_AHEAD_S * self.fps))
+        start, stop = (self.anchor_at(time_s, seen_s, fps) for seen_s in (earliest_s, latest_s))
         return range(max(start, least), min(stop, most) + 1, ONE_FRAME)

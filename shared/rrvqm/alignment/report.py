@@ -1,9 +1,12 @@
 """Describes the alignment to users, as the `calibration` of a score."""
 
+from rrvqm.alignment.framing import framing_words, lost_share
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
-from rrvqm.alignment.pins import pinned_names, shift_is_pinned
+from rrvqm.alignment.pins import pinned_names
 from rrvqm.alignment.state import AlignmentState
+from rrvqm.extraction.scan import Scan
+from rrvqm.geometry import Geometry, Registration, VideoFormat
 from rrvqm.results import Calibration
 from rrvqm.wire.messages import FrameMapping
 
@@ -14,23 +17,25 @@ def describe(
     state: AlignmentState, inputs: Inputs, mapping: FrameMapping, delay_s: float
 ) -> Calibration:
     """The calibration of frames that were cut by `mapping`, at a delay of `delay_s`."""
-    lock, pins = state.lock, inputs.pins
+    lock, pins, placement = state.lock, inputs.pins, mapping.placement
     video, own = inputs.reference.spec.format, inputs.received.format
     delay_is_proved = lock is not None and lock.certain and lock.rules_out_neighbours
     sure_of_delay = pins.delay_s is not None or delay_is_proved
-    sure_of_shift = shift_is_pinned(pins) or state.shift.estimate.certain
     warnings = levels_of(mapping).warnings()
-    if video.interlaced and own is not None and not own.interlaced:
+    if video.interlaced and own is not None and not own.interlaced and not placement.weave:
         warnings += (_DEINTERLACED,)
     cb_gain, cb_offset, cr_gain, cr_offset = state.shift.chroma.report()
+    registration = placement.registration_in(video)
+    shift_x, shift_y = _shift_of(registration, video)
+    found = _in_frame(registration, own) if inputs.registers and own else None
     return Calibration(
         delay_s=round(delay_s, 3) + 0.0,
-        shift_x=mapping.placement.shift_x,
-        shift_y=mapping.placement.shift_y,
+        shift_x=shift_x,
+        shift_y=shift_y,
         gain=mapping.gain,
         offset=mapping.offset,
-        reframed=mapping.placement.field is not None,
-        uncertain=not (sure_of_delay and sure_of_shift),
+        reframed=placement.is_reframed,
+        uncertain=not (sure_of_delay and state.placement_is_certain(pins)),
         delay_ambiguous=lock is not None and lock.ambiguous,
         valid_region=state.valid_region(video, pins),
         cb_gain=cb_gain,
@@ -40,4 +45,29 @@ def describe(
         delay_histogram=lock.delay_histogram() if lock else {},
         pinned=pinned_names(pins),
         warnings=warnings,
+        geometry=found.geometry if found else None,
+        framing=framing_words(found) if found else None,
+        picture_lost=lost_share(found) if found else None,
+        scan=_scan_words(state.geometry.estimate.scan, mapping, video),
+        ignored=pins.ignore or (),
     )
+
+
+def _in_frame(registration: Registration, own: VideoFormat) -> Registration:
+    edges = (round(edge, 2) + 0.0 for edge in registration.edges_in(own.width, own.height))
+    return Registration(Geometry(*edges), own.width, own.height)
+
+
+def _shift_of(registration: Registration, video: VideoFormat) -> tuple[int, int]:
+    """Across and down, in the source's pixels. Both are 0 if the picture is also scaled."""
+    top, left, bottom, right = registration.edges_in(video.width, video.height)
+    is_scaled = max(abs(bottom - top - video.height), abs(right - left - video.width)) > 0.5
+    return (0, 0) if is_scaled else (round(left), round(top))
+
+
+def _scan_words(scan: Scan, mapping: FrameMapping, video: VideoFormat) -> str | None:
+    parts = [] if scan is Scan.SAME else [str(scan)]
+    if mapping.rate != video.rate:
+        ratio = mapping.rate[0] / mapping.rate[1] / float(video.fps)
+        parts.append(f"{'sped up' if ratio > 1 else 'slowed down'} by {abs(ratio - 1):.1%}")
+    return "; ".join(parts) or None

@@ -93,8 +93,8 @@ def split_segments(
     step = find_level_step(fits, times, levels_of(lock.mapping))
     changes = _find_changes(pair, path, lock, step, decided.start)
     breaks, lateness_s = _find_breaks(signatures[:count], lateness_s)
-    # A woven picture is whole only once its second field has come.
-    early_s = 0.0 if lock.mapping.placement.field is None else 0.5 / pair.fps
+    # A reframed picture is whole only once its second field has come.
+    early_s = 0.5 / pair.fps if lock.mapping.placement.is_reframed else 0.0
 
     segments = []
     for start, end in pairwise(sorted({0, count, *breaks, *(r for r in changes if r < count)})):

@@ -55,6 +55,8 @@ class Expectation:
     """What alignment in time says about where a probe should be found."""
 
     anchor: int
+    fps: float
+    """The rate of the mapping."""
     levels: Levels
     trusted: bool
     """The anchor can be relied on, so a narrow search will do."""
@@ -74,7 +76,7 @@ def plan_searches(
     interval_s = _TRUSTED_INTERVAL_S if trusted else _UNTRUSTED_INTERVAL_S
     if not len(signatures) or not (eager or times[-1] >= state.asked_s + interval_s):
         return (), state
-    slots = slots_of(times, reference.fps, expected.anchor)
+    slots = slots_of(times, expected.fps, expected.anchor)
     reach_s = _TRUSTED_REACH_S if trusted else _UNTRUSTED_REACH_S
     searches: list[Search] = []
     for probe in reference.probes(int(slots[0]), int(slots[-1])):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from rrvqm.extraction.mapping import ONE_FRAME, slot_of
+from rrvqm.extraction.mapping import ONE_FRAME, place_of, slot_of
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.wire.messages import FrameMapping, Slice
 
@@ -84,5 +84,5 @@ def _cuts_alike(used: FrameMapping, right: FrameMapping, times_s: list[float]) -
     ):
         return False
     return used.anchor == right.anchor or all(
-        slot_of(time_s, used) == slot_of(time_s, right) for time_s in times_s
+        place_of(time_s, used) == place_of(time_s, right) for time_s in times_s
     )

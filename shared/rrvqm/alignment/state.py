@@ -2,8 +2,10 @@
 
 from msgspec import Struct, field
 
+from rrvqm.alignment.geometry_search import GeometryProgress
 from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.pins import pinned_placement
+from rrvqm.alignment.overlaid_cells import OverlaidCells
+from rrvqm.alignment.pins import pinned_placement, shift_is_pinned
 from rrvqm.alignment.shift_search import ShiftSearch
 from rrvqm.alignment.slice_check import ScorableFrames
 from rrvqm.alignment.valid_region import ValidRegion
@@ -41,10 +43,30 @@ class AlignmentState(Struct, frozen=True):
     )
     """The freeze and black detector. It is the one part that changes in place, when the machine
     gives it frames."""
+    geometry: GeometryProgress = GeometryProgress()
+    overlaid: OverlaidCells = field(default_factory=OverlaidCells)
+
+    @property
+    def is_registered(self) -> bool:
+        """True if the picture is resampled by a geometry, and so no shift is searched for."""
+        return self.geometry.estimate.registration is not None
+
+    @property
+    def placed_from(self) -> int:
+        """The receiver's first frame that is known to have the present placement."""
+        return max(self.shift.estimate.first_frame, self.geometry.estimate.first_frame)
+
+    def placement_is_certain(self, pins: Pins) -> bool:
+        if self.is_registered:
+            return self.geometry.estimate.certain
+        is_doubted = self.geometry.estimate.rival is not None or self.geometry.estimate.warps > 0
+        return shift_is_pinned(pins) or (self.shift.estimate.certain and not is_doubted)
 
     def placement(self, pins: Pins) -> Placement:
         """Where the picture is now taken to lie. A lock may still hold an older placement."""
-        return pinned_placement(self.shift.estimate.placement, pins)
+        return pinned_placement(
+            self.geometry.estimate.placement or self.shift.estimate.placement, pins
+        )
 
     def valid_region(self, video: VideoFormat, pins: Pins) -> Region:
         placement = self.lock.mapping.placement if self.lock else self.placement(pins)

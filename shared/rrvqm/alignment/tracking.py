@@ -21,7 +21,7 @@ from rrvqm.extraction.mapping import slots_of
 
 # When frames are decided.
 _MAX_DOUBT_S = 2.5
-"""The longest that frames wait for a doubt about delay or shift to clear. It delays their score."""
+"""The longest that frames wait for a doubt about delay or place to clear. It delays their score."""
 _MAX_SKIP_S = 1.3
 """The longest that tracking is skipped. A score is due before then, unless slices are missing."""
 _LATEST_S = 0.4
@@ -61,6 +61,8 @@ class TrackingStatus:
     far_search_due_s: float = -math.inf
     steady: bool = False
     """No change or doubt is pending, so the quick check may stand in for tracking."""
+    misfit_from: int | None = None
+    """If most of the latest frames do not fit and are not held, the frame where that began."""
 
     @property
     def lost_s(self) -> float:
@@ -83,7 +85,7 @@ def trackable_until(inputs: Inputs, first: int, anchor: int, waited_until_s: flo
     """
     track, reference = inputs.received.track, inputs.reference
     signatures = track.between(first, track.end)
-    slots = slots_of(signatures["time_s"], reference.fps, anchor)
+    slots = slots_of(signatures["time_s"], inputs.fps, anchor)
     ready = (slots + REACH_FRAMES < reference.track.end) | (signatures["seen_s"] <= waited_until_s)
     return first + (len(signatures) if ready.all() else int(ready.argmin()))
 
@@ -154,7 +156,11 @@ def _status_after(
     fitting = int(np.count_nonzero(residuals <= tolerance(lock.typical_residual)))
     lost_since_s = time_s if before.lost_since_s is None else before.lost_since_s
     is_lost = path.lost[latest:].any() or np.isnan(residuals).any()
+    # Counted back from the latest frame, the misfits lead the other frames by most where they began.
+    misfit_row = len(times) - 1 - int((path.misfit[::-1] - _MIN_MATCHING_SHARE).cumsum().argmax())
+    is_misfit = path.misfit[latest:].mean() > _MIN_MATCHING_SHARE
     return TrackingStatus(
+        misfit_from=first + misfit_row if is_misfit else None,
         matching=fitting >= _MIN_MATCHING_SHARE * len(residuals),
         lost_since_s=lost_since_s if is_lost else None,
         tracked_s=time_s,
@@ -172,8 +178,10 @@ def _decidable_rows(
     if received.stopped and first + cut == received.track.end:
         return max(cut, 0)
     sure = path.settled_rows
-    if not shift_is_pinned(inputs.pins):
+    if not shift_is_pinned(inputs.pins) and not state.is_registered:
         sure = min(sure, state.shift.confirmed_until - first)
+    if (held_from := state.geometry.held_from) is not None:
+        sure = min(sure, held_from - first)
     overdue = int(np.searchsorted(times, times[-1] - _MAX_DOUBT_S))
     return max(min(cut, max(sure, overdue), cut if other is None else other), 0)
 
@@ -189,5 +197,6 @@ def _other_programme_row(pair: VideoPair, path: DelayPath, lock: Lock) -> int | 
             source = pair.source.take(slots_of(signatures["time_s"], pair.fps, path.anchors[row:]))
             expected = mapping.gain * source["thumbnail"] + mapping.offset
             intact = np.abs(signatures["thumbnail"] - expected) < _INTACT_CELL_LEVELS
+            intact = intact[:, pair.weights > 0]
             return int(row) if intact.mean() < _MAX_INTACT_SHARE else None
     return None

@@ -22,7 +22,7 @@ class ValidRegion(Struct, frozen=True):
 
     source: Region | None = None
     received: Region | None = None
-    """In the receiver's own coordinates."""
+    """In the receiver's own frame, as it is when scaled to the source's size."""
     smaller: Region | None = None
     """A smaller area that the receiver alone has shown since `smaller_since_s`."""
     smaller_since_s: float = 0.0
@@ -48,8 +48,15 @@ class ValidRegion(Struct, frozen=True):
     def shown(self, video: VideoFormat, placement: Placement) -> Region:
         """Where the receiver has picture, in the source's coordinates."""
         whole = Region(0, 0, video.height, video.width)
-        own, x, y = self.received or whole, placement.shift_x, placement.shift_y
-        return whole & Region(own.top - y, own.left - x, own.bottom - y, own.right - x)
+        own = self.received or whole
+        top, left, bottom, right = placement.registration_in(video).edges_in(
+            video.width, video.height
+        )
+        down, across = video.height / (bottom - top), video.width / (right - left)
+        rows = ((edge - top) * down for edge in (own.top, own.bottom))
+        columns = ((edge - left) * across for edge in (own.left, own.right))
+        (top, bottom), (left, right) = rows, columns
+        return whole & Region.within(top, left, bottom, right)
 
     def region(self, video: VideoFormat, placement: Placement) -> Region:
         """Where both ends have picture, less the standard's margins, rounded inwards to even."""

@@ -40,17 +40,20 @@ class Unaligned:
     """The receiver is losing packets."""
     plausible: bool
     """The frames are the source's, though there is no lock yet to score them by."""
+    diagnosis: str | None = None
+    """Why they cannot be lined up in space, if that is the trouble."""
 
 
 def cannot_score(source: VideoFormat, received: VideoFormat | None) -> str | None:
-    """Why a receiver of this format can have no score, or None if it can."""
+    """Why a receiver of this format can have no score if its agent cannot weave, or None."""
     if received is None or received.interlaced or not source.interlaced:
         return None
     if received.fps <= _DOUBLE_RATE_RATIO * source.fps:
         return None
     return (
         f"the source is {source} and the receiver shows {received}: video that was deinterlaced "
-        "to one frame a field cannot be scored; take it from before the deinterlacer"
+        "to one frame a field cannot be scored by this agent; upgrade it, or take the video from "
+        "before the deinterlacer"
     )
 
 
@@ -83,7 +86,7 @@ def detect_mismatch(video: Unaligned, since_s: float, event_log: EventLog) -> fl
     end_s = min(video.now_s, video.source_seen_until_s + grace_s)
     if end_s - start_s >= UNMATCHED_S:
         detail = f"nothing like it in the source, up to {video.max_delay_s:.0f} s before"
-        event_log.begin("content_mismatch", since_s, detail)
+        event_log.begin("content_mismatch", since_s, video.diagnosis or detail)
     return since_s
 
 

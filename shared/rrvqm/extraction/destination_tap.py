@@ -6,10 +6,15 @@ to the slicer, the server has answered with the mapping that applies to it.
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache, partial
 
 from msgspec import structs
 
+from rrvqm.extraction.held import HeldFrame, split_fields
+from rrvqm.extraction.mapping import slot_of
+from rrvqm.extraction.registration.answer import find_geometry
+from rrvqm.extraction.scan import Scan, scan_of
 from rrvqm.extraction.shift_search import find_probe
 from rrvqm.extraction.signature import SignatureExtractor
 from rrvqm.extraction.slicer import SliceFrames, Slicer
@@ -17,7 +22,17 @@ from rrvqm.extraction.tap import Tap, format_of, picture_for
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
 from rrvqm.picture import Frame, Picture
-from rrvqm.wire.messages import Batch, Finding, Follow, FrameMapping, Guidance, Placement, Search
+from rrvqm.wire.messages import (
+    Batch,
+    Finding,
+    Follow,
+    FrameMapping,
+    GeometryFinding,
+    GeometrySearch,
+    Guidance,
+    Placement,
+    Search,
+)
 from rrvqm.wire.packing import pack_matches, unpack_points
 from rrvqm.wire.payloads import Points
 from rrvqm.wire.stills import StillRequest, StillsMode
@@ -37,19 +52,10 @@ _RUNS_REMEMBERED = 8
 take the tap back to one."""
 
 
-@dataclass(frozen=True, slots=True)
-class _HeldFrame:
-    number: int
-    frame: Frame
-    """The frame, with its picture scaled to the source's size."""
-    before: Picture | None
-    """The picture before it, from which a reframed picture takes one field. None if the source is
-    progressive, or after a break."""
-
-
 class DestinationTap(Tap):
     """Measures one run of a receiver. Frames are numbered by counting them, from 0.
 
+    Where interlaced video is split to be placed on a progressive source, each field is counted.
     Frames are ignored until a `Follow` has given the source's format.
     """
 
@@ -61,12 +67,13 @@ class DestinationTap(Tap):
         self._former_runs: deque[str] = deque(maxlen=_RUNS_REMEMBERED)
         self._hold_s, self._hold_bytes = hold_s, hold_bytes
         self._lead_s = 0.0
-        self._held: deque[_HeldFrame] = deque()
+        self._held: deque[HeldFrame] = deque()
         self._frames = 0
         self._previous: Picture | None = None
         self._format: VideoFormat | None = None
         self._mappings: tuple[FrameMapping, ...] = ()
         self._searches: deque[tuple[Search, Points]] = deque(maxlen=_MAX_SEARCHES)
+        self._geometry_search: GeometrySearch | None = None
         self._slicer = Slicer(1)
         self._extractor: SignatureExtractor | None = None
 
@@ -77,7 +84,7 @@ class DestinationTap(Tap):
         """
         run = self.following.source_run if self.following else None
         if isinstance(message, Follow):
-            if message.source_run != run and message.source_run not in self._former_runs:
+            if message != self.following and message.source_run not in self._former_runs:
                 self._follow(message)
         elif isinstance(message, StillRequest):
             self.stills.ask(message)
@@ -87,6 +94,7 @@ class DestinationTap(Tap):
             if message.placement not in (None, self._placement):
                 self._extract_signatures_again(message.placement or self._placement)
             self._searches += ((s, unpack_points(s.probe.data)) for s in message.searches)
+            self._geometry_search = message.geometry or self._geometry_search
 
     def push(self, frame: Frame) -> None:
         """Take the frame's signature, hold the frame, and release any older ones that are due."""
@@ -95,13 +103,19 @@ class DestinationTap(Tap):
         if self.following is None:
             return
         video = self.following.spec.format
-        picture = picture_for(frame, video)
+        scan = scan_of(video, self._format) if self.following.geometry else Scan.SAME
+        is_resized = False
+        if scan is Scan.SAME and self._placement.registration is None:
+            picture = picture_for(frame, video)
+            is_resized = picture is not frame.picture
+            frame = replace(frame, picture=picture, scale=None)
         before = self._previous if video.interlaced and not frame.after_break else None
-        held = _HeldFrame(self._frames, replace(frame, picture=picture, scale=None), before)
-        self._frames, self._previous = self._frames + 1, picture
-        self._held.append(held)
-        self._extract_signature(held)
-        self._look_for_borders(picture, frame.time_s)
+        new = [HeldFrame(self._frames, frame, before, is_resized=is_resized)]
+        for held in split_fields(self._frames, frame) if scan is Scan.SPLIT else new:
+            self._held.append(held)
+            self._extract_signature(held)
+        self._frames, self._previous = self._held[-1].number + 1, frame.picture
+        self._look_for_borders(frame.picture, frame.time_s, video)
         self.release(frame.seen_s)
 
     def release(self, now_s: float) -> None:
@@ -112,7 +126,7 @@ class DestinationTap(Tap):
         hold_s = self._hold_s + self._lead_s if self._mappings else UNLOCKED_HOLD_S
         while self._held and (
             self._held[0].frame.seen_s + hold_s < now_s
-            or len(self._held) * self._held[0].frame.picture.nbytes > self._hold_bytes
+            or len(self._held) * self._held[0].nbytes > self._hold_bytes
         ):
             self._release_oldest()
 
@@ -133,6 +147,7 @@ class DestinationTap(Tap):
             now_s,
             source_run=self.following.source_run if self.following else None,
             findings=findings,
+            geometry=self._answer_geometry_search(),
             format=self._format,
         )
         return structs.replace(batch, cut_until=self._first_needed()), slices
@@ -149,8 +164,10 @@ class DestinationTap(Tap):
         """Start on another run of the source. Held frames are kept if its format is the same."""
         placement = self._placement
         if self.following is not None:
-            self._former_runs.append(self.following.source_run)
-            if self.following.spec.format != follow.spec.format:
+            if self.following.source_run != follow.source_run:
+                self._former_runs.append(self.following.source_run)
+            was = self.following.spec.format, self.following.geometry
+            if was != (follow.spec.format, follow.geometry):
                 self._held.clear()
                 self._previous, placement = None, Placement()
         self.following, self._mappings, self._borders, self._borders_due_s = follow, (), None, 0.0
@@ -158,6 +175,7 @@ class DestinationTap(Tap):
         self._pending_slices.clear()
         self.stills.follow(follow.spec)
         self._searches.clear()
+        self._geometry_search = None
         self._extract_signatures_again(placement)
 
     def _extract_signatures_again(self, placement: Placement) -> None:
@@ -171,43 +189,57 @@ class DestinationTap(Tap):
         for held in self._held:
             self._extract_signature(held)
 
-    def _extract_signature(self, held: _HeldFrame) -> None:
-        assert self._extractor is not None
-        self._add_signature(
-            held.number, self._extractor.extract(_woven_picture(held, self._placement), held.frame)
-        )
+    def _extract_signature(self, held: HeldFrame) -> None:
+        assert self.following is not None and self._extractor is not None
+        video, placement = self.following.spec.format, self._placement
+        is_on_raster = held.frame.picture.y.shape == video.shape
+        if placement.registration is None and held.parity is None and is_on_raster:
+            signature = self._extractor.extract(held.reframed(placement), held.frame)
+        else:
+            cells = held.fine_cells(placement, video)
+            signature = self._extractor.from_cells(cells, held.frame, held.parity is not None)
+        self._add_signature(held.number, signature)
 
     def _release_oldest(self) -> None:
         """Pass the oldest frame to the slicer under its mapping, or drop it if it has none."""
+        assert self.following is not None
         held = self._held.popleft()
         mapping = next(
             (mapping for mapping in reversed(self._mappings) if mapping.start <= held.number), None
         )
-        if mapping is None or (mapping.placement.field is not None and held.before is None):
+        if mapping is None or not held.can_show(mapping.placement):
             self._slicer.reset()
-        else:
-            picture = _woven_picture(held, mapping.placement)
-            self._pending_slices.extend(
-                self._slicer.push(held.number, picture, held.frame, mapping)
-            )
+            return
+        partner = self._held[0] if self._held and held.parity is not None else None
+        if partner and slot_of(partner.frame.time_s, mapping) != slot_of(
+            held.frame.time_s, mapping
+        ):
+            partner = None
+        picture = partial(held.picture, mapping.placement, self.following.spec.format, partner)
+        self._pending_slices += self._slicer.push(held.number, cache(picture), held.frame, mapping)
+
+    def _answer_geometry_search(self) -> GeometryFinding | None:
+        search, self._geometry_search = self._geometry_search, None
+        if search is None or self.following is None:
+            return None
+        video = self.following.spec.format
+        return find_geometry(
+            search, list(self._held), video, self._placement.registration_in(video)
+        )
 
     def _answer_searches(self) -> tuple[Finding, ...]:
         if self.following is None or not self._searches:
             return ()
-        pictures = {held.number: held.frame.picture for held in self._held}
+        video = self.following.spec.format
+        pictures = {
+            held.number: held.frame.picture
+            for held in self._held
+            if held.frame.picture.y.shape == video.shape
+        }
         findings = []
         for search, points in self._searches:
-            matches = find_probe(
-                points, search, pictures, self.following.spec.format, self._placement
-            )
+            matches = find_probe(points, search, pictures, video, self._placement)
             if matches is not None:
                 findings.append(Finding(search.probe.frame, pack_matches(matches)))
         self._searches.clear()
         return tuple(findings)
-
-
-def _woven_picture(held: _HeldFrame, placement: Placement) -> Picture:
-    """The frame's picture, with one field from the frame before if the video is reframed."""
-    if placement.field is None or held.before is None:
-        return held.frame.picture
-    return held.frame.picture.woven(held.before, placement.field)

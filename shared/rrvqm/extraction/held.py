@@ -2,24 +2,99 @@
 
 from dataclasses import dataclass, replace
 
-from rrvqm.extraction.luma import Luma, field_rows
+import numpy as np
+
+from rrvqm.extraction.luma import Luma
 from rrvqm.extraction.resampling import resample
-from rrvqm.geometry import Geometry, Registration, VideoFormat
+from rrvqm.extraction.signature import fine_edges
+from rrvqm.extraction.tap import picture_for
+from rrvqm.geometry import Registration, VideoFormat
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Placement
-
-import numpy as np
+from rrvqm.wire.payloads import Floats
 
 
 @dataclass(frozen=True, slots=True)
 class HeldFrame:
-    """A frame as it was received, or one field of a frame that has been split."""
+    """A frame, or one field of a frame that has been split."""
 
     number: int
     frame: Frame
+    before: Picture | None = None
+    """The picture before it, from which a reframed picture takes one field. None if the source is
+    progressive, or after a break."""
     parity: int | None = None
     """The field, if it is one: 0 for the even rows and 1 for the odd ones."""
+    is_resized: bool = False
+    """It has been scaled to the source's size. Resampling it again would blur it."""
 
     @property
     def luma(self) -> Luma:
         return Luma(self.frame.picture, self.parity)
+
+    @property
+    def nbytes(self) -> int:
+        return self.frame.picture.nbytes // (1 if self.parity is None else 2)
+
+    def can_show(self, placement: Placement) -> bool:
+        """Whether `picture` would be fit to score."""
+        lacks_field = placement.is_reframed and self.before is None
+        return not lacks_field and not (self.is_resized and placement.registration is not None)
+
+    def picture(
+        self, placement: Placement, video: VideoFormat, partner: "HeldFrame | None" = None
+    ) -> Picture:
+        """The picture on the source's raster, apart from the placement's shift.
+
+        A field is woven with its `partner`, which shows the same source frame. Without one, its
+        missing rows are interpolated.
+        """
+        frame, picture, field = self.frame, self.reframed(placement), self.parity
+        if field is None and placement.registration is None and picture.y.shape == video.shape:
+            return picture
+        if field is not None and partner is not None:
+            picture, field = partner.frame.picture.woven(picture, field), None
+        registration = placement.registration or Registration.whole(video.width, video.height)
+        by_field = video.interlaced and frame.interlaced
+        is_plain = picture is frame.picture and field is None and by_field == frame.interlaced
+        if registration.is_whole and is_plain:
+            return picture_for(frame, video)
+        if field is not None:
+            return resample(picture, registration, video, (field,))
+        # Reframing moves each field to the other's rows.
+        fields = ((1, 0) if placement.is_reframed else (0, 1)) if by_field else ()
+        return resample(picture, registration, video, fields)
+
+    def fine_cells(self, placement: Placement, video: VideoFormat) -> Floats:
+        """The means of a signature's fine cells. Those out of view get the mean of the others."""
+        picture = self.reframed(placement)
+        top, left, bottom, right = placement.registration_in(video).edges_in(
+            picture.width, picture.height
+        )
+        rows, columns = fine_edges(video.width, video.height)
+        cells = Luma(picture, self.parity).area_means(
+            top + rows * ((bottom - top) / video.height),
+            left + columns * ((right - left) / video.width),
+        )
+        hidden = np.isnan(cells)
+        cells[hidden] = 0 if hidden.all() else cells[~hidden].mean()
+        return cells
+
+    def reframed(self, placement: Placement) -> Picture:
+        """The picture as it is held, with one field from the frame before if it is reframed."""
+        if placement.field is None or placement.weave or self.before is None:
+            return self.frame.picture
+        return self.frame.picture.woven(self.before, placement.field)
+
+
+def split_fields(number: int, frame: Frame) -> list[HeldFrame]:
+    """The two fields of an interlaced frame, each with its own number and time."""
+    first, late_s = int(not frame.top_field_first), float(1 / (2 * frame.fps))
+    earlier = replace(frame, fps=2 * frame.fps)
+    later = replace(
+        earlier, time_s=frame.time_s + late_s, seen_s=frame.seen_s + late_s, after_break=False
+    )
+    return [
+        HeldFrame(number, earlier, parity=first),
+        HeldFrame(number + 1, later, parity=1 - first),
+    ]

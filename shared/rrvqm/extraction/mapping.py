@@ -50,6 +50,12 @@ def slot_of(time_s: float, mapping: FrameMapping) -> int:
     )
 
 
+def place_of(time_s: float, mapping: FrameMapping) -> int:
+    """The slot, or for frames that are woven, the source's field: two to a slot, in time order."""
+    position = time_s * (mapping.rate[0] / mapping.rate[1]) + mapping.anchor / ONE_FRAME
+    return math.floor((position + ROUNDING_FRAMES) * (1 + mapping.placement.weave))
+
+
 def slots_of(times_s: Times, fps: float, anchors: Numbers | int) -> Numbers:
     """`slot_of` for many timestamps, with one anchor for each or one for all.
 

@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from rrvqm.extraction.luma import field_rows
-from rrvqm.geometry import Registration, VideoFormat
+from rrvqm.geometry import ROUNDING_PIXELS, Registration, VideoFormat
 from rrvqm.picture import Picture, Plane
 
-_ROUNDING_PIXELS = 1e-3
-"""An edge this near a whole pixel is on it. Scaling a geometry to another size rounds its edges."""
 _BLACK_LEVELS, _NEUTRAL_LEVELS = 16, 128
 
 
@@ -17,13 +15,13 @@ def resample(
     picture: Picture,
     registration: Registration,
     video: VideoFormat,
-    by_field: bool = False,
-    swaps_fields: bool = False,
+    fields: tuple[int, ...] = (),
 ) -> Picture:
     """The source's frame as `picture` shows it, at the size of `video`. The rest is black.
 
-    With `by_field`, each field is made from the picture's same field alone, or from its other one
-    if it `swaps_fields`. An axis that only moves by whole pixels is copied, and not filtered.
+    With one of `fields`, the whole result is made from that field. With two, its even rows are made
+    from the first alone, and its odd rows from the second. An axis that only moves by whole pixels
+    is copied, and not filtered.
     """
     top, left, bottom, right = registration.edges_in(picture.width, picture.height)
     planes = []
@@ -36,9 +34,11 @@ def resample(
         target = np.full(shape, round((blank - bias) / scale), plane.dtype)
         rows = top / down, (bottom - top) / video.height
         columns = left / across, (right - left) / video.width
-        if by_field and _whole_pixels(*rows) is None:
-            for field in 0, 1:
-                own = field ^ swaps_fields
+        if len(fields) == 1:
+            start = float(field_rows(np.array(rows[0]), fields[0]))
+            _fill(target, plane[fields[0] :: 2], (start, rows[1] / 2), columns, picture.depth)
+        elif fields and _whole_pixels(*rows) is None:
+            for field, own in enumerate(fields):
                 # In the frame, this field's rows begin half a row above the first one's edge.
                 start = float(field_rows(np.array(rows[0] + (field - 0.5) * rows[1]), own))
                 _fill(target[field::2], plane[own::2], (start, rows[1]), columns, picture.depth)
@@ -56,8 +56,8 @@ def _fill(
     for (start, pitch), length, limit in zip(
         (rows, columns), target.shape, plane.shape, strict=True
     ):
-        first = max(math.ceil(-start / pitch - _ROUNDING_PIXELS), 0)
-        end = min(math.floor((limit - start) / pitch + _ROUNDING_PIXELS), length)
+        first = max(math.ceil(-start / pitch - ROUNDING_PIXELS), 0)
+        end = min(math.floor((limit - start) / pitch + ROUNDING_PIXELS), length)
         if first >= end:
             return
         shown.append(slice(first, end))
@@ -83,5 +83,5 @@ def _fill(
 
 def _whole_pixels(start: float, pitch: float) -> int | None:
     """The shift, if an axis is only shifted, and by whole pixels."""
-    is_whole = abs(start - round(start)) < _ROUNDING_PIXELS and math.isclose(pitch, 1)
+    is_whole = abs(start - round(start)) < ROUNDING_PIXELS and math.isclose(pitch, 1)
     return round(start) if is_whole else None

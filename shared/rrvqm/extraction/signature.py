@@ -7,7 +7,7 @@ brightest part of the picture. `rrvqm.wire.payloads.SIGNATURE` has the fields.
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvqm.geometry import Region
+from rrvqm.geometry import Region, VideoFormat
 from rrvqm.jit import kernel
 from rrvqm.picture import Frame, Picture, Plane, flatten
 from rrvqm.wire.fields import MAX_SHIFT
@@ -44,8 +44,22 @@ def cells_inside(width: int, height: int, picture: Region) -> Floats:
     slack = _CELL_OVERHANG_PIXELS
     down = (rows[:-1] >= picture.top - slack) & (rows[1:] <= picture.bottom + slack)
     across = (columns[:-1] >= picture.left - slack) & (columns[1:] <= picture.right + slack)
-    inside = np.outer(down, across).ravel()
-    return (inside if inside.sum() >= _MIN_CELLS_INSIDE else np.ones(CELLS)).astype(np.float32)
+    return enough_of(np.outer(down, across).ravel().astype(np.float32), np.ones(CELLS, np.float32))
+
+
+def cells_clear_of(video: VideoFormat, rectangles: tuple[Region, ...]) -> Floats:
+    """A weight for each thumbnail cell: 0 if any of the rectangles touches it, otherwise 1."""
+    rows, columns = _edges(sampled_region(video.width, video.height), ROWS, COLUMNS)
+    weights = np.ones((ROWS, COLUMNS), np.float32)
+    for each in rectangles:
+        down = (rows[1:] > each.top) & (rows[:-1] < each.bottom)
+        weights[np.outer(down, (columns[1:] > each.left) & (columns[:-1] < each.right))] = 0
+    return weights.ravel()
+
+
+def enough_of(weights: Floats, fallback: Floats) -> Floats:
+    """The weights, unless they leave too few cells to match on."""
+    return weights if weights.sum() >= _MIN_CELLS_INSIDE else fallback
 
 
 def fine_edges(width: int, height: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -66,15 +80,23 @@ class SignatureExtractor:
         self._rows = rows + min(max(shift_y, -region.top), region.top)
         self._columns = columns + min(max(shift_x, -region.left), region.left)
         self._fine: Floats | None = None
+        self._field_before: Floats | None = None
 
     def extract(self, picture: Picture, frame: Frame) -> SignatureArray:
         """The signature of `picture`, with the times of `frame`, as an array of length 1."""
         fine = np.empty((ROWS * FINE, COLUMNS * FINE), np.float32)
         cell_means(*flatten(picture.y), self._rows, self._columns, *picture.luma_levels, fine)
+        return self.from_cells(fine, frame)
+
+    def from_cells(self, fine: Floats, frame: Frame, is_field: bool = False) -> SignatureArray:
+        """The signature of a picture whose fine cells have those means."""
         signature = np.zeros(1, SIGNATURE)
         motion, peak = _reduce(
             fine, fine if self._fine is None else self._fine, signature["thumbnail"][0]
         )
+        if is_field and self._field_before is not None:
+            # The two fields of a still picture differ, so each is also held to the last of its kind.
+            motion = min(motion, float(np.sqrt(np.mean((fine - self._field_before) ** 2))))
         signature[["time_s", "seen_s", "motion", "peak", "after_break", "known"]] = (
             frame.time_s,
             frame.seen_s,
@@ -83,7 +105,7 @@ class SignatureExtractor:
             frame.after_break,
             True,
         )
-        self._fine = fine
+        self._fine, self._field_before = fine, self._fine
         return signature
 
 

@@ -4,13 +4,17 @@ A slice is the fifth of a second over which the model takes its features. Slice 
 slots at both ends, starting at `i` times the slice's length. `mapping` explains slots.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from rrvqm.extraction.mapping import slot_of
+from rrvqm.extraction.mapping import place_of
 from rrvqm.geometry import Correction
 from rrvqm.model.codec import SliceCodec
 from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import FrameMapping, Slice
+
+PictureSource = Picture | Callable[[], Picture]
+"""A picture, or a function that makes it. That spares resampling a frame which is never used."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +55,8 @@ class Slicer:
     """Takes frames in order, and returns each slice as soon as its last slot is filled.
 
     If several frames fall in one slot, the first is used. A slot in which no frame falls repeats
-    the picture before it, as a viewer's screen would.
+    the picture before it, as a viewer's screen would. Under a mapping that weaves, the same holds
+    for each of the source's fields.
 
     The slice in progress is abandoned after a break in the signal, after a gap of over
     `MAX_HELD_S`, and when a new mapping changes a frame's slot or placement. So a slice, with the
@@ -60,11 +65,11 @@ class Slicer:
 
     def __init__(self, slice_frames: int) -> None:
         self._length = slice_frames
-        self._filled: list[tuple[int, Picture]] = []
+        self._filled: list[tuple[int, PictureSource]] = []
         """The frame number and picture in each consecutive slot up to `_slot`. It holds at most one
         slice and the slot before it."""
         self._slot = 0
-        self._latest: tuple[int, Picture, float, FrameMapping] | None = None
+        self._latest: tuple[int, PictureSource, float, FrameMapping] | None = None
         """The number, picture, timestamp and mapping of the last frame that was pushed."""
 
     @property
@@ -77,22 +82,22 @@ class Slicer:
         self._filled, self._latest = [], None
 
     def push(
-        self, number: int, picture: Picture, frame: Frame, mapping: FrameMapping
+        self, number: int, picture: PictureSource, frame: Frame, mapping: FrameMapping
     ) -> list[SliceFrames]:
         """Add frame `number`, and return the slices that it completes.
 
         `picture` is the picture of `frame`, scaled to the source's size.
         """
-        slot = slot_of(frame.time_s, mapping)
+        slot = place_of(frame.time_s, mapping)
         completed = []
         if self._latest is not None:
             held_number, held, held_s, old = self._latest
             if frame.after_break or frame.time_s - held_s > MAX_HELD_S:
                 self.reset()
             else:
-                for empty in range(self._slot + 1, slot_of(frame.time_s, old)):
+                for empty in range(self._slot + 1, place_of(frame.time_s, old)):
                     completed += self._fill(empty, held_number, held, old)
-                if slot != slot_of(frame.time_s, old) or mapping.placement != old.placement:
+                if slot != place_of(frame.time_s, old) or mapping.placement != old.placement:
                     self.reset()
         if self._latest is None or slot > self._slot:
             completed += self._fill(slot, number, picture, mapping)
@@ -107,24 +112,30 @@ class Slicer:
         completed = []
         if self._latest is not None:
             number, picture, _, mapping = self._latest
-            for empty in range(self._slot + 1, slot_of(end_s, mapping)):
+            for empty in range(self._slot + 1, place_of(end_s, mapping)):
                 completed += self._fill(empty, number, picture, mapping)
         self.reset()
         return completed
 
     def _fill(
-        self, slot: int, number: int, picture: Picture, mapping: FrameMapping
+        self, slot: int, number: int, picture: PictureSource, mapping: FrameMapping
     ) -> list[SliceFrames]:
         """Put a picture in the next slot. Returns the slice that ends there, if it is whole."""
         self._slot = slot
         self._filled.append((number, picture))
-        index, place = divmod(slot, self._length)
-        if place < self._length - 1:
+        fields = 1 + mapping.placement.weave
+        index, place = divmod(slot, fields * self._length)
+        if place < fields * self._length - 1:
             return []
-        filled, self._filled = self._filled, self._filled[-1:]
-        needs_previous = index > 0
-        if index < 0 or len(filled) < self._length + needs_previous:
+        filled, self._filled = self._filled, self._filled[-fields:]
+        needed = fields * (self._length + (index > 0))
+        if index < 0 or len(filled) < needed:
             return []
-        pictures = tuple(picture for _, picture in filled[-self._length :])
-        first, previous = filled[0] if needs_previous else (filled[-self._length][0], None)
-        return [SliceFrames(index, pictures, previous, mapping, (first, number))]
+        pictures = [each() if callable(each) else each for _, each in filled[-needed:]]
+        if mapping.placement.weave:
+            pairs = zip(pictures[::2], pictures[1::2], strict=True)
+            pictures = [late.woven(early, mapping.placement.field or 0) for early, late in pairs]
+        previous = pictures.pop(0) if index > 0 else None
+        return [
+            SliceFrames(index, tuple(pictures), previous, mapping, (filled[-needed][0], number))
+        ]

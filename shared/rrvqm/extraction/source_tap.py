@@ -89,7 +89,7 @@ class SourceTap(Tap):
         """Take the signature of frame `number`, and its borders and a probe if they are due."""
         signature = self._extractor.extract(picture, replace(frame, time_s=number / self._fps))
         self._add_signature(number, signature)
-        self._look_for_borders(picture, number / self._fps)
+        self._look_for_borders(picture, number / self._fps, self.video)
         # Probes start at frame 1, since picking their points needs the frame before.
         if number % self._probe_period == 1 % self._probe_period and self._latest is not None:
             points = pick_points(picture, self._latest[0], self.video, number)

@@ -92,9 +92,14 @@ class Tap:
             self._signatures.append((number, []))
         self._signatures[-1][1].append(signature.tobytes())
 
-    def _look_for_borders(self, picture: Picture, time_s: float) -> None:
+    def _look_for_borders(self, picture: Picture, time_s: float, video: VideoFormat) -> None:
+        """They are reported as they would be if the picture had the size of `video`."""
         if time_s >= self._borders_due_s:
-            self._borders, self._borders_due_s = find_borders(picture), time_s + BORDERS_PERIOD_S
+            found, self._borders_due_s = find_borders(picture), time_s + BORDERS_PERIOD_S
+            down, across = video.height / picture.height, video.width / picture.width
+            self._borders = found and Region.within(
+                found.top * down, found.left * across, found.bottom * down, found.right * across
+            )
 
     def _batch(self, now_s: float, **fields: Any) -> tuple[Batch, list[SliceFrames]]:
         """Take what is waiting. `fields` are the fields of `Batch` that only one end sends."""

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from rrvqm.alignment.geometry_search import GeometryProgress
 from rrvqm.alignment.levels import Levels
 from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
+from rrvqm.alignment.pins import pinned_levels
 from rrvqm.alignment.shift_search import ShiftSearch
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import AlignmentError
+from rrvqm.extraction.held import split_fields
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, slot_of
+from rrvqm.extraction.scan import Scan, scan_of
 from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, SEARCH_REACH_S, Feeds, Loopback
@@ -26,8 +28,8 @@ _MAX_SURVEY_S = 2 * MAX_DELAY_S
 """Enough for the longest delay, and as long again for something to move."""
 _MAX_PROVISIONAL_S = 8.0
 """A lock on moving video has this long to become certain. The second pass can still improve it."""
-_FINAL_BATCHES = 4
-"""After the last frame this many empty batches are sent, so that probes are asked and answered."""
+_FINAL_BATCHES = 10
+"""After the last frame this many empty batches are sent, so that searches are asked and answered."""
 _UNMATCHED_RESIDUAL_LEVELS = 0.5
 """With nothing to lock on, the typical residual is taken to be that of moderate compression."""
 
@@ -40,14 +42,14 @@ class Survey:
 
 
 def survey(spec: FeatureSpec, feeds: Feeds, pins: Pins, on_progress: Callable[[], None]) -> Survey:
-    """Reads until the lock is certain. Raises `AlignmentError` if the formats rule out a score."""
+    """Reads until the lock is certain. Raises `AlignmentError` if it cannot be lined up."""
     times_s: list[float] = []
 
     def noted(processed: Iterator[Frame]) -> Iterator[Frame]:
         for frame in processed:
-            if not times_s and (reason := cannot_score(spec.format, format_of(frame))):
-                raise AlignmentError(reason)
-            times_s.append(frame.time_s)
+            is_split = scan_of(spec.format, format_of(frame)) is Scan.SPLIT
+            parts = [field.frame for field in split_fields(0, frame)] if is_split else [frame]
+            times_s.extend(part.time_s for part in parts)
             yield frame
 
     feeds = Feeds(feeds.reference, noted(feeds.processed), feeds.stats)
@@ -67,11 +69,20 @@ def survey(spec: FeatureSpec, feeds: Feeds, pins: Pins, on_progress: Callable[[]
             continue
         best = state
         motion_matched_s = motion_matched_s or (now_s if lock.motion_matched else None)
-        if lock.certain and (state.shift.estimate.certain or shift_is_pinned(pins)):
+        geometry = state.geometry.estimate
+        if (
+            lock.certain
+            and state.placement_is_certain(pins)
+            and (geometry.settled or geometry.pinned)
+        ):
             break
         if motion_matched_s is not None and now_s > motion_matched_s + _MAX_PROVISIONAL_S:
             break
-    start = _rewound(best or _in_order(spec, pins), times_s, float(spec.format.fps))
+    if best is None and (diagnosis := link.session.diagnosis):
+        raise AlignmentError(diagnosis)
+    start = _rewound(
+        best or _in_order(spec, pins, link.session.alignment), times_s, float(spec.format.fps)
+    )
     return Survey(start, link.destination.bytes)
 
 
@@ -82,19 +93,19 @@ def _read_ahead_s(state: AlignmentState, pins: Pins, now_s: float, more: bool) -
     return next(steps, SEARCH_REACH_S)
 
 
-def _in_order(spec: FeatureSpec, pins: Pins) -> AlignmentState:
+def _in_order(spec: FeatureSpec, pins: Pins, last: AlignmentState) -> AlignmentState:
     """Pairs equal timestamps, for video with nothing to lock on. Only close matches are scored."""
-    placement, levels = AlignmentState().placement(pins), pinned_levels(Levels(), pins)
+    state = AlignmentState(geometry=last.geometry)
+    placement, levels = state.placement(pins), pinned_levels(Levels(), pins)
     mapping = FrameMapping(
         0, 0, HALF_FRAME, spec.format.rate, placement, levels.gain, levels.offset
     )
-    return AlignmentState(
-        lock=Lock(mapping, _UNMATCHED_RESIDUAL_LEVELS, motion_matched=False, certain=False)
-    )
+    lock = Lock(mapping, _UNMATCHED_RESIDUAL_LEVELS, motion_matched=False, certain=False)
+    return replace(state, lock=lock)
 
 
 def _rewound(found: AlignmentState, times_s: list[float], fps: float) -> AlignmentState:
-    """The lock, shift and borders that were found, made to hold from the first frame in common."""
+    """The lock, place and borders that were found, made to hold from the first frame in common."""
     lock = found.lock
     assert lock is not None
     early = sum(slot_of(time_s, lock.mapping) < 0 for time_s in times_s)
@@ -104,4 +115,8 @@ def _rewound(found: AlignmentState, times_s: list[float], fps: float) -> Alignme
         timing_broke=True,
         shift=ShiftSearch(replace(found.shift.estimate, first_frame=0), found.shift.chroma),
         region=found.region,
+        geometry=GeometryProgress(
+            replace(found.geometry.estimate, first_frame=0), reported=found.geometry.reported
+        ),
+        overlaid=replace(found.overlaid, judged_s=0.0),
     )

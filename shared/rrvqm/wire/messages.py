@@ -85,6 +85,17 @@ class Placement(Part, frozen=True):
     weave: bool = False
     """The receiver's progressive frames are placed on the source's fields, and woven."""
 
+    @property
+    def is_reframed(self) -> bool:
+        return self.field is not None and not self.weave
+
+    def registration_in(self, video: VideoFormat) -> Registration:
+        """The registration, or else the shift as one. `video` is the source's format."""
+        x, y, width, height = float(self.shift_x), float(self.shift_y), video.width, video.height
+        return self.registration or Registration(
+            Geometry(y, x, height + y, width + x), width, height
+        )
+
 
 class FrameMapping(Part, frozen=True):
     """How a receiver's frames map to the source's, from frame `start` until the next mapping.

@@ -19,8 +19,10 @@ from rrvqm.wire.fields import Parity
 from rrvqm.wire.messages import FitErrors, GeometryFinding, GeometryFit, GeometrySearch, Outlines
 from rrvqm.wire.packing import unpack_outlines, unpack_points, unpack_signatures
 
-_CLEAR_ERROR_RATIO = 0.5
+_CLEAR_ERROR_RATIO = 0.3
 """An error below this share of a chance match's leaves no doubt, so the search goes no further."""
+_LOST_ERROR_RATIO = 0.5
+"""Above this share, the points are not where the source had them, or are badly damaged."""
 _UNMOVED_PIXELS = 0.2
 """If the probes ask no edge to move by more than this, the thumbnails are not consulted."""
 _FIELD_EVIDENCE = 0.5
@@ -113,7 +115,6 @@ def _described(found: Trial, in_use: Trial, held: HeldFrame, video: VideoFormat)
     picture = held.frame.picture
     edges = coarse.stepped(found.edges, step, video, (picture.height, picture.width))
     down, across = np.sqrt(covariance.diagonal()).reshape(2, 2).max(axis=0).tolist()
-    parts = (found.cells, found.points) if found.cells else ()
     return GeometryFit(
         registration=_registration(edges, held),
         anchor=found.anchor,
@@ -121,9 +122,20 @@ def _described(found: Trial, in_use: Trial, held: HeldFrame, video: VideoFormat)
         in_use=in_use.errors,
         displaced=found.displaced,
         deviations=(min(down, _MAX_REPORTED), min(across, _MAX_REPORTED)),
-        warp_pixels=min(max((warp_pixels(*p) for p in parts if p), default=0.0), _MAX_REPORTED),
+        warp_pixels=min(_warp_pixels(found), _MAX_REPORTED),
         field=_earlier_field(found),
     )
+
+
+def _warp_pixels(trial: Trial) -> float:
+    """The points show a slight warp, and the cells one that is beyond the points' reach."""
+    if trial.cells is None or trial.points is None:
+        return 0.0
+    if pixels := warp_pixels(*trial.points):
+        return pixels
+    # The edge of an overlay also looks like a bend in the cells, but leaves the points fitting.
+    is_lost = trial.errors.points > _LOST_ERROR_RATIO * trial.displaced.points
+    return warp_pixels(*trial.cells) if is_lost else 0.0
 
 
 def _earlier_field(trial: Trial) -> Parity | None:

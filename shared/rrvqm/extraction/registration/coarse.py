@@ -73,7 +73,7 @@ def search(
             source = _nearest(own, sources, weights)
             solution = solve(sampler.samples(edges, sources[source, None] * counted), weights)
             pull = solution.information @ solution.step
-            step = np.linalg.solve(solution.information + step_prior(video), pull)
+            step = np.linalg.solve(solution.information + step_prior(video), pull).astype(float)
             edges, weights = stepped(edges, step, video, size), solution.weights
         return Candidate(edges, source, solution)
 

@@ -68,7 +68,7 @@ class Trial:
             if part:
                 information += share * part[1].information
                 pull += share * part[1].information @ part[1].step
-        covariance = np.linalg.inv(information)
+        covariance = np.linalg.inv(information).astype(float)
         return covariance @ pull, covariance
 
 
@@ -137,7 +137,8 @@ class Fitter:
     def _with_cells(self, trial: Trial, rough: bool, moves: bool) -> Trial:
         source = self._source.take(slots_of(self._times[self._cell_rows], self._fps, trial.anchor))
         thumbnails = np.where(source["known"][:, None], source["thumbnail"], np.float32(np.nan))
-        samples = self._cells.samples(trial.edges, thumbnails * (ABOVE_CAPTIONS if rough else 1), not rough)
+        thumbnails *= ABOVE_CAPTIONS if rough else 1
+        samples = self._cells.samples(trial.edges, thumbnails, exact=not rough)
         solution = solve(samples, _weights(trial.cells, samples), moves)
         is_enough = solution.count >= MIN_CELLS * max(source["known"].sum(), len(source) / 2)
         return replace(trial, cells=(samples, solution) if is_enough else None)

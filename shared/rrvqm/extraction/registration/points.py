@@ -83,7 +83,9 @@ class PointSampler:
         profiles = np.concatenate([match.profiles for match in matches], dtype=float)
         corners = np.concatenate([match.probed.corners for match in matches])
         here = profiles[:, :, REACH]
-        blurs = (profiles[:, :, REACH + n] + profiles[:, :, REACH - n] - 2 * here for n in (1, REACH))
+        blurs = (
+            profiles[:, :, REACH + n] + profiles[:, :, REACH - n] - 2 * here for n in (1, REACH)
+        )
         gamma = (here[:, :1] - _MID_GREY_LEVELS) ** 2 / _MID_GREY_LEVELS
         return Samples(
             source=np.concatenate([match.probed.luma for match in matches]),

@@ -1,0 +1,214 @@
+"""Estimates a receiver's geometry and its pairing of fields, from the fits that it reports.
+
+A picture is placed in one of two ways. Most are only resized, and perhaps shifted by whole pixels:
+`shift_estimate` then has the placement, and fits merely check it. Any other is "registered", which
+means resampled by the geometry that is kept here.
+
+A "ratio" is a fit's error over the error a little way off. It is near 1 where nothing fits.
+"""
+
+import math
+from dataclasses import dataclass
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rrvqm.alignment.measured_geometry import MeasuredGeometry, is_shift, nearest_shift
+from rrvqm.extraction.scan import Scan
+from rrvqm.geometry import Registration, VideoFormat
+from rrvqm.wire.fields import Parity
+from rrvqm.wire.messages import FitErrors, GeometryFinding, GeometryFit, Placement
+
+# Whether a fit has found the picture.
+_MAX_CELL_RATIO, _MAX_POINT_RATIO = 0.4, 0.35
+"""A fit counts if either ratio is below its limit. Compression spoils the points long before the
+cells, and a scene of fine texture on an even ground has little in its cells."""
+_CLEAR_POINT_RATIO, _CLEAR_GAIN = 0.3, 2.0
+"""A fit this good, and this much better than the geometry in use, needs no second one."""
+_MIN_GAIN = 1.3
+"""Another geometry must divide the errors by this. Four free edges gain a little on any damage."""
+_MAX_WARP_PIXELS = 0.75
+"""A turn or a bend that leaves the picture further out of place would add over 0.05 to VQM."""
+
+# When the geometry in use changes.
+_SAME_PIXELS, _SAME_DEVIATIONS = 1.5, 4.0
+"""A fit this near is another measurement of the same geometry, and is averaged with it."""
+_REFINING_PIXELS, _REFINING_DEVIATIONS = 0.12, 1.5
+"""A registration is refined once the mean is this far from it. That costs a slice or two."""
+_MIN_FITS_TO_RESAMPLE = 2
+"""This many fits must agree on a slight move before an untouched picture is resampled for it."""
+
+# How far the estimate is trusted.
+_USABLE_DEVIATION_PIXELS, _MAX_FITS_TO_WAIT = 0.5, 3
+"""A registration is scored by once it is this precise, or else after this many fits. A blurred
+picture has no precise geometry, and no precise one is needed to score it."""
+_CERTAIN_DEVIATION_PIXELS, _CERTAIN_WHOLE_DEVIATION_PIXELS = 0.2, 0.5
+"""Below the first, each edge is right to half a pixel. A picture that fills the frame is so much
+the likeliest that it needs only the second."""
+_SETTLED_DEVIATION_PIXELS, _MAX_EAGER_FITS = 0.08, 6
+"""Fits follow each other closely until the mean is this precise, or has this many."""
+_MAX_MISFITS = 3
+"""After this many answers in a row that do not place the picture, that is the finding."""
+
+
+class GeometryEstimate(Struct, frozen=True):
+    scan: Scan = Scan.SAME
+    registration: Registration | None = None
+    """None while the picture is only resized and shifted."""
+    field: Parity | None = None
+    """As in `Placement`, for a picture that is registered."""
+    pinned: bool = False
+    usable: bool = False
+    """A fit has confirmed the placement since the last lock, so a new lock may be taken."""
+    measured: MeasuredGeometry | None = None
+    rival: MeasuredGeometry | None = None
+    """Another geometry that the last fit found, and that the next one has to confirm."""
+    first_frame: int = 0
+    """The receiver's first frame that is known to have this geometry."""
+    misfits: int = 0
+    warps: int = 0
+    """How many of the latest fits in a row failed, and how many showed a turn or a bend."""
+
+    @property
+    def placement(self) -> Placement | None:
+        if self.registration is None:
+            return None
+        return Placement(0, 0, self.field, self.registration, self.scan is Scan.WEAVE)
+
+    @property
+    def certain(self) -> bool:
+        is_whole = self.registration is None or self.registration.is_whole
+        limit = _CERTAIN_WHOLE_DEVIATION_PIXELS if is_whole else _CERTAIN_DEVIATION_PIXELS
+        return self.pinned or (self.usable and self.rival is None and self._deviation <= limit)
+
+    @property
+    def settled(self) -> bool:
+        """True if more fits would add little for now."""
+        if not self.usable or self.rival is not None or self.warps:
+            return False
+        if self.registration is None or self.pinned or self.measured is None:
+            return True
+        return self._deviation <= _SETTLED_DEVIATION_PIXELS or self.measured.fits >= _MAX_EAGER_FITS
+
+    @property
+    def is_warped(self) -> bool:
+        return self.warps >= _MAX_MISFITS - 1
+
+    @property
+    def is_unregistered(self) -> bool:
+        """The frames match in time, and no geometry places them. They must not be scored."""
+        return self.is_warped or (not self.usable and self.misfits >= _MAX_MISFITS)
+
+    @property
+    def _deviation(self) -> float:
+        return math.inf if self.measured is None else max(self.measured.deviations)
+
+
+@dataclass(frozen=True, slots=True)
+class FitContext:
+    video: VideoFormat
+    received: VideoFormat
+    in_use: Registration
+    may_be_damaged: bool
+    """Something else says that the picture is in place, so a fit that fails shows damage."""
+
+
+def has_found(fit: GeometryFit) -> bool:
+    """Whether a fit has placed the picture at all."""
+    cells, points = _ratios(fit.errors, fit.displaced)
+    return cells < _MAX_CELL_RATIO or points < _MAX_POINT_RATIO
+
+
+def weigh_fit(
+    estimate: GeometryEstimate, finding: GeometryFinding, context: FitContext
+) -> GeometryEstimate:
+    """The estimate after one more fit, which was made at about the right delay."""
+    fit, video = finding.fit, context.video
+    if estimate.pinned:
+        field = estimate.field if fit is None else _field(estimate, fit, context.in_use, video)
+        return replace(estimate, field=field, usable=True)
+    if fit is not None and fit.warp_pixels > _MAX_WARP_PIXELS:
+        warped = replace(estimate, warps=estimate.warps + 1, rival=None)
+        return replace(warped, usable=estimate.usable and not warped.is_warped)
+    if fit is None or not has_found(fit):
+        misfits = estimate.misfits + 1
+        gives_up = context.may_be_damaged or (fit is None and misfits >= _MAX_MISFITS)
+        usable = estimate.usable or (gives_up and not estimate.is_unregistered)
+        return replace(estimate, misfits=misfits, rival=None, usable=usable)
+
+    found = MeasuredGeometry(fit.registration, fit.deviations, finding.frames[1])
+    rival, estimate = estimate.rival, replace(estimate, misfits=0, warps=0, rival=None)
+    if found.is_near(context.in_use, video, _SAME_PIXELS, _SAME_DEVIATIONS):
+        return _refined(estimate, found, fit, context)
+    shifted = nearest_shift(found.registration, video).registration_in(video)
+    if estimate.registration is None and found.is_near(shifted, video, _SAME_PIXELS, 0):
+        # The search for the shift has yet to get there.
+        return replace(estimate, measured=None, usable=True)
+    gain = _gain(fit)
+    if gain < _MIN_GAIN:
+        return replace(estimate, usable=True)
+    if rival and found.is_near(rival.registration, video, _SAME_PIXELS, _SAME_DEVIATIONS):
+        found = rival.with_fit(found)
+    elif _ratios(fit.errors, fit.displaced)[1] > _CLEAR_POINT_RATIO or gain < _CLEAR_GAIN:
+        return replace(estimate, rival=found)
+    # The delay is then searched for again, and another fit has to confirm the two together.
+    first_frame = finding.frames[0]
+    moved = replace(estimate, measured=found, usable=False, first_frame=first_frame)
+    return _placed(moved, found.snapped(video, context.received), fit, video)
+
+
+def _refined(
+    estimate: GeometryEstimate, found: MeasuredGeometry, fit: GeometryFit, context: FitContext
+) -> GeometryEstimate:
+    video, mean = context.video, estimate.measured
+    is_same = mean and found.is_near(mean.registration, video, _REFINING_PIXELS, _SAME_DEVIATIONS)
+    is_vaguer = mean and max(mean.deviations) < max(found.deviations)
+    mean = mean.with_fit(found) if mean and (is_same or not is_vaguer or mean.fits < 3) else found
+    snapped = mean.snapped(video, context.received)
+    estimate = replace(estimate, measured=mean)
+    if estimate.registration is None:
+        if is_shift(snapped, video):
+            return replace(estimate, usable=True)
+        if mean.fits < _MIN_FITS_TO_RESAMPLE:
+            return replace(estimate, rival=mean)
+    elif estimate.usable and mean.is_near(
+        estimate.registration, video, _REFINING_PIXELS, _REFINING_DEVIATIONS
+    ):
+        snapped = estimate.registration
+    is_precise = max(mean.deviations) <= _USABLE_DEVIATION_PIXELS or snapped.is_whole
+    usable = estimate.usable or is_precise or mean.fits >= _MAX_FITS_TO_WAIT
+    return _placed(replace(estimate, usable=usable), snapped, fit, video)
+
+
+def _placed(
+    estimate: GeometryEstimate, registration: Registration, fit: GeometryFit, video: VideoFormat
+) -> GeometryEstimate:
+    if estimate.scan is Scan.SAME and is_shift(registration, video):
+        return replace(estimate, registration=None, field=None)
+    field = _field(estimate, fit, registration, video)
+    return replace(estimate, registration=registration, field=field)
+
+
+def _field(
+    estimate: GeometryEstimate, fit: GeometryFit, registration: Registration, video: VideoFormat
+) -> Parity | None:
+    """A fit of a still scene shows no pairing of fields, and then the last one stands."""
+    if estimate.scan is Scan.DEINTERLACED and nearest_shift(registration, video).shift_y % 2 == 0:
+        # Only interlaced video that is flagged as progressive can be reframed, which moves it a row.
+        return None
+    return estimate.field if fit.field is None else fit.field
+
+
+def _ratios(errors: FitErrors, over: FitErrors) -> tuple[float, float]:
+    """For the cells and the points. It is infinite for a kind that was not compared."""
+    cells, points = ((errors.cells, over.cells), (errors.points, over.points))
+    return (
+        cells[0] / cells[1] if min(cells) > 0 else math.inf,
+        points[0] / points[1] if min(points) > 0 else math.inf,
+    )
+
+
+def _gain(fit: GeometryFit) -> float:
+    """By how much the fit divides the errors of the geometry in use."""
+    gains = [gain for gain in _ratios(fit.in_use, fit.errors) if gain < math.inf]
+    return float(math.prod(gains) ** (1 / len(gains))) if gains else math.inf

@@ -1,0 +1,216 @@
+"""The server's half of the search for geometry: what a destination is asked, and when.
+
+The destination's half is `rrvqm.extraction.registration`. With a delay to go by, it is asked for a
+fit. With none, it is first sent outlines, and the rough answer is a lead for the next fit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate, has_found, weigh_fit
+from rrvqm.alignment.inputs import Inputs, Rate
+from rrvqm.alignment.outlines import choose_outlines
+from rrvqm.extraction.mapping import ONE_FRAME, slots_of
+from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
+from rrvqm.geometry import Registration
+from rrvqm.wire.messages import MAX_FITTED_PROBES, GeometryFinding, GeometrySearch, Placement
+from rrvqm.wire.packing import pack_signatures
+
+# When a search is made.
+_CHECK_INTERVAL_S, _REGISTERED_CHECK_INTERVAL_S = 6.0, 3.0
+"""Under a lock. A change too slight to spoil the match is still followed within 10 s. A picture
+that is not registered needs fewer, because the search for its shift watches it too."""
+_EAGER_INTERVAL_S = 0.75
+"""While the estimate is not settled. It gives each fit two probes that the last one did not have."""
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.4, 4.0
+"""After a failure. The wait doubles, since a wide search costs the destination a fifth of a second."""
+_ANSWER_TIMEOUT_S = 2.5
+_MAX_HELD_FAILURES = 2
+"""Frames that stop fitting wait for a fit and for outlines. After that they are scored as damage."""
+
+# What it covers.
+_MIN_PROBES = 2
+"""One probe alone cannot tell a move from a delay."""
+_MIN_SPAN_S, _CHECK_SPAN_S, _FIT_SPAN_S = 0.7, 1.2, 2.0
+"""The least video that is searched, the most for a routine check, and the most for any other fit."""
+_REACH_FRAMES, _LEAD_REACH_FRAMES = 2, 8
+"""How far the delay may be out when it was matched under a doubtful geometry, and for a lead."""
+_LEAD_FITS = 3
+"""On a slow pan an outline can be far out in time, so a lead is followed for up to this many fits."""
+_MAX_LEAD_RATIO = 0.6
+"""An outline that fits no better than this share of a chance match is no lead."""
+
+
+class Lead(Struct, frozen=True):
+    """Where the next fit should begin."""
+
+    registration: Registration
+    anchor: int
+    rate: Rate
+    reach_frames: int
+    fits_left: int
+
+
+class Question(Struct, frozen=True):
+    """What is kept of a search until it is answered."""
+
+    id: int
+    time_s: float
+    anchor: int | None
+    """None for outlines."""
+    rate: Rate
+
+
+class GeometryProgress(Struct, frozen=True):
+    """What the search has found, and what it has asked. Times are the receiver's timestamps."""
+
+    estimate: GeometryEstimate = GeometryEstimate()
+    asked: int = 0
+    question: Question | None = None
+    lead: Lead | None = None
+    fit_due_s: float = 0.0
+    outlines_due_s: float = 0.0
+    failures: int = 0
+    """Searches since the last one that placed the picture."""
+    confirmed_until: int = 0
+    """A fit has confirmed the geometry up to this frame."""
+    doubted_from: int | None = None
+    """From this frame on, the frames have not fitted the lock."""
+    reported: Registration | None = None
+    """The last geometry that was known precisely, from which a change is reported."""
+
+    @property
+    def held_from(self) -> int | None:
+        """Frames from this one on should not be decided yet, since the geometry may have changed."""
+        if self.estimate.rival is not None or self.estimate.warps:
+            return max(self.doubted_from or 0, self.confirmed_until)
+        is_open = self.doubted_from is not None and self.doubted_from >= self.confirmed_until
+        return self.doubted_from if is_open and self.failures < _MAX_HELD_FAILURES else None
+
+    def with_doubt(self, first_frame: int | None) -> "GeometryProgress":
+        """Frames that stop fitting bring the next fit forward."""
+        if (first_frame is None) == (self.doubted_from is None):
+            return self
+        if first_frame is None:
+            return replace(self, doubted_from=None)
+        first_frame = max(first_frame, self.confirmed_until)
+        return replace(self, doubted_from=first_frame, fit_due_s=0.0, failures=0)
+
+    def without_lock(self) -> "GeometryProgress":
+        """Whatever ended the lock may have changed the geometry, so it is confirmed again."""
+        estimate = replace(self.estimate, usable=False, misfits=0)
+        return replace(self, estimate=estimate, fit_due_s=0.0, doubted_from=None)
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """The delay at which the frames are known, or thought, to match."""
+
+    anchor: int
+    rate: Rate
+    is_locked: bool
+
+
+def plan_search(
+    progress: GeometryProgress, inputs: Inputs, timing: Timing | None
+) -> tuple[GeometrySearch | None, GeometryProgress]:
+    """The search that is due in the frames that the destination holds, and the state after."""
+    received, estimate, lead = inputs.received, progress.estimate, progress.lead
+    first = max(received.released_until, received.track.first, progress.doubted_from or 0)
+    signatures = received.track.between(max(first, estimate.first_frame), received.track.end)
+    if not len(signatures) or not len(inputs.reference.track.signatures):
+        return None, progress
+    times = signatures["time_s"]
+    now_s, question = float(times[-1]), progress.question
+    is_waiting = question is not None and now_s < question.time_s + _ANSWER_TIMEOUT_S
+    wants_fit = timing is not None and now_s >= progress.fit_due_s
+    is_lost = timing is None or (progress.failures > 0 and not estimate.usable)
+    is_lost |= progress.failures > 0 and progress.doubted_from is not None
+    wants_outlines = is_lost and now_s >= progress.outlines_due_s and not estimate.pinned
+    if is_waiting or now_s - times[0] < _MIN_SPAN_S or not (lead or wants_fit or wants_outlines):
+        return None, progress
+    if signatures["thumbnail"][-1].std() < FLAT_CONTRAST_LEVELS:
+        return None, progress
+
+    first, number = received.track.end - len(signatures), progress.asked + 1
+    if lead is not None:
+        search = GeometrySearch(number, None, None, (), lead.anchor, lead.rate, lead.reach_frames)
+        made = _with_source(replace(search, first=first, start=lead.registration), inputs)
+    elif timing is not None and wants_fit:
+        is_routine = timing.is_locked and progress.doubted_from is None and estimate.settled
+        if is_routine:
+            first += int(np.searchsorted(times, now_s - _CHECK_SPAN_S))
+        reach = 0 if is_routine or inputs.pins.delay_s is not None else _REACH_FRAMES
+        search = GeometrySearch(number, None, None, (), timing.anchor, timing.rate, reach, first)
+        is_wide = not (received.damaged or estimate.pinned)
+        made = _with_source(replace(search, wide=is_wide), inputs)
+    else:
+        # A receiver whose rate is that of sped-up film is tried each way in turn.
+        rate = inputs.possible_rates[number % len(inputs.possible_rates)]
+        outlines = choose_outlines(inputs, signatures[len(signatures) // 2])
+        made = GeometrySearch(number, outlines, rate=rate, first=first) if outlines else None
+    if made is None:
+        return None, replace(progress, lead=None)
+    question = Question(number, now_s, None if made.outlines else made.anchor, made.rate)
+    return made, replace(progress, asked=number, question=question)
+
+
+def read_answer(
+    progress: GeometryProgress, finding: GeometryFinding, context: FitContext
+) -> GeometryProgress:
+    question, lead, fit = progress.question, progress.lead, finding.fit
+    if question is None or finding.id != question.id:
+        return progress
+    progress = replace(progress, question=None, lead=None)
+    retry_s = question.time_s + min(_FIRST_RETRY_S * 2 ** min(progress.failures, 8), _LAST_RETRY_S)
+    if question.anchor is None:
+        if fit is not None and fit.errors.cells < _MAX_LEAD_RATIO * fit.displaced.cells:
+            lead = Lead(fit.registration, fit.anchor, question.rate, _LEAD_REACH_FRAMES, _LEAD_FITS)
+        return replace(progress, lead=lead, outlines_due_s=retry_s, failures=progress.failures + 1)
+    if lead is not None and fit is not None and lead.fits_left > 1:
+        moved = abs(fit.anchor - question.anchor) // ONE_FRAME
+        if moved >= lead.reach_frames - 1 > 0 or (not has_found(fit) and moved > _REACH_FRAMES):
+            lead = Lead(
+                fit.registration, fit.anchor, lead.rate, lead.reach_frames, lead.fits_left - 1
+            )
+            return replace(progress, lead=lead)
+    if lead is not None and (fit is None or not has_found(fit)):
+        return progress  # A false lead says nothing about the geometry in use.
+
+    estimate = weigh_fit(progress.estimate, finding, context)
+    progress = replace(progress, estimate=estimate)
+    if fit is None or estimate.misfits or estimate.warps:
+        return replace(progress, fit_due_s=retry_s, failures=progress.failures + 1)
+    if estimate.rival is not None:
+        lead = Lead(fit.registration, fit.anchor, question.rate, 1, 1)
+        return replace(progress, lead=lead)
+    interval_s = _REGISTERED_CHECK_INTERVAL_S if estimate.registration else _CHECK_INTERVAL_S
+    is_new = estimate.first_frame != finding.frames[0] or estimate.usable
+    wait_s = interval_s if estimate.settled else _EAGER_INTERVAL_S * is_new
+    return replace(
+        progress,
+        fit_due_s=question.time_s + wait_s,
+        outlines_due_s=max(progress.outlines_due_s, question.time_s + _EAGER_INTERVAL_S),
+        failures=progress.failures if lead else 0,
+        confirmed_until=finding.frames[1] + 1 if estimate.usable else progress.confirmed_until,
+    )
+
+
+def _with_source(search: GeometrySearch, inputs: Inputs) -> GeometrySearch | None:
+    """The search with the source's signatures and probes, or None if too few are at hand."""
+    received, reference, reach = inputs.received, inputs.reference, search.reach_frames
+    times = received.track.between(search.first, received.track.end)["time_s"]
+    slots = slots_of(times, search.rate[0] / search.rate[1], search.anchor)
+    # The destination has a few more frames by the time that it searches.
+    end = min(int(slots[-1]) + 1 + reach, reference.track.end)
+    start = max(int(slots[0]), end - reach - round(_FIT_SPAN_S * reference.fps))
+    source = reference.track.between(start - reach, end)
+    source = source[int(np.flatnonzero(~source["known"]).max(initial=-1)) + 1 :]
+    probes = reference.probes(max(start, end - len(source)), end - 1)[-MAX_FITTED_PROBES:]
+    if len(probes) < _MIN_PROBES:
+        return None
+    signatures = pack_signatures(end - len(source), source, Placement())
+    return replace(search, signatures=signatures, probes=tuple(probes))

@@ -1,0 +1,100 @@
+"""A geometry with its uncertainty: how fits are averaged, and rounded to what chains really do.
+
+Distances and deviations are in the source's pixels, and come in pairs: down, and across.
+"""
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from rrvqm.extraction.signature import sampled_region
+from rrvqm.geometry import ROUNDING_PIXELS, Geometry, Registration, VideoFormat
+from rrvqm.wire.messages import Placement
+
+_MIN_DEVIATION_PIXELS = 0.05
+"""No fit or mean is trusted beyond this. Scalers differ by as much, and old fits must fade."""
+_SNAP_DEVIATIONS, _MIN_SNAP_PIXELS = 3.0, 0.25
+"""An axis this near to unscaled is taken as that. A quarter of a pixel adds about 0.01 to VQM."""
+_ROUND_DEVIATIONS, _MAX_ROUND_PIXELS = 2.0, 0.2
+"""An edge this near one of the receiver's pixels is put on it. Bars end there, but a cropped edge
+can lie anywhere, so the limit is tighter."""
+
+Pair = NDArray[np.float64]
+
+
+class MeasuredGeometry(Struct, frozen=True):
+    registration: Registration
+    deviations: tuple[float, float]
+    """The standard error of the less certain edge of each axis."""
+    last_frame: int
+    """The last of the receiver's frames that it rests on."""
+    fits: int = 1
+
+    def is_near(
+        self, other: Registration, video: VideoFormat, pixels: float, sigmas: float
+    ) -> bool:
+        """True if each edge is within that many pixels, or that many standard errors."""
+        allowed = np.maximum(pixels, sigmas * np.array(self.deviations))
+        return bool((distance(self.registration, other, video) <= allowed).all())
+
+    def with_fit(self, new: "MeasuredGeometry") -> "MeasuredGeometry":
+        """The weighted mean of the two."""
+        size = new.registration.width, new.registration.height
+        weights = np.maximum([self.deviations, new.deviations], _MIN_DEVIATION_PIXELS) ** -2.0
+        edges = self.registration.edges_in(*size), new.registration.geometry.edges
+        mean = np.average(edges, axis=0, weights=np.tile(weights, 2))
+        down, across = (weights.sum(axis=0) ** -0.5).tolist()
+        registration = Registration(Geometry(*mean.tolist()), *size)
+        return MeasuredGeometry(registration, (down, across), new.last_frame, self.fits + 1)
+
+    def snapped(self, video: VideoFormat, received: VideoFormat) -> Registration:
+        """The simplest geometry within the error, in frames of the size of `received`."""
+        edges = np.reshape(self.registration.edges_in(received.width, received.height), (2, 2))
+        for axis, deviation in enumerate(self.deviations):
+            edges[:, axis] = _snapped(
+                edges[:, axis], deviation, video.shape[axis], received.shape[axis]
+            )
+        geometry = Geometry(*(edges.ravel() + 0.0).tolist())
+        return Registration(geometry, received.width, received.height)
+
+
+def distance(one: Registration, other: Registration, video: VideoFormat) -> Pair:
+    """How far apart the two geometries' edges are, at most."""
+    own, others = (
+        np.reshape(each.edges_in(video.width, video.height), (2, 2)) for each in (one, other)
+    )
+    apart: Pair = np.abs(own - others).max(axis=0) * video.shape / (own[1] - own[0])
+    return apart
+
+
+def nearest_shift(registration: Registration, video: VideoFormat) -> Placement:
+    """The nearest that the plain resize comes, with a shift that probes can search for."""
+    top, left, bottom, right = registration.edges_in(video.width, video.height)
+    reach = sampled_region(video.width, video.height)
+    x, y = round((left + right - video.width) / 2), round((top + bottom - video.height) / 2)
+    return Placement(min(max(x, -reach.left), reach.left), min(max(y, -reach.top), reach.top))
+
+
+def is_shift(registration: Registration, video: VideoFormat) -> bool:
+    """True if it is exactly the plain resize with such a shift, and so needs no resampling."""
+    shifted = nearest_shift(registration, video).registration_in(video)
+    return bool(distance(registration, shifted, video).max() < ROUNDING_PIXELS)
+
+
+def _snapped(edges: Pair, deviation: float, source_length: int, length: int) -> Pair:
+    """The two edges of one axis, in a receiver's frame that has `length` pixels along it."""
+    pitch, resize = (edges[1] - edges[0]) / source_length, length / source_length
+    centre = edges.mean()
+    # Whole pixels of the plain resize come first, then those of a picture that is not scaled.
+    simple = (
+        np.array([0.0, length]),
+        np.array([0, length]) + resize * round((centre - length / 2) / resize),
+        np.array([0.0, source_length]) + round(centre - source_length / 2),
+    )
+    for candidate in simple:
+        allowed = pitch * max(_MIN_SNAP_PIXELS, _SNAP_DEVIATIONS * deviation)
+        if np.abs(candidate - edges).max() <= allowed:
+            return candidate
+    deviation = max(deviation, _MIN_DEVIATION_PIXELS)
+    allowed = min(pitch * _ROUND_DEVIATIONS * deviation, _MAX_ROUND_PIXELS)
+    return np.where(np.abs(edges - edges.round()) <= allowed, edges.round(), edges.round(2))
