@@ -81,7 +81,9 @@ def run(numbers: Iterable[int], seed: int, paths: Sequence[Path | None]) -> None
         own = [trial for moving, trial in trials if moving == has_motion]
         right = [trial for trial in own if not (trial.faults or trial.confident_faults)]
         wrong = sum(bool(trial.confident_faults) for trial in own)
+        certain = sum(trial.became_certain for trial in own)
         print(f"{title}: {len(right)} of {len(own)} right, {wrong} confidently wrong")
+        print(f"  {certain} had a score that was not marked uncertain")
         for name in ("edge_pixels", "vqm_error", "first_score_s") if right else ():
             values = np.abs([getattr(trial, name) for trial in own if trial.first_score_s])
             median, high, most = np.percentile(values, [50, 95, 100])

@@ -20,6 +20,7 @@ class Trial:
     first_score_s: float | None = None
     edge_pixels: float = np.nan
     vqm_error: float = np.nan
+    became_certain: bool = False
 
 
 def play(chain, **settings):
@@ -42,10 +43,9 @@ def judge(chain, run):
         if abs(error) > MAX_VQM_ERROR:
             faults.append(f"VQM off by {error:+.3f}")
             wrong |= {} if score.calibration.uncertain else {faults[-1]: None}
-    faults += ["uncertain"] * (not confident)
     faults += [f"coverage {last.coverage:.2f}"] * (last.coverage < MIN_COVERAGE)
     first_s = run.scored_at_s[0] - chain.received_frames(DELAY_S)[0].seen_s
-    return Trial(tuple(faults), tuple(wrong), first_s, edge_error(chain, last), error)
+    return Trial(tuple(faults), tuple(wrong), first_s, edge_error(chain, last), error, bool(confident))
 
 
 def edge_error(chain, score):

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvqm.alignment.delay_search import DelayEstimate, search_delay
+from rrvqm.alignment.delay_search import DECISIVE_LEAD_COST, DelayEstimate, search_delay
 from rrvqm.alignment.geometry_pins import needs_fits
 from rrvqm.alignment.inputs import Inputs, Rate
 from rrvqm.alignment.levels import Levels, fit_levels, median_levels
 from rrvqm.alignment.matching import VideoPair, match
 from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
 from rrvqm.alignment.state import AlignmentState
+from rrvqm.alignment.viterbi import MAX_FRAME_COST
 from rrvqm.detection.mismatch import UNMATCHED_S
 from rrvqm.extraction.mapping import ONE_FRAME, slots_of
 
@@ -72,7 +73,9 @@ def acquire(state: AlignmentState, inputs: Inputs, frames: range) -> Acquisition
         return None
     rate, pair, estimate = searches[0]
     if len(searches) > 1:
-        rate, pair, estimate = min(searches, key=lambda search: _mean_cost(*search[1:]))
+        lead = _lead(*searches[1][1:], over=searches[0][1:])
+        rate, pair, estimate = searches[lead > 0]
+        estimate = replace(estimate, certain=estimate.certain and abs(lead) >= DECISIVE_LEAD_COST)
     times = pair.signatures["time_s"][estimate.first_row :]
     rate_is_known = (
         len(rates) == 1
@@ -101,10 +104,10 @@ def _is_placed(state: AlignmentState, inputs: Inputs, estimate: DelayEstimate) -
     return state.is_registered or state.shift.estimate.usable or shift_is_pinned(inputs.pins)
 
 
-def _mean_cost(pair: VideoPair, estimate: DelayEstimate) -> float:
-    costs = match(pair, np.array([estimate.anchor])).cost
-    known = costs[np.isfinite(costs)]
-    return float(known.mean()) if len(known) else np.inf
+def _lead(pair: VideoPair, estimate: DelayEstimate, over: tuple[VideoPair, DelayEstimate]) -> float:
+    """By how much the frames fit better at one rate than at another, in cost."""
+    own, other = (match(p, np.array([e.anchor])).cost for p, e in ((pair, estimate), over))
+    return float(np.nansum((other - own).clip(-MAX_FRAME_COST, MAX_FRAME_COST)))
 
 
 def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEstimate | None:

@@ -223,7 +223,7 @@ class Aligner:
         lock = state.lock
         if lock is None or not lock.motion_matched or self.waiting or self._received.stopped:
             return False
-        is_unchanged = self._is_placed() and lock.mapping.placement == self._received.placement
+        is_unchanged = self._is_placed() and self._received.is_placed_at(lock.mapping.placement)
         if not is_unchanged or inputs.unscorable_reason or state.shift.estimate.in_doubt:
             return False
         if state.geometry.held_from is not None:
@@ -256,7 +256,7 @@ class Aligner:
 
     def _is_placed(self) -> bool:
         """True if the destination takes its signatures where the picture is now thought to lie."""
-        return self._received.placement == self.state.placement(self._inputs.pins)
+        return self._received.is_placed_at(self.state.placement(self._inputs.pins))
 
     def _acquire(self) -> None:
         state, inputs, received = self.state, self._inputs, self._received

@@ -13,16 +13,19 @@ from dataclasses import dataclass
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.measured_geometry import MeasuredGeometry, is_shift, nearest_shift
+from rrvqm.alignment.measured_geometry import MeasuredGeometry, distance, is_shift, nearest_shift
 from rrvqm.extraction.scan import Scan
 from rrvqm.geometry import Registration, VideoFormat
 from rrvqm.wire.fields import Parity
 from rrvqm.wire.messages import FitErrors, GeometryFinding, GeometryFit, Placement
 
 # Whether a fit has found the picture.
-_MAX_CELL_RATIO, _MAX_POINT_RATIO = 0.4, 0.35
-"""A fit counts if either ratio is below its limit. Compression spoils the points long before the
-cells, and a scene of fine texture on an even ground has little in its cells."""
+_MAX_CELL_RATIO, _MAX_POINT_RATIO, _MAX_CELL_RATIO_WITH_POINTS = 0.4, 0.35, 0.55
+"""A fit counts below the first, or below both of the others. Compression spoils the points long
+before the cells, and a scene of fine texture on an even ground has little in its cells."""
+_MAX_SPILL, _MAX_POINT_RATIO_WITH_SPILL = 0.12, 0.25
+"""A chain adds little detail outside the source's frame, so a fit that says it does must be good.
+On a pan, a frame from another time fits roughly, with an offset and a strip of new picture."""
 _CLEAR_POINT_RATIO, _CLEAR_GAIN = 0.3, 2.0
 """A fit this good, and this much better than the geometry in use, needs no second one."""
 _MIN_GAIN = 1.3
@@ -33,8 +36,11 @@ _MAX_WARP_PIXELS = 0.75
 # When the geometry in use changes.
 _SAME_PIXELS, _SAME_DEVIATIONS = 1.5, 4.0
 """A fit this near is another measurement of the same geometry, and is averaged with it."""
-_REFINING_PIXELS, _REFINING_DEVIATIONS = 0.12, 1.5
-"""A registration is refined once the mean is this far from it. That costs a slice or two."""
+_REFINING_PIXELS = 0.06
+"""A registration is refined once the mean is this far from it. A smaller move changes no score."""
+_MIN_DRIFT_PIXELS, _MIN_STEADY_FITS = 0.5, 3
+"""Once the mean has this many fits, one that is this far from it, and beyond its own error, may be
+a slight change. It is not averaged in, and replaces the mean if the next fit agrees."""
 _MIN_FITS_TO_RESAMPLE = 2
 """This many fits must agree on a slight move before an untouched picture is resampled for it."""
 
@@ -42,10 +48,10 @@ _MIN_FITS_TO_RESAMPLE = 2
 _USABLE_DEVIATION_PIXELS, _MAX_FITS_TO_WAIT = 0.5, 3
 """A registration is scored by once it is this precise, or else after this many fits. A blurred
 picture has no precise geometry, and no precise one is needed to score it."""
-_CERTAIN_DEVIATION_PIXELS, _CERTAIN_WHOLE_DEVIATION_PIXELS = 0.2, 0.5
+_CERTAIN_DEVIATION_PIXELS, _CERTAIN_WHOLE_DEVIATION_PIXELS = 0.12, 0.5
 """Below the first, each edge is right to half a pixel. A picture that fills the frame is so much
 the likeliest that it needs only the second."""
-_SETTLED_DEVIATION_PIXELS, _MAX_EAGER_FITS = 0.08, 6
+_SETTLED_DEVIATION_PIXELS, _MAX_EAGER_FITS = 0.08, 10
 """Fits follow each other closely until the mean is this precise, or has this many."""
 _MAX_MISFITS = 3
 """After this many answers in a row that do not place the picture, that is the finding."""
@@ -61,6 +67,8 @@ class GeometryEstimate(Struct, frozen=True):
     usable: bool = False
     """A fit has confirmed the placement since the last lock, so a new lock may be taken."""
     measured: MeasuredGeometry | None = None
+    deviation_pixels: float = 1e3
+    """Its standard error, in the source's pixels or the receiver's, whichever are the smaller."""
     rival: MeasuredGeometry | None = None
     """Another geometry that the last fit found, and that the next one has to confirm."""
     first_frame: int = 0
@@ -73,13 +81,17 @@ class GeometryEstimate(Struct, frozen=True):
     def placement(self) -> Placement | None:
         if self.registration is None:
             return None
-        return Placement(0, 0, self.field, self.registration, self.scan is Scan.WEAVE)
+        if self.scan is Scan.WEAVE:
+            return Placement(0, 0, self.field or 0, self.registration, weave=True)
+        return Placement(0, 0, self.field, self.registration)
 
     @property
     def certain(self) -> bool:
         is_whole = self.registration is None or self.registration.is_whole
         limit = _CERTAIN_WHOLE_DEVIATION_PIXELS if is_whole else _CERTAIN_DEVIATION_PIXELS
-        return self.pinned or (self.usable and self.rival is None and self._deviation <= limit)
+        return self.pinned or (
+            self.usable and self.rival is None and self.deviation_pixels <= limit
+        )
 
     @property
     def settled(self) -> bool:
@@ -88,7 +100,10 @@ class GeometryEstimate(Struct, frozen=True):
             return False
         if self.registration is None or self.pinned or self.measured is None:
             return True
-        return self._deviation <= _SETTLED_DEVIATION_PIXELS or self.measured.fits >= _MAX_EAGER_FITS
+        return (
+            self.deviation_pixels <= _SETTLED_DEVIATION_PIXELS
+            or self.measured.fits >= _MAX_EAGER_FITS
+        )
 
     @property
     def is_warped(self) -> bool:
@@ -98,10 +113,6 @@ class GeometryEstimate(Struct, frozen=True):
     def is_unregistered(self) -> bool:
         """The frames match in time, and no geometry places them. They must not be scored."""
         return self.is_warped or (not self.usable and self.misfits >= _MAX_MISFITS)
-
-    @property
-    def _deviation(self) -> float:
-        return math.inf if self.measured is None else max(self.measured.deviations)
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,7 +127,11 @@ class FitContext:
 def has_found(fit: GeometryFit) -> bool:
     """Whether a fit has placed the picture at all."""
     cells, points = _ratios(fit.errors, fit.displaced)
-    return cells < _MAX_CELL_RATIO or points < _MAX_POINT_RATIO
+    if fit.spill > _MAX_SPILL and points > _MAX_POINT_RATIO_WITH_SPILL:
+        return False
+    # A routine check that the points pass does not go on to the cells.
+    cells_agree = cells < _MAX_CELL_RATIO_WITH_POINTS or not fit.errors.cells
+    return cells < _MAX_CELL_RATIO or (points < _MAX_POINT_RATIO and cells_agree)
 
 
 def weigh_fit(
@@ -136,10 +151,15 @@ def weigh_fit(
         usable = estimate.usable or (gives_up and not estimate.is_unregistered)
         return replace(estimate, misfits=misfits, rival=None, usable=usable)
 
-    found = MeasuredGeometry(fit.registration, fit.deviations, finding.frames[1])
+    found = MeasuredGeometry(fit.registration, fit.deviations, finding.frames)
     rival, estimate = estimate.rival, replace(estimate, misfits=0, warps=0, rival=None)
     if found.is_near(context.in_use, video, _SAME_PIXELS, _SAME_DEVIATIONS):
-        return _refined(estimate, found, fit, context)
+        mean = estimate.measured
+        if mean and mean.fits >= _MIN_STEADY_FITS and _has_drifted(mean, found, video):
+            if rival is None or _has_drifted(rival, found, video):
+                return replace(estimate, rival=found)
+            mean = rival
+        return _refined(estimate, mean.with_fit(found) if mean else found, fit, context)
     shifted = nearest_shift(found.registration, video).registration_in(video)
     if estimate.registration is None and found.is_near(shifted, video, _SAME_PIXELS, 0):
         # The search for the shift has yet to get there.
@@ -157,23 +177,23 @@ def weigh_fit(
     return _placed(moved, found.snapped(video, context.received), fit, video)
 
 
+def _has_drifted(mean: MeasuredGeometry, found: MeasuredGeometry, video: VideoFormat) -> bool:
+    return not found.is_near(mean.registration, video, _MIN_DRIFT_PIXELS, _SAME_DEVIATIONS)
+
+
 def _refined(
-    estimate: GeometryEstimate, found: MeasuredGeometry, fit: GeometryFit, context: FitContext
+    estimate: GeometryEstimate, mean: MeasuredGeometry, fit: GeometryFit, context: FitContext
 ) -> GeometryEstimate:
-    video, mean = context.video, estimate.measured
-    is_same = mean and found.is_near(mean.registration, video, _REFINING_PIXELS, _SAME_DEVIATIONS)
-    is_vaguer = mean and max(mean.deviations) < max(found.deviations)
-    mean = mean.with_fit(found) if mean and (is_same or not is_vaguer or mean.fits < 3) else found
+    video = context.video
     snapped = mean.snapped(video, context.received)
-    estimate = replace(estimate, measured=mean)
+    deviation = mean.finest_deviation(video)
+    estimate = replace(estimate, measured=mean, deviation_pixels=deviation)
     if estimate.registration is None:
         if is_shift(snapped, video):
             return replace(estimate, usable=True)
         if mean.fits < _MIN_FITS_TO_RESAMPLE:
             return replace(estimate, rival=mean)
-    elif estimate.usable and mean.is_near(
-        estimate.registration, video, _REFINING_PIXELS, _REFINING_DEVIATIONS
-    ):
+    elif distance(snapped, estimate.registration, video).max() < _REFINING_PIXELS:
         snapped = estimate.registration
     is_precise = max(mean.deviations) <= _USABLE_DEVIATION_PIXELS or snapped.is_whole
     usable = estimate.usable or is_precise or mean.fits >= _MAX_FITS_TO_WAIT

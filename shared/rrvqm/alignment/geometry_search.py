@@ -25,6 +25,8 @@ _CHECK_INTERVAL_S, _REGISTERED_CHECK_INTERVAL_S = 6.0, 3.0
 that is not registered needs fewer, because the search for its shift watches it too."""
 _EAGER_INTERVAL_S = 0.75
 """While the estimate is not settled. It gives each fit two probes that the last one did not have."""
+_RIVAL_INTERVAL_S = 0.35
+"""A fit that is to confirm another waits for a new probe."""
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.4, 4.0
 """After a failure. The wait doubles, since a wide search costs the destination a fifth of a second."""
 _ANSWER_TIMEOUT_S = 2.5
@@ -52,6 +54,7 @@ class Lead(Struct, frozen=True):
     rate: Rate
     reach_frames: int
     fits_left: int
+    due_s: float = 0.0
 
 
 class Question(Struct, frozen=True):
@@ -126,6 +129,7 @@ def plan_search(
     times = signatures["time_s"]
     now_s, question = float(times[-1]), progress.question
     is_waiting = question is not None and now_s < question.time_s + _ANSWER_TIMEOUT_S
+    is_waiting |= lead is not None and now_s < lead.due_s
     wants_fit = timing is not None and now_s >= progress.fit_due_s
     is_lost = timing is None or (progress.failures > 0 and not estimate.usable)
     is_lost |= progress.failures > 0 and progress.doubted_from is not None
@@ -185,7 +189,8 @@ def read_answer(
     if fit is None or estimate.misfits or estimate.warps:
         return replace(progress, fit_due_s=retry_s, failures=progress.failures + 1)
     if estimate.rival is not None:
-        lead = Lead(fit.registration, fit.anchor, question.rate, 1, 1)
+        after_s = question.time_s + _RIVAL_INTERVAL_S
+        lead = Lead(fit.registration, fit.anchor, question.rate, 1, 1, after_s)
         return replace(progress, lead=lead)
     interval_s = _REGISTERED_CHECK_INTERVAL_S if estimate.registration else _CHECK_INTERVAL_S
     is_new = estimate.first_frame != finding.frames[0] or estimate.usable

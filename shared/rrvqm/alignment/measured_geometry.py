@@ -26,8 +26,8 @@ class MeasuredGeometry(Struct, frozen=True):
     registration: Registration
     deviations: tuple[float, float]
     """The standard error of the less certain edge of each axis."""
-    last_frame: int
-    """The last of the receiver's frames that it rests on."""
+    frames: tuple[int, int]
+    """The first and last of the receiver's frames that its latest fit rests on."""
     fits: int = 1
 
     def is_near(
@@ -37,15 +37,25 @@ class MeasuredGeometry(Struct, frozen=True):
         allowed = np.maximum(pixels, sigmas * np.array(self.deviations))
         return bool((distance(self.registration, other, video) <= allowed).all())
 
+    def finest_deviation(self, video: VideoFormat) -> float:
+        geometry = self.registration.geometry
+        pitches = np.divide((geometry.height, geometry.width), video.shape)
+        return float((np.maximum(pitches, 1) * self.deviations).max())
+
     def with_fit(self, new: "MeasuredGeometry") -> "MeasuredGeometry":
-        """The weighted mean of the two."""
+        """The weighted mean of the two. Frames that both rest on count once."""
+        (first, last), before = new.frames, self.frames
+        shared = max(min(last, before[1]) - max(first, before[0]) + 1, 0)
+        if self.fits == 1 and shared > (before[1] - before[0]) / 2:
+            return new
         size = new.registration.width, new.registration.height
         weights = np.maximum([self.deviations, new.deviations], _MIN_DEVIATION_PIXELS) ** -2.0
+        weights[1] *= max(1 - shared / (last - first + 1), 0.1)
         edges = self.registration.edges_in(*size), new.registration.geometry.edges
         mean = np.average(edges, axis=0, weights=np.tile(weights, 2))
         down, across = (weights.sum(axis=0) ** -0.5).tolist()
         registration = Registration(Geometry(*mean.tolist()), *size)
-        return MeasuredGeometry(registration, (down, across), new.last_frame, self.fits + 1)
+        return MeasuredGeometry(registration, (down, across), new.frames, self.fits + 1)
 
     def snapped(self, video: VideoFormat, received: VideoFormat) -> Registration:
         """The simplest geometry within the error, in frames of the size of `received`."""

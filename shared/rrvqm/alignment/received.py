@@ -52,6 +52,10 @@ class ReceivedFrames:
         """The end of the frames for which a change of mapping would come too late."""
         return self.track.end if self.stopped else self.released_until
 
+    def is_placed_at(self, placement: Placement) -> bool:
+        """Whether the latest signatures were taken there, or as good as."""
+        return self.placement is not None and self.placement.resembles(placement)
+
     def add(self, batch: Batch, runs: list[SignatureArray]) -> None:
         """`runs` are the batch's signatures. Raises `WireError` if they are out of order."""
         for packed, signatures in zip(batch.signatures, runs, strict=True):
@@ -63,8 +67,9 @@ class ReceivedFrames:
             if not self.track.first <= packed.first <= self.track.end:
                 self.track = SignatureTrack(_MAX_FRAMES)
             self.track.put(packed.first, signatures)
-            if packed.placement != self.placement:
-                self.placement, self.placed_from = packed.placement, packed.first
+            if not self.is_placed_at(packed.placement):
+                self.placed_from = packed.first
+            self.placement = packed.placement
         if batch.stats is not None:
             if batch.stats.corrupt_packets > self._corrupt_packets:
                 self._corrupt_s = batch.made_s

@@ -76,7 +76,7 @@ class ScorableFrames(Struct, frozen=True):
 
 def _cuts_alike(used: FrameMapping, right: FrameMapping, times_s: list[float]) -> bool:
     """True if two mappings give the same slice for frames with these timestamps."""
-    if (used.placement, used.rate) != (right.placement, right.rate):
+    if used.rate != right.rate or not used.placement.resembles(right.placement):
         return False
     if (
         abs(used.gain - right.gain) > _GAIN_TOLERANCE

@@ -215,7 +215,7 @@ class DestinationTap(Tap):
             held.frame.time_s, mapping
         ):
             partner = None
-        picture = partial(held.picture, mapping.placement, self.following.spec.format, partner)
+        picture = partial(held.picture, video=self.following.spec.format, partner=partner)
         self._pending_slices += self._slicer.push(held.number, cache(picture), held.frame, mapping)
 
     def _answer_geometry_search(self) -> GeometryFinding | None:

@@ -11,10 +11,11 @@ from rrvqm.extraction.mapping import place_of
 from rrvqm.geometry import Correction
 from rrvqm.model.codec import SliceCodec
 from rrvqm.picture import MAX_HELD_S, Frame, Picture
-from rrvqm.wire.messages import FrameMapping, Slice
+from rrvqm.wire.messages import FrameMapping, Placement, Slice
 
-PictureSource = Picture | Callable[[], Picture]
-"""A picture, or a function that makes it. That spares resampling a frame which is never used."""
+PictureSource = Picture | Callable[[Placement], Picture]
+"""A picture, or a function that makes it once its slice is complete. That spares resampling a frame
+which is never used, and lets a geometry be refined in the middle of a slice."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +98,8 @@ class Slicer:
             else:
                 for empty in range(self._slot + 1, place_of(frame.time_s, old)):
                     completed += self._fill(empty, held_number, held, old)
-                if slot != place_of(frame.time_s, old) or mapping.placement != old.placement:
+                is_moved = not mapping.placement.resembles(old.placement)
+                if is_moved or slot != place_of(frame.time_s, old):
                     self.reset()
         if self._latest is None or slot > self._slot:
             completed += self._fill(slot, number, picture, mapping)
@@ -131,11 +133,12 @@ class Slicer:
         needed = fields * (self._length + (index > 0))
         if index < 0 or len(filled) < needed:
             return []
-        pictures = [each() if callable(each) else each for _, each in filled[-needed:]]
+        pictures = [
+            each(mapping.placement) if callable(each) else each for _, each in filled[-needed:]
+        ]
         if mapping.placement.weave:
             pairs = zip(pictures[::2], pictures[1::2], strict=True)
             pictures = [late.woven(early, mapping.placement.field or 0) for early, late in pairs]
         previous = pictures.pop(0) if index > 0 else None
-        return [
-            SliceFrames(index, tuple(pictures), previous, mapping, (filled[-needed][0], number))
-        ]
+        first = filled[-needed][0]
+        return [SliceFrames(index, tuple(pictures), previous, mapping, (first, number))]

@@ -40,6 +40,8 @@ MAX_REACH_FRAMES = 32
 """These three bound the work that one `GeometrySearch` can ask of a destination."""
 MAX_IGNORED = 8
 """The most rectangles that can be pinned as ignored."""
+_REFINEMENT_PIXELS = 1.0
+"""If a registration moves by no more than this, what was measured under the old one stands."""
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
 
@@ -88,6 +90,14 @@ class Placement(Part, frozen=True):
     @property
     def is_reframed(self) -> bool:
         return self.field is not None and not self.weave
+
+    def resembles(self, other: "Placement") -> bool:
+        """True if the two are the same, or one merely refines the other's geometry."""
+        own, others = self.registration, other.registration
+        if own is None or others is None or (self.field, self.weave) != (other.field, other.weave):
+            return self == other
+        edges = zip(own.geometry.edges, others.edges_in(own.width, own.height), strict=True)
+        return all(abs(one - another) <= _REFINEMENT_PIXELS for one, another in edges)
 
     def registration_in(self, video: VideoFormat) -> Registration:
         """The registration, or else the shift as one. `video` is the source's format."""
@@ -215,6 +225,8 @@ class GeometryFit(Part, frozen=True):
     the source's pixels."""
     warp_pixels: Amount = 0.0
     """How far the picture is typically out of place even so, if a turn or a bend explains that."""
+    spill: Amount = 0.0
+    """The share of the receiver's detail that lies outside the source's frame."""
     field: Parity | None = None
     """As in `Placement`. None also if the video does not show it."""
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from rrvqm.extraction.borders import find_borders
 from rrvqm.extraction.held import HeldFrame
@@ -23,8 +24,9 @@ _CLEAR_ERROR_RATIO = 0.3
 """An error below this share of a chance match's leaves no doubt, so the search goes no further."""
 _LOST_ERROR_RATIO = 0.5
 """Above this share, the points are not where the source had them, or are badly damaged."""
-_UNMOVED_PIXELS = 0.2
-"""If the probes ask no edge to move by more than this, the thumbnails are not consulted."""
+_UNMOVED_PIXELS, _UNMOVED_DEVIATIONS, _MAX_UNMOVED_PIXELS = 0.2, 2.5, 0.5
+"""A routine check ends early, without the thumbnails, if the probes ask no edge to move by more
+than the first, or by more than that many standard errors up to the last."""
 _FIELD_EVIDENCE = 0.5
 """Fields are taken to lie in two frames only if that lowers the logarithms of their errors by this
 much in all. In a still scene, every pairing fits."""
@@ -87,9 +89,10 @@ def _fitted(
     ]
     view, fps, used = _view(held), _fps(search), _edges(in_use, held[-1])
     fitter = Fitter(held, view, video, fps, source, probed)
-    check = fitter.with_points(fitter.trial(used, search.anchor))
-    if _is_clear(check) and np.abs(check.step[0]).max() < _UNMOVED_PIXELS:
-        return _described(check, check, held[-1], video)
+    if search.start is None and (in_use.is_whole or not search.reach_frames):
+        check = fitter.with_points(fitter.trial(used, search.anchor))
+        if _is_unmoved(check):
+            return _described(check, check, held[-1], video)
 
     is_in_step = anchor_step(np.array([h.frame.time_s for h in held]), fps) == ONE_FRAME
     reach, step = search.reach_frames * ONE_FRAME, ONE_FRAME if is_in_step else HALF_FRAME
@@ -103,7 +106,14 @@ def _fitted(
         found = min(found, fitter.best(start, anchors), key=lambda trial: trial.misfit)
     if found.cells is None:
         return None
-    return _described(found, fitter.best(used, anchors, moves=False), held[-1], video)
+    fit = _described(found, fitter.best(used, anchors, moves=False), held[-1], video)
+    return replace(fit, spill=fitter.spill(found))
+
+
+def _is_unmoved(trial: Trial) -> bool:
+    step, covariance = trial.step
+    allowed = np.maximum(_UNMOVED_PIXELS, _UNMOVED_DEVIATIONS * np.sqrt(covariance.diagonal()))
+    return _is_clear(trial) and bool((np.abs(step) < allowed.clip(max=_MAX_UNMOVED_PIXELS)).all())
 
 
 def _is_clear(trial: Trial) -> bool:

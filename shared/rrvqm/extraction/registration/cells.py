@@ -24,6 +24,8 @@ _SLOPE_STEP_SHARE = 0.002
 """Slopes are measured over this share of the frame either way, which is about a reduced sample."""
 _DISPLACED_SHARE = 0.02
 """A geometry this share of the frame off is plainly wrong, and stands for a chance match."""
+_SPILL_BLOCK_SAMPLES, _DETAIL_LEVELS = 4, 1.0
+"""A block of this side has detail if it differs by this much from its neighbours both ways."""
 _NOISE_LEVELS = 0.1
 _MOVES = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
 
@@ -60,6 +62,22 @@ class CellSampler:
             self._sums[frame], geometries * self._reduction, rows, columns, self._view, cells
         )
         return cells
+
+    def spill(self, geometries: Doubles) -> Doubles:
+        """For each row of edges, the share of the first frame's detail that lies outside them."""
+        step = _SPILL_BLOCK_SAMPLES
+        blocks = np.diff(np.diff(self._sums[0, ::step, ::step], axis=0), axis=1) / step**2
+        # The edge of a bar runs one way only, so it does not count.
+        down, across = (np.abs(np.diff(blocks, axis=axis)) > _DETAIL_LEVELS for axis in (0, 1))
+        detail = down[:, 1:] & across[1:]
+        edges = geometries * self._reduction / step
+        rows, columns = (
+            (places >= edges[:, axis, None] - 1) & (places <= edges[:, axis + 2, None] + 1)
+            for axis, places in enumerate(np.arange(1, side + 1) for side in detail.shape)
+        )
+        inside = ((rows @ detail.astype(float)) * columns).sum(axis=1)
+        shares: Doubles = (detail.sum() - inside) / max(detail.sum(), 1)
+        return shares
 
     def samples(self, edges: Edges, source: Floats, exact: bool = False) -> Samples:
         """`source` has the source's thumbnail for each frame, with NaN for one that is unknown."""

@@ -24,6 +24,9 @@ _CANDIDATES = 16
 """How many are refined. In a scene of sky and ground, many wrong ones correlate well."""
 _DISTINCT_SHARE = 0.06
 """Two candidates differ by at least this share of the frame at some edge."""
+_SPILL_CORRELATION, _SPILL_PENALTY = 0.3, 3.0
+"""A chain seldom adds picture around the source's. A geometry that left all the detail outside it
+would lose this much correlation, and have this many times its misfit added."""
 _FIRST_STEPS, _FINALISTS, _FINAL_STEPS = 4, 4, 6
 """After a few steps it is plain which candidates lead nowhere, and only the best go on."""
 _USUAL_STEP_SHARE = 0.02
@@ -40,6 +43,8 @@ class Candidate:
     source: int
     """The index of the source's thumbnail that fits best."""
     solution: Solution
+    spill: float
+    """See `CellSampler.spill`."""
 
     @property
     def misfit(self) -> float:
@@ -47,7 +52,8 @@ class Candidate:
         solution = self.solution
         if solution.count < MIN_CELLS:
             return np.inf
-        return solution.error / solution.displaced_error * CELLS / solution.count
+        ratio = solution.error / solution.displaced_error
+        return ratio * CELLS / solution.count * (1 + _SPILL_PENALTY * self.spill)
 
 
 def search(
@@ -61,6 +67,7 @@ def search(
             for chunk in np.split(grid, range(_CHUNK_GEOMETRIES, len(grid), _CHUNK_GEOMETRIES))
         ]
     )
+    scores -= _SPILL_CORRELATION * sampler.spill(grid)
     starts = [first]
     while len(starts) < _CANDIDATES:
         starts.append(grid[scores.argmax()])
@@ -75,7 +82,7 @@ def search(
             pull = solution.information @ solution.step
             step = np.linalg.solve(solution.information + step_prior(video), pull).astype(float)
             edges, weights = stepped(edges, step, video, size), solution.weights
-        return Candidate(edges, source, solution)
+        return Candidate(edges, source, solution, float(sampler.spill(edges[None])[0]))
 
     tried = (refined(edges, _FIRST_STEPS, ABOVE_CAPTIONS) for edges in starts)
     ranked = sorted((refined(c.edges, 1) for c in tried), key=lambda c: c.misfit)

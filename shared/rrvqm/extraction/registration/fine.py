@@ -28,6 +28,8 @@ _INDEPENDENT_FRAMES = 1.0
 """Those frames count as this many in the standard error, since a still background repeats."""
 _FIRST_STEPS, _FINALISTS, _FINAL_STEPS = 2, 3, 6
 """Every anchor gets a few steps, and only the best go on."""
+_UNSHOWN_RATIO = 1.25
+"""A field whose points have this multiple of the other's error was dropped by a deinterlacer."""
 _NEAR_PIXELS, _SETTLED_PIXELS = 0.3, 0.05
 """A step this small ends the refining by thumbnails alone, and then the refining with points."""
 
@@ -43,6 +45,8 @@ class Trial:
     points: tuple[Samples, Solution] | None = None
     matches: tuple[tuple[PointMatch, list[tuple[HeldFrame, Luma]]], ...] = ()
     """Each probed field's match, with the pictures that were tried for it."""
+    lacks_field: bool = False
+    """The receiver shows one field of each frame. A thumbnail has both, so motion displaces it."""
 
     @property
     def errors(self) -> FitErrors:
@@ -64,7 +68,8 @@ class Trial:
     def step(self) -> tuple[Doubles, Doubles]:
         """The move of the edges that both kinds of sample together ask for, and its covariance."""
         information, pull = self.prior.copy(), np.zeros(4)
-        for part, share in (self.cells, _INDEPENDENT_FRAMES / _CELL_FRAMES), (self.points, 1.0):
+        cells = None if self.lacks_field else self.cells
+        for part, share in (cells, _INDEPENDENT_FRAMES / _CELL_FRAMES), (self.points, 1.0):
             if part:
                 information += share * part[1].information
                 pull += share * part[1].information @ part[1].step
@@ -124,9 +129,16 @@ class Fitter:
                     matches.append((match, tried))
         if not matches:
             return replace(trial, points=None, matches=())
-        samples = self._points.samples([match for match, _ in matches])
+        kept = _shown_fields([match for match, _ in matches])
+        samples = self._points.samples(kept)
         solution = solve(samples, _weights(trial.points, samples), moves)
-        return replace(trial, points=(samples, solution), matches=tuple(matches))
+        lacks_field = len(kept) < len(matches)
+        return replace(
+            trial, points=(samples, solution), matches=tuple(matches), lacks_field=lacks_field
+        )
+
+    def spill(self, trial: Trial) -> float:
+        return float(self._cells.spill(trial.edges[None])[0]) if trial.cells else 0.0
 
     @cached_property
     def _cells(self) -> CellSampler:
@@ -158,6 +170,15 @@ class Fitter:
         if self._video.interlaced and held.frame.interlaced:
             return [Luma(held.frame.picture, parity) for parity in (0, 1)]
         return [held.luma]
+
+
+def _shown_fields(matches: list[PointMatch]) -> list[PointMatch]:
+    """Those of one parity alone, if the others fit so much worse that they cannot be shown."""
+    fields = [[each for each in matches if each.probed.parity == parity] for parity in (0, 1)]
+    if not all(fields):
+        return matches
+    errors = [np.mean([min(each.errors) for each in field]) for field in fields]
+    return fields[np.argmin(errors)] if max(errors) > _UNSHOWN_RATIO * min(errors) else matches
 
 
 def _weights(before: tuple[Samples, Solution] | None, samples: Samples) -> Doubles | None:

@@ -73,7 +73,7 @@ class PointSampler:
         rows, columns = np.ascontiguousarray(starts.T)
         tried = [luma.profiles(rows, columns, (pitch[0], pitch[1]), self._taps) for luma in lumas]
         errors = [0.0]
-        if len(tried) > 1:
+        if len(tried) > 1 or probed.parity is not None:
             errors = [_error(each[shown, 0, REACH], probed.luma[shown]) for each in tried]
         best = tried[errors.index(min(errors))]
         best[~shown] = np.nan
