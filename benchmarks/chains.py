@@ -52,7 +52,9 @@ def case(number: int, seed: int, paths: Sequence[Path | None]) -> tuple[str, Cha
 
 def moves(made: Chain) -> bool:
     crop, step = made.framing.crop, round(made.scan.footage_fps / 5)
-    lumas = [p.y[crop.top : crop.bottom : 4, crop.left : crop.right : 4] for p in made.footage[::step]]
+    lumas = [
+        p.y[crop.top : crop.bottom : 4, crop.left : crop.right : 4] for p in made.footage[::step]
+    ]
     changes = np.abs(np.diff(np.array(lumas, np.int16), axis=0)) > _MOVING_LEVELS
     return bool(np.median(changes.mean(axis=(1, 2))) > _MOVING_SHARE)
 

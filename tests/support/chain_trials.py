@@ -45,7 +45,9 @@ def judge(chain, run):
             wrong |= {} if score.calibration.uncertain else {faults[-1]: None}
     faults += [f"coverage {last.coverage:.2f}"] * (last.coverage < MIN_COVERAGE)
     first_s = run.scored_at_s[0] - chain.received_frames(DELAY_S)[0].seen_s
-    return Trial(tuple(faults), tuple(wrong), first_s, edge_error(chain, last), error, bool(confident))
+    return Trial(
+        tuple(faults), tuple(wrong), first_s, edge_error(chain, last), error, bool(confident)
+    )
 
 
 def edge_error(chain, score):

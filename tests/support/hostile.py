@@ -159,7 +159,8 @@ def conversation(data):
     except (InputError, SettingError):
         return []
     reference, slices = _take_source(hello, sent)
-    session, scores = ReceiverSession(greeting.run, SessionSettings(), greeting.pins), []
+    settings = SessionSettings(capabilities=greeting.capabilities)
+    session, scores = ReceiverSession(greeting.run, settings, greeting.pins), []
     with suppress(WireError):
         for batch in received:
             session.feed(batch)
@@ -168,7 +169,7 @@ def conversation(data):
                 if not session.busy:
                     break
             assert not session.busy
-    resumed = ReceiverSession(greeting.run, SessionSettings(), greeting.pins, session.snapshot())
+    resumed = ReceiverSession(greeting.run, settings, greeting.pins, session.snapshot())
     assert resumed.acked == session.acked
     return scores
 

@@ -73,7 +73,7 @@ def inputs_of(source, shown, *, seen_from_s=5.0, held=0, pins=NO_SHIFT, damaged=
         signatures_of(shown, seen_from_s), cut_until=len(shown) - held, stats=stats, **fields
     )
     received.add(batch, timed_signatures(batch))
-    return Inputs(reference, received, DelayRange(60.0, 1.0), pins, ALL_CELLS)
+    return Inputs(reference, received, DelayRange(60.0, 1.0), pins, ALL_CELLS, VIDEO.rate)
 
 
 def locked_at(frame, *, certain=True, motion_matched=True, **fields):

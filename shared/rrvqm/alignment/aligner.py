@@ -1,40 +1,33 @@
 """Keeps one receiver lined up with one run of its source.
 
-The aligner decides which estimator runs when. What they find goes to the state machine.
+The aligner decides which estimator runs when, and leaves the spatial ones to `spatial`. What they
+find goes to the state machine.
 """
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from msgspec import structs
 
-from rrvqm.alignment import acquisition, geometry_search, tracking
-from rrvqm.alignment.diagnosis import MOVES_ALIKE, diagnose, moves_alike
-from rrvqm.alignment.geometry_estimate import FitContext
-from rrvqm.alignment.geometry_pins import needs_fits, with_givens
+from rrvqm.alignment import acquisition, tracking
 from rrvqm.alignment.guidance import GuidanceWriter
 from rrvqm.alignment.inputs import DelayRange, Inputs
-from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.report import describe
-from rrvqm.alignment.shift_search import Expectation, plan_searches, read_answer
 from rrvqm.alignment.slice_check import CheckedSlice
+from rrvqm.alignment.spatial import SpatialSearch
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.alignment.transitions import LockState
 from rrvqm.detection.mismatch import UNMATCHED_S, Unaligned, detect_mismatch
 from rrvqm.extraction.mapping import ONE_FRAME, slot_of
-from rrvqm.extraction.signature import cells_clear_of, cells_inside, enough_of
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
 from rrvqm.results import Calibration, State
 from rrvqm.wire.messages import (
     Batch,
     Follow,
-    GeometryFinding,
-    GeometrySearch,
     Guidance,
     Pins,
     Search,
@@ -42,9 +35,6 @@ from rrvqm.wire.messages import (
 )
 from rrvqm.wire.payloads import CELLS, SignatureArray
 
-_PROBE_PAUSE_S = 0.5
-"""No probe is sent for this long after frames stop fitting. They have more likely moved in time
-than in position, and a probe in the wrong frame would be found at a false shift."""
 _ALWAYS_DUE = -1, -math.inf
 
 
@@ -77,10 +67,7 @@ class Aligner:
         self._received = ReceivedFrames()
         weights, rate = np.ones(CELLS, np.float32), reference.spec.format.rate
         self._inputs = Inputs(reference, self._received, delays, pins, weights, rate, registers)
-        self._weighed: tuple[object, ...] = ()
-        """What the inputs' weights were worked out from."""
-        self._shown_weights = weights
-        self._moves_alike = False
+        self._spatial = SpatialSearch(machine)
         self._acquired: acquisition.AcquisitionFinding | None = None
         self._search_due: tuple[int, float] = _ALWAYS_DUE
         """The next search waits for this timestamp, unless the placement's first frame moves on."""
@@ -102,11 +89,7 @@ class Aligner:
     @property
     def diagnosis(self) -> str | None:
         """Why frames that seem to be the source's get no score, and what to try."""
-        if self.state.lock is not None:
-            return None
-        return diagnose(self.state.geometry.estimate) or (
-            MOVES_ALIKE if self._moves_alike else None
-        )
+        return self._spatial.diagnosis
 
     @property
     def receiver_state(self) -> State:
@@ -153,11 +136,10 @@ class Aligner:
             return SourcePosition(state.delay_s or 0.0, math.inf, None, is_moving)
         last = self._received.track.at(state.decided_until - 1)
         slot = None if last is None else slot_of(float(last["time_s"]), state.lock.mapping)
-        # Film that is sped up gains on its source.
-        gained_s = (
-            0.0 if last is None else last["time_s"] * (self._inputs.fps / self.reference.fps - 1)
-        )
-        offset_s = float(-mappings[-1].anchor / ONE_FRAME / self.reference.fps - gained_s)
+        offset_s = -mappings[-1].anchor / ONE_FRAME / self.reference.fps
+        if last is not None:
+            # Film that is sped up gains on its source.
+            offset_s -= float(last["time_s"]) * (self._inputs.fps / self.reference.fps - 1)
         return SourcePosition(offset_s, self._machine.tracking.lost_s, slot, is_moving)
 
     @property
@@ -186,24 +168,22 @@ class Aligner:
         machine.skip_to(self._received.track.first, self._inputs)
         if replayed:
             return
-        self._follow_givens()
-        if batch.geometry is not None and self._inputs.registers:
-            self._read_fit(batch.geometry)
-        for finding in () if self.state.is_registered else batch.findings:
-            machine.apply_shift(read_answer(self.state.shift, finding, self.reference))
-        if batch.borders is not None and runs:
-            self._note_borders(batch.borders, float(runs[-1]["time_s"][-1]))
+        placement = self.state.geometry.estimate.placement
+        self._spatial.read(batch, self._inputs)
+        now = self.state.geometry.estimate.placement
+        if not (now == placement or (now and placement and now.resembles(placement))):
+            self._acquired, self._search_due = None, _ALWAYS_DUE
 
     def step(self, waited_until_s: float) -> None:
         """Decides what it can. Frames that arrived by that time stop waiting for the source."""
         machine, received = self._machine, self._received
-        self._follow_givens()
+        self._spatial.follow_givens(self._inputs)
         machine.check_placement(self._inputs)
         self._refresh_inputs()
         is_placed = self._is_placed()
         if is_placed and self.state.decided_until < received.track.end:
             self._acquire()
-            self._look_for_overlays()
+            self._spatial.look_for_overlays(self._inputs, self._acquired)
             self._refresh_inputs()
         if self.state.lock is not None and is_placed:
             self.waiting = self._track(self.state.lock.mapping.start, waited_until_s)
@@ -249,7 +229,12 @@ class Aligner:
 
     def take_guidance(self) -> Guidance | None:
         """What the destination has yet to be told. It then counts as sent."""
-        searches, geometry, state = self._searches(), self._geometry_search(), self.state
+        searches: tuple[Search, ...] = ()
+        geometry = None
+        if not self._received.stopped and self._is_placed():
+            searches = self._spatial.shift_searches(self._inputs, self._acquired)
+            geometry = self._spatial.geometry_search(self._inputs, self._acquired)
+        state = self.state
         ahead_s = -(state.delay_s or 0.0) if state.lock else 0.0
         placement = state.placement(self._inputs.pins)
         return self._guidance.next(self._machine.mappings, placement, ahead_s, searches, geometry)
@@ -257,6 +242,14 @@ class Aligner:
     def _is_placed(self) -> bool:
         """True if the destination takes its signatures where the picture is now thought to lie."""
         return self._received.is_placed_at(self.state.placement(self._inputs.pins))
+
+    def _refresh_inputs(self) -> None:
+        """Brings the rate, and the weights of the cells, up to date with the state."""
+        lock, inputs = self.state.lock, self._inputs
+        rate = lock.mapping.rate if lock else self.reference.spec.format.rate
+        weights = self._spatial.weights(inputs)
+        if rate != inputs.rate or weights is not inputs.weights:
+            self._inputs = replace(inputs, weights=weights, rate=rate)
 
     def _acquire(self) -> None:
         state, inputs, received = self.state, self._inputs, self._received
@@ -310,99 +303,3 @@ class Aligner:
         machine.apply_unmatched(
             detect_mismatch(unaligned, state.unmatched_since_s, machine.event_log)
         )
-
-    def _note_borders(self, borders: Region, time_s: float) -> None:
-        mappings = self._machine.mappings
-        source = self.reference.borders_near(slot_of(time_s, mappings[-1])) if mappings else None
-        self._machine.apply_region(self.state.region.with_borders(borders, source, time_s))
-
-    def _refresh_inputs(self) -> None:
-        """Brings the rate, and the weights of the cells, up to date with the state."""
-        state, inputs, video = self.state, self._inputs, self.reference.spec.format
-        rate = state.lock.mapping.rate if state.lock else video.rate
-        shown = state.region.shown(video, state.placement(inputs.pins))
-        weighed = rate, shown, inputs.pins.ignore, set(state.overlaid.last_seen_s)
-        if weighed != self._weighed:
-            self._shown_weights = cells_inside(video.width, video.height, shown)
-            clear = cells_clear_of(video, inputs.pins.ignore or ()) * state.overlaid.weights
-            weights = enough_of(self._shown_weights * clear, self._shown_weights)
-            self._weighed, self._inputs = weighed, replace(inputs, weights=weights, rate=rate)
-
-    def _look_for_overlays(self) -> None:
-        state, received, found = self.state, self._received, self._acquired
-        first, timing = max(received.recent_from, received.placed_from), self._timing()
-        if timing is None and found is not None:
-            timing = geometry_search.Timing(found.estimate.anchor, found.rate, False)
-        is_matching = state.lock is not None and state.lock.certain
-        is_matching &= self._machine.tracking.lost_since_s is None
-        time_s = float(received.track.signatures["time_s"][-1])
-        if timing is None or received.damaged or not state.overlaid.is_due(time_s, is_matching):
-            return
-        inputs = replace(self._inputs, weights=self._shown_weights, rate=timing.rate)
-        pair = inputs.pair(first, received.track.end)
-        self._machine.apply_overlaid(state.overlaid.with_frames(pair, timing.anchor))
-
-    def _timing(self) -> geometry_search.Timing | None:
-        if self.state.lock is not None:
-            latest = self._machine.mappings[-1]
-            return geometry_search.Timing(latest.anchor, latest.rate, True)
-        if (found := self._acquired) is None or not found.estimate.plausible:
-            return None
-        return geometry_search.Timing(found.estimate.anchor, found.rate, False)
-
-    def _follow_givens(self) -> None:
-        inputs, progress, own = self._inputs, self.state.geometry, self._received.format
-        if inputs.registers and own is not None:
-            estimate = with_givens(progress.estimate, self.reference.spec.format, own, inputs.pins)
-            if estimate is not progress.estimate:
-                progress = structs.replace(progress, estimate=estimate, question=None, fit_due_s=0)
-                self._machine.apply_geometry(progress, inputs)
-
-    def _read_fit(self, finding: GeometryFinding) -> None:
-        state, inputs, video = self.state, self._inputs, self.reference.spec.format
-        in_use = state.placement(inputs.pins).registration_in(video)
-        is_proved = not state.is_registered and state.shift.estimate.certain
-        own = self._received.format or video
-        context = FitContext(video, own, in_use, is_proved or self._received.damaged)
-        progress = geometry_search.read_answer(state.geometry, finding, context)
-        self._machine.apply_geometry(progress, inputs)
-        if progress.estimate.placement != state.geometry.estimate.placement:
-            self._acquired, self._search_due = None, _ALWAYS_DUE
-        is_lost = (
-            state.lock is None and progress.failures > 1 and len(self._received.track.signatures)
-        )
-        recent = inputs.pair(self._received.recent_from, self._received.track.end)
-        self._moves_alike = bool(is_lost) and (self._moves_alike or moves_alike(recent))
-
-    def _geometry_search(self) -> GeometrySearch | None:
-        state, inputs, timing = self.state, self._inputs, self._timing()
-        is_wanted = inputs.registers and needs_fits(
-            state.geometry.estimate, inputs.reference.spec.format
-        )
-        if not is_wanted or self._received.stopped or not self._is_placed():
-            return None
-        if (timing is None and self._acquired is None) or not state.picture_faults.is_moving:
-            return None
-        search, progress = geometry_search.plan_search(state.geometry, inputs, timing)
-        self._machine.apply_geometry(progress, inputs)
-        return search
-
-    def _searches(self) -> tuple[Search, ...]:
-        if self._received.stopped or not self._is_placed() or self.state.is_registered:
-            return ()
-        state, status, found = self.state, self._machine.tracking, self._acquired
-        if state.lock is not None:
-            if 0 < status.lost_s < _PROBE_PAUSE_S and not state.shift.estimate.in_doubt:
-                return ()
-            latest = self._machine.mappings[-1]
-            anchor, rate, levels = latest.anchor, latest.rate, levels_of(latest)
-            trusted = state.lock.certain or state.shift.estimate.certain
-        elif found is not None:
-            anchor, rate, levels = found.estimate.anchor, found.rate, found.levels
-            trusted = found.estimate.certain
-        else:
-            return ()
-        expected = Expectation(anchor, rate[0] / rate[1], levels, trusted, status.matching)
-        searches, shift = plan_searches(state.shift, self._received, self.reference, expected)
-        self._machine.apply_shift(shift)
-        return searches

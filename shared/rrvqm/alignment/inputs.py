@@ -37,7 +37,7 @@ class Inputs:
     weights: Floats
     """1 for each thumbnail cell that shows picture, and 0 for each under a border or an overlay."""
     rate: Rate
-    registers: bool = True
+    registers: bool = False
     """The receiver's agent can search for geometry, and undo it and a change of scan."""
 
     @property

@@ -9,7 +9,6 @@ from msgspec import Struct
 from rrvqm.alignment.levels import fit_levels, median_levels
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.extraction.mapping import slots_of
-from rrvqm.wire.payloads import CELLS, Floats
 
 _SPAN_S = 0.4
 """A cell is judged by this much of the latest video, so that a new subtitle is soon left out."""
@@ -31,12 +30,6 @@ class OverlaidCells(Struct, frozen=True):
 
     last_seen_s: dict[int, float] = {}
     judged_s: float = -1e9
-
-    @property
-    def weights(self) -> Floats:
-        weights = np.ones(CELLS, np.float32)
-        weights[list(self.last_seen_s)] = 0
-        return weights
 
     def is_due(self, time_s: float, is_matching: bool) -> bool:
         if is_matching:

@@ -85,7 +85,7 @@ class Reference:
         """The anchor that pairs a receiver's timestamp with what the source saw at some time.
 
         For a time outside what is kept, the source is taken to run at its frame rate. `fps` is
-        the rate of the mapping.
+        the mapping's rate.
         """
         known = np.flatnonzero(self.track.signatures["known"])
         seen = self.track.signatures["seen_s"][known]

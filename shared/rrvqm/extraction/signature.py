@@ -4,6 +4,8 @@ A signature holds a thumbnail of 8 by 12 cells, the amount of motion since the f
 brightest part of the picture. `rrvqm.wire.payloads.SIGNATURE` has the fields.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,32 +36,30 @@ def sampled_region(width: int, height: int) -> Region:
     return Region(rows, columns, height - rows, width - columns)
 
 
-def cells_inside(width: int, height: int, picture: Region) -> Floats:
-    """A weight for each thumbnail cell: 1 if it lies within `picture`, otherwise 0.
+@lru_cache(maxsize=1024)
+def cell_weights(
+    video: VideoFormat,
+    picture: Region,
+    ignored: tuple[Region, ...] = (),
+    overlaid: frozenset[int] = frozenset(),
+) -> Floats:
+    """A weight for each thumbnail cell: 1 if it counts in matching, otherwise 0.
 
-    If too few cells lie within it, every weight is 1.
+    A cell counts if it lies within `picture`, is clear of the `ignored` rectangles, and is not one
+    of the `overlaid`. If too few do, the later of those conditions are dropped.
     """
-    region = sampled_region(width, height)
-    rows, columns = _edges(region, ROWS, COLUMNS)
+    rows, columns = _edges(sampled_region(video.width, video.height), ROWS, COLUMNS)
     slack = _CELL_OVERHANG_PIXELS
     down = (rows[:-1] >= picture.top - slack) & (rows[1:] <= picture.bottom + slack)
     across = (columns[:-1] >= picture.left - slack) & (columns[1:] <= picture.right + slack)
-    return enough_of(np.outer(down, across).ravel().astype(np.float32), np.ones(CELLS, np.float32))
-
-
-def cells_clear_of(video: VideoFormat, rectangles: tuple[Region, ...]) -> Floats:
-    """A weight for each thumbnail cell: 0 if any of the rectangles touches it, otherwise 1."""
-    rows, columns = _edges(sampled_region(video.width, video.height), ROWS, COLUMNS)
-    weights = np.ones((ROWS, COLUMNS), np.float32)
-    for each in rectangles:
+    inside = np.outer(down, across).ravel()
+    clear = inside.copy()
+    clear[list(overlaid)] = False
+    for each in ignored:
         down = (rows[1:] > each.top) & (rows[:-1] < each.bottom)
-        weights[np.outer(down, (columns[1:] > each.left) & (columns[:-1] < each.right))] = 0
-    return weights.ravel()
-
-
-def enough_of(weights: Floats, fallback: Floats) -> Floats:
-    """The weights, unless they leave too few cells to match on."""
-    return weights if weights.sum() >= _MIN_CELLS_INSIDE else fallback
+        clear &= ~np.outer(down, (columns[1:] > each.left) & (columns[:-1] < each.right)).ravel()
+    enough = (cells for cells in (clear, inside) if cells.sum() >= _MIN_CELLS_INSIDE)
+    return next(enough, np.ones(CELLS)).astype(np.float32)
 
 
 def fine_edges(width: int, height: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

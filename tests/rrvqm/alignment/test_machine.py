@@ -19,7 +19,7 @@ from rrvqm.alignment.transitions import TRANSITIONS
 from rrvqm.detection.event_log import EventLog
 from rrvqm.wire.messages import Pins, Placement
 from tests.support.impairments import frames_of
-from tests.support.signatures import anchor_at, inputs_of, locked_at, noisy, scene
+from tests.support.signatures import VIDEO, anchor_at, inputs_of, locked_at, noisy, scene
 from tests.support.simulation import Simulation
 from tests.support.video import pictures
 
@@ -34,7 +34,7 @@ def machine_in(state):
 
 def acquired(frame, motion_matched=True, certain=True):
     estimate = DelayEstimate(anchor_at(frame), 0, 0.2, True, motion_matched, certain)
-    return AcquisitionFinding(estimate, Levels(), 0, True, None)
+    return AcquisitionFinding(estimate, VIDEO.rate, Levels(), 0, True, None)
 
 
 def follow(machine, shown):

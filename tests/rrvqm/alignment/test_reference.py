@@ -79,14 +79,14 @@ def test_an_anchor_goes_by_arrival_and_beyond_the_kept_frames_by_the_frame_rate(
     stalled["seen_s"][50:] += 3
     reference = reference_of(batch_of(stalled, 0, 100))
 
-    assert reference.anchor_at(0.0, seen_s) == anchor_at(frame)
-    assert reference.anchor_at(2.0, seen_s) == anchor_at(frame - 50)
+    assert reference.anchor_at(0.0, seen_s, 25.0) == anchor_at(frame)
+    assert reference.anchor_at(2.0, seen_s, 25.0) == anchor_at(frame - 50)
 
 
 @pytest.mark.parametrize(
     ("times_s", "first", "last"), [((11.0, 12.0), 25, 50), ((0.0, 99.0), 0, 100 + 75)]
 )
 def test_anchors_reach_from_the_first_frame_to_three_seconds_past_the_end(times_s, first, last):
-    anchors = reference_of(batch_of(FRAMES, 0, 100)).anchors_between(0.0, *times_s)
+    anchors = reference_of(batch_of(FRAMES, 0, 100)).anchors_between(0.0, *times_s, 25.0)
 
     assert list(anchors) == [anchor_at(frame) for frame in range(first, last + 1)]

@@ -17,7 +17,7 @@ SETTLED = ShiftSearch(ShiftEstimate(usable=True, certain=True))
 
 def plan(state, shown=SOURCE[100:175], trusted=True, frames_match=True, **options):
     inputs = inputs_of(SOURCE, shown, held=75, source_fields={"probes": PROBES}, **options)
-    expected = Expectation(anchor_at(100), Levels(0.9, 4.0), trusted, frames_match)
+    expected = Expectation(anchor_at(100), 25.0, Levels(0.9, 4.0), trusted, frames_match)
     return plan_searches(state, inputs.received, inputs.reference, expected)
 
 

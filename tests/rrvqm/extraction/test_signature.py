@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.shift_search import find_probe
-from rrvqm.extraction.signature import SignatureExtractor, cells_inside
+from rrvqm.extraction.signature import SignatureExtractor, cell_weights
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Placement, Probe, Search
@@ -74,5 +74,5 @@ def test_motion_is_the_change_since_the_picture_before_and_the_peak_sees_a_small
     ],
 )
 def test_cells_in_a_border_are_left_out(picture, rows):
-    weights = cells_inside(280, 168, picture).reshape(8, 12)
+    weights = cell_weights(VideoFormat(280, 168, (25, 1)), picture).reshape(8, 12)
     assert weights.tolist() == [[row in rows] * 12 for row in range(8)]

@@ -8,6 +8,10 @@ from tests.support.commands import compare
 
 MODEL = "ntia", "highway", "colour422", "hd1080", "hd720", "loss50", "noisy", "sharpened", "wrecked"
 CALIBRATION = "clean", "late", "early", "shifted", "levels", "everything", "borders", "reframed"
+CHAINS = (
+    *("overscan", "overscan_slow", "letterbox", "pillarbox", "centre_cut", "coded_rows"),
+    *("far_shift", "crop_704", "double_rate", "double_rate_540", "repeated_50", "ticker"),
+)
 
 
 def known(folder, kind, name):
@@ -21,6 +25,7 @@ def test_no_case_is_left_out(test_video):
     cases = json.loads((test_video / "expected.json").read_text())
     assert {case["name"] for case in cases["model"]} == set(MODEL)
     assert {case["name"] for case in cases["calibration"]} == set(CALIBRATION)
+    assert {case["name"] for case in cases["chains"]} == set(CHAINS)
 
 
 @pytest.mark.parametrize("name", MODEL)
@@ -55,6 +60,22 @@ def test_damage_is_not_taken_for_misalignment(test_video, name):
     found = result["calibration"]
     assert (found["delay_frames"], found["shift_x"], found["shift_y"]) == (0, 0, 0)
     assert (result["events"], result["coverage"]) == ([], 1)
+    size = result["format"]["height"], result["format"]["width"]
+    assert tuple(found["geometry"].values()) == (0, 0, *size)
+
+
+@pytest.mark.parametrize(("profile", "tolerance"), [("exact", 0.03), ("compact", 0.04)])
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_delivery_chain_is_undone(test_video, name, profile, tolerance):
+    case, files = known(test_video, "chains", name)
+    result, truth = compare(*files, "--profile", profile), case["truth"]
+
+    found = result["calibration"]
+    assert (found["delay_frames"], found["uncertain"]) == (truth["delay_frames"], False)
+    assert found["geometry"] == pytest.approx(truth["geometry"], abs=0.5)
+    assert result["coverage"] >= 0.9
+    assert [event["type"] for event in result["events"]] == ["overlay"] * ("ignore" in truth)
+    assert "ignore" in truth or result["vqm"] == pytest.approx(truth["vqm"], abs=tolerance)
 
 
 @pytest.mark.parametrize(("profile", "tolerance"), [("exact", 0.03), ("compact", 0.04)])

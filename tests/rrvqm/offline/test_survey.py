@@ -4,7 +4,6 @@ from operator import length_hint
 
 import pytest
 
-from rrvqm.errors import AlignmentError
 from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import Feeds
@@ -58,8 +57,3 @@ def test_with_nothing_to_lock_on_equal_timestamps_are_paired_under_the_pins(film
 
     assert (lock.certain, lock.motion_matched, lock.mapping.anchor) == (False, False, anchor_at(0))
     assert (lock.mapping.placement, lock.mapping.gain) == (Placement(2, 0), 0.9)
-
-
-def test_a_frame_for_each_field_is_refused_at_the_first_frame(film):
-    with pytest.raises(AlignmentError, match="deinterlaced"):
-        surveyed(frames_of(film, interlaced=True), frames_of(film[:1], 50))

@@ -164,10 +164,12 @@ def test_reframed_interlaced_video_is_put_together_again():
     assert live.scores[-1].contributions["si_loss"] == 0
 
 
-def test_a_receiver_that_doubles_an_interlaced_rate_is_told_that_it_cannot_be_scored():
+def test_an_agent_that_cannot_weave_is_told_that_a_doubled_rate_cannot_be_scored():
     fields = pictures(400, 320, 180, fps=50, seed=4)
     woven = [bottom.woven(top, 0) for top, bottom in zip(fields[::2], fields[1::2], strict=True)]
-    live = Simulation(frames_of(woven, interlaced=True), frames_of(fields, 50)).run()
+    live = Simulation(
+        frames_of(woven, interlaced=True), frames_of(fields, 50), capabilities=()
+    ).run()
 
     assert live.scores == []
     assert ["deinterlaced" in event.detail for event in live.events] == [True]
