@@ -20,8 +20,8 @@ MAX_HELD_S = 5.0
 an input whose picture really is shown for longer has to repeat that picture itself."""
 
 
-def flatten(plane: Plane) -> tuple[Plane, int]:
-    """A read-only 1-D view of a plane, and its stride: the samples from one row to the next.
+def flatten(plane: Plane, writeable: bool = False) -> tuple[Plane, int]:
+    """A 1-D view of a plane, and its stride: the samples from one row to the next.
 
     A kernel that takes these needs compiling only once for both padded and unpadded rows, and its
     loops can be vectorised.
@@ -30,7 +30,7 @@ def flatten(plane: Plane) -> tuple[Plane, int]:
         plane = np.ascontiguousarray(plane)
     stride = plane.strides[0] // plane.itemsize
     size = (plane.shape[0] - 1) * stride + plane.shape[1]
-    return as_strided(plane, (size,), (plane.itemsize,), writeable=False), stride
+    return as_strided(plane, (size,), (plane.itemsize,), writeable=writeable), stride
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,18 +8,21 @@ from rrvqm.alignment.delay_path import ResidualNoise, find_path
 from rrvqm.alignment.levels import fit_levels
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.viterbi import middle_of_least
+from rrvqm.extraction.held import HeldFrame
 from rrvqm.extraction.probe import pick_points
+from rrvqm.extraction.registration.answer import find_geometry
+from rrvqm.extraction.resampling import resample
 from rrvqm.extraction.shift_search import find_probe
 from rrvqm.extraction.signature import SignatureExtractor
 from rrvqm.extraction.track import SignatureTrack
-from rrvqm.geometry import VideoFormat
+from rrvqm.geometry import Geometry, Registration, VideoFormat
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.parametric.motion import sampled_sad
 from rrvqm.picture import Frame, Picture
-from rrvqm.wire.messages import Placement, Probe, Search
-from rrvqm.wire.packing import pack_signatures, unpack_signatures
-from rrvqm.wire.payloads import CELLS, SIGNATURE
+from rrvqm.wire.messages import GeometrySearch, Placement, Probe, Search
+from rrvqm.wire.packing import pack_points, pack_signatures, unpack_signatures
+from rrvqm.wire.payloads import CELLS, SIGNATURE, Points
 
 _VIDEO = VideoFormat(320, 240, (25, 1))
 
@@ -34,6 +37,7 @@ def warm_up_agent() -> None:
     points = pick_points(picture, picture, _VIDEO, 0)
     find_probe(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
     sampled_sad(picture, picture, 0)
+    _warm_up_geometry(picture, points)
     _warm_up_model(extract=True)
 
 
@@ -47,6 +51,14 @@ def warm_up_server() -> None:
     unpack_signatures(pack_signatures(0, source.signatures, Placement()))
     middle_of_least(np.zeros(1))
     _warm_up_model(extract=False)
+
+
+def _warm_up_geometry(picture: Picture, points: Points) -> None:
+    held, whole = HeldFrame(0, Frame(picture, 0.0, Fraction(25))), Registration.whole(320, 240)
+    signatures = pack_signatures(0, np.zeros(1, SIGNATURE), Placement())
+    search = GeometrySearch(0, signatures=signatures, probes=(Probe(0, pack_points(points)),))
+    find_geometry(search, [held], _VIDEO, whole)
+    resample(picture, Registration(Geometry(0.5, 0.5, 240, 320), 320, 240), _VIDEO)
 
 
 def _warm_up_model(extract: bool) -> None:

@@ -37,7 +37,8 @@ def judge(chain, run):
     confident = [score for score in run.scores if not score.calibration.uncertain]
     wrong = {fault: None for score in confident for fault in _calibration_faults(chain, score)}
     faults += _calibration_faults(chain, last)
-    # The true VQM is slow to work out, so only the first confident score and the last are held to it.
+    # The true VQM is slow to work out, so only the first confident score and the last are held to
+    # it.
     for score in (*confident[:1], last):
         error = score.vqm - chain.true_vqm(score.source_frames, score.calibration.valid_region)
         if abs(error) > MAX_VQM_ERROR:

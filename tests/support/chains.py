@@ -214,8 +214,8 @@ class Chain:
         (width, height), at, region = self.size, self.geometry, self.overlay[0]
         rows = (np.array([region.top, region.bottom]) - at.top) * height / at.height
         columns = (np.array([region.left, region.right]) - at.left) * width / at.width
-        top, bottom = (rows + [-1, 2]).astype(int).clip(0, height).tolist()
-        left, right = (columns + [-1, 2]).astype(int).clip(0, width).tolist()
+        top, bottom = np.add(rows, (-1, 2)).astype(int).clip(0, height).tolist()
+        left, right = np.add(columns, (-1, 2)).astype(int).clip(0, width).tolist()
         return (Region(top, left, bottom, right),) if top < bottom and left < right else ()
 
     def true_vqm(self, source_frames, valid=None):

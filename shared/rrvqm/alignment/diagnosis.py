@@ -31,8 +31,8 @@ _MISPLACED = (
     f"fifth of the frame lines it up; {_ADVICE}"
 )
 MOVES_ALIKE = (
-    "the picture moves in step with the source, but cannot be lined up with it: it may be mirrored, "
-    f"turned, or scaled beyond 0.7 to 1.4; {_ADVICE}"
+    "the picture moves in step with the source, but cannot be lined up with it: it may be "
+    f"mirrored, turned, or scaled beyond 0.7 to 1.4; {_ADVICE}"
 )
 
 

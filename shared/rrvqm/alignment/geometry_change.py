@@ -22,7 +22,8 @@ class GeometryChange:
     wrong_from: int
     """If so, the frames from this one on may have been scored under the wrong one."""
     shift: Placement | None
-    """Where the search for a shift starts again, if the picture is registered or has ceased to be."""
+    """Where the search for a shift starts again, if the picture is registered or has ceased to
+    be."""
     reported: Registration | None
     detail: str | None
     """The text of a `geometry_changed` event, if one is due."""

@@ -23,6 +23,9 @@ from rrvqm.wire.messages import FitErrors, GeometryFinding, GeometryFit, Placeme
 _MAX_CELL_RATIO, _MAX_POINT_RATIO, _MAX_CELL_RATIO_WITH_POINTS = 0.4, 0.35, 0.55
 """A fit counts below the first, or below both of the others. Compression spoils the points long
 before the cells, and a scene of fine texture on an even ground has little in its cells."""
+_MAX_FAINT_RATIO, _MAX_FAINT_ERROR_LEVELS = 0.7, 2.0
+"""In a scene of low contrast, the heaviest compression leaves that much error in the right
+place."""
 _MAX_SPILL, _MAX_POINT_RATIO_WITH_SPILL = 0.12, 0.25
 """A chain adds little detail outside the source's frame, so a fit that says it does must be good.
 On a pan, a frame from another time fits roughly, with an offset and a strip of new picture."""
@@ -30,7 +33,7 @@ _CLEAR_POINT_RATIO, _CLEAR_GAIN = 0.3, 2.0
 """A fit this good, and this much better than the geometry in use, needs no second one."""
 _MIN_GAIN = 1.3
 """Another geometry must divide the errors by this. Four free edges gain a little on any damage."""
-_MAX_WARP_PIXELS = 0.75
+_MAX_WARP_PIXELS = 1.0
 """A turn or a bend that leaves the picture further out of place would add over 0.05 to VQM."""
 
 # When the geometry in use changes.
@@ -55,6 +58,8 @@ _SETTLED_DEVIATION_PIXELS, _MAX_EAGER_FITS = 0.08, 10
 """Fits follow each other closely until the mean is this precise, or has this many."""
 _MAX_MISFITS = 3
 """After this many answers in a row that do not place the picture, that is the finding."""
+_WARP_EVIDENCE, _PROVING_WARP_EVIDENCE, _MAX_WARP_EVIDENCE = 2, 3, 4
+"""A fit that shows a warp adds the first, and one that does not takes 1 away. Some fits miss it."""
 
 
 class GeometryEstimate(Struct, frozen=True):
@@ -74,8 +79,11 @@ class GeometryEstimate(Struct, frozen=True):
     first_frame: int = 0
     """The receiver's first frame that is known to have this geometry."""
     misfits: int = 0
+    """How many of the latest fits in a row have failed."""
     warps: int = 0
-    """How many of the latest fits in a row failed, and how many showed a turn or a bend."""
+    """The evidence of a turn or a bend. A fit that shows one raises it, and any other lowers it."""
+    is_warped: bool = False
+    """That evidence has reached its limit, and has not run out since."""
 
     @property
     def placement(self) -> Placement | None:
@@ -98,16 +106,15 @@ class GeometryEstimate(Struct, frozen=True):
         """True if more fits would add little for now."""
         if not self.usable or self.rival is not None or self.warps:
             return False
-        if self.registration is None or self.pinned or self.measured is None:
+        if self.pinned or self.measured is None:
             return True
+        if self.registration is None:
+            # A vague fit may have missed a warp.
+            return self.measured.fits > 1 or self.deviation_pixels <= _CERTAIN_DEVIATION_PIXELS
         return (
             self.deviation_pixels <= _SETTLED_DEVIATION_PIXELS
             or self.measured.fits >= _MAX_EAGER_FITS
         )
-
-    @property
-    def is_warped(self) -> bool:
-        return self.warps >= _MAX_MISFITS - 1
 
     @property
     def is_unregistered(self) -> bool:
@@ -131,7 +138,8 @@ def has_found(fit: GeometryFit) -> bool:
         return False
     # A routine check that the points pass does not go on to the cells.
     cells_agree = cells < _MAX_CELL_RATIO_WITH_POINTS or not fit.errors.cells
-    return cells < _MAX_CELL_RATIO or (points < _MAX_POINT_RATIO and cells_agree)
+    is_faint = cells < _MAX_FAINT_RATIO and fit.errors.cells < _MAX_FAINT_ERROR_LEVELS
+    return cells < _MAX_CELL_RATIO or is_faint or (points < _MAX_POINT_RATIO and cells_agree)
 
 
 def weigh_fit(
@@ -142,9 +150,8 @@ def weigh_fit(
     if estimate.pinned:
         field = estimate.field if fit is None else _field(estimate, fit, context.in_use, video)
         return replace(estimate, field=field, usable=True)
-    if fit is not None and fit.warp_pixels > _MAX_WARP_PIXELS:
-        warped = replace(estimate, warps=estimate.warps + 1, rival=None)
-        return replace(warped, usable=estimate.usable and not warped.is_warped)
+    if fit is not None and (estimate := _with_warp(estimate, fit)).warps:
+        return estimate
     if fit is None or not has_found(fit):
         misfits = estimate.misfits + 1
         gives_up = context.may_be_damaged or (fit is None and misfits >= _MAX_MISFITS)
@@ -152,7 +159,7 @@ def weigh_fit(
         return replace(estimate, misfits=misfits, rival=None, usable=usable)
 
     found = MeasuredGeometry(fit.registration, fit.deviations, finding.frames)
-    rival, estimate = estimate.rival, replace(estimate, misfits=0, warps=0, rival=None)
+    rival, estimate = estimate.rival, replace(estimate, misfits=0, rival=None)
     if found.is_near(context.in_use, video, _SAME_PIXELS, _SAME_DEVIATIONS):
         mean = estimate.measured
         if mean and mean.fits >= _MIN_STEADY_FITS and _has_drifted(mean, found, video):
@@ -175,6 +182,15 @@ def weigh_fit(
     first_frame = finding.frames[0]
     moved = replace(estimate, measured=found, usable=False, first_frame=first_frame)
     return _placed(moved, found.snapped(video, context.received), fit, video)
+
+
+def _with_warp(estimate: GeometryEstimate, fit: GeometryFit) -> GeometryEstimate:
+    change = _WARP_EVIDENCE if fit.warp_pixels > _MAX_WARP_PIXELS else -1
+    if not (warps := min(max(estimate.warps + change, 0), _MAX_WARP_EVIDENCE)):
+        return replace(estimate, warps=0, is_warped=False)
+    is_warped = estimate.is_warped or warps >= _PROVING_WARP_EVIDENCE
+    usable = estimate.usable and not is_warped
+    return replace(estimate, warps=warps, is_warped=is_warped, usable=usable, rival=None)
 
 
 def _has_drifted(mean: MeasuredGeometry, found: MeasuredGeometry, video: VideoFormat) -> bool:
@@ -214,7 +230,8 @@ def _field(
 ) -> Parity | None:
     """A fit of a still scene shows no pairing of fields, and then the last one stands."""
     if estimate.scan is Scan.DEINTERLACED and nearest_shift(registration, video).shift_y % 2 == 0:
-        # Only interlaced video that is flagged as progressive can be reframed, which moves it a row.
+        # Only interlaced video that is flagged as progressive can be reframed, which moves it a
+        # row.
         return None
     return estimate.field if fit.field is None else fit.field
 

@@ -24,24 +24,29 @@ _CHECK_INTERVAL_S, _REGISTERED_CHECK_INTERVAL_S = 6.0, 3.0
 """Under a lock. A change too slight to spoil the match is still followed within 10 s. A picture
 that is not registered needs fewer, because the search for its shift watches it too."""
 _EAGER_INTERVAL_S = 0.75
-"""While the estimate is not settled. It gives each fit two probes that the last one did not have."""
+"""While the estimate is not settled. It gives each fit two probes that the last one did not
+have."""
 _RIVAL_INTERVAL_S = 0.35
 """A fit that is to confirm another waits for a new probe."""
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.4, 4.0
-"""After a failure. The wait doubles, since a wide search costs the destination a fifth of a second."""
+"""After a failure. The wait doubles, since a wide search costs the destination a fifth of a
+second."""
 _ANSWER_TIMEOUT_S = 2.5
 _MAX_HELD_FAILURES = 2
-"""Frames that stop fitting wait for a fit and for outlines. After that they are scored as damage."""
+"""Frames that stop fitting wait for a fit and for outlines. After that they are scored as
+damage."""
 
 # What it covers.
 _MIN_PROBES = 2
 """One probe alone cannot tell a move from a delay."""
 _MIN_SPAN_S, _CHECK_SPAN_S, _FIT_SPAN_S = 0.7, 1.2, 2.0
-"""The least video that is searched, the most for a routine check, and the most for any other fit."""
+"""The least video that is searched, the most for a routine check, and the most for any other
+fit."""
 _REACH_FRAMES, _LEAD_REACH_FRAMES = 2, 8
 """How far the delay may be out when it was matched under a doubtful geometry, and for a lead."""
 _LEAD_FITS = 3
-"""On a slow pan an outline can be far out in time, so a lead is followed for up to this many fits."""
+"""On a slow pan an outline can be far out in time, so a lead is followed for up to this many
+fits."""
 _MAX_LEAD_RATIO = 0.6
 """An outline that fits no better than this share of a chance match is no lead."""
 
@@ -87,7 +92,7 @@ class GeometryProgress(Struct, frozen=True):
 
     @property
     def held_from(self) -> int | None:
-        """Frames from this one on should not be decided yet, since the geometry may have changed."""
+        """The geometry may have changed at this frame, so later ones should not be decided yet."""
         if self.estimate.rival is not None or self.estimate.warps:
             return max(self.doubted_from or 0, self.confirmed_until)
         is_open = self.doubted_from is not None and self.doubted_from >= self.confirmed_until

@@ -14,7 +14,8 @@ from rrvqm.wire.payloads import Floats
 _CLOCK_ERROR_S = 0.5
 """The range of delays is widened by this much, since the agents' clock offsets are estimates."""
 _SPEED_UP_RATIOS, _RATIO_SLACK = (25 / 24, 24 / 25), 0.002
-"""Film is played at 25 fps, and the reverse, by showing each frame once. The slack admits 23.976."""
+"""Film is played at 25 fps, and the reverse, by showing each frame once. The slack admits
+23.976."""
 
 Rate = tuple[int, int]
 """As in `FrameMapping`: the source's frames in a second of the receiver's timestamps."""
@@ -42,7 +43,7 @@ class Inputs:
 
     @property
     def fps(self) -> float:
-        """The rate, which is the source's frame rate unless the receiver plays it faster or slower."""
+        """The source's frame rate, unless the receiver plays it faster or slower."""
         return self.rate[0] / self.rate[1]
 
     @property

@@ -39,7 +39,8 @@ class VideoPair:
     fps: float
     """The source's frame rate."""
     weights: Floats
-    """1 for each thumbnail cell that counts, and 0 for each that lies under a border or an overlay."""
+    """1 for each thumbnail cell that counts, and 0 for each that lies under a border or an
+    overlay."""
     damaged: bool = False
     """The receiver is known to be losing packets."""
     weave: bool = False

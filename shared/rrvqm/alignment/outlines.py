@@ -9,7 +9,8 @@ from rrvqm.wire.messages import MAX_OUTLINES, Outlines
 from rrvqm.wire.packing import pack_outlines
 
 _MIN_STEP_LEVELS = 0.3
-"""A thumbnail that has changed by less than this since the last one that was chosen adds nothing."""
+"""A thumbnail that has changed by less than this since the last one that was chosen adds
+nothing."""
 
 
 def choose_outlines(inputs: Inputs, signature: np.void) -> Outlines | None:

@@ -156,7 +156,8 @@ def _status_after(
     fitting = int(np.count_nonzero(residuals <= tolerance(lock.typical_residual)))
     lost_since_s = time_s if before.lost_since_s is None else before.lost_since_s
     is_lost = path.lost[latest:].any() or np.isnan(residuals).any()
-    # Counted back from the latest frame, the misfits lead the other frames by most where they began.
+    # Counted back from the latest frame, the misfits lead the other frames by most where they
+    # began.
     misfit_row = len(times) - 1 - int((path.misfit[::-1] - _MIN_MATCHING_SHARE).cumsum().argmax())
     is_misfit = path.misfit[latest:].mean() > _MIN_MATCHING_SHARE
     return TrackingStatus(

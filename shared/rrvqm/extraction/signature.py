@@ -95,7 +95,8 @@ class SignatureExtractor:
             fine, fine if self._fine is None else self._fine, signature["thumbnail"][0]
         )
         if is_field and self._field_before is not None:
-            # The two fields of a still picture differ, so each is also held to the last of its kind.
+            # The two fields of a still picture differ, so each is also held to the last of its
+            # kind.
             motion = min(motion, float(np.sqrt(np.mean((fine - self._field_before) ** 2))))
         signature[["time_s", "seen_s", "motion", "peak", "after_break", "known"]] = (
             frame.time_s,

@@ -29,7 +29,8 @@ _MAX_SURVEY_S = 2 * MAX_DELAY_S
 _MAX_PROVISIONAL_S = 8.0
 """A lock on moving video has this long to become certain. The second pass can still improve it."""
 _FINAL_BATCHES = 10
-"""After the last frame this many empty batches are sent, so that searches are asked and answered."""
+"""After the last frame this many empty batches are sent, so that searches are asked and
+answered."""
 _UNMATCHED_RESIDUAL_LEVELS = 0.5
 """With nothing to lock on, the typical residual is taken to be that of moderate compression."""
 

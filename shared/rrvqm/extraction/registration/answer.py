@@ -13,7 +13,7 @@ from rrvqm.extraction.registration import coarse
 from rrvqm.extraction.registration.cells import CellSampler
 from rrvqm.extraction.registration.fine import Fitter, Trial
 from rrvqm.extraction.registration.points import probed_fields
-from rrvqm.extraction.registration.regression import Edges, warp_pixels
+from rrvqm.extraction.registration.regression import Edges
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Geometry, Region, Registration, VideoFormat
 from rrvqm.wire.fields import Parity
@@ -22,8 +22,8 @@ from rrvqm.wire.packing import unpack_outlines, unpack_points, unpack_signatures
 
 _CLEAR_ERROR_RATIO = 0.3
 """An error below this share of a chance match's leaves no doubt, so the search goes no further."""
-_LOST_ERROR_RATIO = 0.5
-"""Above this share, the points are not where the source had them, or are badly damaged."""
+_UNWARPED_ERROR_RATIO = 0.1
+"""Below this share there is too little error left for a warp to explain."""
 _UNMOVED_PIXELS, _UNMOVED_DEVIATIONS, _MAX_UNMOVED_PIXELS = 0.2, 2.5, 0.5
 """A routine check ends early, without the thumbnails, if the probes ask no edge to move by more
 than the first, or by more than that many standard errors up to the last."""
@@ -107,7 +107,14 @@ def _fitted(
     if found.cells is None:
         return None
     fit = _described(found, fitter.best(used, anchors, moves=False), held[-1], video)
-    return replace(fit, spill=fitter.spill(found))
+    warp_pixels = 0.0
+    if found.errors.points > _UNWARPED_ERROR_RATIO * found.displaced.points:
+        warp_pixels = fitter.warp_pixels(found, found.errors.points)
+        if not warp_pixels and abs(found.anchor - search.anchor) >= ONE_FRAME:
+            # On a pan, a warp can make another frame fit better than the right one.
+            asked = fitter.best(found.edges, [search.anchor])
+            warp_pixels = fitter.warp_pixels(asked, found.errors.points)
+    return replace(fit, warp_pixels=min(warp_pixels, _MAX_REPORTED), spill=fitter.spill(found))
 
 
 def _is_unmoved(trial: Trial) -> bool:
@@ -132,20 +139,8 @@ def _described(found: Trial, in_use: Trial, held: HeldFrame, video: VideoFormat)
         in_use=in_use.errors,
         displaced=found.displaced,
         deviations=(min(down, _MAX_REPORTED), min(across, _MAX_REPORTED)),
-        warp_pixels=min(_warp_pixels(found), _MAX_REPORTED),
         field=_earlier_field(found),
     )
-
-
-def _warp_pixels(trial: Trial) -> float:
-    """The points show a slight warp, and the cells one that is beyond the points' reach."""
-    if trial.cells is None or trial.points is None:
-        return 0.0
-    if pixels := warp_pixels(*trial.points):
-        return pixels
-    # The edge of an overlay also looks like a bend in the cells, but leaves the points fitting.
-    is_lost = trial.errors.points > _LOST_ERROR_RATIO * trial.displaced.points
-    return warp_pixels(*trial.cells) if is_lost else 0.0
 
 
 def _earlier_field(trial: Trial) -> Parity | None:

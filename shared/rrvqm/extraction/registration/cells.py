@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rrvqm.extraction.luma import Luma
 from rrvqm.extraction.registration.regression import Doubles, Edges, Samples
+from rrvqm.extraction.registration.warp import Warp, displacements
 from rrvqm.extraction.signature import FINE, fine_edges
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.jit import kernel
@@ -19,7 +20,8 @@ _REDUCED_ROWS, _REDUCED_COLUMNS = 180, 320
 changes its mean by less than compression does."""
 ABOVE_CAPTIONS = np.where(np.arange(CELLS) < CELLS * 3 // 4, np.float32(1), np.float32(np.nan))
 """Multiplying a thumbnail by this leaves out the bottom quarter, where tickers and subtitles are.
-Until the geometry is nearly right, a cell under one cannot be told from one that is out of place."""
+Until the geometry is nearly right, a cell under one cannot be told from one that is out of
+place."""
 _SLOPE_STEP_SHARE = 0.002
 """Slopes are measured over this share of the frame either way, which is about a reduced sample."""
 _DISPLACED_SHARE = 0.02
@@ -43,7 +45,8 @@ class CellSampler:
             means = np.nan_to_num(luma.area_means(*grid))
             np.cumsum(means.cumsum(axis=1, dtype=np.float64), axis=0, out=sums[1:, 1:])
         self._reduction = np.tile(reduced / size, 2)
-        self._view = np.array([view.top, view.left, view.bottom, view.right]) * self._reduction
+        self.view: Edges = np.array([view.top, view.left, view.bottom, view.right], float)
+        self._view = self.view * self._reduction
         self._source_size = np.array([video.height, video.width])
         rows, columns = fine_edges(video.width, video.height)
         self._lines = rows / video.height, columns / video.width
@@ -79,13 +82,20 @@ class CellSampler:
         shares: Doubles = (detail.sum() - inside) / max(detail.sum(), 1)
         return shares
 
-    def samples(self, edges: Edges, source: Floats, exact: bool = False) -> Samples:
+    def samples(
+        self, edges: Edges, source: Floats, exact: bool = False, warp: Warp | None = None
+    ) -> Samples:
         """`source` has the source's thumbnail for each frame, with NaN for one that is unknown."""
         size = edges[2:] - edges[:2]
         geometries = edges + np.tile(_MOVES * _SLOPE_STEP_SHARE * size, 2)
-        moved: NDArray[np.float64] = np.hstack(
-            [self.thumbnails(geometries, frame, exact) for frame in range(len(source))], dtype=float
-        )
+        if warp is not None:
+            # Each cell is taken from a geometry of its own.
+            moves = displacements(warp, self._places) * size / self._source_size
+            geometries = (geometries[:, None] + np.tile(moves, 2)).reshape(-1, len(edges))
+        taken = [self.thumbnails(geometries, frame, exact) for frame in range(len(source))]
+        if warp is not None:
+            taken = [each.reshape(-1, CELLS, CELLS).diagonal(axis1=1, axis2=2) for each in taken]
+        moved: NDArray[np.float64] = np.hstack(taken, dtype=float)
         rises = (moved[1::2] - moved[2::2]).T / (2 * _SLOPE_STEP_SHARE)
         return Samples(
             source=source.ravel().astype(float),

@@ -59,7 +59,10 @@ class Candidate:
 def search(
     sampler: CellSampler, size: tuple[int, int], sources: Floats, video: VideoFormat, first: Edges
 ) -> Candidate:
-    """Searches the sampler's first frame, of that height and width. `first` is always tried."""
+    """Searches the sampler's first frame, of that height and width.
+
+    `first` is always tried, and so is the picture area inside the frame's bars.
+    """
     grid, features = _grid(*size), _features(sources)
     scores = np.concatenate(
         [
@@ -68,7 +71,7 @@ def search(
         ]
     )
     scores -= _SPILL_CORRELATION * sampler.spill(grid)
-    starts = [first]
+    starts = [first, sampler.view]
     while len(starts) < _CANDIDATES:
         starts.append(grid[scores.argmax()])
         scores[(np.abs(grid - starts[-1]) < _DISTINCT_SHARE * np.tile(size, 2)).all(axis=1)] = -1
@@ -92,7 +95,7 @@ def search(
 
 
 def step_prior(video: VideoFormat) -> Doubles:
-    """Information that holds back an edge of which the samples say little, so the others can move."""
+    """Holds back an edge of which the samples say little, so that the others can move."""
     return np.diag((_USUAL_STEP_SHARE * np.tile((video.height, video.width), 2)) ** -2.0)
 
 

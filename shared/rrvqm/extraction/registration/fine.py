@@ -18,11 +18,13 @@ from rrvqm.extraction.registration.cells import ABOVE_CAPTIONS, MIN_CELLS, CellS
 from rrvqm.extraction.registration.coarse import step_prior, stepped
 from rrvqm.extraction.registration.points import PointMatch, PointSampler, ProbedField
 from rrvqm.extraction.registration.regression import Doubles, Edges, Samples, Solution, solve
+from rrvqm.extraction.registration.warp import Warp, warp_pixels
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import FitErrors
+from rrvqm.wire.payloads import Floats
 
-_CELL_FRAMES = 8
+_CELL_FRAMES, _WARP_FRAMES = 8, 3
 """Thumbnails are compared for this many frames. Their errors are much alike, so more add little."""
 _INDEPENDENT_FRAMES = 1.0
 """Those frames count as this many in the standard error, since a still background repeats."""
@@ -140,19 +142,45 @@ class Fitter:
     def spill(self, trial: Trial) -> float:
         return float(self._cells.spill(trial.edges[None])[0]) if trial.cells else 0.0
 
+    def warp_pixels(self, trial: Trial, plain_error: float) -> float:
+        """See `warp.warp_pixels`."""
+        if trial.points is None:
+            return 0.0
+        shown = _shown_fields([match for match, _ in trial.matches])
+        pictures = [
+            (match.probed, [tried[match.best][1]])
+            for match, tried in trial.matches
+            if any(match is each for each in shown)
+        ]
+        thumbnails = self._thumbnails(trial.anchor)[:_WARP_FRAMES]
+
+        def points(warp: Warp) -> Samples:
+            matches = (self._points.match(trial.edges, *each, warp) for each in pictures)
+            return self._points.samples([match for match in matches if match])
+
+        def cells(warp: Warp) -> Samples:
+            return self._cells.samples(trial.edges, thumbnails, warp=warp)
+
+        return warp_pixels(cells, points, plain_error)
+
     @cached_property
     def _cells(self) -> CellSampler:
         return CellSampler(
             [self._held[row].luma for row in self._cell_rows], self._view, self._video
         )
 
+    def _thumbnails(self, anchor: int) -> Floats:
+        """The source's, for the frames whose cells are compared. An unknown one is NaN."""
+        source = self._source.take(slots_of(self._times[self._cell_rows], self._fps, anchor))
+        return np.where(source["known"][:, None], source["thumbnail"], np.float32(np.nan))
+
     def _with_cells(self, trial: Trial, rough: bool, moves: bool) -> Trial:
-        source = self._source.take(slots_of(self._times[self._cell_rows], self._fps, trial.anchor))
-        thumbnails = np.where(source["known"][:, None], source["thumbnail"], np.float32(np.nan))
+        thumbnails = self._thumbnails(trial.anchor)
+        known = np.isfinite(thumbnails[:, 0]).sum()
         thumbnails *= ABOVE_CAPTIONS if rough else 1
         samples = self._cells.samples(trial.edges, thumbnails, exact=not rough)
         solution = solve(samples, _weights(trial.cells, samples), moves)
-        is_enough = solution.count >= MIN_CELLS * max(source["known"].sum(), len(source) / 2)
+        is_enough = solution.count >= MIN_CELLS * max(known, len(thumbnails) / 2)
         return replace(trial, cells=(samples, solution) if is_enough else None)
 
     def _refined(self, trial: Trial, steps: int, rough: bool = False) -> Trial:

@@ -8,6 +8,7 @@ import numpy as np
 from rrvqm.extraction.luma import REACH, Luma
 from rrvqm.extraction.probe import PATCH, pixels_of
 from rrvqm.extraction.registration.regression import Doubles, Edges, Samples
+from rrvqm.extraction.registration.warp import Warp, displacements
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.payloads import Floats, Points
 
@@ -62,18 +63,22 @@ class PointSampler:
         if video.interlaced:
             self._taps[0] = np.resize([2 / PATCH, 0], PATCH)
 
-    def match(self, edges: Edges, probed: ProbedField, lumas: Sequence[Luma]) -> PointMatch | None:
+    def match(
+        self, edges: Edges, probed: ProbedField, lumas: Sequence[Luma], warp: Warp | None = None
+    ) -> PointMatch | None:
         """Returns None if there is no picture to try, or too few of the points are in view."""
         pitch = (edges[2:] - edges[:2]) / self._source_size
         starts = edges[:2] + (probed.corners + 0.5) * pitch
+        if warp is not None:
+            starts += displacements(warp, probed.corners / self._source_size) * pitch
         is_inside = (starts - pitch >= self._view[0]) & (starts + PATCH * pitch <= self._view[1])
         shown = is_inside.all(axis=1)
-        if not lumas or shown.sum() < _MIN_POINTS:
+        if not lumas or (warp is None and shown.sum() < _MIN_POINTS):
             return None
         rows, columns = np.ascontiguousarray(starts.T)
         tried = [luma.profiles(rows, columns, (pitch[0], pitch[1]), self._taps) for luma in lumas]
         errors = [0.0]
-        if len(tried) > 1 or probed.parity is not None:
+        if warp is None and (len(tried) > 1 or probed.parity is not None):
             errors = [_error(each[shown, 0, REACH], probed.luma[shown]) for each in tried]
         best = tried[errors.index(min(errors))]
         best[~shown] = np.nan

@@ -21,15 +21,13 @@ _EDGES = 4
 _REWEIGHTINGS = 3
 """Rounds of each fit. The next step starts from its weights, so a few are enough."""
 _OUTLIER_ERRORS = 4.0
-"""A sample's weight falls to a quarter at this multiple of the typical error, so that an overlay, a moving
-object in the wrong frame, or a damaged part hardly counts."""
+"""A sample's weight falls to a quarter at this multiple of the typical error, so that an overlay, a
+moving object in the wrong frame, or a damaged part hardly counts."""
 _DEVIATION_OF_ERROR = 1.9
 """The standard deviation of Gaussian noise, over the geometric mean of its size."""
 _DAMPING = 1e-4
 """Added to the equations, so that an edge which the picture does not show stays where it is."""
-_MAX_WARPED_ERROR_RATIO = 0.7
-"""A turn or a bend is believed only if it brings the error below this share. Against compression,
-blur and packet loss, its six terms gain little."""
+_MIN_SHOWN_SHARE = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,25 +91,19 @@ def solve(samples: Samples, weights: Doubles | None = None, moves: bool = True) 
     )
 
 
-def warp_pixels(samples: Samples, solution: Solution) -> float:
-    """How far a turn or a bend typically moves the samples, or 0 if it does not explain them."""
+def solve_moves(samples: Samples, moves: Doubles) -> tuple[float, Doubles]:
+    """Fits other moves than those of the four edges, given as a column of slopes for each.
+
+    Returns the error that is left, and how far to go along each. The error is infinite if the
+    receiver shows too few of the samples.
+    """
     terms, detail = _terms(samples)
-    down, across = (2 * samples.places - 1).T
-    # These shapes are Legendre's, which no move of the four edges can imitate.
-    shapes = np.stack(
-        [
-            np.stack([other, 1.5 * own**2 - 0.5, 2.5 * own**3 - 1.5 * own], axis=1)
-            for own, other in ((down, across), (across, down))
-        ],
-        axis=1,
-    )
-    extra = shapes * np.where(detail[:, None] > 0, samples.slopes, 0.0)[:, :, None]
-    terms = np.hstack([terms, extra.reshape(len(terms), -1)])
-    found, _, residuals = _fitted(terms, samples, detail, solution.weights.copy())
-    if _typical(residuals, detail, samples.noise_levels) > _MAX_WARPED_ERROR_RATIO * solution.error:
-        return 0.0
-    moves = (shapes * found[-extra[0].size :].reshape(2, -1)).sum(axis=2)
-    return float(np.median(np.hypot(*moves[detail > 0].T)))
+    terms = np.hstack([terms[:, _EDGES:], np.where(detail[:, None] > 0, moves, 0.0)])
+    found, _, residuals = _fitted(terms, samples, detail, np.ones(len(terms)))
+    gain = min(max(float(found[0]), 1 / MAX_GAIN), 1 / MIN_GAIN)
+    is_shown = np.count_nonzero(detail) > _MIN_SHOWN_SHARE * len(detail)
+    error = _typical(residuals, detail, samples.noise_levels) if is_shown else np.inf
+    return error, found[-moves.shape[1] :] / gain
 
 
 def _terms(samples: Samples) -> tuple[Doubles, Doubles]:
