@@ -40,7 +40,7 @@ def geometry_change(
         shift = (
             nearest_shift(measured.registration, video) if measured and is_known else Placement()
         )
-    is_moved = (old.scan, old.first_frame) != (new.scan, new.first_frame) or (
+    is_moved = (old.scan, old.moves) != (new.scan, new.moves) or (
         (old.pinned or new.pinned) and old.registration != new.registration
     )
     wrong_from = before.confirmed_until if before.doubted_from is None else before.doubted_from

@@ -3,36 +3,27 @@
 A picture is placed in one of two ways. Most are only resized, and perhaps shifted by whole pixels:
 `shift_estimate` then has the placement, and fits merely check it. Any other is "registered", which
 means resampled by the geometry that is kept here.
-
-A "ratio" is a fit's error over the error a little way off. It is near 1 where nothing fits.
 """
 
-import math
 from dataclasses import dataclass
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from rrvqm.alignment.fit_quality import fit_gain, has_found, is_clear
 from rrvqm.alignment.measured_geometry import MeasuredGeometry, distance, is_shift, nearest_shift
 from rrvqm.extraction.scan import Scan
 from rrvqm.geometry import Registration, VideoFormat
 from rrvqm.wire.fields import Parity
-from rrvqm.wire.messages import FitErrors, GeometryFinding, GeometryFit, Placement
+from rrvqm.wire.messages import GeometryFinding, GeometryFit, Placement
 
-# Whether a fit has found the picture.
-_MAX_CELL_RATIO, _MAX_POINT_RATIO, _MAX_CELL_RATIO_WITH_POINTS = 0.4, 0.35, 0.55
-"""A fit counts below the first, or below both of the others. Compression spoils the points long
-before the cells, and a scene of fine texture on an even ground has little in its cells."""
-_MAX_FAINT_RATIO, _MAX_FAINT_ERROR_LEVELS = 0.7, 2.0
-"""In a scene of low contrast, the heaviest compression leaves that much error in the right
-place."""
-_MAX_SPILL, _MAX_POINT_RATIO_WITH_SPILL = 0.12, 0.25
-"""A chain adds little detail outside the source's frame, so a fit that says it does must be good.
-On a pan, a frame from another time fits roughly, with an offset and a strip of new picture."""
-_CLEAR_POINT_RATIO, _CLEAR_GAIN = 0.3, 2.0
-"""A fit this good, and this much better than the geometry in use, needs no second one."""
+# Whether another geometry is believed.
+_CLEAR_GAIN = 2.0
+"""A clear fit that divides the errors by this needs no second one."""
 _MIN_GAIN = 1.3
 """Another geometry must divide the errors by this. Four free edges gain a little on any damage."""
+_MIN_DAMAGED_GAIN = 2.0
+"""The same under packet loss, whose concealment moves parts of the picture."""
 _MAX_WARP_PIXELS = 1.0
 """A turn or a bend that leaves the picture further out of place would add over 0.05 to VQM."""
 
@@ -44,8 +35,8 @@ _REFINING_PIXELS = 0.06
 _MIN_DRIFT_PIXELS, _MIN_STEADY_FITS = 0.5, 3
 """Once the mean has this many fits, one that is this far from it, and beyond its own error, may be
 a slight change. It is not averaged in, and replaces the mean if the next fit agrees."""
-_MIN_FITS_TO_RESAMPLE = 2
-"""This many fits must agree on a slight move before an untouched picture is resampled for it."""
+_MIN_GAIN_TO_RESAMPLE = 1.05
+"""A picture is resampled for a slight move only if two clear fits in a row gain this much by it."""
 
 # How far the estimate is trusted.
 _USABLE_DEVIATION_PIXELS, _MAX_FITS_TO_WAIT = 0.5, 3
@@ -78,6 +69,8 @@ class GeometryEstimate(Struct, frozen=True):
     """Another geometry that the last fit found, and that the next one has to confirm."""
     first_frame: int = 0
     """The receiver's first frame that is known to have this geometry."""
+    moves: int = 0
+    """Counts the times that another geometry has been taken up."""
     misfits: int = 0
     """How many of the latest fits in a row have failed."""
     warps: int = 0
@@ -127,19 +120,9 @@ class FitContext:
     video: VideoFormat
     received: VideoFormat
     in_use: Registration
-    may_be_damaged: bool
-    """Something else says that the picture is in place, so a fit that fails shows damage."""
-
-
-def has_found(fit: GeometryFit) -> bool:
-    """Whether a fit has placed the picture at all."""
-    cells, points = _ratios(fit.errors, fit.displaced)
-    if fit.spill > _MAX_SPILL and points > _MAX_POINT_RATIO_WITH_SPILL:
-        return False
-    # A routine check that the points pass does not go on to the cells.
-    cells_agree = cells < _MAX_CELL_RATIO_WITH_POINTS or not fit.errors.cells
-    is_faint = cells < _MAX_FAINT_RATIO and fit.errors.cells < _MAX_FAINT_ERROR_LEVELS
-    return cells < _MAX_CELL_RATIO or is_faint or (points < _MAX_POINT_RATIO and cells_agree)
+    is_losing_packets: bool = False
+    shift_is_proved: bool = False
+    """Either says that a fit which fails shows damage, and not a picture that is out of place."""
 
 
 def weigh_fit(
@@ -154,34 +137,64 @@ def weigh_fit(
         return estimate
     if fit is None or not has_found(fit):
         misfits = estimate.misfits + 1
-        gives_up = context.may_be_damaged or (fit is None and misfits >= _MAX_MISFITS)
+        gives_up = context.is_losing_packets or context.shift_is_proved
+        gives_up |= fit is None and misfits >= _MAX_MISFITS
         usable = estimate.usable or (gives_up and not estimate.is_unregistered)
         return replace(estimate, misfits=misfits, rival=None, usable=usable)
 
     found = MeasuredGeometry(fit.registration, fit.deviations, finding.frames)
     rival, estimate = estimate.rival, replace(estimate, misfits=0, rival=None)
     if found.is_near(context.in_use, video, _SAME_PIXELS, _SAME_DEVIATIONS):
-        mean = estimate.measured
-        if mean and mean.fits >= _MIN_STEADY_FITS and _has_drifted(mean, found, video):
-            if rival is None or _has_drifted(rival, found, video):
-                return replace(estimate, rival=found)
-            mean = rival
-        return _refined(estimate, mean.with_fit(found) if mean else found, fit, context)
+        return _measured_again(estimate, found, rival, fit, context)
     shifted = nearest_shift(found.registration, video).registration_in(video)
     if estimate.registration is None and found.is_near(shifted, video, _SAME_PIXELS, 0):
         # The search for the shift has yet to get there.
         return replace(estimate, measured=None, usable=True)
-    gain = _gain(fit)
-    if gain < _MIN_GAIN:
+    gain = fit_gain(fit)
+    if gain < (_MIN_DAMAGED_GAIN if context.is_losing_packets else _MIN_GAIN):
         return replace(estimate, usable=True)
+    first_frame = found.frames[0]
     if rival and found.is_near(rival.registration, video, _SAME_PIXELS, _SAME_DEVIATIONS):
-        found = rival.with_fit(found)
-    elif _ratios(fit.errors, fit.displaced)[1] > _CLEAR_POINT_RATIO or gain < _CLEAR_GAIN:
+        found, first_frame = rival.with_fit(found), rival.frames[0]
+    elif not is_clear(fit) or gain < _CLEAR_GAIN:
         return replace(estimate, rival=found)
     # The delay is then searched for again, and another fit has to confirm the two together.
-    first_frame = finding.frames[0]
-    moved = replace(estimate, measured=found, usable=False, first_frame=first_frame)
+    moved = GeometryEstimate(
+        estimate.scan, measured=found, first_frame=first_frame, moves=estimate.moves + 1
+    )
     return _placed(moved, found.snapped(video, context.received), fit, video)
+
+
+def _measured_again(
+    estimate: GeometryEstimate,
+    found: MeasuredGeometry,
+    rival: MeasuredGeometry | None,
+    fit: GeometryFit,
+    context: FitContext,
+) -> GeometryEstimate:
+    """The estimate after a fit that is near the geometry in use."""
+    video, mean = context.video, estimate.measured
+    # Damage moves a fit a little, and following that would undo some of the damage.
+    is_intact = is_clear(fit) and not context.is_losing_packets
+    if not is_intact and estimate.registration is not None and estimate.certain:
+        return estimate
+    if mean and mean.fits >= _MIN_STEADY_FITS and is_intact and _has_drifted(mean, found, video):
+        if rival is None or _has_drifted(rival, found, video):
+            return replace(estimate, rival=found)
+        mean = rival
+    mean = mean.with_fit(found) if mean else found
+    snapped, deviation = mean.snapped(video, context.received), mean.finest_deviation(video)
+    estimate = replace(estimate, measured=mean, deviation_pixels=deviation)
+    if estimate.registration is None:
+        if is_shift(snapped, video) or not is_intact or fit_gain(fit) < _MIN_GAIN_TO_RESAMPLE:
+            return replace(estimate, usable=True)
+        if rival is None:
+            return replace(estimate, rival=mean)
+    elif distance(snapped, estimate.registration, video).max() < _REFINING_PIXELS:
+        snapped = estimate.registration
+    is_precise = max(mean.deviations) <= _USABLE_DEVIATION_PIXELS or snapped.is_whole
+    usable = estimate.usable or is_precise or mean.fits >= _MAX_FITS_TO_WAIT
+    return _placed(replace(estimate, usable=usable), snapped, fit, video)
 
 
 def _with_warp(estimate: GeometryEstimate, fit: GeometryFit) -> GeometryEstimate:
@@ -195,25 +208,6 @@ def _with_warp(estimate: GeometryEstimate, fit: GeometryFit) -> GeometryEstimate
 
 def _has_drifted(mean: MeasuredGeometry, found: MeasuredGeometry, video: VideoFormat) -> bool:
     return not found.is_near(mean.registration, video, _MIN_DRIFT_PIXELS, _SAME_DEVIATIONS)
-
-
-def _refined(
-    estimate: GeometryEstimate, mean: MeasuredGeometry, fit: GeometryFit, context: FitContext
-) -> GeometryEstimate:
-    video = context.video
-    snapped = mean.snapped(video, context.received)
-    deviation = mean.finest_deviation(video)
-    estimate = replace(estimate, measured=mean, deviation_pixels=deviation)
-    if estimate.registration is None:
-        if is_shift(snapped, video):
-            return replace(estimate, usable=True)
-        if mean.fits < _MIN_FITS_TO_RESAMPLE:
-            return replace(estimate, rival=mean)
-    elif distance(snapped, estimate.registration, video).max() < _REFINING_PIXELS:
-        snapped = estimate.registration
-    is_precise = max(mean.deviations) <= _USABLE_DEVIATION_PIXELS or snapped.is_whole
-    usable = estimate.usable or is_precise or mean.fits >= _MAX_FITS_TO_WAIT
-    return _placed(replace(estimate, usable=usable), snapped, fit, video)
 
 
 def _placed(
@@ -234,18 +228,3 @@ def _field(
         # row.
         return None
     return estimate.field if fit.field is None else fit.field
-
-
-def _ratios(errors: FitErrors, over: FitErrors) -> tuple[float, float]:
-    """For the cells and the points. It is infinite for a kind that was not compared."""
-    cells, points = ((errors.cells, over.cells), (errors.points, over.points))
-    return (
-        cells[0] / cells[1] if min(cells) > 0 else math.inf,
-        points[0] / points[1] if min(points) > 0 else math.inf,
-    )
-
-
-def _gain(fit: GeometryFit) -> float:
-    """By how much the fit divides the errors of the geometry in use."""
-    gains = [gain for gain in _ratios(fit.in_use, fit.errors) if gain < math.inf]
-    return float(math.prod(gains) ** (1 / len(gains))) if gains else math.inf

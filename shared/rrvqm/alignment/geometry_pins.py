@@ -20,7 +20,7 @@ def with_givens(
     if (scan, registration, pinned) == (estimate.scan, estimate.registration, estimate.pinned):
         return estimate
     field = estimate.field if scan is estimate.scan else None
-    return GeometryEstimate(scan, registration, field, pinned)
+    return GeometryEstimate(scan, registration, field, pinned, moves=estimate.moves)
 
 
 def needs_fits(estimate: GeometryEstimate, video: VideoFormat) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate, has_found, weigh_fit
+from rrvqm.alignment.fit_quality import has_found
+from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate, weigh_fit
 from rrvqm.alignment.inputs import Inputs, Rate
 from rrvqm.alignment.outlines import choose_outlines
 from rrvqm.extraction.mapping import ONE_FRAME, slots_of
@@ -26,8 +27,6 @@ that is not registered needs fewer, because the search for its shift watches it 
 _EAGER_INTERVAL_S = 0.75
 """While the estimate is not settled. It gives each fit two probes that the last one did not
 have."""
-_RIVAL_INTERVAL_S = 0.35
-"""A fit that is to confirm another waits for a new probe."""
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.4, 4.0
 """After a failure. The wait doubles, since a wide search costs the destination a fifth of a
 second."""
@@ -59,7 +58,8 @@ class Lead(Struct, frozen=True):
     rate: Rate
     reach_frames: int
     fits_left: int
-    due_s: float = 0.0
+    first_frame: int = 0
+    """A fit that is to confirm another takes only later frames, since damage can mislead both."""
 
 
 class Question(Struct, frozen=True):
@@ -128,13 +128,13 @@ def plan_search(
     """The search that is due in the frames that the destination holds, and the state after."""
     received, estimate, lead = inputs.received, progress.estimate, progress.lead
     first = max(received.released_until, received.track.first, progress.doubted_from or 0)
-    signatures = received.track.between(max(first, estimate.first_frame), received.track.end)
+    first = max(first, estimate.first_frame, lead.first_frame if lead else 0)
+    signatures = received.track.between(first, received.track.end)
     if not len(signatures) or not len(inputs.reference.track.signatures):
         return None, progress
     times = signatures["time_s"]
     now_s, question = float(times[-1]), progress.question
     is_waiting = question is not None and now_s < question.time_s + _ANSWER_TIMEOUT_S
-    is_waiting |= lead is not None and now_s < lead.due_s
     wants_fit = timing is not None and now_s >= progress.fit_due_s
     is_lost = timing is None or (progress.failures > 0 and not estimate.usable)
     is_lost |= progress.failures > 0 and progress.doubted_from is not None
@@ -162,7 +162,8 @@ def plan_search(
         outlines = choose_outlines(inputs, signatures[len(signatures) // 2])
         made = GeometrySearch(number, outlines, rate=rate, first=first) if outlines else None
     if made is None:
-        return None, replace(progress, lead=None)
+        # A lead waits for probes, unless it points to frames that the source does not have.
+        return None, replace(progress, lead=lead if now_s - times[0] < _CHECK_SPAN_S else None)
     question = Question(number, now_s, None if made.outlines else made.anchor, made.rate)
     return made, replace(progress, asked=number, question=question)
 
@@ -187,19 +188,22 @@ def read_answer(
             )
             return replace(progress, lead=lead)
     if lead is not None and (fit is None or not has_found(fit)):
-        return progress  # A false lead says nothing about the geometry in use.
+        # A false lead says nothing about the geometry in use.
+        return replace(progress, estimate=replace(progress.estimate, rival=None))
 
-    estimate = weigh_fit(progress.estimate, finding, context)
+    before, estimate = progress.estimate, weigh_fit(progress.estimate, finding, context)
     progress = replace(progress, estimate=estimate)
     if fit is None or estimate.misfits or estimate.warps:
         return replace(progress, fit_due_s=retry_s, failures=progress.failures + 1)
     if estimate.rival is not None:
-        after_s = question.time_s + _RIVAL_INTERVAL_S
-        lead = Lead(fit.registration, fit.anchor, question.rate, 1, 1, after_s)
+        lead = Lead(
+            fit.registration, fit.anchor, question.rate, _REACH_FRAMES, 1, finding.frames[1] + 1
+        )
         return replace(progress, lead=lead)
     interval_s = _REGISTERED_CHECK_INTERVAL_S if estimate.registration else _CHECK_INTERVAL_S
-    is_new = estimate.first_frame != finding.frames[0] or estimate.usable
-    wait_s = interval_s if estimate.settled else _EAGER_INTERVAL_S * is_new
+    wait_s = interval_s if estimate.settled else _EAGER_INTERVAL_S
+    if estimate.moves != before.moves:
+        wait_s = 0.0
     return replace(
         progress,
         fit_due_s=question.time_s + wait_s,

@@ -147,7 +147,7 @@ class SpatialSearch:
         state, received, video = self._machine.state, inputs.received, inputs.reference.spec.format
         in_use = state.placement(inputs.pins).registration_in(video)
         is_proved = not state.is_registered and state.shift.estimate.certain
-        context = FitContext(video, received.format or video, in_use, is_proved or received.damaged)
+        context = FitContext(video, received.format or video, in_use, received.damaged, is_proved)
         progress = geometry_search.read_answer(state.geometry, finding, context)
         self._machine.apply_geometry(progress, inputs)
         if state.lock is not None or progress.failures <= 1:

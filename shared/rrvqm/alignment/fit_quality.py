@@ -1,0 +1,49 @@
+"""How good a fit of geometry is, from the errors that a destination reports with it.
+
+A "ratio" is a fit's error over the error a little way off. It is near 1 where nothing fits.
+"""
+
+import math
+
+from rrvqm.wire.messages import FitErrors, GeometryFit
+
+_MAX_CELL_RATIO, _MAX_POINT_RATIO, _MAX_CELL_RATIO_WITH_POINTS = 0.4, 0.35, 0.55
+"""A fit counts below the first, or below both of the others. Compression spoils the points long
+before the cells, and a scene of fine texture on an even ground has little in its cells."""
+_MAX_FAINT_RATIO, _MAX_FAINT_ERROR_LEVELS = 0.7, 2.0
+"""In a scene of low contrast, the heaviest compression leaves that much error in the right
+place."""
+_MAX_SPILL, _MAX_POINT_RATIO_WITH_SPILL = 0.12, 0.25
+"""A chain adds little detail outside the source's frame, so a fit that says it does must be good.
+On a pan, a frame from another time fits roughly, with an offset and a strip of new picture."""
+
+
+def has_found(fit: GeometryFit) -> bool:
+    """Whether a fit has placed the picture at all."""
+    cells, points = _ratios(fit.errors, fit.displaced)
+    if fit.spill > _MAX_SPILL and points > _MAX_POINT_RATIO_WITH_SPILL:
+        return False
+    # A routine check that the points pass does not go on to the cells.
+    cells_agree = cells < _MAX_CELL_RATIO_WITH_POINTS or not fit.errors.cells
+    is_faint = cells < _MAX_FAINT_RATIO and fit.errors.cells < _MAX_FAINT_ERROR_LEVELS
+    return cells < _MAX_CELL_RATIO or is_faint or (points < _MAX_POINT_RATIO and cells_agree)
+
+
+def is_clear(fit: GeometryFit) -> bool:
+    """Whether the points fit too, as they do in a picture that is in place and little damaged."""
+    return _ratios(fit.errors, fit.displaced)[1] < _MAX_POINT_RATIO
+
+
+def _ratios(errors: FitErrors, over: FitErrors) -> tuple[float, float]:
+    """For the cells and the points. It is infinite for a kind that was not compared."""
+    cells, points = ((errors.cells, over.cells), (errors.points, over.points))
+    return (
+        cells[0] / cells[1] if min(cells) > 0 else math.inf,
+        points[0] / points[1] if min(points) > 0 else math.inf,
+    )
+
+
+def fit_gain(fit: GeometryFit) -> float:
+    """By how much the fit divides the errors of the geometry in use."""
+    gains = [gain for gain in _ratios(fit.in_use, fit.errors) if gain < math.inf]
+    return float(math.prod(gains) ** (1 / len(gains))) if gains else math.inf
