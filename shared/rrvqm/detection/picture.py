@@ -1,9 +1,17 @@
-"""Finds where a receiver's picture is frozen or black while the source's is not."""
+"""Finds where a receiver's picture is frozen or black while the source's is not.
+
+A receiver whose rate is above the source's repeats frames, which is a cadence and no stillness. So
+motion is judged from one source frame to the next, at the first frame that falls in each slot.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 
+from rrvqm.detection.compared_cells import ComparedCells
 from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.hold import Hold, thumbnail_of
 from rrvqm.extraction.mapping import Numbers
 from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS, HELD_MOTION_RATIO, MOTIONLESS_LEVELS
 from rrvqm.extraction.track import SignatureTrack
@@ -15,55 +23,24 @@ _LIT_PEAK_LEVELS = 50.0
 _MIN_BLACK_S = 0.19
 """From the first black frame's arrival to the latest's: a fifth of a second, less rounding."""
 
-# When a freeze begins.
+# Freezes.
 MIN_FREEZE_S = 0.39
 """Under half a second, so that a freeze of that length is found even if it reads short."""
 _MIN_PAUSE_S = MIN_FREEZE_S / 2
 """A gap between frames counts as a held picture once it is this much over one frame period."""
-_VISIBLE_CHANGE_LEVELS, _VISIBLE_CHANGE_OF_NOISE = 3.0, 5
-"""The source must change by this much, and by this multiple of the path's typical residual. An
-encoder rightly sends nothing while its source changes by less."""
-_EXPOSURE_SHARE = 0.75
-"""This share of a change in the whole picture's brightness is ignored. A camera's exposure drifts,
-and a viewer hardly sees it."""
 _MOTION_FRAMES = 3
 """The source's motion at the start of a gap is the mean of this many frames."""
 
-# When it ends.
-_RESUMED_MOTION_RATIO = 1.2 * HELD_MOTION_RATIO
-"""Of the source's motion as the picture stopped. It is above the ratio that begins a hold, so that
-a picture near that does not flicker between the two."""
-_RESUMED_FRAMES = 3
-"""Motion must last this long. A key frame in a frozen picture looks like motion, but briefly."""
-_FOLLOWING_RATIO = 0.5
-"""A picture that has changed by this share of the source's change is following it, if slowly."""
 
+@dataclass(frozen=True, slots=True)
+class _Context:
+    """What holds for all the frames of one call."""
 
-class _Hold(Struct):
-    """A picture that has stopped, and what the source has done since."""
-
-    start_s: float
-    picture: bytes
-    """The receiver's thumbnail as it stopped."""
-    source: bytes
-    """The source's thumbnail at that time."""
-    motion: float
-    """The source's motion at that time. A stalled picture will resume with the same."""
-    source_peak_change: float = field(default=0.0, name="missed")
-    """The most that any cell of the source has changed since, in levels."""
-    source_rms_change: float = field(default=0.0, name="drift")
-    """The same, as an RMS over the cells."""
-    moving_frames: int = field(default=0, name="moving")
-    """How many of the latest frames in a row have moved."""
-    moving_since_s: float = 0.0
-
-    def note_source(self, thumbnails: Floats) -> None:
-        """Takes source frames that the viewer missed."""
-        changes = thumbnails - _cells(self.source)
-        local = changes - _EXPOSURE_SHARE * changes.mean(axis=1, keepdims=True)
-        rms = float(np.sqrt((changes**2).mean(axis=1).max()))
-        self.source_peak_change = max(self.source_peak_change, float(np.abs(local).max()))
-        self.source_rms_change = max(self.source_rms_change, rms)
+    source: SignatureTrack
+    fps: float
+    noise: float
+    cells: ComparedCells
+    event_log: EventLog
 
 
 class PictureFaultDetector(Struct):
@@ -71,8 +48,11 @@ class PictureFaultDetector(Struct):
 
     latest: tuple[bytes, int, float] | None = None
     """The last frame's thumbnail, its source frame, and when it arrived."""
-    hold: _Hold | None = None
+    hold: Hold | None = None
     black_since_s: float | None = None
+    unjudged_motion: float = 0.0
+    """The largest motion since the last frame that began a slot. A rate converter may show the new
+    picture a frame sooner or later than the lock says."""
 
     @property
     def is_moving(self) -> bool:
@@ -92,32 +72,19 @@ class PictureFaultDetector(Struct):
         fps: float,
         noise: float,
         event_log: EventLog,
+        weights: Floats | None = None,
     ) -> None:
         """Takes consecutive frames, and in `slots` the source's frame that each should show.
 
         `noise` is the typical residual of their thumbnails, which a freeze must stand clear of.
+        `weights` has 0 for each thumbnail cell that is cropped off or lies under an overlay. What
+        happens in those cells is ignored, at both ends.
         """
-        figures = signatures[["seen_s", "motion", "peak", "after_break"]].tolist()
-        for row, (slot, (seen_s, motion, peak, after_break)) in enumerate(
-            zip(slots.tolist(), figures, strict=True)
-        ):
-            original = source.at(slot)
-            if after_break:
+        context = _Context(source, fps, noise, ComparedCells(weights), event_log)
+        for signature, slot in zip(signatures, slots.tolist(), strict=True):
+            if signature["after_break"]:
                 self.interrupt(event_log)
-            if original is None:
-                if self.latest and self._freeze_goes_on(motion, event_log):
-                    self.latest = self.latest[0], slot, seen_s
-                else:
-                    self.interrupt(event_log, seen_s)
-                continue
-            self._note_gap(seen_s, source, fps, noise, event_log)
-            thumbnail = signatures["thumbnail"][row]
-            if self._note_black(peak, float(original["peak"]), seen_s, event_log):
-                self._end_hold(seen_s, event_log)
-            elif self.hold is not None or motion < HELD_MOTION_RATIO * float(original["motion"]):
-                self._note_held_frame(motion, seen_s, slot, source)
-                self._decide_freeze(thumbnail, seen_s + 1 / fps, seen_s, noise, event_log)
-            self.latest = thumbnail.tobytes(), slot, seen_s
+            self._note_frame(signature, slot, context)
 
     def interrupt(self, event_log: EventLog, time_s: float | None = None) -> None:
         """Ends any freeze or black, at `time_s` or else at the last frame.
@@ -129,6 +96,25 @@ class PictureFaultDetector(Struct):
             self._end_hold(time_s, event_log)
             event_log.end("black", time_s)
         self.latest = self.black_since_s = None
+        self.unjudged_motion = 0.0
+
+    def _note_frame(self, signature: np.void, slot: int, context: _Context) -> None:
+        cells, event_log, latest = context.cells, context.event_log, self.latest
+        thumbnail, seen_s = signature["thumbnail"], float(signature["seen_s"])
+        motion = cells.motion(signature, thumbnail_of(latest[0])) if latest else 0.0
+        if (original := context.source.at(slot)) is not None:
+            self._note_gap(seen_s, context)
+            self.unjudged_motion = max(self.unjudged_motion, motion)
+            if self._note_black(cells.peak(signature), cells.peak(original), seen_s, event_log):
+                self._end_hold(seen_s, event_log)
+            elif latest and slot != latest[1]:
+                self._note_slot(thumbnail, slot, seen_s, context)
+        elif not self._freeze_goes_on(motion, event_log):
+            self.interrupt(event_log, seen_s)
+            return
+        if latest is None or slot != latest[1]:
+            self.unjudged_motion = 0.0
+        self.latest = thumbnail.tobytes(), slot, seen_s
 
     def _freeze_goes_on(self, motion: float, event_log: EventLog) -> bool:
         """A freeze that has begun can be seen to last without the source's frames."""
@@ -145,73 +131,64 @@ class PictureFaultDetector(Struct):
                 event_log.end("black", seen_s)
             self.black_since_s = None
             return False
-        if self.black_since_s is None and source_peak >= _LIT_PEAK_LEVELS:
-            self.black_since_s = seen_s
-        if self.black_since_s is not None and seen_s - self.black_since_s >= _MIN_BLACK_S:
-            event_log.begin("black", self.black_since_s)
+        if source_peak >= _LIT_PEAK_LEVELS:
+            self.black_since_s = seen_s if self.black_since_s is None else self.black_since_s
+            if seen_s - self.black_since_s >= _MIN_BLACK_S:
+                event_log.begin("black", self.black_since_s)
+        elif "black" not in event_log.open:
+            # The source has gone dark too. A rate converter can show a cut to black a frame early.
+            self.black_since_s = None
         return True
 
-    def _note_gap(
-        self, seen_s: float, source: SignatureTrack, fps: float, noise: float, event_log: EventLog
-    ) -> None:
+    def _note_gap(self, seen_s: float, context: _Context) -> None:
         """Treats a gap before this frame as a held picture, since the viewer kept the last one."""
         if self.latest is None or self.black_since_s is not None:
             return
         picture, slot, before_s = self.latest
-        period_s, gap_s = 1 / fps, seen_s - before_s
+        period_s, gap_s = 1 / context.fps, seen_s - before_s
         if gap_s < _MIN_PAUSE_S + period_s:
             return
-        missed = source.between(slot, slot + round(gap_s / period_s))
+        missed = context.source.between(slot, slot + round(gap_s / period_s))
         missed = missed[missed["known"]]
         if len(missed):
             # Frames that reached the source itself late were not the receiver's to show.
             missed = missed[missed["seen_s"] - missed["seen_s"][0] < gap_s - period_s / 2]
         if len(missed) > 1:
             first = missed["thumbnail"][0].tobytes()
-            motion = float(missed["motion"][1 : 1 + _MOTION_FRAMES].mean())
-            self.hold = self.hold or _Hold(before_s + period_s, picture, first, motion)
-            self.hold.moving_frames = 0
-            self.hold.note_source(missed["thumbnail"])
-            self._decide_freeze(_cells(self.hold.picture), seen_s, seen_s, noise, event_log)
-
-    def _note_held_frame(
-        self, motion: float, seen_s: float, slot: int, source: SignatureTrack
-    ) -> None:
-        original = source.between(slot, slot + 1)
-        if self.hold is None:
-            before = source.at(slot - 1)
-            if self.latest is None or before is None:
-                return
-            source_motion = float(original["motion"][0])
-            self.hold = _Hold(seen_s, self.latest[0], before["thumbnail"].tobytes(), source_motion)
-        hold = self.hold
-        if motion > max(_RESUMED_MOTION_RATIO * hold.motion, MOTIONLESS_LEVELS):
-            hold.moving_since_s = hold.moving_since_s if hold.moving_frames else seen_s
-            hold.moving_frames += 1
-        else:
+            motion = float(context.cells.motions(missed[: 1 + _MOTION_FRAMES]).mean())
+            hold = self.hold = self.hold or Hold(before_s + period_s, picture, first, motion)
             hold.moving_frames = 0
-        hold.note_source(original["thumbnail"])
+            hold.note_source(missed["thumbnail"], context.cells)
+            _raise_freeze(hold, thumbnail_of(hold.picture), seen_s, context)
 
-    def _decide_freeze(
-        self, thumbnail: Floats, until_s: float, seen_s: float, noise: float, event_log: EventLog
-    ) -> None:
-        """Ends a hold whose picture moves again, or raises `freeze` for one that has lasted."""
-        if (hold := self.hold) is None:
-            return
-        change = float(np.sqrt(np.mean((thumbnail - _cells(hold.picture)) ** 2)))
-        is_following = change > _FOLLOWING_RATIO * hold.source_rms_change + MOTIONLESS_LEVELS
-        if hold.moving_frames >= _RESUMED_FRAMES or is_following:
-            self._end_hold(hold.moving_since_s if hold.moving_frames else seen_s, event_log)
-        elif not hold.moving_frames and until_s - hold.start_s >= MIN_FREEZE_S:
-            visible = max(_VISIBLE_CHANGE_LEVELS, _VISIBLE_CHANGE_OF_NOISE * noise)
-            is_held = change < HELD_MOTION_RATIO * hold.source_rms_change
-            if hold.source_peak_change >= visible and is_held:
-                event_log.begin("freeze", hold.start_s)
+    def _note_slot(self, thumbnail: Floats, slot: int, seen_s: float, context: _Context) -> None:
+        """Takes a frame that should show another source frame than the last one did."""
+        assert self.latest is not None
+        cells, motion = context.cells, self.unjudged_motion
+        # A receiver at a lower rate passes over source frames, and their motion is its to show.
+        passed = context.source.between(min(self.latest[1], slot - 1), slot + 1)
+        passed = passed[passed["known"]]
+        source_motion = float(cells.motions(passed).max(initial=0.0))
+        if self.hold is None:
+            if motion >= HELD_MOTION_RATIO * source_motion:
+                return
+            before = passed["thumbnail"][0].tobytes()
+            self.hold = Hold(seen_s, self.latest[0], before, source_motion)
+        hold, now = self.hold, passed["thumbnail"][-1]
+        hold.note_motion(motion, source_motion, seen_s)
+        hold.note_slot(now, seen_s, context.noise, cells)
+        if hold.is_over(thumbnail, now, cells) or hold.source_is_back(now, source_motion, cells):
+            self._end_hold(hold.moving_since_s if hold.moving_frames else seen_s, context.event_log)
+        else:
+            _raise_freeze(hold, thumbnail, seen_s + 1 / context.fps, context)
 
     def _end_hold(self, time_s: float, event_log: EventLog) -> None:
         self.hold = None
         event_log.end("freeze", time_s)
 
 
-def _cells(thumbnail: bytes) -> Floats:
-    return np.frombuffer(thumbnail, np.float32)
+def _raise_freeze(hold: Hold, thumbnail: Floats, until_s: float, context: _Context) -> None:
+    """Begins the event, if the hold has lasted and would be seen."""
+    has_lasted = until_s - hold.start_s >= MIN_FREEZE_S
+    if has_lasted and hold.is_visible(thumbnail, context.noise, context.cells):
+        context.event_log.begin("freeze", hold.start_s)

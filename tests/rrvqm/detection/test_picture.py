@@ -5,8 +5,9 @@ import pytest
 
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.picture import PictureFaultDetector
+from rrvqm.extraction.mapping import slots_of
 from rrvqm.results import Event
-from tests.support.signatures import FPS, scene, signatures_of, track_of
+from tests.support.signatures import FPS, noisy, scene, signatures_of, track_of
 
 SOURCE = scene(150)
 EVERY_CELL, UP_AND_DOWN = np.ones(SOURCE.shape[1]), np.resize([1, -1], SOURCE.shape[1])
@@ -22,13 +23,17 @@ def frozen(count, video=SOURCE):
     return signatures_of(replaced(count, video[49], video))
 
 
-def observed(signatures, source=SOURCE, noise=0.2, source_stall_s=0.0):
+def slots_at(times_s):
+    return slots_of(times_s, FPS, 0)
+
+
+def observed(signatures, source=SOURCE, noise=0.2, source_stall_s=0.0, weights=None, slots=None):
     """The detector and its log, after frames that have the source's timestamps."""
     detector, event_log = PictureFaultDetector(), EventLog()
-    slots = np.rint(signatures["time_s"] * FPS).astype(np.int64)
+    slots = slots_at(signatures["time_s"]) if slots is None else slots
     track = track_of(source)
     track.signatures["seen_s"][50:] += source_stall_s
-    detector.observe(signatures, slots, track, FPS, noise, event_log)
+    detector.observe(signatures, slots, track, FPS, noise, event_log, weights)
     return detector, event_log
 
 
@@ -142,3 +147,102 @@ def test_an_interruption_ends_the_fault_and_forgets_it(kind, picture):
     detector.interrupt(event_log, 7.0)
     assert detector.is_moving
     assert event_log.take() == [Event(kind, 2.0), Event(kind, 2.0, 7.0)]
+
+
+def converted(shown, fps, late_frames=0.0):
+    """At another rate. The converter changes picture that many source frames after the slots do."""
+    times_s = np.arange(int(len(shown) * fps / FPS)) / fps
+    signatures = signatures_of(shown[(slots_at(times_s - late_frames / FPS)).clip(0, 149)])
+    signatures["time_s"] = signatures["seen_s"] = times_s
+    return signatures
+
+
+def near(start_s, end_s, frames=1):
+    within = frames / FPS + 1e-6
+    return [Event("freeze", *(pytest.approx(time_s, abs=within) for time_s in (start_s, end_s)))]
+
+
+RATES = [12.5, 25, 30, 50, 59.94, 60]
+CUT_TO_CALM = np.vstack([SOURCE[:50], scene(100, seed=1, speed=0.3)])
+ON_TWOS = SOURCE[::2].repeat(2, axis=0)
+
+
+@pytest.mark.parametrize("late_frames", [-0.5, 0, 0.5])
+@pytest.mark.parametrize("fps", RATES)
+@pytest.mark.parametrize(
+    "source",
+    [CUT_TO_CALM, ON_TWOS, replaced(50, 16)],
+    ids=["cut to calm", "twos", "cut to black"],
+)
+def test_a_change_of_rate_is_no_fault(source, fps, late_frames):
+    assert faults(converted(source, fps, late_frames), source) == []
+
+
+@pytest.mark.parametrize("fps", RATES)
+@pytest.mark.parametrize("source", [SOURCE, CUT_TO_CALM, ON_TWOS], ids=["steady", "cut", "twos"])
+def test_a_freeze_is_timed_at_any_rate(source, fps):
+    signatures = converted(replaced(30, source[49], source), fps)
+
+    assert faults(signatures, source) == near(2.0, 3.2, max(FPS / fps, 1))
+
+
+def test_a_freeze_at_half_rate_is_found_though_each_frame_falls_on_a_repeated_drawing():
+    source = np.roll(ON_TWOS, 1, axis=0)
+
+    assert faults(converted(replaced(30, source[48], source), 12.5), source) == near(2.0, 3.2)
+
+
+@pytest.mark.parametrize("late_frames", [-1, 1])
+def test_a_cut_from_a_noisy_slate_that_is_shown_a_frame_out_is_no_freeze(late_frames):
+    source = replaced(50, noisy(SOURCE[[0] * 50], 0.1))
+
+    assert faults(converted(replaced(50, SOURCE[0]), 50, late_frames), source) == []
+
+
+def test_a_stall_in_animation_on_twos_ends_when_the_drawings_go_on():
+    signatures = signatures_of(np.vstack([ON_TWOS[:50], ON_TWOS[[49] * 25], ON_TWOS[50:]]))
+    slots = np.r_[0:75, 50:150]
+
+    assert faults(signatures, ON_TWOS, slots=slots) == [Event("freeze", 2.0, 3.0)]
+
+
+def test_a_freeze_ends_when_the_source_comes_to_rest_on_the_held_picture():
+    source = SOURCE.copy()
+    source[75:] = SOURCE[49]
+
+    assert faults(frozen(100), source) == near(2.0, 3.0)
+
+
+def test_frames_may_be_given_one_at_a_time():
+    signatures = converted(replaced(30, SOURCE[49]), 60, 0.5)
+    detector, event_log = PictureFaultDetector(), EventLog()
+    for one in np.split(signatures, len(signatures)):
+        detector.observe(one, slots_at(one["time_s"]), track_of(SOURCE), FPS, 0.2, event_log)
+
+    assert event_log.take() == observed(signatures)[1].take() != []
+
+
+HIDDEN = np.arange(SOURCE.shape[1]) >= 84
+WEIGHTS = (~HIDDEN).astype(np.float32)
+
+
+@pytest.mark.parametrize(("kind", "picture"), [("freeze", SOURCE[49]), ("black", 16)])
+def test_what_the_source_does_in_hidden_cells_is_no_fault(kind, picture):
+    source = np.where(HIDDEN, SOURCE, replaced(50, picture))
+    signatures = signatures_of(replaced(50, picture))
+
+    assert [event.type for event in faults(signatures, source)] == [kind]
+    assert faults(signatures, source, weights=WEIGHTS) == []
+    assert faults(np.delete(signatures, slice(55, 95)), source, weights=WEIGHTS) == []
+
+
+@pytest.mark.parametrize("fps", [25, 50])
+@pytest.mark.parametrize(("kind", "picture"), [("freeze", SOURCE[49]), ("black", 16)])
+def test_a_fault_is_found_under_a_running_ticker(kind, picture, fps):
+    shown = np.where(HIDDEN, scene(150, seed=2, speed=8), replaced(25, picture))
+
+    assert faults(converted(shown, fps), weights=WEIGHTS) == [Event(kind, 2.0, 3.0)]
+
+
+def test_weights_that_leave_nothing_are_ignored():
+    assert faults(frozen(25), weights=0 * WEIGHTS) == [Event("freeze", 2.0, 3.0)]
