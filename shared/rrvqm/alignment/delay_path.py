@@ -7,10 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from rrvqm.alignment.delay_search import DECISIVE_LEAD_COST, REACH_FRAMES, anchors_around, shortlist
+from rrvqm.alignment.fades import fading
 from rrvqm.alignment.matching import Flags, Residuals, VideoPair, match, tolerance
 from rrvqm.alignment.viterbi import MAX_FRAME_COST, cheapest_path, relative_costs
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers, anchor_step, slots_of
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
+from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, HELD_MOTION_RATIO, MOTIONLESS_LEVELS
 from rrvqm.wire.payloads import Floats
 
 # What is searched once frames stop matching.
@@ -48,6 +49,8 @@ _HELD_RESIDUAL_RATIO = 1.5
 """A held frame does not count if it fits the lock within this multiple of its best residual."""
 _REAL_CHANGE_RATIO = 0.45
 """Below this share of an unrelated video's change residual, the frames move with the source."""
+_MOVING_PERCENTILE = 90
+"""This percentile of the frames' changes stands for a new picture, though most may be repeats."""
 _FROZEN_RANGE_LEVELS = 0.5
 """If no cell varies by this much, the picture is frozen and proves no change of delay."""
 _PAST_SOURCE_SHARE = 0.5
@@ -92,6 +95,8 @@ class DelayPath:
     """It shows another scene than the source's, or moves in another way."""
     scene_cut: Flags
     """It shows another scene than the frame before."""
+    in_fade: Flags
+    """It fits a source that is fading, and so says nothing of the delay or the levels."""
     doubted: Flags
     """It is too near a change of anchor to say on which side it lies."""
     lead: Floats
@@ -152,9 +157,11 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
     fits_lock = close[:, locked] | (fit.picture[:, locked] < _HELD_RESIDUAL_RATIO * least)
     # A frame that fits anywhere ranks all anchors, or the edge of fitting would pass for evidence.
     counted = moving & ~(held[:, locked] & fits_lock) & ((close | in_step) & ~held).any(axis=1)
-    costs = relative_costs(fit.cost, counted[:, None] & ~held & np.isfinite(fit.picture))
-
     slots = slots_of(pair.signatures["time_s"][:, None], pair.fps, tried)
+    in_fade = fading(pair.source, slots[:, locked]) & close[:, locked]
+    fits = (counted & ~in_fade)[:, None] & ~held & np.isfinite(fit.picture)
+    costs = relative_costs(fit.cost, fits)
+
     is_evidence = costs.max(axis=1, keepdims=True) > 0
     starved = (least[:, None] > noise.starved) | pair.damaged
     bias = np.where(starved, np.float32(_STARVED_LOCK_BIAS_COST), np.float32(_LOCK_BIAS_COST))
@@ -196,6 +203,7 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
         misfit=detailed & ~held[on_path] & (residual > tolerance(noise.typical)),
         unlike=detailed & ~close[on_path] & (other_scene | (lost & other_motion)),
         scene_cut=fit.motion[:, 0] > _SCENE_CUT_MOTION_OF_CONTRAST * contrast,
+        in_fade=in_fade,
         doubted=doubted & is_evidence[:, 0],
         lead=np.where(starved, np.maximum(lead, 0), lead),
         settled_rows=int(unsettled.argmax()) if unsettled.any() else len(columns),
@@ -246,6 +254,9 @@ def _is_real_change(
     known = np.isfinite(residual)
     if np.ptp(thumbnails, axis=0).max() < _FROZEN_RANGE_LEVELS or not known.any():
         return False
-    change_ratio = np.median((fit.change / (fit.unrelated_change + 1e-3))[rows, new][known])
+    change, unrelated = fit.change[rows, new][known], fit.unrelated_change[rows, new][known]
+    # Where both ends repeat a frame, as in a cadence, even a frozen picture changes as it should.
+    moved = unrelated >= HELD_MOTION_RATIO * np.percentile(unrelated, _MOVING_PERCENTILE)
+    change_ratio = np.median(change[moved] / (unrelated[moved] + 1e-3))
     allowed = tolerance(noise.typical) * (1 if decisive else _UNPROVED_TOLERANCE_SHARE)
     return bool(np.median(residual[known]) <= allowed or change_ratio < _REAL_CHANGE_RATIO)

@@ -125,7 +125,7 @@ def _level_fits(pair: VideoPair, path: DelayPath, lock: Lock, source: SignatureA
         pair.signatures["thumbnail"], source["thumbnail"], pair.weights, starved | pair.damaged
     )
     blurred = starved & (abs(fits[:, 0] - lock.mapping.gain) < _BLUR_GAIN)
-    fits[blurred | ~path.matched] = np.nan
+    fits[blurred | path.in_fade | ~path.matched] = np.nan
     return fits
 
 

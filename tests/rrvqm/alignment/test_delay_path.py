@@ -86,3 +86,14 @@ def test_another_programme_begins_with_a_scene_cut_and_is_unlike():
 @pytest.mark.parametrize(("by", "steady"), [(0, True), (1, False), (-1, False), (50, False)])
 def test_the_quick_check_fails_on_any_jump(by, steady):
     assert is_steady(pair_of(SOURCE, jumping(by)), anchor_at(100), NOISE) == steady
+
+
+def test_an_encoders_lag_in_the_fade_of_a_still_is_no_change_of_delay():
+    contrast = np.linspace(1, 0.3, 40) + np.resize([0, 0.008, -0.008], 40)
+    source = SOURCE.copy()
+    source[100:140] = 16 + np.outer(contrast, SOURCE[100] - 16)
+    path = find_path(pair_of(source, noisy(source[99:139], 0.05)), anchor_at(100), NOISE)
+
+    assert jumps(path) == [0] * 40
+    assert path.in_fade[3:].all()
+    assert not path_of(noisy(SOURCE[100:140])).in_fade.any()
