@@ -13,6 +13,9 @@ _MAX_PAIR_DISTANCE_FIELDS = 2.0
 """Fields of opposite parity are one field period apart if they are a pair, and otherwise three or
 more.
 """
+_MAX_LEADING_FIELDS = 16
+"""This many fields may be shown before the key picture that they follow in the stream. After that,
+the stream is taken to have no key pictures."""
 _MIN_FIELD_ASPECT = 2
 """A field has half a frame's rows, so it is at least this many times as wide as it is high."""
 
@@ -20,8 +23,9 @@ _MIN_FIELD_ASPECT = 2
 class FieldWeaver:
     """Weaves pairs of fields into frames, and passes whole frames through.
 
-    The first field, which belongs to a key picture, sets the field order. A field whose partner was
-    lost is dropped, so that the loss shows as a missing frame.
+    The first key picture sets the field order, since the fields that are shown before it may begin
+    in the middle of a frame. A field whose partner was lost is dropped, so that the loss shows as a
+    missing frame.
     """
 
     def __init__(self) -> None:
@@ -29,16 +33,24 @@ class FieldWeaver:
         self._weave: tuple[bool, FrameFilter] | None = None
         """Whether the top field comes first, and the filter for that order."""
         self._first: DecodedFrame | None = None
+        self._awaits_key = True
+        """The order is set again by the next key picture, as it may differ after whole frames."""
+        self._leading_fields = 0
 
     def add(self, item: DecodedFrame) -> list[DecodedFrame]:
         """Takes a picture, and returns the frame that it completes, if it completes one."""
         if not _is_field(item):
-            self._first = self._weave = None
+            self._first, self._awaits_key = None, True
             return [item]
         # PyAV does not show a frame's field order, but FFmpeg's filters can test it.
         is_top = self._top_only.apply(item.frame) is not None
-        if self._weave is None:
+        has_waited = self._weave is None and self._leading_fields >= _MAX_LEADING_FIELDS
+        if (item.is_key and self._awaits_key) or has_waited:
             self._weave = is_top, FrameFilter("weave", "top" if is_top else "bottom")
+            self._awaits_key = False
+        if self._weave is None:
+            self._leading_fields += 1
+            return []
         top_first, weave = self._weave
         first, self._first = self._first, item if is_top == top_first else None
         if self._first is not None or first is None or not _are_neighbours(first, item):
@@ -76,4 +88,5 @@ def _are_neighbours(first: DecodedFrame, second: DecodedFrame) -> bool:
         return False
     if first.pts_s is None or second.pts_s is None or first.declared is None:
         return True
-    return second.pts_s - first.pts_s < _MAX_PAIR_DISTANCE_FIELDS / first.declared
+    field_rate = first.declared * (1 if first.declared >= _MIN_FIELD_RATE_HZ else 2)
+    return abs(second.pts_s - first.pts_s) < _MAX_PAIR_DISTANCE_FIELDS / field_rate
