@@ -1,7 +1,7 @@
 """Gives each new frame an anchor, following changes of delay and telling them from damage."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from rrvqm.alignment.delay_search import DECISIVE_LEAD_COST, REACH_FRAMES, anchors_around, shortlist
 from rrvqm.alignment.fades import fading
 from rrvqm.alignment.matching import Flags, Residuals, VideoPair, match, tolerance
+from rrvqm.alignment.stillness import shown_motion, stands_still
 from rrvqm.alignment.viterbi import MAX_FRAME_COST, cheapest_path, relative_costs
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers, anchor_step, slots_of
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, HELD_MOTION_RATIO, MOTIONLESS_LEVELS
@@ -147,6 +148,7 @@ def is_steady(pair: VideoPair, anchor: int, noise: ResidualNoise) -> bool:
 
 def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNoise) -> DelayPath:
     fit, locked = match(pair, tried), int(np.searchsorted(tried, anchor))
+    fit = replace(fit, motion=shown_motion(pair)[:, None])
     close, held = fit.picture <= tolerance(noise.typical), fit.held
     moving = ((fit.motion > MOTIONLESS_LEVELS) & (fit.contrast >= FLAT_CONTRAST_LEVELS))[:, 0]
     least = np.fmin.reduce(fit.picture, axis=1)
@@ -191,7 +193,9 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
     beside = np.searchsorted(tried, neighbours).clip(0, len(tried) - 1)
     lead = costs[rows[:, None], beside] - costs[on_path][:, None]
     residual = fit.picture[on_path]
-    lost = moving & ~held[on_path] & (residual > tolerance(noise.typical))
+    lost = moving & (residual > tolerance(noise.typical))
+    if lost.any():
+        lost &= ~stands_still(pair, fit.motion[:, 0], fit.source_motion[on_path])
     other_scene = residual > _OTHER_SCENE_RESIDUAL_OF_CONTRAST * contrast
     other_motion = (fit.change > _OTHER_MOTION_CHANGE_RATIO * fit.unrelated_change)[on_path]
     detailed = contrast >= FLAT_CONTRAST_LEVELS

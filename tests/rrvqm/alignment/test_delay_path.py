@@ -97,3 +97,23 @@ def test_an_encoders_lag_in_the_fade_of_a_still_is_no_change_of_delay():
     assert jumps(path) == [0] * 40
     assert path.in_fade[3:].all()
     assert not path_of(noisy(SOURCE[100:140])).in_fade.any()
+
+
+def test_a_noisy_freeze_in_animation_on_twos_is_not_lost():
+    source = SOURCE[::2].repeat(2, axis=0)
+    shown = source[100:160].copy()
+    shown[20:] = shown[19]
+    path = find_path(pair_of(source, noisy(shown, 0.05)), anchor_at(100), NOISE)
+
+    assert jumps(path) == [0] * 60
+    assert not path.lost.any()
+
+
+def test_a_freeze_under_a_running_ticker_is_not_lost():
+    shown, weights = SOURCE[100:140].copy(), (np.arange(96) < 84).astype(np.float32)
+    shown[20:] = shown[19]
+    shown[:, 84:] = scene(40, seed=2, speed=8)[:, 84:]
+    path = find_path(pair_of(SOURCE, noisy(shown, 0.02), weights), anchor_at(100), NOISE)
+
+    assert jumps(path) == [0] * 40
+    assert path.matched[:20].all() and not path.lost.any()
