@@ -6,6 +6,7 @@ The programme is made, encoded and watched one span at a time, each by a new rec
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections import defaultdict
@@ -123,6 +124,8 @@ def main(arguments=()):
 
 def _seeded(name, seed, turn):
     """A span does not depend on which other chains are run, so it can be run again alone."""
+    # The last span's pictures are large, and too few to set off a collection themselves.
+    gc.collect()
     return f"{name}, span {turn}", name, np.random.default_rng([seed, turn, *name.encode()])
 
 

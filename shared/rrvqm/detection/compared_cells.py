@@ -30,14 +30,15 @@ class ComparedCells:
         """The motion of one frame. `before` is the thumbnail of the frame before it."""
         if self._cells is None:
             return float(signature["motion"])
-        return rms(self.of(signature["thumbnail"] - before))
+        # A field differs from the one before even in a still picture, which `motion` allows for.
+        return min(rms(self.of(signature["thumbnail"] - before)), float(signature["motion"]))
 
     def motions(self, signatures: SignatureArray) -> Floats:
         """The motion of each of these frames but the first."""
         if self._cells is None:
             return signatures["motion"][1:]
         changes = np.diff(self.of(signatures["thumbnail"]), axis=0)
-        motions: Floats = np.sqrt((changes**2).mean(axis=1))
+        motions: Floats = np.minimum(np.sqrt((changes**2).mean(axis=1)), signatures["motion"][1:])
         return motions
 
     def residual(self, thumbnail: Floats, source: Floats) -> float:

@@ -51,6 +51,8 @@ class Hold(Struct):
     moving_frames: int = field(default=0, name="moving")
     """How many of the latest frames in a row have moved."""
     moving_since_s: float = 0.0
+    total_motion: float = 0.0
+    """The sum of the receiver's motion since it stopped."""
 
     def note_source(self, thumbnails: Floats, cells: ComparedCells) -> None:
         """Takes source frames that the viewer missed."""
@@ -73,6 +75,7 @@ class Hold(Struct):
 
     def note_motion(self, motion: float, source_motion: float, seen_s: float) -> None:
         """Takes the motion of both ends, from one source frame to the next that is shown."""
+        self.total_motion += motion
         least = max(_RESUMED_MOTION_RATIO * self.motion, MOTIONLESS_LEVELS)
         if motion > least:
             self.moving_since_s = self.moving_since_s if self.moving_frames else seen_s
@@ -106,7 +109,8 @@ class Hold(Struct):
         return self.source_peak_change >= visible
 
     def _change(self, thumbnail: Floats, cells: ComparedCells) -> float:
-        return rms(cells.of(thumbnail - thumbnail_of(self.picture)))
+        # The two fields of a frozen frame differ, but each field's motion is from its own parity.
+        return min(rms(cells.of(thumbnail - thumbnail_of(self.picture))), self.total_motion)
 
 
 def thumbnail_of(stored: bytes) -> Floats:

@@ -246,3 +246,11 @@ def test_a_fault_is_found_under_a_running_ticker(kind, picture, fps):
 
 def test_weights_that_leave_nothing_are_ignored():
     assert faults(frozen(25), weights=0 * WEIGHTS) == [Event("freeze", 2.0, 3.0)]
+
+
+@pytest.mark.parametrize("weights", [None, WEIGHTS])
+def test_a_frozen_frame_whose_two_fields_differ_is_a_freeze(weights):
+    signatures = frozen(50)
+    signatures["thumbnail"][50:100:2] += 1.5 * UP_AND_DOWN
+
+    assert faults(signatures, weights=weights) == [Event("freeze", 2.0, 4.0)]
