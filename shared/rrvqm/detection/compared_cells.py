@@ -1,5 +1,7 @@
 """Motion and brightness in the part of the picture that both ends show."""
 
+import math
+
 import numpy as np
 
 from rrvqm.extraction.thresholds import MAX_GAIN, MIN_GAIN
@@ -49,4 +51,4 @@ class ComparedCells:
 
 
 def rms(cells: Floats) -> float:
-    return (float(cells @ cells) / len(cells)) ** 0.5
+    return math.sqrt(float(cells @ cells) / len(cells))
