@@ -259,7 +259,10 @@ class Chain:
             if scan.film:
                 shown = [shown[(2 * n + 1) // 5] for n in range((len(shown) * 5 - 1) // 2)]
             return shown if scan.fps == scan.source_fps else self._woven(shown)
-        starts = np.searchsorted(self._cadence, range(self._cadence[-1])).tolist()
+        # A source's frame that is never shown has the one before it in its place.
+        cadence, frames = np.array(self._cadence), np.arange(self._cadence[-1])
+        starts = np.searchsorted(cadence, frames)
+        starts = (starts - (cadence[starts] > frames)).clip(0).tolist()
         if not scan.interlaced:
             return self.framing.undo([shown[n] for n in starts], self.size)
         if scan.source_fps > scan.fps:

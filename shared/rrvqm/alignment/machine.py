@@ -283,6 +283,7 @@ class AlignmentMachine:
                 inputs.fps,
                 lock.typical_residual,
                 self.event_log,
+                inputs.weights,
             )
         scorable, since_s = state.scorable, state.unmatched_since_s
         for first, end in (runs := segment.scorable_frames(lock)):
