@@ -80,14 +80,16 @@ class Picture:
             return scale, 128 - scale * (1 << (self.depth - 1))
         return 1 / (1 << (self.depth - 8)), 0.0
 
+    def has_layout_of(self, other: "Picture") -> bool:
+        shapes = (self.y.shape, self.cb.shape) == (other.y.shape, other.cb.shape)
+        return shapes and self.depth == other.depth
+
     def woven(self, earlier: "Picture", parity: int) -> "Picture":
         """This picture with its even (0) or odd (1) rows taken from an earlier one.
 
         If the two differ in size, depth or chroma layout, this picture is returned unchanged.
         """
-        if (earlier.y.shape, earlier.cb.shape) != (self.y.shape, self.cb.shape):
-            return self
-        if earlier.depth != self.depth or earlier is self:
+        if earlier is self or not self.has_layout_of(earlier):
             return self
         y, cb, cr = self.y.copy(), self.cb.copy(), self.cr.copy()
         for plane, older in (y, earlier.y), (cb, earlier.cb), (cr, earlier.cr):

@@ -8,6 +8,7 @@ from rrvqm.alignment.delay_path import ResidualNoise, find_path
 from rrvqm.alignment.levels import fit_levels
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.viterbi import middle_of_least
+from rrvqm.extraction.deinterlacing import deinterlaced
 from rrvqm.extraction.held import HeldFrame
 from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.registration.answer import find_geometry
@@ -58,6 +59,7 @@ def _warm_up_geometry(picture: Picture, points: Points) -> None:
     signatures = pack_signatures(0, np.zeros(1, SIGNATURE), Placement())
     search = GeometrySearch(0, signatures=signatures, probes=(Probe(0, pack_points(points)),))
     find_geometry(search, [held], _VIDEO, whole)
+    deinterlaced(picture, 0, picture, picture)
     resample(picture, Registration(Geometry(0.5, 0.5, 240, 320), 320, 240), _VIDEO)
 
 

@@ -166,7 +166,9 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
 
     is_evidence = costs.max(axis=1, keepdims=True) > 0
     starved = (least[:, None] > noise.starved) | pair.damaged
-    bias = np.where(starved, np.float32(_STARVED_LOCK_BIAS_COST), np.float32(_LOCK_BIAS_COST))
+    bias = np.where(
+        starved | pair.is_split, np.float32(_STARVED_LOCK_BIAS_COST), np.float32(_LOCK_BIAS_COST)
+    )
     biased = costs + bias * ((slots != slots[:, [locked]]) & is_evidence)
     columns = _cheapest(biased, tried, locked, _CHANGE_COST)
     tentative = _cheapest(biased, tried, locked, _TENTATIVE_CHANGE_COST)
@@ -193,9 +195,10 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
     beside = np.searchsorted(tried, neighbours).clip(0, len(tried) - 1)
     lead = costs[rows[:, None], beside] - costs[on_path][:, None]
     residual = fit.picture[on_path]
-    lost = moving & (residual > tolerance(noise.typical))
-    if lost.any():
-        lost &= ~stands_still(pair, fit.motion[:, 0], fit.source_motion[on_path])
+    misfit = (residual > tolerance(noise.typical)) & (contrast >= FLAT_CONTRAST_LEVELS)
+    if misfit.any():
+        misfit &= ~stands_still(pair, fit.motion[:, 0], fit.source_motion[on_path])
+    lost = moving & misfit
     other_scene = residual > _OTHER_SCENE_RESIDUAL_OF_CONTRAST * contrast
     other_motion = (fit.change > _OTHER_MOTION_CHANGE_RATIO * fit.unrelated_change)[on_path]
     detailed = contrast >= FLAT_CONTRAST_LEVELS
@@ -204,7 +207,7 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
         residual=residual,
         matched=close[on_path] & ~held[on_path],
         lost=lost,
-        misfit=detailed & ~held[on_path] & (residual > tolerance(noise.typical)),
+        misfit=misfit,
         unlike=detailed & ~close[on_path] & (other_scene | (lost & other_motion)),
         scene_cut=fit.motion[:, 0] > _SCENE_CUT_MOTION_OF_CONTRAST * contrast,
         in_fade=in_fade,

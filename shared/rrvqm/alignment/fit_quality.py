@@ -25,8 +25,13 @@ def has_found(fit: GeometryFit) -> bool:
         return False
     # A routine check that the points pass does not go on to the cells.
     cells_agree = cells < _MAX_CELL_RATIO_WITH_POINTS or not fit.errors.cells
-    is_faint = cells < _MAX_FAINT_RATIO and fit.errors.cells < _MAX_FAINT_ERROR_LEVELS
-    return cells < _MAX_CELL_RATIO or is_faint or (points < _MAX_POINT_RATIO and cells_agree)
+    most = _MAX_FAINT_RATIO if is_faint(fit.errors) else _MAX_CELL_RATIO
+    return cells < most or (points < _MAX_POINT_RATIO and cells_agree)
+
+
+def is_faint(errors: FitErrors) -> bool:
+    """Whether compression alone could leave those errors."""
+    return 0 < errors.cells < _MAX_FAINT_ERROR_LEVELS
 
 
 def is_clear(fit: GeometryFit) -> bool:
@@ -44,6 +49,11 @@ def _ratios(errors: FitErrors, over: FitErrors) -> tuple[float, float]:
 
 
 def fit_gain(fit: GeometryFit) -> float:
-    """By how much the fit divides the errors of the geometry in use."""
-    gains = [gain for gain in _ratios(fit.in_use, fit.errors) if gain < math.inf]
-    return float(math.prod(gains) ** (1 / len(gains))) if gains else math.inf
+    """By how much the fit divides the errors of the geometry in use.
+
+    The cells count for little unless the points gain too, as a fade or an overlay can spoil them.
+    """
+    cells, points = _ratios(fit.in_use, fit.errors)
+    if math.isinf(cells) or math.isinf(points):
+        return min(cells, points)
+    return min(math.sqrt(cells * points), points**2)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.fit_quality import fit_gain, has_found, is_clear
+from rrvqm.alignment.fit_quality import fit_gain, has_found, is_clear, is_faint
 from rrvqm.alignment.measured_geometry import MeasuredGeometry, distance, is_shift, nearest_shift
 from rrvqm.extraction.scan import Scan
 from rrvqm.geometry import Registration, VideoFormat
@@ -30,6 +30,8 @@ _MAX_WARP_PIXELS = 1.0
 # When the geometry in use changes.
 _SAME_PIXELS, _SAME_DEVIATIONS = 1.5, 4.0
 """A fit this near is another measurement of the same geometry, and is averaged with it."""
+_SHIFT_PIXELS, _SHIFT_DEVIATIONS = 0.3, 2.0
+"""A fit this near to a shift by whole pixels is left to the search for that."""
 _REFINING_PIXELS = 0.06
 """A registration is refined once the mean is this far from it. A smaller move changes no score."""
 _MIN_DRIFT_PIXELS, _MIN_STEADY_FITS = 0.5, 3
@@ -39,6 +41,9 @@ _MIN_GAIN_TO_RESAMPLE = 1.05
 """A picture is resampled for a slight move only if two clear fits in a row gain this much by it."""
 
 # How far the estimate is trusted.
+_FIELD_DEVIATION_PIXELS, _MAX_FIELD_OFFSET_PIXELS = 0.2, 0.6
+"""The least error of a fit to single fields, and the most that they explain. Each has every other
+row, which can move fine detail by half a row either way."""
 _USABLE_DEVIATION_PIXELS, _MAX_FITS_TO_WAIT = 0.5, 3
 """A registration is scored by once it is this precise, or else after this many fits. A blurred
 picture has no precise geometry, and no precise one is needed to score it."""
@@ -51,6 +56,7 @@ _MAX_MISFITS = 3
 """After this many answers in a row that do not place the picture, that is the finding."""
 _WARP_EVIDENCE, _PROVING_WARP_EVIDENCE, _MAX_WARP_EVIDENCE = 2, 3, 4
 """A fit that shows a warp adds the first, and one that does not takes 1 away. Some fits miss it."""
+_SINGLE_FIELDS = Scan.SPLIT, Scan.DEINTERLACED
 
 
 class GeometryEstimate(Struct, frozen=True):
@@ -135,27 +141,34 @@ def weigh_fit(
         return replace(estimate, field=field, usable=True)
     if fit is not None and (estimate := _with_warp(estimate, fit)).warps:
         return estimate
+    misfits = estimate.misfits + 1
     if fit is None or not has_found(fit):
-        misfits = estimate.misfits + 1
         gives_up = context.is_losing_packets or context.shift_is_proved
         gives_up |= fit is None and misfits >= _MAX_MISFITS
         usable = estimate.usable or (gives_up and not estimate.is_unregistered)
         return replace(estimate, misfits=misfits, rival=None, usable=usable)
 
-    found = MeasuredGeometry(fit.registration, fit.deviations, finding.frames)
+    down, across = fit.deviations
+    if estimate.scan in _SINGLE_FIELDS:
+        down = max(down, _FIELD_DEVIATION_PIXELS)
+    found = MeasuredGeometry(fit.registration, (down, across), finding.frames)
     rival, estimate = estimate.rival, replace(estimate, misfits=0, rival=None)
     if found.is_near(context.in_use, video, _SAME_PIXELS, _SAME_DEVIATIONS):
         return _measured_again(estimate, found, rival, fit, context)
     shifted = nearest_shift(found.registration, video).registration_in(video)
-    if estimate.registration is None and found.is_near(shifted, video, _SAME_PIXELS, 0):
+    if estimate.registration is None and found.is_near(
+        shifted, video, _SHIFT_PIXELS, _SHIFT_DEVIATIONS
+    ):
         # The search for the shift has yet to get there.
-        return replace(estimate, measured=None, usable=True)
+        return replace(estimate, measured=found, usable=True)
     gain = fit_gain(fit)
     if gain < (_MIN_DAMAGED_GAIN if context.is_losing_packets else _MIN_GAIN):
-        return replace(estimate, usable=True)
+        if context.is_losing_packets or estimate.usable or is_faint(fit.in_use):
+            return replace(estimate, usable=True)
+        return replace(estimate, misfits=misfits)
     first_frame = found.frames[0]
     if rival and found.is_near(rival.registration, video, _SAME_PIXELS, _SAME_DEVIATIONS):
-        found, first_frame = rival.with_fit(found), rival.frames[0]
+        found, first_frame = rival.with_fit(found, video), rival.frames[0]
     elif not is_clear(fit) or gain < _CLEAR_GAIN:
         return replace(estimate, rival=found)
     # The delay is then searched for again, and another fit has to confirm the two together.
@@ -178,12 +191,18 @@ def _measured_again(
     is_intact = is_clear(fit) and not context.is_losing_packets
     if not is_intact and estimate.registration is not None and estimate.certain:
         return estimate
+    if mean and not mean.is_near(context.in_use, video, _SAME_PIXELS, _SAME_DEVIATIONS):
+        mean = None  # It was measured at another shift.
     if mean and mean.fits >= _MIN_STEADY_FITS and is_intact and _has_drifted(mean, found, video):
+        if fit_gain(fit) < _MIN_GAIN_TO_RESAMPLE:
+            return replace(estimate, usable=True)
         if rival is None or _has_drifted(rival, found, video):
             return replace(estimate, rival=found)
         mean = rival
-    mean = mean.with_fit(found) if mean else found
+    mean = mean.with_fit(found, video) if mean else found
     snapped, deviation = mean.snapped(video, context.received), mean.finest_deviation(video)
+    if estimate.scan in _SINGLE_FIELDS and _fills_frame(mean, video):
+        snapped = Registration.whole(context.received.width, context.received.height)
     estimate = replace(estimate, measured=mean, deviation_pixels=deviation)
     if estimate.registration is None:
         if is_shift(snapped, video) or not is_intact or fit_gain(fit) < _MIN_GAIN_TO_RESAMPLE:
@@ -204,6 +223,13 @@ def _with_warp(estimate: GeometryEstimate, fit: GeometryFit) -> GeometryEstimate
     is_warped = estimate.is_warped or warps >= _PROVING_WARP_EVIDENCE
     usable = estimate.usable and not is_warped
     return replace(estimate, warps=warps, is_warped=is_warped, usable=usable, rival=None)
+
+
+def _fills_frame(mean: MeasuredGeometry, video: VideoFormat) -> bool:
+    """As far as can be told through a change of scan."""
+    whole = Registration.whole(video.width, video.height)
+    down, across = distance(mean.registration, whole, video)
+    return bool(down <= _MAX_FIELD_OFFSET_PIXELS and across <= _SHIFT_PIXELS)
 
 
 def _has_drifted(mean: MeasuredGeometry, found: MeasuredGeometry, video: VideoFormat) -> bool:

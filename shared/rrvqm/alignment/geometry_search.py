@@ -10,15 +10,17 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.fit_quality import has_found
+from rrvqm.alignment.fit_quality import has_found, is_clear
 from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate, weigh_fit
 from rrvqm.alignment.inputs import Inputs, Rate
+from rrvqm.alignment.matching import is_held
 from rrvqm.alignment.outlines import choose_outlines
 from rrvqm.extraction.mapping import ONE_FRAME, slots_of
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
 from rrvqm.geometry import Registration
 from rrvqm.wire.messages import MAX_FITTED_PROBES, GeometryFinding, GeometrySearch, Placement
 from rrvqm.wire.packing import pack_signatures
+from rrvqm.wire.payloads import SignatureArray
 
 # When a search is made.
 _CHECK_INTERVAL_S, _REGISTERED_CHECK_INTERVAL_S = 6.0, 3.0
@@ -141,7 +143,8 @@ def plan_search(
     wants_outlines = is_lost and now_s >= progress.outlines_due_s and not estimate.pinned
     if is_waiting or now_s - times[0] < _MIN_SPAN_S or not (lead or wants_fit or wants_outlines):
         return None, progress
-    if signatures["thumbnail"][-1].std() < FLAT_CONTRAST_LEVELS:
+    is_frozen = timing is not None and timing.is_locked and _is_frozen(signatures, inputs, timing)
+    if is_frozen or signatures["thumbnail"][-1].std() < FLAT_CONTRAST_LEVELS:
         return None, progress
 
     first, number = received.track.end - len(signatures), progress.asked + 1
@@ -150,6 +153,7 @@ def plan_search(
         made = _with_source(replace(search, first=first, start=lead.registration), inputs)
     elif timing is not None and wants_fit:
         is_routine = timing.is_locked and progress.doubted_from is None and estimate.settled
+        is_routine &= estimate.registration is None or estimate.certain
         if is_routine:
             first += int(np.searchsorted(times, now_s - _CHECK_SPAN_S))
         reach = 0 if is_routine or inputs.pins.delay_s is not None else _REACH_FRAMES
@@ -193,9 +197,17 @@ def read_answer(
 
     before, estimate = progress.estimate, weigh_fit(progress.estimate, finding, context)
     progress = replace(progress, estimate=estimate)
-    if fit is None or estimate.misfits or estimate.warps:
-        return replace(progress, fit_due_s=retry_s, failures=progress.failures + 1)
-    if estimate.rival is not None:
+    # Two rivals in a row that disagree were both made at the wrong delay.
+    is_astray = (
+        before.rival is not None and estimate.rival is not None and fit and not is_clear(fit)
+    )
+    is_unwarping = estimate.warps and estimate.warps < before.warps
+    if fit is None or estimate.misfits or is_astray or (estimate.warps and not is_unwarping):
+        estimate = replace(estimate, rival=None)
+        return replace(
+            progress, estimate=estimate, fit_due_s=retry_s, failures=progress.failures + 1
+        )
+    if estimate.rival is not None or is_unwarping:
         lead = Lead(
             fit.registration, fit.anchor, question.rate, _REACH_FRAMES, 1, finding.frames[1] + 1
         )
@@ -211,6 +223,17 @@ def read_answer(
         failures=progress.failures if lead else 0,
         confirmed_until=finding.frames[1] + 1 if estimate.usable else progress.confirmed_until,
     )
+
+
+def _is_frozen(signatures: SignatureArray, inputs: Inputs, timing: Timing) -> bool:
+    """On a pan, a frozen picture would be found at an offset that is not there."""
+    latest = signatures[signatures["time_s"] >= signatures["time_s"][-1] - _MIN_SPAN_S / 2]
+    slots = slots_of(latest["time_s"], timing.rate[0] / timing.rate[1], timing.anchor)
+    own, source = (
+        np.ptp(each["thumbnail"], axis=0) @ inputs.weights / inputs.weights.sum()
+        for each in (latest, inputs.reference.track.take(slots))
+    )
+    return bool(is_held(own, source))
 
 
 def _with_source(search: GeometrySearch, inputs: Inputs) -> GeometrySearch | None:

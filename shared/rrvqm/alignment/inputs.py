@@ -8,6 +8,7 @@ from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.detection.mismatch import cannot_score
+from rrvqm.extraction.scan import Scan, scan_of
 from rrvqm.wire.messages import Pins
 from rrvqm.wire.payloads import Floats
 
@@ -78,7 +79,9 @@ class Inputs:
         received, source = self.received, self.reference.track
         weave = received.placement is not None and received.placement.weave
         signatures = received.track.between(first, end)
-        return VideoPair(signatures, source, self.fps, self.weights, received.damaged, weave)
+        video, own = self.reference.spec.format, received.format
+        split = self.registers and own is not None and scan_of(video, own) is Scan.SPLIT
+        return VideoPair(signatures, source, self.fps, self.weights, received.damaged, weave, split)
 
     def plausible_anchors(self, signature: np.void) -> range:
         """The anchors that the clocks and the range of delays allow for one received frame."""

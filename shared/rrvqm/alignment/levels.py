@@ -91,10 +91,15 @@ def median_levels(fits: Floats) -> Levels | None:
     return levels if levels.differs(Levels()) else Levels()
 
 
-def find_level_step(fits: Floats, times_s: Times, in_use: Levels) -> tuple[int, Levels] | None:
-    """The row from which other levels have held up to the last row, and those levels."""
+def find_level_step(
+    fits: Floats, times_s: Times, in_use: Levels, noise: float = 0.0
+) -> tuple[int, Levels] | None:
+    """The row from which other levels have held up to the last row, and those levels.
+
+    `noise` is the residual over the contrast. In a faint scene, a gain can be out by as much.
+    """
     latest = median_levels(fits[times_s >= times_s[-1] - _STEP_S])
-    if latest is None or not latest.differs(in_use, _STEP_DEADBANDS):
+    if latest is None or not latest.differs(in_use, max(_STEP_DEADBANDS, noise / _GAIN_DEADBAND)):
         return None
     first = len(fits)
     for row, (gain, offset) in reversed(list(enumerate(fits.tolist()))):

@@ -235,7 +235,8 @@ class AlignmentMachine:
     def _retract(self, first_frame: int) -> None:
         pending = self._retracted_from if self.state.retracted else first_frame
         self._retracted_from = min(pending, first_frame)
-        self._update(retracted=True)
+        # The delay that it measured was wrong too, so the next one is no change.
+        self._update(retracted=True, delay_is_motion_matched=False)
         self._enter(self.lock_state, f"the last lock is retracted from frame {first_frame}")
 
     def _begin_mapping(self, found: AcquisitionFinding, inputs: Inputs) -> FrameMapping:

@@ -45,6 +45,8 @@ class VideoPair:
     """The receiver is known to be losing packets."""
     weave: bool = False
     """Its frames are the source's fields, so each is matched as the frame that it is woven into."""
+    is_split: bool = False
+    """Its frames are single fields, in which fine detail can seem half a row out of place."""
 
 
 @dataclass(frozen=True, slots=True)

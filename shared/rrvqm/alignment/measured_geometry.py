@@ -13,6 +13,9 @@ from rrvqm.wire.messages import Placement
 
 _MIN_DEVIATION_PIXELS = 0.05
 """No fit or mean is trusted beyond this. Scalers differ by as much, and old fits must fade."""
+_AGREEING_DEVIATIONS, _VAGUE_RATIO = 2.5, 4.0
+"""Fits should agree within the first. One with the second's multiple of a mean's error is too vague
+to cast doubt on it."""
 _SNAP_DEVIATIONS, _MIN_SNAP_PIXELS = 3.0, 0.25
 """An axis this near to unscaled is taken as that. A quarter of a pixel adds about 0.01 to VQM."""
 _ROUND_DEVIATIONS, _MAX_ROUND_PIXELS = 2.0, 0.2
@@ -42,14 +45,19 @@ class MeasuredGeometry(Struct, frozen=True):
         pitches = np.divide((geometry.height, geometry.width), video.shape)
         return float((np.maximum(pitches, 1) * self.deviations).max())
 
-    def with_fit(self, new: "MeasuredGeometry") -> "MeasuredGeometry":
+    def with_fit(self, new: "MeasuredGeometry", video: VideoFormat) -> "MeasuredGeometry":
         """The weighted mean of the two. Frames that both rest on count once."""
         (first, last), before = new.frames, self.frames
         shared = max(min(last, before[1]) - max(first, before[0]) + 1, 0)
         if self.fits == 1 and shared > (before[1] - before[0]) / 2:
             return new
         size = new.registration.width, new.registration.height
-        weights = np.maximum([self.deviations, new.deviations], _MIN_DEVIATION_PIXELS) ** -2.0
+        # Two that differ by more than their errors allow are both less sure than they claim.
+        apart = distance(self.registration, new.registration, video) / _AGREEING_DEVIATIONS
+        deviations = np.maximum([self.deviations, new.deviations], [apart / self.fits, apart])
+        if max(new.deviations) > _VAGUE_RATIO * max(self.deviations):
+            deviations[0] = self.deviations
+        weights = np.maximum(deviations, _MIN_DEVIATION_PIXELS) ** -2.0
         weights[1] *= max(1 - shared / (last - first + 1), 0.1)
         edges = self.registration.edges_in(*size), new.registration.geometry.edges
         mean = np.average(edges, axis=0, weights=np.tile(weights, 2))

@@ -13,6 +13,7 @@ from rrvqm.alignment.matching import Flags, VideoPair, tolerance
 from rrvqm.alignment.pins import with_levels
 from rrvqm.detection.picture import MIN_FREEZE_S
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers, Times, anchor_step, slots_of
+from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
 from rrvqm.wire.messages import FrameMapping, Pins
 from rrvqm.wire.payloads import Floats, SignatureArray
 
@@ -90,7 +91,8 @@ def split_segments(
     slots = slots_of(times, pair.fps, path.anchors)
     source = pair.source.take(slots)
     fits = _level_fits(pair, path, lock, source)
-    step = find_level_step(fits, times, levels_of(lock.mapping))
+    contrast = max(float(signatures["thumbnail"][-1].std()), FLAT_CONTRAST_LEVELS)
+    step = find_level_step(fits, times, levels_of(lock.mapping), lock.typical_residual / contrast)
     changes = _find_changes(pair, path, lock, step, decided.start)
     breaks, lateness_s = _find_breaks(signatures[:count], lateness_s)
     # A reframed picture is whole only once its second field has come.
@@ -140,7 +142,8 @@ def _find_changes(
             frame=first_frame + row,
             anchor=anchors[row + 1],
             levels=step[1] if step and row >= step[0] else None,
-            same_frame_clock=anchor_step(pair.signatures["time_s"][row:], pair.fps) == ONE_FRAME,
+            same_frame_clock=not pair.is_split
+            and anchor_step(pair.signatures["time_s"][row:], pair.fps) == ONE_FRAME,
         )
         for row in sorted(rows | {step[0]} if step else rows)
     }

@@ -16,6 +16,8 @@ from rrvqm.alignment.geometry_search import Timing
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.machine import AlignmentMachine
+from rrvqm.alignment.measured_geometry import nearest_shift
+from rrvqm.alignment.shift_estimate import ShiftEstimate
 from rrvqm.extraction.mapping import slot_of
 from rrvqm.extraction.signature import cell_weights
 from rrvqm.geometry import Region
@@ -65,7 +67,8 @@ class SpatialSearch:
             self._read_fit(batch.geometry, inputs)
         for finding in () if machine.state.is_registered else batch.findings:
             shift = shift_search.read_answer(machine.state.shift, finding, inputs.reference)
-            machine.apply_shift(shift)
+            if not self._is_contradicted(shift.estimate, inputs):
+                machine.apply_shift(shift)
         if batch.borders is not None and batch.signatures:
             time_s, source = float(signatures["time_s"][-1]), None
             if machine.mappings:
@@ -130,6 +133,21 @@ class SpatialSearch:
         )
         self._machine.apply_geometry(progress, inputs)
         return search
+
+    def _is_contradicted(self, shift: ShiftEstimate, inputs: Inputs) -> bool:
+        """True if probes lean to another shift, while a precise fit and the lock agree with this.
+
+        In rolling credits, a probe also fits other frames at other shifts, and at times better.
+        """
+        state, video = self._machine.state, inputs.reference.spec.format
+        in_use, geometry = state.shift.estimate.placement, state.geometry.estimate
+        if shift.certain or shift.placement == in_use or state.shift.estimate.certain:
+            return False
+        if state.lock is None or not self._machine.tracking.matching or geometry.measured is None:
+            return False
+        fitted = nearest_shift(geometry.measured.registration, video)
+        is_same_field = shift.placement.field == in_use.field
+        return geometry.certain and is_same_field and fitted == structs.replace(in_use, field=None)
 
     def _shown(self, inputs: Inputs) -> Region:
         state = self._machine.state

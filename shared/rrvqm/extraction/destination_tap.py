@@ -109,9 +109,10 @@ class DestinationTap(Tap):
             picture = picture_for(frame, video)
             is_resized = picture is not frame.picture
             frame = replace(frame, picture=picture, scale=None)
-        before = self._previous if video.interlaced and not frame.after_break else None
+        is_interlaced = video.interlaced or scan is Scan.SPLIT
+        before = self._previous if is_interlaced and not frame.after_break else None
         new = [HeldFrame(self._frames, frame, before, is_resized=is_resized)]
-        for held in split_fields(self._frames, frame) if scan is Scan.SPLIT else new:
+        for held in split_fields(self._frames, frame, before) if scan is Scan.SPLIT else new:
             self._held.append(held)
             self._extract_signature(held)
         self._frames, self._previous = self._held[-1].number + 1, frame.picture
@@ -210,12 +211,14 @@ class DestinationTap(Tap):
         if mapping is None or not held.can_show(mapping.placement):
             self._slicer.reset()
             return
-        partner = self._held[0] if self._held and held.parity is not None else None
-        if partner and slot_of(partner.frame.time_s, mapping) != slot_of(
-            held.frame.time_s, mapping
-        ):
-            partner = None
-        picture = partial(held.picture, video=self.following.spec.format, partner=partner)
+        following = self._held[0] if self._held and held.parity is not None else None
+        slots = {slot_of(each.frame.time_s, mapping) for each in (held, following) if each}
+        picture = partial(
+            held.picture,
+            video=self.following.spec.format,
+            following=following,
+            is_paired=following is not None and len(slots) == 1,
+        )
         self._pending_slices += self._slicer.push(held.number, cache(picture), held.frame, mapping)
 
     def _answer_geometry_search(self) -> GeometryFinding | None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rrvqm.extraction.deinterlacing import deinterlaced
 from rrvqm.extraction.luma import Luma
 from rrvqm.extraction.resampling import resample
 from rrvqm.extraction.signature import fine_edges
@@ -21,8 +22,8 @@ class HeldFrame:
     number: int
     frame: Frame
     before: Picture | None = None
-    """The picture before it, from which a reframed picture takes one field. None if the source is
-    progressive, or after a break."""
+    """The picture before it, for reframing and deinterlacing. None if neither can be needed, or
+    after a break."""
     parity: int | None = None
     """The field, if it is one: 0 for the even rows and 1 for the odd ones."""
     is_resized: bool = False
@@ -42,27 +43,29 @@ class HeldFrame:
         return not lacks_field and not (self.is_resized and placement.registration is not None)
 
     def picture(
-        self, placement: Placement, video: VideoFormat, partner: "HeldFrame | None" = None
+        self,
+        placement: Placement,
+        video: VideoFormat,
+        following: "HeldFrame | None" = None,
+        is_paired: bool = False,
     ) -> Picture:
         """The picture on the source's raster, apart from the placement's shift.
 
-        A field is woven with its `partner`, which shows the same source frame. Without one, its
-        missing rows are interpolated.
+        A field is woven with the `following` one if it `is_paired`, which means that both show the
+        same source frame. Otherwise it is deinterlaced.
         """
-        frame, picture, field = self.frame, self.reframed(placement), self.parity
-        if field is None and placement.registration is None and picture.y.shape == video.shape:
+        frame, picture = self.frame, self.reframed(placement)
+        fields: tuple[int, ...] = ()
+        if self.parity is not None:
+            picture = self._whole(self.parity, following, is_paired)
+        elif video.interlaced and frame.interlaced:
+            # Reframing moves each field to the other's rows.
+            fields = (1, 0) if placement.is_reframed else (0, 1)
+        if placement.registration is None and picture.y.shape == video.shape:
             return picture
-        if field is not None and partner is not None:
-            picture, field = partner.frame.picture.woven(picture, field), None
         registration = placement.registration or Registration.whole(video.width, video.height)
-        by_field = video.interlaced and frame.interlaced
-        is_plain = picture is frame.picture and field is None and by_field == frame.interlaced
-        if registration.is_whole and is_plain:
+        if registration.is_whole and picture is frame.picture and bool(fields) == frame.interlaced:
             return picture_for(frame, video)
-        if field is not None:
-            return resample(picture, registration, video, (field,))
-        # Reframing moves each field to the other's rows.
-        fields = ((1, 0) if placement.is_reframed else (0, 1)) if by_field else ()
         return resample(picture, registration, video, fields)
 
     def fine_cells(self, placement: Placement, video: VideoFormat) -> Floats:
@@ -86,8 +89,19 @@ class HeldFrame:
             return self.frame.picture
         return self.frame.picture.woven(self.before, placement.field)
 
+    def _whole(self, parity: int, following: "HeldFrame | None", is_paired: bool) -> Picture:
+        picture = self.frame.picture
+        after = following.frame.picture if following else picture
+        if is_paired:
+            return after.woven(picture, parity)
+        before, after = (
+            other if other and other.has_layout_of(picture) else picture
+            for other in (self.before, after)
+        )
+        return deinterlaced(picture, parity, before, after)
 
-def split_fields(number: int, frame: Frame) -> list[HeldFrame]:
+
+def split_fields(number: int, frame: Frame, before: Picture | None = None) -> list[HeldFrame]:
     """The two fields of an interlaced frame, each with its own number and time."""
     first, late_s = int(not frame.top_field_first), float(1 / (2 * frame.fps))
     earlier = replace(frame, fps=2 * frame.fps)
@@ -95,6 +109,6 @@ def split_fields(number: int, frame: Frame) -> list[HeldFrame]:
         earlier, time_s=frame.time_s + late_s, seen_s=frame.seen_s + late_s, after_break=False
     )
     return [
-        HeldFrame(number, earlier, parity=first),
-        HeldFrame(number + 1, later, parity=1 - first),
+        HeldFrame(number, earlier, before, first),
+        HeldFrame(number + 1, later, before, 1 - first),
     ]

@@ -32,9 +32,8 @@ def resample(
 ) -> Picture:
     """The source's frame as `picture` shows it, at the size of `video`. The rest is black.
 
-    With one of `fields`, the whole result is made from that field. With two, its even rows are made
-    from the first alone, and its odd rows from the second. An axis that only moves by whole pixels
-    is copied, and not filtered.
+    With two `fields`, its even rows are made from the first alone, and the odd from the second.
+    An axis that only moves by whole pixels is copied, and not filtered.
     """
     top, left, bottom, right = registration.edges_in(picture.width, picture.height)
     planes = []
@@ -47,10 +46,7 @@ def resample(
         target = np.full(shape, round((blank - bias) / scale), plane.dtype)
         rows = top / down, (bottom - top) / video.height
         columns = left / across, (right - left) / video.width
-        if len(fields) == 1:
-            start = float(field_rows(np.array(rows[0]), fields[0]))
-            _fill(target, plane[fields[0] :: 2], (start, rows[1] / 2), columns, picture.depth)
-        elif fields and _whole_pixels(*rows) is None:
+        if fields and _whole_pixels(*rows) is None:
             for field, own in enumerate(fields):
                 # In the frame, this field's rows begin half a row above the first one's edge.
                 start = float(field_rows(np.array(rows[0] + (field - 0.5) * rows[1]), own))

@@ -9,6 +9,7 @@ away and survive blur, and the points of probes, which fix it to a fraction of a
 | `answer` | Answers a `GeometrySearch`. Start here |
 | `coarse` | Tries the whole range of scales and offsets against thumbnails |
 | `fine` | Refines a geometry and its delay together |
+| `rivals` | Checks the best fit against others that explain the same frames |
 | `warp` | Says whether a turn or a bend explains a bad fit |
 | `cells`, `points` | Sample the receiver's frames where a thumbnail or a probe sampled the source |
 | `regression` | The robust fit that turns those samples into a move of the four edges |

@@ -14,6 +14,7 @@ from rrvqm.extraction.registration.cells import CellSampler
 from rrvqm.extraction.registration.fine import Fitter, Trial
 from rrvqm.extraction.registration.points import probed_fields
 from rrvqm.extraction.registration.regression import Edges
+from rrvqm.extraction.registration.rivals import likeliest, without_warp
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Geometry, Region, Registration, VideoFormat
 from rrvqm.wire.fields import Parity
@@ -22,8 +23,6 @@ from rrvqm.wire.packing import unpack_outlines, unpack_points, unpack_signatures
 
 _CLEAR_ERROR_RATIO = 0.3
 """An error below this share of a chance match's leaves no doubt, so the search goes no further."""
-_UNWARPED_ERROR_RATIO = 0.1
-"""Below this share there is too little error left for a warp to explain."""
 _UNMOVED_PIXELS, _UNMOVED_DEVIATIONS, _MAX_UNMOVED_PIXELS = 0.2, 2.5, 0.5
 """A routine check ends early, without the thumbnails, if the probes ask no edge to move by more
 than the first, or by more than that many standard errors up to the last."""
@@ -97,24 +96,22 @@ def _fitted(
     is_in_step = anchor_step(np.array([h.frame.time_s for h in held]), fps) == ONE_FRAME
     reach, step = search.reach_frames * ONE_FRAME, ONE_FRAME if is_in_step else HALF_FRAME
     anchors = range(search.anchor - reach, search.anchor + reach + 1, step)
-    found = fitter.best(_edges(search.start or in_use, held[-1]), anchors)
-    if search.wide and not _is_clear(found):
+    trials = fitter.finalists(_edges(search.start or in_use, held[-1]), anchors)
+    if search.wide and not _is_clear(trials[0]):
         latest, signatures = held[len(held) * 2 // 3], source.signatures
-        sampler, size = CellSampler([latest.luma], view, video), latest.frame.picture.y.shape
+        sampler = CellSampler([latest.luma], view, video)
         thumbnails = signatures["thumbnail"][signatures["known"]]
-        start = coarse.search(sampler, (size[0], size[1]), thumbnails, video, used).edges
-        found = min(found, fitter.best(start, anchors), key=lambda trial: trial.misfit)
+        start = coarse.search(sampler, fitter.size, thumbnails, video, used).edges
+        trials = min(trials, fitter.finalists(start, anchors), key=lambda each: each[0].misfit)
+    unmoved = fitter.best(used, anchors, moves=False)
+    found, spread = likeliest(fitter, trials, unmoved, anchors)
     if found.cells is None:
         return None
-    fit = _described(found, fitter.best(used, anchors, moves=False), held[-1], video)
-    warp_pixels = 0.0
-    if found.errors.points > _UNWARPED_ERROR_RATIO * found.displaced.points:
-        warp_pixels = fitter.warp_pixels(found, found.errors.points)
-        if not warp_pixels and abs(found.anchor - search.anchor) >= ONE_FRAME:
-            # On a pan, a warp can make another frame fit better than the right one.
-            asked = fitter.best(found.edges, [search.anchor])
-            warp_pixels = fitter.warp_pixels(asked, found.errors.points)
-    return replace(fit, warp_pixels=min(warp_pixels, _MAX_REPORTED), spill=fitter.spill(found))
+    found, warp_pixels = without_warp(fitter, found, search.anchor)
+    fit = _described(found, unmoved, held[-1], video)
+    down, across = np.maximum(fit.deviations, spread).clip(max=_MAX_REPORTED).tolist()
+    warp_pixels, spill = min(warp_pixels, _MAX_REPORTED), fitter.spill(found)
+    return replace(fit, deviations=(down, across), warp_pixels=warp_pixels, spill=spill)
 
 
 def _is_unmoved(trial: Trial) -> bool:

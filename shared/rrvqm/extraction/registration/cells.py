@@ -20,7 +20,7 @@ _REDUCED_ROWS, _REDUCED_COLUMNS = 180, 320
 changes its mean by less than compression does."""
 ABOVE_CAPTIONS = np.where(np.arange(CELLS) < CELLS * 3 // 4, np.float32(1), np.float32(np.nan))
 """Multiplying a thumbnail by this leaves out the bottom quarter, where tickers and subtitles are.
-Until the geometry is nearly right, a cell under one cannot be told from one that is out of
+A cell under one cannot be told from one that is out of
 place."""
 _SLOPE_STEP_SHARE = 0.002
 """Slopes are measured over this share of the frame either way, which is about a reduced sample."""

@@ -29,6 +29,10 @@ _SPILL_CORRELATION, _SPILL_PENALTY = 0.3, 3.0
 would lose this much correlation, and have this many times its misfit added."""
 _FIRST_STEPS, _FINALISTS, _FINAL_STEPS = 4, 4, 6
 """After a few steps it is plain which candidates lead nowhere, and only the best go on."""
+_STRIDES = 32, 16, 16, 8, 8, 4, 2, 1
+"""How far either way among the source's thumbnails each of the last rounds looks."""
+_CENTRED_SLACK = 1.2
+"""A geometry that starts from the centre is preferred up to this multiple of the best misfit."""
 _USUAL_STEP_SHARE = 0.02
 """An edge is expected to be about this share of the frame from where a step begins."""
 _MAX_STEP_SHARE = 0.04
@@ -76,22 +80,40 @@ def search(
         starts.append(grid[scores.argmax()])
         scores[(np.abs(grid - starts[-1]) < _DISTINCT_SHARE * np.tile(size, 2)).all(axis=1)] = -1
 
-    def refined(edges: Edges, steps: int, counted: Floats | float = 1.0) -> Candidate:
+    def refined(
+        edges: Edges, steps: int, counted: Floats | float = 1.0, fixed: int | None = None
+    ) -> Candidate:
         weights = None
         for _ in range(steps):
             own = sampler.thumbnails(edges[None], 0)[0] * counted
-            source = _nearest(own, sources, weights)
+            source = _nearest(own, sources, weights) if fixed is None else fixed
             solution = solve(sampler.samples(edges, sources[source, None] * counted), weights)
             pull = solution.information @ solution.step
             step = np.linalg.solve(solution.information + step_prior(video), pull).astype(float)
             edges, weights = stepped(edges, step, video, size), solution.weights
         return Candidate(edges, source, solution, float(sampler.spill(edges[None])[0]))
 
-    tried = (refined(edges, _FIRST_STEPS, ABOVE_CAPTIONS) for edges in starts)
-    ranked = sorted((refined(c.edges, 1) for c in tried), key=lambda c: c.misfit)
-    nearer = (refined(c.edges, _FINAL_STEPS, ABOVE_CAPTIONS) for c in ranked[:_FINALISTS])
-    finalists = (refined(candidate.edges, 2) for candidate in nearer)
-    return min(finalists, key=lambda candidate: candidate.misfit)
+    def settled(edges: Edges, steps: int, fixed: int | None = None) -> Candidate:
+        return refined(refined(edges, steps, ABOVE_CAPTIONS, fixed).edges, 1, 1.0, fixed)
+
+    ranked = sorted((settled(edges, _FIRST_STEPS) for edges in starts), key=_misfit)
+    best = min((settled(each.edges, _FINAL_STEPS) for each in ranked[:_FINALISTS]), key=_misfit)
+    # On a pan the geometry settles on whichever frame it met first, so others are tried in turn.
+    for stride in _STRIDES:
+        others = (best.source + stride * side for side in (-1, 1))
+        tried = (settled(best.edges, _FIRST_STEPS, n) for n in others if 0 <= n < len(sources))
+        best = min([best, *tried], key=_misfit)
+    # Along a steady move every frame fits, and a picture is likelier to be centred than not.
+    for axes in (1, 0), (0, 1):
+        off = ((best.edges[:2] + best.edges[2:] - size) / 2) * axes
+        centred = refined(best.edges - np.tile(off, 2), 1)
+        centred = settled(centred.edges, _FIRST_STEPS, centred.source)
+        best = centred if centred.misfit < _CENTRED_SLACK * best.misfit else best
+    return best
+
+
+def _misfit(candidate: Candidate) -> float:
+    return candidate.misfit
 
 
 def step_prior(video: VideoFormat) -> Doubles:

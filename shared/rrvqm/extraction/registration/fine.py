@@ -18,7 +18,7 @@ from rrvqm.extraction.registration.cells import ABOVE_CAPTIONS, MIN_CELLS, CellS
 from rrvqm.extraction.registration.coarse import step_prior, stepped
 from rrvqm.extraction.registration.points import PointMatch, PointSampler, ProbedField
 from rrvqm.extraction.registration.regression import Doubles, Edges, Samples, Solution, solve
-from rrvqm.extraction.registration.warp import Warp, warp_pixels
+from rrvqm.extraction.registration.warp import Warp, WarpFit, best_warp
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import FitErrors
@@ -92,28 +92,32 @@ class Fitter:
         probed: Sequence[ProbedField],
     ) -> None:
         """`view` is the frames' picture area, and `fps` is the rate of a `FrameMapping`."""
-        self._held, self._view, self._video, self._fps = held, view, video, fps
+        self._held, self._view, self.video, self._fps = held, view, video, fps
         self._source, self._probed = source, probed
         self._times = np.array([each.frame.time_s for each in held])
-        self._size = held[-1].frame.picture.height, held[-1].frame.picture.width
+        self.size = held[-1].frame.picture.height, held[-1].frame.picture.width
         self._points = PointSampler(view, video)
         # An odd spacing takes both fields of a frame, in video that has a frame for each.
         spacing = max((len(held) - 1) // (_CELL_FRAMES - 1) - 1, 0) | 1
         self._cell_rows = np.arange(len(held) - 1, -1, -spacing)[:_CELL_FRAMES]
 
     def trial(self, edges: Edges, anchor: int) -> Trial:
-        return Trial(edges, anchor, step_prior(self._video))
+        return Trial(edges, anchor, step_prior(self.video))
 
     def best(self, start: Edges, anchors: Sequence[int], moves: bool = True) -> Trial:
         """The best trial under any of `anchors`. Unless it `moves`, the geometry stays `start`."""
+        return self.finalists(start, anchors, moves)[0]
+
+    def finalists(self, start: Edges, anchors: Sequence[int], moves: bool = True) -> list[Trial]:
+        """The few best trials, in order."""
         trials = [self.trial(start, anchor) for anchor in anchors]
         if len(trials) > _FINALISTS:
             trials = [self._refined(t, _FIRST_STEPS * moves, rough=True) for t in trials]
             trials = sorted(trials, key=lambda trial: trial.misfit)[:_FINALISTS]
         if moves:
             trials = [self._refined(trial, _FINAL_STEPS, rough=True) for trial in trials]
-        trials = [self._refined(replace(t, cells=None), _FINAL_STEPS * moves) for t in trials]
-        return min(trials, key=lambda trial: trial.misfit)
+        trials = [self._refined(trial, _FINAL_STEPS * moves) for trial in trials]
+        return sorted(trials, key=lambda trial: trial.misfit)
 
     def with_points(self, trial: Trial, moves: bool = True) -> Trial:
         """The trial with the probes' points compared. This alone is the cheapest check."""
@@ -121,7 +125,7 @@ class Fitter:
         for probed in self._probed:
             # A source's field may have been shown with the frame before its own.
             first, end = np.searchsorted(
-                slots, (probed.frame - self._video.interlaced, probed.frame + 1)
+                slots, (probed.frame - self.video.interlaced, probed.frame + 1)
             )
             if end > first and slots[end - 1] == probed.frame:
                 tried = [
@@ -142,10 +146,9 @@ class Fitter:
     def spill(self, trial: Trial) -> float:
         return float(self._cells.spill(trial.edges[None])[0]) if trial.cells else 0.0
 
-    def warp_pixels(self, trial: Trial, plain_error: float) -> float:
-        """See `warp.warp_pixels`."""
+    def warp(self, trial: Trial) -> WarpFit:
         if trial.points is None:
-            return 0.0
+            return WarpFit(np.zeros(0), np.inf, 0.0)
         shown = _shown_fields([match for match, _ in trial.matches])
         pictures = [
             (match.probed, [tried[match.best][1]])
@@ -161,23 +164,23 @@ class Fitter:
         def cells(warp: Warp) -> Samples:
             return self._cells.samples(trial.edges, thumbnails, warp=warp)
 
-        return warp_pixels(cells, points, plain_error)
+        return best_warp(cells, points)
 
     @cached_property
     def _cells(self) -> CellSampler:
         return CellSampler(
-            [self._held[row].luma for row in self._cell_rows], self._view, self._video
+            [self._held[row].luma for row in self._cell_rows], self._view, self.video
         )
 
     def _thumbnails(self, anchor: int) -> Floats:
-        """The source's, for the frames whose cells are compared. An unknown one is NaN."""
+        """The source's, for the frames whose cells are compared. Cells left out are NaN."""
         source = self._source.take(slots_of(self._times[self._cell_rows], self._fps, anchor))
-        return np.where(source["known"][:, None], source["thumbnail"], np.float32(np.nan))
+        known = source["known"][:, None]
+        return np.where(known, source["thumbnail"] * ABOVE_CAPTIONS, np.float32(np.nan))
 
     def _with_cells(self, trial: Trial, rough: bool, moves: bool) -> Trial:
         thumbnails = self._thumbnails(trial.anchor)
         known = np.isfinite(thumbnails[:, 0]).sum()
-        thumbnails *= ABOVE_CAPTIONS if rough else 1
         samples = self._cells.samples(trial.edges, thumbnails, exact=not rough)
         solution = solve(samples, _weights(trial.cells, samples), moves)
         is_enough = solution.count >= MIN_CELLS * max(known, len(thumbnails) / 2)
@@ -191,11 +194,11 @@ class Fitter:
             step = trial.step[0]
             if not left or np.abs(step).max() < (_NEAR_PIXELS if rough else _SETTLED_PIXELS):
                 break
-            trial = replace(trial, edges=stepped(trial.edges, step, self._video, self._size))
+            trial = replace(trial, edges=stepped(trial.edges, step, self.video, self.size))
         return trial
 
     def _lumas(self, held: HeldFrame) -> list[Luma]:
-        if self._video.interlaced and held.frame.interlaced:
+        if self.video.interlaced and held.frame.interlaced:
             return [Luma(held.frame.picture, parity) for parity in (0, 1)]
         return [held.luma]
 

@@ -23,6 +23,8 @@ _REWEIGHTINGS = 3
 _OUTLIER_ERRORS = 4.0
 """A sample's weight falls to a quarter at this multiple of the typical error, so that an overlay, a
 moving object in the wrong frame, or a damaged part hardly counts."""
+_FIRST_OUTLIER_ERRORS = 3 * _OUTLIER_ERRORS
+"""The same before the gain is known, which leaves larger differences in the brightest samples."""
 _DEVIATION_OF_ERROR = 1.9
 """The standard deviation of Gaussian noise, over the geometric mean of its size."""
 _DAMPING = 1e-4
@@ -70,7 +72,7 @@ def solve(samples: Samples, weights: Doubles | None = None, moves: bool = True) 
     terms[:, :_EDGES] *= moves
     if weights is None:
         # An overlay's edges are steep, so a move would explain it away before it was found out.
-        weights = np.ones(len(terms))
+        weights = _first_weights(samples, detail)
         _fitted(terms[:, _EDGES:], samples, detail, weights)
     else:
         weights = weights.copy()
@@ -99,11 +101,21 @@ def solve_moves(samples: Samples, moves: Doubles) -> tuple[float, Doubles]:
     """
     terms, detail = _terms(samples)
     terms = np.hstack([terms[:, _EDGES:], np.where(detail[:, None] > 0, moves, 0.0)])
-    found, _, residuals = _fitted(terms, samples, detail, np.ones(len(terms)))
+    found, _, residuals = _fitted(terms, samples, detail, _first_weights(samples, detail))
     gain = min(max(float(found[0]), 1 / MAX_GAIN), 1 / MIN_GAIN)
     is_shown = np.count_nonzero(detail) > _MIN_SHOWN_SHARE * len(detail)
     error = _typical(residuals, detail, samples.noise_levels) if is_shown else np.inf
     return error, found[-moves.shape[1] :] / gain
+
+
+def _first_weights(samples: Samples, detail: Doubles) -> Doubles:
+    """From the plain differences. In a faint scene, an overlay would ruin even a first fit."""
+    differences = np.where(detail > 0, samples.source - samples.received, 0.0)
+    if detail.any():
+        differences -= np.median(differences[detail > 0])
+    scale = _FIRST_OUTLIER_ERRORS * _typical(differences, detail, samples.noise_levels)
+    weights: Doubles = 1 / (1 + (differences / scale) ** 2) ** 2
+    return weights
 
 
 def _terms(samples: Samples) -> tuple[Doubles, Doubles]:
