@@ -13,6 +13,8 @@ before the cells, and a scene of fine texture on an even ground has little in it
 _MAX_FAINT_RATIO, _MAX_FAINT_ERROR_LEVELS = 0.7, 2.0
 """In a scene of low contrast, the heaviest compression leaves that much error in the right
 place."""
+_MIN_EITHER_GAIN = 1.25
+"""Compression alone seldom lets another geometry divide the error of either kind by this."""
 _MAX_SPILL, _MAX_POINT_RATIO_WITH_SPILL = 0.12, 0.25
 """A chain adds little detail outside the source's frame, so a fit that says it does must be good.
 On a pan, a frame from another time fits roughly, with an offset and a strip of new picture."""
@@ -46,6 +48,11 @@ def _ratios(errors: FitErrors, over: FitErrors) -> tuple[float, float]:
         cells[0] / cells[1] if min(cells) > 0 else math.inf,
         points[0] / points[1] if min(points) > 0 else math.inf,
     )
+
+
+def gains_at_all(fit: GeometryFit) -> bool:
+    """Whether the cells or the points fit clearly better than under the geometry in use."""
+    return any(_MIN_EITHER_GAIN <= gain < math.inf for gain in _ratios(fit.in_use, fit.errors))
 
 
 def fit_gain(fit: GeometryFit) -> float:

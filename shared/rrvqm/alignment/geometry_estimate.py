@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.fit_quality import fit_gain, has_found, is_clear, is_faint
+from rrvqm.alignment.fit_quality import fit_gain, gains_at_all, has_found, is_clear, is_faint
 from rrvqm.alignment.measured_geometry import MeasuredGeometry, distance, is_shift, nearest_shift
 from rrvqm.extraction.scan import Scan
 from rrvqm.geometry import Registration, VideoFormat
@@ -106,7 +106,7 @@ class GeometryEstimate(Struct, frozen=True):
         if not self.usable or self.rival is not None or self.warps:
             return False
         if self.pinned or self.measured is None:
-            return True
+            return self.pinned
         if self.registration is None:
             # A vague fit may have missed a warp.
             return self.measured.fits > 1 or self.deviation_pixels <= _CERTAIN_DEVIATION_PIXELS
@@ -162,10 +162,13 @@ def weigh_fit(
         # The search for the shift has yet to get there.
         return replace(estimate, measured=found, usable=True)
     gain = fit_gain(fit)
-    if gain < (_MIN_DAMAGED_GAIN if context.is_losing_packets else _MIN_GAIN):
-        if context.is_losing_packets or estimate.usable or is_faint(fit.in_use):
-            return replace(estimate, usable=True)
-        return replace(estimate, misfits=misfits)
+    # A geometry that no fit has ever confirmed has no claim to stay, if another is at all better.
+    is_unproved = estimate.measured is None and not context.shift_is_proved and gains_at_all(fit)
+    if context.is_losing_packets and gain < _MIN_DAMAGED_GAIN:
+        return replace(estimate, usable=True)
+    if gain < _MIN_GAIN and not is_unproved:
+        is_usable = estimate.usable or is_faint(fit.in_use)
+        return replace(estimate, usable=is_usable, misfits=misfits)
     first_frame = found.frames[0]
     if rival and found.is_near(rival.registration, video, _SAME_PIXELS, _SAME_DEVIATIONS):
         found, first_frame = rival.with_fit(found, video), rival.frames[0]

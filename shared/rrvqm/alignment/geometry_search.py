@@ -213,7 +213,8 @@ def read_answer(
         )
         return replace(progress, lead=lead)
     interval_s = _REGISTERED_CHECK_INTERVAL_S if estimate.registration else _CHECK_INTERVAL_S
-    wait_s = interval_s if estimate.settled else _EAGER_INTERVAL_S
+    is_eager = not estimate.settled and estimate.measured is not None
+    wait_s = _EAGER_INTERVAL_S if is_eager else interval_s
     if estimate.moves != before.moves:
         wait_s = 0.0
     return replace(

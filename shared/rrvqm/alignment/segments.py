@@ -91,7 +91,7 @@ def split_segments(
     slots = slots_of(times, pair.fps, path.anchors)
     source = pair.source.take(slots)
     fits = _level_fits(pair, path, lock, source)
-    contrast = max(float(signatures["thumbnail"][-1].std()), FLAT_CONTRAST_LEVELS)
+    contrast = max(float(signatures["thumbnail"][-1][pair.weights > 0].std()), FLAT_CONTRAST_LEVELS)
     step = find_level_step(fits, times, levels_of(lock.mapping), lock.typical_residual / contrast)
     changes = _find_changes(pair, path, lock, step, decided.start)
     breaks, lateness_s = _find_breaks(signatures[:count], lateness_s)
