@@ -82,7 +82,7 @@ class Geometry(Struct, frozen=True):
         return self.top, self.left, self.bottom, self.right
 
 
-class Registration(Struct, frozen=True):
+class Registration(Struct, frozen=True, array_like=True):
     """A geometry, with the size of the receiver's frame that it was measured in.
 
     It holds for frames of any size, since a receiver may switch between renditions.

@@ -31,6 +31,15 @@ def has_found(fit: GeometryFit) -> bool:
     return cells < most or (points < _MAX_POINT_RATIO and cells_agree)
 
 
+def in_use_fits(fit: GeometryFit) -> bool:
+    return _ratios(fit.in_use, fit.displaced)[0] < _MAX_CELL_RATIO
+
+
+def is_promising(fit: GeometryFit) -> bool:
+    """Whether a fit at a neighbouring delay might place the picture."""
+    return _ratios(fit.errors, fit.displaced)[0] < _MAX_CELL_RATIO_WITH_POINTS
+
+
 def is_faint(errors: FitErrors) -> bool:
     """Whether compression alone could leave those errors."""
     return 0 < errors.cells < _MAX_FAINT_ERROR_LEVELS

@@ -10,7 +10,14 @@ from dataclasses import dataclass
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.fit_quality import fit_gain, gains_at_all, has_found, is_clear, is_faint
+from rrvqm.alignment.fit_quality import (
+    fit_gain,
+    gains_at_all,
+    has_found,
+    in_use_fits,
+    is_clear,
+    is_faint,
+)
 from rrvqm.alignment.measured_geometry import MeasuredGeometry, distance, is_shift, nearest_shift
 from rrvqm.extraction.scan import Scan
 from rrvqm.geometry import Registration, VideoFormat
@@ -144,8 +151,9 @@ def weigh_fit(
     misfits = estimate.misfits + 1
     if fit is None or not has_found(fit):
         gives_up = context.is_losing_packets or context.shift_is_proved
-        gives_up |= fit is None and misfits >= _MAX_MISFITS
-        usable = estimate.usable or (gives_up and not estimate.is_unregistered)
+        # With nothing better found, errors that compression could leave are taken to be its own.
+        gives_up |= misfits >= _MAX_MISFITS - 1 and (fit is None or is_faint(fit.in_use))
+        usable = estimate.usable or (gives_up and not estimate.is_warped)
         return replace(estimate, misfits=misfits, rival=None, usable=usable)
 
     down, across = fit.deviations
@@ -167,7 +175,7 @@ def weigh_fit(
     if context.is_losing_packets and gain < _MIN_DAMAGED_GAIN:
         return replace(estimate, usable=True)
     if gain < _MIN_GAIN and not is_unproved:
-        is_usable = estimate.usable or is_faint(fit.in_use)
+        is_usable = estimate.usable or is_faint(fit.in_use) or in_use_fits(fit)
         return replace(estimate, usable=is_usable, misfits=misfits)
     first_frame = found.frames[0]
     if rival and found.is_near(rival.registration, video, _SAME_PIXELS, _SAME_DEVIATIONS):

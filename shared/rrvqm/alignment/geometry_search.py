@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.fit_quality import has_found, is_clear
+from rrvqm.alignment.fit_quality import has_found, is_clear, is_promising
 from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate, weigh_fit
 from rrvqm.alignment.inputs import Inputs, Rate
 from rrvqm.alignment.matching import is_held
@@ -112,7 +112,14 @@ class GeometryProgress(Struct, frozen=True):
     def without_lock(self) -> "GeometryProgress":
         """Whatever ended the lock may have changed the geometry, so it is confirmed again."""
         estimate = replace(self.estimate, usable=False, misfits=0)
-        return replace(self, estimate=estimate, fit_due_s=0.0, doubted_from=None)
+        return replace(
+            self,
+            estimate=estimate,
+            fit_due_s=0.0,
+            outlines_due_s=0.0,
+            failures=0,
+            doubted_from=None,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,7 +191,7 @@ def read_answer(
         if fit is not None and fit.errors.cells < _MAX_LEAD_RATIO * fit.displaced.cells:
             lead = Lead(fit.registration, fit.anchor, question.rate, _LEAD_REACH_FRAMES, _LEAD_FITS)
         return replace(progress, lead=lead, outlines_due_s=retry_s, failures=progress.failures + 1)
-    if lead is not None and fit is not None and lead.fits_left > 1:
+    if lead is not None and fit is not None and lead.fits_left > 1 and is_promising(fit):
         moved = abs(fit.anchor - question.anchor) // ONE_FRAME
         if moved >= lead.reach_frames - 1 > 0 or (not has_found(fit) and moved > _REACH_FRAMES):
             lead = Lead(

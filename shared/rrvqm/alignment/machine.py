@@ -38,6 +38,9 @@ _MIN_PROVISIONAL_CHANGE_FRAMES = 4
 _MIN_CLOCK_CHANGE_S = 0.25
 """After a break in the timestamps only the clocks can show a change, and they jitter."""
 
+_MAX_WANDER_PIXELS = 2
+"""In a blurred picture the shift wanders by this much, which casts no doubt on the geometry."""
+
 
 class AlignmentMachine:
     """The one owner of a receiver's alignment state. Others read its attributes, and call it."""
@@ -125,6 +128,10 @@ class AlignmentMachine:
         if reason is None:
             return
         self._release(reason)
+        old = state.lock.mapping.placement
+        moved = max(abs(placement.shift_x - old.shift_x), abs(placement.shift_y - old.shift_y))
+        if 0 < moved <= _MAX_WANDER_PIXELS:
+            self._update(geometry=state.geometry)
         if (placed_from := state.shift.estimate.first_frame) <= state.lock.mapping.start:
             # A new format ends the window too, but shows no frame to have been misaligned.
             self._retract(state.decided_until if inputs.unscorable_reason else placed_from)

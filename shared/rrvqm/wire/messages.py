@@ -9,6 +9,7 @@ a run.
 
 from typing import Annotated, Literal
 
+import msgspec
 from msgspec import Meta, field
 
 from rrvqm.geometry import Geometry, RateTerm, Region, Registration, VideoFormat
@@ -82,7 +83,7 @@ class Placement(Part, frozen=True):
     field: Parity | None = None
     """Set if interlaced video is reframed, that is, one field late. The receiver's even (0) or odd
     (1) rows are then taken from the frame before. With `weave`, it is the source's first field."""
-    registration: Registration | None = None
+    registration: Registration | None = msgspec.field(default=None, name="at")
     """Set if the picture is resampled to the source's raster. The shifts are then 0."""
     weave: bool = False
     """The receiver's progressive frames are placed on the source's fields, and woven."""
