@@ -22,6 +22,7 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import CAPABILITIES, WIRE_VERSION, Batch, Hello, InputStats
+from rrvqm.wire.stills import StillsMode
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +50,7 @@ class UplinkSettings:
     channel: str
     buffer_s: float = 60.0
     """How long unacknowledged batches are kept while the server cannot be reached."""
+    stills: StillsMode = "keep"
 
 
 class Agent(ABC):
@@ -129,6 +131,7 @@ class Agent(ABC):
             clock_s=0.0,
             capabilities=CAPABILITIES,
             software=f"rrvqm {version('rrvqm')}",
+            stills=self._settings.stills,
             **hello,
         )
         self._uplink = Uplink(self._settings.endpoint, greeting, self._settings.buffer_s)

@@ -16,6 +16,7 @@ from rrvqm.model.grid import scored_region, slice_frames
 from rrvqm.model.ignoring import ignore_problem
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import Follow, Guidance, Pins
+from rrvqm.wire.stills import StillRequest
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ class DestinationAgent(Agent):
         self, player: Player, settings: UplinkSettings, receiver: str, pins: Pins, hold_bytes: int
     ) -> None:
         super().__init__(player, settings)
-        self._tap = DestinationTap(hold_bytes=hold_bytes)
+        self._tap = DestinationTap(hold_bytes=hold_bytes, stills=settings.stills)
         self._codec: SliceCodec | None = None
         self._frames = self._frames_per_slice = 0
         self._pins = pins
@@ -54,7 +55,7 @@ class DestinationAgent(Agent):
         if self._silent_since_s is not None:
             self._tap.finish()
 
-    def _apply(self, message: Follow | Guidance) -> None:
+    def _apply(self, message: Follow | Guidance | StillRequest) -> None:
         before = self._tap.following
         self._tap.receive(message)
         if (follow := self._tap.following) is not before and follow is not None:

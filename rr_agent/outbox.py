@@ -102,4 +102,4 @@ class Outbox:
 
 
 def _size(batch: Batch) -> int:
-    return sum(len(piece.data) for piece in batch.slices)
+    return sum(len(piece.data) for piece in batch.slices) + sum(len(s.data) for s in batch.stills)

@@ -19,6 +19,7 @@ from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import (
     GEOMETRY,
     HANDOVER,
+    STILLS,
     STREAM,
     WIRE_VERSION,
     Ack,
@@ -32,6 +33,7 @@ from rrvqm.wire.messages import (
     ServerMessage,
     Welcome,
 )
+from rrvqm.wire.stills import StillPermission, StillRequest
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +63,8 @@ class AgentProtocol:
 
     def __init__(self, hello: Hello, buffer_s: float) -> None:
         self.outbox = Outbox(buffer_s)
-        self.inbox: deque[Follow | Guidance] = deque()
-        """The server's messages for a destination agent, whose own thread takes them out."""
+        self.inbox: deque[Follow | Guidance | StillRequest] = deque()
+        """The server's messages for the agent, whose own thread takes them out."""
         self.all_acked = threading.Event()
         """Set once the server has acknowledged the run's last batch."""
         self.is_connected = False
@@ -70,6 +72,7 @@ class AgentProtocol:
         self._started_s = time.monotonic()
         self._ended = False
         self._server_capabilities: tuple[str, ...] = ()
+        self._may_send_stills = False
         self._warned_of_pins = False
         self._pings: dict[float, float] = {}
         """For each unanswered ping, by its time: when the last batch sent before it was made."""
@@ -96,6 +99,8 @@ class AgentProtocol:
             raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
         self._clock.observe(now_s, welcome.server_s, time.monotonic())
         self._server_capabilities = welcome.capabilities
+        # A destination shows its source's pictures, so it waits to hear what the source allows.
+        self._may_send_stills = self._hello.role == "source"
         self._warn_of_unknown_pins()
         self.outbox.resume(welcome.acked)
         self._note_acked()
@@ -145,7 +150,11 @@ class AgentProtocol:
                 )
         elif isinstance(message, Welcome):
             raise WireError("it sent a second welcome")
-        elif isinstance(message, Follow | Guidance) and self._hello.role == "destination":
+        elif isinstance(message, StillPermission):
+            self._may_send_stills = message.allowed
+        elif isinstance(message, StillRequest) or (
+            isinstance(message, Follow | Guidance) and self._hello.role == "destination"
+        ):
             if len(self.inbox) >= _MAX_INBOX_MESSAGES:
                 raise WireError(f"it is over the limit of {_MAX_INBOX_MESSAGES} unread messages")
             self.inbox.append(message)
@@ -177,7 +186,7 @@ class AgentProtocol:
                 await first_pong.wait()
             elif batch := self.outbox.next_to_send():
                 self._last_made_s = batch.made_s
-                batch = _for_server(self._server_capabilities, batch)
+                batch = _for_server(self._server_capabilities, self._may_send_stills, batch)
                 data = encode(replace(batch, clock_offset_s=self._clock.seconds))
                 _limit_kernel_backlog(connection, max(len(data), _MIN_KERNEL_BACKLOG_BYTES))
                 await connection.send(data)
@@ -187,12 +196,13 @@ class AgentProtocol:
                         await self._wake_writer.wait()
 
 
-def _for_server(capabilities: tuple[str, ...], batch: Batch) -> Batch:
-    """The batch without the fields that a server with these capabilities does not know."""
+def _for_server(capabilities: tuple[str, ...], may_send_stills: bool, batch: Batch) -> Batch:
+    """The batch without the fields that a server with these capabilities may not be sent."""
     return replace(
         batch,
         handover=batch.handover and HANDOVER in capabilities,
         stream=batch.stream if STREAM in capabilities else "",
+        stills=batch.stills if may_send_stills and STILLS in capabilities else (),
     )
 
 

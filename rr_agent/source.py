@@ -17,6 +17,7 @@ from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.parametric.live_motion import LiveMotion
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import Batch
+from rrvqm.wire.stills import StillRequest
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +73,7 @@ class SourceAgent(Agent):
             scaled = "" if video == own else f", scored at {video.width}x{video.height}"
             log.info("%s: %s%s, profile %s", self._player.name, own, scaled, self._profile)
             self._advise(height_warnings(own, self._max_height))
-            self._run = SourceTap(video), codec
+            self._run = SourceTap(video, self._settings.stills, self._profile), codec
             self._begin_run(role="source", spec=spec)
         self._run[0].push(frame)
 
@@ -90,6 +91,10 @@ class SourceAgent(Agent):
             self._send_empty(end, handover)
             return
         tap, codec = self._run
+        assert self._uplink is not None
+        for message in self._uplink.received():
+            if isinstance(message, StillRequest):
+                tap.stills.ask(message)
         batch, slices = tap.batch(time.monotonic())
         for frames in slices:
             self._motion.add(frames)

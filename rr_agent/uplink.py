@@ -13,6 +13,7 @@ from rr_agent.endpoint import Endpoint, cause_of, is_final
 from rr_agent.protocol import AgentProtocol, TemporaryRefusalError
 from rrvqm.errors import LinkError, WireError
 from rrvqm.wire.messages import Batch, Follow, Guidance, Hello
+from rrvqm.wire.stills import StillRequest
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +71,7 @@ class Uplink:
         self._check()
         self._loop.call_soon_threadsafe(self._enqueue, batch)
 
-    def received(self) -> list[Follow | Guidance]:
+    def received(self) -> list[Follow | Guidance | StillRequest]:
         """The server's messages since the last call."""
         inbox = self._protocol.inbox
         return [inbox.popleft() for _ in range(len(inbox))]

@@ -27,6 +27,8 @@ _POLICY_REFRESH_S = 0.5
 """A rule changed on another server applies here within this time. The check is a single GET."""
 _SWEEP_S = 0.5
 """How often to look for subjects that are due, which bounds how late a silent agent alerts."""
+_RESUBSCRIBE_S = 0.5
+"""How soon the subscription to stills is made again after it has broken."""
 _REPAIR_CHECK_S = 1.0
 """How often to look for a cluster failover. The check does not touch Redis, so it is frequent."""
 _SILENCE_CLEANUP_S = 10.0
@@ -52,6 +54,7 @@ async def run(services: Services) -> None:
         for period_s, job in (
             (_POLICY_REFRESH_S, policies.refresh),
             (_SWEEP_S, lambda: sweep(services)),
+            (_RESUBSCRIBE_S, services.still_relay.listen),
             (_REPAIR_CHECK_S, Repair(services).run_if_due),
             (_SILENCE_CLEANUP_S, policies.drop_ended_silences),
             (_RETURN_MEMORY_S, _return_memory),

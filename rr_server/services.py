@@ -15,6 +15,8 @@ from rr_server.store.index import Index
 from rr_server.store.journal import Journals
 from rr_server.store.policies import Policies
 from rr_server.store.reference import ReferenceStore
+from rr_server.store.still_relay import StillRelay
+from rr_server.store.stills import StillStore
 from rr_server.store.subjects import Subjects
 from rr_server.store.topics import Topics
 
@@ -32,6 +34,8 @@ class Services:
         self.history = History(store)
         self.journals = Journals(store, settings.history.events_days * 86_400)
         self.reference = ReferenceStore(store, settings.scoring.keep_reference_s)
+        self.stills = StillStore(store)
+        self.still_relay = StillRelay(store)
         self.policies = Policies(store, settings)
         self.topics = Topics(store, self.stats)
         self.notifier = Notifier(settings, store, self.index, self.journals, self.stats)

@@ -38,6 +38,12 @@ class Profile(StrEnum):
     compact = "compact"
 
 
+class StillsMode(StrEnum):
+    keep = "keep"
+    calibration = "calibration"
+    off = "off"
+
+
 Input = Annotated[
     str,
     typer.Argument(
@@ -57,6 +63,14 @@ Buffer = Annotated[
         min=_LEAST_BUFFER_S,
         max=_MOST_BUFFER_S,
         help="How much to keep while the server is away.",
+    ),
+]
+Stills = Annotated[
+    StillsMode,
+    typer.Option(
+        envvar="RRVQM_STILLS",
+        help="Small pictures of the video: the server shows the latest (keep), only compares them "
+        "(calibration), or gets none (off).",
     ),
 ]
 Token = Annotated[str | None, typer.Option(envvar="RRVQM_TOKEN", hidden=True)]
@@ -87,6 +101,7 @@ def source(
     max_height: options.MaxHeight = None,
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
+    stills: Stills = StillsMode.keep,
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
@@ -95,7 +110,7 @@ def source(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
-    link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
+    link = _link(server, channel, buffer, stills, token or _read_token(token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
@@ -122,6 +137,7 @@ def destination(
     pin: options.Pin = None,
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
+    stills: Stills = StillsMode.keep,
     hold_memory: Annotated[
         int,
         typer.Option(
@@ -139,7 +155,7 @@ def destination(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
-    link = _link(server, channel, buffer, token or _read_token(token_file), ca_file)
+    link = _link(server, channel, buffer, stills, token or _read_token(token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
 
@@ -179,13 +195,18 @@ def _read_token(path: Path | None) -> str | None:
 
 
 def _link(
-    server: str, channel: str, buffer_s: float, token: str | None, ca_file: Path | None
+    server: str,
+    channel: str,
+    buffer_s: float,
+    stills: StillsMode,
+    token: str | None,
+    ca_file: Path | None,
 ) -> "UplinkSettings":
     from rr_agent.agent import UplinkSettings
     from rr_agent.endpoint import Endpoint
 
     endpoint = Endpoint.parse(server, token and token.strip(), ca_file)
-    return UplinkSettings(endpoint, _checked_name("--channel", channel), buffer_s)
+    return UplinkSettings(endpoint, _checked_name("--channel", channel), buffer_s, stills.value)
 
 
 def _run(

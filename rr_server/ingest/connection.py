@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from rr_server.ingest.agent_socket import AGENT_TIMEOUT_S, AgentSocket, Disconnected, Refused
+from rr_server.ingest.still_intake import StillIntake
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.store.records import LinkRecord
@@ -18,6 +19,7 @@ from rrvqm.errors import StoreError
 from rrvqm.wire.messages import (
     CAPABILITIES,
     MAX_UNACKED,
+    STILLS,
     WIRE_VERSION,
     Batch,
     Hello,
@@ -59,6 +61,8 @@ class Connection(ABC):
         self._lease = lease
         self._recorder = lease.recorder
         self._record = lease.record
+        self._record.stills = hello.stills if STILLS in hello.capabilities else "off"
+        self._still_intake = StillIntake(services.stills, lease.claim)
         self._measured_s: float | None = None
         """When the agent made its newest batch, by the server's clock."""
         self._has_new_batch = False

@@ -6,6 +6,7 @@ import msgspec
 
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
+from rr_server.ingest.receiver_stills import ReceiverStills
 from rr_server.ingest.reference_reader import ReferenceReader
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
@@ -41,6 +42,8 @@ class ReceiverConnection(Connection):
             capabilities=hello.capabilities,
         )
         self._reader = reader
+        relay = services.still_relay.channel(hello.channel)
+        self._stills = ReceiverStills(self._record.stills, self._still_intake, relay, socket)
         self._stored_pins = lease.claim.pins
         name = f"{hello.channel}/{hello.receiver}"
         self._session = ReceiverSession(hello.run, settings, self._pins(), lease.snapshot, name)
@@ -68,15 +71,20 @@ class ReceiverConnection(Connection):
         if self._stored_pins != self._lease.claim.pins:
             self._stored_pins = self._lease.claim.pins
             session.pins = self._pins()
+        await reader.refresh(session.source_run)
+        await self._stills.follow(reader.source_stills)
+        batches = [await self._still_intake.take(batch) for batch in batches]
+
         with self._metered():
             for batch in batches:
                 session.feed(batch)
-        await reader.refresh(session.source_run)
-
-        with self._metered():
+            if run := session.source_run:
+                session.add_source_stills(run, self._stills.take_source_stills(run))
             step = session.advance(reader.runs, reader.latest, time.time())
         for message in step.messages:
             await self._socket.send(message)
+        if step.source_run:
+            await self._stills.ask_source(step.source_run, step.wanted_stills)
         outcome = session.score(await reader.features(step.needs))
 
         now_s = time.time()

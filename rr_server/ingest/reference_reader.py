@@ -20,6 +20,7 @@ from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import decode_from_agent
 from rrvqm.wire.messages import Batch
+from rrvqm.wire.stills import StillsMode
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +32,9 @@ _SOURCE_MISSING_S = 1.5
 a lost signal, so the source is known to be missing before its receivers report that."""
 _UNUSED_RUN_S = 10.0
 """An earlier source run is dropped from memory once no receiver has asked for it for this long."""
+_STILLS_MODE_S = 5.0
+"""The source's choice about stills is read when its run changes, and this often besides, since a
+server of an older release does not record it."""
 
 
 @dataclass
@@ -69,9 +73,13 @@ class ReferenceReader:
         self.runs: dict[str, Reference] = {}
         self.latest: str | None = None
         self.source = SourceStatus()
+        self.source_stills: StillsMode = "off"
+        """What the source allows. With no source, nobody has allowed anything."""
+        self._stills_run: str | None = None
+        self._stills_due_s = -math.inf
 
     async def refresh(self, also: str | None) -> None:
-        """Brings `runs`, `latest` and `source` up to date.
+        """Brings `runs`, `latest`, `source` and `source_stills` up to date.
 
         `runs` then holds the source's latest run and the run named `also`, if Redis has them.
         """
@@ -120,6 +128,10 @@ class ReferenceReader:
             del self._known[run]
             self.runs.pop(run, None)
         self.source = await self._source_status(update)
+        if update.latest_run != self._stills_run or started_s >= self._stills_due_s:
+            record = await self._store.source_record(self._channel) or Record()
+            self.source_stills, self._stills_run = record.stills, record.run or None
+            self._stills_due_s = started_s + _STILLS_MODE_S
         self._refreshed_s = started_s
 
     async def _source_status(self, update: RunUpdate) -> SourceStatus:

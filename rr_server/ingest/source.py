@@ -11,6 +11,7 @@ from rrvqm.errors import WireError
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
 from rrvqm.wire.messages import Batch, Hello
+from rrvqm.wire.stills import StillRequest
 
 _SIZE_MARGIN_FACTOR = 2
 """A slice may be this multiple of a decompressed `full` slice. No valid slice comes close to it."""
@@ -53,6 +54,7 @@ class SourceConnection(Connection):
         is_resumed = record.run == hello.run
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
+        self._relay = services.still_relay.channel(hello.channel)
         record.spec = hello.spec or record.spec
         self._detector = SourceFaultDetector(hello.run, hello.spec, lease.snapshot)
         self._recorder.resume_events(self._detector.event_log, is_resumed)
@@ -71,9 +73,12 @@ class SourceConnection(Connection):
 
     async def _handle(self, batches: list[Batch]) -> None:
         run, spec = self._hello.run, self._hello.spec
+        await self._still_intake.set_mode(self._record.stills)
         for batch in batches:
             if spec is not None:
                 _check_sizes(batch, spec.format)
+            if stills := (await self._still_intake.take(batch)).stills:
+                await self._relay.offer(run, stills)
             with self._metered():
                 events = self._detector.feed(batch)
             if spec is not None:
@@ -86,6 +91,8 @@ class SourceConnection(Connection):
                 self._recorder.add_event(event)
                 self._is_urgent = True
         self._note_state()
+        if (wanted := self._relay.take_wanted(run)) and self._record.stills != "off":
+            await self._socket.send(StillRequest(wanted))
 
     def _note_state(self) -> None:
         state = "no_signal" if self._detector.no_signal else "live"

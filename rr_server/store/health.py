@@ -110,9 +110,9 @@ class Health:
             for warning in self._needs.warnings(set(missing) - set(self.missing_permissions)):
                 logger.warning("%s", warning)
         self.missing_permissions = missing
-        # Keep checking while SUBSCRIBE is denied. It is then never tried, so nothing else would
-        # show that it has been granted.
-        is_settled = refusal is None and "+subscribe" not in missing
+        # Keep checking while a subscription is denied. It is then never tried, so nothing else
+        # would show that it has been granted.
+        is_settled = refusal is None and not {"+subscribe", permissions.STILLS_TOPIC} & set(missing)
         handle.needs_permission_check = not is_settled or redis is not handle.current
         return refusal
 

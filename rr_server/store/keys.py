@@ -47,6 +47,10 @@ def minutes(subject: Subject) -> str:
     return f"{prefix(subject)}:minutes"
 
 
+def still(subject: Subject) -> str:
+    return f"{prefix(subject)}:still"
+
+
 def run_part(channel: str, run: str, part: str) -> str:
     """Returns a key of a source run. `part` is `spec`, `batches` or `slices`."""
     return f"{prefix(Subject(channel))}:run:{run}:{part}"
@@ -58,5 +62,5 @@ def probe(number: int) -> str:
 
 
 def topic(kind: str) -> str:
-    """Returns the pub/sub channel for `scores`, `events` or `alerts`."""
+    """Returns the pub/sub channel for `scores`, `events`, `alerts` or `stills`."""
     return f"rrvqm:{kind}"

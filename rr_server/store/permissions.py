@@ -13,6 +13,7 @@ from rr_server.store import keys
 from rr_server.subject import Subject
 
 ALL_KEYS = "~rrvqm:*"
+STILLS_TOPIC = f"&{keys.topic('stills')}"
 
 _KEY = "KEY"
 _COMMANDS = {
@@ -62,16 +63,17 @@ _KEYS = {
     f"~{keys.DELIVERY}:*": ("+xadd", f"{keys.DELIVERY}:destination:queue"),
 }
 """Each family of keys, with a command that is run on it and a sample key."""
-_CHANNELS = [keys.topic(kind) for kind in ("scores", "events", "alerts")]
+_CHANNELS = [keys.topic(kind) for kind in ("scores", "events", "alerts", "stills")]
 
 _NEEDED_ONLY_TO = {
     "+info": "check maxmemory-policy",
     "+scan": "rebuild a lost index",
-    "+subscribe": "serve /v1/stream",
+    "+subscribe": "serve /v1/stream or find overlays",
     "+asking": "follow a slot while it is moved",
     "+unlink": "delete or expire an agent",
     "+hdel": "delete a rule or a silence",
     "+xrevrange": "list scores newest first",
+    STILLS_TOPIC: "find overlays",
 }
 """The permissions that a server can start without, and what it then cannot do."""
 _FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")
@@ -119,11 +121,15 @@ class AclRequirements:
     def warnings(missing: Collection[str]) -> list[str]:
         """Returns a warning for each missing permission that disables only one feature."""
         return [
-            f"the Redis user may not run {rule[1:].upper()}, so the server cannot "
+            f"the Redis user may not {_action(rule)}, so the server cannot "
             f"{_NEEDED_ONLY_TO[rule]}: add `{rule}` to its ACL"
             for rule in missing
             if rule in _NEEDED_ONLY_TO
         ]
+
+
+def _action(rule: str) -> str:
+    return f"run {rule[1:].upper()}" if rule[0] == "+" else f"use the pub/sub channel {rule[1:]}"
 
 
 async def find_missing(node: Any, *, is_cluster: bool) -> list[str]:

@@ -10,6 +10,7 @@ from rr_server.models.active_alert import ActiveAlert
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Event
 from rrvqm.wire.messages import InputStats
+from rrvqm.wire.stills import StillsMode
 
 logger = logging.getLogger(__name__)
 
@@ -93,6 +94,8 @@ class Record(Struct):
     """The pending and firing alerts, by rule name."""
     diagnosis: str | None = None
     """Why a receiver gets no score although it shows the right programme."""
+    stills: StillsMode = "off"
+    """What the agent allows to be done with its stills."""
 
 
 class OutboxEntry(Struct, frozen=True):

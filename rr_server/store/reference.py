@@ -67,7 +67,7 @@ class RunUpdate(NamedTuple):
     quiet_s: float
     """The time since anything was last stored for the source."""
     batches: list[bytes]
-    """Encoded wire messages, without their slices' data."""
+    """Encoded wire messages, without their stills and their slices' data."""
 
     @property
     def has_more(self) -> bool:
@@ -97,8 +97,9 @@ class ReferenceStore:
         channel = claim.subject.channel
         names = [keys.state(claim.subject)]
         names += [keys.run_part(channel, run, part) for part in ("spec", "batches", "slices")]
+        # Stills are left out too, since a source may forbid storing them.
         without_features = replace(
-            batch, slices=tuple(replace(one, data=b"") for one in batch.slices)
+            batch, slices=tuple(replace(one, data=b"") for one in batch.slices), stills=()
         )
         arguments: list[Argument] = [claim.fence, self._keep_ms, self._max_slices]
         arguments += (msgspec.json.encode(spec), batch.seq, encode(without_features))

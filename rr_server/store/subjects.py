@@ -194,6 +194,7 @@ class Subjects:
         """Deletes all of the subject's keys, unless the claim has been lost."""
         subject = claim.subject
         names = [keys.state(subject), keys.scores(subject), keys.minutes(subject)]
+        names.append(keys.still(subject))
         for kind in journal.KINDS:
             names += journal.partition_keys(keys.prefix(subject), kind)
         await self._store.live.run(_ERASE, names, claim.fence)

@@ -1,26 +1,20 @@
 """One Redis pub/sub subscription for the whole process, shared by all its event streams."""
 
 import asyncio
-import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import msgspec
 
 from rr_server.stats import Stats
-from rr_server.store import keys, nodes
+from rr_server.store import keys
 from rr_server.store.client import Store
-from rr_server.store.errors import REDIS_FAILURES, TIMEOUT_S
+from rr_server.store.subscription import Subscription
 
 MAX_UNREAD_MESSAGES = 5000
 """A listener with this many unread messages is ended, so that a slow client cannot fill the
 memory."""
-
-_PING_S = 1.0
-"""A quiet subscription is pinged this often, since a hung node would look the same as a quiet
-one."""
 
 _KINDS = {keys.topic(f"{kind}s").encode(): kind for kind in ("score", "event", "alert")}
 
@@ -86,42 +80,19 @@ class Topics:
             listener.end()
 
     async def _read(self) -> None:
-        redis: Any = self._store.redis.current
-        subscription = redis.pubsub()
+        store = self._store
+        subscription = Subscription(store, self.is_subscribed)
+        topics = [topic for topic in _KINDS if store.permits(f"&{topic.decode()}")]
         try:
-            await self._relay(redis, subscription)
-        except REDIS_FAILURES as error:
-            self._store.redis.note_failure(error)
+            await subscription.read(topics, self._dispatch, lambda: bool(self._listeners))
         finally:
             self._reader = None
             self.is_subscribed.clear()
             self.end_all()
-            await nodes.close(subscription)
+            await subscription.close()
 
-    async def _relay(self, redis: Any, subscription: Any) -> None:
-        """Dispatches messages until there are no listeners, or until some may have been missed."""
-        store = self._store
-        unconfirmed = [topic for topic in _KINDS if store.permits(f"&{topic.decode()}")]
-        async with store.redis.deadline():
-            await subscription.subscribe(*unconfirmed)
-        heard_s = time.monotonic()
-        while self._listeners and store.healthy and redis is store.redis.current:
-            message = await subscription.get_message(timeout=_PING_S)
-            if message is None:
-                if time.monotonic() - heard_s > TIMEOUT_S:
-                    return
-                await subscription.ping()
-                continue
-            heard_s = time.monotonic()
-            if message["type"] == "message":
-                self._dispatch(_KINDS[message["channel"]], message["data"])
-            elif message["type"] == "subscribe":
-                if message["channel"] not in unconfirmed:
-                    return  # redis-py reconnected and resubscribed, so there was a gap.
-                unconfirmed.remove(message["channel"])
-                self.is_subscribed.set()
-
-    def _dispatch(self, kind: str, document: bytes) -> None:
+    def _dispatch(self, topic: bytes, document: bytes) -> None:
+        kind = _KINDS[topic]
         try:
             address = _addresses.decode(document)
         except msgspec.DecodeError:

@@ -15,6 +15,7 @@ from rrvqm.extraction.registration.answer import find_geometry
 from rrvqm.extraction.resampling import resample
 from rrvqm.extraction.shift_search import find_probe
 from rrvqm.extraction.signature import SignatureExtractor
+from rrvqm.extraction.still_image import scale_down
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Geometry, Registration, VideoFormat
 from rrvqm.model.codec import SliceCodec
@@ -39,6 +40,7 @@ def warm_up_agent() -> None:
     find_probe(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
     sampled_sad(picture, picture, 0)
     _warm_up_geometry(picture, points)
+    scale_down(picture)
     _warm_up_model(extract=True)
 
 

@@ -97,6 +97,15 @@ class Client:
     def receiver(self, channel: str, receiver: str) -> records.Receiver:
         return self._transport.call("GET", receiver_path(channel, receiver), records.Receiver)
 
+    def still(self, channel: str, receiver: str | None = None) -> bytes:
+        """The latest still of the receiver, or else of the source, as a JPEG.
+
+        Raises `NotFoundError`, with the reason, if there is none.
+        """
+        source = f"{channel_path(channel)}/source"
+        path = source if receiver is None else receiver_path(channel, receiver)
+        return self._transport.content(f"{path}/still", "image/jpeg")
+
     def delete_source(self, channel: str) -> None:
         """Forgets the source and resolves its alerts. A running agent starts afresh."""
         self._transport.delete(f"{channel_path(channel)}/source")

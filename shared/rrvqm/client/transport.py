@@ -77,6 +77,16 @@ class Transport:
         with self.open(method, path, query, body) as answer:
             return self.decode(answer.read(), kind, answer.status_code)
 
+    def content(self, path: str, media_type: str) -> bytes:
+        """Gets an answer that is not JSON."""
+        with self.open("GET", path) as answer:
+            if answer.headers.get("Content-Type") != media_type:
+                detail = (
+                    f"{self.url} does not answer as an rrvqm server does: expected {media_type}"
+                )
+                raise ApiError(detail, answer.status_code)
+            return answer.read()
+
     def delete(self, path: str) -> None:
         with self.open("DELETE", path) as answer:
             answer.read()

@@ -68,7 +68,7 @@ def find_differences(
         return None
     original, seen = (still[window].astype(np.float32, order="C") for still in (source, received))
     expected = matched_levels(original, seen, compared, gain)
-    difference = _around(np.abs(seen - expected).max(axis=0), np.add) / 9
+    difference: Floats = _around(np.abs(seen - expected).max(axis=0), np.add) / np.float32(9)
     excess = difference / _tolerance(original)
     sample = excess[::3, ::3][compared[::3, ::3]]
     rank = len(sample) // 2

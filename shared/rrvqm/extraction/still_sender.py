@@ -44,8 +44,7 @@ class StillSender:
     """The steady still goes first, then those that were asked for, as the allowance permits."""
 
     def __init__(self, mode: StillsMode) -> None:
-        self.mode = mode
-        """It may be changed at any time, as when the agent reaches a server without stills."""
+        self._mode = mode
         self._unaligned: Picture | None = None
         self._unaligned_due_s: float | None = None
         self.follow(None)
@@ -77,7 +76,7 @@ class StillSender:
     def take(self, batch: Batch, slices: Sequence[SliceFrames]) -> tuple[Still, ...]:
         """Keeps the stills of a batch's slices, and returns the stills to send with it."""
         picture, self._unaligned = self._unaligned, None
-        if self.mode == "off":
+        if self._mode == "off":
             return ()
         now_s = batch.made_s
         envelopes = tuple(frames.to_slice(b"") for frames in slices)

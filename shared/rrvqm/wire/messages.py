@@ -28,7 +28,7 @@ from rrvqm.wire.fields import (
     Text,
 )
 from rrvqm.wire.spec import FeatureSpec
-from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillRequest, StillsMode
+from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillPermission, StillRequest, StillsMode
 
 WIRE_VERSION = 1
 MAX_BATCH_FRAMES = 2048
@@ -55,7 +55,7 @@ STREAM = "stream"
 GEOMETRY = "geometry"
 """The capability to search for geometry, and to undo it and a change of scan."""
 STILLS = "stills"
-"""The capability to send `Batch.stills`, and to answer a `StillRequest`."""
+"""The capability to send `Batch.stills`, and to take `StillRequest` and `StillPermission`."""
 CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS)
 """The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
 
@@ -394,4 +394,4 @@ class Refusal(Message, frozen=True):
 
 
 AgentMessage = Hello | Batch | Ping
-ServerMessage = Welcome | Ack | Pong | Follow | Guidance | StillRequest | Refusal
+ServerMessage = Welcome | Ack | Pong | Follow | Guidance | StillRequest | StillPermission | Refusal

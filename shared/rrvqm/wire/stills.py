@@ -5,8 +5,8 @@ decoded, stored or served.
 """
 
 import struct
-from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Annotated, Literal, get_args
 
 from msgspec import Meta
 
@@ -21,6 +21,8 @@ _STILLS_PER_SECOND = 2
 """An agent takes one still a second, and may be asked for each of them again."""
 _BURST_STILLS = 64
 """An agent that reconnects sends its buffer at once, which by default covers a minute."""
+_REPEAT_S = 1.5
+"""A frame is asked for again only after this long. A session retries every two seconds."""
 _MAX_SEGMENTS = 16
 """An encoder writes at most nine segments before the scan, so more than this is only padding."""
 
@@ -37,6 +39,10 @@ StillsMode = Literal["keep", "calibration", "off"]
 """What may be done with an agent's stills: stored and shown, only compared, or none sent."""
 
 
+def stricter(first: StillsMode, second: StillsMode) -> StillsMode:
+    return max(first, second, key=get_args(StillsMode).index)
+
+
 class Still(Part, frozen=True):
     data: Annotated[bytes, Meta(max_length=MAX_STILL_BYTES)]
     frame: Count | None = None
@@ -50,6 +56,27 @@ class StillRequest(Message, frozen=True):
     """Asks an agent for its stills of these source frames, which may be yet to come."""
 
     frames: Annotated[tuple[Count, ...], Meta(max_length=MAX_BATCH_STILLS)]
+
+
+class StillPermission(Message, frozen=True):
+    """Tells a destination whether its source allows stills. A connection begins without any."""
+
+    allowed: bool
+
+
+class RequestLimit:
+    """Merges the requests of any number of receivers, and bounds the rate of what is left."""
+
+    def __init__(self) -> None:
+        self._asked_s: dict[int, float] = {}
+
+    def admit(self, frames: Iterable[int], now_s: float) -> tuple[int, ...]:
+        """Those of the frames that may be asked for now."""
+        recent = {frame: at_s for frame, at_s in self._asked_s.items() if now_s < at_s + _REPEAT_S}
+        new = [frame for frame in dict.fromkeys(frames) if frame not in recent]
+        admitted = tuple(new[: MAX_BATCH_STILLS - len(recent)])
+        self._asked_s = recent | dict.fromkeys(admitted, now_s)
+        return admitted
 
 
 class StillRateLimit:
