@@ -22,6 +22,7 @@ from rrvqm.wire.messages import (
     Pins,
     Refusal,
 )
+from rrvqm.wire.stills import Still, StillPermission
 from tests.support.agent_process import AgentProcess
 from tests.support.scripted_server import CLOCK_AHEAD_S, ScriptedServer, welcome
 from tests.support.servers import wait_until
@@ -67,6 +68,27 @@ def test_a_current_server_is_not_warned_of(caplog):
         wait_until(lambda: uplink.is_connected)
 
     assert "no effect" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("receiver", "capabilities", "permissions", "is_sent"),
+    [
+        (None, CAPABILITIES, [], True),
+        (None, (), [], False),
+        ("box", CAPABILITIES, [], False),
+        ("box", CAPABILITIES, [True], True),
+        ("box", CAPABILITIES, [True, False], False),
+    ],
+)
+def test_stills_go_only_where_they_are_allowed(receiver, capabilities, permissions, is_sent):
+    greeting = [replace(welcome(), capabilities=capabilities), *map(StillPermission, permissions)]
+    with (
+        ScriptedServer(greeting=greeting) as server,
+        closing(Uplink(Endpoint.parse(server.url), hello("news", receiver), 60)) as uplink,
+    ):
+        uplink.send(Batch(1, time.monotonic(), end=True, stills=(Still(b"jpeg"),)))
+        flush(uplink)
+    assert bool(server.stored[0].stills) == is_sent
 
 
 NAN_PONG = msgpack.packb({"type": "pong", "clock_s": 0, "server_s": float("nan")})

@@ -4,9 +4,11 @@ import subprocess
 import sys
 
 from rrvqm.results import Event
+from tests.support.overlays import still_of
 from tests.support.seeding import seed_receivers
 from tests.support.servers import ServerProcess
 from tests.support.tokens import make_token
+from tests.support.video import pictures
 
 CHECKS = "not_a_server_error,response_schema_conformance,content_type_conformance"
 
@@ -22,7 +24,9 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_schema(tmp_path
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with ServerProcess(tmp_path) as server:
         receivers = {("news", None): [], ("news", "box"): [0.2] * 5 + [None] + [0.7] * 8}
-        seed_receivers(server.redis_url, receivers, events=[Event("freeze", 1e9, 1e9 + 2)])
+        events, still = [Event("freeze", 1e9, 1e9 + 2)], still_of(pictures(1)[0])
+        seed_receivers(server.redis_url, receivers, events=events, still=still)
+        assert server.http.get("/v1/channels/news/receivers/box/still").content == still
         token = make_token(server.redis_url, "admin")
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         command += ["--header", f"Authorization: Bearer {token}", "--checks", CHECKS]

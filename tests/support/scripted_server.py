@@ -22,11 +22,11 @@ class ScriptedServer:
 
     A script is either a list or a tuple. A list holds the messages that answer the hello, where
     None hangs up; after them, nothing is acknowledged. A tuple `(status, body, headers)` is the
-    HTTP response that refuses the handshake.
+    HTTP response that refuses the handshake. `greeting` replaces the normal welcome.
     """
 
-    def __init__(self, *scripts):
-        self._scripts = list(scripts)
+    def __init__(self, *scripts, greeting=()):
+        self._scripts, self._greeting = list(scripts), greeting
         self.attempts_s, self.hellos, self.stored = [], [], []
         self._server = serve(self._converse, "127.0.0.1", 0, process_request=self._admit)
         self.url = f"http://127.0.0.1:{self._server.socket.getsockname()[1]}"
@@ -51,7 +51,7 @@ class ScriptedServer:
     def _converse(self, connection):
         with suppress(ConnectionClosed):
             self.hellos.append(decode_from_agent(connection.recv()))
-            for message in connection.script or [welcome()]:
+            for message in connection.script or self._greeting or [welcome()]:
                 if message is None:
                     return
                 connection.send(message if isinstance(message, bytes | str) else encode(message))

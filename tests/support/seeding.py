@@ -11,6 +11,7 @@ from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.store.opening import open_store
 from rr_server.store.records import LinkRecord
+from rr_server.store.stills import StoredStill
 from rr_server.subject import Subject
 from rrvqm.geometry import Geometry, Region, VideoFormat
 from rrvqm.model import pooling
@@ -76,6 +77,7 @@ async def seed(
     expected=None,
     calibration=CALIBRATION,
     diagnosis=None,
+    still=None,
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
@@ -98,6 +100,9 @@ async def seed(
     for event in events:
         recorder.add_event(event)
     recorder.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(calibration)}
+    if still is not None:
+        record.stills = "keep"
+        await services.stills.keep(lease.claim, StoredStill(still, now_s))
     await lease.commit()
     await lease.relay()
     return lease

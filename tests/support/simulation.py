@@ -28,6 +28,8 @@ class SimulatedAgent:
         self.frames, self.tap, self.outbox = deque(frames), tap, Outbox(60.0)
         self.skew_s, self.seen_s, self.ended = skew_s, None, False
         self.calibration_bytes = 0
+        self.batch_bytes = []
+        """The size of each batch that has left the outbox."""
         self.stills = []
         """Every still that it has sent."""
         self.is_overloaded = False
@@ -64,7 +66,8 @@ class SimulatedAgent:
 
     def sent(self):
         while batch := self.outbox.next_to_send():
-            yield decode_from_agent(encode(batch))
+            self.batch_bytes.append(len(data := encode(batch)))
+            yield decode_from_agent(data)
 
 
 class Simulation:
@@ -83,9 +86,10 @@ class Simulation:
         pins=None,
         skew_s=0.0,
         stills=("keep", "keep"),
+        budget_bps=500_000,
         **settings,
     ):
-        self._stills = stills
+        self._stills, self._budget_bps = stills, budget_bps
         self.now_s = min(source[0].seen_s, received[0].seen_s)
         self.scores, self.states, self.source_events = [], [], []
         self.scored_at_s = []
@@ -113,7 +117,7 @@ class Simulation:
     def restart_source(self, frames):
         """Starts a new run of the source. The old one sends no last batch, as if killed."""
         run = f"source{len(self._runs)}"
-        self.spec = FeatureSpec(format_of(frames[0]), self._profile)
+        self.spec = FeatureSpec(format_of(frames[0]), self._profile, budget_bps=self._budget_bps)
         tap = SourceTap(self.spec.format, self._stills[0], self._profile)
         self.source = SimulatedAgent(frames, tap, 0.0)
         self._run, self._watch = run, SourceFaultDetector(run, self.spec)

@@ -82,6 +82,10 @@ def test_receivers_lock_and_get_the_offline_score(
             assert release.wrote(agent.log) == (version == "old")
             if agent.receiver:
                 assert_measured(server, agent, offline_vqm)
+            path = f"receivers/{agent.receiver}" if agent.receiver else "source"
+            still = server.http.get(f"/v1/channels/{agent.channel}/{path}/still")
+            versions = {server_version, version, CHANNELS[server_version][agent.channel][0]}
+            assert still.status_code == (200 if versions == {"new"} else 404)
         assert release.wrote(server.log) == (server_version == "old")
         assert "Traceback" not in server.log
         # While the agents waited for one another to start, there really was no signal.

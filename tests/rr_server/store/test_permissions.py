@@ -52,8 +52,8 @@ def test_each_documented_command_is_named_when_it_is_missing(node, caplog):
 @pytest.mark.parametrize(
     ("rules", "missing"),
     [
-        ("+@all ~*", "&rrvqm:scores &rrvqm:events &rrvqm:alerts"),
-        ("+@all ~* &rrvqm:scores", "&rrvqm:events &rrvqm:alerts"),
+        ("+@all ~*", "&rrvqm:scores &rrvqm:events &rrvqm:alerts &rrvqm:stills"),
+        ("+@all ~* &rrvqm:scores", "&rrvqm:events &rrvqm:alerts &rrvqm:stills"),
         ("+@all ~other:* &*", "~rrvqm:*"),
         ("+@all ~rrvqm:{* &*", "~rrvqm:layout ~rrvqm:access:*"),
         ("+@all -@scripting ~* &*", "+eval"),
@@ -67,7 +67,7 @@ def test_what_a_server_s_settings_do_not_use_is_not_asked_for(node):
     rules = "+@all -xdel ~rrvqm:{* ~rrvqm:layout ~rrvqm:written %R~rrvqm:access:*"
     url = add_user(node, *rules.split(), "&rrvqm:events", "&rrvqm:alerts")
     write_through(url, AclRequirements(publishes_scores=False, delivers_alerts=False))
-    assert "add `+xdel &rrvqm:scores` to" in refusal_of(url)
+    assert "add `+xdel &rrvqm:scores &rrvqm:stills` to" in refusal_of(url)
 
 
 def test_a_permission_that_is_taken_away_is_named_until_it_is_back(node):

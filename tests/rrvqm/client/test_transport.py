@@ -32,6 +32,12 @@ def test_an_agents_url_serves_too(given, used):
     assert repr(Client(f"{given}://127.0.0.1:1/v1/agent")) == f"Client('{used}://127.0.0.1:1')"
 
 
+def test_a_proxy_s_login_page_is_not_returned_as_a_still(stub):
+    stub.answers = [(200, {"Content-Type": "text/html"}, b"<html>")]
+    with pytest.raises(ApiError, match="expected image/jpeg"):
+        Client(stub.url).still("news")
+
+
 def test_loopback_is_reached_without_the_environments_proxy(stub, monkeypatch):
     monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")
     monkeypatch.setenv("no_proxy", "")

@@ -79,3 +79,23 @@ def test_damage_is_no_overlay(damage):
 def test_an_overlay_that_the_source_has_too_is_no_difference():
     source = painted(PICTURE, TICKER)
     assert found(compressed([source], crf=40)[0], source) == []
+
+
+@pytest.mark.parametrize("valid", [Region(0, 81, 360, 559), Region(19, 33, 341, 607)])
+def test_the_black_around_what_a_receiver_shows_is_no_overlay(valid):
+    def cropped(picture):
+        for side in (
+            Region(0, 0, valid.top, 640),
+            Region(valid.bottom, 0, 360, 640),
+            Region(0, 0, 360, valid.left),
+            Region(0, valid.right, 360, 640),
+        ):
+            picture = painted(picture, side, (16, 128, 128))
+        return picture
+
+    flat = (painted(PICTURE, FRAME, colour, 0.8) for colour in (WHITE, YELLOW))
+    for source in PICTURE, *flat:
+        assert found(cropped(source), source, valid) == []
+    logo = Region(60, 420, 100, 490)
+    (region,) = found(cropped(painted(PICTURE, logo, YELLOW)), valid=valid)
+    assert fits(region, logo, 16)

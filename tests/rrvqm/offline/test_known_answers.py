@@ -78,7 +78,9 @@ def test_a_delivery_chain_is_undone(test_video, name, profile, tolerance):
     assert "ignore" in truth or result["vqm"] == pytest.approx(truth["vqm"], abs=tolerance)
 
 
-@pytest.mark.parametrize(("profile", "tolerance"), [("exact", 0.03), ("compact", 0.04)])
+@pytest.mark.parametrize(
+    ("profile", "tolerance"), [("exact", 0.03), ("full", 0.03), ("compact", 0.04)]
+)
 def test_a_ticker_that_is_ignored_does_not_count(test_video, profile, tolerance):
     case, files = known(test_video, "chains", "ticker")
     sides = ",".join(map(str, case["truth"]["ignore"].values()))

@@ -1,5 +1,6 @@
 """Stills and overlays, live."""
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -93,3 +94,16 @@ def test_a_local_difference_during_packet_loss_is_not_called_an_overlay(original
     live = watch(original, with_logo)
     live.receiver.corrupt_packets = {f.seen_s: n for n, f in enumerate(live.receiver.frames)}
     assert overlays(live.run()) == []
+
+
+@pytest.mark.parametrize("fps", [25, 30, 50, 60])
+def test_compact_keeps_to_its_budget_over_any_8_s_while_stills_are_wanted(original, with_logo, fps):
+    sent, shown = (clip + clip[-2::-1] for clip in (original, with_logo))
+    frames = frames_of(sent[: 12 * fps], fps), frames_of(shown[: 12 * fps], fps, start_s=1.0)
+    live = Simulation(*frames, profile="compact", budget_bps=128_000).run()
+
+    assert len(overlays(live)) == 1
+    for agent in live.source, live.receiver:
+        # The last batch also has the slices of the frames that were being held.
+        most_bps = np.convolve(agent.batch_bytes[:-1], np.ones(40)).max()
+        assert 100_000 < most_bps <= 128_000

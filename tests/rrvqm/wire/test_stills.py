@@ -9,7 +9,7 @@ from rrvqm.errors import WireError
 from rrvqm.extraction.still_image import decode_still
 from rrvqm.wire.codec import decode_from_agent, encode
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.stills import Still, StillRateLimit, check_still
+from rrvqm.wire.stills import RequestLimit, Still, StillRateLimit, check_still
 from tests.support.overlays import still_of
 from tests.support.video import pictures
 
@@ -78,3 +78,10 @@ def test_the_rate_limit_admits_a_backlog_and_then_two_a_second():
     limit, stills = StillRateLimit(), (Still(GOOD),) * 8
     assert sum(len(limit.admit(stills, 100.0)) for _ in range(20)) == 64
     assert sum(len(limit.admit(stills, 100 + tick / 4)) for tick in range(1, 41)) == 20
+
+
+def test_a_frame_is_asked_for_once_at_a_time_and_so_are_at_most_eight():
+    limit = RequestLimit()
+    assert limit.admit([75, 75, 125], 100.0) == (75, 125)
+    assert limit.admit([75, *range(20)], 101.0) == (0, 1, 2, 3, 4, 5)
+    assert limit.admit([0, 75], 102.0) == (75,)
