@@ -8,9 +8,9 @@ import re
 import tempfile
 import time
 from contextlib import ExitStack
+from itertools import combinations
 from pathlib import Path
 
-import numpy as np
 from msgspec.structs import replace
 
 from benchmarks.agents import cpu_s
@@ -24,7 +24,7 @@ from tests.support.servers import RedisCluster, ServerProcess, wait_until
 from tests.support.traffic import Relay
 from tests.support.video import pictures, write_clip
 
-WATCH_S, WINDOW_BATCHES, WINDOW_S = 20, 40, 8
+WATCH_S, WINDOW_SLICES, SLICE_S = 20, 40, 0.2
 FORMATS = (360, 25), (360, 30), (360, 50), (360, 60), (1080, 30)
 FRAMING_BYTES = 8
 """The header and mask of a websocket frame from a client."""
@@ -47,15 +47,23 @@ def stills_s(agent):
 
 
 def traffic(sent):
-    """The most kb/s in any 40 batches, which are 8 s, and the mean kb/s of the stills alone."""
-    sizes, still_bytes = [0], 0
+    """The most kb/s for any 8 s of video, and the mean kb/s of the stills alone.
+
+    Time is counted in slices, since a batch that is a little late holds one more of them.
+    """
+    total, still_bytes, slices, marks = 0, 0, 0, []
     for data in sent:
-        sizes[-1] += len(data) + FRAMING_BYTES
+        total += len(data) + FRAMING_BYTES
         if isinstance(batch := decode_from_agent(data), Batch):
             still_bytes += len(data) - len(encode(replace(batch, stills=())))
-            sizes.append(0)
-    most = np.convolve(sizes, np.ones(WINDOW_BATCHES)).max()
-    return 8e-3 * most / WINDOW_S, 8e-3 * still_bytes * WINDOW_BATCHES / WINDOW_S / len(sizes)
+            slices += len(batch.slices)
+            marks += [(slices, total)] * bool(batch.slices)
+    most = max(
+        (last_bytes - first_bytes) / (last - first)
+        for (first, first_bytes), (last, last_bytes) in combinations(marks, 2)
+        if last - first >= WINDOW_SLICES
+    )
+    return 8e-3 * most / SLICE_S, 8e-3 * still_bytes / slices / SLICE_S
 
 
 def measure(servers, channel, videos):

@@ -26,7 +26,7 @@ class Replay(Simulation):
     def __init__(self, spec, source_batches, receiver_batches):
         video = spec.format
         first_frame = frames_of(pictures(1, video.width, video.height), video.fps)
-        super().__init__(first_frame, first_frame, profile=spec.profile)
+        super().__init__(first_frame, first_frame, profile=spec.profile, capabilities=())
         self.source = _RecordedAgent(source_batches, self.source)
         self.receiver = _RecordedAgent(receiver_batches, self.receiver)
 

@@ -28,7 +28,10 @@ class ScriptedServer:
     def __init__(self, *scripts, greeting=()):
         self._scripts, self._greeting = list(scripts), greeting
         self.attempts_s, self.hellos, self.stored = [], [], []
-        self._server = serve(self._converse, "127.0.0.1", 0, process_request=self._admit)
+        # An uplink that is closed during its closing handshake never finishes that. Only the next
+        # ping notices, and until then the server cannot shut down.
+        waits_s = {"ping_interval": 0.2, "close_timeout": 0.5}
+        self._server = serve(self._converse, "127.0.0.1", 0, process_request=self._admit, **waits_s)
         self.url = f"http://127.0.0.1:{self._server.socket.getsockname()[1]}"
 
     def __enter__(self):

@@ -10,6 +10,7 @@ import pytest
 
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.model.spec import FeatureSpec
+from rrvqm.results import Event
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.codec import decode_from_agent
 from rrvqm.wire.messages import Pins
@@ -41,7 +42,7 @@ def assert_ends_as_recorded(simulation, scores_so_far=0):
     """From where it began, it has the states, scores and events of the uninterrupted session."""
     states = plain(simulation.run().states)
     assert states == RUN["states"][-len(states) :]
-    assert plain(simulation.events) == RUN["events"]
+    assert simulation.events == msgspec.convert(RUN["events"], list[Event])
     scores, known_scores = plain(simulation.scores), RUN["scores"][scores_so_far:]
     assert len(known_scores) >= 4
     for score, known in zip(scores, known_scores, strict=True):
@@ -98,7 +99,7 @@ def test_a_sources_open_event_is_ended_and_not_begun_again():
     detector = SourceFaultDetector("source0", SPEC, BLACK_SOURCE["snapshots"]["source"])
     batches = map(decode_from_agent, BLACK_SOURCE["later_batches"])
     events = [event for batch in batches for event in detector.feed(batch)]
-    assert plain(events) == BLACK_SOURCE["later_events"]
+    assert events == msgspec.convert(BLACK_SOURCE["later_events"], list[Event])
     assert [(event.type, event.start, event.end) for event in events] == [("black", 1.0, 3.4)]
 
 

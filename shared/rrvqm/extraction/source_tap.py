@@ -21,6 +21,9 @@ numbers, and a long jump would push out the frames that delayed receivers have y
 
 _FULL_PROBES = 16
 """With this many probes waiting, a batch is taken early, well before the limit of a `Batch`."""
+_YIELDING_PROBE_EVERY = 3
+"""While a still waits for room, one probe in this many is left out. At 25 fps and below, detailed
+video leaves a `compact` source room for only one still in about ten seconds otherwise."""
 
 
 class SourceTap(Tap):
@@ -45,6 +48,7 @@ class SourceTap(Tap):
         self._slicer = Slicer(slice_frames(video.fps))
         self._probe_period = probe_period(video.fps)
         self._probes: list[Probe] = []
+        self._is_still_waiting = False
         self._mapping = FrameMapping(0, 0, HALF_FRAME, video.rate)
         self._latest: tuple[Picture, Frame] | None = None
         self._origin_s: float | None = None
@@ -83,7 +87,9 @@ class SourceTap(Tap):
         `now_s` is the time on the agent's clock.
         """
         probes, self._probes = tuple(self._probes), []
-        return self._batch(now_s, probes=probes)
+        made = self._batch(now_s, probes=probes)
+        self._is_still_waiting = self.stills.is_waiting
+        return made
 
     def _measure(self, number: int, picture: Picture, frame: Frame) -> None:
         """Take the signature of frame `number`, and its borders and a probe if they are due."""
@@ -91,7 +97,9 @@ class SourceTap(Tap):
         self._add_signature(number, signature)
         self._look_for_borders(picture, number / self._fps, self.video)
         # Probes start at frame 1, since picking their points needs the frame before.
-        if number % self._probe_period == 1 % self._probe_period and self._latest is not None:
+        count, place = divmod(number - 1, self._probe_period)
+        yields = self._is_still_waiting and count % _YIELDING_PROBE_EVERY == 0
+        if place == 0 and self._latest is not None and not yields:
             points = pick_points(picture, self._latest[0], self.video, number)
             self._probes.append(Probe(number, pack_points(points)))
         self.frames = number + 1

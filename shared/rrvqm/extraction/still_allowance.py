@@ -9,8 +9,9 @@ _WINDOW_S = 8.0
 """The budget is kept over any stretch of this length, which is that of one score."""
 _MAX_BATCHES = 512
 """The most batches that are remembered. A window normally holds 40."""
-_UNCOUNTED_BPS = 2000
-"""What an agent adds to its tap's batches: statistics, pings and the websocket's framing."""
+_UNCOUNTED_BPS = 4500
+"""What an agent adds to its tap's batches: up to 2,100 of statistics, 1,700 of other fields such as
+the clock's offset, and 500 of pings and the websocket's framing."""
 _UNBUDGETED_BPS = 24_000
 """Profiles other than `compact` have no budget, and send megabits. Their stills get this much
 more, so that they do not depend on how well the signatures compress."""

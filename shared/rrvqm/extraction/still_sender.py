@@ -60,6 +60,11 @@ class StillSender:
         self._is_starting = True
         """No still that a session could pair has been taken since the start, or a lost lock."""
 
+    @property
+    def is_waiting(self) -> bool:
+        """True if a still is due, and the allowance has no room for it yet."""
+        return (self._steady or self._next_asked()) is not None
+
     def ask(self, request: StillRequest) -> None:
         """Queues the stills for later batches. Frames that never have one are ignored."""
         if (schedule := self._schedule) is None:

@@ -44,7 +44,7 @@ def test_a_request_is_answered_once_whether_its_frame_is_past_or_to_come():
 
 
 def test_stills_are_kept_for_the_longest_delay_and_then_forgotten():
-    tap = SourceTap(VideoFormat(176, 144, (5, 1)), "keep")
+    tap = SourceTap(VideoFormat(176, 144, (5, 1)), "keep", "full")
     made = batches(tap, STILL_SCENE * 520, 5, lambda n: (10, 100) if n == 510 else ())
     assert sent(made[509:]) == [100]
 
@@ -60,6 +60,20 @@ def test_any_number_of_requests_stays_within_the_allowance_over_any_8_s(fps):
     sizes = [len(encode(batch)) for batch in made]
     assert np.convolve(sizes, np.ones(40)).max() <= calibration_bps(fps)
     assert len(sent(made)) >= 5
+
+
+def test_a_source_leaves_out_a_probe_in_three_only_while_a_still_waits():
+    def probed(stills, profile):
+        tap = SourceTap(VIDEO, stills, profile)
+        made = batches(tap, clip, asked=lambda number: (number // 25 * 25,) * (number < 100))
+        return {probe.frame for batch in made for probe in batch.probes}
+
+    clip = pictures(400)
+    every = probed("off", "compact")
+    left_out = every - probed("keep", "compact")
+    assert left_out
+    assert left_out < set(range(28, 400, 27))
+    assert probed("keep", "full") == every
 
 
 def test_a_destination_without_a_lock_sends_stills_that_name_no_frame():

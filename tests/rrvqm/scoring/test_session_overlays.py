@@ -64,7 +64,7 @@ def test_a_restored_session_has_the_same_one_event(original, with_logo, restart_
 
 
 def test_pinning_the_rectangle_ends_the_event_and_raises_no_other(original, with_logo):
-    live = watch(original, with_logo).run(10)
+    live = watch(original, with_logo, profile="full").run(10)
     live.session.pins = Pins(ignore=(live.events[0].region,))
     (event,) = live.run().events
     assert event.end == pytest.approx(10, abs=0.5)
