@@ -20,7 +20,7 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.picture import Picture
-from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.limits import calibration_bps, without_reserve
 
 BUDGETS_BPS = (500_000, 128_000)
 SEEDS = range(10)
@@ -57,7 +57,7 @@ def specs(video: VideoFormat) -> Iterator[FeatureSpec]:
     yield FeatureSpec(video, "full")
     for budget_bps in BUDGETS_BPS:
         for seed in SEEDS:
-            yield FeatureSpec(video, "compact", seed, budget_bps)
+            yield FeatureSpec(video, "compact", seed, without_reserve(budget_bps, video.fps))
 
 
 def run_trials(reference: Path, processed: Path) -> list[Trial]:

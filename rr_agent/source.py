@@ -16,6 +16,7 @@ from rrvqm.model.scored_size import height_warnings, scored_format
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.parametric.live_motion import LiveMotion
 from rrvqm.picture import Frame
+from rrvqm.wire.limits import without_reserve
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.stills import StillRequest
 
@@ -64,7 +65,8 @@ class SourceAgent(Agent):
         own = format_of(frame)
         video = scored_format(own, self._max_height)
         if self._run is None or self._run[0].video != video:
-            spec = FeatureSpec(video, self._profile, secrets.randbits(32), self._budget_bps)
+            budget_bps = without_reserve(self._budget_bps, video.fps)
+            spec = FeatureSpec(video, self._profile, secrets.randbits(32), budget_bps)
             try:
                 codec = SliceCodec(spec)
             except InputError as error:
@@ -73,7 +75,7 @@ class SourceAgent(Agent):
             scaled = "" if video == own else f", scored at {video.width}x{video.height}"
             log.info("%s: %s%s, profile %s", self._player.name, own, scaled, self._profile)
             self._advise(height_warnings(own, self._max_height))
-            self._run = SourceTap(video, self._settings.stills, self._profile), codec
+            self._run = SourceTap(video, self._settings.stills, spec), codec
             self._begin_run(role="source", spec=spec)
         self._run[0].push(frame)
 

@@ -15,6 +15,7 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
+from rrvqm.wire.limits import without_reserve
 from rrvqm.wire.messages import InputStats, Pins
 from rrvqm.wire.stills import StillRequest
 
@@ -117,8 +118,9 @@ class Simulation:
     def restart_source(self, frames):
         """Starts a new run of the source. The old one sends no last batch, as if killed."""
         run = f"source{len(self._runs)}"
-        self.spec = FeatureSpec(format_of(frames[0]), self._profile, budget_bps=self._budget_bps)
-        tap = SourceTap(self.spec.format, self._stills[0], self._profile)
+        named_bps = without_reserve(self._budget_bps, frames[0].fps)
+        self.spec = FeatureSpec(format_of(frames[0]), self._profile, budget_bps=named_bps)
+        tap = SourceTap(self.spec.format, self._stills[0], self.spec)
         self.source = SimulatedAgent(frames, tap, 0.0)
         self._run, self._watch = run, SourceFaultDetector(run, self.spec)
         self._runs[run] = Reference(run, self.spec, 120.0)

@@ -12,7 +12,7 @@ from rrvqm.model.grid import slice_frames
 from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import Batch, FrameMapping, Probe
 from rrvqm.wire.packing import pack_points
-from rrvqm.wire.spec import FeatureSpec, Profile
+from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import StillsMode
 
 _MAX_GAP_S = 30.0
@@ -22,8 +22,8 @@ numbers, and a long jump would push out the frames that delayed receivers have y
 _FULL_PROBES = 16
 """With this many probes waiting, a batch is taken early, well before the limit of a `Batch`."""
 _YIELDING_PROBE_EVERY = 3
-"""While a still waits for room, one probe in this many is left out. At 25 fps and below, detailed
-video leaves a `compact` source room for only one still in about ten seconds otherwise."""
+"""While a still waits for room, one probe in this many is left out. A budget that is too small to
+have a reserve would otherwise carry a still only about every ten seconds, or none at all."""
 
 
 class SourceTap(Tap):
@@ -35,11 +35,11 @@ class SourceTap(Tap):
     """
 
     def __init__(
-        self, video: VideoFormat, stills: StillsMode = "off", profile: Profile = "compact"
+        self, video: VideoFormat, stills: StillsMode = "off", spec: FeatureSpec | None = None
     ) -> None:
-        """`profile` decides how many bytes the stills may take."""
+        """The run's `spec` decides how many bytes the stills may take."""
         super().__init__(stills)
-        self.stills.follow(FeatureSpec(video, profile))
+        self.stills.follow(spec or FeatureSpec(video))
         self.video = video
         self.frames = 0
         """The number of the next frame."""

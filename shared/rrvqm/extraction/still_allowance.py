@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.limits import calibration_bps, reserve_bps
 from rrvqm.wire.spec import FeatureSpec
 
 _WINDOW_S = 8.0
@@ -12,23 +12,27 @@ _MAX_BATCHES = 512
 _UNCOUNTED_BPS = 4500
 """What an agent adds to its tap's batches: up to 2,100 of statistics, 1,700 of other fields such as
 the clock's offset, and 500 of pings and the websocket's framing."""
-_UNBUDGETED_BPS = 24_000
-"""Profiles other than `compact` have no budget, and send megabits. Their stills get this much
-more, so that they do not depend on how well the signatures compress."""
+_UNBUDGETED_BPS = 32_000
+"""Profiles other than `compact` have no budget, and send megabits. Their stills get this much,
+whatever else is sent."""
 _COMPACT_STILL_BYTES, _UNBUDGETED_STILL_BYTES = 1800, 4000
 """Stills of these sizes can be sent about every two seconds."""
 
 
 class StillAllowance:
-    """Stills get what signatures, probes and findings leave of `calibration_bps`."""
+    """Stills get what the rest of each batch leaves of `calibration_bps` and the reserve."""
 
     def __init__(self, spec: FeatureSpec | None) -> None:
         """A destination has no `spec` until it follows a source, and sends no features either."""
-        is_compact = spec is not None and spec.profile == "compact"
-        self.still_bytes = _COMPACT_STILL_BYTES if is_compact else _UNBUDGETED_STILL_BYTES
+        self.is_shared = spec is not None and spec.profile == "compact"
+        """Whether the rest of each batch, but for its features, is spent from the allowance too."""
+        self.still_bytes = _COMPACT_STILL_BYTES if self.is_shared else _UNBUDGETED_STILL_BYTES
         """The size to which a still should be coded."""
-        allowed_bps = calibration_bps(spec.format.fps if spec else 0) - _UNCOUNTED_BPS
-        self._bytes_per_s = (allowed_bps + (0 if is_compact else _UNBUDGETED_BPS)) / 8
+        allowed_bps = _UNBUDGETED_BPS
+        if spec is not None and self.is_shared:
+            fps = spec.format.fps
+            allowed_bps = calibration_bps(fps) + reserve_bps(spec.budget_bps, fps) - _UNCOUNTED_BPS
+        self._bytes_per_s = allowed_bps / 8
         self._sent: deque[tuple[float, int]] = deque()
         """The time and size of each batch in the window."""
         self._total = 0

@@ -84,8 +84,7 @@ class StillSender:
         if self._mode == "off":
             return ()
         now_s = batch.made_s
-        envelopes = tuple(frames.to_slice(b"") for frames in slices)
-        self._allowance.spend(len(encode(replace(batch, slices=envelopes))), now_s)
+        self._allowance.spend(_size(batch, slices) if self._allowance.is_shared else 0, now_s)
         for frames in slices:
             self._keep(frames)
         if slices or self._unaligned_due_s is None:
@@ -129,3 +128,8 @@ class StillSender:
             del self._kept[next(iter(self._kept))]
         if schedule.is_steady(frame) or (self._is_starting and schedule.is_paired(frame)):
             self._steady, self._is_starting = kept, False
+
+
+def _size(batch: Batch, slices: Sequence[SliceFrames]) -> int:
+    """The bytes of a batch with its slices, but without their features."""
+    return len(encode(replace(batch, slices=tuple(frames.to_slice(b"") for frames in slices))))

@@ -23,7 +23,7 @@ from rrvqm.offline.unscored import find_unscored
 from rrvqm.results import Calibration, Event
 from rrvqm.scoring.window import score_of, slice_seconds
 from rrvqm.units import parse_bitrate
-from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.limits import calibration_bps, without_reserve
 from rrvqm.wire.messages import Pins
 
 log = logging.getLogger(__name__)
@@ -106,7 +106,8 @@ def compare_videos(
         advice = [f"{name}: {text}" for text in height_warnings(pairing.format, max_height)]
         for text in advice:
             log.warning("%s", text)
-        result = _score(pairing, FeatureSpec(pairing.format, profile, seed, budget_bps))
+        named_bps = without_reserve(budget_bps, pairing.format.fps)
+        result = _score(pairing, FeatureSpec(pairing.format, profile, seed, named_bps))
     return structs.replace(result, input_warnings=(*advice, *result.input_warnings))
 
 

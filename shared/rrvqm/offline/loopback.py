@@ -86,7 +86,7 @@ class Loopback:
         self._feeds, self._on_source_slice = feeds, on_source_slice
         # A pass that starts without a lock only looks for one, and its events are not reported.
         stills: StillsMode = "off" if start.lock is None else "calibration"
-        self._source_tap = SourceTap(spec.format, stills, spec.profile)
+        self._source_tap = SourceTap(spec.format, stills, spec)
         self._source_faults = SourceFaultDetector(RUN, spec)
         self._tap = DestinationTap(_HOLD_S, _HOLD_BYTES, stills)
         self._unchecked: deque[tuple[Slice, SliceFrames]] = deque()

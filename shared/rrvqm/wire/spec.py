@@ -20,4 +20,5 @@ class FeatureSpec(Struct, frozen=True):
     seed: Annotated[int, Meta(ge=0, lt=1 << 32)] = 0
     """Together with a slice's number, this chooses the blocks that a `compact` slice samples."""
     budget_bps: Annotated[int, Meta(ge=1, le=1_000_000_000)] = 500_000
-    """The most that a `compact` agent may send, in bit/s, calibration included."""
+    """What a `compact` agent's features and calibration may take, in bit/s. A source names less
+    than its `--budget`; see `limits.without_reserve`."""

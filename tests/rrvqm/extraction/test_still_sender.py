@@ -8,6 +8,7 @@ from rrvqm.geometry import VideoFormat
 from rrvqm.picture import Picture
 from rrvqm.wire.codec import encode
 from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import StillRequest
 from tests.support.impairments import frames_of
 from tests.support.video import pictures
@@ -44,7 +45,7 @@ def test_a_request_is_answered_once_whether_its_frame_is_past_or_to_come():
 
 
 def test_stills_are_kept_for_the_longest_delay_and_then_forgotten():
-    tap = SourceTap(VideoFormat(176, 144, (5, 1)), "keep", "full")
+    tap = SourceTap(VideoFormat(176, 144, (5, 1)), "keep")
     made = batches(tap, STILL_SCENE * 520, 5, lambda n: (10, 100) if n == 510 else ())
     assert sent(made[509:]) == [100]
 
@@ -54,7 +55,8 @@ def test_any_number_of_requests_stays_within_the_allowance_over_any_8_s(fps):
     """Each noisy picture is held for a while, so that its signatures leave room for stills."""
     rng = np.random.default_rng(0)
     noisy = [Picture(*rng.integers(16, 236, (3, 144, 176), np.uint8)) for _ in range(7)]
-    tap = SourceTap(VideoFormat(176, 144, (fps, 1)), "keep", "compact")
+    video = VideoFormat(176, 144, (fps, 1))
+    tap = SourceTap(video, "keep", FeatureSpec(video, "compact", budget_bps=128_000))
     clip = [noisy[number // 3 % 7] for number in range(20 * fps)]
     made = batches(tap, clip, fps, lambda n: tuple((fps * rng.integers(1, 20, 8)).tolist()))
     sizes = [len(encode(batch)) for batch in made]
@@ -64,7 +66,7 @@ def test_any_number_of_requests_stays_within_the_allowance_over_any_8_s(fps):
 
 def test_a_source_leaves_out_a_probe_in_three_only_while_a_still_waits():
     def probed(stills, profile):
-        tap = SourceTap(VIDEO, stills, profile)
+        tap = SourceTap(VIDEO, stills, FeatureSpec(VIDEO, profile, budget_bps=128_000))
         made = batches(tap, clip, asked=lambda number: (number // 25 * 25,) * (number < 100))
         return {probe.frame for batch in made for probe in batch.probes}
 

@@ -64,7 +64,7 @@ def test_a_restored_session_has_the_same_one_event(original, with_logo, restart_
 
 
 def test_pinning_the_rectangle_ends_the_event_and_raises_no_other(original, with_logo):
-    live = watch(original, with_logo, profile="full").run(10)
+    live = watch(original, with_logo).run(10)
     live.session.pins = Pins(ignore=(live.events[0].region,))
     (event,) = live.run().events
     assert event.end == pytest.approx(10, abs=0.5)
@@ -96,14 +96,17 @@ def test_a_local_difference_during_packet_loss_is_not_called_an_overlay(original
     assert overlays(live.run()) == []
 
 
+@pytest.mark.parametrize("budget_bps", [128_000, 500_000])
 @pytest.mark.parametrize("fps", [25, 30, 50, 60])
-def test_compact_keeps_to_its_budget_over_any_8_s_while_stills_are_wanted(original, with_logo, fps):
+def test_compact_keeps_to_its_budget_over_any_8_s_while_stills_are_wanted(
+    original, with_logo, fps, budget_bps
+):
     sent, shown = (clip + clip[-2::-1] for clip in (original, with_logo))
     frames = frames_of(sent[: 12 * fps], fps), frames_of(shown[: 12 * fps], fps, start_s=1.0)
-    live = Simulation(*frames, profile="compact", budget_bps=128_000).run()
+    live = Simulation(*frames, profile="compact", budget_bps=budget_bps).run()
 
     assert len(overlays(live)) == 1
     for agent in live.source, live.receiver:
         # The last batch also has the slices of the frames that were being held.
         most_bps = np.convolve(agent.batch_bytes[:-1], np.ones(40)).max()
-        assert 100_000 < most_bps <= 128_000
+        assert 0.8 * budget_bps < most_bps <= budget_bps
