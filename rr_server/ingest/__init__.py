@@ -3,4 +3,6 @@
 `endpoint` accepts an agent and takes a `write_lease` on its subject. A `source` or `receiver`
 connection then takes batches from the `agent_socket`, and passes its results to the `recorder`. At
 each checkpoint the lease commits them to Redis, and only then are the batches acknowledged.
+
+Stills are checked by `still_intake`, and `receiver_stills` gets a session those of its source.
 """
