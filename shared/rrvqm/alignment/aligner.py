@@ -168,10 +168,9 @@ class Aligner:
         machine.skip_to(self._received.track.first, self._inputs)
         if replayed:
             return
-        placement = self.state.geometry.estimate.placement
+        moves = self.state.geometry.estimate.moves
         self._spatial.read(batch, self._inputs)
-        now = self.state.geometry.estimate.placement
-        if not (now == placement or (now and placement and now.resembles(placement))):
+        if self.state.geometry.estimate.moves != moves:
             self._acquired, self._search_due = None, _ALWAYS_DUE
 
     def step(self, waited_until_s: float) -> None:

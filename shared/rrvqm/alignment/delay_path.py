@@ -46,6 +46,8 @@ _MIN_SAVING_COST = 0.1
 _IN_STEP_CHANGE_RATIO, _IN_STEP_RESIDUAL_OF_CONTRAST = 0.5, 0.3
 """A damaged frame still counts if its change residual is within this share of an unrelated
 video's, and its picture residual within this share of its contrast."""
+_MIN_FADE_RATIO = 1.05
+"""Unless the frames' contrast varies by this ratio, no fade is looked for."""
 _HELD_RESIDUAL_RATIO = 1.5
 """A held frame does not count if it fits the lock within this multiple of its best residual."""
 _REAL_CHANGE_RATIO = 0.45
@@ -160,7 +162,9 @@ def _best_path(pair: VideoPair, tried: Numbers, anchor: int, noise: ResidualNois
     # A frame that fits anywhere ranks all anchors, or the edge of fitting would pass for evidence.
     counted = moving & ~(held[:, locked] & fits_lock) & ((close | in_step) & ~held).any(axis=1)
     slots = slots_of(pair.signatures["time_s"][:, None], pair.fps, tried)
-    in_fade = fading(pair.source, slots[:, locked]) & close[:, locked]
+    in_fade = np.zeros(len(slots), np.bool_)
+    if fit.contrast.max() > _MIN_FADE_RATIO * fit.contrast.min():
+        in_fade = fading(pair.source, slots[:, locked]) & close[:, locked]
     fits = (counted & ~in_fade)[:, None] & ~held & np.isfinite(fit.picture)
     costs = relative_costs(fit.cost, fits)
 

@@ -100,6 +100,13 @@ class GeometryProgress(Struct, frozen=True):
         is_open = self.doubted_from is not None and self.doubted_from >= self.confirmed_until
         return self.doubted_from if is_open and self.failures < _MAX_HELD_FAILURES else None
 
+    def may_be_due(self, signatures: SignatureArray, timing: "Timing | None") -> bool:
+        """False in the usual case, which is a healthy receiver between two checks."""
+        is_healthy = timing is not None and not self.failures and self.lead is None
+        return len(signatures) > 0 and not (
+            is_healthy and signatures[-1]["time_s"] < self.fit_due_s
+        )
+
     def with_doubt(self, first_frame: int | None) -> "GeometryProgress":
         """Frames that stop fitting bring the next fit forward."""
         if (first_frame is None) == (self.doubted_from is None):
@@ -136,6 +143,8 @@ def plan_search(
 ) -> tuple[GeometrySearch | None, GeometryProgress]:
     """The search that is due in the frames that the destination holds, and the state after."""
     received, estimate, lead = inputs.received, progress.estimate, progress.lead
+    if not progress.may_be_due(received.track.signatures, timing):
+        return None, progress
     first = max(received.released_until, received.track.first, progress.doubted_from or 0)
     first = max(first, estimate.first_frame, lead.first_frame if lead else 0)
     signatures = received.track.between(first, received.track.end)

@@ -1,5 +1,7 @@
 """Describes the alignment to users, as the `calibration` of a score."""
 
+from functools import lru_cache
+
 from rrvqm.alignment.framing import framing_words, lost_share
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
@@ -27,7 +29,9 @@ def describe(
     cb_gain, cb_offset, cr_gain, cr_offset = state.shift.chroma.report()
     registration = placement.registration_in(video)
     shift_x, shift_y = _shift_of(registration, video)
-    found = _in_frame(registration, own) if inputs.registers and own else None
+    geometry, framing, lost = (
+        _framed(registration, own) if inputs.registers and own else (None,) * 3
+    )
     return Calibration(
         delay_s=round(delay_s, 3) + 0.0,
         shift_x=shift_x,
@@ -45,17 +49,20 @@ def describe(
         delay_histogram=lock.delay_histogram() if lock else {},
         pinned=pinned_names(pins),
         warnings=warnings,
-        geometry=found.geometry if found else None,
-        framing=framing_words(found) if found else None,
-        picture_lost=lost_share(found) if found else None,
+        geometry=geometry,
+        framing=framing,
+        picture_lost=lost,
         scan=_scan_words(state.geometry.estimate.scan, mapping, video),
         ignored=pins.ignore or (),
     )
 
 
-def _in_frame(registration: Registration, own: VideoFormat) -> Registration:
+@lru_cache(maxsize=1024)
+def _framed(registration: Registration, own: VideoFormat) -> tuple[Geometry, str, float]:
+    """The geometry in the receiver's own pixels, in words, and as the share that is lost."""
     edges = (round(edge, 2) + 0.0 for edge in registration.edges_in(own.width, own.height))
-    return Registration(Geometry(*edges), own.width, own.height)
+    found = Registration(Geometry(*edges), own.width, own.height)
+    return found.geometry, framing_words(found), lost_share(found)
 
 
 def _shift_of(registration: Registration, video: VideoFormat) -> tuple[int, int]:

@@ -20,8 +20,8 @@ from rrvqm.alignment.measured_geometry import nearest_shift
 from rrvqm.alignment.shift_estimate import ShiftEstimate
 from rrvqm.extraction.mapping import slot_of
 from rrvqm.extraction.signature import cell_weights
-from rrvqm.geometry import Region
-from rrvqm.wire.messages import Batch, GeometryFinding, GeometrySearch, Search
+from rrvqm.geometry import Region, VideoFormat
+from rrvqm.wire.messages import Batch, GeometryFinding, GeometrySearch, Pins, Search
 from rrvqm.wire.payloads import Floats
 
 _PROBE_PAUSE_S = 0.5
@@ -35,6 +35,8 @@ class SpatialSearch:
     def __init__(self, machine: AlignmentMachine) -> None:
         self._machine = machine
         self._moves_alike = False
+        self._givens: tuple[VideoFormat, Pins] | None = None
+        """The receiver's format and the pins that were last followed."""
 
     @property
     def diagnosis(self) -> str | None:
@@ -54,6 +56,9 @@ class SpatialSearch:
         progress, own = self._machine.state.geometry, inputs.received.format
         if not inputs.registers or own is None:
             return
+        if self._givens == (own, inputs.pins):
+            return
+        self._givens = own, inputs.pins
         estimate = with_givens(progress.estimate, inputs.reference.spec.format, own, inputs.pins)
         if estimate is not progress.estimate:
             progress = structs.replace(progress, estimate=estimate, question=None, fit_due_s=0.0)
@@ -131,7 +136,8 @@ class SpatialSearch:
         search, progress = geometry_search.plan_search(
             state.geometry, inputs, self._timing(acquired)
         )
-        self._machine.apply_geometry(progress, inputs)
+        if progress is not state.geometry:
+            self._machine.apply_geometry(progress, inputs)
         return search
 
     def _is_contradicted(self, shift: ShiftEstimate, inputs: Inputs) -> bool:

@@ -1,5 +1,7 @@
 """Estimates the valid region: the part of the frame that holds picture at both ends."""
 
+from functools import lru_cache
+
 import numpy as np
 from msgspec import Struct
 
@@ -47,16 +49,7 @@ class ValidRegion(Struct, frozen=True):
 
     def shown(self, video: VideoFormat, placement: Placement) -> Region:
         """Where the receiver has picture, in the source's coordinates."""
-        whole = Region(0, 0, video.height, video.width)
-        own = self.received or whole
-        top, left, bottom, right = placement.registration_in(video).edges_in(
-            video.width, video.height
-        )
-        down, across = video.height / (bottom - top), video.width / (right - left)
-        rows = ((edge - top) * down for edge in (own.top, own.bottom))
-        columns = ((edge - left) * across for edge in (own.left, own.right))
-        (top, bottom), (left, right) = rows, columns
-        return whole & Region.within(top, left, bottom, right)
+        return _shown(self.received, video, placement)
 
     def region(self, video: VideoFormat, placement: Placement) -> Region:
         """Where both ends have picture, less the standard's margins, rounded inwards to even."""
@@ -73,6 +66,20 @@ class ValidRegion(Struct, frozen=True):
         if is_large and is_usable(valid, video.width, video.height):
             return valid
         return ValidRegion().shown(video, placement)
+
+
+@lru_cache(maxsize=1024)
+def _shown(received: Region | None, video: VideoFormat, placement: Placement) -> Region:
+    whole = Region(0, 0, video.height, video.width)
+    own = received or whole
+    top, left, bottom, right = placement.registration_in(video).edges_in(video.width, video.height)
+    down, across = video.height / (bottom - top), video.width / (right - left)
+    return whole & Region.within(
+        (own.top - top) * down,
+        (own.left - left) * across,
+        (own.bottom - top) * down,
+        (own.right - left) * across,
+    )
 
 
 def _union(one: Region | None, other: Region | None) -> Region | None:

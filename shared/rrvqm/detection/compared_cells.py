@@ -16,8 +16,8 @@ class ComparedCells:
     """
 
     def __init__(self, weights: Floats | None = None) -> None:
-        is_whole = weights is None or weights.all() or not weights.any()
-        self._cells = None if weights is None or is_whole else np.flatnonzero(weights)
+        self.is_whole = weights is None or bool(weights.all()) or not weights.any()
+        self._cells = None if weights is None or self.is_whole else np.flatnonzero(weights)
 
     def of(self, thumbnails: Floats) -> Floats:
         """Those cells of one thumbnail, or of several."""

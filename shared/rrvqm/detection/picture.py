@@ -31,6 +31,8 @@ _MIN_PAUSE_S = MIN_FREEZE_S / 2
 _MOTION_FRAMES = 3
 """The source's motion at the start of a gap is the mean of this many frames."""
 
+_CHECKED = ["seen_s", "motion", "peak", "after_break", "known"]
+
 
 @dataclass(frozen=True, slots=True)
 class _Context:
@@ -81,6 +83,10 @@ class PictureFaultDetector(Struct):
         happens in those cells is ignored, at both ends.
         """
         context = _Context(source, fps, noise, ComparedCells(weights), event_log)
+        if self._all_follow(signatures, slots, context):
+            last = signatures[-1]
+            self.latest = last["thumbnail"].tobytes(), int(slots[-1]), float(last["seen_s"])
+            return
         for signature, slot in zip(signatures, slots.tolist(), strict=True):
             if signature["after_break"]:
                 self.interrupt(event_log)
@@ -97,6 +103,28 @@ class PictureFaultDetector(Struct):
             event_log.end("black", time_s)
         self.latest = self.black_since_s = None
         self.unjudged_motion = 0.0
+
+    def _all_follow(self, signatures: SignatureArray, slots: Numbers, context: _Context) -> bool:
+        """The usual case, checked quickly: each frame is lit, on time, and moves as it should."""
+        if self.latest is None or not self.is_moving or self.unjudged_motion or not len(slots):
+            return False
+        _, slot, before_s = self.latest
+        source = context.source.between(slot + 1, slot + 1 + len(slots))
+        if not context.cells.is_whole or len(source) < len(slots):
+            return False
+        rows = zip(
+            signatures[_CHECKED].tolist(), source[_CHECKED].tolist(), slots.tolist(), strict=True
+        )
+        for (seen_s, motion, peak, after_break, _), (_, moved, _, _, known), own in rows:
+            is_usual = known and not after_break and own == slot + 1 and peak >= BLACK_PEAK_LEVELS
+            if (
+                not is_usual
+                or seen_s - before_s >= _MIN_PAUSE_S
+                or motion < HELD_MOTION_RATIO * moved
+            ):
+                return False
+            slot, before_s = own, seen_s
+        return True
 
     def _note_frame(self, signature: np.void, slot: int, context: _Context) -> None:
         cells, event_log, latest = context.cells, context.event_log, self.latest

@@ -211,6 +211,10 @@ class DestinationTap(Tap):
         if mapping is None or not held.can_show(mapping.placement):
             self._slicer.reset()
             return
+        if mapping.placement.registration is None and held.parity is None:
+            made = held.picture(mapping.placement, self.following.spec.format)
+            self._pending_slices += self._slicer.push(held.number, made, held.frame, mapping)
+            return
         following = self._held[0] if self._held and held.parity is not None else None
         slots = {slot_of(each.frame.time_s, mapping) for each in (held, following) if each}
         picture = partial(

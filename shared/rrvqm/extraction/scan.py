@@ -1,6 +1,7 @@
 """How a receiver's scan differs from its source's, and so what has to be undone."""
 
 from enum import StrEnum
+from functools import lru_cache
 
 from rrvqm.geometry import VideoFormat
 
@@ -20,6 +21,7 @@ class Scan(StrEnum):
     """Progressive video is interlaced at another rate, so a frame's fields can be of two times."""
 
 
+@lru_cache(maxsize=256)
 def scan_of(source: VideoFormat, received: VideoFormat) -> Scan:
     ratio = float(received.fps / source.fps)
     is_same_rate = abs(ratio - 1) < _SAME_RATE_SHARE

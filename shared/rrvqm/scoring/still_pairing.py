@@ -117,6 +117,8 @@ class StillPairing:
         return tuple(wanted[-MAX_BATCH_STILLS:])
 
     def _with_received_still(self) -> list[int]:
+        if not self._received:
+            return []
         return sorted(
             frame
             for frame, still in self._received.items()
