@@ -8,7 +8,7 @@ import os
 import sys
 
 SECTIONS = "speed", "features", "agents", "profiles", "load"
-ON_REQUEST = "calibration", "alarms", "programme", "parametric", "mpqm", "stills"
+ON_REQUEST = "calibration", "alarms", "chains", "programme", "parametric", "mpqm", "stills"
 _NEED_FOOTAGE = {"profiles", "alarms", "parametric", "mpqm"}
 
 
