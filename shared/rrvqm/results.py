@@ -63,7 +63,7 @@ class Calibration(Struct, frozen=True):
     geometry: Geometry | None = None
     """None if it was neither measured nor pinned."""
     framing: str | None = None
-    """The geometry in words, such as "letterboxed"."""
+    """The geometry in words, such as "letterboxed". None if the picture just fills the frame."""
     picture_lost: float | None = None
     """The share of the source's frame that the receiver does not show, from 0 to 1."""
     scan: str | None = None

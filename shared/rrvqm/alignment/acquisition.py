@@ -4,16 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvqm.alignment.delay_search import DECISIVE_LEAD_COST, DelayEstimate, search_delay
+from rrvqm.alignment.delay_search import (
+    DECISIVE_LEAD_COST,
+    DelayEstimate,
+    anchors_around,
+    search_delay,
+)
 from rrvqm.alignment.geometry_pins import needs_fits
 from rrvqm.alignment.inputs import Inputs, Rate
 from rrvqm.alignment.levels import Levels, fit_levels, median_levels
 from rrvqm.alignment.matching import VideoPair, match
 from rrvqm.alignment.pins import pinned_levels, shift_is_pinned
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.alignment.viterbi import MAX_FRAME_COST
+from rrvqm.alignment.viterbi import MAX_FRAME_COST, middle_of_least
 from rrvqm.detection.mismatch import UNMATCHED_S
-from rrvqm.extraction.mapping import ONE_FRAME, slots_of
+from rrvqm.extraction.mapping import ONE_FRAME, anchor_step, slots_of
 
 _PROVISIONAL_INTERVAL_S = 0.5
 """The time between searches under an uncertain lock. Scores flow meanwhile, so there is no rush."""
@@ -117,6 +122,14 @@ def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEs
         anchor = reference.anchor_at(time_s, seen_s - inputs.pins.delay_s, inputs.fps)
         if lock is not None and abs(anchor - lock.mapping.anchor) <= _PIN_SLACK_FRAMES * ONE_FRAME:
             anchor = lock.mapping.anchor
+        elif pair.weave:
+            # The clocks cannot say which two frames make one of the source's.
+            tried = anchors_around(
+                np.array([anchor]), 1, anchor_step(pair.signatures["time_s"], pair.fps)
+            )
+            costs = match(pair, tried).cost
+            totals = costs[np.isfinite(costs).all(axis=1)].sum(axis=0, dtype=np.float64)
+            anchor = int(tried[middle_of_least(totals)])
         return DelayEstimate(
             anchor, 0, _PINNED_RESIDUAL_LEVELS, plausible=True, motion_matched=True, certain=True
         )

@@ -58,11 +58,11 @@ def describe(
 
 
 @lru_cache(maxsize=1024)
-def _framed(registration: Registration, own: VideoFormat) -> tuple[Geometry, str, float]:
+def _framed(registration: Registration, own: VideoFormat) -> tuple[Geometry, str | None, float]:
     """The geometry in the receiver's own pixels, in words, and as the share that is lost."""
     edges = (round(edge, 2) + 0.0 for edge in registration.edges_in(own.width, own.height))
     found = Registration(Geometry(*edges), own.width, own.height)
-    return found.geometry, framing_words(found), lost_share(found)
+    return found.geometry, None if found.is_whole else framing_words(found), lost_share(found)
 
 
 def _shift_of(registration: Registration, video: VideoFormat) -> tuple[int, int]:

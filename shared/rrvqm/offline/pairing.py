@@ -15,7 +15,7 @@ from msgspec import structs
 
 from rrvqm.alignment.pins import pinned_names
 from rrvqm.errors import AlignmentError, InputError, SettingError
-from rrvqm.extraction.mapping import HALF_FRAME
+from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.slicer import SliceFrames, Slicer
 from rrvqm.extraction.tap import format_of, picture_for, too_short
 from rrvqm.geometry import VideoFormat
@@ -120,6 +120,10 @@ class Pairing:
             self._uses[key] += 1
             if key in self._calibrations and not self._calibrations[key].uncertain:
                 found = _certain(found)
+            if (mapping := paired.processed.mapping).rate != self.format.rate:
+                # The delay of film that is sped up drifts, so it is given at the processed start.
+                frames = (HALF_FRAME - mapping.anchor) / ONE_FRAME
+                found = structs.replace(found, delay_s=round(frames / float(self.format.fps), 3))
             self._calibrations[key] = found
             yield paired
         if not self._uses:
