@@ -21,19 +21,34 @@ from rrvqm.alignment.reference import Reference
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import InputError, SettingError, WireError
 from rrvqm.extraction.destination_tap import DestinationTap
+from rrvqm.extraction.tap import BATCH_S
+from rrvqm.geometry import Geometry, Registration
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import pool
 from rrvqm.picture import Frame
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire import packing
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
-from rrvqm.wire.messages import Follow, FrameMapping, Guidance, PackedSignatures, Placement, Search
+from rrvqm.wire.messages import (
+    Follow,
+    FrameMapping,
+    Guidance,
+    PackedSignatures,
+    Pins,
+    Placement,
+    Search,
+)
 from tests.fixtures.record import PROFILES, recorded_versions
+from tests.support.letterboxed_traffic import SCANS, letterboxed_traffic
+from tests.support.simulation import SimulatedAgent
 from tests.support.traffic import Recorded
 from tests.support.video import pictures
 
 _INTEGERS = 0, 1, 2, 5, 20, -1, -20, 64, 176, 240, 2048, 8192, 1_000_000, 1 << 32, (1 << 48) - 1
 _FLOATS = 0.0, 0.25, 4.0, 60.0, -255.0, 255.0, 3600.0, -3600.0, 1e11, -1e11, 1e-300
+_STARTS = 0.0, 20.0, 0.5, -0.999, 143.5, 175.9, -300.0, 8192.0, -8191.0, -16384.0
+_LENGTHS = 144.0, 176.0, 104.0, 1.001, 2.5, 30.0, 700.0, 8192.0, 16384.0
+"""Of an axis of a geometry, in pixels."""
 
 
 class Choices:
@@ -237,6 +252,132 @@ def guidance(data):
     return made
 
 
+def _odd_geometry(choices):
+    """Any that the wire admits: tiny, huge, or wholly outside the frame."""
+    top, left = choices.pick(_STARTS), choices.pick(_STARTS)
+    return Geometry(top, left, top + choices.pick(_LENGTHS), left + choices.pick(_LENGTHS))
+
+
+def _odd_registration(choices):
+    width, height = choices.pick([(176, 144), (176, 144), (1, 1), (8192, 8192), (8192, 1)])
+    return Registration(_odd_geometry(choices), width, height)
+
+
+def _odd_placement(placement, choices):
+    changes = {
+        "registration": choices.pick([_odd_registration(choices)] * 3 + [None]),
+        "weave": not placement.weave,
+        "field": choices.pick([0, 1, None]),
+        "shift_x": choices.pick([-20, 20]),
+    }
+    names = choices.pick(["registration"] * 2 + list(changes)), choices.pick(list(changes))
+    return replace(placement, **{name: changes[name] for name in names})
+
+
+def _odd_guidance(sent, choices):
+    if not isinstance(sent, Guidance):
+        return sent
+    search, mappings = sent.geometry, sent.mappings or ()
+    match choices.below(6):
+        case 0 | 1 if search:
+            return replace(sent, geometry=_mutated(search, choices))
+        case 2 if search:
+            start, reach = _odd_registration(choices), choices.pick([0, 2, 32])
+            return replace(sent, geometry=replace(search, start=start, reach_frames=reach))
+        case 3:
+            return replace(sent, placement=_odd_placement(sent.placement or Placement(), choices))
+        case 4 if mappings:
+            return replace(sent, mappings=_mutated(mappings, choices))
+    odd = tuple(replace(m, placement=_odd_placement(m.placement, choices)) for m in mappings)
+    return replace(sent, mappings=odd or sent.mappings)
+
+
+def _odd_batch(batch, choices):
+    finding = batch.geometry
+    match choices.below(8):
+        case 0 | 1 if finding:
+            return replace(batch, geometry=_mutated(finding, choices))
+        case 2 | 3 if finding and finding.fit:
+            fit = _mutated(finding.fit, choices)
+            return replace(batch, geometry=replace(finding, fit=fit))
+        case 4 | 5 if finding and finding.fit:
+            fit = replace(finding.fit, registration=_odd_registration(choices))
+            return replace(batch, geometry=replace(finding, fit=fit))
+        case 6:
+            runs = (
+                replace(run, placement=_odd_placement(run.placement, choices))
+                for run in batch.signatures
+            )
+            return replace(batch, signatures=tuple(runs))
+        case 7 if batch.format:
+            return replace(batch, format=_mutated(batch.format, choices))
+    return batch
+
+
+def _changed_run(messages, choices, change, decode):
+    """Returns the messages with `change` made to a few stretches of them. Each still decodes."""
+    messages = list(messages)
+    for _ in range(choices.below(4)):
+        at = choices.below(len(messages)) * choices.below(2)
+        repeated = bytes(choices.below(256) for _ in range(16))
+        for place in range(at, min(at + choices.pick([3, 10, 99, 99]), len(messages))):
+            with suppress(WireError):
+                messages[place] = decode(encode(change(messages[place], Choices(repeated))))
+    return messages
+
+
+def geometry_guidance(data):
+    """Gives a tap the mutated guidance of a letterboxed chain, and returns its slices and fits."""
+    choices = Choices(data)
+    recorded = letterboxed_traffic(choices.pick(SCANS))
+    times_s, told = zip(*recorded.told, strict=True)
+    told = _changed_run(told, choices, _odd_guidance, decode_from_server)
+    agent, codec = SimulatedAgent(recorded.frames, DestinationTap(), 0.0), SliceCodec(recorded.spec)
+    slices, fits, now_s = 0, [], times_s[0]
+    with suppress(WireError):
+        while not agent.ended:
+            for sent in (m for at_s, m in zip(times_s, told, strict=True) if at_s == now_s):
+                agent.tap.receive(sent)
+            now_s += BATCH_S
+            agent.make_batch(now_s, codec)
+            try:
+                batches = list(agent.sent())
+            except WireError as error:
+                raise AssertionError(f"the agent would send a bad message: {error}") from None
+            slices += sum(len(batch.slices) for batch in batches)
+            fits += [b.geometry.fit for b in batches if b.geometry and b.geometry.fit]
+            assert slices < 300, "a few seconds of video have become endless work"
+    return slices, fits
+
+
+def geometry_findings(data):
+    """Scores a letterboxed chain with mutated fits, placements and formats, or an absurd pin."""
+    choices = Choices(data)
+    recorded = letterboxed_traffic(choices.pick(SCANS))
+    received = _changed_run(recorded.received, choices, _odd_batch, decode_from_agent)
+    pinned_at, pins = choices.below(4 * len(received)), Pins(geometry=_odd_geometry(choices))
+    reference, codec = Reference("source0", recorded.spec, 120.0), SliceCodec(recorded.spec)
+    slices = {piece.index: piece.data for batch in recorded.sent for piece in batch.slices}
+    source, scores = list(recorded.sent), []
+    session = ReceiverSession("receiver1", SessionSettings(), Pins())
+    with suppress(WireError):
+        for number, batch in enumerate(received, 1):
+            while source and source[0].made_s <= batch.made_s:
+                reference.add(source.pop(0))
+            if number == pinned_at:
+                session.pins = pins
+            session.feed(batch)
+            for _ in range(100):
+                scores += _advance(session, reference, slices, codec, batch.made_s)
+                if not session.busy:
+                    break
+            assert not session.busy
+    resumed = ReceiverSession("receiver1", SessionSettings(), Pins(), session.snapshot())
+    assert resumed.alignment.geometry == session.alignment.geometry
+    return scores
+
+
+GEOMETRY_TARGETS = {target.__name__: target for target in (geometry_guidance, geometry_findings)}
 TARGETS = {
     target.__name__: target for target in (message, packed, features, conversation, guidance)
-}
+} | GEOMETRY_TARGETS
