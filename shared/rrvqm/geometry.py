@@ -14,7 +14,8 @@ ROUNDING_PIXELS = 1e-3
 """An edge this near a whole pixel is on it. Scaling a geometry to another size rounds its edges."""
 
 Coordinate = Annotated[int, Meta(ge=0, le=MAX_SIDE)]
-Edge = Annotated[float, Meta(ge=-2 * MAX_SIDE, le=3 * MAX_SIDE)]
+_MIN_EDGE, _MAX_EDGE = -2 * MAX_SIDE, 3 * MAX_SIDE
+Edge = Annotated[float, Meta(ge=_MIN_EDGE, le=_MAX_EDGE)]
 """A position in pixels, which may lie outside the frame."""
 Side = Annotated[int, Meta(ge=1, le=MAX_SIDE)]
 RateTerm = Annotated[int, Meta(ge=1, le=1_000_000)]
@@ -68,6 +69,17 @@ class Geometry(Struct, frozen=True):
     def __post_init__(self) -> None:
         if min(self.height, self.width) < 1:
             raise ValueError("a geometry must be at least a pixel high and wide")
+
+    @classmethod
+    def bounded(cls, top: float, left: float, bottom: float, right: float) -> "Geometry":
+        """For edges that were worked out from a peer's, which can leave the range of a geometry.
+
+        Those are moved into it, so that the result can always be made, sent and stored.
+        """
+        least = 1 + ROUNDING_PIXELS
+        top, left = (float(min(max(edge, _MIN_EDGE), _MAX_EDGE - 2)) for edge in (top, left))
+        bottom, right = max(bottom, top + least), max(right, left + least)
+        return cls(top, left, float(min(bottom, _MAX_EDGE)), float(min(right, _MAX_EDGE)))
 
     @property
     def height(self) -> float:

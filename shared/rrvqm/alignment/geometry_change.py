@@ -48,7 +48,8 @@ def geometry_change(
     reported, detail = None if new.pinned else before.reported, None
     if measured and new.usable and max(measured.deviations) <= _MAX_REPORTED_DEVIATION_PIXELS:
         now = new.registration or nearest_shift(measured.registration, video).registration_in(video)
-        now = Registration(Geometry(*now.edges_in(own.width, own.height)), own.width, own.height)
+        edges = now.edges_in(own.width, own.height)
+        now = Registration(Geometry.bounded(*edges), own.width, own.height)
         is_same = reported is None or measured.is_near(
             reported, video, _MIN_CHANGE_PIXELS, _MIN_CHANGE_DEVIATIONS
         )

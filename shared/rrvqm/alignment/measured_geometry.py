@@ -62,7 +62,7 @@ class MeasuredGeometry(Struct, frozen=True):
         edges = self.registration.edges_in(*size), new.registration.geometry.edges
         mean = np.average(edges, axis=0, weights=np.tile(weights, 2))
         down, across = (weights.sum(axis=0) ** -0.5).tolist()
-        registration = Registration(Geometry(*mean.tolist()), *size)
+        registration = Registration(Geometry.bounded(*mean.tolist()), *size)
         return MeasuredGeometry(registration, (down, across), new.frames, self.fits + 1)
 
     def snapped(self, video: VideoFormat, received: VideoFormat) -> Registration:
@@ -72,7 +72,7 @@ class MeasuredGeometry(Struct, frozen=True):
             edges[:, axis] = _snapped(
                 edges[:, axis], deviation, video.shape[axis], received.shape[axis]
             )
-        geometry = Geometry(*(edges.ravel() + 0.0).tolist())
+        geometry = Geometry.bounded(*(edges.ravel() + 0.0).tolist())
         return Registration(geometry, received.width, received.height)
 
 

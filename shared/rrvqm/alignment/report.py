@@ -61,7 +61,7 @@ def describe(
 def _framed(registration: Registration, own: VideoFormat) -> tuple[Geometry, str | None, float]:
     """The geometry in the receiver's own pixels, in words, and as the share that is lost."""
     edges = (round(edge, 2) + 0.0 for edge in registration.edges_in(own.width, own.height))
-    found = Registration(Geometry(*edges), own.width, own.height)
+    found = Registration(Geometry.bounded(*edges), own.width, own.height)
     return found.geometry, None if found.is_whole else framing_words(found), lost_share(found)
 
 

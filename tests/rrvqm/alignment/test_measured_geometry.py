@@ -2,7 +2,8 @@ import pytest
 
 from rrvqm.alignment.measured_geometry import MeasuredGeometry, distance, is_shift, nearest_shift
 from rrvqm.geometry import Geometry, Registration, VideoFormat
-from rrvqm.wire.messages import Placement
+from rrvqm.wire.codec import decode_from_server, encode
+from rrvqm.wire.messages import Guidance, Placement
 
 VIDEO = VideoFormat(640, 360, (25, 1))
 
@@ -72,3 +73,14 @@ def test_only_whole_pixels_within_the_reach_of_probes_are_a_shift():
     assert is_shift(shifted, VIDEO)
     for other in at(0, 0.5, 360, 640.5), at(0, 30, 360, 670), at(0, -2, 360, 642):
         assert not is_shift(other, VIDEO)
+
+
+@pytest.mark.parametrize(
+    "absurd", [at(0, 0, 1.5, 1.5, size=(8192, 8192)), at(-8000, 8000, 8000, 9000, size=(1, 1))]
+)
+def test_an_absurd_fit_still_gives_geometries_that_can_be_sent(absurd):
+    found = MeasuredGeometry(absurd, (0.05, 0.05), (0, 24))
+    mean = found.with_fit(measured(0, 0, 360, 640, deviation=1e3, frames=(25, 49)), VIDEO)
+    for registration in found.snapped(VIDEO, VIDEO), mean.registration:
+        sent = Guidance("run", placement=Placement(registration=registration))
+        assert decode_from_server(encode(sent)) == sent

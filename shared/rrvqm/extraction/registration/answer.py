@@ -173,7 +173,8 @@ def _edges(registration: Registration, held: HeldFrame) -> Edges:
 
 def _registration(edges: Edges, held: HeldFrame) -> Registration:
     picture = held.frame.picture
-    return Registration(Geometry(*edges.round(3).tolist()), picture.width, picture.height)
+    geometry = Geometry.bounded(*edges.round(3).tolist())
+    return Registration(geometry, picture.width, picture.height)
 
 
 def _fps(search: GeometrySearch) -> float:
