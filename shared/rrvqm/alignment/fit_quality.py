@@ -72,4 +72,4 @@ def fit_gain(fit: GeometryFit) -> float:
     cells, points = _ratios(fit.in_use, fit.errors)
     if math.isinf(cells) or math.isinf(points):
         return min(cells, points)
-    return min(math.sqrt(cells * points), points**2)
+    return min(math.sqrt(cells * points), points * points)

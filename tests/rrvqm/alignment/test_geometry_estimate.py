@@ -105,3 +105,7 @@ def test_no_fit_moves_a_pinned_geometry():
     pinned = GeometryEstimate(registration=LETTERBOX, pinned=True)
     estimate = after(*[fit(WHOLE, gain=10, warp_pixels=5.0)] * 4, start=pinned)
     assert estimate.registration == LETTERBOX and estimate.certain
+
+
+def test_errors_at_the_ends_of_the_wires_range_are_weighed_like_any_others():
+    assert after(fit(LETTERBOX, gain=1e300, error=1e-300)).registration == LETTERBOX
