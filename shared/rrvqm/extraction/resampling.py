@@ -119,13 +119,15 @@ def _filtered(
 ) -> None:
     count, taps = column_weights.shape
     line, sums = np.empty(column_starts[-1] + taps, np.float32), np.empty(count, np.float32)
+    # A plane that is one sample wide has one tap too, but every result starts at that sample.
+    is_shifted = taps == 1 and column_starts[-1] > column_starts[0]
     for row in range(len(row_starts)):
         line[:] = 0
         for tap in range(row_weights.shape[1]):
             weight, source = row_weights[row, tap], samples[(row_starts[row] + tap) * stride :]
             for column in range(len(line)):
                 line[column] += weight * np.float32(source[column])
-        if taps == 1:
+        if is_shifted:
             moved = line[column_starts[0] :]
             for column in range(count):
                 sums[column] = moved[column]

@@ -81,3 +81,10 @@ def test_a_shift_by_whole_pixels_is_copied_and_what_is_not_shown_is_black(layout
 def test_a_geometry_outside_the_frame_gives_black():
     outside = Registration(Geometry(100.5, 0.0, 150.0, 64.0), 64, 48)
     assert (resample(noise(64, 48), outside, VIDEO).y == 16).all()
+
+
+@pytest.mark.parametrize("fields", [(), (0, 1)])
+def test_a_plane_of_one_sample_is_stretched_and_not_read_past(fields):
+    picture = noise(2, 2)
+    result = resample(picture, Registration.whole(2, 2), VIDEO, fields)
+    assert (result.cb[12] == picture.cb[0, 0]).all()
