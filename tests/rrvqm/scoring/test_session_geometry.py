@@ -98,7 +98,7 @@ def assert_followed_both_switches(plain, live):
     start_s = plain.received_frames(DELAY_S)[0].seen_s
     for event, switch_s in zip(live.events, SWITCHES_S, strict=True):
         assert -0.5 < event.start - start_s - switch_s < 10
-    assert live.scores[-1].calibration.framing == "fills the frame"
+    assert live.scores[-1].calibration.geometry == plain.geometry
     assert "letterboxed" in {score.calibration.framing for score in live.scores}
     # Under the wrong one of the two geometries, the score is near 1.
     healthy = plain.true_vqm((25, 225))
