@@ -179,11 +179,7 @@ def conversation(data):
     with suppress(WireError):
         for batch in received:
             session.feed(batch)
-            for _ in range(100):
-                scores += _advance(session, reference, slices, codec, destination.end_s)
-                if not session.busy:
-                    break
-            assert not session.busy
+            scores += _work_through(session, reference, slices, codec, destination.end_s)
     resumed = ReceiverSession(greeting.run, settings, greeting.pins, session.snapshot())
     assert resumed.acked == session.acked
     return scores
@@ -198,6 +194,15 @@ def _take_source(hello, batches):
             reference.add(batch)
             slices |= {piece.index: piece.data for piece in batch.slices}
     return reference, slices
+
+
+def _work_through(session, *arguments):
+    scores = []
+    for _ in range(100):
+        scores += _advance(session, *arguments)
+        if not session.busy:
+            return scores
+    raise AssertionError("one batch has become endless work")
 
 
 def _advance(session, reference, slices, codec, now_s):
@@ -367,11 +372,7 @@ def geometry_findings(data):
             if number == pinned_at:
                 session.pins = pins
             session.feed(batch)
-            for _ in range(100):
-                scores += _advance(session, reference, slices, codec, batch.made_s)
-                if not session.busy:
-                    break
-            assert not session.busy
+            scores += _work_through(session, reference, slices, codec, batch.made_s)
     resumed = ReceiverSession("receiver1", SessionSettings(), Pins(), session.snapshot())
     assert resumed.alignment.geometry == session.alignment.geometry
     return scores
