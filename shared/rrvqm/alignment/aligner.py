@@ -297,6 +297,7 @@ class Aligner:
             damaged=self._received.damaged,
             plausible=self._acquired is not None and self._acquired.estimate.plausible,
             diagnosis=self.diagnosis,
+            is_pinned=inputs.registers and inputs.pins.geometry is not None,
         )
         machine = self._machine
         machine.apply_unmatched(

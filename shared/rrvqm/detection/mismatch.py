@@ -42,6 +42,8 @@ class Unaligned:
     """The frames are the source's, though there is no lock yet to score them by."""
     diagnosis: str | None = None
     """Why they cannot be lined up in space, if that is the trouble."""
+    is_pinned: bool = False
+    """They are matched under a geometry that an operator has pinned."""
 
 
 def cannot_score(source: VideoFormat, received: VideoFormat | None) -> str | None:
@@ -86,6 +88,7 @@ def detect_mismatch(video: Unaligned, since_s: float, event_log: EventLog) -> fl
     end_s = min(video.now_s, video.source_seen_until_s + grace_s)
     if end_s - start_s >= UNMATCHED_S:
         detail = f"nothing like it in the source, up to {video.max_delay_s:.0f} s before"
+        detail += "; the pinned geometry may be wrong" * video.is_pinned
         event_log.begin("content_mismatch", since_s, video.diagnosis or detail)
     return since_s
 

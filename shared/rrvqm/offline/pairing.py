@@ -221,9 +221,10 @@ class Pairing:
         for recording in self.videos:
             if (frames := recording.stats().frames) < length:
                 return too_short(recording.name, frames, length)
+        pinned = " under the pinned geometry" * (self._pins.geometry is not None)
         return AlignmentError(
             f"{processed.name} does not match {reference.name} within {MAX_DELAY_S:g} s "
-            "either way; if they are aligned already, use --calibration none"
+            f"either way{pinned}; if they are aligned already, use --calibration none"
         )
 
 
