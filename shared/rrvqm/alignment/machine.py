@@ -103,13 +103,14 @@ class AlignmentMachine:
             return
         if change.is_moved or new.is_unregistered:
             self._release("the geometry no longer holds")
-            if change.wrong_from < state.decided_until and state.scorable.spans:
-                self._retract(change.wrong_from)
         elif new.registration is not None and new.placement != old.placement:
             # A refinement leaves the delay as it is, so the lock stands.
             placement = self.state.placement(inputs.pins)
             self.mappings = tuple(replace(each, placement=placement) for each in self.mappings)
             self._update(lock=replace(lock, mapping=replace(lock.mapping, placement=placement)))
+        is_scored = change.wrong_from is not None and change.wrong_from < state.decided_until
+        if is_scored and state.scorable.spans:
+            self._retract(change.wrong_from or 0)
 
     def apply_overlaid(self, overlaid: OverlaidCells) -> None:
         self._update(overlaid=overlaid)

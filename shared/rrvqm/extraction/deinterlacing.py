@@ -9,6 +9,10 @@ import numpy as np
 from rrvqm.jit import kernel
 from rrvqm.picture import Picture, Plane, flatten
 
+_MOTION_MARGIN = 2
+"""A missing sample may be this many times the motion from the mean of the fields around it. Fast,
+thin detail shows less motion than it has, and would be left combed."""
+
 
 def deinterlaced(picture: Picture, parity: int, before: Picture, after: Picture) -> Picture:
     """The field in the even (0) or odd (1) rows of `picture`.
@@ -55,6 +59,6 @@ def _fill_rows(
             changed = abs(np.int32(above[x]) - was_above[x]) + abs(
                 np.int32(below[x]) - was_below[x]
             )
-            motion = max(abs(np.int32(one[x]) - other[x]), changed)
+            motion = _MOTION_MARGIN * max(abs(np.int32(one[x]) - other[x]), changed)
             value = min(max((9 * near - far + 8) >> 4, mean - motion), mean + motion)
             result[x] = min(max(value, 0), most)

@@ -16,7 +16,7 @@ def plain(plane, parity, before, earlier, later, most):
     cubic = (9 * (plane[up] + plane[down]) - plane[higher] - plane[lower] + 8) // 16
     mean = (earlier[missing] + later[missing] + 1) // 2
     change = np.abs(plane - before)
-    motion = np.maximum(np.abs(earlier - later)[missing], change[up] + change[down])
+    motion = 2 * np.maximum(np.abs(earlier - later)[missing], change[up] + change[down])
     result[missing] = cubic.clip(mean - motion, mean + motion).clip(0, most)
     return result
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from msgspec.structs import replace
@@ -36,8 +37,10 @@ def find_geometry(
     search: GeometrySearch, held: Sequence[HeldFrame], video: VideoFormat, in_use: Registration
 ) -> GeometryFinding:
     """Raises `WireError` if the search is malformed."""
-    shape = held[-1].frame.picture.y.shape if held else None
-    held = [h for h in held if h.number >= search.first and h.frame.picture.y.shape == shape]
+    # Frames of one size are compared, and the size may just have changed.
+    wanted = (each for each in reversed(held) if each.number >= search.first)
+    runs = (list(run)[::-1] for _, run in groupby(wanted, lambda h: h.frame.picture.y.shape))
+    held = max(runs, key=len, default=[])
     fit = None
     if held and search.outlines is not None:
         fit = _outlined(search.outlines, search, held[len(held) // 2], video, in_use)
