@@ -63,6 +63,7 @@ _MAX_MISFITS = 3
 """After this many answers in a row that do not place the picture, that is the finding."""
 _WARP_EVIDENCE, _PROVING_WARP_EVIDENCE, _MAX_WARP_EVIDENCE = 2, 3, 4
 """A fit that shows a warp adds the first, and one that does not takes 1 away. Some fits miss it."""
+_UNKNOWN_PIXELS = 1e3
 _SINGLE_FIELDS = Scan.SPLIT, Scan.DEINTERLACED
 
 
@@ -76,7 +77,7 @@ class GeometryEstimate(Struct, frozen=True):
     usable: bool = False
     """A fit has confirmed the placement since the last lock, so a new lock may be taken."""
     measured: MeasuredGeometry | None = None
-    deviation_pixels: float = 1e3
+    deviation_pixels: float = _UNKNOWN_PIXELS
     """Its standard error, in the source's pixels or the receiver's, whichever are the smaller."""
     rival: MeasuredGeometry | None = None
     """Another geometry that the last fit found, and that the next one has to confirm."""
@@ -168,7 +169,8 @@ def weigh_fit(
         shifted, video, _SHIFT_PIXELS, _SHIFT_DEVIATIONS
     ):
         # The search for the shift has yet to get there.
-        return replace(estimate, measured=found, usable=True)
+        deviation = found.finest_deviation(video) if is_clear(fit) else _UNKNOWN_PIXELS
+        return replace(estimate, measured=found, deviation_pixels=deviation, usable=True)
     gain = fit_gain(fit)
     # A geometry that no fit has ever confirmed has no claim to stay, if another is at all better.
     is_unproved = estimate.measured is None and not context.shift_is_proved and gains_at_all(fit)

@@ -49,7 +49,8 @@ class MeasuredGeometry(Struct, frozen=True):
         """The weighted mean of the two. Frames that both rest on count once."""
         (first, last), before = new.frames, self.frames
         shared = max(min(last, before[1]) - max(first, before[0]) + 1, 0)
-        if self.fits == 1 and shared > (before[1] - before[0]) / 2:
+        is_sharper = 2 * max(new.deviations) < max(self.deviations)
+        if shared > (before[1] - before[0]) / 2 and (self.fits == 1 or is_sharper):
             return new
         size = new.registration.width, new.registration.height
         # Two that differ by more than their errors allow are both less sure than they claim.

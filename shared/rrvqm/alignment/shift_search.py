@@ -3,6 +3,7 @@
 The destination's half is `rrvqm.extraction.shift_search`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from rrvqm.extraction.mapping import slots_of
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
 from rrvqm.wire.messages import Finding, Search
 from rrvqm.wire.packing import unpack_matches, unpack_points
+from rrvqm.wire.payloads import Matches
 
 _TRUSTED_REACH_S, _UNTRUSTED_REACH_S = 0.3, 1.5
 """How far either side of the expected frame a probe is looked for. A search costs the destination
@@ -33,6 +35,8 @@ _MIN_UNSEARCHED_S = 0.6
 """A probe is looked for again once this much video around it has not been searched."""
 _REMEMBERED_PROBES = 16
 """For this many probes, what has been searched is kept. They span more than a destination holds."""
+_MAX_ECHO_RATIO, _MAX_ECHO_OF_CHANCE = 3.0, 0.25
+"""The shift in use still fits within this multiple of the best error, and this share of chance."""
 
 
 class ShiftSearch(Struct, frozen=True):
@@ -107,15 +111,33 @@ def plan_searches(
     return tuple(searches), state
 
 
-def read_answer(state: ShiftSearch, finding: Finding, reference: Reference) -> ShiftSearch:
-    """The state after a destination's answer to one search. Raises `WireError` for a bad one."""
+def read_answer(
+    state: ShiftSearch, finding: Finding, reference: Reference, shown_in: Sequence[int] = ()
+) -> ShiftSearch:
+    """The state after a destination's answer to one search. Raises `WireError` for a bad one.
+
+    `shown_in` are the receiver's frames that show the probe's, if a lock that holds says so.
+    """
     matches = unpack_matches(finding.data)
+    if state.estimate.certain and shown_in and _is_echo(matches, state.estimate, shown_in):
+        return _confirmed(state, shown_in[0])
     estimate, chroma = weigh_answer(state.estimate, finding.frame, matches), state.chroma
     best = matches.best[0]
     if estimate.usable and best.placement == estimate.placement:
         for probe in reference.probes(finding.frame, finding.frame):
             chroma = chroma.with_samples(matches.chroma, unpack_points(probe.data).chroma)
     return _confirmed(replace(state, estimate=estimate, chroma=chroma), best.frame)
+
+
+def _is_echo(matches: Matches, estimate: ShiftEstimate, shown_in: Sequence[int]) -> bool:
+    """True if the probe fits at the shift in use, and only slightly better at another time.
+
+    In rolling credits it fits every frame at some shift, and best in the least compressed one.
+    """
+    best = matches.best[0]
+    own = next((each for each in matches.best if each.placement == estimate.placement), best)
+    is_good = own.error < min(_MAX_ECHO_RATIO * best.error, _MAX_ECHO_OF_CHANCE * matches.chance)
+    return own is not best and is_good and own.frame in shown_in and best.frame not in shown_in
 
 
 def _is_unsearched(

@@ -5,12 +5,13 @@ It is the aligner's other half. Like the aligner, it hands what they find to the
 
 from dataclasses import replace
 
+import numpy as np
 from msgspec import structs
 
 from rrvqm.alignment import geometry_search, shift_search
 from rrvqm.alignment.acquisition import AcquisitionFinding
 from rrvqm.alignment.diagnosis import MOVES_ALIKE, diagnose, moves_alike
-from rrvqm.alignment.geometry_estimate import FitContext
+from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate
 from rrvqm.alignment.geometry_pins import needs_fits, with_givens
 from rrvqm.alignment.geometry_search import Timing
 from rrvqm.alignment.inputs import Inputs
@@ -18,7 +19,7 @@ from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.measured_geometry import nearest_shift
 from rrvqm.alignment.shift_estimate import ShiftEstimate
-from rrvqm.extraction.mapping import slot_of
+from rrvqm.extraction.mapping import slot_of, slots_of
 from rrvqm.extraction.signature import cell_weights
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import Batch, GeometryFinding, GeometrySearch, Pins, Search
@@ -71,7 +72,10 @@ class SpatialSearch:
         if batch.geometry is not None and inputs.registers and len(signatures):
             self._read_fit(batch.geometry, inputs)
         for finding in () if machine.state.is_registered else batch.findings:
-            shift = shift_search.read_answer(machine.state.shift, finding, inputs.reference)
+            shown_in = self._showing(finding.frame, inputs)
+            shift = shift_search.read_answer(
+                machine.state.shift, finding, inputs.reference, shown_in
+            )
             if not self._is_contradicted(shift.estimate, inputs):
                 machine.apply_shift(shift)
         if batch.borders is not None and batch.signatures:
@@ -140,8 +144,29 @@ class SpatialSearch:
             self._machine.apply_geometry(progress, inputs)
         return search
 
+    def _showing(self, frame: int, inputs: Inputs) -> list[int]:
+        """The receiver's frames that show that frame of the source, if the lock now holds."""
+        machine, track = self._machine, inputs.received.track
+        if len(machine.mappings) != 1 or not machine.tracking.matching:
+            return []
+        slots = slots_of(track.signatures["time_s"], inputs.fps, machine.mappings[0].anchor)
+        return [track.first + int(row) for row in np.flatnonzero(slots == frame)]
+
+    def _lead_shift(self, geometry: GeometryEstimate, video: VideoFormat) -> None:
+        """Moves a shift that probes have not proved to where a precise fit has found it."""
+        state = self._machine.state
+        if state.is_registered or state.shift.estimate.certain or video.interlaced:
+            return
+        if geometry.measured is not None and geometry.certain and not geometry.pinned:
+            fitted = nearest_shift(geometry.measured.registration, video)
+            if fitted != state.shift.estimate.placement:
+                estimate = ShiftEstimate(fitted, first_frame=state.shift.estimate.first_frame)
+                self._machine.apply_shift(
+                    structs.replace(state.shift, estimate=estimate, searched={})
+                )
+
     def _is_contradicted(self, shift: ShiftEstimate, inputs: Inputs) -> bool:
-        """True if probes lean to another shift, while a precise fit and the lock agree with this.
+        """True if probes lean to another shift, while a precise fit agrees with this one.
 
         In rolling credits, a probe also fits other frames at other shifts, and at times better.
         """
@@ -149,7 +174,7 @@ class SpatialSearch:
         in_use, geometry = state.shift.estimate.placement, state.geometry.estimate
         if shift.certain or shift.placement == in_use or state.shift.estimate.certain:
             return False
-        if state.lock is None or not self._machine.tracking.matching or geometry.measured is None:
+        if (state.lock and not self._machine.tracking.matching) or geometry.measured is None:
             return False
         fitted = nearest_shift(geometry.measured.registration, video)
         is_same_field = shift.placement.field == in_use.field
@@ -174,6 +199,7 @@ class SpatialSearch:
         context = FitContext(video, received.format or video, in_use, received.damaged, is_proved)
         progress = geometry_search.read_answer(state.geometry, finding, context)
         self._machine.apply_geometry(progress, inputs)
+        self._lead_shift(progress.estimate, video)
         if state.lock is not None or progress.failures <= 1:
             self._moves_alike = False
         elif not self._moves_alike:
