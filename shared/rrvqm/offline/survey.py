@@ -116,8 +116,6 @@ def _rewound(found: AlignmentState, times_s: list[float], fps: float) -> Alignme
         timing_broke=True,
         shift=ShiftSearch(replace(found.shift.estimate, first_frame=0), found.shift.chroma),
         region=found.region,
-        geometry=GeometryProgress(
-            replace(found.geometry.estimate, first_frame=0), reported=found.geometry.reported
-        ),
+        geometry=GeometryProgress(replace(found.geometry.estimate, first_frame=0)),
         overlaid=replace(found.overlaid, judged_s=0.0),
     )
