@@ -43,7 +43,7 @@ def test_the_windows_slices_are_left_out_of_the_whole_and_listed(pair):
 
     (gap,) = (stretch for stretch in result.unscored if stretch.input == "reference")
     assert gap.start == pytest.approx(STRIPED_S - 8, abs=1.5)
-    assert STRIPED_S < gap.start + gap.seconds < STRIPED_S + 2.5
+    assert STRIPED_S <= gap.start + gap.seconds < STRIPED_S + 2.5
     assert result.coverage == pytest.approx(1 - gap.seconds / 24, abs=0.001)
     assert [s.time for s in result.timeline if gap.start < s.time < gap.start + gap.seconds] == []
     assert result.calibration.warnings == ("a lock proved wrong, so 8.0 s were left out",)

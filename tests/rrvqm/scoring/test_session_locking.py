@@ -254,12 +254,13 @@ def test_pinned_values_are_used_as_given(original):
 
 
 def test_calibration_data_stays_within_its_allowance():
+    """Stills have a reserve of their own beside it."""
     clip = pictures(300, 320, 180, fps=30, seed=6)
     other = pictures(300, 320, 180, fps=30, seed=7)
     tiles = np.random.default_rng(0).integers(16, 236, (300, 9, 16), np.uint8)
     wild = [Picture(y.repeat(20, 0).repeat(20, 1), clip[0].cb, clip[0].cr) for y in tiles]
     for sent, shown in (clip, clip), (clip, other), (wild, wild):
         ends = frames_of(sent, 30), frames_of(shown, 30, start_s=0.2)
-        live = Simulation(*ends, profile="compact").run()
+        live = Simulation(*ends, profile="compact", stills=("off", "off")).run()
         assert 8 * live.source.calibration_bytes / 10 < 56_000
         assert 8 * live.receiver.calibration_bytes / 10 < 56_000
