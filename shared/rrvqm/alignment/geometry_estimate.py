@@ -57,6 +57,8 @@ picture has no precise geometry, and no precise one is needed to score it."""
 _CERTAIN_DEVIATION_PIXELS, _CERTAIN_WHOLE_DEVIATION_PIXELS = 0.12, 0.5
 """Below the first, each edge is right to half a pixel. A picture that fills the frame is so much
 the likeliest that it needs only the second."""
+_SHARED_ERROR_SHARE = 0.55
+"""Fits of one scene share about this much of their error, which no mean of them removes."""
 _SETTLED_DEVIATION_PIXELS, _MAX_EAGER_FITS = 0.08, 10
 """Fits follow each other closely until the mean is this precise, or has this many."""
 _MAX_MISFITS = 3
@@ -214,6 +216,8 @@ def _measured_again(
         mean = rival
     mean = mean.with_fit(found, video) if mean else found
     snapped, deviation = mean.snapped(video, context.received), mean.finest_deviation(video)
+    shared = _SHARED_ERROR_SHARE * found.finest_deviation(video)
+    deviation = max(deviation, min(shared, estimate.deviation_pixels))
     if estimate.scan in _SINGLE_FIELDS and _fills_frame(mean, video):
         snapped = Registration.whole(context.received.width, context.received.height)
     estimate = replace(estimate, measured=mean, deviation_pixels=deviation)

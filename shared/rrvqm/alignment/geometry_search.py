@@ -48,6 +48,8 @@ _REACH_FRAMES, _LEAD_REACH_FRAMES = 2, 8
 _LEAD_FITS = 3
 """On a slow pan an outline can be far out in time, so a lead is followed for up to this many
 fits."""
+_OTHER_DELAY_DEVIATION_PIXELS = 0.2
+"""The least error of a fit at another delay than the matched one. On a pan, it is a frame out."""
 _MAX_LEAD_RATIO = 0.6
 """An outline that fits no better than this share of a chance match is no lead."""
 
@@ -211,6 +213,9 @@ def read_answer(
         # A false lead says nothing about the geometry in use.
         return replace(progress, estimate=replace(progress.estimate, rival=None))
 
+    if fit is not None and lead is None and abs(fit.anchor - question.anchor) >= ONE_FRAME:
+        down, across = (max(each, _OTHER_DELAY_DEVIATION_PIXELS) for each in fit.deviations)
+        finding = replace(finding, fit=replace(fit, deviations=(down, across)))
     before, estimate = progress.estimate, weigh_fit(progress.estimate, finding, context)
     progress = replace(progress, estimate=estimate)
     # Two rivals in a row that disagree were both made at the wrong delay.

@@ -5,6 +5,7 @@ from functools import lru_cache
 from rrvqm.alignment.framing import framing_words, lost_share
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
+from rrvqm.alignment.measured_geometry import distance
 from rrvqm.alignment.pins import pinned_names
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.extraction.scan import Scan
@@ -12,6 +13,8 @@ from rrvqm.geometry import Geometry, Registration, VideoFormat
 from rrvqm.results import Calibration
 from rrvqm.wire.messages import FrameMapping
 
+_MAX_STALE_PIXELS = 0.15
+"""A geometry that has since been refined by more than this is reported as uncertain."""
 _DEINTERLACED = "the source is interlaced and the receiver is not: deinterlacing counts as damage"
 
 
@@ -29,6 +32,11 @@ def describe(
     cb_gain, cb_offset, cr_gain, cr_offset = state.shift.chroma.report()
     registration = placement.registration_in(video)
     shift_x, shift_y = _shift_of(registration, video)
+    sure_of_place = state.placement_is_certain(pins)
+    latest = state.geometry.estimate.registration
+    if latest is not None and latest != registration:
+        # These frames were cut before the last refinement.
+        sure_of_place &= bool(distance(registration, latest, video).max() <= _MAX_STALE_PIXELS)
     geometry, framing, lost = (
         _framed(registration, own) if inputs.registers and own else (None,) * 3
     )
@@ -39,7 +47,7 @@ def describe(
         gain=mapping.gain,
         offset=mapping.offset,
         reframed=placement.is_reframed,
-        uncertain=not (sure_of_delay and state.placement_is_certain(pins)),
+        uncertain=not (sure_of_delay and sure_of_place),
         delay_ambiguous=lock is not None and lock.ambiguous,
         valid_region=state.valid_region(video, pins),
         cb_gain=cb_gain,
