@@ -4,7 +4,8 @@ import logging
 import secrets
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
 
@@ -51,6 +52,7 @@ class UplinkSettings:
     buffer_s: float = 60.0
     """How long unacknowledged batches are kept while the server cannot be reached."""
     stills: StillsMode = "keep"
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 class Agent(ABC):
@@ -132,6 +134,7 @@ class Agent(ABC):
             capabilities=CAPABILITIES,
             software=f"rrvqm {version('rrvqm')}",
             stills=self._settings.stills,
+            labels=dict(self._settings.labels),
             **hello,
         )
         self._uplink = Uplink(self._settings.endpoint, greeting, self._settings.buffer_s)

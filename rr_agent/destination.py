@@ -28,7 +28,13 @@ class DestinationAgent(Agent):
     """
 
     def __init__(
-        self, player: Player, settings: UplinkSettings, receiver: str, pins: Pins, hold_bytes: int
+        self,
+        player: Player,
+        settings: UplinkSettings,
+        receiver: str,
+        pins: Pins,
+        hold_bytes: int,
+        upstream: str | None = None,
     ) -> None:
         super().__init__(player, settings)
         self._tap = DestinationTap(hold_bytes=hold_bytes, stills=settings.stills)
@@ -38,7 +44,7 @@ class DestinationAgent(Agent):
         self._locked = False
         self._unscorable_reason: str | None = None
         """Why this video cannot be scored against the source's, as it was last logged."""
-        self._begin_run(role="destination", receiver=receiver, pins=pins)
+        self._begin_run(role="destination", receiver=receiver, pins=pins, upstream=upstream)
 
     @property
     def _is_full(self) -> bool:

@@ -134,6 +134,14 @@ def destination(
         str, typer.Option(envvar="RRVQM_RECEIVER", metavar="NAME", help="This receiver.")
     ],
     server: Server = _DEFAULT_SERVER,
+    upstream: Annotated[
+        str | None,
+        typer.Option(
+            envvar="RRVQM_UPSTREAM",
+            metavar="RECEIVER",
+            help="The receiver that measures this video earlier on its way from the source.",
+        ),
+    ] = None,
     pin: options.Pin = None,
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
@@ -158,6 +166,8 @@ def destination(
     link = _link(server, channel, buffer, stills, token or _read_token(token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
+    if upstream is not None and _checked_name("--upstream", upstream) == name:
+        raise SettingError(f"--upstream {upstream} makes a loop: it is this receiver's own name")
 
     from rr_agent.destination import DestinationAgent
 
@@ -165,7 +175,7 @@ def destination(
         video,
         reading,
         loop,
-        lambda player: DestinationAgent(player, link, name, pins, hold_memory << 20),
+        lambda player: DestinationAgent(player, link, name, pins, hold_memory << 20, upstream),
     )
 
 

@@ -103,6 +103,12 @@ class AccessMiddleware:
                     await send({"type": "websocket.close", **close})
 
 
+def token_name(scope: Scope) -> str | None:
+    """The name of a request's token, or None if the server asked for none."""
+    grant: Grant = scope[_GRANT_KEY]
+    return grant.token_name
+
+
 def authorize_agent(scope: Scope, hello: Hello) -> None:
     """Raises AccessError unless the socket's token covers the source or receiver in `hello`."""
     grant: Grant = scope.get(_GRANT_KEY, Grant(scopes=()))

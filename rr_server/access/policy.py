@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _SCOPE_NEEDED: dict[RequiredScope, str] = {
     "read": "the read scope",
+    "operator": "the operator scope",
     "admin": "the admin scope",
     "agent": "a source or receiver scope",
 }
@@ -72,7 +73,7 @@ class AccessPolicy:
         record = found.records.get(identifier or "")
         if record is None or not record.matches(token):
             raise TokenError("the token is not known to this server, or has been revoked")
-        grant = Grant(record.scopes, record.id)
+        grant = Grant(record.scopes, record.id, record.name)
         if not grant.meets(need):
             raise AccessError(f"this needs {_SCOPE_NEEDED[need]}, which the token does not have")
         return grant

@@ -3,12 +3,17 @@
 It follows from the HTTP method, so a new route is protected without being listed here.
 """
 
+import re
 from typing import Any
 
 from rr_server.access.scopes import RequiredScope
 
 _PUBLIC_PATHS = frozenset({"/", "/healthz", "/readyz", "/openapi.json"})
 _PUBLIC_FOLDER = "/static/"
+_OPERATOR_REQUESTS = re.compile(
+    r"POST /v1/incidents/[^/]+/ack|POST /v1/silences|DELETE /v1/silences/[^/]+"
+)
+"""The changes that someone on shift makes. None of them alters what is measured or recorded."""
 _REFUSALS = {
     "401": "No token, or one that is unknown or revoked",
     "403": "The token lacks the scope, or the request came from another site",
@@ -18,7 +23,7 @@ _REFUSALS = {
 def required_scope(method: str, path: str) -> RequiredScope | None:
     """Returns None for the public routes: the probes, the schema and the dashboard's files."""
     if method.upper() not in ("GET", "HEAD", "OPTIONS"):
-        return "admin"
+        return "operator" if _OPERATOR_REQUESTS.fullmatch(f"{method.upper()} {path}") else "admin"
     if path in _PUBLIC_PATHS or path.startswith(_PUBLIC_FOLDER):
         return None
     return "read"

@@ -8,19 +8,20 @@ from typing import Literal
 from rrvqm.errors import SettingError
 from rrvqm.wire.fields import NAME_RULE
 
-RequiredScope = Literal["read", "admin", "agent"]
+RequiredScope = Literal["read", "operator", "admin", "agent"]
 """What a route requires. `agent` is met by any `source:` or `receiver:` scope."""
 
 _PATTERN = r"[A-Za-z0-9*][A-Za-z0-9_.*-]{0,63}"
-_SCOPE = re.compile(rf"read|admin|source:{_PATTERN}|receiver:{_PATTERN}(/{_PATTERN})?")
+_SCOPE = re.compile(rf"read|operator|admin|source:{_PATTERN}|receiver:{_PATTERN}(/{_PATTERN})?")
 
 
 def check_scope(text: str) -> str:
     """Returns a well-formed scope unchanged, and raises SettingError for any other."""
     if not _SCOPE.fullmatch(text):
         raise SettingError(
-            f"{text!r} is not a scope: use read, admin, source:CHANNEL, receiver:CHANNEL or "
-            f"receiver:CHANNEL/RECEIVER, where a name is {NAME_RULE}, and * matches anything"
+            f"{text!r} is not a scope: use read, operator, admin, source:CHANNEL, "
+            f"receiver:CHANNEL or receiver:CHANNEL/RECEIVER, where a name is {NAME_RULE}, and * "
+            "matches anything"
         )
     return text
 
@@ -32,13 +33,14 @@ class Grant:
     scopes: tuple[str, ...]
     token_id: str | None = None
     """None for a caller who was admitted without a token."""
+    token_name: str | None = None
 
     def meets(self, need: RequiredScope) -> bool:
         if "admin" in self.scopes:
             return True
         if need == "agent":
             return bool(self._targets("source") or self._targets("receiver"))
-        return need in self.scopes
+        return need in self.scopes or (need == "read" and "operator" in self.scopes)
 
     def allows_source(self, channel: str) -> bool:
         if "admin" in self.scopes:

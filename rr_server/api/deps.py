@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 from fastapi import Depends, HTTPException, Path, Query, Request
 
+from rr_server.access import token_name
 from rr_server.fields import to_ms
 from rr_server.services import Services
 from rr_server.subject import Subject
@@ -24,7 +25,12 @@ async def _services(request: Request) -> Services:
     return services
 
 
+async def _token_name(request: Request) -> str | None:
+    return token_name(request.scope)
+
+
 ServicesDep = Annotated[Services, Depends(_services)]
+TokenName = Annotated[str | None, Depends(_token_name)]
 PathName = Annotated[str, Path(pattern=_NAME)]
 QueryName = Annotated[str | None, Query(pattern=_NAME)]
 Moment = Annotated[str | None, Query(max_length=40, description=_TIMES)]

@@ -22,6 +22,7 @@ from rr_server.subject import Subject
 from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
+from rrvqm.wire.labels import labels_problem
 from rrvqm.wire.messages import NO_VIDEO, WIRE_VERSION, Hello, Refusal
 
 logger = logging.getLogger(__name__)
@@ -141,6 +142,8 @@ def _check(hello: Hello) -> Subject:
             f"and the agent {hello.feature_version}"
         )
         raise Refused("feature_version", f"{reason}: upgrade the older one")
+    if problem := labels_problem(hello.labels):
+        raise WireError(problem)
     if hello.role == "destination":
         if hello.receiver is None:
             raise WireError("a destination's hello must name its receiver")

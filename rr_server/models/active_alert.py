@@ -43,6 +43,8 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     notified: bool = False
     detail: str = ""
     """What was found, from the latest reading that breached the rule."""
+    cause: str = ""
+    """For a rule on the score: that score's `cause` when the alert fired."""
 
     @property
     def state(self) -> str:
@@ -64,6 +66,7 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
             "value": self.value,
             "summary": self.summary,
             "detail": self.detail,
+            "cause": self.cause,
             "start": rfc3339(self.start_s),
             "fired": None if self.fired_s is None else rfc3339(self.fired_s),
             "end": None if self.end_s is None else rfc3339(self.end_s),

@@ -63,6 +63,7 @@ class _Agent(BaseModel):
     since: Time = Field(description="When it entered its current state.")
     stopped: bool = Field(description="The agent was shut down on purpose.")
     alerts: list[Alert] = Field(description="Its pending and firing alerts.")
+    labels: dict[str, str] = Field(default={}, description="From the agent's `--label`.")
     input: InputStats
     link: LinkStats
 
@@ -87,6 +88,12 @@ class ReceiverSummary(_Agent):
     diagnosis: str | None = Field(
         default=None,
         description="Why it gets no score although it shows the right programme, and what to try.",
+    )
+    upstream: str | None = Field(
+        default=None, description="The receiver before it, from `--upstream`. Null for the source."
+    )
+    upstream_problem: str | None = Field(
+        default=None, description="Why `upstream` is not followed: a loop, or an unknown name."
     )
     sparkline: list[float | None] = Field(
         description="VQM for each of the last 60 s, oldest first; null where there is none."

@@ -37,6 +37,9 @@ class Alert(BaseModel):
         description="What was found: the receiver's `diagnosis` for `not_measured`, and the "
         "event's description for `geometry_changed` and `overlay`.",
     )
+    cause: str = Field(
+        default="", description="For a rule on the score: its `cause` when the alert fired."
+    )
     start: Time = Field(description="When the rule was first breached.")
     fired: Time | None
     end: Time | None

@@ -116,6 +116,7 @@ def _agent(subject: Subject, record: Record) -> dict[str, Any]:
         "since": link.seen_s if is_lost else record.since_s,
         "stopped": record.stopped,
         "alerts": [alert.document(subject) for alert in record.alerts.values()],
+        "labels": record.labels,
         "input": msgspec.to_builtins(record.input),
         "link": msgspec.to_builtins(link) | times | {"connected": link.connected and not is_lost},
     }
@@ -133,6 +134,8 @@ def _receiver(subject: Subject, record: Record, score: bytes | None) -> dict[str
         "score": _json(score),
         "stale": is_stale or diagnosis is not None,
         "diagnosis": diagnosis,
+        "upstream": record.upstream,
+        "upstream_problem": record.upstream_problem,
         "sparkline": sparkline[-SPARKLINE_S:],
     }
 

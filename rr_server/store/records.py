@@ -96,6 +96,12 @@ class Record(Struct):
     """Why a receiver gets no score although it shows the right programme."""
     stills: StillsMode = "off"
     """What the agent allows to be done with its stills."""
+    labels: dict[str, str] = {}
+    upstream: str | None = None
+    """The receiver that a receiver's agent names as the measuring point before it."""
+    upstream_problem: str | None = None
+    delay_s: float = 0.0
+    """How far a receiver was behind the source when that was last measured."""
 
 
 class OutboxEntry(Struct, frozen=True):

@@ -78,6 +78,8 @@ async def seed(
     calibration=CALIBRATION,
     diagnosis=None,
     still=None,
+    labels=None,
+    upstream=None,
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
@@ -89,6 +91,7 @@ async def seed(
     recorder, record = lease.recorder, lease.record
     record.run, record.spec = "seeded", FeatureSpec(FORMAT)
     record.link = LinkRecord(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
+    record.labels, record.upstream, record.delay_s = labels or {}, upstream, calibration.delay_s
     record.input = InputStats(FORMAT, "h264", 1.5e6)
     recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s, diagnosis)
     recorder.note_active(None, now_s)

@@ -56,7 +56,11 @@ GEOMETRY = "geometry"
 """The capability to search for geometry, and to undo it and a change of scan."""
 STILLS = "stills"
 """The capability to send `Batch.stills`, and to take `StillRequest` and `StillPermission`."""
-CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS)
+LABELS = "labels"
+"""The capability to send `Hello.labels`."""
+UPSTREAM = "upstream"
+"""The capability to send `Hello.upstream`, and to take `Notice`."""
+CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM)
 """The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
 
 
@@ -291,6 +295,10 @@ class Hello(Message, frozen=True):
     capabilities: Annotated[tuple[Text, ...], Meta(max_length=32)] = ()
     software: Text = ""
     stills: StillsMode = "off"
+    labels: dict[Text, Text] = {}
+    """Within the limits of `rrvqm.wire.labels`."""
+    upstream: Name | None = None
+    """From a destination: the receiver whose video it gets, if not the source's."""
 
 
 class Batch(Message, frozen=True):
