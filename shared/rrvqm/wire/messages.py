@@ -295,7 +295,7 @@ class Hello(Message, frozen=True):
     capabilities: Annotated[tuple[Text, ...], Meta(max_length=32)] = ()
     software: Text = ""
     stills: StillsMode = "off"
-    labels: dict[Text, Text] = {}
+    labels: dict[Text, Text] = field(default_factory=dict)
     """Within the limits of `rrvqm.wire.labels`."""
     upstream: Name | None = None
     """From a destination: the receiver whose video it gets, if not the source's."""
