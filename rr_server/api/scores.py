@@ -2,7 +2,6 @@
 
 import csv
 import io
-import re
 from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal, get_args
 
@@ -19,6 +18,7 @@ from rr_server.store.history import History, Span
 from rr_server.store.records import Bucket
 from rr_server.subject import Subject
 from rrvqm.model.pooling import mos, rating
+from rrvqm.spreadsheet import as_text
 
 router = APIRouter(tags=["channels"])
 
@@ -134,16 +134,3 @@ async def _csv(
             text.seek(0)
             text.truncate()
     yield text.getvalue()
-
-
-_MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
-_MONTHS += "|oct(ober)?|nov(ember)?|dec(ember)?"
-_NOT_TEXT = re.compile(rf"\d.*|true|false|({_MONTHS})[-.]?\d[-.\d]*", re.IGNORECASE)
-
-
-def as_text(name: str) -> str:
-    """Puts an apostrophe before a name that a spreadsheet would read as a number, date or boolean.
-
-    Formulas need no escaping, since a valid name cannot start with any character that starts one.
-    """
-    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name

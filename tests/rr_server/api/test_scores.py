@@ -5,7 +5,6 @@ import time
 import pytest
 import redis
 
-from rr_server.api.scores import as_text
 from rr_server.fields import rfc3339
 from rr_server.models.scores import ScoreSummary
 from rr_server.settings import Settings
@@ -91,13 +90,3 @@ def test_csv_has_the_whole_history(server, ask):
         "0.48",
         "0.002",
     )
-
-
-@pytest.mark.parametrize("name", ["007", "1e5", "1-2", "3.10", "TRUE", "mar1", "Sept-2", "2-Mar"])
-def test_names_that_a_spreadsheet_would_convert_are_marked(name):
-    assert as_text(name) == f"'{name}"
-
-
-@pytest.mark.parametrize("name", ["kitchen", "market1", "stb-12", "may"])
-def test_other_names_are_left_alone(name):
-    assert as_text(name) == name
