@@ -19,8 +19,10 @@ from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import (
     GEOMETRY,
     HANDOVER,
+    LABELS,
     STILLS,
     STREAM,
+    UPSTREAM,
     WIRE_VERSION,
     Ack,
     Batch,
@@ -73,7 +75,7 @@ class AgentProtocol:
         self._ended = False
         self._server_capabilities: tuple[str, ...] = ()
         self._may_send_stills = False
-        self._warned_of_pins = False
+        self._unknown_options: list[str] = []
         self._pings: dict[float, float] = {}
         """For each unanswered ping, by its time: when the last batch sent before it was made."""
         self._last_made_s = 0.0
@@ -101,7 +103,7 @@ class AgentProtocol:
         self._server_capabilities = welcome.capabilities
         # A destination shows its source's pictures, so it waits to hear what the source allows.
         self._may_send_stills = self._hello.role == "source"
-        self._warn_of_unknown_pins()
+        self._warn_of_unknown_options()
         self.outbox.resume(welcome.acked)
         self._note_acked()
         self._pings, self._last_made_s = {}, now_s
@@ -159,14 +161,25 @@ class AgentProtocol:
                 raise WireError(f"it is over the limit of {_MAX_INBOX_MESSAGES} unread messages")
             self.inbox.append(message)
 
-    def _warn_of_unknown_pins(self) -> None:
-        """Warns once if the server is too old for some pins, however often it is reconnected to."""
-        names = [name for name in ("geometry", "ignore") if getattr(self._hello.pins, name)]
-        are_unknown = bool(names) and GEOMETRY not in self._server_capabilities
-        if are_unknown and not self._warned_of_pins:
-            flags = " and ".join(f"--pin {name}" for name in names)
-            log.warning("%s will have no effect until the server is upgraded", flags)
-        self._warned_of_pins = are_unknown
+    def _warn_of_unknown_options(self) -> None:
+        """Warns once if the server is too old for an option, however often it is reconnected to."""
+        hello = self._hello
+        options = (
+            ("--pin geometry", hello.pins.geometry, GEOMETRY),
+            ("--pin ignore", hello.pins.ignore, GEOMETRY),
+            ("--label", hello.labels, LABELS),
+            ("--upstream", hello.upstream, UPSTREAM),
+        )
+        unknown = [
+            flag
+            for flag, value, capability in options
+            if value and capability not in self._server_capabilities
+        ]
+        if unknown and unknown != self._unknown_options:
+            log.warning(
+                "%s will have no effect until the server is upgraded", " and ".join(unknown)
+            )
+        self._unknown_options = unknown
 
     def _note_acked(self) -> None:
         if self._ended and self.outbox.is_empty:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -92,6 +93,29 @@ def max_height(asked: int | None) -> int | None:
     from rrvqm.model.scored_size import checked_max_height
 
     return checked_max_height("--max-height", asked)
+
+
+def parse_labels(texts: list[str] | None) -> dict[str, str]:
+    """Takes the values of `--label`, each of which is KEY=VALUE."""
+    from rrvqm.wire.labels import KEY_PATTERN, labels_problem
+
+    labels: dict[str, str] = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise SettingError(
+                f"--label must be KEY=VALUE, such as region=north, not {text[:80]!r}; "
+                "in RRVQM_LABEL, a space starts the next label"
+            )
+        if key in labels:
+            raise SettingError(f"--label {key} is given twice; a label has one value")
+        labels[key] = value
+    if problem := labels_problem(labels):
+        raise SettingError(f"--label: {problem}")
+    for key, value in labels.items():
+        if re.search(f"[,;] ?{KEY_PATTERN}=", value):
+            log.warning("the label %s has the value %r; repeat --label to give several", key, value)
+    return labels
 
 
 def parse_pins(

@@ -73,6 +73,15 @@ Stills = Annotated[
         "(calibration), or gets none (off).",
     ),
 ]
+Label = Annotated[
+    list[str] | None,
+    options.option(
+        "label",
+        "KEY=VALUE",
+        "Describes this agent, such as region=north, for filters, rules, silences and reports. "
+        "May be repeated.",
+    ),
+]
 Token = Annotated[str | None, typer.Option(envvar="RRVQM_TOKEN", hidden=True)]
 TokenFile = Annotated[
     Path | None,
@@ -102,6 +111,7 @@ def source(
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
     stills: Stills = StillsMode.keep,
+    label: Label = None,
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
@@ -110,7 +120,7 @@ def source(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
-    link = _link(server, channel, buffer, stills, token or _read_token(token_file), ca_file)
+    link = _link(server, channel, buffer, stills, label, token or _read_token(token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
@@ -146,6 +156,7 @@ def destination(
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
     stills: Stills = StillsMode.keep,
+    label: Label = None,
     hold_memory: Annotated[
         int,
         typer.Option(
@@ -163,7 +174,7 @@ def destination(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
-    link = _link(server, channel, buffer, stills, token or _read_token(token_file), ca_file)
+    link = _link(server, channel, buffer, stills, label, token or _read_token(token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:
@@ -209,6 +220,7 @@ def _link(
     channel: str,
     buffer_s: float,
     stills: StillsMode,
+    labels: list[str] | None,
     token: str | None,
     ca_file: Path | None,
 ) -> "UplinkSettings":
@@ -216,7 +228,8 @@ def _link(
     from rr_agent.endpoint import Endpoint
 
     endpoint = Endpoint.parse(server, token and token.strip(), ca_file)
-    return UplinkSettings(endpoint, _checked_name("--channel", channel), buffer_s, stills.value)
+    name = _checked_name("--channel", channel)
+    return UplinkSettings(endpoint, name, buffer_s, stills.value, options.parse_labels(labels))
 
 
 def _run(

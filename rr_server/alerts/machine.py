@@ -58,8 +58,11 @@ class Change(NamedTuple):
 class AlertMachine:
     """Updates `active`, the subject's pending and firing alerts by rule name, in place."""
 
-    def __init__(self, subject: Subject, active: dict[str, ActiveAlert]) -> None:
+    def __init__(
+        self, subject: Subject, active: dict[str, ActiveAlert], labels: dict[str, str] | None = None
+    ) -> None:
         self._subject = subject
+        self._labels = labels or {}
         self._active = active
         self._policy = Policy()
         self._rules: dict[str, list[NamedRule]] | None = None
@@ -68,7 +71,7 @@ class AlertMachine:
     def rules_on(self, metric: str, policy: Policy) -> list[NamedRule]:
         """Returns the rules on this metric that apply to the subject."""
         is_known = self._rules is not None and policy is self._policy
-        rules = self._rules if is_known else policy.rules_for(self._subject)
+        rules = self._rules if is_known else policy.rules_for(self._subject, self._labels)
         return (rules or {}).get(metric, [])
 
     def step(self, readings: Iterable[Reading], policy: Policy, now_s: float) -> list[Change]:
@@ -78,7 +81,7 @@ class AlertMachine:
         """
         self._changes = []
         if self._rules is None or policy is not self._policy:
-            self._policy, self._rules = policy, policy.rules_for(self._subject)
+            self._policy, self._rules = policy, policy.rules_for(self._subject, self._labels)
             for alert in list(self._active.values()):
                 if all(rule.name != alert.rule for rule in self._rules.get(alert.metric, ())):
                     self._end(alert, now_s, "rule_removed")
@@ -144,7 +147,8 @@ class AlertMachine:
 
     def _update(self, before: ActiveAlert | None, alert: ActiveAlert, now_s: float) -> None:
         """Stores the alert, decides whether to notify now, and records any visible change."""
-        silenced = self._policy.mutes(alert.rule, self._subject, now_s)
+        silenced = self._policy.mutes(alert.rule, self._subject, self._labels, now_s)
+        alert = alert.with_labels(self._labels)
         needs_notifying = alert.fired_s is not None and not alert.notified
         live_s = MAX_LIVE_AGE_S + DETECTION_DELAY_S * (alert.metric in PICTURE_FAULTS)
         live_s += GEOMETRY_DELAY_S * (alert.metric == "geometry_changed")
@@ -170,7 +174,7 @@ class AlertMachine:
 
 
 def _visible_state(alert: ActiveAlert) -> tuple[object, ...]:
-    return alert.state, alert.silenced, alert.replayed, alert.notified
+    return alert.state, alert.silenced, alert.replayed, alert.notified, alert.labels
 
 
 _CONDITIONS = {

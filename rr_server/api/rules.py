@@ -121,7 +121,7 @@ async def post_silence(request: SilenceRequest, services: ServicesDep) -> Review
         )
     if end_s > now_s + MAX_SILENCE_S:
         raise SettingError(f"a silence must end within {MAX_SILENCE_S // 86_400} days")
-    fields = request.model_dump(include={"channel", "receiver", "rule", "comment"})
+    fields = request.model_dump(include={"channel", "receiver", "labels", "rule", "comment"})
     silence = Silence.model_validate(
         fields | {"id": secrets.token_hex(8), "start": start_s, "end": end_s}
     )

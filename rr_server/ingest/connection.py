@@ -62,7 +62,7 @@ class Connection(ABC):
         self._recorder = lease.recorder
         self._record = lease.record
         self._record.stills = hello.stills if STILLS in hello.capabilities else "off"
-        self._record.labels = hello.labels
+        self._recorder.set_labels(hello.labels)
         self._still_intake = StillIntake(services.stills, lease.claim)
         self._measured_s: float | None = None
         """When the agent made its newest batch, by the server's clock."""

@@ -45,8 +45,13 @@ class Recorder:
         self.writes = Writes()
         self.inhibitor = Inhibitor(record)
         self._readings: list[Reading] = []
-        self._alerts = AlertMachine(subject, record.alerts)
+        self._alerts = AlertMachine(subject, record.alerts, record.labels)
         self._run_end_s = math.inf
+
+    def set_labels(self, labels: dict[str, str]) -> None:
+        """Takes the agent's labels. Its alerts follow them when they are next decided."""
+        self.record.labels = labels
+        self._alerts = AlertMachine(self.subject, self.record.alerts, labels)
 
     def set_state(self, state: str, now_s: float, diagnosis: str | None = None) -> bool:
         """Returns True if the state changed."""
@@ -197,6 +202,7 @@ class Recorder:
             "end": None if event.end is None else rfc3339(event.end),
             "detail": event.detail,
             "region": event.region,
+            "labels": self.record.labels,
         }
         end_ms = None if event.end is None else to_ms(event.end)
         self.outbox.append(

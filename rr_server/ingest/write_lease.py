@@ -104,4 +104,5 @@ def _active(shown: Alert) -> ActiveAlert:
     start_s = shown.start.timestamp()
     fired_s = shown.fired.timestamp() if shown.fired else None
     kept = shown.model_dump(include={"rule", "metric", "severity", "summary", "value", "notified"})
+    kept |= {"labels": shown.labels, "notified_labels": shown.notified_labels}
     return ActiveAlert(**kept, start_s=start_s, read_s=start_s, fired_s=fired_s)

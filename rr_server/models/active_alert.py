@@ -4,6 +4,7 @@ import hashlib
 from typing import Any, Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from rr_server.fields import rfc3339, to_ms
 from rr_server.subject import Subject
@@ -45,12 +46,23 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     """What was found, from the latest reading that breached the rule."""
     cause: str = ""
     """For a rule on the score: that score's `cause` when the alert fired."""
+    labels: dict[str, str] = {}
+    notified_labels: dict[str, str] | None = None
+    """The labels that it was notified with, if they have changed since. Alertmanager knows the
+    alert by them, and would not resolve it under others."""
 
     @property
     def state(self) -> str:
         if self.fired_s is None:
             return "pending"
         return "firing" if self.end_s is None else "resolved"
+
+    def with_labels(self, labels: dict[str, str]) -> "ActiveAlert":
+        if labels == self.labels:
+            return self
+        first = self.labels if self.notified_labels is None else self.notified_labels
+        differs = self.notified and first != labels
+        return replace(self, labels=labels, notified_labels=first if differs else None)
 
     def document(self, subject: Subject) -> dict[str, Any]:
         """Returns the alert as the API and notifications show it."""
@@ -67,6 +79,8 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
             "summary": self.summary,
             "detail": self.detail,
             "cause": self.cause,
+            "labels": self.labels,
+            "notified_labels": self.notified_labels,
             "start": rfc3339(self.start_s),
             "fired": None if self.fired_s is None else rfc3339(self.fired_s),
             "end": None if self.end_s is None else rfc3339(self.end_s),

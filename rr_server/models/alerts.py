@@ -20,6 +20,7 @@ class Event(BaseModel):
     end: Time | None = Field(description="Null until the event has ended.")
     detail: str
     region: Region | None = Field(default=None, description="The rectangle of an `overlay`.")
+    labels: dict[str, str] = Field(default={}, description="Its agent's labels at the time.")
 
 
 class Alert(BaseModel):
@@ -39,6 +40,13 @@ class Alert(BaseModel):
     )
     cause: str = Field(
         default="", description="For a rule on the score: its `cause` when the alert fired."
+    )
+    labels: dict[str, str] = Field(
+        default={}, description="Its agent's labels. They follow the agent until it is resolved."
+    )
+    notified_labels: dict[str, str] | None = Field(
+        default=None,
+        description="The labels that it was notified with, if they have changed since.",
     )
     start: Time = Field(description="When the rule was first breached.")
     fired: Time | None

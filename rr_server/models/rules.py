@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rr_server.fields import Time, keyword, unquoted
+from rr_server.models.labels import LabelPatterns, Labels, has_labels
+from rr_server.subject import Subject
 from rrvqm.results import EventType
 
 Contribution = Literal[
@@ -46,16 +48,18 @@ Note = Annotated[str, Field(max_length=500)]
 
 
 class _Scope(BaseModel):
-    """The channels and receivers that a rule or a silence applies to."""
+    """The sources and receivers that a rule or a silence applies to."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     channel: Pattern = "*"
     receiver: Pattern = "*"
+    labels: LabelPatterns = {}
 
-    def covers(self, channel: str, receiver: str | None) -> bool:
+    def covers(self, subject: Subject, labels: Labels) -> bool:
         """True if the patterns match. A source is matched only when `receiver` is `*`."""
-        if not fnmatchcase(channel, self.channel):
+        channel, receiver = subject
+        if not fnmatchcase(channel, self.channel) or not has_labels(labels, self.labels):
             return False
         return self.receiver == "*" or (
             receiver is not None and fnmatchcase(receiver, self.receiver)
@@ -107,9 +111,8 @@ class Rule(RuleOptions):
             raise ValueError("clear must lie on the healthy side of the threshold")
         return self
 
-    def applies_to(self, channel: str, receiver: str | None) -> bool:
-        role = "source" if receiver is None else "receiver"
-        return self.enabled and self.role in ("any", role) and self.covers(channel, receiver)
+    def applies_to(self, subject: Subject, labels: Labels) -> bool:
+        return self.enabled and self.role in ("any", subject.role) and self.covers(subject, labels)
 
     def is_breached(self, value: float) -> bool:
         """True if the value is past the threshold. A condition is 1 while it holds, otherwise 0."""
@@ -156,11 +159,11 @@ class Silence(_Scope):
     end: Time
     comment: str
 
-    def mutes(self, rule: str, channel: str, receiver: str | None, now_s: float) -> bool:
+    def mutes(self, rule: str, subject: Subject, labels: Labels, now_s: float) -> bool:
         return (
             self.start.timestamp() <= now_s < self.end.timestamp()
             and fnmatchcase(rule, self.rule)
-            and self.covers(channel, receiver)
+            and self.covers(subject, labels)
         )
 
 

@@ -62,9 +62,17 @@ def test_a_server_that_is_too_old_for_a_pin_is_warned_of_once(caplog):
     assert caplog.text.count("--pin ignore will have no effect until the server is upgraded") == 1
 
 
+def test_a_server_that_is_too_old_for_labels_and_upstream_is_warned_of_once(caplog):
+    with sending([welcome(), None], labels={"region": "north"}, upstream="edge") as (_, uplink):
+        flush(uplink)
+
+    assert caplog.text.count("--label and --upstream will have no effect") == 1
+
+
 def test_a_current_server_is_not_warned_of(caplog):
     current = [replace(welcome(), capabilities=CAPABILITIES)]
-    with sending(current, pins=Pins(ignore=(Region(0, 0, 9, 9),))) as (_, uplink):
+    pins = Pins(ignore=(Region(0, 0, 9, 9),))
+    with sending(current, pins=pins, labels={"region": "north"}, upstream="edge") as (_, uplink):
         wait_until(lambda: uplink.is_connected)
 
     assert "no effect" not in caplog.text

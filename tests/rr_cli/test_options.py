@@ -1,6 +1,6 @@
 import pytest
 
-from rr_cli.options import parse_pins, thread_count
+from rr_cli.options import parse_labels, parse_pins, thread_count
 from rrvqm.errors import SettingError
 from rrvqm.geometry import Geometry, Region
 from rrvqm.wire.messages import Pins
@@ -44,3 +44,32 @@ def test_a_bad_pin_is_named_by_its_flag(text, message):
 def test_a_bad_thread_count_is_named_by_its_flag():
     with pytest.raises(SettingError, match=r"^--threads must be from 1 to 64, not 0$"):
         thread_count(0)
+
+
+def test_a_label_is_split_at_its_first_equals_sign_and_trimmed():
+    labels = parse_labels(["region = north", "site=Köln Süd", "path=a=b"])
+
+    assert labels == {"region": "north", "site": "Köln Süd", "path": "a=b"}
+
+
+def test_several_labels_in_one_value_are_warned_of(caplog):
+    assert parse_labels(["region=north,tier=gold"]) == {"region": "north,tier=gold"}
+    assert "repeat --label" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("texts", "message"),
+    [
+        (["north"], "must be KEY=VALUE.* not 'north'"),
+        (["region=north", "region=south"], "region is given twice"),
+        (["Region=north"], "small letters.* not 'Region'"),
+        (["region="], "needs a value of 1 to 64"),
+        (["region=" + "n" * 65], "needs a value of 1 to 64"),
+        (["region=a\nb"], "on one line"),
+        (["channel=news"], "cannot be called channel"),
+        ([f"key{number}=1" for number in range(9)], "at most 8 labels, not 9"),
+    ],
+)
+def test_a_bad_label_is_explained(texts, message):
+    with pytest.raises(SettingError, match=f"^--label.*{message}"):
+        parse_labels(texts)

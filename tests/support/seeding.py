@@ -91,7 +91,8 @@ async def seed(
     recorder, record = lease.recorder, lease.record
     record.run, record.spec = "seeded", FeatureSpec(FORMAT)
     record.link = LinkRecord(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
-    record.labels, record.upstream, record.delay_s = labels or {}, upstream, calibration.delay_s
+    record.upstream, record.delay_s = upstream, calibration.delay_s
+    recorder.set_labels(labels or {})
     record.input = InputStats(FORMAT, "h264", 1.5e6)
     recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s, diagnosis)
     recorder.note_active(None, now_s)

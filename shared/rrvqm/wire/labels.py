@@ -19,7 +19,7 @@ _UNPRINTABLE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
 def labels_problem(labels: Mapping[str, str]) -> str | None:
     """Why an agent cannot have these labels, or None if it can."""
     if len(labels) > MAX_LABELS:
-        return f"an agent can have {MAX_LABELS} labels, not {len(labels)}"
+        return f"there can be at most {MAX_LABELS} labels, not {len(labels)}"
     for key, value in labels.items():
         if not re.fullmatch(KEY_PATTERN, key):
             return f"a label's key must be {KEY_RULE}, not {key[:40]!r}"

@@ -144,7 +144,7 @@ def test_removing_the_rule_resolves_and_changing_its_level_does_not():
 def test_patterns_choose_the_subjects(fields, covered):
     rules = policy(metric="black", **fields)
     names = ["news", "news/kitchen", "sport/bar"]
-    assert [name for name in names if rules.rules_for(Subject.parse(name))] == covered
+    assert [name for name in names if rules.rules_for(Subject.parse(name), {})] == covered
 
 
 steps = st.lists(
@@ -179,3 +179,52 @@ def test_any_history_keeps_the_promises_and_survives_restarts(steps, for_s, clea
             assert not (notify and alert.state == "firing" and 20 <= now_s < 60)
     assert restarted.changes == steady.changes
     assert steady.told == (["firing", "resolved"] * len(steps))[: len(steady.told)]
+
+
+NORTH, SOUTH = {"region": "north"}, {"region": "south"}
+
+
+def relabel(run, labels):
+    run.machine = AlertMachine(SUBJECT, run.active, labels)
+
+
+def test_an_alert_follows_its_agents_labels_and_remembers_those_it_was_notified_with():
+    run = Run()
+    relabel(run, NORTH)
+    run.read([0.5] * 3)
+    seen = []
+    for at, labels in enumerate([SOUTH, {}, NORTH, SOUTH], 3):
+        relabel(run, labels)
+        assert run.read([0.5], start=at) == "f"
+        seen.append((run.changes[-1].alert.labels, run.changes[-1].alert.notified_labels))
+    run.read([0.1], start=7)
+
+    assert seen == [(SOUTH, NORTH), ({}, NORTH), (NORTH, None), (SOUTH, NORTH)]
+    assert run.told == ["firing", "resolved"]
+    assert run.changes[-1].alert.notified_labels == NORTH
+
+
+@pytest.mark.parametrize("value", [0.1, 0.9])
+def test_an_alert_whose_rule_no_longer_covers_the_labels_ends_without_a_recovery(value):
+    run = Run(policy(metric="vqm", above=0.4, labels={"region": "n*"}))
+    assert run.read([0.9]) == "-"
+    relabel(run, NORTH)
+    assert run.read([0.9], start=1) == "f"
+    relabel(run, SOUTH)
+
+    assert run.read([value], start=2) == "-"
+    assert (run.changes[-1].alert.reason, run.changes[-1].alert.labels) == ("rule_removed", NORTH)
+    assert run.told == ["firing", "resolved"]
+
+
+def test_an_alert_notifies_once_its_agent_loses_the_label_of_a_silence():
+    silence = Silence(id="s", rule="*", start=0, end=99, comment="", labels=NORTH)
+    run = Run(Policy(policy().rules, {"s": silence}))
+    relabel(run, NORTH)
+    run.read([0.5] * 3)
+    assert run.told == []
+    relabel(run, SOUTH)
+    run.read([0.5], start=3)
+
+    assert run.told == ["firing"]
+    assert (run.active["r"].labels, run.active["r"].notified_labels) == (SOUTH, None)

@@ -4,6 +4,7 @@ A fault that outlasts its rule has a firing alert (`missed`), and no alert fires
 (`unfounded`).
 """
 
+from rr_server.subject import Subject
 from tests.support.alert_simulation.history import (
     AGENT_FAULTS,
     RECEIVERS,
@@ -76,7 +77,8 @@ def _rule_of(fault, rules):
         rule = rules["source_silent" if fault.where == SOURCE else "receiver_silent"]
     else:
         return None
-    return rule if rule.applies_to("", None if fault.where == SOURCE else fault.where) else None
+    subject = Subject("", None if fault.where == SOURCE else fault.where)
+    return rule if rule.applies_to(subject, {}) else None
 
 
 def _is_due(history, rules, fault, rule, time_s):
