@@ -44,7 +44,7 @@ class ReceiverConnection(Connection):
         self._reader = reader
         relay = services.still_relay.channel(hello.channel)
         self._stills = ReceiverStills(self._record.stills, self._still_intake, relay, socket)
-        self._stored_pins = lease.claim.pins
+        self._stored_pins, self._record.agent_pins = lease.claim.pins, hello.pins
         name = f"{hello.channel}/{hello.receiver}"
         self._session = ReceiverSession(hello.run, settings, self._pins(), lease.snapshot, name)
         self._recorder.resume_events(self._session.event_log, self._record.run == hello.run)
@@ -123,6 +123,7 @@ class ReceiverConnection(Connection):
 
     def _save(self) -> None:
         session = self._session
+        self._record.search = session.search
         self._recorder.writes.fields |= {
             "snapshot": session.snapshot(),
             "calibration": msgspec.json.encode(session.calibration),

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from rr_server.fields import Time
 from rr_server.models.alerts import Alert
 from rr_server.models.scores import Calibration, Geometry, Region, Score
+from rrvqm.alignment.lock_search import GeometryMethod
 from rrvqm.model.spec import Profile
 from rrvqm.results import State
 from rrvqm.wire.messages import MAX_IGNORED
@@ -126,11 +127,32 @@ class Pins(BaseModel):
     )
 
 
+class LockSearch(BaseModel):
+    """What has been tried for a receiver that has no lock."""
+
+    max_delay_s: float = Field(description="How far behind the source its picture is looked for.")
+    max_lead_s: float = Field(description="How far ahead of the source.")
+    last_delay_s: float | None = Field(description="The delay under its last lock, if it had one.")
+    geometry: GeometryMethod = Field(
+        description="`shift_only` if its agent cannot search for a geometry, as in release 0.1."
+    )
+    geometry_failures: int = Field(description="Searches in a row that did not place the picture.")
+    reason: str = Field(description="The latest finding, in words. Empty before the first.")
+
+
 class Receiver(ReceiverSummary):
     calibration: Calibration | None
     heat_map: HeatMap | None
     pins: Pins | None = Field(
         description="Pins set through this API. They replace those the agent was started with."
+    )
+    agent_pins: Pins | None = Field(
+        default=None,
+        description="The pins that the agent was started with, which apply while `pins` is null. "
+        "Null if it last connected to a server of release 0.1.",
+    )
+    search: LockSearch | None = Field(
+        default=None, description="What has been tried, while it has video and no lock."
     )
 
 

@@ -84,7 +84,10 @@ class Directory:
         if damage:
             heat_map = {"rows": DAMAGE_ROWS, "columns": DAMAGE_COLUMNS, "cells": list(damage)}
         own = {"calibration": _json(calibration), "heat_map": heat_map, "pins": _json(pins)}
-        return Receiver.model_validate(_receiver(subject, record, score) | own)
+        summary = _receiver(subject, record, score)
+        search = None if summary["state"] == "offline" else record.search
+        own |= {"agent_pins": _plain(record.agent_pins), "search": _plain(search)}
+        return Receiver.model_validate(summary | own)
 
     async def exists(self, subject: Subject) -> bool:
         return bool(await self._commands.call("HEXISTS", keys.state(subject), "record"))
@@ -138,6 +141,11 @@ def _receiver(subject: Subject, record: Record, score: bytes | None) -> dict[str
         "upstream_problem": record.upstream_problem,
         "sparkline": sparkline[-SPARKLINE_S:],
     }
+
+
+def _plain(value: msgspec.Struct | None) -> Any:
+    # `to_builtins` would leave tuples, which a strict model does not take for lists.
+    return _json(msgspec.json.encode(value))
 
 
 def _json(data: bytes | None) -> Any:

@@ -7,9 +7,10 @@ import msgspec
 from msgspec import Struct
 
 from rr_server.models.active_alert import ActiveAlert
+from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Event
-from rrvqm.wire.messages import InputStats
+from rrvqm.wire.messages import InputStats, Pins
 from rrvqm.wire.stills import StillsMode
 
 logger = logging.getLogger(__name__)
@@ -94,6 +95,9 @@ class Record(Struct):
     """The pending and firing alerts, by rule name."""
     diagnosis: str | None = None
     """Why a receiver gets no score although it shows the right programme."""
+    search: LockSearch | None = None
+    agent_pins: Pins | None = None
+    """The pins that a receiver's agent was started with. Release 0.1 does not store them."""
     stills: StillsMode = "off"
     """What the agent allows to be done with its stills."""
     labels: dict[str, str] = {}

@@ -36,7 +36,9 @@ def watched_page(browser, url, **options):
         page.faults = []
 
         def note_message(message):
-            if message.type in ("error", "warning"):
+            # A 404 is the API's usual way to say why an agent has no still.
+            is_no_still = message.location["url"].endswith("/still") and "404" in message.text
+            if message.type in ("error", "warning") and not is_no_still:
                 page.faults.append(message.text)
 
         def note_request(request):

@@ -18,7 +18,7 @@ from rrvqm.model import pooling
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Calibration, Score
-from rrvqm.wire.messages import InputStats
+from rrvqm.wire.messages import InputStats, Pins
 
 FORMAT = VideoFormat(640, 360, (25, 1))
 CALIBRATION = Calibration(0.48, 0, 0, 1.0, 0.0, False, False, False, Region(0, 0, 360, 640))
@@ -80,6 +80,8 @@ async def seed(
     still=None,
     labels=None,
     upstream=None,
+    agent_pins=None,
+    search=None,
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
@@ -93,6 +95,7 @@ async def seed(
     record.link = LinkRecord(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
     record.upstream, record.delay_s = upstream, calibration.delay_s
     recorder.set_labels(labels or {})
+    record.agent_pins, record.search = agent_pins or Pins(), search
     record.input = InputStats(FORMAT, "h264", 1.5e6)
     recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s, diagnosis)
     recorder.note_active(None, now_s)

@@ -12,6 +12,7 @@ import numpy as np
 from rrvqm.alignment import acquisition, tracking
 from rrvqm.alignment.guidance import GuidanceWriter
 from rrvqm.alignment.inputs import DelayRange, Inputs
+from rrvqm.alignment.lock_search import GeometryMethod, LockSearch
 from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
@@ -90,6 +91,21 @@ class Aligner:
     def diagnosis(self) -> str | None:
         """Why frames that seem to be the source's get no score, and what to try."""
         return self._spatial.diagnosis
+
+    @property
+    def search(self) -> LockSearch | None:
+        state, inputs = self.state, self._inputs
+        if state.lock is not None:
+            return None
+        method: GeometryMethod = "searched" if inputs.pins.geometry is None else "pinned"
+        return LockSearch(
+            inputs.delays.behind_s,
+            inputs.delays.ahead_s,
+            state.delay_s,
+            method if inputs.registers else "shift_only",
+            state.geometry.failures,
+            inputs.unscorable_reason or self._machine.reason,
+        )
 
     @property
     def receiver_state(self) -> State:

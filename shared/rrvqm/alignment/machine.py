@@ -54,7 +54,9 @@ class AlignmentMachine:
         self.mappings: tuple[FrameMapping, ...] = (state.lock.mapping,) if state.lock else ()
         """The lock's mapping, and those that are expected to follow it."""
         self.tracking = TrackingStatus()
-        self.event_log, self._name, self._reason = event_log, name, ""
+        self.reason = ""
+        """Why it entered its state, or what it has last found there."""
+        self.event_log, self._name = event_log, name
         self._retracted_from = 0
         log.debug("%s: starts in the state %s%s", name, self.lock_state, why)
 
@@ -222,9 +224,9 @@ class AlignmentMachine:
         """The one place where the state changes. A repeat of the last line is not logged."""
         old = self.lock_state
         assert new is old or new in TRANSITIONS[old], (old, new)
-        if new is not old or reason != self._reason:
+        if new is not old or reason != self.reason:
             log.debug("%s: %s -> %s: %s", self._name, old, new, reason)
-        self.lock_state, self._reason = new, reason
+        self.lock_state, self.reason = new, reason
 
     def _update(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from rrvqm import snapshots
 from rrvqm.alignment.aligner import Aligner, SourcePosition
 from rrvqm.alignment.inputs import DelayRange
+from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
@@ -158,6 +159,11 @@ class ReceiverSession:
     def diagnosis(self) -> str | None:
         """Why the receiver's picture gets no score although it is the source's, and what to try."""
         return self._aligner.diagnosis if self._aligner else None
+
+    @property
+    def search(self) -> LockSearch | None:
+        """What has been tried, while the receiver's frames are compared and there is no lock."""
+        return self._following.search if self.state in ("aligning", "mismatch") else None
 
     @property
     def delay_s(self) -> float | None:

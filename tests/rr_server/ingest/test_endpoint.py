@@ -7,7 +7,7 @@ from websockets.exceptions import ConnectionClosed
 
 from rr_server.store import keys
 from rr_server.subject import Subject
-from rrvqm.geometry import VideoFormat
+from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES, encode
 from rrvqm.wire.messages import (
@@ -16,6 +16,7 @@ from rrvqm.wire.messages import (
     Batch,
     Follow,
     Ping,
+    Pins,
     Pong,
     Refusal,
     Slice,
@@ -221,3 +222,18 @@ def test_limits_are_named_and_the_reference_is_trimmed(tmp_path):
                 for _ in range(2000):
                     agent.send(Ping(0))
                     agent.expect(Pong | Refusal)
+
+
+def test_a_receiver_shows_its_agents_pins_and_what_is_tried_for_a_lock(shared_server, channel):
+    pins = Pins(shift_x=2, ignore=(Region(0, 0, 16, 32),))
+    with WireAgent(shared_server) as source, WireAgent(shared_server) as agent:
+        source.join(channel)
+        agent.join(channel, "box", pins=pins)
+        agent.expect(Follow)
+        agent.flush()
+        box = wait_until(lambda: (box := shared_server.receiver(channel, "box"))["search"] and box)
+
+    assert msgspec.convert(box["agent_pins"], Pins) == pins
+    assert box["pins"] is None
+    assert (box["search"]["max_delay_s"], box["search"]["last_delay_s"]) == (60, None)
+    wait_until(lambda: shared_server.receiver(channel, "box")["search"] is None)
