@@ -5,6 +5,7 @@ import os
 import socket
 import time
 
+from rr_server.availability.reader import AvailabilityReader
 from rr_server.delivery.notifier import Notifier
 from rr_server.settings import Settings
 from rr_server.stats import Stats
@@ -33,6 +34,7 @@ class Services:
         self.directory = Directory(store, self.index)
         self.history = History(store)
         self.journals = Journals(store, settings.history.events_days * 86_400)
+        self.availability = AvailabilityReader(store, self.journals, settings.history)
         self.reference = ReferenceStore(store, settings.scoring.keep_reference_s)
         self.stills = StillStore(store)
         self.still_relay = StillRelay(store)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from http import HTTPStatus
 from typing import Annotated, Literal
 
-from fastapi import Depends, HTTPException, Path, Query, Request
+from fastapi import Depends, Header, HTTPException, Path, Query, Request
 
 from rr_server.access import token_name
 from rr_server.fields import to_ms
@@ -38,6 +38,16 @@ Order = Annotated[Literal["asc", "desc"], Query(description="`desc` gives the ne
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 
 
+async def _wants_csv(
+    format: Literal["json", "csv"] | None = None,
+    accept: Annotated[str, Header(include_in_schema=False)] = "",
+) -> bool:
+    return format == "csv" or (format is None and accept.startswith("text/csv"))
+
+
+WantsCsv = Annotated[bool, Depends(_wants_csv)]
+
+
 async def require_store(services: ServicesDep) -> None:
     """Fails a request at once while Redis is known to be down."""
     if services.store.not_ready_reason:
@@ -58,14 +68,14 @@ def not_found(what: str) -> HTTPException:
     return HTTPException(HTTPStatus.NOT_FOUND, f"there is no {what}")
 
 
-def parse_moment(name: str, text: str | None) -> int | None:
+def parse_moment(name: str, text: str | None, now_s: float | None = None) -> int | None:
     """Converts the time parameter `name` to Unix milliseconds. Raises SettingError."""
     if text is None:
         return None
     try:
         seconds = float(text)
         if math.isfinite(seconds):
-            return to_ms(time.time() + seconds if seconds < 0 else seconds)
+            return to_ms((now_s or time.time()) + seconds if seconds < 0 else seconds)
     except ValueError:
         pass
     try:

@@ -11,6 +11,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rr_server.api.models import Problem
+from rr_server.availability.reader import StillEstimating
 from rr_server.store.index import LimitReached
 from rr_server.store.subjects import Fenced
 from rrvqm.errors import InputError, SettingError, StoreError
@@ -27,6 +28,7 @@ _STATUS_OF: dict[type[Exception], int] = {
     LimitReached: 409,
     Fenced: 409,
     StoreError: 503,
+    StillEstimating: 503,
 }
 
 

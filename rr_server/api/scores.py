@@ -3,13 +3,13 @@
 import csv
 import io
 from collections.abc import AsyncIterator
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, get_args
 
 import msgspec
-from fastapi import APIRouter, Header, Query, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from rr_server.api.deps import KnownReceiver, Moment, Order, ServicesDep, parse_moment
+from rr_server.api.deps import KnownReceiver, Moment, Order, ServicesDep, WantsCsv, parse_moment
 from rr_server.api.models import Page
 from rr_server.fields import LAST_TIME_S, rfc3339, to_ms
 from rr_server.models.rules import Contribution
@@ -48,6 +48,7 @@ Item = tuple[int, bytes]
 async def list_scores(
     subject: KnownReceiver,
     services: ServicesDep,
+    wants_csv: WantsCsv,
     since: Moment = None,
     until: Moment = None,
     step: Annotated[
@@ -56,8 +57,6 @@ async def list_scores(
     limit: Annotated[int | None, Query(ge=1, le=MAX_PAGE)] = None,
     order: Order = "asc",
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{1,15}$")] = None,
-    format: Literal["json", "csv"] | None = None,
-    accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
     """Lists every score or, with `step` above 1, the mean and the worst of each step.
 
@@ -73,7 +72,7 @@ async def list_scores(
         last_ms = min(last_ms, int(cursor))
     items = _items(services.history, subject, Span(first_ms, last_ms, order == "desc"), step)
 
-    if format == "csv" or (format is None and accept.startswith("text/csv")):
+    if wants_csv:
         columns = _SCORE_COLUMNS if step == 1 else _SUMMARY_COLUMNS
         name = f"{subject.channel}-{subject.receiver}.csv"
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}

@@ -181,6 +181,7 @@ class Connection(ABC):
             link.last_seq = batch.seq
             self._has_new_batch = True
         self._measured_s = min(batch.made_s + batch.clock_offset_s, time.time())
+        self._recorder.note_batch(self._measured_s)
         record.input = batch.stats or record.input
         if batch.end:
             self._recorder.note_run_end(self._measured_s)

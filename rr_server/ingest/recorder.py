@@ -9,6 +9,7 @@ import msgspec
 from rr_server.alerts import readings
 from rr_server.alerts.inhibition import Inhibitor, SourceStatus
 from rr_server.alerts.machine import MAX_LIVE_AGE_S, AlertMachine, Change, Reading
+from rr_server.availability.tracker import Tracker
 from rr_server.fields import rfc3339, to_ms
 from rr_server.models.active_alert import Reason
 from rr_server.models.policy import Policy
@@ -38,7 +39,13 @@ class Recorder:
     `writes` and `outbox` accumulate until the `WriteLease` has stored them and empties them.
     """
 
-    def __init__(self, subject: Subject, record: Record, outbox: list[OutboxEntry]) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        record: Record,
+        outbox: list[OutboxEntry],
+        tracker: bytes | None = None,
+    ) -> None:
         self.subject = subject
         self.record = record
         self.outbox = outbox
@@ -47,6 +54,7 @@ class Recorder:
         self._readings: list[Reading] = []
         self._alerts = AlertMachine(subject, record.alerts, record.labels)
         self._run_end_s = math.inf
+        self._tracker = Tracker.restore(tracker, record)
 
     def set_labels(self, labels: dict[str, str]) -> None:
         """Takes the agent's labels. Its alerts follow them when they are next decided."""
@@ -62,7 +70,7 @@ class Recorder:
         return True
 
     def add_score(self, score: Score, expectation: Expectation, now_s: float) -> None:
-        """Adds a score to the history, the sparkline, the current minute and the alert readings."""
+        """Adds a score to the history, the timeline, the sparkline and the alert readings."""
         record = self.record
         time_ms = max(to_ms(min(score.time, now_s + _MAX_FUTURE_S)), record.scored_ms + 1)
         time_s = time_ms / 1000
@@ -71,6 +79,7 @@ class Recorder:
         self.writes.scores.append((time_ms, encoded))
         self.writes.fields["score"] = encoded
         self._readings += readings.of_score(document, time_s)
+        self._tracker.add_score(document["vqm"], score.coverage, time_ms, record.scored_ms)
 
         missed = min(round((time_ms - record.scored_ms) / 1000) - 1, SPARKLINE_S)
         record.sparkline += [None] * missed + [round(score.vqm, 3)]
@@ -89,7 +98,11 @@ class Recorder:
         is_cut_short = event.end is not None and event.end >= self._run_end_s - _RUN_END_MARGIN_S
         state = "no_signal" if is_cut_short else self._known_state
         self._store_event(event)
+        self._tracker.add_event(event, self._is_diagnosed)
         self._readings += readings.of_event(event, is_new, state, self.record.events)
+
+    def note_batch(self, made_s: float) -> None:
+        self._tracker.note_batch(made_s, self._is_diagnosed)
 
     def note_run_end(self, end_s: float) -> None:
         """Notes that the agent's run ended, so that events ending with it are not recoveries."""
@@ -142,6 +155,7 @@ class Recorder:
         self._readings += readings.of_state(
             self._known_state, record.events, measured_s, checked_until_s
         )
+        self._tracker.extend(record.events, measured_s, checked_until_s)
         # A receiver cannot lock while it is disconnected, so batches made before this connection do
         # not count as unmeasured.
         is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
@@ -173,12 +187,23 @@ class Recorder:
         found, self._readings = self._readings, []
         self._add_to_outbox(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
 
+    def save_timeline(self, now_s: float) -> None:
+        """Adds a receiver's timeline to the writes. A source's is not reported, so is let go."""
+        tracker, archived = self._tracker.save(self.record, now_s + _MAX_FUTURE_S)
+        if self.subject.receiver is not None:
+            self.writes.fields["tracker"] = tracker
+            self.writes.timeline += archived
+
     def close(self, reason: Reason, now_s: float) -> None:
         """Ends all open events and alerts, because the subject was stopped or deleted."""
         for event in list(self.record.events):
             self._store_event(msgspec.structs.replace(event, end=max(now_s, event.start)))
         self._readings = []
         self._add_to_outbox(self._alerts.end_all(reason, now_s))
+
+    @property
+    def _is_diagnosed(self) -> bool:
+        return self.record.diagnosis is not None and self.record.state != "no_signal"
 
     @property
     def _known_state(self) -> str:

@@ -26,7 +26,9 @@ class WriteLease:
     def __init__(self, services: Services, claim: Claim) -> None:
         self._services = services
         self.claim = claim
-        self.recorder = Recorder(claim.subject, claim.record or Record(), claim.outbox)
+        self.recorder = Recorder(
+            claim.subject, claim.record or Record(), claim.outbox, claim.tracker
+        )
         self.record = self.recorder.record
 
     @property
@@ -57,6 +59,7 @@ class WriteLease:
         """Evaluates the alert rules, then stores the record and all new writes atomically."""
         recorder = self.recorder
         recorder.decide_alerts(self._services.policies.current, time.time())
+        recorder.save_timeline(time.time())
         recorder.writes.fields |= {
             "record": _to_json(self.record),
             "state": self.record.state,

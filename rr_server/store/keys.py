@@ -47,6 +47,14 @@ def minutes(subject: Subject) -> str:
     return f"{prefix(subject)}:minutes"
 
 
+def timeline(subject: Subject) -> str:
+    return f"{prefix(subject)}:timeline"
+
+
+def estimates(subject: Subject) -> str:
+    return f"{prefix(subject)}:estimates"
+
+
 def still(subject: Subject) -> str:
     return f"{prefix(subject)}:still"
 

@@ -28,7 +28,9 @@ _PRECEDENCE_MS = 60_000
 """When two agents use one name, the one that started later wins. It keeps the other out until it
 has been silent for this long, so that a brief reconnection does not hand the name back."""
 
-_RETURN_STORED = "return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox')"
+_RETURN_STORED = """
+return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox', 'tracker')
+"""
 # ARGV: the new fence, the run, the run's age in ms, and how long it takes precedence.
 _CLAIM = Script(
     LUA_NOW
@@ -56,17 +58,18 @@ redis.call('HSET', KEYS[1], 'fence', ARGV[1], 'renewed', now)
 """
     + _RETURN_STORED
 )
-# KEYS: the state, scores and minutes. ARGV: the fence, four settings, the counts of field and
-# score arguments, then the fields and scores in pairs, and the minutes in sixes.
+# KEYS: the state, scores, minutes and timeline. ARGV: the fence, four settings, the counts of
+# field, score and timeline arguments, then those three in pairs, and the minutes in sixes.
 _COMMIT = Script(
     LUA_NOW
     + """
 local held = redis.call('HMGET', KEYS[1], 'fence', 'run', 'pins')
 if held[1] ~= ARGV[1] then return {0, held[2]} end
 local precedence, topic, scores_ms, minutes_ms = ARGV[2], ARGV[3], ARGV[4], ARGV[5]
-local scores_at = 8 + ARGV[6]
-local minutes_at = scores_at + ARGV[7]
-redis.call('HSET', KEYS[1], 'renewed', now, unpack(ARGV, 8, scores_at - 1))
+local scores_at = 9 + ARGV[6]
+local timeline_at = scores_at + ARGV[7]
+local minutes_at = timeline_at + ARGV[8]
+redis.call('HSET', KEYS[1], 'renewed', now, unpack(ARGV, 9, scores_at - 1))
 if precedence ~= '' then redis.call('HSET', KEYS[1], 'precedence', now + precedence) end
 
 -- If the entry exists, this commit is a retry of one whose reply was lost. It is not added twice.
@@ -76,10 +79,13 @@ local function append(key, keep_ms, id, ...)
   redis.call('PEXPIRE', key, keep_ms)
   return type(added) == 'string'
 end
-for i = scores_at, minutes_at - 1, 2 do
+for i = scores_at, timeline_at - 1, 2 do
   if append(KEYS[2], scores_ms, ARGV[i], 'score', ARGV[i + 1]) and topic ~= '' then
     redis.call('PUBLISH', topic, ARGV[i + 1])
   end
+end
+for i = timeline_at, minutes_at - 1, 2 do
+  append(KEYS[4], minutes_ms, ARGV[i], 'runs', ARGV[i + 1])
 end
 for i = minutes_at, #ARGV, 6 do
   append(KEYS[3], minutes_ms, ARGV[i], 'count', ARGV[i + 1], 'total', ARGV[i + 2],
@@ -129,15 +135,17 @@ class Claim:
     snapshot: bytes | None
     pins: bytes | None
     outbox: list[OutboxEntry]
+    tracker: bytes | None
 
 
 @dataclass
 class Writes:
-    """What one commit stores: fields of the state hash, scores, and finished minutes."""
+    """What one commit stores: fields of the state hash, and new entries of the streams."""
 
     fields: dict[str, bytes | str] = field(default_factory=dict)
     scores: list[tuple[int, bytes]] = field(default_factory=list)
     minutes: list[Bucket] = field(default_factory=list)
+    timeline: list[tuple[int, bytes]] = field(default_factory=list)
 
 
 class Subjects:
@@ -166,7 +174,7 @@ class Subjects:
         fence = secrets.token_hex(8)
         idle_ms = -1 if force else round(RECORD_TIMEOUT_S * 1000)
         held = await self._store.live.run(_CLAIM_IDLE, [keys.state(subject)], fence, idle_ms)
-        return None if held is None else _claim_from(subject, fence, held or [None] * 4)
+        return None if held is None else _claim_from(subject, fence, held or [None] * 5)
 
     async def commit(self, claim: Claim, writes: Writes, writer: Writer) -> None:
         """Stores the writes atomically, and refreshes `claim.pins`.
@@ -175,16 +183,17 @@ class Subjects:
         """
         subject = claim.subject
         arguments: list[Argument] = [claim.fence, writer.value, *self._history_arguments]
-        arguments += (2 * len(writes.fields), 2 * len(writes.scores))
+        arguments += (2 * len(writes.fields), 2 * len(writes.scores), 2 * len(writes.timeline))
         for named in writes.fields.items():
             arguments += named
-        for timed in writes.scores:
+        for timed in writes.scores + writes.timeline:
             arguments += timed
         for minute in writes.minutes:
             arguments += (minute.start_s * 1000, minute.count)
             arguments += (round(minute.total * MICRO), round(minute.worst * MICRO))
             arguments += (minute.expected_count, round(minute.expected_total * MICRO))
         names = [keys.state(subject), keys.scores(subject), keys.minutes(subject)]
+        names.append(keys.timeline(subject))
         is_held, answer = await self._store.live.run(_COMMIT, names, *arguments)
         if not is_held:
             raise Fenced(answer)
@@ -194,7 +203,7 @@ class Subjects:
         """Deletes all of the subject's keys, unless the claim has been lost."""
         subject = claim.subject
         names = [keys.state(subject), keys.scores(subject), keys.minutes(subject)]
-        names.append(keys.still(subject))
+        names += (keys.still(subject), keys.timeline(subject), keys.estimates(subject))
         for kind in journal.KINDS:
             names += journal.partition_keys(keys.prefix(subject), kind)
         await self._store.live.run(_ERASE, names, claim.fence)
@@ -205,6 +214,8 @@ class Subjects:
 
 
 def _claim_from(subject: Subject, fence: str, held: list[bytes | None]) -> Claim:
-    record, snapshot, pins, outbox = held
+    record, snapshot, pins, outbox, tracker = held
     entries = decode_outbox(outbox)
-    return Claim(subject, fence, decode_record(record), snapshot or None, pins or None, entries)
+    return Claim(
+        subject, fence, decode_record(record), snapshot or None, pins or None, entries, tracker
+    )

@@ -61,3 +61,8 @@ def test_an_old_store_gives_the_answers_that_it_gave(version, tmp_path):
         for route, known in answers(version).items():
             assert known.get("items", True), route
             assert without_new_fields(server.http.get(route).json(), known) == known, route
+        # Each receiver has six scores under 0.4, and a freeze of 0.8 s among them.
+        span = {"since": "2026-12-21T07:00:00Z", "until": "2026-12-21T08:00:00Z"}
+        rows = server.get("/v1/reports/availability", by="receiver", **span)["items"]
+        times = [(r["good_s"], r["bad_s"], r["not_measured_s"], r["estimated_s"]) for r in rows]
+        assert times == [(5, 1, 3594, 6)] * 2

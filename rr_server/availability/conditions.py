@@ -1,0 +1,28 @@
+"""Which condition a score or an event stands for. These are the dashboard's groups."""
+
+from rr_server.availability.timeline import Condition
+from rrvqm.model.pooling import rating
+
+_OF_RATING = {
+    "excellent": Condition.GOOD,
+    "good": Condition.GOOD,
+    "fair": Condition.DEGRADED,
+    "poor": Condition.BAD,
+    "bad": Condition.BAD,
+}
+OF_EVENT = {
+    "freeze": Condition.BAD,
+    "black": Condition.BAD,
+    "content_mismatch": Condition.BAD,
+    "signal_lost": Condition.NO_SIGNAL,
+    "data_gap": Condition.UNKNOWN,
+}
+_MIN_GOOD_COVERAGE = 0.5
+"""A score of less than this share of its window can show damage, but cannot show that there was
+none. The default `low_coverage` rule fires at the same level."""
+
+
+def of_score(vqm: float, coverage: float = 1.0) -> Condition:
+    condition = _OF_RATING[rating(vqm)]
+    is_unproved = condition is Condition.GOOD and coverage < _MIN_GOOD_COVERAGE
+    return Condition.UNMARKED if is_unproved else condition

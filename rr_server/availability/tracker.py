@@ -1,0 +1,129 @@
+"""Keeps one receiver's timeline up to date. It does no I/O.
+
+Time is marked only when an agent's data vouches for it, and at that data's own time. So nothing
+has to notice that an agent or a server has died: the time just stays unmarked.
+"""
+
+import logging
+from collections.abc import Iterable
+
+import msgspec
+from msgspec import Struct, field
+
+from rr_server.availability import conditions
+from rr_server.availability.timeline import Condition, Timeline
+from rr_server.fields import to_ms
+from rr_server.models.rules import PICTURE_FAULTS
+from rr_server.store.records import Record
+from rrvqm.results import Event
+
+logger = logging.getLogger(__name__)
+
+_SCORE_MS = 1000
+"""A score that follows a gap stands for this much time, which is the usual interval."""
+_MAX_SCORE_INTERVAL_MS = 1900
+"""A score stands for all the time since the last one, unless a whole score is missing between."""
+_MAX_BATCH_INTERVAL_MS = 60_000
+"""An agent that made no batch for longer was not watching, whatever it says of its signal later."""
+_OPEN_MS = 120_000
+"""The newest part of the timeline stays open to marks for this long. A fault is reported some
+seconds after it began, and scores can wait 55 s for the source while a lost signal does not."""
+_ARCHIVE_AFTER_MS = 3_600_000
+_ARCHIVE_AFTER_RUNS = 16
+"""The part before that is archived once it has this length or this many runs. The open part is
+written with every score, and each archived part has a fixed cost in memory."""
+_MAX_UNTRACKED = 8
+"""Only this many periods under a server of release 0.1 are remembered, besides the first."""
+
+
+class Tracker(Struct, array_like=True):
+    """It is stored beside the record, where a server of release 0.1 leaves it alone."""
+
+    timeline: Timeline = field(default_factory=Timeline)
+    """The part that has not been archived."""
+    first_archived_ms: int = 0
+    """The end of the first archived part. Any before it are of an earlier receiver of this name."""
+    batch_ms: int = 0
+    """When the agent made its newest batch."""
+    seen_ms: int = 0
+    """The record's latest time when the tracker was stored."""
+    untracked: list[tuple[int, int]] = []
+    """The periods in which the record was written without a tracker. They can only be estimated."""
+
+    @classmethod
+    def restore(cls, data: bytes | None, record: Record) -> "Tracker":
+        """A damaged tracker starts again, and the time before then is estimated."""
+        tracker = cls()
+        try:
+            tracker = _trackers.decode(data) if data else tracker
+        except msgspec.DecodeError as error:
+            logger.warning("ignored a damaged timeline: %s", error)
+        if (seen_ms := _seen_ms(record)) > tracker.seen_ms:
+            tracker.untracked.append((tracker.seen_ms, seen_ms))
+            del tracker.untracked[1:-_MAX_UNTRACKED]
+            tracker.timeline.mark(Condition.UNKNOWN, tracker.seen_ms, seen_ms)
+            tracker.seen_ms = tracker.batch_ms = seen_ms
+        return tracker
+
+    def add_score(self, vqm: float, coverage: float, time_ms: int, previous_ms: int) -> None:
+        is_next = time_ms - previous_ms <= _MAX_SCORE_INTERVAL_MS
+        from_ms = previous_ms if is_next else time_ms - _SCORE_MS
+        self.timeline.mark(conditions.of_score(vqm, coverage), from_ms, time_ms)
+
+    def add_event(self, event: Event, is_diagnosed: bool) -> None:
+        """Takes an event that the agent's data has just begun or ended."""
+        if event.end is not None:
+            self._mark(event, event.end)
+        elif is_diagnosed and event.type == "content_mismatch":
+            # It is the right programme, which cannot be lined up.
+            self.timeline.mark(Condition.UNKNOWN, to_ms(event.start), self.batch_ms)
+
+    def note_batch(self, made_s: float, is_diagnosed: bool) -> None:
+        """A receiver that has a diagnosis is not measured, as on the dashboard."""
+        made_ms = to_ms(made_s)
+        if self.batch_ms and (is_diagnosed or made_ms - self.batch_ms > _MAX_BATCH_INTERVAL_MS):
+            self.timeline.mark(Condition.UNKNOWN, self.batch_ms, made_ms)
+        self.batch_ms = max(self.batch_ms, made_ms)
+
+    def extend(
+        self, open_events: Iterable[Event], measured_s: float, checked_until_s: float | None
+    ) -> None:
+        """Marks each open event for as long as it is known to have lasted."""
+        for event in open_events:
+            until_s = checked_until_s if event.type in PICTURE_FAULTS else measured_s
+            if until_s is not None:
+                self._mark(event, until_s)
+
+    def save(self, record: Record, latest_s: float) -> tuple[bytes, list[tuple[int, bytes]]]:
+        """Returns the tracker, and any part to archive with its end, to be stored atomically.
+
+        Marks after `latest_s` come from a broken clock, and are dropped.
+        """
+        timeline, archived = self.timeline, []
+        timeline.drop_after(to_ms(latest_s))
+        self.seen_ms = _seen_ms(record)
+        closed_ms = timeline.end_ms - _OPEN_MS
+        if self._is_due(closed_ms - timeline.start_ms):
+            archived.append((closed_ms, _encode(timeline.take_until(closed_ms))))
+            self.first_archived_ms = self.first_archived_ms or closed_ms
+        return _encode(self), archived
+
+    def _is_due(self, closed_length_ms: int) -> bool:
+        ends = self.timeline.ends
+        if len(ends) > _ARCHIVE_AFTER_RUNS and ends[_ARCHIVE_AFTER_RUNS] <= closed_length_ms:
+            return True
+        # A new timeline's first run reaches back to 1970, and must stay open to replayed data.
+        lead_ms = ends[0] if ends and not self.timeline.start_ms else 0
+        return closed_length_ms - lead_ms >= _ARCHIVE_AFTER_MS
+
+    def _mark(self, event: Event, until_s: float) -> None:
+        if condition := conditions.OF_EVENT.get(event.type):
+            self.timeline.mark(condition, to_ms(event.start), to_ms(until_s))
+
+
+_trackers = msgspec.msgpack.Decoder(Tracker)
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def _seen_ms(record: Record) -> int:
+    return max(to_ms(record.link.seen_s), record.scored_ms)
