@@ -44,6 +44,7 @@ class Reading(NamedTuple):
     """Added to the rule's `for_s`."""
     detail: str = ""
     """What was found, for the alert's text."""
+    cause: str = ""
 
 
 class Change(NamedTuple):
@@ -99,7 +100,7 @@ class AlertMachine:
         return self._changes
 
     def _read(self, rule: NamedRule, reading: Reading, now_s: float) -> None:
-        metric, time_s, value, wait_s, detail = reading
+        metric, time_s, value, wait_s, detail, cause = reading
         is_breach = value is not None and rule.is_breached(value)
         shown = round(value, 4) if value is not None and metric in MEASURES else None
         before = alert = self._active.get(rule.name)
@@ -119,7 +120,7 @@ class AlertMachine:
             alert = ActiveAlert(
                 rule.name, metric, rule.severity, _summary(rule), time_s, time_s, shown
             )
-        alert = replace(alert, read_s=time_s, detail=detail)
+        alert = replace(alert, read_s=time_s, detail=detail, cause=cause or alert.cause)
         if time_s - alert.start_s >= rule.for_s + wait_s - _SCORE_JITTER_S * (metric in MEASURES):
             alert = replace(alert, fired_s=time_s, found_s=now_s, value=shown)
         self._update(before, alert, now_s)

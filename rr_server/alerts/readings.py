@@ -1,11 +1,13 @@
 """Turns scores, events and states into the readings that alert rules are evaluated on."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from rr_server.alerts.machine import Reading
 from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS
 from rrvqm.results import Event
+from rrvqm.scoring.cause import PACKET_LOSS
+from rrvqm.scoring.loss import LossTracker
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
 _UNDETECTABLE_IN = {
@@ -21,13 +23,16 @@ _DESCRIBED_EVENTS = ("geometry_changed", "overlay")
 
 
 def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
-    for metric in ("vqm", "mos", "coverage", "excess_vqm"):
-        yield Reading(metric, time_s, score[metric])
+    cause = score["cause"]
+    for metric in ("vqm", "mos", "excess_vqm"):
+        yield Reading(metric, time_s, score[metric], cause=cause)
+    # Blur or blocking would not explain why frames went unscored.
+    yield Reading("coverage", time_s, score["coverage"], cause=cause * (cause == PACKET_LOSS))
     yield Reading("delay_s", time_s, score["calibration"]["delay_s"])
     if (picture_lost := score["calibration"]["picture_lost"]) is not None:
         yield Reading("picture_lost", time_s, picture_lost)
     for metric, value in score["contributions"].items():
-        yield Reading(metric, time_s, value)
+        yield Reading(metric, time_s, value, cause=cause)
     yield Reading("not_measured", time_s, 0.0)
 
 
@@ -65,6 +70,13 @@ def of_no_score(is_explained: bool, time_s: float, diagnosis: str | None) -> Rea
     `is_explained` means that another rule covers the cause, so `not_measured` should not fire.
     """
     return Reading("not_measured", time_s, None if is_explained else 1.0, detail=diagnosis or "")
+
+
+def with_loss(found: Iterable[Reading], loss: LossTracker) -> Iterator[Reading]:
+    """Gives a freeze the cause "packet loss" if packets were lost at its time."""
+    for reading in found:
+        is_explained = reading.metric == "freeze" and loss.has_loss_at(reading.time_s)
+        yield reading._replace(cause=PACKET_LOSS) if is_explained else reading
 
 
 def _detail(event: Event) -> str:

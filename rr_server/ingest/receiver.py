@@ -47,6 +47,7 @@ class ReceiverConnection(Connection):
         self._stored_pins, self._record.agent_pins = lease.claim.pins, hello.pins
         name = f"{hello.channel}/{hello.receiver}"
         self._session = ReceiverSession(hello.run, settings, self._pins(), lease.snapshot, name)
+        self._recorder.loss = self._session.loss
         self._recorder.resume_events(self._session.event_log, self._record.run == hello.run)
 
     @property

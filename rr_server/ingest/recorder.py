@@ -19,6 +19,7 @@ from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event, Score
+from rrvqm.scoring.loss import LossTracker
 
 _DECIMALS = 6
 """Scores are stored to this many decimals. More would be meaningless, and would take a fifth of the
@@ -51,6 +52,8 @@ class Recorder:
         self.outbox = outbox
         self.writes = Writes()
         self.inhibitor = Inhibitor(record)
+        self.loss = LossTracker()
+        """A receiver's connection replaces this with its session's."""
         self._readings: list[Reading] = []
         self._alerts = AlertMachine(subject, record.alerts, record.labels)
         self._run_end_s = math.inf
@@ -184,7 +187,7 @@ class Recorder:
 
     def decide_alerts(self, policy: Policy, now_s: float) -> None:
         """Runs the readings so far through the alert rules, and puts the changes in the outbox."""
-        found, self._readings = self._readings, []
+        found, self._readings = readings.with_loss(self._readings, self.loss), []
         self._add_to_outbox(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
 
     def save_timeline(self, now_s: float) -> None:

@@ -45,7 +45,7 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     detail: str = ""
     """What was found, from the latest reading that breached the rule."""
     cause: str = ""
-    """For a rule on the score: that score's `cause` when the alert fired."""
+    """The score's `cause` when the alert fired, or "packet loss" for a freeze at a loss."""
     labels: dict[str, str] = {}
     notified_labels: dict[str, str] | None = None
     """The labels that it was notified with, if they have changed since. Alertmanager knows the

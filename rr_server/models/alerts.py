@@ -39,7 +39,7 @@ class Alert(BaseModel):
         "event's description for `geometry_changed` and `overlay`.",
     )
     cause: str = Field(
-        default="", description="For a rule on the score: its `cause` when the alert fired."
+        default="", description="The score's `cause` when the alert fired, or a freeze's."
     )
     labels: dict[str, str] = Field(
         default={}, description="Its agent's labels. They follow the agent until it is resolved."

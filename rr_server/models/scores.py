@@ -89,6 +89,11 @@ class Score(BaseModel):
     rating: str
     parameters: dict[str, float]
     contributions: dict[str, float]
+    cause: str = Field(
+        default="",
+        description='Such as "packet loss" or "blur and blocking". Empty if there is no damage to '
+        "name. Scores that release 0.1 stored lack it.",
+    )
     source_run: str
     source_frames: tuple[int, int]
     window_s: float

@@ -75,6 +75,8 @@ class Comparison(Struct, frozen=True, kw_only=True):
     """The model's seven parameters, by name."""
     contributions: dict[str, float]
     """What each parameter adds to `vqm`."""
+    cause: str
+    """Such as "packet loss" or "blur and blocking". Empty if there is no damage to name."""
     source_run: str
     source_frames: tuple[int, int]
     """The reference's first scored frame, and the one after its last."""

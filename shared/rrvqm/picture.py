@@ -118,3 +118,5 @@ class Frame:
     """The stream that it was decoded from, such as "h264 on PID 256"."""
     top_field_first: bool = True
     """Whether an interlaced frame's even rows are shown before its odd ones."""
+    corrupt_packets: int = 0
+    """How many the input had counted when this frame was decoded."""

@@ -84,6 +84,8 @@ class Score(Struct, frozen=True, kw_only=True):
     rating: str
     parameters: dict[str, float]
     contributions: dict[str, float]
+    cause: str = ""
+    """Such as "packet loss" or "blur and blocking". Empty if there is no damage to name."""
     source_run: str
     source_frames: tuple[int, int]
     window_s: float

@@ -32,6 +32,8 @@ class Score(Struct, frozen=True, kw_only=True):
     rating: str
     parameters: dict[str, float]
     contributions: dict[str, float]
+    cause: str = ""
+    """Such as "packet loss". Empty if there is no damage to name, or release 0.1 scored it."""
     source_run: str
     source_frames: tuple[int, int]
     window_s: float
@@ -96,6 +98,8 @@ class Alert(Struct, frozen=True, kw_only=True):
     notified: bool
     detail: str = ""
     """What was found, such as the receiver's `diagnosis` or an overlay's rectangle."""
+    cause: str = ""
+    """Such as "packet loss", as it was when the alert fired. Empty if none is known."""
 
 
 class InputStats(Struct, frozen=True, kw_only=True):

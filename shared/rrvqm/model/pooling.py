@@ -27,6 +27,7 @@ __all__ = [
     "mos",
     "pool",
     "rating",
+    "slice_vqm",
 ]
 
 RATINGS = ((0.2, "excellent"), (0.4, "good"), (0.6, "fair"), (0.8, "poor"), (math.inf, "bad"))
@@ -80,6 +81,18 @@ def pool(values: Sequence[SliceValues]) -> Quality:
     vqm = _crush(total)
     error = _error(estimates, total) if samplings else None
     return Quality(vqm, mos(vqm), rating(vqm), parameters, contributions, error)
+
+
+def slice_vqm(values: SliceValues) -> float:
+    """Roughly the score of a window full of such slices. It is quick, and only ranks slices."""
+    parameters = (
+        ("si_loss", values.si_loss),
+        ("hv_loss", values.hv_loss),
+        ("hv_gain", values.hv_gain),
+        ("chroma_spread", min(values.chroma_spread, default=0.0)),
+        ("ct_ati_gain", values.ct_ati_gain),
+    )
+    return _crush(sum(WEIGHTS[name] * _clip(name, value) for name, value in parameters))
 
 
 def _pool_exactly(values: Sequence[SliceValues]) -> dict[str, float]:

@@ -19,9 +19,14 @@ from rrvqm.offline.loopback import RUN
 from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.offline.unscored import Stretch, add_scored
 from rrvqm.results import Calibration, Score
+from rrvqm.scoring.loss import LossTracker
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.window import ScoredSlice, slice_seconds
 from rrvqm.wire.messages import FrameMapping
+
+_HELD_SLICES = 2
+"""A slice is pooled only after this many more have been read, however fast the threads are. Its
+damage may be counted as a corrupt packet at one of their frames."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +65,7 @@ class _Kept:
 
 def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
     """Raises `InputError` or `AlignmentError`."""
-    codec, collector = SliceCodec(spec), _Collector(spec)
+    codec, collector = SliceCodec(spec), _Collector(spec, pairing.loss)
     running: deque[Future[_Measured]] = deque()
 
     def collect_all() -> None:
@@ -73,7 +78,7 @@ def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
 
     for paired in pairing.slices(lambda frames: frames.extract(codec), retract):
         running.append(pairing.workers.submit(partial(_measure, codec, paired, pairing.ignored)))
-        while running and running[0].done():
+        while len(running) > _HELD_SLICES and running[0].done():
             collector.add(running.popleft().result())
     collect_all()
     return collector.finish(pairing)
@@ -82,8 +87,8 @@ def measure(pairing: Pairing, spec: FeatureSpec) -> Measurements:
 class _Collector:
     """Makes the rolling scores as a live session would, and keeps every slice for the whole."""
 
-    def __init__(self, spec: FeatureSpec) -> None:
-        self._spec, self._scorer = spec, Scorer(DEFAULT_WINDOW_S)
+    def __init__(self, spec: FeatureSpec, loss: LossTracker) -> None:
+        self._spec, self._scorer = spec, Scorer(DEFAULT_WINDOW_S, loss=loss)
         self._kept: list[_Kept] = []
         self._bytes, self._count = [0, 0], 0
 

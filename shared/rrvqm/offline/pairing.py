@@ -31,6 +31,7 @@ from rrvqm.offline.video import Video
 from rrvqm.offline.workers import Workers
 from rrvqm.picture import Frame
 from rrvqm.results import Calibration, Event
+from rrvqm.scoring.loss import LossTracker
 from rrvqm.wire.messages import FrameMapping, Pins
 
 log = logging.getLogger(__name__)
@@ -68,6 +69,8 @@ class Pairing:
         self.source_events: list[Event] = []
         self.traffic: tuple[Traffic, Traffic] | None = None
         self.survey: Survey | None = None
+        self.loss = LossTracker()
+        """It follows the processed video's corrupt packets, through the pass that scores."""
         self.overlap = 0
         """How many slices the two videos have in common, once all have been read."""
         self.videos = reference, processed
@@ -144,10 +147,14 @@ class Pairing:
             for recording, fps in zip(self.videos, self._rates, strict=True)
         )
         self._read = 0
-        return Feeds(reference, self._counted(processed), self.videos[1].stats)
+        return Feeds(reference, self._counted(processed, again), self.videos[1].stats)
 
-    def _counted(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+    def _counted(self, frames: Iterator[Frame], again: bool) -> Iterator[Frame]:
         for frame in frames:
+            if not again:
+                in_order_s = self._read / float(self.format.fps)
+                seen_s = frame.time_s if self._calibrate else in_order_s
+                self.loss.observe(frame.corrupt_packets, seen_s)
             self._read += 1
             yield frame
 

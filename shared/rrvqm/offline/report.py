@@ -44,9 +44,12 @@ def _rows(result: Comparison) -> list[_Row]:
     first, end = result.source_frames
     scored = f"frames {first} to {end - 1}, {result.window_s:g} s, coverage {result.coverage:.0%}"
     rows = [("Scored", scored), *_listed("Not scored", list(map(_unscored, result.unscored)))]
+    if result.cause:
+        rows.insert(0, ("Cause", result.cause))
     if result.timeline:
         worst = max(result.timeline, key=lambda score: score.vqm)
-        rows.append(("Worst window", f"VQM {worst.vqm:.3f}, ending at {worst.time:.1f} s"))
+        text = f"VQM {worst.vqm:.3f}, ending at {worst.time:.1f} s"
+        rows.append(("Worst window", f"{text}: {worst.cause}" if worst.cause else text))
 
     found, rates = result.calibration, result.bandwidth
     delay = f"{found.delay_frames:g} frames ({found.delay_s:.3f} s)"

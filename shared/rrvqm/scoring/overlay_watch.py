@@ -11,14 +11,11 @@ from rrvqm.detection.still_pair import compare_stills
 from rrvqm.errors import WireError
 from rrvqm.extraction.still_schedule import StillSchedule
 from rrvqm.geometry import Region, VideoFormat
+from rrvqm.scoring.loss import AFTER_LOSS_S
 from rrvqm.scoring.still_pairing import StillPairing
 from rrvqm.wire.messages import Batch
 
 log = logging.getLogger(__name__)
-
-_AFTER_LOSS_S = 10.0
-"""Stills are not compared for this long after a corrupt packet. Its damage is local too, and lasts
-until the next key frame, which common encoders put at most this far away."""
 
 
 class OverlayWatch:
@@ -35,7 +32,8 @@ class OverlayWatch:
         if batch.stats is not None:
             before, self._corrupt_packets = self._corrupt_packets, batch.stats.corrupt_packets
             if before is not None and self._corrupt_packets > before:
-                self._damaged_until_s = batch.made_s + batch.clock_offset_s + _AFTER_LOSS_S
+                # The damage from packet loss is local too, and would pass for an overlay.
+                self._damaged_until_s = batch.made_s + batch.clock_offset_s + AFTER_LOSS_S
 
     def add_slice(self, checked: CheckedSlice, valid: Region) -> None:
         """Takes a slice that has a still. The picture must be neither frozen nor black."""

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Calibration, Score
+from rrvqm.scoring.loss import LossTracker
 from rrvqm.scoring.window import ScoredSlice, Window, score_of
 from rrvqm.wire.payloads import Floats
 
@@ -18,8 +19,14 @@ _MIN_SCORE_INTERVAL_S = 0.002
 
 class Scorer:
     def __init__(
-        self, window_s: float, window: Window | None = None, latest_s: float = 0.0
+        self,
+        window_s: float,
+        window: Window | None = None,
+        latest_s: float = 0.0,
+        loss: LossTracker | None = None,
     ) -> None:
+        """The caller tells `loss` of corrupt packets before it adds the slices that they hit."""
+        self._loss = loss or LossTracker()
         self.window = window or Window()
         self.latest_s = latest_s
         """The time of the last score."""
@@ -42,7 +49,8 @@ class Scorer:
         damage = np.frombuffer(scored.values.damage, np.uint8).astype(np.float32)
         before = damage if self._damage is None else self._damage
         self._damage = damage + _HEAT_MAP_DECAY * (before - damage)
-        without_map = replace(scored, values=replace(scored.values, damage=b""))
+        loss = self._loss.judge(scored.values, scored.seen_s)
+        without_map = replace(scored, values=replace(scored.values, damage=b""), loss=loss)
         if not self.window.add(without_map, spec, self._window_s):
             return None
         score = score_of(self.window.slices, spec, source_run, calibration())

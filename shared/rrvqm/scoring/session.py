@@ -106,11 +106,12 @@ class ReceiverSession:
         self.pins = pins
         self.finished = False
         """The batch that ends the run has been acknowledged."""
+        self.loss = stored.loss
         self._stored, self._settings, self._name = stored, settings, name
         self._aligner: Aligner | None = None
         self._overlays: OverlayWatch | None = None
         self._backlog = Backlog(stored.cursor)
-        self._scorer = Scorer(settings.window_s, stored.window, stored.latest_score_s)
+        self._scorer = Scorer(settings.window_s, stored.window, stored.latest_score_s, stored.loss)
         self._checked: list[CheckedSlice] = []
         self._more_to_check = False
         self._told_run: str | None = None
@@ -222,6 +223,7 @@ class ReceiverSession:
         runs = self._backlog.add(batch)
         if batch.seq > self._stored.input.seq:
             self._stored.input.observe(batch, runs, self.event_log)
+            self.loss.add_batch(batch, runs)
 
     def add_source_stills(self, run: str, stills: Iterable[Still]) -> None:
         """Takes stills of the source's `run`, wanted or not, in any order. Bad ones do no harm.

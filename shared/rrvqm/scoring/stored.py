@@ -8,6 +8,7 @@ from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.input import InputFaultDetector
 from rrvqm.detection.overlay import OverlayDetector
 from rrvqm.scoring.backlog import Cursor
+from rrvqm.scoring.loss import LossTracker
 from rrvqm.scoring.window import Window
 
 
@@ -24,6 +25,7 @@ class SessionState(Struct):
     event_log: EventLog = field(default_factory=EventLog, name="incidents")
     latest_score_s: float = field(default=0.0, name="scored_s")
     overlays: OverlayDetector = field(default_factory=OverlayDetector)
+    loss: LossTracker = field(default_factory=LossTracker)
 
 
 def restore_session(run: str, snapshot: bytes | None) -> SessionState:

@@ -9,6 +9,8 @@ from rrvqm.model.grid import slice_frames
 from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Calibration, Score
+from rrvqm.scoring.cause import cause_of
+from rrvqm.scoring.loss import LossDamage
 
 _MAX_AGE_WINDOWS = 2
 """A slice that arrived this many windows ago is dropped, even if the timestamps stood still."""
@@ -28,6 +30,7 @@ class ScoredSlice(Struct, frozen=True, array_like=True):
     seen_s: float
     """When that frame arrived."""
     values: SliceValues
+    loss: LossDamage = LossDamage.NONE
 
 
 class Window(Struct):
@@ -95,6 +98,7 @@ def score_of(
         rating=quality.rating,
         parameters=quality.parameters,
         contributions=quality.contributions,
+        cause=cause_of(quality, [(piece.values, piece.loss) for piece in slices]),
         source_run=source_run,
         source_frames=(
             min(piece.index for piece in slices) * length,

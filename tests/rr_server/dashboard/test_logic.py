@@ -47,6 +47,11 @@ def test_the_cause_in_words(call, contributions, words):
     assert call("impairments.js", "mainCauses", {"contributions": contributions}) == words
 
 
+def test_a_stored_cause_is_preferred(call):
+    score = {"cause": "packet loss", "contributions": {"si_loss": 0.7}}
+    assert call("impairments.js", "mainCauses", score) == "Packet loss"
+
+
 @pytest.mark.parametrize(
     ("changes", "level", "label"),
     [
@@ -113,14 +118,15 @@ def test_the_heat_map_in_words(call, cells, words):
         ([0.5, 0.5], 0.2, {}, "hard video, or the path"),
         ([0.7, 0.7], 0.1, {}, "Look at the path"),
         ([0.7, 0.4], 0.1, {}, "Too soon"),
-        ([0.7, 0.4], 0.1, {"corrupt": True}, "loss on the path"),
+        ([0.7, 0.4], 0.1, {"cause": "packet loss"}, "loss on the path"),
         ([0.7, 0.7], 0.1, {"events": [{"type": "freeze"}]}, "says little"),
     ],
 )
 def test_the_path_is_blamed_only_on_evidence(call, vqms, expected, recent, words):
     scores = [{"vqm": v, "expected_vqm": expected, "excess_vqm": v - expected} for v in vqms]
-    recent = {"scores": scores, "events": [], "corrupt": False} | recent
-    assert words in call("views/expectation.js", "explainExcess", scores[0], recent)
+    score = scores[0] | {"cause": recent.get("cause", "blur")}
+    recent = {"scores": scores, "events": recent.get("events", [])}
+    assert words in call("views/expectation.js", "explainExcess", score, recent)
 
 
 def test_a_poor_score_under_an_overlay_is_not_called_blocking(call):

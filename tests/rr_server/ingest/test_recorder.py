@@ -71,6 +71,28 @@ def test_the_sparkline_shows_gaps_but_not_jitter(recorder):
     assert recorder.record.sparkline[-7:] == [None, 0.3, 0.3, 0.3, None, None, 0.3]
 
 
+def causes(recorder):
+    alerts = [json.loads(entry.document) for entry in recorder.outbox if entry.notify]
+    return [(alert["rule"], alert["cause"]) for alert in alerts]
+
+
+def test_an_alert_keeps_the_cause_of_the_score_that_fired_it(recorder):
+    for second, cause in enumerate(["blur"] + ["packet loss"] * 40 + ["blur"] * 5):
+        recorder.add_score(make_score(0.9, T + second, cause=cause), Expectation(), T + second)
+        recorder.decide_alerts(DEFAULTS, T + second)
+    assert {cause for _, cause in causes(recorder)} == {"packet loss"}
+    assert {alert.cause for alert in recorder.record.alerts.values()} == {"packet loss"}
+
+
+@pytest.mark.parametrize(("lost_s", "cause"), [(T, "packet loss"), (T - 5, "")])
+def test_a_freeze_that_begins_at_a_loss_has_that_cause(recorder, lost_s, cause):
+    for count, seen_s in (0, lost_s - 1), (1, lost_s):
+        recorder.loss.observe(count, seen_s)
+    recorder.add_event(Event("freeze", T))
+    live(recorder, 0, 10)
+    assert causes(recorder) == [("freeze", cause)]
+
+
 def test_a_clean_receiver_raises_nothing(recorder):
     live(recorder, 0, 300, vqm=0.2)
     assert recorder.outbox == []

@@ -113,25 +113,36 @@ def stream(original):
     return encode_live(original, bitrate_bps=800_000, gop=25)
 
 
-def watch_lossy(original, stream, share, frames):
+def lossy(original, stream, share, frames):
     decoded = with_packet_loss(stream, share, frames)
     live = Simulation(frames_of(original), [frame for frame, _ in decoded])
     live.receiver.corrupt_packets = {frame.seen_s: count for frame, count in decoded}
-    return live.run()
+    return live
 
 
 @pytest.mark.parametrize("share", [0.03, 0.1, 0.25])
 def test_break_up_keeps_its_lock_and_is_scored(original, stream, share):
-    live = watch_lossy(original, stream, share, range(100, 400))
+    live = lossy(original, stream, share, range(100, 400)).run()
 
     assert set(live.event_types) <= {"freeze"}
     assert len(live.scores) == 19 and min(score.coverage for score in live.scores) >= 0.95
     assert {(s.calibration.delay_s, s.calibration.shift_x) for s in live.scores} == {(0, 0)}
     assert max(score.vqm for score in live.scores) > live.scores[0].vqm + 0.1
+    assert live.scores[0].cause != "packet loss"
+    assert {score.cause for score in live.scores[7:]} == {"packet loss"}
+
+
+def test_a_burst_is_still_the_cause_after_the_server_restarts(original, stream):
+    live = lossy(original[:400], stream[:400], 0.3, range(100, 130)).run(until_s=8.0)
+    live.reconnect()
+    live.run()
+
+    named = [round(score.time) for score in live.scores if score.cause == "packet loss"]
+    assert named == list(range(5, 14))
 
 
 def test_a_receiver_that_joins_in_break_up_is_not_called_another_programme(original, stream):
-    live = watch_lossy(original, stream, 0.15, range(1, 400))
+    live = lossy(original, stream, 0.15, range(1, 400)).run()
 
     assert "content_mismatch" not in live.event_types
     assert live.scores[-1].calibration.delay_s == 0
@@ -141,7 +152,7 @@ def test_a_receiver_that_joins_in_break_up_is_not_called_another_programme(origi
 def test_break_up_from_the_start_is_not_taken_for_a_lower_gain(test_video, share):
     with Recording(str(test_video / "sources" / "cups.mp4")) as recording:
         clip = [studio_420(frame.scale(640, 360)) for frame in recording.frames()]
-    live = watch_lossy(clip, encode_live(clip, bitrate_bps=1_500_000, gop=25), share, range(1, 999))
+    live = lossy(clip, encode_live(clip, bitrate_bps=1_500_000, gop=25), share, range(1, 999)).run()
 
     gains = [score.calibration.gain for score in live.scores]
     assert len(gains) > 3 and gains == pytest.approx([1] * len(gains), abs=0.01)

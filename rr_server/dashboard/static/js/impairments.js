@@ -38,8 +38,16 @@ export function impairments(score) {
   });
 }
 
-/** Names the one or two impairments that add most to the score, such as "Blocking and blur". */
+export function isPacketLoss(score) {
+  return score.cause === "packet loss";
+}
+
+/**
+ * The score's cause, such as "Packet loss" or "Blocking and blur". A score that release 0.1 stored
+ * has none, and gets the one or two impairments that add most to it.
+ */
 export function mainCauses(score) {
+  if (score.cause) return score.cause[0].toUpperCase() + score.cause.slice(1);
   const [first, second] = impairments(score).sort((a, b) => b.cost - a.cost);
   if (first.cost < MIN_CAUSE_VQM) return "";
   return second.cost < first.cost * SECOND_CAUSE_SHARE

@@ -194,6 +194,7 @@ class FramePipeline:
             scale=pixels.scale,
             stream=item.track.name,
             top_field_first=not is_bottom_first,
+            corrupt_packets=self._diagnostics.corrupt_packets,
         )
         self._after_break, self._damaged = False, item.frame.is_corrupt
         self._diagnostics.count_frame(frame, item.coded_bytes)

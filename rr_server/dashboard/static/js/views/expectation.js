@@ -2,7 +2,7 @@
 
 import { html } from "../dom.js";
 import { bitRate, fixed, sentence, signed } from "../format.js";
-import { bandOf } from "../impairments.js";
+import { bandOf, isPacketLoss } from "../impairments.js";
 import { card, facts } from "../widgets.js";
 
 /** The parametric models are themselves off by about 0.1, so a smaller excess means nothing. */
@@ -16,17 +16,19 @@ const LARGE_EXCESS_VQM = 0.4;
 const STEADY_WITHIN_VQM = 0.1;
 /** These changes are undone before scoring, so they add nothing to a score. */
 const CORRECTED_EVENTS = ["delay_changed", "geometry_changed"];
+const LOSS_ADVICE = "Corrupt packets explain the damage. Look for loss on the path.";
 
 /**
- * `score` is null unless it is current. `recent` is `{scores, events, corrupt}`: the last few
- * scores, the events in the score's window, and whether corrupt packets arrived in that window.
+ * `score` is null unless it is current. `recent` is `{scores, events}`: the last few scores, and
+ * the events in the score's window.
  */
 export function expectationCard(score, input, recent) {
   const title = "Encoder or path?";
   if (!score) return card(title, html("p.muted", "There is no current score to compare."));
   const reason = score.expected_reason && html("p.muted", sentence(score.expected_reason));
   if (score.expected_vqm === null) {
-    return card(title, html("p", "There is no expected score for this stream."), reason);
+    const loss = isPacketLoss(score) && html("p.explanation", LOSS_ADVICE);
+    return card(title, loss, html("p", "There is no expected score for this stream."), reason);
   }
   return card(
     title,
@@ -42,12 +44,13 @@ export function expectationCard(score, input, recent) {
   );
 }
 
-export function explainExcess({ vqm, excess_vqm: excess }, { scores, events, corrupt }) {
+export function explainExcess(score, { scores, events }) {
+  const { vqm, excess_vqm: excess } = score;
   const isMoving = (field) => {
     const values = scores.map((score) => score[field]).filter((value) => value !== null);
     return Math.max(...values) - Math.min(...values) > STEADY_WITHIN_VQM;
   };
-  if (corrupt) return "Packets are arriving damaged. Look for loss on the path.";
+  if (isPacketLoss(score)) return LOSS_ADVICE;
   if (bandOf(vqm).level === "good") return "The picture is good, so there is nothing to explain.";
   if (events.some((event) => event.type === "overlay" && event.end === null)) {
     return "Something is laid over the picture, and counts as damage unless it is ignored.";

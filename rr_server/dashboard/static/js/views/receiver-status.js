@@ -3,7 +3,7 @@
 import { html } from "../dom.js";
 import { clockTime, duration, fixed, seconds, sentence, signed } from "../format.js";
 import { assessSource, byUrgency } from "../health.js";
-import { bandOf, impairments, mainCauses } from "../impairments.js";
+import { bandOf, impairments, isPacketLoss, mainCauses } from "../impairments.js";
 import { alertChip, badge, card, notice } from "../widgets.js";
 
 /** An impairment that adds this much fills its bar. That alone takes the rating down to fair. */
@@ -92,7 +92,10 @@ export function causesCard(score) {
       html("span.cost", signed(cost)),
       html("span.meter", html(cost < 0 ? "i.gain" : "i", { style: `width: ${barPercent(cost)}%` })),
     );
-  return card(title, html("ul.causes", impairments(score).map(row)));
+  const loss =
+    isPacketLoss(score) &&
+    html("p.explanation", html("strong", "Packet loss."), " The model sees its damage as:");
+  return card(title, loss, html("ul.causes", impairments(score).map(row)));
 }
 
 function barPercent(cost) {

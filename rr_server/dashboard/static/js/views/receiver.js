@@ -48,7 +48,6 @@ export function receiverView(channel, name, query) {
   );
   const element = html("div.stack", breadcrumb, top, body);
   let [source, sourceLoadedS, closed] = [null, -Infinity, false];
-  const corruption = { count: Infinity, roseS: -Infinity };
 
   async function loadSource() {
     if (serverNow() - sourceLoadedS < SOURCE_EVERY_S) return;
@@ -56,15 +55,8 @@ export function receiverView(channel, name, query) {
     sourceLoadedS = serverNow();
   }
 
-  /** Returns true if the count of corrupt packets was seen to rise in the last `RECENT_S`. */
-  function noteCorruption({ corrupt_packets: count }) {
-    if (count > corruption.count) corruption.roseS = serverNow();
-    corruption.count = count;
-    return serverNow() - corruption.roseS < RECENT_S;
-  }
-
   function draw(receiver, scores, events) {
-    const recent = { scores, events, corrupt: noteCorruption(receiver.input) };
+    const recent = { scores, events };
     const openEvents = events.filter((event) => event.end === null);
     const health = assess(receiver, openEvents, serverNow());
     const score = health.vqm === null ? null : receiver.score;

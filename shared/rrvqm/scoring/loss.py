@@ -1,0 +1,113 @@
+"""Which slices packet loss has damaged.
+
+A corrupt packet alone proves little, since it may change nothing that can be seen. So a slice is
+put down to loss only if the picture got worse when packets were lost, and has not recovered since.
+"""
+
+from enum import IntEnum
+from statistics import median
+
+from msgspec import Struct
+
+from rrvqm.model.pooling import SliceValues, slice_vqm
+from rrvqm.wire.messages import Batch
+from rrvqm.wire.payloads import SignatureArray
+
+AFTER_LOSS_S = 10.0
+"""Damage lasts until the next key frame, which common encoders put at most this far away."""
+_JOINING_S = 0.5
+"""A decoder that joins a stream finds corrupt packets in its first frames, and none was lost."""
+_EARLY_S, _LATE_S = 0.3, 0.8
+"""Damage can begin this long before and after the frames at which it was counted. Packets are
+decoded out of the order in which they are shown, and a slice is dated by its last frame."""
+_MAX_SPANS = 64
+"""Spans of loss are a second or more apart, so these reach back further than any slice waits."""
+_USUAL_SLICES = 5
+"""A second of slices says how good the picture was before the loss."""
+_WORSE_VQM = 0.08
+"""The slices of one encoder's picture differ by about this much between key frames."""
+_BREAK_UP_GAIN = 0.7
+"""A slice has broken up if its `ct_ati_gain`, the motion that the source lacks, is this many times
+its VQM. Wrongly predicted blocks jump about, whereas a starved encoder mostly takes motion away."""
+_LEAST_BREAK_UP_VQM = 0.2
+"""A better slice is held to the limit for this one, or a little noise would pass for a break-up."""
+_MAX_SUSPECT_S = 3.0
+"""A worse picture that has not broken up in this time has another cause. The wait is for a picture
+that is held while frames are missing, which breaks up only when it moves again."""
+
+
+class LossDamage(IntEnum):
+    """What packet loss did to a slice. The values are stored."""
+
+    NONE = 0
+    SUSPECTED = 1
+    """It got worse at a loss. That is put down to the loss only in a window with a break-up."""
+    BROKEN = 2
+
+
+def is_broken_up(values: SliceValues) -> bool:
+    return values.ct_ati_gain > _BREAK_UP_GAIN * max(slice_vqm(values), _LEAST_BREAK_UP_VQM)
+
+
+class LossTracker(Struct, omit_defaults=True):
+    """Follows a decoder's count of corrupt packets, and then the slices that it decoded.
+
+    Times are those at which frames arrived. The field names are stored keys.
+    """
+
+    count: int = 0
+    counted_s: float | None = None
+    """The time of the latest frame that `count` covers."""
+    joined_s: float = 0.0
+    spans: list[tuple[float, float]] = []
+    """When packets were lost, oldest first."""
+    usual: list[float] = []
+    """The VQM of the latest slices that loss had not damaged."""
+    damage: LossDamage = LossDamage.NONE
+    """That of the latest slice."""
+    damaged_s: float = 0.0
+    """When the suspicion began, or when the picture last broke up at a loss."""
+
+    def observe(self, corrupt_packets: int, seen_s: float) -> None:
+        """Takes the running count, up to the frame that arrived at `seen_s`."""
+        if self.counted_s is None or seen_s < self.counted_s - _LATE_S:
+            # This is the first count, or the clock has been set back.
+            self.joined_s, self.spans = seen_s + _JOINING_S, []
+        elif corrupt_packets > self.count and seen_s > self.joined_s:
+            start_s, end_s = self.counted_s - _EARLY_S, seen_s + _LATE_S
+            if self.spans and start_s <= self.spans[-1][1]:
+                start_s = self.spans.pop()[0]
+            self.spans = [*self.spans[1 - _MAX_SPANS :], (start_s, end_s)]
+        self.count, self.counted_s = corrupt_packets, seen_s
+
+    def add_batch(self, batch: Batch, runs: list[SignatureArray]) -> None:
+        """Takes the count from a destination's batch. `runs` are the batch's signatures."""
+        if batch.stats is not None and runs:
+            self.observe(batch.stats.corrupt_packets, float(runs[-1]["seen_s"][-1]))
+
+    def has_loss_at(self, seen_s: float) -> bool:
+        return any(start_s <= seen_s <= end_s for start_s, end_s in self.spans)
+
+    def judge(self, values: SliceValues, seen_s: float) -> LossDamage:
+        """Takes each scored slice in turn."""
+        vqm = slice_vqm(values)
+        is_at_loss = self.has_loss_at(seen_s)
+        if is_at_loss or self.damage:
+            self._follow(vqm, is_broken_up(values), is_at_loss, seen_s)
+        if not self.damage and seen_s > self.joined_s:
+            self.usual = [*self.usual[1 - _USUAL_SLICES :], vqm]
+        while self.spans and self.spans[0][1] < seen_s - AFTER_LOSS_S:
+            del self.spans[0]
+        return self.damage
+
+    def _follow(self, vqm: float, breaks_up: bool, is_at_loss: bool, seen_s: float) -> None:
+        is_worse = vqm > median(self.usual) + _WORSE_VQM if self.usual else breaks_up
+        lasts_s = AFTER_LOSS_S if self.damage is LossDamage.BROKEN else _MAX_SUSPECT_S
+        if breaks_up and (is_at_loss or self.damage is LossDamage.SUSPECTED):
+            self.damage, self.damaged_s = LossDamage.BROKEN, seen_s
+        elif not is_worse:
+            self.damage = LossDamage.NONE
+        elif not self.damage:
+            self.damage, self.damaged_s = LossDamage.SUSPECTED, seen_s
+        elif seen_s > self.damaged_s + lasts_s:
+            self.damage, self.usual = LossDamage.NONE, []
