@@ -11,10 +11,9 @@ from pathlib import Path
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus
 
-from rrvqm.server_address import ServerAddress, SettingNames, is_loopback
+from rrvqm.server_address import FLAG_NAMES, ServerAddress, is_loopback
 from rrvqm.wire.codec import MAX_SERVER_MESSAGE_BYTES
 
-_NAMES = SettingNames("--server", "the token", "--ca-file", "set RRVQM_TOKEN for a token")
 _ROUTE = "/v1/agent"
 _OPEN_TIMEOUT_S = 10.0
 """How long connecting may take, with the TLS and WebSocket handshakes, before it is retried."""
@@ -43,7 +42,7 @@ class Endpoint:
         cls, server: str, token: str | None = None, ca_file: Path | None = None
     ) -> "Endpoint":
         """The endpoint for the agent's command-line options. Raises `SettingError`."""
-        address = ServerAddress.parse(server, token, ca_file, _NAMES)
+        address = ServerAddress.parse(server, token, ca_file, FLAG_NAMES)
         scheme = "ws" if address.tls is None else "wss"
         return cls(f"{scheme}://{address.location}{_ROUTE}", address.token, address.tls)
 

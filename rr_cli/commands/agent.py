@@ -12,6 +12,7 @@ import typer
 
 from rr_cli import options
 from rr_cli.input_options import with_input_options
+from rr_cli.server_options import DEFAULT_SERVER, CaFile, Server, Token, TokenFile, read_token
 from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Watch video, and send its features to a server.", no_args_is_help=True)
 
-_DEFAULT_SERVER = "http://127.0.0.1:8080"
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 _DEFAULT_BUFFER_S = 60.0
@@ -53,7 +53,6 @@ Input = Annotated[
     ),
 ]
 Channel = Annotated[str, typer.Option(envvar="RRVQM_CHANNEL", metavar="NAME", help="The channel.")]
-Server = Annotated[str, typer.Option(envvar="RRVQM_SERVER", metavar="URL", help="The server.")]
 Loop = Annotated[bool, typer.Option("--loop", envvar="RRVQM_LOOP", help="Repeat a file for ever.")]
 Buffer = Annotated[
     float,
@@ -82,19 +81,6 @@ Label = Annotated[
         "May be repeated.",
     ),
 ]
-Token = Annotated[str | None, typer.Option(envvar="RRVQM_TOKEN", hidden=True)]
-TokenFile = Annotated[
-    Path | None,
-    typer.Option(
-        envvar="RRVQM_TOKEN_FILE", metavar="FILE", help="Holds the token, if RRVQM_TOKEN does not."
-    ),
-]
-CaFile = Annotated[
-    Path | None,
-    typer.Option(
-        envvar="RRVQM_CA_FILE", metavar="FILE", help="Trust this CA for an https:// server."
-    ),
-]
 
 
 @app.command()
@@ -102,7 +88,7 @@ CaFile = Annotated[
 def source(
     video: Input,
     channel: Channel,
-    server: Server = _DEFAULT_SERVER,
+    server: Server = DEFAULT_SERVER,
     profile: Annotated[
         Profile, typer.Option(envvar="RRVQM_PROFILE", help="What this channel's agents all send.")
     ] = Profile.full,
@@ -120,7 +106,7 @@ def source(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
-    link = _link(server, channel, buffer, stills, label, token or _read_token(token_file), ca_file)
+    link = _link(server, channel, buffer, stills, label, read_token(token, token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
@@ -143,7 +129,7 @@ def destination(
     receiver: Annotated[
         str, typer.Option(envvar="RRVQM_RECEIVER", metavar="NAME", help="This receiver.")
     ],
-    server: Server = _DEFAULT_SERVER,
+    server: Server = DEFAULT_SERVER,
     upstream: Annotated[
         str | None,
         typer.Option(
@@ -174,7 +160,7 @@ def destination(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
-    link = _link(server, channel, buffer, stills, label, token or _read_token(token_file), ca_file)
+    link = _link(server, channel, buffer, stills, label, read_token(token, token_file), ca_file)
     reading = _for_live_input(input_options, threads)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:
@@ -205,16 +191,6 @@ def _checked_name(flag: str, name: str) -> str:
     return name
 
 
-def _read_token(path: Path | None) -> str | None:
-    """Allows for the UTF-16 and the byte order marks that Windows tools write."""
-    try:
-        content = path.read_bytes() if path else b""
-    except OSError as error:
-        raise SettingError(f"--token-file {path}: {error.strerror}") from None
-    wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-    return content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-
-
 def _link(
     server: str,
     channel: str,
@@ -227,7 +203,7 @@ def _link(
     from rr_agent.agent import UplinkSettings
     from rr_agent.endpoint import Endpoint
 
-    endpoint = Endpoint.parse(server, token and token.strip(), ca_file)
+    endpoint = Endpoint.parse(server, token, ca_file)
     name = _checked_name("--channel", channel)
     return UplinkSettings(endpoint, name, buffer_s, stills.value, options.parse_labels(labels))
 

@@ -25,6 +25,9 @@ class SettingNames(NamedTuple):
     """Tells someone who put a secret in the URL where it belongs."""
 
 
+FLAG_NAMES = SettingNames("--server", "the token", "--ca-file", "set RRVQM_TOKEN for a token")
+
+
 @dataclass(frozen=True, slots=True)
 class ServerAddress:
     """Where a server is, and the credentials for it."""
