@@ -2,12 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
-from rr_server.fields import Name
+from rr_server.fields import Name, keyword
 from rr_server.hosts import host_name
 from rr_server.models.rules import Pattern, Rule, Severity
 from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WINDOW_S, MIN_WINDOW_S
@@ -15,6 +15,8 @@ from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WIND
 _OUTAGE_S = 60.0
 """By default an agent buffers this much while it cannot reach a server. The reference is kept that
 much longer, so that the buffered batches can still be scored."""
+
+PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue"
 
 _Count = Annotated[int, Field(ge=1, strict=True)]
 _Flag = Annotated[bool, Field(strict=True)]
@@ -131,9 +133,29 @@ class Destination(_Section):
 
 
 class Webhook(Destination):
+    format: Literal["rrvqm", "slack", "mattermost", "teams", "pagerduty"] = "rrvqm"
     secret: SecretStr | None = None
     secret_env: str | None = None
     """The environment variable that holds the secret."""
+    routing_key: SecretStr | None = None
+    routing_key_env: str | None = None
+    """The environment variable that holds PagerDuty's routing key."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_url(cls, table: Any) -> Any:
+        if isinstance(table, dict) and keyword(table.get("format")) == "pagerduty":
+            return {"url": PAGERDUTY_URL} | table
+        return table
+
+    @model_validator(mode="after")
+    def _check_routing_key(self) -> Self:
+        given = (self.routing_key is not None) + (self.routing_key_env is not None)
+        if self.format == "pagerduty" and given != 1:
+            raise ValueError("the pagerduty format needs either routing_key or routing_key_env")
+        if self.format != "pagerduty" and given:
+            raise ValueError('a routing key needs format = "pagerduty"')
+        return self
 
 
 class Settings(_Section):
@@ -146,3 +168,11 @@ class Settings(_Section):
     rules: dict[Name, Rule] = {}
     webhooks: dict[Name, Webhook] = {}
     alertmanagers: dict[Name, Destination] = {}
+
+    @property
+    def destinations(self) -> dict[str, Destination]:
+        """The webhooks and Alertmanagers by their sections' names, such as `webhooks.ops`."""
+        return {
+            **{f"webhooks.{name}": one for name, one in self.webhooks.items()},
+            **{f"alertmanagers.{name}": one for name, one in self.alertmanagers.items()},
+        }

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import msgspec
 
 from rr_server.delivery import payloads, retries
-from rr_server.delivery.senders import AlertmanagerSender, DeliveryError, Sender, WebhookSender
+from rr_server.delivery.posting import DeliveryError
+from rr_server.delivery.senders import AlertmanagerSender, PagerDutySender, Sender, make_sender
 from rr_server.models.alerts import Alert, Destination
 from rr_server.settings import Settings
 from rr_server.stats import Stats
@@ -36,17 +37,11 @@ class Notifier:
     def __init__(
         self, settings: Settings, store: Store, index: Index, journals: Journals, stats: Stats
     ) -> None:
-        server = settings.server
-        senders: list[Sender] = [
-            *(WebhookSender(name, one, server, index) for name, one in settings.webhooks.items()),
-            *(
-                AlertmanagerSender(name, one, server)
-                for name, one in settings.alertmanagers.items()
-            ),
-        ]
+        senders = [make_sender(name, settings) for name in settings.destinations]
         self._queues = {sender: NotificationQueue(store, sender.name) for sender in senders}
         self._failures = {one: Failures(store, one.name, one.url) for one in senders}
         self._group_wait_s = settings.alerts.group_wait_s
+        self._index = index
         self._journals = journals
         self._stats = stats
 
@@ -101,14 +96,19 @@ class Notifier:
         """Tries to deliver the oldest notification. Returns False if none was ready."""
         queue = self._queues[sender]
         # Only webhooks are grouped here. Alertmanager does its own grouping.
-        is_grouped = isinstance(sender, WebhookSender)
+        is_grouped = not isinstance(sender, AlertmanagerSender)
         queued = await queue.take(self._group_wait_s if is_grouped else 0.0)
         if not queued:
             return False
         if is_grouped:
             queued = [queued[at] for at in payloads.first_group([n.alert for n in queued])]
+        alerts = [item.alert for item in queued]
+        if isinstance(sender, PagerDutySender) and await self._is_partial_end(sender, alerts):
+            await queue.remove(queued)
+            return True
+        receiver_count = await self._index.count_receivers(alerts[0].channel) if is_grouped else 0
         try:
-            await sender.deliver([item.alert for item in queued])
+            await sender.deliver(alerts, receiver_count)
         except DeliveryError as error:
             await self._fail(sender, error, queued)
         else:
@@ -116,6 +116,21 @@ class Notifier:
             await self._failures[sender].clear()
             self._stats.notifications[sender.name, "sent"] += 1
         return True
+
+    async def _is_partial_end(self, sender: Sender, alerts: Sequence[Alert]) -> bool:
+        """True if the alerts have resolved, but another of their channel and rule is firing.
+
+        An alert's end is in the journal before it is queued, so the last one to end finds no other.
+        """
+        first, ended = alerts[0], {alert.id for alert in alerts}
+        if first.state != "resolved":
+            return False
+        async for entry in self._journals.read("alerts", only=["open"]):
+            if (entry.subject.channel, entry.name) == (first.channel, first.rule):
+                other = Alert.model_validate_json(entry.document)
+                if other.notified and other.id not in ended and sender.wants(other):
+                    return True
+        return False
 
     async def _fail(
         self, sender: Sender, error: DeliveryError, queued: Sequence[QueuedAlert]

@@ -1,4 +1,4 @@
-"""The bodies and headers of the requests to webhooks and to Alertmanager."""
+"""The bodies and headers of the requests to plain webhooks and to Alertmanager."""
 
 import base64
 import hashlib
@@ -37,23 +37,26 @@ def first_group(alerts: Sequence[Alert]) -> list[int]:
     return group
 
 
+def notification_id(alerts: Sequence[Alert]) -> str:
+    """Returns an id that stays the same when the notification is retried."""
+    identity = ",".join(sorted(f"{alert.id}:{alert.state}" for alert in alerts))
+    return hashlib.sha256(identity.encode()).hexdigest()[:32]
+
+
 def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings) -> dict[str, Any]:
     """Builds a webhook's body for one group of alerts, on a channel with `receivers` receivers."""
     first = alerts[0]
-    identity = ",".join(sorted(f"{alert.id}:{alert.state}" for alert in alerts))
     affected = sum(alert.receiver is not None for alert in alerts)
     is_alone = len(alerts) == 1
     # A fault is channel-wide if it is on the source, or on several receivers and over half of them.
     is_channel_wide = affected < len(alerts) or affected > max(_CHANNEL_WIDE_SHARE * receivers, 1)
-    who = f"{affected} of {receivers} receivers"
-    if is_alone:
-        who = first.receiver or "source"
+    who = wording.affected(alerts, receivers)
     dashboard = wording.dashboard_url(server)
-    link = wording.link(dashboard, first.channel, first.receiver if is_alone else None)
+    link = wording.group_link(alerts, server)
     text = f"[{first.state}] {first.channel}, {who}: {wording.describe(alerts)}"
     return {
         "version": 1,
-        "id": hashlib.sha256(identity.encode()).hexdigest()[:32],
+        "id": notification_id(alerts),
         "state": first.state,
         "reason": first.reason,
         "rule": first.rule,
@@ -62,6 +65,8 @@ def notification(alerts: Sequence[Alert], receivers: int, server: ServerSettings
         "receiver": first.receiver if is_alone else None,
         "channel_wide": is_channel_wide,
         "value": first.value if is_alone else None,
+        "cause": wording.cause(alerts),
+        "labels": wording.shared_labels(alerts),
         "text": f"{text} {link}" if link else text,
         "url": server.public_url,
         "link": link,
@@ -104,6 +109,8 @@ def alertmanager_alert(alert: Alert, server: ServerSettings, now_s: float) -> di
     annotations["description"] = wording.describe([alert])
     if alert.reason is not None:
         annotations["reason"] = alert.reason
+    if alert.cause:
+        annotations["cause"] = alert.cause
     if alert.value is not None:
         annotations["value"] = f"{alert.value:g}"
     starts_s = (alert.fired or alert.start).timestamp()

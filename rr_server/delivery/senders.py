@@ -1,61 +1,39 @@
-"""Sends notifications over HTTP, to a webhook or to an Alertmanager."""
+"""Sends notifications to each kind of destination, in the form that it takes."""
 
-import asyncio
 import os
-import ssl
+import re
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from urllib.parse import urlsplit
+from typing import Any
+from urllib.parse import unquote, urlsplit
 
-import httpx
 import msgspec
+from pydantic import SecretStr
 
-from rr_server.delivery import payloads, retries
-from rr_server.hosts import is_loopback
+from rr_server.delivery import chat, pagerduty, payloads
+from rr_server.delivery.message import Message
+from rr_server.delivery.posting import Poster
 from rr_server.models.alerts import Alert
 from rr_server.models.rules import SEVERITIES
-from rr_server.settings import Destination, ServerSettings, Webhook
-from rr_server.store.index import Index
-from rrvqm.errors import RrvqmError, SettingError
+from rr_server.settings import Destination, ServerSettings, Settings, Webhook
+from rrvqm.errors import SettingError
 
-TIMEOUT_S = 8.0
-"""Shorter than the lease on the destination's queue, so that no other server sends meanwhile."""
-
-
-class DeliveryError(RrvqmError):
-    """A request to a destination failed.
-
-    The API shows the message, so it must contain no part of the URL or of the response's body.
-    """
-
-    def __init__(
-        self, cause: str, status: int | None = None, retry_after_s: float | None = None
-    ) -> None:
-        super().__init__(cause)
-        self.status, self.retry_after_s = status, retry_after_s
+_MIN_SECRET_CHARACTERS = 8
+"""A shorter part of a URL or of a header is a word such as `hooks` or `Bearer`, and no secret."""
 
 
 class Sender(ABC):
-    """The HTTP client of one destination. The constructor raises SettingError."""
+    """One destination, named by its section. The constructor raises SettingError."""
 
     def __init__(self, name: str, destination: Destination, server: ServerSettings) -> None:
         self.name = name
         self.url = destination.url
         self._destination = destination
         self._own = server
-        try:
-            trust = ssl.create_default_context(cafile=destination.ca_file)
-        except OSError as error:
-            raise SettingError(f"cannot read ca_file in [{name}]: {error.strerror}") from None
-        self._client = httpx.AsyncClient(
-            verify=trust if destination.ca_file else True,
-            headers={"user-agent": "rrvqm", "content-type": "application/json"},
-            timeout=None,
-            # A proxy named in the environment cannot reach our loopback.
-            trust_env=not is_loopback(urlsplit(destination.url).hostname or ""),
-        )
+        self._poster = Poster(name, destination)
+        self._secrets = _possible_secrets(destination)
 
     def wants(self, alert: Alert) -> bool:
         """True if the alert passes the destination's severity and channel filters."""
@@ -64,68 +42,101 @@ class Sender(ABC):
         return is_severe and fnmatchcase(alert.channel, self._destination.channel)
 
     @abstractmethod
-    async def deliver(self, alerts: Sequence[Alert]) -> None:
-        """Sends the alerts in one request. Raises DeliveryError."""
+    async def deliver(self, alerts: Sequence[Alert], receiver_count: int = 0) -> None:
+        """Sends the alerts in one request. Raises DeliveryError.
+
+        A webhook is sent one group at a time, and is told how many receivers its channel has.
+        """
+
+    def redact(self, text: str) -> str:
+        """Hides this destination's secrets in a text that it has answered."""
+        for secret in sorted(self._secrets, key=len, reverse=True):
+            text = text.replace(secret, "***")
+        return text
 
     async def close(self) -> None:
-        await self._client.aclose()
-
-    async def _post(self, url: str, body: bytes, headers: dict[str, str]) -> None:
-        headers = self._destination.headers | headers
-        try:
-            # The answer's body is never read, so its size does not matter.
-            async with (
-                asyncio.timeout(TIMEOUT_S),
-                self._client.stream("POST", url, content=body, headers=headers) as response,
-            ):
-                status, answered = response.status_code, response.headers
-        except TimeoutError:
-            raise DeliveryError(f"no answer within {TIMEOUT_S:g} s") from None
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise DeliveryError(_cause_of(error)) from error
-        if not 200 <= status < 300:
-            asked = answered.get("retry-after", ""), answered.get("date", "")
-            retry_after_s = retries.parse_retry_after(*asked, time.time())
-            raise DeliveryError(f"it answered {status}", status, retry_after_s)
-
-
-def _cause_of(error: Exception) -> str:
-    if isinstance(error, httpx.ConnectError):
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            return "its certificate is not trusted; see ca_file"
-        return "no connection could be made"
-    return f"the request failed ({type(error).__name__})"
+        await self._poster.close()
 
 
 class WebhookSender(Sender):
-    def __init__(self, name: str, webhook: Webhook, server: ServerSettings, index: Index) -> None:
-        super().__init__(f"webhooks.{name}", webhook, server)
-        self._index = index
-        secret = webhook.secret.get_secret_value() if webhook.secret else None
-        if webhook.secret_env is not None:
-            secret = os.environ.get(webhook.secret_env)
-            if not secret:
-                raise SettingError(f"{webhook.secret_env}, named in [{self.name}], is not set")
+    def __init__(self, name: str, webhook: Webhook, server: ServerSettings) -> None:
+        super().__init__(name, webhook, server)
+        self._format = webhook.format
+        secret = _read_secret(name, "secret_env", webhook.secret, webhook.secret_env)
         try:
             self._key = payloads.signing_key(secret) if secret else None
         except ValueError:
-            raise SettingError(f"the secret of [{self.name}] is not base64 after whsec_") from None
+            raise SettingError(f"the secret of [{name}] is not base64 after whsec_") from None
 
-    async def deliver(self, alerts: Sequence[Alert]) -> None:
-        receivers = await self._index.count_receivers(alerts[0].channel)
-        document = payloads.notification(alerts, receivers, self._own)
-        body = msgspec.json.encode(document)
-        headers = payloads.webhook_headers(document["id"], body, self._key, time.time())
-        await self._post(self.url, body, headers)
+    async def deliver(self, alerts: Sequence[Alert], receiver_count: int = 0) -> None:
+        body = msgspec.json.encode(self._document(alerts, receiver_count))
+        id_ = payloads.notification_id(alerts)
+        headers = payloads.webhook_headers(id_, body, self._key, time.time())
+        await self._poster.post(self.url, body, headers)
+
+    def _document(self, alerts: Sequence[Alert], receiver_count: int) -> dict[str, Any]:
+        if form := chat.FORMS.get(self._format):
+            return form(Message.of(alerts, receiver_count, self._own))
+        return payloads.notification(alerts, receiver_count, self._own)
+
+
+class PagerDutySender(WebhookSender):
+    """Keeps one alert in PagerDuty for each channel and rule.
+
+    Any resolved alert closes it, so the caller holds those back while another is firing.
+    """
+
+    def __init__(self, name: str, webhook: Webhook, server: ServerSettings) -> None:
+        super().__init__(name, webhook, server)
+        key = _read_secret(name, "routing_key_env", webhook.routing_key, webhook.routing_key_env)
+        self._routing_key = key.strip()
+        if problem := pagerduty.routing_key_problem(self._routing_key, webhook.url):
+            raise SettingError(f"the routing key of [{name}] {problem}")
+        self._secrets.add(self._routing_key)
+
+    def _document(self, alerts: Sequence[Alert], receiver_count: int) -> dict[str, Any]:
+        message = Message.of(alerts, receiver_count, self._own)
+        return pagerduty.event(message, self.name, self._routing_key)
 
 
 class AlertmanagerSender(Sender):
     def __init__(self, name: str, destination: Destination, server: ServerSettings) -> None:
-        super().__init__(f"alertmanagers.{name}", destination, server)
+        super().__init__(name, destination, server)
         path = "/api/v2/alerts"
         self.url = destination.url.rstrip("/").removesuffix(path) + path
 
-    async def deliver(self, alerts: Sequence[Alert]) -> None:
+    async def deliver(self, alerts: Sequence[Alert], receiver_count: int = 0) -> None:
         now_s = time.time()
         body = [payloads.alertmanager_alert(alert, self._own, now_s) for alert in alerts]
-        await self._post(self.url, msgspec.json.encode(body), {})
+        await self._poster.post(self.url, msgspec.json.encode(body), {})
+
+
+def make_sender(name: str, settings: Settings) -> Sender:
+    """Returns the sender of one of `settings.destinations`. Raises SettingError."""
+    destination = settings.destinations[name]
+    if not isinstance(destination, Webhook):
+        return AlertmanagerSender(name, destination, settings.server)
+    kind = PagerDutySender if destination.format == "pagerduty" else WebhookSender
+    return kind(name, destination, settings.server)
+
+
+def _read_secret(section: str, key: str, written: SecretStr | None, variable: str | None) -> str:
+    """Returns a secret from the variable that `key` names, or else from the file, or else ""."""
+    if variable is None:
+        return written.get_secret_value() if written else ""
+    if secret := os.environ.get(variable):
+        return secret
+    # Someone may have written the secret itself where its variable's name belongs.
+    if re.fullmatch(r"[A-Z]+|[A-Z0-9]*_[A-Z0-9_]*", variable):
+        raise SettingError(f"{variable}, named in [{section}], is not set")
+    raise SettingError(f"{key} in [{section}] must name an environment variable that is set")
+
+
+def _possible_secrets(destination: Destination) -> set[str]:
+    """Returns the parts of a destination's URL and headers that may be credentials."""
+    url = urlsplit(destination.url)
+    texts = [url.path, url.query, *destination.headers.values()]
+    words = {word for text in texts for word in re.split(r"[/&= ]", text)}
+    words = {word for word in words if len(word) >= _MIN_SECRET_CHARACTERS}
+    words |= {url.password} if url.password else set()
+    return words | set(map(unquote, words))

@@ -130,7 +130,8 @@ def test_a_missing_file_is_named(tmp_path):
 
 def test_the_manual_names_every_key_and_its_examples_load(load):
     docs = Path(__file__).parents[2] / "docs"
-    manual = (docs / "configuration.md").read_text() + (docs / "alerts.md").read_text()
+    pages = "configuration.md", "alerts.md", "notifications.md"
+    manual = "".join((docs / page).read_text() for page in pages)
     schema = Settings.model_json_schema()
     for section in schema["$defs"].values():
         for key in section["properties"]:

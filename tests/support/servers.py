@@ -182,12 +182,16 @@ class RedisCluster:
 
 
 class AlertmanagerProcess(_Process):
-    """Debian's Alertmanager, unclustered, with a route that sends no notifications."""
+    """Debian's Alertmanager, unclustered, by default with a route that sends no notifications."""
+
+    def __init__(self, folder, config="route: {receiver: nobody}\nreceivers: [{name: nobody}]\n"):
+        super().__init__(folder)
+        self._config = config
 
     def start(self):
         self.url = f"http://127.0.0.1:{self.port}"
         config = self.folder / "alertmanager.yml"
-        config.write_text("route: {receiver: nobody}\nreceivers: [{name: nobody}]\n")
+        config.write_text(self._config)
         command = [
             "prometheus-alertmanager",
             f"--config.file={config}",

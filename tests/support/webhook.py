@@ -32,15 +32,16 @@ class Webhook:
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = self.rfile.read(int(self.headers["content-length"]))
-                status = hook.statuses.pop(0) if hook.statuses else 200
                 headers = {name.lower(): value for name, value in self.headers.items()}
+                status, answer = hook.answer(headers, body)
                 hook.attempts.append(Delivery(status, self.path, headers, body))
                 hook.attempts_s.append(time.monotonic())
                 self.send_response(status)
                 if retry_after is not None:
                     self.send_header("retry-after", retry_after)
-                self.send_header("content-length", "0")
+                self.send_header("content-length", str(len(answer)))
                 self.end_headers()
+                self.wfile.write(answer)
 
             def log_message(self, *_):
                 pass
@@ -55,6 +56,10 @@ class Webhook:
     def __exit__(self, *_):
         self._server.shutdown()
         self._server.server_close()
+
+    def answer(self, headers, body):
+        """Returns the status and the body with which to answer a request."""
+        return self.statuses.pop(0) if self.statuses else 200, b""
 
     @property
     def accepted(self):

@@ -3,16 +3,19 @@ import base64
 import hashlib
 import hmac
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from rr_server.delivery import notifier, payloads
+from rr_server.models.rules import Silence
 from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from tests.support.seeding import seed, with_services
 from tests.support.servers import RedisProcess, free_port
+from tests.support.services.pagerduty import ROUTING_KEY, PagerDuty
 from tests.support.webhook import Webhook
 
 BAD, GOOD = [0.9] * 7, [0.1]
@@ -196,6 +199,52 @@ def test_alertmanager_is_told_again_while_an_alert_fires(run, monkeypatch):
         assert alert["labels"] == {**labels, "channel": "news", "receiver": "kitchen"}
         assert alert["annotations"]["value"] == "0.9"
     assert hook.accepted[-1][0]["endsAt"] > hook.accepted[0][0]["endsAt"]
+
+
+def test_pagerduty_pages_once_for_a_channel_and_closes_when_the_last_receiver_recovers(
+    run, monkeypatch, caplog
+):
+    async def change(services, channel, names, vqms):
+        await asyncio.gather(*(seed(services, Subject(channel, name), vqms) for name in names))
+        while (await services.notifier.destinations())[0].queued:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        return sorted(key for _, key in pager.open)
+
+    async def scene(services):
+        news, sport = (f"rrvqm/pager/{channel}/poor_quality" for channel in ("news", "sport"))
+        task = asyncio.create_task(services.notifier.run())
+        assert await change(services, "news", "abcdefgh", BAD) == [news]
+        assert await change(services, "sport", "a", BAD) == [news, sport]
+        assert await change(services, "news", "z", BAD) == [news, sport]
+        assert await change(services, "news", "zabc", GOOD) == [news, sport]
+        assert await change(services, "news", "defg", GOOD) == [news, sport]
+        assert await change(services, "news", "h", GOOD) == [sport]
+        assert await change(services, "sport", "a", GOOD) == []
+        task.cancel()
+        await asyncio.wait([task])
+
+    monkeypatch.setenv("PAGER_KEY", f"{ROUTING_KEY}\n")
+    with PagerDuty(429, 500) as pager:
+        webhook = {"format": "pagerduty", "url": pager.url, "routing_key_env": "PAGER_KEY"}
+        run(scene, time.time, webhooks={"pager": webhook})
+    assert (pager.pages, pager.refused) == (2, [])
+    assert "it answered 429" in caplog.text
+    assert ROUTING_KEY not in caplog.text
+
+
+def test_an_alert_that_pagerduty_was_never_told_of_keeps_nothing_open(run):
+    async def scene(services):
+        end = datetime.now(UTC) + timedelta(hours=1)
+        times = {"start": end - timedelta(hours=2), "end": end}
+        silence = Silence(id="s", receiver="quiet", rule="*", comment="", **times)
+        await services.policies.put_silence(silence)
+        await seed(services, Subject("news", "quiet"), BAD)
+        await fire_and_resolve(services)
+
+    with PagerDuty() as pager:
+        webhook = {"format": "pagerduty", "url": pager.url, "routing_key": ROUTING_KEY}
+        run(scene, lambda: len(pager.received) == 2, webhooks={"pager": webhook})
+    assert (pager.pages, pager.open) == (1, set())
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-from rr_server.delivery.wording import describe
+from rr_server.delivery.wording import affected, describe
 from rr_server.models.alerts import Alert
 
 
@@ -10,3 +10,25 @@ def test_a_finding_that_is_not_every_receivers_names_whose_it_is():
     assert describe(alerts(a="", b="")) == "no score"
     assert describe(alerts(a="mirrored", b="mirrored")) == "no score: mirrored"
     assert describe(alerts(a="", b="mirrored")) == "no score. At b: mirrored"
+
+
+def test_the_cause_is_named_and_causes_that_differ_are_counted():
+    def alerts(*causes, reason=None):
+        fields = {"summary": "bad", "value": 0.7, "reason": reason}
+        return [Alert.model_construct(cause=cause, **fields) for cause in causes]
+
+    assert describe(alerts("blur", "blur")) == "bad (measured 0.7), caused by blur"
+    assert describe(alerts("blur", "packet loss", "packet loss", "")).endswith(
+        "caused by packet loss at 2, blur at 1"
+    )
+    assert describe(alerts("blur", reason="recovered")) == (
+        "recovered (now 0.7). The alert was: bad, caused by blur"
+    )
+
+
+def test_a_group_counts_its_receivers_and_names_the_source():
+    alerts = [Alert.model_construct(receiver=name) for name in ("a", "b", None)]
+
+    assert affected(alerts[:2], 5) == "2 of 5 receivers"
+    assert affected(alerts[:2], 0) == "2 of 2 receivers"
+    assert affected(alerts, 5) == "source and 2 of 5 receivers"
