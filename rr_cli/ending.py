@@ -1,4 +1,4 @@
-"""Exiting safely while a thread is still inside FFmpeg.
+"""The exit statuses, and exiting safely while a thread is still inside FFmpeg.
 
 A read from a silent input cannot be interrupted, so its thread may outlive the command. PyAV
 calls into Python ten times a second during the read, and a call that comes after the interpreter
@@ -11,6 +11,8 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+EXIT_FAILURE, EXIT_BAD_SETTING = 1, 2
 
 
 @contextmanager

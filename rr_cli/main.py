@@ -8,11 +8,9 @@ from typing import Annotated
 
 import typer
 
-from rr_cli.commands import agent, compare, demo, estimate, mpqm, serve, token
-from rr_cli.ending import safe_exit
+from rr_cli.commands import agent, compare, config, demo, estimate, mpqm, notify, serve, token
+from rr_cli.ending import EXIT_BAD_SETTING, EXIT_FAILURE, safe_exit
 from rrvqm.errors import RrvqmError, SettingError
-
-_EXIT_FAILURE, _EXIT_BAD_SETTING = 1, 2
 
 app = typer.Typer(
     name="rrvqm",
@@ -31,6 +29,8 @@ app.command()(compare.compare)
 app.command()(estimate.estimate)
 app.command()(mpqm.mpqm)
 app.add_typer(token.app, name="token")
+app.add_typer(config.app, name="config")
+app.add_typer(notify.app, name="notify")
 
 
 def _print_version(asked: bool) -> None:
@@ -67,6 +67,6 @@ def run() -> None:
         app(prog_name="rrvqm")
     except RrvqmError as error:
         print(f"rrvqm: {' '.join(str(error).split())}", file=sys.stderr)
-        sys.exit(_EXIT_BAD_SETTING if isinstance(error, SettingError) else _EXIT_FAILURE)
+        sys.exit(EXIT_BAD_SETTING if isinstance(error, SettingError) else EXIT_FAILURE)
     finally:
         gc.freeze()

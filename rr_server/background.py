@@ -7,6 +7,7 @@ import time
 from collections.abc import Awaitable, Callable
 
 from rr_server.alerts.review import PolicyReview
+from rr_server.delivery.checks import destination_warnings
 from rr_server.repair import Repair
 from rr_server.services import Services
 from rr_server.sweeper import sweep
@@ -73,6 +74,8 @@ async def _warm_up(services: Services) -> None:
     while not await _attempt(services, services.policies.refresh):  # noqa: ASYNC110
         await asyncio.sleep(_TICK_S)
     await _attempt(services, PolicyReview(services.settings, services.index).log_file)
+    for warning in destination_warnings(services.settings):
+        logger.warning("in the configuration file, %s", warning)
     services.mark_warm()
     logger.info("ready")
 

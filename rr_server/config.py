@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import tomllib
+from collections import defaultdict
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -31,6 +32,17 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
     `flags` are keys of `[server]` or `[access]`, and those that are None are ignored. Raises
     SettingError, naming the section and the key.
     """
+    settings, mistakes = read_settings(path, **flags)
+    if mistakes:
+        raise SettingError(mistakes[0])
+    return settings
+
+
+def read_settings(path: Path | None = None, **flags: Any) -> tuple[Settings, list[str]]:
+    """Like `load_settings`, but returns every mistake, with the settings that have none.
+
+    Raises SettingError only if the file cannot be read as TOML.
+    """
     document = _read(path) if path else {}
     for key, value in flags.items():
         section = "access" if key in AccessSettings.model_fields else "server"
@@ -39,16 +51,45 @@ def load_settings(path: Path | None = None, **flags: Any) -> Settings:
             table[key] = value
     _complete_rules(document.get("rules"))
     try:
-        return _validate(document)
+        return _validate(document), []
     except ValidationError as error:
-        # A misspelt key also causes a "missing key" error. Report the misspelling, as the cause.
-        errors = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        first = errors[0]
-        key = str(first["loc"][1]) if len(first["loc"]) > 1 else ""
-        if first["loc"][0] in ("server", "access") and flags.get(key) is not None:
+        errors = error.errors()
+    mistakes = []
+    for found in _causes(errors):
+        key = str(found["loc"][1]) if len(found["loc"]) > 1 else ""
+        if found["loc"][0] in ("server", "access") and flags.get(key) is not None:
             flag = key.replace("allowed_hosts", "allowed_host").replace("_", "-")
-            raise SettingError(f"--{flag}: {_message(first)}") from None
-        raise SettingError((f"{path}: " if path else "") + _explain(first)) from None
+            mistakes.append(f"--{flag}: {_message(found)}")
+        else:
+            mistakes.append((f"{path}: " if path else "") + _explain(found))
+    return _valid_part(document), list(dict.fromkeys(mistakes))
+
+
+def _causes(errors: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Puts unknown keys first, and leaves out a key that is missing only as it was misspelt."""
+    unknown = [found for found in errors if found["type"] == "extra_forbidden"]
+    spellings = defaultdict(list)
+    for found in unknown:
+        spellings[found["loc"][:-1]].append(str(found["loc"][-1]).lower())
+
+    def is_misspelt(found: ErrorDetails) -> bool:
+        key, written = str(found["loc"][-1]), spellings[found["loc"][:-1]]
+        return found["type"] == "missing" and bool(difflib.get_close_matches(key, written))
+
+    return unknown + [e for e in errors if e["type"] != "extra_forbidden" and not is_misspelt(e)]
+
+
+def _valid_part(document: dict[str, Any]) -> Settings:
+    """Removes each key, rule and destination that has a mistake, until what is left is valid."""
+    while True:
+        try:
+            return Settings.model_validate(document)
+        except ValidationError as error:
+            for section, *keys in (found["loc"] for found in error.errors()):
+                if keys:
+                    document.get(str(section), {}).pop(keys[0], None)
+                else:
+                    document.pop(str(section), None)
 
 
 def _complete_rules(rules: object) -> None:

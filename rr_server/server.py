@@ -5,7 +5,6 @@ import errno
 import logging
 import os
 import socket
-import ssl
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -17,6 +16,7 @@ from starlette.types import ASGIApp
 from rr_server import background
 from rr_server.access import AccessPolicy
 from rr_server.app import create_app
+from rr_server.config_check import check_tls
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.settings import ServerSettings, Settings
@@ -38,7 +38,7 @@ _WANTED_OPEN_FILES = 65_536
 
 def serve(settings: Settings) -> None:
     """Runs the server until SIGTERM or SIGINT. Raises RrvqmError if it cannot start."""
-    _check_tls(settings.server)
+    check_tls(settings.server)
     _allow_many_sockets()
     with _bind(settings.server) as listener, asyncio.Runner(loop_factory=_new_loop) as runner:
         runner.run(_serve(settings, listener))
@@ -140,20 +140,6 @@ def _url(options: ServerSettings, listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = f"[{host}]" if ":" in host else host
     return f"{'https' if options.tls_cert else 'http'}://{host}:{port}"
-
-
-def _check_tls(options: ServerSettings) -> None:
-    if options.tls_cert is None:
-        return
-    files = " and ".join(str(path) for path in (options.tls_cert, options.tls_key) if path)
-    try:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(options.tls_cert, options.tls_key, password="")
-    except ssl.SSLError:
-        cause = "a PEM certificate and its own, unencrypted key are needed"
-        raise SettingError(f"cannot use {files} for TLS: {cause}") from None
-    except OSError as error:
-        raise SettingError(f"cannot read {files}: {error.strerror}") from None
 
 
 def _allow_many_sockets() -> None:

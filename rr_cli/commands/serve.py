@@ -23,6 +23,10 @@ DataDir = Annotated[
 ConfigFile = Annotated[
     Path | None, option("config", "FILE.toml", "Settings, rules and destinations for alerts.")
 ]
+TlsCert = Annotated[
+    Path | None, option("tls-cert", "FILE", "Serve HTTPS with this PEM certificate chain.")
+]
+TlsKey = Annotated[Path | None, option("tls-key", "FILE", "The certificate's key.")]
 
 
 def serve(
@@ -35,10 +39,8 @@ def serve(
     redis: RedisUrl = None,
     data_dir: DataDir = None,
     config: ConfigFile = None,
-    tls_cert: Annotated[
-        Path | None, option("tls-cert", "FILE", "Serve HTTPS with this PEM certificate chain.")
-    ] = None,
-    tls_key: Annotated[Path | None, option("tls-key", "FILE", "The certificate's key.")] = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
     no_auth: Annotated[
         bool,
         typer.Option(
