@@ -1,7 +1,7 @@
 """Which condition a score or an event stands for. These are the dashboard's groups."""
 
 from rr_server.availability.timeline import Condition
-from rrvqm.model.pooling import rating
+from rrvqm.model.pooling import RATINGS, rating
 
 _OF_RATING = {
     "excellent": Condition.GOOD,
@@ -10,6 +10,7 @@ _OF_RATING = {
     "poor": Condition.BAD,
     "bad": Condition.BAD,
 }
+GOOD_BELOW_VQM = max(limit for limit, name in RATINGS if _OF_RATING[name] is Condition.GOOD)
 OF_EVENT = {
     "freeze": Condition.BAD,
     "black": Condition.BAD,

@@ -15,7 +15,7 @@ Fault = tuple[Condition, int, int]
 """An event's condition, and its start and end in Unix milliseconds."""
 
 _MINUTE_MS = 60_000
-_FULL_MINUTE_SCORES = 57
+FULL_MINUTE_SCORES = 57
 """A minute with this many scores has none missing. At 23.976 frames a second they come 1.04 s
 apart."""
 _STEADY_VQM = 0.1
@@ -25,30 +25,38 @@ _USUAL_VQM = 0.2
 
 
 def estimate(
-    minutes: Iterable[Bucket], faults: Iterable[Fault], from_ms: int, to_ms: int
+    minutes: Iterable[tuple[Bucket, int]], faults: Iterable[Fault], from_ms: int, to_ms: int
 ) -> Timeline:
-    """Returns the timeline of that period. `minutes` are those that overlap it, oldest first."""
+    """Returns the timeline of that period.
+
+    `minutes` are the summaries that overlap it, oldest first, each with its number of minutes. One
+    of several minutes has no score missing, and none but good ones.
+    """
     events, timeline = Timeline(from_ms), Timeline(from_ms)
     for condition, start_ms, end_ms in faults:
         events.mark(condition, start_ms, min(end_ms, to_ms))
-    usual_vqm, previous_ms = _USUAL_VQM, from_ms - _MINUTE_MS
-    for minute in minutes:
+    usual_vqm, scored_until_ms = _USUAL_VQM, from_ms
+    for minute, length in minutes:
         start_ms, mean = minute.start_s * 1000, minute.total / minute.count
-        runs = list(events.runs(start_ms, min(start_ms + _MINUTE_MS, to_ms)))
+        end_ms = start_ms + length * _MINUTE_MS
+        runs = list(events.runs(start_ms, min(end_ms, to_ms)))
         free = [(low, high) for condition, low, high in runs if condition is Condition.UNMARKED]
         faulty_ms = sum(high - low for condition, low, high in runs if condition is Condition.BAD)
-        _fill(timeline, free, _shares(minute, usual_vqm, faulty_ms), start_ms - previous_ms)
+        shares = _shares(minute, length, usual_vqm, faulty_ms)
+        _fill(timeline, free, shares, start_ms > scored_until_ms)
         if minute.worst - mean <= _STEADY_VQM and conditions.of_score(mean) is Condition.GOOD:
             usual_vqm = mean
-        previous_ms = start_ms
+        scored_until_ms = end_ms
     for run in events.runs(from_ms, to_ms):
         timeline.mark(*run)
     return timeline
 
 
-def _shares(minute: Bucket, usual_vqm: float, faulty_ms: int) -> list[tuple[Condition, int]]:
+def _shares(
+    minute: Bucket, length: int, usual_vqm: float, faulty_ms: int
+) -> list[tuple[Condition, int]]:
     """The milliseconds of the worst scores and of the rest, outside the minute's picture faults."""
-    scored_ms = _MINUTE_MS if minute.count >= _FULL_MINUTE_SCORES else minute.count * 1000
+    scored_ms = length * _MINUTE_MS if minute.count >= FULL_MINUTE_SCORES else minute.count * 1000
     mean = minute.total / minute.count
     level, worst_ms = mean, 1000
     if minute.worst - mean > _STEADY_VQM:
@@ -67,10 +75,10 @@ def _fill(
     timeline: Timeline,
     free: list[tuple[int, int]],
     shares: list[tuple[Condition, int]],
-    since_previous_ms: int,
+    follows_gap: bool,
 ) -> None:
     """Marks the shares one after the other, in the `free` periods."""
-    if since_previous_ms > _MINUTE_MS:
+    if follows_gap:
         # The scores began in this minute, so they are at its end.
         spare_ms = sum(high - low for low, high in free) - sum(length for _, length in shares)
         shares = [(Condition.UNMARKED, max(spare_ms, 0)), *shares]

@@ -13,7 +13,6 @@ from rr_server.availability.untracked import OutOfTime, Period, UntrackedHistory
 from rr_server.fields import to_ms
 from rr_server.settings import HistorySettings
 from rr_server.store.client import Store
-from rr_server.store.history import History
 from rr_server.store.journal import Journals
 from rr_server.store.timelines import Timelines
 from rr_server.subject import Subject
@@ -23,7 +22,7 @@ LabelTest = Callable[[Mapping[str, str]], bool]
 
 _RECEIVERS_AT_ONCE = 50
 """Read concurrently, so that they share round trips. Scoring gets a turn between round trips."""
-_MAX_ESTIMATING_S = 5.0
+_MAX_ESTIMATING_S = 7.0
 """A report begins no new estimate after this long, so that it answers within a client's timeout."""
 
 _timelines = msgspec.msgpack.Decoder(Timeline)
@@ -44,7 +43,7 @@ class AvailabilityReader:
     def __init__(self, store: Store, journals: Journals, settings: HistorySettings) -> None:
         self._keep_s = settings.minutes_days * 86_400
         self._timelines = Timelines(store, self._keep_s)
-        self._untracked = UntrackedHistory(self._timelines, History(store), journals)
+        self._untracked = UntrackedHistory(self._timelines, journals)
 
     async def read(
         self, subjects: Sequence[Subject], span: Period, has_labels: LabelTest, now_s: float
@@ -82,7 +81,7 @@ class AvailabilityReader:
         tracker = Tracker.restore(data, record)
         earlier, later = [await self._totals_at(subject, tracker, time_ms) for time_ms in span]
         estimated = [
-            await self._untracked.totals(subject, period, span, deadline_s)
+            await self._untracked.totals(subject, record.minute, period, span, deadline_s)
             for period in tracker.untracked
         ]
         return Reading(subject, record.labels, between(earlier, later), summed(*estimated))

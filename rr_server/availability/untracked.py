@@ -9,10 +9,9 @@ import msgspec
 from msgspec import Struct
 
 from rr_server.availability import conditions
-from rr_server.availability.estimate import Fault, estimate
+from rr_server.availability.estimate import FULL_MINUTE_SCORES, Fault, estimate
 from rr_server.availability.timeline import Timeline, Totals, between, summed
 from rr_server.fields import to_ms
-from rr_server.store.history import History, Span
 from rr_server.store.journal import Journals
 from rr_server.store.records import Bucket
 from rr_server.store.timelines import Timelines
@@ -45,19 +44,24 @@ _days = msgspec.msgpack.Decoder(_Day)
 
 
 class UntrackedHistory:
-    def __init__(self, timelines: Timelines, history: History, journals: Journals) -> None:
+    def __init__(self, timelines: Timelines, journals: Journals) -> None:
         self._timelines = timelines
-        self._history = history
         self._journals = journals
         self._turn = asyncio.Lock()
         """One receiver is estimated at a time, so that scoring never waits behind many."""
 
     async def totals(
-        self, subject: Subject, untracked: Period, span: Period, deadline_s: float
+        self,
+        subject: Subject,
+        latest: Bucket | None,
+        untracked: Period,
+        span: Period,
+        deadline_s: float,
     ) -> Totals:
         """The totals of the part of `span` that lies in `untracked`.
 
-        `deadline_s` is on the monotonic clock. Raises OutOfTime or StoreError.
+        `latest` is the minute in the record, and `deadline_s` is on the monotonic clock.
+        Raises OutOfTime or StoreError.
         """
         from_ms, until_ms = max(untracked[0], span[0]), min(untracked[1], span[1])
         if from_ms >= until_ms:
@@ -70,19 +74,22 @@ class UntrackedHistory:
             async with self._turn:
                 if time.monotonic() > deadline_s:
                     raise OutOfTime
-                found |= await self._estimate(subject, missing)
+                found |= await self._estimate(subject, latest, missing)
         return summed(*(_part(data, day, from_ms, until_ms) for day, data in found.items()))
 
-    async def _estimate(self, subject: Subject, days: list[Period]) -> dict[Period, bytes]:
+    async def _estimate(
+        self, subject: Subject, latest: Bucket | None, days: list[Period]
+    ) -> dict[Period, bytes]:
         faults = await self._faults(subject, days[0][0], days[-1][1])
-        made, scored_from_ms = {}, 0
+        made = {}
         for from_ms, until_ms in days:
-            minutes: list[Bucket] = []
-            if until_ms > scored_from_ms:
-                span = Span(from_ms, until_ms - 1)
-                minutes = [one async for one in self._history.summaries(subject, span, 60)]
-                if not minutes:
-                    scored_from_ms = await self._next_scored_ms(subject, until_ms, days[-1][1])
+            minutes = await self._timelines.minutes(
+                subject, from_ms, until_ms, FULL_MINUTE_SCORES, conditions.GOOD_BELOW_VQM
+            )
+            # The latest minute is still in the record, unless it has ended since that was read.
+            read_until_s = minutes[-1][0].start_s + 60 * minutes[-1][1] if minutes else 0
+            if latest is not None and latest.start_s >= read_until_s:
+                minutes.append((latest, 1))
             overlapping = (one for one in faults if one[1] < until_ms and one[2] > from_ms)
             timeline = estimate(minutes, overlapping, from_ms, until_ms)
             day = _Day(timeline.totals_at(until_ms), msgspec.Raw(msgspec.msgpack.encode(timeline)))
@@ -91,12 +98,6 @@ class UntrackedHistory:
         if final := {_name(day): data for day, data in made.items() if day[1] <= final_ms}:
             await self._timelines.keep_estimates(subject, final)
         return made
-
-    async def _next_scored_ms(self, subject: Subject, from_ms: int, until_ms: int) -> int:
-        """The first minute of that period that has scores, or else its end."""
-        async for minute in self._history.summaries(subject, Span(from_ms, until_ms), 60):
-            return minute.start_s * 1000
-        return until_ms
 
     async def _faults(self, subject: Subject, from_ms: int, until_ms: int) -> list[Fault]:
         """An open event lasts until `until_ms`, which is never after the agent was last seen."""

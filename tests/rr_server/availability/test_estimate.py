@@ -25,5 +25,5 @@ FREEZE = (Condition.BAD, 10_000, 30_000)
 )
 def test_a_minute(vqms, faults, seconds):
     minute = Bucket(0, len(vqms), sum(vqms), max(vqms))
-    totals = estimate([minute], faults, 0, 60_000).totals_at(120_000)
+    totals = estimate([(minute, 1)], faults, 0, 60_000).totals_at(120_000)
     assert totals[Condition.GOOD : Condition.UNKNOWN] == [1000 * one for one in seconds]

@@ -1,0 +1,129 @@
+"""What availability reports cost: for each score, in Redis's memory, and for a fleet's 30 days.
+
+Run as `python -m benchmarks.reports`. One history of each kind is made, and copied to the fleet.
+"""
+
+import random
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+
+from rr_server.availability.timeline import Condition
+from rr_server.availability.tracker import Tracker
+from rr_server.store import keys
+from rr_server.store.records import Bucket, LinkRecord, Record
+from rr_server.store.subjects import Writer, Writes
+from rr_server.subject import Subject
+from tests.support.seeding import seed, with_services
+from tests.support.servers import RedisProcess, ServerProcess
+
+SPAN_S = 30 * 86_400
+FLEET, OLD_FLEET = 1000, 10
+CHANGES_EVERY_S = {"steady": 86_400, "troubled": 600, "hovering": 10}
+
+
+async def store_history(services, subject, change_every_s, end_s):
+    """Stores 30 days in which the condition changes at random, that often on average."""
+    rng, tracker, archived = random.Random(1), Tracker(), []
+    record, time_s, condition = Record(), end_s - SPAN_S, Condition.GOOD
+    while time_s < end_s:
+        until_s = min(time_s + 1 + int(rng.expovariate(1 / change_every_s)), end_s)
+        for at_s in range(time_s, until_s, 60):
+            to_ms = min(at_s + 60, until_s) * 1000
+            tracker.timeline.mark(condition, at_s * 1000, to_ms)
+            archived += tracker.save(record, end_s)[1]
+        time_s = until_s
+        condition = Condition.DEGRADED if condition is Condition.GOOD else Condition.GOOD
+    lease = await seed(services, subject)
+    state = tracker.save(lease.record, end_s)[0]
+    for at in range(0, len(archived), 1000):
+        writes = Writes({"tracker": state}, timeline=archived[at : at + 1000])
+        await services.subjects.commit(lease.claim, writes, Writer.AGENT)
+
+
+async def store_old_history(services, subject, end_s):
+    """Stores 30 days of minute summaries and no timeline, as release 0.1 did."""
+    lease = await seed(services, subject)
+    starts = range((end_s - SPAN_S) // 60 * 60, end_s, 60)
+    for at in range(0, len(starts), 1000):
+        minutes = [Bucket(start_s, 60, 12.0, 0.25) for start_s in starts[at : at + 1000]]
+        await services.subjects.commit(
+            lease.claim, Writes({"tracker": ""}, minutes=minutes), Writer.AGENT
+        )
+
+
+async def copy(services, client, original, channel, count):
+    for number in range(count):
+        subject = Subject(channel, f"box-{number}")
+        await services.index.register(subject)
+        for key in (keys.state, keys.timeline, keys.minutes):
+            client.copy(key(original), key(subject))
+
+
+def cost_of_a_score():
+    tracker, record, count = Tracker(), Record(link=LinkRecord(seen_s=1.8e9)), 100_000
+    started_s = time.process_time()
+    for time_s in range(1_800_000_000, 1_800_000_000 + count):
+        for fifth in range(5):
+            tracker.note_batch(time_s + fifth / 5, False)
+        tracker.add_score(0.2, 1.0, time_s * 1000, time_s * 1000 - 1000)
+        tracker.extend([], time_s, time_s)
+        state, _ = tracker.save(record, time_s)
+    spent_us = (time.process_time() - started_s) / count * 1e6
+    print(f"For each score: {spent_us:.0f} us, and {len(state)} bytes written")
+
+
+def report(server, what, **query):
+    """Also probes the server meanwhile, to see how long it keeps other work waiting."""
+    process, requests, longest_s = psutil.Process(server.process.pid), 0, 0.0
+    started_s, cpu_s, answer = time.monotonic(), sum(process.cpu_times()[:2]), None
+    with ThreadPoolExecutor(1) as thread:
+        while answer is None or answer.status_code == 503:
+            parameters = {"since": -SPAN_S + 1234, "until": -7200, "by": "receiver", **query}
+            asked = thread.submit(server.http.get, "/v1/reports/availability", params=parameters)
+            while not asked.done():
+                probed_s = time.monotonic()
+                server.http.get("/healthz")
+                longest_s = max(longest_s, time.monotonic() - probed_s)
+                time.sleep(0.02)
+            answer, requests = asked.result(), requests + 1
+    total = answer.raise_for_status().json()["total"]
+    print(
+        f"{what}, {total['receivers']} receivers, {total['measured']:.0%} measured: "
+        f"{time.monotonic() - started_s:.2f} s in {requests} requests, "
+        f"{sum(process.cpu_times()[:2]) - cpu_s:.2f} s of the server's CPU, "
+        f"longest wait for /healthz {longest_s * 1000:.0f} ms"
+    )
+
+
+def main():
+    cost_of_a_score()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        RedisProcess(folder, "--appendonly", "no") as node,
+    ):
+        client = node.client
+
+        async def fill(services):
+            end_s = int(time.time())
+            for kind, every_s in CHANGES_EVERY_S.items():
+                await store_history(services, Subject("kinds", kind), every_s, end_s)
+                size = client.memory_usage(keys.timeline(Subject("kinds", kind)), samples=0)
+                print(f"30 days with a change every {every_s} s: {size / 1000:.0f} kB")
+            await store_old_history(services, Subject("kinds", "old"), end_s)
+            await copy(services, client, Subject("kinds", "troubled"), "fleet", FLEET)
+            await copy(services, client, Subject("kinds", "old"), "old", OLD_FLEET)
+
+        with_services(node.url, fill)
+        with ServerProcess(folder, "[alerts]\ndefault_rules = false", node.url) as server:
+            report(server, "30 days", channel="fleet")
+            report(server, "30 days from 0.1, the first time", channel="old")
+            report(server, "30 days from 0.1, again", channel="old")
+        size = client.memory_usage(keys.estimates(Subject("old", "box-0")), samples=0)
+        print(f"The estimates of 30 steady days: {size / 1000:.0f} kB")
+
+
+if __name__ == "__main__":
+    main()
