@@ -1,12 +1,16 @@
 """Chromium, driven by Playwright, for the dashboard's tests."""
 
+import io
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from PIL import Image, ImageColor
 from playwright.sync_api import expect, sync_playwright
+
+from tests.support.servers import wait_until
 
 PATIENCE_MS = 60_000
 
@@ -69,3 +73,46 @@ def forgive_failed_requests(page):
 
 def fits_its_window(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def drag(page, locator, start, end):
+    """Drags the mouse between two points of an element, each given as shares of its size."""
+    locator.scroll_into_view_if_needed()
+    box = locator.bounding_box()
+    start, end = (
+        (box["x"] + x * box["width"], box["y"] + y * box["height"]) for x, y in (start, end)
+    )
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
+def swipe(page, locator, start, end):
+    """As `drag`, with a finger. The page needs `has_touch`."""
+    locator.evaluate("element => element.scrollIntoView({block: 'center'})")
+    box, devtools = locator.bounding_box(), page.context.new_cdp_session(page)
+    for kind, (x, y) in ("touchStart", start), ("touchMove", end):
+        point = {"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"]}
+        devtools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+    devtools.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+def expect_colour(picture, colour):
+    """Waits until a `<server-picture>` shows a JPEG of `plain_jpeg(colour)`."""
+    script = """(picture, wanted) => {
+        const canvas = picture.shadowRoot.querySelector("canvas");
+        const copy = new OffscreenCanvas(1, 1).getContext("2d");
+        copy.drawImage(canvas, 0, 0);
+        const found = copy.getImageData(0, 0, 1, 1).data;
+        return !canvas.hidden && wanted.every((level, at) => Math.abs(level - found[at]) < 8);
+    }"""
+    wait_until(
+        lambda: picture.evaluate(script, [*ImageColor.getrgb(colour)]), what=f"{colour} picture"
+    )
+
+
+def plain_jpeg(colour, size=(160, 90)):
+    data = io.BytesIO()
+    Image.new("RGB", size, colour).save(data, "JPEG")
+    return data.getvalue()

@@ -85,14 +85,16 @@ async def seed(
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
-    The subject counts as connected for 15 s. Seeding it again adds to its history.
+    The subject counts as connected for 15 s from now, or from a later `end_s`. Seeding it again
+    adds to its history.
     """
     now_s = time.time()
     await services.index.register(subject)
     lease = WriteLease(services, await services.subjects.claim(subject, "seeded", 0))
     recorder, record = lease.recorder, lease.record
     record.run, record.spec = "seeded", FeatureSpec(FORMAT)
-    record.link = LinkRecord(True, now_s, now_s, "seeded", connections=1, kbps=480.0)
+    seen_s = max(now_s, end_s or 0)
+    record.link = LinkRecord(True, now_s, seen_s, "seeded", connections=1, kbps=480.0)
     record.upstream, record.delay_s = upstream, calibration.delay_s
     recorder.set_labels(labels or {})
     record.agent_pins, record.search = agent_pins or Pins(), search

@@ -1,6 +1,6 @@
 // The heat map, which shows where in the picture the damage is.
 
-import { html } from "./dom.js";
+import { html, svg } from "./dom.js";
 
 /**
  * On the cells' scale of 0 to 255. A map with no cell this high is nearly dark, so no part is
@@ -11,6 +11,8 @@ const MIN_VISIBLE_DAMAGE = 40;
  * A ninth of the picture is named only at this multiple of the mean, as one is always the worst.
  */
 const STANDS_OUT_RATIO = 1.5;
+/** Under the worst cells of an overlay, the picture can still be made out. */
+const OVERLAY_OPACITY = 0.6;
 const THIRDS = [
   ["top left", "top", "top right"],
   ["left", "centre", "right"],
@@ -29,11 +31,7 @@ const RAMP = [
 export class HeatMap {
   #canvas = html("canvas", { role: "img" });
   #caption = html("p.muted");
-  #figure = html(
-    "div.heat-map",
-    this.#canvas,
-    html("div.heat-legend", "None", html("span.heat-scale"), "Severe"),
-  );
+  #figure = html("div.heat-map", this.#canvas, heatLegend());
   element = html("div", this.#figure, this.#caption);
 
   /** `map` is null when there is no current score; `format` is the source's, if it is known. */
@@ -47,6 +45,25 @@ export class HeatMap {
     const pixels = Uint8ClampedArray.from(cells.flatMap((cell) => [...colourOf(cell), 255]));
     this.#canvas.getContext("2d").putImageData(new ImageData(pixels, columns, rows), 0, 0);
   }
+}
+
+export function heatLegend() {
+  return html("div.heat-legend", "None", html("span.heat-scale"), "Severe");
+}
+
+/** The map as a layer to put over a picture, which shows through where there is little damage. */
+export function heatOverlay({ rows, columns, cells }) {
+  const square = (cell, index) =>
+    svg("rect", {
+      x: index % columns,
+      y: Math.floor(index / columns),
+      width: 1,
+      height: 1,
+      fill: `rgb(${colourOf(cell).map(Math.round)})`,
+      opacity: (OVERLAY_OPACITY * Math.min(cell / (2 * MIN_VISIBLE_DAMAGE), 1)).toFixed(2),
+    });
+  const frame = { viewBox: `0 0 ${columns} ${rows}`, preserveAspectRatio: "none" };
+  return svg("svg.heat-overlay", { ...frame, "aria-hidden": "true" }, cells.map(square));
 }
 
 function colourOf(cell) {

@@ -1,20 +1,34 @@
 // The overview's data: loads every channel and receiver, and counts, filters and sorts them. A
-// group is one channel, as `{channel, source, sourceHealth, rows}`. A row is one receiver, as
-// `{receiver, health, words}`, where `words` is the text that the filter searches.
+// group is one channel, as `{channel, source, sourceHealth, search, rows}`. A row is one receiver,
+// as `{receiver, health, search}`, where `search` is what the filter looks at.
 
-import { getAll, serverNow } from "./api.js";
+import { get, getAll, serverNow } from "./api.js";
+import { matcher, searchable } from "./filter.js";
 import { LEVELS, assess, assessSource, needsAttention, rank } from "./health.js";
 
 /** The most pages loaded of any one list. It bounds what each refresh costs the server. */
 const MAX_PAGES = 5;
 /** The largest page that the API gives. */
 const PAGE_SIZE = 1000;
-const names = new Intl.Collator("en", { numeric: true });
+
+export const compareNames = new Intl.Collator("en", { numeric: true }).compare;
 
 /** Resolves to `{groups, partial}`. `partial` is true if there was too much to load it all. */
 export async function loadGroups() {
   const { items, next } = await getAll("v1/channels", { limit: PAGE_SIZE }, MAX_PAGES);
-  let partial = Boolean(next);
+  const { groups, partial } = await complete(items);
+  return { groups, partial: partial || Boolean(next) };
+}
+
+/** Resolves to one channel's group. */
+export async function loadGroup(channel) {
+  const item = await get(`v1/channels/${channel}`, { limit: PAGE_SIZE });
+  return (await complete([item], channel)).groups[0];
+}
+
+/** Loads the rest of the channels' receivers, and their open events. */
+async function complete(items, onlyChannel) {
+  let partial = false;
   for (const channel of items.filter((item) => item.receivers_next)) {
     const query = { limit: PAGE_SIZE, cursor: channel.receivers_next };
     const rest = await getAll(`v1/channels/${channel.channel}/receivers`, query, MAX_PAGES - 1);
@@ -23,8 +37,12 @@ export async function loadGroups() {
   }
   // A whole fleet can show a logo, so overlays are loaded apart and cannot crowd out the faults.
   const [overlays, faults] = await Promise.all([
-    getAll("v1/events", { active: true, type: "overlay" }, 1),
-    getAll("v1/events", { active: true, type: ["freeze", "black"] }, MAX_PAGES),
+    getAll("v1/events", { channel: onlyChannel, active: true, type: "overlay" }, 1),
+    getAll(
+      "v1/events",
+      { channel: onlyChannel, active: true, type: ["freeze", "black"] },
+      MAX_PAGES,
+    ),
   ]);
   const byAgent = new Map();
   // Each agent keeps one event, so a fault takes the place of an overlay.
@@ -47,17 +65,18 @@ export function countByLevel(rows) {
 
 /** Returns the groups that match the filter, worst first, with their matching rows in `matches`. */
 export function filterAndSort(groups, { text, level }) {
-  const words = text.toLowerCase().split(/\s+/).filter(Boolean);
-  const hasWords = (subject) => words.every((word) => subject.includes(word));
+  const all = groups.flatMap((group) => [group, ...group.rows]).map(({ search }) => search);
+  const isMatch = matcher(text, all);
   const hasLevel = (health) =>
     !level || (level === "alerting" ? health.firing : health.level === level);
   return groups
     .map((group) => ({
       ...group,
-      matches: group.rows.filter((row) => hasLevel(row.health) && hasWords(row.words)),
+      matches: group.rows.filter((row) => hasLevel(row.health) && isMatch(row.search)),
+      sourceMatches: !level && isMatch(group.search),
     }))
-    .filter((group) => group.matches.length || (!level && hasWords(group.channel.toLowerCase())))
-    .sort((a, b) => groupRank(a) - groupRank(b) || names.compare(a.channel, b.channel));
+    .filter((group) => group.matches.length || group.sourceMatches)
+    .sort((a, b) => groupRank(a) - groupRank(b) || compareNames(a.channel, b.channel));
 }
 
 function toGroup({ channel, source, receivers }, eventsOf, nowS) {
@@ -71,19 +90,24 @@ function toGroup({ channel, source, receivers }, eventsOf, nowS) {
       health.why,
       ...rules,
     ];
-    return { receiver, health, words: words.join(" ").toLowerCase() };
+    return { receiver, health, search: searchable(words, receiver.labels) };
   });
   rows.sort(
     (a, b) =>
-      rank(a.health) - rank(b.health) || names.compare(a.receiver.receiver, b.receiver.receiver),
+      rank(a.health) - rank(b.health) || compareNames(a.receiver.receiver, b.receiver.receiver),
   );
-  return { channel, source, sourceHealth: assessSource(source, eventsOf(channel)), rows };
+  const search = searchable([`${channel}/`], source?.labels);
+  return { channel, source, sourceHealth: assessSource(source, eventsOf(channel)), search, rows };
+}
+
+export function sourceRank({ source, sourceHealth }) {
+  const firing = source?.alerts.some((alert) => alert.state === "firing");
+  return rank({ level: sourceHealth.level, vqm: null, firing });
 }
 
 /** Ranks a channel by its source or its worst receiver. Healthy ones tie, and so stay in order. */
-function groupRank({ source, sourceHealth, matches }) {
-  const firing = source?.alerts.some((alert) => alert.state === "firing");
-  const ofSource = rank({ level: sourceHealth.level, vqm: null, firing });
-  const worst = matches[0]?.health;
+function groupRank(group) {
+  const ofSource = sourceRank(group);
+  const worst = group.matches[0]?.health;
   return worst && needsAttention(worst) ? Math.min(ofSource, rank(worst)) : ofSource;
 }

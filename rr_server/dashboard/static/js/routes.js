@@ -15,6 +15,16 @@ export function receiverLink(channel, receiver, query = {}) {
   return `#/receivers/${channel}/${receiver}${queryString(query)}`;
 }
 
+/** The page of one incident or, with no `id`, the list of them. */
+export function incidentLink(id = null, query = {}) {
+  return `#/incidents${id ? `/${id}` : ""}${queryString(query)}`;
+}
+
+/** The form for a silence, filled in with a `channel`, a `receiver` and a `rule`. */
+export function silenceLink(scope) {
+  return `#/silences${queryString(scope)}`;
+}
+
 /** Updates the URL after a change within a view, without loading the view again. */
 export function rememberLink(link) {
   history.replaceState(null, "", link);

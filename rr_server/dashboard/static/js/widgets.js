@@ -1,8 +1,11 @@
 // Small pieces that several views show.
 
 import { html, svg } from "./dom.js";
-import { briefTime, clockTime, duration } from "./format.js";
+import { labelTerm, labelTexts } from "./filter.js";
+import { briefTime, clockTime, count, duration } from "./format.js";
+import { LEVELS } from "./health.js";
 import { icon } from "./icons.js";
+import { overviewLink } from "./routes.js";
 
 const SEVERITY_LEVELS = { critical: "critical", warning: "warning", info: "unknown" };
 /** Long enough to read one sentence. */
@@ -27,6 +30,53 @@ export function alertChip(alert) {
     icon(firing ? "bell" : "pending"),
     html("span", alert.rule, alert.silenced ? " (silenced)" : !firing && " (pending)"),
   );
+}
+
+/** Shows up to `most` labels, and a count of the rest. */
+export function labelChips(labels, most = Infinity) {
+  const texts = labelTexts(labels);
+  const chip = (text, title = text) => html("span.label", { title }, text);
+  return [
+    texts.slice(0, most).map((text) => chip(text)),
+    texts.length > most && chip(`+${texts.length - most}`, texts.slice(most).join(", ")),
+  ];
+}
+
+/** Shows each label as a link to the agents that have it. */
+export function labelLinks(labels) {
+  const link = (text) => html("a.label", { href: overviewLink({ q: labelTerm(text) }) }, text);
+  return labelTexts(labels).map(link);
+}
+
+/** The style that gives pictures the shape of a video `format`, or 16:9 if that is not known. */
+export function aspectStyle(format) {
+  return `--aspect: ${format ? format.width / format.height : 16 / 9}`;
+}
+
+/** Shows a number of receivers for each health level that has any. */
+export function levelCounts(totals) {
+  const counts = Object.entries(LEVELS)
+    .filter(([level]) => totals[level])
+    .map(([level, label]) =>
+      html(`span.${level}`, icon(level), `${count(totals[level])} ${label.toLowerCase()}`),
+    );
+  return html("span.counts", counts.length ? counts : html("span.muted", "No receivers yet"));
+}
+
+/** A row of buttons of which one is pressed. `choices` are `[value, text, isDisabled]`. */
+export function segments(action, label, choices, chosen) {
+  const button = ([value, text, isDisabled]) =>
+    html(
+      "button",
+      {
+        "data-action": action,
+        "data-value": value,
+        "aria-pressed": String(value === chosen),
+        disabled: isDisabled ? "" : null,
+      },
+      text,
+    );
+  return html("div.segments", { role: "group", "aria-label": label }, choices.map(button));
 }
 
 /** Shows when a state began, such as "14:05, 3 min ago". */

@@ -1,12 +1,12 @@
 // One channel in the overview: a header for its source, and rows for its receivers.
 
 import { html } from "../dom.js";
-import { count, fixed, plural, videoFormat } from "../format.js";
-import { LEVELS, byUrgency, needsAttention } from "../health.js";
-import { icon } from "../icons.js";
+import { count, fixed, videoFormat } from "../format.js";
+import { byUrgency, needsAttention } from "../health.js";
 import { countByLevel } from "../overview-data.js";
+import { still } from "../picture.js";
 import { receiverLink } from "../routes.js";
-import { alertChip, badge, sinceLabel, sparkline } from "../widgets.js";
+import { alertChip, badge, labelChips, levelCounts, sinceLabel, sparkline } from "../widgets.js";
 
 /** With no more receivers than this in all, every one gets a row. It is about a screenful. */
 const SHOW_ALL_UP_TO_ROWS = 30;
@@ -16,6 +16,8 @@ const ROWS_AT_FIRST = 5;
 const UNMEASURED_AT_FIRST = 2;
 /** Coverage below this is shown beside the score. The default `low_coverage` rule clears here. */
 const LOW_COVERAGE = 0.75;
+/** A row has room for this many labels. A tooltip has the rest. */
+const MAX_LABELS = 2;
 
 /** Returns how many rows a group starts with. In a long unfiltered list, healthy ones get none. */
 export function rowsAtFirst(group, totalRows, filtered) {
@@ -57,11 +59,13 @@ export function channelGroup(group, rowLimit, nowS, expanded) {
     { "data-key": channel },
     html(
       "header",
+      html("span.thumbnail", source && still(source)),
       html("h2", channel),
       html("span.source", badge(sourceHealth), sinceLabel(sourceHealth, nowS)),
       source?.alerts.map(alertChip),
       source?.format && html("span.muted.format", videoFormat(source.format)),
-      levelCounts(group.rows),
+      labelChips(source?.labels, MAX_LABELS),
+      levelCounts(countByLevel(group.rows)),
       rest.length > 0 &&
         !troubled &&
         !expanded &&
@@ -73,25 +77,17 @@ export function channelGroup(group, rowLimit, nowS, expanded) {
   );
 }
 
-function levelCounts(rows) {
-  if (!rows.length) return html("span.counts.muted", "No receivers yet");
-  const totals = countByLevel(rows);
-  const counts = Object.entries(LEVELS)
-    .filter(([level]) => totals[level])
-    .map(([level, label]) =>
-      html(`span.${level}`, icon(level), `${count(totals[level])} ${label.toLowerCase()}`),
-    );
-  return html("span.counts", { title: plural(totals.all, "receiver") }, counts);
-}
-
 function receiverRow({ receiver, health }, nowS) {
   const alerts = receiver.alerts.toSorted(byUrgency);
   const caveats = health.vqm === null ? [] : caveatsOf(receiver);
+  if (receiver.upstream_problem) caveats.push(receiver.upstream_problem);
   return html(
     `a.row.${health.level}`,
     { "data-key": receiver.receiver, href: receiverLink(receiver.channel, receiver.receiver) },
     html("span.cell-state", badge(health)),
     html("span.cell-name", { title: receiver.receiver }, receiver.receiver),
+    html("span.cell-still.thumbnail", still(receiver)),
+    html("span.cell-labels", labelChips(receiver.labels, MAX_LABELS)),
     html("span.cell-score", fixed(health.vqm)),
     html("span.cell-trend", sparkline(receiver.sparkline)),
     html("span.cell-why", health.why, caveats.length > 0 && html("small", caveats.join(", "))),

@@ -1,4 +1,5 @@
-// The overview page: counts of receivers by health, a filter, and the channels, worst first.
+// The overview page: counts of receivers by health, a filter, and the channels, worst first, as
+// a list, a wall of stills or trees.
 
 import { serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
@@ -7,13 +8,16 @@ import { count } from "../format.js";
 import { LEVELS } from "../health.js";
 import { icon } from "../icons.js";
 import { overviewLink, rememberLink } from "../routes.js";
-import { currentToken } from "../token.js";
-import { notice } from "../widgets.js";
+import { notice, segments } from "../widgets.js";
 import { channelGroup, columnHeadings, rowsAtFirst } from "./channel-group.js";
+import { TreeView } from "./tree-view.js";
+import { wall, wallOrder } from "./wall.js";
+import { welcome } from "./welcome.js";
 
-/** Only this many channels are drawn at first, since all are redrawn on every refresh. */
-const GROUPS_AT_FIRST = 40;
-/** How many rows or channels each click on "Show more" adds. */
+const MODES = { list: "List", wall: "Wall", tree: "Tree" };
+/** Only this many channels or stills are drawn at first, since all are redrawn on every refresh. */
+const AT_FIRST = { list: 40, wall: 84, tree: 12 };
+/** How many rows, channels or stills each click on "Show more" adds. */
 const SHOW_MORE_STEP = 100;
 /** A receiver gets a new score once a second. */
 const REFRESH_MS = 1000;
@@ -21,22 +25,26 @@ const REFRESH_MS = 1000;
 export function overviewView(query) {
   const filter = { text: query.q ?? "", level: query.show ?? "" };
   const rowsWanted = new Map();
-  let groupsWanted = GROUPS_AT_FIRST;
+  const trees = new TreeView();
+  const isFiltered = () => Boolean(filter.text || filter.level);
+  let mode = Object.hasOwn(MODES, query.view) ? query.view : "list";
+  let extra = 0;
   let data = null;
   let closed = false;
 
   const tiles = html("div.tiles", { role: "group", "aria-label": "Show only" });
   const search = html("input", {
     type: "search",
-    placeholder: "Filter by channel, receiver, state or cause",
+    placeholder: "Filter by channel, receiver, state, cause or label, such as region=north",
     "aria-label": "Filter",
     value: filter.text,
   });
+  const modes = html("div.slot");
   const tools = html(
     "div.tools",
     { hidden: "" },
     tiles,
-    html("label.search", icon("search"), search),
+    html("div.finder", html("label.search", icon("search"), search), modes),
   );
   const list = html("div.groups", html("p.empty", "Loading…"));
   const element = html("div", html("h1.visually-hidden", "Receivers"), tools, list);
@@ -47,6 +55,7 @@ export function overviewView(query) {
     document.title = `${impaired ? `(${impaired}) ` : ""}Receivers · rrvqm`;
     tools.hidden = data.groups.length === 0;
     render(tiles, summaryTiles(totals, filter.level));
+    render(modes, segments("mode", "Show as", Object.entries(MODES), mode));
     render(list, data.groups.length ? groupList(totals) : welcome());
   }
 
@@ -56,28 +65,52 @@ export function overviewView(query) {
       const clear = html("button", { "data-action": "clear" }, "Clear the filter");
       return html("div.card.empty", html("p", "No receiver matches."), clear);
     }
-    const shown = groups.slice(0, groupsWanted);
-    const matching = shown.reduce((sum, group) => sum + group.matches.length, 0);
-    const filtered = Boolean(filter.text || filter.level);
-    const rowsOf = (group) =>
-      rowsWanted.get(group.channel) ?? rowsAtFirst(group, matching, filtered);
-    const hidden = groups.length - shown.length;
     return [
       data.partial &&
         notice("warning", `Only the first ${count(totals.all)} receivers are loaded.`),
-      columnHeadings(),
-      shown.map((group) =>
-        channelGroup(group, rowsOf(group), serverNow(), rowsWanted.has(group.channel)),
-      ),
-      hidden > 0 &&
-        html("button.more", { "data-action": "groups" }, `Show more channels (${count(hidden)})`),
+      { list: asList, wall: asWall, tree: asTrees }[mode](groups),
     ];
+  }
+
+  /** Returns the items to draw, and a button for the rest if there are any. */
+  function firstOf(items, noun) {
+    const shown = items.slice(0, AT_FIRST[mode] + extra);
+    const hidden = items.length - shown.length;
+    const text = `Show more ${noun} (${count(hidden)})`;
+    return [shown, hidden > 0 && html("button.more", { "data-action": "extra" }, text)];
+  }
+
+  function asList(groups) {
+    const [shown, more] = firstOf(groups, "channels");
+    const matching = shown.reduce((sum, group) => sum + group.matches.length, 0);
+    const rowsOf = (group) =>
+      rowsWanted.get(group.channel) ?? rowsAtFirst(group, matching, isFiltered());
+    const draw = (group) =>
+      channelGroup(group, rowsOf(group), serverNow(), rowsWanted.has(group.channel));
+    return [columnHeadings(), shown.map(draw), more];
+  }
+
+  function asWall(groups) {
+    const [shown, more] = firstOf(wallOrder(groups), "stills");
+    return [wall(shown), more];
+  }
+
+  function asTrees(groups) {
+    const [shown, more] = firstOf(groups, "channels");
+    const draw = (group) => {
+      const only = isFiltered() ? group.matches.map((row) => row.receiver.receiver) : null;
+      return html("section.card", { "data-key": group.channel }, trees.draw(group, { only }));
+    };
+    return [html("div.trees", shown.map(draw)), more];
   }
 
   function setFilter(changes) {
     Object.assign(filter, changes);
     rowsWanted.clear();
-    rememberLink(overviewLink({ q: filter.text, show: filter.level }));
+    extra = 0;
+    rememberLink(
+      overviewLink({ view: mode === "list" ? "" : mode, q: filter.text, show: filter.level }),
+    );
     draw();
   }
 
@@ -96,9 +129,17 @@ export function overviewView(query) {
       rowsWanted.delete(channel);
       draw();
     },
-    groups() {
-      groupsWanted += SHOW_MORE_STEP;
+    extra() {
+      extra += SHOW_MORE_STEP;
       draw();
+    },
+    branch(point) {
+      trees.openBranch(point);
+      draw();
+    },
+    mode({ value }) {
+      mode = value;
+      setFilter({});
     },
   });
 
@@ -128,32 +169,4 @@ function summaryTiles(totals, chosen) {
     levels.map(([level, label]) => tile(level, label, level, totals[level])),
     tile("alerting", "Alerting", "bell", totals.alerting, "critical"),
   ];
-}
-
-function welcome() {
-  const server = new URL(".", location.href).href.replace(/\/$/, "");
-  const step = (text, command) => html("li", html("p", text), html("pre", command));
-  return html(
-    "section.card.welcome",
-    html("h2", "No agents yet"),
-    html("p.muted", "A channel appears here as soon as one of its agents connects."),
-    html(
-      "ol",
-      step(
-        "Where the video is still clean, start a source:",
-        `rrvqm agent source INPUT --channel news --server ${server}`,
-      ),
-      step(
-        "Wherever it is received, start a destination:",
-        `rrvqm agent destination INPUT --channel news --receiver lobby --server ${server}`,
-      ),
-    ),
-    html(
-      "p.muted",
-      "INPUT is a file or a stream's URL. ",
-      currentToken() && "Give each agent a token in RRVQM_TOKEN. ",
-      "Or fill this page with generated video:",
-    ),
-    html("pre", `rrvqm demo --feed ${server}`),
-  );
 }

@@ -4,7 +4,8 @@ import { html } from "../dom.js";
 import { clockTime, duration, fixed, seconds, sentence, signed } from "../format.js";
 import { assessSource, byUrgency } from "../health.js";
 import { bandOf, impairments, isPacketLoss, mainCauses } from "../impairments.js";
-import { alertChip, badge, card, notice } from "../widgets.js";
+import { receiverLink } from "../routes.js";
+import { alertChip, badge, card, labelLinks, notice } from "../widgets.js";
 
 /** An impairment that adds this much fills its bar. That alone takes the rating down to fair. */
 const FULL_BAR_VQM = 0.5;
@@ -27,6 +28,7 @@ export function headline(receiver, health, nowS) {
         receiver.alerts.toSorted(byUrgency).map(alertChip),
       ),
       html("p", statusText(receiver, health, nowS)),
+      html("div.whereabouts", labelLinks(receiver.labels), upstreamLink(receiver)),
     ),
     html(
       "div.figures",
@@ -39,6 +41,15 @@ export function headline(receiver, health, nowS) {
         score && "scored",
       ),
     ),
+  );
+}
+
+function upstreamLink({ channel, upstream, upstream_problem: problem }) {
+  if (!upstream || problem) return null;
+  return html(
+    "small",
+    "Upstream: ",
+    html("a", { href: receiverLink(channel, upstream) }, upstream),
   );
 }
 
@@ -60,8 +71,9 @@ export function sourceNotice(source, nowS) {
   return notice(level, `${label}${since}. Nothing on this channel can be scored without it.`);
 }
 
-export function diagnosisNotice({ diagnosis }) {
-  return diagnosis && notice("warning", sentence(diagnosis));
+/** Returns a notice for each thing that is wrong with how the receiver is set up. */
+export function setupNotices({ diagnosis, upstream_problem: problem }) {
+  return [diagnosis, problem].filter(Boolean).map((text) => notice("warning", sentence(text)));
 }
 
 /** Returns a notice for each reason to treat the score with caution. */

@@ -8,8 +8,9 @@ import { overviewLink } from "../routes.js";
 import { card } from "../widgets.js";
 import { expectationCard } from "./expectation.js";
 import { HistoryPanel } from "./history-panel.js";
+import { PicturePanel } from "./picture-panel.js";
 import { calibrationCard, inputCard, linkCard } from "./receiver-figures.js";
-import { causesCard, diagnosisNotice, headline, sourceNotice, warnings } from "./receiver-status.js";
+import { causesCard, setupNotices, headline, sourceNotice, warnings } from "./receiver-status.js";
 
 /** The source's format and state change rarely, so they are loaded less often than the receiver. */
 const SOURCE_EVERY_S = 10;
@@ -24,6 +25,7 @@ const REFRESH_MS = 1000;
 
 export function receiverView(channel, name, query) {
   const history = new HistoryPanel(channel, name, query);
+  const pictures = new PicturePanel(channel, name, refresh);
   const heatMap = new HeatMap();
   const top = html("div.stack", html("p.empty", "Loading…"));
   const [causes, expectation] = [html("div.slot"), html("div.slot")];
@@ -33,6 +35,7 @@ export function receiverView(channel, name, query) {
   const body = html(
     "div.stack",
     { hidden: "" },
+    pictures.element,
     history.element,
     caveats,
     html("div.columns", causes, card("Where in the picture", heatMap.element), expectation),
@@ -43,7 +46,7 @@ export function receiverView(channel, name, query) {
     "nav.breadcrumb",
     { "aria-label": "Breadcrumb" },
     html("a", { href: overviewLink() }, "Receivers"),
-    html("a", { href: overviewLink({ q: `${channel}/` }) }, channel),
+    html("a", { href: overviewLink({ view: "tree", q: `${channel}/` }) }, channel),
     html("span", name),
   );
   const element = html("div.stack", breadcrumb, top, body);
@@ -65,8 +68,13 @@ export function receiverView(channel, name, query) {
     render(
       top,
       headline(receiver, health, serverNow()),
-      diagnosisNotice(receiver),
+      setupNotices(receiver),
       sourceNotice(source, serverNow()),
+    );
+    pictures.show(
+      receiver,
+      source,
+      openEvents.filter((event) => event.type === "overlay"),
     );
     render(caveats, warnings(receiver));
     render(causes, causesCard(score));
@@ -82,26 +90,28 @@ export function receiverView(channel, name, query) {
     render(top, html("div.card.empty", html("h1", "No such receiver"), html("p.muted", text)));
   }
 
+  async function refresh() {
+    try {
+      const path = receiverPath(channel, name);
+      const receiver = await get(path);
+      const [scores, events] = await Promise.all([
+        get(`${path}/scores`, { order: "desc", limit: RECENT_SCORES }),
+        get("v1/events", { channel, receiver: name, since: -RECENT_S }),
+        loadSource(),
+        history.refresh(),
+      ]);
+      if (!closed) draw(receiver, scores.items, events.items);
+    } catch (error) {
+      if (error.status !== 404 && error.status !== 422) throw error;
+      if (!closed) drawAbsence();
+    }
+  }
+
   return {
     page: "receivers",
     element,
     intervalMs: REFRESH_MS,
-    async refresh() {
-      try {
-        const path = receiverPath(channel, name);
-        const receiver = await get(path);
-        const [scores, events] = await Promise.all([
-          get(`${path}/scores`, { order: "desc", limit: RECENT_SCORES }),
-          get("v1/events", { channel, receiver: name, since: -RECENT_S }),
-          loadSource(),
-          history.refresh(),
-        ]);
-        if (!closed) draw(receiver, scores.items, events.items);
-      } catch (error) {
-        if (error.status !== 404 && error.status !== 422) throw error;
-        if (!closed) drawAbsence();
-      }
-    },
+    refresh,
     close() {
       closed = true;
       history.close();
