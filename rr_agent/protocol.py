@@ -29,6 +29,7 @@ from rrvqm.wire.messages import (
     Follow,
     Guidance,
     Hello,
+    Notice,
     Ping,
     Pong,
     Refusal,
@@ -152,6 +153,8 @@ class AgentProtocol:
                 )
         elif isinstance(message, Welcome):
             raise WireError("it sent a second welcome")
+        elif isinstance(message, Notice):
+            log.warning("the server says: %s", printable(message.text))
         elif isinstance(message, StillPermission):
             self._may_send_stills = message.allowed
         elif isinstance(message, StillRequest) or (

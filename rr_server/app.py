@@ -11,6 +11,7 @@ from rr_server.api import (
     channels,
     destinations,
     estimate,
+    incidents,
     journals,
     metrics,
     probes,
@@ -41,7 +42,17 @@ def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) 
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services
-    for module in (channels, scores, stills, journals, reports, rules, destinations, stream):
+    for module in (
+        channels,
+        scores,
+        stills,
+        journals,
+        incidents,
+        reports,
+        rules,
+        destinations,
+        stream,
+    ):
         app.include_router(module.router, dependencies=[Depends(require_store)])
     for module in (estimate, probes, metrics, dashboard):
         app.include_router(module.router)

@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 
 from rr_server.alerts.review import PolicyReview
 from rr_server.delivery.checks import destination_warnings
+from rr_server.incidents.correlator import Correlator
 from rr_server.repair import Repair
 from rr_server.services import Services
 from rr_server.sweeper import sweep
@@ -28,6 +29,8 @@ _POLICY_REFRESH_S = 0.5
 """A rule changed on another server applies here within this time. The check is a single GET."""
 _SWEEP_S = 0.5
 """How often to look for subjects that are due, which bounds how late a silent agent alerts."""
+_CORRELATE_S = 0.5
+"""How often alerts are grouped into incidents, and their evidence is looked for."""
 _RESUBSCRIBE_S = 0.5
 """How soon the subscription to stills is made again after it has broken."""
 _REPAIR_CHECK_S = 1.0
@@ -55,6 +58,7 @@ async def run(services: Services) -> None:
         for period_s, job in (
             (_POLICY_REFRESH_S, policies.refresh),
             (_SWEEP_S, lambda: sweep(services)),
+            (_CORRELATE_S, Correlator(services).run_round),
             (_RESUBSCRIBE_S, services.still_relay.listen),
             (_REPAIR_CHECK_S, Repair(services).run_if_due),
             (_SILENCE_CLEANUP_S, policies.drop_ended_silences),

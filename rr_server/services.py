@@ -11,7 +11,10 @@ from rr_server.settings import Settings
 from rr_server.stats import Stats
 from rr_server.store.client import Store
 from rr_server.store.directory import Directory
+from rr_server.store.evidence import EvidenceStore
 from rr_server.store.history import History
+from rr_server.store.incident_log import IncidentLog
+from rr_server.store.incidents import Incidents
 from rr_server.store.index import Index
 from rr_server.store.journal import Journals
 from rr_server.store.policies import Policies
@@ -37,6 +40,9 @@ class Services:
         self.availability = AvailabilityReader(store, self.journals, settings.history)
         self.reference = ReferenceStore(store, settings.scoring.keep_reference_s)
         self.stills = StillStore(store)
+        self.evidence = EvidenceStore(store, settings.history)
+        self.incidents = Incidents(store)
+        self.incident_log = IncidentLog(store)
         self.still_relay = StillRelay(store)
         self.policies = Policies(store, settings)
         self.topics = Topics(store, self.stats)

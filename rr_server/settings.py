@@ -93,6 +93,8 @@ class HistorySettings(_Section):
     scores_s: float = Field(default=3600.0, ge=1, le=1e9)
     minutes_days: float = Field(default=30.0, gt=0, le=3660)
     events_days: float = Field(default=30.0, gt=0, le=3660)
+    evidence_days: float = Field(default=7.0, gt=0, le=3660)
+    evidence_mb: int = Field(default=128, ge=0, le=1 << 20, strict=True)
     expire_days: float = Field(default=30.0, gt=0, le=3660)
 
 

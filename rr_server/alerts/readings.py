@@ -29,7 +29,7 @@ def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
     # Blur or blocking would not explain why frames went unscored.
     yield Reading("coverage", time_s, score["coverage"], cause=cause * (cause == PACKET_LOSS))
     yield Reading("delay_s", time_s, score["calibration"]["delay_s"])
-    if (picture_lost := score["calibration"]["picture_lost"]) is not None:
+    if (picture_lost := score["calibration"].get("picture_lost")) is not None:
         yield Reading("picture_lost", time_s, picture_lost)
     for metric, value in score["contributions"].items():
         yield Reading(metric, time_s, value, cause=cause)

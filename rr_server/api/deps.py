@@ -1,5 +1,6 @@
 """The FastAPI dependencies and parameter types that several routes share."""
 
+import base64
 import math
 import re
 import time
@@ -35,6 +36,7 @@ PathName = Annotated[str, Path(pattern=_NAME)]
 QueryName = Annotated[str | None, Query(pattern=_NAME)]
 Moment = Annotated[str | None, Query(max_length=40, description=_TIMES)]
 Order = Annotated[Literal["asc", "desc"], Query(description="`desc` gives the newest first.")]
+Cursor = Annotated[str | None, Query(pattern=r"^([A-Za-z0-9_=-]{4}){1,100}$")]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 
 
@@ -66,6 +68,18 @@ KnownReceiver = Annotated[Subject, Depends(_receiver)]
 
 def not_found(what: str) -> HTTPException:
     return HTTPException(HTTPStatus.NOT_FOUND, f"there is no {what}")
+
+
+def encode_cursor(position: bytes) -> str:
+    return base64.urlsafe_b64encode(position).decode()
+
+
+def decode_cursor(cursor: str | None) -> bytes | None:
+    """Raises SettingError."""
+    try:
+        return base64.urlsafe_b64decode(cursor) if cursor else None
+    except ValueError:
+        raise SettingError("cursor must be the `next` of an earlier page") from None
 
 
 def parse_moment(name: str, text: str | None, now_s: float | None = None) -> int | None:

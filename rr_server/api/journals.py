@@ -1,20 +1,28 @@
 """The routes that list events and alerts."""
 
-import base64
 from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, Any
 
 import msgspec
 from fastapi import APIRouter, Depends, Query, Response
 
-from rr_server.api.deps import Moment, Order, PageSize, QueryName, ServicesDep, parse_moment
+from rr_server.api.deps import (
+    Cursor,
+    Moment,
+    Order,
+    PageSize,
+    QueryName,
+    ServicesDep,
+    decode_cursor,
+    encode_cursor,
+    parse_moment,
+)
 from rr_server.api.models import Page
 from rr_server.fields import rfc3339
 from rr_server.models.alerts import Alert, AlertState, Event
 from rr_server.models.rules import Severity
 from rr_server.store.journal import PARTITIONS
 from rr_server.subject import Subject
-from rrvqm.errors import SettingError
 from rrvqm.results import EventType
 
 router = APIRouter(prefix="/v1", tags=["events and alerts"])
@@ -39,7 +47,7 @@ class _Listing:
         start: Annotated[Moment, Query(description="Started at this time or later.")] = None,
         end: Annotated[Moment, Query(description="Ended at this time or earlier.")] = None,
         order: Order = "asc",
-        cursor: Annotated[str | None, Query(pattern=r"^([A-Za-z0-9_=-]{4}){1,100}$")] = None,
+        cursor: Cursor = None,
         limit: PageSize = 1000,
     ) -> None:
         self._journals = services.journals
@@ -49,7 +57,7 @@ class _Listing:
         self._start_ms = parse_moment("start", start) or 0
         self._end_ms = parse_moment("end", end)
         self._descending = order == "desc"
-        self._after = _decode_cursor(cursor) if cursor else None
+        self._after = decode_cursor(cursor)
         self._limit = limit
 
     async def page(
@@ -84,7 +92,7 @@ class _Listing:
             item = msgspec.json.decode(entry.document)
             if self._is_in_time(item["start"], item["end"]) and keep(item):
                 if len(items) == self._limit:
-                    following = base64.urlsafe_b64encode(last).decode()
+                    following = encode_cursor(last)
                     break
                 items.append(item)
                 last = entry.identity
@@ -106,13 +114,6 @@ class _Listing:
         if self._end_ms is not None and end > rfc3339(self._end_ms / 1000):
             return False
         return not self._since_ms or end >= rfc3339(self._since_ms / 1000)
-
-
-def _decode_cursor(cursor: str) -> bytes:
-    try:
-        return base64.urlsafe_b64decode(cursor)
-    except ValueError:
-        raise SettingError("cursor must be the `next` of an earlier page") from None
 
 
 Listing = Annotated[_Listing, Depends()]

@@ -6,8 +6,10 @@ import msgspec
 
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
+from rr_server.ingest.evidence_collector import EvidenceCollector
 from rr_server.ingest.receiver_stills import ReceiverStills
 from rr_server.ingest.reference_reader import ReferenceReader
+from rr_server.ingest.upstream_check import UpstreamCheck
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rrvqm.model.ignoring import nothing_left
@@ -44,6 +46,12 @@ class ReceiverConnection(Connection):
         self._reader = reader
         relay = services.still_relay.channel(hello.channel)
         self._stills = ReceiverStills(self._record.stills, self._still_intake, relay, socket)
+        large = services.still_relay.channel(hello.channel, large=True)
+        self._evidence = EvidenceCollector(hello.receiver or "", services.evidence, large, socket)
+        self._record.upstream = hello.upstream
+        self._upstream = UpstreamCheck(
+            lease.claim.subject, self._record, services.directory, socket
+        )
         self._stored_pins, self._record.agent_pins = lease.claim.pins, hello.pins
         name = f"{hello.channel}/{hello.receiver}"
         self._session = ReceiverSession(hello.run, settings, self._pins(), lease.snapshot, name)
@@ -87,10 +95,15 @@ class ReceiverConnection(Connection):
         if step.source_run:
             await self._stills.ask_source(step.source_run, step.wanted_stills)
         outcome = session.score(await reader.features(step.needs))
+        if self._still_intake.mode == "keep":
+            await self._evidence.collect(session, reader.runs, batches)
+        await self._upstream.run_if_due()
 
         now_s = time.time()
         self._is_urgent |= self._recorder.set_state(session.state, now_s, self._diagnosis())
         self._is_urgent |= bool(outcome.scores or outcome.events)
+        if session.delay_s is not None:
+            self._record.delay_s = session.delay_s
         delay_s = max(session.delay_s or 0.0, 0.0)
         self._recorder.note_source(reader.source, delay_s, self._services.policies.current, now_s)
         if session.state == "mismatch" and session.may_predate_source:

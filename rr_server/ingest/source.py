@@ -54,7 +54,10 @@ class SourceConnection(Connection):
         is_resumed = record.run == hello.run
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
-        self._relay = services.still_relay.channel(hello.channel)
+        self._relays = [
+            services.still_relay.channel(hello.channel, large=is_large)
+            for is_large in (False, True)
+        ]
         record.spec = hello.spec or record.spec
         self._detector = SourceFaultDetector(hello.run, hello.spec, lease.snapshot)
         self._recorder.resume_events(self._detector.event_log, is_resumed)
@@ -77,8 +80,9 @@ class SourceConnection(Connection):
         for batch in batches:
             if spec is not None:
                 _check_sizes(batch, spec.format)
-            if stills := (await self._still_intake.take(batch)).stills:
-                await self._relay.offer(run, stills)
+            stills = (await self._still_intake.take(batch)).stills
+            for relay in self._relays:
+                await relay.offer(run, stills)
             with self._metered():
                 events = self._detector.feed(batch)
             if spec is not None:
@@ -91,8 +95,9 @@ class SourceConnection(Connection):
                 self._recorder.add_event(event)
                 self._is_urgent = True
         self._note_state()
-        if (wanted := self._relay.take_wanted(run)) and self._record.stills != "off":
-            await self._socket.send(StillRequest(wanted))
+        for relay in self._relays:
+            if (wanted := relay.take_wanted(run)) and self._record.stills != "off":
+                await self._socket.send(StillRequest(wanted, relay.large))
 
     def _note_state(self) -> None:
         state = "no_signal" if self._detector.no_signal else "live"

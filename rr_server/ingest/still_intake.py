@@ -44,7 +44,7 @@ class StillIntake:
     def _latest_of(self, stills: tuple[Still, ...]) -> Still | None:
         """The still that shows a later picture than any before. One that was asked for may not."""
         latest = None
-        for still in stills:
+        for still in (one for one in stills if not one.large):
             # A destination's own frame numbers go on rising when its delay or its source changes.
             frame = still.frame if still.cut_from is None else still.cut_from
             if frame is None:

@@ -69,15 +69,19 @@ class WriteLease:
         recorder.writes = Writes()
 
     async def relay(self) -> None:
-        """Copies the committed outbox to the journals and the notification queues.
+        """Copies the committed outbox to the journals, the notification queues and the incidents.
 
         This is idempotent. If it is interrupted, the next holder of the lease repeats it.
         """
         services, subject = self._services, self.claim.subject
         for entry in self.recorder.outbox:
             await services.journals.put(subject, entry)
-            if entry.notify:
-                await services.notifier.enqueue(Alert.model_validate_json(entry.document))
+            if entry.kind == "alerts" and entry.document:
+                alert = Alert.model_validate_json(entry.document)
+                if entry.notify:
+                    await services.notifier.enqueue(alert)
+                if alert.fired is not None:
+                    await services.incident_log.post(entry.document)
         self.recorder.outbox.clear()
 
     async def release(self, writer: Writer) -> None:

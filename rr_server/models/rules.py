@@ -47,6 +47,10 @@ Duration = Annotated[float, Field(ge=0, le=86_400, strict=True), UNQUOTED]
 Note = Annotated[str, Field(max_length=500)]
 
 
+def best_value(metric: str) -> float:
+    return _BEST.get(metric, 0.0)
+
+
 class _Scope(BaseModel):
     """The sources and receivers that a rule or a silence applies to."""
 
@@ -125,7 +129,7 @@ class Rule(RuleOptions):
         threshold = self.below if self.below is not None else self.above or 0.0
         level = self.clear
         if level is None:
-            best = _BEST.get(self.metric, 0.0)
+            best = best_value(self.metric)
             margin = (best - threshold) / _DEFAULT_HYSTERESIS_DIVISOR
             level = threshold if self.is_breached(best) else threshold + margin
         return value >= level if self.below is not None else value <= level

@@ -52,8 +52,7 @@ class Directory:
 
     async def source(self, channel: str) -> Source | None:
         subject = Subject(channel)
-        record = decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
-        if record is None:
+        if (record := await self.record(subject)) is None:
             return None
         spec = msgspec.to_builtins(record.spec) or {}
         own = {"format": spec.get("format"), "profile": spec.get("profile"), "sad": record.sad}
@@ -88,6 +87,9 @@ class Directory:
         search = None if summary["state"] == "offline" else record.search
         own |= {"agent_pins": _plain(record.agent_pins), "search": _plain(search)}
         return Receiver.model_validate(summary | own)
+
+    async def record(self, subject: Subject) -> Record | None:
+        return decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
 
     async def exists(self, subject: Subject) -> bool:
         return bool(await self._commands.call("HEXISTS", keys.state(subject), "record"))

@@ -23,6 +23,15 @@ POLICY_REVISION = "rrvqm:{_policy}:revision"
 
 DELIVERY = "rrvqm:{_delivery}"
 
+INCIDENTS = "rrvqm:{_incidents}"
+INCIDENT_LEASE = f"{INCIDENTS}:lease"
+INCIDENT_REVISION = f"{INCIDENTS}:revision"
+INCIDENT_INBOX = f"{INCIDENTS}:inbox"
+OPEN_INCIDENTS = f"{INCIDENTS}:open"
+RESOLVED_INCIDENTS = f"{INCIDENTS}:resolved"
+LIVE_INCIDENTS = f"{INCIDENTS}:live"
+EVIDENCE = "rrvqm:{_evidence}:kept"
+
 STATE_PATTERN = "rrvqm:{*}:state"
 
 
@@ -57,6 +66,18 @@ def estimates(subject: Subject) -> str:
 
 def still(subject: Subject) -> str:
     return f"{prefix(subject)}:still"
+
+
+def incident(incident_id: str) -> str:
+    return f"{INCIDENTS}:{incident_id}:incident"
+
+
+def incident_members(incident_id: str) -> str:
+    return f"{INCIDENTS}:{incident_id}:alerts"
+
+
+def evidence(name: str) -> str:
+    return f"rrvqm:{{_evidence}}:{name}:pair"
 
 
 def run_part(channel: str, run: str, part: str) -> str:

@@ -68,12 +68,12 @@ _CHANNELS = [keys.topic(kind) for kind in ("scores", "events", "alerts", "stills
 _NEEDED_ONLY_TO = {
     "+info": "check maxmemory-policy",
     "+scan": "rebuild a lost index",
-    "+subscribe": "serve /v1/stream or find overlays",
+    "+subscribe": "serve /v1/stream, find overlays or keep evidence",
     "+asking": "follow a slot while it is moved",
     "+unlink": "delete or expire an agent",
     "+hdel": "delete a rule or a silence",
     "+xrevrange": "list scores newest first",
-    STILLS_TOPIC: "find overlays",
+    STILLS_TOPIC: "find overlays or keep evidence",
 }
 """The permissions that a server can start without, and what it then cannot do."""
 _FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")

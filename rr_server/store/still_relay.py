@@ -1,6 +1,7 @@
 """Carries a source's stills to its receivers' sessions, and their requests back, on any server.
 
-Both go by pub/sub, so Redis stores neither. A message can be lost, and a session then asks again.
+Orders for evidence come the same way. All go by pub/sub, so Redis stores none of them. A message
+can be lost, and its sender then asks again.
 """
 
 import time
@@ -12,6 +13,7 @@ from weakref import WeakValueDictionary
 
 import msgspec
 
+from rr_server.models.evidence_order import EvidenceOrder
 from rr_server.store import keys, permissions
 from rr_server.store.client import Script, Store
 from rr_server.store.subscription import Subscription
@@ -21,6 +23,12 @@ from rrvqm.wire.stills import MAX_BATCH_STILLS, RequestLimit, Still
 
 _RECENT_STILLS = 48
 """Sessions ask for at most one still in two seconds, so this many cover the longest delay."""
+_RECENT_LARGE_STILLS = 8
+"""A connection takes these as they come, and an incident needs at most this many at once."""
+_MAX_ORDERS = 64
+"""The most orders that wait in a channel. Most are for receivers on other servers."""
+_ORDER_LIFE_S = 2.0
+"""An order that has not been repeated for this long is no longer wanted."""
 _TOPIC = keys.topic("stills")
 
 # The key only chooses a node of a cluster. A refusal by the ACL must not end the connection.
@@ -31,7 +39,9 @@ class _Relayed(Part, frozen=True):
     """Stills of one run of a source, or the frames whose stills are wanted of it."""
 
     channel: Name
-    run: Name
+    run: Name | None = None
+    large: bool = False
+    orders: tuple[EvidenceOrder, ...] = ()
     stills: Annotated[tuple[Still, ...], msgspec.Meta(max_length=MAX_BATCH_STILLS)] = ()
     wanted: Annotated[tuple[Count, ...], msgspec.Meta(max_length=MAX_BATCH_STILLS)] = ()
 
@@ -45,17 +55,20 @@ class ChannelStills:
     Its async methods raise StoreError.
     """
 
-    def __init__(self, store: Store, channel: str) -> None:
-        self._store, self._channel = store, channel
-        self._recent: deque[tuple[str, Still]] = deque(maxlen=_RECENT_STILLS)
-        self._wanted: deque[tuple[str, int]] = deque(maxlen=MAX_BATCH_STILLS)
+    def __init__(self, store: Store, channel: str, large: bool = False) -> None:
+        self._store, self._channel, self.large = store, channel, large
+        recent = _RECENT_LARGE_STILLS if large else _RECENT_STILLS
+        self._recent: deque[tuple[str | None, Still]] = deque(maxlen=recent)
+        self._wanted: deque[tuple[str | None, int]] = deque(maxlen=MAX_BATCH_STILLS)
+        self._orders: deque[tuple[float, EvidenceOrder]] = deque(maxlen=_MAX_ORDERS)
         self._asked, self._heard = RequestLimit(), RequestLimit()
         self.count = 0
         """How many stills have come from the source."""
 
     async def offer(self, run: str, stills: Sequence[Still]) -> None:
-        """Sends a batch's stills to the source's receivers."""
-        await self._publish(_Relayed(self._channel, run, stills=tuple(stills)))
+        """Sends those of a batch's stills that have this relay's size to the receivers."""
+        if own := tuple(still for still in stills if still.large == self.large):
+            await self.publish(_Relayed(self._channel, run, self.large, stills=own))
 
     def since(self, run: str, count: int) -> list[Still]:
         """The recent stills of `run` that came after the first `count`."""
@@ -67,7 +80,7 @@ class ChannelStills:
         here = {still.frame for its_run, still in self._recent if its_run == run}
         missing = [frame for frame in frames if frame not in here]
         if wanted := self._asked.admit(missing, time.monotonic()):
-            await self._publish(_Relayed(self._channel, run, wanted=wanted))
+            await self.publish(_Relayed(self._channel, run, self.large, wanted=wanted))
 
     def take_wanted(self, run: str) -> tuple[int, ...]:
         """The frames that the source should now be asked for."""
@@ -75,14 +88,24 @@ class ChannelStills:
         self._wanted.clear()
         return wanted
 
+    def take_orders(self, receiver: str) -> list[EvidenceOrder]:
+        oldest_s = time.monotonic() - _ORDER_LIFE_S
+        while self._orders and self._orders[0][0] < oldest_s:
+            self._orders.popleft()
+        own = [timed for timed in self._orders if timed[1].receiver == receiver]
+        for timed in own:
+            self._orders.remove(timed)
+        return list({order.name: order for _, order in own}.values())
+
     def hear(self, message: _Relayed) -> None:
+        self._orders += ((time.monotonic(), order) for order in message.orders)
         self._recent += ((message.run, still) for still in message.stills)
         self.count += len(message.stills)
         # Each server that has receivers asks for the same frames.
         wanted = self._heard.admit(message.wanted, time.monotonic())
         self._wanted += ((message.run, frame) for frame in wanted)
 
-    async def _publish(self, message: _Relayed) -> None:
+    async def publish(self, message: _Relayed) -> None:
         names = [keys.state(Subject(self._channel))]
         await self._store.features.run(_PUBLISH, names, _TOPIC, msgspec.msgpack.encode(message))
 
@@ -93,11 +116,16 @@ class StillRelay:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._channels: WeakValueDictionary[str, ChannelStills] = WeakValueDictionary()
+        self._channels: WeakValueDictionary[tuple[str, bool], ChannelStills] = WeakValueDictionary()
 
-    def channel(self, name: str) -> ChannelStills:
-        """It hears the channel's messages for as long as any caller keeps it."""
-        return self._channels.setdefault(name, ChannelStills(self._store, name))
+    def channel(self, name: str, *, large: bool = False) -> ChannelStills:
+        """It hears the channel's messages of that size for as long as any caller keeps it."""
+        return self._channels.setdefault((name, large), ChannelStills(self._store, name, large))
+
+    async def order(self, channel: str, orders: Sequence[EvidenceOrder]) -> None:
+        """Sends orders to the receivers' connections. Raises StoreError."""
+        message = _Relayed(channel, large=True, orders=tuple(orders))
+        await self.channel(channel, large=True).publish(message)
 
     async def listen(self) -> None:
         """Returns when the subscription breaks, or at once if the ACL does not allow one."""
@@ -113,5 +141,5 @@ class StillRelay:
             message = _decoder.decode(data)
         except (msgspec.DecodeError, ValueError, RecursionError):
             return  # Anyone who can reach Redis can publish, so ignore foreign messages.
-        if (channel := self._channels.get(message.channel)) is not None:
+        if (channel := self._channels.get((message.channel, message.large))) is not None:
             channel.hear(message)

@@ -14,6 +14,11 @@ KEEP_STILL_S = 300
 """A still expires this long after it was stored. An operator who answers an alert can still see the
 last picture, and an agent that has gone leaves none behind."""
 
+_WHY_NOT_KEPT: dict[StillsMode, str] = {
+    "calibration": "runs with --stills calibration",
+    "off": "runs with --stills off, or is of a release without stills",
+}
+
 # KEYS: the subject's state and its still. ARGV: the fence, the time to keep, the JPEG and its time.
 _KEEP = Script("""
 local held = redis.call('HMGET', KEYS[1], 'fence', 'run')
@@ -22,6 +27,15 @@ redis.call('HSET', KEYS[2], 'jpeg', ARGV[3], 'time', ARGV[4])
 redis.call('PEXPIRE', KEYS[2], ARGV[2])
 return {1}
 """)
+
+
+def why_not_kept(own: StillsMode, source: StillsMode | None) -> str | None:
+    """Why an agent's pictures may not be stored or served. `source` is None if there is none."""
+    if own != "keep":
+        return f"its agent {_WHY_NOT_KEPT[own]}"
+    if source is None:
+        return "its channel has no source"
+    return None if source == "keep" else f"its source {_WHY_NOT_KEPT[source]}"
 
 
 class StoredStill(NamedTuple):

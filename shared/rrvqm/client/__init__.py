@@ -8,11 +8,14 @@ from rrvqm.client.api import Client
 from rrvqm.client.errors import AccessError, ApiError, NotFoundError, UnavailableError
 from rrvqm.client.parameters import RuleFields
 from rrvqm.client.records import (
+    Acknowledgement,
     Alert,
     AlertDestination,
     Channel,
     Event,
+    Evidence,
     HeatMap,
+    Incident,
     InputStats,
     LinkStats,
     Receiver,
@@ -28,6 +31,7 @@ from rrvqm.wire.messages import Pins
 
 __all__ = [
     "AccessError",
+    "Acknowledgement",
     "Alert",
     "AlertDestination",
     "ApiError",
@@ -35,7 +39,9 @@ __all__ = [
     "Channel",
     "Client",
     "Event",
+    "Evidence",
     "HeatMap",
+    "Incident",
     "InputStats",
     "LinkStats",
     "NotFoundError",

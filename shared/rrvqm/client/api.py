@@ -197,6 +197,40 @@ class Client:
         query |= {"channel": channel, "receiver": receiver, "rule": rule, "source": is_source(role)}
         return self._transport.items("/v1/alerts", records.Alert, query, item_limit(limit))
 
+    def incidents(
+        self,
+        channel: str | None = None,
+        receiver: str | None = None,
+        *,
+        state: Words | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        limit: int | None = None,
+    ) -> list[records.Incident]:
+        """Those that have not ended and then the resolved ones, each newest first."""
+        query = time_range(since, until, newest_first=False)
+        query |= {"channel": channel, "receiver": receiver, "state": word_list("state", state)}
+        return self._transport.items("/v1/incidents", records.Incident, query, item_limit(limit))
+
+    def incident(self, id: str) -> records.Incident:
+        """The incident with all its alerts, or the one that it has become part of."""
+        return self._transport.call("GET", f"/v1/incidents/{segment('id', id)}", records.Incident)
+
+    def acknowledge(self, id: str, comment: str = "") -> records.Incident:
+        """Records that the token's holder is dealing with the incident."""
+        path, body = f"/v1/incidents/{segment('id', id)}/ack", {"comment": comment}
+        return self._transport.call(
+            "POST", path, records.Incident, body=arguments.json_fields(body)
+        )
+
+    def evidence(self, evidence: records.Evidence) -> tuple[bytes, bytes]:
+        """The source's picture and the receiver's, as JPEGs."""
+        source, received = (
+            self._transport.content(path, "image/jpeg")
+            for path in (evidence.source, evidence.received)
+        )
+        return source, received
+
     def rules(self) -> list[records.Rule]:
         return self._transport.items("/v1/rules", records.Rule)
 

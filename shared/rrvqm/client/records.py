@@ -176,9 +176,61 @@ class Receiver(_Agent, frozen=True, kw_only=True):
     """VQM for each of the last 60 s, oldest first."""
     diagnosis: str | None = None
     """Why it gets no score although it shows the right programme, and what to try."""
+    upstream: str | None = None
+    """The receiver before it on the way from the source, if any."""
+    upstream_problem: str | None = None
+    """Why `upstream` is not followed: a loop, or an unknown name."""
     calibration: Calibration | None = None
     heat_map: HeatMap | None = None
     pins: Pins | None = None
+
+
+class Evidence(Struct, frozen=True, kw_only=True):
+    """Two pictures from one moment of an incident. `Client.evidence` returns them."""
+
+    time: datetime
+    source: str
+    received: str
+    """The two are the paths of JPEGs on the server."""
+    receiver: str
+    phase: str
+    """One of "before", "during" and "after"."""
+    source_frame: int
+    aligned: bool
+    """Both show `source_frame`. False if the receiver had no lock."""
+    heat_map: HeatMap | None
+
+
+class Acknowledgement(Struct, frozen=True, kw_only=True):
+    time: datetime
+    by: str | None
+    """The token's name, or None if the server asked for no token."""
+    comment: str
+
+
+class Incident(Struct, frozen=True, kw_only=True):
+    """The alerts of one channel that have one cause."""
+
+    id: str
+    channel: str
+    state: str
+    severity: str
+    start: datetime
+    end: datetime | None
+    origin: str | None
+    """The receiver where it begins, or None for the source."""
+    cause: str
+    summary: str
+    receivers: tuple[str, ...]
+    shared_labels: dict[str, str]
+    alerts: tuple[Alert, ...]
+    """`Client.incidents` gives only the first 20."""
+    alert_count: int
+    silenced: bool
+    acknowledgement: Acknowledgement | None
+    evidence: tuple[Evidence, ...]
+    no_evidence: str | None
+    """If `evidence` is empty, the reason."""
 
 
 class Channel(Struct, frozen=True, kw_only=True):

@@ -17,27 +17,43 @@ _UNBUDGETED_BPS = 32_000
 whatever else is sent."""
 _COMPACT_STILL_BYTES, _UNBUDGETED_STILL_BYTES = 1800, 4000
 """Stills of these sizes can be sent about every two seconds."""
+_UNBUDGETED_EVIDENCE_BPS = 160_000
+"""In those profiles the large stills get this much besides, which is five of them in a window."""
+_LARGE_BYTES_RANGE = 6000, 30_000
+"""A smaller large still would show JPEG's blocks more than the video's. A larger gains nothing."""
+_LARGE_STILLS_IN_RESERVE = 2
+"""Under `compact`, a window's reserve carries this many: one from before a fault, one during it."""
+STILL_FIELDS_BYTES = 56
+"""The most that a still's other fields add to a batch."""
 
 
 class StillAllowance:
     """Stills get what the rest of each batch leaves of `calibration_bps` and the reserve."""
 
-    def __init__(self, spec: FeatureSpec | None) -> None:
+    def __init__(self, spec: FeatureSpec | None, unbudgeted_bps: int = _UNBUDGETED_BPS) -> None:
         """A destination has no `spec` until it follows a source, and sends no features either."""
         self.is_shared = spec is not None and spec.profile == "compact"
         """Whether the rest of each batch, but for its features, is spent from the allowance too."""
         self.still_bytes = _COMPACT_STILL_BYTES if self.is_shared else _UNBUDGETED_STILL_BYTES
         """The size to which a still should be coded."""
-        allowed_bps = _UNBUDGETED_BPS
+        allowed_bps = unbudgeted_bps
+        least_bytes, self.large_bytes = _LARGE_BYTES_RANGE
         if spec is not None and self.is_shared:
             fps = spec.format.fps
-            allowed_bps = calibration_bps(fps) + reserve_bps(spec.budget_bps, fps) - _UNCOUNTED_BPS
+            reserved_bps = reserve_bps(spec.budget_bps, fps)
+            allowed_bps = calibration_bps(fps) + reserved_bps - _UNCOUNTED_BPS
+            share = round(reserved_bps / 8 * _WINDOW_S / _LARGE_STILLS_IN_RESERVE)
+            self.large_bytes = min(max(share, least_bytes), self.large_bytes)
         self._bytes_per_s = allowed_bps / 8
         self._sent: deque[tuple[float, int]] = deque()
         """The time and size of each batch in the window."""
         self._total = 0
         self._since_s: float | None = None
         """When the last batch before those was made."""
+
+    def for_evidence(self) -> "StillAllowance":
+        """The allowance of the large stills, which under a budget is this one."""
+        return self if self.is_shared else StillAllowance(None, _UNBUDGETED_EVIDENCE_BPS)
 
     def spend(self, size: int, now_s: float) -> None:
         """Counts the bytes of a batch, without its features, or of a still."""

@@ -5,7 +5,9 @@ Pillow is imported on first use, since a process whose stills are off never need
 
 import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +18,16 @@ from rrvqm.picture import Picture, Plane, flatten
 from rrvqm.wire.payloads import Bytes
 from rrvqm.wire.stills import MAX_STILL_SIDE, check_still
 
+if TYPE_CHECKING:
+    from PIL.Image import Image as PillowImage
+
 _STILL_PIXELS = 160 * 90
 """This many show a logo or a line of subtitles, and code in about 2 kB."""
+_LARGE_PIXELS = 480 * 270
+"""This many show the blocks of a starved encoder, and code in 10 to 30 kB."""
+_FINE_STEP = 4
+"""A large still is kept at this quantiser step, which loses nothing that shows."""
+_LARGE_STEPS = 6, 9, 13, 18, 24, 32, 48, 80, 160, 255
 _STEPS = 8, 13, 18, 24, 32, 48, 80, 160
 """The quantiser steps that are tried in turn, until the still is small enough."""
 _STEP_GROWTH = 1 + np.add.outer(np.arange(8), np.arange(8)).ravel() / 2
@@ -39,16 +49,45 @@ class StillImage:
     cr: Bytes
 
 
-def still_size(width: int, height: int) -> tuple[int, int]:
+def still_size(width: int, height: int, pixels: int = _STILL_PIXELS) -> tuple[int, int]:
     """The width and height of the stills of such a frame. Both are even."""
-    scale = min(math.sqrt(_STILL_PIXELS / (width * height)), MAX_STILL_SIDE / max(width, height), 1)
+    scale = min(math.sqrt(pixels / (width * height)), MAX_STILL_SIDE / max(width, height), 1)
     return 2 * max(round(width * scale / 2), 1), 2 * max(round(height * scale / 2), 1)
 
 
 def scale_down(picture: Picture, shift_x: int = 0, shift_y: int = 0) -> StillImage:
     """The picture at the size of a still, with its shift undone."""
-    width, height = still_size(picture.width, picture.height)
+    return _cell_means(picture, *still_size(picture.width, picture.height), shift_x, shift_y)
 
+
+def large_still(picture: Picture, shift_x: int = 0, shift_y: int = 0) -> bytes:
+    """A fine JPEG of the picture, 480 pixels wide if it is 16:9, with its shift undone."""
+    from PIL import Image
+
+    size = still_size(picture.width, picture.height, _LARGE_PIXELS)
+    # Cells of unequal sizes would make edges jagged, so they take only a whole factor off.
+    factor = max(picture.width // size[0], 1)
+    width, height = (max(side // factor // 2, 1) * 2 for side in (picture.width, picture.height))
+    means = _cell_means(picture, width, height, shift_x, shift_y)
+    planes = (Image.fromarray(plane) for plane in (means.y, means.cb, means.cr))
+    scaled = [plane.resize(size, Image.Resampling.BILINEAR) for plane in planes]
+    return _encode(Image.merge("YCbCr", scaled), [_FINE_STEP], 0)
+
+
+def shrink_still(data: bytes, max_bytes: int) -> bytes:
+    """A large still within `max_bytes`, or as small as it can be made."""
+    from PIL import Image
+
+    if len(data) <= max_bytes:
+        return data
+    with Image.open(io.BytesIO(data), formats=["JPEG"]) as image:
+        image.draft("YCbCr", None)
+        return _encode(image.copy(), _LARGE_STEPS, max_bytes)
+
+
+def _cell_means(
+    picture: Picture, width: int, height: int, shift_x: int, shift_y: int
+) -> StillImage:
     def means(plane: Plane, step: int, scale: float, bias: float) -> Bytes:
         rows = _edges(plane.shape[0], height // step, shift_y / picture.height)
         columns = _edges(plane.shape[1], width // step, shift_x / picture.width)
@@ -72,7 +111,11 @@ def encode_still(still: StillImage, max_bytes: int) -> bytes:
 
     chroma = (plane.repeat(2, axis=0).repeat(2, axis=1) for plane in (still.cb, still.cr))
     image = Image.merge("YCbCr", [Image.fromarray(plane) for plane in (still.y, *chroma)])
-    for step in _STEPS:
+    return _encode(image, _STEPS, max_bytes)
+
+
+def _encode(image: "PillowImage", steps: Sequence[int], max_bytes: int) -> bytes:
+    for step in steps:
         table = np.minimum(step * _STEP_GROWTH, _MAX_STEP).astype(int).tolist()
         coded = io.BytesIO()
         # Given a file name, Pillow loads only the plugin for that format.

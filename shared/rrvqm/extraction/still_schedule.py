@@ -5,6 +5,7 @@ A still shows the first frame of a slice. Stills are numbered from 0, about one 
 
 from dataclasses import dataclass
 
+from rrvqm.defaults import DEFAULT_MAX_DELAY_S
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
 
@@ -12,7 +13,9 @@ STEADY_EVERY = 10
 """One still in this many is sent unasked."""
 PAIRED_EVERY = 2
 """Sessions ask only for one still in this many. So all of a source's receivers ask for the same
-ones, at a rate that its budget can carry."""
+ones, at a rate that its budget can carry. Only these frames have large stills."""
+KEEP_STILLS_S = round(DEFAULT_MAX_DELAY_S) + 30
+"""An agent keeps its stills for the longest delay, and for the time that a session takes to ask."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,27 +7,23 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from rrvqm.defaults import DEFAULT_MAX_DELAY_S
+from rrvqm.extraction.evidence_sender import EvidenceSender
 from rrvqm.extraction.slicer import SliceFrames
-from rrvqm.extraction.still_allowance import StillAllowance
+from rrvqm.extraction.still_allowance import STILL_FIELDS_BYTES, StillAllowance
 from rrvqm.extraction.still_image import StillImage, encode_still, scale_down
-from rrvqm.extraction.still_schedule import STEADY_EVERY, StillSchedule
+from rrvqm.extraction.still_schedule import KEEP_STILLS_S, STEADY_EVERY, StillSchedule
 from rrvqm.picture import Picture
 from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillRequest, StillsMode
 
-_KEPT_STILLS = round(DEFAULT_MAX_DELAY_S) + 30
-"""One a second for the longest delay, and for the time that a session takes to ask."""
 _MAX_ASKED = 8
 """Only the latest requests wait. The answers to more would come too late to be of use."""
 _RESEND_S = 5.0
 """A still is not sent again this soon, since all who asked for it have just been given it."""
 _UNLOCKED_AFTER_S = 4.0
 """A destination that has cut no slice for this long has no lock. Finding one takes about 3 s."""
-_STILL_FIELDS_BYTES = 48
-"""The most that a still's other fields add to a batch."""
 
 
 @dataclass(slots=True)
@@ -41,18 +37,22 @@ class _Kept:
 
 
 class StillSender:
-    """The steady still goes first, then those that were asked for, as the allowance permits."""
+    """Evidence goes first, then the steady still, then those that were asked for."""
 
     def __init__(self, mode: StillsMode) -> None:
         self._mode = mode
         self._unaligned: Picture | None = None
         self._unaligned_due_s: float | None = None
+        self._now_s = 0.0
+        """When the last batch was made."""
         self.follow(None)
 
     def follow(self, spec: FeatureSpec | None) -> None:
         """Starts on a run of the source, and forgets the stills of the run before."""
         self._schedule = StillSchedule.of(spec.format) if spec else None
         self._allowance = StillAllowance(spec)
+        self._evidence_allowance = self._allowance.for_evidence()
+        self._evidence = EvidenceSender(self._evidence_allowance)
         self._kept: dict[int, _Kept] = {}
         self._asked: deque[int] = deque(maxlen=_MAX_ASKED)
         self._steady: _Kept | None = None
@@ -63,11 +63,16 @@ class StillSender:
     @property
     def is_waiting(self) -> bool:
         """True if a still is due, and the allowance has no room for it yet."""
-        return (self._steady or self._next_asked()) is not None
+        return self._evidence.is_waiting or (self._steady or self._next_asked()) is not None
 
     def ask(self, request: StillRequest) -> None:
         """Queues the stills for later batches. Frames that never have one are ignored."""
         if (schedule := self._schedule) is None:
+            return
+        if request.large:
+            frames = (*request.frames, None) if request.latest else request.frames
+            for wanted in frames if self._mode == "keep" else ():
+                self._evidence.ask(wanted, self._now_s)
             return
         oldest = min(self._kept, default=0)
         for frame in request.frames:
@@ -83,10 +88,14 @@ class StillSender:
         picture, self._unaligned = self._unaligned, None
         if self._mode == "off":
             return ()
-        now_s = batch.made_s
+        now_s = self._now_s = batch.made_s
         self._allowance.spend(_size(batch, slices) if self._allowance.is_shared else 0, now_s)
+        if not self._allowance.is_shared:
+            self._evidence_allowance.spend(0, now_s)
         for frames in slices:
             self._keep(frames)
+        if picture is not None:
+            self._evidence.note_picture(picture)
         if slices or self._unaligned_due_s is None:
             self._unaligned_due_s = now_s + _UNLOCKED_AFTER_S
         elif picture is not None and now_s >= self._unaligned_due_s:
@@ -96,11 +105,13 @@ class StillSender:
 
     def due(self, now_s: float) -> tuple[Still, ...]:
         """The stills that may be sent now. They then count as sent."""
-        stills: list[Still] = []
+        stills = list(self._evidence.due(now_s))
+        if self._allowance.is_shared and self._evidence.is_waiting:
+            return tuple(stills)
         while len(stills) < MAX_BATCH_STILLS and (kept := self._steady or self._next_asked()):
             if now_s >= kept.sent_s + _RESEND_S:
                 kept.data = kept.data or encode_still(kept.image, self._allowance.still_bytes)
-                size = len(kept.data) + _STILL_FIELDS_BYTES
+                size = len(kept.data) + STILL_FIELDS_BYTES
                 if size > self._allowance.spare_bytes(now_s):
                     break
                 self._allowance.spend(size, now_s)
@@ -124,8 +135,10 @@ class StillSender:
         kept = self._kept[frame] = _Kept(
             image, frame, frames.frames[0] if frames.mapping.id else None
         )
-        if len(self._kept) > _KEPT_STILLS:
+        if len(self._kept) > KEEP_STILLS_S:
             del self._kept[next(iter(self._kept))]
+        if self._mode == "keep" and schedule.is_paired(frame):
+            self._evidence.keep(frame, frames, kept.cut_from)
         if schedule.is_steady(frame) or (self._is_starting and schedule.is_paired(frame)):
             self._steady, self._is_starting = kept, False
 

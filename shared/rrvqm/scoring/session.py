@@ -22,6 +22,7 @@ from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.results import Calibration, Event, Score, State
 from rrvqm.scoring.backlog import Backlog
+from rrvqm.scoring.evidence_pairing import EvidencePairing
 from rrvqm.scoring.overlay_watch import OverlayWatch
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.stored import SessionState, restore_session
@@ -107,6 +108,8 @@ class ReceiverSession:
         self.finished = False
         """The batch that ends the run has been acknowledged."""
         self.loss = stored.loss
+        self.evidence: EvidencePairing | None = None
+        """Knows which frames of the source's run can be shown as evidence."""
         self._stored, self._settings, self._name = stored, settings, name
         self._aligner: Aligner | None = None
         self._overlays: OverlayWatch | None = None
@@ -253,6 +256,8 @@ class ReceiverSession:
         retracted_from = self._aligner.take_retraction() if self._aligner else None
         if retracted_from is not None:
             self._scorer.restart()
+            if self.evidence is not None:
+                self.evidence.frames.clear()
         wanted = self._look_for_overlays(retracted_from is not None)
         return Step(self._messages(), self.source_run, self._checked, retracted_from, wanted)
 
@@ -328,6 +333,7 @@ class ReceiverSession:
         registers = GEOMETRY in self._settings.capabilities
         self._aligner = Aligner(machine, reference, delays, self.pins, registers)
         self._overlays = OverlayWatch(reference.spec.format, self._stored.overlays, self.event_log)
+        self.evidence = EvidencePairing(reference.spec.format)
 
     def _is_blocked(self) -> bool:
         return self.waiting and len(self._backlog.open) >= _MAX_WAITING_BATCHES
@@ -426,6 +432,8 @@ class ReceiverSession:
         values = codec.compare(original, received, self.valid_region, self.pins.ignore or ())
         if values is None:
             return None
+        assert self.evidence is not None
+        self.evidence.frames.add(checked, values.damage)
         scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
         calibration = partial(self.calibration_of, checked)
         return self._scorer.add(scored, reference.spec, reference.run, calibration)

@@ -392,6 +392,12 @@ class Guidance(Message, frozen=True):
     geometry: GeometrySearch | None = None
 
 
+class Notice(Message, frozen=True):
+    """Something about the agent's options that whoever reads its log should know."""
+
+    text: Text
+
+
 class Refusal(Message, frozen=True):
     """Why the server is about to close the connection."""
 
@@ -402,4 +408,6 @@ class Refusal(Message, frozen=True):
 
 
 AgentMessage = Hello | Batch | Ping
-ServerMessage = Welcome | Ack | Pong | Follow | Guidance | StillRequest | StillPermission | Refusal
+ServerMessage = (
+    Welcome | Ack | Pong | Follow | Guidance | StillRequest | StillPermission | Notice | Refusal
+)

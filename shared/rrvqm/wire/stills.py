@@ -50,12 +50,17 @@ class Still(Part, frozen=True):
     cut_from: Count | None = None
     """From a locked destination: the first of `Slice.frames`, for the slice that it was taken
     from. A destination can cut the same source frames twice, and only one cut may be right."""
+    large: bool = False
+    """It is about 480 pixels wide, and is sent only when asked for, as evidence."""
 
 
 class StillRequest(Message, frozen=True):
     """Asks an agent for its stills of these source frames, which may be yet to come."""
 
     frames: Annotated[tuple[Count, ...], Meta(max_length=MAX_BATCH_STILLS)]
+    large: bool = False
+    latest: bool = False
+    """With `large`: a destination also sends its latest picture as it is, with no frame number."""
 
 
 class StillPermission(Message, frozen=True):

@@ -1,0 +1,105 @@
+"""Decides whose pictures an incident keeps, and which of them are still to be asked for."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from rr_server.incidents.causes import QUALITY_METRICS
+from rr_server.incidents.grouping import Group
+from rr_server.models.evidence_order import EvidenceOrder
+from rr_server.models.incidents import Phase
+from rr_server.models.rules import MEASURES
+from rr_server.models.stored_incident import SOURCE, Member, Witness
+
+MAX_WITNESSES = 3
+"""The origin and two more. A thousand receivers that fail together show the same thing."""
+_WITNESSES_A_MINUTE, _IN_ONE_CHANNEL = 60, 9
+"""How many witnesses are chosen in a minute, in all and in one channel. The first bounds the writes
+to Redis, and the second what one source is asked to send."""
+_MINUTE_S = 60.0
+_EVENT_MARGIN_S = 0.4
+"""A frame this near an event's start, which is two slices, may lie on either side of it."""
+_WAIT_FOR_FIRST_S = 4.0
+"""A receiver below the origin waits this long for the origin's pictures, to show the same frames.
+The source then also sends each frame only once."""
+
+
+class WitnessLimit:
+    """Bounds how fast witnesses are chosen. An incident that gets none asks again later."""
+
+    def __init__(self) -> None:
+        self._chosen: deque[tuple[float, str]] = deque()
+
+    def admit(self, channel: str, is_first: bool, now_s: float) -> bool:
+        """The last third of each limit is left to incidents that have no witness yet."""
+        while self._chosen and self._chosen[0][0] <= now_s - _MINUTE_S:
+            self._chosen.popleft()
+        share = 1 if is_first else 2 / 3
+        own = sum(name == channel for _, name in self._chosen)
+        if len(self._chosen) >= share * _WITNESSES_A_MINUTE or own >= share * _IN_ONE_CHANNEL:
+            return False
+        self._chosen.append((now_s, channel))
+        return True
+
+
+def trim(group: Group) -> None:
+    """Puts the origin's witness first, and drops the extra ones that a merger has brought."""
+    incident, kept = group.incident, dict[str, Witness]()
+    origin = incident.findings.origin
+    for one in sorted(
+        incident.witnesses, key=lambda one: (one.receiver != origin, -len(one.pairs))
+    ):
+        kept.setdefault(one.receiver, one)
+    incident.witnesses = list(kept.values())[:MAX_WITNESSES]
+
+
+def candidates(group: Group, others: Sequence[str]) -> Iterator[str]:
+    """The receivers that could become witnesses, best first, until there are enough.
+
+    Of `others`, which have no alert, one is enough.
+    """
+    incident = group.incident
+    alerting = (one.point for one in group.ordered())
+    for point in dict.fromkeys((incident.findings.origin, *alerting, *others)):
+        chosen = [one.receiver for one in incident.witnesses]
+        if len(chosen) >= (1 if others else MAX_WITNESSES) and point != incident.findings.origin:
+            return
+        if point != SOURCE and point not in chosen:
+            yield point
+
+
+def orders(group: Group, window_s: float, now_s: float) -> Iterator[EvidenceOrder]:
+    """An order for each pair that is missing. `window_s` is the length of a score."""
+    incident = group.incident
+    for witness in incident.witnesses:
+        own = [one for one in group.members.values() if one.point == witness.receiver]
+        members = own or list(group.members.values())
+        ends = [one.source_end_s for one in members]
+        end_s = None if None in ends else max(filter(None, ends))
+        phases: list[Phase] = ["during", "before"]
+        if end_s is not None and any(one.document["reason"] == "recovered" for one in members):
+            phases.append("after")
+        is_below = witness is not incident.witnesses[0] and any(m.origin != m.point for m in own)
+        for phase in phases:
+            leading = incident.witnesses[0].pairs.get(phase) if is_below else None
+            waits = is_below and now_s < witness.chosen_s + _WAIT_FOR_FIRST_S and leading is None
+            if phase not in witness.pairs and not waits:
+                yield EvidenceOrder(
+                    witness.receiver,
+                    witness.id,
+                    phase,
+                    min(_healthy_until_s(one, window_s) for one in members),
+                    min(one.onset_s for one in members),
+                    min(_damaged_from_s(one, window_s) for one in members),
+                    end_s,
+                    leading.source_frame if leading and leading.aligned else None,
+                )
+
+
+def _healthy_until_s(member: Member, window_s: float) -> float:
+    """A score crosses a threshold up to a window after its fault began, but an event is dated."""
+    return member.onset_s - (window_s if member.metric in MEASURES else _EVENT_MARGIN_S)
+
+
+def _damaged_from_s(member: Member, window_s: float) -> float:
+    is_damage = member.metric in QUALITY_METRICS
+    return member.onset_s + (-window_s if is_damage else _EVENT_MARGIN_S)

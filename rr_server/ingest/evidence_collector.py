@@ -1,0 +1,72 @@
+"""Carries out the orders for evidence that reach a receiver's connection."""
+
+import time
+from collections.abc import Mapping, Sequence
+
+from rr_server.ingest.agent_socket import AgentSocket
+from rr_server.models.evidence_order import EvidenceOrder
+from rr_server.models.stored_incident import Pair
+from rr_server.store.evidence import EvidenceStore
+from rr_server.store.still_relay import ChannelStills
+from rrvqm.alignment.reference import Reference
+from rrvqm.scoring.evidence_frames import EvidenceFrames, ScoredFrame
+from rrvqm.scoring.session import ReceiverSession
+from rrvqm.wire.messages import Batch
+
+_UNLOCKED_FOR_S = 4.0
+"""A receiver with no scored frame this long into a fault is shown as it is. Finding a lock takes
+about 3 s, and a pair of the same frame says more."""
+
+
+class EvidenceCollector:
+    """`relay` carries the source's large stills. Its async methods raise StoreError."""
+
+    def __init__(
+        self, receiver: str, store: EvidenceStore, relay: ChannelStills, socket: AgentSocket
+    ) -> None:
+        self._receiver, self._store, self._relay, self._socket = receiver, store, relay, socket
+
+    async def collect(
+        self, session: ReceiverSession, runs: Mapping[str, Reference], batches: Sequence[Batch]
+    ) -> None:
+        """Call it after the session has scored `batches`."""
+        orders, run = self._relay.take_orders(self._receiver), session.source_run
+        if (pairing := session.evidence) is None or run is None or run not in runs:
+            return
+        if not (orders or pairing.is_waiting):
+            return
+        now_s = time.time()
+        for order in orders:
+            if order.name not in pairing and await self._store.pair(order.name) is None:
+                if frame := _scored_frame(order, pairing.frames, now_s):
+                    pairing.want(order.name, frame, now_s)
+                elif _is_unlocked(order, session, now_s) and (
+                    frame := pairing.frames.expected(runs[run], session.delay_s or 0.0, now_s)
+                ):
+                    pairing.want(order.name, frame, now_s, aligned=False)
+        pairing.add_received(one for batch in batches for one in batch.stills if one.large)
+        pairing.add_source(self._relay.since(run, 0))
+        for name, frame, aligned, source, own in pairing.take_pairs(now_s):
+            pair = Pair(frame.seen_s, frame.frame, aligned, frame.damage, now_s)
+            await self._store.put(name, pair, source, own)
+        request, frames = pairing.take_requests(now_s)
+        if request is not None:
+            await self._socket.send(request)
+        await self._relay.ask(run, frames)
+
+
+def _scored_frame(order: EvidenceOrder, frames: EvidenceFrames, now_s: float) -> ScoredFrame | None:
+    """None if there is no such frame, or not yet. The order is repeated."""
+    if preferred := frames.get(order.frame):
+        return preferred
+    if order.phase == "before":
+        return frames.before(order.healthy_until_s, order.start_s, now_s)
+    if order.phase == "during":
+        return frames.worst(order.damaged_from_s, order.end_s, now_s)
+    return None if order.end_s is None else frames.after(order.end_s, now_s)
+
+
+def _is_unlocked(order: EvidenceOrder, session: ReceiverSession, now_s: float) -> bool:
+    lasts_s = now_s - (session.delay_s or 0.0) - order.start_s
+    is_going_on = order.phase == "during" and order.end_s is None
+    return is_going_on and lasts_s > _UNLOCKED_FOR_S and session.state in ("aligning", "mismatch")

@@ -1,0 +1,57 @@
+"""Stores the pairs of pictures that are kept as evidence, within a limit and for a limited time."""
+
+import time
+from typing import Literal
+
+import msgspec
+
+from rr_server.fields import to_ms
+from rr_server.models.stored_incident import Pair
+from rr_server.settings import HistorySettings
+from rr_server.store import keys
+from rr_server.store.client import Script, Store
+from rrvqm.wire.stills import MAX_STILL_BYTES
+
+Side = Literal["source", "received"]
+
+# KEYS: the pair and the list. The first pair to be stored under a name stays.
+_PUT = Script("""
+if redis.call('HEXISTS', KEYS[1], 'pair') == 1 then return end
+redis.call('HSET', KEYS[1], 'pair', ARGV[1], 'source', ARGV[2], 'received', ARGV[3])
+redis.call('PEXPIRE', KEYS[1], ARGV[4])
+redis.call('ZADD', KEYS[2], 0, ARGV[5])
+""")
+
+
+class EvidenceStore:
+    """Every method raises StoreError."""
+
+    def __init__(self, store: Store, history: HistorySettings) -> None:
+        self._store = store
+        self._keep_s = history.evidence_days * 86_400
+        self.max_pairs = (history.evidence_mb << 20) // (2 * MAX_STILL_BYTES)
+        """This many of the largest pairs fit the limit."""
+
+    async def put(self, name: str, pair: Pair, source: bytes, received: bytes) -> None:
+        """Stores a pair, and deletes the oldest ones if there are then too many."""
+        commands, listed = self._store.features, f"{to_ms(pair.stored_s):015d}|{name}"
+        arguments = msgspec.json.encode(pair), source, received, round(self._keep_s * 1000), listed
+        await commands.run(_PUT, [keys.evidence(name), keys.EVIDENCE], *arguments)
+        for member in await commands.call("ZRANGE", keys.EVIDENCE, 0, -self.max_pairs - 1):
+            # An expiry of 0 deletes the key. A server may run without permission for UNLINK.
+            await commands.call("PEXPIRE", keys.evidence(member.decode().partition("|")[2]), 0)
+            await commands.call("ZREM", keys.EVIDENCE, member)
+
+    async def pair(self, name: str) -> Pair | None:
+        data = await self._store.queries.call("HGET", keys.evidence(name), "pair")
+        return msgspec.json.decode(data, type=Pair) if data else None
+
+    async def picture(self, name: str, side: Side) -> bytes | None:
+        jpeg: bytes | None = await self._store.queries.call("HGET", keys.evidence(name), side)
+        return jpeg
+
+    async def kept_since_ms(self) -> float:
+        """A pair that was stored before this Unix time has expired, or has made room."""
+        oldest = await self._store.queries.call("ZRANGE", keys.EVIDENCE, 0, 0)
+        first_ms = int(oldest[0].partition(b"|")[0]) if oldest else float("inf")
+        return max(first_ms, to_ms(time.time() - self._keep_s))

@@ -1,0 +1,42 @@
+"""Makes incidents of seeded alerts with the real correlator, and gives them evidence."""
+
+import time
+
+from rr_server.incidents.correlator import Correlator
+from rr_server.models.evidence_order import pair_name
+from rr_server.models.stored_incident import Pair
+from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
+from tests.support.seeding import with_services
+
+DAMAGE = bytes(cell * 7 % 256 for cell in range(DAMAGE_ROWS * DAMAGE_COLUMNS))
+
+
+def correlate(redis_url, settings=None):
+    """Runs one round on a store that no server uses. A running server does this by itself."""
+
+    async def work(services):
+        await Correlator(services).run_round()
+        await services.store.queries.call("PEXPIRE", "rrvqm:{_incidents}:lease", 0)
+
+    with_services(redis_url, work, settings)
+
+
+async def add_evidence(services, incident_id, source, received, phases=("before", "during")):
+    """Stores the two JPEGs for each witness, as its connection would. The next round lists them.
+
+    An incident has witnesses only if its source and its receivers were seeded with a `still`.
+    """
+    incident, _ = await services.incidents.get(incident_id)
+    assert incident.witnesses, incident.no_evidence
+    for witness in incident.witnesses:
+        for number, phase in enumerate(phases):
+            pair = Pair(
+                incident.start_s + 8 * number - 8, 25 + 200 * number, True, DAMAGE, time.time()
+            )
+            await services.evidence.put(pair_name(witness.id, phase), pair, source, received)
+
+
+def seed_evidence(redis_url, incident_id, source, received, **options):
+    with_services(
+        redis_url, lambda services: add_evidence(services, incident_id, source, received, **options)
+    )
