@@ -46,6 +46,7 @@ class Display:
         self._live = Live(console=console, auto_refresh=False) if console.is_interactive else None
         self._caption = ""
         self._firing: set[tuple[str, str]] = set()
+        self._incidents: dict[str, str] = {}
 
     def __enter__(self) -> Self:
         if self._live is not None:
@@ -56,15 +57,18 @@ class Display:
         if self._live is not None:
             self._live.stop()
 
-    def update(self, time_s: float, caption: str, rows: list[Row]) -> None:
-        for line in self._changes(caption, rows):
+    def update(
+        self, time_s: float, caption: str, rows: list[Row], incidents: dict[str, str] | None = None
+    ) -> None:
+        """`incidents` has the summary of each open one, or is None if they are not known."""
+        for line in self._changes(caption, rows) + self._incident_changes(incidents):
             self.note(time_s, line)
         if self._live is not None and rows:
             self._live.update(Group(Text(), _table(rows)), refresh=True)
             return
         for row in rows:
             score = "no score" if row.vqm is None else f"VQM {row.vqm:.3f}  MOS {row.mos:.2f}"
-            self.note(time_s, f"{row.name:<9} {row.state:<9} {score}  {row.rating}".rstrip())
+            self.note(time_s, f"{row.name:<11} {row.state:<9} {score}  {row.rating}".rstrip())
 
     def note(self, time_s: float, text: str) -> None:
         line = f"{time_s:4.0f} s  {text}"
@@ -85,6 +89,12 @@ class Display:
             resolved, self._firing = sorted(self._firing - firing), firing
             changes += [f"alert resolved: {rule} on {name}" for name, rule in resolved]
         return changes
+
+    def _incident_changes(self, incidents: dict[str, str] | None) -> list[str]:
+        if incidents is None:
+            return []
+        before, self._incidents = self._incidents, incidents
+        return [f"incident: {text}" for name, text in incidents.items() if before.get(name) != text]
 
 
 def _table(rows: list[Row]) -> Table:

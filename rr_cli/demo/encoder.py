@@ -1,10 +1,13 @@
 """A live H.264 encoder whose output is transport stream datagrams."""
 
 from fractions import Fraction
+from typing import Any
 
 import av
 import numpy as np
 from av.video.codeccontext import VideoCodecContext
+from av.video.plane import VideoPlane
+from numpy.typing import NDArray
 
 from rrvqm.picture import Picture
 
@@ -36,9 +39,13 @@ def video_frame(picture: Picture) -> av.VideoFrame:
     """Copies an 8-bit 4:2:0 picture into a frame of FFmpeg's."""
     frame = av.VideoFrame(picture.width, picture.height, "yuv420p")
     for plane, samples in zip(frame.planes, (picture.y, picture.cb, picture.cr), strict=True):
-        rows = np.frombuffer(memoryview(plane), np.uint8).reshape(-1, plane.line_size)
-        rows[: plane.height, : plane.width] = samples
+        _samples(plane)[:] = samples
     return frame
+
+
+def _samples(plane: VideoPlane) -> NDArray[np.uint8]:
+    rows = np.frombuffer(memoryview(plane), np.uint8).reshape(-1, plane.line_size)
+    return rows[: plane.height, : plane.width]
 
 
 class _DatagramBuffer:
@@ -67,6 +74,8 @@ class Encoder:
         self._stream = self._muxer.add_mux_stream("h264", rate=fps, time_base=_CLOCK)
         self._codec: VideoCodecContext | None = None
         self._setting: tuple[int, int, int] | None = None
+        self._packets: list[av.Packet[Any]] = []
+        self._decoder: VideoCodecContext | None = None
 
     def encode(self, picture: Picture, number: int, bitrate_bps: int) -> list[bytes]:
         """Returns frame `number` as datagrams. A new size or bit rate starts with a key frame."""
@@ -75,10 +84,20 @@ class Encoder:
             self._codec, self._setting = self._x264(*setting), setting
         frame = video_frame(picture)
         frame.pts, frame.time_base = number, 1 / self._fps
-        for packet in self._codec.encode(frame):
+        packets = self._codec.encode(frame)
+        self._packets = [av.Packet(bytes(packet)) for packet in packets]
+        for packet in packets:
             packet.stream = self._stream
             self._muxer.mux(packet)
         return self._output.take()
+
+    def decoded(self) -> Picture:
+        """The last frame as a decoder shows it. A caller that uses this must, for every frame."""
+        if self._decoder is None:
+            self._decoder = av.CodecContext.create("h264", "r")
+            self._decoder.thread_count = 1
+        (frame,) = (frame for packet in self._packets for frame in self._decoder.decode(packet))
+        return Picture(*map(_samples, frame.planes))
 
     def close(self) -> None:
         self._muxer.close()

@@ -12,7 +12,7 @@ from rrvqm.media import Recording
 from rrvqm.picture import Picture
 
 _MAX_PIXELS_PER_S = 640 * 360 * 30
-"""Two encoders, three agents and the server share what may be two cores."""
+"""Three encoders, four agents and the server share what may be two cores."""
 
 
 @dataclass(frozen=True, slots=True)

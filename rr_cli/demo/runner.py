@@ -10,6 +10,7 @@ import time
 from contextlib import ExitStack
 
 from rr_cli.demo import footage, schedule
+from rr_cli.demo.chain import RECEIVERS
 from rr_cli.demo.display import Display, Row
 from rr_cli.demo.feed import LOOPBACK, Feed, free_udp_ports
 from rr_cli.demo.processes import ChildProcess, ChildProcesses
@@ -20,7 +21,6 @@ from rrvqm.media import Recording, redact
 log = logging.getLogger(__name__)
 
 CHANNEL = "demo"
-RECEIVERS = ("healthy", "troubled")
 
 _START_LIMIT_S = 240.0
 """Generous, because on a first run every process compiles its kernels."""
@@ -94,10 +94,15 @@ class _Demo:
         common = ("--channel", CHANNEL, "--server", url)
         ports = free_udp_ports(len(RECEIVERS))
         source = self._processes.start("source agent", "agent", "source", "-", *common)
-        for name, port in zip(RECEIVERS, ports, strict=True):
-            arguments = (f"udp://{LOOPBACK}:{port}?localaddr={LOOPBACK}", "--receiver", name)
+        for (name, flags), port in zip(RECEIVERS.items(), ports, strict=True):
+            arguments = (
+                f"udp://{LOOPBACK}:{port}?localaddr={LOOPBACK}",
+                "--receiver",
+                name,
+                *flags,
+            )
             self._processes.start(f"{name} receiver", "agent", "destination", *arguments, *common)
-        self._feed = feed = Feed(programme, source.stdin, *ports)
+        self._feed = feed = Feed(programme, source.stdin, ports)
         feed.start()
         self._stack.callback(feed.join, _FEED_STOP_S)
         self._stack.callback(feed.stop)
@@ -123,7 +128,7 @@ class _Demo:
                 if feed.times_behind > times_behind and not has_warned:
                     has_warned = True
                     display.note(time_s, "this machine is too busy to play in real time")
-                display.update(time_s, f"{RECEIVERS[1]}: {phase.caption}", self._rows())
+                display.update(time_s, phase.caption, self._rows(), self._incidents())
                 self._pause_until(start_s + min(math.floor(time_s) + 1, duration_s))
 
     def _rows(self) -> list[Row]:
@@ -134,6 +139,16 @@ class _Demo:
             return [Row.of(receiver) for receiver in self._client.receivers(CHANNEL)]
         except ApiError:
             return []
+
+    def _incidents(self) -> dict[str, str] | None:
+        """The summary of each open incident, by its id. None while the server has no answer."""
+        if self._client is None:
+            return None
+        try:
+            found = self._client.incidents(CHANNEL, state=("open", "acknowledged"))
+        except ApiError:
+            return None
+        return {incident.id: incident.summary for incident in found}
 
     def _wait_to_start(self, problem: str) -> None:
         """Pauses briefly, or gives up with `problem` as the reason if the start is overdue."""

@@ -1,4 +1,4 @@
-"""What goes wrong for the troubled receiver, and when."""
+"""What goes wrong in the demo's chain, and when."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,16 @@ CYCLE_S = 80.0
 
 @dataclass(frozen=True, slots=True)
 class Phase:
-    """How the troubled receiver's path behaves from `start_s` until the next phase."""
+    """How the chain behaves from `start_s` until the next phase."""
 
     start_s: float
     caption: str
     bitrate_share: float = 1.0
     """The share of its normal bit rate that the encoder gets."""
     loss: float = 0.0
-    """The share of datagrams that never arrive."""
+    """The share of datagrams that never reach the troubled receiver."""
     frozen: bool = False
+    """The troubled receiver's picture stands still."""
 
 
 CLEAN = Phase(0, "all is well")
@@ -24,11 +25,11 @@ CLEAN = Phase(0, "all is well")
 # Each fault is followed by more than a score's window of clean video, so its alert resolves.
 PHASES = (
     CLEAN,
-    Phase(8, "its encoder is starved of bits", bitrate_share=0.06),
-    Phase(24, "its bit rate is back"),
-    Phase(38, "its network is losing packets", loss=0.12),
+    Phase(8, "the encoder is starved of bits", bitrate_share=0.06),
+    Phase(24, "the encoder's bit rate is back"),
+    Phase(38, "the troubled receiver's network is losing packets", loss=0.12),
     Phase(48, "its network has recovered"),
-    Phase(60, "its picture is frozen", frozen=True),
+    Phase(60, "the troubled receiver's picture is frozen", frozen=True),
     Phase(64, "its picture is moving again"),
 )
 

@@ -54,7 +54,7 @@ def test_it_scores_a_users_file_and_ends(demo, tmp_path):
     printed, logged = process.communicate()
     assert process.returncode == 0, logged
     assert re.match(r"Dashboard: http://127\.0\.0\.1:\d+/", printed)
-    for name in ("healthy", "troubled"):
+    for name in ("encoder", "letterboxed", "troubled"):
         assert re.search(rf"{name} +\w+ +VQM 0\.[0-3]\d\d  MOS", printed)
 
 
@@ -64,7 +64,7 @@ def test_a_signal_leaves_nothing_running(demo, number):
     url = process.stdout.readline().split()[1]
     assert httpx.get(url, trust_env=False, timeout=60).status_code == 200
     processes = psutil.Process(process.pid).children(recursive=True)
-    assert len(processes) >= 6  # Cleanup, the server, its store and three agents.
+    assert len(processes) >= 7  # Cleanup, the server, its store and four agents.
     os.killpg(process.pid, number)
     _, logged = process.communicate()
     assert process.returncode == (-number if number == signal.SIGKILL else 0)

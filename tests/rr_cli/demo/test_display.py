@@ -8,13 +8,14 @@ BAD = Row("troubled", "locked", 1.02, 1.0, "bad", (None, 0.1, 1.02), ("poor_qual
 def test_plain_lines_tell_each_change_once(capsys):
     with Display() as display:
         for time_s, rows in enumerate([[BAD], [], [replace(BAD, vqm=None, rating="", alerts=())]]):
-            display.update(time_s, "starved", rows)
+            display.update(time_s, "starved", rows, {"1": "Blur at troubled."} if rows else None)
     assert capsys.readouterr().out.splitlines() == [
         "   0 s  starved",
         "   0 s  alert firing: poor_quality on troubled",
-        "   0 s  troubled  locked    VQM 1.020  MOS 1.00  bad",
+        "   0 s  incident: Blur at troubled.",
+        "   0 s  troubled    locked    VQM 1.020  MOS 1.00  bad",
         "   2 s  alert resolved: poor_quality on troubled",
-        "   2 s  troubled  locked    no score",
+        "   2 s  troubled    locked    no score",
     ]
 
 
