@@ -109,6 +109,8 @@ async def seed(
     for event in events:
         recorder.add_event(event)
     recorder.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(calibration)}
+    if seen_s > now_s:
+        recorder.writes.fields["renewed"] = str(round(seen_s * 1000))  # Keeps the sweeper away.
     if still is not None:
         record.stills = "keep"
         await services.stills.keep(lease.claim, StoredStill(still, now_s))
