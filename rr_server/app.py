@@ -13,6 +13,7 @@ from rr_server.api import (
     estimate,
     incidents,
     journals,
+    matches,
     metrics,
     probes,
     problems,
@@ -50,6 +51,7 @@ def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) 
         incidents,
         reports,
         rules,
+        matches,
         destinations,
         stream,
     ):

@@ -77,7 +77,8 @@ async def _warm_up(services: Services) -> None:
     # resolved as if their rules had been removed.
     while not await _attempt(services, services.policies.refresh):  # noqa: ASYNC110
         await asyncio.sleep(_TICK_S)
-    await _attempt(services, PolicyReview(services.settings, services.index).log_file)
+    review = PolicyReview(services.settings, services.index, services.fleet)
+    await _attempt(services, review.log_file)
     for warning in destination_warnings(services.settings):
         logger.warning("in the configuration file, %s", warning)
     services.mark_warm()

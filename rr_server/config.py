@@ -137,7 +137,7 @@ def _read(path: Path) -> dict[str, Any]:
 def _resolve_paths(table: dict[str, Any], folder: Path) -> None:
     """Makes paths relative to the file's folder, so that the working directory does not matter."""
     for key, value in table.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key != "labels":
             _resolve_paths(value, folder)
         elif key in _PATH_KEYS and isinstance(value, str):
             try:

@@ -12,6 +12,7 @@ from rr_server.stats import Stats
 from rr_server.store.client import Store
 from rr_server.store.directory import Directory
 from rr_server.store.evidence import EvidenceStore
+from rr_server.store.fleet import Fleet
 from rr_server.store.history import History
 from rr_server.store.incident_log import IncidentLog
 from rr_server.store.incidents import Incidents
@@ -35,6 +36,7 @@ class Services:
         self.index = Index(store, settings.limits)
         self.subjects = Subjects(store, settings)
         self.directory = Directory(store, self.index)
+        self.fleet = Fleet(store, self.index)
         self.history = History(store)
         self.journals = Journals(store, settings.history.events_days * 86_400)
         self.availability = AvailabilityReader(store, self.journals, settings.history)

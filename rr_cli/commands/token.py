@@ -37,7 +37,8 @@ def create(
         typer.Option(
             "--scope",
             metavar="SCOPE",
-            help="read, admin, source:CHANNEL, receiver:CHANNEL or receiver:CHANNEL/RECEIVER. "
+            help="read; operator (read, acknowledge incidents, make and end silences); admin; "
+            "source:CHANNEL; receiver:CHANNEL or receiver:CHANNEL/RECEIVER. "
             "In a name, * matches anything. May be repeated.",
         ),
     ],

@@ -5,7 +5,8 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from fnmatch import fnmatchcase
 
-from rr_server.models.rules import MEASURES, Rule, Silence
+from rr_server.models.labels import Labels, has_label, has_labels, labels_text
+from rr_server.models.rules import MEASURES, Rule, SilenceScope
 from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
 
 _RANGES = {
@@ -21,7 +22,7 @@ _RANGES = {
 }
 """The least and the greatest value that each measure can take."""
 _INSTANT_EVENTS = ("delay_changed", "format_changed", "geometry_changed")
-_RECEIVER_METRICS = (
+RECEIVER_METRICS = (
     *MEASURES,
     "content_mismatch",
     "delay_changed",
@@ -40,7 +41,7 @@ def of_rule(rule: Rule, delays_s: tuple[float, float]) -> Iterator[str]:
     """Yields the warnings about a rule. `delays_s` is the range of delays that is searched."""
     if rule.role == "source" and rule.receiver != "*":
         yield "it matches nothing: role is source, and a source has no receiver name"
-    elif rule.role == "source" and rule.metric in _RECEIVER_METRICS:
+    elif rule.role == "source" and rule.metric in RECEIVER_METRICS:
         yield f"it matches nothing: role is source, and only receivers have {rule.metric}"
     if rule.metric in _INSTANT_EVENTS and rule.for_s > 0:
         yield f"it can never fire: {rule.metric} is over at once, so leave for_s at 0"
@@ -62,7 +63,7 @@ def _of_levels(rule: Rule, least: float, most: float) -> Iterator[str]:
         yield f"it can never resolve: {span}, and never reaches clear = {rule.clear:g}"
 
 
-def of_silence(silence: Silence, rules: Mapping[str, Rule]) -> Iterator[str]:
+def of_silence(silence: SilenceScope, rules: Mapping[str, Rule]) -> Iterator[str]:
     if missing := unmatched("rule", silence.rule, rules):
         same = [name for name, rule in rules.items() if rule.metric == silence.rule]
         hint = (
@@ -75,9 +76,27 @@ def unmatched(kind: str, pattern: str, names: Collection[str]) -> str | None:
     """Returns a message if the pattern matches none of the names, with a similar name if any."""
     if pattern in names or any(fnmatchcase(name, pattern) for name in names):
         return None
-    problem = f"no {kind} is called {pattern!r}"
+    return f"no {kind} is called {pattern!r}{_suggestion(pattern, names)}"
+
+
+def unmatched_labels(patterns: Labels, agents: Collection[Labels]) -> str | None:
+    """Returns a message, with the label at fault, if none of the agents has all of these."""
+    if any(has_labels(labels, patterns) for labels in agents):
+        return None
+    problem = "no agent in its scope has"
+    for key, pattern in patterns.items():
+        values = {labels[key] for labels in agents if key in labels}
+        if not values:
+            known = {other for labels in agents for other in labels}
+            return f"{problem} a label called {key!r}{_suggestion(key, known)}"
+        if not any(has_label(labels, key, pattern) for labels in agents):
+            return f"{problem} the label {key}={pattern}{_suggestion(pattern, values)}"
+    return f"{problem} all of the labels {labels_text(patterns)}"
+
+
+def _suggestion(text: str, names: Collection[str]) -> str:
     if len(names) <= _MAX_NAMES_FOR_SUGGESTION:
         folded = {name.lower(): name for name in names}
-        for close in difflib.get_close_matches(pattern.lower(), folded, n=1):
-            return f"{problem} (did you mean {folded[close]!r}?)"
-    return problem
+        for close in difflib.get_close_matches(text.lower(), folded, n=1):
+            return f" (did you mean {folded[close]!r}?)"
+    return ""

@@ -6,8 +6,9 @@ from fnmatch import fnmatchcase
 
 from rr_server.alerts import checks
 from rr_server.models.policy import Policy
-from rr_server.models.rules import Rule, Silence
+from rr_server.models.rules import Rule, Silence, SilenceScope
 from rr_server.settings import Settings
+from rr_server.store.fleet import Agents, Fleet
 from rr_server.store.index import Index
 from rr_server.subject import Subject
 
@@ -24,23 +25,37 @@ class PolicyReview:
     Every method raises StoreError.
     """
 
-    def __init__(self, settings: Settings, index: Index) -> None:
-        self._settings, self._index = settings, index
+    def __init__(self, settings: Settings, index: Index, fleet: Fleet) -> None:
+        self._settings, self._index, self._fleet = settings, index, fleet
+        self._agents: dict[str, Agents] = {}
         self._channels: list[str] | None = None
         self._receivers: dict[str | None, list[Subject]] = {}
 
     async def of_rule(self, name: str, rule: Rule) -> list[str]:
-        if not rule.enabled:
-            return []
-        scoring = self._settings.scoring
-        found = list(checks.of_rule(rule, (-scoring.max_lead_s, scoring.max_delay_s)))
-        found += await self._of_scope(rule.channel, rule.receiver)
+        found = await self.of_unnamed_rule(rule) if rule.enabled else []
         return [f"rule {name}: {warning}" for warning in found]
 
     async def of_silence(self, silence: Silence, policy: Policy) -> list[str]:
-        found = list(checks.of_silence(silence, policy.rules))
-        found += await self._of_scope(silence.channel, silence.receiver)
+        found = await self.of_unnamed_silence(silence, policy)
         return [f"silence {silence.id}: {warning}" for warning in found]
+
+    async def of_unnamed_rule(self, rule: Rule) -> list[str]:
+        scoring = self._settings.scoring
+        found = checks.of_rule(rule, (-scoring.max_lead_s, scoring.max_delay_s))
+        return [*found, *await self._of_scope_and_labels(rule)]
+
+    async def of_unnamed_silence(self, silence: SilenceScope, policy: Policy) -> list[str]:
+        found = checks.of_silence(silence, policy.rules)
+        return [*found, *await self._of_scope_and_labels(silence)]
+
+    async def agents(self, channel_pattern: str) -> Agents:
+        """The agents among which the pattern's are, read once."""
+        wanted = (
+            "*" if "*" in self._agents or {"*", "?"} & set(channel_pattern) else channel_pattern
+        )
+        if wanted not in self._agents:
+            self._agents[wanted] = await self._fleet.agents(wanted)
+        return self._agents[wanted]
 
     async def log_file(self) -> None:
         """Logs the warnings about the rules and destinations in the configuration file."""
@@ -52,6 +67,15 @@ class PolicyReview:
             for name, destination in getattr(settings, section).items():
                 for warning in await self._of_scope(destination.channel, "*"):
                     logger.warning("in the configuration file, [%s.%s]: %s", section, name, warning)
+
+    async def _of_scope_and_labels(self, scope: Rule | SilenceScope) -> list[str]:
+        if (found := await self._of_scope(scope.channel, scope.receiver)) or not scope.labels:
+            return found
+        agents = await self.agents(scope.channel)
+        unlabelled = scope.model_copy(update={"labels": {}})
+        in_scope = [one.record.labels for one in agents.items if unlabelled.covers(one.subject, {})]
+        missing = agents.is_complete and checks.unmatched_labels(scope.labels, in_scope)
+        return [f"it matches nothing so far: {missing}"] if missing else []
 
     async def _of_scope(self, channel: str, receiver: str) -> list[str]:
         # Checking a thousand patterns takes a while, so let the event loop serve agents in between.

@@ -7,6 +7,7 @@ from fastapi import APIRouter
 
 from rr_server.api.deps import (
     KnownReceiver,
+    LabelFilterDep,
     PageSize,
     PathName,
     QueryName,
@@ -16,6 +17,7 @@ from rr_server.api.deps import (
 from rr_server.api.models import Page
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.models.agents import Channel, Pins, Receiver, ReceiverSummary
+from rr_server.models.labels import LabelFilter
 from rr_server.subject import Subject
 from rrvqm.arguments import checked_pins
 from rrvqm.errors import SettingError
@@ -24,8 +26,12 @@ from rrvqm.model.ignoring import ignore_problem
 
 router = APIRouter(prefix="/v1/channels", tags=["channels"])
 
+_RECEIVERS_IN_CHANNEL = 1000
+"""A listed channel has at most this many receivers, which bounds its size. The rest are paged."""
 _RECEIVERS_IN_PAGE = 2000
 """A page of channels ends once it holds this many receivers, which bounds the response's size."""
+_CHANNELS_EXAMINED = 1000
+"""A page of channels that is filtered by label ends after this many, even if it is empty."""
 _CHANNELS_AT_ONCE = 20
 """Read concurrently, so that their Redis commands share round trips."""
 _RECEIVER = "/{channel}/receivers/{receiver}"
@@ -33,32 +39,41 @@ _RECEIVER = "/{channel}/receivers/{receiver}"
 
 @router.get("")
 async def list_channels(
-    services: ServicesDep, cursor: QueryName = None, limit: PageSize = 1000
+    services: ServicesDep, labels: LabelFilterDep, cursor: QueryName = None, limit: PageSize = 1000
 ) -> Page[Channel]:
-    """Lists channels by name. A page also ends once it holds 2,000 receivers."""
-    names = await services.index.channels(cursor, limit + 1)
+    """Lists channels by name. A page also ends once its channels have 2,000 receivers.
+
+    `label` keeps the receivers that match, and the channels that have one or whose source matches.
+    """
+    most = _CHANNELS_EXAMINED if labels else limit
+    names = await services.index.channels(cursor, most + 1)
     items: list[Channel] = []
-    receivers = 0
-    for at in range(0, min(len(names), limit), _CHANNELS_AT_ONCE):
+    examined = receivers = 0
+    while (
+        examined < min(len(names), most) and len(items) < limit and receivers < _RECEIVERS_IN_PAGE
+    ):
         chunk = []
-        candidates = names[at : min(at + _CHANNELS_AT_ONCE, limit)]
+        candidates = names[examined : min(examined + _CHANNELS_AT_ONCE, most)]
         counts = await asyncio.gather(*map(services.index.count_receivers, candidates))
         for name, count in zip(candidates, counts, strict=True):
             if receivers < _RECEIVERS_IN_PAGE:
                 chunk.append(name)
                 receivers += count
-        items += await asyncio.gather(*map(services.directory.channel, chunk))
-        if receivers >= _RECEIVERS_IN_PAGE:
-            break
-    return Page(items=items, next=items[-1].channel if len(items) < len(names) else None)
+        for channel in await asyncio.gather(*(_channel(services, one, labels) for one in chunk)):
+            if len(items) < limit:
+                examined += 1
+                items += [channel] if not labels or _has_match(channel, labels) else []
+    return Page(items=items, next=names[examined - 1] if examined < len(names) else None)
 
 
 @router.get("/{channel}")
-async def get_channel(channel: PathName, services: ServicesDep, limit: PageSize = 1000) -> Channel:
-    """Returns a channel with its source and its first `limit` receivers."""
+async def get_channel(
+    channel: PathName, services: ServicesDep, labels: LabelFilterDep, limit: PageSize = 1000
+) -> Channel:
+    """Returns a channel with its source and its first `limit` receivers that match `label`."""
     if not await services.index.has_channel(channel):
         raise not_found(f"channel {channel}")
-    return await services.directory.channel(channel, limit)
+    return await _channel(services, channel, labels, limit)
 
 
 @router.delete("/{channel}/source", status_code=204)
@@ -71,14 +86,17 @@ async def delete_source(channel: PathName, services: ServicesDep) -> None:
 
 @router.get("/{channel}/receivers")
 async def list_receivers(
-    channel: PathName, services: ServicesDep, cursor: QueryName = None, limit: PageSize = 1000
+    channel: PathName,
+    services: ServicesDep,
+    labels: LabelFilterDep,
+    cursor: QueryName = None,
+    limit: PageSize = 1000,
 ) -> Page[ReceiverSummary]:
     """Lists a channel's receivers by name."""
     if not await services.index.has_channel(channel):
         raise not_found(f"channel {channel}")
-    subjects = await services.index.receivers(channel, cursor, limit + 1)
-    items = await services.directory.summaries(subjects[:limit])
-    return Page(items=items, next=subjects[limit - 1].receiver if len(subjects) > limit else None)
+    subjects, following = await services.fleet.receivers(channel, cursor, limit, labels)
+    return Page(items=await services.directory.summaries(subjects), next=following)
 
 
 @router.get(_RECEIVER)
@@ -118,6 +136,29 @@ async def put_pins(subject: KnownReceiver, pins: Pins, services: ServicesDep) ->
 async def delete_pins(subject: KnownReceiver, services: ServicesDep) -> None:
     """Removes the pins set through this API. Those the agent was started with apply again."""
     await services.subjects.set_pins(subject, b"")
+
+
+async def _channel(
+    services: ServicesDep, name: str, labels: LabelFilter, limit: int = _RECEIVERS_IN_CHANNEL
+) -> Channel:
+    source, (subjects, following), count = await asyncio.gather(
+        services.directory.source(name),
+        services.fleet.receivers(name, None, limit, labels),
+        services.index.count_receivers(name),
+    )
+    return Channel(
+        channel=name,
+        source=source,
+        receivers=await services.directory.summaries(subjects),
+        receiver_count=count,
+        receivers_next=following,
+    )
+
+
+def _has_match(channel: Channel, labels: LabelFilter) -> bool:
+    """Also true if the channel has receivers that are yet to be examined."""
+    is_source_kept = channel.source is not None and labels.keeps(channel.source.labels)
+    return is_source_kept or bool(channel.receivers) or channel.receivers_next is not None
 
 
 async def _delete(subject: Subject, services: ServicesDep) -> None:

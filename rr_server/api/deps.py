@@ -12,12 +12,15 @@ from fastapi import Depends, Header, HTTPException, Path, Query, Request
 
 from rr_server.access import token_name
 from rr_server.fields import to_ms
+from rr_server.models.labels import LabelFilter
 from rr_server.services import Services
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError, StoreError
 from rrvqm.wire.fields import NAME_PATTERN
 
 _NAME = f"^{NAME_PATTERN}$"
+_MAX_LABEL_FILTERS = 32
+"""Each is matched against every agent or entry that a request reads."""
 _TIMES = "RFC 3339, Unix seconds, or seconds before now such as `-300`."
 
 
@@ -38,6 +41,21 @@ Moment = Annotated[str | None, Query(max_length=40, description=_TIMES)]
 Order = Annotated[Literal["asc", "desc"], Query(description="`desc` gives the newest first.")]
 Cursor = Annotated[str | None, Query(pattern=r"^([A-Za-z0-9_=-]{4}){1,100}$")]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
+LabelTexts = Annotated[
+    list[str] | None,
+    Query(
+        max_length=_MAX_LABEL_FILTERS,
+        description="KEY=VALUE, where the value may hold `*` and `?`. May be repeated.",
+        examples=[["region=north"]],
+    ),
+]
+
+
+async def _label_filter(label: LabelTexts = None) -> LabelFilter:
+    return LabelFilter.parse(label or ())
+
+
+LabelFilterDep = Annotated[LabelFilter, Depends(_label_filter)]
 
 
 async def _wants_csv(

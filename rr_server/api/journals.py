@@ -8,6 +8,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from rr_server.api.deps import (
     Cursor,
+    LabelFilterDep,
     Moment,
     Order,
     PageSize,
@@ -27,6 +28,9 @@ from rrvqm.results import EventType
 
 router = APIRouter(prefix="/v1", tags=["events and alerts"])
 
+_MAX_EXAMINED = 20_000
+"""A page that is filtered by label ends after this many entries, even if it is empty."""
+
 
 class _Listing:
     """The filters that events and alerts share."""
@@ -34,6 +38,7 @@ class _Listing:
     def __init__(
         self,
         services: ServicesDep,
+        labels: LabelFilterDep,
         channel: QueryName = None,
         receiver: QueryName = None,
         source: Annotated[
@@ -58,7 +63,7 @@ class _Listing:
         self._end_ms = parse_moment("end", end)
         self._descending = order == "desc"
         self._after = decode_cursor(cursor)
-        self._limit = limit
+        self._limit, self._labels = limit, labels
 
     async def page(
         self,
@@ -86,11 +91,17 @@ class _Listing:
         )
         items: list[dict[str, Any]] = []
         last, following = b"", None
+        examined, previous = 0, b""
         async for entry in entries:
+            if self._labels and examined == _MAX_EXAMINED:
+                following = encode_cursor(previous)
+                break
+            examined, previous = examined + 1, entry.identity
             if not self._is_about(entry.subject) or (names and entry.name not in names):
                 continue
             item = msgspec.json.decode(entry.document)
-            if self._is_in_time(item["start"], item["end"]) and keep(item):
+            is_kept = keep(item) and self._labels.keeps(item.get("labels", {}))
+            if is_kept and self._is_in_time(item["start"], item["end"]):
                 if len(items) == self._limit:
                     following = encode_cursor(last)
                     break

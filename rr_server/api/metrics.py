@@ -17,6 +17,7 @@ from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from rr_server.api.deps import ServicesDep
 from rr_server.models.agents import ReceiverSummary, Source, SourceState
 from rr_server.models.alerts import Destination
+from rr_server.models.labels import prefixed
 from rr_server.models.scores import Score
 from rr_server.stats import Stats
 from rrvqm.results import State
@@ -30,6 +31,7 @@ router = APIRouter()
 _VERSION = version("rrvqm")
 _MEDIA_TYPE = "text/plain; version=0.0.4"
 _AGENT_LABELS = ("channel", "receiver")
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 # Each row has the series' name, the attribute that holds its value, and its help text.
 _SCORE_SERIES = (
@@ -109,6 +111,7 @@ def agent_metrics(agents: Sequence[Agent]) -> Iterator[str]:
         yield _per_agent(name, text, online, attrgetter(attribute))
     yield _per_agent("input_bytes_per_second", "The video's own bit rate.", online, _byte_rate)
     yield _alerts(present)
+    yield _labels(present)
 
 
 def destination_metrics(destinations: Sequence[Destination]) -> Iterator[str]:
@@ -160,6 +163,24 @@ def _alerts(agents: Sequence[Agent]) -> str:
     )
     labels = [*_AGENT_LABELS, "rule", "severity", "state"]
     return _family("alerts", "Pending and firing alerts.", labels, dict(counts))
+
+
+def _labels(agents: Sequence[Agent]) -> str:
+    """One series for each agent that has labels, to be joined with the others in a query.
+
+    If every series had the labels, a change of one would end them all and begin new ones.
+    """
+    lines = []
+    for agent in agents:
+        if agent.labels:
+            pairs = [
+                *zip(_AGENT_LABELS, _names(agent), strict=True),
+                *prefixed(agent.labels).items(),
+            ]
+            inside = ",".join(f'{key}="{value.translate(_ESCAPES)}"' for key, value in pairs)
+            lines.append(f"rrvqm_agent_labels{{{inside}}} 1.0\n")
+    heading = "# HELP rrvqm_agent_labels Always 1.\n# TYPE rrvqm_agent_labels gauge\n"
+    return heading + "".join(lines) if lines else ""
 
 
 def _per_agent(

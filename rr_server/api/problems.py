@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -22,6 +23,7 @@ _MAX_ERRORS_SHOWN = 5
 """Keeps the answer short when a request has many invalid fields."""
 MEDIA_TYPE = "application/problem+json"
 
+_Model = TypeVar("_Model", bound=BaseModel)
 _STATUS_OF: dict[type[Exception], int] = {
     SettingError: 422,
     InputError: 422,
@@ -39,6 +41,15 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     if status == HTTPStatus.SERVICE_UNAVAILABLE:
         headers = {"Retry-After": "1"}
     return JSONResponse(document.model_dump(), status, headers, media_type=MEDIA_TYPE)
+
+
+def validated(model: type[_Model], fields: Mapping[str, object], where: str) -> _Model:
+    """Validates fields from a request's `body` or `query`, and reports errors as FastAPI does."""
+    try:
+        return model.model_validate(fields)
+    except ValidationError as error:
+        located = [{**found, "loc": (where, *found["loc"])} for found in error.errors()]
+        raise RequestValidationError(located) from None
 
 
 def answer_with_problems(app: FastAPI) -> None:

@@ -6,12 +6,12 @@ from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
-from fastapi.exceptions import RequestValidationError
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from rr_server.alerts.review import PolicyReview
-from rr_server.api.deps import PathName, ServicesDep, not_found
+from rr_server.api.deps import PathName, ServicesDep, TokenName, not_found
 from rr_server.api.models import Page
+from rr_server.api.problems import validated
 from rr_server.models.rules import (
     ANY_CASE,
     DEFAULT_RULES,
@@ -81,11 +81,7 @@ async def put_rule(name: PathName, rule: RuleRequest, services: ServicesDep) -> 
         if (before := policy.rules.get(name) or DEFAULT_RULES.get(name)) is None:
             raise SettingError(f"metric is required, as there is no rule {name} to change")
         fields = before.changed(fields)
-    try:
-        whole = Rule.model_validate(fields)
-    except ValidationError as error:
-        in_body = [{**found, "loc": ("body", *found["loc"])} for found in error.errors()]
-        raise RequestValidationError(in_body) from None
+    whole = validated(Rule, fields, "body")
     await services.policies.put_rule(name, whole)
     return await _reviewed(NamedRule(**dict(whole), name=name, origin="api"), _review(services))
 
@@ -111,7 +107,9 @@ async def list_silences(services: ServicesDep) -> Page[ReviewedSilence]:
 
 
 @router.post("/silences", status_code=201)
-async def post_silence(request: SilenceRequest, services: ServicesDep) -> ReviewedSilence:
+async def post_silence(
+    request: SilenceRequest, services: ServicesDep, token_name: TokenName
+) -> ReviewedSilence:
     now_s = time.time()
     start_s = max(request.start.timestamp(), now_s) if request.start else now_s
     end_s = request.end.timestamp() if request.end else start_s + (request.duration_s or 0.0)
@@ -122,6 +120,7 @@ async def post_silence(request: SilenceRequest, services: ServicesDep) -> Review
     if end_s > now_s + MAX_SILENCE_S:
         raise SettingError(f"a silence must end within {MAX_SILENCE_S // 86_400} days")
     fields = request.model_dump(include={"channel", "receiver", "labels", "rule", "comment"})
+    fields |= {"created": now_s, "created_by": token_name}
     silence = Silence.model_validate(
         fields | {"id": secrets.token_hex(8), "start": start_s, "end": end_s}
     )
@@ -140,7 +139,7 @@ async def delete_silence(id: PathName, services: ServicesDep) -> None:
 
 
 def _review(services: ServicesDep) -> PolicyReview:
-    return PolicyReview(services.settings, services.index)
+    return PolicyReview(services.settings, services.index, services.fleet)
 
 
 async def _reviewed(rule: NamedRule, review: PolicyReview) -> ReviewedRule:

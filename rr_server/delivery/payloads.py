@@ -9,6 +9,7 @@ from typing import Any
 from rr_server.delivery import wording
 from rr_server.fields import rfc3339
 from rr_server.models.alerts import Alert
+from rr_server.models.labels import prefixed
 from rr_server.settings import ServerSettings
 
 REPEAT_S = 60.0
@@ -105,6 +106,7 @@ def alertmanager_alert(alert: Alert, server: ServerSettings, now_s: float) -> di
     labels = {"alertname": alert.rule, "channel": alert.channel, "severity": alert.severity}
     if alert.receiver is not None:
         labels["receiver"] = alert.receiver
+    labels |= prefixed(alert.labels if alert.notified_labels is None else alert.notified_labels)
     annotations = {"summary": alert.summary, "id": alert.id, "metric": alert.metric}
     annotations["description"] = wording.describe([alert])
     if alert.reason is not None:

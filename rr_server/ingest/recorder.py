@@ -187,8 +187,12 @@ class Recorder:
 
     def decide_alerts(self, policy: Policy, now_s: float) -> None:
         """Runs the readings so far through the alert rules, and puts the changes in the outbox."""
+        self._add_to_outbox(self._alerts.step(self.take_readings(), policy, now_s))
+
+    def take_readings(self) -> list[Reading]:
+        """Returns the readings since the last call, as the alert rules see them."""
         found, self._readings = readings.with_loss(self._readings, self.loss), []
-        self._add_to_outbox(self._alerts.step(self.inhibitor.apply(found), policy, now_s))
+        return list(self.inhibitor.apply(found))
 
     def save_timeline(self, now_s: float) -> None:
         """Adds a receiver's timeline to the writes. A source's is not reported, so is let go."""

@@ -26,6 +26,11 @@ def labels_text(labels: Labels) -> str:
     return ", ".join(f"{key}={value}" for key, value in labels.items())
 
 
+def prefixed(labels: Labels) -> dict[str, str]:
+    """For Prometheus and Alertmanager, where a bare `severity` or `job` would collide."""
+    return {f"label_{key}": value for key, value in labels.items()}
+
+
 def _as_text(patterns: object) -> object:
     """Takes `floor = 3` as the text that `--label floor=3` gives, and trims as that flag does."""
     if not isinstance(patterns, dict):

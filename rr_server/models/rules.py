@@ -22,6 +22,12 @@ Severity = Literal["info", "warning", "critical"]
 
 MEASURES: tuple[str, ...] = get_args(Measure)
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)
+METRICS_OF_0_1 = frozenset(
+    {"vqm", "mos", "delay_s", "coverage", "excess_vqm", *get_args(Contribution)}
+    | {"freeze", "black", "signal_lost", "content_mismatch", "delay_changed", "format_changed"}
+    | {"data_gap", "agent_silent", "not_measured"}
+)
+"""A server of release 0.1 cannot read a stored rule on any other metric."""
 PICTURE_FAULTS = ("freeze", "black", "content_mismatch")
 SEVERITIES: tuple[str, ...] = get_args(Severity)
 """From the least severe to the most."""
@@ -115,8 +121,11 @@ class Rule(RuleOptions):
             raise ValueError("clear must lie on the healthy side of the threshold")
         return self
 
+    def covers(self, subject: Subject, labels: Labels) -> bool:
+        return self.role in ("any", subject.role) and super().covers(subject, labels)
+
     def applies_to(self, subject: Subject, labels: Labels) -> bool:
-        return self.enabled and self.role in ("any", subject.role) and self.covers(subject, labels)
+        return self.enabled and self.covers(subject, labels)
 
     def is_breached(self, value: float) -> bool:
         """True if the value is past the threshold. A condition is 1 while it holds, otherwise 0."""
@@ -140,10 +149,18 @@ class NamedRule(Rule):
     origin: Literal["default", "file", "api"]
 
 
-class SilenceRequest(_Scope):
-    """Holds back notifications until `end`, or for `duration_s`. Alerts are still recorded."""
+class SilenceScope(_Scope):
+    """The alerts that a silence applies to."""
 
     rule: Pattern = "*"
+
+    def covers_rule(self, name: str) -> bool:
+        return fnmatchcase(name, self.rule)
+
+
+class SilenceRequest(SilenceScope):
+    """Holds back notifications until `end`, or for `duration_s`. Alerts are still recorded."""
+
     start: Time | None = None
     end: Time | None = None
     duration_s: Annotated[float, Field(gt=0, le=MAX_SILENCE_S, strict=True), UNQUOTED] | None = None
@@ -156,17 +173,20 @@ class SilenceRequest(_Scope):
         return self
 
 
-class Silence(_Scope):
+class Silence(SilenceScope):
     id: str
-    rule: Pattern
     start: Time
     end: Time
     comment: str
+    created: Time | None = Field(default=None, description="Null if release 0.1 made it.")
+    created_by: str | None = Field(
+        default=None, description="The name of the token that made it, if one was needed."
+    )
 
     def mutes(self, rule: str, subject: Subject, labels: Labels, now_s: float) -> bool:
         return (
             self.start.timestamp() <= now_s < self.end.timestamp()
-            and fnmatchcase(rule, self.rule)
+            and self.covers_rule(rule)
             and self.covers(subject, labels)
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from rr_server.models.agents import Channel, Receiver, ReceiverSummary, Source
+from rr_server.models.agents import Receiver, ReceiverSummary, Source
 from rr_server.store import keys
 from rr_server.store.client import Store
 from rr_server.store.index import Index
@@ -21,9 +21,6 @@ from rr_server.store.records import (
 from rr_server.subject import Subject
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
 
-RECEIVERS_IN_CHANNEL = 1000
-"""By default a channel lists this many receivers, which bounds its size. The rest are paged."""
-
 _AGENTS_PER_READ = 100
 """The event loop gets a turn after this many agents, so that a long list does not delay scoring."""
 
@@ -34,21 +31,6 @@ class Directory:
     def __init__(self, store: Store, index: Index) -> None:
         self._commands = store.queries
         self._index = index
-
-    async def channel(self, name: str, limit: int = RECEIVERS_IN_CHANNEL) -> Channel:
-        source, subjects, count = await asyncio.gather(
-            self.source(name),
-            self._index.receivers(name, None, limit),
-            self._index.count_receivers(name),
-        )
-        has_more = len(subjects) == limit < count
-        return Channel(
-            channel=name,
-            source=source,
-            receivers=await self.summaries(subjects),
-            receiver_count=count,
-            receivers_next=subjects[-1].receiver if has_more else None,
-        )
 
     async def source(self, channel: str) -> Source | None:
         subject = Subject(channel)

@@ -19,6 +19,9 @@ REPAIR_LEASE = f"{INDEX}:repairing"
 
 RULES = "rrvqm:{_policy}:rules"
 SILENCES = "rrvqm:{_policy}:silences"
+NEWER_RULES = "rrvqm:{_policy}:newer_rules"
+NEWER_SILENCES = "rrvqm:{_policy}:newer_silences"
+SILENCE_AUTHORS = "rrvqm:{_policy}:silence_authors"
 POLICY_REVISION = "rrvqm:{_policy}:revision"
 
 DELIVERY = "rrvqm:{_delivery}"

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from http import HTTPStatus
 from typing import Self, Unpack
@@ -11,6 +11,7 @@ from rrvqm import arguments
 from rrvqm.client import records
 from rrvqm.client.errors import NotFoundError
 from rrvqm.client.parameters import (
+    LabelQuery,
     Role,
     RuleFields,
     Time,
@@ -18,6 +19,7 @@ from rrvqm.client.parameters import (
     channel_path,
     is_source,
     item_limit,
+    label_query,
     receiver_path,
     rule_path,
     segment,
@@ -47,9 +49,9 @@ class _ChannelPage(records.Channel, frozen=True, kw_only=True):
 class Client:
     """Reads from and controls an rrvqm server. Threads may share one.
 
-    `token` is from `rrvqm token create`; changes need the `admin` scope. `ca_file` is a PEM file
-    of authorities to trust for an https:// `url`. `timeout_s` bounds connecting, and each wait
-    for data. Nothing is sent until a method is called.
+    `token` is from `rrvqm token create`; silences need the `operator` scope, and most changes
+    `admin`. `ca_file` is a PEM file of authorities to trust for an https:// `url`. `timeout_s`
+    bounds connecting, and each wait for data. Nothing is sent until a method is called.
 
     Every method raises `ApiError` if its request fails, and `SettingError` for a bad argument.
     Methods that return a list follow the server's pages to the end, or up to `limit` items.
@@ -79,11 +81,14 @@ class Client:
         """Closes the connections. A stream that another thread is reading ends soon afterwards."""
         self._transport.close()
 
-    def channels(self) -> list[records.Channel]:
-        return [self._whole(page) for page in self._transport.items("/v1/channels", _ChannelPage)]
+    def channels(self, *, labels: LabelQuery | None = None) -> list[records.Channel]:
+        """`labels` keeps the receivers that match, and the channels with an agent that does."""
+        query = label_query(labels)
+        pages = self._transport.items("/v1/channels", _ChannelPage, query)
+        return [self._whole(page, query) for page in pages]
 
     def channel(self, channel: str) -> records.Channel:
-        return self._whole(self._transport.call("GET", channel_path(channel), _ChannelPage))
+        return self._whole(self._transport.call("GET", channel_path(channel), _ChannelPage), {})
 
     def source(self, channel: str) -> records.Source:
         page = self._transport.call("GET", channel_path(channel), _ChannelPage, {"limit": 1})
@@ -91,8 +96,11 @@ class Client:
             raise NotFoundError(f"there is no source of channel {channel}", HTTPStatus.NOT_FOUND)
         return page.source
 
-    def receivers(self, channel: str) -> list[records.Receiver]:
-        return self._transport.items(f"{channel_path(channel)}/receivers", records.Receiver)
+    def receivers(
+        self, channel: str, *, labels: LabelQuery | None = None
+    ) -> list[records.Receiver]:
+        path = f"{channel_path(channel)}/receivers"
+        return self._transport.items(path, records.Receiver, label_query(labels))
 
     def receiver(self, channel: str, receiver: str) -> records.Receiver:
         return self._transport.call("GET", receiver_path(channel, receiver), records.Receiver)
@@ -162,6 +170,7 @@ class Client:
         type: Words | None = None,
         active: bool = False,
         role: Role | None = None,
+        labels: LabelQuery | None = None,
         since: Time | None = None,
         until: Time | None = None,
         newest_first: bool = False,
@@ -175,6 +184,7 @@ class Client:
         query = time_range(since, until, newest_first)
         query |= {"type": word_list("type", type), "active": active, "source": is_source(role)}
         query |= {"channel": channel, "receiver": receiver}
+        query |= label_query(labels)
         return self._transport.items("/v1/events", records.Event, query, item_limit(limit))
 
     def alerts(
@@ -186,6 +196,7 @@ class Client:
         severity: Words | None = None,
         rule: str | None = None,
         role: Role | None = None,
+        labels: LabelQuery | None = None,
         since: Time | None = None,
         until: Time | None = None,
         newest_first: bool = False,
@@ -195,6 +206,7 @@ class Client:
         query = time_range(since, until, newest_first)
         query |= {"state": word_list("state", state), "severity": word_list("severity", severity)}
         query |= {"channel": channel, "receiver": receiver, "rule": rule, "source": is_source(role)}
+        query |= label_query(labels)
         return self._transport.items("/v1/alerts", records.Alert, query, item_limit(limit))
 
     def incidents(
@@ -274,6 +286,7 @@ class Client:
         channel: str = "*",
         receiver: str = "*",
         rule: str = "*",
+        labels: Mapping[str, str] | None = None,
         start: datetime | str | None = None,
         end: datetime | str | None = None,
         duration_s: float | None = None,
@@ -282,7 +295,9 @@ class Client:
         """Holds back notifications until `end`, or for `duration_s`. `*` matches any text."""
         fields = {"channel": channel, "receiver": receiver, "rule": rule, "comment": comment}
         times = {"start": time_text("start", start), "end": time_text("end", end)}
-        body = arguments.json_fields({**fields, **times, "duration_s": duration_s})
+        # A server of release 0.1 refuses the field, so it is sent only when it is used.
+        chosen = {"labels": labels} if labels else {}
+        body = arguments.json_fields({**fields, **chosen, **times, "duration_s": duration_s})
         return self._transport.call("POST", "/v1/silences", records.Silence, body=body)
 
     def delete_silence(self, id: str) -> None:
@@ -317,9 +332,10 @@ class Client:
         query = {"channel": channel, "receiver": receiver, "type": word_list("type", type)}
         return Stream(self._transport, query, on_connect, retry_for_s)
 
-    def _whole(self, page: _ChannelPage) -> records.Channel:
+    def _whole(self, page: _ChannelPage, filters: dict[str, object]) -> records.Channel:
         receivers = page.receivers
         if page.receivers_next is not None:
-            path, query = f"{channel_path(page.channel)}/receivers", {"cursor": page.receivers_next}
+            path = f"{channel_path(page.channel)}/receivers"
+            query = filters | {"cursor": page.receivers_next}
             receivers += tuple(self._transport.items(path, records.Receiver, query))
         return records.Channel(channel=page.channel, source=page.source, receivers=receivers)

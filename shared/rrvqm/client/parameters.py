@@ -2,18 +2,21 @@
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Literal, TypedDict, get_args
 
 from rrvqm import arguments
 from rrvqm.errors import SettingError
 from rrvqm.wire.fields import NAME_PATTERN, NAME_RULE
+from rrvqm.wire.labels import labels_problem
 
 Time = datetime | float | str
 """A datetime with a zone, Unix seconds, negative seconds before now, or RFC 3339 text."""
 Words = str | Iterable[str]
 """One keyword, or several."""
+LabelQuery = Mapping[str, Words]
+"""For each key, the value that an agent must have, or several of which it must have one."""
 Role = Literal["source", "receiver"]
 
 
@@ -28,6 +31,7 @@ class RuleFields(TypedDict, total=False):
     severity: str
     channel: str
     receiver: str
+    labels: Mapping[str, str]
     role: str
     description: str
     enabled: bool
@@ -86,6 +90,22 @@ def word_list(argument: str, words: Words | None) -> list[str] | None:
     if not listed:
         raise SettingError(f"{argument} is empty; give None for all")
     return listed
+
+
+def label_query(labels: LabelQuery | None) -> dict[str, object]:
+    if labels is None:
+        return {}
+    if not isinstance(labels, Mapping):
+        raise SettingError(f"labels must be a dict such as {{'region': 'north'}}, not {labels!r}")
+    texts = []
+    for key, values in labels.items():
+        for value in word_list(f"labels[{key!r}]", values) or [None]:
+            if not isinstance(key, str) or not isinstance(value, str):
+                raise SettingError(f"labels takes text, not {key!r}: {value!r}")
+            if problem := labels_problem({key: value}):
+                raise SettingError(problem)
+            texts.append(f"{key}={value}")
+    return {"label": texts}
 
 
 def item_limit(limit: int | None) -> int | None:

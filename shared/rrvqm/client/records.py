@@ -73,6 +73,7 @@ class Event(Struct, frozen=True, kw_only=True):
     detail: str
     region: Region | None = None
     """For an `overlay`, its rectangle in the source's pixels."""
+    labels: dict[str, str] = {}
 
 
 class Alert(Struct, frozen=True, kw_only=True):
@@ -100,6 +101,8 @@ class Alert(Struct, frozen=True, kw_only=True):
     """What was found, such as the receiver's `diagnosis` or an overlay's rectangle."""
     cause: str = ""
     """Such as "packet loss", as it was when the alert fired. Empty if none is known."""
+    labels: dict[str, str] = {}
+    """Those of its agent."""
 
 
 class InputStats(Struct, frozen=True, kw_only=True):
@@ -153,6 +156,7 @@ class _Agent(Struct, frozen=True, kw_only=True):
     """Those that are pending or firing."""
     input: InputStats
     link: LinkStats
+    labels: dict[str, str] = {}
 
 
 class Source(_Agent, frozen=True, kw_only=True):
@@ -260,6 +264,7 @@ class Rule(Struct, frozen=True, kw_only=True):
     enabled: bool
     warnings: tuple[str, ...]
     """Why it may not do what was meant."""
+    labels: dict[str, str] = {}
 
 
 class Silence(Struct, frozen=True, kw_only=True):
@@ -273,6 +278,10 @@ class Silence(Struct, frozen=True, kw_only=True):
     end: datetime
     comment: str
     warnings: tuple[str, ...]
+    labels: dict[str, str] = {}
+    created: datetime | None = None
+    created_by: str | None = None
+    """The name of the token that made it."""
 
 
 class AlertDestination(Struct, frozen=True, kw_only=True):

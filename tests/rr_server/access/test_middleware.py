@@ -17,9 +17,14 @@ from rrvqm.wire.messages import WIRE_VERSION, Hello, Ping, Pong, Refusal, Welcom
 from tests.support.servers import ServerProcess
 from tests.support.tokens import bearer, make_token, revoke_token
 
-SCOPES = ("read", "admin", "source:news", "receiver:news", "receiver:news/box")
+SCOPES = ("read", "operator", "admin", "source:news", "receiver:news", "receiver:news/box")
 STRANGERS = ("none", "malformed", "unknown", "wrong secret", "revoked")
 PUBLIC = {"/", "/static/{name:path}", "/healthz", "/readyz", "/openapi.json"}
+OPERATORS_MAY = {
+    ("POST", "/v1/incidents/{id}/ack"),
+    ("POST", "/v1/silences"),
+    ("DELETE", "/v1/silences/{id}"),
+}
 APP = create_app(None, SimpleNamespace(handle=lambda socket: None), None)
 ROUTES = list(iter_route_contexts(APP.routes))
 OPERATIONS = sorted((method, route.path) for route in ROUTES for method in route.methods or ())
@@ -105,7 +110,8 @@ def test_the_table_has_every_route():
 
 @pytest.mark.parametrize(("method", "path"), OPERATIONS)
 def test_each_route_with_each_token(server, tokens, method, path):
-    may = {"read", "admin"} if method in ("GET", "HEAD") else {"admin"}
+    may = {"read", "operator", "admin"} if method in ("GET", "HEAD") else {"admin"}
+    may |= {"operator"} if (method, path) in OPERATORS_MAY else set()
     for caller, token in tokens.items():
         answer = ask(server, method, path, bearer(token))
         if path in PUBLIC or caller in may:
@@ -122,6 +128,7 @@ def test_each_route_with_each_token(server, tokens, method, path):
     [
         *((stranger, 401, 401, 401, 401, 401) for stranger in STRANGERS),
         ("read", 403, 403, 403, 403, 403),
+        ("operator", 403, 403, 403, 403, 403),
         ("admin", "welcome", "welcome", "welcome", "welcome", "welcome"),
         ("source:news", "welcome", "forbidden", "forbidden", "forbidden", "forbidden"),
         ("receiver:news", "forbidden", "forbidden", "welcome", "welcome", "forbidden"),
@@ -206,3 +213,17 @@ def test_without_tokens_the_socket_is_open_to_this_machine_and_to_no_site(local)
     assert outcome(local, {}) == "welcome"
     assert outcome(local, {"Origin": "https://other.example"}) == 403
     assert outcome(local, {"X-Forwarded-For": "192.0.2.7"}) == 403
+
+
+def test_a_silence_records_whose_token_made_it_and_when(server, tokens):
+    operator, reader = bearer(tokens["operator"]), bearer(tokens["read"])
+    asked = {"channel": "authored", "duration_s": 60}
+    forged = server.http.post("/v1/silences", json=asked | {"created_by": "x"}, headers=operator)
+    refused = server.http.post("/v1/silences", json=asked, headers=reader)
+    made = server.http.post("/v1/silences", json=asked, headers=operator).json()
+
+    assert forged.status_code == 422
+    assert "needs the operator scope" in refused.json()["detail"]
+    assert (made["created_by"], made["created"]) == ("test", made["start"])
+    assert made in server.http.get("/v1/silences", headers=reader).json()["items"]
+    assert server.http.delete(f"/v1/silences/{made['id']}", headers=operator).status_code == 204

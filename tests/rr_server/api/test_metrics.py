@@ -13,7 +13,9 @@ from rr_server.models.agents import ReceiverSummary
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
+DOCS = Path(__file__).parents[3] / "docs" / "metrics.md"
 GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana.json"
+LABELS = {"region": "north", "job": 'Köln "Süd" \\n 100%s {a="b"}\\'}
 needs_promtool = pytest.mark.skipif(
     not shutil.which("promtool"), reason="promtool is not installed"
 )
@@ -28,7 +30,8 @@ def server(tmp_path_factory):
 @pytest.fixture
 def text(server):
     """A scrape just after a source and a bad receiver have reported on the channel `news`."""
-    seed_receivers(server.redis_url, {("news", None): [], ("news", "box"): [0.7] * 8}, expected=0.3)
+    agents = {("news", None): [], ("news", "box"): [0.7] * 8}
+    seed_receivers(server.redis_url, agents, expected=0.3, labels=LABELS)
     return server.http.get("/metrics").text
 
 
@@ -63,6 +66,32 @@ def test_a_receiver_has_its_score_state_link_and_alerts(text):
     assert samples(text, channel="news", receiver="")["rrvqm_source_state live"] == 1
 
 
+def test_an_agents_labels_are_one_series_and_stay_text(text):
+    (family,) = (one for one in text_string_to_metric_families(text) if "labels" in one.name)
+    shown = {"channel": "news", "label_region": "north", "label_job": LABELS["job"]}
+
+    assert [one.labels for one in family.samples] == [shown | {"receiver": r} for r in ("", "box")]
+
+
+@needs_promtool
+def test_the_documented_query_groups_scores_by_a_label(tmp_path):
+    (query,) = re.findall(r"(?m)^avg by \(label_region\).*", DOCS.read_text())
+    series = {
+        f'rrvqm_vqm{{channel="news",receiver="{name}"}}': vqm
+        for name, vqm in {"a": 0.25, "b": 0.75, "unlabelled": 1}.items()
+    }
+    for name in "ab":
+        series[f'rrvqm_agent_labels{{channel="news",receiver="{name}",label_region="north"}}'] = 1
+    expected = [{"labels": '{label_region="north"}', "value": 0.5}]
+    case = {
+        "input_series": [{"series": name, "values": str(value)} for name, value in series.items()],
+        "promql_expr_test": [{"expr": query, "eval_time": "0m", "exp_samples": expected}],
+    }
+    (tmp_path / "test.yml").write_text(json.dumps({"tests": [case]}))
+    done = subprocess.run(["promtool", "test", "rules", tmp_path / "test.yml"], capture_output=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def test_an_old_score_is_not_a_series(server):
     seed_receiver(server.redis_url, "old", "box", [0.1], end_s=time.time() - 60)
     box = samples(server.http.get("/metrics").text, channel="old", receiver="box")
@@ -78,7 +107,8 @@ def test_a_deleted_receiver_has_no_series(server):
 
 
 @pytest.mark.parametrize(
-    ("stopped", "expected"), [(True, set()), (False, {"rrvqm_receiver_state", "rrvqm_alerts"})]
+    ("stopped", "expected"),
+    [(True, set()), (False, {"rrvqm_receiver_state", "rrvqm_alerts", "rrvqm_agent_labels"})],
 )
 def test_what_is_left_of_an_offline_receiver(server, text, stopped, expected):
     document = server.receiver("news", "box") | {"state": "offline", "stopped": stopped}
