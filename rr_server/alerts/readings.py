@@ -23,7 +23,7 @@ _DESCRIBED_EVENTS = ("geometry_changed", "overlay")
 
 
 def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
-    cause = score["cause"]
+    cause = score.get("cause", "")
     for metric in ("vqm", "mos", "excess_vqm"):
         yield Reading(metric, time_s, score[metric], cause=cause)
     # Blur or blocking would not explain why frames went unscored.
