@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-CYCLE_S = 80.0
+CYCLE_S = 90.0
 """The schedule repeats after this long."""
 
 
@@ -29,8 +29,8 @@ PHASES = (
     Phase(24, "the encoder's bit rate is back"),
     Phase(38, "the troubled receiver's network is losing packets", loss=0.12),
     Phase(48, "its network has recovered"),
-    Phase(60, "the troubled receiver's picture is frozen", frozen=True),
-    Phase(64, "its picture is moving again"),
+    Phase(66, "the troubled receiver's picture is frozen", frozen=True),
+    Phase(70, "its picture is moving again"),
 )
 
 # The default rule waits 30 s, which is longer than any of these faults.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rr_server.fields import to_ms
-from rr_server.models.evidence_order import pair_name
+from rr_server.models.evidence_order import pair_name, phase_of
 from rr_server.models.incidents import Acknowledgement, Evidence, Incident, IncidentState
 from rr_server.models.stored_incident import StoredIncident, Witness
 from rr_server.services import Services
@@ -12,8 +12,6 @@ from rr_server.store.stills import why_not_kept
 from rr_server.subject import Subject
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
 from rrvqm.wire.stills import StillsMode
-
-_PHASES = "before", "during", "after"
 
 
 def state_of(incident: StoredIncident, acknowledgement: Acknowledgement | None) -> IncidentState:
@@ -88,17 +86,17 @@ class IncidentDocuments:
         if self._kept_since_ms is None:
             self._kept_since_ms = await self._services.evidence.kept_since_ms()
         found = []
-        for phase, pair in sorted(witness.pairs.items(), key=lambda one: _PHASES.index(one[0])):
+        for moment, pair in sorted(witness.pairs.items(), key=lambda one: one[1].time_s):
             if to_ms(pair.stored_s) < self._kept_since_ms:
                 continue
-            path = f"/v1/incidents/{incident_id}/evidence/{pair_name(witness.id, phase)}"
+            path = f"/v1/incidents/{incident_id}/evidence/{pair_name(witness.id, moment)}"
             heat_map = {"rows": DAMAGE_ROWS, "columns": DAMAGE_COLUMNS, "cells": list(pair.damage)}
             shown = {
                 "time": pair.time_s,
                 "source": f"{path}/source",
                 "received": f"{path}/received",
                 "receiver": witness.receiver,
-                "phase": phase,
+                "phase": phase_of(moment),
                 "source_frame": pair.source_frame,
                 "aligned": pair.aligned,
                 "heat_map": heat_map if pair.damage else None,

@@ -100,7 +100,7 @@ async def get_evidence(id: PathName, pair: PathName, side: Side, services: Servi
         raise not_found(f"incident {id}")
     incident = found[0]
     for witness in incident.witnesses:
-        if pair in (pair_name(witness.id, phase) for phase in witness.pairs):
+        if pair in (pair_name(witness.id, moment) for moment in witness.pairs):
             if problem := await IncidentDocuments(services).why_withheld(incident.channel, witness):
                 raise not_found(f"evidence to show: {problem}")
             if jpeg := await services.evidence.picture(pair, side):

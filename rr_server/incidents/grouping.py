@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from rr_server.incidents.attribution import SLACK_S, TOGETHER_S
 from rr_server.incidents.causes import cause_of, kind_of
-from rr_server.models.rules import SEVERITIES
+from rr_server.models.rules import MEASURES, SEVERITIES
 from rr_server.models.stored_incident import Member, StoredIncident, by_urgency
 
 LISTED_ALERTS = 20
@@ -173,10 +173,16 @@ class ChannelIncidents:
 
 
 def _overlap(one: Member, other: Member) -> bool:
-    return all(
-        earlier.source_end_s is None or earlier.source_end_s + SLACK_S >= later.onset_s
-        for earlier, later in ((one, other), (other, one))
-    )
+    return _lasts_until(one, other) and _lasts_until(other, one)
+
+
+def _lasts_until(one: Member, other: Member) -> bool:
+    """True if the one's fault was still there when the other's began."""
+    if one.source_end_s is None:
+        return True
+    # An alert on the score outlasts its fault by a window, and a new fault may begin in that time.
+    is_other_fault = one.metric in MEASURES and other.metric not in MEASURES
+    return one.source_end_s + (-TOGETHER_S if is_other_fault else SLACK_S) >= other.onset_s
 
 
 def _has_same_origin(group: Group, member: Member) -> bool:

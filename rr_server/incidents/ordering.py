@@ -28,6 +28,8 @@ class EvidenceOrdering:
         before = [one.id for one in incident.witnesses], incident.no_evidence
         if group.changed or (is_review and incident.end_s is None and not incident.witnesses):
             await self._choose(group, view, now_s)
+        if group.changed:
+            witnesses.forget_relapses(group)
         has_changed = before != ([one.id for one in incident.witnesses], incident.no_evidence)
 
         wanted = []
@@ -37,7 +39,7 @@ class EvidenceOrdering:
             group.orders[order.name] += 1
             if pair := await services.evidence.pair(order.name):
                 witness = next(one for one in incident.witnesses if one.id == order.witness)
-                witness.pairs[order.phase], has_changed = pair, True
+                witness.pairs[order.moment], has_changed = pair, True
             else:
                 wanted.append(order)
         if wanted:

@@ -3,15 +3,17 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 
+from rr_server.incidents.attribution import TOGETHER_S
 from rr_server.incidents.causes import QUALITY_METRICS
 from rr_server.incidents.grouping import Group
 from rr_server.models.evidence_order import EvidenceOrder
-from rr_server.models.incidents import Phase
 from rr_server.models.rules import MEASURES
 from rr_server.models.stored_incident import SOURCE, Member, Witness
 
 MAX_WITNESSES = 3
 """The origin and two more. A thousand receivers that fail together show the same thing."""
+_MAX_DURING = 3
+"""A fault that later worsens, or changes its kind, is shown again, up to this many times in all."""
 _WITNESSES_A_MINUTE, _IN_ONE_CHANNEL = 60, 9
 """How many witnesses are chosen in a minute, in all and in one channel. The first bounds the writes
 to Redis, and the second what one source is asked to send."""
@@ -67,32 +69,67 @@ def candidates(group: Group, others: Sequence[str]) -> Iterator[str]:
             yield point
 
 
+def forget_relapses(group: Group) -> None:
+    """Drops a pair from after the fault if the fault is back, so that another will be ordered."""
+    for witness in group.incident.witnesses:
+        if _end_s(_shown_by(witness, group)) is None and witness.pairs.pop(_after(witness), None):
+            witness.relapses += 1
+
+
 def orders(group: Group, window_s: float, now_s: float) -> Iterator[EvidenceOrder]:
     """An order for each pair that is missing. `window_s` is the length of a score."""
-    incident = group.incident
-    for witness in incident.witnesses:
-        own = [one for one in group.members.values() if one.point == witness.receiver]
-        members = own or list(group.members.values())
-        ends = [one.source_end_s for one in members]
-        end_s = None if None in ends else max(filter(None, ends))
-        phases: list[Phase] = ["during", "before"]
-        if end_s is not None and any(one.document["reason"] == "recovered" for one in members):
-            phases.append("after")
-        is_below = witness is not incident.witnesses[0] and any(m.origin != m.point for m in own)
-        for phase in phases:
-            leading = incident.witnesses[0].pairs.get(phase) if is_below else None
+    for witness in group.incident.witnesses:
+        leader, members = group.incident.witnesses[0], _shown_by(witness, group)
+        is_below = witness is not leader and members[0].origin != members[0].point
+        for moment, member in _moments(witness, members):
+            leading = leader.pairs.get(moment) if is_below else None
             waits = is_below and now_s < witness.chosen_s + _WAIT_FOR_FIRST_S and leading is None
-            if phase not in witness.pairs and not waits:
+            if moment not in witness.pairs and not waits:
                 yield EvidenceOrder(
                     witness.receiver,
                     witness.id,
-                    phase,
-                    min(_healthy_until_s(one, window_s) for one in members),
-                    min(one.onset_s for one in members),
-                    min(_damaged_from_s(one, window_s) for one in members),
-                    end_s,
+                    moment,
+                    _healthy_until_s(member, window_s),
+                    member.onset_s,
+                    _damaged_from_s(member, window_s),
+                    _end_s(members),
                     leading.source_frame if leading and leading.aligned else None,
                 )
+
+
+def _shown_by(witness: Witness, group: Group) -> list[Member]:
+    """The witness's own alerts, or all if it has none, in order of onset."""
+    own = [one for one in group.members.values() if one.point == witness.receiver]
+    return sorted(own or group.members.values(), key=lambda one: one.onset_s)
+
+
+def _end_s(members: Sequence[Member]) -> float | None:
+    ends = [one.source_end_s for one in members]
+    return None if None in ends else max(filter(None, ends))
+
+
+def _after(witness: Witness) -> str:
+    return f"after{witness.relapses or ''}"
+
+
+def _moments(witness: Witness, members: Sequence[Member]) -> Iterator[tuple[str, Member]]:
+    """The pairs to keep, most wanted first, each with the alert that dates it."""
+    first, *later = members
+    yield "during", first
+    yield "before", first
+    shown = [first]
+    for member in later:
+        is_new = all(_looks(member) != _looks(one) for one in shown)
+        if is_new and member.onset_s > shown[-1].onset_s + TOGETHER_S and len(shown) < _MAX_DURING:
+            shown.append(member)
+            yield f"during{len(shown)}", member
+    recovered = any(one.document["reason"] == "recovered" for one in members)
+    if recovered and _end_s(members) is not None:
+        yield _after(witness), first
+
+
+def _looks(member: Member) -> tuple[str, str]:
+    return member.metric, member.severity
 
 
 def _healthy_until_s(member: Member, window_s: float) -> float:

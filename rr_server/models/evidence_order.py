@@ -1,5 +1,7 @@
 """What a receiver's connection is asked to collect as evidence."""
 
+from typing import get_args
+
 from msgspec import Struct
 
 from rr_server.models.incidents import Phase
@@ -14,7 +16,8 @@ class EvidenceOrder(Struct, frozen=True):
 
     receiver: Name
     witness: Name
-    phase: Phase
+    moment: Name
+    """A phase, with a number if it is not the first of that phase."""
     healthy_until_s: Seconds
     """Frames from before this time cannot have caused the alert."""
     start_s: Seconds
@@ -25,10 +28,18 @@ class EvidenceOrder(Struct, frozen=True):
     """The source frame to prefer, because the point above is shown at that frame."""
 
     @property
+    def phase(self) -> Phase:
+        return phase_of(self.moment)
+
+    @property
     def name(self) -> str:
-        return pair_name(self.witness, self.phase)
+        return pair_name(self.witness, self.moment)
 
 
-def pair_name(witness: str, phase: Phase) -> str:
+def phase_of(moment: str) -> Phase:
+    return next((phase for phase in get_args(Phase) if moment.startswith(phase)), "during")
+
+
+def pair_name(witness: str, moment: str) -> str:
     """Names a pair of pictures in the store and in the API's paths."""
-    return f"{witness}-{phase}"
+    return f"{witness}-{moment}"

@@ -8,7 +8,6 @@ from typing import Any
 
 from msgspec import Struct
 
-from rr_server.models.incidents import Phase
 from rr_server.models.rules import Severity
 
 SOURCE = ""
@@ -71,7 +70,10 @@ class Witness(Struct):
     id: str
     receiver: str
     chosen_s: float
-    pairs: dict[Phase, Pair] = {}
+    pairs: dict[str, Pair] = {}
+    """By moment, which is the phase, with a number if it is not the first of that phase."""
+    relapses: int = 0
+    """How often its fault has come back after a pair from after it was kept."""
 
 
 class Findings(Struct, frozen=True):
