@@ -1,5 +1,6 @@
 """The availability report, as JSON or CSV."""
 
+import asyncio
 import csv
 import io
 import time
@@ -8,7 +9,16 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from rr_server.api.deps import Moment, QueryName, ServicesDep, WantsCsv, parse_moment
+from rr_server.api.deps import (
+    LabelFilterDep,
+    Moment,
+    QueryName,
+    ServicesDep,
+    WantsCsv,
+    parse_moment,
+)
+from rr_server.availability.ranking import Ranking, worst_incidents
+from rr_server.availability.reader import Reading
 from rr_server.availability.rows import mean_of, rows
 from rr_server.fields import rfc3339
 from rr_server.models.reports import Availability, AvailabilityReport
@@ -20,7 +30,7 @@ from rrvqm.wire.labels import KEY_PATTERN, RESERVED_KEYS
 
 router = APIRouter(tags=["reports"])
 
-MAX_RECEIVERS = 10_000
+MAX_RECEIVERS = 20_000
 """The most that one report reads, which takes a few seconds."""
 _DEFAULT_SPAN_S = 86_400
 _NAMES_PER_READ = 2000
@@ -35,6 +45,7 @@ _NAMES_PER_READ = 2000
 async def availability_report(
     services: ServicesDep,
     wants_csv: WantsCsv,
+    labels: LabelFilterDep,
     since: Moment = None,
     until: Moment = None,
     by: Annotated[
@@ -51,23 +62,21 @@ async def availability_report(
     now_s = int(time.time())
     since_s, until_s = _span(since, until, now_s)
     subjects = await _subjects(services.index, channel, receiver)
-    span, span_s = (since_s * 1000, until_s * 1000), until_s - since_s
-    readings = await services.availability.read(subjects, span, lambda _: True, now_s)
-    report = AvailabilityReport(
-        since=datetime.fromtimestamp(since_s, UTC),
-        until=datetime.fromtimestamp(until_s, UTC),
-        span_s=span_s,
-        by=by,
-        items=rows(readings, by, span_s),
-        total=mean_of(readings, span_s),
-        label_keys=sorted({key for reading in readings for key in reading.labels}),
-    )
+    span = since_s * 1000, min(until_s, now_s) * 1000
+    readings = await services.availability.read(subjects, span, labels.keeps, now_s)
+    ranking = Ranking([], False)
+    if not wants_csv:
+        is_filtered = channel or receiver or labels
+        kept = {reading.subject for reading in readings} if is_filtered else None
+        ranking = await worst_incidents(services.incidents, span, kept)
+    # Thousands of rows take long enough to delay scoring, so they are built in a thread.
+    report = await asyncio.to_thread(_report, readings, ranking, by, since_s, until_s)
     if not wants_csv:
         return Response(report.model_dump_json(), media_type="application/json")
     # `by` matches KEY_PATTERN, and no label's value is in the name, so it needs no escaping.
     name = f"availability-by-{by}-{report.since:%Y%m%dT%H%MZ}-{report.until:%Y%m%dT%H%MZ}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    return Response(_csv(report), headers=headers, media_type="text/csv")
+    return Response(await asyncio.to_thread(_csv, report), headers=headers, media_type="text/csv")
 
 
 def _span(since: str | None, until: str | None, now_s: int) -> tuple[int, int]:
@@ -98,6 +107,23 @@ async def _subjects(index: Index, channel: str | None, receiver: str | None) -> 
             )
         after = page[-1].receiver if channel else str(page[-1])
     return subjects
+
+
+def _report(
+    readings: list[Reading], ranking: Ranking, by: str, since_s: int, until_s: int
+) -> AvailabilityReport:
+    span_s = until_s - since_s
+    return AvailabilityReport(
+        since=datetime.fromtimestamp(since_s, UTC),
+        until=datetime.fromtimestamp(until_s, UTC),
+        span_s=span_s,
+        by=by,
+        items=rows(readings, by, span_s),
+        total=mean_of(readings, span_s),
+        label_keys=sorted({key for reading in readings for key in reading.labels}),
+        incidents=ranking.incidents,
+        incidents_truncated=ranking.is_truncated,
+    )
 
 
 def _csv(report: AvailabilityReport) -> bytes:

@@ -50,10 +50,10 @@ class AvailabilityReader:
     ) -> list[Reading]:
         """Reads the receivers that exist and pass the test. Raises StillEstimating or StoreError.
 
-        Neither the future nor history that has expired is in the totals.
+        The span must not reach into the future. History that has expired is not in the totals.
         """
         from_ms = max(span[0], to_ms(now_s - self._keep_s))
-        span = from_ms, max(min(span[1], to_ms(now_s)), from_ms)
+        span = from_ms, max(span[1], from_ms)
         deadline_s = time.monotonic() + _MAX_ESTIMATING_S
         readings = []
         for at in range(0, len(subjects), _RECEIVERS_AT_ONCE):

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field
 
 from rr_server.fields import Time
+from rr_server.models.rules import Severity
 
 
 class Availability(BaseModel):
@@ -37,6 +38,21 @@ class AvailabilityRow(Availability, RowName):
     """One channel, one receiver, or the receivers that have one value of a label."""
 
 
+class RankedIncident(BaseModel):
+    """The outline of an incident. `/v1/incidents/{id}` has the rest."""
+
+    id: str
+    channel: str
+    severity: Severity
+    start: Time
+    end: Time | None
+    duration_s: int = Field(description="How much of it lies within the span.")
+    origin: str | None
+    cause: str
+    summary: str
+    receiver_count: int
+
+
 class AvailabilityReport(BaseModel):
     since: Time
     until: Time
@@ -45,3 +61,7 @@ class AvailabilityReport(BaseModel):
     items: list[AvailabilityRow] = Field(description="In order of name.")
     total: Availability = Field(description="All the receivers of the report together.")
     label_keys: list[str] = Field(description="The labels that these receivers have, for `by`.")
+    incidents: list[RankedIncident] = Field(description="The worst of the span, worst first.")
+    incidents_truncated: bool = Field(
+        description="The search for these receivers' incidents ended early, so more may exist."
+    )

@@ -7,8 +7,11 @@ from pathlib import Path
 import msgspec
 
 from rr_server.ingest.write_lease import WriteLease
+from rr_server.models.stored_incident import Findings, StoredIncident
 from rr_server.services import Services
 from rr_server.settings import Settings
+from rr_server.store import keys
+from rr_server.store.incidents import listing_of
 from rr_server.store.opening import open_store
 from rr_server.store.records import LinkRecord
 from rr_server.store.stills import StoredStill
@@ -132,3 +135,17 @@ def seed_receivers(redis_url, receivers, settings=None, **options):
 
 def seed_receiver(redis_url, channel, receiver, vqms=(), **options):
     seed_receivers(redis_url, {(channel, receiver): vqms}, **options)
+
+
+async def seed_incident(services, id, channel, receivers, start_s, end_s, **fields):
+    """Stores an incident that begins at its first receiver. It has no alerts and no evidence."""
+    origin = receivers[0] if receivers else ""
+    findings = Findings(origin, "packet loss", f"Packet loss begins at {origin or 'the source'}.")
+    times = {"start_s": start_s, "end_s": end_s}
+    incident = StoredIncident(
+        id=id, channel=channel, receivers=receivers, findings=findings, **times, **fields
+    )
+    key, member = listing_of(incident)
+    call = services.store.queries.call
+    await call("HSET", keys.incident(id), "incident", msgspec.json.encode(incident))
+    await call("ZADD", key, 0, member)

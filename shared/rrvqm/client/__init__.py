@@ -25,6 +25,7 @@ from rrvqm.client.records import (
     Silence,
     Source,
 )
+from rrvqm.client.reports import AvailabilityReport
 from rrvqm.client.stream import Stream
 from rrvqm.results import Calibration
 from rrvqm.wire.messages import Pins
@@ -35,6 +36,7 @@ __all__ = [
     "Alert",
     "AlertDestination",
     "ApiError",
+    "AvailabilityReport",
     "Calibration",
     "Channel",
     "Client",

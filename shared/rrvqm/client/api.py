@@ -27,6 +27,7 @@ from rrvqm.client.parameters import (
     time_text,
     word_list,
 )
+from rrvqm.client.reports import AvailabilityReport
 from rrvqm.client.stream import Stream
 from rrvqm.client.transport import Transport
 from rrvqm.errors import SettingError
@@ -242,6 +243,24 @@ class Client:
             for path in (evidence.source, evidence.received)
         )
         return source, received
+
+    def availability(
+        self,
+        channel: str | None = None,
+        receiver: str | None = None,
+        *,
+        since: Time | None = None,
+        until: Time | None = None,
+        by: str = "channel",
+        labels: LabelQuery | None = None,
+    ) -> AvailabilityReport:
+        """How long the picture was good, degraded, bad, without signal and not measured.
+
+        `by` is "channel", "receiver" or a label's key. The span is the last day by default.
+        """
+        query = time_range(since, until, newest_first=False) | label_query(labels)
+        query |= {"channel": channel, "receiver": receiver, "by": by}
+        return self._transport.call("GET", "/v1/reports/availability", AvailabilityReport, query)
 
     def rules(self) -> list[records.Rule]:
         return self._transport.items("/v1/rules", records.Rule)

@@ -14,7 +14,7 @@ import pytest
 from fastapi import FastAPI
 
 from rr_server.api import problems, reports
-from rr_server.availability import reader
+from rr_server.availability import ranking, reader
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.settings import Settings
@@ -24,6 +24,7 @@ from rr_server.subject import Subject
 from rr_server.sweeper import _update_offline
 from rrvqm.results import Event
 from tests.support.scripted_receiver import ScriptedReceiver
+from tests.support.seeding import seed_incident
 from tests.support.servers import RedisProcess
 
 T = 1_800_000_000
@@ -298,11 +299,42 @@ def test_a_group_is_the_mean_of_its_receivers(run):
         assert await rows(by="receiver", receiver="a") == [("news/a", 1, 100), ("sport/a", 1, 100)]
         assert await rows(by="model") == [("x", 1, 100), (None, 3, 33)]
         assert await rows(channel="sport") == [("sport", 1, 100)]
+        assert await rows(label="region=Z*") == [("news", 1, 0), ("sport", 1, 100)]
         assert await rows(channel="nothing") == []
         report = await monitor.report(T, T + 200)
         assert (report["total"]["availability"], report["total"]["measured"]) == (0.5, 0.5)
         assert report["items"][0]["availability"] == 0.333333
         assert report["label_keys"] == ["model", "region"]
+
+    run(script)
+
+
+def test_incidents_are_ranked_by_what_they_did_within_the_span(run, monkeypatch):
+    async def script(monitor):
+        async def worst(**query):
+            report = await monitor.report(**query)
+            found = [(one["id"], one["duration_s"]) for one in report["incidents"]]
+            return found, report["incidents_truncated"]
+
+        await fleet(monitor)
+        monitor.clock.now_s = T + 5000
+        for *incident, severity in [
+            ("before", "news", ["a"], T - 900, T, "critical"),
+            ("mostly-before", "news", ["a"], T - 9000, T + 5, "critical"),
+            ("brief", "news", ["a"], T + 100, T + 200, "critical"),
+            ("wide", "news", ["a", "b"], T + 300, T + 900, "warning"),
+            ("long", "sport", ["a"], T + 300, T + 1200, "warning"),
+            ("open", "news", [], T + 4000, None, "critical"),
+        ]:
+            await seed_incident(monitor.services, *incident, severity=severity)
+        ranked = [("open", 1000), ("wide", 600), ("brief", 100), ("long", 900)]
+        assert await worst() == ([*ranked, ("mostly-before", 5)], False)
+        assert await worst(receiver="b") == (ranked[:2], False)
+        assert await worst(label="model=x") == (ranked[3:], False)
+        monkeypatch.setattr(ranking, "_WORST", 2)
+        monkeypatch.setattr(ranking, "_MAX_READ", 2)
+        assert await worst() == (ranked[:2], False)
+        assert await worst(receiver="007") == (ranked[:1], True)
 
     run(script)
 

@@ -19,6 +19,7 @@ from rrvqm.client import (
     Score,
     UnavailableError,
     records,
+    reports,
     transport,
 )
 from rrvqm.geometry import Region
@@ -260,6 +261,18 @@ def shape(field, schemas):
     return frozenset({(field["type"], items)})
 
 
+def test_an_availability_report(server, client, channel):
+    end_s = int(time.time()) - 10
+    seed_receiver(server.redis_url, channel, "a", [0.2, 0.5], end_s=end_s, labels={"floor": "3"})
+    seed_receiver(server.redis_url, channel, "b", [0.9], end_s=end_s)
+
+    report = client.availability(channel, since=-60, by="floor", labels={"floor": "*"})
+
+    [row] = report.items
+    assert (row.name, row.good_s, row.degraded_s, row.not_measured_s) == ("3", 1, 1, 58)
+    assert report.until - report.since == timedelta(seconds=60)
+
+
 def test_a_rules_keywords_match_the_openapi_schema(server):
     theirs = server.get("/openapi.json")["components"]["schemas"]["RuleRequest"]["properties"]
 
@@ -269,6 +282,7 @@ def test_a_rules_keywords_match_the_openapi_schema(server):
 def test_the_records_match_the_openapi_schema(server):
     theirs = server.get("/openapi.json")["components"]["schemas"]
     kinds = [kind for name, kind in vars(records).items() if re.fullmatch("[A-Z][a-z]\\w+", name)]
+    kinds.append(reports.AvailabilityReport)
     _, ours = msgspec.json.schema_components([kind for kind in kinds if kind is not msgspec.Struct])
 
     assert len(ours) >= 17

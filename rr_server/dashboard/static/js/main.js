@@ -11,6 +11,7 @@ import { currentToken, forgetToken } from "./token.js";
 import { alertsView } from "./views/alerts.js";
 import { overviewView } from "./views/overview.js";
 import { receiverView } from "./views/receiver.js";
+import { reportsView } from "./views/reports.js";
 import { signInView } from "./views/sign-in.js";
 
 /** If refreshes are further apart than this, the header shows their interval instead of "Live". */
@@ -23,6 +24,7 @@ let poller = null;
 function showRoute() {
   const { path, query } = currentRoute();
   if (path[0] === "alerts") show(alertsView());
+  else if (path[0] === "reports") show(reportsView(query));
   else if (path[0] === "receivers" && path[2]) show(receiverView(path[1], path[2], query));
   else show(overviewView(query));
 }

@@ -25,6 +25,10 @@ export function silenceLink(scope) {
   return `#/silences${queryString(scope)}`;
 }
 
+export function reportLink(query = {}) {
+  return `#/reports${queryString(query)}`;
+}
+
 /** Updates the URL after a change within a view, without loading the view again. */
 export function rememberLink(link) {
   history.replaceState(null, "", link);

@@ -3,6 +3,7 @@
 import { serverNow } from "../api.js";
 import { Chart } from "../chart.js";
 import { html, onAction, render } from "../dom.js";
+import { download } from "../download.js";
 import { clockTime, count, duration, sentence } from "../format.js";
 import { History, SPANS } from "../history.js";
 import { icon } from "../icons.js";
@@ -15,8 +16,6 @@ import { annotationList } from "./annotation-list.js";
 const LISTED_AT_FIRST = 8;
 /** A period in the URL that ends further ahead than this is a mistake, and is ignored. */
 const MAX_FUTURE_S = 86_400;
-/** The browser gets this long to save the CSV before its memory is released. */
-const DOWNLOAD_URL_MS = 60_000;
 
 export class HistoryPanel {
   #chart = new Chart((from, to) => this.#choose({ from, to }));
@@ -92,9 +91,7 @@ export class HistoryPanel {
   }
 
   async #download() {
-    const href = URL.createObjectURL(await this.#history.csv());
-    html("a", { href, download: `${this.#channel}_${this.#receiver}.csv` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_URL_MS);
+    download(await this.#history.csv(), `${this.#channel}_${this.#receiver}.csv`);
   }
 }
 
