@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from rr_cli.commands import agent, compare, config, demo, estimate, mpqm, notify, serve, token
+from rr_cli.commands import (
+    agent,
+    compare,
+    config,
+    demo,
+    estimate,
+    mpqm,
+    notify,
+    serve,
+    status,
+    token,
+)
 from rr_cli.ending import EXIT_BAD_SETTING, EXIT_FAILURE, safe_exit
 from rrvqm.errors import RrvqmError, SettingError
 
@@ -24,6 +35,7 @@ app = typer.Typer(
 
 app.command()(demo.demo)
 app.command()(serve.serve)
+app.command()(status.status)
 app.add_typer(agent.app, name="agent")
 app.command()(compare.compare)
 app.command()(estimate.estimate)

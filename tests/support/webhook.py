@@ -18,7 +18,19 @@ class Delivery(NamedTuple):
         return json.loads(self.body)
 
 
-class Webhook:
+class Listener:
+    """A context manager that runs its `_server`, from `socketserver`, on a thread."""
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+class Webhook(Listener):
     """A context manager. It answers with each of `statuses` in turn, and from then on with 200.
 
     `retry_after` is sent as that header with every answer.
@@ -48,14 +60,6 @@ class Webhook:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
 
     def answer(self, headers, body):
         """Returns the status and the body with which to answer a request."""

@@ -1,12 +1,13 @@
 """The real agents and server of release 0.1 work with the current ones, in any mix."""
 
+import json
 import time
 from contextlib import ExitStack
 
 import pytest
 
 from tests.support.agent_process import AgentProcess
-from tests.support.commands import compare
+from tests.support.commands import compare, rrvqm
 from tests.support.impairments import compressed, levelled, shifted
 from tests.support.pipes import PipeSender
 from tests.support.programme import seconds
@@ -86,6 +87,9 @@ def test_receivers_lock_and_get_the_offline_score(
             still = server.http.get(f"/v1/channels/{agent.channel}/{path}/still")
             versions = {server_version, version, CHANNELS[server_version][agent.channel][0]}
             assert still.status_code == (200 if versions == {"new"} else 404)
+        status = json.loads(rrvqm("status", "--json", "--server", server.url).stdout)
+        assert status["levels"]["stopped"] == sum(bool(agent.receiver) for _, agent, _ in agents)
+        assert (status["incidents"] is None) == (server_version == "old")
         assert release.wrote(server.log) == (server_version == "old")
         assert "Traceback" not in server.log
         # While the agents waited for one another to start, there really was no signal.

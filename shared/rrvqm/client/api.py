@@ -327,6 +327,10 @@ class Client:
         """The webhooks and Alertmanagers, and whether alerts are reaching them."""
         return self._transport.items("/v1/destinations", records.AlertDestination)
 
+    def check_ready(self) -> None:
+        """Raises `UnavailableError`, with the reason, unless the server can score and alert."""
+        self._transport.call("GET", "/readyz", dict)
+
     def stream(
         self,
         channel: str | None = None,

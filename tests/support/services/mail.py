@@ -5,12 +5,13 @@ import email
 import email.policy
 import socketserver
 import ssl
-import threading
 
 import trustme
 
+from tests.support.webhook import Listener
 
-class MailServer:
+
+class MailServer(Listener):
     """A context manager. `authority` has signed its certificate, which is for 127.0.0.1."""
 
     def __init__(self):
@@ -21,14 +22,6 @@ class MailServer:
         self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), self._talk)
         self._server.daemon_threads = True
         self.address = f"127.0.0.1:{self._server.server_address[1]}"
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
 
     def _talk(self, plain, *_):
         plain.settimeout(30)

@@ -1,0 +1,81 @@
+"""`rrvqm status`."""
+
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from rr_cli.options import Json
+from rr_cli.printing import printable
+from rr_cli.server_options import DEFAULT_SERVER, CaFile, Server, Token, TokenFile, read_token
+from rrvqm.errors import RrvqmError
+
+if TYPE_CHECKING:
+    from rr_cli.status.summary import Status
+    from rrvqm.client import Client
+
+_T = TypeVar("_T")
+
+_EXIT_FIRING = 3
+
+
+def status(
+    server: Server = DEFAULT_SERVER,
+    as_json: Json = False,
+    everything: Annotated[
+        bool,
+        typer.Option("--all", envvar="RRVQM_ALL", help="List every receiver, however many."),
+    ] = False,
+    token: Token = None,
+    token_file: TokenFile = None,
+    ca_file: CaFile = None,
+) -> None:
+    """Show the incidents, and the receivers worst first. Exit 3 if an alert is firing."""
+    import msgspec
+
+    from rr_cli.status import text
+    from rrvqm.client import AccessError, ApiError, Client
+    from rrvqm.server_address import FLAG_NAMES, ServerAddress
+
+    token = read_token(token, token_file)
+    # `Client` checks these too, but its messages name its arguments and not our flags.
+    ServerAddress.parse(server, token, ca_file, FLAG_NAMES)
+    try:
+        with Client(server, token, ca_file=ca_file) as client:
+            found = _read(client)
+    except ApiError as error:
+        cause = error.detail.replace("ca_file", FLAG_NAMES.ca_file)
+        if isinstance(error, AccessError):
+            cause += "; give a token with the read scope in RRVQM_TOKEN or --token-file"
+        raise RrvqmError(printable(f"cannot get the status: {cause}")) from None
+    if as_json:
+        print(json.dumps(msgspec.to_builtins(found), indent=2))
+    else:
+        print("\n".join(map(printable, text.lines(found, everything=everything))))
+    if found.firing:
+        raise typer.Exit(_EXIT_FIRING)
+
+
+def _read(client: "Client") -> "Status":
+    from rr_cli.status.summary import summarise
+
+    channels = client.channels()
+    # A server that can read Redis but not write to it answers all else, yet can raise no alert.
+    _if_served(client.check_ready)
+    return summarise(
+        channels,
+        client.events(active=True),
+        _if_served(lambda: client.incidents(state=["open", "acknowledged"])),
+        _if_served(client.alert_destinations),
+    )
+
+
+def _if_served(request: Callable[[], _T]) -> _T | None:
+    """Returns None if an older server, or a proxy in front of it, does not have the route."""
+    from rrvqm.client import NotFoundError
+
+    try:
+        return request()
+    except NotFoundError:
+        return None

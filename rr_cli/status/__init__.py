@@ -1,0 +1,1 @@
+"""What `rrvqm status` makes of a server's answers, and how it prints that."""

@@ -1,0 +1,183 @@
+"""Sorts a server's channels and receivers by how they are. `--json` prints these structures."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+from msgspec import Struct
+
+from rrvqm.client import Alert, AlertDestination, Channel, Event, Incident, Receiver, Source
+
+Level = Literal["bad", "degraded", "not_measured", "good", "stopped"]
+LEVELS: tuple[Level, ...] = get_args(Level)
+"""Worst first, as on the dashboard."""
+
+_RATINGS: dict[str, Level] = {
+    "excellent": "good",
+    "good": "good",
+    "fair": "degraded",
+    "poor": "bad",
+    "bad": "bad",
+}
+_SCORED_STATES = ("locked", "coasting")
+_STATES: dict[str, tuple[Level, str]] = {
+    "no_signal": ("bad", "no signal"),
+    "mismatch": ("bad", "another programme"),
+    "offline": ("not_measured", "its agent is silent"),
+    "waiting_for_source": ("not_measured", "no source to compare with"),
+    "aligning": ("not_measured", "looking for its place in the source"),
+}
+_SOURCE_STATES: dict[str, tuple[Level, str]] = {
+    "live": ("good", ""),
+    "no_signal": ("bad", "no signal"),
+    "offline": ("bad", "its agent is silent"),
+}
+_PICTURE_FAULTS = {"black": "black picture", "freeze": "frozen picture"}
+_SEVERITIES = ("critical", "warning", "info")
+
+
+class AgentStatus(Struct, frozen=True, kw_only=True):
+    receiver: str | None
+    """None for a source."""
+    level: Level
+    state: str
+    vqm: float | None
+    """None unless the score is current."""
+    cause: str
+    alerts: list[Alert]
+    """Those that are firing."""
+    labels: dict[str, str]
+    upstream_problem: str | None = None
+
+    @property
+    def needs_attention(self) -> bool:
+        return bool(self.alerts) or self.level not in ("good", "stopped")
+
+
+class ChannelStatus(Struct, frozen=True, kw_only=True):
+    channel: str
+    source: AgentStatus | None
+    receivers: list[AgentStatus]
+
+    @property
+    def agents(self) -> list[AgentStatus]:
+        return [self.source, *self.receivers] if self.source else self.receivers
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    firing: int
+    """How many alerts are firing, silenced or not."""
+    levels: dict[Level, int]
+    """How many receivers are at each level."""
+    incidents: list[Incident] | None
+    """Those that have not ended. None if the server is too old to have any."""
+    channels: list[ChannelStatus]
+    destinations: list[AlertDestination] | None
+    """None if the server is too old to say."""
+
+
+def summarise(
+    channels: Sequence[Channel],
+    open_events: Sequence[Event],
+    incidents: Sequence[Incident] | None,
+    destinations: list[AlertDestination] | None,
+) -> Status:
+    """Returns everything worst first."""
+    events: defaultdict[tuple[str, str | None], set[str]] = defaultdict(set)
+    for event in open_events:
+        events[event.channel, event.receiver].add(event.type)
+    found = []
+    for channel in channels:
+        name, source = channel.channel, channel.source
+        receivers = [_receiver(one, events[name, one.receiver]) for one in channel.receivers]
+        found.append(
+            ChannelStatus(
+                channel=name,
+                source=_source(source, events[name, None]) if source else None,
+                receivers=sorted(receivers, key=_rank),
+            )
+        )
+    found.sort(key=lambda one: min(map(_rank, one.agents), default=(len(LEVELS), 0.0)))
+    return Status(
+        firing=sum(len(agent.alerts) for one in found for agent in one.agents),
+        levels=count_levels([receiver for one in found for receiver in one.receivers]),
+        incidents=None if incidents is None else sorted(incidents, key=_urgency),
+        channels=found,
+        destinations=destinations,
+    )
+
+
+def count_levels(agents: Sequence[AgentStatus]) -> dict[Level, int]:
+    counts = Counter(agent.level for agent in agents)
+    return {level: counts[level] for level in LEVELS}
+
+
+def _receiver(receiver: Receiver, events: set[str]) -> AgentStatus:
+    is_current = receiver.state in _SCORED_STATES and not (receiver.stale or receiver.stopped)
+    score = receiver.score if is_current else None
+    level: Level = "not_measured"
+    if receiver.stopped:
+        level, cause = "stopped", ""
+    elif receiver.diagnosis:
+        cause = receiver.diagnosis
+    elif receiver.state not in _SCORED_STATES:
+        level, cause = _STATES.get(receiver.state, (level, ""))
+    elif cause := _picture_fault(events):
+        level = "bad"
+    elif score is None:
+        cause = "scores have stopped coming" if receiver.score else "waiting for the first score"
+    elif (level := _RATINGS.get(score.rating, level)) != "good":
+        # The model reads an overlay as blur and blocking, which would point at the encoder.
+        cause = "an overlay" if "overlay" in events else score.cause
+    return AgentStatus(
+        receiver=receiver.receiver,
+        level=level,
+        state=receiver.state,
+        vqm=score.vqm if score else None,
+        cause=cause,
+        alerts=_firing(receiver.alerts),
+        labels=receiver.labels,
+        upstream_problem=receiver.upstream_problem,
+    )
+
+
+def _source(source: Source, events: set[str]) -> AgentStatus:
+    level, cause = _SOURCE_STATES.get(source.state, ("not_measured", ""))
+    if source.stopped:
+        level, cause = "stopped", ""
+    elif level == "good" and (cause := _picture_fault(events)):
+        level = "degraded"  # The programme itself may be black or still.
+    return AgentStatus(
+        receiver=None,
+        level=level,
+        state=source.state,
+        vqm=None,
+        cause=cause,
+        alerts=_firing(source.alerts),
+        labels=source.labels,
+    )
+
+
+def _picture_fault(events: set[str]) -> str:
+    return next((words for kind, words in _PICTURE_FAULTS.items() if kind in events), "")
+
+
+def _firing(alerts: Sequence[Alert]) -> list[Alert]:
+    return [alert for alert in alerts if alert.state == "firing"]
+
+
+def _rank(agent: AgentStatus) -> tuple[int, float]:
+    """Lower is worse. One with a firing alert is placed among the degraded ones at least."""
+    place = LEVELS.index(agent.level)
+    if agent.alerts:
+        place = min(place, LEVELS.index("degraded"))
+    has_no_picture = agent.level == "bad" and agent.vqm is None
+    return place, -math.inf if has_no_picture else -(agent.vqm or 0.0)
+
+
+def _urgency(incident: Incident) -> tuple[bool, int]:
+    """Those that nobody has acknowledged or silenced come first, and then the more severe."""
+    known = incident.severity in _SEVERITIES
+    severity = _SEVERITIES.index(incident.severity) if known else 0
+    return incident.state != "open" or incident.silenced, severity

@@ -1,0 +1,115 @@
+"""Lays a status out as lines of plain text. They still hold the server's own characters."""
+
+from collections.abc import Iterator, Sequence
+
+from rr_cli.printing import counted
+from rr_cli.status.summary import AgentStatus, ChannelStatus, Level, Status, count_levels
+from rrvqm.client import Incident
+
+_FEW_RECEIVERS = 30
+"""With no more than this in all, every receiver is listed, as on the dashboard."""
+_MAX_ITEMS = 10
+"""Otherwise, the most incidents, channels or upstream problems that are listed."""
+_MAX_IN_CHANNEL = 5
+"""And the most receivers of one channel, of those that need attention."""
+
+
+def lines(status: Status, *, everything: bool) -> Iterator[str]:
+    """Unless `everything` is set, a large installation is cut down to its worst parts."""
+    is_whole = everything or sum(status.levels.values()) <= _FEW_RECEIVERS
+    limit = None if everything else _FEW_RECEIVERS if is_whole else _MAX_ITEMS
+    yield _headline(status)
+    if status.incidents:
+        yield from ("", "Incidents")
+        for incident in status.incidents[:limit]:
+            yield from _incident(incident)
+        yield from _rest(status.incidents, limit, "incident")
+    for channel in status.channels[:limit]:
+        yield ""
+        yield from _channel(channel, is_whole)
+    if hidden := status.channels[limit:] if limit else []:
+        troubled = sum(any(agent.needs_attention for agent in one.agents) for one in hidden)
+        more = counted(len(hidden), "more channel")
+        yield from ("", f"And {more}, {troubled:,} in need of attention. --all lists them.")
+    problems = [
+        f"  {channel.channel}/{one.receiver}: {one.upstream_problem}"
+        for channel in status.channels
+        for one in channel.receivers
+        if one.upstream_problem
+    ]
+    if problems:
+        yield from ("", "Problems with --upstream", *problems[:limit])
+        yield from _rest(problems, limit, "problem")
+    if failing := [one for one in status.destinations or () if one.state != "ok"]:
+        yield from ("", "Failing destinations")
+        for one in failing:
+            yield f"  {one.name}: {one.cause}; {one.queued:,} queued, {one.dropped:,} dropped"
+
+
+def _headline(status: Status) -> str:
+    alerts = f"{counted(status.firing, 'alert')} firing" if status.firing else "No alert is firing"
+    if not status.channels:
+        return f"{alerts}. No agent has connected, so nothing is measured."
+    failing = sum(one.state != "ok" for one in status.destinations or ())
+    undelivered = f" {counted(failing, 'destination')} failing." if failing else ""
+    return f"{alerts}. {_tally(status.levels)}.{undelivered}"
+
+
+def _tally(levels: dict[Level, int]) -> str:
+    parts = [f"{count:,} {_words(level)}" for level, count in levels.items() if count]
+    receivers = counted(sum(levels.values()), "receiver")
+    return f"{receivers}: {', '.join(parts)}" if parts else receivers
+
+
+def _incident(incident: Incident) -> Iterator[str]:
+    state = incident.state + (", silenced" if incident.silenced else "")
+    since = f"{incident.start.astimezone():%Y-%m-%d %H:%M:%S %Z}"
+    yield f"  {incident.channel}: {incident.severity}, {state}, since {since} (id {incident.id})"
+    yield f"    {incident.summary}"
+    if taken := incident.acknowledgement:
+        by = f" by {taken.by}" if taken.by else ""
+        yield f"    Acknowledged{by}{f': {taken.comment}' if taken.comment else ''}"
+
+
+def _channel(channel: ChannelStatus, is_whole: bool) -> Iterator[str]:
+    source, shown = channel.source, channel.receivers
+    state = "no source"
+    if source:
+        state = f"source {'stopped' if source.level == 'stopped' else _words(source.state)}"
+    yield f"{channel.channel} ({state}), {_tally(count_levels(shown))}"
+    if not is_whole:
+        shown = [one for one in shown if one.needs_attention][:_MAX_IN_CHANNEL]
+    troubled_source = [source] if source and source.needs_attention else []
+    if rows := [_row(agent) for agent in troubled_source + shown]:
+        yield from _table([("RECEIVER", "LEVEL", "STATE", "VQM", "ALERTS", "CAUSE"), *rows])
+    if not is_whole and (
+        more := sum(one.needs_attention for one in channel.receivers[len(shown) :])
+    ):
+        yield f"  and {more:,} more in need of attention"
+
+
+def _row(agent: AgentStatus) -> tuple[str, ...]:
+    alerts = [alert.rule + (" (silenced)" if alert.silenced else "") for alert in agent.alerts]
+    return (
+        agent.receiver or "(source)",
+        _words(agent.level),
+        _words(agent.state),
+        "-" if agent.vqm is None else f"{agent.vqm:.2f}",
+        ", ".join(alerts) or "-",
+        agent.cause,
+    )
+
+
+def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _rest(items: Sequence[object], limit: int | None, noun: str) -> Iterator[str]:
+    if limit is not None and len(items) > limit:
+        yield f"  and {counted(len(items) - limit, f'more {noun}')}"
+
+
+def _words(keyword: str) -> str:
+    return keyword.replace("_", " ")

@@ -1,0 +1,105 @@
+"""The levels, the order and the text of a status, from answers such as a server gives."""
+
+from datetime import UTC, datetime
+from types import SimpleNamespace as Record
+
+import pytest
+
+from rr_cli.printing import printable
+from rr_cli.status.summary import summarise
+from rr_cli.status.text import lines
+
+FIRING = Record(rule="poor_quality", state="firing", silenced=False)
+PENDING = Record(rule="freeze", state="pending", silenced=False)
+
+
+def agent(name=None, vqm=None, rating="good", **changes):
+    score = None if vqm is None else Record(vqm=vqm, rating=rating, cause="blur")
+    fields = {"receiver": name, "state": "locked" if name else "live", "score": score}
+    fields |= {"stale": False, "stopped": False, "diagnosis": None, "alerts": [], "labels": {}}
+    return Record(**fields | {"upstream_problem": None} | changes)
+
+
+def channel(name, *receivers, source=None):
+    return Record(channel=name, source=source or agent(), receivers=receivers)
+
+
+def incident(**changes):
+    fields = {"id": "i", "channel": "news", "state": "open", "severity": "critical"}
+    fields |= {"start": datetime(2026, 1, 2, tzinfo=UTC), "summary": "", "silenced": False}
+    return Record(**fields | {"acknowledgement": None} | changes)
+
+
+@pytest.mark.parametrize(
+    ("receiver", "event", "expected"),
+    [
+        (agent("a", 0.1), None, ("good", 0.1, "")),
+        (agent("a", 0.5, "fair"), None, ("degraded", 0.5, "blur")),
+        (agent("a", 0.7, "poor"), "overlay", ("bad", 0.7, "an overlay")),
+        (agent("a", 0.1), "freeze", ("bad", 0.1, "frozen picture")),
+        (agent("a", 0.1, state="no_signal"), None, ("bad", None, "no signal")),
+        (agent("a", 0.1, stale=True), None, ("not_measured", None, "scores have stopped coming")),
+        (agent("a", 0.1, state="offline"), None, ("not_measured", None, "its agent is silent")),
+        (agent("a", 0.1, stale=True, diagnosis="turned"), None, ("not_measured", None, "turned")),
+        (agent("a"), None, ("not_measured", None, "waiting for the first score")),
+        (agent("a", 0.1, state="from_a_later_release"), None, ("not_measured", None, "")),
+        (agent("a", 0.1, state="offline", stopped=True), None, ("stopped", None, "")),
+    ],
+)
+def test_only_a_current_score_makes_a_receiver_good(receiver, event, expected):
+    events = [Record(channel="news", receiver="a", type=event)]
+    events += [Record(channel="news", receiver="b", type="black")]
+    [found] = summarise([channel("news", receiver)], events, [], []).channels[0].receivers
+
+    assert (found.level, found.vqm, found.cause) == expected
+
+
+def test_the_worst_comes_first_and_only_firing_alerts_count():
+    receivers = [
+        agent("lost", state="no_signal"),
+        agent("bad", 0.9, "bad", alerts=[FIRING, PENDING]),
+        agent("poor", 0.7, "poor"),
+        agent("fair", 0.5, "fair"),
+        agent("alerting", 0.1, alerts=[FIRING]),
+        agent("unmeasured"),
+        agent("good", 0.3),
+        agent("stopped", stopped=True),
+    ]
+    channels = [
+        channel("well", agent("a", 0.1)),
+        channel("mixed", *receivers[::-1]),
+        channel("off_air", source=agent(state="offline", alerts=[FIRING])),
+    ]
+    incidents = [incident(state="acknowledged"), incident(severity="warning"), incident()]
+    status = summarise(channels, [], incidents, [])
+
+    assert [one.channel for one in status.channels] == ["mixed", "off_air", "well"]
+    assert [one.receiver for one in status.channels[0].receivers] == [r.receiver for r in receivers]
+    assert (status.firing, status.incidents) == (3, incidents[::-1])
+
+
+@pytest.mark.parametrize("channel_count", [1, 20, 1000])
+def test_a_thousand_receivers_fit_in_a_few_screens_and_all_are_counted(channel_count):
+    bad = {"rating": "bad", "alerts": [FIRING], "upstream_problem": "a loop"}
+    receivers = [agent(f"r{n}", 0.9, **bad) for n in range(1000 // channel_count)]
+    channels = [channel(f"c{n}", *receivers) for n in range(channel_count)]
+    status = summarise(channels, [], [incident()] * channel_count, [])
+    short, whole = (list(lines(status, everything=flag)) for flag in (False, True))
+
+    assert short[0] == "1,000 alerts firing. 1,000 receivers: 1,000 bad."
+    assert len(short) < 140
+    assert "  and 990 more problems" in short
+    assert sum("poor_quality" in line for line in whole) == 1000
+
+
+def test_a_servers_text_cannot_drive_the_terminal():
+    hostile = "\x1b[2J\x9b31m\r\n\x07\u202e[bold]a"
+    taken = Record(by=hostile, comment=hostile)
+    failing = Record(name=hostile, state="failing", cause=hostile, queued=1, dropped=0)
+    receiver = agent(hostile, diagnosis=hostile, upstream_problem=hostile)
+    incidents = [incident(summary=hostile, acknowledgement=taken)]
+    status = summarise([channel(hostile, receiver)], [], incidents, [failing])
+    text = "".join(map(printable, lines(status, everything=False)))
+
+    assert text.isprintable()
+    assert text.count("[bold]a") == 11
