@@ -9,6 +9,7 @@ from http import HTTPStatus
 from typing import Annotated, Literal
 
 from fastapi import Depends, Header, HTTPException, Path, Query, Request
+from pydantic import WithJsonSchema
 
 from rr_server.access import token_name
 from rr_server.fields import to_ms
@@ -17,6 +18,7 @@ from rr_server.services import Services
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError, StoreError
 from rrvqm.wire.fields import NAME_PATTERN
+from rrvqm.wire.labels import KEY_PATTERN, MAX_VALUE_CHARACTERS
 
 _NAME = f"^{NAME_PATTERN}$"
 _MAX_LABEL_FILTERS = 32
@@ -41,8 +43,10 @@ Moment = Annotated[str | None, Query(max_length=40, description=_TIMES)]
 Order = Annotated[Literal["asc", "desc"], Query(description="`desc` gives the newest first.")]
 Cursor = Annotated[str | None, Query(pattern=r"^([A-Za-z0-9_=-]{4}){1,100}$")]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
+# The pattern only describes the text. `LabelFilter` checks it, and has the clearer messages.
+_LABEL_SCHEMA = {"type": "string", "pattern": f"^{KEY_PATTERN}=.{{1,{MAX_VALUE_CHARACTERS}}}$"}
 LabelTexts = Annotated[
-    list[str] | None,
+    list[Annotated[str, WithJsonSchema(_LABEL_SCHEMA)]] | None,
     Query(
         max_length=_MAX_LABEL_FILTERS,
         description="KEY=VALUE, where the value may hold `*` and `?`. May be repeated.",

@@ -12,7 +12,9 @@ import { alertsView } from "./views/alerts.js";
 import { overviewView } from "./views/overview.js";
 import { receiverView } from "./views/receiver.js";
 import { reportsView } from "./views/reports.js";
+import { rulesView } from "./views/rules.js";
 import { signInView } from "./views/sign-in.js";
+import { silencesView } from "./views/silences.js";
 
 /** If refreshes are further apart than this, the header shows their interval instead of "Live". */
 const MAX_LIVE_WAIT_MS = 5000;
@@ -25,6 +27,8 @@ function showRoute() {
   const { path, query } = currentRoute();
   if (path[0] === "alerts") show(alertsView());
   else if (path[0] === "reports") show(reportsView(query));
+  else if (path[0] === "silences") show(silencesView(query));
+  else if (path[0] === "rules") show(rulesView());
   else if (path[0] === "receivers" && path[2]) show(receiverView(path[1], path[2], query));
   else show(overviewView(query));
 }

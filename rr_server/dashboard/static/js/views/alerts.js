@@ -2,10 +2,11 @@
 
 import { get, request, serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
-import { clockTime, count, seconds, sentence } from "../format.js";
+import { count, sentence } from "../format.js";
 import { alertAnnotation, eventAnnotation } from "../annotations.js";
-import { card, notice, toast } from "../widgets.js";
+import { card, toast } from "../widgets.js";
 import { annotationList } from "./annotation-list.js";
+import { isPlanned, silenceList, unsilence } from "./silence-list.js";
 
 /** Bounds the page and its refresh. The heading shows a "+" when there are more. */
 const MAX_FIRING = 200;
@@ -33,42 +34,30 @@ export function alertsView() {
     if (closed) return;
     document.title = `${firing.items.length ? `(${size(firing)}) ` : ""}Alerts · rrvqm`;
     firing.items.sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
+    const active = silences.items.filter((silence) => !isPlanned(silence));
     render(
       list,
       section(`Firing (${size(firing)})`, firing.items.map(alertAnnotation), "No alert is firing."),
       pending.items.length > 0 &&
         section(`Pending (${size(pending)})`, pending.items.map(alertAnnotation)),
-      silences.items.length > 0 &&
-        card("Silences", html("ul.silences", silences.items.map(silenceRow))),
+      active.length > 0 && card("Active silences", silenceList(active)),
       section("Recently resolved", resolved.items.map(alertAnnotation), "None."),
       section("Latest events", events.items.map(eventAnnotation), "None."),
     );
   }
 
-  async function change(path, options, done) {
+  async function silence({ rule, channel, receiver }) {
+    const body = { rule, channel, receiver, duration_s: SILENCE_S, comment: "From the dashboard" };
     try {
-      await request(path, {}, options);
-      toast(done);
+      await request("v1/silences", {}, { method: "POST", body });
+      toast(`${rule} is silenced there for an hour.`);
       await refresh();
     } catch (error) {
       toast(sentence(error.message));
     }
   }
 
-  onAction(element, {
-    silence({ rule, channel, receiver }) {
-      const body = {
-        rule,
-        channel,
-        receiver,
-        duration_s: SILENCE_S,
-        comment: "From the dashboard",
-      };
-      change("v1/silences", { method: "POST", body }, `${rule} is silenced there for an hour.`);
-    },
-    unsilence: ({ id }) =>
-      change(`v1/silences/${id}`, { method: "DELETE" }, "The silence has ended."),
-  });
+  onAction(element, { silence, unsilence: unsilence(refresh) });
   return { page: "alerts", element, intervalMs: REFRESH_MS, refresh, close: () => (closed = true) };
 }
 
@@ -89,16 +78,4 @@ function silenceButton({ alert }) {
     "data-receiver": alert.receiver,
   };
   return html("button.annotation-action", { "data-action": "silence", ...scope }, "Silence 1 h");
-}
-
-function silenceRow({ id, rule, channel, receiver, start, end, comment, warnings = [] }) {
-  const period = `${clockTime(seconds(start))} to ${clockTime(seconds(end))}`;
-  return html(
-    "li",
-    { "data-key": id },
-    html("span", html("strong", rule === "*" ? "All rules" : rule), ` on ${channel} / ${receiver}`),
-    html("span.muted", period, comment && `: ${comment}`),
-    html("button", { "data-action": "unsilence", "data-id": id }, "End now"),
-    warnings.map((warning) => notice("warning", sentence(warning))),
-  );
 }

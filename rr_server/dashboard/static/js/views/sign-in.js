@@ -22,7 +22,7 @@ export function signInView(refusal, onEntered) {
   const element = html(
     "form.card.sign-in",
     html("h1", "Sign in"),
-    html("p.muted", "This server needs a token with the read or admin scope."),
+    html("p.muted", "This server needs a token with the read, operator or admin scope."),
     refusal && notice("critical", refusal),
     html("label", { for: "token" }, "Token"),
     token,
@@ -36,7 +36,7 @@ export function signInView(refusal, onEntered) {
       html("code", "--data-dir"),
       ":",
     ),
-    html("pre", "rrvqm token create NAME --scope read"),
+    html("pre", "rrvqm token create NAME --scope operator"),
   );
   element.addEventListener("submit", (event) => {
     event.preventDefault();
