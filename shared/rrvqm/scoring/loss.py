@@ -31,9 +31,11 @@ _BREAK_UP_GAIN = 0.7
 its VQM. Wrongly predicted blocks jump about, whereas a starved encoder mostly takes motion away."""
 _LEAST_BREAK_UP_VQM = 0.2
 """A better slice is held to the limit for this one, or a little noise would pass for a break-up."""
+_SMEAR_GAIN = 0.3
+"""After a break-up, a slice above this is still smeared by it. Below, a key frame may have come."""
 _MAX_SUSPECT_S = 3.0
-"""A worse picture that has not broken up in this time has another cause. The wait is for a picture
-that is held while frames are missing, which breaks up only when it moves again."""
+"""A worse picture that has not looked broken for this long has another cause. The wait is for a
+picture that is held while frames are missing, which breaks up only when it moves again."""
 
 
 class LossDamage(IntEnum):
@@ -41,8 +43,9 @@ class LossDamage(IntEnum):
 
     NONE = 0
     SUSPECTED = 1
-    """It got worse at a loss. That is put down to the loss only in a window with a break-up."""
+    """It got worse at a loss. That is put down to the loss only in a window with a broken slice."""
     BROKEN = 2
+    """It broke up or is still smeared, or it ends a short run of suspected slices."""
 
 
 def is_broken_up(values: SliceValues) -> bool:
@@ -66,7 +69,7 @@ class LossTracker(Struct, omit_defaults=True):
     damage: LossDamage = LossDamage.NONE
     """That of the latest slice."""
     damaged_s: float = 0.0
-    """When the suspicion began, or when the picture last broke up at a loss."""
+    """When the suspicion began, or when the picture last looked broken."""
 
     def observe(self, corrupt_packets: int, seen_s: float) -> None:
         """Takes the running count, up to the frame that arrived at `seen_s`."""
@@ -90,24 +93,28 @@ class LossTracker(Struct, omit_defaults=True):
 
     def judge(self, values: SliceValues, seen_s: float) -> LossDamage:
         """Takes each scored slice in turn."""
-        vqm = slice_vqm(values)
-        is_at_loss = self.has_loss_at(seen_s)
-        if is_at_loss or self.damage:
-            self._follow(vqm, is_broken_up(values), is_at_loss, seen_s)
-        if not self.damage and seen_s > self.joined_s:
-            self.usual = [*self.usual[1 - _USUAL_SLICES :], vqm]
         while self.spans and self.spans[0][1] < seen_s - AFTER_LOSS_S:
             del self.spans[0]
+        vqm = slice_vqm(values)
+        if not self.spans or seen_s < self.spans[0][0]:
+            self.damage = LossDamage.NONE
+        elif self.damage or self.has_loss_at(seen_s):
+            self._follow(values, vqm, seen_s)
+        if not self.damage and seen_s > self.joined_s:
+            self.usual = [*self.usual[1 - _USUAL_SLICES :], vqm]
         return self.damage
 
-    def _follow(self, vqm: float, breaks_up: bool, is_at_loss: bool, seen_s: float) -> None:
-        is_worse = vqm > median(self.usual) + _WORSE_VQM if self.usual else breaks_up
-        lasts_s = AFTER_LOSS_S if self.damage is LossDamage.BROKEN else _MAX_SUSPECT_S
-        if breaks_up and (is_at_loss or self.damage is LossDamage.SUSPECTED):
+    def _follow(self, values: SliceValues, vqm: float, seen_s: float) -> None:
+        is_worse = bool(self.usual) and vqm > median(self.usual) + _WORSE_VQM
+        if is_broken_up(values) and (is_worse or not self.usual or self.has_loss_at(seen_s)):
             self.damage, self.damaged_s = LossDamage.BROKEN, seen_s
         elif not is_worse:
-            self.damage = LossDamage.NONE
+            # An encoder's trouble is unlikely both to begin at a loss and to end this soon.
+            is_healed = self.damage is LossDamage.SUSPECTED
+            self.damage = LossDamage.BROKEN if is_healed else LossDamage.NONE
+        elif self.damage is LossDamage.BROKEN and values.ct_ati_gain > _SMEAR_GAIN * vqm:
+            self.damaged_s = seen_s
         elif not self.damage:
             self.damage, self.damaged_s = LossDamage.SUSPECTED, seen_s
-        elif seen_s > self.damaged_s + lasts_s:
+        elif seen_s > self.damaged_s + _MAX_SUSPECT_S:
             self.damage, self.usual = LossDamage.NONE, []

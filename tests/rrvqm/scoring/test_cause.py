@@ -18,7 +18,8 @@ PICTURES = {
     ".": values(-0.08, -0.3, 0.2, 0.01),  # clean
     "s": values(-0.45, -0.8, 0.95, 0.07),  # starved
     "b": values(-0.55, -0.9, 1.1, 2.0),  # broken up
-    "h": values(-0.5, -0.85, 0.8, 0.0),  # held, or left smeared
+    "h": values(-0.5, -0.85, 0.8, 0.0),  # held
+    "m": values(-0.5, -0.85, 0.8, 0.35),  # left smeared
     "B": values(-0.9, -0.98, 1.6, 9.0),  # broken up beyond recognition
 }
 
@@ -49,12 +50,13 @@ SCRIPTS = {
         " ---LLLLLLLLL---",
     ),
     "a smear that lasts until a distant key frame": (
-        "...bhhhhhh.........",
+        "...bmmmmmm.........",
         "   1               ",
         " --LLLLLLLLLLLLLL--",
     ),
     "loss from the start": ("bbbbbbbbbbbb", "999999999999", " LLLLLLLLLLL"),
     "frames that are lost whole": ("....hb....", "    1     ", " ----LLLLL"),
+    "damage that heals without breaking up": ("....hh....", "    1     ", " -----LLLL"),
     "loss that changes nothing": ("..........", "1111111111", " ---------"),
     "a starved encoder with stray packets": ("ssssssssss", "1  1   1  ", " ---------"),
     "a stray packet as starving begins": ("....ssssssss", "    1       ", " -----------"),
@@ -63,6 +65,11 @@ SCRIPTS = {
         "..b.sssssssssss",
         "  2            ",
         " -LLL----------",
+    ),
+    "a burst as starving begins": (
+        "..bssssssssssss",
+        "  2            ",
+        " -LLLLLL-------",
     ),
     "a slight burst in a starved picture": ("ssssssssbsssss", "        1     ", " -------------"),
     "heavy loss in a starved picture": ("ssssBBBBBB", "    999999", " ---LLLLLL"),
