@@ -10,6 +10,7 @@ import typer
 from rr_cli import options
 from rr_cli.input_options import with_input_options
 from rr_cli.progress import frame_progress
+from rr_cli.report_files import ReportFiles
 from rrvqm.defaults import MAX_SEED
 from rrvqm.errors import SettingError
 
@@ -45,6 +46,13 @@ def compare(
         typer.Option(envvar="RRVQM_FAIL_ABOVE", metavar="VQM", help="Exit 3 if VQM is above this."),
     ] = None,
     as_json: options.Json = False,
+    csv: Annotated[
+        str | None, options.option("csv", "FILE", "Write a row for each second; - is stdout.")
+    ] = None,
+    report: Annotated[
+        str | None,
+        options.option("report", "FILE.html", "Write a page with the timeline and worst moments."),
+    ] = None,
     pin: options.Pin = None,
     max_height: options.MaxHeight = None,
     threads: options.Threads = None,
@@ -57,10 +65,12 @@ def compare(
     # This may log a warning, which must come before the progress bar takes the terminal.
     budget_bps = options.parse_budget(budget, profile.value)
 
+    files = ReportFiles(csv, report, (reference, processed), as_json)
+
     from rrvqm.offline.comparing import compare_videos
     from rrvqm.offline.report import describe
 
-    with frame_progress() as progress:
+    with files.written_if_unaligned(), frame_progress() as progress:
         result = compare_videos(
             reference,
             processed,
@@ -73,8 +83,11 @@ def compare(
             max_height=options.max_height(max_height),
             input_options=input_options,
             progress=progress,
+            review=files.request,
         )
 
-    print(json.dumps(result.to_dict()) if as_json else describe(result))
+    if not files.use_standard_output:
+        print(json.dumps(result.to_dict()) if as_json else describe(result))
+    files.write()
     if fail_above is not None and result.vqm > fail_above:
         raise typer.Exit(_EXIT_ABOVE_THRESHOLD)

@@ -60,11 +60,13 @@ def scale_down(picture: Picture, shift_x: int = 0, shift_y: int = 0) -> StillIma
     return _cell_means(picture, *still_size(picture.width, picture.height), shift_x, shift_y)
 
 
-def large_still(picture: Picture, shift_x: int = 0, shift_y: int = 0) -> bytes:
-    """A fine JPEG of the picture, 480 pixels wide if it is 16:9, with its shift undone."""
+def large_still(
+    picture: Picture, shift_x: int = 0, shift_y: int = 0, pixels: int = _LARGE_PIXELS
+) -> bytes:
+    """A fine JPEG of the picture, with its shift undone. By default 16:9 is 480 pixels wide."""
     from PIL import Image
 
-    size = still_size(picture.width, picture.height, _LARGE_PIXELS)
+    size = still_size(picture.width, picture.height, pixels)
     # Cells of unequal sizes would make edges jagged, so they take only a whole factor off.
     factor = max(picture.width // size[0], 1)
     width, height = (max(side // factor // 2, 1) * 2 for side in (picture.width, picture.height))

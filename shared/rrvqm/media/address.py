@@ -41,6 +41,14 @@ class Address:
         """True if the input arrives over UDP, with or without RTP."""
         return self.scheme in (*_DATAGRAM_SCHEMES, "sdp")
 
+    def includes(self, path: str) -> bool:
+        """True if the file at `path` is this input, under any name, or is one of its images."""
+        files = [self.target] if self.first_image is None else sequence.files(self.target)
+        is_local = os.path.isabs(self.target) and os.path.exists(path)
+        return is_local and any(
+            os.path.exists(one) and os.path.samefile(one, path) for one in files
+        )
+
 
 def locate(url: str) -> Address:
     """The address of a path, a URL or "-".

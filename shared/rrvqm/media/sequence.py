@@ -21,6 +21,14 @@ def numbers(pattern: str) -> list[int]:
     return sorted(int(text) for text in digits if text == str(int(text)).zfill(int(width or 0)))
 
 
+def files(pattern: str) -> list[str]:
+    """The paths of the images that exist."""
+    folder, name = os.path.split(pattern)
+    before, width, after = _NUMBER.split(name)
+    digits = (str(number).zfill(int(width or 0)) for number in numbers(pattern))
+    return [os.path.join(folder, f"{before}{text}{after}") for text in digits]
+
+
 def first_missing(present: list[int]) -> int | None:
     """The first number that is missing between two others."""
     return next((due for due, number in enumerate(present, present[0]) if number != due), None)

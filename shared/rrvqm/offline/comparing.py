@@ -11,14 +11,18 @@ from msgspec import structs
 from rrvqm import arguments
 from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration
 from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED
-from rrvqm.media import InputOptions
+from rrvqm.errors import AlignmentError
+from rrvqm.media import Extent, InputOptions
 from rrvqm.model.scored_size import checked_max_height, height_warnings
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.offline.loopback import RUN
-from rrvqm.offline.measuring import measure
+from rrvqm.offline.measuring import Measurements, measure
+from rrvqm.offline.moments import jpeg_of
 from rrvqm.offline.opening import CalibrationMode, Input, checked_input_options, open_pairing
 from rrvqm.offline.pairing import Pairing
 from rrvqm.offline.progress import Progress
+from rrvqm.offline.review import Review, ReviewRequest
+from rrvqm.offline.seconds import by_second, unmeasured_seconds
 from rrvqm.offline.unscored import find_unscored
 from rrvqm.results import Calibration, Event
 from rrvqm.scoring.window import score_of, slice_seconds
@@ -95,6 +99,7 @@ def compare_videos(
     threads: int,
     input_options: InputOptions,
     progress: Callable[[Progress], object] | None,
+    review: ReviewRequest | None = None,
 ) -> Comparison:
     """`compare` for settings that have been parsed and checked, as the command line's are."""
     # The two decoders share the threads.
@@ -107,15 +112,46 @@ def compare_videos(
         for text in advice:
             log.warning("%s", text)
         named_bps = without_reserve(budget_bps, pairing.format.fps)
-        result = _score(pairing, FeatureSpec(pairing.format, profile, seed, named_bps))
-    return structs.replace(result, input_warnings=(*advice, *result.input_warnings))
+        spec = FeatureSpec(pairing.format, profile, seed, named_bps)
+        if review is not None:
+            return _review(pairing, spec, advice, review)
+        return _score(pairing, spec, measure(pairing, spec), pairing.extents(), advice)
 
 
-def _score(pairing: Pairing, spec: FeatureSpec) -> Comparison:
-    measured, frame_s = measure(pairing, spec), 1 / float(spec.format.fps)
+def _review(
+    pairing: Pairing, spec: FeatureSpec, advice: list[str], request: ReviewRequest
+) -> Comparison:
+    names = pairing.videos[0].name, pairing.videos[1].name
+    # A pipe cannot be read again once it has turned out that nothing matches.
+    shown = pairing.videos if request.has_pictures else ()
+    firsts = [jpeg_of(next(video.frames(again=True)).picture) for video in shown]
+    try:
+        measured = measure(pairing, spec, request.has_pictures)
+    except AlignmentError as error:
+        seconds = unmeasured_seconds(pairing.extents()[1].length_s, str(error))
+        request.receive(Review(names, seconds, failure=str(error), first_pictures=firsts))
+        raise
+    extents = pairing.extents()
+    result = _score(pairing, spec, measured, extents, advice)
+    seconds = by_second(result, measured, spec, extents[1].length_s)
+    is_calibrated = pairing.survey is not None
+    request.receive(
+        Review(names, seconds, result, is_calibrated=is_calibrated, moments=measured.moments)
+    )
+    return result
+
+
+def _score(
+    pairing: Pairing,
+    spec: FeatureSpec,
+    measured: Measurements,
+    extents: tuple[Extent, Extent],
+    advice: list[str],
+) -> Comparison:
+    frame_s = 1 / float(spec.format.fps)
     whole = score_of(measured.slices, spec, RUN, measured.calibration, pairing.overlap)
     unscored = find_unscored(
-        measured.stretches, pairing.extents(), pairing.events, frame_s, slice_seconds(spec)
+        measured.stretches, extents, pairing.events, frame_s, slice_seconds(spec)
     )
     warnings = (
         f"{video.name}: {text}" for video in pairing.videos for text in video.stats().warnings
@@ -131,7 +167,7 @@ def _score(pairing: Pairing, spec: FeatureSpec) -> Comparison:
         source_events=_final(pairing.source_events),
         timeline=tuple(measured.timeline),
         bandwidth=_bandwidth(pairing, spec, measured.slice_bytes),
-        input_warnings=tuple(warnings),
+        input_warnings=(*advice, *warnings),
     )
 
 

@@ -2,11 +2,11 @@
 
 from msgspec import structs
 
-from rrvqm.comparison import Comparison, Unscored
+from rrvqm.comparison import Comparison, OverallCalibration, Unscored
 from rrvqm.geometry import Geometry, Region
 from rrvqm.results import Calibration, Event
 
-_MEANINGS = {
+MEANINGS = {
     "si_loss": "blur",
     "hv_loss": "blur of horizontal and vertical edges",
     "hv_gain": "blocking",
@@ -30,20 +30,26 @@ def describe(result: Comparison) -> str:
     error = f" +/- {result.vqm_error:.3f}" if result.vqm_error is not None else ""
     lines = [f"VQM {result.vqm:.3f}{error}   MOS {result.mos:.2f}   {result.rating}", ""]
     lines.append(f"{'Parameter':<15}{'Value':>9}{'Cost':>8}  {'':<{_BAR_COLUMNS}}  What it sees")
-    largest = max(_LEAST_FULL_BAR_VQM, *result.contributions.values())
+    shares = cost_shares(result.contributions)
     for name, cost in result.contributions.items():
-        bar = ("#" * round(_BAR_COLUMNS * max(cost, 0) / largest)).ljust(_BAR_COLUMNS)
+        bar = ("#" * round(_BAR_COLUMNS * shares[name])).ljust(_BAR_COLUMNS)
         value = result.parameters[name]
-        lines.append(f"{name:<15}{value:>9.4f}{cost:>8.3f}  {bar}  {_MEANINGS[name]}")
+        lines.append(f"{name:<15}{value:>9.4f}{cost:>8.3f}  {bar}  {MEANINGS[name]}")
     lines.append("")
     lines += [f"{label:<13}{text}" for label, text in _rows(result)]
     return "\n".join(lines)
 
 
+def cost_shares(contributions: dict[str, float]) -> dict[str, float]:
+    """How much of its bar each cost fills, from 0 to 1."""
+    largest = max(_LEAST_FULL_BAR_VQM, *contributions.values())
+    return {name: max(cost, 0) / largest for name, cost in contributions.items()}
+
+
 def _rows(result: Comparison) -> list[_Row]:
     first, end = result.source_frames
     scored = f"frames {first} to {end - 1}, {result.window_s:g} s, coverage {result.coverage:.0%}"
-    rows = [("Scored", scored), *_listed("Not scored", list(map(_unscored, result.unscored)))]
+    rows = [("Scored", scored), *_listed("Not scored", list(map(unscored_text, result.unscored)))]
     if result.cause:
         rows.insert(0, ("Cause", result.cause))
     if result.timeline:
@@ -52,21 +58,27 @@ def _rows(result: Comparison) -> list[_Row]:
         rows.append(("Worst window", f"{text}: {worst.cause}" if worst.cause else text))
 
     found, rates = result.calibration, result.bandwidth
-    delay = f"{found.delay_frames:g} frames ({found.delay_s:.3f} s)"
-    flags = [name for name in ("reframed", "uncertain", "delay_ambiguous") if getattr(found, name)]
     sent = f"source {rates.source_kbps:,.0f}, destination {rates.destination_kbps:,.0f}"
     rows += [
+        *calibration_rows(found),
+        ("Bandwidth", f"{sent} kb/s as {result.profile}"),
+        *(("Warning", warning) for warning in found.warnings),
+    ]
+    for label, events in ("Event", result.events), ("In reference", result.source_events):
+        rows += _listed(label, list(map(event_text, events)))
+    return rows
+
+
+def calibration_rows(found: OverallCalibration) -> list[_Row]:
+    delay = f"{found.delay_frames:g} frames ({found.delay_s:.3f} s)"
+    flags = [name for name in ("reframed", "uncertain", "delay_ambiguous") if getattr(found, name)]
+    return [
         ("Delay", ", ".join([delay, *flags]).replace("_", " ")),
         ("Shift", f"{found.shift_x} right, {found.shift_y} down"),
         *picture_rows(found),
         ("Levels", f"gain {found.gain:.3f}, offset {found.offset:.1f}"),
         ("Valid region", _sides(found.valid_region)),
-        ("Bandwidth", f"{sent} kb/s as {result.profile}"),
-        *(("Warning", warning) for warning in found.warnings),
     ]
-    for label, events in ("Event", result.events), ("In reference", result.source_events):
-        rows += _listed(label, list(map(_event, events)))
-    return rows
 
 
 def picture_rows(found: Calibration) -> list[_Row]:
@@ -91,13 +103,13 @@ def _listed(label: str, texts: list[str]) -> list[_Row]:
     return rows
 
 
-def _unscored(part: Unscored) -> str:
+def unscored_text(part: Unscored) -> str:
     amount = f"{'at least ' if part.at_least else ''}{part.seconds:.2f} s"
     name = "reference" if part.input == "reference" else "processed video"
     return f"{amount} of the {name}, from {max(part.start, 0):.2f} s: {part.reason}"
 
 
-def _event(event: Event) -> str:
+def event_text(event: Event) -> str:
     text = f"{event.type} at {event.start:.2f} s"
     if event.end is not None and event.end != event.start:
         text += f" for {event.end - event.start:.2f} s"
