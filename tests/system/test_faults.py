@@ -46,6 +46,9 @@ def test_killing_the_server_and_then_draining_it_loses_nothing(testbed, tmp_path
 
     testbed.assert_nothing_lost(receiver)
     assert_only_alert(server, alert)
+    first, *_, last = testbed.scores(receiver)
+    report = server.get("/v1/reports/availability", since=first["time"], until=last["time"])
+    assert report["total"]["measured"] == 1
     assert (receiver.stop(), source.stop()) == (0, 0)
     assert "Traceback" not in server.log + source.log + receiver.log
 

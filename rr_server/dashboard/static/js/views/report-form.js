@@ -7,7 +7,7 @@ import { toast } from "../widgets.js";
 const FILTERS = [
   ["channel", "Channel", "All"],
   ["receiver", "Receiver", "All"],
-  ["label", "Labels", "region=north"],
+  ["label", "Labels", "key=value"],
 ];
 
 export class ReportForm {

@@ -1,7 +1,16 @@
 // The figures of an availability report: the totals, a row for each group, and the worst incidents.
 
 import { html } from "../dom.js";
-import { MISSING, capitalised, clockTime, count, duration, plural, seconds } from "../format.js";
+import {
+  MISSING,
+  capitalised,
+  count,
+  day,
+  duration,
+  plural,
+  seconds,
+  timeOfDay,
+} from "../format.js";
 import { incidentLink, receiverLink, reportLink } from "../routes.js";
 import { badge, severityLevel } from "../widgets.js";
 
@@ -67,7 +76,7 @@ export function incidentsTable(incidents) {
         html("small", incident.summary),
       ),
       html("td", badge({ level: severityLevel(incident), label: capitalised(incident.severity) })),
-      html("td", { "data-label": "Began" }, clockTime(seconds(incident.start))),
+      html("td", { "data-label": "Began" }, dated(seconds(incident.start))),
       html(
         "td",
         { "data-label": "In the span" },
@@ -111,6 +120,11 @@ function bar(row) {
       title: `${label}: ${length(row[field])}`,
     });
   return html("div.report-bar", PARTS.filter(([field]) => row[field]).map(part));
+}
+
+/** Gives the day even if it is today, since a report is read later. */
+function dated(timeS) {
+  return `${day(timeS)}, ${timeOfDay(timeS)}`;
 }
 
 /** Rounds down, so that only the whole reads as 100%. */

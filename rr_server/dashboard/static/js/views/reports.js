@@ -46,14 +46,14 @@ export function reportsView(query) {
     const answer = await get(PATH, parametersOf(asked, serverNow())).catch((error) => error);
     if (asked !== choice || closed.signal.aborted) return;
     if (answer instanceof Error) {
-      // The server explains a span or a filter that it refuses, and how far an estimate has come.
-      if (answer.status !== 422 && (answer.status !== 503 || report)) throw answer;
+      // A span or a filter that the server refuses is not worth trying again.
+      if (answer.status !== 422) throw answer;
       [report, problem] = [null, answer.message];
     } else {
       [report, problem] = [answer, null];
       form.show(report);
     }
-    if (answer.status !== 503) loadedMs = Date.now();
+    loadedMs = Date.now();
     draw();
   }
 
@@ -140,12 +140,6 @@ function sections(report, choice, withAllRows) {
   const rest = items.length - rows.length;
   return [
     html("section.card", heading, totals(report), explanation(total)),
-    card(
-      "Worst incidents",
-      incidents.length ? incidentsTable(incidents) : html("p.muted", "None in this span."),
-      report.incidents_truncated &&
-        notice("info", "Only the worst incidents of the span were searched for these receivers."),
-    ),
     html(
       "section.card",
       html(
@@ -155,6 +149,12 @@ function sections(report, choice, withAllRows) {
       ),
       rowsTable(report, rows, choice),
       rest > 0 && html("button.link", { "data-action": "all" }, `Show ${count(rest)} more`),
+    ),
+    card(
+      "Worst incidents",
+      incidents.length ? incidentsTable(incidents) : html("p.muted", "None in this span."),
+      report.incidents_truncated &&
+        notice("info", "Only the worst incidents of the span were searched for these receivers."),
     ),
   ];
 }
