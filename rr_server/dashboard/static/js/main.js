@@ -5,10 +5,13 @@ import { refreshDelivery } from "./delivery.js";
 import { html, render } from "./dom.js";
 import { clockTime, duration, sentence } from "./format.js";
 import { icon } from "./icons.js";
+import { refreshIncidentCount } from "./incidents.js";
 import { Poller } from "./poller.js";
 import { currentRoute } from "./routes.js";
 import { currentToken, forgetToken } from "./token.js";
 import { alertsView } from "./views/alerts.js";
+import { incidentView } from "./views/incident.js";
+import { incidentsView } from "./views/incidents.js";
 import { overviewView } from "./views/overview.js";
 import { receiverView } from "./views/receiver.js";
 import { reportsView } from "./views/reports.js";
@@ -29,6 +32,7 @@ function showRoute() {
   else if (path[0] === "reports") show(reportsView(query));
   else if (path[0] === "silences") show(silencesView(query));
   else if (path[0] === "rules") show(rulesView());
+  else if (path[0] === "incidents") show(path[1] ? incidentView(path[1]) : incidentsView(query));
   else if (path[0] === "receivers" && path[2]) show(receiverView(path[1], path[2], query));
   else show(overviewView(query));
 }
@@ -39,7 +43,7 @@ function show(next) {
   view = next;
   byId("view").replaceChildren(view.element);
   byId("sign-out").hidden = !currentToken();
-  if (!view.refresh) byId("delivery").hidden = true;
+  if (!view.refresh) byId("delivery").hidden = byId("incident-count").hidden = true;
   for (const link of document.querySelectorAll("nav [data-page]")) {
     link.ariaCurrent = link.dataset.page === view.page ? "page" : null;
   }
@@ -58,7 +62,9 @@ function afterPoll() {
     show(signInView(refusal, showRoute));
   } else {
     showFreshness();
-    if (!poller.error) refreshDelivery(byId("delivery"));
+    if (poller.error) return;
+    refreshDelivery(byId("delivery"));
+    refreshIncidentCount(byId("incident-count"));
   }
 }
 

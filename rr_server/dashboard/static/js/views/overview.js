@@ -1,5 +1,5 @@
-// The overview page: counts of receivers by health, a filter, and the channels, worst first, as
-// a list, a wall of stills or trees.
+// The overview page: incidents, counts of receivers by health, a filter, and the channels, worst
+// first, as a list, a wall of stills or trees.
 
 import { serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
@@ -7,9 +7,11 @@ import { filterAndSort, loadGroups, countByLevel } from "../overview-data.js";
 import { count } from "../format.js";
 import { LEVELS } from "../health.js";
 import { icon } from "../icons.js";
+import { unresolvedIncidents } from "../incidents.js";
 import { overviewLink, rememberLink } from "../routes.js";
 import { notice, segments } from "../widgets.js";
 import { channelGroup, columnHeadings, rowsAtFirst } from "./channel-group.js";
+import { incidentBanner } from "./incident-list.js";
 import { TreeView } from "./tree-view.js";
 import { wall, wallOrder } from "./wall.js";
 import { welcome } from "./welcome.js";
@@ -47,7 +49,8 @@ export function overviewView(query) {
     html("div.finder", html("label.search", icon("search"), search), modes),
   );
   const list = html("div.groups", html("p.empty", "Loading…"));
-  const element = html("div", html("h1.visually-hidden", "Receivers"), tools, list);
+  const banner = html("div.stack.banner");
+  const element = html("div", html("h1.visually-hidden", "Receivers"), banner, tools, list);
 
   function draw() {
     const totals = countByLevel(data.groups.flatMap((group) => group.rows));
@@ -148,8 +151,11 @@ export function overviewView(query) {
     element,
     intervalMs: REFRESH_MS,
     async refresh() {
-      data = await loadGroups();
-      if (!closed) draw();
+      const [groups, incidents] = await Promise.all([loadGroups(), unresolvedIncidents()]);
+      if (closed) return;
+      data = groups;
+      render(banner, incidentBanner(incidents, serverNow()));
+      draw();
     },
     close: () => (closed = true),
   };

@@ -4,7 +4,7 @@ import { html } from "../dom.js";
 import { clockTime, duration, fixed, seconds, sentence, signed } from "../format.js";
 import { assessSource, byUrgency } from "../health.js";
 import { bandOf, impairments, isPacketLoss, mainCauses } from "../impairments.js";
-import { receiverLink } from "../routes.js";
+import { incidentLink, receiverLink } from "../routes.js";
 import { alertChip, badge, card, labelLinks, notice } from "../widgets.js";
 
 /** An impairment that adds this much fills its bar. That alone takes the rating down to fair. */
@@ -12,6 +12,7 @@ const FULL_BAR_VQM = 0.5;
 
 export function headline(receiver, health, nowS) {
   const score = health.vqm === null ? null : receiver.score;
+  const scope = { channel: receiver.channel, receiver: receiver.receiver };
   const figure = (name, value, note) =>
     html("div.figure", html("span.muted", name), html("strong", value), html("small", note));
   const error = score?.vqm_error
@@ -28,7 +29,12 @@ export function headline(receiver, health, nowS) {
         receiver.alerts.toSorted(byUrgency).map(alertChip),
       ),
       html("p", statusText(receiver, health, nowS)),
-      html("div.whereabouts", labelLinks(receiver.labels), upstreamLink(receiver)),
+      html(
+        "div.whereabouts",
+        labelLinks(receiver.labels),
+        upstreamLink(receiver),
+        html("small", html("a", { href: incidentLink(null, scope) }, "Past incidents")),
+      ),
     ),
     html(
       "div.figures",

@@ -4,10 +4,12 @@ import { get, receiverPath, serverNow } from "../api.js";
 import { html, render } from "../dom.js";
 import { assess } from "../health.js";
 import { HeatMap } from "../heat-map.js";
+import { UNRESOLVED } from "../incidents.js";
 import { overviewLink } from "../routes.js";
 import { card } from "../widgets.js";
 import { expectationCard } from "./expectation.js";
 import { HistoryPanel } from "./history-panel.js";
+import { incidentBanner } from "./incident-list.js";
 import { PicturePanel } from "./picture-panel.js";
 import { calibrationCard, inputCard, linkCard } from "./receiver-figures.js";
 import { causesCard, setupNotices, headline, sourceNotice, warnings } from "./receiver-status.js";
@@ -58,7 +60,7 @@ export function receiverView(channel, name, query) {
     sourceLoadedS = serverNow();
   }
 
-  function draw(receiver, scores, events) {
+  function draw(receiver, scores, events, incidents) {
     const recent = { scores, events };
     const openEvents = events.filter((event) => event.end === null);
     const health = assess(receiver, openEvents, serverNow());
@@ -68,6 +70,7 @@ export function receiverView(channel, name, query) {
     render(
       top,
       headline(receiver, health, serverNow()),
+      incidentBanner(incidents, serverNow(), { channel, receiver: name }),
       setupNotices(receiver),
       sourceNotice(source, serverNow()),
     );
@@ -94,13 +97,14 @@ export function receiverView(channel, name, query) {
     try {
       const path = receiverPath(channel, name);
       const receiver = await get(path);
-      const [scores, events] = await Promise.all([
+      const [scores, events, incidents] = await Promise.all([
         get(`${path}/scores`, { order: "desc", limit: RECENT_SCORES }),
         get("v1/events", { channel, receiver: name, since: -RECENT_S }),
+        get("v1/incidents", { channel, receiver: name, state: UNRESOLVED }),
         loadSource(),
         history.refresh(),
       ]);
-      if (!closed) draw(receiver, scores.items, events.items);
+      if (!closed) draw(receiver, scores.items, events.items, incidents);
     } catch (error) {
       if (error.status !== 404 && error.status !== 422) throw error;
       if (!closed) drawAbsence();

@@ -1,0 +1,149 @@
+// An incident's evidence: one pair of pictures at a time, side by side, wiped, or under its heat map.
+
+import { html, onAction, render } from "../dom.js";
+import { capitalised, clockTime, count, seconds, sentence } from "../format.js";
+import { describe, heatLegend, heatOverlay } from "../heat-map.js";
+import { storedPicture } from "../picture.js";
+import { aspectStyle, notice, segments } from "../widgets.js";
+
+const PHASES = ["before", "during", "after"];
+const MODES = { pair: "Side by side", wipe: "Wipe", heat: "Heat map" };
+const NOT_ALIGNED =
+  "Not the same frame: the receiver had no lock. The source's picture is the one that it should have shown.";
+
+/**
+ * Returns the pair that best fits `wanted`, which may have a `receiver` and a `phase`.
+ * Where it has none, the incident's `origin` is preferred, and a pair from during the fault.
+ */
+export function choosePair(evidence, wanted, origin) {
+  const preferences = [
+    ["receiver", wanted.receiver],
+    ["receiver", origin],
+    ["phase", wanted.phase],
+    ["phase", "during"],
+  ];
+  let pairs = evidence;
+  for (const [field, value] of preferences) {
+    const fitting = pairs.filter((pair) => pair[field] === value);
+    if (fitting.length) pairs = fitting;
+  }
+  return pairs[0] ?? null;
+}
+
+export class EvidencePanel {
+  #controls = html("div.controls");
+  #stage = html("div.stage");
+  #slider = html("input", { type: "range", value: 50, "aria-label": "Wipe position" });
+  #notes = html("div.stack.evidence-notes");
+  #wanted = {};
+  #mode = "pair";
+  #incident = null;
+  #format = null;
+  element = html(
+    "section.card.evidence",
+    html("header", html("h2", "Evidence"), this.#controls),
+    html("div.viewer", this.#stage, this.#slider),
+    this.#notes,
+  );
+
+  constructor() {
+    const want = (field) => (data) => {
+      this.#wanted[field] = data.value;
+      this.#draw();
+    };
+    onAction(this.element, {
+      receiver: want("receiver"),
+      phase: want("phase"),
+      mode: ({ value }) => {
+        this.#mode = value;
+        this.#draw();
+      },
+    });
+    this.#slider.addEventListener("input", () => this.#wipeTo(this.#slider.valueAsNumber));
+    for (const type of ["pointerdown", "pointermove"]) {
+      this.#stage.addEventListener(type, (event) => this.#followPointer(event));
+    }
+  }
+
+  /** `format` is the source's, if it is known. */
+  show(incident, format) {
+    [this.#incident, this.#format] = [incident, format];
+    this.#draw();
+  }
+
+  #draw() {
+    const { evidence, origin, no_evidence: why } = this.#incident;
+    const pair = choosePair(evidence, this.#wanted, origin);
+    const mode = this.#mode;
+    this.element.style.cssText = aspectStyle(this.#format);
+    this.element.dataset.mode = pair ? mode : "none";
+    this.#slider.hidden = !pair || mode !== "wipe";
+    render(this.#controls, pair && controls(evidence, pair, mode));
+    render(this.#stage, pair && pictures(pair, mode));
+    render(
+      this.#notes,
+      pair ? notes(pair, mode) : html("p.muted", sentence(why ?? "there is none")),
+    );
+  }
+
+  #followPointer(event) {
+    if (this.#mode !== "wipe" || event.buttons !== 1) return;
+    if (event.type === "pointerdown") this.#stage.setPointerCapture(event.pointerId);
+    const { left, width } = this.#stage.getBoundingClientRect();
+    this.#slider.value = (100 * (event.x - left)) / width;
+    this.#wipeTo(this.#slider.valueAsNumber);
+  }
+
+  #wipeTo(percent) {
+    this.#stage.style.setProperty("--wipe", `${percent}%`);
+  }
+}
+
+function controls(evidence, { receiver, phase }, mode) {
+  const names = [...new Set(evidence.map((pair) => pair.receiver))].sort();
+  const own = evidence.filter((pair) => pair.receiver === receiver);
+  const lacks = (wanted) => !own.some((pair) => pair.phase === wanted);
+  const phases = PHASES.map((each) => [each, capitalised(each), lacks(each)]);
+  return [
+    html(
+      "div.slot",
+      names.length > 1 &&
+        segments(
+          "receiver",
+          "Receiver",
+          names.map((name) => [name, name]),
+          receiver,
+        ),
+    ),
+    segments("phase", "Phase", phases, phase),
+    segments("mode", "Compare", Object.entries(MODES), mode),
+  ];
+}
+
+/** Every mode has the same two figures, which the style sheet arranges, so none is fetched again. */
+function pictures(pair, mode) {
+  const figure = (kind, caption, path, over) =>
+    html(
+      `figure.${kind}`,
+      html("figcaption", caption),
+      html("div.frame", storedPicture(path, caption), over),
+    );
+  const heat = mode === "heat" && pair.heat_map && heatOverlay(pair.heat_map);
+  return [
+    figure("original", "Source", pair.source),
+    figure("received", `Received at ${pair.receiver}`, pair.received, heat),
+  ];
+}
+
+function notes({ aligned, time, source_frame: frame, heat_map: map }, mode) {
+  const when = clockTime(seconds(time));
+  return [
+    mode === "heat" &&
+      (map
+        ? [heatLegend(), html("p", describe(map))]
+        : notice("info", "This frame was not scored, so it has no heat map.")),
+    aligned
+      ? html("p.muted", `Both show frame ${count(frame)} of the source, received at ${when}.`)
+      : notice("warning", `${NOT_ALIGNED} Received at ${when}.`),
+  ];
+}
