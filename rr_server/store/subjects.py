@@ -27,6 +27,8 @@ MICRO = 1_000_000
 _PRECEDENCE_MS = 60_000
 """When two agents use one name, the one that started later wins. It keeps the other out until it
 has been silent for this long, so that a brief reconnection does not hand the name back."""
+_ANY_SILENCE_MS = -(10**15)
+"""Every writer has been silent for this long, even if Redis's clock has been set back since."""
 
 _RETURN_STORED = """
 return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox', 'tracker')
@@ -172,7 +174,7 @@ class Subjects:
         Returns None if it has one, unless `force`.
         """
         fence = secrets.token_hex(8)
-        idle_ms = -1 if force else round(RECORD_TIMEOUT_S * 1000)
+        idle_ms = _ANY_SILENCE_MS if force else round(RECORD_TIMEOUT_S * 1000)
         held = await self._store.live.run(_CLAIM_IDLE, [keys.state(subject)], fence, idle_ms)
         return None if held is None else _claim_from(subject, fence, held or [None] * 5)
 
