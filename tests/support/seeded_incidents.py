@@ -6,7 +6,8 @@ from rr_server.incidents.correlator import Correlator
 from rr_server.models.evidence_order import pair_name
 from rr_server.models.stored_incident import Pair
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
-from tests.support.seeding import with_services
+from tests.support.seeding import seed_receiver, with_services
+from tests.support.servers import wait_until
 
 DAMAGE = bytes(cell * 7 % 256 for cell in range(DAMAGE_ROWS * DAMAGE_COLUMNS))
 
@@ -40,3 +41,18 @@ def seed_evidence(redis_url, incident_id, source, received, **options):
     with_services(
         redis_url, lambda services: add_evidence(services, incident_id, source, received, **options)
     )
+
+
+def seed_lasting(server, channel, receiver, vqms=(), **options):
+    """Seeds scores up to now, and one far ahead, so that the agent stays connected."""
+    seed_receiver(server.redis_url, channel, receiver, vqms, **options)
+    seed_receiver(
+        server.redis_url, channel, receiver, vqms[-1:], end_s=time.time() + 600, **options
+    )
+
+
+def wait_for_incident(server, channel, is_ready):
+    def ready():
+        return next(filter(is_ready, server.items("/v1/incidents", channel=channel)), None)
+
+    return wait_until(ready, what="an incident")

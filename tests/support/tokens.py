@@ -9,8 +9,8 @@ from rr_server.access.tokens import mint, token_id
 from rr_server.store.opening import open_store
 
 
-def make_token(redis_url, *scopes):
-    token, record = mint("test", scopes, time.time())
+def make_token(redis_url, *scopes, name="test"):
+    token, record = mint(name, scopes, time.time())
     _with_tokens(redis_url, lambda tokens: tokens.add(record))
     return token
 

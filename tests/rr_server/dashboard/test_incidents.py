@@ -1,7 +1,6 @@
 """The pages of incidents, which a real server makes of seeded alerts."""
 
 import re
-import time
 
 import pytest
 from playwright.sync_api import expect
@@ -16,38 +15,22 @@ from tests.support.browser import (
     swipe,
     watched_page,
 )
-from tests.support.seeded_incidents import seed_evidence
-from tests.support.seeding import seed_receiver
-from tests.support.servers import wait_until
+from tests.support.seeded_incidents import seed_evidence, seed_lasting, wait_for_incident
 
 LONG = "x" * 64
-
-
-def seed(server, channel, receiver, vqms=(), **options):
-    aside(seed_receiver, server.redis_url, channel, receiver, vqms, **options)
-    # A last score that is dated ahead keeps the receiver connected, and the incident open.
-    later = options | {"end_s": time.time() + 600}
-    aside(seed_receiver, server.redis_url, channel, receiver, vqms[-1:], **later)
-
-
-def incident_of(server, channel, is_ready=lambda incident: True):
-    def ready():
-        return next(filter(is_ready, server.items("/v1/incidents", channel=channel)), None)
-
-    return wait_until(ready)
 
 
 @pytest.fixture(scope="module")
 def incident(server):
     """An encoder is starved. Another receiver, which is fed by the source, is well."""
     still = plain_jpeg("grey")
-    seed(server, "news", None, still=still)
-    seed(server, "news", "studio", [0.1] * 10, still=still)
-    seed(server, "news", "encoder", [0.8] * 10, still=still)
-    seed(server, "news", LONG, [0.8] * 10, still=still, upstream="encoder")
-    found = incident_of(server, "news", lambda one: len(one["receivers"]) == 2)
+    aside(seed_lasting, server, "news", None, still=still)
+    aside(seed_lasting, server, "news", "studio", [0.1] * 10, still=still)
+    aside(seed_lasting, server, "news", "encoder", [0.8] * 10, still=still)
+    aside(seed_lasting, server, "news", LONG, [0.8] * 10, still=still, upstream="encoder")
+    found = wait_for_incident(server, "news", lambda one: len(one["receivers"]) == 2)
     aside(seed_evidence, server.redis_url, found["id"], plain_jpeg("blue"), plain_jpeg("red"))
-    return incident_of(server, "news", lambda one: len(one["evidence"]) == 4)
+    return wait_for_incident(server, "news", lambda one: len(one["evidence"]) == 4)
 
 
 def test_a_receiver_leads_to_its_incident_whose_origin_and_evidence_show(page, incident):
@@ -104,7 +87,7 @@ def test_a_merged_incident_takes_its_new_address_and_an_unaligned_pair_is_marked
 
 
 def test_an_incident_without_evidence_says_why_and_outlasts_its_channel(page, server, channel):
-    seed(server, channel, "box", [0.8] * 10)
+    aside(seed_lasting, server, channel, "box", [0.8] * 10)
     page.goto(f"/#/incidents?channel={channel}")
     page.locator("a.incident").click()
     expect(page.locator(".evidence")).to_contain_text("Its channel has no source")
