@@ -7,9 +7,10 @@ it was bad too. All times are source times.
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from rr_server.incidents.causes import PACKET_LOSS, QUALITY_METRICS, cause_of
+from rr_server.incidents.causes import QUALITY_METRICS, cause_of
 from rr_server.models.rules import MEASURES, PICTURE_FAULTS, Rule, best_value
 from rr_server.models.stored_incident import SOURCE, Member
+from rrvqm.scoring.cause import PACKET_LOSS
 
 SLACK_S = 2.0
 """Two points date the same fault this far apart at most: scores are a second apart, and an outage

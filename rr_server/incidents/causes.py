@@ -1,8 +1,8 @@
 """The few words that say what is wrong, and which of them says most."""
 
 from rr_server.models.rules import MEASURES
+from rrvqm.scoring.cause import PACKET_LOSS
 
-PACKET_LOSS = "packet loss"
 QUALITY_METRICS = frozenset(MEASURES) - {"delay_s", "coverage", "picture_lost"}
 
 _OF_METRIC = {

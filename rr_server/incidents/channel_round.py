@@ -13,7 +13,7 @@ from rr_server.incidents.grouping import ChannelIncidents, Group
 from rr_server.models.alerts import Alert
 from rr_server.models.policy import Policy
 from rr_server.models.stored_incident import SOURCE, Member
-from rr_server.store.records import Record
+from rr_server.store.records import MAX_SCORE_AGE_S, Record
 
 SETTLING_S = 20.0
 """An alert's origin is reviewed for this long. The point above may be on another server, whose
@@ -57,7 +57,8 @@ class ChannelRound:
                 origin = await self._origin_of(member, attribution.onset_period(member))
                 if member.depth_of(origin.point) < member.depth_of(member.origin):
                     self._incidents.place(replace(member, origin=origin.point, cause=origin.cause))
-            elif member.end_s is None and member.origin != member.point:
+                    continue
+            if member.end_s is None and member.origin != member.point:
                 await self._split_off_if_outlasting(member)
 
     async def describe(self, group: Group, is_review: bool) -> None:
@@ -77,6 +78,8 @@ class ChannelRound:
     async def _split_off_if_outlasting(self, member: Member) -> None:
         now_s = self._now_s - member.delay_s
         period = Period(now_s - _OUTLASTS_S, now_s)
+        if period.first_s < member.onset_s:
+            return
         origin = await self._origin_of(member, period)
         if member.depth_of(origin.point) <= member.depth_of(member.origin):
             return
@@ -87,7 +90,10 @@ class ChannelRound:
                 return
         record = await self._view.record(member.point) or Record()
         alert = record.alerts.get(member.rule)
-        if alert is not None and alert.clear_s is None:
+        if alert is None or alert.clear_s is not None:
+            return
+        # An agent that is replaying its buffer may yet show that it recovered with the origin.
+        if self._now_s - alert.read_s <= MAX_SCORE_AGE_S or not record.link.connected:
             own = replace(member, onset_s=now_s, joined_s=self._now_s - SETTLING_S)
             self._incidents.place(replace(own, origin=origin.point, cause=origin.cause))
 

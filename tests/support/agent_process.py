@@ -1,5 +1,6 @@
 """Runs `rrvqm agent` as a process, and gives a test its log and exit status."""
 
+import contextlib
 import subprocess
 import tempfile
 
@@ -12,16 +13,20 @@ class AgentProcess:
     `first` is Python code for the process to run before the command.
     """
 
-    def __init__(self, video, server_url, channel, receiver=None, *flags, first=None):
+    def __init__(self, video, server_url, channel, receiver=None, *flags, first=None, stdin=None):
         role = ["destination", "--receiver", receiver] if receiver else ["source"]
         self._command = [*rrvqm_command(first), "agent", *role, video, *flags]
         self._command += ["--channel", channel, "--server", server_url]
         self.channel, self.receiver = channel, receiver
+        self._stdin = stdin
 
     def __enter__(self):
         self._log = tempfile.NamedTemporaryFile("ab", suffix=".log")
         self.process = subprocess.Popen(
-            [str(part) for part in self._command], stderr=self._log, env=clean_environment()
+            [str(part) for part in self._command],
+            stdin=self._stdin,
+            stderr=self._log,
+            env=clean_environment(),
         )
         return self
 
@@ -29,6 +34,9 @@ class AgentProcess:
         self.process.kill()
         self.process.wait()
         self._log.close()
+        if self.process.stdin:
+            with contextlib.suppress(BrokenPipeError):
+                self.process.stdin.close()
 
     @property
     def log(self):

@@ -85,6 +85,7 @@ async def seed(
     upstream=None,
     agent_pins=None,
     search=None,
+    cause="",
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
@@ -107,7 +108,7 @@ async def seed(
     for number, vqm in enumerate(vqms):
         time_s = (end_s or now_s) - (len(vqms) - 1 - number)
         if vqm is not None:
-            score = make_score(vqm, time_s, calibration=calibration)
+            score = make_score(vqm, time_s, calibration=calibration, cause=cause)
             recorder.add_score(score, Expectation(expected), time_s)
     for event in events:
         recorder.add_event(event)
