@@ -8,7 +8,16 @@ import os
 import sys
 
 SECTIONS = "speed", "features", "agents", "profiles", "load"
-ON_REQUEST = "calibration", "alarms", "chains", "programme", "parametric", "mpqm", "stills"
+ON_REQUEST = (
+    "calibration",
+    "alarms",
+    "chains",
+    "programme",
+    "parametric",
+    "mpqm",
+    "stills",
+    "incidents",
+)
 _NEED_FOOTAGE = {"profiles", "alarms", "parametric", "mpqm"}
 
 

@@ -90,10 +90,11 @@ def test_the_services_score_the_feed(tmp_path, scale):
             assert feed.poll() is None
             answer = http.get(url, headers={"Authorization": f"Bearer {token}"})
             receivers = answer.json().get("receivers", [])
-            return len(receivers) == 2 and all(r["score"] for r in receivers) and receivers
+            return len(receivers) == 3 and all(r["score"] for r in receivers) and receivers
 
-        healthy, _ = wait_until(scored, 200)
-        assert (healthy["receiver"], healthy["score"]["vqm"] < 0.3) == ("healthy", True)
+        # The feed's script starts at once, so the first scores may already show its first fault.
+        chain = {each["receiver"]: each["upstream"] for each in wait_until(scored, 200)}
+        assert chain == {"encoder": None, "letterboxed": "encoder", "troubled": "encoder"}
         assert http.get(url).status_code == 401
         feed.terminate()
         assert feed.wait(60) == 0

@@ -1,8 +1,6 @@
 """Real agents along the demo's chain, on two servers and a Redis Cluster."""
 
 import io
-import subprocess
-import time
 from contextlib import ExitStack
 from fractions import Fraction
 from itertools import count
@@ -11,12 +9,10 @@ import numpy as np
 from PIL import Image
 
 from rr_cli.demo.chain import RECEIVERS
-from rr_cli.demo.feed import LOOPBACK, Feed, free_udp_ports
 from rr_cli.demo.footage import Footage
 from rr_cli.demo.schedule import CLEAN, Phase
-from rrvqm import Client
 from rrvqm.picture import Picture
-from tests.support.agent_process import AgentProcess
+from tests.support.live_chain import LiveChain
 from tests.support.servers import RedisCluster, ServerProcess, wait_until
 from tests.support.video import pictures
 
@@ -63,37 +59,18 @@ def test_each_fault_is_one_incident_with_evidence_that_outlasts_a_killed_server(
     clip = pictures(200, WIDTH, HEIGHT, seed=5)
     endless = (numbered(clip[number % len(clip)], number) for number in count())
     with ExitStack() as stack:
-        enter = stack.enter_context
-        cluster = enter(RedisCluster(tmp_path / "cluster"))
-        one, two = (enter(ServerProcess(tmp_path / name, CONFIG, cluster.url)) for name in "12")
-        ports = free_udp_ports(len(RECEIVERS))
-        source = enter(AgentProcess("-", one.url, "news", stdin=subprocess.PIPE))
-        for (name, flags), port, server in zip(
-            RECEIVERS.items(), ports, (two, one, two), strict=True
-        ):
-            address = f"udp://{LOOPBACK}:{port}?localaddr={LOOPBACK}"
-            enter(AgentProcess(address, server.url, "news", name, *flags)).wait_connected()
-        feed = Feed(Footage(WIDTH, HEIGHT, Fraction(25), endless), source.process.stdin, ports)
-        feed.start()
-        stack.callback(feed.join, 5)
-        stack.callback(feed.stop)
-        client = enter(Client(two.url))
+        cluster = stack.enter_context(RedisCluster(tmp_path / "cluster"))
+        one, two = (
+            stack.enter_context(ServerProcess(tmp_path / name, CONFIG, cluster.url))
+            for name in "12"
+        )
+        footage = Footage(WIDTH, HEIGHT, Fraction(25), endless)
+        chain = LiveChain(stack, footage, [one.url, two.url, one.url, two.url])
+        client, feed, with_evidence = chain.client, chain.feed, chain.incident_with_evidence
 
-        def well_for(seconds):
-            lines = [each.sparkline[-seconds:] for each in client.receivers("news")]
-            return len(lines) == 3 and all(vqm and vqm < 0.35 for line in lines for vqm in line)
-
-        def with_evidence(origin, *phases):
-            for incident in client.incidents("news"):
-                kept = {each.phase for each in incident.evidence if each.receiver == origin}
-                if incident.origin == origin and kept >= set(phases):
-                    return incident
-            return None
-
-        wait_until(lambda: well_for(4), 120)
+        wait_until(lambda: chain.is_well_for(4), 120)
         feed.phase = Phase(0, "starved", bitrate_share=0.03)
         starved = wait_until(lambda: with_evidence("encoder", "before", "during"), 60)
-        print("evidence after", time.time() - starved.alerts[0].fired.timestamp(), "s")
         client.acknowledge(starved.id, "mine")
         wait_until(lambda: client.incident(starved.id).alert_count == 3)
 
@@ -105,10 +82,9 @@ def test_each_fault_is_one_incident_with_evidence_that_outlasts_a_killed_server(
         assert (over.id, over.acknowledgement.comment) == (starved.id, "mine")
         assert over.receivers == tuple(RECEIVERS)
 
-        wait_until(lambda: well_for(5), 90)
+        wait_until(lambda: chain.is_well_for(5), 90)
         feed.phase = Phase(0, "lossy", loss=0.15)
         lossy = wait_until(lambda: with_evidence("troubled", "before", "during"), 60)
-        print("evidence after", time.time() - lossy.alerts[0].fired.timestamp(), "s")
         assert (lossy.receivers, lossy.cause) == (("troubled",), "packet loss")
         origins = [incident.origin for incident in client.incidents("news")]
         assert (origins.count("encoder"), set(origins)) == (1, {"encoder", "troubled"})

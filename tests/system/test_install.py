@@ -69,4 +69,4 @@ def test_a_fresh_install_runs_the_demo_from_anywhere(tmp_path, wheel, origin):
         env=clean_environment(),
         text=True,
     )
-    assert len(re.findall(r"healthy +locked +VQM 0\.[0-2]", printed)) >= 10
+    assert len(re.findall(r"letterboxed +locked +VQM 0\.[0-2]", printed)) >= 6

@@ -69,7 +69,9 @@ def test_a_thousand_receivers_on_two_servers_make_one_request_and_all_get_its_an
 def test_a_user_without_the_topic_is_warned_and_still_served(cluster, caplog):
     async def test():
         async with watched_store(url) as store:
-            await eventually(lambda: "cannot find overlays: add `&rrvqm:stills`" in caplog.text)
+            await eventually(
+                lambda: "cannot find overlays or keep evidence: add `&rrvqm:stills`" in caplog.text
+            )
             relay = StillRelay(store)
             await relay.listen()
             await relay.channel("news").offer("run", [Still(b"jpeg", 75)])
