@@ -1,6 +1,6 @@
 """How soon an incident has its evidence, and what a thousand failing receivers cost the server.
 
-Run as `make bench ARGS=incidents`, or name your own videos: `python -m benchmarks.incidents FILE...`.
+Run as `make bench ARGS=incidents`, or on your own videos: `python -m benchmarks.incidents FILE`.
 Real agents watch the demo's chain, on two servers that share a Redis Cluster.
 """
 

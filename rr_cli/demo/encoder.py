@@ -97,7 +97,8 @@ class Encoder:
             self._decoder = av.CodecContext.create("h264", "r")
             self._decoder.thread_count = 1
         (frame,) = (frame for packet in self._packets for frame in self._decoder.decode(packet))
-        return Picture(*map(_samples, frame.planes))
+        y, cb, cr = map(_samples, frame.planes)
+        return Picture(y, cb, cr)
 
     def close(self) -> None:
         self._muxer.close()

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from rr_server.incidents import attribution
 from rr_server.incidents.attribution import Origin, Period
 from rr_server.incidents.channel_view import ChannelView
-from rr_server.incidents.findings import findings_of, receivers_of
+from rr_server.incidents.findings import findings_of, needs_peers, receivers_of
 from rr_server.incidents.grouping import ChannelIncidents, Group
 from rr_server.models.alerts import Alert
 from rr_server.models.policy import Policy
@@ -72,7 +72,7 @@ class ChannelRound:
         if group.is_regrouped or is_young:
             group.is_regrouped = False
             incident.receivers = sorted({*incident.receivers, *receivers_of(members)})
-            peers = await self._view.peers(self._now_s) if len(incident.receivers) > 1 else {}
+            peers = await self._view.peers(self._now_s) if needs_peers(members) else {}
             incident.findings = findings_of(members, peers)
 
     async def _split_off_if_outlasting(self, member: Member) -> None:

@@ -21,7 +21,7 @@ class Peer(NamedTuple):
 
 
 def findings_of(members: Collection[Member], peers: Mapping[str, Peer]) -> Findings:
-    """`peers` are all of the channel's receivers. They may be left out for a lone receiver."""
+    """`peers` are all of the channel's receivers. They are needed only if `needs_peers`."""
     first = min(members, key=lambda one: (one.depth_of(one.origin), one.onset_s, one.id))
     origins = {one.origin: _above(one, one.origin) for one in members}
     receivers = receivers_of(members)
@@ -51,21 +51,27 @@ def findings_of(members: Collection[Member], peers: Mapping[str, Peer]) -> Findi
     return Findings(origin, cause, summary, labels)
 
 
+def needs_peers(members: Collection[Member]) -> bool:
+    """Reading every receiver of a large channel is costly, and seldom changes the findings."""
+    return len({one.origin for one in members}) > 1 or bool(_common_labels(members))
+
+
 def receivers_of(members: Collection[Member]) -> list[str]:
     return sorted({point for one in members for point in (one.point, one.origin)} - {SOURCE})
 
 
 def shared_labels(members: Collection[Member], peers: Mapping[str, Peer]) -> dict[str, str]:
-    """The labels of all the alerting receivers that every healthy receiver lacks.
-
-    One receiver shares nothing, and without a healthy one there is nothing to tell them from.
-    """
-    affected = {one.point: one.labels for one in members if one.point != SOURCE}
+    """The labels of all the alerting receivers that every healthy one lacks, if there is any."""
+    affected = {one.point for one in members}
     healthy = [peer for name, peer in peers.items() if peer.is_healthy and name not in affected]
-    if len(affected) <= 1 or not healthy:
-        return {}
-    common = set.intersection(*(set(labels.items()) for labels in affected.values()))
-    return dict(sorted(common - {label for peer in healthy for label in peer.labels.items()}))
+    elsewhere = {label for peer in healthy for label in peer.labels.items()}
+    return dict(sorted(_common_labels(members) - elsewhere)) if healthy else {}
+
+
+def _common_labels(members: Collection[Member]) -> set[tuple[str, str]]:
+    """One receiver shares nothing."""
+    affected = {one.point: set(one.labels.items()) for one in members if one.point != SOURCE}
+    return set.intersection(*affected.values()) if len(affected) > 1 else set()
 
 
 def _above(member: Member, point: str) -> tuple[str, ...]:

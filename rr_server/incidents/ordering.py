@@ -15,6 +15,7 @@ _MAX_CANDIDATES = 20
 _MAX_ORDERS = 120
 """A pair is ordered in this many rounds, which take about a minute. A receiver that has no picture
 of that time never answers."""
+_WAITING = "so many incidents began together that it has not had its turn"
 
 
 class EvidenceOrdering:
@@ -26,7 +27,8 @@ class EvidenceOrdering:
         """Returns True if the incident has changed. Raises StoreError."""
         services, incident = self._services, group.incident
         before = [one.id for one in incident.witnesses], incident.no_evidence
-        if group.changed or (is_review and incident.end_s is None and not incident.witnesses):
+        is_waiting = is_review and incident.end_s is None and incident.no_evidence == _WAITING
+        if group.changed or (is_waiting and self._limit.has_room(incident.channel, True, now_s)):
             await self._choose(group, view, now_s)
         if group.changed:
             witnesses.forget_relapses(group)
@@ -68,7 +70,7 @@ class EvidenceOrdering:
             elif self._limit.admit(incident.channel, not incident.witnesses, now_s):
                 incident.witnesses.append(Witness(secrets.token_hex(8), name, now_s))
             else:
-                incident.no_evidence = "so many incidents began together that it has to wait"
+                incident.no_evidence = _WAITING
                 break
         witnesses.trim(group)
         if incident.witnesses:

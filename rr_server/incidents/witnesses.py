@@ -32,15 +32,17 @@ class WitnessLimit:
         self._chosen: deque[tuple[float, str]] = deque()
 
     def admit(self, channel: str, is_first: bool, now_s: float) -> bool:
+        if has_room := self.has_room(channel, is_first, now_s):
+            self._chosen.append((now_s, channel))
+        return has_room
+
+    def has_room(self, channel: str, is_first: bool, now_s: float) -> bool:
         """The last third of each limit is left to incidents that have no witness yet."""
         while self._chosen and self._chosen[0][0] <= now_s - _MINUTE_S:
             self._chosen.popleft()
         share = 1 if is_first else 2 / 3
         own = sum(name == channel for _, name in self._chosen)
-        if len(self._chosen) >= share * _WITNESSES_A_MINUTE or own >= share * _IN_ONE_CHANNEL:
-            return False
-        self._chosen.append((now_s, channel))
-        return True
+        return len(self._chosen) < share * _WITNESSES_A_MINUTE and own < share * _IN_ONE_CHANNEL
 
 
 def trim(group: Group) -> None:
@@ -72,7 +74,8 @@ def candidates(group: Group, others: Sequence[str]) -> Iterator[str]:
 def forget_relapses(group: Group) -> None:
     """Drops a pair from after the fault if the fault is back, so that another will be ordered."""
     for witness in group.incident.witnesses:
-        if _end_s(_shown_by(witness, group)) is None and witness.pairs.pop(_after(witness), None):
+        if _after(witness) in witness.pairs and _end_s(_shown_by(witness, group)) is None:
+            del witness.pairs[_after(witness)]
             witness.relapses += 1
 
 

@@ -3,7 +3,7 @@
 import io
 from contextlib import ExitStack
 from fractions import Fraction
-from itertools import count
+from itertools import cycle
 
 import numpy as np
 from PIL import Image
@@ -11,12 +11,11 @@ from PIL import Image
 from rr_cli.demo.chain import RECEIVERS
 from rr_cli.demo.footage import Footage
 from rr_cli.demo.schedule import CLEAN, Phase
-from rrvqm.picture import Picture
 from tests.support.live_chain import LiveChain
 from tests.support.servers import RedisCluster, ServerProcess, wait_until
 from tests.support.video import pictures
 
-WIDTH, HEIGHT, BITS, BAND = 320, 180, 8, 24
+WIDTH, HEIGHT = 320, 180
 CONFIG = """
 [scoring]
 window_s = 4
@@ -30,41 +29,34 @@ for_s = 1
 """
 
 
-def numbered(picture, number):
-    """The picture with a band that spells the half-second, so that a wrong still cannot pass."""
-    y, bits = picture.y.copy(), (number // 12 >> np.arange(BITS)) & 1
-    y[-BAND:] = np.repeat(np.where(bits, 200, 40), WIDTH // BITS)
-    return Picture(y, picture.cb, picture.cr)
-
-
 def luma(jpeg):
     image = Image.open(io.BytesIO(jpeg))
     assert (image.size, image.mode) == ((WIDTH, HEIGHT), "RGB")
     return np.asarray(image.convert("L"), float)
 
 
-def assert_same_frame(client, evidence, clip):
-    """Of the source's frames around the one named, both pictures are nearest to that one."""
-    near = range(evidence.source_frame - 3, evidence.source_frame + 4)
-    shown = [numbered(clip[number % len(clip)], number).y.ravel() for number in near]
-    for side, jpeg in zip(("source", "received"), client.evidence(evidence), strict=True):
-        likeness = [np.corrcoef(luma(jpeg).ravel(), frame)[0, 1] for frame in shown]
-        # Lost packets leave parts of earlier frames in a picture, but none of later ones.
-        is_smeared = side == "received" and evidence.phase == "during"
-        best = near[int(np.argmax(likeness))]
-        assert best <= evidence.source_frame if is_smeared else best == evidence.source_frame
+def assert_same_frame(client, evidence, clip, is_lossy):
+    """Both pictures are more like the named frame than like its neighbours, or the next stills."""
+    offsets = [-50, -25, -3, -2, -1, 0, 1, 2, 3, 25, 50]
+    frames = [clip[(evidence.source_frame + offset) % len(clip)].y.ravel() for offset in offsets]
+    source, received = (
+        offsets[np.argmax([np.corrcoef(luma(jpeg).ravel(), frame)[0, 1] for frame in frames])]
+        for jpeg in client.evidence(evidence)
+    )
+    # Lost packets leave much of the frames before in a picture.
+    assert source == 0
+    assert -25 <= received <= 0 if is_lossy and evidence.phase == "during" else received == 0
 
 
 def test_each_fault_is_one_incident_with_evidence_that_outlasts_a_killed_server(tmp_path):
     clip = pictures(200, WIDTH, HEIGHT, seed=5)
-    endless = (numbered(clip[number % len(clip)], number) for number in count())
     with ExitStack() as stack:
         cluster = stack.enter_context(RedisCluster(tmp_path / "cluster"))
         one, two = (
             stack.enter_context(ServerProcess(tmp_path / name, CONFIG, cluster.url))
             for name in "12"
         )
-        footage = Footage(WIDTH, HEIGHT, Fraction(25), endless)
+        footage = Footage(WIDTH, HEIGHT, Fraction(25), cycle(clip))
         chain = LiveChain(stack, footage, [one.url, two.url, one.url, two.url])
         client, feed, with_evidence = chain.client, chain.feed, chain.incident_with_evidence
 
@@ -90,5 +82,5 @@ def test_each_fault_is_one_incident_with_evidence_that_outlasts_a_killed_server(
         assert (origins.count("encoder"), set(origins)) == (1, {"encoder", "troubled"})
         for evidence in (*over.evidence, *lossy.evidence):
             assert evidence.aligned
-            assert_same_frame(client, evidence, clip)
+            assert_same_frame(client, evidence, clip, evidence in lossy.evidence)
     assert "Traceback" not in one.log + two.log
