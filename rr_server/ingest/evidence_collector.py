@@ -31,8 +31,9 @@ class EvidenceCollector:
     ) -> None:
         """Call it after the session has scored `batches`."""
         orders, run = self._relay.take_orders(self._receiver), session.source_run
-        if (pairing := session.evidence) is None or run is None or run not in runs:
+        if session.stills is None or run is None or run not in runs:
             return
+        pairing = session.stills.evidence
         if not (orders or pairing.is_waiting):
             return
         now_s = time.time()

@@ -22,9 +22,8 @@ from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.results import Calibration, Event, Score, State
 from rrvqm.scoring.backlog import Backlog
-from rrvqm.scoring.evidence_pairing import EvidencePairing
-from rrvqm.scoring.overlay_watch import OverlayWatch
 from rrvqm.scoring.scorer import Scorer
+from rrvqm.scoring.session_stills import SessionStills
 from rrvqm.scoring.stored import SessionState, restore_session
 from rrvqm.scoring.window import ScoredSlice, slices_per_score
 from rrvqm.wire.messages import CAPABILITIES, GEOMETRY, Batch, Follow, Guidance, Pins
@@ -108,11 +107,10 @@ class ReceiverSession:
         self.finished = False
         """The batch that ends the run has been acknowledged."""
         self.loss = stored.loss
-        self.evidence: EvidencePairing | None = None
-        """Knows which frames of the source's run can be shown as evidence."""
+        self.stills: SessionStills | None = None
+        """None until the session follows a source."""
         self._stored, self._settings, self._name = stored, settings, name
         self._aligner: Aligner | None = None
-        self._overlays: OverlayWatch | None = None
         self._backlog = Backlog(stored.cursor)
         self._scorer = Scorer(settings.window_s, stored.window, stored.latest_score_s, stored.loss)
         self._checked: list[CheckedSlice] = []
@@ -233,8 +231,8 @@ class ReceiverSession:
 
         They are compared in the next `advance`.
         """
-        if self._overlays is not None and run == self.source_run:
-            self._overlays.pairing.add_source(stills)
+        if self.stills is not None and run == self.source_run:
+            self.stills.overlays.pairing.add_source(stills)
 
     def advance(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> Step:
         """Aligns the batches that were fed. Raises `WireError` for a bad one.
@@ -256,9 +254,9 @@ class ReceiverSession:
         retracted_from = self._aligner.take_retraction() if self._aligner else None
         if retracted_from is not None:
             self._scorer.restart()
-            if self.evidence is not None:
-                self.evidence.frames.clear()
-        wanted = self._look_for_overlays(retracted_from is not None)
+            if self.stills is not None:
+                self.stills.forget_slices()
+        wanted = self._look_for_overlays()
         return Step(self._messages(), self.source_run, self._checked, retracted_from, wanted)
 
     def score(self, features: Mapping[tuple[str, int], SliceFeatures]) -> Outcome:
@@ -332,8 +330,7 @@ class ReceiverSession:
         delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
         registers = GEOMETRY in self._settings.capabilities
         self._aligner = Aligner(machine, reference, delays, self.pins, registers)
-        self._overlays = OverlayWatch(reference.spec.format, self._stored.overlays, self.event_log)
-        self.evidence = EvidencePairing(reference.spec.format)
+        self.stills = SessionStills(reference.spec.format, self._stored.overlays, self.event_log)
 
     def _is_blocked(self) -> bool:
         return self.waiting and len(self._backlog.open) >= _MAX_WAITING_BATCHES
@@ -351,8 +348,8 @@ class ReceiverSession:
             batch, signatures = replace(self._backlog.open[-1], findings=(), borders=None), []
         else:
             self._backlog.open.append(batch)
-            assert self._overlays is not None
-            self._overlays.add_batch(batch)
+            assert self.stills is not None
+            self.stills.overlays.add_batch(batch)
         aligner.feed(batch, signatures, replayed=batch.seq <= cursor.aligned)
         cursor.aligned = max(cursor.aligned, batch.seq)
         if not (self._settings.shares_cpu and self._can_put_off(batch, aligner)):
@@ -393,20 +390,13 @@ class ReceiverSession:
                 self._checked.append(checked)
             self._stored.cursor.checked = seq, place + 1
 
-    def _look_for_overlays(self, is_retracted: bool) -> tuple[int, ...]:
-        """Compares the stills that can be paired, and returns the frames wanted of the source."""
-        ignored, watch = self.pins.ignore or (), self._overlays
+    def _look_for_overlays(self) -> tuple[int, ...]:
+        ignored = self.pins.ignore or ()
         self._stored.overlays.expire(self._stored.input.made_s or 0.0, ignored, self.event_log)
-        if watch is None or self._aligner is None:
+        if self.stills is None or self._aligner is None:
             return ()
-        if is_retracted:
-            watch.pairing.forget_slices()
-        for checked in filter(watch.pairing.has_still, self._checked):
-            # A frozen picture is scored, and differs from the source only where that has moved.
-            if self.state == "locked" and not self.event_log.open.keys() & {"freeze", "black"}:
-                watch.add_slice(checked, self.valid_region)
-        watch.compare(ignored)
-        return watch.pairing.take_wanted()
+        matched = self._checked if self._checked and self.state == "locked" else ()
+        return self.stills.look_for_overlays(matched, self.valid_region, ignored)
 
     def _messages(self) -> list[Follow | Guidance | StillRequest]:
         if (aligner := self._aligner) is None:
@@ -417,7 +407,7 @@ class ReceiverSession:
             messages.append(aligner.follow)
         if not self._backlog.queued and (guidance := aligner.take_guidance()):
             messages.append(guidance)
-        if self._overlays is not None and (request := self._overlays.pairing.take_request()):
+        if self.stills is not None and (request := self.stills.overlays.pairing.take_request()):
             messages.append(request)
         return messages
 
@@ -432,8 +422,8 @@ class ReceiverSession:
         values = codec.compare(original, received, self.valid_region, self.pins.ignore or ())
         if values is None:
             return None
-        assert self.evidence is not None
-        self.evidence.frames.add(checked, values.damage)
+        assert self.stills is not None
+        self.stills.evidence.frames.add(checked, values.damage)
         scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
         calibration = partial(self.calibration_of, checked)
         return self._scorer.add(scored, reference.spec, reference.run, calibration)
