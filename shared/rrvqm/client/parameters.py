@@ -99,7 +99,7 @@ def label_query(labels: LabelQuery | None) -> dict[str, object]:
         raise SettingError(f"labels must be a dict such as {{'region': 'north'}}, not {labels!r}")
     texts = []
     for key, values in labels.items():
-        for value in word_list(f"labels[{key!r}]", values) or [None]:
+        for value in word_list(f"labels[{key!r}]", values) or [""]:
             if not isinstance(key, str) or not isinstance(value, str):
                 raise SettingError(f"labels takes text, not {key!r}: {value!r}")
             if problem := labels_problem({key: value}):

@@ -103,6 +103,8 @@ class Alert(Struct, frozen=True, kw_only=True):
     """Such as "packet loss", as it was when the alert fired. Empty if none is known."""
     labels: dict[str, str] = {}
     """Those of its agent."""
+    notified_labels: dict[str, str] | None = None
+    """The labels that it was notified with, if they have changed since."""
 
 
 class InputStats(Struct, frozen=True, kw_only=True):

@@ -66,7 +66,7 @@ export function explain(form, error, aliases = {}) {
   const control = name && form.elements.namedItem(aliases[name] ?? name);
   if (!control) return { control: null, text: sentence(error.message) };
   const text = problem.startsWith("String should match pattern")
-    ? "use up to 64 letters, digits, '_', '.' or '-'"
+    ? "use up to 64 letters, digits, '_', '.' and '-', or the wildcards * and ?"
     : problem.replace(/^Input/, "it");
   return { control, text: sentence(`${control.labels[0].textContent}: ${text}`) };
 }
