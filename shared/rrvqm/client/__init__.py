@@ -25,7 +25,7 @@ from rrvqm.client.records import (
     Silence,
     Source,
 )
-from rrvqm.client.reports import AvailabilityReport
+from rrvqm.client.reports import Availability, AvailabilityReport, AvailabilityRow, RankedIncident
 from rrvqm.client.stream import Stream
 from rrvqm.results import Calibration
 from rrvqm.wire.messages import Pins
@@ -36,7 +36,9 @@ __all__ = [
     "Alert",
     "AlertDestination",
     "ApiError",
+    "Availability",
     "AvailabilityReport",
+    "AvailabilityRow",
     "Calibration",
     "Channel",
     "Client",
@@ -49,6 +51,7 @@ __all__ = [
     "NotFoundError",
     "Pins",
     "PinsDict",
+    "RankedIncident",
     "Receiver",
     "Rule",
     "RuleFields",
