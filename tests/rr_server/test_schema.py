@@ -12,6 +12,7 @@ from tests.support.tokens import bearer, make_token
 from tests.support.video import pictures
 
 CHECKS = "not_a_server_error,response_schema_conformance,content_type_conformance"
+LABELS = {"region": "north"}
 
 # Random names would only ever meet 404. The deletions keep them, and so spare the data.
 CONFIG = """
@@ -29,13 +30,16 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_schema(tmp_path
     with ServerProcess(tmp_path) as server:
         receivers = {("news", None): [], ("news", "box"): [0.2] * 5 + [None] + [0.7] * 8}
         events, still = [Event("freeze", 1e9, 1e9 + 2)], still_of(pictures(1)[0])
-        seed_receivers(server.redis_url, receivers, events=events, still=still)
+        seed_receivers(server.redis_url, receivers, events=events, still=still, labels=LABELS)
         assert server.http.get("/v1/channels/news/receivers/box/still").content == still
         (incident,) = wait_until(lambda: server.items("/v1/incidents"))
         seed_evidence(server.redis_url, incident["id"], still, still)
         evidence = wait_until(lambda: server.get(f"/v1/incidents/{incident['id']}")["evidence"])
         config = CONFIG.replace("PAIR", evidence[0]["source"].split("/")[-2])
         (tmp_path / "schemathesis.toml").write_text(config.replace("INCIDENT", incident["id"]))
+        # A random silence is hardly ever valid, so the routes that list them need this one.
+        silence = {"labels": LABELS, "duration_s": 3600}
+        server.http.post("/v1/silences", json=silence).raise_for_status()
         token = make_token(server.redis_url, "admin")
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         command += ["--header", f"Authorization: Bearer {token}", "--checks", CHECKS]
