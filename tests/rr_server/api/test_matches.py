@@ -1,4 +1,5 @@
 import time
+from functools import partial
 
 import pytest
 
@@ -13,10 +14,12 @@ def ask(shared_server, channel):
 
     async def fill(services):
         now_s = time.time()
+        # The scores are dated ahead, so that they stay current on a slow machine.
+        scored = partial(seed, services, end_s=now_s + 600)
         await seed(services, Subject(channel))
-        await seed(services, Subject(channel, "bad"), [0.9] * 7, labels={"region": "north"})
-        await seed(services, Subject(channel, "fair"), [0.5])
-        await seed(services, Subject(channel, "frozen"), [0.1], events=[Event("freeze", now_s)])
+        await scored(Subject(channel, "bad"), [0.9] * 7, labels={"region": "north"})
+        await scored(Subject(channel, "fair"), [0.5])
+        await scored(Subject(channel, "frozen"), [0.1], events=[Event("freeze", now_s)])
         await seed(services, Subject(channel, "stale"), [0.9], end_s=now_s - 60)
         for name in ("gone", "stopped"):
             lease = await seed(services, Subject(channel, name), state="offline")
@@ -65,10 +68,10 @@ def test_a_preview_of_a_silence_gives_the_alerts_that_it_would_mute(ask):
 def test_what_is_stored_matches_as_its_preview_did(shared_server, channel, ask):
     http, rule = shared_server.http, {"metric": "mos", "below": 3.5}
     http.put(f"/v1/rules/{channel}", json=rule | {"channel": channel, "enabled": False})
-    planned = {"channel": channel, "start": time.time() + 600, "duration_s": 60}
+    planned = {"channel": channel, "rule": "poor*", "start": time.time() + 600, "duration_s": 60}
     silence = http.post("/v1/silences", json=planned).json()["id"]
 
-    for kind, name, query in (("rule", channel, rule), ("silence", silence, {})):
+    for kind, name, query in (("rule", channel, rule), ("silence", silence, {"rule": "poor*"})):
         (stored,) = (
             one for one in shared_server.items(f"/v1/matches/{kind}s") if one["id"] == name
         )
