@@ -46,12 +46,14 @@ def test_an_operator_follows_the_demos_first_fault(browser, demo_url):
     with watched_page(browser, demo_url) as page:
         page.goto("/")
         expect(page.locator(".group header")).to_contain_text("Source live")
-        expect(page.locator("a.row", has_text="healthy")).to_contain_text("Excellent")
+        expect(page.locator("a.row", has_text="letterboxed")).to_contain_text("region=south")
+        expect(page.get_by_role("img", name="latest still of troubled")).to_be_visible()
 
-        worst = page.locator("a.row").first
-        trouble = re.compile(r"(Fair|Poor|Bad)troubled.*(Blur|Blocking).*ago")
-        expect(worst).to_contain_text(trouble, timeout=FAULT_MS)
-        page.locator("a.row", has_text="troubled").click()
+        page.get_by_role("link", name="Incidents").click()
+        page.locator("a.incident", has_text="at encoder").first.click(timeout=FAULT_MS)
+        expect(page.locator(".point", has_text="Origin")).to_contain_text("encoder")
+        expect(page.get_by_role("img", name="Received at")).to_be_visible()
+        page.locator("a.point", has_text="troubled").click()
 
         expect(page.locator(".legend")).to_contain_text("Expected from the bit rate")
         expect(page.locator(".causes li")).to_have_count(5)

@@ -171,7 +171,7 @@ class Source(_Agent, frozen=True, kw_only=True):
 
 
 class Receiver(_Agent, frozen=True, kw_only=True):
-    """A receiver. Only `Client.receiver` fills in `calibration`, `heat_map` and `pins`."""
+    """A receiver. Only `Client.receiver` fills in `calibration`, `heat_map` and the pins."""
 
     receiver: str
     score: Score | None
@@ -189,6 +189,8 @@ class Receiver(_Agent, frozen=True, kw_only=True):
     calibration: Calibration | None = None
     heat_map: HeatMap | None = None
     pins: Pins | None = None
+    agent_pins: Pins | None = None
+    """The agent's own `--pin` values, which apply while `pins` is None."""
 
 
 class Evidence(Struct, frozen=True, kw_only=True):

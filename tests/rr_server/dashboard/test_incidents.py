@@ -74,9 +74,9 @@ def test_the_wipe_follows_the_mouse_the_keyboard_and_a_finger(browser, server, i
         assert fits_its_window(page)
 
 
-def test_a_merged_incident_takes_its_new_address_and_an_unaligned_pair_is_marked(page, incident):
+def test_a_merged_incident_whose_later_pair_is_not_aligned(page, incident):
     pair = incident["evidence"][0] | {"aligned": False, "heat_map": None}
-    merged = incident | {"evidence": [pair]}
+    merged = incident | {"evidence": [incident["evidence"][1], pair | {"phase": "during"}]}
     page.route("**/v1/incidents/*", lambda route: route.fulfill(json=merged))
     page.goto("/#/incidents/absorbed")
 
@@ -84,6 +84,8 @@ def test_a_merged_incident_takes_its_new_address_and_an_unaligned_pair_is_marked
     expect(page.locator(".evidence .notice")).to_contain_text("Not the same frame")
     page.get_by_role("button", name="Heat map").click()
     expect(page.locator(".evidence")).to_contain_text("no heat map")
+    page.get_by_role("button", name="During", exact=True).click()
+    expect(page.locator(".evidence")).to_contain_text("Both show frame 225")
 
 
 def test_an_incident_without_evidence_says_why_and_outlasts_its_channel(page, server, channel):

@@ -4,6 +4,8 @@
 import { ApiError, get, receiverPath, request } from "./api.js";
 
 export const SIDES = ["top", "left", "bottom", "right"];
+/** A drag this near to an edge of the frame reaches it, since it cannot begin outside. */
+const SNAP_SHARE = 0.02;
 
 /** The pins set through the API replace all of the agent's own. Null if neither is known. */
 export function pinsInForce({ pins, agent_pins: own }) {
@@ -26,7 +28,7 @@ export function regionOfKey(key) {
 export function regionBetween(one, other, { width, height }) {
   const pixels = (axis, size) =>
     [one[axis], other[axis]]
-      .map((share) => Math.round(Math.min(Math.max(share, 0), 1) * size))
+      .map((share) => Math.round(snapped(share) * size))
       .sort((a, b) => a - b);
   const [[top, bottom], [left, right]] = [pixels("y", height), pixels("x", width)];
   return { top, left, bottom, right };
@@ -46,6 +48,11 @@ export async function setIgnored(channel, name, region, isIgnored) {
   // With no difference left, the pins go back to the agent, so that its next `--pin` takes effect.
   const isAgents = receiver.agent_pins && pinsText(body) === pinsText(receiver.agent_pins);
   await request(`${path}/pins`, {}, isAgents ? { method: "DELETE" } : { method: "PUT", body });
+}
+
+function snapped(share) {
+  if (share < SNAP_SHARE) return 0;
+  return share > 1 - SNAP_SHARE ? 1 : share;
 }
 
 function pinsText(pins) {

@@ -25,10 +25,14 @@ export function isUnattended({ state, silenced }) {
   return state === "open" && !silenced;
 }
 
-/** Sorts incidents: unattended ones first, then the most severe. Others keep their order. */
+/** Sorts incidents: unattended ones first, then the most severe, then the widest. */
 export function byNeed(a, b) {
   const severity = (incident) => SEVERITIES.indexOf(incident.severity);
-  return isUnattended(b) - isUnattended(a) || severity(a) - severity(b);
+  return (
+    isUnattended(b) - isUnattended(a) ||
+    severity(a) - severity(b) ||
+    b.receivers.length - a.receivers.length
+  );
 }
 
 export function pageSize({ items, next }) {

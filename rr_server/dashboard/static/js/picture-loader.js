@@ -16,7 +16,7 @@ const observer = new IntersectionObserver(
       if (isIntersecting && target.isConnected) inView.add(target);
       else inView.delete(target);
     }
-    loadDue();
+    check();
   },
   { rootMargin: NEAR_VIEW },
 );
@@ -44,7 +44,9 @@ export function loadDue() {
   }
 }
 
-setInterval(() => {
+function check() {
   for (const picture of inView) picture.showAge();
   loadDue();
-}, CHECK_MS);
+}
+
+setInterval(check, CHECK_MS);

@@ -18,7 +18,7 @@ export function buildTree(rows) {
   );
   for (const one of points.values()) {
     const { upstream, upstream_problem: problem } = one.row.receiver;
-    // The server checks `upstream` every few seconds, so it may not have seen the problem yet.
+    // The server may not have seen the problem yet, or the agent may be offline.
     const isUnknown = upstream && !points.has(upstream);
     one.problem = problem ?? (isUnknown ? `its upstream ${upstream} is not in this channel` : null);
     one.parent = upstream && !one.problem ? points.get(upstream) : root;

@@ -1,34 +1,15 @@
 // An incident's evidence: one pair of pictures at a time, side by side, wiped, or under its heat map.
 
 import { html, onAction, render } from "../dom.js";
-import { capitalised, clockTime, count, seconds, sentence } from "../format.js";
+import { chooseEvidence } from "../evidence-choice.js";
+import { clockTime, count, seconds, sentence } from "../format.js";
 import { describe, heatLegend, heatOverlay } from "../heat-map.js";
 import { storedPicture } from "../picture.js";
 import { aspectStyle, notice, segments } from "../widgets.js";
 
-const PHASES = ["before", "during", "after"];
 const MODES = { pair: "Side by side", wipe: "Wipe", heat: "Heat map" };
 const NOT_ALIGNED =
   "Not the same frame: the receiver had no lock. The source's picture is the one that it should have shown.";
-
-/**
- * Returns the pair that best fits `wanted`, which may have a `receiver` and a `phase`.
- * Where it has none, the incident's `origin` is preferred, and a pair from during the fault.
- */
-export function choosePair(evidence, wanted, origin) {
-  const preferences = [
-    ["receiver", wanted.receiver],
-    ["receiver", origin],
-    ["phase", wanted.phase],
-    ["phase", "during"],
-  ];
-  let pairs = evidence;
-  for (const [field, value] of preferences) {
-    const fitting = pairs.filter((pair) => pair[field] === value);
-    if (fitting.length) pairs = fitting;
-  }
-  return pairs[0] ?? null;
-}
 
 export class EvidencePanel {
   #controls = html("div.controls");
@@ -53,7 +34,7 @@ export class EvidencePanel {
     };
     onAction(this.element, {
       receiver: want("receiver"),
-      phase: want("phase"),
+      moment: want("moment"),
       mode: ({ value }) => {
         this.#mode = value;
         this.#draw();
@@ -73,12 +54,13 @@ export class EvidencePanel {
 
   #draw() {
     const { evidence, origin, no_evidence: why } = this.#incident;
-    const pair = choosePair(evidence, this.#wanted, origin);
+    const choice = chooseEvidence(evidence, this.#wanted, origin);
+    const { pair } = choice;
     const mode = this.#mode;
     this.element.style.cssText = aspectStyle(this.#format);
     this.element.dataset.mode = pair ? mode : "none";
     this.#slider.hidden = !pair || mode !== "wipe";
-    render(this.#controls, pair && controls(evidence, pair, mode));
+    render(this.#controls, pair && controls(choice, mode));
     render(this.#stage, pair && pictures(pair, mode));
     render(
       this.#notes,
@@ -99,23 +81,15 @@ export class EvidencePanel {
   }
 }
 
-function controls(evidence, { receiver, phase }, mode) {
-  const names = [...new Set(evidence.map((pair) => pair.receiver))].sort();
-  const own = evidence.filter((pair) => pair.receiver === receiver);
-  const lacks = (wanted) => !own.some((pair) => pair.phase === wanted);
-  const phases = PHASES.map((each) => [each, capitalised(each), lacks(each)]);
+function controls({ names, moments, pair }, mode) {
+  const receivers = names.map((name) => [name, name]);
+  const choices = moments.map((moment) => [moment.name, moment.name, !moment.pair]);
   return [
     html(
       "div.slot",
-      names.length > 1 &&
-        segments(
-          "receiver",
-          "Receiver",
-          names.map((name) => [name, name]),
-          receiver,
-        ),
+      names.length > 1 && segments("receiver", "Receiver", receivers, pair.receiver),
     ),
-    segments("phase", "Phase", phases, phase),
+    segments("moment", "Moment", choices, moments.find((moment) => moment.pair === pair).name),
     segments("mode", "Compare", Object.entries(MODES), mode),
   ];
 }

@@ -4,6 +4,7 @@ import { alertAnnotation } from "../annotations.js";
 import { get, serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
 import { capitalised, clockTime, count, plural, seconds } from "../format.js";
+import { byUrgency } from "../health.js";
 import { loadGroup } from "../overview-data.js";
 import { incidentLink, receiverLink, rememberLink, silenceLink } from "../routes.js";
 import { badge, card, labelLinks } from "../widgets.js";
@@ -23,11 +24,8 @@ export function incidentView(id) {
   const evidence = new EvidencePanel();
   const tree = new TreeView();
   const acknowledgement = new AcknowledgementPanel(refresh);
-  const [summary, points, alerts] = [
-    html("div.status-summary"),
-    html("div.slot"),
-    html("div.slot"),
-  ];
+  const summary = html("div.status-summary");
+  const [points, alerts] = [html("div.slot.incident-points"), html("div.slot.incident-alerts")];
   const silence = html("a", "Silence it…");
   const headline = html("section", summary, html("div.response", acknowledgement.element, silence));
   const waiting = html("div", html("p.empty", "Loading…"));
@@ -35,8 +33,7 @@ export function incidentView(id) {
     "div.stack",
     { hidden: "" },
     headline,
-    html("div.incident-body", evidence.element, points),
-    alerts,
+    html("div.incident-body", evidence.element, points, alerts),
   );
   const element = html("div", waiting, body);
   let [incident, group, alertsWanted, closed] = [null, null, ALERTS_AT_FIRST, false];
@@ -132,7 +129,7 @@ function alertsCard({ alerts, alert_count: total }, wanted, nowS) {
   const hidden = alerts.length - wanted;
   return card(
     `Alerts (${count(total)})`,
-    annotationList(alerts.slice(0, wanted).map(alertAnnotation), nowS),
+    annotationList(alerts.toSorted(byUrgency).slice(0, wanted).map(alertAnnotation), nowS),
     hidden > 0 && html("button.link", { "data-action": "alerts" }, `Show more (${count(hidden)})`),
   );
 }
