@@ -33,7 +33,7 @@ _SCORE_COLUMNS = (
     *("time", "channel", "receiver", "vqm", "vqm_error", "mos", "rating", "expected_vqm"),
     *get_args(Contribution),
     *("window_s", "coverage", "delay_s", "shift_x", "shift_y", "gain", "offset"),
-    *("uncertain", "profile", "replayed"),
+    *("uncertain", "profile", "replayed", "cause"),
 )
 
 Item = tuple[int, bytes]

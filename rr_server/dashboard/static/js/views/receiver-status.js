@@ -110,9 +110,7 @@ export function causesCard(score) {
       html("span.cost", signed(cost)),
       html("span.meter", html(cost < 0 ? "i.gain" : "i", { style: `width: ${barPercent(cost)}%` })),
     );
-  const loss =
-    isPacketLoss(score) &&
-    html("p.explanation", html("strong", "Packet loss."), " The model sees its damage as:");
+  const loss = isPacketLoss(score) && html("p.explanation", "Packet loss, which shows as:");
   return card(title, loss, html("ul.causes", impairments(score).map(row)));
 }
 
