@@ -1,4 +1,4 @@
-// An incident's evidence: one pair of pictures at a time, side by side, wiped, or under its heat map.
+// An incident's evidence: one pair at a time, side by side, wiped, or under its heat map.
 
 import { html, onAction, render } from "../dom.js";
 import { chooseEvidence } from "../evidence-choice.js";
@@ -9,7 +9,8 @@ import { aspectStyle, notice, segments } from "../widgets.js";
 
 const MODES = { pair: "Side by side", wipe: "Wipe", heat: "Heat map" };
 const NOT_ALIGNED =
-  "Not the same frame: the receiver had no lock. The source's picture is the one that it should have shown.";
+  "Not the same frame: the receiver had no lock. " +
+  "The source's picture is the one that it should have shown.";
 
 export class EvidencePanel {
   #controls = html("div.controls");
@@ -94,7 +95,7 @@ function controls({ names, moments, pair }, mode) {
   ];
 }
 
-/** Every mode has the same two figures, which the style sheet arranges, so none is fetched again. */
+/** Every mode has the same two figures, arranged by CSS, so that none is fetched again. */
 function pictures(pair, mode) {
   const figure = (kind, caption, path, over) =>
     html(

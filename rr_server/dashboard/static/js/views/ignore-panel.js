@@ -26,7 +26,7 @@ export class IgnorePanel {
   #onDraft;
   element = html("div.stack.ignoring", this.#list, this.#form, this.#refusal);
 
-  /** `refresh` is awaited after the pins have changed, and `onDraft` is called when the form has. */
+  /** `refresh` is awaited after the pins have changed, and `onDraft` follows the form. */
   constructor(channel, name, refresh, onDraft) {
     [this.#channel, this.#name, this.#refresh, this.#onDraft] = [channel, name, refresh, onDraft];
     onAction(this.element, {

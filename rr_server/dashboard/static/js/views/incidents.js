@@ -61,11 +61,6 @@ export function incidentsView({ channel, receiver }) {
       refresh().catch(() => {});
     },
   });
-  return {
-    page: "incidents",
-    element,
-    intervalMs: REFRESH_MS,
-    refresh,
-    close: () => (closed = true),
-  };
+  const close = () => (closed = true);
+  return { page: "incidents", element, intervalMs: REFRESH_MS, refresh, close };
 }

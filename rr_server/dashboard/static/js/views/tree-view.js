@@ -12,7 +12,7 @@ import { badge, levelCounts, notice } from "../widgets.js";
 const MAX_INDENTS = 5;
 /** How many children each click on "Show more" adds. */
 const SHOW_MORE_STEP = 50;
-/** Points with a bad `upstream` are always drawn, up to this many. One mistake can be in them all. */
+/** Points with a bad `upstream` are always drawn, up to this many. A whole fleet can have one. */
 const MAX_PROBLEMS = 3;
 
 /** Draws trees, and remembers which branches were opened. Give `openBranch` to `onAction`. */
