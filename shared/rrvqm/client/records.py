@@ -170,8 +170,21 @@ class Source(_Agent, frozen=True, kw_only=True):
     """Motion, as the sum of absolute differences per pixel."""
 
 
+class LockSearch(Struct, frozen=True, kw_only=True):
+    """What has been tried for a receiver that has video and no lock."""
+
+    reason: str
+    """The latest finding, in words."""
+    geometry: str
+    """`searched`, `pinned` or `shift_only`."""
+    geometry_failures: int
+    max_delay_s: float
+    max_lead_s: float
+    last_delay_s: float | None
+
+
 class Receiver(_Agent, frozen=True, kw_only=True):
-    """A receiver. Only `Client.receiver` fills in `calibration`, `heat_map` and the pins."""
+    """Only `Client.receiver` fills in `calibration`, `heat_map`, `search` and the pins."""
 
     receiver: str
     score: Score | None
@@ -188,6 +201,7 @@ class Receiver(_Agent, frozen=True, kw_only=True):
     """Why `upstream` is not followed: a loop, or an unknown name."""
     calibration: Calibration | None = None
     heat_map: HeatMap | None = None
+    search: LockSearch | None = None
     pins: Pins | None = None
     agent_pins: Pins | None = None
     """The agent's own `--pin` values, which apply while `pins` is None."""
