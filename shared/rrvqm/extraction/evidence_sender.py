@@ -11,7 +11,7 @@ from rrvqm.picture import Picture
 from rrvqm.wire.stills import MAX_BATCH_STILLS, MAX_STILL_BYTES, Still
 
 _KEPT_STILLS = KEEP_STILLS_S // PAIRED_EVERY
-_WAIT_S = 12.0
+_WAIT_S = 15.0
 """A request lapses after this long, so that a budget with no room for it does not hold up the small
 stills for ever. A server that still wants it asks again."""
 _RESEND_S = 5.0
@@ -70,7 +70,7 @@ class EvidenceSender:
         size = len(kept.data) + STILL_FIELDS_BYTES
         if len(kept.data) > MAX_STILL_BYTES or size > self._allowance.spare_bytes(now_s):
             return ()
-        self._allowance.spend(size, now_s)
+        self._allowance.spend_large(size, now_s)
         kept.sent_s = now_s
         self._forget_request(frame)
         return (Still(kept.data, frame, kept.cut_from, large=True),)

@@ -7,6 +7,9 @@ from rrvqm.wire.spec import FeatureSpec
 
 _WINDOW_S = 8.0
 """The budget is kept over any stretch of this length, which is that of one score."""
+_LARGE_WINDOW_S = 12.0
+"""A large still is counted for this long. If it left the account after one window, the next would
+follow it at once, and a stretch that is only a little longer would hold both."""
 _MAX_BATCHES = 512
 """The most batches that are remembered. A window normally holds 40."""
 _UNCOUNTED_BPS = 4500
@@ -18,7 +21,7 @@ whatever else is sent."""
 _COMPACT_STILL_BYTES, _UNBUDGETED_STILL_BYTES = 1800, 4000
 """Stills of these sizes can be sent about every two seconds."""
 _UNBUDGETED_EVIDENCE_BPS = 160_000
-"""In those profiles the large stills get this much besides, which is five of them in a window."""
+"""In those profiles the large stills get this much besides, which allows a burst of five."""
 _LARGE_BYTES_RANGE = 6000, 30_000
 """A smaller large still would show JPEG's blocks more than the video's. A larger gains nothing."""
 _LARGE_STILLS_IN_RESERVE = 2
@@ -48,6 +51,7 @@ class StillAllowance:
         self._sent: deque[tuple[float, int]] = deque()
         """The time and size of each batch in the window."""
         self._total = 0
+        self._large: list[tuple[float, int]] = []
         self._since_s: float | None = None
         """When the last batch before those was made."""
 
@@ -67,6 +71,13 @@ class StillAllowance:
             self._since_s, size = self._sent.popleft()
             self._total -= size
 
+    def spend_large(self, size: int, now_s: float) -> None:
+        self._large = [*self._counted_large(now_s), (now_s, size)]
+
     def spare_bytes(self, now_s: float) -> float:
         elapsed_s = 0.0 if self._since_s is None else now_s - self._since_s
-        return self._bytes_per_s * min(elapsed_s, _WINDOW_S) - self._total
+        large = sum(size for _, size in self._counted_large(now_s))
+        return self._bytes_per_s * min(elapsed_s, _WINDOW_S) - self._total - large
+
+    def _counted_large(self, now_s: float) -> list[tuple[float, int]]:
+        return [sent for sent in self._large if sent[0] > now_s - _LARGE_WINDOW_S]

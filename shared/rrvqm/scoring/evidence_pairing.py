@@ -14,7 +14,7 @@ MAX_PAIRS = 4
 """The most pairs that one receiver gathers at once: two incidents may overlap."""
 _ASK_EVERY_S = 2.0
 """A request or its answer can be lost, so it is repeated."""
-_GIVE_UP_S = 24.0
+_GIVE_UP_S = 28.0
 """After this long an end is taken not to have the frame, and another can be chosen. A small budget
 needs about this long for the few stills that are ahead in its queue."""
 

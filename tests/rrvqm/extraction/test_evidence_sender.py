@@ -48,12 +48,16 @@ def test_large_stills_are_sent_only_when_asked_for_and_kept(clip, mode, frames):
     assert all(check_still(still.data) == (480, 270) for still in sent)
 
 
-def test_endless_requests_stay_within_the_budget_over_any_8_s_and_two_come_at_once(clip):
+def test_endless_requests_stay_within_the_budget_over_8_s_or_more_and_two_come_at_once(clip):
     spec = FeatureSpec(VIDEO, "compact", budget_bps=without_reserve(500_000, VIDEO.fps))
     asked = tuple(range(25, 400, 50))
     made = batches(SourceTap(VIDEO, "keep", spec), clip, 24, lambda n: asked if n > 250 else ())
     sizes = [len(encode(batch)) for batch in made]
-    most_bps = max(sum(sizes[at : at + 40]) for at in range(len(sizes)))
+    most_bps = max(
+        sum(sizes[at : at + count]) * 40 / count
+        for at in range(len(sizes))
+        for count in (40, 41, 50)
+    )
     assert most_bps <= calibration_bps(25) + reserve_bps(spec.budget_bps, VIDEO.fps)
     assert len(large(made[50:75])) >= 2
 
