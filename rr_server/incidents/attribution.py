@@ -21,7 +21,11 @@ two points can cross a threshold this far apart."""
 _EXPLAINED_SHARE = 0.8
 """A point above explains a score if it already has this share of the damage. Each coding adds a
 little, so a point can stay just under a threshold that those below it cross."""
+_WRECKED_VQM = 0.8
+"""The rating "bad" begins here. Such a picture can stand still, or be too ruined to match, at one
+point and not at another."""
 
+_OF_A_WRECKED_PICTURE = ("freeze", "content_mismatch", "coverage", "not_measured")
 _OUTAGES = ("signal_lost", *PICTURE_FAULTS)
 _OF_THE_AGENT = ("agent_silent", "data_gap")
 """These are faults of a monitoring agent. The video passes its point all the same."""
@@ -90,6 +94,7 @@ def origin_of(
         cause = (
             _from_events(member, period, history)
             or _from_samples(member, rule, samples)
+            or _from_wreckage(member, samples)
             or _from_alerts(member, period, history)
         )
         if cause is not None:
@@ -124,6 +129,13 @@ def _from_samples(member: Member, rule: Rule | None, samples: Sequence[Sample]) 
         if is_bad or (share >= _EXPLAINED_SHARE and rule.is_clear(best)):
             return cause_of(member.metric, sample.cause)
     return None
+
+
+def _from_wreckage(member: Member, samples: Sequence[Sample]) -> str | None:
+    if member.metric not in _OF_A_WRECKED_PICTURE:
+        return None
+    wrecked = (one for one in samples if one.values["vqm"] >= _WRECKED_VQM)
+    return next((cause_of("vqm", one.cause) for one in wrecked), None)
 
 
 def _has_own_loss(member: Member, cause_above: str) -> bool:

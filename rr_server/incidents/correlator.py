@@ -22,6 +22,7 @@ from rr_server.models.alerts import Alert
 from rr_server.services import Services
 from rr_server.store.incident_log import IncidentWrites, Turn
 from rr_server.store.incidents import Listing, listing_of
+from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
 
@@ -62,13 +63,13 @@ class Correlator:
         is_review = now_s >= self._reviewed_s + _REVIEW_EVERY_S
         self._reviewed_s = now_s if is_review else self._reviewed_s
 
-        revision = turn.revision
+        revision, is_whole = turn.revision, True
         for channel in changes.keys() - self._channels.keys():
             self._channels[channel] = ChannelIncidents(channel)
         channels = list(self._channels.values())
         for at in range(0, len(channels), _CHANNELS_AT_ONCE):
             writes = IncidentWrites(self._keep_s)
-            await _all_of(
+            is_whole &= await _all_of(
                 self._work_on(one, changes[one.channel], writes, is_review, now_s)
                 for one in channels[at : at + _CHANNELS_AT_ONCE]
             )
@@ -76,7 +77,7 @@ class Correlator:
             await log.renew()
         self._channels = {one.channel: one for one in channels if one.groups}
         await log.clear_inbox(turn.alerts)
-        self._revision = revision
+        self._revision = revision if is_whole else None
 
     async def _load(self) -> None:
         services = self._services
@@ -127,11 +128,17 @@ class Correlator:
                 del self._listed[incident.id]
 
 
-async def _all_of(work: Iterable[Awaitable[None]]) -> None:
-    """Raises the first failure only when all have ended, so that none runs into the next round."""
-    for result in await asyncio.gather(*work, return_exceptions=True):
-        if isinstance(result, BaseException):
-            raise result
+async def _all_of(work: Iterable[Awaitable[None]]) -> bool:
+    """Returns True if all succeeded. Raises StoreError, but only when all have ended.
+
+    Any other failure is only logged, so that one channel's data cannot stop the incidents of all.
+    """
+    failures = [one for one in await asyncio.gather(*work, return_exceptions=True) if one]
+    for failure in failures:
+        if isinstance(failure, StoreError):
+            raise failure
+        logger.error("cannot group the alerts of a channel", exc_info=failure)
+    return not failures
 
 
 def _by_channel(turn: Turn) -> defaultdict[str, list[Alert]]:

@@ -61,7 +61,7 @@ def test_each_fault_is_one_incident_with_evidence_that_outlasts_a_killed_server(
         client, feed, with_evidence = chain.client, chain.feed, chain.incident_with_evidence
 
         wait_until(lambda: chain.is_well_for(4), 120)
-        feed.phase = Phase(0, "starved", bitrate_share=0.03)
+        feed.phase = Phase(0, "starved", bitrate_share=0.08)
         starved = wait_until(lambda: with_evidence("encoder", "before", "during"), 60)
         client.acknowledge(starved.id, "mine")
         wait_until(lambda: client.incident(starved.id).alert_count == 3)

@@ -94,6 +94,14 @@ def test_a_point_is_passed_over_only_if_it_was_not_measured(chain, at_edge, orig
     assert [one.origin for one in members if one.point == "home"] == [origin]
 
 
+@pytest.mark.parametrize(("vqm", "origin"), [(0.65, "near"), (0.9, "encoder")])
+def test_only_a_wrecked_picture_explains_a_later_loss_of_lock_below_it(chain, vqm, origin):
+    chain.show("encoder", 0, [vqm] * 60)
+    chain.show("near", 0, [], [("content_mismatch", 30, 50)])
+    (incident,) = [one for one in chain.round(61) if "near" in one.receivers]
+    assert incident.origin == origin
+
+
 def test_a_lost_signal_is_followed_up_to_the_source(chain):
     for name in "near", "far", "encoder":
         chain.show(name, 0, [], [("signal_lost", 10, 40)])
