@@ -18,6 +18,8 @@ _WITNESSES_A_MINUTE, _IN_ONE_CHANNEL = 60, 9
 """How many witnesses are chosen in a minute, in all and in one channel. The first bounds the writes
 to Redis, and the second what one source is asked to send."""
 _MINUTE_S = 60.0
+_PICTURELESS = ("signal_lost", "agent_silent")
+"""Any picture that comes while such an alert is firing is from after its fault."""
 _EVENT_MARGIN_S = 0.4
 """A frame this near an event's start, which is two slices, may lie on either side of it."""
 _WAIT_FOR_FIRST_S = 4.0
@@ -117,18 +119,17 @@ def _after(witness: Witness) -> str:
 
 def _moments(witness: Witness, members: Sequence[Member]) -> Iterator[tuple[str, Member]]:
     """The pairs to keep, most wanted first, each with the alert that dates it."""
-    first, *later = members
-    yield "during", first
-    yield "before", first
-    shown = [first]
-    for member in later:
+    shown: list[Member] = []
+    for member in members:
         is_new = all(_looks(member) != _looks(one) for one in shown)
-        if is_new and member.onset_s > shown[-1].onset_s + TOGETHER_S and len(shown) < _MAX_DURING:
+        is_later = not shown or member.onset_s > shown[-1].onset_s + TOGETHER_S
+        if is_new and is_later and member.metric not in _PICTURELESS and len(shown) < _MAX_DURING:
             shown.append(member)
-            yield f"during{len(shown)}", member
+            yield f"during{len(shown) if len(shown) > 1 else ''}", member
+    yield "before", members[0]
     recovered = any(one.document["reason"] == "recovered" for one in members)
     if recovered and _end_s(members) is not None:
-        yield _after(witness), first
+        yield _after(witness), members[0]
 
 
 def _looks(member: Member) -> tuple[str, str]:

@@ -47,6 +47,12 @@ def test_pairs_are_ordered_until_they_come_and_again_when_the_fault_changes_or_r
     assert ordered(box) == ["during2", "after1"]
 
 
+def test_a_lost_signal_has_no_picture_of_its_own(box):
+    box.show("box", 0, [], [("signal_lost", 10, 30)])
+    box.round(31)
+    assert ordered(box) == ["before"]
+
+
 def test_a_fault_of_the_source_is_shown_by_one_of_its_receivers(box):
     box.add("other", still=b"still")
     box.show(None, 0, [], [("black", 10, 30)])
