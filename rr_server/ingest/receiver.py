@@ -16,7 +16,7 @@ from rrvqm.model.ignoring import nothing_left
 from rrvqm.parametric.expected import expect
 from rrvqm.results import Score
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
-from rrvqm.wire.messages import Batch, Hello, Pins
+from rrvqm.wire.messages import UPSTREAM, Batch, Hello, Pins
 
 _IDLE_WAIT_S = 1.0
 """How often an idle session still runs, so that it notices changes in its source."""
@@ -48,7 +48,7 @@ class ReceiverConnection(Connection):
         self._stills = ReceiverStills(self._record.stills, self._still_intake, relay, socket)
         large = services.still_relay.channel(hello.channel, large=True)
         self._evidence = EvidenceCollector(hello.receiver or "", services.evidence, large, socket)
-        self._record.upstream = hello.upstream
+        self._record.upstream = hello.upstream if UPSTREAM in hello.capabilities else None
         self._upstream = UpstreamCheck(
             lease.claim.subject, self._record, services.directory, socket
         )
