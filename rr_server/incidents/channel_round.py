@@ -1,12 +1,13 @@
 """One round of work on a channel's incidents: it takes in alerts, and reviews their origins."""
 
 import asyncio
+import math
 from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from rr_server.incidents import attribution
-from rr_server.incidents.attribution import Origin, Period
+from rr_server.incidents.attribution import SLACK_S, Origin, Period
 from rr_server.incidents.channel_view import ChannelView
 from rr_server.incidents.findings import findings_of, needs_peers, receivers_of
 from rr_server.incidents.grouping import ChannelIncidents, Group
@@ -18,6 +19,9 @@ from rr_server.store.records import MAX_SCORE_AGE_S, Record
 SETTLING_S = 20.0
 """An alert's origin is reviewed for this long. The point above may be on another server, whose
 scores for the same frames come a few seconds later."""
+_WAIT_S = 3.0
+"""An alert waits up to this long for the point above to be scored on the same frames, so that an
+incident seldom names the wrong origin even at first. Damaged frames take longer to align."""
 _OUTLASTS_S = 15.0
 """An alert gets an incident of its own once its origin has been well over this much video. That is
 about two windows, so its own score has had time to recover too."""
@@ -36,6 +40,8 @@ class ChannelRound:
     async def take(self, alerts: Sequence[Alert]) -> None:
         """Takes changes of alerts that have fired, oldest first. A repeated one does no harm."""
         incidents = self._incidents
+        waiting, incidents.waiting = incidents.waiting, {}
+        alerts = [*(alert for alert, _ in waiting.values()), *alerts]
         new = [alert for alert in alerts if incidents.member(alert.id) is None]
         await self._view.read_records([alert.receiver or SOURCE for alert in new])
         for count, alert in enumerate(alerts):
@@ -45,6 +51,12 @@ class ChannelRound:
             if (member := incidents.member(alert.id)) is None:
                 member = replace(await self._member_of(alert), document=document, end_s=end_s)
                 origin = await self._origin_of(member, attribution.onset_period(member))
+                since_s = waiting.get(alert.id, (alert, self._now_s))[1]
+                may_wait = origin.point == member.point and self._now_s < since_s + _WAIT_S
+                if may_wait and await self._is_ahead_of_point_above(member, alert):
+                    incidents.waiting[alert.id] = alert, since_s
+                    continue
+                incidents.waiting.pop(alert.id, None)
                 incidents.place(replace(member, origin=origin.point, cause=origin.cause))
             elif member.end_s is None and document != member.document:
                 incidents.update(replace(member, document=document, end_s=end_s))
@@ -74,6 +86,15 @@ class ChannelRound:
             incident.receivers = sorted({*incident.receivers, *receivers_of(members)})
             peers = await self._view.peers(self._now_s) if needs_peers(members) else {}
             incident.findings = findings_of(members, peers)
+
+    async def _is_ahead_of_point_above(self, member: Member, alert: Alert) -> bool:
+        """True if that point is being scored, but not yet for the frames after the alert fired."""
+        if alert.end is not None or alert.fired is None or not member.path:
+            return False
+        fired_s = alert.fired.timestamp() - member.delay_s
+        above = await self._view.history(member.path[0], Period(fired_s, fired_s + SLACK_S))
+        latest_s = max((sample.time_s for sample in above.samples), default=-math.inf)
+        return fired_s - MAX_SCORE_AGE_S < latest_s < fired_s + SLACK_S / 2
 
     async def _split_off_if_outlasting(self, member: Member) -> None:
         now_s = self._now_s - member.delay_s

@@ -75,7 +75,7 @@ class Correlator:
             )
             revision = await log.write(revision, writes)
             await log.renew()
-        self._channels = {one.channel: one for one in channels if one.groups}
+        self._channels = {one.channel: one for one in channels if one.groups or one.waiting}
         await log.clear_inbox(turn.alerts)
         self._revision = revision if is_whole else None
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from rr_server.incidents.attribution import SLACK_S, TOGETHER_S
 from rr_server.incidents.causes import cause_of, kind_of
+from rr_server.models.alerts import Alert
 from rr_server.models.rules import MEASURES, SEVERITIES
 from rr_server.models.stored_incident import Member, StoredIncident, by_urgency
 
@@ -74,6 +75,8 @@ class ChannelIncidents:
         self.groups: dict[str, Group] = {}
         self.merged: list[tuple[StoredIncident, str]] = []
         """Each incident that became part of another since the last store, with the other's id."""
+        self.waiting: dict[str, tuple[Alert, float]] = {}
+        """The alerts that are in no incident yet, by id, each with the time when it came."""
         self._group_of: dict[str, Group] = {}
 
     def restore(self, incident: StoredIncident, members: list[Member]) -> None:

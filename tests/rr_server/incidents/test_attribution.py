@@ -65,6 +65,15 @@ def test_the_origin_moves_up_when_the_scores_of_the_point_above_come_late(chain)
     assert chain.run(chain.services.incidents.get(early.id))[0].id == late.id
 
 
+@pytest.mark.parametrize(("then", "origin"), [([BAD] * 8, "encoder"), ([], "near")])
+def test_an_alert_waits_a_moment_for_a_point_above_that_is_behind(chain, then, origin):
+    chain.show("encoder", 0, [WELL] * 10)
+    chain.show("near", 0, [WELL] * 10 + [BAD] * 6)
+    assert chain.round(17) == chain.round(18) == []
+    chain.show("encoder", 10, then)
+    assert [one.origin for one in chain.round(20)] == [origin]
+
+
 def test_a_receiver_that_stays_bad_after_the_encoder_recovers_gets_its_own_incident(chain):
     for name in "encoder", "near":
         chain.show(name, 0, [WELL] * 10 + [BAD] * 10)
