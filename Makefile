@@ -5,6 +5,8 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11; 
 	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 CPU_BOUND := tests/rr_cli $(filter-out %/media %/client %/__pycache__,$(wildcard tests/rrvqm/*))
+# These play a few seconds of HD in real time, and an agent that is short of CPU then gives no score.
+ALONE := tests/system/test_chains.py
 
 .PHONY: demo test lint bench clean
 
@@ -18,7 +20,8 @@ test: .venv/installed-dev
 		$(BIN)/python -c 'from rrvqm import warm_up; warm_up.warm_up_agent(); warm_up.warm_up_server()'; \
 		status=$$?; wait; exit $$status
 	$(BIN)/pytest -q -n 2 --dist loadfile $(CPU_BOUND)
-	$(BIN)/pytest -q -n 3 --dist loadfile $(addprefix --ignore=,$(CPU_BOUND))
+	$(BIN)/pytest -q -n 3 --dist loadfile $(addprefix --ignore=,$(CPU_BOUND) $(ALONE))
+	$(BIN)/pytest -q $(ALONE)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
