@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rr_server.fields import to_ms
 from rr_server.models.evidence_order import pair_name, phase_of
 from rr_server.models.incidents import Acknowledgement, Evidence, Incident, IncidentState
 from rr_server.models.stored_incident import StoredIncident, Witness
@@ -26,7 +25,7 @@ class IncidentDocuments:
     def __init__(self, services: Services) -> None:
         self._services = services
         self._modes: dict[Subject, StillsMode | None] = {}
-        self._kept_since_ms: float | None = None
+        self._kept_since_s: float | None = None
 
     async def document(
         self,
@@ -83,11 +82,11 @@ class IncidentDocuments:
         return self._modes[subject]
 
     async def _evidence(self, incident_id: str, witness: Witness) -> list[Evidence]:
-        if self._kept_since_ms is None:
-            self._kept_since_ms = await self._services.evidence.kept_since_ms()
+        if self._kept_since_s is None:
+            self._kept_since_s = await self._services.evidence.kept_since_s()
         found = []
         for moment, pair in sorted(witness.pairs.items(), key=lambda one: one[1].time_s):
-            if to_ms(pair.stored_s) < self._kept_since_ms:
+            if round(pair.stored_s, 6) < self._kept_since_s:
                 continue
             path = f"/v1/incidents/{incident_id}/evidence/{pair_name(witness.id, moment)}"
             heat_map = {"rows": DAMAGE_ROWS, "columns": DAMAGE_COLUMNS, "cells": list(pair.damage)}

@@ -5,7 +5,6 @@ from typing import Literal
 
 import msgspec
 
-from rr_server.fields import to_ms
 from rr_server.models.stored_incident import Pair
 from rr_server.settings import HistorySettings
 from rr_server.store import keys
@@ -34,7 +33,7 @@ class EvidenceStore:
 
     async def put(self, name: str, pair: Pair, source: bytes, received: bytes) -> None:
         """Stores a pair, and deletes the oldest ones if there are then too many."""
-        commands, listed = self._store.features, f"{to_ms(pair.stored_s):015d}|{name}"
+        commands, listed = self._store.features, f"{pair.stored_s:018.6f}|{name}"
         arguments = msgspec.json.encode(pair), source, received, round(self._keep_s * 1000), listed
         await commands.run(_PUT, [keys.evidence(name), keys.EVIDENCE], *arguments)
         for member in await commands.call("ZRANGE", keys.EVIDENCE, 0, -self.max_pairs - 1):
@@ -50,8 +49,11 @@ class EvidenceStore:
         jpeg: bytes | None = await self._store.queries.call("HGET", keys.evidence(name), side)
         return jpeg
 
-    async def kept_since_ms(self) -> float:
-        """A pair that was stored before this Unix time has expired, or has made room."""
+    async def kept_since_s(self) -> float:
+        """A pair that was stored before this Unix time has expired, or has made room.
+
+        It is exact to the microsecond, since several pairs can come in one millisecond.
+        """
         oldest = await self._store.queries.call("ZRANGE", keys.EVIDENCE, 0, 0)
-        first_ms = int(oldest[0].partition(b"|")[0]) if oldest else float("inf")
-        return max(first_ms, to_ms(time.time() - self._keep_s))
+        first_s = float(oldest[0].partition(b"|")[0]) if oldest else float("inf")
+        return max(first_s, time.time() - self._keep_s)
