@@ -67,9 +67,11 @@ def test_the_table_may_come_early_late_or_never(tmp_path, clip, change, frames_l
 
 
 def test_a_pid_that_is_renumbered_inside_a_gop_loses_nothing(tmp_path, clip, plain):
-    moved = split(encode_ts(clip, pid=0x200))
-    at = [n for n, packet in enumerate(moved) if starts_frame(packet)][14]
-    data = b"".join(split(plain)[:at] + moved[1:3] + moved[at:])
+    # x264 does not always code a clip alike twice, so only the tables are of a second encode.
+    packets, tables = split(plain), split(encode_ts(clip, pid=0x200))[1:3]
+    at = [n for n, packet in enumerate(packets) if starts_frame(packet)][14]
+    moved = [on_pid(packet, 0x200) for packet in packets[at:] if pid_of(packet) == 0x100]
+    data = b"".join(packets[:at] + tables + moved)
     assert_plays(frames_of(tmp_path, data), pictures_in(tmp_path, plain))
 
 
