@@ -22,7 +22,7 @@ from rrvqm.media.diagnostics import MAX_WARNINGS
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.picture import Frame
-from rrvqm.wire.messages import CAPABILITIES, WIRE_VERSION, Batch, Hello, InputStats
+from rrvqm.wire.messages import AUDIO, CAPABILITIES, WIRE_VERSION, Batch, Hello, InputStats
 from rrvqm.wire.stills import StillsMode
 
 log = logging.getLogger(__name__)
@@ -131,7 +131,9 @@ class Agent(ABC):
             channel=self._settings.channel,
             run=secrets.token_hex(8),
             clock_s=0.0,
-            capabilities=CAPABILITIES,
+            capabilities=tuple(
+                name for name in CAPABILITIES if name != AUDIO or self._player.measures_sound
+            ),
             software=f"rrvqm {version('rrvqm')}",
             stills=self._settings.stills,
             labels=dict(self._settings.labels),

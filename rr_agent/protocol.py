@@ -17,6 +17,7 @@ from rr_agent.outbox import Outbox
 from rrvqm.errors import LinkError, WireError
 from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import (
+    AUDIO,
     GEOMETRY,
     HANDOVER,
     LABELS,
@@ -214,6 +215,8 @@ class AgentProtocol:
 
 def _for_server(capabilities: tuple[str, ...], may_send_stills: bool, batch: Batch) -> Batch:
     """The batch without the fields that a server with these capabilities may not be sent."""
+    if AUDIO not in capabilities:
+        batch = replace(batch, sound=(), stats=batch.stats and replace(batch.stats, audio=""))
     return replace(
         batch,
         handover=batch.handover and HANDOVER in capabilities,

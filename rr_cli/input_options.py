@@ -57,23 +57,34 @@ InsecureInput = Annotated[
 Scan = Annotated[
     ScanMode | None, typer.Option(envvar="RRVQM_SCAN", help="Override the input's own flag.")
 ]
+Audio = Annotated[
+    str,
+    option(
+        "audio",
+        "TRACK",
+        "The sound to measure: auto for the first track, a language such as eng, a PID, or off.",
+    ),
+]
 
 
-def with_input_options(*, scan: bool = True) -> Callable[[_Command], _Command]:
+def with_input_options(*, scan: bool = True, audio: bool = False) -> Callable[[_Command], _Command]:
     """Gives a command the input options, and passes it their values as one `InputOptions`.
 
     Typer has no groups of options, and reads a command's options from its signature. So in the
     signature that Typer sees, the command's `input_options` is replaced by the parameters of
-    `_parse`. A command to which the scan makes no difference can leave `--scan` out.
+    `_parse`. A command to which the scan makes no difference can leave `--scan` out. Only one
+    that measures sound has `--audio`.
     """
     flags = dict(inspect.signature(_parse).parameters)
     if not scan:
         del flags["scan"]
+    if not audio:
+        del flags["audio"]
 
     def decorate(command: _Command) -> _Command:
         @functools.wraps(command)
         def run(**values: Any) -> None:
-            given = {name: values.pop(name) for name in flags}
+            given: dict[str, Any] = {"audio": "off"} | {name: values.pop(name) for name in flags}
             command(**values, input_options=_parse(**given))
 
         parameters: list[inspect.Parameter] = []
@@ -96,6 +107,7 @@ def _parse(
     input_ca_file: InputCaFile = None,
     insecure_input: InsecureInput = False,
     scan: Scan = None,
+    audio: Audio = "auto",
 ) -> "InputOptions":
     from rrvqm.media import InputOptions
 
@@ -108,6 +120,7 @@ def _parse(
         program=None if program is None else _parse_number("--program", program),
         ca_file=input_ca_file,
         verify=not insecure_input,
+        audio=audio,
     )
 
 

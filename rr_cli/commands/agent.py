@@ -84,7 +84,7 @@ Label = Annotated[
 
 
 @app.command()
-@with_input_options()
+@with_input_options(audio=True)
 def source(
     video: Input,
     channel: Channel,
@@ -122,7 +122,7 @@ def source(
 
 
 @app.command()
-@with_input_options()
+@with_input_options(audio=True)
 def destination(
     video: Input,
     channel: Channel,

@@ -27,7 +27,7 @@ class Profile(StrEnum):
     compact = "compact"
 
 
-@with_input_options()
+@with_input_options(audio=True)
 def compare(
     reference: options.Reference,
     processed: options.Processed,

@@ -54,6 +54,7 @@ class InputOptionsDict(TypedDict, total=False):
     interlaced: bool | None
     ca_file: str | os.PathLike[str] | None
     verify: bool
+    audio: str | int
 
 
 def one_of(name: str, value: object, choices: Sequence[_Choice]) -> _Choice:

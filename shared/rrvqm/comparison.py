@@ -11,10 +11,11 @@ from msgspec import Struct
 
 from rrvqm.arguments import InputOptionsDict, PinsDict
 from rrvqm.geometry import VideoFormat
-from rrvqm.results import Calibration, Event, Score
+from rrvqm.results import Audio, Calibration, Event, Score
 from rrvqm.wire.spec import Profile
 
 __all__ = [
+    "Audio",
     "Bandwidth",
     "Calibration",
     "Comparison",
@@ -85,6 +86,8 @@ class Comparison(Struct, frozen=True, kw_only=True):
     coverage: float
     """The share of that overlap that was scored."""
     calibration: OverallCalibration
+    audio: Audio | None
+    """The median offset and the overall change of loudness. None if the reference has no sound."""
     unscored: tuple[Unscored, ...]
     format: VideoFormat
     """The reference's frame rate and scan, and its size as scored, which `max_height` limits."""

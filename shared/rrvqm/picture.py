@@ -13,6 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from rrvqm.sound import FrameSound
+
 Plane = NDArray[np.unsignedinteger[Any]]
 
 MAX_HELD_S = 5.0
@@ -120,3 +122,5 @@ class Frame:
     """Whether an interlaced frame's even rows are shown before its odd ones."""
     corrupt_packets: int = 0
     """How many the input had counted when this frame was decoded."""
+    sound: FrameSound | None = None
+    """None if the input's sound is not measured."""

@@ -21,7 +21,13 @@ EventType = Literal[
     "data_gap",
     "geometry_changed",
     "overlay",
+    "audio_lost",
+    "audio_mismatch",
 ]
+AudioState = Literal["off", "never", "present", "lost", "mismatch"]
+"""An agent's sound is not measured, has never been there, is there, is lost, or is other sound."""
+ACCEPTABLE_OFFSET_MS = -90.0, 185.0
+"""How early and how late sound may be before viewers object, by ITU-R BT.1359."""
 
 
 class Event(Struct, frozen=True):
@@ -38,6 +44,32 @@ class Event(Struct, frozen=True):
     detail: str = ""
     region: Region | None = None
     """For an `overlay`, its rectangle in the source's pixels."""
+    never_had_sound: bool = False
+    """For `audio_lost`: there was no sound to lose, so it raises no alert."""
+
+
+class Audio(Struct, frozen=True):
+    """What the path has done to the sound. See docs/sound.md."""
+
+    offset_ms: float | None = None
+    """How late the sound is against the picture; negative if it is early. None if unproved."""
+    loudness_change_db: float | None = None
+    """The receiver's loudness less the source's, by ITU-R BS.1770. None if it was not measured."""
+    reason: str = ""
+    """Why there is no `offset_ms`."""
+
+    @property
+    def measures(self) -> dict[str, float | None]:
+        """By the names that rules and CSV files use."""
+        return {
+            "audio_offset_ms": self.offset_ms,
+            "audio_loudness_change_db": self.loudness_change_db,
+        }
+
+    @property
+    def is_out_of_step(self) -> bool:
+        earliest_ms, latest_ms = ACCEPTABLE_OFFSET_MS
+        return self.offset_ms is not None and not earliest_ms <= self.offset_ms <= latest_ms
 
 
 class Calibration(Struct, frozen=True):
@@ -91,6 +123,8 @@ class Score(Struct, frozen=True, kw_only=True):
     window_s: float
     coverage: float
     calibration: Calibration
+    audio: Audio | None = None
+    """None if the source has no sound, or either end does not measure it."""
     time: float
     """When the receiver got the window's last frame, in the same seconds as events."""
 

@@ -22,6 +22,7 @@ from rrvqm.alignment.spatial import SpatialSearch
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.alignment.transitions import LockState
 from rrvqm.detection.mismatch import UNMATCHED_S, Unaligned, detect_mismatch
+from rrvqm.detection.sound.picture_timing import Proof
 from rrvqm.extraction.mapping import ONE_FRAME, slot_of
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
@@ -128,6 +129,15 @@ class Aligner:
             return False
         earliest_s = self._received.seen_s(track.end) - inputs.delays.behind_s - UNMATCHED_S
         return not inputs.unscorable_reason and earliest_s < self.reference.steady_since_s
+
+    @property
+    def delay_proof(self) -> Proof:
+        """How well the latest decided frames show their delay."""
+        if (lock := self.state.lock) is None or not lock.motion_matched:
+            return Proof.NONE
+        if not (lock.certain and lock.rules_out_neighbours and self.state.picture_faults.is_moving):
+            return Proof.ROUGH
+        return Proof.REPEATING if lock.ambiguous else Proof.EXACT
 
     @property
     def valid_region(self) -> Region:

@@ -6,6 +6,7 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
+from rrvqm.detection.sound.history import SoundHistory
 from rrvqm.extraction.mapping import ONE_FRAME, anchor_for
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Region
@@ -23,13 +24,14 @@ _frame_of_probe = attrgetter("frame")
 
 
 class Reference:
-    """The signatures, probes and borders of the last `keep_s`, timed on the server's clock."""
+    """The signatures, probes, borders and sound of the last `keep_s`, on the server's clock."""
 
     def __init__(self, run: str, spec: FeatureSpec, keep_s: float) -> None:
         self.run, self.spec = run, spec
         self.fps = float(spec.format.fps)
         self._kept = math.ceil(keep_s * self.fps)
         self.track = SignatureTrack(self._kept)
+        self.sound = SoundHistory(keep_s)
         self.complete_until_s = -math.inf
         """Every frame that the source saw before this time is here."""
         self.steady_since_s = math.inf
@@ -47,7 +49,7 @@ class Reference:
         return float(signatures["seen_s"][-1]) if len(signatures) else -math.inf
 
     def add(self, batch: Batch) -> None:
-        """Takes the source's batches in order. Raises `WireError` for bad signatures."""
+        """Takes the source's batches in order. Raises `WireError` for a bad one."""
         for packed, signatures in zip(batch.signatures, timed_signatures(batch), strict=True):
             if (
                 packed.first != self.track.end
@@ -56,6 +58,7 @@ class Reference:
             ):
                 self.steady_since_s = float(signatures["seen_s"][0])
             self.track.put(packed.first, signatures)
+        self.sound.add(batch.sound)
         self._probes += batch.probes
         del self._probes[: bisect_left(self._probes, self.track.first, key=_frame_of_probe)]
         del self._probes[: -self._kept]

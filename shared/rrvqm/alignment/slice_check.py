@@ -1,6 +1,8 @@
 """Checks that a destination cut each slice by the mapping that proved right for its frames."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from msgspec import Struct
 
@@ -24,6 +26,21 @@ class CheckedSlice:
     """When the receiver got that frame."""
     mapping: FrameMapping
     delay_s: float
+    times_s: Sequence[float] = ()
+    """The receiver's timestamp at each of its frames."""
+
+    @property
+    def origin_frames(self) -> float:
+        """The source's time, in frames, at the receiver's timestamp 0.
+
+        Unlike the anchor, it is taken from when each source frame is first shown.
+        """
+        mapping = self.mapping
+        firsts = {slot_of(time_s, mapping): time_s for time_s in reversed(self.times_s)}
+        fps = mapping.rate[0] / mapping.rate[1]
+        # A reframed picture begins with the second field of the frame before.
+        early_frames = 0.5 * mapping.placement.is_reframed
+        return fmean(slot - time_s * fps for slot, time_s in firsts.items()) + early_frames
 
 
 class Span(Struct, frozen=True, array_like=True):
@@ -71,7 +88,7 @@ class ScorableFrames(Struct, frozen=True):
             return None
         late_s = filled * mapping.rate[1] / mapping.rate[0]
         seen_s = float(track.between(last, last + 1)["seen_s"][0])
-        return CheckedSlice(piece, times[-1] + late_s, seen_s + late_s, mapping, delay_s)
+        return CheckedSlice(piece, times[-1] + late_s, seen_s + late_s, mapping, delay_s, times)
 
 
 def _cuts_alike(used: FrameMapping, right: FrameMapping, times_s: list[float]) -> bool:

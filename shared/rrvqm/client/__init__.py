@@ -28,7 +28,7 @@ from rrvqm.client.records import (
 )
 from rrvqm.client.reports import Availability, AvailabilityReport, AvailabilityRow, RankedIncident
 from rrvqm.client.stream import Stream
-from rrvqm.results import Calibration
+from rrvqm.results import Audio, Calibration
 from rrvqm.wire.messages import Pins
 
 __all__ = [
@@ -37,6 +37,7 @@ __all__ = [
     "Alert",
     "AlertDestination",
     "ApiError",
+    "Audio",
     "Availability",
     "AvailabilityReport",
     "AvailabilityRow",

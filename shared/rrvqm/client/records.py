@@ -9,7 +9,7 @@ from datetime import datetime
 from msgspec import Struct
 
 from rrvqm.geometry import Region, VideoFormat
-from rrvqm.results import Calibration
+from rrvqm.results import Audio, Calibration
 from rrvqm.wire.messages import Pins
 
 
@@ -39,6 +39,8 @@ class Score(Struct, frozen=True, kw_only=True):
     window_s: float
     coverage: float
     calibration: Calibration
+    audio: Audio | None = None
+    """None if the source has no sound, or either end does not measure it."""
     expected_vqm: float | None = None
     """What the bit rate alone would give."""
     excess_vqm: float | None = None
@@ -73,6 +75,8 @@ class Event(Struct, frozen=True, kw_only=True):
     detail: str
     region: Region | None = None
     """For an `overlay`, its rectangle in the source's pixels."""
+    never_had_sound: bool = False
+    """For `audio_lost`: there was no sound to lose, so it raises no alert."""
     labels: dict[str, str] = {}
 
 
@@ -112,6 +116,8 @@ class InputStats(Struct, frozen=True, kw_only=True):
 
     format: VideoFormat | None = None
     codec: str = ""
+    audio: str = ""
+    """The audio track that is measured, in words."""
     bitrate_bps: float | None = None
     frames: int = 0
     corrupt_packets: int = 0
@@ -158,6 +164,8 @@ class _Agent(Struct, frozen=True, kw_only=True):
     """Those that are pending or firing."""
     input: InputStats
     link: LinkStats
+    audio_state: str = "off"
+    """One of "present", "lost", "mismatch", "never" and "off"."""
     labels: dict[str, str] = {}
 
 

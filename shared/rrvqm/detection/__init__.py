@@ -6,4 +6,5 @@
 - `mismatch`: another programme or black, while it has none.
 - `overlay`: a lasting local difference. `still_pair` finds those of one frame, with
   `local_difference`, `still_levels` and `rectangles`.
+- `sound`: sound that is lost, wrong or out of step.
 """

@@ -10,8 +10,8 @@ from rrvqm.results import Event, EventType
 class EventLog(Struct):
     """Each event is reported at its start and its end.
 
-    At most one is open under each key. The key is the event's type, except for overlays, of which
-    several can be open at once.
+    At most one is open under each key. The key is the event's type, except for overlays and
+    lost audio channels, of which several can be open at once.
     """
 
     open: dict[str, Event] = field(default_factory=dict, name="under_way")
@@ -25,9 +25,12 @@ class EventLog(Struct):
         region: Region | None = None,
         key: str | None = None,
     ) -> None:
-        if (key := key or kind) not in self.open:
-            self.open[key] = Event(kind, time_s, None, detail, region)
-            self.unreported.append(self.open[key])
+        self.begin_event(Event(kind, time_s, None, detail, region), key)
+
+    def begin_event(self, event: Event, key: str | None = None) -> None:
+        if (key := key or event.type) not in self.open:
+            self.open[key] = event
+            self.unreported.append(event)
 
     def revise(self, key: str, detail: str, region: Region) -> None:
         """Reports an open event again, with another rectangle."""

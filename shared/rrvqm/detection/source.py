@@ -1,17 +1,20 @@
-"""Finds a source's own faults: a still or black picture, no signal, or a change of format."""
+"""Finds a source's own faults: a still or black picture, silence, no signal, or a new format."""
 
 from msgspec import Struct, field
 
 from rrvqm import snapshots
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.input import InputFaultDetector
+from rrvqm.detection.sound.source import SourceSoundDetector
+from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.errors import WireError
 from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS, MOTIONLESS_LEVELS
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import Event, EventType
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.packing import timed_signatures, unpack_points
+from rrvqm.wire.packing import lateness_of, timed_signatures, unpack_points
 from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.sound_packing import check_sound
 
 _MIN_LENGTH_S: dict[EventType, float] = {"black": 0.9, "freeze": 1.9}
 """Shorter ones are no fault, since programmes often dip to black or hold a picture briefly."""
@@ -27,18 +30,32 @@ class _State(Struct):
     event_log: EventLog = field(default_factory=EventLog, name="incidents")
     since_s: dict[EventType, float] = {}
     """Since when the picture has been black, or still."""
+    sound: SourceSoundDetector = field(default_factory=SourceSoundDetector)
+    lateness_s: float = 0.0
+    """How long after its timestamp the latest frame arrived."""
 
 
 class SourceFaultDetector:
     """It also checks the source's batches. An agent that has yet to get video has no `spec`."""
 
-    def __init__(self, run: str, spec: FeatureSpec | None, snapshot: bytes | None = None) -> None:
+    def __init__(
+        self,
+        run: str,
+        spec: FeatureSpec | None,
+        snapshot: bytes | None = None,
+        has_audio: bool = True,
+    ) -> None:
+        """`has_audio` says that the agent measures sound."""
         state = snapshots.restore(snapshot, _State) or _State(run)
         if state.run != run:
             state.event_log.end_all(state.input.made_s or 0.0)
             state = _State(
-                run, input=InputFaultDetector(format=state.input.format), event_log=state.event_log
+                run,
+                input=InputFaultDetector(format=state.input.format),
+                event_log=state.event_log,
+                sound=SourceSoundDetector(state.sound.has_had_sound and has_audio),
             )
+        self._has_audio = has_audio
         self._state, self._format = state, spec.format if spec else None
         self.checked_until_s: float | None = None
         """Up to this time, it is known whether the picture was still or black."""
@@ -50,6 +67,10 @@ class SourceFaultDetector:
     @property
     def no_signal(self) -> bool:
         return self._format is None or "signal_lost" in self._state.event_log.open
+
+    @property
+    def sound(self) -> SoundStatus:
+        return self._state.sound.status(self.event_log) if self._has_audio else SoundStatus()
 
     def snapshot(self) -> bytes:
         return snapshots.save(self._state)
@@ -73,6 +94,9 @@ class SourceFaultDetector:
                 )
                 if state.since_s.keys() <= event_log.open.keys():
                     self.checked_until_s = seen_s
+        state.lateness_s = state.lateness_s if (late_s := lateness_of(runs)) is None else late_s
+        for run in batch.sound if self._has_audio else ():
+            state.sound.observe(run, state.lateness_s, event_log)
         if batch.silent_since_s is not None:
             for kind in _MIN_LENGTH_S:
                 self._note(kind, False, batch.silent_since_s + batch.clock_offset_s)
@@ -96,6 +120,8 @@ class SourceFaultDetector:
             if not probed < probe.frame < frames:
                 raise WireError(f"the probe of frame {probe.frame} is out of order")
             probed = probe.frame
+        for run in batch.sound:
+            check_sound(run)
         runs = timed_signatures(batch)
         state.frames, state.probed = frames, probed
         return runs

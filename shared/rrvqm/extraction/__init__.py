@@ -14,6 +14,7 @@ has a socket or a clock, so `compare` and the tests drive the same code as the a
 | `thresholds` | The thresholds on signatures that alignment and fault detection share |
 | `probe` | Picks the points of a source frame from which the spatial shift is found |
 | `shift_search` | Looks for those points in a receiver's frames |
+| `envelope` | Turns the sound into its loudness envelope |
 | `borders` | Finds black borders |
 | `still_sender` | Keeps an agent's stills, and picks those to send |
 | `still_schedule`, `still_allowance` | Which frames have stills, and how many bytes they may take |

@@ -102,6 +102,7 @@ class DestinationTap(Tap):
         self.stills.note_picture(frame.picture)
         if self.following is None:
             return
+        self._envelope.push(frame, frame.time_s)
         video = self.following.spec.format
         scan = scan_of(video, self._format) if self.following.geometry else Scan.SAME
         is_resized = False

@@ -70,6 +70,8 @@ class SourceTap(Tap):
                 0, 0, mapping.anchor - excess * ONE_FRAME, mapping.rate
             )
         number = slot_of(frame.time_s, mapping)
+        skipped_s = (HALF_FRAME - mapping.anchor) / ONE_FRAME / self._fps
+        self._envelope.push(frame, frame.time_s - skipped_s)
         picture = picture_for(frame, self.video)
         self._pending_slices.extend(self._slicer.push(number, picture, frame, mapping))
         if self._latest is not None and not frame.after_break:

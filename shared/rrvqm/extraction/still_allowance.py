@@ -12,8 +12,8 @@ _LARGE_WINDOW_S = 12.0
 follow it at once, and a stretch that is only a little longer would hold both."""
 _MAX_BATCHES = 512
 """The most batches that are remembered. A window normally holds 40."""
-_UNCOUNTED_BPS = 4500
-"""What an agent adds to its tap's batches: up to 2,100 of statistics, 1,700 of other fields such as
+_UNCOUNTED_BPS = 4900
+"""What an agent adds to its tap's batches: up to 2,500 of statistics, 1,700 of other fields such as
 the clock's offset, and 500 of pings and the websocket's framing."""
 _UNBUDGETED_BPS = 32_000
 """Profiles other than `compact` have no budget, and send megabits. Their stills get this much,

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from rrvqm.errors import InputError
 from rrvqm.extraction.borders import BORDERS_PERIOD_S, find_borders
+from rrvqm.extraction.envelope import EnvelopeMaker
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.extraction.still_sender import StillSender
 from rrvqm.geometry import Region, VideoFormat
@@ -63,6 +64,7 @@ class Tap:
 
     def __init__(self, stills: StillsMode = "off") -> None:
         self.stills = StillSender(stills)
+        self._envelope = EnvelopeMaker()
         self._seq = 0
         self._signatures: list[tuple[int, list[bytes]]] = []
         """Each run of consecutive frames, as the number of its first and the signature of each."""
@@ -112,6 +114,7 @@ class Tap:
         self._seq += 1
         if self._stream != self._stream_sent or self._seq % _STREAM_PERIOD_BATCHES == 0:
             fields["stream"] = self._stream_sent = self._stream
+        fields["sound"] = self._envelope.take()
         batch = Batch(self._seq, now_s, signatures=signatures, borders=self._borders, **fields)
         self._signatures, self._borders = [], None
         return replace(batch, stills=self.stills.take(batch, slices)), slices

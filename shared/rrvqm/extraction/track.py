@@ -9,13 +9,14 @@ from rrvqm.wire.payloads import SIGNATURE, SignatureArray
 class SignatureTrack:
     """Holds frames `first` up to but not including `end`, and at most the latest `capacity`.
 
-    A frame in that range whose signature never arrived has `known` set to False.
+    A frame in that range whose signature never arrived has `known` set to False. With
+    another `dtype` that has that field, it holds other numbered records, such as blocks of sound.
     """
 
-    def __init__(self, capacity: int) -> None:
+    def __init__(self, capacity: int, dtype: np.dtype[np.void] = SIGNATURE) -> None:
         self.first = 0
         self._capacity = capacity
-        self._buffer = np.zeros(0, SIGNATURE)
+        self._buffer = np.zeros(0, dtype)
         self._start = self._stop = 0
 
     @property
@@ -66,7 +67,7 @@ class SignatureTrack:
     def _grow(self, count: int) -> None:
         if self._stop + count > len(self._buffer):
             kept = self.signatures
-            self._buffer = np.zeros((len(kept) + count) * 3 // 2 + 32, SIGNATURE)
+            self._buffer = np.zeros((len(kept) + count) * 3 // 2 + 32, kept.dtype)
             self._buffer[: len(kept)] = kept
             self._start, self._stop = 0, len(kept)
         self._stop += count

@@ -12,6 +12,7 @@ Both take a path or URL, and `InputOptions`. The video passes through these stag
 4. For a `Player`, `file_playback` or `live` decides when each frame is due. `live` also reads on
    a thread of its own, reconnects, and detects stalls and a lost signal.
 
+`sound` measures one audio track beside these, and gives each frame the sound that goes with it.
 Every stage reports its counts and warnings to the input's `diagnostics`.
 """
 

@@ -31,6 +31,8 @@ class Diagnostics:
     def __init__(self, name: str, live: bool = False) -> None:
         self.name = name
         self.codec = ""
+        self.audio = ""
+        """The audio track that was last decoded, in words."""
         self.frames = 0
         self.corrupt_packets = 0
         self.dropped_packets = 0
@@ -96,6 +98,7 @@ class Diagnostics:
         return InputStats(
             format=VideoFormat(*self._format) if self._format else None,
             codec=self.codec,
+            audio=self.audio,
             bitrate_bps=bitrate_bps,
             frames=self.frames,
             corrupt_packets=self.corrupt_packets,

@@ -9,6 +9,7 @@ import av
 
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_FPS, MAX_SIDE
+from rrvqm.media.sound.choice import OFF, parse_choice
 
 # These are layouts of headerless video that FFmpeg counts as codecs, not as pixel formats.
 PACKED_CODECS = ("v210",)
@@ -18,6 +19,7 @@ _FLAG_OF_FIELD = {
     "size": "--size",
     "pixel_format": "--pixel-format",
     "ca_file": "--input-ca-file",
+    "audio": "--audio",
 }
 
 
@@ -59,8 +61,16 @@ class InputOptions:
 
     With more threads, their concealment of damage differs from run to run.
     """
+    audio: str | int = OFF
+    """Which audio track to measure: "auto" for the first, a language, a PID, or "off" for none."""
 
     def __post_init__(self) -> None:
+        if (audio := parse_choice(self.audio)) is None:
+            raise InputOptionError(
+                "audio",
+                f"must be auto, off, a language such as eng, or a PID, not {self.audio!r}",
+            )
+        object.__setattr__(self, "audio", audio)
         if self.fps is not None and not 1 <= self.fps <= MAX_FPS:
             raise InputOptionError("fps", f"must be from 1 to {MAX_FPS}")
         if self.size is not None and not all(1 <= side <= MAX_SIDE for side in self.size):

@@ -5,7 +5,7 @@ change, or the timestamps start again.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +16,8 @@ class Boundary:
     """True if the part's timestamps do not continue from those before it."""
     pid: int | None = None
     """The PID of the part's video, if the part is a transport stream."""
+    number: int = field(default=0, compare=False)
+    """Counts the parts of one transport stream, from 1."""
 
 
 class PartReader:

@@ -13,9 +13,10 @@ from rrvqm.media.decoding.finite import decode_to_end
 from rrvqm.media.decoding.pipeline import FramePipeline
 from rrvqm.media.demux.input import Input
 from rrvqm.media.demux.spool import Spool
-from rrvqm.media.demux.track import Packet, Track
+from rrvqm.media.demux.track import Demuxed, Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
@@ -53,7 +54,7 @@ class Recording:
         self._spool: Spool | None = None
         self._pass: Generator[Frame, None, None] | None = None
         self._unread_input: Input | None = None
-        self._packets: Iterator[Packet | Track | None] = iter(())
+        self._packets: Iterator[Demuxed] = iter(())
         self._packets_read = self._frames_made = 0
         self._latest: Frame | None = None
         if self._address.kind is Kind.PIPE:
@@ -128,9 +129,9 @@ class Recording:
             return all(time.monotonic() < deadline_s for _ in self._packets)
         return False
 
-    def _counting_packets(self, opened: Input) -> Iterator[Packet | Track | None]:
+    def _counting_packets(self, opened: Input) -> Iterator[Demuxed]:
         for item in opened.packets():
-            self._packets_read += not isinstance(item, Track | None)
+            self._packets_read += not isinstance(item, SoundPacket | Track | None)
             yield item
 
     def _open(self) -> Input:

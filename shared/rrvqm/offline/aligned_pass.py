@@ -12,7 +12,7 @@ from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback
 from rrvqm.offline.slice_store import SliceStore
-from rrvqm.results import Calibration
+from rrvqm.results import Audio, Calibration
 from rrvqm.scoring.window import slice_seconds
 from rrvqm.wire.messages import Pins
 
@@ -35,6 +35,7 @@ class PairedSlice(Generic[_T]):
     valid: Region | None
     """None if the whole grid counts."""
     calibration: Calibration
+    audio: Audio | None
 
 
 class AlignedPass(Generic[_T]):
@@ -79,7 +80,8 @@ class AlignedPass(Generic[_T]):
                     latest = frames.index, checked.time_s
                     self._paired = [self._paired[0] if self._paired else latest, latest]
                     valid, calibration = session.valid_region, session.calibration_of(checked)
-                    yield PairedSlice(kept, frames, checked.time_s, valid, calibration)
+                    audio = session.sound.audio if session.sound else None
+                    yield PairedSlice(kept, frames, checked.time_s, valid, calibration, audio)
             on_progress()
             position = session.position
             if position.slot is not None:

@@ -158,6 +158,7 @@ def _score(
     )
     fields = structs.asdict(whole)
     fields["calibration"] = _overall(whole.calibration, spec)
+    fields["audio"] = pairing.sound.audio
     del fields["time"]
     return Comparison(
         **fields,

@@ -11,6 +11,7 @@ from rrvqm.spreadsheet import as_text, file_bytes
 _COLUMNS = (
     *("time_s", "vqm", "mos", "rating", "cause", *WEIGHTS, "vqm_error", "window_s"),
     *("second_vqm", "delay_s", "coverage", "events", "not_measured"),
+    *("audio_offset_ms", "audio_loudness_change_db"),
 )
 _DECIMALS = 4
 
@@ -36,6 +37,7 @@ def _values(second: Second) -> dict[str, str | float | None]:
     if (score := second.rolling) is not None:
         names = "vqm", "mos", "rating", "cause", "vqm_error", "window_s"
         values |= {name: getattr(score, name) for name in names} | score.contributions
+        values |= score.audio.measures if score.audio else {}
     return values
 
 

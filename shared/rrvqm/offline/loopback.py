@@ -22,7 +22,7 @@ from rrvqm.results import Event
 from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
 from rrvqm.scoring.stored import SessionState
 from rrvqm.wire.codec import encode
-from rrvqm.wire.messages import Batch, Guidance, InputStats, Pins, Slice
+from rrvqm.wire.messages import AUDIO, CAPABILITIES, Batch, Guidance, InputStats, Pins, Slice
 from rrvqm.wire.stills import StillRequest, StillsMode
 
 RUN = "compare"
@@ -77,15 +77,17 @@ class Loopback:
         """`start` is what is known before the first frame. `name` is for the log."""
         self.reference = Reference(RUN, spec, _REFERENCE_KEPT_S)
         reach_s = SEARCH_REACH_S + abs(start.delay_s or 0.0)
-        settings = SessionSettings(reach_s, reach_s, shares_cpu=False)
+        # A pass that starts without a lock only looks for one, and its events are not reported.
+        is_survey = start.lock is None
+        capabilities = tuple(name for name in CAPABILITIES if name != AUDIO or not is_survey)
+        settings = SessionSettings(reach_s, reach_s, shares_cpu=False, capabilities=capabilities)
         state = SessionState(RUN, source_run=RUN, alignment=start)
         self.session = ReceiverSession(RUN, settings, pins, state, name)
         self.source, self.destination = Traffic(), Traffic()
         self.events: list[Event] = []
         self.source_events: list[Event] = []
         self._feeds, self._on_source_slice = feeds, on_source_slice
-        # A pass that starts without a lock only looks for one, and its events are not reported.
-        stills: StillsMode = "off" if start.lock is None else "calibration"
+        stills: StillsMode = "off" if is_survey else "calibration"
         self._source_tap = SourceTap(spec.format, stills, spec)
         self._source_faults = SourceFaultDetector(RUN, spec)
         self._tap = DestinationTap(_HOLD_S, _HOLD_BYTES, stills)

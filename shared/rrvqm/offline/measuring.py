@@ -21,7 +21,7 @@ from rrvqm.offline.loopback import RUN
 from rrvqm.offline.moments import Moment, WorstMoments, middle_jpeg
 from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.offline.unscored import Stretch, add_scored
-from rrvqm.results import Calibration, Score
+from rrvqm.results import Audio, Calibration, Score
 from rrvqm.scoring.loss import LossTracker
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.window import ScoredSlice, slice_seconds
@@ -56,6 +56,7 @@ class _Measured:
     scored: ScoredSlice | None
     """None if no block of the slice is scored."""
     calibration: Calibration
+    audio: Audio | None
     mapping: FrameMapping
     last_frame: int
     sizes: tuple[int, int]
@@ -118,7 +119,9 @@ class _Collector:
         self._bytes = [total + size for total, size in zip(self._bytes, new.sizes, strict=True)]
         self._count += 1
         if new.scored is not None:
-            score = self._scorer.add(new.scored, self._spec, RUN, lambda: new.calibration)
+            score = self._scorer.add(
+                new.scored, self._spec, RUN, lambda: new.calibration, new.audio
+            )
             scored = self._scorer.window.slices[-1]
             delay_s = new.calibration.delay_s
             kept = _Kept(scored, score, new.mapping, new.last_frame, new.stretch, delay_s)
@@ -185,6 +188,7 @@ def _measure(
     return _Measured(
         scored,
         paired.calibration,
+        paired.audio,
         frames.mapping,
         frames.frames[1],
         (len(original), len(received)),

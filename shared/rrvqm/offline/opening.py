@@ -36,6 +36,7 @@ class _InputKeys(Struct):
     interlaced: bool | None = None
     ca_file: str | None = None
     verify: bool = True
+    audio: str | int = "auto"
 
 
 def checked_input_options(given: arguments.InputOptionsDict | None) -> InputOptions:
@@ -52,6 +53,7 @@ def checked_input_options(given: arguments.InputOptionsDict | None) -> InputOpti
             interlaced=keys.interlaced,
             ca_file=None if keys.ca_file is None else Path(keys.ca_file),
             verify=keys.verify,
+            audio=keys.audio,
         )
     except InputOptionError as error:
         raise SettingError(f"input_options: {error.field} {error.problem}") from None

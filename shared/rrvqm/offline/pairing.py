@@ -26,7 +26,9 @@ from rrvqm.model.scored_size import scored_format
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.aligned_pass import AlignedPass, PairedSlice
 from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Traffic
+from rrvqm.offline.overall_sound import OverallSound
 from rrvqm.offline.survey import Survey, survey
+from rrvqm.offline.unaligned_sound import UnalignedSound
 from rrvqm.offline.video import Video
 from rrvqm.offline.workers import Workers
 from rrvqm.picture import Frame
@@ -71,6 +73,7 @@ class Pairing:
         self.survey: Survey | None = None
         self.loss = LossTracker()
         """It follows the processed video's corrupt packets, through the pass that scores."""
+        self.sound = OverallSound()
         self.overlap = 0
         """How many slices the two videos have in common, once all have been read."""
         self.videos = reference, processed
@@ -177,11 +180,14 @@ class Pairing:
             ignored=self.ignored,
         )
         feeds, in_step = self._frames(self._reading, again=False), True
+        sound = UnalignedSound()
+        sound.watch.on_window = self.sound.add
         for number, pair in enumerate(zip_longest(feeds.reference, feeds.processed)):
             if pair[0] is None or pair[1] is None:
                 shorter = self.videos[pair[0] is not None]
                 log.warning("%s ends first: only %d frames are compared", shorter.name, number)
-                return
+                break
+            sound.push(pair[0], pair[1])
             if in_step and abs(pair[1].time_s - pair[0].time_s) > _MAX_SKEW_FRAMES / float(fps):
                 in_step = False
                 log.warning(
@@ -198,7 +204,9 @@ class Pairing:
                 self.overlap += 1
                 self._on_progress("scoring", number + 1)
                 kept = self.workers.submit(partial(keep, reference))
-                yield PairedSlice(kept.result, processed, timed.time_s, None, calibration)
+                audio = sound.watch.audio
+                yield PairedSlice(kept.result, processed, timed.time_s, None, calibration, audio)
+        self.events, self.source_events = sound.finish()
 
     def _aligned(
         self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[int], None]
@@ -217,6 +225,8 @@ class Pairing:
         feeds = self._frames(self._reading, again=False)
         aligned = AlignedPass(spec, feeds, self._pins, self.survey.start, keep_soon)
         self._stack.callback(aligned.close)
+        if (watch := aligned.link.session.sound) is not None:
+            watch.on_window = self.sound.add
         yield from aligned.slices(progress("scoring"), on_retraction)
         link, self.overlap = aligned.link, aligned.overlap()
         self.events, self.source_events = link.events, link.source_events

@@ -4,7 +4,7 @@ from msgspec import structs
 
 from rrvqm.comparison import Comparison, OverallCalibration, Unscored
 from rrvqm.geometry import Geometry, Region
-from rrvqm.results import Calibration, Event
+from rrvqm.results import Audio, Calibration, Event
 
 MEANINGS = {
     "si_loss": "blur",
@@ -60,6 +60,7 @@ def _rows(result: Comparison) -> list[_Row]:
     found, rates = result.calibration, result.bandwidth
     sent = f"source {rates.source_kbps:,.0f}, destination {rates.destination_kbps:,.0f}"
     rows += [
+        *sound_rows(result),
         *calibration_rows(found),
         ("Bandwidth", f"{sent} kb/s as {result.profile}"),
         *(("Warning", warning) for warning in found.warnings),
@@ -67,6 +68,35 @@ def _rows(result: Comparison) -> list[_Row]:
     for label, events in ("Event", result.events), ("In reference", result.source_events):
         rows += _listed(label, list(map(event_text, events)))
     return rows
+
+
+def sound_rows(result: Comparison) -> list[_Row]:
+    """There are none if the reference has no sound."""
+    if (audio := result.audio) is None:
+        return []
+    text = lip_sync_text(audio)
+    if worst := worst_lip_sync(result):
+        text += f"; at {worst[0]:.1f} s, {lip_sync_text(worst[1])}"
+    change_db = audio.loudness_change_db
+    loudness = "not measured" if change_db is None else f"{round(change_db, 1) + 0:+.1f} dB"
+    return [("Lip-sync", text), ("Loudness", loudness)]
+
+
+def lip_sync_text(audio: Audio) -> str:
+    if audio.offset_ms is None:
+        return f"not measured: {audio.reason}"
+    side = "late" if audio.offset_ms > 0 else "early"
+    text = f"sound {abs(audio.offset_ms):.0f} ms {side}" if round(audio.offset_ms) else "in step"
+    return text + ", which viewers do not accept" * audio.is_out_of_step
+
+
+def worst_lip_sync(result: Comparison) -> tuple[float, Audio] | None:
+    """When the sound was furthest out of step, if the overall offset does not show that."""
+    if result.audio is None or result.audio.is_out_of_step:
+        return None
+    found = ((score.time, score.audio) for score in result.timeline if score.audio)
+    out_of_step = [(time_s, audio) for time_s, audio in found if audio.is_out_of_step]
+    return max(out_of_step, key=lambda pair: abs(pair[1].offset_ms or 0.0), default=None)
 
 
 def calibration_rows(found: OverallCalibration) -> list[_Row]:

@@ -9,6 +9,7 @@ from rrvqm.errors import WireError
 from rrvqm.wire.messages import MAX_UNACKED, Batch, Slice
 from rrvqm.wire.packing import timed_signatures
 from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.sound_packing import check_sound
 
 
 class Cursor(Struct):
@@ -37,6 +38,8 @@ class Backlog:
             raise WireError(f"batch {batch.seq} is out of order, after {self._seq}")
         if len(self.queued) + len(self.open) >= MAX_UNACKED:
             raise WireError(f"over the limit of {MAX_UNACKED} batches that are not acknowledged")
+        for run in batch.sound:
+            check_sound(run)
         runs = timed_signatures(batch)
         self._seq, self.has_last_batch = batch.seq, batch.end
         self.queued.append((batch, runs))

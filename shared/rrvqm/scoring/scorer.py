@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Calibration, Score
+from rrvqm.results import Audio, Calibration, Score
 from rrvqm.scoring.loss import LossTracker
 from rrvqm.scoring.window import ScoredSlice, Window, score_of
 from rrvqm.wire.payloads import Floats
@@ -44,6 +44,7 @@ class Scorer:
         spec: FeatureSpec,
         source_run: str,
         calibration: Callable[[], Calibration],
+        audio: Audio | None = None,
     ) -> Score | None:
         """Returns a score if one is due. Only then is the slice's `calibration` asked for."""
         damage = np.frombuffer(scored.values.damage, np.uint8).astype(np.float32)
@@ -55,7 +56,7 @@ class Scorer:
             return None
         score = score_of(self.window.slices, spec, source_run, calibration())
         self.latest_s = max(score.time, self.latest_s + _MIN_SCORE_INTERVAL_S)
-        return replace(score, time=self.latest_s)
+        return replace(score, time=self.latest_s, audio=audio)
 
     def restart(self) -> None:
         """Empties the window, because its slices were misaligned or are of another source run."""

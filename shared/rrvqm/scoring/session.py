@@ -24,9 +24,11 @@ from rrvqm.results import Calibration, Event, Score, State
 from rrvqm.scoring.backlog import Backlog
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.session_stills import SessionStills
+from rrvqm.scoring.sound_watch import SoundState, SoundWatch
 from rrvqm.scoring.stored import SessionState, restore_session
 from rrvqm.scoring.window import ScoredSlice, slices_per_score
-from rrvqm.wire.messages import CAPABILITIES, GEOMETRY, Batch, Follow, Guidance, Pins
+from rrvqm.wire.messages import AUDIO, CAPABILITIES, GEOMETRY, Batch, Follow, Guidance, Pins
+from rrvqm.wire.packing import lateness_of
 from rrvqm.wire.stills import Still, StillRequest, check_still
 
 # How a backlog is worked through.
@@ -109,6 +111,12 @@ class ReceiverSession:
         self.loss = stored.loss
         self.stills: SessionStills | None = None
         """None until the session follows a source."""
+        self.sound: SoundWatch | None = None
+        """None if the agent does not measure sound."""
+        if AUDIO in settings.capabilities:
+            self.sound = SoundWatch(stored.sound, stored.event_log, settings.max_delay_s)
+        else:
+            stored.sound = SoundState()
         self._stored, self._settings, self._name = stored, settings, name
         self._aligner: Aligner | None = None
         self._backlog = Backlog(stored.cursor)
@@ -257,6 +265,7 @@ class ReceiverSession:
             if self.stills is not None:
                 self.stills.forget_slices()
         wanted = self._look_for_overlays()
+        self._watch_sound(self._checked)
         return Step(self._messages(), self.source_run, self._checked, retracted_from, wanted)
 
     def score(self, features: Mapping[tuple[str, int], SliceFeatures]) -> Outcome:
@@ -284,6 +293,7 @@ class ReceiverSession:
 
     def end_events(self, time_s: float) -> None:
         """Ends the events that are open, because the video ends at `time_s`."""
+        self._watch_sound([], is_last=True)
         self._stored.overlays.end_all(time_s, self.event_log)
         self.event_log.end_all(time_s)
 
@@ -322,6 +332,8 @@ class ReceiverSession:
         if not same_format:
             self._stored.overlays.end_all(end_s, self.event_log)
         self._scorer.restart()
+        if self.sound is not None:
+            self.sound.restart()
         self._backlog.give_up_slices()
         self._follow(reference, machine)
 
@@ -337,6 +349,8 @@ class ReceiverSession:
 
     def _take_batch(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> None:
         batch, signatures = self._backlog.queued.popleft()
+        if self.sound is not None:
+            self.sound.add_sound(batch.sound, lateness_of(signatures))
         if latest is not None and self.source_run != batch.source_run == latest:
             self._switch_run(runs[latest])
         aligner, cursor = self._aligner, self._stored.cursor
@@ -398,6 +412,12 @@ class ReceiverSession:
         matched = self._checked if self._checked and self.state == "locked" else ()
         return self.stills.look_for_overlays(matched, self.valid_region, ignored)
 
+    def _watch_sound(self, slices: list[CheckedSlice], is_last: bool = False) -> None:
+        if self.sound is not None and (aligner := self._aligner) is not None:
+            for checked in slices:
+                self.sound.add_slice(checked, aligner.reference.fps, aligner.delay_proof)
+            self.sound.step(aligner.reference.sound, aligner.reference.ended, is_last)
+
     def _messages(self) -> list[Follow | Guidance | StillRequest]:
         if (aligner := self._aligner) is None:
             return []
@@ -426,4 +446,5 @@ class ReceiverSession:
         self.stills.evidence.frames.add(checked, values.damage)
         scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
         calibration = partial(self.calibration_of, checked)
-        return self._scorer.add(scored, reference.spec, reference.run, calibration)
+        audio = self.sound.audio if self.sound else None
+        return self._scorer.add(scored, reference.spec, reference.run, calibration, audio)

@@ -9,6 +9,7 @@ from rrvqm.detection.input import InputFaultDetector
 from rrvqm.detection.overlay import OverlayDetector
 from rrvqm.scoring.backlog import Cursor
 from rrvqm.scoring.loss import LossTracker
+from rrvqm.scoring.sound_watch import SoundState
 from rrvqm.scoring.window import Window
 
 
@@ -26,6 +27,7 @@ class SessionState(Struct):
     latest_score_s: float = field(default=0.0, name="scored_s")
     overlays: OverlayDetector = field(default_factory=OverlayDetector)
     loss: LossTracker = field(default_factory=LossTracker)
+    sound: SoundState = field(default_factory=SoundState)
 
 
 def restore_session(run: str, snapshot: bytes | None) -> SessionState:
@@ -39,4 +41,5 @@ def restore_session(run: str, snapshot: bytes | None) -> SessionState:
         alignment=AlignmentState(delay_s=stored.alignment.delay_s),
         event_log=stored.event_log,
         latest_score_s=stored.latest_score_s,
+        sound=stored.sound.for_new_run(),
     )

@@ -27,6 +27,7 @@ from rrvqm.wire.fields import (
     Shift,
     Text,
 )
+from rrvqm.wire.sound import MAX_BATCH_RUNS, PackedSound
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillPermission, StillRequest, StillsMode
 
@@ -60,7 +61,9 @@ LABELS = "labels"
 """The capability to send `Hello.labels`."""
 UPSTREAM = "upstream"
 """The capability to send `Hello.upstream`, and to take `Notice`."""
-CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM)
+AUDIO = "audio"
+"""The capability to send `Batch.sound` and `InputStats.audio`. `--audio off` leaves it out."""
+CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM, AUDIO)
 """The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
 
 
@@ -274,6 +277,8 @@ class InputStats(Part, frozen=True):
     warnings: Annotated[tuple[Text, ...], Meta(max_length=8)] = ()
     recent_bitrates_bps: Annotated[tuple[Amount, ...], Meta(max_length=16)] = ()
     """For a live input, the bit rate in each of the last whole seconds, oldest first."""
+    audio: Text = ""
+    """The audio track that is measured, in words."""
 
 
 class Hello(Message, frozen=True):
@@ -335,6 +340,7 @@ class Batch(Message, frozen=True):
     """Together with `end`: the agent is not stopping, but continues in a new run."""
     geometry: GeometryFinding | None = None
     stills: Annotated[tuple[Still, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
+    sound: Annotated[tuple[PackedSound, ...], Meta(max_length=MAX_BATCH_RUNS)] = ()
 
 
 class Ping(Message, frozen=True):

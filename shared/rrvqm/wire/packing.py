@@ -123,6 +123,11 @@ def timed_signatures(batch: Batch) -> list[SignatureArray]:
     return [unpack_signatures(packed, float(batch.clock_offset_s)) for packed in batch.signatures]
 
 
+def lateness_of(runs: list[SignatureArray]) -> float | None:
+    """How long after its timestamp the last of a batch's frames arrived, if it has any."""
+    return float(runs[-1]["seen_s"][-1] - runs[-1]["time_s"][-1]) if runs else None
+
+
 def pack_outlines(frames: list[int], thumbnails: Floats) -> Outlines:
     return Outlines(tuple(frames), np.rint(thumbnails).clip(0, 255).astype(np.uint8).tobytes())
 

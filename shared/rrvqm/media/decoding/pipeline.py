@@ -14,9 +14,13 @@ from rrvqm.media.decoding.stream_timing import Timing, can_find_timing, find_tim
 from rrvqm.media.demux.track import Packet, Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sound.choice import OFF
+from rrvqm.media.sound.pipeline import SoundPipeline
+from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.timing.outliers import OutlierFilter
 from rrvqm.media.timing.timeline import MAX_GAP_S, MAX_HOLD_S, Timeline
 from rrvqm.picture import MAX_HELD_S, Frame
+from rrvqm.sound import FrameSound
 
 _FRAMES_TO_CHANGE_SCAN = 50
 """The scan changes between progressive and interlaced after this many frames in a row, because
@@ -26,6 +30,8 @@ _MAX_ENCODER_DELAY_S = 0.3
 """Two encoders on one clock may timestamp the same frame this far apart, because their B-frame
 delays differ. A step up to this size at a change of encoder is not a gap.
 """
+_MAX_STRETCH = 1e-4
+"""If `--fps` changes the video's speed by more than this share, the sound no longer fits it."""
 
 _Stamped = tuple[DecodedFrame, float | None]
 """A frame and its timestamp in seconds, if it has one."""
@@ -68,6 +74,18 @@ class FramePipeline:
         self._after_break = break_since_s is not None
         self._damaged = False
         self._latest: Frame | None = None
+        self._sound: SoundPipeline | None = None
+        if options.audio != OFF:
+            self._sound = SoundPipeline(diagnostics, track.open_sound and track.open_sound())
+
+    def close(self) -> None:
+        if self._sound is not None:
+            self._sound.close()
+
+    def feed_sound(self, packet: SoundPacket) -> None:
+        """Decodes a packet of audio, whose sound then comes with the frames."""
+        if self._sound is not None:
+            self._sound.feed(packet)
 
     def feed(self, packet: Packet, arrived_s: float = 0.0) -> list[Frame]:
         """Decodes a packet, and returns the frames that are now ready."""
@@ -92,6 +110,8 @@ class FramePipeline:
 
         Damage or a gap at the very end only shows where the file was cut, so it is left out.
         """
+        if self._sound is not None:
+            self._sound.finish()
         decoded = self._decoder.decode(last, arrived_s) if last and not last.is_corrupt else []
         decoded += self._decoder.decode(None, arrived_s)
         whole = decoded
@@ -108,6 +128,8 @@ class FramePipeline:
             if item in may_be_cut and self._timeline.would_skip(stamp):
                 break
             frames += self._to_frames([(item, stamp)])
+        if frames and (sound := frames[-1].sound) is not None:
+            frames[-1] = replace(frames[-1], sound=replace(sound, is_last=True))
         return frames
 
     def mark_break(self, since_s: float, packets_dropped: bool = False) -> None:
@@ -195,10 +217,23 @@ class FramePipeline:
             stream=item.track.name,
             top_field_first=not is_bottom_first,
             corrupt_packets=self._diagnostics.corrupt_packets,
+            sound=self._sound_for(item.track, time_s),
         )
         self._after_break, self._damaged = False, item.frame.is_corrupt
         self._diagnostics.count_frame(frame, item.coded_bytes)
         return frame
+
+    def _sound_for(self, track: Track, time_s: float) -> FrameSound | None:
+        if self._sound is None:
+            return None
+        if (offset_s := self._timeline.offset_s) is None or not track.has_timestamps:
+            return FrameSound(has_track=track.has_sound)
+        if abs(self._timing.stretch - 1) > _MAX_STRETCH:
+            if track.has_sound:
+                self._diagnostics.warn("audio", "--fps changes its speed, so its audio is left out")
+            return None
+        period_s = 1 / float(self._timeline.fps)
+        return self._sound.for_frame(time_s, period_s, offset_s, track.has_sound)
 
     def _follow_format(self, item: DecodedFrame) -> None:
         """Follows a change of scan, size or pixel format, and warns about the new format."""
@@ -222,7 +257,7 @@ def _repeats(held: Frame, following: Frame) -> list[Frame]:
     gap_s, period_s = following.time_s - held.time_s, 1 / float(held.fps)
     if gap_s <= MAX_HELD_S:
         return []
-    repeat = replace(held, seen_s=following.seen_s, after_break=False)
+    repeat = replace(held, seen_s=following.seen_s, after_break=False, sound=None)
     return [
         replace(repeat, time_s=held.time_s + n * period_s)
         for n in range(1, round(gap_s / period_s))

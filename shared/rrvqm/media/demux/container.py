@@ -1,8 +1,9 @@
-"""Reading the video packets of one file, or of one part of a stream, with FFmpeg's demuxer."""
+"""Reading the packets of one file, or of one part of a stream, with FFmpeg's demuxer."""
 
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import av
 
@@ -15,7 +16,11 @@ from rrvqm.media.demux.video_streams import choose_video
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import input_error
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sound.choice import SoundChoice
+from rrvqm.media.sound.pipeline import SeparateSound
+from rrvqm.media.sound.track import SoundPacket, choose_sound
 from rrvqm.media.timing import rates
+from rrvqm.media.ts.sound import SoundDemuxer
 
 _MAX_READ_ERRORS = 100
 """After this many failed reads in a row, the demuxer is taken to be stuck and the input ends."""
@@ -26,9 +31,13 @@ a header's duration is not exact to the frame.
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
 _TIMESTAMPS_MAY_JUMP = 0x200  # AVFMT_TS_DISCONT
 
+SoundSource = SoundChoice | SoundDemuxer | Callable[[], SeparateSound]
+"""Where a container's sound is: among its own streams, in the transport stream that its video was
+taken from, or in a stream of its own."""
+
 
 class Container:
-    """An open FFmpeg container, and the video stream that was chosen from it.
+    """An open FFmpeg container, and the video and audio streams that were chosen from it.
 
     Raises InputError, naming the cause, if it has no video to decode.
     """
@@ -39,7 +48,9 @@ class Container:
         options: InputOptions,
         diagnostics: Diagnostics,
         request: OpenRequest,
+        sound: SoundSource,
     ) -> None:
+        self._sound_demuxer = sound if isinstance(sound, SoundDemuxer) else None
         self._address, self._diagnostics, self._reader = address, diagnostics, request.reader
         self._packets = 0
         self._expected_length_s = 0.0
@@ -47,7 +58,10 @@ class Container:
         try:
             self._stream = choose_video(self._input, options.pid, address.name)
             self.format = self._input.format.name
-            self.track = self._describe(request)
+            self._sound = (
+                choose_sound(self._input, sound) if isinstance(sound, SoundChoice) else None
+            )
+            self.track = self._describe(request, sound if callable(sound) else None)
             self._frame_bytes = headerless.frame_bytes(self.format, self.track.codec)
             if self.format in headerless.FORMATS and address.kind is Kind.FILE:
                 headerless.check_length(address, self.track.codec, self._frame_bytes)
@@ -73,8 +87,8 @@ class Container:
             return round(self._input.duration / av.time_base * self.track.header_rates[0])
         return None
 
-    def packets(self) -> Iterator[Packet | None]:
-        """Yields the video's packets, and None for each packet of another stream.
+    def packets(self) -> Iterator[Packet | SoundPacket | None]:
+        """Yields the video's packets and the sound's, and None for each of another stream.
 
         Raises InputError if reading fails. Damage that FFmpeg can read past is only counted.
         """
@@ -88,9 +102,14 @@ class Container:
             try:
                 for packet in self._input.demux():
                     errors = 0
-                    is_video = packet.stream_index == index and packet.size > 0
-                    self._packets += is_video
-                    yield packet if is_video else None
+                    if packet.size > 0 and packet.stream_index == index:
+                        self._packets += 1
+                        yield packet
+                        yield from self._multiplexed_sound(packet.pos)
+                    elif packet.size > 0 and self._sound and packet.stream_index == self._sound[0]:
+                        yield SoundPacket.demuxed(self._sound[1], packet)
+                    else:
+                        yield None
                 break
             except IndexError:
                 break  # PyAV raises this at the end if a stream appeared after the header.
@@ -106,6 +125,7 @@ class Container:
                     break  # `check_complete` reports which image is missing.
                 check_reader(self._reader)
                 raise input_error(error, self._address) from None
+        yield from self._multiplexed_sound(math.inf)
         check_reader(self._reader)
         # An MP4 that gave every frame in its index is whole, whatever its duration says.
         if not (self.format.startswith("mov") and self._packets >= self._stream.frames):
@@ -125,6 +145,10 @@ class Container:
             text = f"it ends after {length_s:.2f} s of the {expected_s:.2f} s in its header"
             self._diagnostics.warn("end", f"is truncated: {text}")
 
+    def _multiplexed_sound(self, until_byte: float | None) -> Iterator[SoundPacket]:
+        if self._sound_demuxer is not None and until_byte is not None:
+            yield from self._sound_demuxer.take((self.track.start.number, until_byte))
+
     def _header_length_s(self) -> float:
         """The length of the video according to the header, or 0 if that does not say."""
         stream = self._stream
@@ -139,7 +163,9 @@ class Container:
             return end_s - (stream.start_time or 0) * tick_s
         return 0.0
 
-    def _describe(self, request: OpenRequest) -> Track:
+    def _describe(
+        self, request: OpenRequest, open_sound: Callable[[], SeparateSound] | None
+    ) -> Track:
         stream, flags = self._stream, self._input.format.flags
         # FFmpeg reports 25 fps for formats that have no timestamps, whatever they hold.
         has_timestamps = not (
@@ -158,4 +184,6 @@ class Container:
             has_one_time_base=not (flags & _TIMESTAMPS_MAY_JUMP or request.is_segmented),
             start=request.start,
             name=codec if pid is None else f"{codec} on PID {pid}",
+            has_sound=bool(self._sound or (self._sound_demuxer and self._sound_demuxer.pid)),
+            open_sound=open_sound,
         )

@@ -6,7 +6,7 @@ from rrvqm.media.address import Address, Kind
 from rrvqm.media.demux.ffmpeg_open import file_duration_s
 from rrvqm.media.demux.opener import Opener
 from rrvqm.media.demux.spool import Spool
-from rrvqm.media.demux.track import Packet, Track
+from rrvqm.media.demux.track import Demuxed
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
 from rrvqm.media.ts.selection import Selection
@@ -49,10 +49,10 @@ class Input:
             return round(duration_s * self.track.header_rates[0])
         return self._container.frame_count
 
-    def packets(self) -> Iterator[Packet | Track | None]:
-        """Yields the video's packets, with a `Track` before those of each part after the first.
+    def packets(self) -> Iterator[Demuxed]:
+        """Yields the packets, with a `Track` before those of each part after the first.
 
-        None stands for a packet of another stream. Raises InputError if reading fails.
+        Raises InputError if reading fails.
         """
         yield from self._container.packets()
         for container in self._containers:

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Address, Kind
 from rrvqm.media.demux import headerless
-from rrvqm.media.demux.container import Container
+from rrvqm.media.demux.container import Container, SoundSource
 from rrvqm.media.demux.ffmpeg_open import ByteReader, OpenRequest, Probe
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.video_streams import describe_videos
@@ -22,9 +22,11 @@ from rrvqm.media.failures import AmbiguousInputError
 from rrvqm.media.network import sockets
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import Boundary, PartReader
+from rrvqm.media.sound.choice import AUTO, OFF, SoundChoice
 from rrvqm.media.ts.packets import HEAD_BYTES, is_transport_stream
 from rrvqm.media.ts.programme_filter import ProgrammeFilter
 from rrvqm.media.ts.selection import Selection, SeveralVideosError
+from rrvqm.media.ts.sound import SoundDemuxer
 
 if TYPE_CHECKING:
     from rrvqm.media.network.web import WebClient
@@ -52,6 +54,8 @@ class Opener:
         self._selection, self._should_stop = selection, should_stop
         self._resources = ExitStack()
         self._has_opened = False
+        self._choice = SoundChoice(options.audio, diagnostics)
+        self._sound: SoundSource = self._choice
         self.finite = address.kind is not Kind.NETWORK
         """True if the input has a known end, as a file on a web server does."""
         self.segment_s: float | None = None
@@ -122,6 +126,7 @@ class Opener:
     ) -> Iterator[Container]:
         from rrvqm.media.hls.fetcher import Fetcher
         from rrvqm.media.hls.reader import HlsReader
+        from rrvqm.media.hls.sound import RenditionSound
 
         fetcher = Fetcher(self._address, client)
         first = fetcher.parse(iter(partial(content.read, _READ_BYTES), b""), url)
@@ -130,6 +135,14 @@ class Opener:
         hls = HlsReader(fetcher, url, first, self._diagnostics, reload)
         self.finite, self.segment_s = hls.finite, hls.segment_s
         self.playlist_s = hls.duration_s
+        if hls.audio and self._options.audio != OFF:
+            chosen = self._choice.choose([one.listing for one in hls.audio])
+            # Having chosen among the renditions, it takes the first track of the video's, or none.
+            audio = None if chosen is None else hls.audio[chosen]
+            self._sound = SoundChoice(AUTO if audio else OFF, self._diagnostics)
+            if audio is not None and audio.url is not None:
+                place = audio.url, audio.listing, self._address, self._new_web_client
+                self._sound = partial(RenditionSound, *place, self._diagnostics, reload)
         parts = PartReader(takewhile(lambda _: not self._should_stop(), hls.pieces()))
         yield from self._each_part(parts, partial(self._from_bytes, parts))
 
@@ -142,11 +155,16 @@ class Opener:
     def _from_transport_stream(
         self, stream: PartReader, start: Boundary | None = None
     ) -> Iterator[Container]:
-        parts = PartReader(self._one_programme(stream, spliced=start is not None and start.spliced))
-        yield from self._each_part(parts, partial(self._open_container, parts))
+        sound = SoundDemuxer(self._sound) if isinstance(self._sound, SoundChoice) else None
+        spliced = start is not None and start.spliced
+        parts = PartReader(
+            self._one_programme(stream, ProgrammeFilter(self._selection, spliced, sound))
+        )
+        yield from self._each_part(parts, partial(self._open_container, parts, sound=sound))
 
-    def _one_programme(self, stream: PartReader, spliced: bool) -> Iterator[bytes | Boundary]:
-        programme_filter = ProgrammeFilter(self._selection, spliced)
+    def _one_programme(
+        self, stream: PartReader, programme_filter: ProgrammeFilter
+    ) -> Iterator[bytes | Boundary]:
         try:
             yield from programme_filter.follow(iter(partial(stream.read, _READ_BYTES), b""))
         except SeveralVideosError as several:
@@ -177,13 +195,18 @@ class Opener:
             raise failure
 
     def _open_container(
-        self, reader: ByteReader | None, start: Boundary | None = None
+        self,
+        reader: ByteReader | None,
+        start: Boundary | None = None,
+        sound: SoundDemuxer | None = None,
     ) -> Iterator[Container]:
         """Yields one container that reads `reader`, or the input's address if that is None."""
         start = start or Boundary()
         request = OpenRequest(reader, self._probe(start), start, self.segment_s is not None)
         with closing(
-            Container(self._address, self._options, self._diagnostics, request)
+            Container(
+                self._address, self._options, self._diagnostics, request, sound or self._sound
+            )
         ) as container:
             self._has_opened = True
             self._warn_of_unmet_choice(start.pid)
@@ -234,12 +257,13 @@ class Opener:
             raise InputError(f"{self._address.name}: {error.strerror}") from None
 
     def _web_client(self) -> "WebClient":
+        return self._resources.enter_context(closing(self._new_web_client()))
+
+    def _new_web_client(self) -> "WebClient":
         from rrvqm.media.network.web import WebClient  # Its HTTP client is slow to import.
 
         url = self._address.target if self._address.scheme else ""
-        return self._resources.enter_context(
-            closing(WebClient(url, self._address.name, self._options))
-        )
+        return WebClient(url, self._address.name, self._options)
 
 
 def _is_playlist(stream: PartReader) -> bool:

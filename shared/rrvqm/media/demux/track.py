@@ -1,5 +1,6 @@
 """The description of a video stream, and the type of its packets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,8 @@ import av
 from av.video.codeccontext import VideoCodecContext
 
 from rrvqm.media.parts import Boundary
+from rrvqm.media.sound.pipeline import SeparateSound
+from rrvqm.media.sound.track import SoundPacket
 
 if TYPE_CHECKING:
     Packet = av.Packet[Any]
@@ -32,3 +35,12 @@ class Track:
     start: Boundary
     name: str
     """A description for the user, such as "h264 on PID 256"."""
+    has_sound: bool = False
+    """True if an audio track was chosen to go with it."""
+    open_sound: Callable[[], SeparateSound] | None = None
+    """Begins to read the sound, if that is not among the video's packets."""
+
+
+Demuxed = Packet | SoundPacket | Track | None
+"""What reading an input gives. A `Track` describes the video's packets after it, and None stands
+for a packet of a stream that is not used."""

@@ -6,6 +6,8 @@ from urllib.parse import urljoin
 
 import m3u8
 
+from rrvqm.media.sound.choice import Listing, language_tag
+
 _DEFAULT_SEGMENT_S = 6.0
 """The target duration of a playlist that states none. It is a common choice among packagers."""
 _SEGMENT_LIMITS_S = 1.0, 60.0
@@ -35,10 +37,19 @@ class Segment:
 
 
 @dataclass(frozen=True, slots=True)
+class AudioRendition:
+    listing: Listing
+    url: str | None
+    """None if its sound is in the video's own segments."""
+
+
+@dataclass(frozen=True, slots=True)
 class Rendition:
     url: str
     pixels: int | None
     bandwidth_bps: int
+    audio: tuple[AudioRendition, ...] = ()
+    """The audio renditions that go with it, the default one first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +66,7 @@ def parse(content: bytes, url: str) -> Playlist:
     """Raises ValueError, with the reason, for a playlist that cannot be played."""
     try:
         document = m3u8.loads(content.decode("utf-8-sig", errors="replace"))
-        renditions = tuple(_rendition(entry, url) for entry in document.playlists)
+        renditions = tuple(_rendition(entry, document.media, url) for entry in document.playlists)
         segments = _segments(document, url)
     except (KeyError, TypeError, IndexError, ValueError, OverflowError, m3u8.ParseError):
         raise ValueError("its playlist is malformed") from None
@@ -84,10 +95,15 @@ def largest(
     return [r for r in videos if ranks[r] == max(ranks.values())]
 
 
-def _rendition(entry: m3u8.Playlist, url: str) -> Rendition:
+def _rendition(entry: m3u8.Playlist, media: Sequence[m3u8.Media], url: str) -> Rendition:
     size = entry.stream_info.resolution
     pixels = size[0] * size[1] if size else None
-    return Rendition(urljoin(url, entry.uri), pixels, entry.stream_info.bandwidth or 0)
+    group = [m for m in media if m.type == "AUDIO" and m.group_id == entry.stream_info.audio]
+    audio = tuple(
+        AudioRendition(Listing(language_tag(one.language)), one.uri and urljoin(url, one.uri))
+        for one in sorted(group, key=lambda one: one.default != "YES")
+    )
+    return Rendition(urljoin(url, entry.uri), pixels, entry.stream_info.bandwidth or 0, audio)
 
 
 def _segments(document: m3u8.M3U8, url: str) -> tuple[Segment, ...]:

@@ -1,7 +1,6 @@
 """Reading the bytes of an HLS stream's largest rendition, segment after segment."""
 
 import io
-import time
 from collections.abc import Iterable, Iterator
 
 import av
@@ -9,22 +8,11 @@ import av
 from rrvqm.errors import InputError
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.hls.fetcher import Fetcher
+from rrvqm.media.hls.follower import SegmentFollower
 from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest
 from rrvqm.media.network.web import UntrustedError
 from rrvqm.media.parts import Boundary, PartReader
 
-_LIVE_START_SEGMENTS = 3
-"""RFC 8216 has a player start this far from the end of a live playlist."""
-_START_WAIT_SEGMENTS = 2
-"""A new stream with only one segment is given this many target durations to add a second. With no
-segment buffered, the first one that came late would be a freeze.
-"""
-_MAX_START_WAIT_S = 15.0
-"""The limit on that wait, so that long segments do not make opening the input time out."""
-_RELOADS_PER_SEGMENT = 2
-"""RFC 8216 has a player reload an unchanged playlist after half a target duration."""
-_IDLE_INTERVAL_S = 0.1
-"""While it waits to reload, the reader yields this often so that its caller can stop it."""
 _PROBE_BYTES = 1 << 20
 """How much of a segment is read to find its picture size."""
 _MAX_FAILED_SEGMENTS = 5
@@ -41,9 +29,15 @@ class HlsReader:
         self, fetcher: Fetcher, url: str, first: Playlist, diagnostics: Diagnostics, reload: bool
     ) -> None:
         self._fetcher, self._diagnostics = fetcher, diagnostics
-        self._url, self._playlist = self._choose(first) if first.renditions else (url, first)
+        rendition, self._playlist = (
+            self._choose(first) if first.renditions else (Rendition(url, None, 0), first)
+        )
+        self._follower = SegmentFollower(
+            fetcher, rendition.url, self._playlist, diagnostics, reload
+        )
+        self.audio = rendition.audio
         self.segment_s = self._playlist.segment_s
-        self.finite = self._playlist.has_end or not reload
+        self.finite = self._follower.has_ended
         self.duration_s = sum(segment.duration_s for segment in self._playlist.segments)
 
     def pieces(self) -> Iterator[bytes | Boundary]:
@@ -54,7 +48,7 @@ class HlsReader:
         previous: Segment | None = None
         failure: InputError | None = None
         spliced, failed = False, 0
-        for segment in self._segments():
+        for segment in self._follower.segments():
             if segment is None:
                 yield b""
                 continue
@@ -78,50 +72,15 @@ class HlsReader:
         if failure is not None and failed == len(self._playlist.segments):
             raise failure
 
-    def _segments(self) -> Iterator[Segment | None]:
-        """Yields the segments to play, and None while it waits for a live playlist to grow."""
-        segments = self._playlist.segments
-        if self.finite:
-            yield from segments
-            return
-        latest, played = self._playlist, None
-        start_s = time.monotonic() + min(_START_WAIT_SEGMENTS * self.segment_s, _MAX_START_WAIT_S)
-        while True:
-            reload_s = time.monotonic() + self.segment_s / _RELOADS_PER_SEGMENT
-            if played is not None:
-                new = tuple(segment for segment in latest.segments if segment.sequence > played)
-            elif len(latest.segments) > 1 or latest.has_end or time.monotonic() >= start_s:
-                new = latest.segments[-_LIVE_START_SEGMENTS:]
-            else:
-                new = ()
-            for segment in new:
-                yield segment
-                played = segment.sequence
-            if latest.has_end:
-                return
-            while (wait_s := reload_s - time.monotonic()) > 0:
-                time.sleep(min(wait_s, _IDLE_INTERVAL_S))
-                yield None
-            yield None
-            try:
-                earlier, latest = latest, self._fetcher.playlist(self._url)
-            except InputError as error:
-                # The player's buffer outlasts a few failed reloads.
-                self._diagnostics.warn_of_error("playlist", "its playlist was not reloaded", error)
-                continue
-            self._diagnostics.clear_warning("playlist")
-            if _has_restarted(earlier, latest):
-                return
-
-    def _choose(self, master: Playlist) -> tuple[str, Playlist]:
-        """The URL and playlist of the largest rendition, or of a backup if that cannot be read."""
+    def _choose(self, master: Playlist) -> tuple[Rendition, Playlist]:
+        """The largest rendition and its playlist, or a backup if that cannot be read."""
         *others, last = largest(master.renditions, self._measure_pixels)
         for rendition in others:
             try:
-                return rendition.url, self._fetcher.playlist(rendition.url)
+                return rendition, self._fetcher.playlist(rendition.url)
             except InputError:
                 continue
-        return last.url, self._fetcher.playlist(last.url)
+        return last, self._fetcher.playlist(last.url)
 
     def _measure_pixels(self, rendition: Rendition) -> int | None:
         try:
@@ -135,16 +94,6 @@ class HlsReader:
     def _segment_bytes(self, segment: Segment) -> Iterator[bytes]:
         yield self._fetcher.header(segment)
         yield from self._fetcher.media(segment)
-
-
-def _has_restarted(earlier: Playlist, latest: Playlist) -> bool:
-    """True if the sender has begun to number its segments again.
-
-    A cache may serve a playlist that is a little old, but not one that is wholly in the past.
-    """
-    if not earlier.segments or not latest.segments:
-        return False
-    return latest.segments[-1].sequence < earlier.segments[0].sequence
 
 
 def _pixels(pieces: Iterable[bytes]) -> int | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from rrvqm.media.demux.track import Packet, Track
 from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.sound.track import SoundPacket
 
 MAX_QUEUE_BYTES = 48 << 20
 """Bounds the agent's memory. It holds about 5 s of an 80 Mb/s stream."""
@@ -55,7 +56,7 @@ class InputEnded:
     last: bool
 
 
-Item = InputOpened | PacketArrived | Track | PacketsDropped | InputEnded
+Item = InputOpened | PacketArrived | SoundPacket | Track | PacketsDropped | InputEnded
 """A `Track` describes the packets after it."""
 
 
@@ -126,4 +127,6 @@ class PacketQueue:
 
 
 def _size_bytes(item: Item | Exception) -> int:
-    return item.packet.size + _PACKET_OVERHEAD_BYTES if isinstance(item, PacketArrived) else 0
+    if isinstance(item, PacketArrived | SoundPacket):
+        return item.packet.size + _PACKET_OVERHEAD_BYTES
+    return 0

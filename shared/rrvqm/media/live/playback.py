@@ -13,6 +13,7 @@ from rrvqm.media.live.packet_queue import (
     MAX_QUEUE_BYTES,
     InputEnded,
     InputOpened,
+    Item,
     PacketArrived,
     PacketQueue,
     PacketsDropped,
@@ -23,6 +24,7 @@ from rrvqm.media.live.reader_thread import ReaderThread
 from rrvqm.media.live.stall_detector import StallDetector
 from rrvqm.media.network.sockets import PROBE_ALLOWANCE_S, SIGNAL_LOST_S
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
 
@@ -82,7 +84,7 @@ class LivePlayback:
                 raise no_frames_error(self._address, self._format)
             return None
         frames = []
-        item = self._queue.get(timeout_s)
+        item = self._next_item(timeout_s)
         # The clock is read before the check, so that `now_s` cannot include an undetected pause.
         now_s = time.monotonic()
         if self._pause_detector.was_paused():
@@ -125,9 +127,21 @@ class LivePlayback:
 
     def close(self) -> None:
         self._queue.closed = True
+        if self._pipeline is not None:
+            self._pipeline.close()
         self._pause_detector.close()
         is_network = self._address.kind is Kind.NETWORK
         self._reader.join(_NETWORK_CLOSE_WAIT_S if is_network else _PIPE_CLOSE_WAIT_S)
+
+    def _next_item(self, timeout_s: float) -> Item | None:
+        """The next item that is not sound. Sound is no sign of video, so it ends no wait."""
+        deadline_s = time.monotonic() + timeout_s
+        while isinstance(item := self._queue.get(timeout_s), SoundPacket):
+            if self._pipeline is not None:
+                self._pipeline.feed_sound(item)
+            # Once the time is up, only the sound that is queued already is taken.
+            timeout_s = max(deadline_s - time.monotonic(), 0.0)
+        return item
 
     @property
     def _gap_since_s(self) -> float:
@@ -157,6 +171,8 @@ class LivePlayback:
         if opened.replay:
             self._timeline.forget_timestamps()
         is_reconnection = self._diagnostics.frames > 0 and not opened.replay
+        if self._pipeline is not None:
+            self._pipeline.close()
         self._pipeline = FramePipeline(
             opened.track,
             self._options,

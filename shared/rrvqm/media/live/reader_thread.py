@@ -21,6 +21,7 @@ from rrvqm.media.network.sockets import (
     TCP_READ_TIMEOUT_S,
 )
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.ts.selection import Selection
 
 _OPEN_TIMEOUT_S = 3 * CONNECT_TIMEOUT_S
@@ -131,6 +132,10 @@ class ReaderThread(threading.Thread):
                     self._queue.put(item)
                 else:
                     opened = replace(opened, track=item)
+                continue
+            if isinstance(item, SoundPacket):
+                if opened is None:
+                    self._queue.put(item)
                 continue
             if item is None or (
                 segment_s and not self._finite and not self._replay_filter.is_new(item)

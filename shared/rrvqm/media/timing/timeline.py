@@ -124,6 +124,11 @@ class Timeline:
         self._time, self._stamp = time, stamp
         return time
 
+    @property
+    def offset_s(self) -> float | None:
+        """What turns a timestamp into a time, at the last frame. None if it had no timestamp."""
+        return self._offset
+
     def step_to(self, stamp: float | None) -> float | None:
         """How far this timestamp is from the last frame's, in seconds."""
         return None if stamp is None or self._stamp is None else stamp - self._stamp

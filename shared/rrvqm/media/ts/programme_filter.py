@@ -8,6 +8,7 @@ from rrvqm.media.parts import Boundary
 from rrvqm.media.ts import packets
 from rrvqm.media.ts.packets import H264, HAS_ADAPTATION_FIELD, HEVC, MPEG2, NULL_PID, UNIT_START
 from rrvqm.media.ts.selection import Candidates, Selection
+from rrvqm.media.ts.sound import SoundDemuxer
 from rrvqm.media.ts.tables import UNKNOWN_TYPE, Tables, Video, tables_for
 
 _TABLE_WAIT_FRAMES = 30
@@ -23,10 +24,15 @@ class ProgrammeFilter:
 
     Each part of the output begins with a `Boundary`, and is a complete transport stream with its
     own tables. `spliced` says that the first part's timestamps do not continue from earlier ones.
+    The programme's audio goes to `sound`.
     """
 
-    def __init__(self, selection: Selection, spliced: bool = False) -> None:
-        self._selection = selection
+    def __init__(
+        self, selection: Selection, spliced: bool = False, sound: SoundDemuxer | None = None
+    ) -> None:
+        self._selection, self._sound = selection, sound
+        self._part = self._flushed_bytes = 0
+        """The number of the part that is being passed on, from 1, and its length so far."""
         self._splitter, self._tables = packets.PacketSplitter(), Tables()
         self.held: deque[bytes] = deque(maxlen=_MAX_HELD_PACKETS)
         """Other PIDs' packets since the video's last one, in case a late table moves it there."""
@@ -73,6 +79,9 @@ class ProgrammeFilter:
                 if self._tables.feed(pid, packet):
                     self._choose(waited=False)
             elif pid != NULL_PID:
+                if self._sound is not None and pid == self._sound.pid:
+                    at = self._flushed_bytes + packets.SIZE * len(self._pending)
+                    self._sound.feed(packet, (self._part, at))
                 self.held.append(packet)
                 if packet[1] & UNIT_START:
                     self._count_frame(pid, packet)
@@ -104,7 +113,8 @@ class ProgrammeFilter:
         current = self._current and (self._current.pid, self._current.stream_type)
         if self._spliced or current != (wanted.pid, wanted.stream_type):
             self._flush()
-            self._ready.append(Boundary(self._spliced, wanted.pid))
+            self._part, self._flushed_bytes = self._part + 1, 0
+            self._ready.append(Boundary(self._spliced, wanted.pid, self._part))
             self._pending.append(tables_for(wanted))
             self._current, self._spliced = wanted, False
 
@@ -126,6 +136,8 @@ class ProgrammeFilter:
         if owners and not (video and video.program in owners):
             # The PID has been given to another programme.
             self._current = self._announced = self._wanted = None
+        if self._sound is not None:
+            self._sound.choose(tables.audio_of(video.program) if video else [])
         if video is not None and video != self._announced:
             self._announced = self._wanted = video
             early = [packet for packet in self.held if packets.pid_of(packet) == video.pid]
@@ -135,7 +147,8 @@ class ProgrammeFilter:
 
     def _flush(self) -> None:
         if self._pending:
-            self._ready.append(b"".join(self._pending))
+            self._ready.append(data := b"".join(self._pending))
+            self._flushed_bytes += len(data)
             self._pending = []
 
     def _take(self) -> list[bytes | Boundary]:

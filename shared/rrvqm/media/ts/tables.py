@@ -5,7 +5,7 @@ The layouts and the byte offsets below are those of ISO/IEC 13818-1, section 2.4
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from rrvqm.media.ts import packets
@@ -19,9 +19,19 @@ _VIDEO_TYPES = (MPEG2, H264, HEVC, 0x10, 0x21, 0x32, 0x33, 0x42, 0xD1, 0xD2, 0xD
 """After the first three: MPEG-4, JPEG 2000, JPEG XS, VVC, AVS, Dirac, AVS2, AVS3 and VC-1."""
 _REGISTRATION = 0x05
 _VIDEO_REGISTRATIONS = (b"HEVC", b"VVC ", b"VC-1", b"AV01", b"drac")
+_PRIVATE_DATA, _LANGUAGE, _EXTENSION, _OPUS_CHANNELS = 0x06, 0x0A, 0x7F, 0x80
+_AUDIO_TYPES = {0x03: "mp3", 0x04: "mp3", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3"}
+"""FFmpeg's decoder for each stream type of audio. That of MP3 also decodes MP2."""
+_BLU_RAY_AUDIO_TYPES = {0x80: "pcm_bluray", 0x82: "dca", 0x84: "eac3", 0x85: "dca", 0x86: "dca"}
+_AUDIO_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dca", 0x7C: "aac"}
+"""DVB sends these codecs as private data, and names them with a descriptor."""
+_AUDIO_REGISTRATIONS = {b"AC-3": "ac3", b"EAC3": "eac3", b"Opus": "opus", b"BSSD": "s302m"}
 _MIN_SECTION_BYTES = 12
 """A section has at least a header of 8 bytes and a CRC of 4."""
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+_Descriptors = list[tuple[int, bytes]]
+"""The tag and the body of each."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +46,18 @@ class Video:
     """Four characters that name a codec with no stream type of its own."""
     clock_pid: int = NULL_PID
     """The PID that carries the programme's clock reference (PCR)."""
+
+
+@dataclass(frozen=True, slots=True)
+class Audio:
+    """One audio stream of a programme."""
+
+    pid: int
+    codec: str
+    """The name of FFmpeg's decoder."""
+    language: str = ""
+    channels: int = 0
+    """Stated only for Opus."""
 
 
 class Tables:
@@ -66,6 +88,10 @@ class Tables:
     @property
     def videos(self) -> list[Video]:
         return [v for number in sorted(self._maps) for v in _videos(number, self._maps[number])]
+
+    def audio_of(self, program: int | None) -> list[Audio]:
+        """The programme's audio streams, in the order of its map."""
+        return list(_audio(self._maps[program])) if program in self._maps else []
 
     def feed(self, pid: int, packet: bytes) -> bool:
         """Takes a packet from one of `pids`. Returns whether a table has changed."""
@@ -143,22 +169,49 @@ def _whole_sections(data: bytes) -> tuple[list[bytes], bytes]:
 
 def _videos(program: int, section: bytes) -> Iterator[Video]:
     clock_pid = int.from_bytes(section[8:10]) & 0x1FFF
-    at = 12 + _length(section, 10)
-    while at + 5 <= len(section) - 4:
-        kind, pid = section[at], int.from_bytes(section[at + 1 : at + 3]) & 0x1FFF
-        end = at + 5 + _length(section, at + 3)
-        registration = _video_registration(section[at + 5 : end])
+    for kind, pid, descriptors in _streams(section):
+        registration = _registration(descriptors, _VIDEO_REGISTRATIONS)
         if kind in (_MPEG1, *_VIDEO_TYPES) or registration:
             yield Video(program, pid, MPEG2 if kind == _MPEG1 else kind, registration, clock_pid)
+
+
+def _audio(section: bytes) -> Iterator[Audio]:
+    is_blu_ray = _registration(_descriptors(section[12 : 12 + _length(section, 10)]), (b"HDMV",))
+    types = _AUDIO_TYPES | (_BLU_RAY_AUDIO_TYPES if is_blu_ray else {})
+    for kind, pid, descriptors in _streams(section):
+        codec = types.get(kind)
+        if kind == _PRIVATE_DATA:
+            named = (_AUDIO_DESCRIPTORS[tag] for tag, _ in descriptors if tag in _AUDIO_DESCRIPTORS)
+            registration = _registration(descriptors, _AUDIO_REGISTRATIONS)
+            codec = next(named, _AUDIO_REGISTRATIONS.get(registration))
+        if codec is not None:
+            by_tag = dict(descriptors)
+            language, extension = by_tag.get(_LANGUAGE, b"")[:3], by_tag.get(_EXTENSION, b"")
+            channels = extension[1] if len(extension) > 1 and extension[0] == _OPUS_CHANNELS else 0
+            yield Audio(pid, codec, language.decode("latin-1"), channels)
+
+
+def _streams(section: bytes) -> Iterator[tuple[int, int, _Descriptors]]:
+    """The stream type, the PID and the descriptors of each stream in a programme map."""
+    at = 12 + _length(section, 10)
+    while at + 5 <= len(section) - 4:
+        end = at + 5 + _length(section, at + 3)
+        pid = int.from_bytes(section[at + 1 : at + 3]) & 0x1FFF
+        yield section[at], pid, _descriptors(section[at + 5 : end])
         at = end
 
 
-def _video_registration(descriptors: bytes) -> bytes:
-    while len(descriptors) >= 2:
-        if descriptors[0] == _REGISTRATION and descriptors[2:6] in _VIDEO_REGISTRATIONS:
-            return descriptors[2:6]
-        descriptors = descriptors[2 + descriptors[1] :]
-    return b""
+def _descriptors(data: bytes) -> _Descriptors:
+    found = []
+    while len(data) >= 2:
+        found.append((data[0], data[2 : 2 + data[1]]))
+        data = data[2 + data[1] :]
+    return found
+
+
+def _registration(descriptors: _Descriptors, known: Collection[bytes]) -> bytes:
+    names = (body[:4] for tag, body in descriptors if tag == _REGISTRATION)
+    return next((name for name in names if name in known), b"")
 
 
 def _length(data: bytes, at: int) -> int:

@@ -62,6 +62,7 @@ def _sections(review: Review) -> list[Element | None]:
         timeline(review.seconds, review.moments),
         section("Causes", tag("div.columns", _causes(review.seconds), _parameters(result))),
         worst_moments(review.moments, review.seconds),
+        section("Sound", facts(report.sound_rows(result))) if result.audio else None,
         section("Calibration", facts(rows)),
         _listed("Events", events),
         _listed("Not scored", [report.unscored_text(part) for part in result.unscored]),
@@ -102,6 +103,9 @@ def _cautions(result: Comparison) -> list[str]:
     texts = []
     if types := sorted({event.type.replace("_", " ") for event in result.events}):
         texts.append(f"the processed video has events: {', '.join(types)}")
+    worst = report.worst_lip_sync(result)
+    if (audio := worst[1] if worst else result.audio) and audio.is_out_of_step:
+        texts.append(f"{'part of it has' if worst else 'it has'} {report.lip_sync_text(audio)}")
     for side, name in ("reference", "reference"), ("processed", "processed video"):
         left_s = sum(part.seconds for part in result.unscored if part.input == side)
         if left_s >= _NOTABLE_UNSCORED_S:

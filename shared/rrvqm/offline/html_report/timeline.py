@@ -113,6 +113,8 @@ def _faults(second: Second) -> list[str]:
     names = [name.replace("_", " ") for name in second.events]
     if _is_unmeasured(second):
         return [*names, "not measured"]
+    if second.rolling and second.rolling.audio and second.rolling.audio.is_out_of_step:
+        names.append("lip-sync")
     return [*names, PACKET_LOSS] if second.cause == PACKET_LOSS else names
 
 

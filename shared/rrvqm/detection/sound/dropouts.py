@@ -1,0 +1,172 @@
+"""Follows the silences of a receiver, and raises `audio_lost` for those that are lost sound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.sound.history import SILENT_DB, SoundHistory, cells
+from rrvqm.detection.sound.silence import SIDE_CELLS, Part, Silence, Surroundings, levels_of
+from rrvqm.detection.sound.window import NEAR_CELLS
+from rrvqm.results import Event
+from rrvqm.wire.sound import CELLS_PER_S
+
+_MIN_CELLS = cells(0.3)
+"""A shorter silence is not judged. A dropout of 0.5 s leaves a little less than that silent."""
+_LASTING_CELLS = cells(2.5)
+"""A silence of this length is reported while it lasts. A shorter one is judged once it is over."""
+_MAX_WAITING = 64
+"""The most silences that wait to be judged, which is more than 15 s can hold."""
+_MAX_SCANNED_CELLS = cells(120.0)
+"""Bounds the work after a jump in the timestamps."""
+_SAME_START_S = 0.001
+"""An event is known by its type and start, so those of two channels begin this far apart."""
+
+NO_TRACK = "no audio arrives"
+_DETAILS = {
+    Part.ALL: "the sound is silent",
+    Part.LEFT: "the left channel is silent",
+    Part.RIGHT: "the right channel is silent",
+    Part.CENTRE: "the centre channel is silent",
+}
+NEVER_HAD_SOUND = "it has never had sound"
+
+
+@dataclass(frozen=True, slots=True)
+class Reporter:
+    event_log: EventLog
+    lateness_s: float
+    """What turns a timestamp into the time of an event."""
+    has_had_sound: bool
+
+    def time_s(self, cell: int) -> float:
+        return cell / CELLS_PER_S + self.lateness_s
+
+
+def lost_sound(
+    start_s: float, has_track: bool, has_had_sound: bool, part: Part = Part.ALL
+) -> Event:
+    detail = _DETAILS[part] if has_track else NO_TRACK
+    detail = detail if has_had_sound else f"{detail}, and {NEVER_HAD_SOUND}"
+    return Event("audio_lost", start_s, None, detail, never_had_sound=not has_had_sound)
+
+
+class DropoutDetector(Struct):
+    """Times are the receiver's cells."""
+
+    scanned: int | None = None
+    silent_since: dict[Part, int] = {}
+    waiting: list[tuple[Part, int, int]] = []
+    """The silences that are over, and have yet to be judged."""
+    started: int = 0
+    """The first cell of the agent's run."""
+    is_first_run: bool = True
+    """No earlier run of the agent has had sound."""
+    is_heard: bool = False
+    """The latest cells had sound."""
+    may_have_lost: bool = False
+    """A silence that lasts looks like lost sound, though it is too early to report it."""
+
+    def scan(self, received: SoundHistory, around: Surroundings | None, to: Reporter) -> None:
+        """Finds the silences in the new cells, and ends the events of those that are over."""
+        if self.scanned is None:
+            self.scanned = self.started = received.first
+        if self.scanned >= received.end:
+            return
+        at = np.arange(max(self.scanned, received.end - _MAX_SCANNED_CELLS), received.end)
+        self.scanned = received.end
+        for part in Part:
+            levels = levels_of(part, received, at)
+            is_silent, is_heard = levels < SILENT_DB, levels >= SILENT_DB
+            if part is Part.ALL:
+                self.is_heard = bool(is_heard.any())
+            else:
+                # A channel that has become the only one, or is no longer there, is not lost.
+                is_heard |= np.isnan(levels) & (received.envelope(at) >= SILENT_DB)
+            kinds = is_silent + 2 * is_heard
+            for row in np.flatnonzero(np.diff(kinds, prepend=-1)).tolist():
+                cell = int(at[row])
+                if is_silent[row]:
+                    self.silent_since.setdefault(part, cell)
+                elif is_heard[row] or _key(part) not in to.event_log.open:
+                    self._end_silence(part, cell, around, to)
+
+    def judge(self, around: Surroundings, until: int, is_last: bool, to: Reporter) -> None:
+        """Judges the silences before cell `until`, for which the source's sound is here.
+
+        With `is_last`, no more sound will come from either end.
+        """
+        settled = until if is_last else until - NEAR_CELLS
+        self.may_have_lost = False
+        for part, first in self.silent_since.items():
+            if _key(part) in to.event_log.open or until - first < _MIN_CELLS:
+                continue
+            if part is not Part.ALL and Part.ALL in self.silent_since and not self.is_heard:
+                continue
+            first = max(first, around.received.first)
+            if first < until and Silence.latest(part, first, until, around).is_lost_at_last_lag():
+                self.may_have_lost = True
+                is_lasting = settled - first >= _LASTING_CELLS
+                if (
+                    is_lasting
+                    and Silence.latest(part, first, settled, around).is_lost_at_every_lag()
+                ):
+                    start = Silence.earliest(part, first, settled, around).edges()[0]
+                    to.event_log.begin_event(
+                        self._event(part, start, first, around, to), _key(part)
+                    )
+                elif is_last and not is_lasting:
+                    self.waiting.append((part, first, until))
+        waiting, self.waiting = self.waiting, []
+        for part, first, end in waiting:
+            if is_last or end + SIDE_CELLS <= settled + NEAR_CELLS // 2:
+                self._judge_past(part, first, end, around, to)
+            else:
+                self.waiting.append((part, first, end))
+
+    def has_lost(self, event_log: EventLog) -> bool:
+        return any(_key(part) in event_log.open for part in Part)
+
+    def _end_silence(self, part: Part, end: int, around: Surroundings | None, to: Reporter) -> None:
+        if (first := self.silent_since.pop(part, None)) is None:
+            return
+        if _key(part) in to.event_log.open:
+            if around is not None and first < end:
+                end = Silence.latest(part, first, end, around).edges()[1]
+            to.event_log.end(_key(part), to.time_s(end))
+        # Sound that is late begins late, and that is no dropout.
+        elif end - first >= (NEAR_CELLS if first <= self.started else _MIN_CELLS):
+            self.waiting = [*self.waiting[1 - _MAX_WAITING :], (part, first, end)]
+
+    def _judge_past(
+        self, part: Part, first: int, end: int, around: Surroundings, to: Reporter
+    ) -> None:
+        if (first := max(first, around.received.first)) >= end:
+            return
+        silence = Silence(part, first, end, around)
+        change = silence.lag_if_lost()
+        if change is None and end - first >= _LASTING_CELLS and silence.is_lost_at_every_lag():
+            change = 0
+        if change is not None:
+            start, stop = silence.edges(change)
+            event = self._event(part, start, first, around, to)
+            to.event_log.unreported.append(replace(event, end=max(to.time_s(stop), event.start)))
+
+    def _event(
+        self, part: Part, start: int, first: int, around: Surroundings, to: Reporter
+    ) -> Event:
+        """For a loss from cell `start`, in a silence from cell `first`."""
+        at = np.arange(first, first + _LASTING_CELLS)
+        is_silent = around.received.envelope(at) < SILENT_DB
+        has_had_sound = to.has_had_sound and not (self.is_first_run and first <= self.started)
+        has_track = part is not Part.ALL or bool(
+            around.received.channels(at[is_silent]).astype(bool).sum() > is_silent.sum() / 2
+        )
+        start_s = to.time_s(max(start, self.started)) + part * _SAME_START_S
+        return lost_sound(start_s, has_track, has_had_sound or part is not Part.ALL, part)
+
+
+def _key(part: Part) -> str:
+    return "audio_lost" if part is Part.ALL else f"audio_lost {part.name.lower()}"

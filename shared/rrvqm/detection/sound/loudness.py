@@ -1,0 +1,48 @@
+"""The change of loudness between two ends, by ITU-R BS.1770.
+
+FFmpeg's filter gives the loudness of the standard's gating blocks. They are gated here, because
+only the blocks that both ends have in common may count.
+"""
+
+import numpy as np
+
+from rrvqm.detection.sound.history import SILENT_DB, Cells, Levels, SoundHistory, cells
+from rrvqm.wire.sound import CELLS_PER_BLOCK
+
+_ABSOLUTE_GATE_LUFS, _RELATIVE_GATE_LU = -70.0, -10.0
+_MIN_BLOCKS = 8
+"""With fewer blocks of sound than this, a small error of timing would change the result."""
+_GATING_CELLS = cells(0.5)
+"""A gating block is 0.4 s long, and its end is known to the nearest block."""
+_LOST_DB, _MAX_LOST_CELLS = 20.0, 3
+"""A gating block is left out if more cells than this are silent, and this far below what was due.
+A dropout is no change of loudness."""
+
+
+def paired_loudness(
+    received: SoundHistory, source: SoundHistory, at: Cells, sources: Cells
+) -> tuple[Cells, Levels]:
+    """The receiver's blocks, and the pairs of their loudness. Cells `at` play cells `sources`."""
+    own = received.envelope(at)
+    change = own - source.envelope(sources)
+    heard = change[(own >= SILENT_DB) & np.isfinite(change)]
+    is_lost = (own < SILENT_DB) & (change < (np.median(heard) if len(heard) else 0) - _LOST_DB)
+    lost_so_far = np.concatenate([[0], is_lost.cumsum()])
+    rows = np.flatnonzero(at % CELLS_PER_BLOCK == CELLS_PER_BLOCK // 2)
+    since, until = np.maximum(rows - _GATING_CELLS, 0), np.minimum(rows + CELLS_PER_BLOCK, len(at))
+    rows = rows[lost_so_far[until] - lost_so_far[since] <= _MAX_LOST_CELLS]
+    pairs = np.column_stack([source.loudness(sources[rows]), received.loudness(at[rows])])
+    return at[rows] // CELLS_PER_BLOCK, pairs
+
+
+def loudness_change_db(pairs: Levels) -> float | None:
+    """`pairs` has a row for each block: its loudness at the source, and at the receiver."""
+    audible = pairs[(pairs > _ABSOLUTE_GATE_LUFS).all(axis=1)]
+    if len(audible) < _MIN_BLOCKS:
+        return None
+    return round(_integrated(audible[:, 1]) - _integrated(audible[:, 0]), 2) + 0.0
+
+
+def _integrated(blocks_lufs: Levels) -> float:
+    power = 10 ** (blocks_lufs.astype(np.float64) / 10)
+    return float(10 * np.log10(power[power > power.mean() * 10 ** (_RELATIVE_GATE_LU / 10)].mean()))

@@ -1,0 +1,73 @@
+"""Which moment of the source a receiver's picture shows, at each moment of the receiver."""
+
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrvqm.detection.sound.history import Cells
+from rrvqm.wire.sound import CELLS_PER_S
+
+_MAX_SPANS = 256
+"""Each change of delay begins a span. This many cover the sound that is kept, even at five a
+second."""
+
+
+class Proof(Enum):
+    """How well the picture shows its own delay."""
+
+    NONE = "none"
+    """The scene has never moved, so the delay may be anything."""
+    ROUGH = "rough"
+    """The picture is slow, still or frozen, or its delay was pinned."""
+    REPEATING = "repeating"
+    """To the frame, but the content repeats, so that another delay would fit as well."""
+    EXACT = "exact"
+
+
+@dataclass(slots=True)
+class _Span:
+    first_s: float
+    mapping: object
+    speed: float
+    origin_s: float
+    """The source's time at the receiver's time 0. Between two frame rates, it is a mean."""
+    count: int = 1
+
+
+class PictureTiming:
+    def __init__(self) -> None:
+        self.end = 0
+        """The receiver's cell up to which the pictures have been matched."""
+        self.proof = Proof.NONE
+        """Of the latest pictures."""
+        self._spans: deque[_Span] = deque(maxlen=_MAX_SPANS)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._spans
+
+    def add(
+        self, span_s: tuple[float, float], mapping: object, speed: float, origin_s: float
+    ) -> None:
+        """Over the receiver's `span_s`, its time `t` shows the source's `origin_s + speed * t`.
+
+        Spans that have an equal `mapping` are joined.
+        """
+        self.end = max(self.end, round(span_s[1] * CELLS_PER_S))
+        if self._spans and (last := self._spans[-1]).mapping == mapping:
+            last.count += 1
+            last.origin_s += (origin_s - last.origin_s) / last.count
+        else:
+            self._spans.append(_Span(span_s[0], mapping, speed, origin_s))
+
+    def source_cells(self, at: Cells) -> NDArray[np.float64]:
+        """Where those of the receiver's cells lie in the source. It must not be empty."""
+        firsts, speeds, origins = np.array(
+            [(span.first_s, span.speed, span.origin_s) for span in self._spans]
+        ).T
+        index = np.maximum(np.searchsorted(firsts * CELLS_PER_S, at, side="right") - 1, 0)
+        found: NDArray[np.float64] = origins[index] * CELLS_PER_S + speeds[index] * at
+        return found

@@ -1,0 +1,159 @@
+"""Measures the last few seconds of a receiver's sound against the source's."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrvqm.detection.sound.history import SILENT_DB, Cells, Levels, SoundHistory, cells
+from rrvqm.detection.sound.loudness import loudness_change_db, paired_loudness
+from rrvqm.detection.sound.matching import CONTEXT_CELLS, Fit, contour
+from rrvqm.detection.sound.picture_timing import PictureTiming, Proof
+from rrvqm.results import Audio
+from rrvqm.wire.sound import CELLS_PER_S
+
+WINDOW_CELLS, MIN_WINDOW_CELLS = cells(5.0), cells(2.7)
+"""A longer window would tell more kinds of music apart, and follow a step more slowly."""
+NEAR_CELLS = cells(2.5)
+"""Among lags that fit equally well, one that is within this of the picture is believed."""
+FAR_CELLS = cells(10.0)
+"""The search goes this far, so that sound which is further out is not taken for other sound."""
+
+# When two envelopes are the same sound.
+MATCHING_DISTANCE, _OTHER_DISTANCE = 0.3, 0.45
+"""Between these two, nothing is concluded."""
+_MIN_OVERLAP_SHARE = 0.5
+"""A lag is judged only if the source has this share of the window."""
+_MIN_SOUND_SHARE = 0.3
+"""Both ends must have sound for this share of the window, to be called the same or different."""
+_EQUAL_DISTANCE = 0.02
+"""Lags whose distance is within this of the best fit equally well."""
+
+# When the offset is proved.
+_MIN_CORRELATION, _MIN_HALF_CORRELATION = 0.75, 0.6
+"""Each half of the window must show the same lag, so that neither a single click nor a mixture of
+two offsets is believed."""
+_MAX_HALF_LAG_CELLS = 1
+"""How far the best lag of each half may be from that of the whole."""
+_PEAK_CELLS = 6
+"""The best lag of each half is looked for within this of that of the whole."""
+_MIN_RMS = 0.04
+"""A contour that varies by less than this may be only the rounding of a steady level."""
+_RIVAL_FACTOR, _RIVAL_MARGIN = 2.0, 0.02
+"""Another lag is a rival unless what it leaves unexplained is this many times as much, and this
+much more. The margin covers the rounding of a lag to whole cells."""
+_MIN_RIVAL_CELLS = cells(1.0)
+"""A lag for which the source has this much can be a rival, though it cannot be the answer."""
+
+SILENT = "the receiver is silent"
+TOO_LITTLE = "too little sound has been compared"
+_OTHER = "the sound is not the source's"
+_STEADY = "the sound is too steady to time"
+_REPEATS = "the sound repeats, so several offsets fit"
+_UNCLEAR = "the sound does not fit one offset clearly"
+_NO_DELAY = "the picture does not show its delay to the frame"
+
+
+@dataclass(frozen=True, slots=True)
+class WindowFinding:
+    audio: Audio | None
+    """None if the source has no sound."""
+    is_same: bool | None = None
+    """Whether it is the source's sound. None if the window does not show that."""
+    lag: int | None = None
+    """A lag at which the sound fits, even if others do too."""
+    blocks: Cells = field(default_factory=lambda: np.zeros(0, np.int64))
+    loudness: Levels = field(default_factory=lambda: np.zeros((0, 2), np.float32))
+    """For each of the receiver's `blocks`: the source's loudness, and its own."""
+
+
+def measure_window(
+    received: SoundHistory,
+    source: SoundHistory,
+    timing: PictureTiming,
+    end: int,
+    reach: int,
+    last_lag: int,
+) -> WindowFinding:
+    """Measures up to the receiver's cell `end`, at lags of up to `reach` either way."""
+    at = np.arange(max(end - WINDOW_CELLS, received.first), end)
+    if not len(at):
+        return WindowFinding(Audio(reason=TOO_LITTLE))
+    exact = timing.source_cells(at)
+    places = np.rint(exact).astype(np.int64)
+    # The receiver's envelope is laid out on the source's time, so a change of delay is no offset.
+    first = int(places[-1]) + 1 - len(at)
+    inside = (places >= first) & (places <= places[-1])
+    own = np.full(len(at), np.nan, np.float32)
+    own[places[inside] - first] = received.envelope(at[inside])
+    margin = reach + CONTEXT_CELLS
+    theirs = source.envelope(np.arange(first - margin, first + len(at) + margin))
+    expected = theirs[margin - min(max(last_lag, -reach), reach) :][: len(at)]
+    is_known = np.isfinite(expected).mean() >= _MIN_OVERLAP_SHARE
+    if is_known and not (expected >= SILENT_DB).any() and not (own >= SILENT_DB).any():
+        return WindowFinding(None)
+    if not (theirs[margin - NEAR_CELLS : NEAR_CELLS - margin] >= SILENT_DB).any():
+        return WindowFinding(None)
+    if np.isfinite(own).sum() < MIN_WINDOW_CELLS:
+        return WindowFinding(Audio(reason=TOO_LITTLE))
+    if not (own >= SILENT_DB).any():
+        return WindowFinding(Audio(reason=SILENT))
+
+    mine, others, half = contour(own), contour(theirs)[CONTEXT_CELLS:-CONTEXT_CELLS], len(at) // 2
+    halves = Fit.of(mine[:half], others[: half + 2 * reach]), Fit.of(mine[half:], others[half:])
+    fit = halves[0] + halves[1]
+    min_overlap = _MIN_OVERLAP_SHARE * len(at)
+    distance = fit.distance(min_overlap)
+    best = float(distance.min())
+    has_enough = min((own >= SILENT_DB).mean(), (expected >= SILENT_DB).mean()) >= _MIN_SOUND_SHARE
+    if best > MATCHING_DISTANCE:
+        is_other = has_enough and is_known and best > _OTHER_DISTANCE
+        reason = _OTHER if is_other else _UNCLEAR if is_known else TOO_LITTLE
+        return WindowFinding(Audio(reason=reason), False if is_other else None)
+
+    proved, reason = _prove_lag(fit, halves, min_overlap)
+    fitting = fit.lags[distance <= best + _EQUAL_DISTANCE]
+    lag = round(proved) if proved is not None else int(fitting[np.abs(fitting - last_lag).argmin()])
+    is_timed = timing.proof is Proof.EXACT or (
+        timing.proof is Proof.REPEATING and abs(lag) <= NEAR_CELLS
+    )
+    offset_ms = None
+    if proved is not None and is_timed:
+        offset_ms = round(1000 * (proved + float((exact - places).mean())) / CELLS_PER_S, 1) + 0.0
+    elif proved is not None:
+        reason = _NO_DELAY
+    blocks, loudness = paired_loudness(received, source, at, places - lag)
+    audio = Audio(offset_ms, loudness_change_db(loudness), reason)
+    return WindowFinding(audio, has_enough or proved is not None or None, lag, blocks, loudness)
+
+
+def _prove_lag(fit: Fit, halves: tuple[Fit, Fit], min_overlap: float) -> tuple[float | None, str]:
+    """The lag to a fraction of a cell, or else the reason why there is none."""
+    is_varied = np.minimum(fit.received_energy, fit.source_energy) >= _MIN_RMS**2 * fit.overlap
+    correlation = np.where(is_varied & (fit.overlap >= _MIN_RIVAL_CELLS), fit.correlation, -1)
+    places, heights = _peaks(correlation)
+    is_whole = fit.overlap[np.rint(places).astype(int)] >= min_overlap
+    if not is_whole.any() or (best := heights[is_whole].max()) < _MIN_CORRELATION:
+        return None, _UNCLEAR if is_varied[len(is_varied) // 2] else _STEADY
+    is_rival = 1 - heights <= _RIVAL_FACTOR * max(1 - best, 0) + _RIVAL_MARGIN
+    is_near = is_rival & (np.abs(places - len(correlation) // 2) <= NEAR_CELLS)
+    chosen = np.flatnonzero(is_near if is_near.any() else is_rival)
+    if len(chosen) > 1 or not is_whole[chosen[0]]:
+        return None, _REPEATS
+    place = round(float(places[chosen[0]]))
+    around = slice(max(place - _PEAK_CELLS, 0), place + _PEAK_CELLS + 1)
+    for half in halves:
+        own = half.correlation[around]
+        is_off = abs(around.start + int(own.argmax()) - place) > _MAX_HALF_LAG_CELLS
+        if is_off or own.max() < _MIN_HALF_CORRELATION:
+            return None, _UNCLEAR
+    return float(places[chosen[0]]) - len(correlation) // 2, ""
+
+
+def _peaks(values: NDArray[np.float32]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The place and the height of each local maximum, from a parabola through three values."""
+    before, middle, after = values[:-2], values[1:-1], values[2:]
+    at = np.flatnonzero((middle > before) & (middle >= after) & (np.minimum(before, after) > -1))
+    before, middle, after = before[at], middle[at], after[at]
+    shift = (after - before) / (2 * (2 * middle - before - after))
+    return at + 1 + shift, (middle + shift * (after - before) / 4).astype(np.float64)

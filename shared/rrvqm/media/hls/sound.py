@@ -1,0 +1,145 @@
+"""Reading the audio of an HLS stream from a rendition of its own."""
+
+import io
+import queue
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import av
+
+from rrvqm.errors import InputError
+from rrvqm.media.address import Address
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.hls.fetcher import Fetcher
+from rrvqm.media.hls.follower import SegmentFollower
+from rrvqm.media.hls.playlist import Segment
+from rrvqm.media.network.web import WebClient
+from rrvqm.media.sound.choice import AUTO, Listing, SoundChoice
+from rrvqm.media.sound.track import SoundPacket, SoundTrack, choose_sound
+
+_MAX_SEGMENT_BYTES = 16 << 20
+"""A minute of sound at 2 Mb/s. The rest of a larger segment is left out."""
+_MAX_QUEUED_SEGMENTS = 3
+_RECHECK_S = 0.1
+"""How often the thread looks whether it has been closed."""
+_RETRY_S = 1.0
+"""How long an agent waits before it fetches a playlist again that it could not read."""
+_PACKED_TIMESTAMP = re.compile(rb"com\.apple\.streaming\.transportStreamTimestamp\0(.{8})", re.S)
+"""A segment of plain audio frames has its timestamp in this ID3 tag, at 90 kHz (RFC 8216)."""
+_ID3_BYTES = 4096
+
+
+class RenditionSound:
+    """Fetches segments on its own thread, so that a slow or broken rendition delays no frame.
+
+    Only for `compare`, which has to give the same result every time, does `next_packet` wait.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        listing: Listing,
+        address: Address,
+        new_client: Callable[[], WebClient],
+        diagnostics: Diagnostics,
+        reload: bool,
+    ) -> None:
+        self._url, self._listing, self._address = url, listing, address
+        self._new_client, self._diagnostics, self._reload = new_client, diagnostics, reload
+        self._segments: queue.Queue[list[SoundPacket]] = queue.Queue(_MAX_QUEUED_SEGMENTS)
+        self._packets: Iterator[SoundPacket] = iter(())
+        self._track: SoundTrack | None = None
+        self._format: tuple[object, ...] = ()
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="rrvqm-audio", daemon=True)
+        self._thread.start()
+
+    def next_packet(self) -> SoundPacket | None:
+        while (packet := next(self._packets, None)) is None:
+            may_wait = not self._diagnostics.is_live and self._thread.is_alive()
+            try:
+                self._packets = iter(self._segments.get(may_wait, _RECHECK_S))
+            except queue.Empty:
+                if not may_wait:
+                    break
+        return packet
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _run(self) -> None:
+        while not self._closed.is_set():
+            try:
+                with closing(self._new_client()) as client:
+                    if self._read(Fetcher(self._address, client)):
+                        return
+            except InputError as error:
+                self._diagnostics.warn_of_error("audio playlist", "its audio is not read", error)
+                if not self._diagnostics.is_live:
+                    return
+            self._closed.wait(_RETRY_S)
+
+    def _read(self, fetcher: Fetcher) -> bool:
+        """Returns True if the rendition has an end. A live one stops when its sender restarts."""
+        playlist = fetcher.playlist(self._url)
+        self._diagnostics.clear_warning("audio playlist")
+        follower = SegmentFollower(fetcher, self._url, playlist, self._diagnostics, self._reload)
+        previous, header = None, b""
+        for segment in follower.segments():
+            if self._closed.is_set():
+                break
+            if segment is None or segment.is_gap:
+                continue
+            try:
+                if previous is None or segment.header != previous.header:
+                    header, previous = fetcher.header(segment), segment
+                self._put(self._demux(header + _content(fetcher, segment)))
+            except InputError as error:
+                self._diagnostics.warn_of_error("audio segment", "some audio is left out", error)
+        return follower.has_ended
+
+    def _put(self, packets: list[SoundPacket]) -> None:
+        while not self._closed.is_set():
+            with suppress(queue.Full):
+                self._segments.put(packets, timeout=_RECHECK_S)
+                return
+
+    def _demux(self, data: bytes) -> list[SoundPacket]:
+        packets = []
+        with (
+            suppress(av.FFmpegError, IndexError),
+            av.open(io.BytesIO(data), "r", metadata_errors="replace") as opened,
+        ):
+            if chosen := choose_sound(opened, SoundChoice(AUTO, self._diagnostics)):
+                track = self._continued(chosen[1])
+                for packet in opened.demux(opened.streams[chosen[0]]):
+                    if packet.size:
+                        packets.append(SoundPacket.demuxed(track, packet))
+        tagged = _PACKED_TIMESTAMP.search(data[:_ID3_BYTES]) if data.startswith(b"ID3") else None
+        if tagged and packets:
+            first = replace(packets[0], stamp_s=int.from_bytes(tagged[1]) / 90_000)
+            return [first, *(replace(packet, stamp_s=None) for packet in packets[1:])]
+        return packets
+
+    def _continued(self, track: SoundTrack) -> SoundTrack:
+        """The last segment's track if this one has the same format, so that its decoder goes on."""
+        if self._track is None or _format_of(track) != self._format:
+            self._track, self._format = replace(track, listing=self._listing), _format_of(track)
+        return self._track
+
+
+def _format_of(track: SoundTrack) -> tuple[object, ...]:
+    codec = track.codec
+    return (codec.name, codec.sample_rate, codec.channels, codec.extradata) if codec else ()
+
+
+def _content(fetcher: Fetcher, segment: Segment) -> bytes:
+    data = bytearray()
+    for piece in fetcher.media(segment):
+        data += piece
+        if len(data) >= _MAX_SEGMENT_BYTES:
+            break
+    return bytes(data)

@@ -1,0 +1,176 @@
+"""Watches one receiver's sound: it gives each score its `audio`, and raises the events."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from msgspec import Struct, field
+
+from rrvqm.alignment.slice_check import CheckedSlice
+from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.sound.dropouts import DropoutDetector, Reporter
+from rrvqm.detection.sound.history import SoundHistory, cells
+from rrvqm.detection.sound.mismatch import MismatchDetector
+from rrvqm.detection.sound.picture_timing import PictureTiming, Proof
+from rrvqm.detection.sound.silence import Surroundings
+from rrvqm.detection.sound.status import SoundStatus
+from rrvqm.detection.sound.window import (
+    FAR_CELLS,
+    MIN_WINDOW_CELLS,
+    NEAR_CELLS,
+    TOO_LITTLE,
+    WINDOW_CELLS,
+    WindowFinding,
+    measure_window,
+)
+from rrvqm.results import Audio
+from rrvqm.sound import MAX_LATE_S
+from rrvqm.wire.sound import PackedSound
+
+_KEPT_S = 60.0
+"""The receiver's sound is kept for longer than its frames can wait for the source's."""
+_STEP_CELLS = cells(1.0)
+"""A window is measured this often, as a score is."""
+_MAX_WAIT_CELLS = cells(MAX_LATE_S + 1)
+"""Sound that is further behind its picture than this is not waited for."""
+_MAX_BACKLOG_CELLS = cells(20.0)
+"""After a time without a lock, no more than this is measured late."""
+
+
+class SoundState(Struct):
+    """What a session stores. The envelopes are not in it, so a new session has to fill a window."""
+
+    has_had_sound: bool = False
+    """This outlives the agent's run, so that a restart in an outage does not end the outage."""
+    lag: int | None = None
+    """The lag at which the sound last fitted."""
+    gain_db: float = 0.0
+    dropouts: DropoutDetector = field(default_factory=DropoutDetector)
+    mismatch: MismatchDetector = field(default_factory=MismatchDetector)
+
+    def for_new_run(self) -> "SoundState":
+        dropouts = DropoutDetector(is_first_run=not self.has_had_sound)
+        return SoundState(self.has_had_sound, dropouts=dropouts)
+
+
+class SoundWatch:
+    """Give it the receiver's sound and its matched pictures as they come, and call `step`."""
+
+    def __init__(self, state: SoundState, event_log: EventLog, max_delay_s: float) -> None:
+        self.audio: Audio | None = None
+        """For the next score."""
+        self.on_window: Callable[[WindowFinding], None] = lambda found: None
+        self._state, self._event_log, self._max_delay = state, event_log, cells(max_delay_s)
+        self._received, self._timing = SoundHistory(_KEPT_S), PictureTiming()
+        self._lateness_s = 0.0
+        self._measured = self._judged = 0
+        """The cells up to which the last window was measured, and the silences were judged."""
+        self._is_matched = False
+
+    @property
+    def status(self) -> SoundStatus:
+        state, received = self._state, self._received
+        scanned = None if received.is_empty else state.dropouts.scanned
+        until_s = None if scanned is None else self._reporter.time_s(scanned)
+        is_heard = state.dropouts.is_heard and not state.dropouts.may_have_lost
+        return SoundStatus.of(
+            self._event_log, state.has_had_sound, until_s, is_heard, self._is_matched
+        )
+
+    def add_sound(self, runs: Iterable[PackedSound], lateness_s: float | None) -> None:
+        """`lateness_s` is how long after its timestamp the latest frame came, if there is one."""
+        self._received.add(runs)
+        self._state.has_had_sound |= self._received.has_had_sound
+        self._lateness_s = self._lateness_s if lateness_s is None else lateness_s
+
+    def add_slice(self, checked: CheckedSlice, source_fps: float, proof: Proof) -> None:
+        mapping = checked.mapping
+        speed = mapping.rate[0] / mapping.rate[1] / source_fps
+        span_s = checked.times_s[0], checked.time_s + 1 / source_fps
+        origin_s = checked.origin_frames / source_fps
+        self.add_pictures(span_s, (mapping.anchor, mapping.rate), speed, origin_s, proof)
+
+    def add_pictures(
+        self,
+        span_s: tuple[float, float],
+        mapping: object,
+        speed: float,
+        origin_s: float,
+        proof: Proof,
+    ) -> None:
+        """See `PictureTiming.add`."""
+        self._timing.add(span_s, mapping, speed, origin_s)
+        self._timing.proof = proof
+
+    def restart(self) -> None:
+        """Forgets the pictures so far, because they are of another run of the source."""
+        self._timing, self.audio, self._is_matched = PictureTiming(), None, False
+        self._state.dropouts.waiting.clear()
+
+    def step(self, source: SoundHistory, source_has_ended: bool, is_last: bool = False) -> None:
+        """With `is_last`, everything is judged now, since no more of the receiver will come."""
+        state, received = self._state, self._received
+        has_both = not (source.is_empty or self._timing.is_empty)
+        around = self._surroundings(source) if has_both else None
+        is_due = received.end - (state.dropouts.scanned or 0) >= _STEP_CELLS or is_last
+        if is_due and not received.is_empty:
+            state.dropouts.scan(received, around, self._reporter)
+        if around is not None and source.has_had_sound:
+            self._compare(source, self._ready_until(source, source_has_ended or is_last), is_last)
+
+    def _compare(self, source: SoundHistory, until: int, is_last: bool) -> None:
+        received = self._received
+        if self.audio is None and not self._measured:
+            self.audio = Audio(reason=TOO_LITTLE)
+        if self._timing.end - self._measured > _MAX_WAIT_CELLS + WINDOW_CELLS and self.audio:
+            self.audio = Audio(reason=TOO_LITTLE)
+        if received.is_empty:
+            return
+        earliest = max(received.first + MIN_WINDOW_CELLS, until - _MAX_BACKLOG_CELLS)
+        for end in range(max(self._measured + _STEP_CELLS, earliest), until + 1, _STEP_CELLS):
+            self._measure(source, end)
+        if is_last and until > self._measured:
+            self._measure(source, until)
+        if until - self._judged >= _STEP_CELLS or is_last:
+            self._judged = until
+            self._state.dropouts.judge(self._surroundings(source), until, is_last, self._reporter)
+
+    @property
+    def _reporter(self) -> Reporter:
+        return Reporter(self._event_log, self._lateness_s, self._state.has_had_sound)
+
+    def _ready_until(self, source: SoundHistory, is_complete: bool) -> int:
+        """The receiver's cell up to which there are pictures, and sound from both ends."""
+        pictures = self._timing.end
+        until = min(pictures, self._received.end)
+        missing = round(float(self._timing.source_cells(np.array([until]))[0])) - source.end
+        return until if is_complete else until - min(max(missing, 0), _MAX_WAIT_CELLS)
+
+    def _surroundings(self, source: SoundHistory) -> Surroundings:
+        state = self._state
+        is_adrift = self._timing.proof is Proof.NONE and state.lag is None
+        reach = max(self._max_delay, NEAR_CELLS) if is_adrift else NEAR_CELLS
+        return Surroundings(
+            self._received, source, self._timing, state.lag or 0, reach, state.gain_db
+        )
+
+    def _measure(self, source: SoundHistory, end: int) -> None:
+        state, timing = self._state, self._timing
+        reach = max(FAR_CELLS, self._max_delay if timing.proof is Proof.NONE else 0)
+        found = measure_window(self._received, source, timing, end, reach, state.lag or 0)
+        # Under a lock on a still scene, the sound may be from before the source was watched.
+        may_predate = (
+            timing.proof is Proof.NONE and source.end - source.first < reach + WINDOW_CELLS
+        )
+        if found.is_same is False and (may_predate or state.dropouts.has_lost(self._event_log)):
+            found = replace(found, is_same=None)
+        self._measured, self.audio = end, found.audio
+        self._is_matched = found.is_same is True
+        state.lag = state.lag if found.lag is None else found.lag
+        if found.audio is not None and found.audio.loudness_change_db is not None:
+            state.gain_db = found.audio.loudness_change_db
+        # A window turns once a little over half of it has the new sound.
+        is_first = end - self._received.first < WINDOW_CELLS
+        changed = self._received.first if is_first else end - WINDOW_CELLS * 2 // 3
+        state.mismatch.observe(found.is_same, self._reporter.time_s(changed), self._event_log)
+        self.on_window(found)

@@ -1,0 +1,67 @@
+"""Packing blocks of sound. docs/protocol.md gives the layout, which fixes the numbers here."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rrvqm.errors import WireError
+from rrvqm.sound import MAX_CHANNELS
+from rrvqm.wire.sound import CELLS_PER_BLOCK, PackedSound
+
+FLOOR_DB = -96.0
+"""The lowest level that can be sent. Digital silence, and a missing track, read as this."""
+_LEVEL_STEP_DB = 0.4
+_LOUDNESS_STEP_LU = 0.01
+_MAX_BLOCK = 10**10
+"""The first block past the largest timestamp that a signature may have."""
+
+BLOCK = np.dtype(
+    [
+        ("envelope", np.float32, CELLS_PER_BLOCK),  # The level of the mix in each cell, in dBFS.
+        ("levels", np.float32, MAX_CHANNELS),  # Of each channel. Any others are at the floor.
+        ("loudness", np.float32),  # Momentary, in LUFS. NaN if it is not known.
+        ("channels", np.uint8),  # 0 if no sound was decoded for this time.
+        ("known", np.bool_),  # False for a block of a `SoundHistory` that never arrived.
+    ],
+    align=True,
+)
+Blocks = NDArray[np.void]
+"""A 1-D array of `BLOCK`."""
+
+
+def pack_sound(first: int, blocks: Blocks) -> PackedSound:
+    if not (channels := blocks["channels"][0].item()):
+        return PackedSound(first, len(blocks))
+    packed = np.zeros(len(blocks), _layout(channels))
+    levels = np.hstack([blocks["envelope"], blocks["levels"][:, :channels]])
+    packed["levels"] = np.rint((levels - FLOOR_DB) / _LEVEL_STEP_DB).clip(0, 255)
+    loudness = np.rint((blocks["loudness"] - FLOOR_DB) / _LOUDNESS_STEP_LU).clip(1, 65_535)
+    packed["loudness"] = np.nan_to_num(loudness, nan=0)
+    return PackedSound(first, len(blocks), channels, packed.tobytes())
+
+
+def unpack_sound(sound: PackedSound) -> Blocks:
+    """The reverse of `pack_sound`. Raises `WireError`."""
+    check_sound(sound)
+    blocks = np.zeros(sound.count, BLOCK)
+    blocks["envelope"] = blocks["levels"] = blocks["loudness"] = FLOOR_DB
+    blocks["channels"], blocks["known"] = sound.channels, True
+    if sound.channels:
+        packed = np.frombuffer(sound.data, _layout(sound.channels))
+        levels, steps = FLOOR_DB + _LEVEL_STEP_DB * packed["levels"], packed["loudness"]
+        blocks["envelope"] = levels[:, :CELLS_PER_BLOCK]
+        blocks["levels"][:, : sound.channels] = levels[:, CELLS_PER_BLOCK:]
+        blocks["loudness"] = np.where(steps, FLOOR_DB + _LOUDNESS_STEP_LU * steps, np.nan)
+    return blocks
+
+
+def check_sound(sound: PackedSound) -> None:
+    """Raises `WireError` if it cannot be unpacked."""
+    size = sound.count * (CELLS_PER_BLOCK + sound.channels + 2) if sound.channels else 0
+    if len(sound.data) != size:
+        raise WireError(f"{sound.count} blocks of sound have {len(sound.data)} bytes, not {size}")
+    if sound.first >= _MAX_BLOCK:
+        raise WireError(f"block {sound.first} of the sound is out of range")
+
+
+def _layout(channels: int) -> np.dtype[np.void]:
+    return np.dtype([("levels", np.uint8, CELLS_PER_BLOCK + channels), ("loudness", "<u2")])
