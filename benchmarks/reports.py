@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
+from rr_server.availability import conditions
 from rr_server.availability.timeline import Condition
 from rr_server.availability.tracker import Tracker
 from rr_server.store import keys
@@ -68,7 +69,7 @@ def cost_of_a_score():
     for time_s in range(1_800_000_000, 1_800_000_000 + count):
         for fifth in range(5):
             tracker.note_batch(time_s + fifth / 5, False)
-        tracker.add_score(0.2, 1.0, time_s * 1000, time_s * 1000 - 1000)
+        tracker.add_score(conditions.of_score(0.2), time_s * 1000, time_s * 1000 - 1000)
         tracker.extend([], time_s, time_s)
         state, _ = tracker.save(record, time_s)
     spent_us = (time.process_time() - started_s) / count * 1e6

@@ -6,9 +6,12 @@ from collections.abc import Collection, Iterator, Mapping
 from fnmatch import fnmatchcase
 
 from rr_server.models.labels import Labels, has_label, has_labels, labels_text
-from rr_server.models.rules import MEASURES, Rule, SilenceScope
+from rr_server.models.rules import MEASURES, SOUND_MEASURES, Rule, SilenceScope
+from rrvqm.detection.sound.window import FAR_CELLS
 from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
+from rrvqm.wire.sound import CELLS_PER_S
 
+_MAX_OFFSET_MS = 1000 * FAR_CELLS / CELLS_PER_S
 _RANGES = {
     "vqm": (0.0, WORST_VQM),
     "excess_vqm": (-WORST_VQM, WORST_VQM),
@@ -18,6 +21,8 @@ _RANGES = {
     # A loss parameter is a fraction, so its size is at most 1.
     "si_loss": (0.0, -WEIGHTS["si_loss"]),
     "hv_loss": (0.0, WEIGHTS["hv_loss"] * (1 - HV_LOSS_THRESHOLD)),
+    "audio_offset_ms": (-_MAX_OFFSET_MS, _MAX_OFFSET_MS),
+    "audio_loudness_change_db": (-math.inf, math.inf),
     "si_gain": (WEIGHTS["si_gain"] * MAX_SI_GAIN, 0.0),
 }
 """The least and the greatest value that each measure can take."""
@@ -28,6 +33,7 @@ RECEIVER_METRICS = (
     "delay_changed",
     "geometry_changed",
     "overlay",
+    "audio_mismatch",
     "not_measured",
 )
 _MAX_NAMES_FOR_SUGGESTION = 500
@@ -48,6 +54,11 @@ def of_rule(rule: Rule, delays_s: tuple[float, float]) -> Iterator[str]:
     if rule.metric in MEASURES:
         ranges = _RANGES | {"delay_s": delays_s}
         yield from _of_levels(rule, *ranges.get(rule.metric, (0.0, math.inf)))
+    if rule.metric in SOUND_MEASURES and rule.is_breached(0.0):
+        yield (
+            f"it will fire on healthy sound, whose {rule.metric} is 0; "
+            "early or fainter sound has a negative value"
+        )
 
 
 def _of_levels(rule: Rule, least: float, most: float) -> Iterator[str]:

@@ -30,6 +30,7 @@ _COMPARISON_METRICS = {
     "delay_changed",
     "geometry_changed",
     "overlay",
+    "audio_mismatch",
     "coverage",
 }
 """These come from comparing a receiver with its source, so a gap in the source can cause them."""

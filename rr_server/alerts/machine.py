@@ -4,15 +4,16 @@ It also decides when a notification is due. It does no I/O, and takes the time a
 a reading can show a recovery, so missing data never resolves an alert.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from rr_server.models.active_alert import ActiveAlert, Reason
 from rr_server.models.policy import Policy
-from rr_server.models.rules import MEASURES, PICTURE_FAULTS, NamedRule
+from rr_server.models.rules import MEASURES, PICTURE_FAULTS, SOUND_FAULTS, NamedRule
 from rr_server.subject import Subject
+from rrvqm.sound import MAX_LATE_S
 
 MAX_LIVE_AGE_S = 5.0
 """A reading older than this counts as replayed: it was buffered during an outage, and the fault
@@ -93,10 +94,14 @@ class AlertMachine:
             self._update(alert, alert, now_s)
         return self._changes
 
-    def end_all(self, reason: Reason, now_s: float) -> list[Change]:
+    def end_all(
+        self, reason: Reason, now_s: float, metrics: Collection[str] | None = None
+    ) -> list[Change]:
+        """Ends the alerts on `metrics`, or all of them."""
         self._changes = []
         for alert in list(self._active.values()):
-            self._end(alert, now_s, reason)
+            if metrics is None or alert.metric in metrics:
+                self._end(alert, now_s, reason)
         return self._changes
 
     def _read(self, rule: NamedRule, reading: Reading, now_s: float) -> None:
@@ -153,6 +158,7 @@ class AlertMachine:
         needs_notifying = alert.fired_s is not None and not alert.notified
         live_s = MAX_LIVE_AGE_S + DETECTION_DELAY_S * (alert.metric in PICTURE_FAULTS)
         live_s += GEOMETRY_DELAY_S * (alert.metric == "geometry_changed")
+        live_s += MAX_LATE_S * (alert.metric in SOUND_FAULTS)
         # A replayed alert that is waiting out `clear_for_s` is as good as over, so it stays held.
         is_current = now_s - alert.read_s <= live_s and not (alert.replayed and alert.clear_s)
         replayed = needs_notifying and not is_current and now_s - alert.found_s < MAX_REPLAY_HOLD_S
@@ -187,6 +193,8 @@ _CONDITIONS = {
     "format_changed": "the video's format changed",
     "geometry_changed": "the picture's size or position changed",
     "overlay": "something is laid over the picture",
+    "audio_lost": "the sound is lost",
+    "audio_mismatch": "the sound is not the source's",
     "data_gap": "the agent gave up measurements",
     "agent_silent": "the agent is silent",
     "not_measured": "video arrives but cannot be scored",
@@ -198,6 +206,9 @@ def _summary(rule: NamedRule) -> str:
         return rule.description
     if rule.metric not in MEASURES:
         return _CONDITIONS.get(rule.metric, rule.metric)
+    if rule.metric == "audio_offset_ms" and not rule.is_breached(0.0):
+        side = "late" if rule.below is None else "early"
+        return f"the sound is more than {abs(rule.above or rule.below or 0):g} ms {side}"
     if rule.below is not None:
         return f"{rule.metric} is below {rule.below:g}"
     return f"{rule.metric} is above {rule.above:g}"

@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from rr_server.alerts.machine import Reading
-from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS
-from rrvqm.results import Event
+from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS, SOUND_FAULTS
+from rrvqm.detection.sound.status import SoundStatus
+from rrvqm.results import Audio, Event
 from rrvqm.scoring.cause import PACKET_LOSS
 from rrvqm.scoring.loss import LossTracker
 
@@ -16,9 +17,10 @@ _UNDETECTABLE_IN = {
     "signal_lost": ("no_signal",),
     "content_mismatch": (*_UNALIGNED, "mismatch"),
     "overlay": (*_UNALIGNED, "mismatch"),
+    **dict.fromkeys(SOUND_FAULTS, ("no_signal",)),
 }
 """For each fault, the states in which having no open event does not prove that it is over."""
-_DESCRIBED_EVENTS = ("geometry_changed", "overlay")
+_DESCRIBED_EVENTS = ("geometry_changed", "overlay", "audio_lost")
 """An alert on one of these says what was found, since its name alone gives nothing to act on."""
 
 
@@ -33,6 +35,10 @@ def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
         yield Reading("picture_lost", time_s, picture_lost)
     for metric, value in score["contributions"].items():
         yield Reading(metric, time_s, value, cause=cause)
+    # An offset that is unproved for a moment, as in a pause, must not withdraw a pending alert.
+    for metric, value in Audio(**score.get("audio") or {}).measures.items():
+        if value is not None:
+            yield Reading(metric, time_s, value)
     yield Reading("not_measured", time_s, 0.0)
 
 
@@ -40,6 +46,8 @@ def of_event(
     event: Event, is_new: bool, state: str, open_events: Collection[Event]
 ) -> Iterator[Reading]:
     """Several overlays can be open at once, and their condition holds until the last has ended."""
+    if event.never_had_sound:
+        return
     if is_new:
         yield Reading(event.type, event.start, 1.0, detail=_detail(event))
     if event.end is not None:
@@ -51,7 +59,7 @@ def of_event(
 def of_state(
     state: str, open_events: Collection[Event], measured_s: float, checked_until_s: float | None
 ) -> Iterator[Reading]:
-    """Yields a reading for every event type.
+    """Yields a reading for every event type but those of sound.
 
     Picture faults are detected some time after the frames are measured, so their readings are dated
     `checked_until_s`. There are none while that is None.
@@ -59,9 +67,19 @@ def of_state(
     details: dict[str, str] = {event.type: _detail(event) for event in open_events}
     for metric in EVENT_TYPES:
         time_s = checked_until_s if metric in PICTURE_FAULTS else measured_s
-        if time_s is not None:
+        if time_s is not None and metric not in SOUND_FAULTS:
             value = 1.0 if metric in details else _absence(metric, state)
             yield Reading(metric, time_s, value, detail=details.get(metric, ""))
+
+
+def of_sound(
+    sound: SoundStatus, open_events: Collection[Event], checked_until_s: float
+) -> Iterator[Reading]:
+    """A fault of the sound is over only once the right sound has been heard."""
+    details: dict[str, str] = {e.type: _detail(e) for e in open_events if not e.never_had_sound}
+    for metric, is_well in ("audio_lost", sound.is_heard), ("audio_mismatch", sound.is_matched):
+        value = 1.0 if metric in details else 0.0 if is_well else None
+        yield Reading(metric, checked_until_s, value, detail=details.get(metric, ""))
 
 
 def of_no_score(is_explained: bool, time_s: float, diagnosis: str | None) -> Reading:

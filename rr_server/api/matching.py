@@ -17,6 +17,7 @@ from rr_server.models.rules import MEASURES, Rule, SilenceScope
 from rr_server.store.fleet import Agents, StoredAgent
 from rr_server.store.records import MAX_SCORE_AGE_S, RECORD_TIMEOUT_S
 from rr_server.subject import Subject
+from rrvqm.detection.sound.status import SoundStatus
 
 
 class _Covered(NamedTuple):
@@ -83,6 +84,8 @@ def _current_values(agent: StoredAgent, now_s: float) -> dict[str, float | None]
         recorder.note_idle(now_s, now_s)
     else:
         recorder.note_active(now_s, now_s)
+        if record.audio_state != "off":
+            recorder.note_sound(SoundStatus(record.audio_state, now_s), now_s)
     found = recorder.take_readings()
     if score and now_s - record.scored_ms / 1000 <= MAX_SCORE_AGE_S:
         found += recorder.inhibitor.apply(readings.of_score(msgspec.json.decode(score), now_s))

@@ -20,7 +20,7 @@ from rr_server.models.alerts import Destination
 from rr_server.models.labels import prefixed
 from rr_server.models.scores import Score
 from rr_server.stats import Stats
-from rrvqm.results import State
+from rrvqm.results import AudioState, State
 
 Agent = Source | ReceiverSummary
 _Values = dict[tuple[str, ...], float]
@@ -107,6 +107,9 @@ def agent_metrics(agents: Sequence[Agent]) -> Iterator[str]:
     yield _states("receiver_state", receivers, get_args(State))
     yield from _score_metrics([r.score for r in receivers if r.score and _is_current(r)])
     online = [agent for agent in present if agent.state != "offline"]
+    listening = [agent for agent in online if agent.audio_state != "off"]
+    states = [state for state in get_args(AudioState) if state != "off"]
+    yield _states("audio_state", listening, states, "audio_state")
     for name, attribute, text in _AGENT_SERIES:
         yield _per_agent(name, text, online, attrgetter(attribute))
     yield _per_agent("input_bytes_per_second", "The video's own bit rate.", online, _byte_rate)
@@ -139,6 +142,10 @@ def server_metrics(stats: Stats, store_is_up: bool) -> Iterator[str]:
 def _score_metrics(scores: Sequence[Score]) -> Iterator[str]:
     for name, attribute, text in _SCORE_SERIES:
         yield _per_agent(name, text, scores, attrgetter(attribute))
+    text = "How late the sound is against the picture; negative if it is early."
+    yield _per_agent("audio_offset_seconds", text, scores, _audio_offset_s)
+    text = "The receiver's loudness less the source's, by ITU-R BS.1770."
+    yield _per_agent("audio_loudness_change_db", text, scores, _loudness_change_db)
     contributions: _Values = {
         (*_names(score), parameter): value
         for score in scores
@@ -148,9 +155,11 @@ def _score_metrics(scores: Sequence[Score]) -> Iterator[str]:
     yield _family("vqm_contribution", text, [*_AGENT_LABELS, "parameter"], contributions)
 
 
-def _states(name: str, agents: Sequence[Agent], states: Sequence[str]) -> str:
+def _states(name: str, agents: Sequence[Agent], states: Sequence[str], field: str = "state") -> str:
     values: _Values = {
-        (*_names(agent), state): agent.state == state for agent in agents for state in states
+        (*_names(agent), state): getattr(agent, field) == state
+        for agent in agents
+        for state in states
     }
     return _family(name, "1 for the current state.", [*_AGENT_LABELS, "state"], values)
 
@@ -214,6 +223,15 @@ def _names(item: Agent | Score) -> tuple[str, ...]:
 
 def _is_current(receiver: ReceiverSummary) -> bool:
     return not receiver.stale and receiver.state in ("locked", "coasting")
+
+
+def _audio_offset_s(score: Score) -> float | None:
+    offset_ms = score.audio.offset_ms if score.audio else None
+    return None if offset_ms is None else round(offset_ms / 1000, 4)
+
+
+def _loudness_change_db(score: Score) -> float | None:
+    return score.audio.loudness_change_db if score.audio else None
 
 
 def _byte_rate(agent: Agent) -> float | None:

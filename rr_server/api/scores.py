@@ -12,12 +12,13 @@ from fastapi.responses import StreamingResponse
 from rr_server.api.deps import KnownReceiver, Moment, Order, ServicesDep, WantsCsv, parse_moment
 from rr_server.api.models import Page
 from rr_server.fields import LAST_TIME_S, rfc3339, to_ms
-from rr_server.models.rules import Contribution
+from rr_server.models.rules import SOUND_MEASURES, Contribution
 from rr_server.models.scores import Score, ScoreSummary
 from rr_server.store.history import History, Span
 from rr_server.store.records import Bucket
 from rr_server.subject import Subject
 from rrvqm.model.pooling import mos, rating
+from rrvqm.results import Audio
 from rrvqm.spreadsheet import as_text
 
 router = APIRouter(tags=["channels"])
@@ -33,7 +34,7 @@ _SCORE_COLUMNS = (
     *("time", "channel", "receiver", "vqm", "vqm_error", "mos", "rating", "expected_vqm"),
     *get_args(Contribution),
     *("window_s", "coverage", "delay_s", "shift_x", "shift_y", "gain", "offset"),
-    *("uncertain", "profile", "replayed", "cause"),
+    *("uncertain", "profile", "replayed", "cause", *SOUND_MEASURES),
 )
 
 Item = tuple[int, bytes]
@@ -124,6 +125,7 @@ async def _csv(
     rows = 0
     async for _, document in items:
         row = msgspec.json.decode(document)
+        row |= Audio(**row.get("audio") or {}).measures
         writer.writerow(row | row.get("contributions", {}) | row.get("calibration", {}) | names)
         rows += 1
         if rows == limit:

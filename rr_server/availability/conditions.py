@@ -2,6 +2,7 @@
 
 from rr_server.availability.timeline import Condition
 from rrvqm.model.pooling import RATINGS, rating
+from rrvqm.results import Audio
 
 _OF_RATING = {
     "excellent": Condition.GOOD,
@@ -15,6 +16,8 @@ OF_EVENT = {
     "freeze": Condition.BAD,
     "black": Condition.BAD,
     "content_mismatch": Condition.BAD,
+    "audio_lost": Condition.BAD,
+    "audio_mismatch": Condition.BAD,
     "signal_lost": Condition.NO_SIGNAL,
     "data_gap": Condition.UNKNOWN,
 }
@@ -23,7 +26,9 @@ _MIN_GOOD_COVERAGE = 0.5
 none. The default `low_coverage` rule fires at the same level."""
 
 
-def of_score(vqm: float, coverage: float = 1.0) -> Condition:
+def of_score(vqm: float, coverage: float = 1.0, audio: Audio | None = None) -> Condition:
     condition = _OF_RATING[rating(vqm)]
+    if audio is not None and audio.is_out_of_step:
+        condition = max(condition, Condition.DEGRADED)
     is_unproved = condition is Condition.GOOD and coverage < _MIN_GOOD_COVERAGE
     return Condition.UNMARKED if is_unproved else condition

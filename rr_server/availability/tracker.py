@@ -13,7 +13,7 @@ from msgspec import Struct, field
 from rr_server.availability import conditions
 from rr_server.availability.timeline import Condition, Timeline
 from rr_server.fields import to_ms
-from rr_server.models.rules import PICTURE_FAULTS
+from rr_server.models.rules import PICTURE_FAULTS, SOUND_FAULTS
 from rr_server.store.records import Record
 from rrvqm.results import Event
 
@@ -65,10 +65,10 @@ class Tracker(Struct, array_like=True):
             tracker.seen_ms = tracker.batch_ms = seen_ms
         return tracker
 
-    def add_score(self, vqm: float, coverage: float, time_ms: int, previous_ms: int) -> None:
+    def add_score(self, condition: Condition, time_ms: int, previous_ms: int) -> None:
         is_next = time_ms - previous_ms <= _MAX_SCORE_INTERVAL_MS
         from_ms = previous_ms if is_next else time_ms - _SCORE_MS
-        self.timeline.mark(conditions.of_score(vqm, coverage), from_ms, time_ms)
+        self.timeline.mark(condition, from_ms, time_ms)
 
     def add_event(self, event: Event, is_diagnosed: bool) -> None:
         """Takes an event that the agent's data has just begun or ended."""
@@ -91,8 +91,14 @@ class Tracker(Struct, array_like=True):
         """Marks each open event for as long as it is known to have lasted."""
         for event in open_events:
             until_s = checked_until_s if event.type in PICTURE_FAULTS else measured_s
-            if until_s is not None:
+            if until_s is not None and event.type not in SOUND_FAULTS:
                 self._mark(event, until_s)
+
+    def extend_sound(self, open_events: Iterable[Event], checked_until_s: float) -> None:
+        """The same for the events of sound, which is checked at a pace of its own."""
+        for event in open_events:
+            if event.type in SOUND_FAULTS:
+                self._mark(event, checked_until_s)
 
     def save(self, record: Record, latest_s: float) -> tuple[bytes, list[tuple[int, bytes]]]:
         """Returns the tracker, and any part to archive with its end, to be stored atomically.
@@ -117,7 +123,7 @@ class Tracker(Struct, array_like=True):
         return closed_length_ms - lead_ms >= _ARCHIVE_AFTER_MS
 
     def _mark(self, event: Event, until_s: float) -> None:
-        if condition := conditions.OF_EVENT.get(event.type):
+        if (condition := conditions.OF_EVENT.get(event.type)) and not event.never_had_sound:
             self.timeline.mark(condition, to_ms(event.start), to_ms(until_s))
 
 

@@ -8,7 +8,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from rr_server.incidents.causes import QUALITY_METRICS, cause_of
-from rr_server.models.rules import MEASURES, PICTURE_FAULTS, Rule, best_value
+from rr_server.models.rules import (
+    MEASURES,
+    PICTURE_FAULTS,
+    SOUND_FAULTS,
+    SOUND_METRICS,
+    Rule,
+    best_value,
+)
 from rr_server.models.stored_incident import SOURCE, Member
 from rrvqm.scoring.cause import PACKET_LOSS
 
@@ -27,6 +34,7 @@ point and not at another."""
 
 _OF_A_WRECKED_PICTURE = ("freeze", "content_mismatch", "coverage", "not_measured")
 _OUTAGES = ("signal_lost", *PICTURE_FAULTS)
+_OUTAGES_OF_SOUND = ("signal_lost", "content_mismatch")
 _OF_THE_AGENT = ("agent_silent", "data_gap")
 """These are faults of a monitoring agent. The video passes its point all the same."""
 _OF_THE_PICTURE = {*QUALITY_METRICS, *PICTURE_FAULTS, "coverage", "not_measured"}
@@ -91,6 +99,10 @@ def origin_of(
         return origin
     for history in above:
         samples = [one for one in history.samples if period.first_s <= one.time_s <= period.last_s]
+        if member.metric in SOUND_METRICS:
+            # A point that has a good picture need not have measured the sound.
+            needed = member.metric if member.metric in MEASURES else "audio_loudness_change_db"
+            samples = [one for one in samples if needed in one.values]
         cause = (
             _from_events(member, period, history)
             or _from_samples(member, rule, samples)
@@ -112,6 +124,7 @@ def _from_events(member: Member, period: Period, history: PointHistory) -> str |
         if history.point == SOURCE and event.metric in PICTURE_FAULTS:
             continue  # A source may show a still or black on purpose.
         is_outage = event.metric in _OUTAGES and metric in _OF_THE_PICTURE
+        is_outage |= event.metric in _OUTAGES_OF_SOUND and metric in SOUND_FAULTS
         if (event.metric == metric or is_outage) and reach.overlaps(event):
             return cause_of(event.metric)
     return None

@@ -1,9 +1,9 @@
 """The few words that say what is wrong, and which of them says most."""
 
-from rr_server.models.rules import MEASURES
+from rr_server.models.rules import MEASURES, SOUND_MEASURES
 from rrvqm.scoring.cause import PACKET_LOSS
 
-QUALITY_METRICS = frozenset(MEASURES) - {"delay_s", "coverage", "picture_lost"}
+QUALITY_METRICS = frozenset(MEASURES) - {"delay_s", "coverage", "picture_lost", *SOUND_MEASURES}
 
 _OF_METRIC = {
     "signal_lost": "no signal",
@@ -12,6 +12,10 @@ _OF_METRIC = {
     "black": "black picture",
     "freeze": "frozen picture",
     "overlay": "overlay",
+    "audio_lost": "lost sound",
+    "audio_mismatch": "wrong sound",
+    "audio_offset_ms": "lip-sync error",
+    "audio_loudness_change_db": "change of loudness",
     "not_measured": "no score",
     "coverage": "low coverage",
     "data_gap": "lost measurements",
@@ -27,6 +31,7 @@ _MOST_TELLING_FIRST = (
     *map(_OF_METRIC.get, ("signal_lost", "agent_silent", "content_mismatch", "black")),
     PACKET_LOSS,
     _OF_METRIC["freeze"],
+    _OF_METRIC["audio_lost"],
     _OF_METRIC["overlay"],
     _DAMAGE,
 )

@@ -102,7 +102,7 @@ class ChannelView:
         scores = self._history.scores(subject, span)
         return PointHistory(
             point,
-            [fault(event.type, event) for event in events],
+            [fault(event.type, event) for event in events if not event.never_had_sound],
             [fault(alert.metric, alert, alert.cause) for alert in alerts],
             [_sample(at_ms / 1000, msgspec.json.decode(score)) async for at_ms, score in scores],
         )

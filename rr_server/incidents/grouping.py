@@ -23,7 +23,9 @@ _KEPT_ENDED = 200
 _CONSEQUENCE_S = 60.0
 """An outage that begins later than this after a point's other alerts is a new fault. It must not
 hide in an incident that someone acknowledged for a lesser one."""
-_OUTAGE_KINDS = set(map(cause_of, ("signal_lost", "black", "content_mismatch", "agent_silent")))
+_OUTAGE_KINDS = set(
+    map(cause_of, ("signal_lost", "black", "content_mismatch", "agent_silent", "audio_lost"))
+)
 
 
 @dataclass

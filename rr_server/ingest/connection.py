@@ -15,6 +15,7 @@ from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.store.records import LinkRecord
 from rr_server.store.subjects import Fenced, Writer
+from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.errors import StoreError
 from rrvqm.wire.messages import (
     CAPABILITIES,
@@ -91,6 +92,10 @@ class Connection(ABC):
     @abstractmethod
     def _checked_until_s(self) -> float | None:
         """The time up to which the video has been checked for picture faults, if any."""
+
+    @property
+    @abstractmethod
+    def _sound(self) -> SoundStatus: ...
 
     @abstractmethod
     async def _handle(self, batches: list[Batch]) -> None:
@@ -218,6 +223,7 @@ class Connection(ABC):
             self._recorder.note_idle(self._active_s, now_s)
         elif not link.is_idle:
             self._recorder.note_active(self._measured_s, now_s, self._checked_until_s)
+            self._recorder.note_sound(self._sound, now_s)
 
     def _update_link_stats(self) -> None:
         link, received = self._record.link, self._socket.received_bytes

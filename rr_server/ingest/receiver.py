@@ -12,6 +12,7 @@ from rr_server.ingest.reference_reader import ReferenceReader
 from rr_server.ingest.upstream_check import UpstreamCheck
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
+from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.model.ignoring import nothing_left
 from rrvqm.parametric.expected import expect
 from rrvqm.results import Score
@@ -69,6 +70,10 @@ class ReceiverConnection(Connection):
     @property
     def _checked_until_s(self) -> float | None:
         return self._session.checked_until_s
+
+    @property
+    def _sound(self) -> SoundStatus:
+        return self._session.sound.status if self._session.sound else SoundStatus()
 
     def _pins(self) -> Pins:
         """Returns the pins set through the API if there are any, and otherwise the agent's own."""

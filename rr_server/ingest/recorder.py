@@ -9,14 +9,17 @@ import msgspec
 from rr_server.alerts import readings
 from rr_server.alerts.inhibition import Inhibitor, SourceStatus
 from rr_server.alerts.machine import MAX_LIVE_AGE_S, AlertMachine, Change, Reading
+from rr_server.availability import conditions
 from rr_server.availability.tracker import Tracker
 from rr_server.fields import rfc3339, to_ms
 from rr_server.models.active_alert import Reason
 from rr_server.models.policy import Policy
+from rr_server.models.rules import SOUND_METRICS
 from rr_server.store.records import MAX_SCORE_AGE_S, SPARKLINE_S, Bucket, OutboxEntry, Record
 from rr_server.store.subjects import Writes
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event, Score
 from rrvqm.scoring.loss import LossTracker
@@ -82,7 +85,8 @@ class Recorder:
         self.writes.scores.append((time_ms, encoded))
         self.writes.fields["score"] = encoded
         self._readings += readings.of_score(document, time_s)
-        self._tracker.add_score(document["vqm"], score.coverage, time_ms, record.scored_ms)
+        condition = conditions.of_score(document["vqm"], score.coverage, score.audio)
+        self._tracker.add_score(condition, time_ms, record.scored_ms)
 
         missed = min(round((time_ms - record.scored_ms) / 1000) - 1, SPARKLINE_S)
         record.sparkline += [None] * missed + [round(score.vqm, 3)]
@@ -171,6 +175,16 @@ class Recorder:
             )
             self._readings.append(readings.of_no_score(is_explained, measured_s, record.diagnosis))
 
+    def note_sound(self, sound: SoundStatus, now_s: float) -> None:
+        """Reads the state of the sound. If that is no longer measured, its alerts end."""
+        self.record.audio_state = sound.state
+        if sound.state == "off":
+            self._add_to_outbox(self._alerts.end_all("stopped", now_s, SOUND_METRICS))
+        elif sound.checked_until_s is not None and self._run_end_s == math.inf:
+            until_s = min(sound.checked_until_s, now_s)
+            self._readings += readings.of_sound(sound, self.record.events, until_s)
+            self._tracker.extend_sound(self.record.events, until_s)
+
     def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
         """Notes that the agent is not connected.
 
@@ -234,6 +248,7 @@ class Recorder:
             "end": None if event.end is None else rfc3339(event.end),
             "detail": event.detail,
             "region": event.region,
+            "never_had_sound": event.never_had_sound,
             "labels": self.record.labels,
         }
         end_ms = None if event.end is None else to_ms(event.end)

@@ -6,11 +6,12 @@ from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
+from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import WireError
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
-from rrvqm.wire.messages import Batch, Hello
+from rrvqm.wire.messages import AUDIO, Batch, Hello
 from rrvqm.wire.stills import StillRequest
 
 _SIZE_MARGIN_FACTOR = 2
@@ -59,7 +60,8 @@ class SourceConnection(Connection):
             for is_large in (False, True)
         ]
         record.spec = hello.spec or record.spec
-        self._detector = SourceFaultDetector(hello.run, hello.spec, lease.snapshot)
+        has_audio = AUDIO in hello.capabilities
+        self._detector = SourceFaultDetector(hello.run, hello.spec, lease.snapshot, has_audio)
         self._recorder.resume_events(self._detector.event_log, is_resumed)
 
     @property
@@ -73,6 +75,10 @@ class SourceConnection(Connection):
     @property
     def _checked_until_s(self) -> float | None:
         return self._detector.checked_until_s
+
+    @property
+    def _sound(self) -> SoundStatus:
+        return self._detector.sound
 
     async def _handle(self, batches: list[Batch]) -> None:
         run, spec = self._hello.run, self._hello.spec

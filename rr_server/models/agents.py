@@ -9,7 +9,7 @@ from rr_server.models.alerts import Alert
 from rr_server.models.scores import Calibration, Geometry, Region, Score
 from rrvqm.alignment.lock_search import GeometryMethod
 from rrvqm.model.spec import Profile
-from rrvqm.results import State
+from rrvqm.results import AudioState, State
 from rrvqm.wire.messages import MAX_IGNORED
 
 SourceState = Literal["live", "no_signal", "offline"]
@@ -27,6 +27,7 @@ class InputStats(BaseModel):
 
     format: VideoFormat | None = None
     codec: str = ""
+    audio: str = Field(default="", description="The audio track that is measured, in words.")
     bitrate_bps: float | None = None
     frames: int = 0
     corrupt_packets: int = 0
@@ -65,6 +66,10 @@ class _Agent(BaseModel):
     stopped: bool = Field(description="The agent was shut down on purpose.")
     alerts: list[Alert] = Field(description="Its pending and firing alerts.")
     labels: dict[str, str] = Field(default={}, description="From the agent's `--label`.")
+    audio_state: AudioState = Field(
+        default="off",
+        description="`never` if the agent has never had sound; `off` if it does not measure it.",
+    )
     input: InputStats
     link: LinkStats
 

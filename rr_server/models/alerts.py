@@ -20,6 +20,10 @@ class Event(BaseModel):
     end: Time | None = Field(description="Null until the event has ended.")
     detail: str
     region: Region | None = Field(default=None, description="The rectangle of an `overlay`.")
+    never_had_sound: bool = Field(
+        default=False,
+        description="For `audio_lost`: there was no sound to lose, so it raises no alert.",
+    )
     labels: dict[str, str] = Field(default={}, description="Its agent's labels at the time.")
 
 
@@ -36,7 +40,7 @@ class Alert(BaseModel):
     detail: str = Field(
         default="",
         description="What was found: the receiver's `diagnosis` for `not_measured`, and the "
-        "event's description for `geometry_changed` and `overlay`.",
+        "event's description for `geometry_changed`, `overlay` and `audio_lost`.",
     )
     cause: str = Field(
         default="", description="The score's `cause` when the alert fired, or a freeze's."

@@ -8,12 +8,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from rr_server.fields import Time, keyword, unquoted
 from rr_server.models.labels import LabelPatterns, Labels, has_labels
 from rr_server.subject import Subject
-from rrvqm.results import EventType
+from rrvqm.results import ACCEPTABLE_OFFSET_MS, EventType
 
 Contribution = Literal[
     "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"
 ]
-Measure = Literal["vqm", "mos", "delay_s", "coverage", "excess_vqm", "picture_lost", Contribution]
+SoundMeasure = Literal["audio_offset_ms", "audio_loudness_change_db"]
+Measure = Literal[
+    "vqm", "mos", "delay_s", "coverage", "excess_vqm", "picture_lost", Contribution, SoundMeasure
+]
 """The metrics that have a numeric value, which a rule compares with a threshold."""
 Condition = Literal[EventType, "agent_silent", "not_measured"]
 """The metrics that are either true or false."""
@@ -29,6 +32,9 @@ METRICS_OF_0_1 = frozenset(
 )
 """A server of release 0.1 cannot read a stored rule on any other metric."""
 PICTURE_FAULTS = ("freeze", "black", "content_mismatch")
+SOUND_FAULTS = ("audio_lost", "audio_mismatch")
+SOUND_MEASURES: tuple[str, ...] = get_args(SoundMeasure)
+SOUND_METRICS = (*SOUND_FAULTS, *SOUND_MEASURES)
 SEVERITIES: tuple[str, ...] = get_args(Severity)
 """From the least severe to the most."""
 MAX_SILENCE_S = 366 * 86_400
@@ -202,4 +208,7 @@ DEFAULT_RULES = {
     "source_silent": Rule(metric="agent_silent", role="source", for_s=30, severity="critical"),
     "receiver_silent": Rule(metric="agent_silent", role="receiver", for_s=30),
     "not_measured": Rule(metric="not_measured", for_s=120),
+    "audio_lost": Rule(metric="audio_lost", for_s=10, clear_for_s=2, severity="critical"),
+    "audio_early": Rule(metric="audio_offset_ms", below=ACCEPTABLE_OFFSET_MS[0], for_s=20),
+    "audio_late": Rule(metric="audio_offset_ms", above=ACCEPTABLE_OFFSET_MS[1], for_s=20),
 }

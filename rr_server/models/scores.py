@@ -68,6 +68,19 @@ class Calibration(BaseModel):
     ignored: list[Region] = Field(default=[], description="The rectangles left out of the score.")
 
 
+class Audio(BaseModel):
+    """What the path has done to the sound. It has no part in `vqm`."""
+
+    offset_ms: float | None = Field(
+        description="How late the sound is against the picture; negative if it is early. Null if "
+        "that is not proved."
+    )
+    loudness_change_db: float | None = Field(
+        description="The receiver's loudness less the source's, by ITU-R BS.1770."
+    )
+    reason: str = Field(default="", description="Why `offset_ms` is null.")
+
+
 class Score(BaseModel):
     """The General Model over one window. VQM runs from 0 (no impairment) to about 1."""
 
@@ -99,6 +112,10 @@ class Score(BaseModel):
     window_s: float
     coverage: float
     calibration: Calibration
+    audio: Audio | None = Field(
+        default=None,
+        description="Null if the source has no sound, or either agent does not measure it.",
+    )
     expected_vqm: float | None = Field(
         default=None, description="The VQM predicted from the bit rate, the format and the motion."
     )

@@ -104,6 +104,7 @@ def _agent(subject: Subject, record: Record) -> dict[str, Any]:
         "stopped": record.stopped,
         "alerts": [alert.document(subject) for alert in record.alerts.values()],
         "labels": record.labels,
+        "audio_state": record.audio_state,
         "input": msgspec.to_builtins(record.input),
         "link": msgspec.to_builtins(link) | times | {"connected": link.connected and not is_lost},
     }

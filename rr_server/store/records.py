@@ -9,7 +9,7 @@ from msgspec import Struct
 from rr_server.models.active_alert import ActiveAlert
 from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Event
+from rrvqm.results import AudioState, Event
 from rrvqm.wire.messages import InputStats, Pins
 from rrvqm.wire.stills import StillsMode
 
@@ -106,6 +106,7 @@ class Record(Struct):
     upstream_problem: str | None = None
     delay_s: float = 0.0
     """How far a receiver was behind the source when that was last measured."""
+    audio_state: AudioState = "off"
 
 
 class OutboxEntry(Struct, frozen=True):
