@@ -150,8 +150,9 @@ class SoundWatch:
         state = self._state
         is_adrift = self._timing.proof is Proof.NONE and state.lag is None
         reach = max(self._max_delay, NEAR_CELLS) if is_adrift else NEAR_CELLS
+        is_doubted = state.mismatch.streak > 0 and "audio_mismatch" not in self._event_log.open
         return Surroundings(
-            self._received, source, self._timing, state.lag or 0, reach, state.gain_db
+            self._received, source, self._timing, state.lag or 0, reach, state.gain_db, is_doubted
         )
 
     def _measure(self, source: SoundHistory, end: int) -> None:

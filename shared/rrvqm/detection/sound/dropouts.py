@@ -9,14 +9,14 @@ from msgspec.structs import replace
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.sound.history import SILENT_DB, SoundHistory, cells
 from rrvqm.detection.sound.silence import SIDE_CELLS, Part, Silence, Surroundings, levels_of
-from rrvqm.detection.sound.window import NEAR_CELLS
+from rrvqm.detection.sound.window import MIN_DROPOUT_CELLS, NEAR_CELLS
 from rrvqm.results import Event
 from rrvqm.wire.sound import CELLS_PER_S
 
-_MIN_CELLS = cells(0.3)
-"""A shorter silence is not judged. A dropout of 0.5 s leaves a little less than that silent."""
 _LASTING_CELLS = cells(2.5)
 """A silence of this length is reported while it lasts. A shorter one is judged once it is over."""
+_LOOK_AHEAD_CELLS = NEAR_CELLS - SIDE_CELLS // 2
+"""Sound that is early can only be compared once the source's has come, for half a side at least."""
 _MAX_WAITING = 64
 """The most silences that wait to be judged, which is more than 15 s can hold."""
 _MAX_SCANNED_CELLS = cells(120.0)
@@ -101,7 +101,7 @@ class DropoutDetector(Struct):
         settled = until if is_last else until - NEAR_CELLS
         self.may_have_lost = False
         for part, first in self.silent_since.items():
-            if _key(part) in to.event_log.open or until - first < _MIN_CELLS:
+            if _key(part) in to.event_log.open or until - first < MIN_DROPOUT_CELLS:
                 continue
             if part is not Part.ALL and Part.ALL in self.silent_since and not self.is_heard:
                 continue
@@ -121,7 +121,8 @@ class DropoutDetector(Struct):
                     self.waiting.append((part, first, until))
         waiting, self.waiting = self.waiting, []
         for part, first, end in waiting:
-            if is_last or end + SIDE_CELLS <= settled + NEAR_CELLS // 2:
+            is_ready = end + SIDE_CELLS + _LOOK_AHEAD_CELLS <= until and not around.is_doubted
+            if is_last or is_ready:
                 self._judge_past(part, first, end, around, to)
             else:
                 self.waiting.append((part, first, end))
@@ -137,7 +138,7 @@ class DropoutDetector(Struct):
                 end = Silence.latest(part, first, end, around).edges()[1]
             to.event_log.end(_key(part), to.time_s(end))
         # Sound that is late begins late, and that is no dropout.
-        elif end - first >= (NEAR_CELLS if first <= self.started else _MIN_CELLS):
+        elif end - first >= (NEAR_CELLS if first <= self.started else MIN_DROPOUT_CELLS):
             self.waiting = [*self.waiting[1 - _MAX_WAITING :], (part, first, end)]
 
     def _judge_past(
@@ -146,7 +147,9 @@ class DropoutDetector(Struct):
         if (first := max(first, around.received.first)) >= end:
             return
         silence = Silence(part, first, end, around)
-        change = silence.lag_if_lost()
+        # Other sound has other pauses, and a few seconds of it may fit by chance.
+        is_other = around.is_doubted or "audio_mismatch" in to.event_log.open
+        change = None if is_other else silence.lag_if_lost()
         if change is None and end - first >= _LASTING_CELLS and silence.is_lost_at_every_lag():
             change = 0
         if change is not None:

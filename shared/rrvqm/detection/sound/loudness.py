@@ -4,6 +4,8 @@ FFmpeg's filter gives the loudness of the standard's gating blocks. They are gat
 only the blocks that both ends have in common may count.
 """
 
+import math
+
 import numpy as np
 
 from rrvqm.detection.sound.history import SILENT_DB, Cells, Levels, SoundHistory, cells
@@ -40,9 +42,9 @@ def loudness_change_db(pairs: Levels) -> float | None:
     audible = pairs[(pairs > _ABSOLUTE_GATE_LUFS).all(axis=1)]
     if len(audible) < _MIN_BLOCKS:
         return None
-    return round(_integrated(audible[:, 1]) - _integrated(audible[:, 0]), 2) + 0.0
-
-
-def _integrated(blocks_lufs: Levels) -> float:
-    power = 10 ** (blocks_lufs.astype(np.float64) / 10)
-    return float(10 * np.log10(power[power > power.mean() * 10 ** (_RELATIVE_GATE_LU / 10)].mean()))
+    power = 10 ** (audible.astype(np.float64) / 10)
+    # A block that passes the relative gate at either end counts at both. Otherwise one that lies
+    # at the gate would change the result, though the two ends are alike.
+    passes = (power > power.mean(axis=0) * 10 ** (_RELATIVE_GATE_LU / 10)).any(axis=1)
+    source, received = power[passes].sum(axis=0)
+    return round(10 * math.log10(received / source), 2) + 0.0

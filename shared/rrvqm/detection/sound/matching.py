@@ -22,7 +22,7 @@ STEADY_RMS = 0.1
 about 0.5."""
 
 Contour = NDArray[np.float32]
-"""The relative change of amplitude in each cell. It is NaN where the envelope is."""
+"""The relative change of amplitude in each cell. It is NaN at and near an unknown cell."""
 
 
 def contour(envelope: Levels) -> Contour:
@@ -33,14 +33,16 @@ def contour(envelope: Levels) -> Contour:
     sums[:, CONTEXT_CELLS + 1 : -CONTEXT_CELLS] = np.where(known, amplitude, 0), known
     sums = sums.cumsum(axis=1)
 
-    def mean(width: int) -> NDArray[np.float64]:
+    def mean(width: int, least_count: int) -> NDArray[np.float64]:
         start = CONTEXT_CELLS - width // 2
         total, count = sums[:, start + width :][:, : len(known)] - sums[:, start:][:, : len(known)]
-        means: NDArray[np.float64] = total / np.maximum(count, 1)
+        means: NDArray[np.float64] = np.where(
+            count >= least_count, total / np.maximum(count, 1), np.nan
+        )
         return means
 
-    near = mean(_SYLLABLE_CELLS)
-    scale = near + _PHRASE_SHARE * mean(_PHRASE_CELLS) + _FAINT_AMPLITUDE
+    near = mean(_SYLLABLE_CELLS, _SYLLABLE_CELLS)
+    scale = near + _PHRASE_SHARE * mean(_PHRASE_CELLS, 1) + _FAINT_AMPLITUDE
     changes: Contour = ((amplitude - near) / scale).astype(np.float32)
     return changes
 
@@ -61,14 +63,6 @@ class Fit:
         other, other_known = _filled(source)
         pairs = (other, own), (other_known, own * own), (other * other, own_known)
         return cls(*(slide(*pair) for pair in (*pairs, (other_known, own_known))))
-
-    def __add__(self, other: "Fit") -> "Fit":
-        return Fit(
-            self.products + other.products,
-            self.received_energy + other.received_energy,
-            self.source_energy + other.source_energy,
-            self.overlap + other.overlap,
-        )
 
     @property
     def lags(self) -> NDArray[np.int64]:

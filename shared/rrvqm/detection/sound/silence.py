@@ -80,6 +80,8 @@ class Surroundings:
     """How far from that the lag may be now."""
     gain_db: float
     """The last change of loudness."""
+    is_doubted: bool
+    """The latest windows seem to hold other sound, though that is not certain yet."""
 
 
 class Silence:

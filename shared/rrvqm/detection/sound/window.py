@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rrvqm.detection.sound.history import SILENT_DB, Cells, Levels, SoundHistory, cells
 from rrvqm.detection.sound.loudness import loudness_change_db, paired_loudness
-from rrvqm.detection.sound.matching import CONTEXT_CELLS, Fit, contour
+from rrvqm.detection.sound.matching import CONTEXT_CELLS, Contour, Fit, contour
 from rrvqm.detection.sound.picture_timing import PictureTiming, Proof
 from rrvqm.results import Audio
 from rrvqm.wire.sound import CELLS_PER_S
@@ -18,10 +18,16 @@ NEAR_CELLS = cells(2.5)
 """Among lags that fit equally well, one that is within this of the picture is believed."""
 FAR_CELLS = cells(10.0)
 """The search goes this far, so that sound which is further out is not taken for other sound."""
+MIN_DROPOUT_CELLS = cells(0.3)
+"""A shorter silence is never a dropout. One of 0.5 s leaves a little less than that silent."""
 
 # When two envelopes are the same sound.
 MATCHING_DISTANCE, _OTHER_DISTANCE = 0.3, 0.45
 """Between these two, nothing is concluded."""
+_ALIKE_CORRELATION = 0.7
+"""Contours of this likeness are not other sound, though a compressor has flattened one of them."""
+_MIN_OTHER_OVERLAP_SHARE = 0.7
+"""A likeness over less than this share of the sound may be chance."""
 _MIN_OVERLAP_SHARE = 0.5
 """A lag is judged only if the source has this share of the window."""
 _MIN_SOUND_SHARE = 0.3
@@ -39,7 +45,7 @@ _PEAK_CELLS = 6
 """The best lag of each half is looked for within this of that of the whole."""
 _MIN_RMS = 0.04
 """A contour that varies by less than this may be only the rounding of a steady level."""
-_RIVAL_FACTOR, _RIVAL_MARGIN = 2.0, 0.02
+_RIVAL_FACTOR, _RIVAL_MARGIN = 2.0, 0.03
 """Another lag is a rival unless what it leaves unexplained is this many times as much, and this
 much more. The margin covers the rounding of a lag to whole cells."""
 _MIN_RIVAL_CELLS = cells(1.0)
@@ -84,8 +90,13 @@ def measure_window(
     # The receiver's envelope is laid out on the source's time, so a change of delay is no offset.
     first = int(places[-1]) + 1 - len(at)
     inside = (places >= first) & (places <= places[-1])
-    own = np.full(len(at), np.nan, np.float32)
-    own[places[inside] - first] = received.envelope(at[inside])
+
+    def laid_out(values: Levels) -> Levels:
+        moved = np.full(len(at), np.nan, np.float32)
+        moved[places[inside] - first] = values[inside]
+        return moved
+
+    own = laid_out(received.envelope(at))
     margin = reach + CONTEXT_CELLS
     theirs = source.envelope(np.arange(first - margin, first + len(at) + margin))
     expected = theirs[margin - min(max(last_lag, -reach), reach) :][: len(at)]
@@ -99,19 +110,30 @@ def measure_window(
     if not (own >= SILENT_DB).any():
         return WindowFinding(Audio(reason=SILENT))
 
-    mine, others, half = contour(own), contour(theirs)[CONTEXT_CELLS:-CONTEXT_CELLS], len(at) // 2
-    halves = Fit.of(mine[:half], others[: half + 2 * reach]), Fit.of(mine[half:], others[half:])
-    fit = halves[0] + halves[1]
+    around = np.arange(at[0] - CONTEXT_CELLS, end + CONTEXT_CELLS)
+    mine = laid_out(contour(received.envelope(around))[CONTEXT_CELLS:-CONTEXT_CELLS])
+    others = contour(theirs)[CONTEXT_CELLS:-CONTEXT_CELLS]
     min_overlap = _MIN_OVERLAP_SHARE * len(at)
+    fit = Fit.of(mine, others)
+    has_every_lag = fit.overlap[np.abs(fit.lags) <= NEAR_CELLS].min() >= _MIN_RIVAL_CELLS
+    # A lag that reaches past the source's sound may fit best only because it leaves out a fault.
+    # All lags are then compared on the cells that it does have.
+    is_missing = np.isnan(others[2 * reach - int(fit.distance(min_overlap).argmin()) :][: len(at)])
+    if is_missing.any() and not is_missing.all():
+        mine[is_missing] = np.nan
+        fit = Fit.of(mine, others)
     distance = fit.distance(min_overlap)
     best = float(distance.min())
     has_enough = min((own >= SILENT_DB).mean(), (expected >= SILENT_DB).mean()) >= _MIN_SOUND_SHARE
     if best > MATCHING_DISTANCE:
         is_other = has_enough and is_known and best > _OTHER_DISTANCE
+        is_other = is_other and _differs_where_heard(own, mine, others)
         reason = _OTHER if is_other else _UNCLEAR if is_known else TOO_LITTLE
         return WindowFinding(Audio(reason=reason), False if is_other else None)
 
-    proved, reason = _prove_lag(fit, halves, min_overlap)
+    proved, reason = (
+        _prove_lag(fit, mine, others, min_overlap) if has_every_lag else (None, TOO_LITTLE)
+    )
     fitting = fit.lags[distance <= best + _EQUAL_DISTANCE]
     lag = round(proved) if proved is not None else int(fitting[np.abs(fitting - last_lag).argmin()])
     is_timed = timing.proof is Proof.EXACT or (
@@ -127,7 +149,27 @@ def measure_window(
     return WindowFinding(audio, has_enough or proved is not None or None, lag, blocks, loudness)
 
 
-def _prove_lag(fit: Fit, halves: tuple[Fit, Fit], min_overlap: float) -> tuple[float | None, str]:
+def _differs_where_heard(envelope: Levels, mine: Contour, others: Contour) -> bool:
+    """False if a dropout or a compressor may be all that keeps the two from fitting."""
+    is_silent = np.convolve(envelope < SILENT_DB, np.ones(MIN_DROPOUT_CELLS), "same")
+    is_near = np.convolve(is_silent >= MIN_DROPOUT_CELLS, np.ones(2 * MIN_DROPOUT_CELLS), "same")
+    heard = np.where(is_near, np.float32(np.nan), mine)
+    fit, count = Fit.of(heard, others), np.isfinite(heard).sum()
+    if count < _MIN_SOUND_SHARE * len(mine):
+        return False
+    is_judged = fit.overlap >= _MIN_OTHER_OVERLAP_SHARE * count
+    is_near_lag = is_judged & (np.abs(fit.lags) <= NEAR_CELLS)
+    is_alike = fit.correlation[is_near_lag].max(initial=0) >= _ALIKE_CORRELATION
+    return bool(
+        is_near_lag.any()
+        and not is_alike
+        and fit.distance(1)[is_near_lag].min() > MATCHING_DISTANCE
+    )
+
+
+def _prove_lag(
+    fit: Fit, mine: Contour, others: Contour, min_overlap: float
+) -> tuple[float | None, str]:
     """The lag to a fraction of a cell, or else the reason why there is none."""
     is_varied = np.minimum(fit.received_energy, fit.source_energy) >= _MIN_RMS**2 * fit.overlap
     correlation = np.where(is_varied & (fit.overlap >= _MIN_RIVAL_CELLS), fit.correlation, -1)
@@ -141,13 +183,26 @@ def _prove_lag(fit: Fit, halves: tuple[Fit, Fit], min_overlap: float) -> tuple[f
     if len(chosen) > 1 or not is_whole[chosen[0]]:
         return None, _REPEATS
     place = round(float(places[chosen[0]]))
-    around = slice(max(place - _PEAK_CELLS, 0), place + _PEAK_CELLS + 1)
-    for half in halves:
-        own = half.correlation[around]
-        is_off = abs(around.start + int(own.argmax()) - place) > _MAX_HALF_LAG_CELLS
-        if is_off or own.max() < _MIN_HALF_CORRELATION:
-            return None, _UNCLEAR
+    # Sound that repeats would fit on the other side too, where the source's may not have come yet.
+    mirrored = 2 * place - np.delete(places, chosen[0])[np.delete(is_rival, chosen[0])]
+    if (np.abs(mirrored - len(correlation) // 2) <= NEAR_CELLS).any():
+        return None, _REPEATS
+    if not _holds_in_each_half(mine, others, len(correlation) - 1 - place):
+        return None, _UNCLEAR
     return float(places[chosen[0]]) - len(correlation) // 2, ""
+
+
+def _holds_in_each_half(mine: Contour, others: Contour, start: int) -> bool:
+    """Whether each half of `mine` fits best where it begins at that cell of `others`."""
+    padded = np.pad(others, _PEAK_CELLS, constant_values=np.nan)[start:]
+    known = np.flatnonzero(np.isfinite(mine + padded[_PEAK_CELLS:][: len(mine)]))
+    middle = known[len(known) // 2]
+    for first, end in (0, middle), (middle, len(mine)):
+        own = Fit.of(mine[first:end], padded[first : end + 2 * _PEAK_CELLS]).correlation
+        is_off = abs(int(own.argmax()) - _PEAK_CELLS) > _MAX_HALF_LAG_CELLS
+        if is_off or own.max() < _MIN_HALF_CORRELATION:
+            return False
+    return True
 
 
 def _peaks(values: NDArray[np.float32]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

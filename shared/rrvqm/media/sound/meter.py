@@ -50,11 +50,12 @@ class SoundMeter:
         self._run: _Run | None = None
         self._next_s: float | None = None
         """The timestamp that the next frame has, if it has none of its own."""
+        self._unparsed = b""
         self._undecoded = 0
 
     def feed(self, packet: SoundPacket) -> list[SoundPiece]:
         pieces = [] if packet.track is self._track else self._begin(packet.track)
-        carried, own = _frames_in(packet)
+        carried, own = self._split(packet)
         pieces += self._decode(carried)
         self._next_s = self._next_s if packet.stamp_s is None else packet.stamp_s
         pieces += self._decode(own)
@@ -81,6 +82,24 @@ class SoundMeter:
                 # Dynamic range control is the listener's choice, and no change by the path.
                 track.codec.options = {"drc_scale": "0"}
         return self.finish()
+
+    def _split(self, packet: SoundPacket) -> "tuple[list[av.Packet[Any]], list[av.Packet[Any]]]":
+        """The coded frames that a packet completes: one that began before it, and its own.
+
+        Its timestamp is that of the first of its own. Some parsers hold back even a whole frame
+        until the next one begins.
+        """
+        if packet.track.parser is None:
+            return [], [packet.packet]
+        data = bytes(packet.packet)
+        try:
+            coded = packet.track.parser.parse(data)
+        except (av.FFmpegError, ValueError):
+            return [], []
+        first = bytes(coded[0]) if coded else b""
+        carried = int(bool(first) and (first == self._unparsed or first not in data))
+        self._unparsed = data[sum(one.size for one in coded[carried:]) :]
+        return coded[:carried], coded[carried:]
 
     def _decode(self, coded: "list[av.Packet[Any]]") -> list[SoundPiece]:
         pieces: list[SoundPiece] = []
@@ -167,22 +186,6 @@ class _Run:
         loudness = float(frame.metadata.get("lavfi.r128.M", "nan"))
         is_whole = self._samples_out >= _MOMENTARY_SAMPLES
         return SoundPiece(start_s, power[:, 1:], loudness if is_whole else math.nan)
-
-
-def _frames_in(packet: SoundPacket) -> "tuple[list[av.Packet[Any]], list[av.Packet[Any]]]":
-    """The coded frames that a packet completes: any that began before it, and its own.
-
-    Its timestamp is that of the first of its own.
-    """
-    if packet.track.parser is None:
-        return [], [packet.packet]
-    data = bytes(packet.packet)
-    try:
-        coded = packet.track.parser.parse(data)
-    except (av.FFmpegError, ValueError):
-        return [], []
-    carried = int(bool(coded) and bytes(coded[0]) not in data)
-    return coded[:carried], coded[carried:]
 
 
 def _format_of(frame: av.AudioFrame) -> tuple[int, str, str]:
