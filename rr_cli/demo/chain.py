@@ -6,7 +6,9 @@ import numpy as np
 
 from rr_cli.demo.encoder import Encoder
 from rr_cli.demo.footage import Footage
+from rr_cli.demo.muxing import AudioFormat, samples_due
 from rr_cli.demo.schedule import Phase
+from rr_cli.demo.soundtrack import SAMPLE_RATE_HZ, Soundtrack
 from rrvqm.picture import Picture
 
 RECEIVERS = {
@@ -21,11 +23,19 @@ _BITS_PER_PIXEL = 0.25
 _LOWEST_BPS = 8000
 """x264 counts in kb/s, so the starved rate of a tiny video must not round down to nothing."""
 _BLACK = 16, 128, 128
+_STEREO, _DOWNMIX = AudioFormat("mp2", "stereo", 192_000), AudioFormat("ac3", "mono", 96_000)
+"""These codecs take about a twentieth of the CPU time that AAC does."""
 
 
 class Chain:
-    def __init__(self, footage: Footage) -> None:
-        self._encoders = [Encoder(footage.fps) for _ in RECEIVERS]
+    """Its streams have an audio track only if it is given a `soundtrack`."""
+
+    def __init__(self, footage: Footage, soundtrack: Soundtrack | None = None) -> None:
+        self._fps, self._soundtrack = footage.fps, soundtrack
+        self._encoders = [
+            Encoder(footage.fps, audio=audio if soundtrack else None)
+            for audio in (_STEREO, _DOWNMIX, _STEREO)
+        ]
         self._bitrate_bps = round(_BITS_PER_PIXEL * footage.width * footage.height * footage.fps)
         self._random = random.Random(0)
         self._shown: Picture | None = None
@@ -33,6 +43,8 @@ class Chain:
     def transmit(self, picture: Picture, number: int, phase: Phase) -> list[list[bytes]]:
         """Takes a frame, and returns the datagrams that reach each of the `RECEIVERS`."""
         main, boxing, troubled = self._encoders
+        if self._soundtrack is not None:
+            self._add_sound(self._soundtrack, number, phase)
         full_bps = max(_LOWEST_BPS, self._bitrate_bps)
         output = main.encode(
             picture, number, max(_LOWEST_BPS, round(full_bps * phase.bitrate_share))
@@ -50,6 +62,16 @@ class Chain:
     def close(self) -> None:
         for encoder in self._encoders:
             encoder.close()
+
+    def _add_sound(self, soundtrack: Soundtrack, number: int, phase: Phase) -> None:
+        main, boxing, troubled = self._encoders
+        first, end = samples_due(number, self._fps)
+        samples = soundtrack.samples(first, end)
+        main.add_sound(samples)
+        boxing.add_sound(samples)
+        delay = round(phase.sound_delay_s * SAMPLE_RATE_HZ)
+        delayed = soundtrack.samples(first - delay, end - delay)
+        troubled.add_sound(np.zeros_like(delayed) if phase.muted else delayed)
 
 
 def _letterboxed(picture: Picture) -> Picture:

@@ -12,9 +12,10 @@ from rich.text import Text
 from rrvqm.client import Receiver
 
 _BARS = "▁▂▃▄▅▆▇█"
-_TREND_S = 16
-"""One column for each second, which keeps the table narrow."""
+_TREND_S = 12
+"""One column for each second. With more, the table would not fit 80 columns."""
 _COLOURS = {"excellent": "green", "good": "green", "fair": "yellow", "poor": "red", "bad": "red"}
+_SOUND_WORDS = {"present": "present", "lost": "lost", "mismatch": "wrong", "never": "none"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,15 +30,18 @@ class Row:
     trend: tuple[float | None, ...] = ()
     alerts: tuple[str, ...] = ()
     """The rules that are firing."""
+    sound: str = ""
+    """Its offset against the picture, or else its state. Empty if it is not measured."""
 
     @classmethod
     def of(cls, receiver: Receiver) -> Self:
         trend = receiver.sparkline[-_TREND_S:]
         alerts = tuple(alert.rule for alert in receiver.alerts if alert.state == "firing")
         name, state, score = receiver.receiver, receiver.state, receiver.score
+        sound = _sound_of(receiver)
         if score is None or receiver.stale:
-            return cls(name, state, trend=trend, alerts=alerts)
-        return cls(name, state, score.vqm, score.mos, score.rating, trend, alerts)
+            return cls(name, state, trend=trend, alerts=alerts, sound=sound)
+        return cls(name, state, score.vqm, score.mos, score.rating, trend, alerts, sound)
 
 
 class Display:
@@ -68,7 +72,8 @@ class Display:
             return
         for row in rows:
             score = "no score" if row.vqm is None else f"VQM {row.vqm:.3f}  MOS {row.mos:.2f}"
-            self.note(time_s, f"{row.name:<11} {row.state:<9} {score}  {row.rating}".rstrip())
+            picture = f"{row.name:<11} {row.state:<9} {score:<19}  {row.rating:<9}"
+            self.note(time_s, f"{picture}  sound {row.sound}" if row.sound else picture.rstrip())
 
     def note(self, time_s: float, text: str) -> None:
         line = f"{time_s:4.0f} s  {text}"
@@ -97,17 +102,25 @@ class Display:
         return [f"incident: {text}" for name, text in incidents.items() if before.get(name) != text]
 
 
+def _sound_of(receiver: Receiver) -> str:
+    audio = receiver.score.audio if receiver.score and not receiver.stale else None
+    if receiver.audio_state == "present" and audio and audio.offset_ms is not None:
+        return f"{round(audio.offset_ms):+d} ms"
+    return _SOUND_WORDS.get(receiver.audio_state, "")
+
+
 def _table(rows: list[Row]) -> Table:
-    table = Table(
-        "Receiver", "State", "VQM", "MOS", "Rating", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0)
-    )
+    heads = "Receiver", "State", "VQM", "MOS", "Rating"
+    table = Table(*heads, box=box.SIMPLE_HEAD, padding=0, show_edge=False)
     table.add_column(f"Last {_TREND_S} s", no_wrap=True)
+    table.add_column("Sound", justify="right", no_wrap=True, min_width=len("+400 ms"))
     table.add_column("Alerts", style="red")
     for row in rows:
         figures = ("-", "-") if row.vqm is None else (f"{row.vqm:.3f}", f"{row.mos:.2f}")
         rating = Text(f"{row.rating:<9}", _COLOURS.get(row.rating, ""))
         trend = "".join(map(_bar, row.trend))
-        table.add_row(row.name, row.state, *figures, rating, trend, ", ".join(row.alerts))
+        alerts = "\n".join(row.alerts)
+        table.add_row(row.name, row.state, *figures, rating, trend, row.sound or "-", alerts)
     return table
 
 

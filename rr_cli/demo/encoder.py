@@ -9,6 +9,8 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.plane import VideoPlane
 from numpy.typing import NDArray
 
+from rr_cli.demo.muxing import AudioFormat, AudioTrack, MuxerOutput
+from rr_cli.demo.soundtrack import Samples
 from rrvqm.picture import Picture
 
 DATAGRAM_BYTES = 7 * 188
@@ -48,34 +50,27 @@ def _samples(plane: VideoPlane) -> NDArray[np.uint8]:
     return rows[: plane.height, : plane.width]
 
 
-class _DatagramBuffer:
-    """The file that the muxer writes to. `take` empties it."""
-
-    def __init__(self) -> None:
-        self._data = bytearray()
-
-    def write(self, data: bytes) -> int:
-        self._data += data
-        return len(data)
-
-    def take(self) -> list[bytes]:
-        data, self._data = bytes(self._data), bytearray()
-        return [data[at : at + DATAGRAM_BYTES] for at in range(0, len(data), DATAGRAM_BYTES)]
-
-
 class Encoder:
     """x264 with no delay, so each picture comes out at once. Every `gop`th is a key frame."""
 
-    def __init__(self, fps: Fraction, gop: int | None = None) -> None:
+    def __init__(
+        self, fps: Fraction, gop: int | None = None, audio: AudioFormat | None = None
+    ) -> None:
         self._fps, self._gop = fps, gop or round(fps)
-        self._output = _DatagramBuffer()
+        self._output = MuxerOutput()
         options = {"flush_packets": "1", "omit_video_pes_length": "0"}
         self._muxer = av.open(self._output, "w", format="mpegts", container_options=options)
         self._stream = self._muxer.add_mux_stream("h264", rate=fps, time_base=_CLOCK)
+        self._audio = AudioTrack(self._muxer, audio) if audio else None
         self._codec: VideoCodecContext | None = None
         self._setting: tuple[int, int, int] | None = None
         self._packets: list[av.Packet[Any]] = []
         self._decoder: VideoCodecContext | None = None
+
+    def add_sound(self, samples: Samples) -> None:
+        """Takes the `samples_due` with the next frame. An encoder without `audio` drops them."""
+        if self._audio is not None:
+            self._audio.write(samples)
 
     def encode(self, picture: Picture, number: int, bitrate_bps: int) -> list[bytes]:
         """Returns frame `number` as datagrams. A new size or bit rate starts with a key frame."""
@@ -89,7 +84,8 @@ class Encoder:
         for packet in packets:
             packet.stream = self._stream
             self._muxer.mux(packet)
-        return self._output.take()
+        data = self._output.take()
+        return [data[at : at + DATAGRAM_BYTES] for at in range(0, len(data), DATAGRAM_BYTES)]
 
     def decoded(self) -> Picture:
         """The last frame as a decoder shows it. A caller that uses this must, for every frame."""

@@ -10,6 +10,8 @@ from typing import IO
 from rr_cli.demo.chain import Chain
 from rr_cli.demo.footage import Footage
 from rr_cli.demo.schedule import CLEAN
+from rr_cli.demo.soundtrack import Soundtrack
+from rr_cli.demo.source_pipe import NutPacker, Y4mPacker
 
 LOOPBACK = "127.0.0.1"
 
@@ -31,7 +33,13 @@ class Feed(threading.Thread):
     Another thread may set `phase` at any time.
     """
 
-    def __init__(self, footage: Footage, source: IO[bytes], ports: Sequence[int]) -> None:
+    def __init__(
+        self,
+        footage: Footage,
+        source: IO[bytes],
+        ports: Sequence[int],
+        soundtrack: Soundtrack | None = None,
+    ) -> None:
         """`ports` are those of the chain's receivers, in their order."""
         super().__init__(name="rrvqm-feed", daemon=True)
         self.phase = CLEAN
@@ -39,34 +47,33 @@ class Feed(threading.Thread):
         """How often the feed has fallen too far behind to catch up."""
         self.failure: Exception | None = None
         self._footage, self._source = footage, source
-        self._ports = ports
+        self._ports, self._soundtrack = ports, soundtrack
         self._stopping = threading.Event()
 
     def stop(self) -> None:
         self._stopping.set()
 
     def run(self) -> None:
+        footage, sound = self._footage, self._soundtrack
         try:
             with (
                 socket.socket(type=socket.SOCK_DGRAM) as sender,
-                closing(Chain(self._footage)) as chain,
+                closing(NutPacker(footage, sound) if sound else Y4mPacker(footage)) as packer,
+                closing(Chain(footage, sound)) as chain,
             ):
-                self._send(sender, chain)
+                self._send(sender, packer, chain)
         except BrokenPipeError:
             pass  # The source agent has ended, and its own output says why.
         except Exception as error:
             self.failure = error
 
-    def _send(self, sender: socket.socket, chain: Chain) -> None:
+    def _send(self, sender: socket.socket, packer: NutPacker | Y4mPacker, chain: Chain) -> None:
         footage, fps = self._footage, self._footage.fps
-        header = f"YUV4MPEG2 W{footage.width} H{footage.height} F{fps.numerator}:{fps.denominator}"
-        self._source.write(f"{header} Ip C420mpeg2\n".encode())
         due_s = time.monotonic()
         for number, picture in enumerate(footage.pictures):
             if self._stopping.wait(due_s - time.monotonic()):
                 return
-            planes = (plane.tobytes() for plane in (picture.y, picture.cb, picture.cr))
-            self._source.write(b"".join([b"FRAME\n", *planes]))
+            self._source.write(packer.pack(picture, number))
             self._source.flush()
             sent = chain.transmit(picture, number, self.phase)
             for datagrams, port in zip(sent, self._ports, strict=True):

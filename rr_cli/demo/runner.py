@@ -14,6 +14,7 @@ from rr_cli.demo.chain import RECEIVERS
 from rr_cli.demo.display import Display, Row
 from rr_cli.demo.feed import LOOPBACK, Feed, free_udp_ports
 from rr_cli.demo.processes import ChildProcess, ChildProcesses
+from rr_cli.demo.soundtrack import Soundtrack
 from rrvqm.client import ApiError, Client
 from rrvqm.errors import RrvqmError
 from rrvqm.media import Recording, redact
@@ -102,7 +103,7 @@ class _Demo:
                 *flags,
             )
             self._processes.start(f"{name} receiver", "agent", "destination", *arguments, *common)
-        self._feed = feed = Feed(programme, source.stdin, ports)
+        self._feed = feed = Feed(programme, source.stdin, ports, Soundtrack())
         feed.start()
         self._stack.callback(feed.join, _FEED_STOP_S)
         self._stack.callback(feed.stop)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-CYCLE_S = 90.0
+CYCLE_S = 150.0
 """The schedule repeats after this long."""
 
 
@@ -18,6 +18,10 @@ class Phase:
     """The share of datagrams that never reach the troubled receiver."""
     frozen: bool = False
     """The troubled receiver's picture stands still."""
+    muted: bool = False
+    """The troubled receiver's audio track carries silence."""
+    sound_delay_s: float = 0.0
+    """How late the troubled receiver's sound is against its picture."""
 
 
 CLEAN = Phase(0, "all is well")
@@ -31,14 +35,24 @@ PHASES = (
     Phase(48, "its network has recovered"),
     Phase(66, "the troubled receiver's picture is frozen", frozen=True),
     Phase(70, "its picture is moving again"),
+    Phase(86, "the troubled receiver has lost its sound", muted=True),
+    Phase(100, "its sound is back"),
+    Phase(116, "the troubled receiver's sound is 400 ms late", sound_delay_s=0.4),
+    Phase(134, "its sound is in step again"),
 )
 
-# The default rule waits 30 s, which is longer than any of these faults.
+# By default these rules wait 30, 10 and 20 s, which would leave little or nothing to see.
 SERVER_CONFIG = """
 [rules.degraded_quality]
 metric = "vqm"
 above = 0.35
 clear = 0.3
+for_s = 2
+
+[rules.audio_lost]
+for_s = 2
+
+[rules.audio_late]
 for_s = 2
 """
 

@@ -1,14 +1,22 @@
+import io
 from contextlib import closing
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
+import rrvqm
 from rr_cli.demo import footage, schedule
 from rr_cli.demo.chain import RECEIVERS, Chain
+from rr_cli.demo.soundtrack import Soundtrack
+from rr_cli.demo.source_pipe import NutPacker
 from tests.support.video import pictures, read_frames
 
 BAR = 30
+FAULTS = schedule.PHASES[1::2]
+SOUND_FAULTS = [phase for phase in FAULTS if phase.muted or phase.sound_delay_s]
+PICTURE_FAULTS = [phase for phase in FAULTS if phase not in SOUND_FAULTS]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +34,7 @@ def is_spoilt(path, clip, bar):
     return error(range(25, 50)) > 2 * max(error(range(25)), error(range(50, 75)))
 
 
-@pytest.mark.parametrize("phase", schedule.PHASES[1::2], ids=lambda phase: phase.caption)
+@pytest.mark.parametrize("phase", PICTURE_FAULTS, ids=lambda phase: phase.caption)
 def test_each_fault_spoils_the_pictures_below_it_and_then_passes(tmp_path, clip, phase):
     with closing(Chain(footage.Footage(320, 180, Fraction(25), iter(clip)))) as chain:
         sent = [
@@ -40,3 +48,59 @@ def test_each_fault_spoils_the_pictures_below_it_and_then_passes(tmp_path, clip,
         if is_spoilt(path, clip, BAR if name == "letterboxed" else 0):
             spoilt.add(name)
     assert spoilt == (set(RECEIVERS) if phase.bitrate_share < 1 else {"troubled"})
+
+
+def streams(clip, phase_of, soundtrack, fps=Fraction(25)):
+    """For each receiver, the bytes that are sent with each frame."""
+    programme = footage.Footage(clip[0].width, clip[0].height, fps, iter(clip))
+    with closing(Chain(programme, soundtrack)) as chain:
+        sent = [chain.transmit(one, number, phase_of(number)) for number, one in enumerate(clip)]
+    return {name: [b"".join(one[place]) for one in sent] for place, name in enumerate(RECEIVERS)}
+
+
+def packets(pieces, kind):
+    with av.open(io.BytesIO(b"".join(pieces))) as stream:
+        return [one for one in stream.demux() if one.size and one.stream.type == kind]
+
+
+@pytest.mark.parametrize("fps", [Fraction(5), Fraction(25), Fraction(60_000, 1001)], ids=str)
+@pytest.mark.parametrize("phase", [schedule.CLEAN, *SOUND_FAULTS], ids=lambda phase: phase.caption)
+def test_sound_neither_changes_a_picture_nor_holds_it_back(phase, fps):
+    small = pictures(20, 96, 64)
+    plain = streams(small, lambda _: schedule.CLEAN, None, fps)
+    for name, pieces in streams(small, lambda _: phase, Soundtrack(), fps).items():
+        assert packets(pieces, "audio") and not packets(plain[name], "audio")
+        video, expected = packets(pieces, "video"), packets(plain[name], "video")
+        assert [(one.pts, bytes(one)) for one in video] == [(e.pts, bytes(e)) for e in expected]
+        ends = np.cumsum([len(piece) for piece in pieces])
+        assert list(np.searchsorted(ends, [one.pos for one in video], "right")) == [*range(20)]
+
+
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    """Compares what a receiver gets with the source's pipe. The fault begins after `clean_s`."""
+    folder, clip = tmp_path_factory.mktemp("sound"), pictures(250)
+    with closing(NutPacker(footage.Footage(176, 144, Fraction(25), iter(clip)), Soundtrack())) as p:
+        (folder / "source.nut").write_bytes(b"".join(map(p.pack, clip, range(len(clip)))))
+
+    def measure(name, phase, clean_s=0):
+        sent = streams(clip, lambda n: schedule.CLEAN if n < 25 * clean_s else phase, Soundtrack())
+        (folder / "received.ts").write_bytes(b"".join(sent[name]))
+        return rrvqm.compare(folder / "source.nut", folder / "received.ts")
+
+    return measure
+
+
+@pytest.mark.parametrize(
+    ("name", "offset_ms"), [("encoder", 0), ("letterboxed", 0), ("troubled", 400)]
+)
+def test_only_the_troubled_receivers_sound_is_late(measured, name, offset_ms):
+    result = measured(name, next(phase for phase in SOUND_FAULTS if phase.sound_delay_s))
+    assert result.audio.offset_ms == pytest.approx(offset_ms, abs=3)
+    assert result.audio.loudness_change_db == pytest.approx(0, abs=1)
+    assert not [event for event in result.events if event.type.startswith("audio")]
+
+
+def test_muted_sound_is_lost_sound(measured):
+    result = measured("troubled", next(phase for phase in SOUND_FAULTS if phase.muted), clean_s=4)
+    assert [event.type for event in result.events] == ["audio_lost"]

@@ -56,6 +56,7 @@ def test_it_scores_a_users_file_and_ends(demo, tmp_path):
     assert re.match(r"Dashboard: http://127\.0\.0\.1:\d+/", printed)
     for name in ("encoder", "letterboxed", "troubled"):
         assert re.search(rf"{name} +\w+ +VQM 0\.[0-3]\d\d  MOS", printed)
+        assert re.search(rf"{name} .* sound [+-]\d ms", printed)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
