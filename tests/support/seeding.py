@@ -16,6 +16,7 @@ from rr_server.store.opening import open_store
 from rr_server.store.records import LinkRecord
 from rr_server.store.stills import StoredStill
 from rr_server.subject import Subject
+from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.geometry import Geometry, Region, VideoFormat
 from rrvqm.model import pooling
 from rrvqm.model.spec import FeatureSpec
@@ -33,6 +34,7 @@ CROPPED = msgspec.structs.replace(
     scan="a frame for each field",
     ignored=(Region(320, 0, 360, 640),),
 )
+TRACK = "aac, stereo, 48 kHz"
 _SHARES = {"si_loss": 0.2, "hv_loss": 0.35, "hv_gain": 0.4, "chroma_spread": 0.05}
 
 
@@ -86,11 +88,14 @@ async def seed(
     agent_pins=None,
     search=None,
     cause="",
+    audio=None,
+    audio_state=None,
 ):
     """One score a second, the last at `end_s` (now); a None is a second without one.
 
     The subject counts as connected for 15 s from now, or from a later `end_s`. Seeding it again
-    adds to its history.
+    adds to its history. `audio` is that of every score, or a list with one for each. It implies an
+    `audio_state` of `present`.
     """
     now_s = time.time()
     await services.index.register(subject)
@@ -102,16 +107,21 @@ async def seed(
     record.upstream, record.delay_s = upstream, calibration.delay_s
     recorder.set_labels(labels or {})
     record.agent_pins, record.search = agent_pins or Pins(), search
-    record.input = InputStats(FORMAT, "h264", 1.5e6)
+    audio_state = audio_state or ("present" if audio else "off")
+    track = "" if audio_state in ("off", "never") else TRACK
+    record.input = InputStats(FORMAT, "h264", 1.5e6, audio=track)
     recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s, diagnosis)
     recorder.note_active(None, now_s)
     for number, vqm in enumerate(vqms):
         time_s = (end_s or now_s) - (len(vqms) - 1 - number)
         if vqm is not None:
-            score = make_score(vqm, time_s, calibration=calibration, cause=cause)
+            sound = audio[number] if isinstance(audio, list) else audio
+            score = make_score(vqm, time_s, calibration=calibration, cause=cause, audio=sound)
             recorder.add_score(score, Expectation(expected), time_s)
     for event in events:
         recorder.add_event(event)
+    if audio_state != "off":
+        recorder.note_sound(SoundStatus(audio_state, now_s), now_s)
     recorder.writes.fields |= {"damage": damage, "calibration": msgspec.json.encode(calibration)}
     if seen_s > now_s:
         recorder.writes.fields["renewed"] = str(round(seen_s * 1000))  # Keeps the sweeper away.

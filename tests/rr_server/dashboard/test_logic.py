@@ -4,6 +4,7 @@ import pytest
 
 from rr_server.fields import rfc3339
 from rrvqm.model import pooling
+from rrvqm.results import ACCEPTABLE_OFFSET_MS, Audio
 from tests.support.browser import watched_page
 
 NOW_S = 1_800_000_000
@@ -76,6 +77,33 @@ def test_a_freeze_is_bad_before_the_score_shows_it(call):
     assert (health["level"], health["label"], health["sinceS"]) == ("critical", "Frozen", NOW_S - 2)
 
 
+@pytest.mark.parametrize(
+    ("vqm", "offset_ms", "changes", "expected"),
+    [
+        (0.1, None, {"audio_state": "lost"}, ("critical", "Sound lost", "The sound is lost")),
+        (0.5, None, {"audio_state": "lost"}, ("critical", "Sound lost", "lost; blocking")),
+        (0.1, None, {"audio_state": "mismatch"}, ("critical", "Wrong sound", "not the source's")),
+        (0.1, None, {"audio_state": "lost", "state": "offline"}, ("unknown", "Offline", "silent")),
+        (0.1, None, {"audio_state": "never"}, ("good", "Excellent", "")),
+        (0.1, -120, {}, ("warning", "Out of sync", "120 ms early")),
+        (0.7, 240, {}, ("critical", "Poor", "Blocking; the sound is 240 ms late")),
+        (0.1, 240, {"stale": True}, ("unknown", "Stale", "stopped coming")),
+    ],
+)
+def test_health_is_the_worse_of_picture_and_sound(call, vqm, offset_ms, changes, expected):
+    found = receiver(vqm, **changes)
+    found["score"]["audio"] = {"offset_ms": offset_ms}
+    health = call("health.js", "assess", found, [], NOW_S)
+
+    assert (health["level"], health["label"]) == expected[:2]
+    assert health["why"].endswith(expected[2])
+
+
+def test_the_acceptable_offsets_are_the_servers(call):
+    for offset_ms in (limit + step for limit in ACCEPTABLE_OFFSET_MS for step in (-0.1, 0, 0.1)):
+        assert call("sound.js", "isOutOfStep", offset_ms) == Audio(offset_ms).is_out_of_step
+
+
 def test_since_when(call):
     def since(**changes):
         health = call("health.js", "assess", receiver(0.7, **changes), [], NOW_S)
@@ -120,6 +148,7 @@ def test_the_heat_map_in_words(call, cells, words):
         ([0.7, 0.4], 0.1, {}, "Too soon"),
         ([0.7, 0.4], 0.1, {"cause": "packet loss"}, "loss on the path"),
         ([0.7, 0.7], 0.1, {"events": [{"type": "freeze"}]}, "says little"),
+        ([0.7, 0.7], 0.1, {"events": [{"type": "audio_lost"}]}, "Look at the path"),
     ],
 )
 def test_the_path_is_blamed_only_on_evidence(call, vqms, expected, recent, words):

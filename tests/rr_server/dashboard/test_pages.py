@@ -80,9 +80,9 @@ def test_the_filter_and_the_tiles_narrow_it_and_outlive_a_reload(page, levels):
     names = page.locator("a.row .cell-name")
     page.get_by_role("searchbox").fill("SPORT att")
     expect(names).to_have_text(["attic"])
-    page.get_by_role("button", name="Bad picture").click()
+    page.get_by_role("button", name="Bad").click()
     page.get_by_role("button", name="Clear the filter").click()
-    page.get_by_role("button", name="Bad picture").click()
+    page.get_by_role("button", name="Bad").click()
     page.reload()
     expect(names).to_have_text(["bar"])
 

@@ -1,8 +1,10 @@
 // An annotation is an event or an alert in one common shape, for the chart and for lists: `{kind,
 // key, level, name, detail, startS, endS, channel, receiver}`. `endS` is null until it ends.
+// One with `isHarmless` is listed, but is no fault.
 
 import { fixed, seconds } from "./format.js";
 import { EVENT_NAMES } from "./health.js";
+import { loudnessText, offsetText } from "./sound.js";
 import { severityLevel } from "./widgets.js";
 
 const EVENT_LEVELS = {
@@ -23,16 +25,20 @@ const ENDINGS = {
   rule_removed: "its rule was removed",
   deleted: "its agent was deleted",
 };
+const VALUE_TEXTS = { audio_offset_ms: offsetText, audio_loudness_change_db: loudnessText };
 
 export function eventAnnotation(event) {
-  const name = EVENT_NAMES[event.type] ?? event.type;
+  const isHarmless = Boolean(event.never_had_sound);
+  const name = isHarmless ? "No sound" : (EVENT_NAMES[event.type] ?? event.type);
+  const level = event.receiver ? (EVENT_LEVELS[event.type] ?? "critical") : "unknown";
   return {
     ...placeOf(event),
     kind: "event",
     key: [event.channel, event.receiver, event.type, event.start].join("/"),
-    level: event.receiver ? (EVENT_LEVELS[event.type] ?? "critical") : "unknown",
+    level: isHarmless ? "info" : level,
     name: event.receiver ? name : `Source: ${name.toLowerCase()}`,
     detail: event.detail,
+    isHarmless,
   };
 }
 
@@ -58,9 +64,9 @@ export function periodAround({ startS, endS }, nowS) {
   };
 }
 
-function alertDetail({ summary, detail, value, reason }) {
+function alertDetail({ summary, detail, metric, value, reason }) {
   const when = reason ? (reason === "recovered" ? "back at" : "last measured") : "measured";
-  const measured = value === null ? "" : ` (${when} ${fixed(value)})`;
+  const measured = value === null ? "" : ` (${when} ${(VALUE_TEXTS[metric] ?? fixed)(value)})`;
   const ending = reason in ENDINGS ? `; ended because ${ENDINGS[reason]}` : "";
   return `${summary}${measured}${detail ? `: ${detail}` : ""}${ending}`;
 }

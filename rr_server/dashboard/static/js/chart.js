@@ -1,7 +1,5 @@
-// VQM over time, drawn by uPlot.
+// Values of a receiver's scores over time, drawn by uPlot.
 
-import { paintBands, paintAnnotations, LANES_HEIGHT_PX } from "./chart-layers.js";
-import { tooltipContent } from "./chart-tooltip.js";
 import { html, render } from "./dom.js";
 import { day, timeOfDay } from "./format.js";
 
@@ -17,16 +15,24 @@ const MIN_GAP_STEPS = 1.5;
 const HOVER_REACH_PX = 4;
 
 export class Chart {
-  element = html("div.chart", { role: "img", "aria-label": "VQM over time" });
+  element = html("div.chart", { role: "img" });
   #tooltip = html("div.tooltip", { hidden: "" });
   #resizing = new ResizeObserver(() => this.#rebuild());
   #onTheme = () => this.#rebuild();
+  #kind;
   #onZoom;
   #plot = null;
   #shown = { rows: [], annotations: [], bounds: [0, 1], stepS: 1 };
 
-  /** `onZoom(fromS, toS)` is called when the user drags across the chart. */
-  constructor(onZoom) {
+  /**
+   * `kind` says what to draw: its `label`; the room above it, `topPx`; the `range(low, high)` of its
+   * scale and uPlot's options for that `axis`; its `lines` and the `bands` between them;
+   * `paintBackground` and perhaps `paintAnnotations`; and its `tooltip(timeS, point, annotations)`.
+   * `onZoom(fromS, toS)` is called when the user drags across the chart.
+   */
+  constructor(kind, onZoom) {
+    this.element.ariaLabel = kind.label;
+    this.#kind = kind;
     this.#onZoom = onZoom;
     this.#resizing.observe(this.element);
     addEventListener("themechange", this.#onTheme);
@@ -34,7 +40,7 @@ export class Chart {
 
   show(points, annotations, bounds, stepS) {
     this.#shown = { rows: withGaps(points, stepS), annotations, bounds, stepS };
-    this.#plot?.setData(columns(this.#shown.rows));
+    this.#plot?.setData(this.#columns());
   }
 
   close() {
@@ -47,11 +53,17 @@ export class Chart {
     this.#plot?.destroy();
     this.#plot = null;
     if (!this.element.clientWidth) return;
-    this.#plot = new uPlot(this.#options(), columns(this.#shown.rows), this.element);
+    this.#plot = new uPlot(this.#options(), this.#columns(), this.element);
     this.#plot.over.append(this.#tooltip);
   }
 
+  #columns() {
+    const column = (read) => this.#shown.rows.map((row) => read(row) ?? null);
+    return [column((row) => row.timeS), ...this.#kind.lines.map(({ read }) => column(read))];
+  }
+
   #options() {
+    const kind = this.#kind;
     const style = getComputedStyle(this.element);
     const theme = { colour: (name) => style.getPropertyValue(`--${name}`), font: style.fontFamily };
     const axis = {
@@ -59,23 +71,24 @@ export class Chart {
       font: `12px ${theme.font}`,
       ticks: { show: false },
     };
-    const line = (name, width, more) => ({
-      stroke: theme.colour(name),
+    const line = ({ colour, width, dash }) => ({
+      stroke: theme.colour(colour),
       width,
-      points: dots(name),
-      ...more,
+      dash,
+      points: width ? dots(colour) : { show: false },
     });
+    const band = ({ series, colour }) => ({ series, fill: theme.colour(colour) });
     const dots = (name) => ({ show: false, filter: lonePoints, size: 5, fill: theme.colour(name) });
     const narrow = this.element.clientWidth < NARROW_PX;
     return {
       width: this.element.clientWidth,
       height: this.element.clientHeight,
-      padding: [LANES_HEIGHT_PX, narrow ? 4 : 66, 0, 0],
+      padding: [kind.topPx, narrow ? 4 : 66, 0, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 6 } },
       scales: {
         x: { range: () => this.#shown.bounds },
-        y: { range: (_, low, high) => [0, Math.max(1, (high ?? 0) + 0.02)] },
+        y: { range: (_, low, high) => kind.range(low, high) },
       },
       axes: [
         {
@@ -85,27 +98,13 @@ export class Chart {
           grid: { stroke: theme.colour("grid"), width: 1 },
           values: timeLabels,
         },
-        {
-          ...axis,
-          size: narrow ? 30 : 52,
-          incrs: [0.2],
-          space: 10,
-          grid: { show: false },
-          values: vqmLabels,
-        },
+        { ...axis, size: narrow ? 38 : 52, grid: { show: false }, ...kind.axis },
       ],
-      series: [
-        {},
-        line("expected", 1.5, { dash: [6, 5] }),
-        line("worst", 1),
-        line("accent", 0, { points: { show: false } }),
-        line("accent", 0, { points: { show: false } }),
-        line("accent", 2),
-      ],
-      bands: [{ series: [3, 4], fill: theme.colour("error-band") }],
+      series: [{}, ...kind.lines.map(line)],
+      bands: kind.bands?.map(band) ?? [],
       hooks: {
-        drawClear: [(plot) => paintBands(plot, theme, narrow)],
-        drawAxes: [(plot) => paintAnnotations(plot, theme, this.#shown.annotations, narrow)],
+        drawClear: [(plot) => kind.paintBackground(plot, theme, narrow)],
+        drawAxes: [(plot) => kind.paintAnnotations?.(plot, theme, this.#shown.annotations, narrow)],
         setCursor: [(plot) => this.#showTooltip(plot)],
         setSelect: [(plot) => this.#zoom(plot)],
       },
@@ -125,7 +124,7 @@ export class Chart {
         : null;
     const covers = (annotation) =>
       annotation.startS - reachS <= timeS && timeS <= (annotation.endS ?? Infinity) + reachS;
-    render(this.#tooltip, tooltipContent(timeS, point, annotations.filter(covers)));
+    render(this.#tooltip, this.#kind.tooltip(timeS, point, annotations.filter(covers)));
     const width = this.#tooltip.offsetWidth;
     const fits = left + 12 + width < plot.over.clientWidth;
     this.#tooltip.style.left = `${fits ? left + 12 : Math.max(0, left - 12 - width)}px`;
@@ -149,18 +148,6 @@ export function withGaps(points, stepS) {
   });
 }
 
-function columns(rows) {
-  const column = (read) => rows.map((row) => read(row) ?? null);
-  return [
-    column((row) => row.timeS),
-    column((row) => row.expected_vqm),
-    column((row) => row.vqm_worst),
-    column((row) => (row.vqm_error ? row.vqm + row.vqm_error : null)),
-    column((row) => (row.vqm_error ? Math.max(0, row.vqm - row.vqm_error) : null)),
-    column((row) => row.vqm),
-  ];
-}
-
 /** Returns the points that have a gap on both sides. They need a dot, as they make no line. */
 function lonePoints(plot, series) {
   const values = plot.data[series];
@@ -175,8 +162,4 @@ function timeLabels(_plot, ticks, _axis, _space, stepS) {
     if (stepS < 60) return text;
     return stepS >= 86_400 || /^00.00/.test(text) ? day(timeS) : text.slice(0, 5);
   });
-}
-
-function vqmLabels(_plot, ticks) {
-  return ticks.map((vqm) => vqm.toFixed(1));
 }

@@ -1,11 +1,12 @@
 // Works out a receiver's or a source's health from the API's data: how bad, since when, and why.
 
-import { seconds } from "./format.js";
+import { capitalised, seconds } from "./format.js";
 import { bandOf, mainCauses } from "./impairments.js";
+import { soundFault } from "./sound.js";
 
 /** The health levels, worst first. A receiver that cannot be measured never counts as good. */
 export const LEVELS = {
-  critical: "Bad picture",
+  critical: "Bad",
   warning: "Degraded",
   unknown: "Not measured",
   good: "Good",
@@ -22,6 +23,8 @@ export const EVENT_NAMES = {
   geometry_changed: "Geometry changed",
   overlay: "Overlay",
   data_gap: "Gap in the data",
+  audio_lost: "Sound lost",
+  audio_mismatch: "Wrong sound",
 };
 
 const STATES = {
@@ -49,13 +52,19 @@ const SPARKLINE_TOLERANCE_S = 3;
 /**
  * Returns a receiver's health, as `{level, label, why, sinceS, orEarlier, vqm, firing}`. `events`
  * are its open events. `vqm` is null unless the score is current, `firing` counts its firing
- * alerts, and `orEarlier` is true if the impairment began before the sparkline does.
+ * alerts, and `orEarlier` is true if the impairment began before the sparkline does. It is the
+ * worse of the picture's health and the sound's, and has `isOfSound` if that is the sound's.
  */
 export function assess(receiver, events, nowS) {
   const scoring = ["locked", "coasting"].includes(receiver.state);
   const vqm = scoring && !receiver.stale ? (receiver.score?.vqm ?? null) : null;
   const firing = receiver.alerts.filter((alert) => alert.state === "firing").length;
-  return { vqm, firing, why: "", sinceS: null, ...classify(receiver, events, vqm, nowS) };
+  const picture = { why: "", sinceS: null, ...classify(receiver, events, vqm, nowS) };
+  // Another programme has other sound, which goes without saying.
+  const sound =
+    receiver.state !== "mismatch" &&
+    soundFault(receiver, events, vqm === null ? null : receiver.score.audio);
+  return { vqm, firing, ...(sound ? worseOf(picture, sound) : picture) };
 }
 
 export function assessSource(source, events = []) {
@@ -70,6 +79,10 @@ export function assessSource(source, events = []) {
   if (fault) {
     const label = fault.type === "black" ? "Source is black" : "Source is still";
     return { level: "warning", label, sinceS: seconds(fault.start) };
+  }
+  const silence = soundFault(source, events);
+  if (silence) {
+    return { level: "warning", label: "Source is silent", sinceS: silence.sinceS, isOfSound: true };
   }
   return { level: "good", label: "Source live", sinceS: null };
 }
@@ -92,6 +105,14 @@ export function byUrgency(a, b) {
   const urgency = ({ state, silenced, severity }) =>
     4 * (state === "firing") + 2 * !silenced + (severity === "critical");
   return urgency(b) - urgency(a);
+}
+
+/** The picture wins a tie. `why` gives both reasons, that of the worse first. */
+function worseOf(picture, sound) {
+  const isOfSound = ORDER.indexOf(sound.level) < ORDER.indexOf(picture.level);
+  const reasons = isOfSound ? [sound.why, picture.why] : [picture.why, sound.why];
+  const why = reasons.filter(Boolean).map((text) => text[0].toLowerCase() + text.slice(1));
+  return { ...(isOfSound ? sound : picture), why: capitalised(why.join("; ")), isOfSound };
 }
 
 function classify(receiver, events, vqm, nowS) {

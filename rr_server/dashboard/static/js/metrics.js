@@ -14,6 +14,8 @@ export const MEASURES = {
   chroma_spread: "colour errors' part of VQM",
   chroma_extreme: "local colour errors' part of VQM",
   si_gain: "sharpening's part of VQM",
+  audio_offset_ms: "lip-sync; negative if the sound is early",
+  audio_loudness_change_db: "negative if fainter than the source",
 };
 
 export const CONDITIONS = {
@@ -22,6 +24,8 @@ export const CONDITIONS = {
   signal_lost: "no video arrives",
   content_mismatch: "another programme is shown",
   overlay: "something covers the picture",
+  audio_lost: "the sound is lost",
+  audio_mismatch: "the sound is not the source's",
   delay_changed: "the delay changes",
   format_changed: "the video's format changes",
   geometry_changed: "the picture moves or is resized",

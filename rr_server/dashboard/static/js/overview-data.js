@@ -5,6 +5,7 @@
 import { get, getAll, serverNow } from "./api.js";
 import { matcher, searchable } from "./filter.js";
 import { LEVELS, assess, assessSource, needsAttention, rank } from "./health.js";
+import { SOUND_EVENTS, hasSoundFault } from "./sound.js";
 
 /** The most pages loaded of any one list. It bounds what each refresh costs the server. */
 const MAX_PAGES = 5;
@@ -36,20 +37,33 @@ async function complete(items, onlyChannel) {
     partial ||= Boolean(rest.next);
   }
   // A whole fleet can show a logo, so overlays are loaded apart and cannot crowd out the faults.
-  const [overlays, faults] = await Promise.all([
+  const [overlays, faults, ofSound] = await Promise.all([
     getAll("v1/events", { channel: onlyChannel, active: true, type: "overlay" }, 1),
     getAll(
       "v1/events",
       { channel: onlyChannel, active: true, type: ["freeze", "black"] },
       MAX_PAGES,
     ),
+    loadSoundEvents(items, onlyChannel),
   ]);
   const byAgent = new Map();
-  // Each agent keeps one event, so a fault takes the place of an overlay.
-  for (const event of [...overlays.items, ...faults.items])
-    byAgent.set(`${event.channel}/${event.receiver ?? ""}`, [event]);
+  for (const event of [...overlays.items, ...faults.items, ...ofSound]) {
+    const key = `${event.channel}/${event.receiver ?? ""}`;
+    byAgent.set(key, [...(byAgent.get(key) ?? []), event]);
+  }
   const eventsOf = (channel, receiver = "") => byAgent.get(`${channel}/${receiver}`) ?? [];
   return { groups: items.map((channel) => toGroup(channel, eventsOf, serverNow())), partial };
+}
+
+/**
+ * These only add the time and the detail to an `audio_state`. The newest are loaded, since each
+ * receiver that has never had sound keeps an old one open.
+ */
+async function loadSoundEvents(channels, onlyChannel) {
+  const agents = channels.flatMap(({ source, receivers }) => [source, ...receivers]);
+  if (!agents.some((agent) => agent && hasSoundFault(agent))) return [];
+  const query = { channel: onlyChannel, active: true, type: SOUND_EVENTS, order: "desc" };
+  return (await get("v1/events", { ...query, limit: PAGE_SIZE })).items;
 }
 
 /** Counts the rows in all, at each health level, and with an alert firing. */

@@ -41,7 +41,8 @@ export function annotationList(annotations, nowS, { within = null, action = () =
   return html(within ? "ul.annotations" : "ul.annotations.with-places", annotations.map(row));
 }
 
-function stateOf({ alert, level, endS }) {
+function stateOf({ alert, level, endS, isHarmless }) {
+  if (isHarmless) return { level, label: "No fault" };
   if (!alert)
     return endS === null ? { level, label: "Ongoing" } : { level: "info", label: "Event" };
   if (alert.state === "firing") return { level, label: capitalised(alert.severity) };

@@ -5,15 +5,20 @@ import { chooseEvidence } from "../evidence-choice.js";
 import { clockTime, count, seconds, sentence } from "../format.js";
 import { describe, heatLegend, heatOverlay } from "../heat-map.js";
 import { storedPicture } from "../picture.js";
+import { isOnlySound } from "../sound.js";
 import { aspectStyle, notice, segments } from "../widgets.js";
 
 const MODES = { pair: "Side by side", wipe: "Wipe", heat: "Heat map" };
 const NOT_ALIGNED =
   "Not the same frame: the receiver had no lock. " +
   "The source's picture is the one that it should have shown.";
+const ONLY_SOUND =
+  "This incident is about the sound, which is not recorded. " +
+  "The pictures only show what was on at the time, so expect them to look fine.";
 
 export class EvidencePanel {
   #controls = html("div.controls");
+  #preface = html("div.slot", { hidden: "" });
   #stage = html("div.stage");
   #slider = html("input", { type: "range", value: 50, "aria-label": "Wipe position" });
   #notes = html("div.stack.evidence-notes");
@@ -24,6 +29,7 @@ export class EvidencePanel {
   element = html(
     "section.card.evidence",
     html("header", html("h2", "Evidence"), this.#controls),
+    this.#preface,
     html("div.viewer", this.#stage, this.#slider),
     this.#notes,
   );
@@ -57,11 +63,16 @@ export class EvidencePanel {
     const { evidence, origin, no_evidence: why } = this.#incident;
     const choice = chooseEvidence(evidence, this.#wanted, origin);
     const { pair } = choice;
+    const isOfSound = isOnlySound(this.#incident);
+    // The other modes are for finding damage in the picture.
+    if (isOfSound) this.#mode = "pair";
     const mode = this.#mode;
+    this.#preface.hidden = !(pair && isOfSound);
+    render(this.#preface, isOfSound && notice("info", ONLY_SOUND));
     this.element.style.cssText = aspectStyle(this.#format);
     this.element.dataset.mode = pair ? mode : "none";
     this.#slider.hidden = !pair || mode !== "wipe";
-    render(this.#controls, pair && controls(choice, mode));
+    render(this.#controls, pair && controls(choice, mode, isOfSound));
     render(this.#stage, pair && pictures(pair, mode));
     render(
       this.#notes,
@@ -82,7 +93,7 @@ export class EvidencePanel {
   }
 }
 
-function controls({ names, moments, pair }, mode) {
+function controls({ names, moments, pair }, mode, isOfSound) {
   const receivers = names.map((name) => [name, name]);
   const choices = moments.map((moment) => [moment.name, moment.name, !moment.pair]);
   return [
@@ -91,7 +102,7 @@ function controls({ names, moments, pair }, mode) {
       names.length > 1 && segments("receiver", "Receiver", receivers, pair.receiver),
     ),
     segments("moment", "Moment", choices, moments.find((moment) => moment.pair === pair).name),
-    segments("mode", "Compare", Object.entries(MODES), mode),
+    !isOfSound && segments("mode", "Compare", Object.entries(MODES), mode),
   ];
 }
 

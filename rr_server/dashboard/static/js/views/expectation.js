@@ -3,6 +3,7 @@
 import { html } from "../dom.js";
 import { bitRate, fixed, sentence, signed } from "../format.js";
 import { bandOf, isPacketLoss } from "../impairments.js";
+import { SOUND_EVENTS } from "../sound.js";
 import { card, facts } from "../widgets.js";
 
 /** The parametric models are themselves off by about 0.1, so a smaller excess means nothing. */
@@ -14,8 +15,8 @@ const NOTABLE_EXCESS_VQM = 0.15;
 const LARGE_EXCESS_VQM = 0.4;
 /** Recent scores that vary by more than the models' own error are too unsteady to explain. */
 const STEADY_WITHIN_VQM = 0.1;
-/** These changes are undone before scoring, so they add nothing to a score. */
-const CORRECTED_EVENTS = ["delay_changed", "geometry_changed"];
+/** Changes that are undone before scoring, and faults of the sound, add nothing to a score. */
+const UNSCORED_EVENTS = ["delay_changed", "geometry_changed", ...SOUND_EVENTS];
 const LOSS_ADVICE = "Corrupt packets explain the damage. Look for loss on the path.";
 
 /**
@@ -55,7 +56,7 @@ export function explainExcess(score, { scores, events }) {
   if (events.some((event) => event.type === "overlay" && event.end === null)) {
     return "Something is laid over the picture, and counts as damage unless it is ignored.";
   }
-  if (events.some((event) => !CORRECTED_EVENTS.includes(event.type))) {
+  if (events.some((event) => !UNSCORED_EVENTS.includes(event.type))) {
     return "An event lies within this score, so the bit rate says little.";
   }
   // After a step in the bit rate, the measured and expected scores follow it at different speeds.

@@ -9,8 +9,10 @@ import { History, SPANS } from "../history.js";
 import { icon } from "../icons.js";
 import { alertAnnotation, eventAnnotation } from "../annotations.js";
 import { receiverLink, rememberLink } from "../routes.js";
+import { VQM_CHART } from "../vqm-chart.js";
 import { card, toast } from "../widgets.js";
 import { annotationList } from "./annotation-list.js";
+import { SoundPanel } from "./sound-panel.js";
 
 /** The rest are behind a button, so that the cards below stay within reach. */
 const LISTED_AT_FIRST = 8;
@@ -18,7 +20,8 @@ const LISTED_AT_FIRST = 8;
 const MAX_FUTURE_S = 86_400;
 
 export class HistoryPanel {
-  #chart = new Chart((from, to) => this.#choose({ from, to }));
+  #zoom = (from, to) => this.#choose({ from, to });
+  #chart = new Chart(VQM_CHART, this.#zoom);
   #controls = html("div.controls");
   #legend = html("div.legend");
   #listAll = false;
@@ -32,6 +35,8 @@ export class HistoryPanel {
     this.#legend,
   );
   listElement = html("div.slot");
+  /** Its charts follow this panel's period. */
+  sound = new SoundPanel(this.#zoom);
 
   /** `query` has `span` in seconds, or `from` and `to` in Unix time, or neither. */
   constructor(channel, receiver, query) {
@@ -59,6 +64,7 @@ export class HistoryPanel {
   close() {
     this.#history = null;
     this.#chart.close();
+    this.sound.close();
   }
 
   #choose(query) {
@@ -74,7 +80,10 @@ export class HistoryPanel {
     const annotations = [...fired, ...events.map(eventAnnotation)].sort(
       (a, b) => b.startS - a.startS,
     );
-    this.#chart.show(points, annotations, this.#history.bounds(), stepS);
+    const bounds = this.#history.bounds();
+    const marked = annotations.filter((annotation) => !annotation.isHarmless);
+    this.#chart.show(points, marked, bounds, stepS);
+    this.sound.showHistory(points, bounds, stepS);
     render(this.#controls, controls(period));
     render(this.#legend, legend(points, stepS, period));
     render(this.listElement, card("Alerts and events in this period", this.#list(annotations)));

@@ -37,7 +37,8 @@ export function headline(receiver, health, nowS) {
       ),
     ),
     html(
-      "div.figures",
+      // VQM is the picture's alone, so it does not take the colour of a fault in the sound.
+      health.isOfSound && score ? `div.figures.${bandOf(score.vqm).level}` : "div.figures",
       figure("VQM", fixed(score?.vqm), error),
       figure("MOS", fixed(score?.mos, 1), score && "of 5"),
       figure("Delay", fixed(score?.calibration.delay_s), score && "seconds"),
@@ -59,22 +60,31 @@ function upstreamLink({ channel, upstream, upstream_problem: problem }) {
   );
 }
 
-function statusText({ score }, { level, label, why, sinceS, orEarlier, vqm }, nowS) {
+function statusText({ score }, health, nowS) {
+  const { level, label, why, sinceS, orEarlier, vqm, isOfSound } = health;
   if (label === "Excellent") return "The picture is close to the source.";
   if (level === "good") return `Slight ${mainCauses(score).toLowerCase() || "impairment"}.`;
-  const since = `since ${clockTime(sinceS)}${orEarlier ? " or earlier" : ""} (${duration(nowS - sinceS)})`;
+  const since =
+    sinceS === null
+      ? ""
+      : `, since ${clockTime(sinceS)}${orEarlier ? " or earlier" : ""} (${duration(nowS - sinceS)})`;
+  const picture =
+    isOfSound && vqm !== null && ` The picture is ${bandOf(vqm).rating.toLowerCase()}.`;
   const last =
     vqm === null &&
     score &&
     ` The last score was ${fixed(score.vqm)}, at ${clockTime(seconds(score.time))}.`;
-  return [`${why || "Impaired"}, ${since}.`, last];
+  return [`${why || "Impaired"}${since}.`, picture, last];
 }
 
 export function sourceNotice(source, nowS) {
-  const { level, label, sinceS } = assessSource(source);
+  const { level, label, sinceS, isOfSound } = assessSource(source);
   if (level === "good") return null;
   const since = sinceS === null ? "" : ` for ${duration(nowS - sinceS)}`;
-  return notice(level, `${label}${since}. Nothing on this channel can be scored without it.`);
+  const effect = isOfSound
+    ? "The picture is still scored, but there is no sound to compare with."
+    : "Nothing on this channel can be scored without it.";
+  return notice(level, `${label}${since}. ${effect}`);
 }
 
 /** Returns a notice for each thing that is wrong with how the receiver is set up. */

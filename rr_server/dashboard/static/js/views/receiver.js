@@ -39,6 +39,7 @@ export function receiverView(channel, name, query) {
     { hidden: "" },
     pictures.element,
     history.element,
+    history.sound.element,
     caveats,
     html("div.columns", causes, card("Where in the picture", heatMap.element), expectation),
     history.listElement,
@@ -79,6 +80,7 @@ export function receiverView(channel, name, query) {
       source,
       openEvents.filter((event) => event.type === "overlay"),
     );
+    history.sound.show(receiver, score, source, openEvents);
     render(caveats, warnings(receiver));
     render(causes, causesCard(score));
     render(expectation, expectationCard(score, receiver.input, recent));

@@ -162,8 +162,9 @@ function sections(report, choice, withAllRows) {
 function explanation({ receivers, estimated_s: estimatedS }) {
   return html(
     "small",
-    "Availability is the share of the measured time in which the picture was good or degraded. ",
-    "Bad includes a frozen, black or wrong picture. ",
+    "Availability is the share of the measured time that was good or degraded. ",
+    "Bad includes a frozen, black or wrong picture, and lost or wrong sound. ",
+    "Sound that is out of sync is at least degraded. ",
     receivers > 1 && "The times of several receivers are their mean, and add up to the span. ",
     estimatedS > 0 &&
       html("strong", "Some times are estimated, from the summaries of release 0.1."),

@@ -69,7 +69,7 @@ function sourcePoint({ channel, source, sourceHealth }, mark) {
 function receiverPoint({ name, parent, problem, row: { receiver, health } }, mark, isDeep) {
   return html(
     `a.point.${health.level}`,
-    { href: receiverLink(receiver.channel, name) },
+    { href: receiverLink(receiver.channel, name), title: health.why || null },
     html("span.thumbnail", still(receiver)),
     html(
       "span.point-name",
