@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 from msgspec import Struct
 
-from rrvqm.client import Alert, AlertDestination, Channel, Event, Incident, Receiver, Source
+from rrvqm.client import Alert, AlertDestination, Audio, Channel, Event, Incident, Receiver, Source
 
 Level = Literal["bad", "degraded", "not_measured", "good", "stopped"]
 LEVELS: tuple[Level, ...] = get_args(Level)
@@ -49,6 +49,10 @@ class AgentStatus(Struct, frozen=True, kw_only=True):
     """Those that are firing."""
     labels: dict[str, str]
     upstream_problem: str | None = None
+    audio_state: str | None = None
+    """None while the agent is stopped, offline or without a signal."""
+    audio: Audio | None = None
+    """That of the current score, if it has any."""
 
     @property
     def needs_attention(self) -> bool:
@@ -84,9 +88,9 @@ def summarise(
     destinations: list[AlertDestination] | None,
 ) -> Status:
     """Returns everything worst first."""
-    events: defaultdict[tuple[str, str | None], set[str]] = defaultdict(set)
+    events: defaultdict[tuple[str, str | None], list[Event]] = defaultdict(list)
     for event in open_events:
-        events[event.channel, event.receiver].add(event.type)
+        events[event.channel, event.receiver].append(event)
     found = []
     for channel in channels:
         name, source = channel.channel, channel.source
@@ -113,7 +117,7 @@ def count_levels(agents: Sequence[AgentStatus]) -> dict[Level, int]:
     return {level: counts[level] for level in LEVELS}
 
 
-def _receiver(receiver: Receiver, events: set[str]) -> AgentStatus:
+def _receiver(receiver: Receiver, events: Sequence[Event]) -> AgentStatus:
     is_current = receiver.state in _SCORED_STATES and not (receiver.stale or receiver.stopped)
     score = receiver.score if is_current else None
     level: Level = "not_measured"
@@ -129,7 +133,12 @@ def _receiver(receiver: Receiver, events: set[str]) -> AgentStatus:
         cause = "scores have stopped coming" if receiver.score else "waiting for the first score"
     elif (level := _RATINGS.get(score.rating, level)) != "good":
         # The model reads an overlay as blur and blocking, which would point at the encoder.
-        cause = "an overlay" if "overlay" in events else score.cause
+        cause = "an overlay" if any(one.type == "overlay" for one in events) else score.cause
+    audio_state, audio = _audio_state(receiver), score.audio if score else None
+    # Another programme has other sound, which goes without saying.
+    if receiver.state != "mismatch" and (sound := _sound_fault(audio_state, audio, events)):
+        faults = sorted([(level, cause), sound], key=lambda fault: LEVELS.index(fault[0]))
+        level, cause = faults[0][0], "; ".join(words for _, words in faults if words)
     return AgentStatus(
         receiver=receiver.receiver,
         level=level,
@@ -139,15 +148,19 @@ def _receiver(receiver: Receiver, events: set[str]) -> AgentStatus:
         alerts=_firing(receiver.alerts),
         labels=receiver.labels,
         upstream_problem=receiver.upstream_problem,
+        audio_state=audio_state,
+        audio=audio,
     )
 
 
-def _source(source: Source, events: set[str]) -> AgentStatus:
+def _source(source: Source, events: Sequence[Event]) -> AgentStatus:
     level, cause = _SOURCE_STATES.get(source.state, ("not_measured", ""))
     if source.stopped:
         level, cause = "stopped", ""
     elif level == "good" and (cause := _picture_fault(events)):
         level = "degraded"  # The programme itself may be black or still.
+    elif level == "good" and source.audio_state == "lost":
+        level, cause = "degraded", "silence"
     return AgentStatus(
         receiver=None,
         level=level,
@@ -156,11 +169,33 @@ def _source(source: Source, events: set[str]) -> AgentStatus:
         cause=cause,
         alerts=_firing(source.alerts),
         labels=source.labels,
+        audio_state=_audio_state(source),
     )
 
 
-def _picture_fault(events: set[str]) -> str:
-    return next((words for kind, words in _PICTURE_FAULTS.items() if kind in events), "")
+def _picture_fault(events: Sequence[Event]) -> str:
+    kinds = {event.type for event in events}
+    return next((words for kind, words in _PICTURE_FAULTS.items() if kind in kinds), "")
+
+
+def _audio_state(agent: Source | Receiver) -> str | None:
+    """The server keeps the last state that it knew, which must not be shown as current."""
+    return None if agent.stopped or agent.state in ("offline", "no_signal") else agent.audio_state
+
+
+def _sound_fault(
+    state: str | None, audio: Audio | None, events: Sequence[Event]
+) -> tuple[Level, str] | None:
+    if state == "lost":
+        lost = [one for one in events if one.type == "audio_lost" and not one.never_had_sound]
+        details = ", ".join(one.detail for one in lost if one.detail)
+        return "bad", f"lost sound ({details})" if details else "lost sound"
+    if state == "mismatch":
+        return "bad", "wrong sound"
+    if audio and audio.offset_ms and audio.is_out_of_step:
+        side = "late" if audio.offset_ms > 0 else "early"
+        return "degraded", f"sound {abs(audio.offset_ms):.0f} ms {side}"
+    return None
 
 
 def _firing(alerts: Sequence[Alert]) -> list[Alert]:

@@ -12,6 +12,7 @@ _MAX_ITEMS = 10
 """Otherwise, the most incidents, channels or upstream problems that are listed."""
 _MAX_IN_CHANNEL = 5
 """And the most receivers of one channel, of those that need attention."""
+_SOUND_STATES = {"off": "-", "never": "none", "mismatch": "wrong"}
 
 
 def lines(status: Status, *, everything: bool) -> Iterator[str]:
@@ -81,23 +82,37 @@ def _channel(channel: ChannelStatus, is_whole: bool) -> Iterator[str]:
         shown = [one for one in shown if one.needs_attention][:_MAX_IN_CHANNEL]
     troubled_source = [source] if source and source.needs_attention else []
     if rows := [_row(agent) for agent in troubled_source + shown]:
-        yield from _table([("RECEIVER", "LEVEL", "STATE", "VQM", "ALERTS", "CAUSE"), *rows])
+        has_sound = any(one.audio_state not in (None, "off", "never") for one in channel.agents)
+        headings = [name for name in rows[0] if has_sound or name != "SOUND"]
+        yield from _table([headings, *([row[name] for name in headings] for row in rows)])
     if not is_whole and (
         more := sum(one.needs_attention for one in channel.receivers[len(shown) :])
     ):
         yield f"  and {more:,} more in need of attention"
 
 
-def _row(agent: AgentStatus) -> tuple[str, ...]:
+def _row(agent: AgentStatus) -> dict[str, str]:
     alerts = [alert.rule + (" (silenced)" if alert.silenced else "") for alert in agent.alerts]
-    return (
-        agent.receiver or "(source)",
-        _words(agent.level),
-        _words(agent.state),
-        "-" if agent.vqm is None else f"{agent.vqm:.2f}",
-        ", ".join(alerts) or "-",
-        agent.cause,
-    )
+    return {
+        "RECEIVER": agent.receiver or "(source)",
+        "LEVEL": _words(agent.level),
+        "STATE": _words(agent.state),
+        "VQM": "-" if agent.vqm is None else f"{agent.vqm:.2f}",
+        "SOUND": _sound(agent),
+        "ALERTS": ", ".join(alerts) or "-",
+        "CAUSE": agent.cause,
+    }
+
+
+def _sound(agent: AgentStatus) -> str:
+    """The lip-sync and the change of loudness, or the state if there is neither."""
+    state, figures = agent.audio_state or "off", []
+    if state == "present" and (audio := agent.audio):
+        if audio.offset_ms is not None:
+            figures.append(f"{audio.offset_ms:+z.0f} ms")
+        if audio.loudness_change_db is not None:
+            figures.append(f"{audio.loudness_change_db:+z.1f} dB")
+    return ", ".join(figures) or _SOUND_STATES.get(state, state)
 
 
 def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:

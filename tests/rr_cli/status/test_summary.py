@@ -8,16 +8,17 @@ import pytest
 from rr_cli.printing import printable
 from rr_cli.status.summary import summarise
 from rr_cli.status.text import lines
+from rrvqm.results import Audio
 
 FIRING = Record(rule="poor_quality", state="firing", silenced=False)
 PENDING = Record(rule="freeze", state="pending", silenced=False)
 
 
-def agent(name=None, vqm=None, rating="good", **changes):
-    score = None if vqm is None else Record(vqm=vqm, rating=rating, cause="blur")
+def agent(name=None, vqm=None, rating="good", audio=None, **changes):
+    score = None if vqm is None else Record(vqm=vqm, rating=rating, cause="blur", audio=audio)
     fields = {"receiver": name, "state": "locked" if name else "live", "score": score}
     fields |= {"stale": False, "stopped": False, "diagnosis": None, "alerts": [], "labels": {}}
-    return Record(**fields | {"upstream_problem": None} | changes)
+    return Record(**fields | {"upstream_problem": None, "audio_state": "off"} | changes)
 
 
 def channel(name, *receivers, source=None):
@@ -52,6 +53,53 @@ def test_only_a_current_score_makes_a_receiver_good(receiver, event, expected):
     [found] = summarise([channel("news", receiver)], events, [], []).channels[0].receivers
 
     assert (found.level, found.vqm, found.cause) == expected
+
+
+LOST = "lost sound (the left channel is silent)"
+
+
+@pytest.mark.parametrize(
+    ("changes", "level", "cause"),
+    [
+        ({"audio_state": "lost"}, "bad", LOST),
+        ({"audio_state": "lost", "rating": "fair"}, "bad", f"{LOST}; blur"),
+        ({"audio_state": "lost", "stale": True}, "bad", f"{LOST}; scores have stopped coming"),
+        ({"audio_state": "lost", "state": "offline"}, "not_measured", "its agent is silent"),
+        ({"audio_state": "mismatch"}, "bad", "wrong sound"),
+        ({"audio_state": "mismatch", "state": "mismatch"}, "bad", "another programme"),
+        ({"audio_state": "never"}, "good", ""),
+        ({"audio": Audio(185.0)}, "good", ""),
+        ({"audio": Audio(-91.0)}, "degraded", "sound 91 ms early"),
+        ({"audio": Audio(240.0), "rating": "poor"}, "bad", "blur; sound 240 ms late"),
+        ({"audio": Audio(240.0), "stale": True}, "not_measured", "scores have stopped coming"),
+    ],
+)
+def test_a_receiver_is_as_bad_as_the_worse_of_its_picture_and_its_sound(changes, level, cause):
+    lost = {"channel": "news", "receiver": "a", "type": "audio_lost"}
+    events = [Record(**lost, detail="the left channel is silent", never_had_sound=False)]
+    events += [Record(**lost, detail="no audio arrives", never_had_sound=True)]
+    status = summarise([channel("news", agent("a", 0.1, **changes))], events, [], [])
+    [found] = status.channels[0].receivers
+
+    assert (found.level, found.cause) == (level, cause)
+
+
+def test_only_a_channel_with_sound_has_a_column_for_it():
+    heard = agent("heard", 0.1, audio=Audio(12.0, -0.01), audio_state="present")
+    tap = agent("tap", 0.1, audio_state="never")
+    channels = [channel("news", heard, tap, source=agent(audio_state="lost")), channel("mute", tap)]
+
+    assert list(lines(summarise(channels, [], [], []), everything=False))[2:] == [
+        "news (source live), 2 receivers: 2 good",
+        "  RECEIVER  LEVEL     STATE   VQM   SOUND            ALERTS  CAUSE",
+        "  (source)  degraded  live    -     lost             -       silence",
+        "  heard     good      locked  0.10  +12 ms, +0.0 dB  -",
+        "  tap       good      locked  0.10  none             -",
+        "",
+        "mute (source live), 1 receiver: 1 good",
+        "  RECEIVER  LEVEL  STATE   VQM   ALERTS  CAUSE",
+        "  tap       good   locked  0.10  -",
+    ]
 
 
 def test_the_worst_comes_first_and_only_firing_alerts_count():
