@@ -17,6 +17,7 @@ ON_REQUEST = (
     "mpqm",
     "stills",
     "incidents",
+    "sound",
 )
 _NEED_FOOTAGE = {"profiles", "alarms", "parametric", "mpqm"}
 

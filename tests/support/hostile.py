@@ -7,6 +7,7 @@ A target is a function of bytes so that the fuzzer and the seeded tests can driv
 
 import json
 import math
+import random
 from contextlib import suppress
 from copy import copy
 from fractions import Fraction
@@ -38,6 +39,7 @@ from rrvqm.wire.messages import (
     Placement,
     Search,
 )
+from rrvqm.wire.sound import PackedSound
 from tests.fixtures.record import PROFILES, recorded_versions
 from tests.support.letterboxed_traffic import SCANS, letterboxed_traffic
 from tests.support.simulation import SimulatedAgent
@@ -378,7 +380,43 @@ def geometry_findings(data):
     return scores
 
 
+def _odd_sound(block, choices):
+    """Two blocks that are silent, steady or noisy, and now and then far from their place."""
+    channels = choices.pick([2, 2, 0, 1, 6])
+    size = 2 * (12 + channels) if channels else 0
+    noise = random.Random(block).randbytes(size)
+    data = choices.pick([noise, noise, bytes(size), b"\xb0" * size, b"\xff" * size])
+    first = max(block + choices.pick([0] * 12 + [-30, 5, 700, 10**9]), 0)
+    return (PackedSound(first, 2, channels, data),) * choices.pick([1] * 6 + [0, 2])
+
+
+def sound(data):
+    """Gives the batches of both ends any sound that the wire admits, and returns the scores."""
+    choices = Choices(data)
+    recorded = letterboxed_traffic(SCANS[0])
+
+    def with_sound(batches):
+        for number, batch in enumerate(batches):
+            if number % 8 == 0:
+                repeated = bytes(choices.below(256) for _ in range(4))
+            yield replace(batch, sound=_odd_sound(2 * number, Choices(repeated)))
+
+    source, received = list(with_sound(recorded.sent)), list(with_sound(recorded.received))
+    reference, codec = Reference("source0", recorded.spec, 120.0), SliceCodec(recorded.spec)
+    slices = {piece.index: piece.data for batch in source for piece in batch.slices}
+    watch, scores = SourceFaultDetector("source0", recorded.spec), []
+    session = ReceiverSession("receiver1", SessionSettings(), Pins())
+    for batch in received:
+        while source and source[0].made_s <= batch.made_s:
+            watch.feed(source[0])
+            reference.add(source.pop(0))
+        session.feed(batch)
+        scores += _work_through(session, reference, slices, codec, batch.made_s)
+    assert ReceiverSession("receiver1", SessionSettings(), Pins(), session.snapshot()).acked
+    return scores
+
+
 GEOMETRY_TARGETS = {target.__name__: target for target in (geometry_guidance, geometry_findings)}
 TARGETS = {
-    target.__name__: target for target in (message, packed, features, conversation, guidance)
+    target.__name__: target for target in (message, packed, features, conversation, guidance, sound)
 } | GEOMETRY_TARGETS

@@ -11,7 +11,7 @@ from tests.support.browser import chromium, fits_its_window, watched_page
 from tests.support.servers import clean_environment, wait_until
 
 START_S = 180
-# On a busy machine the demo may miss a fault, and shows it again 80 s later.
+# On a busy machine the demo may miss a fault, and shows it again a cycle later.
 FAULT_MS = 200_000
 
 

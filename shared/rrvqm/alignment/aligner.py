@@ -22,7 +22,7 @@ from rrvqm.alignment.spatial import SpatialSearch
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.alignment.transitions import LockState
 from rrvqm.detection.mismatch import UNMATCHED_S, Unaligned, detect_mismatch
-from rrvqm.detection.sound.picture_timing import Proof
+from rrvqm.detection.sound.picture_timing import MIN_REPEAT_S, Proof
 from rrvqm.extraction.mapping import ONE_FRAME, slot_of
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
@@ -137,7 +137,11 @@ class Aligner:
             return Proof.NONE
         if not (lock.certain and lock.rules_out_neighbours and self.state.picture_faults.is_moving):
             return Proof.ROUGH
-        return Proof.REPEATING if lock.ambiguous else Proof.EXACT
+        if not lock.ambiguous:
+            return Proof.EXACT
+        slot = self.position.slot
+        is_short = slot is None or self.reference.repeats_within(slot, MIN_REPEAT_S)
+        return Proof.ROUGH if is_short else Proof.REPEATING
 
     @property
     def valid_region(self) -> Region:

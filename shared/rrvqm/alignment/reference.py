@@ -20,6 +20,8 @@ _BORDERS_BEFORE_S, _BORDERS_AFTER_S = 0.25, 1.0
 """Borders are measured twice a second. Those seen this near a frame stand for that frame's."""
 _SEARCH_AHEAD_S = 3
 """Anchors are tried this far past the source's latest frame, for a receiver that is ahead of it."""
+_REPEAT_SAMPLES = 8
+"""This many frames of one second show whether it is a repeat."""
 _frame_of_probe = attrgetter("frame")
 
 
@@ -83,6 +85,20 @@ class Reference:
             if abs(seen_at - frame) <= _BORDERS_AFTER_S * self.fps:
                 return borders
         return None
+
+    def repeats_within(self, frame: int, period_s: float) -> bool:
+        """Whether the pictures up to `frame` were also shown no more than `period_s` before.
+
+        They were if they are more like those than like their own neighbours.
+        """
+        frames = frame - np.linspace(0, self.fps, _REPEAT_SAMPLES).astype(np.int64)
+        shifts = np.arange(min(round(period_s * self.fps), frames[-1] - self.track.first) + 1)
+        if len(shifts) < 3:
+            return False
+        shown = self.track.take((frames - shifts[:, None]).ravel())["thumbnail"]
+        shown = shown.reshape(len(shifts), -1)
+        differences = np.abs(shown[1:] - shown[0]).mean(axis=1)
+        return bool(differences[1:].min() <= differences[0])
 
     def anchor_at(self, time_s: float, source_seen_s: float, fps: float) -> int:
         """The anchor that pairs a receiver's timestamp with what the source saw at some time.

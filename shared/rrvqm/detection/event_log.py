@@ -48,7 +48,10 @@ class EventLog(Struct):
 
     def mark(self, kind: EventType, start_s: float, end_s: float, detail: str) -> None:
         """Records an event that is already over when it is detected."""
-        self.unreported.append(Event(kind, start_s, max(start_s, end_s), detail))
+        self.mark_event(Event(kind, start_s, max(start_s, end_s), detail))
+
+    def mark_event(self, event: Event) -> None:
+        self.unreported.append(event)
 
     def take(self) -> list[Event]:
         """Returns what has begun or ended since the last call."""

@@ -10,14 +10,14 @@ from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.sound.dropouts import DropoutDetector, Reporter
 from rrvqm.detection.sound.history import SoundHistory, cells
-from rrvqm.detection.sound.mismatch import MismatchDetector
+from rrvqm.detection.sound.matching import NEAR_CELLS
+from rrvqm.detection.sound.mismatch import OTHER_SOUND, MismatchDetector
 from rrvqm.detection.sound.picture_timing import PictureTiming, Proof
 from rrvqm.detection.sound.silence import Surroundings
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.detection.sound.window import (
     FAR_CELLS,
     MIN_WINDOW_CELLS,
-    NEAR_CELLS,
     TOO_LITTLE,
     WINDOW_CELLS,
     WindowFinding,
@@ -34,7 +34,7 @@ _STEP_CELLS = cells(1.0)
 _MAX_WAIT_CELLS = cells(MAX_LATE_S + 1)
 """Sound that is further behind its picture than this is not waited for."""
 _MAX_BACKLOG_CELLS = cells(20.0)
-"""After a time without a lock, no more than this is measured late."""
+"""No more than this is measured in one step, which bounds its work."""
 
 
 class SoundState(Struct):
@@ -72,9 +72,8 @@ class SoundWatch:
         state, received = self._state, self._received
         scanned = None if received.is_empty else state.dropouts.scanned
         until_s = None if scanned is None else self._reporter.time_s(scanned)
-        is_heard = state.dropouts.is_heard and not state.dropouts.may_have_lost
         return SoundStatus.of(
-            self._event_log, state.has_had_sound, until_s, is_heard, self._is_matched
+            self._event_log, state.has_had_sound, until_s, state.dropouts.is_whole, self._is_matched
         )
 
     def add_sound(self, runs: Iterable[PackedSound], lateness_s: float | None) -> None:
@@ -122,18 +121,26 @@ class SoundWatch:
         received = self._received
         if self.audio is None and not self._measured:
             self.audio = Audio(reason=TOO_LITTLE)
-        if self._timing.end - self._measured > _MAX_WAIT_CELLS + WINDOW_CELLS and self.audio:
+        is_stale = self._measured < max(self._timing.first, self._timing.end - _MAX_WAIT_CELLS)
+        if is_stale and self.audio is not None:
             self.audio = Audio(reason=TOO_LITTLE)
         if received.is_empty:
             return
-        earliest = max(received.first + MIN_WINDOW_CELLS, until - _MAX_BACKLOG_CELLS)
+        earliest = max(self._first + MIN_WINDOW_CELLS, until - _MAX_BACKLOG_CELLS)
         for end in range(max(self._measured + _STEP_CELLS, earliest), until + 1, _STEP_CELLS):
             self._measure(source, end)
         if is_last and until > self._measured:
             self._measure(source, until)
+        if is_last and self._state.lag is None:
+            self._state.mismatch.end_unmatched_run(self._event_log)
         if until - self._judged >= _STEP_CELLS or is_last:
             self._judged = until
             self._state.dropouts.judge(self._surroundings(source), until, is_last, self._reporter)
+
+    @property
+    def _first(self) -> int:
+        """The first cell that has both sound and a matched picture."""
+        return max(self._received.first, self._timing.first)
 
     @property
     def _reporter(self) -> Reporter:
@@ -165,13 +172,14 @@ class SoundWatch:
         )
         if found.is_same is False and (may_predate or state.dropouts.has_lost(self._event_log)):
             found = replace(found, is_same=None)
-        self._measured, self.audio = end, found.audio
-        self._is_matched = found.is_same is True
+        to, first = self._reporter, self._first
+        began_s = to.time_s(first) if end - first < WINDOW_CELLS else None
+        state.mismatch.observe(found.is_same, to.time_s(end), began_s, self._event_log)
+        if "audio_mismatch" in self._event_log.open and found.audio is not None:
+            # Other sound fits at some lag now and then.
+            found = WindowFinding(Audio(reason=OTHER_SOUND))
+        self._measured, self.audio, self._is_matched = end, found.audio, found.is_same is True
         state.lag = state.lag if found.lag is None else found.lag
         if found.audio is not None and found.audio.loudness_change_db is not None:
             state.gain_db = found.audio.loudness_change_db
-        # A window turns once a little over half of it has the new sound.
-        is_first = end - self._received.first < WINDOW_CELLS
-        changed = self._received.first if is_first else end - WINDOW_CELLS * 2 // 3
-        state.mismatch.observe(found.is_same, self._reporter.time_s(changed), self._event_log)
         self.on_window(found)

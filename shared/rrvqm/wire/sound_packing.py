@@ -11,6 +11,8 @@ FLOOR_DB = -96.0
 """The lowest level that can be sent. Digital silence, and a missing track, read as this."""
 _LEVEL_STEP_DB = 0.4
 _LOUDNESS_STEP_LU = 0.01
+_MAX_LOUDNESS_LUFS = 30.0
+"""No sound is louder. The largest values that can be sent would overflow as a power."""
 _MAX_BLOCK = 10**10
 """The first block past the largest timestamp that a signature may have."""
 
@@ -48,9 +50,10 @@ def unpack_sound(sound: PackedSound) -> Blocks:
     if sound.channels:
         packed = np.frombuffer(sound.data, _layout(sound.channels))
         levels, steps = FLOOR_DB + _LEVEL_STEP_DB * packed["levels"], packed["loudness"]
+        loudness = np.minimum(FLOOR_DB + _LOUDNESS_STEP_LU * steps, _MAX_LOUDNESS_LUFS)
         blocks["envelope"] = levels[:, :CELLS_PER_BLOCK]
         blocks["levels"][:, : sound.channels] = levels[:, CELLS_PER_BLOCK:]
-        blocks["loudness"] = np.where(steps, FLOOR_DB + _LOUDNESS_STEP_LU * steps, np.nan)
+        blocks["loudness"] = np.where(steps, loudness, np.nan)
     return blocks
 
 

@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from rr_server.api.metrics import agent_metrics
 from rr_server.models.agents import ReceiverSummary
+from rrvqm.results import Audio
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
@@ -31,7 +32,7 @@ def server(tmp_path_factory):
 def text(server):
     """A scrape just after a source and a bad receiver have reported on the channel `news`."""
     agents = {("news", None): [], ("news", "box"): [0.7] * 8}
-    seed_receivers(server.redis_url, agents, expected=0.3, labels=LABELS)
+    seed_receivers(server.redis_url, agents, expected=0.3, labels=LABELS, audio=Audio(40.0, -1.0))
     return server.http.get("/metrics").text
 
 

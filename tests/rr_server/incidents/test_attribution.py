@@ -127,3 +127,10 @@ def test_a_freeze_above_explains_the_score_below_and_a_still_source_does_not(cha
     chain.show("near", 0, [WELL] * 12 + [BAD] * 8)
     (incident,) = chain.round(21)
     assert (incident.origin, incident.cause) == ("encoder", "frozen picture")
+
+
+def test_sound_that_is_lost_at_the_encoder_is_one_incident_there(chain):
+    for name in "encoder", "near":
+        chain.show(name, 0, [WELL] * 30, [("audio_lost", 5, 25)])
+    (incident,) = chain.round(32)
+    assert incident.summary == "Lost sound at encoder. It reaches 1 receiver below."

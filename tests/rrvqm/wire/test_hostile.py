@@ -14,9 +14,12 @@ from tests.support.letterboxed_traffic import SCANS, letterboxed
 def test_the_targets_reach_real_work_when_nothing_is_corrupted():
     assert len(hostile.conversation(b"")) >= 4
     assert hostile.guidance(b"") >= 3
+    assert hostile.sound(b"")[-1].audio is not None
 
 
-@pytest.mark.parametrize("target", sorted(hostile.TARGETS.keys() - hostile.GEOMETRY_TARGETS))
+@pytest.mark.parametrize(
+    "target", sorted(hostile.TARGETS.keys() - hostile.GEOMETRY_TARGETS - {"sound"})
+)
 @given(data=st.binary(min_size=64, max_size=128))
 def test_hostile_input_is_taken_or_refused(target, data):
     hostile.TARGETS[target](data)
@@ -29,10 +32,10 @@ def test_the_geometry_targets_reach_real_work_when_nothing_is_corrupted(scan):
     assert hostile.geometry_findings(bytes([scan]))[-1].calibration.framing == "letterboxed"
 
 
-@pytest.mark.parametrize("target", hostile.GEOMETRY_TARGETS)
+@pytest.mark.parametrize("target", [*hostile.GEOMETRY_TARGETS, "sound"])
 @settings(max_examples=15)
 @given(data=st.binary(min_size=64, max_size=128))
-def test_hostile_geometry_is_taken_or_refused(target, data):
+def test_hostile_geometry_or_sound_is_taken_or_refused(target, data):
     hostile.TARGETS[target](data)
 
 

@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.sound.history import SILENT_DB, SoundHistory, cells
+from rrvqm.detection.sound.likeness import MIN_DROPOUT_CELLS
+from rrvqm.detection.sound.matching import NEAR_CELLS
 from rrvqm.detection.sound.silence import SIDE_CELLS, Part, Silence, Surroundings, levels_of
-from rrvqm.detection.sound.window import MIN_DROPOUT_CELLS, NEAR_CELLS
 from rrvqm.results import Event
 from rrvqm.wire.sound import CELLS_PER_S
 
@@ -26,7 +27,7 @@ _SAME_START_S = 0.001
 
 NO_TRACK = "no audio arrives"
 _DETAILS = {
-    Part.ALL: "the sound is silent",
+    Part.ALL: "every channel is silent",
     Part.LEFT: "the left channel is silent",
     Part.RIGHT: "the right channel is silent",
     Part.CENTRE: "the centre channel is silent",
@@ -66,8 +67,8 @@ class DropoutDetector(Struct):
     """No earlier run of the agent has had sound."""
     is_heard: bool = False
     """The latest cells had sound."""
-    may_have_lost: bool = False
-    """A silence that lasts looks like lost sound, though it is too early to report it."""
+    may_have_lost: bool = True
+    """A silence that lasts has yet to be judged, or it is too early to report it."""
 
     def scan(self, received: SoundHistory, around: Surroundings | None, to: Reporter) -> None:
         """Finds the silences in the new cells, and ends the events of those that are over."""
@@ -98,34 +99,24 @@ class DropoutDetector(Struct):
 
         With `is_last`, no more sound will come from either end.
         """
-        settled = until if is_last else until - NEAR_CELLS
         self.may_have_lost = False
         for part, first in self.silent_since.items():
-            if _key(part) in to.event_log.open or until - first < MIN_DROPOUT_CELLS:
-                continue
-            if part is not Part.ALL and Part.ALL in self.silent_since and not self.is_heard:
-                continue
-            first = max(first, around.received.first)
-            if first < until and Silence.latest(part, first, until, around).is_lost_at_last_lag():
-                self.may_have_lost = True
-                is_lasting = settled - first >= _LASTING_CELLS
-                if (
-                    is_lasting
-                    and Silence.latest(part, first, settled, around).is_lost_at_every_lag()
-                ):
-                    start = Silence.earliest(part, first, settled, around).edges()[0]
-                    to.event_log.begin_event(
-                        self._event(part, start, first, around, to), _key(part)
-                    )
-                elif is_last and not is_lasting:
-                    self.waiting.append((part, first, until))
+            if _key(part) not in to.event_log.open:
+                self._judge_lasting(part, first, until, is_last, around, to)
+        if is_last:
+            self.silent_since = {}
         waiting, self.waiting = self.waiting, []
         for part, first, end in waiting:
             is_ready = end + SIDE_CELLS + _LOOK_AHEAD_CELLS <= until and not around.is_doubted
             if is_last or is_ready:
-                self._judge_past(part, first, end, around, to)
+                self._judge_past(part, first, min(end, until), around, to)
             else:
                 self.waiting.append((part, first, end))
+
+    @property
+    def is_whole(self) -> bool:
+        """The latest cells had sound, and no channel may be missing from it."""
+        return self.is_heard and not (self.may_have_lost and self.silent_since.keys() - {Part.ALL})
 
     def has_lost(self, event_log: EventLog) -> bool:
         return any(_key(part) in event_log.open for part in Part)
@@ -141,10 +132,25 @@ class DropoutDetector(Struct):
         elif end - first >= (NEAR_CELLS if first <= self.started else MIN_DROPOUT_CELLS):
             self.waiting = [*self.waiting[1 - _MAX_WAITING :], (part, first, end)]
 
-    def _judge_past(
-        self, part: Part, first: int, end: int, around: Surroundings, to: Reporter
+    def _judge_lasting(
+        self, part: Part, since: int, until: int, is_last: bool, around: Surroundings, to: Reporter
     ) -> None:
-        if (first := max(first, around.received.first)) >= end:
+        first, settled = max(since, around.first), until if is_last else until - NEAR_CELLS
+        if until - first < MIN_DROPOUT_CELLS:
+            return
+        if not Silence.latest(part, first, until, around).is_lost_at_last_lag():
+            return
+        self.may_have_lost = True
+        if settled - first < _LASTING_CELLS:
+            self.waiting += [(part, since, until)] * is_last
+        elif Silence.latest(part, first, settled, around).is_lost_at_every_lag():
+            start = Silence.earliest(part, first, settled, around).edges()[0]
+            to.event_log.begin_event(self._event(part, since, start, around, to), _key(part))
+
+    def _judge_past(
+        self, part: Part, since: int, end: int, around: Surroundings, to: Reporter
+    ) -> None:
+        if end - (first := max(since, around.first)) < MIN_DROPOUT_CELLS:
             return
         silence = Silence(part, first, end, around)
         # Other sound has other pauses, and a few seconds of it may fit by chance.
@@ -154,21 +160,19 @@ class DropoutDetector(Struct):
             change = 0
         if change is not None:
             start, stop = silence.edges(change)
-            event = self._event(part, start, first, around, to)
-            to.event_log.unreported.append(replace(event, end=max(to.time_s(stop), event.start)))
+            event = self._event(part, since, start, around, to)
+            to.event_log.mark_event(replace(event, end=max(to.time_s(stop), event.start)))
 
     def _event(
-        self, part: Part, start: int, first: int, around: Surroundings, to: Reporter
+        self, part: Part, since: int, start: int, around: Surroundings, to: Reporter
     ) -> Event:
-        """For a loss from cell `start`, in a silence from cell `first`."""
-        at = np.arange(first, first + _LASTING_CELLS)
-        is_silent = around.received.envelope(at) < SILENT_DB
-        has_had_sound = to.has_had_sound and not (self.is_first_run and first <= self.started)
-        has_track = part is not Part.ALL or bool(
-            around.received.channels(at[is_silent]).astype(bool).sum() > is_silent.sum() / 2
-        )
+        """For a loss from cell `start`, in a silence that has lasted `since` then or earlier."""
         start_s = to.time_s(max(start, self.started)) + part * _SAME_START_S
-        return lost_sound(start_s, has_track, has_had_sound or part is not Part.ALL, part)
+        if part is not Part.ALL:
+            return lost_sound(start_s, True, True, part)
+        has_track = around.received.channels(np.array([start + MIN_DROPOUT_CELLS // 2]))[0] != 0
+        had_sound = to.has_had_sound and not (self.is_first_run and since <= self.started)
+        return lost_sound(start_s, bool(has_track), had_sound)
 
 
 def _key(part: Part) -> str:

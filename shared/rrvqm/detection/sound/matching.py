@@ -20,6 +20,10 @@ CONTEXT_CELLS = _PHRASE_CELLS // 2
 STEADY_RMS = 0.1
 """A contour that varies by less than this is steady, as that of a tone or a hiss is. Speech has
 about 0.5."""
+NEAR_CELLS = cells(2.5)
+"""Among lags that fit equally well, one that is within this of the picture is believed."""
+MATCHING_DISTANCE = 0.3
+"""Contours that are no further apart than this fit each other."""
 
 Contour = NDArray[np.float32]
 """The relative change of amplitude in each cell. It is NaN at and near an unknown cell."""
@@ -87,6 +91,15 @@ class Fit:
 def slide(source: NDArray[np.float32] | Mask, received: NDArray[np.float32] | Mask) -> Contour:
     """The sum of products at each lag. Late sound fits an earlier part of the source."""
     return np.correlate(source.astype(np.float32), received.astype(np.float32))[::-1]
+
+
+def peaks(values: NDArray[np.float32]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The place and the height of each local maximum, from a parabola through three values."""
+    before, middle, after = values[:-2], values[1:-1], values[2:]
+    at = np.flatnonzero((middle > before) & (middle >= after) & (np.minimum(before, after) > -1))
+    before, middle, after = before[at], middle[at], after[at]
+    shift = (after - before) / (2 * (2 * middle - before - after))
+    return at + 1 + shift, (middle + shift * (after - before) / 4).astype(np.float64)
 
 
 def _filled(values: Contour) -> tuple[Contour, Mask]:

@@ -10,6 +10,10 @@ from numpy.typing import NDArray
 from rrvqm.detection.sound.history import Cells
 from rrvqm.wire.sound import CELLS_PER_S
 
+MIN_REPEAT_S = 4.5
+"""If pictures repeat sooner than this, a lock on the wrong repeat could pass for an offset."""
+_MAX_GAP_S = 2.5
+"""Over a longer time without a matched picture, the receiver may have shown anything."""
 _MAX_SPANS = 256
 """Each change of delay begins a span. This many cover the sound that is kept, even at five a
 second."""
@@ -21,9 +25,9 @@ class Proof(Enum):
     NONE = "none"
     """The scene has never moved, so the delay may be anything."""
     ROUGH = "rough"
-    """The picture is slow, still or frozen, or its delay was pinned."""
+    """The picture is slow, still or frozen, or it repeats within `MIN_REPEAT_S`."""
     REPEATING = "repeating"
-    """To the frame, but the content repeats, so that another delay would fit as well."""
+    """To the frame, but the content repeats, so a large offset may be a lock on another repeat."""
     EXACT = "exact"
 
 
@@ -39,8 +43,8 @@ class _Span:
 
 class PictureTiming:
     def __init__(self) -> None:
-        self.end = 0
-        """The receiver's cell up to which the pictures have been matched."""
+        self.first = self.end = 0
+        """The receiver's cells between which the pictures have been matched, without a long gap."""
         self.proof = Proof.NONE
         """Of the latest pictures."""
         self._spans: deque[_Span] = deque(maxlen=_MAX_SPANS)
@@ -56,6 +60,9 @@ class PictureTiming:
 
         Spans that have an equal `mapping` are joined.
         """
+        if not self._spans or span_s[0] - self.end / CELLS_PER_S > _MAX_GAP_S:
+            self._spans.clear()
+            self.first = round(span_s[0] * CELLS_PER_S)
         self.end = max(self.end, round(span_s[1] * CELLS_PER_S))
         if self._spans and (last := self._spans[-1]).mapping == mapping:
             last.count += 1

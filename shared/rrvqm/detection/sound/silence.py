@@ -18,9 +18,8 @@ from rrvqm.detection.sound.history import (
     SoundHistory,
     cells,
 )
-from rrvqm.detection.sound.matching import Fit, contour, slide
+from rrvqm.detection.sound.matching import MATCHING_DISTANCE, Fit, contour, slide
 from rrvqm.detection.sound.picture_timing import PictureTiming
-from rrvqm.detection.sound.window import MATCHING_DISTANCE
 from rrvqm.wire.sound import CELLS_PER_BLOCK
 
 SIDE_CELLS = cells(1.5)
@@ -41,6 +40,8 @@ _EDGE_CELLS, _MAX_PAUSE_CELLS = 2, 8
 it is put in the middle of that, but no further out than the second."""
 _PLAUSIBLE_FACTOR, _PLAUSIBLE_MARGIN = 1.5, 0.03
 """A lag could hold if its distance is within this many times the best, and this much more."""
+_CERTAIN_DISTANCE = 0.06
+"""So short a stretch fits fairly well at some lag by chance. A new lag has to fit this well."""
 _MIN_KNOWN_SHARE = 0.5
 """A lag says nothing unless the source's sound is known for this share of the time."""
 _STEREO, _SURROUND, _LEFT, _RIGHT, _CENTRE = 2, 6, 0, 1, 2
@@ -83,6 +84,11 @@ class Surroundings:
     is_doubted: bool
     """The latest windows seem to hold other sound, though that is not certain yet."""
 
+    @property
+    def first(self) -> int:
+        """The receiver's first cell that can be judged."""
+        return max(self.received.first, self.timing.first)
+
 
 class Silence:
     """The receiver's `part` is silent from its cell `first` up to `end`."""
@@ -111,10 +117,7 @@ class Silence:
         return bool(self._is_lost(0)[0])
 
     def is_lost_at_every_lag(self) -> bool:
-        reach = self._around.reach
-        known = slide(np.isfinite(self._due), np.ones_like(self._counts))
-        is_known = known >= _MIN_KNOWN_SHARE * len(self._counts)
-        return self.is_lost_at_last_lag() and bool(self._is_lost(reach)[is_known].all())
+        return self.is_lost_at_last_lag() and not self._is_explained().any()
 
     def lag_if_lost(self) -> int | None:
         """For a silence that is over: the change of lag under which it was lost sound, if it was.
@@ -123,11 +126,21 @@ class Silence:
         """
         if not self.is_lost_at_last_lag():
             return None
-        sides = self._plausible_lags()
+        distances = self._distances_beside()
+        reach = self._around.reach
+        kept = slice(reach - _EDGE_CELLS, reach + _EDGE_CELLS + 1)
+        if not any(
+            side[kept].min() <= MATCHING_DISTANCE or side.min() <= _CERTAIN_DISTANCE
+            for side in distances
+        ):
+            return None
+        sides = [side <= _PLAUSIBLE_FACTOR * side.min() + _PLAUSIBLE_MARGIN for side in distances]
         if len(sides) == 2 and (sides[0] & sides[1]).any():
             sides = [sides[0] & sides[1]]
-        reach = self._around.reach
-        if not sides or not self._is_lost(reach)[(plausible := np.any(sides, axis=0))].all():
+        # Early sound ends early. At the very end, it may be past the end of the source's too.
+        is_cut_off = self._end >= self._around.received.end
+        is_explained = ~self._is_lost(reach) if is_cut_off else self._is_explained()
+        if is_explained[plausible := np.any(sides, axis=0)].any():
             return None
         changes = np.flatnonzero(plausible) - reach
         return int(changes[np.abs(changes).argmin()])
@@ -158,6 +171,12 @@ class Silence:
         middle = np.where(channels == _SURROUND, source.level(at, _CENTRE), same)
         return np.maximum(np.where(channels < _STEREO, source.level(at, _LEFT), middle), same)
 
+    def _is_explained(self) -> Mask:
+        """For each change of lag, whether the source is known to have no sound to lose."""
+        known = slide(np.isfinite(self._due), self._counts)
+        is_known = known >= _MIN_KNOWN_SHARE * self._counts.sum()
+        return np.logical_and(is_known, ~self._is_lost(self._around.reach))
+
     def _is_lost(self, reach: int) -> Mask:
         """For each change of lag up to `reach`, whether the source has sound during the silence."""
         own, around = self._own[self._counts], self._around
@@ -173,8 +192,8 @@ class Silence:
         least = _MIN_MISSED_CELLS if self._part is Part.ALL else _MIN_MISSED_CHANNEL_CELLS
         return slide(due >= loud_db, self._counts) >= least
 
-    def _plausible_lags(self) -> list[Mask]:
-        """For each side on which the sound is the source's, the changes of lag at which it is."""
+    def _distances_beside(self) -> list[Levels]:
+        """For each side whose sound may be the source's, its distance at each change of lag."""
         around, found = self._around, []
         for first in self._first - SIDE_CELLS - _EDGE_CELLS, self._end + _EDGE_CELLS:
             at = np.arange(first, first + SIDE_CELLS)
@@ -185,6 +204,6 @@ class Silence:
             # Silence is as steady as a tone, but is not the same sound.
             heard = slide(envelopes[1] >= SILENT_DB, envelopes[0] >= SILENT_DB)
             distance[heard < _MIN_KNOWN_SHARE * (envelopes[0] >= SILENT_DB).sum()] = np.inf
-            if (best := distance.min()) <= MATCHING_DISTANCE:
-                found.append(distance <= _PLAUSIBLE_FACTOR * best + _PLAUSIBLE_MARGIN)
+            if distance.min() <= MATCHING_DISTANCE:
+                found.append(distance)
         return found

@@ -3,31 +3,29 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rrvqm.detection.sound.history import SILENT_DB, Cells, Levels, SoundHistory, cells
+from rrvqm.detection.sound.likeness import is_same_sound
 from rrvqm.detection.sound.loudness import loudness_change_db, paired_loudness
-from rrvqm.detection.sound.matching import CONTEXT_CELLS, Contour, Fit, contour
+from rrvqm.detection.sound.matching import (
+    CONTEXT_CELLS,
+    NEAR_CELLS,
+    STEADY_RMS,
+    Contour,
+    Fit,
+    contour,
+    peaks,
+)
+from rrvqm.detection.sound.mismatch import OTHER_SOUND
 from rrvqm.detection.sound.picture_timing import PictureTiming, Proof
 from rrvqm.results import Audio
 from rrvqm.wire.sound import CELLS_PER_S
 
 WINDOW_CELLS, MIN_WINDOW_CELLS = cells(5.0), cells(2.7)
 """A longer window would tell more kinds of music apart, and follow a step more slowly."""
-NEAR_CELLS = cells(2.5)
-"""Among lags that fit equally well, one that is within this of the picture is believed."""
 FAR_CELLS = cells(10.0)
 """The search goes this far, so that sound which is further out is not taken for other sound."""
-MIN_DROPOUT_CELLS = cells(0.3)
-"""A shorter silence is never a dropout. One of 0.5 s leaves a little less than that silent."""
 
-# When two envelopes are the same sound.
-MATCHING_DISTANCE, _OTHER_DISTANCE = 0.3, 0.45
-"""Between these two, nothing is concluded."""
-_ALIKE_CORRELATION = 0.7
-"""Contours of this likeness are not other sound, though a compressor has flattened one of them."""
-_MIN_OTHER_OVERLAP_SHARE = 0.7
-"""A likeness over less than this share of the sound may be chance."""
 _MIN_OVERLAP_SHARE = 0.5
 """A lag is judged only if the source has this share of the window."""
 _MIN_SOUND_SHARE = 0.3
@@ -53,7 +51,6 @@ _MIN_RIVAL_CELLS = cells(1.0)
 
 SILENT = "the receiver is silent"
 TOO_LITTLE = "too little sound has been compared"
-_OTHER = "the sound is not the source's"
 _STEADY = "the sound is too steady to time"
 _REPEATS = "the sound repeats, so several offsets fit"
 _UNCLEAR = "the sound does not fit one offset clearly"
@@ -82,7 +79,7 @@ def measure_window(
     last_lag: int,
 ) -> WindowFinding:
     """Measures up to the receiver's cell `end`, at lags of up to `reach` either way."""
-    at = np.arange(max(end - WINDOW_CELLS, received.first), end)
+    at = np.arange(max(end - WINDOW_CELLS, received.first, timing.first), end)
     if not len(at):
         return WindowFinding(Audio(reason=TOO_LITTLE))
     exact = timing.source_cells(at)
@@ -113,29 +110,14 @@ def measure_window(
     around = np.arange(at[0] - CONTEXT_CELLS, end + CONTEXT_CELLS)
     mine = laid_out(contour(received.envelope(around))[CONTEXT_CELLS:-CONTEXT_CELLS])
     others = contour(theirs)[CONTEXT_CELLS:-CONTEXT_CELLS]
-    min_overlap = _MIN_OVERLAP_SHARE * len(at)
     fit = Fit.of(mine, others)
-    has_every_lag = fit.overlap[np.abs(fit.lags) <= NEAR_CELLS].min() >= _MIN_RIVAL_CELLS
-    # A lag that reaches past the source's sound may fit best only because it leaves out a fault.
-    # All lags are then compared on the cells that it does have.
-    is_missing = np.isnan(others[2 * reach - int(fit.distance(min_overlap).argmin()) :][: len(at)])
-    if is_missing.any() and not is_missing.all():
-        mine[is_missing] = np.nan
-        fit = Fit.of(mine, others)
-    distance = fit.distance(min_overlap)
-    best = float(distance.min())
-    has_enough = min((own >= SILENT_DB).mean(), (expected >= SILENT_DB).mean()) >= _MIN_SOUND_SHARE
-    if best > MATCHING_DISTANCE:
-        is_other = has_enough and is_known and best > _OTHER_DISTANCE
-        is_other = is_other and _differs_where_heard(own, mine, others)
-        reason = _OTHER if is_other else _UNCLEAR if is_known else TOO_LITTLE
+    has_enough = all((one >= SILENT_DB).mean() >= _MIN_SOUND_SHARE for one in (own, expected))
+    if not (is_same := is_same_sound(mine, others, fit, own, last_lag)):
+        is_other = is_same is False and has_enough and is_known
+        reason = OTHER_SOUND if is_other else _UNCLEAR if is_known else TOO_LITTLE
         return WindowFinding(Audio(reason=reason), False if is_other else None)
 
-    proved, reason = (
-        _prove_lag(fit, mine, others, min_overlap) if has_every_lag else (None, TOO_LITTLE)
-    )
-    fitting = fit.lags[distance <= best + _EQUAL_DISTANCE]
-    lag = round(proved) if proved is not None else int(fitting[np.abs(fitting - last_lag).argmin()])
+    lag, proved, reason = _find_lag(mine, others, fit, last_lag)
     is_timed = timing.proof is Proof.EXACT or (
         timing.proof is Proof.REPEATING and abs(lag) <= NEAR_CELLS
     )
@@ -149,22 +131,28 @@ def measure_window(
     return WindowFinding(audio, has_enough or proved is not None or None, lag, blocks, loudness)
 
 
-def _differs_where_heard(envelope: Levels, mine: Contour, others: Contour) -> bool:
-    """False if a dropout or a compressor may be all that keeps the two from fitting."""
-    is_silent = np.convolve(envelope < SILENT_DB, np.ones(MIN_DROPOUT_CELLS), "same")
-    is_near = np.convolve(is_silent >= MIN_DROPOUT_CELLS, np.ones(2 * MIN_DROPOUT_CELLS), "same")
-    heard = np.where(is_near, np.float32(np.nan), mine)
-    fit, count = Fit.of(heard, others), np.isfinite(heard).sum()
-    if count < _MIN_SOUND_SHARE * len(mine):
-        return False
-    is_judged = fit.overlap >= _MIN_OTHER_OVERLAP_SHARE * count
-    is_near_lag = is_judged & (np.abs(fit.lags) <= NEAR_CELLS)
-    is_alike = fit.correlation[is_near_lag].max(initial=0) >= _ALIKE_CORRELATION
-    return bool(
-        is_near_lag.any()
-        and not is_alike
-        and fit.distance(1)[is_near_lag].min() > MATCHING_DISTANCE
-    )
+def _find_lag(
+    mine: Contour, others: Contour, fit: Fit, last_lag: int
+) -> tuple[int, float | None, str]:
+    """A lag at which the sound fits; and the proved lag, or else the reason why there is none."""
+    min_overlap = _MIN_OVERLAP_SHARE * len(mine)
+    has_every_lag = fit.overlap[np.abs(fit.lags) <= NEAR_CELLS].min() >= _MIN_RIVAL_CELLS
+    # A lag that reaches past the source's sound may fit best only because it leaves out a fault.
+    # All lags are then compared on the cells that it does have.
+    start = len(fit.lags) - 1 - int(fit.distance(min_overlap).argmin())
+    if (is_missing := np.isnan(others[start : start + len(mine)])).any():
+        mine = np.where(is_missing, np.float32(np.nan), mine)
+        fit = Fit.of(mine, others)
+    proved, reason = _prove_lag(fit, mine, others, min_overlap)
+    if proved is not None and has_every_lag:
+        return round(proved), proved, ""
+    distance = fit.distance(min_overlap)
+    best = int(distance.argmin())
+    is_steady = fit.source_energy[best] < STEADY_RMS**2 * fit.overlap[best]
+    fitting = fit.lags[distance <= distance[best] + _EQUAL_DISTANCE]
+    if is_steady or not np.isfinite(distance[best]):
+        fitting = np.array([last_lag])
+    return int(fitting[np.abs(fitting - last_lag).argmin()]), None, reason or TOO_LITTLE
 
 
 def _prove_lag(
@@ -173,7 +161,7 @@ def _prove_lag(
     """The lag to a fraction of a cell, or else the reason why there is none."""
     is_varied = np.minimum(fit.received_energy, fit.source_energy) >= _MIN_RMS**2 * fit.overlap
     correlation = np.where(is_varied & (fit.overlap >= _MIN_RIVAL_CELLS), fit.correlation, -1)
-    places, heights = _peaks(correlation)
+    places, heights = peaks(correlation)
     is_whole = fit.overlap[np.rint(places).astype(int)] >= min_overlap
     if not is_whole.any() or (best := heights[is_whole].max()) < _MIN_CORRELATION:
         return None, _UNCLEAR if is_varied[len(is_varied) // 2] else _STEADY
@@ -203,12 +191,3 @@ def _holds_in_each_half(mine: Contour, others: Contour, start: int) -> bool:
         if is_off or own.max() < _MIN_HALF_CORRELATION:
             return False
     return True
-
-
-def _peaks(values: NDArray[np.float32]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The place and the height of each local maximum, from a parabola through three values."""
-    before, middle, after = values[:-2], values[1:-1], values[2:]
-    at = np.flatnonzero((middle > before) & (middle >= after) & (np.minimum(before, after) > -1))
-    before, middle, after = before[at], middle[at], after[at]
-    shift = (after - before) / (2 * (2 * middle - before - after))
-    return at + 1 + shift, (middle + shift * (after - before) / 4).astype(np.float64)

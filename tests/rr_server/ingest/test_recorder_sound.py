@@ -1,0 +1,107 @@
+"""The default rules on sound, and what it makes of a receiver's availability."""
+
+import json
+
+import pytest
+from msgspec.structs import replace
+
+from rr_server.availability.timeline import Condition
+from rr_server.availability.tracker import Tracker
+from rr_server.ingest.recorder import Recorder
+from rr_server.models.policy import Policy
+from rr_server.models.rules import DEFAULT_RULES, NamedRule
+from rr_server.store.records import Record
+from rr_server.subject import Subject
+from rrvqm.detection.sound.status import SoundStatus
+from rrvqm.parametric.expected import Expectation
+from rrvqm.results import Audio, Event
+from rrvqm.wire.messages import InputStats
+from tests.support.seeding import make_score
+
+T = 1_800_000_000
+DEFAULTS = Policy(
+    {
+        name: NamedRule(name=name, origin="default", **rule.model_dump())
+        for name, rule in DEFAULT_RULES.items()
+    }
+)
+LOST = Event("audio_lost", T + 5, None, "the left channel is silent")
+
+
+@pytest.fixture
+def recorder():
+    return Recorder(Subject("news", "box"), Record(state="locked", input=InputStats(frames=9)), [])
+
+
+def live(recorder, seconds, offset_ms=None, state="present", is_heard=True):
+    for now_s in (T + second for second in seconds):
+        recorder.add_score(make_score(0.1, now_s, audio=Audio(offset_ms)), Expectation(), now_s)
+        recorder.note_active(now_s, now_s)
+        recorder.note_sound(SoundStatus(state, now_s, is_heard), now_s)
+        recorder.decide_alerts(DEFAULTS, now_s)
+
+
+def told(recorder, *fields):
+    alerts = [json.loads(entry.document) for entry in recorder.outbox if entry.notify]
+    return [tuple(alert[name] for name in ("rule", "state", *fields)) for alert in alerts]
+
+
+def seconds_in(recorder, condition):
+    recorder.save_timeline(T + 100)
+    tracker = Tracker.restore(recorder.writes.fields["tracker"], recorder.record)
+    return tracker.timeline.totals_at((T + 100) * 1000)[condition] / 1000
+
+
+def test_lost_sound_pages_after_ten_seconds_and_counts_as_bad(recorder):
+    live(recorder, range(10))
+    recorder.add_event(LOST)
+    live(recorder, range(10, 15), state="lost")
+    assert told(recorder) == []
+    live(recorder, range(15, 21), state="lost")
+    assert told(recorder, "detail") == [("audio_lost", "firing", LOST.detail)]
+    recorder.add_event(replace(LOST, end=T + 20.5))
+    live(recorder, range(21, 25))
+    assert told(recorder, "reason")[1:] == [("audio_lost", "resolved", "recovered")]
+    assert seconds_in(recorder, Condition.BAD) == 15.5
+
+
+def test_a_tap_that_never_had_sound_pages_nobody_and_stays_good(recorder):
+    recorder.add_event(event := replace(LOST, never_had_sound=True))
+    live(recorder, range(5, 40), state="never", is_heard=False)
+    recorder.add_event(replace(event, end=T + 40))
+    live(recorder, range(40, 45))
+    assert [entry.kind for entry in recorder.outbox] == ["events", "events"]
+    assert seconds_in(recorder, Condition.BAD) == 0
+
+
+def test_the_alert_stays_until_sound_is_heard_or_no_longer_measured(recorder):
+    recorder.add_event(LOST)
+    live(recorder, range(5, 20), state="lost")
+    recorder.add_event(replace(LOST, end=T + 19.5))
+    live(recorder, range(20, 40), is_heard=False)
+    assert told(recorder) == [("audio_lost", "firing")]
+    live(recorder, [40], state="off")
+    assert told(recorder, "reason")[1:] == [("audio_lost", "resolved", "stopped")]
+
+
+@pytest.mark.parametrize(
+    ("offset_ms", "summary"),
+    [(200, "the sound is more than 185 ms late"), (-100, "the sound is more than 90 ms early")],
+)
+def test_lip_sync_fires_after_twenty_seconds_despite_pauses(recorder, offset_ms, summary):
+    live(recorder, range(10), offset_ms)
+    live(recorder, range(10, 15), None)
+    live(recorder, range(15, 20), offset_ms)
+    assert told(recorder) == []
+    live(recorder, [20], offset_ms)
+    live(recorder, range(21, 40), None)
+    assert [alert[1:] for alert in told(recorder, "summary")] == [("firing", summary)]
+    live(recorder, [40], 0)
+    assert told(recorder)[1][1] == "resolved"
+    assert seconds_in(recorder, Condition.DEGRADED) == 16
+
+
+@pytest.mark.parametrize("offset_ms", [-85, 180])
+def test_acceptable_lip_sync_is_good(recorder, offset_ms):
+    live(recorder, range(40), offset_ms)
+    assert recorder.outbox == [] and seconds_in(recorder, Condition.GOOD) == 40
