@@ -67,8 +67,15 @@ def offsets(folder):
             scores[name] = scores.get(name, 0) + len(found)
             events[name] = events.get(name, 0) + sum("audio" in e.type for e in result.events)
     rows = [
-        [name, scores[name], len(off), f"{np.mean(np.array(off) <= 20):.1%}"]
-        + [f"{np.median(off):.1f}", f"{max(off):.1f}", events[name]]
+        [
+            name,
+            scores[name],
+            len(off),
+            f"{np.mean(np.array(off) <= 20):.1%}",
+            f"{np.median(off):.1f}",
+            f"{max(off):.1f}",
+            events[name],
+        ]
         for name, off in errors.items()
     ]
     head = ["Chain", "Scores", "With an offset", "Within 20 ms", "Median ms", "Worst ms", "Events"]

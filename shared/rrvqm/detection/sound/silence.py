@@ -175,7 +175,8 @@ class Silence:
         """For each change of lag, whether the source is known to have no sound to lose."""
         known = slide(np.isfinite(self._due), self._counts)
         is_known = known >= _MIN_KNOWN_SHARE * self._counts.sum()
-        return np.logical_and(is_known, ~self._is_lost(self._around.reach))
+        is_explained: Mask = is_known & ~self._is_lost(self._around.reach)
+        return is_explained
 
     def _is_lost(self, reach: int) -> Mask:
         """For each change of lag up to `reach`, whether the source has sound during the silence."""
