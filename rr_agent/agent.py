@@ -53,6 +53,8 @@ class UplinkSettings:
     """How long unacknowledged batches are kept while the server cannot be reached."""
     stills: StillsMode = "keep"
     labels: Mapping[str, str] = field(default_factory=dict)
+    has_audio: bool = True
+    """Whether the agent measures sound, and so has the capability for it."""
 
 
 class Agent(ABC):
@@ -132,7 +134,7 @@ class Agent(ABC):
             run=secrets.token_hex(8),
             clock_s=0.0,
             capabilities=tuple(
-                name for name in CAPABILITIES if name != AUDIO or self._player.measures_sound
+                name for name in CAPABILITIES if name != AUDIO or self._settings.has_audio
             ),
             software=f"rrvqm {version('rrvqm')}",
             stills=self._settings.stills,

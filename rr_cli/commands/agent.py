@@ -106,7 +106,16 @@ def source(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
-    link = _link(server, channel, buffer, stills, label, read_token(token, token_file), ca_file)
+    link = _link(
+        server,
+        channel,
+        buffer,
+        stills,
+        label,
+        read_token(token, token_file),
+        ca_file,
+        input_options,
+    )
     reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
@@ -160,7 +169,16 @@ def destination(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
-    link = _link(server, channel, buffer, stills, label, read_token(token, token_file), ca_file)
+    link = _link(
+        server,
+        channel,
+        buffer,
+        stills,
+        label,
+        read_token(token, token_file),
+        ca_file,
+        input_options,
+    )
     reading = _for_live_input(input_options, threads)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:
@@ -199,13 +217,16 @@ def _link(
     labels: list[str] | None,
     token: str | None,
     ca_file: Path | None,
+    reading: "InputOptions",
 ) -> "UplinkSettings":
     from rr_agent.agent import UplinkSettings
     from rr_agent.endpoint import Endpoint
 
     endpoint = Endpoint.parse(server, token, ca_file)
     name = _checked_name("--channel", channel)
-    return UplinkSettings(endpoint, name, buffer_s, stills.value, options.parse_labels(labels))
+    return UplinkSettings(
+        endpoint, name, buffer_s, stills.value, options.parse_labels(labels), reading.audio != "off"
+    )
 
 
 def _run(

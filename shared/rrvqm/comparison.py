@@ -85,9 +85,9 @@ class Comparison(Struct, frozen=True, kw_only=True):
     """The length of the two videos' overlap."""
     coverage: float
     """The share of that overlap that was scored."""
-    calibration: OverallCalibration
     audio: Audio | None
     """The median offset and the overall change of loudness. None if the reference has no sound."""
+    calibration: OverallCalibration
     unscored: tuple[Unscored, ...]
     format: VideoFormat
     """The reference's frame rate and scan, and its size as scored, which `max_height` limits."""

@@ -12,7 +12,6 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.file_playback import FilePlayback
 from rrvqm.media.live.playback import LivePlayback
 from rrvqm.media.options import InputOptions
-from rrvqm.media.sound.choice import OFF
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
 
@@ -38,7 +37,6 @@ class Player:
     def __init__(self, url: str, options: InputOptions | None = None, loop: bool = False) -> None:
         address, options = locate(url), options or InputOptions()
         self.name = address.name
-        self.measures_sound = options.audio != OFF
         self._diagnostics = Diagnostics(self.name, live=True)
         self._stopped = False
         self._next_read_due_s: float | None = None

@@ -78,7 +78,10 @@ class DropoutDetector(Struct):
             return
         at = np.arange(max(self.scanned, received.end - _MAX_SCANNED_CELLS), received.end)
         self.scanned = received.end
+        has_channels = (received.channels(at) > 1).any()
         for part in Part:
+            if not (part is Part.ALL or has_channels or part in self.silent_since):
+                continue
             levels = levels_of(part, received, at)
             is_silent, is_heard = levels < SILENT_DB, levels >= SILENT_DB
             if part is Part.ALL:
