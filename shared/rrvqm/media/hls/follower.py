@@ -33,8 +33,11 @@ class SegmentFollower:
         self.has_ended = first.has_end or not reload
         """True if the playlist will get no more segments."""
 
-    def segments(self) -> Iterator[Segment | None]:
-        """Yields the segments to play, and None while it waits for a live playlist to grow."""
+    def segments(self, extra: int = 0) -> Iterator[Segment | None]:
+        """Yields the segments to play, and None while it waits for a live playlist to grow.
+
+        A live playlist is joined `extra` segments earlier than usual.
+        """
         segments = self._playlist.segments
         if self.has_ended:
             yield from segments
@@ -46,7 +49,7 @@ class SegmentFollower:
             if played is not None:
                 new = tuple(segment for segment in latest.segments if segment.sequence > played)
             elif len(latest.segments) > 1 or latest.has_end or time.monotonic() >= start_s:
-                new = latest.segments[-_LIVE_START_SEGMENTS:]
+                new = latest.segments[-_LIVE_START_SEGMENTS - extra :]
             else:
                 new = ()
             for segment in new:

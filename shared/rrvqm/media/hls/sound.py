@@ -88,7 +88,8 @@ class RenditionSound:
         self._diagnostics.clear_warning("audio playlist")
         follower = SegmentFollower(fetcher, self._url, playlist, self._diagnostics, self._reload)
         previous, header = None, b""
-        for segment in follower.segments():
+        # The playlist may have grown since the video's was joined.
+        for segment in follower.segments(extra=1):
             if self._closed.is_set():
                 break
             if segment is None or segment.is_gap:
