@@ -29,7 +29,7 @@ default_rules = false
 metric = "vqm"
 above = 0.4
 clear = 0.35
-for_s = 1
+for_s = 3  # Damage can take this long to be known for packet loss.
 """
 
 
