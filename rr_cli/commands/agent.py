@@ -106,16 +106,8 @@ def source(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
-    link = _link(
-        server,
-        channel,
-        buffer,
-        stills,
-        label,
-        read_token(token, token_file),
-        ca_file,
-        input_options,
-    )
+    secret = read_token(token, token_file)
+    link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
     reading = _for_live_input(input_options, threads)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
@@ -169,16 +161,8 @@ def destination(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
-    link = _link(
-        server,
-        channel,
-        buffer,
-        stills,
-        label,
-        read_token(token, token_file),
-        ca_file,
-        input_options,
-    )
+    secret = read_token(token, token_file)
+    link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
     reading = _for_live_input(input_options, threads)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:

@@ -25,14 +25,12 @@ _MAX_SCANNED_CELLS = cells(120.0)
 _SAME_START_S = 0.001
 """An event is known by its type and start, so those of two channels begin this far apart."""
 
-NO_TRACK = "no audio arrives"
 _DETAILS = {
     Part.ALL: "every channel is silent",
     Part.LEFT: "the left channel is silent",
     Part.RIGHT: "the right channel is silent",
     Part.CENTRE: "the centre channel is silent",
 }
-NEVER_HAD_SOUND = "it has never had sound"
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +47,8 @@ class Reporter:
 def lost_sound(
     start_s: float, has_track: bool, has_had_sound: bool, part: Part = Part.ALL
 ) -> Event:
-    detail = _DETAILS[part] if has_track else NO_TRACK
-    detail = detail if has_had_sound else f"{detail}, and {NEVER_HAD_SOUND}"
+    detail = _DETAILS[part] if has_track else "no audio arrives"
+    detail = detail if has_had_sound else f"{detail}, and it has never had sound"
     return Event("audio_lost", start_s, None, detail, never_had_sound=not has_had_sound)
 
 
@@ -147,7 +145,7 @@ class DropoutDetector(Struct):
         if settled - first < _LASTING_CELLS:
             self.waiting += [(part, since, until)] * is_last
         elif Silence.latest(part, first, settled, around).is_lost_at_every_lag():
-            start = Silence.earliest(part, first, settled, around).edges()[0]
+            start = Silence(part, first, settled, around).edges()[0]
             to.event_log.begin_event(self._event(part, since, start, around, to), _key(part))
 
     def _judge_past(

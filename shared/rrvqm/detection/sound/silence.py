@@ -35,6 +35,9 @@ _BELOW_PROGRAMME_DB = 30.0
 """What is this far below the source's loud passages is background, which a noise gate may cut."""
 _EDGE_DB = 10.0
 """A dropout lasts from the first cell that is this far below what was due, to the last."""
+_MAX_FAINT_CELLS = cells(1.0)
+"""The hiss of a pause counts towards that only within this of the source's sound. A loss that
+follows a long silence of the source begins when that ends."""
 _EDGE_CELLS, _MAX_PAUSE_CELLS = 2, 8
 """Each edge of a dropout is blurred by the first of these. Where it falls in a pause of the source,
 it is put in the middle of that, but no further out than the second."""
@@ -109,10 +112,6 @@ class Silence:
     def latest(cls, part: Part, first: int, end: int, around: Surroundings) -> "Silence":
         return cls(part, max(first, end - _MAX_JUDGED_CELLS), end, around)
 
-    @classmethod
-    def earliest(cls, part: Part, first: int, end: int, around: Surroundings) -> "Silence":
-        return cls(part, first, min(end, first + _MAX_JUDGED_CELLS), around)
-
     def is_lost_at_last_lag(self) -> bool:
         return bool(self._is_lost(0)[0])
 
@@ -149,6 +148,8 @@ class Silence:
         """The cells of the loss itself, without the source's pauses at its two ends."""
         due = self._due[self._around.reach - change :][: len(self._own)]
         is_lost = ~(due + self._around.gain_db < self._own + _EDGE_DB)
+        heard = np.pad(~(due < SILENT_DB), _MAX_FAINT_CELLS)
+        is_lost &= slide(heard, np.ones(2 * _MAX_FAINT_CELLS + 1, np.bool_))[::-1] > 0
         if not len(lost := np.flatnonzero(is_lost)):
             return self._first, self._end
         before, after = int(lost[0]), len(is_lost) - 1 - int(lost[-1])

@@ -156,6 +156,12 @@ def test_a_silent_source_is_its_own_event_and_not_the_receivers(hear):
     assert None in [audio for _, audio in heard.windows]
 
 
+def test_a_loss_that_outlasts_a_silent_source_begins_when_the_source_has_sound_again(hear):
+    sent = spliced(spliced(MUSIC, stereo(sound.tone(20, amplitude=0.0004)), 2), MUSIC, 15)
+    (event,) = hear(sent, muted(sent, 2, 18)).events
+    assert 13.9 < event.start < 15.1
+
+
 def test_a_healthy_programme_of_pauses_tones_and_loops_raises_nothing(hear):
     sent = sound.programme(150, seed=11)
     heard = hear(sent, delayed(sent, -0.72) / 3, layout="mono")
