@@ -414,8 +414,8 @@ class ReceiverSession:
 
     def _watch_sound(self, slices: list[CheckedSlice], is_last: bool = False) -> None:
         if self.sound is not None and (aligner := self._aligner) is not None:
-            for checked in slices:
-                self.sound.add_slice(checked, aligner.reference.fps, aligner.delay_proof)
+            if slices:
+                self.sound.add_slices(slices, aligner.reference.fps, aligner.delay_proof)
             self.sound.step(aligner.reference.sound, aligner.reference.ended, is_last)
 
     def _messages(self) -> list[Follow | Guidance | StillRequest]:

@@ -82,12 +82,13 @@ class SoundWatch:
         self._state.has_had_sound |= self._received.has_had_sound
         self._lateness_s = self._lateness_s if lateness_s is None else lateness_s
 
-    def add_slice(self, checked: CheckedSlice, source_fps: float, proof: Proof) -> None:
-        mapping = checked.mapping
-        speed = mapping.rate[0] / mapping.rate[1] / source_fps
-        span_s = checked.times_s[0], checked.time_s + 1 / source_fps
-        origin_s = checked.origin_frames / source_fps
-        self.add_pictures(span_s, (mapping.anchor, mapping.rate), speed, origin_s, proof)
+    def add_slices(self, slices: Iterable[CheckedSlice], source_fps: float, proof: Proof) -> None:
+        for checked in slices:
+            mapping = checked.mapping
+            speed = mapping.rate[0] / mapping.rate[1] / source_fps
+            span_s = checked.times_s[0], checked.time_s + 1 / source_fps
+            origin_s = checked.origin_frames / source_fps
+            self.add_pictures(span_s, (mapping.anchor, mapping.rate), speed, origin_s, proof)
 
     def add_pictures(
         self,
@@ -126,7 +127,9 @@ class SoundWatch:
             self.audio = Audio(reason=TOO_LITTLE)
         if received.is_empty:
             return
-        earliest = max(self._first + MIN_WINDOW_CELLS, until - _MAX_BACKLOG_CELLS)
+        earliest = max(
+            self._timing.first_with(received) + MIN_WINDOW_CELLS, until - _MAX_BACKLOG_CELLS
+        )
         for end in range(max(self._measured + _STEP_CELLS, earliest), until + 1, _STEP_CELLS):
             self._measure(source, end)
         if is_last and until > self._measured:
@@ -138,20 +141,16 @@ class SoundWatch:
             self._state.dropouts.judge(self._surroundings(source), until, is_last, self._reporter)
 
     @property
-    def _first(self) -> int:
-        """The first cell that has both sound and a matched picture."""
-        return max(self._received.first, self._timing.first)
-
-    @property
     def _reporter(self) -> Reporter:
         return Reporter(self._event_log, self._lateness_s, self._state.has_had_sound)
 
     def _ready_until(self, source: SoundHistory, is_complete: bool) -> int:
         """The receiver's cell up to which there are pictures, and sound from both ends."""
-        pictures = self._timing.end
-        until = min(pictures, self._received.end)
+        until = min(self._timing.end, self._received.end)
+        if is_complete:
+            return until
         missing = round(float(self._timing.source_cells(np.array([until]))[0])) - source.end
-        return until if is_complete else until - min(max(missing, 0), _MAX_WAIT_CELLS)
+        return until - min(max(missing, 0), _MAX_WAIT_CELLS)
 
     def _surroundings(self, source: SoundHistory) -> Surroundings:
         state = self._state
@@ -172,7 +171,7 @@ class SoundWatch:
         )
         if found.is_same is False and (may_predate or state.dropouts.has_lost(self._event_log)):
             found = replace(found, is_same=None)
-        to, first = self._reporter, self._first
+        to, first = self._reporter, timing.first_with(self._received)
         began_s = to.time_s(first) if end - first < WINDOW_CELLS else None
         state.mismatch.observe(found.is_same, to.time_s(end), began_s, self._event_log)
         if "audio_mismatch" in self._event_log.open and found.audio is not None:

@@ -9,7 +9,7 @@ from rr_server.ingest.recorder import Recorder
 from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
 from rr_server.models.policy import Policy
-from rr_server.models.rules import DEFAULT_RULES, NamedRule
+from rr_server.models.rules import NamedRule
 from rr_server.models.scores import Calibration, Score
 from rr_server.store.records import Record
 from rr_server.subject import Subject
@@ -17,15 +17,10 @@ from rrvqm.geometry import Region
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event
 from rrvqm.wire.messages import InputStats
+from tests.support.policy import DEFAULTS
 from tests.support.seeding import CROPPED, make_score
 
 T = 1_800_000_000
-DEFAULTS = Policy(
-    {
-        name: NamedRule(name=name, origin="default", **rule.model_dump())
-        for name, rule in DEFAULT_RULES.items()
-    }
-)
 
 
 @pytest.fixture

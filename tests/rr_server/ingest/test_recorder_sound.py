@@ -8,23 +8,16 @@ from msgspec.structs import replace
 from rr_server.availability.timeline import Condition
 from rr_server.availability.tracker import Tracker
 from rr_server.ingest.recorder import Recorder
-from rr_server.models.policy import Policy
-from rr_server.models.rules import DEFAULT_RULES, NamedRule
 from rr_server.store.records import Record
 from rr_server.subject import Subject
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Audio, Event
 from rrvqm.wire.messages import InputStats
+from tests.support.policy import DEFAULTS
 from tests.support.seeding import make_score
 
 T = 1_800_000_000
-DEFAULTS = Policy(
-    {
-        name: NamedRule(name=name, origin="default", **rule.model_dump())
-        for name, rule in DEFAULT_RULES.items()
-    }
-)
 LOST = Event("audio_lost", T + 5, None, "the left channel is silent")
 
 

@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvqm.detection.sound.history import Cells
+from rrvqm.detection.sound.history import Cells, SoundHistory
 from rrvqm.wire.sound import CELLS_PER_S
 
 MIN_REPEAT_S = 4.5
@@ -69,6 +69,10 @@ class PictureTiming:
             last.origin_s += (origin_s - last.origin_s) / last.count
         else:
             self._spans.append(_Span(span_s[0], mapping, speed, origin_s))
+
+    def first_with(self, received: SoundHistory) -> int:
+        """The first cell that has both the receiver's sound and a matched picture."""
+        return max(received.first, self.first)
 
     def source_cells(self, at: Cells) -> NDArray[np.float64]:
         """Where those of the receiver's cells lie in the source. It must not be empty."""

@@ -90,7 +90,7 @@ class Surroundings:
     @property
     def first(self) -> int:
         """The receiver's first cell that can be judged."""
-        return max(self.received.first, self.timing.first)
+        return self.timing.first_with(self.received)
 
 
 class Silence:
@@ -149,7 +149,7 @@ class Silence:
         due = self._due[self._around.reach - change :][: len(self._own)]
         is_lost = ~(due + self._around.gain_db < self._own + _EDGE_DB)
         heard = np.pad(~(due < SILENT_DB), _MAX_FAINT_CELLS)
-        is_lost &= slide(heard, np.ones(2 * _MAX_FAINT_CELLS + 1, np.bool_))[::-1] > 0
+        is_lost &= np.convolve(heard, np.ones(2 * _MAX_FAINT_CELLS + 1), "valid") > 0
         if not len(lost := np.flatnonzero(is_lost)):
             return self._first, self._end
         before, after = int(lost[0]), len(is_lost) - 1 - int(lost[-1])

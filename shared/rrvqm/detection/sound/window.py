@@ -79,7 +79,7 @@ def measure_window(
     last_lag: int,
 ) -> WindowFinding:
     """Measures up to the receiver's cell `end`, at lags of up to `reach` either way."""
-    at = np.arange(max(end - WINDOW_CELLS, received.first, timing.first), end)
+    at = np.arange(max(end - WINDOW_CELLS, timing.first_with(received)), end)
     if not len(at):
         return WindowFinding(Audio(reason=TOO_LITTLE))
     exact = timing.source_cells(at)

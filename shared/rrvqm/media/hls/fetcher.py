@@ -64,6 +64,9 @@ class Fetcher:
     def media(self, segment: Segment) -> Iterator[bytes]:
         return self._decrypted(self._pieces(segment.resource), segment)
 
+    def media_up_to(self, segment: Segment, limit_bytes: int) -> bytes:
+        return b"".join(_byte_range(self.media(segment), 0, limit_bytes))
+
     def _decrypted(self, pieces: Iterable[bytes], segment: Segment) -> Iterator[bytes]:
         if segment.key_url is None:
             yield from pieces

@@ -15,7 +15,6 @@ from rrvqm.media.address import Address
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.hls.follower import SegmentFollower
-from rrvqm.media.hls.playlist import Segment
 from rrvqm.media.network.web import WebClient
 from rrvqm.media.sound.choice import AUTO, Listing, SoundChoice
 from rrvqm.media.sound.track import SoundPacket, SoundTrack, choose_sound
@@ -97,7 +96,7 @@ class RenditionSound:
             try:
                 if previous is None or segment.header != previous.header:
                     header, previous = fetcher.header(segment), segment
-                self._put(self._demux(header + _content(fetcher, segment)))
+                self._put(self._demux(header + fetcher.media_up_to(segment, _MAX_SEGMENT_BYTES)))
             except InputError as error:
                 self._diagnostics.warn_of_error("audio segment", "some audio is left out", error)
         return follower.has_ended
@@ -135,12 +134,3 @@ class RenditionSound:
 def _format_of(track: SoundTrack) -> tuple[object, ...]:
     codec = track.codec
     return (codec.name, codec.sample_rate, codec.channels, codec.extradata) if codec else ()
-
-
-def _content(fetcher: Fetcher, segment: Segment) -> bytes:
-    data = bytearray()
-    for piece in fetcher.media(segment):
-        data += piece
-        if len(data) >= _MAX_SEGMENT_BYTES:
-            break
-    return bytes(data)

@@ -1,0 +1,11 @@
+"""The default rules, as a server that has no others applies them."""
+
+from rr_server.models.policy import Policy
+from rr_server.models.rules import DEFAULT_RULES, NamedRule
+
+DEFAULTS = Policy(
+    {
+        name: NamedRule(name=name, origin="default", **rule.model_dump())
+        for name, rule in DEFAULT_RULES.items()
+    }
+)
