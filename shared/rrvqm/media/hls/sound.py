@@ -26,6 +26,8 @@ _RECHECK_S = 0.1
 """How often the thread looks whether it has been closed."""
 _RETRY_S = 1.0
 """How long an agent waits before it fetches a playlist again that it could not read."""
+_CLOSE_WAIT_S = 10.0
+"""How long `compare` waits for the thread to end. A silent server times out sooner."""
 _PACKED_TIMESTAMP = re.compile(rb"com\.apple\.streaming\.transportStreamTimestamp\0(.{8})", re.S)
 """A segment of plain audio frames has its timestamp in this ID3 tag, at 90 kHz (RFC 8216)."""
 _ID3_BYTES = 4096
@@ -67,7 +69,10 @@ class RenditionSound:
         return packet
 
     def close(self) -> None:
+        """An agent does not wait for a request that is under way, since its frames would too."""
         self._closed.set()
+        if not self._diagnostics.is_live:
+            self._thread.join(_CLOSE_WAIT_S)
 
     def _run(self) -> None:
         while not self._closed.is_set():

@@ -2,6 +2,7 @@
 
 import random
 import re
+import threading
 import time
 from itertools import islice
 
@@ -11,7 +12,7 @@ import pytest
 
 from rrvqm.errors import SettingError
 from rrvqm.extraction.envelope import EnvelopeMaker
-from rrvqm.media import InputOptions, NoSignal, Player
+from rrvqm.media import InputOptions, NoSignal, Player, Recording
 from rrvqm.media.ts import packets
 from rrvqm.wire.sound_packing import unpack_sound
 from tests.rrvqm.media.senders import files_in, web_server
@@ -176,6 +177,12 @@ def test_hls_has_its_sound_in_a_rendition_of_its_own(tmp_path, reference, kind):
     with web_server(files_in(tmp_path)) as host:
         assert_in_step(heard := Heard(reference, f"http://{host}/master.m3u8"))
     assert heard.stats.audio == "aac stereo 48 kHz, en"
+
+
+def test_a_recording_that_is_left_early_leaves_no_thread_for_its_sound(tmp_path):
+    with Recording(str(write_hls(tmp_path, "mpegts")), InputOptions(audio="auto")) as recording:
+        next(recording.frames())
+    assert "rrvqm-audio" not in [thread.name for thread in threading.enumerate()]
 
 
 def test_hls_sound_that_cannot_be_fetched_is_lost_and_spares_the_video(tmp_path, reference):
