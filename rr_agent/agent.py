@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Literal
 
 from msgspec.structs import replace
 
@@ -55,6 +55,8 @@ class UplinkSettings:
     labels: Mapping[str, str] = field(default_factory=dict)
     has_audio: bool = True
     """Whether the agent measures sound, and so has the capability for it."""
+    scoring: Literal["server", "receiver"] = "server"
+    """Where a destination asks to be scored."""
 
 
 class Agent(ABC):
