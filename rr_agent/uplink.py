@@ -1,6 +1,7 @@
 """Keeping a connection to the server for the length of one run, on a thread of its own."""
 
 import asyncio
+import contextvars
 import logging
 import math
 import random
@@ -101,7 +102,8 @@ class Uplink:
     def _start(self) -> None:
         self._loop = asyncio.new_event_loop()
         self._task = self._loop.create_task(self._stay_connected())
-        self._thread = threading.Thread(target=self._run, name="uplink", daemon=True)
+        run = contextvars.copy_context().run
+        self._thread = threading.Thread(target=run, args=(self._run,), name="uplink", daemon=True)
         self._thread.start()
 
     def _check(self) -> None:
