@@ -44,6 +44,11 @@ class StillsMode(StrEnum):
     off = "off"
 
 
+class Scoring(StrEnum):
+    server = "server"
+    receiver = "receiver"
+
+
 Input = Annotated[
     str,
     typer.Argument(
@@ -139,6 +144,14 @@ def destination(
             help="The receiver that measures this video earlier on its way from the source.",
         ),
     ] = None,
+    scoring: Annotated[
+        Scoring,
+        typer.Option(
+            envvar="RRVQM_SCORING",
+            help="Who computes the scores: the server, from this agent's features, or the "
+            "receiver, which gets the source's features and sends up only results.",
+        ),
+    ] = Scoring.server,
     pin: options.Pin = None,
     loop: Loop = False,
     buffer: Buffer = _DEFAULT_BUFFER_S,
@@ -164,6 +177,7 @@ def destination(
     secret = read_token(token, token_file)
     link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
     reading = _for_live_input(input_options, threads)
+    link = replace(link, scoring=scoring.value)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:
         raise SettingError(f"--upstream {upstream} makes a loop: it is this receiver's own name")
