@@ -1,6 +1,7 @@
 """Compiles or loads the kernels before video flows, so that none of them stalls it later."""
 
 from fractions import Fraction
+from typing import Literal
 
 import numpy as np
 
@@ -19,32 +20,48 @@ from rrvqm.extraction.still_image import scale_down
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.geometry import Geometry, Registration, VideoFormat
 from rrvqm.model.codec import SliceCodec
-from rrvqm.model.spec import FeatureSpec
+from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.parametric.motion import sampled_sad
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import GeometrySearch, Placement, Probe, Search
 from rrvqm.wire.packing import pack_points, pack_signatures, unpack_signatures
 from rrvqm.wire.payloads import CELLS, SIGNATURE, Points
 
+Role = Literal["source", "destination"]
+
 _VIDEO = VideoFormat(320, 240, (25, 1))
+_LIVE_PROFILES: tuple[Profile, ...] = ("full", "compact")
 
 
-def warm_up_agent() -> None:
-    """Prepares for 8-bit video. Deeper video compiles its kernels at its first frame."""
+def warm_up_agent(
+    role: Role | None = None, profile: Profile | None = None, scoring: bool = False
+) -> None:
+    """Prepares an agent of that role, or of both, for 8-bit video.
+
+    `profile` is a source's, and None stands for both. A destination is always prepared for both,
+    since it learns its profile from the server while video flows, and the source may change it.
+    `scoring` adds what a destination needs to run a `ReceiverSession` itself.
+
+    Deeper video compiles its kernels at its first frame.
+    """
     luma, chroma = np.zeros((240, 320), np.uint8), np.zeros((120, 160), np.uint8)
     picture = Picture(luma, chroma, chroma)
     SignatureExtractor(_VIDEO.width, _VIDEO.height).extract(
         picture, Frame(picture, 0.0, Fraction(25))
     )
     points = pick_points(picture, picture, _VIDEO, 0)
-    find_probe(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
-    sampled_sad(picture, picture, 0)
-    _warm_up_geometry(picture, points)
     scale_down(picture)
-    _warm_up_model(extract=True)
+    if role != "destination":
+        sampled_sad(picture, picture, 0)
+    if role != "source":
+        _warm_up_searches(picture, points)
+    _warm_up_model(profile if role == "source" else None, extract=True)
+    if scoring:
+        warm_up_server()
 
 
 def warm_up_server() -> None:
+    """Prepares for a `ReceiverSession` of either profile."""
     weights, source = np.ones(CELLS, np.float32), SignatureTrack(2)
     source.put(0, np.zeros(2, SIGNATURE))
     find_path(
@@ -53,10 +70,12 @@ def warm_up_server() -> None:
     fit_levels(weights[None], weights[None], weights)
     unpack_signatures(pack_signatures(0, source.signatures, Placement()))
     middle_of_least(np.zeros(1))
-    _warm_up_model(extract=False)
+    _warm_up_model(None, extract=False)
 
 
-def _warm_up_geometry(picture: Picture, points: Points) -> None:
+def _warm_up_searches(picture: Picture, points: Points) -> None:
+    """The kernels with which a destination finds and undoes a shift or a geometry."""
+    find_probe(points, Search(Probe(0, b""), 0, 0), {0: picture}, _VIDEO, Placement())
     held, whole = HeldFrame(0, Frame(picture, 0.0, Fraction(25))), Registration.whole(320, 240)
     signatures = pack_signatures(0, np.zeros(1, SIGNATURE), Placement())
     search = GeometrySearch(0, signatures=signatures, probes=(Probe(0, pack_points(points)),))
@@ -65,6 +84,6 @@ def _warm_up_geometry(picture: Picture, points: Points) -> None:
     resample(picture, Registration(Geometry(0.5, 0.5, 240, 320), 320, 240), _VIDEO)
 
 
-def _warm_up_model(extract: bool) -> None:
-    for spec in FeatureSpec(_VIDEO, "full"), FeatureSpec(_VIDEO, "compact"):
-        SliceCodec(spec).warm_up(extract)
+def _warm_up_model(profile: Profile | None, extract: bool) -> None:
+    for each in (profile,) if profile else _LIVE_PROFILES:
+        SliceCodec(FeatureSpec(_VIDEO, each)).warm_up(extract)
