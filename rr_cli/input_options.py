@@ -43,6 +43,10 @@ Program = Annotated[
     str | None,
     option("program", "NUMBER", "The programme to take from a transport stream, by its number."),
 ]
+Rendition = Annotated[
+    str | None,
+    option("rendition", "WxH", "The video to take from an adaptive stream. Default: the largest."),
+]
 InputCaFile = Annotated[
     Path | None, option("input-ca-file", "FILE", "Trust this CA for an https:// input.")
 ]
@@ -108,6 +112,7 @@ def _parse(
     insecure_input: InsecureInput = False,
     scan: Scan = None,
     audio: Audio = "auto",
+    rendition: Rendition = None,
 ) -> "InputOptions":
     from rrvqm.media import InputOptions
 
@@ -121,6 +126,7 @@ def _parse(
         ca_file=input_ca_file,
         verify=not insecure_input,
         audio=audio,
+        rendition=rendition,
     )
 
 

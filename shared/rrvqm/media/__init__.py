@@ -14,11 +14,24 @@ Both take a path or URL, and `InputOptions`. The video passes through these stag
 
 `sound` measures one audio track beside these, and gives each frame the sound that goes with it.
 Every stage reports its counts and warnings to the input's `diagnostics`.
+`sharing` lets many players read one connection, and `ladder` lists a stream's renditions.
 """
 
 from rrvqm.media.address import redact
+from rrvqm.media.ladder import Rendition, renditions
 from rrvqm.media.options import InputOptions
 from rrvqm.media.player import NoSignal, Player
 from rrvqm.media.recording import Extent, Recording
+from rrvqm.media.sharing.multiplexes import Multiplexes
 
-__all__ = ["Extent", "InputOptions", "NoSignal", "Player", "Recording", "redact"]
+__all__ = [
+    "Extent",
+    "InputOptions",
+    "Multiplexes",
+    "NoSignal",
+    "Player",
+    "Recording",
+    "Rendition",
+    "redact",
+    "renditions",
+]

@@ -41,6 +41,11 @@ class Address:
         """True if the input arrives over UDP, with or without RTP."""
         return self.scheme in (*_DATAGRAM_SCHEMES, "sdp")
 
+    @property
+    def is_manifest(self) -> bool:
+        """True if its name is that of an HLS playlist or a DASH manifest. Others may be, too."""
+        return self.target.partition("?")[0].lower().endswith((".m3u8", ".mpd"))
+
     def includes(self, path: str) -> bool:
         """True if the file at `path` is this input, under any name, or is one of its images."""
         files = [self.target] if self.first_image is None else sequence.files(self.target)

@@ -9,6 +9,7 @@ import av
 
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_FPS, MAX_SIDE
+from rrvqm.media.rendition_names import parse_name
 from rrvqm.media.sound.choice import OFF, parse_choice
 
 # These are layouts of headerless video that FFmpeg counts as codecs, not as pixel formats.
@@ -20,6 +21,7 @@ _FLAG_OF_FIELD = {
     "pixel_format": "--pixel-format",
     "ca_file": "--input-ca-file",
     "audio": "--audio",
+    "rendition": "--rendition",
 }
 
 
@@ -63,8 +65,17 @@ class InputOptions:
     """
     audio: str | int = OFF
     """Which audio track to measure: "auto" for the first, a language, a PID, or "off" for none."""
+    rendition: str | None = None
+    """Which video of an adaptive stream to read, as in "1280x720". The largest if not given."""
 
     def __post_init__(self) -> None:
+        if self.rendition is not None:
+            if (name := parse_name(self.rendition)) is None:
+                raise InputOptionError(
+                    "rendition",
+                    f"must be a name such as 1280x720 or 1280x720-2, not {self.rendition!r}",
+                )
+            object.__setattr__(self, "rendition", name)
         if (audio := parse_choice(self.audio)) is None:
             raise InputOptionError(
                 "audio",

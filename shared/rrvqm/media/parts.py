@@ -4,6 +4,7 @@ FFmpeg fixes a container's streams and codecs when it opens it. So a new part be
 change, or the timestamps start again.
 """
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -54,6 +55,12 @@ class PartReader:
             self._data, self._at = self._piece(), 0
         start, self._at = self._at, min(self._at + size, len(self._data))
         return self._data[start : self._at]
+
+    def rest(self) -> Iterator[bytes]:
+        """Yields the rest of this part, and then raises the exception that ended it, if any."""
+        while piece := self.read(sys.maxsize):
+            yield piece
+        self.check()
 
     def check(self) -> None:
         """Raises the exception that ended the stream, if there was one."""

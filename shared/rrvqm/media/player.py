@@ -12,6 +12,7 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.file_playback import FilePlayback
 from rrvqm.media.live.playback import LivePlayback
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sharing.multiplexes import Multiplexes
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
 
@@ -31,10 +32,17 @@ class Player:
     """Iterating yields each frame when it is due, and `NoSignal` every 0.1 s in between.
 
     Raises InputError for an unusable file or pipe. A network input is retried for ever, unless it
-    is a file on a web server, which ends as any file does.
+    is a file on a web server, which ends as any file does. Players that are given the same
+    `multiplexes` receive a live transport stream only once between them.
     """
 
-    def __init__(self, url: str, options: InputOptions | None = None, loop: bool = False) -> None:
+    def __init__(
+        self,
+        url: str,
+        options: InputOptions | None = None,
+        loop: bool = False,
+        multiplexes: Multiplexes | None = None,
+    ) -> None:
         address, options = locate(url), options or InputOptions()
         self.name = address.name
         self._diagnostics = Diagnostics(self.name, live=True)
@@ -49,7 +57,7 @@ class Player:
             if file is not None:
                 file.close()  # It is a playlist that is still being written.
             self._playback = LivePlayback(
-                address, options, self._diagnostics, loop, lambda: self.backlog_s
+                address, options, self._diagnostics, loop, lambda: self.backlog_s, multiplexes
             )
         self._items = self._play()
 

@@ -9,6 +9,7 @@ from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import Demuxed
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sharing.multiplexes import SharedInput
 from rrvqm.media.ts.selection import Selection
 
 
@@ -16,7 +17,7 @@ class Input:
     """Opens an input. Raises InputError, naming the cause, if it has no video to decode.
 
     `selection` keeps the choice of programme from an earlier opening of the same input. A stream
-    ends early once `should_stop` returns True.
+    ends early once `should_stop` returns True. With `shared`, the bytes come from that connection.
     """
 
     def __init__(
@@ -27,9 +28,10 @@ class Input:
         pipe: Spool | None = None,
         selection: Selection | None = None,
         should_stop: Callable[[], bool] = lambda: False,
+        shared: SharedInput | None = None,
     ) -> None:
         selection = selection or Selection(options.pid, options.program)
-        opener = Opener(address, options, diagnostics, selection, should_stop)
+        opener = Opener(address, options, diagnostics, selection, should_stop, shared)
         self._address, self._containers = address, opener.containers(pipe)
         self._container = next(self._containers)
         self.format, self.track = self._container.format, self._container.track

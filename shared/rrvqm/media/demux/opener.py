@@ -1,6 +1,5 @@
 """Finding where an input's bytes come from, and opening a container for each of its parts."""
 
-import codecs
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -18,10 +17,12 @@ from rrvqm.media.demux.ffmpeg_open import ByteReader, OpenRequest, Probe
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.video_streams import describe_videos
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.failures import AmbiguousInputError
+from rrvqm.media.failures import NOTHING_ARRIVING, AmbiguousInputError
+from rrvqm.media.manifests import is_playlist
 from rrvqm.media.network import sockets
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import Boundary, PartReader
+from rrvqm.media.sharing.multiplexes import SharedInput
 from rrvqm.media.sound.choice import AUTO, OFF, SoundChoice
 from rrvqm.media.ts.packets import HEAD_BYTES, is_transport_stream
 from rrvqm.media.ts.programme_filter import ProgrammeFilter
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
     from rrvqm.media.network.web import WebClient
 
 _READ_BYTES = 1 << 18
-_PLAYLIST_MARK = b"#EXTM3U"
 
 
 class Opener:
@@ -49,9 +49,10 @@ class Opener:
         diagnostics: Diagnostics,
         selection: Selection,
         should_stop: Callable[[], bool],
+        shared: SharedInput | None,
     ) -> None:
         self._address, self._options, self._diagnostics = address, options, diagnostics
-        self._selection, self._should_stop = selection, should_stop
+        self._selection, self._should_stop, self._shared = selection, should_stop, shared
         self._resources = ExitStack()
         self._has_opened = False
         self._choice = SoundChoice(options.audio, diagnostics)
@@ -70,10 +71,12 @@ class Opener:
         """
         address = self._address
         with self._resources:
-            if address.scheme in WEB_SCHEMES:
+            if (stream := self._live_bytes()) is not None:
+                yield from self._from_bytes(stream)
+            elif address.scheme in WEB_SCHEMES:
                 yield from self._from_web()
             elif address.kind is Kind.NETWORK:
-                yield from self._from_socket()
+                yield from self._open_container(None)
             elif address.kind is Kind.PIPE:
                 pipe = pipe or self._resources.enter_context(closing(Spool(address)))
                 yield from self._from_bytes(self._reader_of(pipe.pieces()))
@@ -84,24 +87,25 @@ class Opener:
         path = self._address.target
         pieces = self._resources.enter_context(closing(self._read(path)))
         stream = self._reader_of(() if self._address.first_image is not None else pieces)
-        if _is_playlist(stream):
+        if is_playlist(stream.head(HEAD_BYTES)):
             yield from self._from_playlist(stream, Path(path).as_uri(), self._web_client())
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)
         else:
             yield from self._open_container(None)
 
-    def _from_socket(self) -> Iterator[Container]:
-        if (url := sockets.byte_stream_url(self._address)) is not None:
+    def _live_bytes(self) -> PartReader | None:
+        """The bytes of a socket or a shared connection. None if the input is opened otherwise."""
+        if self._shared is not None:
+            pieces = self._shared.pieces(self._selection.chosen_program)
+        elif (url := sockets.byte_stream_url(self._address)) is not None:
             pieces = sockets.receive(url, self._address, self._options)
-            try:
-                stream = self._reader_of(self._resources.enter_context(closing(pieces)))
-            except sockets.OtherPayloadError:
-                pass  # FFmpeg opens the address itself, below.
-            else:
-                yield from self._from_bytes(stream)
-                return
-        yield from self._open_container(None)
+        else:
+            return None
+        try:
+            return self._reader_of(self._resources.enter_context(closing(pieces)))
+        except sockets.OtherPayloadError:
+            return None
 
     def _from_web(self) -> Iterator[Container]:
         from rrvqm.media.network.web import WebFile
@@ -109,7 +113,7 @@ class Opener:
         client = self._web_client()
         download = self._resources.enter_context(closing(client.get(self._address.target, 0)))
         stream, self.finite = self._reader_of(download), download.length is not None
-        if _is_playlist(stream):
+        if is_playlist(stream.head(HEAD_BYTES)):
             yield from self._from_playlist(stream, download.url, client)
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)
@@ -129,10 +133,9 @@ class Opener:
         from rrvqm.media.hls.sound import RenditionSound
 
         fetcher = Fetcher(self._address, client)
-        first = fetcher.parse(iter(partial(content.read, _READ_BYTES), b""), url)
-        content.check()
+        first = fetcher.parse(content.rest(), url)
         reload = self._diagnostics.is_live or self._address.kind is Kind.NETWORK
-        hls = HlsReader(fetcher, url, first, self._diagnostics, reload)
+        hls = HlsReader(fetcher, url, first, self._diagnostics, reload, self._options.rendition)
         self.finite, self.segment_s = hls.finite, hls.segment_s
         self.playlist_s = hls.duration_s
         if hls.audio and self._options.audio != OFF:
@@ -247,6 +250,8 @@ class Opener:
         stream = PartReader(takewhile(lambda _: not self._should_stop(), pieces), name)
         if not stream.head(HEAD_BYTES):
             stream.check()
+            if self._address.is_datagram or self._should_stop():
+                raise InputError(f"{self._address.name}: {NOTHING_ARRIVING}")
         return stream
 
     def _read(self, path: str) -> Generator[bytes, None, None]:
@@ -264,7 +269,3 @@ class Opener:
 
         url = self._address.target if self._address.scheme else ""
         return WebClient(url, self._address.name, self._options)
-
-
-def _is_playlist(stream: PartReader) -> bool:
-    return stream.head(HEAD_BYTES).removeprefix(codecs.BOM_UTF8).lstrip().startswith(_PLAYLIST_MARK)

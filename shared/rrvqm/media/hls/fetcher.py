@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from urllib.parse import unquote, urlsplit
 from urllib.request import urlopen
@@ -38,10 +38,17 @@ class Fetcher:
         self._key: tuple[str, bytes] | None = None
 
     def playlist(self, url: str) -> Playlist:
+        with self.document(url) as (pieces, final_url):
+            return self.parse(pieces, final_url)
+
+    @contextmanager
+    def document(self, url: str) -> Iterator[tuple[Iterator[bytes], str]]:
+        """The bytes at `url`, and the URL after any redirects."""
         if urlsplit(url).scheme not in WEB_SCHEMES:
-            return self.parse(self._pieces(Resource(url)), url)
-        with closing(self._client.get(url)) as download:
-            return self.parse(download, download.url)
+            yield self._pieces(Resource(url)), url
+        else:
+            with closing(self._client.get(url)) as download:
+                yield iter(download), download.url
 
     def parse(self, pieces: Iterable[bytes], url: str) -> Playlist:
         content = b"".join(_byte_range(pieces, 0, _MAX_PLAYLIST_BYTES + 1))

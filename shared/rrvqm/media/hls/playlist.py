@@ -6,12 +6,14 @@ from urllib.parse import urljoin
 
 import m3u8
 
+from rrvqm.media.rendition_names import by_name, pixels_of
 from rrvqm.media.sound.choice import Listing, language_tag
 
 _DEFAULT_SEGMENT_S = 6.0
 """The target duration of a playlist that states none. It is a common choice among packagers."""
 _SEGMENT_LIMITS_S = 1.0, 60.0
 """The target duration is clamped to these, or polling would be too fast or a loss noticed late."""
+_AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "mp3")
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,10 +48,12 @@ class AudioRendition:
 @dataclass(frozen=True, slots=True)
 class Rendition:
     url: str
-    pixels: int | None
+    size: tuple[int, int] | None
     bandwidth_bps: int
     audio: tuple[AudioRendition, ...] = ()
     """The audio renditions that go with it, the default one first."""
+    is_sound_only: bool = False
+    """True if the playlist names its codecs, and all of them are for audio."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,22 +92,36 @@ def largest(
     `measure` is called for a rendition that states no size. It returns the pixels in a frame, 0 if
     there is no video, or None if it cannot tell.
     """
-    sizes = {r: measure(r) if r.pixels is None else r.pixels for r in renditions}
+    sizes = {r: pixels_of(r) or measure(r) for r in renditions}
     videos = [r for r in renditions if sizes[r] != 0] or list(renditions)
     all_known = all(sizes[r] for r in videos)
     ranks = {r: (sizes[r] if all_known else 0, r.bandwidth_bps) for r in videos}
     return [r for r in videos if ranks[r] == max(ranks.values())]
 
 
+def named(renditions: Sequence[Rendition]) -> dict[str, Rendition]:
+    """By name, those that may have video. One listed for several audio groups counts once."""
+    videos: dict[str, Rendition] = {}
+    for one in renditions:
+        if not one.is_sound_only:
+            videos.setdefault(one.url, one)
+    return by_name(videos.values())
+
+
 def _rendition(entry: m3u8.Playlist, media: Sequence[m3u8.Media], url: str) -> Rendition:
-    size = entry.stream_info.resolution
-    pixels = size[0] * size[1] if size else None
+    size, codecs = entry.stream_info.resolution, entry.stream_info.codecs or ""
+    size = size if size and min(size) > 0 else None
+    is_sound_only = all(
+        name.strip().lower().startswith(_AUDIO_CODECS) for name in codecs.split(",")
+    )
     group = [m for m in media if m.type == "AUDIO" and m.group_id == entry.stream_info.audio]
     audio = tuple(
         AudioRendition(Listing(language_tag(one.language)), one.uri and urljoin(url, one.uri))
         for one in sorted(group, key=lambda one: one.default != "YES")
     )
-    return Rendition(urljoin(url, entry.uri), pixels, entry.stream_info.bandwidth or 0, audio)
+    return Rendition(
+        urljoin(url, entry.uri), size, entry.stream_info.bandwidth or 0, audio, is_sound_only
+    )
 
 
 def _segments(document: m3u8.M3U8, url: str) -> tuple[Segment, ...]:

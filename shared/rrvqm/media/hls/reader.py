@@ -1,17 +1,20 @@
-"""Reading the bytes of an HLS stream's largest rendition, segment after segment."""
+"""Reading the bytes of one rendition of an HLS stream, segment after segment."""
 
 import io
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import av
 
 from rrvqm.errors import InputError
 from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.failures import AmbiguousInputError
 from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.hls.follower import SegmentFollower
-from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest
+from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest, named
 from rrvqm.media.network.web import UntrustedError
 from rrvqm.media.parts import Boundary, PartReader
+from rrvqm.media.rendition_names import advice
 
 _PROBE_BYTES = 1 << 20
 """How much of a segment is read to find its picture size."""
@@ -23,14 +26,21 @@ class HlsReader:
     """Reads the stream whose playlist, `first`, was fetched from `url`. Raises InputError.
 
     Unless `reload` is set, a playlist without an end tag is taken to end at its last segment.
+    `wanted` names a rendition of a master playlist. Without it, the largest is read.
     """
 
     def __init__(
-        self, fetcher: Fetcher, url: str, first: Playlist, diagnostics: Diagnostics, reload: bool
+        self,
+        fetcher: Fetcher,
+        url: str,
+        first: Playlist,
+        diagnostics: Diagnostics,
+        reload: bool,
+        wanted: str | None,
     ) -> None:
         self._fetcher, self._diagnostics = fetcher, diagnostics
         rendition, self._playlist = (
-            self._choose(first) if first.renditions else (Rendition(url, None, 0), first)
+            self._choose(first, wanted) if first.renditions else (Rendition(url, None, 0), first)
         )
         self._follower = SegmentFollower(
             fetcher, rendition.url, self._playlist, diagnostics, reload
@@ -72,9 +82,14 @@ class HlsReader:
         if failure is not None and failed == len(self._playlist.segments):
             raise failure
 
-    def _choose(self, master: Playlist) -> tuple[Rendition, Playlist]:
-        """The largest rendition and its playlist, or a backup if that cannot be read."""
-        *others, last = largest(master.renditions, self._measure_pixels)
+    def _choose(self, master: Playlist, wanted: str | None) -> tuple[Rendition, Playlist]:
+        """The rendition and its playlist. A backup may stand in, but not for one that was named."""
+        if wanted is None:
+            *others, last = largest(master.renditions, partial(_measure_pixels, self._fetcher))
+        elif wanted in (choices := named(master.renditions)):
+            others, last = [], choices[wanted]
+        else:
+            raise AmbiguousInputError(f"{self._diagnostics.name}: {advice(wanted, choices)}")
         for rendition in others:
             try:
                 return rendition, self._fetcher.playlist(rendition.url)
@@ -82,18 +97,29 @@ class HlsReader:
                 continue
         return last, self._fetcher.playlist(last.url)
 
-    def _measure_pixels(self, rendition: Rendition) -> int | None:
-        try:
-            playlist = self._fetcher.playlist(rendition.url)
-        except InputError:
-            return None
-        for segment in playlist.segments[:1] if playlist.has_end else playlist.segments[-1:]:
-            return _pixels(self._segment_bytes(segment))
-        return None
 
-    def _segment_bytes(self, segment: Segment) -> Iterator[bytes]:
-        yield self._fetcher.header(segment)
-        yield from self._fetcher.media(segment)
+def video_renditions(fetcher: Fetcher, master: Playlist) -> dict[str, Rendition]:
+    """By name. A segment is read of each that states no size, to see whether it has video."""
+    return {
+        name: one
+        for name, one in named(master.renditions).items()
+        if one.size or _measure_pixels(fetcher, one) != 0
+    }
+
+
+def _measure_pixels(fetcher: Fetcher, rendition: Rendition) -> int | None:
+    try:
+        playlist = fetcher.playlist(rendition.url)
+    except InputError:
+        return None
+    for segment in playlist.segments[:1] if playlist.has_end else playlist.segments[-1:]:
+        return _pixels(_segment_bytes(fetcher, segment))
+    return None
+
+
+def _segment_bytes(fetcher: Fetcher, segment: Segment) -> Iterator[bytes]:
+    yield fetcher.header(segment)
+    yield from fetcher.media(segment)
 
 
 def _pixels(pieces: Iterable[bytes]) -> int | None:

@@ -22,7 +22,7 @@ alone would let it fall minutes behind.
 _PACKET_OVERHEAD_BYTES = 1024
 """Counted for each packet besides its data, so that tiny packets also fill the queue."""
 _RECHECK_S = 0.1
-"""How often a writer that waits on a full queue checks the backlog, and whether it is closed."""
+"""How often a writer that waits on a full queue checks the backlog."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,13 +109,21 @@ class PacketQueue:
             raise item
         return item
 
+    def close(self) -> None:
+        with self._changed:
+            self.closed = True
+            self._changed.notify_all()
+
+    def wait_until_closed(self, timeout_s: float) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self.closed, timeout_s)
+
     def drop_packets(self) -> None:
         """Drops every queued packet, so that the consumer is back at the live edge."""
         with self._changed:
-            self._diagnostics.dropped_packets += sum(
-                isinstance(item, PacketArrived) for item in self._items
+            self._diagnostics.count_dropped(
+                sum(isinstance(item, PacketArrived) for item in self._items)
             )
-            self._diagnostics.warn("cpu", "the agent cannot keep up, and has dropped video")
             kept: list[Item] = []
             for item in self._items:
                 if isinstance(item, InputOpened):

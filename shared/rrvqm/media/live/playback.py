@@ -24,6 +24,7 @@ from rrvqm.media.live.reader_thread import ReaderThread
 from rrvqm.media.live.stall_detector import StallDetector
 from rrvqm.media.network.sockets import PROBE_ALLOWANCE_S, SIGNAL_LOST_S
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sharing.multiplexes import Multiplexes
 from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
@@ -53,10 +54,11 @@ class LivePlayback:
         diagnostics: Diagnostics,
         loop: bool,
         backlog_s: Callable[[], float],
+        multiplexes: Multiplexes | None = None,
     ) -> None:
         self._address, self._options, self._diagnostics = address, options, diagnostics
         self._queue = PacketQueue(diagnostics, backlog_s, MAX_QUEUE_BYTES)
-        self._reader = ReaderThread(address, options, diagnostics, self._queue, loop)
+        self._reader = ReaderThread(address, options, diagnostics, self._queue, loop, multiplexes)
         self._timeline = Timeline()
         self._clock = PlayoutClock()
         self._stall_detector: StallDetector | None = None
@@ -126,7 +128,7 @@ class LivePlayback:
         return [replace(frame, seen_s=due_s) for frame, due_s in zip(frames, due, strict=True)]
 
     def close(self) -> None:
-        self._queue.closed = True
+        self._queue.close()
         if self._pipeline is not None:
             self._pipeline.close()
         self._pause_detector.close()

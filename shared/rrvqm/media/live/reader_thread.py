@@ -14,6 +14,7 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import AmbiguousInputError
 from rrvqm.media.live.packet_queue import InputEnded, InputOpened, PacketArrived, PacketQueue
 from rrvqm.media.live.replay_filter import ReplayFilter
+from rrvqm.media.network.backoff import Backoff
 from rrvqm.media.network.sockets import (
     CONNECT_TIMEOUT_S,
     PROBE_ALLOWANCE_S,
@@ -21,6 +22,7 @@ from rrvqm.media.network.sockets import (
     TCP_READ_TIMEOUT_S,
 )
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sharing.multiplexes import Multiplexes
 from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.ts.selection import Selection
 
@@ -28,8 +30,6 @@ _OPEN_TIMEOUT_S = 3 * CONNECT_TIMEOUT_S
 """How long opening may take. HLS needs three requests first: two playlists and a segment."""
 _REOPEN_AFTER_SEGMENTS = 4
 """HLS is reopened after this many target durations without video, one more than a lost signal."""
-_RETRY_DELAYS_S = (0.25, 0.5, 1.0, 2.0)
-"""The time from one attempt to the next after each failure in a row. The last delay repeats."""
 
 
 class ReaderThread(threading.Thread):
@@ -42,19 +42,21 @@ class ReaderThread(threading.Thread):
         diagnostics: Diagnostics,
         queue: PacketQueue,
         loop: bool,
+        multiplexes: Multiplexes | None,
     ) -> None:
         # A daemon, because a read from a silent input cannot be interrupted. While it lives, the
         # interpreter must not be torn down: see `rr_cli.ending`.
         super().__init__(name="rrvqm-input", daemon=True)
         self._address, self._options, self._diagnostics = address, options, diagnostics
         self._queue, self._loop = queue, loop
+        self._shared = multiplexes.share(address, options, diagnostics) if multiplexes else None
         self._finite: bool | None = None
         self.must_reopen = False
         """Another thread may set this to have a network input reopened."""
         self.is_starting = True
         """True until the first attempt has either failed or given some video."""
         self._replay = False
-        self._failures = 0
+        self._backoff = Backoff()
         self._selection, self._replay_filter = (
             Selection(options.pid, options.program),
             ReplayFilter(),
@@ -68,10 +70,13 @@ class ReaderThread(threading.Thread):
                 pass
         except Exception as error:
             self._queue.put(error)
+        finally:
+            if self._shared is not None:
+                self._shared.close()
 
     def _connect(self) -> bool:
         """Reads one connection to its end. Returns whether to make another."""
-        retry_s = time.monotonic() + _RETRY_DELAYS_S[min(self._failures, len(_RETRY_DELAYS_S) - 1)]
+        self._backoff.begin_attempt(time.monotonic())
         try:
             with closing(self._open()) as opened:
                 self._read(opened)
@@ -88,9 +93,7 @@ class ReaderThread(threading.Thread):
         self.is_starting = False
         if not self._queue.closed:
             self._diagnostics.warn("input", f"{cause}; trying again")
-            # Counted from the attempt's start, so a silent UDP port is reopened at once.
-            time.sleep(max(0.0, retry_s - time.monotonic()))
-            self._failures += 1
+            self._queue.wait_until_closed(self._backoff.wait_s(time.monotonic()))
         return True
 
     def _open(self) -> Input:
@@ -98,11 +101,18 @@ class ReaderThread(threading.Thread):
         wait_s = SIGNAL_LOST_S + PROBE_ALLOWANCE_S if address.is_datagram else _OPEN_TIMEOUT_S
         self._deadline_s = math.inf if address.kind is Kind.PIPE else time.monotonic() + wait_s
         return Input(
-            address, self._options, self._diagnostics, None, self._selection, self._should_stop
+            address,
+            self._options,
+            self._diagnostics,
+            None,
+            self._selection,
+            self._should_stop,
+            self._shared,
         )
 
     def _should_stop(self) -> bool:
         is_stale = self.must_reopen or time.monotonic() >= self._deadline_s
+        is_stale |= self._shared is not None and self._shared.is_interrupted
         return self._queue.closed or (not self._finite and is_stale)
 
     def _read(self, stream: Input) -> None:
@@ -144,7 +154,8 @@ class ReaderThread(threading.Thread):
             if opened is not None:
                 self._diagnostics.clear_warning("input")
                 self._queue.put(opened)
-                opened, self._failures = None, 0
+                opened = None
+                self._backoff.succeeded()
             self._queue.put(PacketArrived(item, time.monotonic()))
             self.is_starting = False
             self._deadline_s = time.monotonic() + timeout_s

@@ -52,7 +52,7 @@ _REORDERING = {
 
 
 class OtherPayloadError(Exception):
-    """The RTP packets carry no transport stream, so FFmpeg has to unpack them."""
+    """The input carries no live transport stream, and has to be opened in another way."""
 
 
 def ffmpeg_settings(

@@ -43,6 +43,9 @@ class Selection:
         """What the options asked for, in words, if the stream's only video was taken instead."""
         return None if self._was_named else self._asked
 
+    def chosen_program(self) -> int | None:
+        return self._chosen.program if self._chosen else None
+
     def choose(self, candidates: Candidates) -> Video | None:
         """The video to read, or None if it is too early to tell or the programme has no video now.
 

@@ -89,6 +89,14 @@ class Tables:
     def videos(self) -> list[Video]:
         return [v for number in sorted(self._maps) for v in _videos(number, self._maps[number])]
 
+    @property
+    def pids_by_program(self) -> dict[int, set[int]]:
+        """The PIDs of each programme's streams and of its clock reference."""
+        return {
+            number: {_clock_pid(section), *(pid for _, pid, _ in _streams(section))}
+            for number, section in self._maps.items()
+        }
+
     def audio_of(self, program: int | None) -> list[Audio]:
         """The programme's audio streams, in the order of its map."""
         return list(_audio(self._maps[program])) if program in self._maps else []
@@ -167,8 +175,12 @@ def _whole_sections(data: bytes) -> tuple[list[bytes], bytes]:
     return sections, b"" if data.startswith(b"\xff") else data
 
 
+def _clock_pid(section: bytes) -> int:
+    return int.from_bytes(section[8:10]) & 0x1FFF
+
+
 def _videos(program: int, section: bytes) -> Iterator[Video]:
-    clock_pid = int.from_bytes(section[8:10]) & 0x1FFF
+    clock_pid = _clock_pid(section)
     for kind, pid, descriptors in _streams(section):
         registration = _registration(descriptors, _VIDEO_REGISTRATIONS)
         if kind in (_MPEG1, *_VIDEO_TYPES) or registration:
