@@ -7,6 +7,7 @@ import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus
@@ -21,6 +22,11 @@ _CLOSE_TIMEOUT_S = 1
 """How long the closing handshake may take. It is short, so that a dead server delays nothing."""
 _MAX_CAUSE_LENGTH = 500
 """The most characters of a server's text that are logged, since it may be a whole web page."""
+
+_TLS_BY_AUTHORITY: WeakValueDictionary[bytes | None, ssl.SSLContext] = WeakValueDictionary()
+"""Endpoints whose CA files have the same content share their TLS settings. That makes them equal,
+and keeps a head-end from holding the system's certificates once for each agent.
+"""
 
 
 class _ConnectWithoutRedirects(connect):
@@ -43,8 +49,11 @@ class Endpoint:
     ) -> "Endpoint":
         """The endpoint for the agent's command-line options. Raises `SettingError`."""
         address = ServerAddress.parse(server, token, ca_file, FLAG_NAMES)
-        scheme = "ws" if address.tls is None else "wss"
-        return cls(f"{scheme}://{address.location}{_ROUTE}", address.token, address.tls)
+        if address.tls is None:
+            return cls(f"ws://{address.location}{_ROUTE}", address.token)
+        authority = None if ca_file is None else ca_file.read_bytes()
+        tls = _TLS_BY_AUTHORITY.setdefault(authority, address.tls)
+        return cls(f"wss://{address.location}{_ROUTE}", address.token, tls)
 
     def connect(self) -> connect:
         return _ConnectWithoutRedirects(

@@ -1,8 +1,8 @@
-"""`rrvqm agent source` and `rrvqm agent destination`."""
+"""`rrvqm agent source`, `rrvqm agent destination` and `rrvqm agent run`."""
 
+import math
 import re
 import signal
-from collections.abc import Callable
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rr_cli import options
+from rr_cli.head_end.signals import STOP_SIGNALS, Signals
 from rr_cli.input_options import with_input_options
 from rr_cli.server_options import DEFAULT_SERVER, CaFile, Server, Token, TokenFile, read_token
 from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
-    from rr_agent.agent import Agent, UplinkSettings
-    from rrvqm.media import InputOptions, Player
+    from rr_agent.agent import UplinkSettings
+    from rr_agent.settings import AgentSettings, InputSettings
+    from rrvqm.media import InputOptions
 
 app = typer.Typer(help="Watch video, and send its features to a server.", no_args_is_help=True)
-
-_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 
 _DEFAULT_BUFFER_S = 60.0
 """Long enough for a server to restart without the loss of a score."""
@@ -91,6 +91,7 @@ Label = Annotated[
 @app.command()
 @with_input_options(audio=True)
 def source(
+    context: typer.Context,
     video: Input,
     channel: Channel,
     server: Server = DEFAULT_SERVER,
@@ -111,25 +112,20 @@ def source(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
+    from rr_agent.settings import SourceSettings
+
     secret = read_token(token, token_file)
     link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
-    reading = _for_live_input(input_options, threads)
+    played = _live_input(video, input_options, threads, loop)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
-
-    from rr_agent.source import SourceAgent
-
-    _run(
-        video,
-        reading,
-        loop,
-        lambda player: SourceAgent(player, link, profile.value, budget_bps, rows),
-    )
+    _hand_over(context, SourceSettings(played, link, profile.value, budget_bps, rows))
 
 
 @app.command()
 @with_input_options(audio=True)
 def destination(
+    context: typer.Context,
     video: Input,
     channel: Channel,
     receiver: Annotated[
@@ -174,29 +170,55 @@ def destination(
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
+    from rr_agent.settings import DestinationSettings
+
     secret = read_token(token, token_file)
     link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
-    reading = _for_live_input(input_options, threads)
     link = replace(link, scoring=scoring.value)
+    played = _live_input(video, input_options, threads, loop)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:
         raise SettingError(f"--upstream {upstream} makes a loop: it is this receiver's own name")
-
-    from rr_agent.destination import DestinationAgent
-
-    _run(
-        video,
-        reading,
-        loop,
-        lambda player: DestinationAgent(player, link, name, pins, hold_memory << 20, upstream),
-    )
+    _hand_over(context, DestinationSettings(played, link, name, pins, hold_memory << 20, upstream))
 
 
-def _for_live_input(given: "InputOptions", asked_threads: int | None) -> "InputOptions":
+@app.command()
+def run(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE.toml",
+            help="Has a [[source]] or [[destination]] for each agent, with its flags as keys.",
+        ),
+    ],
+    check: Annotated[
+        bool, typer.Option("--check", help="List every error and warning, and run nothing.")
+    ] = False,
+) -> None:
+    """Run many agents in one process. SIGHUP applies changes to the file."""
+    from rr_agent.head_end.entry_log import name_entries_in_log
+
+    name_entries_in_log()
+    if check:
+        from rr_cli.head_end.check import check_file
+
+        check_file(file, app)
+    else:
+        signals = Signals()  # Before the slow imports, during which SIGHUP would end the process.
+        from rr_cli.head_end.process import HeadEndProcess
+
+        HeadEndProcess(file, app, signals).run()
+
+
+def _live_input(
+    video: str, given: "InputOptions", asked_threads: int | None, loop: bool
+) -> "InputSettings":
+    from rr_agent.settings import InputSettings
+
     threads = options.thread_count(asked_threads)
     # An agent is given more threads only when one cannot keep up, so speed then matters more than
     # concealing damage the same way every time.
-    return replace(given, threads=threads, repeatable=threads == 1)
+    return InputSettings(video, replace(given, threads=threads, repeatable=threads == 1), loop)
 
 
 def _checked_name(flag: str, name: str) -> str:
@@ -220,6 +242,8 @@ def _link(
     from rr_agent.agent import UplinkSettings
     from rr_agent.endpoint import Endpoint
 
+    if math.isnan(buffer_s):
+        raise SettingError("--buffer must be a number of seconds, not nan")
     endpoint = Endpoint.parse(server, token, ca_file)
     name = _checked_name("--channel", channel)
     return UplinkSettings(
@@ -227,26 +251,32 @@ def _link(
     )
 
 
-def _run(
-    video: str, reading: "InputOptions", loop: bool, make: Callable[["Player"], "Agent"]
-) -> None:
-    """Plays the video through the agent that `make` returns, until it ends or a signal comes."""
+def _hand_over(context: typer.Context, settings: "AgentSettings") -> None:
+    """Runs the agent, unless the command was called only to check an entry of a head-end's file.
+
+    The context's object is then a function that takes the settings.
+    """
+    (context.obj or _run_alone)(settings)
+
+
+def _run_alone(settings: "AgentSettings") -> None:
+    """Plays the input through one agent, until it ends or a signal comes."""
     from rrvqm.media import Player
     from rrvqm.media.address import locate
-    from rrvqm.warm_up import warm_up_agent
 
     # The input is checked before the kernels are compiled, so that a missing file is reported at
     # once. It is opened afterwards, so that live video does not pile up meanwhile.
-    locate(video)
-    warm_up_agent()
-    with Player(video, reading, loop) as player:
+    played = settings.input
+    locate(played.video)
+    settings.warm_up()
+    with Player(played.video, played.options, played.loop) as player:
         # An agent connects as soon as it is made, and must then tell the server if it stops. A
         # signal that comes while it is being made is kept until it can.
         early_signals: list[int] = []
-        for number in _STOP_SIGNALS:
+        for number in STOP_SIGNALS:
             signal.signal(number, lambda received, _: early_signals.append(received))
-        agent = make(player)
-        for number in _STOP_SIGNALS:
+        agent = settings.make_agent(player)
+        for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: agent.stop())
         if early_signals:
             agent.stop()

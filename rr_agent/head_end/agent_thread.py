@@ -1,0 +1,73 @@
+"""Running one agent of a head-end, whatever happens to its input."""
+
+import logging
+import threading
+from contextlib import closing
+from typing import cast
+
+from rr_agent.agent import Agent
+from rr_agent.head_end.retrying_player import RetryingPlayer
+from rr_agent.head_end.supervisor import EntryThread
+from rr_agent.settings import AgentSettings
+from rrvqm.errors import LinkError
+from rrvqm.media import Multiplexes, Player
+
+log = logging.getLogger(__name__)
+
+
+class AgentThread(EntryThread):
+    """Ends when it is stopped, when its file ends, or when the server refuses it for good.
+
+    After any other failure it begins a new run, which reports a lost signal until there is video.
+    The failed run is not ended, so the server never takes the failure for a stop on purpose.
+    """
+
+    def __init__(self, settings: AgentSettings, multiplexes: Multiplexes) -> None:
+        super().__init__(settings.name)
+        self._settings = settings
+        self._player = RetryingPlayer(settings.input, multiplexes)
+        self._lock = threading.Lock()
+        self._agent: Agent | None = None
+        self._is_stopping = self._has_failed = False
+
+    @property
+    def has_failed(self) -> bool:
+        return self._has_failed
+
+    def stop(self) -> None:
+        with self._lock:
+            self._is_stopping = True
+            if self._agent is not None:
+                self._agent.stop()
+
+    def _run(self) -> None:
+        try:
+            while (agent := self._next_agent()) and not self._run_to_end(agent):
+                pass
+        except Exception as error:
+            self._has_failed = True
+            trace = None if isinstance(error, LinkError) else error
+            log.error("%s; it stays stopped until the next reload", error, exc_info=trace)
+        else:
+            log.info("stopped" if self._is_stopping else "its input has ended")
+        finally:
+            self._agent = None  # It may hold seconds of frames.
+
+    def _next_agent(self) -> Agent | None:
+        with self._lock:
+            if self._is_stopping:
+                return None
+            self._agent = self._settings.make_agent(cast(Player, self._player))
+            return self._agent
+
+    def _run_to_end(self, agent: Agent) -> bool:
+        """Returns False if the run failed, and another may succeed. Raises `LinkError`."""
+        try:
+            with closing(self._player):
+                agent.run()
+        except LinkError:
+            raise
+        except Exception as error:
+            self._player.note_failure(error)
+            return False
+        return True
