@@ -3,7 +3,8 @@
 #     docker compose up --build --detach
 #     docker compose exec server rrvqm token create me --scope read
 #
-# Open http://127.0.0.1:8080/ and give it that token. For two servers behind nginx, on port 8081:
+# Open http://127.0.0.1:8080/ and give it that token. RRVQM_WORKERS=4 lets a server use four cores.
+# For two servers behind nginx, on port 8081:
 #
 #     RRVQM_FEED=http://nginx:8081 docker compose --profile scale up --build --detach
 name: rrvqm
@@ -20,6 +21,7 @@ x-server: &server
   environment:
     RRVQM_REDIS: redis://redis:6379
     RRVQM_PORT: "8080"
+    RRVQM_WORKERS: ${RRVQM_WORKERS:-1}
   depends_on:
     token:
       condition: service_completed_successfully

@@ -81,6 +81,7 @@ async def _warm_up(services: Services) -> None:
     await _attempt(services, review.log_file)
     for warning in destination_warnings(services.settings):
         logger.warning("in the configuration file, %s", warning)
+    await services.wait_for_siblings()
     services.mark_warm()
     logger.info("ready")
 

@@ -4,11 +4,14 @@ import asyncio
 import os
 import socket
 import time
+from typing import Protocol
+
+from prometheus_client import PROCESS_COLLECTOR
 
 from rr_server.availability.reader import AvailabilityReader
 from rr_server.delivery.notifier import Notifier
 from rr_server.settings import Settings
-from rr_server.stats import Stats
+from rr_server.stats import Stats, Totals
 from rr_server.store.client import Store
 from rr_server.store.directory import Directory
 from rr_server.store.evidence import EvidenceStore
@@ -26,12 +29,22 @@ from rr_server.store.subjects import Subjects
 from rr_server.store.topics import Topics
 
 
+class Siblings(Protocol):
+    """The other workers of the same server."""
+
+    async def totals(self) -> Totals: ...
+
+    async def warm_together(self) -> None:
+        """Says that this worker has warmed up, and returns once all have."""
+
+
 class Services:
-    def __init__(self, settings: Settings, store: Store) -> None:
+    def __init__(self, settings: Settings, store: Store, siblings: Siblings | None = None) -> None:
         """Raises SettingError if a webhook or an Alertmanager cannot be set up."""
         self.name = f"{socket.gethostname()}:{os.getpid()}"
         self.settings = settings
         self.store = store
+        self._siblings = siblings
         self.stats = Stats()
         self.index = Index(store, settings.limits)
         self.subjects = Subjects(store, settings)
@@ -53,6 +66,18 @@ class Services:
         """Set once the kernels are compiled and the rules are loaded."""
         self.is_draining = False
         self._warm_since_s = 0.0
+
+    async def totals(self) -> Totals:
+        """The figures of the whole server. Raises TotalsUnavailable."""
+        if self._siblings is not None:
+            return await self._siblings.totals()
+        process = list(PROCESS_COLLECTOR.collect())
+        return Totals(self.stats, self.store.healthy, len(self.topics), process)
+
+    async def wait_for_siblings(self) -> None:
+        """Workers become ready together, or the first would be given all the agents."""
+        if self._siblings is not None:
+            await self._siblings.warm_together()
 
     def mark_warm(self) -> None:
         self._warm_since_s = time.time()

@@ -16,6 +16,9 @@ _OUTAGE_S = 60.0
 """By default an agent buffers this much while it cannot reach a server. The reference is kept that
 much longer, so that the buffered batches can still be scored."""
 
+_MAX_WORKERS = 256
+"""More than most machines have cores. It stops a mistyped number from filling the memory."""
+
 PAGERDUTY_URL = "https://events.pagerduty.com/v2/enqueue"
 
 _Count = Annotated[int, Field(ge=1, strict=True)]
@@ -40,6 +43,7 @@ def _default_data_dir() -> Path | None:
 class ServerSettings(_Section):
     host: str = "127.0.0.1"
     port: int = Field(default=8080, ge=0, le=65535)
+    workers: int = Field(default=1, ge=1, le=_MAX_WORKERS, strict=True)
     redis: str | None = Field(default=None, repr=False)
     data_dir: Path | None = Field(default_factory=_default_data_dir)
     tls_cert: Path | None = None

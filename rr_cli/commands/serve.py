@@ -36,6 +36,10 @@ def serve(
     port: Annotated[
         int | None, option("port", "N", "0 takes any free one. [default: 8080]")
     ] = None,
+    workers: Annotated[
+        int | None,
+        option("workers", "N", "Processes that share the port; one a core. [default: 1]"),
+    ] = None,
     redis: RedisUrl = None,
     data_dir: DataDir = None,
     config: ConfigFile = None,
@@ -59,6 +63,7 @@ def serve(
         config,
         host=host,
         port=port,
+        workers=workers,
         redis=redis,
         data_dir=data_dir,
         tls_cert=tls_cert,
@@ -67,6 +72,11 @@ def serve(
         allowed_hosts=allowed_host or None,
     )
 
-    from rr_server import server
+    if settings.server.workers > 1:
+        from rr_server.workers import supervisor
 
-    server.serve(settings)
+        supervisor.serve(settings)
+    else:
+        from rr_server import server
+
+        server.serve(settings)

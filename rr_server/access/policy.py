@@ -41,6 +41,14 @@ class AccessPolicy:
         # This never returns to False, so a Redis that loses its data does not open the server.
         self._asks_for_tokens = not self._on_loopback and not settings.no_auth
 
+    @property
+    def asks_for_tokens(self) -> bool:
+        return self._asks_for_tokens
+
+    def note_tokens_in_use(self) -> None:
+        """From now on every caller needs a token, unless the server runs with `no_auth`."""
+        self._asks_for_tokens = not self._settings.no_auth
+
     async def check_start(self) -> None:
         """Raises SettingError if the server would be open to the network without any token."""
         if self._settings.no_auth:
@@ -108,8 +116,8 @@ class AccessPolicy:
 
     async def _find(self, token_ids: list[str]) -> Lookup:
         found = await self._tokens.find(token_ids)
-        if found.in_use and not self._settings.no_auth:
-            self._asks_for_tokens = True
+        if found.in_use:
+            self.note_tokens_in_use()
         return found
 
     def _check_site(self, headers: Headers) -> None:

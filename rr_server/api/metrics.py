@@ -8,18 +8,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
 from operator import attrgetter
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from fastapi import APIRouter, Query
 from fastapi.responses import PlainTextResponse
-from prometheus_client import PROCESS_COLLECTOR, generate_latest
+from prometheus_client import Metric, generate_latest
 
 from rr_server.api.deps import ServicesDep
 from rr_server.models.agents import ReceiverSummary, Source, SourceState
 from rr_server.models.alerts import Destination
 from rr_server.models.labels import prefixed
 from rr_server.models.scores import Score
-from rr_server.stats import Stats
+from rr_server.stats import Totals
 from rrvqm.results import AudioState, State
 
 Agent = Source | ReceiverSummary
@@ -76,14 +76,17 @@ async def metrics(
         Literal["all", "fleet", "server"],
         Query(
             description="`fleet` has the sources, receivers and destinations, and is the same from "
-            "every server. `server` has the counters of this process."
+            "every server. `server` has the counters of this server."
         ),
     ] = "all",
 ) -> PlainTextResponse:
     """Scores, states and counters, in Prometheus's text format."""
     families: list[str] = []
     if part != "fleet":
-        families += server_metrics(services.stats, services.store.healthy)
+        totals = await services.totals()
+        families += server_metrics(totals)
+        if services.settings.server.workers > 1:
+            families += _worker_metrics(totals)
     if part != "server":
         agents = [agent async for agent in services.directory.agents()]
         for family in agent_metrics(agents):
@@ -124,7 +127,8 @@ def destination_metrics(destinations: Sequence[Destination]) -> Iterator[str]:
     yield _family("destination_queued", "Changes yet to be delivered.", ["destination"], queued)
 
 
-def server_metrics(stats: Stats, store_is_up: bool) -> Iterator[str]:
+def server_metrics(totals: Totals) -> Iterator[str]:
+    stats, store_is_up = totals.stats, totals.store_is_up
     yield _family("build_info", "The server's version.", ["version"], {(_VERSION,): 1})
     yield _family("server_store_up", "1 while Redis takes writes.", [], {(): store_is_up})
     for name, attribute, text in _SERVER_SERIES:
@@ -136,7 +140,22 @@ def server_metrics(stats: Stats, store_is_up: bool) -> Iterator[str]:
     sent: _Values = {tuple(labels): count for labels, count in stats.notifications.items()}
     text = "Attempts to deliver alerts."
     yield _family("server_notifications_total", text, ["destination", "result"], sent)
-    yield generate_latest(PROCESS_COLLECTOR).decode()
+    yield generate_latest(_Collected(totals.process)).decode()
+
+
+class _Collected(NamedTuple):
+    families: list[Metric]
+
+    def collect(self) -> list[Metric]:
+        return self.families
+
+
+def _worker_metrics(totals: Totals) -> Iterator[str]:
+    agents: _Values = {(str(number),): count for number, count in totals.agents_by_worker.items()}
+    yield _family("server_workers", "Workers that are serving.", [], {(): len(agents)})
+    yield _family("server_worker_connections", "Agents connected to it now.", ["worker"], agents)
+    text = "Workers started in place of one that ended."
+    yield _family("server_worker_restarts_total", text, [], {(): totals.worker_restarts})
 
 
 def _score_metrics(scores: Sequence[Score]) -> Iterator[str]:

@@ -13,6 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from rr_server.api.models import Problem
 from rr_server.availability.reader import StillEstimating
+from rr_server.stats import TotalsUnavailable
 from rr_server.store.index import LimitReached
 from rr_server.store.subjects import Fenced
 from rrvqm.errors import InputError, SettingError, StoreError
@@ -31,6 +32,7 @@ _STATUS_OF: dict[type[Exception], int] = {
     Fenced: 409,
     StoreError: 503,
     StillEstimating: 503,
+    TotalsUnavailable: 503,
 }
 
 

@@ -20,7 +20,8 @@ from rrvqm.errors import StoreError
 router = APIRouter(tags=["events and alerts"])
 
 MAX_STREAMS = 500
-"""Per server process. Each message is filtered for every stream, on the loop that also scores."""
+"""For a server, over all its workers. Each message is filtered for every stream, on a loop that
+also scores."""
 Kind = Literal["score", "event", "alert"]
 
 _PING_S = 5.0
@@ -44,7 +45,7 @@ async def stream(
 
     A `ping` is sent every 5 s. If a message would be missed, the stream ends instead.
     """
-    if len(services.topics) >= MAX_STREAMS:
+    if (await services.totals()).streams >= MAX_STREAMS:
         detail = f"the limit of {MAX_STREAMS} streams on one server is reached"
         raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, detail)
     if not services.store.permits("+subscribe"):

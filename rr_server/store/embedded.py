@@ -5,7 +5,6 @@ holds `store.lock`. The system releases a lock when its process ends, so neither
 """
 
 import asyncio
-import ctypes
 import difflib
 import logging
 import os
@@ -13,7 +12,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Callable
@@ -22,6 +20,7 @@ from pathlib import Path
 from typing import TextIO
 from urllib.parse import quote
 
+from rr_server.children import ending_with_parent
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
@@ -48,7 +47,6 @@ down."""
 _RESTART_PAUSE_S = 5
 """The pause after a failed restart, so that a lasting fault does not flood the log."""
 
-_PR_SET_PDEATHSIG = 1
 _OPTIONS = (
     *("--port", "0", "--unixsocketperm", "600", "--save", "", "--loglevel", "warning"),
     *("--appendonly", "yes", "--appendfsync", "everysec", "--auto-aof-rewrite-min-size", "256mb"),
@@ -139,7 +137,7 @@ class _Valkey:
             stderr=log,
             pass_fds=[lock],
             start_new_session=True,
-            preexec_fn=_ending_with_parent(),
+            preexec_fn=ending_with_parent(signal.SIGTERM),
         )
 
     async def keep_running(self) -> None:
@@ -175,14 +173,6 @@ async def _end_leftover(lock: TextIO) -> None:
         os.kill(int(pid), signal.SIGTERM)
     if not await _wait_for(lambda: _try_lock(lock), _STOP_TIMEOUT_S):
         raise StoreError(f"the embedded store of an earlier server (process {pid}) does not end")
-
-
-def _ending_with_parent() -> Callable[[], object] | None:
-    """On Linux, returns a function that makes the child get SIGTERM when this process dies."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def server_binary() -> Path:

@@ -5,11 +5,12 @@ import logging
 import re
 import time
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
 from redis.exceptions import BusyLoadingError
 
+from rr_server.settings import Settings
 from rr_server.store import embedded, keys, nodes
 from rr_server.store.address import parse_address, redact
 from rr_server.store.client import Store
@@ -66,6 +67,15 @@ async def open_store(
                 "Redis will drop our data when it is full: set maxmemory-policy noeviction"
             )
         yield Store(handle, Health(handle, discovery, location, needs))
+
+
+def open_server_store(settings: Settings) -> AbstractAsyncContextManager[Store]:
+    """Like `open_store`, with the exclusive use and the permissions that a server needs."""
+    options = settings.server
+    needs = AclRequirements(
+        publishes_scores=options.publish_scores, delivers_alerts=bool(settings.destinations)
+    )
+    return open_store(options.redis, options.data_dir, exclusive=True, needs=needs)
 
 
 async def _embedded_url(data_dir: Path | None, exclusive: bool, stack: AsyncExitStack) -> str:

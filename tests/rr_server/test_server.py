@@ -1,7 +1,5 @@
 import socket
 import ssl
-import subprocess
-import sys
 import time
 
 import httpx
@@ -15,23 +13,12 @@ from tests.support.servers import (
     RedisCluster,
     RedisProcess,
     ServerProcess,
-    clean_environment,
     free_port,
+    refusal,
     wait_until,
 )
 from tests.support.webhook import Webhook
 from tests.support.wire_agent import WireAgent, hello
-
-
-def refusal(folder, *flags, status=1):
-    """The one line with which `rrvqm serve` declines to start."""
-    command = [sys.executable, "-m", "rr_cli", "serve", "--port", "0", "--data-dir", folder, *flags]
-    ended = subprocess.run(
-        map(str, command), capture_output=True, text=True, timeout=120, env=clean_environment()
-    )
-    assert (ended.returncode, ended.stdout) == (status, ""), ended.stderr
-    [line] = ended.stderr.splitlines()
-    return line
 
 
 def test_a_taken_port_is_named(tmp_path):

@@ -12,8 +12,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 import redis
+from prometheus_client.parser import text_string_to_metric_families
 
 from rr_server.store.embedded import running_url, server_binary
 
@@ -42,6 +44,17 @@ def free_port():
         port = _PORTS.pop()
         with suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port
+
+
+def refusal(folder, *flags, status=1, before=0):
+    """The one line with which `rrvqm serve` declines to start, after `before` lines of log."""
+    command = [*rrvqm_command(), "serve", "--port", "0", "--data-dir", folder, *flags]
+    ended = subprocess.run(
+        map(str, command), capture_output=True, text=True, timeout=120, env=clean_environment()
+    )
+    assert (ended.returncode, ended.stdout) == (status, ""), ended.stderr
+    [line] = ended.stderr.splitlines()[before:]
+    return line
 
 
 def agent_url(server):
@@ -235,6 +248,15 @@ class ServerProcess(_Process):
         self.http.close()
         self.stop()
 
+    def workers(self):
+        """The processes of a server with `--workers`, by their numbers."""
+        found = {}
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error, ValueError):
+                words = child.cmdline()
+                found[int(words[words.index("rr_server.workers.worker") + 1])] = child
+        return found
+
     def is_ready(self):
         try:
             return self.http.get("/readyz").status_code == 200
@@ -246,6 +268,15 @@ class ServerProcess(_Process):
         answer = self.http.get(path, params=query)
         assert answer.status_code == 200, answer.text
         return answer.json()
+
+    def metrics(self, part="server"):
+        """Each series as `name["label value"]`. The next request uses a new connection."""
+        answer = self.http.get("/metrics", params={"part": part}, headers={"Connection": "close"})
+        return {
+            sample.name + "".join(f'["{value}"]' for value in sample.labels.values()): sample.value
+            for family in text_string_to_metric_families(answer.raise_for_status().text)
+            for sample in family.samples
+        }
 
     def items(self, path, **query):
         """Every item of a list, through all of its pages."""
