@@ -3,7 +3,8 @@
 The estimators take values and return findings. They change nothing:
 
 - `acquisition` looks for a lock, with `delay_search`.
-- `tracking` follows a lock, with `delay_path` and `segments`.
+- `tracking` follows a lock, with `delay_path` and `segments`. The path is chosen by the
+  `frame_costs`, and `path_fit` describes it.
 - `shift_search` plans the spatial search, and `shift_estimate` weighs its answers.
 - `geometry_search` plans the fits of geometry, and `geometry_estimate` weighs them.
 - `matching`, `levels`, `valid_region` and `overlaid_cells` measure residuals, gain, borders and

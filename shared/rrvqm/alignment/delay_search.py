@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 from numpy.typing import NDArray
 
 from rrvqm.alignment.matching import Residuals, VideoPair, match, shared_motion, tolerance
@@ -112,7 +113,9 @@ def search_delay(
     contrast = float(np.median(residuals.contrast[-needed:]))
     if len(matching) < needed or residual > _MAX_RESIDUAL_OF_CONTRAST * contrast:
         return estimate
-    return _graded(estimate, choice, replace(pair, signatures=signatures[matching]), contrast)
+    return _graded(
+        estimate, choice, structs.replace(pair, signatures=signatures[matching]), contrast
+    )
 
 
 def shortlist(pair: VideoPair, rows: Numbers, anchors: range, count: int) -> Numbers:

@@ -4,8 +4,6 @@ The destination's half is `rrvqm.extraction.registration`. With a delay to go by
 fit. With none, it is first sent outlines, and the rough answer is a lead for the next fit.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
@@ -13,10 +11,9 @@ from msgspec.structs import replace
 from rrvqm.alignment.fit_quality import has_found, is_clear, is_promising
 from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate, weigh_fit
 from rrvqm.alignment.inputs import Inputs, Rate
-from rrvqm.alignment.matching import is_held
+from rrvqm.alignment.matching import is_flat, is_held
 from rrvqm.alignment.outlines import choose_outlines
 from rrvqm.extraction.mapping import ONE_FRAME, slots_of
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
 from rrvqm.geometry import Registration
 from rrvqm.wire.messages import MAX_FITTED_PROBES, GeometryFinding, GeometrySearch, Placement
 from rrvqm.wire.packing import pack_signatures
@@ -106,7 +103,7 @@ class GeometryProgress(Struct, frozen=True):
         """False in the usual case, which is a healthy receiver between two checks."""
         is_healthy = timing is not None and not self.failures and self.lead is None
         return len(signatures) > 0 and not (
-            is_healthy and signatures[-1]["time_s"] < self.fit_due_s
+            is_healthy and signatures["time_s"].item(-1) < self.fit_due_s
         )
 
     def with_doubt(self, first_frame: int | None) -> "GeometryProgress":
@@ -131,8 +128,7 @@ class GeometryProgress(Struct, frozen=True):
         )
 
 
-@dataclass(frozen=True, slots=True)
-class Timing:
+class Timing(Struct, frozen=True):
     """The delay at which the frames are known, or thought, to match."""
 
     anchor: int
@@ -162,7 +158,7 @@ def plan_search(
     if is_waiting or now_s - times[0] < _MIN_SPAN_S or not (lead or wants_fit or wants_outlines):
         return None, progress
     is_frozen = timing is not None and timing.is_locked and _is_frozen(signatures, inputs, timing)
-    if is_frozen or signatures["thumbnail"][-1].std() < FLAT_CONTRAST_LEVELS:
+    if is_frozen or is_flat(signatures["thumbnail"][-1]):
         return None, progress
 
     first, number = received.track.end - len(signatures), progress.asked + 1

@@ -1,6 +1,8 @@
 """Estimates a path's gain and offset, where `received = gain * source + offset`."""
 
+import math
 import statistics
+from operator import attrgetter
 
 import numpy as np
 from msgspec import Struct
@@ -10,7 +12,7 @@ from rrvqm.extraction.mapping import Times
 from rrvqm.extraction.thresholds import MAX_GAIN, MIN_GAIN
 from rrvqm.jit import kernel
 from rrvqm.wire.messages import FrameMapping
-from rrvqm.wire.payloads import Bytes, Floats
+from rrvqm.wire.payloads import CHROMA_POINTS, Bytes, Floats
 
 # Whether one frame's fit is used.
 MAX_OFFSET_LEVELS = 80.0
@@ -38,6 +40,7 @@ _STEP_S = 0.4
 """New levels must last this long to be a step, so that a flash or a bad frame is not one."""
 _LUMA_ESTIMATES, _CHROMA_ESTIMATES = 20, 8
 """The median of this many recent estimates is used, which rides out a short unusual scene."""
+_CHROMA_WEIGHTS = np.ones(CHROMA_POINTS, np.float32)
 
 _WARN_GAIN_RANGE, _WARN_OFFSET_LEVELS = (0.9, 1.1), 20
 """Beyond these a viewer may notice the change that is being undone, so the score has a warning."""
@@ -73,20 +76,20 @@ def fit_levels(
 
     A row that gives no trustworthy fit is NaN. `damaged` is a flag for each row, or one for all.
     """
-    fits = np.full((len(source), 2), np.nan, np.float32)
-    scatter = np.where(damaged, _MAX_SCATTER_IF_DAMAGED, _MAX_SCATTER)
-    max_scatter = np.full(len(source), scatter, np.float32)
-    processed, source = np.ascontiguousarray(processed), np.ascontiguousarray(source)
-    _fit_rows(processed, source, weights, max_scatter, fits)
+    fits = np.empty((len(source), 2), np.float32)
+    flags = np.zeros(len(source), np.bool_)
+    flags[:] = damaged
+    _fit_rows(np.ascontiguousarray(processed), np.ascontiguousarray(source), weights, flags, fits)
     return fits
 
 
 def median_levels(fits: Floats) -> Levels | None:
     """The median of the fits, snapped to no correction if it is that near. None if all are NaN."""
-    good = [fit for fit in fits.tolist() if fit[0] > 0]
-    if not good:
+    gains, offsets = fits.T.tolist()
+    if math.isnan(sum(gains)):
+        gains, offsets = fits[fits[:, 0] > 0].T.tolist()
+    if not gains:
         return None
-    gains, offsets = zip(*good, strict=True)
     levels = Levels(round(statistics.median(gains), 4), round(statistics.median(offsets), 2) + 0.0)
     return levels if levels.differs(Levels()) else Levels()
 
@@ -98,7 +101,7 @@ def find_level_step(
 
     `noise` is the residual over the contrast. In a faint scene, a gain can be out by as much.
     """
-    latest = median_levels(fits[times_s >= times_s[-1] - _STEP_S])
+    latest = median_levels(fits[times_s.searchsorted(times_s.item(-1) - _STEP_S) :])
     if latest is None or not latest.differs(in_use, max(_STEP_DEADBANDS, noise / _GAIN_DEADBAND)):
         return None
     first = len(fits)
@@ -125,8 +128,8 @@ class LevelHistory(Struct, frozen=True):
     def refine(self, in_use: Levels) -> Levels:
         """The median, if it differs from the levels in use. There must be an estimate."""
         median = Levels(
-            statistics.median_low(levels.gain for levels in self.recent),
-            statistics.median_low(levels.offset for levels in self.recent),
+            statistics.median_low([levels.gain for levels in self.recent]),
+            statistics.median_low([levels.offset for levels in self.recent]),
         )
         return median if median.differs(in_use) else in_use
 
@@ -139,8 +142,7 @@ class ChromaLevels(Struct, frozen=True):
 
     def with_samples(self, processed: Bytes, source: Bytes) -> "ChromaLevels":
         """Takes Cb and Cr samples of one frame at each end, each of shape (2, samples)."""
-        weights = np.ones(source.shape[1], np.float32)
-        fits = fit_levels(processed.astype(np.float32), source.astype(np.float32), weights)
+        fits = fit_levels(processed.astype(np.float32), source.astype(np.float32), _CHROMA_WEIGHTS)
         cb, cr = (
             (*kept[1 - _CHROMA_ESTIMATES :], Levels(round(gain, 3), round(offset, 1) + 0.0))
             if gain > 0
@@ -157,15 +159,16 @@ class ChromaLevels(Struct, frozen=True):
 def _median_by_gain(fits: tuple[Levels, ...]) -> tuple[float | None, float | None]:
     if not fits:
         return None, None
-    median = sorted(fits, key=lambda fit: fit.gain)[len(fits) // 2]
+    median = sorted(fits, key=attrgetter("gain"))[len(fits) // 2]
     return median.gain, median.offset
 
 
 @kernel(fastmath={"reassoc", "contract"})
 def _fit_rows(
-    processed: Floats, source: Floats, mask: Floats, max_scatter: Floats, fits: Floats
+    processed: Floats, source: Floats, mask: Floats, damaged: Flags, fits: Floats
 ) -> None:
     """Least squares, with weights that fall as the residual grows, so a logo does not count."""
+    fits.fill(np.nan)
     weights = np.empty_like(mask)
     for row in range(len(source)):
         y, x = processed[row], source[row]
@@ -191,6 +194,7 @@ def _fit_rows(
             for cell in range(len(mask)):
                 miss = (y[cell] - gain * x[cell] - offset) / scale
                 weights[cell] = mask[cell] / (np.float32(1) + miss * miss)
-        conditioned = spread >= _MIN_CONTRAST_LEVELS and scale < max_scatter[row] * spread
+        max_scatter = np.float32(_MAX_SCATTER_IF_DAMAGED if damaged[row] else _MAX_SCATTER)
+        conditioned = spread >= _MIN_CONTRAST_LEVELS and scale < max_scatter * spread
         if conditioned and MIN_GAIN <= gain <= MAX_GAIN and abs(offset) <= MAX_OFFSET_LEVELS:
             fits[row, 0], fits[row, 1] = gain, offset

@@ -2,13 +2,14 @@
 
 import math
 
+import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from rrvqm.alignment.delay_path import DelayPath, ResidualNoise
 from rrvqm.alignment.delay_search import REACH_FRAMES
 from rrvqm.alignment.levels import LevelHistory, Levels, levels_of, median_levels
-from rrvqm.alignment.matching import ROUNDING_NOISE_LEVELS
+from rrvqm.alignment.matching import ROUNDING_NOISE_LEVELS, ResidualNoise
+from rrvqm.alignment.path_fit import DelayPath
 from rrvqm.alignment.pins import with_levels
 from rrvqm.extraction.mapping import ONE_FRAME
 from rrvqm.wire.messages import FrameMapping, Pins
@@ -77,8 +78,8 @@ class Lock(Struct, frozen=True):
 
     def delay_histogram(self) -> dict[str, int]:
         """Recent frames, by how many frames later than the lock they matched best."""
-        counts = ((REACH_FRAMES - side, round(count)) for side, count in enumerate(self.histogram))
-        return {str(later): count for later, count in sorted(counts) if count}
+        counts = enumerate(map(round, reversed(self.histogram)), -REACH_FRAMES)
+        return {str(later): count for later, count in counts if count}
 
     def with_fresh_evidence(self) -> "Lock":
         return replace(self, evidence=(_FRESH_EVIDENCE_COST,) * _NEIGHBOURS)
@@ -91,21 +92,16 @@ class Lock(Struct, frozen=True):
 
     def with_frames(self, path: DelayPath, rows: slice, duration_s: float, damaged: bool) -> "Lock":
         """The lock with its statistics brought up to date by some frames that have been decided."""
-        lead, kept = path.lead[rows], math.exp(-duration_s / _EVIDENCE_DECAY_S)
-        evidence = tuple(
-            min(kept * old + new, _MAX_EVIDENCE_COST)
-            for old, new in zip(self.evidence, lead.sum(axis=0).tolist(), strict=True)
-        )
-        histogram = [kept * count for count in self.histogram]
-        for leads in lead.tolist():
-            if any(leads):
-                histogram[REACH_FRAMES if min(leads) >= 0 else leads.index(min(leads))] += 1
+        kept, sides = math.exp(-duration_s / _EVIDENCE_DECAY_S), path.best_side[rows].tolist()
+        leads = zip(self.evidence, np.add.reduce(path.lead[rows]).tolist(), strict=True)
+        evidence = [min(kept * old + new, _MAX_EVIDENCE_COST) for old, new in leads]
+        histogram = [kept * old + sides.count(side) for side, old in enumerate(self.histogram)]
         # Without packet loss, frames that fit badly show that the compression has become heavier.
         counted = path.matched[rows] if damaged else path.matched[rows] | path.lost[rows]
         best = self.best_residual * math.exp(duration_s / _BEST_RESIDUAL_DECAY_S)
         return replace(
             self,
-            evidence=evidence,
+            evidence=tuple(evidence),
             histogram=tuple(histogram),
             best_residual=min(best, self.typical_residual),
             typical_residual=self._next_typical(path.residual[rows][counted].tolist(), duration_s),

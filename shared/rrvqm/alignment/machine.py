@@ -211,7 +211,8 @@ class AlignmentMachine:
         self.state.picture_faults.interrupt(self.event_log)
 
     def forget_before(self, frame: int) -> None:
-        self._update(scorable=self.state.scorable.from_frame(frame))
+        if (scorable := self.state.scorable.from_frame(frame)) is not self.state.scorable:
+            self._update(scorable=scorable)
 
     def take_retraction(self) -> int | None:
         """Once after a lock has proved wrong: the first frame that it misaligned."""

@@ -1,11 +1,14 @@
 """Measures how well a receiver's frames match the source's, under each of several anchors."""
 
-from dataclasses import dataclass, replace
+from typing import overload
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple, replace
 from numpy.typing import NDArray
 
 from rrvqm.alignment.weaving import woven
+from rrvqm.detection.compared_cells import rms
 from rrvqm.extraction.mapping import ONE_FRAME, ROUNDING_FRAMES, Numbers
 from rrvqm.extraction.thresholds import (
     FLAT_CONTRAST_LEVELS,
@@ -27,10 +30,11 @@ _TOLERANCE_RATIO, _TOLERANCE_FLOOR_LEVELS = 3, 0.2
 the spread between an encoder's frame types, and the floor covers a path with no noise at all."""
 
 Flags = NDArray[np.bool_]
+ResidualArrays = tuple[Floats, ...]
+"""The fields of `Residuals` in order, which is the form that kernels take."""
 
 
-@dataclass(frozen=True, slots=True)
-class VideoPair:
+class VideoPair(Struct, frozen=True):
     """Some of a receiver's frames, and the source that they are matched against."""
 
     signatures: SignatureArray
@@ -49,8 +53,15 @@ class VideoPair:
     """Its frames are single fields, in which fine detail can seem half a row out of place."""
 
 
-@dataclass(frozen=True, slots=True)
-class Residuals:
+class ResidualNoise(Struct, frozen=True):
+    """The residuals of well-matched thumbnails, in levels. They depend on the compression."""
+
+    typical: float
+    starved: float
+    """Above this, the picture is much worse than it has lately been."""
+
+
+class Residuals(Struct, frozen=True):
     """RMS figures in levels, with a row for each frame and a column for each anchor.
 
     They are NaN where the source's frame is not at hand.
@@ -67,6 +78,10 @@ class Residuals:
     """The receiver's motion. It has one column."""
     contrast: Floats
     """The standard deviation of the receiver's thumbnail. It has one column."""
+
+    @property
+    def arrays(self) -> ResidualArrays:
+        return astuple(self)
 
     @property
     def cost(self) -> Floats:
@@ -110,7 +125,7 @@ def match(pair: VideoPair, anchors: Numbers, rows: Numbers | None = None) -> Res
 
 def _figures(pair: VideoPair, anchors: Numbers, rows: Numbers) -> tuple[Floats, Floats]:
     """The first four fields of `Residuals`, and the other two."""
-    figures = np.full((4, len(rows), len(anchors)), np.nan, np.float32)
+    figures = np.empty((4, len(rows), len(anchors)), np.float32)
     own = np.zeros((2, len(rows), 1), np.float32)
     source = pair.source
     _match(
@@ -127,9 +142,21 @@ def _figures(pair: VideoPair, anchors: Numbers, rows: Numbers) -> tuple[Floats, 
     return figures, own
 
 
-def is_held(motion: Floats, source_motion: Floats) -> Flags:
+@overload
+def is_held(motion: float, source_motion: float) -> bool: ...
+@overload
+def is_held(motion: Floats, source_motion: Floats) -> Flags: ...
+def is_held(motion: Floats | float, source_motion: Floats | float) -> Flags | bool:
     """True where a frame moved so much less than its source that it is a repeated picture."""
     return motion + MOTIONLESS_LEVELS < HELD_MOTION_RATIO * source_motion
+
+
+compiled_is_held = kernel(is_held)
+
+
+def is_flat(thumbnail: Floats) -> bool:
+    """True if it shows nothing that could be matched."""
+    return rms(thumbnail - np.add.reduce(thumbnail) / CELLS) < FLAT_CONTRAST_LEVELS
 
 
 def tolerance(typical_residual: float) -> float:
@@ -171,6 +198,7 @@ def _match(
     figures: Floats,
     own: Floats,
 ) -> None:
+    figures.fill(np.nan)
     centred, moved = np.empty(CELLS, np.float32), np.empty(CELLS, np.float32)
     share = np.float32(1) / weights.sum()
     for index in range(len(rows)):

@@ -1,8 +1,7 @@
 """What a destination has lately reported about its frames."""
 
 import math
-
-import numpy as np
+from bisect import bisect_left
 
 from rrvqm.errors import WireError
 from rrvqm.extraction.track import SignatureTrack
@@ -44,7 +43,7 @@ class ReceivedFrames:
     def recent_from(self) -> int:
         """The first frame of the last `RECENT_S`."""
         times = self.track.signatures["time_s"]
-        recent = int(np.searchsorted(times, times[-1] - RECENT_S)) if len(times) else 0
+        recent = bisect_left(times, times.item(-1) - RECENT_S) if len(times) else 0
         return self.track.first + recent
 
     @property
@@ -59,8 +58,8 @@ class ReceivedFrames:
     def add(self, batch: Batch, runs: list[SignatureArray]) -> None:
         """`runs` are the batch's signatures. Raises `WireError` if they are out of order."""
         for packed, signatures in zip(batch.signatures, runs, strict=True):
-            before = self.track.at(packed.first - 1)
-            if before is not None and signatures["time_s"][0] < before["time_s"]:
+            before = self.track.between(packed.first - 1, packed.first)
+            if len(before) and signatures["time_s"].item(0) < before["time_s"].item():
                 raise WireError(f"the timestamp of frame {packed.first} is out of order")
             if packed.first + packed.count < self.track.end:
                 raise WireError(f"the signature of frame {packed.first} is out of order")
@@ -78,7 +77,7 @@ class ReceivedFrames:
         self.format = batch.format or self.format
         self.stopped = batch.end or batch.silent_since_s is not None
         self.needed_from = batch.cut_until
-        ends = (piece.frames[1] + 1 for piece in batch.slices if piece.frames)
+        ends = [piece.frames[1] + 1 for piece in batch.slices if piece.frames]
         self.released_until = min(max(self.released_until, batch.cut_until, *ends), self.track.end)
 
     def forget_before(self, frame: int) -> None:

@@ -1,18 +1,18 @@
 """Splits tracked frames into segments, each with one mapping and unbroken timing."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
-from rrvqm.alignment.delay_path import DelayPath
 from rrvqm.alignment.levels import Levels, find_level_step, fit_levels, levels_of
 from rrvqm.alignment.lock import Lock
 from rrvqm.alignment.matching import Flags, VideoPair, tolerance
+from rrvqm.alignment.path_fit import DelayPath
 from rrvqm.alignment.pins import with_levels
 from rrvqm.detection.picture import MIN_FREEZE_S
-from rrvqm.extraction.mapping import ONE_FRAME, Numbers, Times, anchor_step, slots_of
+from rrvqm.extraction.mapping import ONE_FRAME, Numbers, Times, anchor_step
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
 from rrvqm.wire.messages import FrameMapping, Pins
 from rrvqm.wire.payloads import Floats, SignatureArray
@@ -21,8 +21,7 @@ _BLUR_GAIN = 0.1
 """Heavy blur lowers the fitted gain by up to this much. That is damage, and must not be undone."""
 
 
-@dataclass(frozen=True, slots=True)
-class MappingChange:
+class MappingChange(Struct, frozen=True):
     """A change of delay or of levels, from one of the receiver's frames on."""
 
     frame: int
@@ -37,8 +36,7 @@ class MappingChange:
         return with_levels(moved, self.levels or levels_of(before), pins)
 
 
-@dataclass(frozen=True, slots=True)
-class Segment:
+class Segment(Struct, frozen=True):
     """Consecutive frames whose alignment is ready to be made final."""
 
     first_frame: int
@@ -65,14 +63,13 @@ class Segment:
         """
         limit = np.inf if lock.motion_matched else tolerance(lock.typical_residual)
         flags = ~self.path.doubted[self.rows] & (self.path.residual[self.rows] <= limit)
-        if flags.all():
+        if np.count_nonzero(flags) == len(flags):
             return [(self.first_frame, self.first_frame + len(flags))]
         edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)) + self.first_frame
         return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
-@dataclass(frozen=True, slots=True)
-class Segmentation:
+class Segmentation(Struct, frozen=True):
     segments: tuple[Segment, ...]
     upcoming: tuple[MappingChange, ...]
     """The changes among the frames that are not yet decided."""
@@ -88,11 +85,9 @@ def split_segments(
     `lateness_s` is that of the frame before.
     """
     signatures, times, count = pair.signatures, pair.signatures["time_s"], len(decided)
-    slots = slots_of(times, pair.fps, path.anchors)
-    source = pair.source.take(slots)
+    slots, source = path.slots, pair.source.take(path.slots)
     fits = _level_fits(pair, path, lock, source)
-    contrast = max(float(signatures["thumbnail"][-1][pair.weights > 0].std()), FLAT_CONTRAST_LEVELS)
-    step = find_level_step(fits, times, levels_of(lock.mapping), lock.typical_residual / contrast)
+    step = _level_step(pair, lock, fits)
     changes = _find_changes(pair, path, lock, step, decided.start)
     breaks, lateness_s = _find_breaks(signatures[:count], lateness_s)
     # A reframed picture is whole only once its second field has come.
@@ -126,9 +121,23 @@ def _level_fits(pair: VideoPair, path: DelayPath, lock: Lock, source: SignatureA
     fits = fit_levels(
         pair.signatures["thumbnail"], source["thumbnail"], pair.weights, starved | pair.damaged
     )
-    blurred = starved & (abs(fits[:, 0] - lock.mapping.gain) < _BLUR_GAIN)
-    fits[blurred | path.in_fade | ~path.matched] = np.nan
+    unused = path.in_fade | ~path.matched
+    if np.count_nonzero(starved):
+        unused |= starved & (abs(fits[:, 0] - lock.mapping.gain) < _BLUR_GAIN)
+    if np.count_nonzero(unused):
+        fits[unused] = np.nan
     return fits
+
+
+def _level_step(pair: VideoPair, lock: Lock, fits: Floats) -> tuple[int, Levels] | None:
+    """The picture's noise can only rule a step out, so it is measured only if there may be one."""
+    times, in_use = pair.signatures["time_s"], levels_of(lock.mapping)
+    if find_level_step(fits, times, in_use) is None:
+        return None
+    contrast = max(
+        float(pair.signatures["thumbnail"][-1][pair.weights > 0].std()), FLAT_CONTRAST_LEVELS
+    )
+    return find_level_step(fits, times, in_use, lock.typical_residual / contrast)
 
 
 def _find_changes(
@@ -136,6 +145,8 @@ def _find_changes(
 ) -> dict[int, MappingChange]:
     """Each change of anchor or levels, by its row, in order."""
     anchors = [lock.mapping.anchor, *path.anchors.tolist()]
+    if step is None and anchors.count(anchors[0]) == len(anchors):
+        return {}
     rows = {row for row, (old, new) in enumerate(pairwise(anchors)) if old != new}
     return {
         row: MappingChange(
@@ -153,13 +164,15 @@ def _find_breaks(
     signatures: SignatureArray, lateness_s: float | None
 ) -> tuple[list[int], float | None]:
     """The rows at which the timing broke, and the last frame's lateness."""
-    breaks = []
-    timing = signatures[["time_s", "seen_s", "after_break"]].tolist()
-    for row, (time_s, seen_s, after_break) in enumerate(timing):
-        before_s, lateness_s = lateness_s, seen_s - time_s
-        if after_break or (before_s is not None and abs(lateness_s - before_s) > MIN_FREEZE_S):
-            breaks.append(row)
-    return breaks, lateness_s
+    if not len(signatures):
+        return [], lateness_s
+    lateness = (signatures["seen_s"] - signatures["time_s"]).tolist()
+    lateness.insert(0, lateness[0] if lateness_s is None else lateness_s)
+    breaks = signatures["after_break"].nonzero()[0].tolist()
+    if max(lateness) - min(lateness) > MIN_FREEZE_S:
+        steps = enumerate(pairwise(lateness))
+        breaks += [row for row, (before_s, own_s) in steps if abs(own_s - before_s) > MIN_FREEZE_S]
+    return breaks, lateness[-1]
 
 
 def _median_delay_s(delays_s: Times, matched: Flags, slots: Numbers) -> float | None:

@@ -4,19 +4,16 @@ The destination's half is `rrvqm.extraction.shift_search`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from rrvqm.alignment.levels import ChromaLevels, Levels
-from rrvqm.alignment.matching import is_held
+from rrvqm.alignment.matching import is_flat, is_held
 from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.shift_estimate import ShiftEstimate, weigh_answer
-from rrvqm.extraction.mapping import slots_of
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
+from rrvqm.extraction.mapping import first_showing, slot_at
 from rrvqm.wire.messages import Finding, Search
 from rrvqm.wire.packing import unpack_matches, unpack_points
 from rrvqm.wire.payloads import Matches
@@ -54,8 +51,7 @@ class ShiftSearch(Struct, frozen=True):
     """For recent probes, the timestamps between which each has been looked for."""
 
 
-@dataclass(frozen=True, slots=True)
-class Expectation:
+class Expectation(Struct, frozen=True):
     """What alignment in time says about where a probe should be found."""
 
     anchor: int
@@ -78,27 +74,29 @@ def plan_searches(
     settled = trusted and certain and not state.estimate.in_doubt
     eager = not settled and state.eager_searches < _MAX_EAGER_SEARCHES
     interval_s = _TRUSTED_INTERVAL_S if trusted else _UNTRUSTED_INTERVAL_S
-    if not len(signatures) or not (eager or times[-1] >= state.asked_s + interval_s):
+    if not len(signatures) or not (eager or times.item(-1) >= state.asked_s + interval_s):
         return (), state
-    slots = slots_of(times, expected.fps, expected.anchor)
+    fps, anchor = expected.fps, expected.anchor
     reach_s = _TRUSTED_REACH_S if trusted else _UNTRUSTED_REACH_S
     searches: list[Search] = []
-    for probe in reference.probes(int(slots[0]), int(slots[-1])):
-        row = int(np.searchsorted(slots, probe.frame))
-        time_s, source = float(times[row]), reference.track.at(probe.frame)
-        start, stop = np.searchsorted(times, (time_s - reach_s, time_s + reach_s)).tolist()
-        span = float(times[start]), float(times[stop - 1])
+    earliest = 0 if eager else int(times.searchsorted(state.asked_s + interval_s))
+    slots = slot_at(times.item(earliest), fps, anchor), slot_at(times.item(-1), fps, anchor)
+    for probe in reference.probes(*slots):
+        row = first_showing(times, fps, anchor, probe.frame)
+        time_s, source = times.item(row), reference.track.at(probe.frame)
+        start, stop = times.searchsorted((time_s - reach_s, time_s + reach_s)).tolist()
+        span = times.item(start), times.item(stop - 1)
         if eager:
             due = _is_unsearched(state, probe.frame, time_s, span)
         else:
             due = time_s >= state.asked_s + interval_s
         is_full = len(searches) == _MAX_SEARCHES_AT_ONCE
-        if not due or slots[row] != probe.frame or source is None or is_full:
+        if not due or slot_at(time_s, fps, anchor) != probe.frame or source is None or is_full:
             continue
         state = _with_search(state, probe.frame, time_s, span, settled)
-        held = is_held(signatures["motion"][row], source["motion"])
+        held = is_held(signatures["motion"].item(row), float(source["motion"]))
         concealed = certain and received.damaged and not expected.frames_match
-        flat = signatures["thumbnail"][row].std() < FLAT_CONTRAST_LEVELS
+        flat = is_flat(signatures["thumbnail"][row])
         if (trusted and held) or concealed or flat:
             # On a pan, an old or concealed picture would be found at a shift that is not there.
             state = _confirmed(state, first + row)

@@ -1,12 +1,10 @@
 """Checks that a destination cut each slice by the mapping that proved right for its frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from statistics import fmean
 
 from msgspec import Struct
 
-from rrvqm.extraction.mapping import ONE_FRAME, place_of, slot_of
+from rrvqm.extraction.mapping import ONE_FRAME, place_of, slot_at, slot_of
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.wire.messages import FrameMapping, Slice
 
@@ -15,8 +13,7 @@ _GAIN_TOLERANCE = 0.02
 by less, and each drift would otherwise cost the slices that were under way."""
 
 
-@dataclass(frozen=True, slots=True)
-class CheckedSlice:
+class CheckedSlice(Struct, frozen=True):
     """A slice that was cut correctly, and may be scored."""
 
     slice: Slice
@@ -36,11 +33,11 @@ class CheckedSlice:
         Unlike the anchor, it is taken from when each source frame is first shown.
         """
         mapping = self.mapping
-        firsts = {slot_of(time_s, mapping): time_s for time_s in reversed(self.times_s)}
         fps = mapping.rate[0] / mapping.rate[1]
+        firsts = {slot_at(time_s, fps, mapping.anchor): time_s for time_s in reversed(self.times_s)}
         # A reframed picture begins with the second field of the frame before.
         early_frames = 0.5 * mapping.placement.is_reframed
-        return fmean(slot - time_s * fps for slot, time_s in firsts.items()) + early_frames
+        return (sum(firsts) - sum(firsts.values()) * fps) / len(firsts) + early_frames
 
 
 class Span(Struct, frozen=True, array_like=True):
@@ -66,6 +63,8 @@ class ScorableFrames(Struct, frozen=True):
 
     def from_frame(self, frame: int) -> "ScorableFrames":
         """Only the spans that reach `frame`."""
+        if not self.spans or self.spans[0].end > frame:
+            return self
         return ScorableFrames(tuple(span for span in self.spans if span.end > frame))
 
     def check(self, piece: Slice, track: SignatureTrack, slice_frames: int) -> CheckedSlice | None:
@@ -75,7 +74,8 @@ class ScorableFrames(Struct, frozen=True):
         mapping, (first, last) = piece.mapping, piece.frames
         if not track.first <= first <= last < track.end:
             return None
-        times: list[float] = track.between(first, last + 1)["time_s"].tolist()
+        signatures = track.between(first, last + 1)
+        times: list[float] = signatures["time_s"].tolist()
         covered, delay_s = 0, 0.0
         for span in self.spans:
             shared = times[max(span.first - first, 0) : max(span.end - first, 0)]
@@ -87,7 +87,7 @@ class ScorableFrames(Struct, frozen=True):
         if covered < len(times) or filled < 0:
             return None
         late_s = filled * mapping.rate[1] / mapping.rate[0]
-        seen_s = float(track.between(last, last + 1)["seen_s"][0])
+        seen_s = signatures["seen_s"].item(-1)
         return CheckedSlice(piece, times[-1] + late_s, seen_s + late_s, mapping, delay_s, times)
 
 

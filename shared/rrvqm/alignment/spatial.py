@@ -5,7 +5,6 @@ It is the aligner's other half. Like the aligner, it hands what they find to the
 
 from dataclasses import replace
 
-import numpy as np
 from msgspec import structs
 
 from rrvqm.alignment import geometry_search, shift_search
@@ -19,7 +18,7 @@ from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.measured_geometry import nearest_shift
 from rrvqm.alignment.shift_estimate import ShiftEstimate
-from rrvqm.extraction.mapping import slot_of, slots_of
+from rrvqm.extraction.mapping import first_showing, slot_at, slot_of
 from rrvqm.extraction.signature import cell_weights
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import Batch, GeometryFinding, GeometrySearch, Pins, Search
@@ -124,7 +123,8 @@ class SpatialSearch:
         searches, shift = shift_search.plan_searches(
             state.shift, inputs.received, inputs.reference, expected
         )
-        self._machine.apply_shift(shift)
+        if shift is not state.shift:
+            self._machine.apply_shift(shift)
         return searches
 
     def geometry_search(
@@ -144,13 +144,16 @@ class SpatialSearch:
             self._machine.apply_geometry(progress, inputs)
         return search
 
-    def _showing(self, frame: int, inputs: Inputs) -> list[int]:
+    def _showing(self, frame: int, inputs: Inputs) -> range:
         """The receiver's frames that show that frame of the source, if the lock now holds."""
         machine, track = self._machine, inputs.received.track
         if len(machine.mappings) != 1 or not machine.tracking.matching:
-            return []
-        slots = slots_of(track.signatures["time_s"], inputs.fps, machine.mappings[0].anchor)
-        return [track.first + int(row) for row in np.flatnonzero(slots == frame)]
+            return range(0)
+        times, fps, anchor = track.signatures["time_s"], inputs.fps, machine.mappings[0].anchor
+        end = row = first_showing(times, fps, anchor, frame)
+        while end < len(times) and slot_at(times.item(end), fps, anchor) == frame:
+            end += 1
+        return range(track.first + row, track.first + end)
 
     def _lead_shift(self, geometry: GeometryEstimate, video: VideoFormat) -> None:
         """Moves a shift that probes have not proved to where a precise fit has found it."""

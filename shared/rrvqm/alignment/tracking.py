@@ -5,19 +5,21 @@ the frames after it have shown whether anything changed.
 """
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
-from rrvqm.alignment.delay_path import DelayPath, find_path, is_steady
+from rrvqm.alignment.delay_path import find_path, is_steady
 from rrvqm.alignment.delay_search import REACH_FRAMES
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.lock import Lock
 from rrvqm.alignment.matching import VideoPair, tolerance
+from rrvqm.alignment.path_fit import DelayPath
 from rrvqm.alignment.pins import shift_is_pinned
 from rrvqm.alignment.segments import Segmentation, split_segments
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.extraction.mapping import slots_of
+from rrvqm.extraction.mapping import first_showing, slot_at, slots_of
 
 # When frames are decided.
 _MAX_DOUBT_S = 2.5
@@ -46,8 +48,7 @@ _INTACT_CELL_LEVELS, _MAX_INTACT_SHARE = 3.0, 0.25
 """If this share of the cells is this close to the source's, it is the same programme, damaged."""
 
 
-@dataclass(frozen=True, slots=True)
-class TrackingStatus:
+class TrackingStatus(Struct, frozen=True):
     """What tracking last saw. It is not stored, since the next step finds it again."""
 
     matching: bool = True
@@ -69,8 +70,7 @@ class TrackingStatus:
         return 0.0 if self.lost_since_s is None else self.tracked_s - self.lost_since_s
 
 
-@dataclass(frozen=True, slots=True)
-class TrackingFinding:
+class TrackingFinding(Struct, frozen=True):
     frames: Segmentation
     status: TrackingStatus
     other_programme_since_s: float | None = None
@@ -85,8 +85,11 @@ def trackable_until(inputs: Inputs, first: int, anchor: int, waited_until_s: flo
     """
     track, reference = inputs.received.track, inputs.reference
     signatures = track.between(first, track.end)
-    slots = slots_of(signatures["time_s"], inputs.fps, anchor)
-    ready = (slots + REACH_FRAMES < reference.track.end) | (signatures["seen_s"] <= waited_until_s)
+    times, end = signatures["time_s"], reference.track.end - REACH_FRAMES
+    if not len(times) or slot_at(times.item(-1), inputs.fps, anchor) < end:
+        return first + len(times)
+    slots = slots_of(times, inputs.fps, anchor)
+    ready = (slots < end) | (signatures["seen_s"] <= waited_until_s)
     return first + (len(signatures) if ready.all() else int(ready.argmin()))
 
 
@@ -124,10 +127,13 @@ def quick_check(lock: Lock, inputs: Inputs, status: TrackingStatus) -> TrackingS
         return None
     pair = inputs.pair(start, received.end)
     times, anchor = pair.signatures["time_s"], lock.mapping.anchor
-    if times[-1] > status.tracked_s + _MAX_SKIP_S or pair.damaged:
+    if times.item(-1) > status.tracked_s + _MAX_SKIP_S or pair.damaged:
         return None
-    ready = int(np.searchsorted(slots_of(times, pair.fps, anchor), pair.source.end - 1))
-    if ready > 1 and not is_steady(inputs.pair(start, start + ready), anchor, lock.noise):
+    ready, last = len(times), pair.source.end - 1
+    if slot_at(times.item(-1), pair.fps, anchor) >= last:
+        ready = first_showing(times, pair.fps, anchor, last)
+        pair = inputs.pair(start, start + ready)
+    if ready > 1 and not is_steady(pair, anchor, lock.noise):
         return None
     return replace(status, checked_until=start + max(ready, 1))
 
@@ -136,10 +142,11 @@ def _far_search(
     inputs: Inputs, pair: VideoPair, status: TrackingStatus
 ) -> tuple[range | None, TrackingStatus]:
     """The whole range of anchors, if frames are lost and another search of it is due."""
+    if status.lost_since_s is None:
+        return None, status
     latest = pair.signatures[-1]
     time_s = float(latest["time_s"])
-    is_due = time_s >= status.far_search_due_s or inputs.received.stopped
-    if status.lost_since_s is None or not is_due:
+    if time_s < status.far_search_due_s and not inputs.received.stopped:
         return None, status
     is_early = status.lost_s < OTHER_PROGRAMME_S
     due_s = time_s + (_EARLY_SEARCH_INTERVAL_S if is_early else _LATE_SEARCH_INTERVAL_S)
@@ -151,17 +158,19 @@ def _status_after(
 ) -> TrackingStatus:
     times = pair.signatures["time_s"]
     time_s = float(times[-1])
-    latest = int(np.searchsorted(times, time_s - _LATEST_S))
+    latest = int(times.searchsorted(time_s - _LATEST_S))
     residuals = path.residual[latest:]
     fitting = int(np.count_nonzero(residuals <= tolerance(lock.typical_residual)))
     lost_since_s = time_s if before.lost_since_s is None else before.lost_since_s
-    is_lost = path.lost[latest:].any() or np.isnan(residuals).any()
-    # Counted back from the latest frame, the misfits lead the other frames by most where they
-    # began.
-    misfit_row = len(times) - 1 - int((path.misfit[::-1] - _MIN_MATCHING_SHARE).cumsum().argmax())
-    is_misfit = path.misfit[latest:].mean() > _MIN_MATCHING_SHARE
+    is_lost = np.count_nonzero(path.lost[latest:]) or np.count_nonzero(np.isnan(residuals))
+    misfit_from = None
+    if np.count_nonzero(path.misfit[latest:]) > _MIN_MATCHING_SHARE * len(residuals):
+        # Counted back from the latest frame, the misfits lead the other frames by most where they
+        # began.
+        back = int((path.misfit[::-1] - _MIN_MATCHING_SHARE).cumsum().argmax())
+        misfit_from = first + len(times) - 1 - back
     return TrackingStatus(
-        misfit_from=first + misfit_row if is_misfit else None,
+        misfit_from=misfit_from,
         matching=fitting >= _MIN_MATCHING_SHARE * len(residuals),
         lost_since_s=lost_since_s if is_lost else None,
         tracked_s=time_s,
@@ -183,19 +192,19 @@ def _decidable_rows(
         sure = min(sure, state.shift.confirmed_until - first)
     if (held_from := state.geometry.held_from) is not None:
         sure = min(sure, held_from - first)
-    overdue = int(np.searchsorted(times, times[-1] - _MAX_DOUBT_S))
+    overdue = int(times.searchsorted(times.item(-1) - _MAX_DOUBT_S))
     return max(min(cut, max(sure, overdue), cut if other is None else other), 0)
 
 
 def _other_programme_row(pair: VideoPair, path: DelayPath, lock: Lock) -> int | None:
     """The row from which the frames have shown another programme, up to the latest."""
-    if pair.damaged or not path.unlike[-_LATEST_FRAMES:].any():
+    if pair.damaged or not np.count_nonzero(path.unlike[-_LATEST_FRAMES:]):
         return None
     for row in np.flatnonzero(path.unlike & path.lost).tolist():
         is_new = path.scene_cut[row] or path.lost[row:].mean() > _MIN_MOVING_SHARE
         if is_new and path.unlike[row:].mean() > _MIN_UNLIKE_SHARE:
             signatures, mapping = pair.signatures[row:], lock.mapping
-            source = pair.source.take(slots_of(signatures["time_s"], pair.fps, path.anchors[row:]))
+            source = pair.source.take(path.slots[row:])
             expected = mapping.gain * source["thumbnail"] + mapping.offset
             intact = np.abs(signatures["thumbnail"] - expected) < _INTACT_CELL_LEVELS
             intact = intact[:, pair.weights > 0]

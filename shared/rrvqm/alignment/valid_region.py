@@ -1,8 +1,8 @@
 """Estimates the valid region: the part of the frame that holds picture at both ends."""
 
 from functools import lru_cache
+from operator import sub
 
-import numpy as np
 from msgspec import Struct
 
 from rrvqm.extraction.borders import is_usable
@@ -37,8 +37,8 @@ class ValidRegion(Struct, frozen=True):
         smaller, since_s = self.smaller, self.smaller_since_s
         if received is None or source is None or all_received is None or all_source is None:
             return ValidRegion(all_source, all_received, smaller, since_s)
-        lost = np.subtract(_insets(received, all_received), _insets(source, all_source))
-        if lost.max() < _MIN_SHRINK_PIXELS:
+        lost = map(sub, _insets(received, all_received), _insets(source, all_source))
+        if max(lost) < _MIN_SHRINK_PIXELS:
             return ValidRegion(all_source, all_received, None, since_s)
         since_s = time_s if smaller is None else since_s
         smaller = _union(smaller, received) or received
@@ -53,19 +53,25 @@ class ValidRegion(Struct, frozen=True):
 
     def region(self, video: VideoFormat, placement: Placement) -> Region:
         """Where both ends have picture, less the standard's margins, rounded inwards to even."""
-        shown = self.shown(video, placement)
-        source = self.source or shown
-        both = shown & Region(source.top + 1, source.left + 1, source.bottom - 1, source.right - 1)
-        valid = Region(
-            (both.top + _MARGIN_ROWS + 1) & ~1,
-            (both.left + _MARGIN_COLUMNS + 1) & ~1,
-            (both.bottom - _MARGIN_ROWS) & ~1,
-            (both.right - _MARGIN_COLUMNS) & ~1,
-        )
-        is_large = min(valid.height, valid.width) >= _MIN_SIZE_PIXELS
-        if is_large and is_usable(valid, video.width, video.height):
-            return valid
-        return ValidRegion().shown(video, placement)
+        return _valid(self.source, self.shown(video, placement), video, placement)
+
+
+@lru_cache(maxsize=1024)
+def _valid(
+    source: Region | None, shown: Region, video: VideoFormat, placement: Placement
+) -> Region:
+    source = source or shown
+    both = shown & Region(source.top + 1, source.left + 1, source.bottom - 1, source.right - 1)
+    valid = Region(
+        (both.top + _MARGIN_ROWS + 1) & ~1,
+        (both.left + _MARGIN_COLUMNS + 1) & ~1,
+        (both.bottom - _MARGIN_ROWS) & ~1,
+        (both.right - _MARGIN_COLUMNS) & ~1,
+    )
+    is_large = min(valid.height, valid.width) >= _MIN_SIZE_PIXELS
+    if is_large and is_usable(valid, video.width, video.height):
+        return valid
+    return _shown(None, video, placement)
 
 
 @lru_cache(maxsize=1024)

@@ -3,20 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvqm.alignment.matching import Flags
 from rrvqm.extraction.mapping import Numbers
 from rrvqm.jit import kernel
 from rrvqm.wire.payloads import Floats
 
 MAX_FRAME_COST = 1.5
 """No frame counts more than this against an anchor, so that one odd frame cannot move a lock."""
-
-
-def relative_costs(cost: Floats, fits: Flags) -> Floats:
-    """Each frame's costs above its lowest, capped. They are all 0 for a frame that fits nowhere."""
-    fitting = np.where(fits, cost, np.float32(1e3))
-    relative: Floats = np.minimum(fitting - fitting.min(axis=1, keepdims=True), MAX_FRAME_COST)
-    return relative
 
 
 @kernel

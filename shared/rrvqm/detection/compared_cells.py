@@ -16,7 +16,7 @@ class ComparedCells:
     """
 
     def __init__(self, weights: Floats | None = None) -> None:
-        self.is_whole = weights is None or bool(weights.all()) or not weights.any()
+        self.is_whole = weights is None or np.count_nonzero(weights) in (0, len(weights))
         self._cells = None if weights is None or self.is_whole else np.flatnonzero(weights)
 
     def of(self, thumbnails: Floats) -> Floats:

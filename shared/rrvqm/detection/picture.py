@@ -4,8 +4,6 @@ A receiver whose rate is above the source's repeats frames, which is a cadence a
 motion is judged from one source frame to the next, at the first frame that falls in each slot.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec import Struct
 
@@ -34,8 +32,7 @@ _MOTION_FRAMES = 3
 _CHECKED = ["seen_s", "motion", "peak", "after_break", "known"]
 
 
-@dataclass(frozen=True, slots=True)
-class _Context:
+class _Context(Struct, frozen=True):
     """What holds for all the frames of one call."""
 
     source: SignatureTrack

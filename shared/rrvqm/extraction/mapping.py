@@ -23,10 +23,12 @@ An anchor is not a delay: it also depends on when each end began to count its ti
 """
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rrvqm.jit import kernel
 from rrvqm.wire.messages import FrameMapping
 
 ONE_FRAME = 24
@@ -45,8 +47,21 @@ Numbers = NDArray[np.int64]
 
 def slot_of(time_s: float, mapping: FrameMapping) -> int:
     """The number of the source frame that a frame with this timestamp shows."""
-    return math.floor(
-        time_s * (mapping.rate[0] / mapping.rate[1]) + mapping.anchor / ONE_FRAME + ROUNDING_FRAMES
+    return slot_at(time_s, mapping.rate[0] / mapping.rate[1], mapping.anchor)
+
+
+def slot_at(time_s: float, fps: float, anchor: int) -> int:
+    """`slot_of`, under an anchor. `fps` is the source's frame rate."""
+    return math.floor(time_s * fps + anchor / ONE_FRAME + ROUNDING_FRAMES)
+
+
+compiled_slot_at = kernel(slot_at)
+
+
+def first_showing(times_s: Times, fps: float, anchor: int, slot: int) -> int:
+    """The index of the first of these rising timestamps that falls in `slot` or a later one."""
+    return bisect_left(
+        range(len(times_s)), slot, key=lambda row: slot_at(times_s.item(row), fps, anchor)
     )
 
 
@@ -76,4 +91,8 @@ def anchor_step(times_s: Times, fps: float) -> int:
     whole frame. Otherwise the frame rates differ, and the phase has to be searched too.
     """
     frames = (times_s - times_s[0]) * fps
-    return ONE_FRAME if np.abs(frames - np.rint(frames)).max() < ROUNDING_FRAMES else _PHASE_STEP
+    return (
+        _PHASE_STEP
+        if np.count_nonzero(np.abs(frames - np.rint(frames)) >= ROUNDING_FRAMES)
+        else ONE_FRAME
+    )

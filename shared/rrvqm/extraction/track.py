@@ -14,19 +14,12 @@ class SignatureTrack:
     """
 
     def __init__(self, capacity: int, dtype: np.dtype[np.void] = SIGNATURE) -> None:
-        self.first = 0
+        self.first = self.end = 0
         self._capacity = capacity
         self._buffer = np.zeros(0, dtype)
-        self._start = self._stop = 0
-
-    @property
-    def end(self) -> int:
-        return self.first + self._stop - self._start
-
-    @property
-    def signatures(self) -> SignatureArray:
+        self._start = 0
+        self.signatures: SignatureArray = self._buffer
         """A view of all the frames, which is valid until the track next changes."""
-        return self._buffer[self._start : self._stop]
 
     def between(self, first: int, end: int) -> SignatureArray:
         """A view of those of the frames `first` up to `end` that lie within the track."""
@@ -36,7 +29,7 @@ class SignatureTrack:
         """The signature of one frame, or None if it is outside the track or never arrived."""
         if not self.first <= frame < self.end:
             return None
-        signature: np.void = self._buffer[self._start + frame - self.first]
+        signature: np.void = self.signatures[frame - self.first]
         return signature if signature["known"] else None
 
     def take(self, frames: NDArray[np.int64]) -> SignatureArray:
@@ -44,30 +37,42 @@ class SignatureTrack:
 
         The track must not be empty.
         """
-        signatures = self.signatures.take(frames - self.first, mode="clip")
-        signatures["known"] &= (frames >= self.first) & (frames < self.end)
+        rows = frames - self.first
+        signatures = self.signatures.take(rows, mode="clip")
+        # A negative row is a very large one when it is read as unsigned.
+        if np.count_nonzero(outside := rows.view(np.uint64) >= len(self.signatures)):
+            signatures["known"][outside] = False
         return signatures
 
     def put(self, first: int, signatures: SignatureArray) -> None:
-        """Add or replace consecutive frames from `first` on. Any before the track are ignored."""
+        """Add or replace consecutive frames from `first` on. Any before the track are ignored.
+
+        They must have the track's `dtype`.
+        """
         end = first + len(signatures)
-        if self._start == self._stop or first - self.end >= self._capacity:
+        if self.first == self.end or first - self.end >= self._capacity:
             self.drop_before(first)
         self.drop_before(end - self._capacity)
         if end > self.end:
-            self._grow(end - self.end)
+            self._grow(end)
         if end > self.first:
-            self.between(first, end)[:] = signatures[max(self.first - first, 0) :]
+            # NumPy would copy the records field by field, which takes several times as long.
+            data = (
+                signatures if first >= self.first else signatures[self.first - first :]
+            ).tobytes()
+            stop = (self._start + end - self.first) * self._buffer.itemsize
+            self._buffer.view(np.uint8).data[stop - len(data) : stop] = data
 
     def drop_before(self, frame: int) -> None:
         if frame > self.first:
-            self._start = min(self._start + frame - self.first, self._stop)
-            self.first = frame
+            self._start += min(frame, self.end) - self.first
+            self.signatures = self.signatures[frame - self.first :]
+            self.first, self.end = frame, max(frame, self.end)
 
-    def _grow(self, count: int) -> None:
-        if self._stop + count > len(self._buffer):
-            kept = self.signatures
-            self._buffer = np.zeros((len(kept) + count) * 3 // 2 + 32, kept.dtype)
-            self._buffer[: len(kept)] = kept
-            self._start, self._stop = 0, len(kept)
-        self._stop += count
+    def _grow(self, end: int) -> None:
+        count = end - self.first
+        if self._start + count > len(self._buffer):
+            kept = self.signatures.view(np.uint8)
+            self._buffer, self._start = np.zeros(count * 3 // 2 + 32, self._buffer.dtype), 0
+            self._buffer.view(np.uint8)[: len(kept)] = kept
+        self.signatures, self.end = self._buffer[self._start : self._start + count], end

@@ -5,6 +5,7 @@ docs/protocol.md gives the layouts, which fix the numbers here. Each function th
 """
 
 import struct
+import threading
 
 import numpy as np
 import zstandard
@@ -48,6 +49,16 @@ _MATCH = struct.Struct("<bbbIH")
 """A match's `shift_x`, `shift_y`, `field` (-1 for None), frame and error."""
 _ERROR_STEPS = 1024
 """Errors are sent in 1024ths of a level."""
+
+
+class _PerThread(threading.local):
+    """Making a decompressor costs several times what a batch's signatures do."""
+
+    def __init__(self) -> None:
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_per_thread = _PerThread()
 
 
 def pack_signatures(
@@ -118,7 +129,7 @@ def _unpack(planes: Bytes, clock_offset_s: float, signatures: SignatureArray) ->
 
 def timed_signatures(batch: Batch) -> list[SignatureArray]:
     """Unpack each run of a batch's signatures, with `seen_s` converted to the server's clock."""
-    if sum(packed.count for packed in batch.signatures) > MAX_BATCH_FRAMES:
+    if sum([packed.count for packed in batch.signatures]) > MAX_BATCH_FRAMES:
         raise WireError(f"a batch is over the limit of {MAX_BATCH_FRAMES} frames")
     return [unpack_signatures(packed, float(batch.clock_offset_s)) for packed in batch.signatures]
 
@@ -187,6 +198,6 @@ def _decompress(data: bytes, size: int) -> bytes:
     try:
         if zstandard.frame_content_size(data) != size:
             raise WireError(f"signatures do not declare their decompressed size of {size} bytes")
-        return zstandard.decompress(data)
+        return _per_thread.decompressor.decompress(data)
     except zstandard.ZstdError as error:
         raise WireError(f"signatures cannot be decompressed: {error}") from None

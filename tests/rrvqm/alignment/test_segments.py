@@ -1,10 +1,9 @@
 """Where tracked frames are split, and what each segment measures."""
 
-from dataclasses import replace
-
 import msgspec
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from rrvqm.alignment.delay_path import find_path
 from rrvqm.alignment.levels import Levels
