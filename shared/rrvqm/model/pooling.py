@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from rrvqm.model import series, uncertainty
 from rrvqm.model.constants import (
@@ -85,14 +87,13 @@ def pool(values: Sequence[SliceValues]) -> Quality:
 
 def slice_vqm(values: SliceValues) -> float:
     """Roughly the score of a window full of such slices. It is quick, and only ranks slices."""
-    parameters = (
-        ("si_loss", values.si_loss),
-        ("hv_loss", values.hv_loss),
-        ("hv_gain", values.hv_gain),
-        ("chroma_spread", min(values.chroma_spread, default=0.0)),
-        ("ct_ati_gain", values.ct_ati_gain),
+    return _crush(
+        WEIGHTS["si_loss"] * values.si_loss
+        + WEIGHTS["hv_loss"] * _clip("hv_loss", values.hv_loss)
+        + WEIGHTS["hv_gain"] * values.hv_gain
+        + WEIGHTS["chroma_spread"] * _clip("chroma_spread", min(values.chroma_spread or (0.0,)))
+        + WEIGHTS["ct_ati_gain"] * values.ct_ati_gain
     )
-    return _crush(sum(WEIGHTS[name] * _clip(name, value) for name, value in parameters))
 
 
 def _pool_exactly(values: Sequence[SliceValues]) -> dict[str, float]:
@@ -113,28 +114,33 @@ def _pool_samples(
     values: Sequence[SliceValues], samplings: Sequence[Sampling]
 ) -> dict[str, uncertainty.Estimate]:
     """`_pool_exactly` for `compact`: each parameter corrected for noise, with its variance."""
-
-    def by_slice(name: str) -> tuple[list[float], list[float]]:
-        return [getattr(v, name) for v in values], [getattr(s, name) for s in samplings]
+    found, noise = _columns(values), _columns(samplings)
 
     def by_frame(name: str) -> tuple[list[float], list[float]]:
-        slices = list(zip(values, samplings, strict=True))
-        found = [frame for value, _ in slices for frame in getattr(value, name)]
-        return found, [getattr(noise, name) for v, noise in slices for _ in getattr(v, name)]
+        frames, noises = [], []
+        for own, variance in zip(found[name], noise[name], strict=True):
+            frames += own
+            noises += [variance] * len(own)
+        return frames, noises
 
-    skipped = series.mean([sampling.frames_skipped for sampling in samplings])
+    skipped = series.mean(noise["frames_skipped"])
     extreme, variance = uncertainty.deviation(*by_frame("chroma_extreme"), skipped)
     # This error is the same in every frame, so a longer window does not average it out.
-    variance += series.mean([s.discontinuity**2 for s in samplings]) * _DISCONTINUITY_WEIGHT
+    variance += math.hypot(*noise["discontinuity"]) ** 2 / len(samplings) * _DISCONTINUITY_WEIGHT
     return {
-        "si_loss": uncertainty.level(*by_slice("si_loss"), TIME_LEVEL),
-        "hv_loss": uncertainty.mean(*by_slice("hv_loss")),
-        "hv_gain": uncertainty.mean(*by_slice("hv_gain")),
+        "si_loss": uncertainty.level(found["si_loss"], noise["si_loss"], TIME_LEVEL),
+        "hv_loss": uncertainty.mean(found["hv_loss"], noise["hv_loss"]),
+        "hv_gain": uncertainty.mean(found["hv_gain"], noise["hv_gain"]),
         "chroma_spread": uncertainty.level(*by_frame("chroma_spread"), TIME_LEVEL),
-        "si_gain": uncertainty.mean(*by_slice("si_gain")),
-        "ct_ati_gain": uncertainty.level(*by_slice("ct_ati_gain"), TIME_LEVEL),
+        "si_gain": uncertainty.mean(found["si_gain"], noise["si_gain"]),
+        "ct_ati_gain": uncertainty.level(found["ct_ati_gain"], noise["ct_ati_gain"], TIME_LEVEL),
         "chroma_extreme": (extreme, variance),
     }
+
+
+def _columns(rows: Sequence[Struct]) -> dict[str, tuple[Any, ...]]:
+    """For each field, its value in every row."""
+    return dict(zip(rows[0].__struct_fields__, zip(*map(astuple, rows), strict=True), strict=True))
 
 
 def _clip(name: str, pooled: float) -> float:

@@ -5,8 +5,8 @@ raises its deviation. Each function here takes the values and the variance of ea
 corrects its statistic for that noise.
 """
 
-import itertools
 import math
+import operator
 from collections.abc import Sequence
 
 from rrvqm.model import series
@@ -26,12 +26,14 @@ def level(values: Sequence[float], noise: Sequence[float], share: float) -> Esti
     """The `share` level, moved back towards the median. The correction assumes a share of 10%."""
     if not values:
         return 0.0, 0.0
-    ranked = sorted(zip(values, noise, strict=True))
-    found = ranked[series.level_index(len(ranked), share)][0]
-    median = ranked[len(ranked) // 2][0]
+    ranked = sorted(values)
+    found, median = ranked[series.level_index(len(ranked), share)], ranked[len(ranked) // 2]
     # Noise differs greatly between clean and damaged slices. So it is taken as the median over the
     # lowest quarter of the values, which are those near the level.
-    near = series.level([variance for _, variance in ranked[: len(ranked) // 4 + 1]], 0.5)
+    quarter = len(ranked) // 4
+    limit = ranked[quarter]
+    lowest = sorted([pair for pair in zip(values, noise, strict=True) if pair[0] <= limit])
+    near = series.level([variance for _, variance in lowest[: quarter + 1]], 0.5)
     # Only half the noise is undone, as too much would do more harm than too little.
     widening = _DEVIATIONS_TO_LEVEL**2 * near / 2
     corrected = median - math.sqrt(max((median - found) ** 2 - widening, 0.0))
@@ -46,14 +48,14 @@ def deviation(values: Sequence[float], noise: Sequence[float], skipped: float) -
     if len(values) < 2:
         return 0.0, 0.0
     centre = series.mean(values)
-    squares = [(value - centre) ** 2 for value in values]
+    squares = [(value - centre) * (value - centre) for value in values]
     # Noise shows in the steps from one frame to the next, so they limit how much is subtracted.
     steps = math.dist(values[1:], values[:-1]) ** 2 / (2 * (len(values) - 1))
-    variance = max(series.variance(values) - min(series.mean(noise), steps), 0.0)
+    variance = max(math.fsum(squares) / (len(values) - 1) - min(series.mean(noise), steps), 0.0)
 
     # That variance has two sources of error: the noise, and the frames that were not sampled.
-    from_noise = sum(4 * square * own for square, own in zip(squares, noise, strict=True))
-    from_gaps = skipped * sum((a - b) ** 2 for a, b in itertools.pairwise(squares)) / 6
+    from_noise = 4 * sum(map(operator.mul, squares, noise))
+    from_gaps = skipped * math.dist(squares[1:], squares[:-1]) ** 2 / 6
     margin = 2 * math.sqrt(from_noise + from_gaps) / len(values)
     found = math.sqrt(variance)
     above = math.sqrt(variance + margin) - found

@@ -6,6 +6,7 @@
 """
 
 import math
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 Codec = Literal["mpeg2", "h264"]
@@ -47,6 +48,7 @@ def motion_class(sad: float) -> Motion:
     return "medium" if sad < HIGH_MOTION_SAD else "high"
 
 
+@lru_cache(maxsize=256)
 def shape_from_sad(sad: float) -> Shape:
     """The shape for content with this SAD per pixel: 2010, equation 7."""
     return Shape(v4=0.208 * math.pow(sad, 0.95) + 0.036, v5=0.036 * math.pow(sad, 1.52) + 1.17)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import fmean
 
 from msgspec import Struct
 
@@ -67,9 +66,9 @@ def _over_time(encoding: Encoding, bitrates_bps: Sequence[float]) -> float:
     rates = [
         max((first + second) / 2, _MIN_BITRATE_BPS) for first, second in pairwise(bitrates_bps)
     ]
-    return math.sqrt(fmean(predict_vqm(encoding, rate) ** 2 for rate in rates))
+    return math.hypot(*[predict_vqm(encoding, rate) for rate in rates]) / math.sqrt(len(rates))
 
 
 def _is_converted(received: VideoFormat, source: VideoFormat) -> bool:
     resized = (received.width, received.height) != (source.width, source.height)
-    return resized or received.fps != source.fps
+    return resized or (received.rate != source.rate and received.fps != source.fps)

@@ -1,6 +1,7 @@
 """What the papers tested, how far beyond that we extrapolate, and where we give no figure."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -51,6 +52,7 @@ def known_codec(name: str) -> Codec | None:
     return _CODECS.get(name)
 
 
+@lru_cache(maxsize=256)
 def format_factor(video: VideoFormat) -> float:
     """The factor `a`: the papers' for their four sizes, and a power law between and beyond."""
     pixels = video.width * video.height
@@ -66,6 +68,16 @@ def departures(
     codec: str, video: VideoFormat, bitrate_bps: float | None, sad: float | None
 ) -> list[Departure]:
     """Every way in which a case is outside the papers. A value of None is not checked."""
+    found = list(_departures_of_format(codec, video))
+    if bitrate_bps is not None:
+        found += _outside(_BITRATE, bitrate_bps, describe_bitrate(bitrate_bps))
+    if sad is not None:
+        found += _outside(_SAD, sad, f"{sad:.3g}")
+    return found
+
+
+@lru_cache(maxsize=256)
+def _departures_of_format(codec: str, video: VideoFormat) -> tuple[Departure, ...]:
     found = []
     if known_codec(codec) is None:
         name = codec or "an unknown codec"
@@ -74,11 +86,7 @@ def departures(
     found += _outside(_FPS, float(video.fps), f"{float(video.fps):.5g} fps")
     if video.interlaced:
         found.append(Departure("the papers cover progressive coding, not interlaced"))
-    if bitrate_bps is not None:
-        found += _outside(_BITRATE, bitrate_bps, describe_bitrate(bitrate_bps))
-    if sad is not None:
-        found += _outside(_SAD, sad, f"{sad:.3g}")
-    return found
+    return tuple(found)
 
 
 def describe_bitrate(bps: float) -> str:

@@ -1,7 +1,6 @@
 """A receiver's batches, from their arrival until they may be acknowledged."""
 
 from collections import deque
-from collections.abc import Iterator
 
 from msgspec import Struct, field
 
@@ -29,6 +28,8 @@ class Backlog:
         """The batches that have yet to be given to the aligner, each with its signatures."""
         self.open: deque[Batch] = deque()
         """Those that it has been given, and that are not yet acknowledged."""
+        self.unchecked: deque[tuple[tuple[int, int], Slice]] = deque()
+        """Their slices that are yet to be checked, each with its batch's number and its place."""
         self.has_last_batch = False
         self._seq = cursor.acked
 
@@ -45,22 +46,27 @@ class Backlog:
         self.queued.append((batch, runs))
         return runs
 
-    def unchecked(self) -> Iterator[tuple[tuple[int, int], Slice]]:
-        """Each slice that is yet to be checked, with its batch's number and its place there."""
-        checked = self.cursor.checked
-        for batch in self.open:
-            if batch.seq >= checked[0]:
-                for place, piece in enumerate(batch.slices):
-                    if (batch.seq, place) >= checked:
-                        yield (batch.seq, place), piece
+    def keep_open(self, batch: Batch) -> None:
+        """Takes a batch that has left the queue."""
+        self.open.append(batch)
+        for place, piece in enumerate(batch.slices):
+            if (batch.seq, place) >= self.cursor.checked:
+                self.unchecked.append(((batch.seq, place), piece))
+
+    def take_slice(self) -> Slice:
+        """The first unchecked slice, which then counts as checked."""
+        (seq, place), piece = self.unchecked.popleft()
+        self.cursor.checked = seq, place + 1
+        return piece
 
     def give_up_slices(self) -> None:
+        self.unchecked.clear()
         if self.open:
             self.cursor.checked = self.open[-1].seq + 1, 0
 
     def first_needed(self, otherwise: int) -> int:
         """The earliest frame that a slice waiting here was made from, if before `otherwise`."""
-        for _, piece in self.unchecked():
+        for _, piece in self.unchecked:
             if piece.frames:
                 return min(piece.frames[0], otherwise)
         return otherwise
@@ -70,12 +76,14 @@ class Backlog:
 
         Returns True once it has acknowledged the run's last batch.
         """
-        waiting = next((place[0] for place, _ in self.unchecked()), None)
+        waiting = self.unchecked[0][0][0] if self.unchecked else None
         while self.open:
             batch = self.open[0]
-            signed = batch.signatures if batch.source_run == source_run else ()
-            if batch.seq == waiting or any(part.first + part.count > needed for part in signed):
-                break
+            if batch.seq == waiting:
+                return False
+            for part in batch.signatures if batch.source_run == source_run else ():
+                if part.first + part.count > needed:
+                    return False
             self.cursor.acked = self.open.popleft().seq
             if batch.end:
                 return True

@@ -28,7 +28,8 @@ class OverlayWatch:
         self._damaged_until_s = -math.inf
 
     def add_batch(self, batch: Batch) -> None:
-        self.pairing.add_received(still for still in batch.stills if not still.large)
+        if batch.stills:
+            self.pairing.add_received(still for still in batch.stills if not still.large)
         if batch.stats is not None:
             before, self._corrupt_packets = self._corrupt_packets, batch.stats.corrupt_packets
             if before is not None and self._corrupt_packets > before:

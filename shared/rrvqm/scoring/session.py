@@ -22,6 +22,7 @@ from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.results import Calibration, Event, Score, State
 from rrvqm.scoring.backlog import Backlog
+from rrvqm.scoring.run_choice import choose_run
 from rrvqm.scoring.scorer import Scorer
 from rrvqm.scoring.session_stills import SessionStills
 from rrvqm.scoring.sound_watch import SoundState, SoundWatch
@@ -212,7 +213,7 @@ class ReceiverSession:
     @property
     def unchecked_slices(self) -> int:
         """How many of the latest slices have been neither passed for scoring nor rejected."""
-        return sum(1 for _ in self._backlog.unchecked())
+        return len(self._backlog.unchecked)
 
     def snapshot(self) -> bytes:
         scorer = self._scorer
@@ -248,7 +249,7 @@ class ReceiverSession:
         `runs` are the source's runs that are at hand, and `latest` names the newest. With an
         infinite `now_s`, no frame waits for the source.
         """
-        self._choose_run(runs, latest)
+        self._use(choose_run(runs, latest, self.source_run, self._aligner, self._more_to_check))
         self._checked = []
         if (aligner := self._aligner) is not None:
             if aligner.waiting:
@@ -274,7 +275,7 @@ class ReceiverSession:
         A slice whose source is missing from `features` is left out, and lowers coverage.
         """
         slices, self._checked = self._checked, []
-        scores = [score for checked in slices if (score := self._score(checked, features))]
+        scores = self._score(slices, features) if slices else []
         return Outcome(scores, self.end_step())
 
     def end_step(self) -> list[Event]:
@@ -302,25 +303,15 @@ class ReceiverSession:
         assert self._aligner is not None, "the session follows no source"
         return self._aligner
 
-    def _choose_run(self, runs: Mapping[str, Reference], latest: str | None) -> None:
-        """Stays with a source run that has been replaced for as long as the receiver shows it."""
-        run, aligner = self.source_run, self._aligner
-        if run is not None and run in runs:
-            if aligner is None:
-                self._follow(
-                    runs[run], AlignmentMachine(self.alignment, self.event_log, self._name)
-                )
-                return
-            aligner.use(runs[run], self.pins)
-            if latest == run or self._more_to_check:
-                return
-            position, last = aligner.position, runs[run].track.end - 1
-            if self.alignment.lock is not None and (position.slot or 0) < last:
-                return
-        if latest is not None:
-            self._switch_run(runs[latest])
-        elif run is not None and run not in runs:
+    def _use(self, reference: Reference | None) -> None:
+        if reference is None:
             self._stored.alignment, self._aligner = self.alignment, None
+        elif reference.run != self.source_run:
+            self._switch_run(reference)
+        elif self._aligner is None:
+            self._follow(reference, AlignmentMachine(self.alignment, self.event_log, self._name))
+        else:
+            self._aligner.use(reference, self.pins)
 
     def _switch_run(self, reference: Reference) -> None:
         aligner, end_s = self._aligner, self.checked_until_s or self._stored.input.made_s or 0.0
@@ -356,12 +347,12 @@ class ReceiverSession:
         aligner, cursor = self._aligner, self._stored.cursor
         if aligner is None or batch.source_run != self.source_run:
             # It was measured against another run, so all that can matter is whether it is the last.
-            self._backlog.open.append(replace(batch, signatures=(), slices=()))
+            self._backlog.keep_open(replace(batch, signatures=(), slices=()))
             if aligner is None or not batch.end:
                 return
             batch, signatures = replace(self._backlog.open[-1], findings=(), borders=None), []
         else:
-            self._backlog.open.append(batch)
+            self._backlog.keep_open(batch)
             assert self.stills is not None
             self.stills.overlays.add_batch(batch)
         aligner.feed(batch, signatures, replayed=batch.seq <= cursor.aligned)
@@ -375,10 +366,10 @@ class ReceiverSession:
         if is_mid_stride and batch.silent_since_s is None:
             return True
         every = slices_per_score(aligner.reference.spec)
-        score_may_be_due = self._scorer.window.scored_s is None or any(
-            (piece.index + 1) % every == 0 for _, piece in self._backlog.unchecked()
-        )
-        return not score_may_be_due and aligner.try_skip_step()
+        for _, piece in self._backlog.unchecked:
+            if (piece.index + 1) % every == 0:
+                return False
+        return self._scorer.window.scored_s is not None and aligner.try_skip_step()
 
     def _align(self, aligner: Aligner, latest: str | None, now_s: float) -> None:
         reference = aligner.reference
@@ -394,23 +385,22 @@ class ReceiverSession:
 
     def _check_slices(self, aligner: Aligner) -> None:
         self._more_to_check = False
-        for (seq, place), piece in self._backlog.unchecked():
-            if not aligner.is_decided(piece):
-                return
+        unchecked = self._backlog.unchecked
+        while unchecked and aligner.is_decided(unchecked[0][1]):
             if self._settings.shares_cpu and len(self._checked) >= _MAX_SLICES_AT_ONCE:
                 self._more_to_check = True
                 return
-            if checked := aligner.check(piece):
+            if checked := aligner.check(self._backlog.take_slice()):
                 self._checked.append(checked)
-            self._stored.cursor.checked = seq, place + 1
 
     def _look_for_overlays(self) -> tuple[int, ...]:
         ignored = self.pins.ignore or ()
         self._stored.overlays.expire(self._stored.input.made_s or 0.0, ignored, self.event_log)
         if self.stills is None or self._aligner is None:
             return ()
-        matched = self._checked if self._checked and self.state == "locked" else ()
-        return self.stills.look_for_overlays(matched, self.valid_region, ignored)
+        if self._checked and self.state == "locked":
+            self.stills.add_slices(self._checked, self.valid_region)
+        return self.stills.look_for_overlays(ignored)
 
     def _watch_sound(self, slices: list[CheckedSlice], is_last: bool = False) -> None:
         if self.sound is not None and (aligner := self._aligner) is not None:
@@ -432,19 +422,25 @@ class ReceiverSession:
         return messages
 
     def _score(
-        self, checked: CheckedSlice, features: Mapping[tuple[str, int], SliceFeatures]
-    ) -> Score | None:
-        reference, index = self._following.reference, checked.slice.index
-        if (original := features.get((reference.run, index))) is None:
-            return None
-        codec = _codec_for(reference.spec)
-        received = codec.decode(index, checked.slice.data)
-        values = codec.compare(original, received, self.valid_region, self.pins.ignore or ())
-        if values is None:
-            return None
+        self, slices: list[CheckedSlice], features: Mapping[tuple[str, int], SliceFeatures]
+    ) -> list[Score]:
         assert self.stills is not None
-        self.stills.evidence.frames.add(checked, values.damage)
-        scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
-        calibration = partial(self.calibration_of, checked)
+        run, spec = self._following.reference.run, self._following.reference.spec
+        codec, valid, ignored = _codec_for(spec), self.valid_region, self.pins.ignore or ()
         audio = self.sound.audio if self.sound else None
-        return self._scorer.add(scored, reference.spec, reference.run, calibration, audio)
+        scores = []
+        for checked in slices:
+            index = checked.slice.index
+            if (original := features.get((run, index))) is None:
+                continue
+            values = codec.compare(
+                original, codec.decode(index, checked.slice.data), valid, ignored
+            )
+            if values is None:
+                continue
+            self.stills.evidence.frames.add(checked, values.damage)
+            scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
+            calibration = partial(self.calibration_of, checked)
+            if score := self._scorer.add(scored, spec, run, calibration, audio):
+                scores.append(score)
+        return scores

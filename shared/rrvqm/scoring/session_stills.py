@@ -23,17 +23,14 @@ class SessionStills:
         self.overlays.pairing.forget_slices()
         self.evidence.frames.clear()
 
-    def look_for_overlays(
-        self, matched: Iterable[CheckedSlice], valid: Region, ignored: Sequence[Region]
-    ) -> tuple[int, ...]:
-        """Compares the stills that can be paired, and returns the frames wanted of the source.
-
-        `matched` are the new slices, if their frames match the source's.
-        """
-        watch = self.overlays
+    def add_slices(self, matched: Iterable[CheckedSlice], valid: Region) -> None:
+        """Takes new slices whose frames match the source's."""
         # A frozen picture is scored, and differs from the source only where that has moved.
-        if not self._event_log.open.keys() & {"freeze", "black"}:
-            for checked in filter(watch.pairing.has_still, matched):
-                watch.add_slice(checked, valid)
-        watch.compare(ignored)
-        return watch.pairing.take_wanted()
+        if self._event_log.open.keys().isdisjoint(("freeze", "black")):
+            for checked in filter(self.overlays.pairing.has_still, matched):
+                self.overlays.add_slice(checked, valid)
+
+    def look_for_overlays(self, ignored: Sequence[Region]) -> tuple[int, ...]:
+        """Compares the stills that can be paired, and returns the frames wanted of the source."""
+        self.overlays.compare(ignored)
+        return self.overlays.pairing.take_wanted()

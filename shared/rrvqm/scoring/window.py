@@ -1,6 +1,7 @@
 """The rolling window of scored slices, and when a score is due."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -46,14 +47,17 @@ class Window(Struct):
         Scores fall on whole seconds of the source, so that all receivers score the same frames.
         """
         slice_s = slice_seconds(spec)
-        reach_s = (round(window_s / slice_s) - 0.5) * slice_s
-        kept = (
+        reach_s, max_age_s = (
+            (round(window_s / slice_s) - 0.5) * slice_s,
+            _MAX_AGE_WINDOWS * window_s,
+        )
+        time_s, seen_s = new.time_s, new.seen_s
+        self.slices = [
             old
             for old in self.slices
-            if 0 <= new.time_s - old.time_s < reach_s
-            and new.seen_s - old.seen_s < _MAX_AGE_WINDOWS * window_s
-        )
-        self.slices = [*kept, new]
+            if 0.0 <= time_s - old.time_s < reach_s and seen_s - old.seen_s < max_age_s
+        ]
+        self.slices.append(new)
         if len(self.slices) < round(min(MIN_WINDOW_S, window_s) / slice_s + _ROUND_UP_SLICES):
             return False
         every = slices_per_score(spec)
@@ -70,10 +74,17 @@ class Window(Struct):
         return due
 
 
+@lru_cache(maxsize=256)
+def _slice_frames(spec: FeatureSpec) -> int:
+    return slice_frames(spec.format.fps)
+
+
+@lru_cache(maxsize=256)
 def slice_seconds(spec: FeatureSpec) -> float:
-    return slice_frames(spec.format.fps) * spec.format.rate[1] / spec.format.rate[0]
+    return _slice_frames(spec) * spec.format.rate[1] / spec.format.rate[0]
 
 
+@lru_cache(maxsize=256)
 def slices_per_score(spec: FeatureSpec) -> int:
     return max(1, round(1 / slice_seconds(spec)))
 
@@ -87,7 +98,7 @@ def score_of(
 ) -> Score:
     """Pools slices into a score. Coverage is of the time they span, or of `expected` slices."""
     quality = pool([piece.values for piece in slices])
-    slice_s, length = slice_seconds(spec), slice_frames(spec.format.fps)
+    slice_s, length = slice_seconds(spec), _slice_frames(spec)
     spanned = round((slices[-1].time_s - slices[0].time_s) / slice_s) + 1
     count = max(spanned, len(slices), expected)
     return Score(
@@ -101,7 +112,7 @@ def score_of(
         cause=cause_of(quality, [(piece.values, piece.loss) for piece in slices]),
         source_run=source_run,
         source_frames=(
-            min(piece.index for piece in slices) * length,
+            min([piece.index for piece in slices]) * length,
             (slices[-1].index + 1) * length,
         ),
         window_s=round(count * slice_s, 3),

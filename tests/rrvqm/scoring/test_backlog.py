@@ -24,7 +24,7 @@ def opened(batches=BATCHES, **cursor):
     backlog = Backlog(Cursor(**cursor))
     for batch in batches:
         backlog.add(batch)
-        backlog.open.append(backlog.queued.popleft()[0])
+        backlog.keep_open(backlog.queued.popleft()[0])
     return backlog
 
 
@@ -57,7 +57,7 @@ def test_slices_that_are_given_up_hold_nothing_back():
 def test_checking_resumes_within_a_batch_that_is_sent_again():
     backlog = opened(BATCHES[1:], acked=1, checked=(2, 1))
 
-    assert list(backlog.unchecked()) == list(zip([(2, 1), (3, 0), (3, 1)], SLICES[3:], strict=True))
+    assert list(backlog.unchecked) == list(zip([(2, 1), (3, 0), (3, 1)], SLICES[3:], strict=True))
     assert (backlog.first_needed(99), backlog.first_needed(12)) == (15, 12)
 
 
