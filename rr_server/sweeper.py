@@ -37,21 +37,27 @@ async def sweep(services: Services) -> None:
     """
     while True:
         sweep_lease, due = await services.index.lease_due(_SUBJECTS_AT_ONCE)
-        await asyncio.gather(*(_visit(services, subject, sweep_lease) for subject in due))
+        visits = await asyncio.gather(*(_visit(services, subject) for subject in due))
+        # A subject that is left out becomes due again when the sweep lease runs out.
+        if waits_s := {one: s for one, s in zip(due, visits, strict=True) if s is not None}:
+            await services.index.reschedule_all(waits_s, sweep_lease)
         if len(due) < _SUBJECTS_AT_ONCE:
             return
 
 
-async def _visit(services: Services, subject: Subject, sweep_lease: int) -> None:
+async def _visit(services: Services, subject: Subject) -> float | None:
+    """Returns the seconds until the subject needs another visit, or None if this one failed."""
     try:
         claim = await services.subjects.claim_idle(subject)
-        again_s = _CONNECTED_RECHECK_S
-        if claim is not None:
-            again_s = await _update_offline(services, WriteLease(services, claim))
-        await services.index.reschedule(subject, again_s, sweep_lease)
+        if claim is None:
+            return _CONNECTED_RECHECK_S
+        return await _update_offline(services, WriteLease(services, claim))
     except (Fenced, StoreError) as error:
-        # The subject becomes due again when the sweep lease runs out.
         logger.debug("left %s for later: %s", subject, error)
+    except Exception:
+        # One subject's data must not keep the others from being rescheduled.
+        logger.exception("cannot update %s", subject)
+    return None
 
 
 async def _update_offline(services: Services, lease: WriteLease) -> float:

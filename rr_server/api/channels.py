@@ -3,7 +3,7 @@
 import asyncio
 
 import msgspec
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 
 from rr_server.api.deps import (
     KnownReceiver,
@@ -18,6 +18,7 @@ from rr_server.api.models import Page
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.models.agents import Channel, Pins, Receiver, ReceiverSummary
 from rr_server.models.labels import LabelFilter
+from rr_server.models.shape import Document
 from rr_server.subject import Subject
 from rrvqm.arguments import checked_pins
 from rrvqm.errors import SettingError
@@ -37,17 +38,17 @@ _CHANNELS_AT_ONCE = 20
 _RECEIVER = "/{channel}/receivers/{receiver}"
 
 
-@router.get("")
+@router.get("", response_model=Page[Channel])
 async def list_channels(
     services: ServicesDep, labels: LabelFilterDep, cursor: QueryName = None, limit: PageSize = 1000
-) -> Page[Channel]:
+) -> Response:
     """Lists channels by name. A page also ends once its channels have 2,000 receivers.
 
     `label` keeps the receivers that match, and the channels that have one or whose source matches.
     """
     most = _CHANNELS_EXAMINED if labels else limit
     names = await services.index.channels(cursor, most + 1)
-    items: list[Channel] = []
+    items: list[Document] = []
     examined = receivers = 0
     while (
         examined < min(len(names), most) and len(items) < limit and receivers < _RECEIVERS_IN_PAGE
@@ -63,17 +64,18 @@ async def list_channels(
             if len(items) < limit:
                 examined += 1
                 items += [channel] if not labels or _has_match(channel, labels) else []
-    return Page(items=items, next=names[examined - 1] if examined < len(names) else None)
+    following = names[examined - 1] if examined < len(names) else None
+    return _answer({"items": items, "next": following})
 
 
-@router.get("/{channel}")
+@router.get("/{channel}", response_model=Channel)
 async def get_channel(
     channel: PathName, services: ServicesDep, labels: LabelFilterDep, limit: PageSize = 1000
-) -> Channel:
+) -> Response:
     """Returns a channel with its source and its first `limit` receivers that match `label`."""
     if not await services.index.has_channel(channel):
         raise not_found(f"channel {channel}")
-    return await _channel(services, channel, labels, limit)
+    return _answer(await _channel(services, channel, labels, limit))
 
 
 @router.delete("/{channel}/source", status_code=204)
@@ -84,19 +86,19 @@ async def delete_source(channel: PathName, services: ServicesDep) -> None:
     await _delete(Subject(channel), services)
 
 
-@router.get("/{channel}/receivers")
+@router.get("/{channel}/receivers", response_model=Page[ReceiverSummary])
 async def list_receivers(
     channel: PathName,
     services: ServicesDep,
     labels: LabelFilterDep,
     cursor: QueryName = None,
     limit: PageSize = 1000,
-) -> Page[ReceiverSummary]:
+) -> Response:
     """Lists a channel's receivers by name."""
     if not await services.index.has_channel(channel):
         raise not_found(f"channel {channel}")
     subjects, following = await services.fleet.receivers(channel, cursor, limit, labels)
-    return Page(items=await services.directory.summaries(subjects), next=following)
+    return _answer({"items": await services.directory.summaries(subjects), "next": following})
 
 
 @router.get(_RECEIVER)
@@ -140,25 +142,30 @@ async def delete_pins(subject: KnownReceiver, services: ServicesDep) -> None:
 
 async def _channel(
     services: ServicesDep, name: str, labels: LabelFilter, limit: int = _RECEIVERS_IN_CHANNEL
-) -> Channel:
+) -> Document:
+    """Returns a `Channel` as plain JSON values."""
     source, (subjects, following), count = await asyncio.gather(
         services.directory.source(name),
         services.fleet.receivers(name, None, limit, labels),
         services.index.count_receivers(name),
     )
-    return Channel(
-        channel=name,
-        source=source,
-        receivers=await services.directory.summaries(subjects),
-        receiver_count=count,
-        receivers_next=following,
-    )
+    return {
+        "channel": name,
+        "source": source and source.model_dump(mode="json"),
+        "receivers": await services.directory.summaries(subjects),
+        "receiver_count": count,
+        "receivers_next": following,
+    }
 
 
-def _has_match(channel: Channel, labels: LabelFilter) -> bool:
+def _has_match(channel: Document, labels: LabelFilter) -> bool:
     """Also true if the channel has receivers that are yet to be examined."""
-    is_source_kept = channel.source is not None and labels.keeps(channel.source.labels)
-    return is_source_kept or bool(channel.receivers) or channel.receivers_next is not None
+    is_source_kept = channel["source"] is not None and labels.keeps(channel["source"]["labels"])
+    return is_source_kept or bool(channel["receivers"]) or channel["receivers_next"] is not None
+
+
+def _answer(document: Document) -> Response:
+    return Response(msgspec.json.encode(document), media_type="application/json")
 
 
 async def _delete(subject: Subject, services: ServicesDep) -> None:

@@ -19,6 +19,9 @@ from rr_server.store.records import MAX_SCORE_AGE_S, RECORD_TIMEOUT_S
 from rr_server.subject import Subject
 from rrvqm.detection.sound.status import SoundStatus
 
+_Values = dict[str, float | None]
+"""By metric."""
+
 
 class _Covered(NamedTuple):
     subject: Subject
@@ -33,20 +36,18 @@ class Matcher:
     def __init__(self, agents: Agents, now_s: float, limit: int) -> None:
         """Each result names at most `limit` agents."""
         self._agents, self._now_s, self._limit = agents, now_s, limit
-        self._values: dict[Subject, dict[str, float | None]] = {}
+        self._values: dict[Subject, _Values] = {}
+        self._scopes: dict[object, list[tuple[Subject, _Values]]] = {}
 
     def of_rule(self, rule: Rule) -> Matches:
         """A rule that is not enabled is matched as if it were."""
-        covered = []
-        for agent in self._agents.items:
-            has_metric = agent.subject.receiver or rule.metric not in RECEIVER_METRICS
-            if has_metric and rule.covers(agent.subject, agent.record.labels):
-                if agent.subject not in self._values:
-                    self._values[agent.subject] = _current_values(agent, self._now_s)
-                value = self._values[agent.subject].get(rule.metric)
+        covered, is_shown = [], rule.metric in MEASURES
+        is_for_sources = rule.metric not in RECEIVER_METRICS
+        for subject, values in self._in_scope(rule):
+            if is_for_sources or subject.receiver:
+                value = values.get(rule.metric)
                 is_breach = value is not None and rule.is_breached(value)
-                shown = value if rule.metric in MEASURES else None
-                covered.append(_Covered(agent.subject, is_breach, shown))
+                covered.append(_Covered(subject, is_breach, value if is_shown else None))
         sign = -1 if rule.below is None else 1
         covered.sort(key=lambda one: (one.value is None, sign * (one.value or 0.0)))
         return self._summary(covered)
@@ -58,6 +59,18 @@ class Matcher:
                 muted = [name for name in record.alerts if silence.covers_rule(name)]
                 covered.append(_Covered(subject, bool(muted), alerts=muted))
         return self._summary(covered)
+
+    def _in_scope(self, rule: Rule) -> list[tuple[Subject, _Values]]:
+        """The agents that the rule covers. Most rules share a scope, so each is matched once."""
+        scope = rule.channel, rule.receiver, rule.role, frozenset(rule.labels.items())
+        if scope not in self._scopes:
+            found = self._scopes[scope] = []
+            for agent in self._agents.items:
+                if rule.covers(agent.subject, agent.record.labels):
+                    if agent.subject not in self._values:
+                        self._values[agent.subject] = _current_values(agent, self._now_s)
+                    found.append((agent.subject, self._values[agent.subject]))
+        return self._scopes[scope]
 
     def _summary(self, covered: list[_Covered]) -> Matches:
         covered.sort(key=lambda one: not one.is_affected)
@@ -74,7 +87,7 @@ class Matcher:
         )
 
 
-def _current_values(agent: StoredAgent, now_s: float) -> dict[str, float | None]:
+def _current_values(agent: StoredAgent, now_s: float) -> _Values:
     """The value of each metric that is known now. Nothing is stored."""
     subject, record, score = agent
     if record.stopped:

@@ -1,20 +1,22 @@
-"""Reads the records of many agents, to match them against labels, rules and silences."""
+"""Reads the records of many agents, for lists and metrics, and to match labels and rules."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import NamedTuple
 
 from rr_server.models.labels import LabelFilter
 from rr_server.store import keys
 from rr_server.store.client import Store
 from rr_server.store.index import Index
-from rr_server.store.records import Record, decode_record
+from rr_server.store.records import MAX_SCORE_AGE_S, RECORD_TIMEOUT_S, Record, decode_record
 from rr_server.subject import Subject
 
 MAX_EXAMINED = 10_000
 """The most receivers, and the most sources, that one call reads. This bounds a request's cost."""
-_AGENTS_PER_READ = 200
+AGENTS_PER_READ = 200
 """The event loop gets a turn after this many agents, so that a long list does not delay scoring."""
+_NAMES_PER_READ = 600
+"""How many names are read from the index at a time, which bounds one reply."""
 
 
 class StoredAgent(NamedTuple):
@@ -22,6 +24,24 @@ class StoredAgent(NamedTuple):
     record: Record
     score: bytes | None
     """The JSON of a receiver's latest score."""
+
+    def is_lost(self, now_s: float) -> bool:
+        """If its server died, the record still says "connected" until the sweeper has visited."""
+        link = self.record.link
+        return link.connected and now_s - link.seen_s > RECORD_TIMEOUT_S
+
+    def state(self, now_s: float) -> str:
+        return "offline" if self.is_lost(now_s) else self.record.state
+
+    def diagnosis(self, now_s: float) -> str | None:
+        return None if self.state(now_s) == "offline" else self.record.diagnosis
+
+    def score_age_s(self, now_s: float) -> float:
+        return now_s - self.record.scored_ms / 1000
+
+    def is_stale(self, now_s: float) -> bool:
+        """True if the latest score no longer describes the receiver."""
+        return self.score_age_s(now_s) > MAX_SCORE_AGE_S or self.diagnosis(now_s) is not None
 
 
 class Agents(NamedTuple):
@@ -43,10 +63,25 @@ class Fleet:
         channels = [only] if only else await self._index.channels(None, MAX_EXAMINED + 1)
         receivers = await self._index.receivers(only, None, MAX_EXAMINED + 1)
         subjects = [*map(Subject, channels[:MAX_EXAMINED]), *receivers[:MAX_EXAMINED]]
+        return Agents(await self.read(subjects), max(len(channels), len(receivers)) <= MAX_EXAMINED)
+
+    async def everyone(self) -> AsyncIterator[list[StoredAgent]]:
+        """Yields every source and then every receiver, however many there are, in pages."""
+        after = None
+        while channels := await self._index.channels(after, _NAMES_PER_READ):
+            yield await self.read([*map(Subject, channels)])
+            after = channels[-1]
+        after = None
+        while subjects := await self._index.receivers(None, after, _NAMES_PER_READ):
+            yield await self.read(subjects)
+            after = str(subjects[-1])
+
+    async def read(self, subjects: Sequence[Subject]) -> list[StoredAgent]:
+        """Leaves out any subject that has no record."""
         items: list[StoredAgent] = []
-        for at in range(0, len(subjects), _AGENTS_PER_READ):
-            items += await self._read(subjects[at : at + _AGENTS_PER_READ])
-        return Agents(items, max(len(channels), len(receivers)) <= MAX_EXAMINED)
+        for at in range(0, len(subjects), AGENTS_PER_READ):
+            items += await self._read(subjects[at : at + AGENTS_PER_READ])
+        return items
 
     async def receivers(
         self, channel: str, after: str | None, limit: int, labels: LabelFilter
@@ -61,8 +96,8 @@ class Fleet:
         kept = subjects
         if labels:
             kept = []
-            for at in range(0, min(len(subjects), MAX_EXAMINED), _AGENTS_PER_READ):
-                agents = await self._read(subjects[at : min(at + _AGENTS_PER_READ, MAX_EXAMINED)])
+            for at in range(0, min(len(subjects), MAX_EXAMINED), AGENTS_PER_READ):
+                agents = await self._read(subjects[at : min(at + AGENTS_PER_READ, MAX_EXAMINED)])
                 kept += [one.subject for one in agents if labels.keeps(one.record.labels)]
                 if len(kept) > limit:
                     break

@@ -4,11 +4,12 @@ The lists are sorted sets in name order. `0` is the character after `/`, so one 
 are the range from `channel/` to `channel0`.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from rr_server.settings import Limits
 from rr_server.store import keys
-from rr_server.store.client import LUA_NOW, Script, Store
+from rr_server.store.client import LUA_NOW, Argument, Script, Store
 from rr_server.store.errors import REDIS_FAILURES, describe
 from rr_server.store.journal import Journals
 from rr_server.store.records import RECORD_TIMEOUT_S
@@ -53,12 +54,15 @@ for _, subject in ipairs(due) do redis.call('ZADD', KEYS[1], now + ARGV[2], subj
 return {now + ARGV[2], due}
 """
 )
+# ARGV: the lease if there is one, then each subject and in how many ms it is due.
 _RESCHEDULE = Script(
     LUA_NOW
     + """
-local due = redis.call('ZSCORE', KEYS[1], ARGV[1])
-if due and (ARGV[3] == '' or tonumber(due) == tonumber(ARGV[3])) then
-  redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
+for at = 2, #ARGV, 2 do
+  local due = redis.call('ZSCORE', KEYS[1], ARGV[at])
+  if due and (ARGV[1] == '' or tonumber(due) == tonumber(ARGV[1])) then
+    redis.call('ZADD', KEYS[1], now + ARGV[at + 1], ARGV[at])
+  end
 end
 """
 )
@@ -96,17 +100,22 @@ class Index:
     async def lease_due(self, limit: int) -> tuple[int, list[Subject]]:
         """Returns a lease and up to `limit` subjects that are due for a sweep.
 
-        The subjects are hidden from other sweepers until the lease ends. Pass it to `reschedule`.
+        The subjects are hidden from other sweepers until the lease ends. `reschedule_all` takes it.
         """
         lease, due = await self._store.live.run(_LEASE, [keys.DUE], limit, _LEASE_MS)
         return lease, [Subject.parse(member.decode()) for member in due]
 
-    async def reschedule(self, subject: Subject, in_s: float, lease: int | None = None) -> None:
-        """Makes the subject due in `in_s` seconds.
+    async def reschedule(self, subject: Subject, in_s: float) -> None:
+        """Makes the subject due in `in_s` seconds."""
+        await self.reschedule_all({subject: in_s})
 
-        With a `lease`, it does nothing if someone else has rescheduled the subject in the meantime.
-        """
-        arguments = (str(subject), round(in_s * 1000), lease or "")
+    async def reschedule_all(
+        self, waits_s: Mapping[Subject, float], lease: int | None = None
+    ) -> None:
+        """With a `lease`, it skips any subject that someone else has rescheduled meanwhile."""
+        arguments: list[Argument] = [lease or ""]
+        for subject, in_s in waits_s.items():
+            arguments += str(subject), round(in_s * 1000)
         await self._store.live.run(_RESCHEDULE, [keys.DUE], *arguments)
 
     async def channels(self, after: str | None, limit: int) -> list[str]:

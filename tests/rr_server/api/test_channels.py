@@ -1,12 +1,15 @@
+import json
 import time
 
 import pytest
 import redis
 
 from rr_server.models.agents import Channel
-from rrvqm.results import Event
+from rr_server.store import keys
+from rr_server.subject import Subject
+from rrvqm.results import Audio, Event
 from rrvqm.wire.messages import Refusal
-from tests.support.seeding import seed_receiver, seed_receivers
+from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.wire_agent import WireAgent
 
 
@@ -23,6 +26,24 @@ def test_a_channel_shows_its_source_and_receivers(shared_server, channel):
         ("poor_quality", "firing"),
         ("degraded_quality", "pending"),
     }
+
+
+def test_a_list_is_exactly_what_its_model_would_give(shared_server, channel):
+    url = shared_server.redis_url
+    agents = {(channel, None): [], (channel, "alerting"): [0.7] * 9, (channel, "unscored"): []}
+    seed_receivers(url, agents, audio=Audio(40.0, -1.0), labels={"town": "Köln"}, expected=0.3)
+    seed_receiver(url, channel, "cropped", [0.2], calibration=CROPPED, diagnosis="too dark")
+    seed_receiver(url, channel, "other", [0.2])
+    with redis.from_url(url) as store:
+        key = keys.state(Subject(channel, "other"))
+        of_another_release = json.loads(store.hget(key, "score")) | {"newer": 1}
+        del of_another_release["cause"], of_another_release["calibration"]["ignored"]
+        store.hset(key, "score", json.dumps(of_another_release))
+
+    listed = shared_server.get(f"/v1/channels/{channel}")
+
+    assert listed == Channel.model_validate(listed).model_dump(mode="json")
+    assert listed["receivers"][2]["score"]["newer"] == 1
 
 
 def test_an_old_score_is_marked_stale(shared_server, channel):

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rr_server.api.metrics import agent_metrics
-from rr_server.models.agents import ReceiverSummary
+from rr_server.api.fleet_metrics import agent_metrics, exported
+from rr_server.subject import Subject
 from rrvqm.results import Audio
-from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
+from tests.support.seeding import CROPPED, seed_receiver, seed_receivers, with_services
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
 DOCS = Path(__file__).parents[3] / "docs" / "metrics.md"
@@ -112,8 +112,9 @@ def test_a_deleted_receiver_has_no_series(server):
     [(True, set()), (False, {"rrvqm_receiver_state", "rrvqm_alerts", "rrvqm_agent_labels"})],
 )
 def test_what_is_left_of_an_offline_receiver(server, text, stopped, expected):
-    document = server.receiver("news", "box") | {"state": "offline", "stopped": stopped}
-    left = "".join(agent_metrics([ReceiverSummary.model_validate(document)]))
+    [agent] = with_services(server.redis_url, lambda s: s.fleet.read([Subject("news", "box")]))
+    agent.record.state, agent.record.stopped = "offline", stopped
+    left = "".join(agent_metrics(list(exported([agent], time.time()))))
     assert {name.split()[0] for name in samples(left)} == expected
 
 
