@@ -48,10 +48,10 @@ def combined(parts: Iterable[Stats]) -> Stats:
             so_far, value = getattr(total, name), getattr(part, name)
             if isinstance(value, Counter):
                 so_far.update(value)  # Unlike `+`, this keeps a series that is at zero.
+            elif isinstance(so_far, float):
+                setattr(total, name, max(so_far, value))
             else:
-                setattr(
-                    total, name, max(so_far, value) if type(so_far) is float else so_far + value
-                )
+                setattr(total, name, so_far + value)
     return total
 
 

@@ -6,7 +6,9 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from operator import attrgetter
 
 from rr_server import listening
 from rr_server.access import AccessPolicy
@@ -61,6 +63,7 @@ class _Supervisor:
         self._workers: dict[int, WorkerProcess] = {}
         self._tally = Tally()
         self._tasks = asyncio.TaskGroup()
+        self._all_listen = asyncio.Event()
         self._has_started = False
         """All workers have been warm at once. Until then, one that ends stops the server."""
         self._stopping = asyncio.Event()
@@ -73,8 +76,8 @@ class _Supervisor:
         workers, numbers = self._workers.values(), range(1, self._settings.server.workers + 1)
         async with self._tasks as tasks:
             keepers = [tasks.create_task(self._keep_running(number)) for number in numbers]
-            jobs = dispatcher.dispatch(listener, workers), dispatcher.rebalance(workers)
-            helpers = [tasks.create_task(job) for job in (*jobs, self._keep_polling())]
+            jobs = self._dispatch(listener), dispatcher.rebalance(workers), self._keep_polling()
+            helpers = [tasks.create_task(job) for job in jobs]
             await self._stopping.wait()
             for worker in workers:
                 worker.terminate()
@@ -86,6 +89,11 @@ class _Supervisor:
                 helper.cancel()
         if self._failure is not None:
             raise self._failure
+
+    async def _dispatch(self, listener: socket.socket) -> None:
+        """After a restart the agents are waiting already, and the first worker would get all."""
+        await self._all_listen.wait()
+        await dispatcher.dispatch(listener, self._workers.values())
 
     async def _keep_running(self, number: int) -> None:
         pause_s = _FIRST_PAUSE_S
@@ -121,6 +129,8 @@ class _Supervisor:
                 self._tasks.create_task(self._send_totals(worker))
             elif isinstance(message, Report):
                 self._asks_for_tokens |= message.asks_for_tokens
+                if not self._all_listen.is_set() and self._all_report(attrgetter("is_listening")):
+                    self._all_listen.set()
                 if message.is_warm and not was_warm:
                     was_warm = True
                     self._note_warm(worker)
@@ -128,13 +138,16 @@ class _Supervisor:
         self._tally.retire(worker.report, worker.usage)
         return await worker.close(), worker.failure
 
+    def _all_report(self, state: Callable[[Report], bool]) -> bool:
+        count = sum(state(worker.report) for worker in self._workers.values())
+        return count == self._settings.server.workers
+
     def _note_warm(self, worker: WorkerProcess) -> None:
-        warm = [one for one in self._workers.values() if one.report.is_warm]
         if self._has_started:
             worker.control.send(AllWarm())
-        elif len(warm) == self._settings.server.workers:
+        elif self._all_report(attrgetter("is_warm")):
             self._has_started = True
-            for one in warm:
+            for one in self._workers.values():
                 one.control.send(AllWarm())
 
     async def _keep_polling(self) -> None:

@@ -4,7 +4,7 @@ import signal
 import socket
 import ssl
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import httpx
 import psutil
@@ -110,6 +110,23 @@ def test_they_share_a_tls_port_and_nothing_outlives_a_killed_supervisor(tmp_path
         wait_until(lambda: have_ended(processes))
     assert len(processes) == 3
     assert "Traceback" not in server.log
+
+
+def test_connections_that_wait_for_the_start_are_spread_too(tmp_path):
+    server, waiting = ServerProcess(tmp_path, flags=TWO), []
+
+    def connect_then_ask():
+        with suppress(ConnectionRefusedError):
+            while len(waiting) < 10:
+                address = "127.0.0.1", server.port
+                waiting.append(stack.enter_context(socket.create_connection(address)))
+        return bool(waiting) and ServerProcess.is_ready(server)
+
+    server.is_ready = connect_then_ask
+    with ExitStack() as stack, server:
+        ports = {one.getsockname()[1] for one in waiting}
+        held = [worker.net_connections("tcp") for worker in server.workers().values()]
+        assert [sum(one.raddr.port in ports for one in its) for its in held] == [5, 5]
 
 
 def test_a_worker_that_cannot_start_fails_the_start_with_its_error(tmp_path):
