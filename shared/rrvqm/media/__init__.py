@@ -4,9 +4,9 @@
 Both take a path or URL, and `InputOptions`. The video passes through these stages:
 
 1. `address` tells a file from a pipe or a network input.
-2. `demux` opens it and yields the video's packets. The bytes may come from `network` or `hls`, and
-   `ts` reduces a transport stream to one programme. Where the PID, the codec or the time base
-   changes, the stream is divided into `parts`, which FFmpeg opens one by one.
+2. `demux` opens it and yields the video's packets. The bytes may come from `network`, `hls`, `dash`
+   or an `external` ffmpeg, and `ts` reduces a transport stream to one programme. Where the PID, the
+   codec or the time base changes, the stream is divided into `parts`, which FFmpeg opens in turn.
 3. `decoding` turns packets into planar Y'CbCr frames. It uses `timing` to find the frame rate and
    to give each frame a time that always rises.
 4. For a `Player`, `file_playback` or `live` decides when each frame is due. `live` also reads on

@@ -9,10 +9,22 @@ from urllib.parse import unquote
 
 from rrvqm.errors import InputError
 from rrvqm.media import sequence
+from rrvqm.media.external.program import find_ffmpeg
+from rrvqm.media.external.urls import problem_with
 
 _DATAGRAM_SCHEMES = ("udp", "rtp")
 WEB_SCHEMES = ("http", "https")
-_SCHEMES = (*_DATAGRAM_SCHEMES, *WEB_SCHEMES, "rtsp", "rtsps", "rtmp", "rtmps", "tcp")
+_EXTERNAL_SCHEMES = ("srt", "rist")
+_SCHEMES = (
+    *_DATAGRAM_SCHEMES,
+    *_EXTERNAL_SCHEMES,
+    *WEB_SCHEMES,
+    "rtsp",
+    "rtsps",
+    "rtmp",
+    "rtmps",
+    "tcp",
+)
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _HIDDEN = "***"
 
@@ -42,6 +54,11 @@ class Address:
         return self.scheme in (*_DATAGRAM_SCHEMES, "sdp")
 
     @property
+    def is_external(self) -> bool:
+        """True if the `ffmpeg` command receives it."""
+        return self.scheme in _EXTERNAL_SCHEMES
+
+    @property
     def is_manifest(self) -> bool:
         """True if its name is that of an HLS playlist or a DASH manifest. Others may be, too."""
         return self.target.partition("?")[0].lower().endswith((".m3u8", ".mpd"))
@@ -58,7 +75,8 @@ class Address:
 def locate(url: str) -> Address:
     """The address of a path, a URL or "-".
 
-    Raises InputError for a file that cannot be read or a protocol that is not built in.
+    Raises InputError for a file that cannot be read, a protocol that is not built in, or one that
+    needs an `ffmpeg` that is not installed.
     """
     if url == "-":
         return _standard_input()
@@ -73,7 +91,12 @@ def locate(url: str) -> Address:
             f"{redact(url)}: the {scheme} protocol is not built in; pipe it in, as in "
             "`ffmpeg -i URL -c copy -f mpegts - | rrvqm ... -`"
         )
-    return Address(Kind.NETWORK, f"{scheme}://{rest}", redact(url), scheme)
+    address = Address(Kind.NETWORK, f"{scheme}://{rest}", redact(url), scheme)
+    if address.is_external:
+        if problem := problem_with(address.target):
+            raise InputError(f"{address.name}: {problem}")
+        find_ffmpeg(scheme, address.name)
+    return address
 
 
 def redact(url: str) -> str:
@@ -85,7 +108,9 @@ def redact(url: str) -> str:
     login = ""
     # People leave '/', '?' and '@' unescaped in passwords, so the last '@' ends the login.
     before, at, after = rest.rpartition("@")
-    if at and ":" in before:
+    if scheme.lower() in _EXTERNAL_SCHEMES and "?" in before:
+        pass  # These have no login, so the '@' is in a passphrase.
+    elif at and ":" in before:
         login, rest = f"{before.partition(':')[0]}:{_HIDDEN}@", after
     elif at and before and "/" not in before:
         login, rest = f"{_HIDDEN}@", after
@@ -94,7 +119,9 @@ def redact(url: str) -> str:
         place = "/".join([*place.split("/")[:2], _HIDDEN])
     if scheme.lower() not in _DATAGRAM_SCHEMES:
         # Some cameras take the login in the path, as in /user=admin&password=x.
-        place = re.sub(r"(?i)(pass(?:word)?|pwd|token|key)=[^/&]*", rf"\1={_HIDDEN}", place)
+        place = re.sub(
+            r"(?i)(pass(?:word|phrase)?|pwd|secret|token|key)=[^/&]*", rf"\1={_HIDDEN}", place
+        )
         query = "&".join(_hide_value(field) for field in query.split("&") if field)
     return f"{scheme}://{login}{place}{mark}{query}"
 

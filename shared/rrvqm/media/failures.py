@@ -15,6 +15,10 @@ class AmbiguousInputError(InputError):
     """The input has several videos and the options choose none, so retrying cannot help."""
 
 
+def live_stream_error(address: Address) -> InputError:
+    return InputError(f"{address.name}: is a live stream; record it, or give it to an agent")
+
+
 def input_error(error: av.FFmpegError, address: Address, opening: bool = False) -> InputError:
     """The error to raise in place of FFmpeg's, whose message may show the URL's password."""
     if isinstance(error, av.error.ExitError | av.error.TimeoutError):

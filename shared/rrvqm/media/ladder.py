@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Kind, locate
-from rrvqm.media.manifests import is_playlist
+from rrvqm.media.manifests import is_manifest
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import PartReader
 from rrvqm.media.rendition_names import Listed
@@ -29,9 +29,9 @@ class Rendition:
 
 
 def renditions(video: str, options: InputOptions | None = None) -> list[Rendition]:
-    """The video renditions of an HLS playlist, the largest first. A media playlist gives one.
+    """The video renditions of an HLS playlist or a DASH manifest, the largest first.
 
-    Raises InputError if the playlist cannot be fetched, or is not one.
+    A media playlist gives one. Raises InputError if the address cannot be fetched, or is neither.
     """
     # The HTTP client is slow to import.
     from rrvqm.media.hls.fetcher import Fetcher
@@ -40,7 +40,7 @@ def renditions(video: str, options: InputOptions | None = None) -> list[Renditio
 
     address, options = locate(video), options or InputOptions()
     if address.kind is not Kind.FILE and address.scheme not in WEB_SCHEMES:
-        raise InputError(f"{address.name}: is not an HLS playlist")
+        raise InputError(f"{address.name}: is not an HLS playlist or a DASH manifest")
     url = address.target if address.scheme else Path(address.target).as_uri()
     with closing(WebClient(url, address.name, options)) as client:
         fetcher = Fetcher(address, client)
@@ -48,8 +48,8 @@ def renditions(video: str, options: InputOptions | None = None) -> list[Renditio
             content = PartReader(pieces)
             head = content.head(HEAD_BYTES)
             content.check()
-            if not is_playlist(head):
-                raise InputError(f"{address.name}: is not an HLS playlist")
+            if not is_manifest(head):
+                raise InputError(f"{address.name}: is not an HLS playlist or a DASH manifest")
             master = fetcher.parse(content.rest(), url)
         if not master.renditions:
             return [Rendition(None, None, 0, options)]

@@ -48,6 +48,12 @@ def pixels_of(rendition: Listed) -> int | None:
     return rendition.size[0] * rendition.size[1] if rendition.size else None
 
 
+def pixels_named(name: str) -> int:
+    """The pixels in a frame of the size that a name states, or 0 if it states none."""
+    size = re.match(r"(\d+)x(\d+)", name)
+    return int(size[1]) * int(size[2]) if size else 0
+
+
 def advice(wanted: str, named: Mapping[str, Listed]) -> str:
     """What to tell a user who has asked for a rendition that the ladder lacks."""
     choices = ", ".join(f"{name} ({one.bandwidth_bps // 1000} kb/s)" for name, one in named.items())

@@ -17,6 +17,9 @@ from tests.support.video import read_frames, write_clip
         ("rtsp://cam/user=a&password=secret&ch=1", "rtsp://cam/user=a&password=***&ch=1"),
         ("https://secret@cdn/a.m3u8?token=secret&secret", "https://***@cdn/a.m3u8?token=***&***"),
         ("rtmp://host/live/secret", "rtmp://host/live/***"),
+        ("srt://host:9?passphrase=se@cret&x=1", "srt://host:9?passphrase=***&x=***"),
+        ("rist://@host:9?secret=se@cret", "rist://@host:9?secret=***"),
+        ("srt://host:9&passphrase=secret", "srt://host:9&passphrase=***"),
         ("srt://host:9?passphrase=secret", "srt://host:9?passphrase=***"),
     ],
 )

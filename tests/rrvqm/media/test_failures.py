@@ -44,7 +44,9 @@ def unusable(tmp_path, clip, monkeypatch):
         ("header.y4m", "no frame can be decoded"),
         ("fast.mp4", "1000 fps is outside 1 to 240"),
         ("fast.y4m", "1000 fps is outside 1 to 240"),
-        ("srt://127.0.0.1:9", "srt protocol is not built in"),
+        ("ndi://127.0.0.1:9", "ndi protocol is not built in"),
+        ("srt://127.0.0.1", "needs a host and a port"),
+        ("rist://-i:0", "needs a host and a port"),
     ],
 )
 def test_an_unusable_input_gets_one_line(unusable, read, url, cause):

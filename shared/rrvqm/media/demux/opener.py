@@ -17,8 +17,8 @@ from rrvqm.media.demux.ffmpeg_open import ByteReader, OpenRequest, Probe
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.video_streams import describe_videos
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.failures import NOTHING_ARRIVING, AmbiguousInputError
-from rrvqm.media.manifests import is_playlist
+from rrvqm.media.failures import NOTHING_ARRIVING, AmbiguousInputError, live_stream_error
+from rrvqm.media.manifests import is_manifest
 from rrvqm.media.network import sockets
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import Boundary, PartReader
@@ -36,7 +36,7 @@ _READ_BYTES = 1 << 18
 
 
 class Opener:
-    """Recognises HLS and transport streams by their first bytes, and leaves the rest to FFmpeg.
+    """Recognises HLS, DASH and transport streams by their first bytes. FFmpeg opens the rest.
 
     `should_stop` is called whenever bytes arrive, and ends the stream by returning True. The public
     attributes are valid once the first container has been yielded.
@@ -60,9 +60,9 @@ class Opener:
         self.finite = address.kind is not Kind.NETWORK
         """True if the input has a known end, as a file on a web server does."""
         self.segment_s: float | None = None
-        """For HLS, the target duration of a segment."""
+        """For HLS and DASH, the target duration of a segment."""
         self.playlist_s: float | None = None
-        """For HLS, the total duration of the playlist's segments."""
+        """For HLS and DASH, the total duration of the playlist's segments."""
 
     def containers(self, pipe: Spool | None) -> Generator[Container, None, None]:
         """Yields a container for each part, and closes it when the next is asked for.
@@ -87,7 +87,7 @@ class Opener:
         path = self._address.target
         pieces = self._resources.enter_context(closing(self._read(path)))
         stream = self._reader_of(() if self._address.first_image is not None else pieces)
-        if is_playlist(stream.head(HEAD_BYTES)):
+        if is_manifest(stream.head(HEAD_BYTES)):
             yield from self._from_playlist(stream, Path(path).as_uri(), self._web_client())
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)
@@ -98,6 +98,8 @@ class Opener:
         """The bytes of a socket or a shared connection. None if the input is opened otherwise."""
         if self._shared is not None:
             pieces = self._shared.pieces(self._selection.chosen_program)
+        elif self._address.is_external:
+            raise live_stream_error(self._address)
         elif (url := sockets.byte_stream_url(self._address)) is not None:
             pieces = sockets.receive(url, self._address, self._options)
         else:
@@ -113,7 +115,7 @@ class Opener:
         client = self._web_client()
         download = self._resources.enter_context(closing(client.get(self._address.target, 0)))
         stream, self.finite = self._reader_of(download), download.length is not None
-        if is_playlist(stream.head(HEAD_BYTES)):
+        if is_manifest(stream.head(HEAD_BYTES)):
             yield from self._from_playlist(stream, download.url, client)
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)

@@ -1,11 +1,11 @@
-"""Fetching the playlists, keys and segments of one HLS input, from a server or from disk."""
+"""Fetching the playlists, keys and segments of one HLS or DASH input, from a server or disk."""
 
 import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, urldefrag, urlsplit
 from urllib.request import urlopen
 
 from cryptography.hazmat.primitives import padding
@@ -13,8 +13,10 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Address, Kind
+from rrvqm.media.dash import playlists as dash
 from rrvqm.media.hls import playlist
 from rrvqm.media.hls.playlist import Playlist, Resource, Segment
+from rrvqm.media.manifests import is_dash_manifest
 from rrvqm.media.network.web import WebClient
 
 _MAX_PLAYLIST_BYTES = 16 << 20
@@ -38,8 +40,9 @@ class Fetcher:
         self._key: tuple[str, bytes] | None = None
 
     def playlist(self, url: str) -> Playlist:
+        url, track = urldefrag(url)
         with self.document(url) as (pieces, final_url):
-            return self.parse(pieces, final_url)
+            return self.parse(pieces, final_url, track)
 
     @contextmanager
     def document(self, url: str) -> Iterator[tuple[Iterator[bytes], str]]:
@@ -50,11 +53,14 @@ class Fetcher:
             with closing(self._client.get(url)) as download:
                 yield iter(download), download.url
 
-    def parse(self, pieces: Iterable[bytes], url: str) -> Playlist:
+    def parse(self, pieces: Iterable[bytes], url: str, track: str = "") -> Playlist:
+        """`track` names a representation, if the document is a DASH manifest."""
         content = b"".join(_byte_range(pieces, 0, _MAX_PLAYLIST_BYTES + 1))
         try:
             if len(content) > _MAX_PLAYLIST_BYTES:
                 raise ValueError(f"its playlist is over {_MAX_PLAYLIST_BYTES >> 20} MiB")
+            if is_dash_manifest(content):
+                return dash.parse(content, url, track, self._client.server_time_s(), self._read)
             return playlist.parse(content, url)
         except ValueError as error:
             raise InputError(f"{self._address.name}: {error}") from None
@@ -73,6 +79,9 @@ class Fetcher:
 
     def media_up_to(self, segment: Segment, limit_bytes: int) -> bytes:
         return b"".join(_byte_range(self.media(segment), 0, limit_bytes))
+
+    def _read(self, resource: Resource) -> bytes:
+        return b"".join(self._pieces(resource))
 
     def _decrypted(self, pieces: Iterable[bytes], segment: Segment) -> Iterator[bytes]:
         if segment.key_url is None:

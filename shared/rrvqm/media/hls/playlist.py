@@ -30,12 +30,20 @@ class Segment:
     sequence: int
     resource: Resource
     duration_s: float
-    discontinuity: bool
-    is_gap: bool
-    header: Resource | None
+    discontinuity: bool = False
+    is_gap: bool = False
+    header: Resource | None = None
     """The initialization section that must be read before this segment."""
-    key_url: str | None
-    iv: bytes
+    key_url: str | None = None
+    iv: bytes = b""
+    period_start_s: float = 0.0
+    """When its DASH period begins. Each period has its own timestamps and initialization."""
+    shift_s: float = 0.0
+    """What to add to the timestamps of DASH audio, to put them on the video's clock."""
+
+    def shares_header_with(self, other: "Segment | None") -> bool:
+        own = self.header, self.period_start_s
+        return other is not None and own == (other.header, other.period_start_s)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,10 +85,13 @@ def parse(content: bytes, url: str) -> Playlist:
     methods = {key.method for key in document.keys if key} - {"NONE", "AES-128"}
     if methods:
         raise ValueError("its segments are encrypted by a method other than AES-128")
-    shortest_s, longest_s = _SEGMENT_LIMITS_S
-    segment_s = min(max(document.target_duration or _DEFAULT_SEGMENT_S, shortest_s), longest_s)
     has_end = document.is_endlist or document.playlist_type == "vod"
-    return Playlist(renditions, segments, segment_s, has_end)
+    return Playlist(renditions, segments, target_duration_s(document.target_duration), has_end)
+
+
+def target_duration_s(stated_s: float | None) -> float:
+    shortest_s, longest_s = _SEGMENT_LIMITS_S
+    return min(max(stated_s or _DEFAULT_SEGMENT_S, shortest_s), longest_s)
 
 
 def largest(

@@ -62,11 +62,14 @@ class HlsReader:
             if segment is None:
                 yield b""
                 continue
-            spliced |= segment.discontinuity and previous is not None
+            if previous is not None:
+                spliced |= (
+                    segment.discontinuity or segment.period_start_s != previous.period_start_s
+                )
             if segment.is_gap:
                 continue
             try:
-                if previous is None or spliced or segment.header != previous.header:
+                if spliced or not segment.shares_header_with(previous):
                     header = self._fetcher.header(segment)
                     yield Boundary(spliced)
                     yield header

@@ -1,4 +1,4 @@
-"""Reading the audio of an HLS stream from a rendition of its own."""
+"""Reading the audio of an HLS or DASH stream from a rendition of its own."""
 
 import io
 import queue
@@ -99,9 +99,10 @@ class RenditionSound:
             if segment is None or segment.is_gap:
                 continue
             try:
-                if previous is None or segment.header != previous.header:
+                if not segment.shares_header_with(previous):
                     header, previous = fetcher.header(segment), segment
-                self._put(self._demux(header + fetcher.media_up_to(segment, _MAX_SEGMENT_BYTES)))
+                packets = self._demux(header + fetcher.media_up_to(segment, _MAX_SEGMENT_BYTES))
+                self._put([_shifted(packet, segment.shift_s) for packet in packets])
             except InputError as error:
                 self._diagnostics.warn_of_error("audio segment", "some audio is left out", error)
         return follower.has_ended
@@ -134,6 +135,12 @@ class RenditionSound:
         if self._track is None or _format_of(track) != self._format:
             self._track, self._format = replace(track, listing=self._listing), _format_of(track)
         return self._track
+
+
+def _shifted(packet: SoundPacket, shift_s: float) -> SoundPacket:
+    if not shift_s or packet.stamp_s is None:
+        return packet
+    return replace(packet, stamp_s=packet.stamp_s + shift_s)
 
 
 def _format_of(track: SoundTrack) -> tuple[object, ...]:

@@ -164,7 +164,8 @@ class LivePlayback:
         self.ready_s = self._decoding_since_s = time.monotonic()
         # `ready_s` alone will not do, since a packet that was queued before the pause sets it back.
         self._recovering_until_s = self.ready_s + PROBE_ALLOWANCE_S
-        can_overflow = self._address.is_datagram or self._address.scheme == "rtsp"
+        address = self._address
+        can_overflow = address.is_datagram or address.is_external or address.scheme == "rtsp"
         if can_overflow and self._diagnostics.frames:
             self._reader.must_reopen = True
             self._queue.drop_packets()

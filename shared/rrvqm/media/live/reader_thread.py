@@ -49,6 +49,8 @@ class ReaderThread(threading.Thread):
         super().__init__(name="rrvqm-input", daemon=True)
         self._address, self._options, self._diagnostics = address, options, diagnostics
         self._queue, self._loop = queue, loop
+        if multiplexes is None and address.is_external:
+            multiplexes = Multiplexes()  # Reopening the input then leaves the sender connected.
         self._shared = multiplexes.share(address, options, diagnostics) if multiplexes else None
         self._finite: bool | None = None
         self.must_reopen = False

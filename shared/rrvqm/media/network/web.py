@@ -5,8 +5,10 @@ FFmpeg's own client is not used, because it would not check the certificate of a
 
 import os
 import ssl
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 
 import httpx
@@ -20,6 +22,8 @@ from rrvqm.media.parts import PartReader
 
 _READ_TIMEOUT_S = 5.0
 """A server that sends nothing for this long has failed."""
+_MAX_DATE_ERROR_S = 2.0
+"""An answer's date is in whole seconds and takes time to arrive, so it may be this far out."""
 
 
 class UntrustedError(InputError):
@@ -53,6 +57,7 @@ class WebClient:
 
     def __init__(self, url: str, name: str, options: InputOptions) -> None:
         self._name = name
+        self._clock_error_s = 0.0
         with _as_input_error(name):
             self._origin = httpx.URL(url)
             self._client = httpx.Client(
@@ -66,6 +71,10 @@ class WebClient:
 
     def close(self) -> None:
         self._client.close()
+
+    def server_time_s(self) -> float:
+        """Unix time by this machine's clock, unless the latest answer's date showed it wrong."""
+        return time.time() + self._clock_error_s
 
     def get(self, url: str, start: int | None = None, length: int | None = None) -> Download:
         """Requests `url`, or only a byte range of it if `start` is given. Raises InputError."""
@@ -89,6 +98,7 @@ class WebClient:
             response.close()
             status = f"{response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
             raise InputError(f"{self._name}: cannot be read (the server answered {status.strip()})")
+        self._clock_error_s = _clock_error_s(response.headers, time.time())
         return Download(response, self._name)
 
 
@@ -128,6 +138,15 @@ class WebFile:
         self._download.close()
         self._download = self._client.get(self._download.url, start)
         yield from self._download
+
+
+def _clock_error_s(headers: httpx.Headers, now_s: float) -> float:
+    try:
+        # A cache keeps the date of its copy, and says how old that is.
+        server_s = parsedate_to_datetime(headers["Date"]).timestamp() + int(headers.get("Age", 0))
+    except (KeyError, ValueError, OverflowError):
+        return 0.0
+    return server_s - now_s if abs(server_s - now_s) > _MAX_DATE_ERROR_S else 0.0
 
 
 @contextmanager

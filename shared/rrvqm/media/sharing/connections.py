@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from rrvqm.media.address import WEB_SCHEMES, Address
+from rrvqm.media.external import reception
 from rrvqm.media.network import sockets
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import PartReader
@@ -32,6 +33,8 @@ def connection_to(address: Address, options: InputOptions) -> Connection | None:
         place, _, query = url.partition("://")[2].partition("?")
         key = place.strip("@/").lower(), frozenset(filter(None, query.split("&")))
         return Connection(key, address.name, partial(sockets.receive, url, address, options), False)
+    if address.is_external:
+        return Connection(address.target, address.name, partial(reception.receive, address), False)
     if address.scheme in WEB_SCHEMES and not address.is_manifest:
         receive = partial(_web_transport_stream, address, options)
         trust = options.ca_file, options.verify

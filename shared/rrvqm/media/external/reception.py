@@ -1,0 +1,97 @@
+"""One run of `ffmpeg` on an SRT or RIST input: its command, its bytes, and why it ended."""
+
+import os
+import re
+import time
+from collections.abc import Generator
+from contextlib import closing
+
+from rrvqm.errors import InputError
+from rrvqm.media.address import Address
+from rrvqm.media.external import urls
+from rrvqm.media.external.child import Child
+from rrvqm.media.external.program import Ffmpeg, find_ffmpeg
+from rrvqm.media.failures import NOTHING_ARRIVING
+
+_FIRST_BYTES_TIMEOUT_S = urls.LISTEN_TIMEOUT_S + 5
+"""An `ffmpeg` that has given nothing for this long is restarted. A late caller still has time."""
+_SILENCE_TIMEOUT_S = 5.0
+"""So is one whose bytes have stopped for this long. SRT gives a silent peer the same time."""
+_IDLE_INTERVAL_S = 0.1
+"""While nothing arrives, an empty piece is yielded this often, so that the caller can stop."""
+_MAX_CAUSE_LENGTH = 200
+
+# The "data" format passes the bytes on untouched.
+_READING = "-nostdin -hide_banner -v warning -probesize 32 -f data -raw_packet_size 16384"
+_WRITING = "-map 0 -c copy -flush_packets 1 -f data pipe:1"
+
+_CAUSES = {
+    "BADSECRET|Incorrect passphrase": "its passphrase is not the sender's",
+    "UNSECURE|Password required": "only one of the two ends has a passphrase",
+    "already in use|[Cc]ould not bind|unable to create/configure SRT socket": (
+        "its port is in use, or its address is not one of this machine's"
+    ),
+    "Failed to resolve": "its host name is not known",
+    "REJECT": "the other end has refused the connection",
+    "Connection to .* failed": f"{NOTHING_ARRIVING}, because no sender has connected",
+}
+"""What `ffmpeg` may log, and what that means. The first that matches is the most exact."""
+
+
+def receive(address: Address) -> Generator[bytes, None, None]:
+    """Yields the bytes that the sender sent. Raises InputError when they stop."""
+    with closing(_start(address)) as child:
+        deadline_s, has_output = time.monotonic() + _FIRST_BYTES_TIMEOUT_S, False
+        while (piece := child.read(_IDLE_INTERVAL_S)) is not None:
+            if piece:
+                deadline_s, has_output = time.monotonic() + _SILENCE_TIMEOUT_S, True
+            elif time.monotonic() > deadline_s:
+                raise InputError(f"{address.name}: {_known_cause(child.log) or NOTHING_ARRIVING}")
+            yield piece
+        cause = "the stream has stopped" if has_output else _cause(child.log, address.target)
+    raise InputError(f"{address.name}: {cause}")
+
+
+def _start(address: Address) -> Child:
+    ffmpeg = find_ffmpeg(address.scheme, address.name)
+    try:
+        readable, writable = os.pipe()
+        with open(readable, "rb"):
+            with open(writable, "w", encoding="utf-8") as pipe:
+                source, piped = _input_arguments(ffmpeg, address, f"pipe:{readable}")
+                pipe.write(piped)
+            return Child([ffmpeg.path, *_READING.split(), *source, *_WRITING.split()], [readable])
+    except OSError as error:
+        raise InputError(f"{address.name}: ffmpeg cannot be started ({error.strerror})") from None
+
+
+def _input_arguments(ffmpeg: Ffmpeg, address: Address, pipe: str) -> tuple[list[str], str]:
+    """The arguments that name the input, and the text that `ffmpeg` is to find in `pipe`.
+
+    Every user of a machine can read a command line, so a URL with settings goes through the pipe.
+    """
+    url, allowed = urls.for_ffmpeg(address.target), address.scheme
+    if urls.settings_of(address.target):
+        if ffmpeg.has_option_files:
+            return ["-protocol_whitelist", allowed, "-/i", pipe], url
+        if "hls" in ffmpeg.protocols:
+            # Before FFmpeg 7, only this protocol passes on the bytes of a URL that is in a file.
+            playlist = f"#EXTM3U\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"
+            return ["-protocol_whitelist", f"hls,pipe,{allowed}", "-i", f"hls+{pipe}"], playlist
+    return ["-protocol_whitelist", allowed, "-i", url], ""
+
+
+def _known_cause(log: str) -> str | None:
+    return next((cause for sign, cause in _CAUSES.items() if re.search(sign, log)), None)
+
+
+def _cause(log: str, url: str) -> str:
+    """Why `ffmpeg` ended with no output. Its own words are given without the URL's settings."""
+    if cause := _known_cause(log):
+        return cause
+    for value in sorted(filter(None, urls.settings_of(url).values()), key=len, reverse=True):
+        log = log.replace(value, "***")
+    # Addresses in memory would make each attempt's warning a new one.
+    lines = re.sub(r"\[\S+ @ \w+\] |\?\S+", "", log).splitlines()
+    said = next((line for line in lines if line and "hls protocol" not in line), "")
+    return f"ffmpeg has ended ({said[:_MAX_CAUSE_LENGTH]})" if said else "ffmpeg has ended"
