@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-import numpy as np
 from msgspec import Struct, field
 
 from rrvqm.alignment.slice_check import CheckedSlice
@@ -111,11 +110,11 @@ class SoundWatch:
         """With `is_last`, everything is judged now, since no more of the receiver will come."""
         state, received = self._state, self._received
         has_both = not (source.is_empty or self._timing.is_empty)
-        around = self._surroundings(source) if has_both else None
         is_due = received.end - (state.dropouts.scanned or 0) >= _STEP_CELLS or is_last
         if is_due and not received.is_empty:
+            around = self._surroundings(source) if has_both else None
             state.dropouts.scan(received, around, self._reporter)
-        if around is not None and source.has_had_sound:
+        if has_both and source.has_had_sound:
             self._compare(source, self._ready_until(source, source_has_ended or is_last), is_last)
 
     def _compare(self, source: SoundHistory, until: int, is_last: bool) -> None:
@@ -149,7 +148,7 @@ class SoundWatch:
         until = min(self._timing.end, self._received.end)
         if is_complete:
             return until
-        missing = round(float(self._timing.source_cells(np.array([until]))[0])) - source.end
+        missing = round(self._timing.source_cell(until)) - source.end
         return until - min(max(missing, 0), _MAX_WAIT_CELLS)
 
     def _surroundings(self, source: SoundHistory) -> Surroundings:

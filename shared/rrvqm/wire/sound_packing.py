@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvqm.errors import WireError
+from rrvqm.jit import kernel
 from rrvqm.sound import MAX_CHANNELS
 from rrvqm.wire.sound import CELLS_PER_BLOCK, PackedSound
 
@@ -45,16 +46,26 @@ def unpack_sound(sound: PackedSound) -> Blocks:
     """The reverse of `pack_sound`. Raises `WireError`."""
     check_sound(sound)
     blocks = np.zeros(sound.count, BLOCK)
-    blocks["envelope"] = blocks["levels"] = blocks["loudness"] = FLOOR_DB
-    blocks["channels"], blocks["known"] = sound.channels, True
-    if sound.channels:
-        packed = np.frombuffer(sound.data, _layout(sound.channels))
-        levels, steps = FLOOR_DB + _LEVEL_STEP_DB * packed["levels"], packed["loudness"]
-        loudness = np.minimum(FLOOR_DB + _LOUDNESS_STEP_LU * steps, _MAX_LOUDNESS_LUFS)
-        blocks["envelope"] = levels[:, :CELLS_PER_BLOCK]
-        blocks["levels"][:, : sound.channels] = levels[:, CELLS_PER_BLOCK:]
-        blocks["loudness"] = np.where(steps, loudness, np.nan)
+    _unpack(np.frombuffer(sound.data, np.uint8), sound.channels, blocks)
     return blocks
+
+
+@kernel
+def _unpack(data: NDArray[np.uint8], channels: int, blocks: Blocks) -> None:
+    for number in range(len(blocks)):
+        block, start = blocks[number], number * (CELLS_PER_BLOCK + channels + 2)
+        block["channels"], block["known"], block["loudness"] = channels, True, FLOOR_DB
+        for cell in range(CELLS_PER_BLOCK):
+            steps = data[start + cell] if channels else 0
+            block["envelope"][cell] = FLOOR_DB + _LEVEL_STEP_DB * steps
+        for channel in range(MAX_CHANNELS):
+            steps = data[start + CELLS_PER_BLOCK + channel] if channel < channels else 0
+            block["levels"][channel] = FLOOR_DB + _LEVEL_STEP_DB * steps
+        if channels:
+            last = start + CELLS_PER_BLOCK + channels + 1
+            steps = data[last - 1] + 256 * data[last]
+            loudness = min(FLOOR_DB + _LOUDNESS_STEP_LU * steps, _MAX_LOUDNESS_LUFS)
+            block["loudness"] = loudness if steps else np.nan
 
 
 def check_sound(sound: PackedSound) -> None:

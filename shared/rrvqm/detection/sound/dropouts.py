@@ -1,7 +1,5 @@
 """Follows the silences of a receiver, and raises `audio_lost` for those that are lost sound."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
@@ -10,7 +8,7 @@ from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.sound.history import SILENT_DB, SoundHistory, cells
 from rrvqm.detection.sound.likeness import MIN_DROPOUT_CELLS
 from rrvqm.detection.sound.matching import NEAR_CELLS
-from rrvqm.detection.sound.silence import SIDE_CELLS, Part, Silence, Surroundings, levels_of
+from rrvqm.detection.sound.silence import SIDE_CELLS, STEREO, Part, Silence, Surroundings, levels_of
 from rrvqm.results import Event
 from rrvqm.wire.sound import CELLS_PER_S
 
@@ -25,6 +23,7 @@ _MAX_SCANNED_CELLS = cells(120.0)
 _SAME_START_S = 0.001
 """An event is known by its type and start, so those of two channels begin this far apart."""
 
+_PARTS = tuple(Part)
 _DETAILS = {
     Part.ALL: "every channel is silent",
     Part.LEFT: "the left channel is silent",
@@ -33,8 +32,7 @@ _DETAILS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Reporter:
+class Reporter(Struct, frozen=True):
     event_log: EventLog
     lateness_s: float
     """What turns a timestamp into the time of an event."""
@@ -76,15 +74,18 @@ class DropoutDetector(Struct):
             return
         at = np.arange(max(self.scanned, received.end - _MAX_SCANNED_CELLS), received.end)
         self.scanned = received.end
-        has_channels = (received.channels(at) > 1).any()
-        for part in Part:
-            if not (part is Part.ALL or has_channels or part in self.silent_since):
+        channels = np.fmax.reduce(received.channels(at))
+        for part in _PARTS:
+            is_there = part is Part.ALL or channels >= max(part.channel + 1, STEREO)
+            if not (is_there or part in self.silent_since):
                 continue
             levels = levels_of(part, received, at)
             is_silent, is_heard = levels < SILENT_DB, levels >= SILENT_DB
             if part is Part.ALL:
-                self.is_heard = bool(is_heard.any())
-            else:
+                self.is_heard = bool(np.count_nonzero(is_heard))
+            if np.count_nonzero(is_silent) == (len(at) if part in self.silent_since else 0):
+                continue
+            if part is not Part.ALL:
                 # A channel that has become the only one, or is no longer there, is not lost.
                 is_heard |= np.isnan(levels) & (received.envelope(at) >= SILENT_DB)
             kinds = is_silent + 2 * is_heard

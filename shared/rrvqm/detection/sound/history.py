@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvqm.extraction.track import SignatureTrack
+from rrvqm.model.kernels.simd import routine
 from rrvqm.wire.sound import BLOCKS_PER_S, CELLS_PER_BLOCK, CELLS_PER_S, PackedSound
 from rrvqm.wire.sound_packing import BLOCK, Blocks, unpack_sound
 
@@ -15,6 +16,8 @@ CLEAR_DB = -50.0
 """Above this level there certainly is sound. An encoder may drop what is fainter than this."""
 _MIN_HEARD_CELLS = CELLS_PER_BLOCK // 2
 """This many cells of one block must have sound, so that the click of a plug does not count."""
+_ENVELOPE, _CHANNELS, _LOUDNESS = -1, -2, -3
+"""What can be looked up for a cell, besides the level of a channel."""
 
 Levels = NDArray[np.float32]
 """A level in dB for each cell, which is NaN where it is not known."""
@@ -54,30 +57,42 @@ class SoundHistory:
             self.has_had_sound = self.has_had_sound or (run.channels > 0 and has_sound(blocks))
 
     def envelope(self, at: Cells) -> Levels:
-        return self._values(at, "envelope", at % CELLS_PER_BLOCK)
+        return self._values(at, _ENVELOPE)
 
     def level(self, at: Cells, channel: int) -> Levels:
         """One channel's level, which is the same for all the cells of a block."""
-        return self._values(at, "levels", channel)
+        return self._values(at, channel)
 
     def channels(self, at: Cells) -> NDArray[np.float32]:
-        return self._values(at, "channels")
+        return self._values(at, _CHANNELS)
 
     def loudness(self, at: Cells) -> Levels:
         """The momentary loudness, interpolated in power between the middles of the blocks."""
-        before = at - CELLS_PER_BLOCK // 2
-        share = (before % CELLS_PER_BLOCK / CELLS_PER_BLOCK).astype(np.float32)
-        earlier, later = (
-            10 ** (self._values(before + step, "loudness") / 10) for step in (0, CELLS_PER_BLOCK)
-        )
-        levels: Levels = 10 * np.log10(earlier + share * np.nan_to_num(later - earlier))
-        return levels
+        return self._values(at, _LOUDNESS)
 
-    def _values(self, at: Cells, name: str, column: Cells | int | None = None) -> Levels:
-        blocks = self._track.signatures
-        if not len(blocks):
-            return np.full(len(at), np.nan, np.float32)
-        rows = at // CELLS_PER_BLOCK - self._track.first
-        inside = np.minimum(np.maximum(rows, 0), len(blocks) - 1)
-        values = blocks[name][inside] if column is None else blocks[name][inside, column]
-        return np.where((inside == rows) & blocks["known"][inside], values, np.float32(np.nan))
+    def _values(self, at: Cells, kind: int) -> Levels:
+        values = np.empty(len(at), np.float32)
+        _look_up(self._track.signatures, self.first, at, kind, values)
+        return values
+
+
+@routine
+def _look_up(blocks: Blocks, first: int, at: Cells, kind: int, values: Levels) -> None:
+    """`blocks` begin at the cell `first`. `kind` is a channel, or one of the other values."""
+    for index in range(len(at)):
+        cell = at[index] - first - (CELLS_PER_BLOCK // 2 if kind == _LOUDNESS else 0)
+        row, place = cell // CELLS_PER_BLOCK, cell % CELLS_PER_BLOCK
+        if not (0 <= row < len(blocks) and blocks[row]["known"]):
+            values[index] = np.nan
+        elif kind == _ENVELOPE:
+            values[index] = blocks[row]["envelope"][place]
+        elif kind == _CHANNELS:
+            values[index] = blocks[row]["channels"]
+        elif kind == _LOUDNESS:
+            power = 10 ** (blocks[row]["loudness"] / 10)
+            if place and row + 1 < len(blocks) and blocks[row + 1]["known"]:
+                rise = 10 ** (blocks[row + 1]["loudness"] / 10) - power
+                power += 0 if np.isnan(rise) else rise * place / CELLS_PER_BLOCK
+            values[index] = 10 * np.log10(power)
+        else:
+            values[index] = blocks[row]["levels"][kind]

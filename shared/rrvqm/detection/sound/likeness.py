@@ -64,12 +64,12 @@ def is_same_sound(
 
 
 def _compare(mine: Contour, others: Contour, fit: Fit, last_lag: int) -> bool | None:
-    is_judged = fit.overlap >= max(_MIN_OVERLAP_SHARE * np.isfinite(mine).sum(), 1)
-    is_near = is_judged & (np.minimum(abs(fit.lags), abs(fit.lags - last_lag)) <= NEAR_CELLS)
-    if not is_near.any():
+    is_judged = fit.overlap >= max(_MIN_OVERLAP_SHARE * int(np.count_nonzero(np.isfinite(mine))), 1)
+    is_near = is_judged & (fit.within(NEAR_CELLS) | fit.within(NEAR_CELLS, last_lag))
+    if not np.count_nonzero(is_near):
         return None
     correlation = np.where(is_judged, fit.correlation, -1)
-    if correlation.max() >= _SAME_CORRELATION:
+    if np.count_nonzero(correlation >= _SAME_CORRELATION):
         return True
     distance = np.where(is_near, fit.distance(1), np.inf)
     at = int(distance.argmin())
@@ -83,7 +83,7 @@ def _compare(mine: Contour, others: Contour, fit: Fit, last_lag: int) -> bool | 
         1 - best
     ):
         return True
-    kept = correlation[abs(fit.lags - last_lag) <= _KEPT_LAG_CELLS].max(initial=0)
+    kept = correlation[fit.within(_KEPT_LAG_CELLS, last_lag)].max(initial=0)
     if best >= _OTHER_CORRELATION or kept >= max(best - _KEPT_MARGIN, _DISTINCT_CORRELATION):
         return None
     itself = Fit.of(others[len(fit.lags) // 2 :][: len(mine)], others)

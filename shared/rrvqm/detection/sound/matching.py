@@ -1,12 +1,15 @@
 """How well a stretch of a receiver's envelope fits the source's, at each lag."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from rrvqm.detection.sound.history import SILENT_DB, Levels, Mask, cells
+from rrvqm.detection.sound.sliding import sum_at_each_lag
+from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import routine
 
 _SYLLABLE_CELLS, _PHRASE_CELLS = cells(0.31), cells(2.01)
 """A contour is measured against the mean over about a syllable, which neither a fade nor a
@@ -31,52 +34,58 @@ Contour = NDArray[np.float32]
 
 def contour(envelope: Levels) -> Contour:
     """The quick rises and falls of an envelope, whatever its level."""
-    known = ~np.isnan(envelope)
-    amplitude = 10 ** (envelope / 20)
-    sums = np.zeros((2, len(envelope) + 2 * CONTEXT_CELLS + 1))
-    sums[:, CONTEXT_CELLS + 1 : -CONTEXT_CELLS] = np.where(known, amplitude, 0), known
-    sums = sums.cumsum(axis=1)
-
-    def mean(width: int, least_count: int) -> NDArray[np.float64]:
-        start = CONTEXT_CELLS - width // 2
-        total, count = sums[:, start + width :][:, : len(known)] - sums[:, start:][:, : len(known)]
-        means: NDArray[np.float64] = np.where(
-            count >= least_count, total / np.maximum(count, 1), np.nan
-        )
-        return means
-
-    near = mean(_SYLLABLE_CELLS, _SYLLABLE_CELLS)
-    scale = near + _PHRASE_SHARE * mean(_PHRASE_CELLS, 1) + _FAINT_AMPLITUDE
-    changes: Contour = ((amplitude - near) / scale).astype(np.float32)
+    changes = np.empty(len(envelope), np.float32)
+    _contour(np.power(10, envelope / 20), changes)
     return changes
 
 
-@dataclass(frozen=True, slots=True)
-class Fit:
+@kernel
+def _contour(amplitudes: NDArray[np.float32], changes: Contour) -> None:
+    # Running sums, which go on for the length of the context before and after the cells.
+    totals = np.zeros(len(amplitudes) + 2 * CONTEXT_CELLS + 1)
+    counts = np.zeros(len(totals))
+    total = count = 0.0
+    for cell in range(len(amplitudes) + CONTEXT_CELLS):
+        if cell < len(amplitudes) and not np.isnan(amplitudes[cell]):
+            total += amplitudes[cell]
+            count += 1
+        totals[cell + CONTEXT_CELLS + 1], counts[cell + CONTEXT_CELLS + 1] = total, count
+    for cell in range(len(amplitudes)):
+        start = cell + CONTEXT_CELLS - _SYLLABLE_CELLS // 2
+        end, phrase_end = start + _SYLLABLE_CELLS, cell + _PHRASE_CELLS
+        near = (totals[end] - totals[start]) / _SYLLABLE_CELLS
+        phrase = (totals[phrase_end] - totals[cell]) / (counts[phrase_end] - counts[cell])
+        change = (amplitudes[cell] - near) / (near + _PHRASE_SHARE * phrase + _FAINT_AMPLITUDE)
+        changes[cell] = change if counts[end] - counts[start] == _SYLLABLE_CELLS else np.nan
+
+
+class Fit(Struct, frozen=True):
     """Sums over the cells that both contours have, for each lag from `-reach` to `reach`."""
 
     products: NDArray[np.float32]
     received_energy: NDArray[np.float32]
     source_energy: NDArray[np.float32]
     overlap: NDArray[np.float32]
+    correlation: NDArray[np.float32]
+    """The products over the geometric mean of the two energies."""
 
     @classmethod
     def of(cls, received: Contour, source: Contour) -> Self:
         """`source` covers the same time as `received`, and the reach more at each end."""
-        own, own_known = _filled(received)
-        other, other_known = _filled(source)
-        pairs = (other, own), (other_known, own * own), (other * other, own_known)
-        return cls(*(slide(*pair) for pair in (*pairs, (other_known, own_known))))
+        sums = np.empty((5, len(source) - len(received) + 1), np.float32)
+        sum_at_each_lag(received, source, sums)
+        return cls(sums[0], sums[1], sums[2], sums[3], sums[4])
 
     @property
     def lags(self) -> NDArray[np.int64]:
-        return np.arange(len(self.overlap)) - len(self.overlap) // 2
+        reach = len(self.overlap) // 2
+        return np.arange(-reach, len(self.overlap) - reach)
 
-    @property
-    def correlation(self) -> NDArray[np.float32]:
-        norm = np.sqrt(self.received_energy * self.source_energy)
-        found: NDArray[np.float32] = self.products / np.maximum(norm, 1e-9)
-        return found
+    def within(self, reach: int, lag: int = 0) -> Mask:
+        """True for each lag that is no more than `reach` from `lag`."""
+        mask, place = np.zeros(len(self.overlap), np.bool_), len(self.overlap) // 2 + lag
+        mask[max(place - reach, 0) : max(place + reach + 1, 0)] = True
+        return mask
 
     def distance(self, min_overlap: float) -> NDArray[np.float32]:
         """0 for equal contours and for two steady ones, and about 1 for unrelated ones.
@@ -95,13 +104,20 @@ def slide(source: NDArray[np.float32] | Mask, received: NDArray[np.float32] | Ma
 
 def peaks(values: NDArray[np.float32]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The place and the height of each local maximum, from a parabola through three values."""
-    before, middle, after = values[:-2], values[1:-1], values[2:]
-    at = np.flatnonzero((middle > before) & (middle >= after) & (np.minimum(before, after) > -1))
-    before, middle, after = before[at], middle[at], after[at]
-    shift = (after - before) / (2 * (2 * middle - before - after))
-    return at + 1 + shift, (middle + shift * (after - before) / 4).astype(np.float64)
+    places, heights = np.empty(len(values)), np.empty(len(values))
+    count = _find_peaks(values, places, heights)
+    return places[:count], heights[:count]
 
 
-def _filled(values: Contour) -> tuple[Contour, Mask]:
-    known = ~np.isnan(values)
-    return np.where(known, values, np.float32(0)), known
+@routine
+def _find_peaks(
+    values: NDArray[np.float32], places: NDArray[np.float64], heights: NDArray[np.float64]
+) -> int:
+    count = 0
+    for at in range(1, len(values) - 1):
+        before, middle, after = values[at - 1], values[at], values[at + 1]
+        if middle > before and middle >= after and min(before, after) > -1:
+            shift = (after - before) / (2 * (2 * middle - before - after))
+            places[count], heights[count] = at + shift, middle + shift * (after - before) / 4
+            count += 1
+    return count

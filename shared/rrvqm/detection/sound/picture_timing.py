@@ -74,11 +74,24 @@ class PictureTiming:
         """The first cell that has both the receiver's sound and a matched picture."""
         return max(received.first, self.first)
 
+    def source_cell(self, at: int) -> float:
+        """Where that cell of the receiver lies in the source. It must not be empty."""
+        span = self._span_at(at)
+        return span.origin_s * CELLS_PER_S + span.speed * at
+
     def source_cells(self, at: Cells) -> NDArray[np.float64]:
-        """Where those of the receiver's cells lie in the source. It must not be empty."""
+        """`source_cell` for some cells in rising order."""
+        if (span := self._span_at(at.item(0))) is self._span_at(at.item(-1)):
+            return span.origin_s * CELLS_PER_S + span.speed * at
         firsts, speeds, origins = np.array(
             [(span.first_s, span.speed, span.origin_s) for span in self._spans]
         ).T
         index = np.maximum(np.searchsorted(firsts * CELLS_PER_S, at, side="right") - 1, 0)
         found: NDArray[np.float64] = origins[index] * CELLS_PER_S + speeds[index] * at
         return found
+
+    def _span_at(self, cell: int) -> _Span:
+        for span in reversed(self._spans):
+            if span.first_s * CELLS_PER_S <= cell:
+                return span
+        return self._spans[0]

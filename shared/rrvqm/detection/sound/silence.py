@@ -4,10 +4,10 @@ The offset may have changed a moment ago, or never have been proved. So a silenc
 only if the source has sound at every lag that could hold there.
 """
 
-from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
+from msgspec import Struct
 
 from rrvqm.detection.sound.history import (
     CLEAR_DB,
@@ -47,7 +47,7 @@ _CERTAIN_DISTANCE = 0.06
 """So short a stretch fits fairly well at some lag by chance. A new lag has to fit this well."""
 _MIN_KNOWN_SHARE = 0.5
 """A lag says nothing unless the source's sound is known for this share of the time."""
-_STEREO, _SURROUND, _LEFT, _RIGHT, _CENTRE = 2, 6, 0, 1, 2
+STEREO, _SURROUND, _LEFT, _RIGHT, _CENTRE = 2, 6, 0, 1, 2
 
 
 class Part(IntEnum):
@@ -67,12 +67,11 @@ def levels_of(part: Part, sound: SoundHistory, at: Cells) -> Levels:
     """A receiver's levels. They are NaN for a channel that it does not have, or has alone."""
     if part is Part.ALL:
         return sound.envelope(at)
-    has_it = sound.channels(at) >= max(part.channel + 1, _STEREO)
+    has_it = sound.channels(at) >= max(part.channel + 1, STEREO)
     return np.where(has_it, sound.level(at, part.channel), np.float32(np.nan))
 
 
-@dataclass(frozen=True, slots=True)
-class Surroundings:
+class Surroundings(Struct, frozen=True):
     """What a silence is judged against."""
 
     received: SoundHistory
@@ -105,7 +104,7 @@ class Silence:
         if part is not Part.ALL:
             others = [around.received.level(at, each) for each in (_LEFT, _RIGHT, _CENTRE)]
             self._counts &= np.max(others, axis=0) >= CLEAR_DB
-        self._place = round(float(around.timing.source_cells(at[:1])[0])) - around.lag
+        self._place = round(around.timing.source_cell(first)) - around.lag
         self._due = self._source_levels(np.arange(-reach, len(at) + reach) + self._place)
 
     @classmethod
@@ -165,12 +164,12 @@ class Silence:
             self._around.received.channels(np.arange(self._first, self._end)), initial=0
         )
         channels, same = source.channels(at), source.level(at, part.channel)
-        if own != _STEREO:
+        if own != STEREO:
             # An upmix may leave any channel silent.
             return np.where(channels == own, same, np.float32(np.nan))
         # A stereo receiver plays mono, and the centre of 5.1, on both sides.
         middle = np.where(channels == _SURROUND, source.level(at, _CENTRE), same)
-        return np.maximum(np.where(channels < _STEREO, source.level(at, _LEFT), middle), same)
+        return np.maximum(np.where(channels < STEREO, source.level(at, _LEFT), middle), same)
 
     def _is_explained(self) -> Mask:
         """For each change of lag, whether the source is known to have no sound to lose."""

@@ -41,6 +41,7 @@ _MAX_HALF_LAG_CELLS = 1
 """How far the best lag of each half may be from that of the whole."""
 _PEAK_CELLS = 6
 """The best lag of each half is looked for within this of that of the whole."""
+_UNKNOWN_EDGE = np.full(_PEAK_CELLS, np.nan, np.float32)
 _MIN_RMS = 0.04
 """A contour that varies by less than this may be only the rounding of a steady level."""
 _RIVAL_FACTOR, _RIVAL_MARGIN = 2.0, 0.03
@@ -87,31 +88,33 @@ def measure_window(
     # The receiver's envelope is laid out on the source's time, so a change of delay is no offset.
     first = int(places[-1]) + 1 - len(at)
     inside = (places >= first) & (places <= places[-1])
+    targets = places[inside] - first
 
     def laid_out(values: Levels) -> Levels:
         moved = np.full(len(at), np.nan, np.float32)
-        moved[places[inside] - first] = values[inside]
+        moved[targets] = values[inside]
         return moved
 
     own = laid_out(received.envelope(at))
     margin = reach + CONTEXT_CELLS
     theirs = source.envelope(np.arange(first - margin, first + len(at) + margin))
     expected = theirs[margin - min(max(last_lag, -reach), reach) :][: len(at)]
-    is_known = np.isfinite(expected).mean() >= _MIN_OVERLAP_SHARE
-    if is_known and not (expected >= SILENT_DB).any() and not (own >= SILENT_DB).any():
+    is_known = _count_known(expected) >= _MIN_OVERLAP_SHARE * len(at)
+    heard, due = _count_heard(own), _count_heard(expected)
+    if is_known and not due and not heard:
         return WindowFinding(None)
-    if not (theirs[margin - NEAR_CELLS : NEAR_CELLS - margin] >= SILENT_DB).any():
+    if not _count_heard(theirs[margin - NEAR_CELLS : NEAR_CELLS - margin]):
         return WindowFinding(None)
-    if np.isfinite(own).sum() < MIN_WINDOW_CELLS:
+    if _count_known(own) < MIN_WINDOW_CELLS:
         return WindowFinding(Audio(reason=TOO_LITTLE))
-    if not (own >= SILENT_DB).any():
+    if not heard:
         return WindowFinding(Audio(reason=SILENT))
 
     around = np.arange(at[0] - CONTEXT_CELLS, end + CONTEXT_CELLS)
     mine = laid_out(contour(received.envelope(around))[CONTEXT_CELLS:-CONTEXT_CELLS])
     others = contour(theirs)[CONTEXT_CELLS:-CONTEXT_CELLS]
     fit = Fit.of(mine, others)
-    has_enough = all((one >= SILENT_DB).mean() >= _MIN_SOUND_SHARE for one in (own, expected))
+    has_enough = min(heard, due) / len(at) >= _MIN_SOUND_SHARE
     if not (is_same := is_same_sound(mine, others, fit, own, last_lag)):
         is_other = is_same is False and has_enough and is_known
         reason = OTHER_SOUND if is_other else _UNCLEAR if is_known else TOO_LITTLE
@@ -123,7 +126,8 @@ def measure_window(
     )
     offset_ms = None
     if proved is not None and is_timed:
-        offset_ms = round(1000 * (proved + float((exact - places).mean())) / CELLS_PER_S, 1) + 0.0
+        rounding = float(np.add.reduce(exact - places)) / len(at)
+        offset_ms = round(1000 * (proved + rounding) / CELLS_PER_S, 1) + 0.0
     elif proved is not None:
         reason = _NO_DELAY
     blocks, loudness = paired_loudness(received, source, at, places - lag)
@@ -131,16 +135,24 @@ def measure_window(
     return WindowFinding(audio, has_enough or proved is not None or None, lag, blocks, loudness)
 
 
+def _count_known(levels: Levels) -> int:
+    return int(np.count_nonzero(np.isfinite(levels)))
+
+
+def _count_heard(levels: Levels) -> int:
+    return int(np.count_nonzero(levels >= SILENT_DB))
+
+
 def _find_lag(
     mine: Contour, others: Contour, fit: Fit, last_lag: int
 ) -> tuple[int, float | None, str]:
     """A lag at which the sound fits; and the proved lag, or else the reason why there is none."""
     min_overlap = _MIN_OVERLAP_SHARE * len(mine)
-    has_every_lag = fit.overlap[np.abs(fit.lags) <= NEAR_CELLS].min() >= _MIN_RIVAL_CELLS
+    has_every_lag = not np.count_nonzero(fit.overlap[fit.within(NEAR_CELLS)] < _MIN_RIVAL_CELLS)
     # A lag that reaches past the source's sound may fit best only because it leaves out a fault.
     # All lags are then compared on the cells that it does have.
-    start = len(fit.lags) - 1 - int(fit.distance(min_overlap).argmin())
-    if (is_missing := np.isnan(others[start : start + len(mine)])).any():
+    start = len(fit.overlap) - 1 - int(fit.distance(min_overlap).argmin())
+    if np.count_nonzero(is_missing := np.isnan(others[start : start + len(mine)])):
         mine = np.where(is_missing, np.float32(np.nan), mine)
         fit = Fit.of(mine, others)
     proved, reason = _prove_lag(fit, mine, others, min_overlap)
@@ -163,31 +175,29 @@ def _prove_lag(
     correlation = np.where(is_varied & (fit.overlap >= _MIN_RIVAL_CELLS), fit.correlation, -1)
     places, heights = peaks(correlation)
     is_whole = fit.overlap[np.rint(places).astype(int)] >= min_overlap
-    if not is_whole.any() or (best := heights[is_whole].max()) < _MIN_CORRELATION:
+    if (best := max(heights[is_whole].tolist(), default=-1.0)) < _MIN_CORRELATION:
         return None, _UNCLEAR if is_varied[len(is_varied) // 2] else _STEADY
     is_rival = 1 - heights <= _RIVAL_FACTOR * max(1 - best, 0) + _RIVAL_MARGIN
-    is_near = is_rival & (np.abs(places - len(correlation) // 2) <= NEAR_CELLS)
-    chosen = np.flatnonzero(is_near if is_near.any() else is_rival)
-    if len(chosen) > 1 or not is_whole[chosen[0]]:
+    rivals, centre = places[is_rival].tolist(), len(correlation) // 2
+    chosen, *more = [each for each in rivals if abs(each - centre) <= NEAR_CELLS] or rivals
+    if more or fit.overlap[place := round(chosen)] < min_overlap:
         return None, _REPEATS
-    place = round(float(places[chosen[0]]))
     # Sound that repeats would fit on the other side too, where the source's may not have come yet.
-    mirrored = 2 * place - np.delete(places, chosen[0])[np.delete(is_rival, chosen[0])]
-    if (np.abs(mirrored - len(correlation) // 2) <= NEAR_CELLS).any():
+    if any(abs(2 * place - each - centre) <= NEAR_CELLS for each in rivals if each != chosen):
         return None, _REPEATS
     if not _holds_in_each_half(mine, others, len(correlation) - 1 - place):
         return None, _UNCLEAR
-    return float(places[chosen[0]]) - len(correlation) // 2, ""
+    return chosen - centre, ""
 
 
 def _holds_in_each_half(mine: Contour, others: Contour, start: int) -> bool:
     """Whether each half of `mine` fits best where it begins at that cell of `others`."""
-    padded = np.pad(others, _PEAK_CELLS, constant_values=np.nan)[start:]
-    known = np.flatnonzero(np.isfinite(mine + padded[_PEAK_CELLS:][: len(mine)]))
+    padded = np.concatenate((_UNKNOWN_EDGE, others, _UNKNOWN_EDGE))[start:]
+    known = np.isfinite(mine + padded[_PEAK_CELLS:][: len(mine)]).nonzero()[0]
     middle = known[len(known) // 2]
     for first, end in (0, middle), (middle, len(mine)):
         own = Fit.of(mine[first:end], padded[first : end + 2 * _PEAK_CELLS]).correlation
-        is_off = abs(int(own.argmax()) - _PEAK_CELLS) > _MAX_HALF_LAG_CELLS
-        if is_off or own.max() < _MIN_HALF_CORRELATION:
+        best = int(own.argmax())
+        if abs(best - _PEAK_CELLS) > _MAX_HALF_LAG_CELLS or own[best] < _MIN_HALF_CORRELATION:
             return False
     return True
