@@ -28,6 +28,12 @@ class ComparedCells:
             return float(signature["peak"])
         return float(self.of(signature["thumbnail"]).max())
 
+    def peaks(self, signatures: SignatureArray) -> Floats:
+        if self._cells is None:
+            return signatures["peak"]
+        peaks: Floats = self.of(signatures["thumbnail"]).max(axis=1)
+        return peaks
+
     def motion(self, signature: np.void, before: Floats) -> float:
         """The motion of one frame. `before` is the thumbnail of the frame before it."""
         if self._cells is None:

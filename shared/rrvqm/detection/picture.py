@@ -29,8 +29,6 @@ _MIN_PAUSE_S = MIN_FREEZE_S / 2
 _MOTION_FRAMES = 3
 """The source's motion at the start of a gap is the mean of this many frames."""
 
-_CHECKED = ["seen_s", "motion", "peak", "after_break", "known"]
-
 
 class _Context(Struct, frozen=True):
     """What holds for all the frames of one call."""
@@ -80,9 +78,10 @@ class PictureFaultDetector(Struct):
         happens in those cells is ignored, at both ends.
         """
         context = _Context(source, fps, noise, ComparedCells(weights), event_log)
-        if self._all_follow(signatures, slots, context):
+        if (unjudged := self._all_follow(signatures, slots.tolist(), context)) is not None:
             last = signatures[-1]
-            self.latest = last["thumbnail"].tobytes(), int(slots[-1]), float(last["seen_s"])
+            self.latest = last["thumbnail"].tobytes(), slots.item(-1), float(last["seen_s"])
+            self.unjudged_motion = unjudged
             return
         for signature, slot in zip(signatures, slots.tolist(), strict=True):
             if signature["after_break"]:
@@ -101,27 +100,35 @@ class PictureFaultDetector(Struct):
         self.latest = self.black_since_s = None
         self.unjudged_motion = 0.0
 
-    def _all_follow(self, signatures: SignatureArray, slots: Numbers, context: _Context) -> bool:
-        """The usual case, checked quickly: each frame is lit, on time, and moves as it should."""
-        if self.latest is None or not self.is_moving or self.unjudged_motion or not len(slots):
-            return False
-        _, slot, before_s = self.latest
-        source = context.source.between(slot + 1, slot + 1 + len(slots))
-        if not context.cells.is_whole or len(source) < len(slots):
-            return False
-        rows = zip(
-            signatures[_CHECKED].tolist(), source[_CHECKED].tolist(), slots.tolist(), strict=True
-        )
-        for (seen_s, motion, peak, after_break, _), (_, moved, _, _, known), own in rows:
-            is_usual = known and not after_break and own == slot + 1 and peak >= BLACK_PEAK_LEVELS
-            if (
-                not is_usual
-                or seen_s - before_s >= _MIN_PAUSE_S
-                or motion < HELD_MOTION_RATIO * moved
-            ):
-                return False
-            slot, before_s = own, seen_s
-        return True
+    def _all_follow(
+        self, signatures: SignatureArray, slots: list[int], context: _Context
+    ) -> float | None:
+        """The usual case, checked quickly: each frame is lit, on time, and moves as it should.
+
+        Returns the `unjudged_motion` after them, or None if that is not the case.
+        """
+        if self.latest is None or not self.is_moving or not slots:
+            return None
+        (picture, first, before_s), cells = self.latest, context.cells
+        source = context.source.between(first, slots[-1] + 1)
+        is_known = np.count_nonzero(source["known"]) == slots[-1] + 1 - first
+        is_black = np.count_nonzero(cells.peaks(signatures) < BLACK_PEAK_LEVELS)
+        if not is_known or is_black or np.count_nonzero(signatures["after_break"]):
+            return None
+        motions = [cells.motion(signatures[0], thumbnail_of(picture))]
+        motions += cells.motions(signatures).tolist()
+        moved, unjudged, done = cells.motions(source).tolist(), self.unjudged_motion, 0
+        for seen_s, motion, slot in zip(signatures["seen_s"].tolist(), motions, slots, strict=True):
+            unjudged, row = motion if motion > unjudged else unjudged, slot - first
+            if seen_s - before_s >= _MIN_PAUSE_S or not done <= row <= len(moved):
+                return None
+            if row > done:
+                most = moved[done] if row == done + 1 else max(moved[done:row])
+                if unjudged < HELD_MOTION_RATIO * most:
+                    return None
+                unjudged = 0.0
+            done, before_s = row, seen_s
+        return unjudged
 
     def _note_frame(self, signature: np.void, slot: int, context: _Context) -> None:
         cells, event_log, latest = context.cells, context.event_log, self.latest

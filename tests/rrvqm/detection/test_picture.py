@@ -254,3 +254,22 @@ def test_a_frozen_frame_whose_two_fields_differ_is_a_freeze(weights):
     signatures["thumbnail"][50:100:2] += 1.5 * UP_AND_DOWN
 
     assert faults(signatures, weights=weights) == [Event("freeze", 2.0, 4.0)]
+
+
+@pytest.mark.parametrize("weights", [None, np.float32(np.arange(96) < 84)], ids=["all", "ticker"])
+@pytest.mark.parametrize("fps", [12.5, 25, 30, 50])
+def test_frames_that_come_a_few_at_a_time_show_the_same_faults(weights, fps):
+    times_s = np.arange(5.9 * fps) / fps
+    shown, slots = replaced(20, SOURCE[49]), slots_at(times_s)
+    shown[100:115] = 16
+    signatures = signatures_of(shown[slots])
+    signatures["time_s"] = signatures["seen_s"] = times_s
+    whole, expected = observed(signatures, weights=weights)
+
+    detector, event_log, track = PictureFaultDetector(), EventLog(), track_of(SOURCE)
+    for rows in np.array_split(np.arange(len(slots)), 23):
+        detector.observe(signatures[rows], slots[rows], track, FPS, 0.2, event_log, weights)
+
+    assert [event.type for event in event_log.unreported] == ["freeze"] * 2 + ["black"] * 2
+    assert (event_log, detector.latest) == (expected, whole.latest)
+    assert detector.unjudged_motion == pytest.approx(whole.unjudged_motion)
