@@ -33,10 +33,14 @@ from rrvqm.wire.packing import lateness_of
 from rrvqm.wire.stills import Still, StillRequest, check_still
 
 # How a backlog is worked through.
-_MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 6, 24
-"""One `advance` does no more than this, so that a server's other receivers get their turns."""
+_MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 8, 24
+"""One `advance` does no more than this, so that a server's other receivers get their turns. The
+slices are those of one score, and of three batches that came together."""
 _BACKLOG_STRIDE_BATCHES = 5
 """A backlog is aligned this many batches at a time. A step costs much the same for more frames."""
+_SHORT_QUEUE_BATCHES = 3
+"""A stride is lengthened to take in fewer batches than this, so that a few batches that are fed
+together cost one step and one `advance`."""
 
 # How long frames wait for the source's.
 _MAX_WAIT_S = 55.0
@@ -362,7 +366,8 @@ class ReceiverSession:
 
     def _can_put_off(self, batch: Batch, aligner: Aligner) -> bool:
         """True if aligning can wait for a later batch without delaying a score."""
-        is_mid_stride = self._backlog.queued and batch.seq % _BACKLOG_STRIDE_BATCHES
+        queued, stride = len(self._backlog.queued), _BACKLOG_STRIDE_BATCHES
+        is_mid_stride = queued and (queued < _SHORT_QUEUE_BATCHES or batch.seq % stride)
         if is_mid_stride and batch.silent_since_s is None:
             return True
         every = slices_per_score(aligner.reference.spec)

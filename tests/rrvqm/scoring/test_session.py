@@ -116,3 +116,28 @@ def test_batches_out_of_order_or_beyond_the_window_are_refused():
         session.feed(batch)
     with pytest.raises(WireError, match=f"limit of {MAX_UNACKED}"):
         session.feed(replace(batch, seq=MAX_UNACKED + 1))
+
+
+@pytest.mark.parametrize("together", [2, 3])
+def test_batches_that_are_fed_together_take_one_advance_and_score_the_same(
+    original, coded, together
+):
+    pins = Pins(gain=1.0, offset=0.0)
+    one_by_one, live = (
+        Simulation(frames_of(original), frames_of(coded, start_s=1.0), pins=pins).run(6)
+        for _ in range(2)
+    )
+    advance, left_over = live.session.advance, []
+
+    def noted(*arguments):
+        step = advance(*arguments)
+        left_over.append(live.session.busy)
+        return step
+
+    live.session.advance = noted
+    for tick in range(1, 61):
+        live.receiver_is_away = tick % together > 0
+        live.run(live.now_s + 0.2)
+
+    assert left_over and not any(left_over)
+    assert summary(live.run()) == summary(one_by_one.run())
