@@ -155,8 +155,9 @@ class Aligner:
     @property
     def decided_s(self) -> float | None:
         """When the last decided frame arrived, if it is still kept."""
-        last = self._received.track.at(self.state.decided_until - 1)
-        return None if last is None else float(last["seen_s"])
+        end = self.state.decided_until
+        last = self._received.track.between(end - 1, end)
+        return last["seen_s"].item() if len(last) else None
 
     @property
     def position(self) -> SourcePosition:

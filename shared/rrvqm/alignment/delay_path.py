@@ -144,7 +144,7 @@ def _cheapest(costs: Floats, tried: Numbers, locked: int, change_cost: float) ->
 
 def _changed_stretches(columns: Numbers, locked: int) -> list[tuple[int, int]]:
     """The first and end row of each run of frames that begins with a change of anchor."""
-    if not np.count_nonzero(columns != locked):
+    if columns.tolist().count(locked) == len(columns):
         return []
     starts = np.flatnonzero(np.diff(columns, prepend=locked)).tolist()
     return list(pairwise([*starts, len(columns)]))

@@ -5,7 +5,7 @@ left is the encoder's lag, which would pass for a change of delay or of levels.
 """
 
 from rrvqm.extraction.thresholds import MOTIONLESS_LEVELS
-from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import shared
 from rrvqm.wire.payloads import CELLS, SignatureArray
 
 _APART_FRAMES = 2
@@ -14,7 +14,7 @@ _MAX_MOTION_OF_FADE = 0.3
 """In a fade, what a change of contrast leaves unexplained is under this share of that change."""
 
 
-@kernel(fastmath={"reassoc"})
+@shared
 def is_fading(source: SignatureArray, row: int) -> bool:
     """True if that frame differs from an earlier one mainly in its contrast."""
     if not _APART_FRAMES <= row < len(source):

@@ -16,7 +16,7 @@ from rrvqm.alignment.matching import (
 from rrvqm.alignment.viterbi import MAX_FRAME_COST
 from rrvqm.extraction.mapping import Numbers, compiled_slot_at
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
-from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import inline, routine
 from rrvqm.wire.payloads import Floats, SignatureArray
 
 _LOCK_BIAS_COST = 0.08
@@ -68,13 +68,13 @@ def weigh_frames(
     return found
 
 
-@kernel
+@inline
 def is_moving(motion: float, contrast: float) -> bool:
     """True for a frame that has detail, and is no repeat of the one before."""
     return motion > MOTIONLESS_LEVELS and contrast >= FLAT_CONTRAST_LEVELS
 
 
-@kernel
+@routine
 def _weigh(
     videos: tuple[SignatureArray, SignatureArray, int, float],
     fit: ResidualArrays,
@@ -88,10 +88,14 @@ def _weigh(
     picture, change, unrelated, source_motion, motions, contrasts = fit
     close_levels, starved_levels, damaged, is_split = conditions
     slots, costs, biased, is_evidence, starved, in_fade = found
-    may_fade = contrasts.max() > _MIN_FADE_RATIO * contrasts.min()
+    most = faintest = contrasts[0, 0]
+    for row in range(len(picture)):
+        most = contrasts[row, 0] if contrasts[row, 0] > most else most
+        faintest = contrasts[row, 0] if contrasts[row, 0] < faintest else faintest
+    may_fade = most > _MIN_FADE_RATIO * faintest
     for row in range(len(picture)):
         motion, contrast = motions[row, 0], contrasts[row, 0]
-        least, fits_anywhere = np.nan, False
+        least, lowest, fits_anywhere = np.nan, np.float32(_UNFIT_COST), False
         for column in range(len(tried)):
             slots[row, column] = compiled_slot_at(signatures[row]["time_s"], fps, tried[column])
             residual = picture[row, column]
@@ -99,6 +103,7 @@ def _weigh(
             if compiled_is_held(motion, source_motion[row, column]) or np.isnan(residual):
                 costs[row, column] = _UNFIT_COST
                 continue
+            lowest = costs[row, column] if costs[row, column] < lowest else lowest
             # Damage leaves a large residual, but the picture still moves as the source's did.
             in_step = change[row, column] < _IN_STEP_CHANGE_RATIO * unrelated[row, column]
             in_step &= residual < _IN_STEP_RESIDUAL_OF_CONTRAST * contrast
@@ -111,7 +116,6 @@ def _weigh(
         # A frame that fits anywhere ranks all anchors, or the edge of fitting would pass for
         # evidence.
         counts = fits_anywhere and is_moving(motion, contrast) and not (is_repeat or in_fade[row])
-        lowest = costs[row].min()
         for column in range(len(tried)):
             costs[row, column] = min(costs[row, column] - lowest, MAX_FRAME_COST) if counts else 0
             is_evidence[row] |= costs[row, column] > 0

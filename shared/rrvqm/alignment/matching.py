@@ -19,6 +19,7 @@ from rrvqm.extraction.thresholds import (
 )
 from rrvqm.extraction.track import SignatureTrack
 from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import inline
 from rrvqm.wire.payloads import CELLS, Floats, SignatureArray
 
 ROUNDING_NOISE_LEVELS = 0.03
@@ -151,11 +152,12 @@ def is_held(motion: Floats | float, source_motion: Floats | float) -> Flags | bo
     return motion + MOTIONLESS_LEVELS < HELD_MOTION_RATIO * source_motion
 
 
-compiled_is_held = kernel(is_held)
+compiled_is_held = inline(is_held)
+"""Only a kernel may call this."""
 
 
 def is_flat(thumbnail: Floats) -> bool:
-    """True if it shows nothing that could be matched."""
+    """True if a thumbnail shows nothing that could be matched."""
     return rms(thumbnail - np.add.reduce(thumbnail) / CELLS) < FLAT_CONTRAST_LEVELS
 
 

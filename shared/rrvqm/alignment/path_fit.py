@@ -17,7 +17,7 @@ from rrvqm.alignment.matching import (
 from rrvqm.alignment.stillness import stands_still
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers
 from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS
-from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import routine
 from rrvqm.wire.payloads import Floats, SignatureArray
 
 # Whether a frame is another programme's.
@@ -85,7 +85,7 @@ def describe_path(
     return DelayPath(anchors, slots, residual, lead, sides, *flags, weighed.in_fade, *doubts)
 
 
-@kernel
+@routine
 def _judge(
     signatures: SignatureArray,
     fit: ResidualArrays,
@@ -113,7 +113,7 @@ def _judge(
         scene_cut[row] = motion > _SCENE_CUT_MOTION_OF_CONTRAST * contrast
 
 
-@kernel
+@routine
 def _compare_neighbours(
     weighed: tuple[Numbers, Floats, Flags],
     tried: Numbers,

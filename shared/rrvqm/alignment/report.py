@@ -73,6 +73,7 @@ def _framed(registration: Registration, own: VideoFormat) -> tuple[Geometry, str
     return found.geometry, None if found.is_whole else framing_words(found), lost_share(found)
 
 
+@lru_cache(maxsize=1024)
 def _shift_of(registration: Registration, video: VideoFormat) -> tuple[int, int]:
     """Across and down, in the source's pixels. Both are 0 if the picture is also scaled."""
     top, left, bottom, right = registration.edges_in(video.width, video.height)

@@ -91,9 +91,9 @@ def weigh_answer(estimate: ShiftEstimate, probe: int, matches: Matches) -> Shift
     estimate = replace(estimate, answers=answers, usable=usable)
     if matches.best[0].error >= _MAX_ERROR_OF_CHANCE * matches.chance:
         return estimate
-    result = _result_of(probe, matches)
-    if estimate.certain and result.cost(estimate.placement) < _DISAGREEING_COST:
+    if estimate.certain and _cost_of(estimate.placement, matches) < _DISAGREEING_COST:
         return replace(estimate, results=())
+    result = _result_of(probe, matches)
     if any(old.probe == probe and old.error < result.error for old in estimate.results):
         return estimate
     kept = (old for old in estimate.results[1 - _KEPT_RESULTS :] if old.probe != probe)
@@ -103,12 +103,17 @@ def weigh_answer(estimate: ShiftEstimate, probe: int, matches: Matches) -> Shift
 
 def _result_of(probe: int, matches: Matches) -> ProbeResult:
     best = matches.best[0]
+    costs = tuple((match.placement, _cost(match.error, matches)) for match in matches.best)
+    return ProbeResult(probe, best.frame, best.error, costs, _cost(matches.others, matches))
 
-    def cost(error: float) -> float:
-        return math.log((error + _ERROR_FLOOR_LEVELS) / (best.error + _ERROR_FLOOR_LEVELS))
 
-    costs = tuple((match.placement, cost(match.error)) for match in matches.best)
-    return ProbeResult(probe, best.frame, best.error, costs, cost(matches.others))
+def _cost_of(placement: Placement, matches: Matches) -> float:
+    errors = (match.error for match in matches.best if match.placement == placement)
+    return _cost(next(errors, matches.others), matches)
+
+
+def _cost(error: float, matches: Matches) -> float:
+    return math.log((error + _ERROR_FLOOR_LEVELS) / (matches.best[0].error + _ERROR_FLOOR_LEVELS))
 
 
 def _with_best_placement(estimate: ShiftEstimate) -> ShiftEstimate:

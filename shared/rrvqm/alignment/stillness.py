@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from rrvqm.alignment.matching import Residuals, VideoPair, compiled_is_held
 from rrvqm.detection.compared_cells import ComparedCells
 from rrvqm.extraction.mapping import Numbers
-from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import shared
 from rrvqm.wire.payloads import Floats, SignatureArray
 
 _MAX_MOTION_OF_THUMBNAIL = 4.0
@@ -17,16 +17,17 @@ _DRAWING_S = 0.13
 
 def with_shown_motion(fit: Residuals, pair: VideoPair) -> Residuals:
     """The fit with each frame's motion, less what a ticker adds in the cells that are left out."""
+    if np.count_nonzero(pair.weights) == len(pair.weights):
+        return fit
     motion: Floats = pair.signatures["motion"].copy()
-    if np.count_nonzero(pair.weights) < len(pair.weights):
-        inside = ComparedCells(pair.weights).motions(pair.signatures)
-        motion[1:] = np.minimum(motion[1:], _MAX_MOTION_OF_THUMBNAIL * inside)
-        # The first frame has none before it here, and is taken to move as the second does.
-        motion[0] = motion[:2].min()
+    inside = ComparedCells(pair.weights).motions(pair.signatures)
+    motion[1:] = np.minimum(motion[1:], _MAX_MOTION_OF_THUMBNAIL * inside)
+    # The first frame has none before it here, and is taken to move as the second does.
+    motion[0] = motion[:2].min()
     return replace(fit, motion=motion.reshape(-1, 1))
 
 
-@kernel
+@shared
 def stands_still(
     signatures: SignatureArray, row: int, motion: float, source_motion: Floats, columns: Numbers
 ) -> bool:

@@ -1,6 +1,7 @@
 """Compares the two ends' stills of one frame, and gives the result in the source's pixels."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from rrvqm.detection.local_difference import find_differences
 from rrvqm.extraction.still_image import decode_still, still_size
@@ -10,6 +11,9 @@ _IGNORED_MARGIN_PIXELS = 2
 """Scaling and JPEG spread an overlay this far beyond its edge, in the still's pixels."""
 _EDGE_REACH_PIXELS = 2
 """A rectangle this near the edge of what was compared runs on to the edge of the frame."""
+
+_decode_source = lru_cache(maxsize=16)(decode_still)
+"""All the receivers of a channel are compared with the same stills. The arrays are read-only."""
 
 
 def compare_stills(
@@ -27,7 +31,7 @@ def compare_stills(
     width, height = size = still_size(video.width, video.height)
     frame, still = Region(0, 0, video.height, video.width), Region(0, 0, height, width)
     masked = [_scaled(each, frame, still, _IGNORED_MARGIN_PIXELS) for each in ignored]
-    stills = decode_still(source, size), decode_still(received, size)
+    stills = _decode_source(source, size), decode_still(received, size)
     if (found := find_differences(*stills, _scaled(valid, frame, still), masked, gain)) is None:
         return None
     regions, inside = found

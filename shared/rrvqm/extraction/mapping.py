@@ -23,12 +23,11 @@ An anchor is not a delay: it also depends on when each end began to count its ti
 """
 
 import math
-from bisect import bisect_left
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rrvqm.jit import kernel
+from rrvqm.model.kernels.simd import inline
 from rrvqm.wire.messages import FrameMapping
 
 ONE_FRAME = 24
@@ -55,14 +54,17 @@ def slot_at(time_s: float, fps: float, anchor: int) -> int:
     return math.floor(time_s * fps + anchor / ONE_FRAME + ROUNDING_FRAMES)
 
 
-compiled_slot_at = kernel(slot_at)
+compiled_slot_at = inline(slot_at)
+"""Only a kernel may call this."""
 
 
 def first_showing(times_s: Times, fps: float, anchor: int, slot: int) -> int:
     """The index of the first of these rising timestamps that falls in `slot` or a later one."""
-    return bisect_left(
-        range(len(times_s)), slot, key=lambda row: slot_at(times_s.item(row), fps, anchor)
-    )
+    # The slot's start is known only to within rounding, so the frames beside it are tried.
+    row = int(times_s.searchsorted((slot - anchor / ONE_FRAME - 2 * ROUNDING_FRAMES) / fps))
+    while row < len(times_s) and slot_at(times_s.item(row), fps, anchor) < slot:
+        row += 1
+    return row
 
 
 def place_of(time_s: float, mapping: FrameMapping) -> int:
@@ -91,8 +93,5 @@ def anchor_step(times_s: Times, fps: float) -> int:
     whole frame. Otherwise the frame rates differ, and the phase has to be searched too.
     """
     frames = (times_s - times_s[0]) * fps
-    return (
-        _PHASE_STEP
-        if np.count_nonzero(np.abs(frames - np.rint(frames)) >= ROUNDING_FRAMES)
-        else ONE_FRAME
-    )
+    is_apart = np.abs(frames - np.rint(frames)) >= ROUNDING_FRAMES
+    return _PHASE_STEP if np.count_nonzero(is_apart) else ONE_FRAME

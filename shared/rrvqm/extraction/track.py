@@ -17,13 +17,14 @@ class SignatureTrack:
         self.first = self.end = 0
         self._capacity = capacity
         self._buffer = np.zeros(0, dtype)
-        self._start = 0
+        self._bytes, self._start = self._buffer.view(np.uint8), 0
         self.signatures: SignatureArray = self._buffer
         """A view of all the frames, which is valid until the track next changes."""
 
     def between(self, first: int, end: int) -> SignatureArray:
         """A view of those of the frames `first` up to `end` that lie within the track."""
-        return self.signatures[max(first - self.first, 0) : max(end - self.first, 0)]
+        start, stop = first - self.first, end - self.first
+        return self.signatures[start if start > 0 else 0 : stop if stop > 0 else 0]
 
     def at(self, frame: int) -> np.void | None:
         """The signature of one frame, or None if it is outside the track or never arrived."""
@@ -57,11 +58,10 @@ class SignatureTrack:
             self._grow(end)
         if end > self.first:
             # NumPy would copy the records field by field, which takes several times as long.
-            data = (
-                signatures if first >= self.first else signatures[self.first - first :]
-            ).tobytes()
+            kept = signatures if first >= self.first else signatures[self.first - first :]
+            data = kept.tobytes()
             stop = (self._start + end - self.first) * self._buffer.itemsize
-            self._buffer.view(np.uint8).data[stop - len(data) : stop] = data
+            self._bytes.data[stop - len(data) : stop] = data
 
     def drop_before(self, frame: int) -> None:
         if frame > self.first:
@@ -73,6 +73,7 @@ class SignatureTrack:
         count = end - self.first
         if self._start + count > len(self._buffer):
             kept = self.signatures.view(np.uint8)
-            self._buffer, self._start = np.zeros(count * 3 // 2 + 32, self._buffer.dtype), 0
-            self._buffer.view(np.uint8)[: len(kept)] = kept
+            self._buffer = np.zeros(count * 3 // 2 + 32, self._buffer.dtype)
+            self._bytes, self._start = self._buffer.view(np.uint8), 0
+            self._bytes[: len(kept)] = kept
         self.signatures, self.end = self._buffer[self._start : self._start + count], end

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 
 def mean(series: Sequence[float]) -> float:
-    return math.fsum(series) / len(series) if series else 0.0
+    return sum(series) / len(series) if series else 0.0
 
 
 def level_index(count: int, share: float) -> int:

@@ -19,7 +19,7 @@ _DEVIATIONS_TO_LEVEL = 1.28
 
 
 def mean(values: Sequence[float], noise: Sequence[float]) -> Estimate:
-    return series.mean(values), math.fsum(noise) / len(values) ** 2
+    return series.mean(values), sum(noise) / len(values) ** 2
 
 
 def level(values: Sequence[float], noise: Sequence[float], share: float) -> Estimate:
@@ -51,7 +51,7 @@ def deviation(values: Sequence[float], noise: Sequence[float], skipped: float) -
     squares = [(value - centre) * (value - centre) for value in values]
     # Noise shows in the steps from one frame to the next, so they limit how much is subtracted.
     steps = math.dist(values[1:], values[:-1]) ** 2 / (2 * (len(values) - 1))
-    variance = max(math.fsum(squares) / (len(values) - 1) - min(series.mean(noise), steps), 0.0)
+    variance = max(sum(squares) / (len(values) - 1) - min(series.mean(noise), steps), 0.0)
 
     # That variance has two sources of error: the noise, and the frames that were not sampled.
     from_noise = 4 * sum(map(operator.mul, squares, noise))

@@ -117,12 +117,13 @@ class StillPairing:
         return tuple(wanted[-MAX_BATCH_STILLS:])
 
     def _with_received_still(self) -> list[int]:
-        if not self._received:
+        both = self._received.keys() & self._frames.keys()
+        if not both:
             return []
         return sorted(
             frame
-            for frame, still in self._received.items()
-            if frame in self._frames and self._frames[frame].cut_from == still.cut_from
+            for frame in both
+            if self._frames[frame].cut_from == self._received[frame].cut_from
         )
 
     def _ask(self, frames: Iterable[int]) -> None:

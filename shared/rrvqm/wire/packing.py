@@ -6,6 +6,7 @@ docs/protocol.md gives the layouts, which fix the numbers here. Each function th
 
 import struct
 import threading
+from functools import lru_cache
 
 import numpy as np
 import zstandard
@@ -136,7 +137,7 @@ def timed_signatures(batch: Batch) -> list[SignatureArray]:
 
 def lateness_of(runs: list[SignatureArray]) -> float | None:
     """How long after its timestamp the last of a batch's frames arrived, if it has any."""
-    return float(runs[-1]["seen_s"][-1] - runs[-1]["time_s"][-1]) if runs else None
+    return runs[-1]["seen_s"].item(-1) - runs[-1]["time_s"].item(-1) if runs else None
 
 
 def pack_outlines(frames: list[int], thumbnails: Floats) -> Outlines:
@@ -182,15 +183,20 @@ def unpack_matches(data: bytes) -> Matches:
     count, spare = divmod(len(data) - start, _MATCH.size)
     if spare or not 1 <= count <= MAX_MATCHES:
         raise WireError(f"a finding of {len(data)} bytes has the wrong length")
-    best = []
-    for x, y, field, frame, error in _MATCH.iter_unpack(data[start:]):
-        if max(abs(x), abs(y)) > MAX_SHIFT or abs(field) > 1:
-            raise WireError("a finding holds a shift that is out of range")
-        placement = Placement(x, y, None if field < 0 else field)
-        best.append(Match(placement, frame, error / _ERROR_STEPS))
+    best = [
+        Match(_shifted(x, y, field), frame, error / _ERROR_STEPS)
+        for x, y, field, frame, error in _MATCH.iter_unpack(data[start:])
+    ]
     others, chance = (error / _ERROR_STEPS for error in _MATCHES_HEAD.unpack_from(data))
     chroma = np.frombuffer(data[_MATCHES_HEAD.size : start], np.uint8).reshape(2, CHROMA_POINTS)
     return Matches(tuple(best), others, chance, chroma)
+
+
+@lru_cache(maxsize=1024)
+def _shifted(x: int, y: int, field: int) -> Placement:
+    if max(abs(x), abs(y)) > MAX_SHIFT or abs(field) > 1:
+        raise WireError("a finding holds a shift that is out of range")
+    return Placement(x, y, None if field < 0 else 1 if field else 0)
 
 
 def _decompress(data: bytes, size: int) -> bytes:

@@ -8,6 +8,7 @@ from rrvqm.extraction.mapping import (
     ONE_FRAME,
     anchor_for,
     anchor_step,
+    first_showing,
     slot_of,
     slots_of,
 )
@@ -53,3 +54,12 @@ def test_the_anchor_for_a_slot_tolerates_jitter_either_way(time_s, fps, slot):
 )
 def test_the_phase_is_searched_only_if_frames_are_not_whole_slots_apart(fps, step):
     assert anchor_step(3.21 + np.arange(20) / fps, 25.0) == step
+
+
+@given(st.sampled_from([12.5, 25, NTSC, 50]), st.integers(-2400, 2400), st.integers(-5, 105))
+def test_the_first_showing_of_a_slot_is_where_the_slots_reach_it(fps, anchor, later):
+    times = np.round(86_400 + np.arange(50) / fps, 6)
+    slots = slots_of(times, 25.0, anchor)
+    slot = int(slots[0]) + later
+
+    assert first_showing(times, 25.0, anchor, slot) == np.searchsorted(slots, slot)

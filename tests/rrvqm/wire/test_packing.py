@@ -58,6 +58,15 @@ def test_signatures_cannot_decompress_to_more_than_their_count(declares_size):
         packing.unpack_signatures(replace(pack(random_signatures(1)), data=bomb))
 
 
+def test_signatures_that_are_cut_short_do_not_spoil_the_next():
+    packed = pack(random_signatures(20))
+    expected = packing.unpack_signatures(packed)
+    with pytest.raises(WireError, match="cannot be decompressed"):
+        packing.unpack_signatures(replace(packed, data=packed.data[:-50]))
+
+    assert (packing.unpack_signatures(packed) == expected).all()
+
+
 def test_a_batch_has_a_limit_of_frames_and_is_timed_on_the_servers_clock():
     signatures = random_signatures(MAX_BATCH_FRAMES)
     (timed,) = packing.timed_signatures(Batch(1, 0.0, 100.0, signatures=(pack(signatures),)))
