@@ -1,13 +1,14 @@
 """What real agents cost on 1080p30 H.264 at 8 Mb/s, compared with only decoding it.
 
-Run as `python -m benchmarks.agents [SECONDS]`, on a machine that is otherwise idle. The clip is
-played in a loop.
+Run as `python -m benchmarks.agents [SECONDS [PROFILE...]]`, on a machine that is otherwise idle.
+The clip is played in a loop. With `compact`, release 0.1's agents and server run at the same time.
 """
 
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
@@ -16,6 +17,7 @@ from benchmarks.hd_clip import FPS, FRAMES, hd_clip
 from benchmarks.ladder import print_table
 from benchmarks.peers import frames
 from tests.support.agent_process import AgentProcess
+from tests.support.releases import NoHistoryError, install_0_1
 from tests.support.servers import ServerProcess, wait_until
 
 LOOP_S = FRAMES / FPS
@@ -44,48 +46,74 @@ def watch(pids, duration_s):
     ]
 
 
-def run_profile(clip, profile, duration_s):
-    """Runs a source, a destination, a server and a bare decoder, all at once on this machine."""
+def start_channel(stack, clip, profile, prelude):
+    """Starts a server, a source and a destination, and returns them once there is a score."""
+    folder = stack.enter_context(tempfile.TemporaryDirectory())
+    server = stack.enter_context(ServerProcess(folder, first=prelude))
+    source, destination = (
+        stack.enter_context(
+            AgentProcess(clip.coded, server.url, "hd", *flags, "--loop", first=prelude)
+        ).wait_connected()
+        for flags in ((None, "--profile", profile), ("tv",))
+    )
+    wait_until(lambda: server.scores("hd", "tv"), 120)
+    return {"source": source, "destination": destination, "server": server}
+
+
+def health(server):
+    coverage = min(score["coverage"] for score in server.scores("hd", "tv"))
+    shed = server.receiver("hd", "tv")["input"]["shed_slices"]
+    return f"least coverage {coverage:g}, {shed} slices shed"
+
+
+def run_profile(clip, profile, duration_s, preludes):
+    """Runs a bare decoder, and a channel for each prelude, all at once on this machine.
+
+    Returns the figures of each process by its name, with the decoder's first, and notes.
+    """
     bare = [sys.executable, "-m", "benchmarks.peers", "play", clip.coded]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        ServerProcess(folder) as server,
-        AgentProcess(clip.coded, server.url, "hd", None, "--loop", "--profile", profile) as source,
-        subprocess.Popen(bare) as decoder,
-    ):
-        try:
-            source.wait_connected()
-            with AgentProcess(clip.coded, server.url, "hd", "tv", "--loop") as destination:
-                wait_until(lambda: server.scores("hd", "tv"), 120)
-                processes = decoder, source.process, destination.process, server.process
-                figures = watch([process.pid for process in processes], duration_s)
-                scores, state = server.scores("hd", "tv"), server.receiver("hd", "tv")
-        finally:
-            decoder.kill()
-    coverage = min(score["coverage"] for score in scores)
-    return figures, f"least coverage {coverage:g}, {state['input']['shed_slices']} slices shed"
+    with ExitStack() as stack:
+        decoder = stack.enter_context(subprocess.Popen(bare))
+        stack.callback(decoder.kill)
+        channels = {
+            name: start_channel(stack, clip, profile, prelude) for name, prelude in preludes.items()
+        }
+        pids = {f"{profile}: decoder": decoder.pid} | {
+            f"{name}: {role}": part.process.pid
+            for name, parts in channels.items()
+            for role, part in parts.items()
+        }
+        figures = dict(zip(pids, watch(list(pids.values()), duration_s), strict=True))
+        return figures, [f"{name}: {health(parts['server'])}." for name, parts in channels.items()]
 
 
-def main(duration_s=10 * LOOP_S):
-    clip = hd_clip()
+def old_prelude():
+    """The prelude of release 0.1 by its name, or nothing if that release cannot be had."""
+    try:
+        return {"compact, 0.1": install_0_1().prelude}
+    except NoHistoryError as error:
+        print(f"Release 0.1 is left out: {error}")
+        return {}
+
+
+def main(duration_s=4 * LOOP_S, *profiles):
+    clip, duration_s = hd_clip(), float(duration_s)
     start_s = time.process_time()
     count = sum(1 for _ in frames(str(clip.coded)))
     flat_out_ms = 1000 * (time.process_time() - start_s) / count
     rows, notes = [], []
-    for profile in "full", "compact":
-        figures, note = run_profile(clip, profile, duration_s)
-        notes.append(f"`{profile}`: {note}.")
-        for name, (ms, *memory) in zip(
-            ("decoder", "source", "destination", "server"), figures, strict=True
-        ):
-            ratios = f"{ms / figures[0][0]:.2f}", f"{ms / flat_out_ms:.2f}"
-            rows.append(
-                [f"{profile}: {name}", f"{ms:.2f}", *ratios, *(f"{mb:.0f}" for mb in memory)]
-            )
+    for profile in profiles or ("full", "compact"):
+        preludes = {profile: None} | (old_prelude() if profile == "compact" else {})
+        figures, said = run_profile(clip, profile, duration_s, preludes)
+        notes += said
+        decoder_ms = next(iter(figures.values()))[0]
+        for name, (ms, *memory) in figures.items():
+            ratios = f"{ms / decoder_ms:.2f}", f"{ms / flat_out_ms:.2f}"
+            rows.append([name, f"{ms:.2f}", *ratios, *(f"{mb:.0f}" for mb in memory)])
     memory = f"MB at {duration_s / 10:.0f} s", f"MB at {duration_s:.0f} s", "Peak MB"
     print_table(["Process", "CPU ms a frame", "Times the decoder", "Times flat out", *memory], rows)
-    print(f"\nDecoding flat out takes {flat_out_ms:.2f} ms a frame.", *notes)
+    print(f"\nDecoding flat out takes {flat_out_ms:.2f} ms a frame.", *notes, sep="\n")
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*sys.argv[1:])
