@@ -24,6 +24,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _OWN_IMPORT = re.compile(rb"^from rrvqm([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 """A top-level import from this package: the module, and all the names, on one line or several."""
+_DEFAULTS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +41,23 @@ def kernel(function: _F | None = None, /, **options: Any) -> _F | Callable[[_F],
     """
 
     def decorate(function: _F) -> _F:
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        compiled = numba.njit(**{**_DEFAULTS, **options})(function)
         compiled._cache = _DiskCache(function)
+        _compile_by_type_alone(compiled)
         return cast(_F, compiled)
 
     return decorate if function is None else decorate(function)
+
+
+def _compile_by_type_alone(dispatcher: Any) -> None:
+    """Numba compiles a helper again for each constant that it is called with. This stops that.
+
+    LLVM still folds the constants wherever it inlines the helper.
+    """
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: resolve(
+        tuple(map(numba.types.unliteral, args)), keywords
+    )
 
 
 def has_avx512() -> bool:
@@ -98,8 +111,9 @@ class _DiskCache(NullCache):  # type: ignore[misc]
 
 
 def _prepare_to_run(context: Any, body: bytes) -> None:
-    """Load Numba's runtime, but not its compiler, which would add 0.3 s to every start."""
-    rtsys.initialize(context)
+    """Load only what the code links to. Numba's compiler would add 0.3 s to every start."""
+    if b"NRT_" in body:
+        rtsys.initialize(context)
     if b"_numba_hashsecret" in body:  # Code that hashes links to symbols of the compiler's.
         context.refresh()
 
