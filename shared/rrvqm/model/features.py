@@ -21,12 +21,13 @@ import numpy as np
 from rrvqm.geometry import Correction, Region
 from rrvqm.model.grid import BLOCK
 from rrvqm.model.kernels import chroma, luma
+from rrvqm.model.kernels.filters import TILE_BLOCKS
 from rrvqm.model.kernels.memory import Codes, Colours, Indices
 from rrvqm.model.kernels.simd import LANES
 from rrvqm.model.kernels.staging import describe, readable
 from rrvqm.picture import Picture, Plane
 
-_PIECES = (luma.TILE_BLOCKS + 2) // 3
+_PIECES = (TILE_BLOCKS + 2) // 3
 """How many separate blocks fit in a tile, when each has a block of margin on either side."""
 
 
@@ -67,7 +68,7 @@ def padded(blocks: int) -> int:
 @functools.lru_cache(maxsize=16)
 def region_tiles(region: Region) -> Indices:
     """The tiles that cover a region in reading order, in the form that `luma_codes` takes."""
-    tile_width = luma.TILE_BLOCKS * BLOCK
+    tile_width = TILE_BLOCKS * BLOCK
     tops, lefts = np.mgrid[
         region.top : region.bottom : BLOCK, region.left : region.right : tile_width
     ]
@@ -87,12 +88,13 @@ def write_luma(
     # With no frame before it, the first is compared with itself, which adds nothing to the sums.
     frames = [previous or pictures[0], *pictures]
     moves = len(pictures) if previous else max(len(pictures) - 1, 1)
-    planes, scale = _on_one_scale(frames)
+    planes, scale, depth = _on_one_scale(frames)
     luma.luma_codes(
         describe(planes),
         moves,
         tiles + np.array([correction.shift_y, correction.shift_x, 0]),
         scale / correction.gain,
+        depth,
         (steps.si, steps.hv, steps.ct_ati),
         codes,
         *luma.workspace(),
@@ -139,15 +141,16 @@ def write_chroma(
     )
 
 
-def _on_one_scale(pictures: Sequence[Picture]) -> tuple[list[Plane], float]:
-    """The luma planes on one common scale, and the size of its unit in 8-bit studio levels."""
+def _on_one_scale(pictures: Sequence[Picture]) -> tuple[list[Plane], float, int]:
+    """The luma planes on one common scale, the size of its unit in studio levels, and its bits."""
     levels = {picture.luma_levels for picture in pictures}
     if len(levels) == 1:
-        return [readable(picture.y) for picture in pictures], pictures[0].luma_levels[0]
+        first = pictures[0]
+        return [readable(picture.y) for picture in pictures], first.luma_levels[0], first.depth
     # The depth or range changed in the slice. That is rare enough to be converted the slow way.
     planes: list[Plane] = []
     for picture in pictures:
         scale, offset = picture.luma_levels
         studio = picture.y * np.float32(256 * scale) + np.float32(256 * offset)
         planes.append(np.rint(studio).clip(0, 65535).astype(np.uint16))
-    return planes, 1 / 256
+    return planes, 1 / 256, 16

@@ -9,5 +9,6 @@
 | `estimation` | Estimates the same values from a sample of blocks, for `compact` |
 | `statistics` | Means, deviations and tails over blocks |
 | `simd`, `vector_math` | A portable vector type for Numba, and functions on it |
+| `words` | A vector of 16-bit integers, and tuples of vectors as the rows of blocks |
 | `memory` | Aligned and reusable arrays |
 """

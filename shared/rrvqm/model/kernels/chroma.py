@@ -4,15 +4,27 @@ import numpy as np
 
 from rrvqm.model.grid import BLOCK
 from rrvqm.model.kernels.memory import Codes, Doubles, Floats, Indices, scratch
-from rrvqm.model.kernels.simd import LANES, inline, load, routine, splat, store
+from rrvqm.model.kernels.simd import LANES, NARROW, Vector, inline, load, routine, store
 from rrvqm.model.kernels.staging import RUN, Layouts, Staged, prefetch, stage
 from rrvqm.model.kernels.vector_math import add_pairs, to_code
+from rrvqm.model.kernels.words import load_words, pair_sums
 
 
 def workspace(columns: int) -> tuple[Staged, Floats]:
     """The buffers that `chroma_codes` needs for rows of so many blocks."""
     pitch = -(-columns // LANES) * LANES * BLOCK + RUN
     return scratch("staged", (BLOCK, pitch), np.uint16), scratch("line", (pitch,), np.float32)
+
+
+@inline
+def _sum_down(staged: Staged, x: int, rows: int, down: int, cut_top: int) -> Vector:
+    """The sums down the blocks of each pair of columns from `x` on, weighted as below."""
+    pitch = staged.shape[1]
+    first = last = total = pair_sums(load_words(staged, x))
+    for row in range(1, rows):
+        last = pair_sums(load_words(staged, row * pitch + x))
+        total += last
+    return total * down - (first * cut_top + last * (down - cut_top)) if cut_top else total * down
 
 
 @inline
@@ -28,25 +40,19 @@ def _sum_blocks(
     left, cut_left = divmod(x, across)
     rows = BLOCK // down + (1 if cut_top else 0)
     per_block = BLOCK // across
-    columns = count * per_block + 1
+    columns = count * per_block + (1 if cut_left else 0)
     stage(plane, top, left, rows, columns, staged, 0)
     prefetch(plane, top + rows, left, BLOCK // down, columns)
 
-    pitch = staged.shape[1]
-    for at in range(0, columns, LANES):
-        column_sum = splat(0.0)
-        for row in range(rows):
-            column_sum += load(staged, row * pitch + at)
-        column_sum *= down
-        if cut_top:
-            column_sum -= load(staged, at) * cut_top
-            column_sum -= load(staged, (rows - 1) * pitch + at) * (down - cut_top)
-        store(line, at, column_sum)
-    for at in range(0, columns, LANES):
-        store(line, at, load(line, at) * (across - cut_left) + load(line, at + 1) * cut_left)
-    while per_block > 1:
-        add_pairs(line, 0, -(-count // LANES) * LANES * per_block)
-        per_block //= 2
+    pairs = count * per_block // 2
+    for at in range(0, pairs, NARROW):
+        pair_sum = _sum_down(staged, 2 * at, rows, down, cut_top) * (across - cut_left)
+        if cut_left:
+            pair_sum += _sum_down(staged, 2 * at + 1, rows, down, cut_top) * cut_left
+        store(line, at, pair_sum)
+    while pairs > count:
+        add_pairs(line, pairs)
+        pairs //= 2
 
 
 @routine

@@ -1,12 +1,15 @@
 """The inner loops of the luma kernel: each frame of a tile is filtered and added to its sums.
 
 Each of the two 13x13 edge filters is separable: it has the taps in one direction, and a plain sum
-in the other. A frame is filtered down, transposed block by block, and then filtered across. That
-way a pixel's neighbours are always in other vectors, and never in other lanes of the same one.
+in the other. A frame is filtered down, transposed in quarters of blocks, and then filtered across.
+That way a pixel's neighbours are always in other vectors, and never in other lanes of the same one.
 
-The sums are kept for each lane, on the samples' own scale. Each sum of squares is in the row after
-its plain sum. ATI is the absolute temporal information: the size of a pixel's change since the
-frame before.
+The sums are on the samples' own scale. They have four lanes for each block, and one set of rows for
+the upper half of the blocks and another for the lower. Each sum of squares is in the row after its
+plain sum. ATI is the absolute temporal information: the size of a pixel's change since the frame
+before.
+
+Sums of samples are taken in 16-bit integers, unless the video is too deep for that to be exact.
 """
 
 import math
@@ -18,29 +21,54 @@ from rrvqm.model.kernels.simd import (
     LANES,
     NARROW,
     Vector,
+    Vectors,
     absolute,
+    add_square,
     inline,
-    load,
     load_narrow,
     splat,
     splat_narrow,
     sqrt,
     store,
-    transpose,
     where_above,
 )
 from rrvqm.model.kernels.staging import RUN, Staged
+from rrvqm.model.kernels.words import (
+    WORDS,
+    distance,
+    left_halves,
+    load_rows,
+    pair_squares,
+    pair_sums,
+    right_halves,
+    store_rows,
+    total_pair_squares,
+    transposed,
+    unbiased,
+)
 
-WIDTH = 32 * BLOCK
-"""The width of a tile, in pixels."""
-# A tile's buffers start one block to the left of its first block.
-PITCH = WIDTH + RUN
-# The offsets of the three parts of `filtered`: the tile summed vertically, the tile filtered
-# vertically with the taps, and the unfiltered tile of the frame before.
-_SUMMED, _TAPPED, _BEFORE = (part * BLOCK * PITCH for part in range(3))
-# Rows of the sums. The last four are for the upper half of the blocks, and repeat for the lower.
-SI_SUM, _SI_SQUARED, HV_SUM, EDGE_SUM, Y_SUM, _Y_SQUARED, ATI_SUM, _ATI_SQUARED = range(8)
-LOWER = 4
+TILE_BLOCKS = 22
+"""With a block of margin on either side, a tile is a whole number of vectors. A longer tile would
+waste less on those margins, but its buffers would not stay in the first-level cache."""
+PITCH = (TILE_BLOCKS + 2) * BLOCK + RUN
+"""The samples in a staged row. It starts one block to the left of the tile, and has room for a run
+that ends beyond the tile's margin."""
+SIDE = BLOCK // 2
+"""The side of a quarter of a block, and so the lanes that half a block takes once transposed."""
+LINE = PITCH // 2
+"""The floats in a row of the filtered tile or of the sums."""
+STAGED_ROWS = BLOCK + 2 * MARGIN + BLOCK
+"""The tile with its margins above and below, and then the tile in the frame before."""
+_BEFORE = (BLOCK + 2 * MARGIN) * PITCH
+MAX_WORD_DEPTH = 12
+"""The sum of 13 samples of this many bits still fits in 16."""
+
+# For each half of the blocks, `filtered` has 8 rows for the tile summed vertically, and 8 for the
+# tile filtered vertically with the taps. A row holds one column of every block.
+FILTERED_ROWS = 4 * BLOCK
+_SUMMED, _TAPPED, _HALF = 0, BLOCK * LINE, 2 * BLOCK * LINE
+# Rows of the sums. They repeat from `LOWER` on, for the lower half of the blocks.
+SI_SUM, _SI_SQUARED, HV_SUM, EDGE_SUM, Y_SUM, _Y_SQUARED, ATI_SUM, _ATI_SQUARED, LOWER = range(9)
 
 # Taking the first tap as the unit saves a multiplication.
 TAP_UNIT = TAPS[0]
@@ -48,92 +76,120 @@ _TAP2, _TAP3, _TAP4, _TAP5, _TAP6 = (tap / TAP_UNIT for tap in TAPS[1:])
 # |H * V| / SI^2 is |sin(2 * angle)| / 2, which is small near either axis.
 _HV_LIMIT = math.sin(2 * HV_ANGLE) / 2
 
-_Edges = tuple[Vector, Vector, Vector, Vector, Vector]
-"""The sum of the 12 tapped columns before the next, then the sums from `SI_SUM` to `EDGE_SUM`."""
+
+@inline
+def _add_to(sums: Floats, at: int, values: Vectors) -> None:
+    """Add four vectors to four rows of the sums."""
+    old = load_rows(sums, at, LINE)
+    new = old[0] + values[0], old[1] + values[1], old[2] + values[2], old[3] + values[3]
+    store_rows(sums, at, LINE, new)
 
 
 @inline
-def _add_to(sums: Floats, row: int, column: int, value: Vector) -> None:
-    at = row * PITCH + column
-    store(sums, at, load_narrow(sums, at) + value)
+def _taps(y: Vectors) -> Vector:
+    """The edge filter at the middle of 13 lines."""
+    near = (y[7] - y[5]) + (y[8] - y[4]) * _TAP2 + (y[9] - y[3]) * _TAP3
+    return near + (y[10] - y[2]) * _TAP4 + (y[11] - y[1]) * _TAP5 + (y[12] - y[0]) * _TAP6
 
 
 @inline
-def _taps(d1: Vector, d2: Vector, d3: Vector, d4: Vector, d5: Vector, d6: Vector) -> Vector:
-    """The edge filter, from the differences of the pixels 1 to 6 away on either side."""
-    return d1 + d2 * _TAP2 + d3 * _TAP3 + d4 * _TAP4 + d5 * _TAP5 + d6 * _TAP6
+def _tapped(y: Vectors) -> Vectors:
+    """The edge filter at the 8 lines of a block, from those and the 6 on either side."""
+    first = _taps(y[0:13]), _taps(y[1:14]), _taps(y[2:15]), _taps(y[3:16])
+    second = _taps(y[4:17]), _taps(y[5:18]), _taps(y[6:19]), _taps(y[7:20])
+    return first + second
 
 
 @inline
-def _walk_down(staged: Staged, x: int, filtered: Floats, sums: Floats) -> None:
-    """For one vector of columns, filter vertically, and add to the sums for contrast and ATI."""
-    y0, y1, y2 = (
-        load_narrow(staged, x),
-        load_narrow(staged, x + PITCH),
-        load_narrow(staged, x + 2 * PITCH),
+def _summed(y: Vectors) -> Vectors:
+    """The sum of the 13 lines around each of the same 8."""
+    s0 = y[0] + y[1] + y[2] + y[3] + y[4] + y[5] + y[6] + y[7] + y[8] + y[9] + y[10] + y[11] + y[12]
+    s1 = s0 - y[0] + y[13]
+    s2 = s1 - y[1] + y[14]
+    s3 = s2 - y[2] + y[15]
+    s4 = s3 - y[3] + y[16]
+    s5 = s4 - y[4] + y[17]
+    s6 = s5 - y[5] + y[18]
+    return s0, s1, s2, s3, s4, s5, s6, s6 - y[6] + y[19]
+
+
+@inline
+def _rows(staged: Staged, x: int) -> Vectors:
+    """The 8 rows of the blocks from sample `x` on, and the 6 above and below them."""
+    upper = load_rows(staged, x, PITCH) + load_rows(staged, x + 4 * PITCH, PITCH)
+    lower = load_rows(staged, x + 12 * PITCH, PITCH) + load_rows(staged, x + 16 * PITCH, PITCH)
+    return upper + load_rows(staged, x + 8 * PITCH, PITCH) + lower
+
+
+@inline
+def _columns(filtered: Floats, at: int) -> Vectors:
+    """The 8 columns of the half blocks to the right of `at`, and the 6 on either side of them."""
+    at, later = at + SIDE, at + SIDE + 4 * LINE
+    left = load_rows(filtered, at - SIDE, LINE) + load_rows(filtered, later - SIDE, LINE)
+    right = load_rows(filtered, at + SIDE, LINE) + load_rows(filtered, later + SIDE, LINE)
+    return left[2:] + load_rows(filtered, at, LINE) + load_rows(filtered, later, LINE) + right[:6]
+
+
+@inline
+def _store_columns(filtered: Floats, at: int, rows: Vectors) -> None:
+    """Store 8 rows of 4 columns, transposed, to both halves of `filtered`."""
+    store_rows(filtered, at, LINE, transposed(rows[:4]))
+    store_rows(filtered, at + _HALF, LINE, transposed(rows[4:]))
+
+
+@inline
+def _filter_down(staged: Staged, x: int, is_deep: bool, filtered: Floats) -> None:
+    """Filter the blocks in one word vector vertically. Their sums may keep the words' bias."""
+    left, right = x >> 1, (x >> 1) + SIDE * LINE
+    # The rows are loaded again for each use, since all their forms would not fit the registers.
+    if is_deep:
+        _store_columns(filtered, _SUMMED + left, _summed(unbiased(left_halves(_rows(staged, x)))))
+        _store_columns(filtered, _SUMMED + right, _summed(unbiased(right_halves(_rows(staged, x)))))
+    else:
+        summed = _summed(_rows(staged, x))
+        _store_columns(filtered, _SUMMED + left, left_halves(summed))
+        _store_columns(filtered, _SUMMED + right, right_halves(summed))
+    _store_columns(filtered, _TAPPED + left, _tapped(left_halves(_rows(staged, x))))
+    _store_columns(filtered, _TAPPED + right, _tapped(right_halves(_rows(staged, x))))
+
+
+@inline
+def _moments(y: Vectors) -> Vectors:
+    """The sum of four rows of words and the sum of their squares, for each pair of columns."""
+    return pair_sums(y[0] + y[1] + y[2] + y[3]), total_pair_squares(y)
+
+
+@inline
+def _deep_moments(y: Vectors) -> Vectors:
+    return (
+        pair_sums(y[0]) + pair_sums(y[1]) + pair_sums(y[2]) + pair_sums(y[3]),
+        pair_squares(y[0]) + pair_squares(y[1]) + pair_squares(y[2]) + pair_squares(y[3]),
     )
-    y3, y4 = load_narrow(staged, x + 3 * PITCH), load_narrow(staged, x + 4 * PITCH)
-    y5, y6 = load_narrow(staged, x + 5 * PITCH), load_narrow(staged, x + 6 * PITCH)
-    y7, y8 = load_narrow(staged, x + 7 * PITCH), load_narrow(staged, x + 8 * PITCH)
-    y9, y10 = load_narrow(staged, x + 9 * PITCH), load_narrow(staged, x + 10 * PITCH)
-    y11 = load_narrow(staged, x + 11 * PITCH)
-    twelve = (y0 + y1 + y2) + (y3 + y4 + y5) + (y6 + y7 + y8) + (y9 + y10 + y11)
-    for half in range(2):
-        y_sum = y_squared = ati_sum = ati_squared = splat_narrow(0.0)
-        for row in range(4):
-            at = x + (4 * half + row) * PITCH
-            y12 = load_narrow(staged, at + 12 * PITCH)
-            thirteen = twelve + y12
-            twelve = thirteen - y0
-            store(filtered, _SUMMED + at, thirteen)
-            tapped = _taps(y7 - y5, y8 - y4, y9 - y3, y10 - y2, y11 - y1, y12 - y0)
-            store(filtered, _TAPPED + at, tapped)
-
-            ati = absolute(y6 - load_narrow(filtered, _BEFORE + at))
-            store(filtered, _BEFORE + at, y6)
-            y_sum += y6
-            y_squared += y6 * y6
-            ati_sum += ati
-            ati_squared += ati * ati
-
-            y0, y1, y2, y3, y4, y5 = y1, y2, y3, y4, y5, y6
-            y6, y7, y8, y9, y10, y11 = y7, y8, y9, y10, y11, y12
-        _add_to(sums, Y_SUM + half * LOWER, x, y_sum)
-        _add_to(sums, _Y_SQUARED + half * LOWER, x, y_squared)
-        _add_to(sums, ATI_SUM + half * LOWER, x, ati_sum)
-        _add_to(sums, _ATI_SQUARED + half * LOWER, x, ati_squared)
 
 
 @inline
-def _column(filtered: Floats, at: int, column: int) -> Vector:
-    """One column of the transposed blocks at `at`. Below 0 or above 7, it is in a neighbour."""
-    return load_narrow(filtered, at + (column & 7) * PITCH + (column & -8))
+def _add_contrast_and_ati(staged: Staged, half: int, at: int, is_deep: bool, sums: Floats) -> None:
+    """Add to the sums from `Y_SUM` on, and keep the samples for the next frame's ATI."""
+    x = half * SIDE * PITCH + 2 * at + BLOCK
+    y, before = load_rows(staged, MARGIN * PITCH + x, PITCH), load_rows(staged, _BEFORE + x, PITCH)
+    store_rows(staged, _BEFORE + x, PITCH, y)
+    upper = distance(y[0], before[0]), distance(y[1], before[1])
+    lower = distance(y[2], before[2]), distance(y[3], before[3])
+    first = (half * LOWER + Y_SUM) * LINE + at
+    if is_deep:
+        _add_to(sums, first, _deep_moments(y) + _deep_moments(upper + lower))
+    else:
+        _add_to(sums, first, _moments(y) + _moments(upper + lower))
 
 
 @inline
-def _change(filtered: Floats, at: int, column: int, reach: int) -> Vector:
-    return _column(filtered, at, column + reach) - _column(filtered, at, column - reach)
-
-
-@inline
-def _add_column(filtered: Floats, x: int, column: int, least: float, so_far: _Edges) -> _Edges:
-    """Finish both filters for one column of each block, and add its edges to `so_far`."""
-    twelve, si_sum, squared_sum, hv_sum, edge_sum = so_far
-    summed, tapped = _SUMMED + BLOCK + x, _TAPPED + BLOCK + x
-    h = _taps(
-        _change(filtered, summed, column, 1),
-        _change(filtered, summed, column, 2),
-        _change(filtered, summed, column, 3),
-        _change(filtered, summed, column, 4),
-        _change(filtered, summed, column, 5),
-        _change(filtered, summed, column, 6),
-    )
-    v = twelve + _column(filtered, tapped, column + MARGIN)
-    squared = h * h + v * v
+def _add_column(so_far: Vectors, h: Vector, v: Vector, least: float) -> Vectors:
+    """Add the edges in one column of each block to the sums from `SI_SUM` to `EDGE_SUM`."""
+    si_sum, squared_sum, hv_sum, edge_sum = so_far
+    squared = add_square(h * h, v)
     si = sqrt(squared)
     edge = where_above(squared, least, si, 0.0)
     return (
-        v - _column(filtered, tapped, column - MARGIN),
         si_sum + si,
         squared_sum + squared,
         hv_sum + where_above(squared * _HV_LIMIT, absolute(h * v), edge, 0.0),
@@ -142,48 +198,43 @@ def _add_column(filtered: Floats, x: int, column: int, least: float, so_far: _Ed
 
 
 @inline
-def _add_edges(filtered: Floats, x: int, least: float, sums: Floats) -> None:
-    """For the blocks in one vector, filter horizontally, and add to the sums for si and hv."""
-    zero = twelve = splat_narrow(0.0)
-    for column in range(-MARGIN, MARGIN):
-        twelve += _column(filtered, _TAPPED + BLOCK + x, column)
-    # Unrolled by hand: LLVM leaves so long a loop rolled, and then computes addresses at run time.
-    edges = _add_column(filtered, x, 0, least, (twelve, zero, zero, zero, zero))
-    edges = _add_column(filtered, x, 1, least, edges)
-    edges = _add_column(filtered, x, 2, least, edges)
-    edges = _add_column(filtered, x, 3, least, edges)
-    edges = _add_column(filtered, x, 4, least, edges)
-    edges = _add_column(filtered, x, 5, least, edges)
-    edges = _add_column(filtered, x, 6, least, edges)
-    _, si_sum, squared_sum, hv_sum, edge_sum = _add_column(filtered, x, 7, least, edges)
-    _add_to(sums, SI_SUM, x, si_sum)
-    _add_to(sums, _SI_SQUARED, x, squared_sum)
-    _add_to(sums, HV_SUM, x, hv_sum)
-    _add_to(sums, EDGE_SUM, x, edge_sum)
+def _add_edges(filtered: Floats, half: int, at: int, least: float, sums: Floats) -> None:
+    """Add to the sums for si and hv, once both filters are finished."""
+    zero = splat_narrow(0.0)
+    edges = zero, zero, zero, zero
+    for column in range(BLOCK):
+        first = half * _HALF + column * LINE + at
+        h, v = load_narrow(filtered, _SUMMED + first), load_narrow(filtered, _TAPPED + first)
+        edges = _add_column(edges, h, v, least)
+    _add_to(sums, (half * LOWER + SI_SUM) * LINE + at, edges)
 
 
 @inline
-def start_sums(before: Staged, filtered: Floats, sums: Floats) -> None:
-    """Begin a tile: clear its sums, and keep `before` for the first frame's ATI.
-
-    `before` is the tile in the frame before the slice, without the margins above and below.
-    """
+def start_sums(staged: Staged, sums: Floats) -> None:
+    """Begin a tile: clear its sums, and keep the staged tile for the first frame's ATI."""
     for at in range(0, sums.size, LANES):
         store(sums, at, splat(0.0))
-    for at in range(0, BLOCK * PITCH, LANES):
-        store(filtered, _BEFORE + at, load(before, at))
+    for at in range(0, 2 * PITCH, WORDS):
+        store_rows(staged, _BEFORE + at, 2 * PITCH, load_rows(staged, at, 2 * PITCH))
 
 
 @inline
-def add_frame(staged: Staged, blocks: int, least: float, filtered: Floats, sums: Floats) -> None:
+def add_frame(
+    staged: Staged, blocks: int, least: float, is_deep: bool, filtered: Floats, sums: Floats
+) -> None:
     """Filter one frame of a tile, and add it to the sums.
 
-    `least` is the square of the threshold for an edge, in units of `TAP_UNIT`.
+    `least` is the square of the threshold for an edge, in units of `TAP_UNIT`. `is_deep` says that
+    the samples have more than `MAX_WORD_DEPTH` bits.
     """
-    for x in range(0, (blocks + 2) * BLOCK, NARROW):
-        _walk_down(staged, x, filtered, sums)
-    for x in range(0, (blocks + 2) * BLOCK, NARROW):
-        transpose(filtered, _SUMMED + x, PITCH)
-        transpose(filtered, _TAPPED + x, PITCH)
-    for x in range(0, blocks * BLOCK, NARROW):
-        _add_edges(filtered, x, least, sums)
+    for x in range(0, (blocks + 2) * BLOCK, WORDS):
+        _filter_down(staged, x, is_deep, filtered)
+    for half in range(2):
+        # The results go one block to the left of their input, where nothing more will be read.
+        for at in range(half * _HALF, half * _HALF + blocks * SIDE, NARROW):
+            store_rows(filtered, _SUMMED + at, LINE, _tapped(_columns(filtered, _SUMMED + at)))
+            store_rows(filtered, _TAPPED + at, LINE, _summed(_columns(filtered, _TAPPED + at)))
+        # This loop waits for its square roots, so the integer sums cost little here.
+        for at in range(0, blocks * SIDE, NARROW):
+            _add_edges(filtered, half, at, least, sums)
+            _add_contrast_and_ati(staged, half, at, is_deep, sums)

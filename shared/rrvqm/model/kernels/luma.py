@@ -1,8 +1,8 @@
 """The kernel for the three luma features: si, hv and ct_ati.
 
 It takes one tile at a time through all the frames of a slice. A tile is a row of blocks that is
-short enough to stay in the cache. `filters` keeps sums for each column of pixels. They are added up
-into blocks, and scaled, only once at the end of the tile.
+short enough to stay in the cache. `filters` keeps several sums for each block. They are added up,
+and scaled, only once at the end of the tile.
 """
 
 import numpy as np
@@ -18,12 +18,16 @@ from rrvqm.model.grid import BLOCK, MARGIN
 from rrvqm.model.kernels.filters import (
     ATI_SUM,
     EDGE_SUM,
+    FILTERED_ROWS,
     HV_SUM,
+    LINE,
     LOWER,
+    MAX_WORD_DEPTH,
     PITCH,
     SI_SUM,
+    SIDE,
+    STAGED_ROWS,
     TAP_UNIT,
-    WIDTH,
     Y_SUM,
     add_frame,
     start_sums,
@@ -40,10 +44,9 @@ from rrvqm.model.kernels.simd import (
     routine,
     store,
 )
-from rrvqm.model.kernels.staging import RUN, Layouts, Staged, prefetch, stage
+from rrvqm.model.kernels.staging import Layouts, Staged, prefetch, stage
 from rrvqm.model.kernels.vector_math import add_pairs, log, to_code
 
-TILE_BLOCKS = WIDTH // BLOCK
 SI, HV, CT_ATI = 0, 1, 2
 LUMA_PLANES = 6
 """The number of luma rows of codes: si, hv, and ct_ati for each of a block's four quarters."""
@@ -52,17 +55,17 @@ LUMA_PLANES = 6
 def workspace() -> tuple[Staged, Floats, Floats]:
     """The buffers that one call of `luma_codes` needs."""
     return (
-        scratch("staged", (BLOCK + 2 * MARGIN, PITCH), np.uint16),
-        scratch("filtered", (3, BLOCK, PITCH), np.float32),
-        scratch("sums", (12, PITCH), np.float32),
+        scratch("staged", (STAGED_ROWS, PITCH), np.uint16),
+        scratch("filtered", (FILTERED_ROWS, LINE), np.float32),
+        scratch("sums", (2 * LOWER, LINE), np.float32),
     )
 
 
 @inline
 def _variance(sums: Floats, row: int, x: int, count: int, scale: float) -> Vector:
     """The variance of `count` values, from their sums in `row` and sums of squares in the next."""
-    mean = load(sums, row * PITCH + x) * (1 / count)
-    return (load(sums, (row + 1) * PITCH + x) * (1 / count) - mean * mean) * (scale * scale)
+    mean = load(sums, row * LINE + x) * (1 / count)
+    return (load(sums, (row + 1) * LINE + x) * (1 / count) - mean * mean) * (scale * scale)
 
 
 @inline
@@ -86,12 +89,14 @@ def _finish(
     at: int,
 ) -> None:
     """Turn a tile's sums into the codes of its blocks, and write them from column `at` on."""
+    # Four lanes for each half of a block become one, or one for each quarter.
     for row in range(len(sums)):
-        # The sums for contrast and ATI include the block to the left of the tile.
-        add_pairs(sums[row], 0 if row < Y_SUM else BLOCK, WIDTH)
-        add_pairs(sums[row], 0, WIDTH // 2)
-        if row < Y_SUM:
-            add_pairs(sums[row], 0, WIDTH // 4)
+        add_pairs(sums[row], blocks * SIDE)
+        if row % LOWER < Y_SUM:
+            add_pairs(sums[row], blocks * SIDE // 2)
+    for row in range(Y_SUM):
+        for x in range(0, blocks, LANES):
+            store(sums[row], x, load(sums[row], x) + load(sums[LOWER + row], x))
     si_scale = scale * TAP_UNIT
     pixels = BLOCK * BLOCK * frames
     for x in range(0, blocks, LANES):
@@ -99,8 +104,8 @@ def _finish(
         si = log(larger(variance, (SI_GAIN_FLOOR / SI_LOSS_FLOOR) ** 2)) * 0.5
         store(codes[SI], at + x, to_code(si * (1 / steps[SI])))
 
-        hv = load(sums, HV_SUM * PITCH + x) * (si_scale / pixels)
-        hv_bar = load(sums, EDGE_SUM * PITCH + x) * (si_scale / pixels) - hv
+        hv = load(sums, HV_SUM * LINE + x) * (si_scale / pixels)
+        hv_bar = load(sums, EDGE_SUM * LINE + x) * (si_scale / pixels) - hv
         ratio = log(larger(hv, HV_FLOOR) / larger(hv_bar, HV_FLOOR))
         store(codes[HV], at + x, to_code(ratio * (1 / steps[HV])))
 
@@ -121,7 +126,7 @@ def _stage_tile(plane: Layouts, tiles: Indices, tile: int, margin: int, staged: 
     for piece in range(tiles.shape[1]):
         top, left = tiles[tile, piece, 0] - margin, tiles[tile, piece, 1] - BLOCK
         columns = (tiles[tile, piece, 2] + 2) * BLOCK
-        stage(plane, top, left, rows, columns if columns > RUN else RUN, staged, at)
+        stage(plane, top, left, rows, columns, staged, at)
         at += columns
         if tile + 1 < len(tiles):
             top, left = tiles[tile + 1, piece, 0] - margin, tiles[tile + 1, piece, 1] - BLOCK
@@ -135,6 +140,7 @@ def luma_codes(
     moves: int,
     tiles: Indices,
     scale: float,
+    depth: int,
     steps: tuple[float, float, float],
     codes: Codes,
     staged: Staged,
@@ -147,7 +153,7 @@ def luma_codes(
     - `moves` is how many of the differences between them count for ATI.
     - `tiles` has the shape (tiles, pieces, 3). A piece is (top, left, blocks). A tile's pieces have
       equal lengths, and are laid side by side, two blocks apart.
-    - `scale` converts a difference of samples to the 8-bit studio scale.
+    - `scale` converts a difference of samples to the 8-bit studio scale, and `depth` is their bits.
 
     Up to 15 codes past the last are overwritten.
     """
@@ -156,9 +162,9 @@ def luma_codes(
     for tile in range(len(tiles)):
         blocks = tiles.shape[1] * (tiles[tile, 0, 2] + 2) - 2
         _stage_tile(planes[0], tiles, tile, 0, staged)
-        start_sums(staged, filtered, sums)
+        start_sums(staged, sums)
         for frame in range(1, len(planes)):
             _stage_tile(planes[frame], tiles, tile, MARGIN, staged)
-            add_frame(staged, blocks, least, filtered, sums)
+            add_frame(staged, blocks, least, depth > MAX_WORD_DEPTH, filtered, sums)
         _finish(sums, blocks, len(planes) - 1, moves, scale, steps, codes, done)
         done += blocks

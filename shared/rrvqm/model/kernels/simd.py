@@ -23,13 +23,14 @@ LANES = 16
 NARROW = 16 if has_avx512() else 8
 """The number of lanes in a narrow vector."""
 Vector: TypeAlias = Any
+Vectors: TypeAlias = tuple[Vector, ...]
 
 # Without Numba's runtime (`_nrt`) a kernel cannot allocate, but is spared counting references.
-routine = kernel(_nrt=False, no_cfunc_wrapper=True)
+routine = kernel(_nrt=False)
 """Decorates a kernel that Python calls, and that works in the arrays it is given."""
-inline = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
+inline = kernel(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 """Decorates a helper of such a kernel, which is inlined into each caller."""
-shared = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+shared = kernel(_nrt=False, no_cpython_wrapper=True)
 """Decorates a helper that is too long to be inlined into each caller."""
 
 
@@ -39,7 +40,7 @@ class _VectorType(types.Type):  # type: ignore[misc]
         self.lanes = lanes
 
 
-_vector, _narrow = _VectorType(LANES), _VectorType(NARROW)
+_vector, narrow_type = _VectorType(LANES), _VectorType(NARROW)
 register_model(_VectorType)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, _floats(kind.lanes))
 )
@@ -59,7 +60,7 @@ def _vector_among(*kinds: Any) -> Any:
     return vectors.pop() if len(vectors) == 1 else None
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
     mask = ir.Constant(_integers(first.type.count), list(lanes))
     return builder.shuffle_vector(first, second, mask)
 
@@ -69,12 +70,13 @@ def _as_vector(context: Any, builder: Any, lanes: int, kind: Any, value: Any) ->
         return value
     number = context.cast(builder, value, kind, types.float32)
     single = builder.insert_element(ir.Constant(_floats(lanes), None), number, ir.IntType(32)(0))
-    return _shuffle(builder, single, single, [0] * lanes)
+    return shuffle(builder, single, single, [0] * lanes)
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
-    kind, name = ir.FunctionType(value.type, [value.type]), f"llvm.{name}.v{value.type.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    vector = values[0].type
+    kind, name = ir.FunctionType(vector, [vector] * len(values)), f"llvm.{name}.v{vector.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -102,8 +104,11 @@ def _lanewise(build: Callable[..., Any], result: Any = None) -> Any:
 
 
 def _define_operator(function: Any, instruction: str) -> None:
+    # If the sign of a zero sum does not matter ("nsz"), adding 0 in some lanes is one masked add.
+    flags = ["contract", "nsz"] if instruction == "fadd" else ["contract"]
+
     def build(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, instruction)(a, b, flags=["contract"])
+        return getattr(builder, instruction)(a, b, flags=flags)
 
     type_callable(function)(lambda _: lambda a, b: _vector_among(a, b))
     for kinds in (_VectorType,) * 2, (_VectorType, types.Number), (types.Number, _VectorType):
@@ -118,7 +123,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 def _across_lanes(combine: Callable[..., Any]) -> Any:
     def build(builder: Any, a: Any) -> Any:
         for distance in 8, 4, 2, 1:
-            a = combine(builder, a, _shuffle(builder, a, a, (i ^ distance for i in range(LANES))))
+            a = combine(builder, a, shuffle(builder, a, a, (i ^ distance for i in range(LANES))))
         return builder.extract_element(a, ir.IntType(32)(0))
 
     return _lanewise(build, types.float32)
@@ -130,26 +135,28 @@ def _where_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any
 
 splat = _lanewise(lambda _, a: a, _vector)
 """A number in every lane."""
-splat_narrow = _lanewise(lambda _, a: a, _narrow)
+splat_narrow = _lanewise(lambda _, a: a, narrow_type)
 total = _across_lanes(lambda ll, a, b: ll.fadd(a, b))
 """The sum of the lanes."""
 minimum = _across_lanes(lambda ll, a, b: _where_above(ll, b, a, a, b))
 """The least of the lanes."""
 sqrt = _lanewise(lambda ll, a: _call(ll, "sqrt", a))
+add_square = _lanewise(lambda ll, a, b: _call(ll, "fmuladd", b, b, a))
+"""`add_square(a, b)` is `a + b * b`. If `a` is a product too, it is the one that is rounded."""
 absolute = _lanewise(lambda ll, a: _call(ll, "fabs", a))
 rounded = _lanewise(lambda ll, a: _call(ll, "rint", a))
 larger = _lanewise(lambda ll, a, b: _where_above(ll, a, b, a, b))
 smaller = _lanewise(lambda ll, a, b: _where_above(ll, b, a, a, b))
 where_above = _lanewise(_where_above)
 """`where_above(a, b, c, d)` is `c` in the lanes where `a > b`, and `d` in the others."""
-evens = _lanewise(lambda ll, a, b: _shuffle(ll, a, b, range(0, 2 * LANES, 2)))
+evens = _lanewise(lambda ll, a, b: shuffle(ll, a, b, range(0, 2 * LANES, 2)))
 """The even lanes of `a`, then those of `b`."""
-odds = _lanewise(lambda ll, a, b: _shuffle(ll, a, b, range(1, 2 * LANES, 2)))
+odds = _lanewise(lambda ll, a, b: shuffle(ll, a, b, range(1, 2 * LANES, 2)))
 bits_to_number = _lanewise(lambda ll, a: ll.sitofp(ll.bitcast(a, _integers(a.type.count)), a.type))
 number_to_bits = _lanewise(lambda ll, a: ll.bitcast(ll.fptosi(a, _integers(a.type.count)), a.type))
 
 
-def _lanes_at(context: Any, builder: Any, count: int, kind: Any, array: Any, index: Any) -> Any:
+def lanes_at(context: Any, builder: Any, count: int, kind: Any, array: Any, index: Any) -> Any:
     """A pointer to `count` elements at a flat index of a contiguous array, and their LLVM type."""
     lanes = ir.VectorType(context.get_data_type(kind.dtype), count)
     data = context.make_array(kind)(context, builder, array).data
@@ -158,7 +165,7 @@ def _lanes_at(context: Any, builder: Any, count: int, kind: Any, array: Any, ind
 
 def _load(vector: _VectorType, array: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, lanes = _lanes_at(context, builder, vector.lanes, array, *values)
+        pointer, lanes = lanes_at(context, builder, vector.lanes, array, *values)
         loaded = builder.load(pointer, align=1, typ=lanes)
         if array.dtype == types.float32:
             return loaded
@@ -170,7 +177,7 @@ def _load(vector: _VectorType, array: Any) -> Any:
 
 def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer, lanes = _lanes_at(context, builder, vector.lanes, array, *values[:2])
+        pointer, lanes = lanes_at(context, builder, vector.lanes, array, *values[:2])
         value = values[2]
         if array.dtype != types.float32:
             value = builder.trunc(builder.fptosi(value, _integers(vector.lanes)), lanes)
@@ -181,48 +188,7 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 load = intrinsic(lambda _, array, index: _load(_vector, array))
 """`load(array, index)` is `array.flat[index : index + 16]`, converted to float32."""
-load_narrow = intrinsic(lambda _, array, index: _load(_narrow, array))
+load_narrow = intrinsic(lambda _, array, index: _load(narrow_type, array))
 store = intrinsic(_store)
 """`store(array, index, vector)` is the reverse. For an integer array, the lanes must hold whole
 numbers within its range."""
-
-
-# The three rounds of an 8x8 transpose. Each gives the distance between the rows of a pair, and
-# which of the pair's 8 + 8 lanes make the two new rows. x86 has one instruction for each shuffle.
-_TRANSPOSING = (
-    (1, (0, 8, 1, 9, 4, 12, 5, 13), (2, 10, 3, 11, 6, 14, 7, 15)),
-    (2, (0, 1, 8, 9, 4, 5, 12, 13), (2, 3, 10, 11, 6, 7, 14, 15)),
-    (4, (0, 1, 2, 3, 8, 9, 10, 11), (4, 5, 6, 7, 12, 13, 14, 15)),
-)
-_ROWS_AFTER = 0, 2, 1, 3, 4, 6, 5, 7
-
-
-def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    def mix(a: Any, b: Any, pattern: tuple[int, ...]) -> Any:
-        lanes = [i if i < 8 else NARROW + i - 8 for i in pattern]
-        return _shuffle(builder, a, b, (first + i for first in range(0, NARROW, 8) for i in lanes))
-
-    for distance, low, high in _TRANSPOSING:
-        rows = [
-            mix(rows[row & ~distance], rows[row | distance], high if row & distance else low)
-            for row in range(8)
-        ]
-    return [rows[row] for row in _ROWS_AFTER]
-
-
-def _transpose(_: Any, array: Any, index: Any, pitch: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        data, first, step = values
-        starts = [builder.add(first, builder.mul(step, step.type(row))) for row in range(8)]
-        pointers = [_lanes_at(context, builder, NARROW, array, data, at)[0] for at in starts]
-        rows = [builder.load(pointer, align=1, typ=_floats(NARROW)) for pointer in pointers]
-        for pointer, row in zip(pointers, _transposed(builder, rows), strict=True):
-            builder.store(row, pointer, align=1)
-
-    is_floats = array.layout == "C" and array.dtype == types.float32
-    return (types.void(array, types.intp, types.intp), lower) if is_floats else None
-
-
-transpose = intrinsic(_transpose)
-"""`transpose(array, index, pitch)` transposes, in place, each 8x8 square of the 8 narrow vectors
-that start at `index` and lie `pitch` apart."""

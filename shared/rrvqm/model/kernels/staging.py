@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from rrvqm.model.kernels.memory import CACHE_LINE
-from rrvqm.model.kernels.simd import inline
+from rrvqm.model.kernels.simd import inline, shared
 from rrvqm.picture import Plane
 
 Layouts = NDArray[np.int64]
@@ -80,31 +80,57 @@ def _clamp(value: int, low: int, high: int) -> int:
 
 
 @inline
+def _copy_runs(address: int, size: int, count: int, buffer: Staged, at: int) -> None:
+    """Copy `count` samples of `size` bytes, which must be at least `RUN`. Runs may overlap."""
+    column, last = 0, count - RUN
+    # LLVM cannot count the turns of a loop in this form, so it does not unroll so short a one.
+    while True:
+        if size == 1:
+            _copy_bytes(address + column, buffer, at + column)
+        else:
+            _copy_words(address + 2 * column, buffer, at + column)
+        if column == last:
+            return
+        column = column + RUN if column + RUN < last else last
+
+
+@shared
+def _stage_at_edge(
+    plane: Layouts, top: int, left: int, rows: int, columns: int, buffer: Staged, at: int
+) -> None:
+    size, width = plane[_SAMPLE_BYTES], plane[_WIDTH]
+    start, stop = _clamp(-left, 0, columns), _clamp(width - left, 0, columns)
+    for row in range(rows):
+        line = plane[_ADDRESS] + _clamp(top + row, 0, plane[_HEIGHT] - 1) * plane[_STRIDE]
+        column, target = 0, at + row * buffer.shape[1]
+        while column < columns:
+            address = line + size * _clamp(left + column, 0, width - 1)
+            if column == start and stop - start >= RUN:
+                _copy_runs(address, size, stop - start, buffer, target + column)
+                column = stop - 1
+            elif size == 1:
+                _copy_byte(address, buffer, target + column)
+            else:
+                _copy_word(address, buffer, target + column)
+            column += 1
+
+
+@inline
 def stage(
     plane: Layouts, top: int, left: int, rows: int, columns: int, buffer: Staged, at: int
 ) -> None:
-    """Copy a rectangle to `buffer[:rows, at : at + columns]`, repeating the plane's edges."""
-    origin, stride, size = plane[_ADDRESS], plane[_STRIDE], plane[_SAMPLE_BYTES]
-    last_row, width, pitch = plane[_HEIGHT] - 1, plane[_WIDTH], buffer.shape[1]
-    inside_from, inside_to = _clamp(-left, 0, columns), _clamp(width - left, 0, columns)
-    column = 0
-    while column < columns:
-        in_runs = inside_from <= column < inside_to and inside_to - inside_from >= RUN
-        if in_runs and column + RUN > inside_to:
-            column = inside_to - RUN
-        first = origin + size * _clamp(left + column, 0, width - 1)
-        for row in range(rows):
-            address = first + _clamp(top + row, 0, last_row) * stride
-            target = at + row * pitch + column
-            if in_runs and size == 1:
-                _copy_bytes(address, buffer, target)
-            elif in_runs:
-                _copy_words(address, buffer, target)
-            elif size == 1:
-                _copy_byte(address, buffer, target)
-            else:
-                _copy_word(address, buffer, target)
-        column += RUN if in_runs else 1
+    """Copy a rectangle to `buffer[:rows, at : at + columns]`, repeating the plane's edges.
+
+    It copies no fewer than `RUN` columns.
+    """
+    columns = columns if columns > RUN else RUN
+    if left < 0 or top < 0 or left + columns > plane[_WIDTH] or top + rows > plane[_HEIGHT]:
+        _stage_at_edge(plane, top, left, rows, columns, buffer, at)
+        return
+    stride, size = plane[_STRIDE], plane[_SAMPLE_BYTES]
+    first = plane[_ADDRESS] + top * stride + left * size
+    for row in range(rows):
+        _copy_runs(first + row * stride, size, columns, buffer, at + row * buffer.shape[1])
 
 
 @inline

@@ -58,11 +58,11 @@ def to_code(steps: Vector) -> Vector:
 
 
 @inline
-def add_pairs(values: Floats, start: int, count: int) -> None:
-    """Add up `count` values from `start` in adjacent pairs, and write the sums from index 0.
+def add_pairs(values: Floats, count: int) -> None:
+    """Add up `count` values in adjacent pairs, and write the sums from index 0.
 
-    `count` must be a multiple of 32.
+    `count` is first rounded up to a multiple of 32.
     """
     for at in range(0, count // 2, LANES):
-        first, second = load(values, start + 2 * at), load(values, start + 2 * at + LANES)
+        first, second = load(values, 2 * at), load(values, 2 * at + LANES)
         store(values, at, evens(first, second) + odds(first, second))
