@@ -1,5 +1,6 @@
 """Running decoded frames through one of FFmpeg's filters."""
 
+import gc
 from fractions import Fraction
 
 import av
@@ -13,10 +14,14 @@ class FrameFilter:
         self._filter = name, arguments
         self._graph: tuple[tuple[int, int, str], Graph] | None = None
 
+    def __del__(self) -> None:
+        self._free()
+
     def apply(self, *frames: av.VideoFrame) -> av.VideoFrame | None:
         """Filters frames of one layout. Returns the output frame, or None if there is none."""
         layout = layout_of(frames[0])
         if self._graph is None or self._graph[0] != layout:
+            self._free()
             self._graph = layout, self._build(frames[0])
         graph = self._graph[1]
         for frame in frames:
@@ -25,6 +30,18 @@ class FrameFilter:
             return graph.vpull()
         except av.error.BlockingIOError:
             return None
+
+    def _free(self) -> None:
+        """Frees the graph now, with its pool of frames, which can be hundreds of megabytes.
+
+        PyAV's graph and its filters refer to each other, and it has no way to close one. The cycle
+        would last until the next collection, and a steady agent makes too little garbage for one.
+        """
+        if self._graph is not None:
+            for part in gc.get_referents(self._graph[1]):
+                if isinstance(part, dict | list):
+                    part.clear()
+            self._graph = None
 
     def _build(self, frame: av.VideoFrame) -> Graph:
         graph = Graph()
