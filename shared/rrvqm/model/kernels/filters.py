@@ -116,18 +116,24 @@ def _summed(y: Vectors) -> Vectors:
 @inline
 def _rows(staged: Staged, x: int) -> Vectors:
     """The 8 rows of the blocks from sample `x` on, and the 6 above and below them."""
-    upper = load_rows(staged, x, PITCH) + load_rows(staged, x + 4 * PITCH, PITCH)
+    top = load_rows(staged, x, PITCH)
+    upper = load_rows(staged, x + 4 * PITCH, PITCH) + load_rows(staged, x + 8 * PITCH, PITCH)
     lower = load_rows(staged, x + 12 * PITCH, PITCH) + load_rows(staged, x + 16 * PITCH, PITCH)
-    return upper + load_rows(staged, x + 8 * PITCH, PITCH) + lower
+    rows: Vectors = top + upper + lower
+    return rows
+
+
+@inline
+def _half_blocks(filtered: Floats, at: int) -> Vectors:
+    columns: Vectors = load_rows(filtered, at, LINE) + load_rows(filtered, at + 4 * LINE, LINE)
+    return columns
 
 
 @inline
 def _columns(filtered: Floats, at: int) -> Vectors:
     """The 8 columns of the half blocks to the right of `at`, and the 6 on either side of them."""
-    at, later = at + SIDE, at + SIDE + 4 * LINE
-    left = load_rows(filtered, at - SIDE, LINE) + load_rows(filtered, later - SIDE, LINE)
-    right = load_rows(filtered, at + SIDE, LINE) + load_rows(filtered, later + SIDE, LINE)
-    return left[2:] + load_rows(filtered, at, LINE) + load_rows(filtered, later, LINE) + right[:6]
+    columns = _half_blocks(filtered, at)[2:] + _half_blocks(filtered, at + SIDE)
+    return columns + _half_blocks(filtered, at + 2 * SIDE)[:6]
 
 
 @inline

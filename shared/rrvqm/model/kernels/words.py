@@ -92,17 +92,20 @@ total_pair_squares = intrinsic(
 """The sum of `pair_squares` over 4 word vectors. It is faster, but needs words below 2 ** 14."""
 
 
-def _kind_in(array: Any) -> tuple[Any, int] | None:
-    """The vector that an array holds without conversion, and its lanes."""
-    kinds = {types.uint16: (_words, WORDS), types.float32: (narrow_type, NARROW)}
-    return kinds.get(array.dtype) if array.layout == "C" else None
+_LANES_OF = {types.uint16: WORDS, types.float32: NARROW}
+_VECTOR_OF = {types.uint16: _words, types.float32: narrow_type}
+
+
+def _vector_in(array: Any) -> Any:
+    """The vector that an array holds without conversion, or None if there is none."""
+    return _VECTOR_OF.get(array.dtype) if array.layout == "C" else None
 
 
 def _row_at(context: Any, builder: Any, array: Any, values: Any, row: int) -> Any:
     """A pointer to a row and its LLVM type. `values` begin with the array, index and pitch."""
     data, first, pitch = values[:3]
     at = builder.add(first, builder.mul(pitch, pitch.type(row)))
-    return lanes_at(context, builder, _kind_in(array)[1], array, data, at)
+    return lanes_at(context, builder, _LANES_OF[array.dtype], array, data, at)
 
 
 def _load_rows(_: Any, array: Any, index: Any, pitch: Any) -> Any:
@@ -111,8 +114,8 @@ def _load_rows(_: Any, array: Any, index: Any, pitch: Any) -> Any:
         rows = [builder.load(pointer, align=1, typ=lanes) for pointer, lanes in places]
         return context.make_tuple(builder, signature.return_type, rows)
 
-    kind = _kind_in(array)
-    return kind and (types.UniTuple(kind[0], 4)(array, types.intp, types.intp), lower)
+    kind = _vector_in(array)
+    return kind and (types.UniTuple(kind, 4)(array, types.intp, types.intp), lower)
 
 
 def _load_words(_: Any, array: Any, index: Any) -> Any:
@@ -120,7 +123,7 @@ def _load_words(_: Any, array: Any, index: Any) -> Any:
         pointer, lanes = lanes_at(context, builder, WORDS, array, *values)
         return builder.load(pointer, align=1, typ=lanes)
 
-    return (_words(array, types.intp), lower) if _kind_in(array) == (_words, WORDS) else None
+    return (_words(array, types.intp), lower) if _vector_in(array) == _words else None
 
 
 def _store_rows(_: Any, array: Any, index: Any, pitch: Any, rows: Any) -> Any:
@@ -128,9 +131,9 @@ def _store_rows(_: Any, array: Any, index: Any, pitch: Any, rows: Any) -> Any:
         for row, value in enumerate(cgutils.unpack_tuple(builder, values[3])):
             builder.store(value, _row_at(context, builder, array, values, row)[0], align=1)
 
-    kind = _kind_in(array)
+    kind = _vector_in(array)
     return kind and (
-        types.void(array, types.intp, types.intp, types.UniTuple(kind[0], len(rows))),
+        types.void(array, types.intp, types.intp, types.UniTuple(kind, len(rows))),
         lower,
     )
 
