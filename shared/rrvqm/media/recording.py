@@ -16,6 +16,7 @@ from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import Demuxed, Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
+from rrvqm.media.sound.choice import OFF
 from rrvqm.media.sound.track import SoundPacket
 from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
@@ -76,20 +77,21 @@ class Recording:
     def rate_assumed(self) -> bool:
         """True if neither the input nor the options gave a frame rate, so that 25 fps is used."""
         if self._pass is None:
-            next(self.frames(again=True))
+            next(self.frames(again=True, sound=False))
         return self._diagnostics.rate_assumed
 
-    def frames(self, again: bool = False) -> Iterator[Frame]:
+    def frames(self, again: bool = False, sound: bool = True) -> Iterator[Frame]:
         """Starts a pass over the frames from the first, and ends any earlier pass.
 
         Set `again` if another pass will follow, so that what is read from a pipe is kept on disk.
+        Without `sound`, this pass decodes no audio, whatever the options say.
         """
         if self._pass is not None:
             self._pass.close()
         if self._spool is not None:
             self._spool.rewind(keep=again)
         self._diagnostics.reset_counts()
-        self._pass = self._read()
+        self._pass = self._read(self._options if sound else replace(self._options, audio=OFF))
         return self._pass
 
     def stats(self) -> InputStats:
@@ -141,10 +143,10 @@ class Recording:
             raise InputError(f"{self.name}: is a live stream; record it, or give it to an agent")
         return opened
 
-    def _read(self) -> Generator[Frame, None, None]:
+    def _read(self, options: InputOptions) -> Generator[Frame, None, None]:
         opened, self._unread_input = self._unread_input or self._open(), None
         with closing(opened):
-            pipeline = FramePipeline(opened.track, self._options, self._diagnostics, Timeline())
+            pipeline = FramePipeline(opened.track, options, self._diagnostics, Timeline())
             self._packets, self._packets_read, self._frames_made = (
                 self._counting_packets(opened),
                 0,

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.extraction.slicer import SliceFrames
-from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback
+from rrvqm.offline.loopback import READ_AHEAD_S, Loopback
+from rrvqm.offline.passes import MAX_DELAY_S, Feeds, PairedSlice
 from rrvqm.offline.slice_store import SliceStore
-from rrvqm.results import Audio, Calibration
 from rrvqm.scoring.window import slice_seconds
 from rrvqm.wire.messages import Pins
 
@@ -23,19 +21,6 @@ _ROUNDING_SLICES = 0.01
 """A length this near a whole number of slices counts as that number."""
 _MAX_LOST_S = 0.7
 """Once frames have not fitted for this long, the reference is read `MAX_DELAY_S` ahead."""
-
-
-@dataclass(frozen=True, slots=True)
-class PairedSlice(Generic[_T]):
-    reference: Callable[[], _T]
-    """Waits for what was kept of the reference's slice, and returns it."""
-    processed: SliceFrames
-    time_s: float
-    """The timestamp of its last frame, in the processed video."""
-    valid: Region | None
-    """None if the whole grid counts."""
-    calibration: Calibration
-    audio: Audio | None
 
 
 class AlignedPass(Generic[_T]):

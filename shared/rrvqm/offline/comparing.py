@@ -15,11 +15,11 @@ from rrvqm.errors import AlignmentError
 from rrvqm.media import Extent, InputOptions
 from rrvqm.model.scored_size import checked_max_height, height_warnings
 from rrvqm.model.spec import FeatureSpec, Profile
-from rrvqm.offline.loopback import RUN
 from rrvqm.offline.measuring import Measurements, measure
 from rrvqm.offline.moments import jpeg_of
 from rrvqm.offline.opening import CalibrationMode, Input, checked_input_options, open_pairing
 from rrvqm.offline.pairing import Pairing
+from rrvqm.offline.passes import RUN
 from rrvqm.offline.progress import Progress
 from rrvqm.offline.review import Review, ReviewRequest
 from rrvqm.offline.seconds import by_second, unmeasured_seconds
@@ -124,7 +124,7 @@ def _review(
     names = pairing.videos[0].name, pairing.videos[1].name
     # A pipe cannot be read again once it has turned out that nothing matches.
     shown = pairing.videos if request.has_pictures else ()
-    firsts = [jpeg_of(next(video.frames(again=True)).picture) for video in shown]
+    firsts = [jpeg_of(next(video.frames(again=True, sound=False)).picture) for video in shown]
     try:
         measured = measure(pairing, spec, request.has_pictures)
     except AlignmentError as error:

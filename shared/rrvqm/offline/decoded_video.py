@@ -100,7 +100,7 @@ class DecodedVideoReader:
         if self._items is not None:
             self._items.close()
 
-    def frames(self, again: bool = False) -> Iterator[Frame]:
+    def frames(self, again: bool = False, sound: bool = True) -> Iterator[Frame]:
         if self._items is None or self._spool is None:
             if self._items is not None:
                 self._items.close()

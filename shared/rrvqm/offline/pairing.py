@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import zip_longest
-from typing import Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from msgspec import structs
 
@@ -24,10 +24,8 @@ from rrvqm.model.grid import default_valid_region, scored_region, slice_frames
 from rrvqm.model.ignoring import ignore_problem
 from rrvqm.model.scored_size import scored_format
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.aligned_pass import AlignedPass, PairedSlice
-from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, Traffic
 from rrvqm.offline.overall_sound import OverallSound
-from rrvqm.offline.survey import Survey, survey
+from rrvqm.offline.passes import MAX_DELAY_S, Feeds, PairedSlice
 from rrvqm.offline.unaligned_sound import UnalignedSound
 from rrvqm.offline.video import Video
 from rrvqm.offline.workers import Workers
@@ -35,6 +33,10 @@ from rrvqm.picture import Frame
 from rrvqm.results import Calibration, Event
 from rrvqm.scoring.loss import LossTracker
 from rrvqm.wire.messages import FrameMapping, Pins
+
+if TYPE_CHECKING:
+    from rrvqm.offline.loopback import Traffic
+    from rrvqm.offline.survey import Survey
 
 log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -85,7 +87,7 @@ class Pairing:
         self._calibrations: dict[tuple[object, ...], Calibration] = {}
         self._uses: Counter[tuple[object, ...]] = Counter()
         self._read = 0
-        firsts = [next(recording.frames(again=True)) for recording in self.videos]
+        firsts = [next(recording.frames(again=True, sound=False)) for recording in self.videos]
         self._rates = _borrowed_rates(self.videos, firsts)
         own = format_of(replace(firsts[0], fps=self._rates[0] or firsts[0].fps))
         self.format = scored_format(own, max_height)
@@ -145,9 +147,11 @@ class Pairing:
         return reference, processed
 
     def _frames(self, stack: ExitStack, again: bool) -> Feeds:
+        """Starts a pass over both videos. Only the last pass measures their sound."""
+        passes = (video.frames(again, sound=not again) for video in self.videos)
         reference, processed = (
-            stack.enter_context(closing(self.workers.ahead(_retimed(recording.frames(again), fps))))
-            for recording, fps in zip(self.videos, self._rates, strict=True)
+            stack.enter_context(closing(self.workers.ahead(_retimed(frames, fps))))
+            for frames, fps in zip(passes, self._rates, strict=True)
         )
         self._read = 0
         return Feeds(reference, self._counted(processed, again), self.videos[1].stats)
@@ -211,6 +215,10 @@ class Pairing:
     def _aligned(
         self, keep: Callable[[SliceFrames], _T], on_retraction: Callable[[int], None]
     ) -> Iterator[PairedSlice[_T]]:
+        # Importing these takes a tenth of the start-up, so it is left until they are needed.
+        from rrvqm.offline.aligned_pass import AlignedPass
+        from rrvqm.offline.survey import survey
+
         def progress(stage: str) -> Callable[[], None]:
             return lambda: self._on_progress(stage, self._read)
 

@@ -5,7 +5,7 @@ from rrvqm.detection.sound.history import SoundHistory
 from rrvqm.detection.sound.picture_timing import Proof
 from rrvqm.detection.sound.source import SourceSoundDetector
 from rrvqm.extraction.envelope import EnvelopeMaker
-from rrvqm.offline.loopback import MAX_DELAY_S
+from rrvqm.offline.passes import MAX_DELAY_S
 from rrvqm.picture import Frame
 from rrvqm.results import Event
 from rrvqm.scoring.sound_watch import SoundState, SoundWatch

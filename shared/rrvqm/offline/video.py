@@ -20,8 +20,11 @@ class Video(Protocol):
     def rate_assumed(self) -> bool:
         """True if the frame rate is a guess, so that the other video's should be used."""
 
-    def frames(self, again: bool = False) -> Iterator[Frame]:
-        """Starts at the first frame. `again` says that another pass will follow this one."""
+    def frames(self, again: bool = False, sound: bool = True) -> Iterator[Frame]:
+        """Starts at the first frame. `again` says that another pass will follow this one.
+
+        Without `sound`, the frames need not carry any.
+        """
 
     def stats(self) -> InputStats:
         """The counts of the latest pass, and any warnings."""
