@@ -2,7 +2,11 @@
 
 Run as `python -m benchmarks.head_end [SECONDS] [PROFILE]`. Each source gets H.264 at 25 fps on a
 UDP port of its own. Memory is the proportional set size, which divides each shared page among the
-processes that map it.
+processes that map it, so run nothing else that uses the same libraries.
+
+A source's memory grows until its UDP buffer has been used once round, and its history of stills is
+full. The head-end is watched for SECONDS, which by default outlasts both. To save time, 0.1 is
+watched only briefly, which understates its memory.
 """
 
 import subprocess
@@ -24,22 +28,26 @@ from tests.support.servers import START_S, ServerProcess, wait_until
 from tests.support.video import UdpSender, encode_live, free_udp_port, pictures
 
 SOURCES, FPS, SIZE = 10, 25, (352, 288)
-CLIP_S, SETTLING_S, SAMPLES = 10, 10, 20
+BITRATE_BPS = 2_000_000
+CLIP_S, OLD_S, SAMPLES = 10, 20, 20
 WARM_UP = "from rrvqm.warm_up import warm_up_agent; warm_up_agent('source')"
 
 
 @dataclass(frozen=True)
 class Figures:
     peak_mb: float
+    resident_mb: float
+    """At the end. It counts a shared page in full for each process."""
     cores: float
     fps: float
-    """Of the slowest source."""
+    """Of the slowest source, from counts that are up to 2 s old."""
     shed_slices: int
     dropped_packets: int
 
     def cells(self):
         losses = str(self.shed_slices), str(self.dropped_packets)
-        return f"{self.peak_mb:.0f}", f"{self.cores:.2f}", f"{self.fps:.1f}", *losses
+        memory = f"{self.peak_mb:.0f}", f"{self.resident_mb:.0f}"
+        return *memory, f"{self.cores:.2f}", f"{self.fps:.1f}", *losses
 
 
 def proportional_mb(pids):
@@ -55,7 +63,6 @@ def inputs(server, channels):
 
 def measure(server, channels, pids, duration_s):
     wait_until(lambda: inputs(server, channels), START_S, "every source to have video")
-    time.sleep(SETTLING_S)
     before, spent_s, start_s = inputs(server, channels), sum(map(cpu_s, pids)), time.monotonic()
     samples = []
     for _ in range(SAMPLES):
@@ -64,6 +71,7 @@ def measure(server, channels, pids, duration_s):
     after, passed_s = inputs(server, channels), time.monotonic() - start_s
     return Figures(
         max(samples),
+        sum(psutil.Process(pid).memory_info().rss for pid in pids) / 1e6,
         (sum(map(cpu_s, pids)) - spent_s) / passed_s,
         min(new["frames"] - old["frames"] for old, new in zip(before, after, strict=True))
         / passed_s,
@@ -72,7 +80,7 @@ def measure(server, channels, pids, duration_s):
     )
 
 
-def as_processes(server, urls, profile, duration_s, release):
+def as_processes(server, urls, profile, release):
     channels = [f"old{number}" for number in range(SOURCES)]
     with ExitStack() as stack:
         agents = [
@@ -83,7 +91,7 @@ def as_processes(server, urls, profile, duration_s, release):
             )
             for url, name in zip(urls, channels, strict=True)
         ]
-        figures = measure(server, channels, [agent.process.pid for agent in agents], duration_s)
+        figures = measure(server, channels, [agent.process.pid for agent in agents], OLD_S)
         assert all(release.wrote(agent.log) for agent in agents)
     return figures
 
@@ -98,20 +106,21 @@ def as_head_end(server, urls, profile, duration_s):
         return measure(server, channels, [head_end.process.pid], duration_s)
 
 
-def main(duration_s="30", profile="full"):
+def main(duration_s="100", profile="full"):
     release, ports = install_0_1(), [free_udp_port() for _ in range(SOURCES)]
     urls = [f"udp://127.0.0.1:{port}" for port in ports]
     # A process that had to compile would keep the compiler's memory.
     subprocess.run([sys.executable, "-c", WARM_UP], check=True)
-    repeats = int(START_S + SETTLING_S + float(duration_s)) // CLIP_S + 1
-    coded = encode_live(pictures(CLIP_S * FPS, *SIZE), FPS) * repeats
+    repeats = int(START_S + float(duration_s)) // CLIP_S + 1
+    coded = encode_live(pictures(CLIP_S * FPS, *SIZE), FPS, bitrate_bps=BITRATE_BPS) * repeats
     with tempfile.TemporaryDirectory() as folder, ServerProcess(Path(folder)) as server:
         with UdpSender(coded, *ports):
-            old = as_processes(server, urls, profile, float(duration_s), release)
+            old = as_processes(server, urls, profile, release)
         with UdpSender(coded, *ports):
             new = as_head_end(server, urls, profile, float(duration_s))
     rows = [["0.1, ten processes", *old.cells()], ["One head-end", *new.cells()]]
-    print_table([profile, "Peak PSS, MB", "Cores", "Least fps", "Shed slices", "Dropped"], rows)
+    memory, losses = ("Peak PSS, MB", "RSS, MB"), ("Shed slices", "Dropped packets")
+    print_table([profile, *memory, "Cores", "Least fps", *losses], rows)
     print(f"\nThe head-end takes {new.peak_mb / old.peak_mb:.2f} times the memory of 0.1.")
 
 
