@@ -9,7 +9,6 @@ full. The head-end is watched for SECONDS, which by default outlasts both. To sa
 watched only briefly, which understates its memory.
 """
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -30,7 +29,6 @@ from tests.support.video import UdpSender, encode_live, free_udp_port, pictures
 SOURCES, FPS, SIZE = 10, 25, (352, 288)
 BITRATE_BPS = 2_000_000
 CLIP_S, OLD_S, SAMPLES = 10, 20, 20
-WARM_UP = "from rrvqm.warm_up import warm_up_agent; warm_up_agent('source')"
 
 
 @dataclass(frozen=True)
@@ -109,8 +107,6 @@ def as_head_end(server, urls, profile, duration_s):
 def main(duration_s="100", profile="full"):
     release, ports = install_0_1(), [free_udp_port() for _ in range(SOURCES)]
     urls = [f"udp://127.0.0.1:{port}" for port in ports]
-    # A process that had to compile would keep the compiler's memory.
-    subprocess.run([sys.executable, "-c", WARM_UP], check=True)
     repeats = int(START_S + float(duration_s)) // CLIP_S + 1
     coded = encode_live(pictures(CLIP_S * FPS, *SIZE), FPS, bitrate_bps=BITRATE_BPS) * repeats
     with tempfile.TemporaryDirectory() as folder, ServerProcess(Path(folder)) as server:

@@ -6,4 +6,6 @@ make batches of them, and uses `shedding` to skip slices when it falls behind. `
 
 `uplink` keeps a connection to the server's `endpoint`. Over it, `protocol` sends the batches that
 wait in the `outbox`, and measures the offset of the server's `clock`.
+
+`settings` describes one agent, and `head_end` runs many in one process.
 """

@@ -1,14 +1,23 @@
 """All that is needed to start one agent, whether it came from flags or from a head-end's file."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rr_agent.agent import Agent, UplinkSettings
 from rr_agent.destination import DestinationAgent
 from rr_agent.source import SourceAgent
 from rrvqm.media import InputOptions, Player
 from rrvqm.model.spec import Profile
-from rrvqm.warm_up import warm_up_agent
+from rrvqm.warm_up import Role
 from rrvqm.wire.messages import Pins
+
+
+class Kernels(NamedTuple):
+    """The kernels that an agent needs. These are the arguments of `warm_up_agent`."""
+
+    role: Role
+    profile: Profile | None = None
+    scoring: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +41,9 @@ class SourceSettings:
     def name(self) -> str:
         return f"source {self.uplink.channel}"
 
-    def warm_up(self) -> None:
-        warm_up_agent("source", self.profile)
+    @property
+    def kernels(self) -> Kernels:
+        return Kernels("source", self.profile)
 
     def make_agent(self, player: Player) -> Agent:
         return SourceAgent(player, self.uplink, self.profile, self.budget_bps, self.max_height)
@@ -52,8 +62,9 @@ class DestinationSettings:
     def name(self) -> str:
         return f"destination {self.uplink.channel}/{self.receiver}"
 
-    def warm_up(self) -> None:
-        warm_up_agent("destination", scoring=self.uplink.scoring == "receiver")
+    @property
+    def kernels(self) -> Kernels:
+        return Kernels("destination", scoring=self.uplink.scoring == "receiver")
 
     def make_agent(self, player: Player) -> Agent:
         """The agent connects to the server at once."""

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from rr_agent.settings import DestinationSettings, InputSettings
+from rr_agent.settings import DestinationSettings, InputSettings, Kernels
 from rrvqm.errors import SettingError
 from rrvqm.media import Rendition
 from rrvqm.wire.labels import MAX_LABELS
@@ -45,8 +45,9 @@ class LadderSettings:
     def input(self) -> InputSettings:
         return self.base.input
 
-    def warm_up(self) -> None:
-        self.base.warm_up()
+    @property
+    def kernels(self) -> Kernels:
+        return self.base.kernels
 
     def may_name(self, name: str) -> bool:
         """True if a rendition's destination could have this `name`."""

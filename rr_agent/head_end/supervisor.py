@@ -102,7 +102,7 @@ class Supervisor(Generic[_Entry]):
             if self._is_stopping:
                 return
             for name in self._entries.keys() - wanted.keys():
-                _log_change(name, "removed, so it is stopped")
+                _log_change(name, "stopping")
                 self._threads[name].stop()
             for name, entry in wanted.items():
                 self._bring_up_to_date(name, entry, is_reload)

@@ -263,12 +263,13 @@ def _run_alone(settings: "AgentSettings") -> None:
     """Plays the input through one agent, until it ends or a signal comes."""
     from rrvqm.media import Player
     from rrvqm.media.address import locate
+    from rrvqm.warm_up import warm_up_agent
 
     # The input is checked before the kernels are compiled, so that a missing file is reported at
     # once. It is opened afterwards, so that live video does not pile up meanwhile.
     played = settings.input
     locate(played.video)
-    settings.warm_up()
+    warm_up_agent(*settings.kernels)
     with Player(played.video, played.options, played.loop) as player:
         # An agent connects as soon as it is made, and must then tell the server if it stops. A
         # signal that comes while it is being made is kept until it can.

@@ -10,6 +10,7 @@ import typer
 
 from rr_agent.head_end.agent_thread import AgentThread
 from rr_agent.head_end.entry_log import logging_as
+from rr_agent.head_end.kernel_loader import KernelLoader
 from rr_agent.head_end.ladder import LadderSettings
 from rr_agent.head_end.ladder_thread import LadderThread
 from rr_agent.head_end.supervisor import EntryThread, Supervisor
@@ -34,7 +35,7 @@ class HeadEndProcess:
 
     def __init__(self, path: Path, agents: typer.Typer, signals: Signals) -> None:
         self._path, self._agents, self._signals = path, agents, signals
-        self._multiplexes = Multiplexes()
+        self._multiplexes, self._kernels = Multiplexes(), KernelLoader()
         self._supervisor = Supervisor(self._make_thread)
         self._is_loading = True
         self._has_started = False
@@ -76,6 +77,7 @@ class HeadEndProcess:
                 self._supervisor.stop()
         for name in self._supervisor.running_names:
             log.warning("%s: it did not stop in time, so the server may report it as silent", name)
+        self._kernels.close()
 
     def _keep_loading(self, first: list[Entry]) -> None:
         entries: list[Entry] | None = first
@@ -99,8 +101,7 @@ class HeadEndProcess:
 
     def _start(self, entries: list[Entry]) -> None:
         with logging_as(str(self._path)):
-            for entry in entries:
-                entry.warm_up()
+            self._kernels.load(entry.kernels for entry in entries)
             self._supervisor.apply(entries, is_reload=True)
             log.info("reloaded" if self._has_started else "loaded")
         self._has_started = True

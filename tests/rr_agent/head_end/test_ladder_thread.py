@@ -5,6 +5,7 @@ from rr_agent.head_end.ladder import LadderSettings
 from rr_agent.head_end.ladder_thread import LadderThread
 from rr_agent.settings import DestinationSettings, InputSettings
 from rrvqm.media import InputOptions, Multiplexes
+from rrvqm.warm_up import warm_up_agent
 from rrvqm.wire.messages import Pins
 from tests.support.scripted_server import ScriptedServer
 from tests.support.servers import wait_until
@@ -30,7 +31,7 @@ def test_a_ladder_that_is_down_then_grows_and_shrinks(tmp_path, monkeypatch, cap
         uplink = UplinkSettings(Endpoint.parse(server.url), "news", labels={"site": "a"})
         played = InputSettings(str(master), InputOptions(), loop=True)
         ladder = LadderSettings(DestinationSettings(played, uplink, "cdn", Pins(), 16 << 20))
-        ladder.warm_up()
+        warm_up_agent(*ladder.kernels)
 
         def stops():
             return sum(batch.end for batch in server.stored)

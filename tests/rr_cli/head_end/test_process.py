@@ -26,7 +26,7 @@ def test_failing_inputs_alert_and_reloads_leave_the_rest_alone(tmp_path, files):
 
             head_end.reload(top + "chanel = 1")
             assert "[[source]] 1 (good): unknown key 'chanel'" in head_end.log
-            assert "removed" not in head_end.log
+            assert "stopping" not in head_end.log
 
             head_end.reload(top + source("missing", good) + source("added", good))
             head_end.wait_for("source added: connected")
