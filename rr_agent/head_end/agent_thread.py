@@ -1,5 +1,6 @@
 """Running one agent of a head-end, whatever happens to its input."""
 
+import gc
 import logging
 import threading
 from contextlib import closing
@@ -42,8 +43,8 @@ class AgentThread(EntryThread):
 
     def _run(self) -> None:
         try:
-            while (agent := self._next_agent()) and not self._run_to_end(agent):
-                pass
+            while self._make_agent() and not self._run_to_end():
+                self._free_agent()
         except Exception as error:
             self._has_failed = True
             trace = None if isinstance(error, LinkError) else error
@@ -51,20 +52,27 @@ class AgentThread(EntryThread):
         else:
             log.info("stopped" if self._is_stopping else "its input has ended")
         finally:
-            self._agent = None  # It may hold seconds of frames.
+            self._free_agent()
 
-    def _next_agent(self) -> Agent | None:
+    def _make_agent(self) -> bool:
+        """Returns False if it has been told to stop instead."""
         with self._lock:
-            if self._is_stopping:
-                return None
-            self._agent = self._settings.make_agent(cast(Player, self._player))
-            return self._agent
+            if not self._is_stopping:
+                self._agent = self._settings.make_agent(cast(Player, self._player))
+            return not self._is_stopping
 
-    def _run_to_end(self, agent: Agent) -> bool:
+    def _free_agent(self) -> None:
+        with self._lock:
+            self._agent = None
+        # Its decoder and its socket are in reference cycles, which might otherwise last for hours.
+        gc.collect()
+
+    def _run_to_end(self) -> bool:
         """Returns False if the run failed, and another may succeed. Raises `LinkError`."""
+        assert self._agent is not None
         try:
             with closing(self._player):
-                agent.run()
+                self._agent.run()
         except LinkError:
             raise
         except Exception as error:

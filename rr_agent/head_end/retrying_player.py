@@ -84,6 +84,7 @@ class RetryingPlayer:
         """Closes the input, if an iteration was left unfinished."""
         if self._items is not None:
             self._items.close()
+        self._player = None
 
     def note_failure(self, error: Exception) -> None:
         """Logs the error, and puts off the next attempt."""

@@ -1,5 +1,6 @@
 """The process of a head-end: starting it, reloading its file, and stopping it."""
 
+import gc
 import logging
 import threading
 import time
@@ -102,6 +103,8 @@ class HeadEndProcess:
     def _start(self, entries: list[Entry]) -> None:
         with logging_as(str(self._path)):
             self._kernels.load(entry.kernels for entry in entries)
+            if not self._has_started:
+                gc.freeze()  # A collection pauses every agent, so it skips the libraries' objects.
             self._supervisor.apply(entries, is_reload=True)
             log.info("reloaded" if self._has_started else "loaded")
         self._has_started = True
