@@ -9,6 +9,7 @@ from rrvqm.media import tls
 from rrvqm.media.address import Address
 
 NOTHING_ARRIVING = "nothing is arriving"
+STREAM_STOPPED = "the stream has stopped"
 
 
 class AmbiguousInputError(InputError):

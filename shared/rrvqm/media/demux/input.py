@@ -1,23 +1,22 @@
 """An open input, which presents the packets of all its parts as one sequence."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from rrvqm.media.address import Address, Kind
+from rrvqm.media.demux.continuity import Continuity
 from rrvqm.media.demux.ffmpeg_open import file_duration_s
 from rrvqm.media.demux.opener import Opener
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import Demuxed
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
-from rrvqm.media.sharing.multiplexes import SharedInput
 from rrvqm.media.ts.selection import Selection
 
 
 class Input:
     """Opens an input. Raises InputError, naming the cause, if it has no video to decode.
 
-    `selection` keeps the choice of programme from an earlier opening of the same input. A stream
-    ends early once `should_stop` returns True. With `shared`, the bytes come from that connection.
+    Give the same `continuity` to each opening of a live input.
     """
 
     def __init__(
@@ -26,12 +25,10 @@ class Input:
         options: InputOptions,
         diagnostics: Diagnostics,
         pipe: Spool | None = None,
-        selection: Selection | None = None,
-        should_stop: Callable[[], bool] = lambda: False,
-        shared: SharedInput | None = None,
+        continuity: Continuity | None = None,
     ) -> None:
-        selection = selection or Selection(options.pid, options.program)
-        opener = Opener(address, options, diagnostics, selection, should_stop, shared)
+        continuity = continuity or Continuity(Selection(options.pid, options.program))
+        opener = Opener(address, options, diagnostics, continuity)
         self._address, self._containers = address, opener.containers(pipe)
         self._container = next(self._containers)
         self.format, self.track = self._container.format, self._container.track

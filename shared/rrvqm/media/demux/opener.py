@@ -13,6 +13,7 @@ from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Address, Kind
 from rrvqm.media.demux import headerless
 from rrvqm.media.demux.container import Container, SoundSource
+from rrvqm.media.demux.continuity import Continuity
 from rrvqm.media.demux.ffmpeg_open import ByteReader, OpenRequest, Probe
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.video_streams import describe_videos
@@ -22,11 +23,10 @@ from rrvqm.media.manifests import is_manifest
 from rrvqm.media.network import sockets
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import Boundary, PartReader
-from rrvqm.media.sharing.multiplexes import SharedInput
 from rrvqm.media.sound.choice import AUTO, OFF, SoundChoice
 from rrvqm.media.ts.packets import HEAD_BYTES, is_transport_stream
 from rrvqm.media.ts.programme_filter import ProgrammeFilter
-from rrvqm.media.ts.selection import Selection, SeveralVideosError
+from rrvqm.media.ts.selection import SeveralVideosError
 from rrvqm.media.ts.sound import SoundDemuxer
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ _READ_BYTES = 1 << 18
 class Opener:
     """Recognises HLS, DASH and transport streams by their first bytes. FFmpeg opens the rest.
 
-    `should_stop` is called whenever bytes arrive, and ends the stream by returning True. The public
-    attributes are valid once the first container has been yielded.
+    The public attributes are valid once the first container has been yielded.
     """
 
     def __init__(
@@ -47,12 +46,11 @@ class Opener:
         address: Address,
         options: InputOptions,
         diagnostics: Diagnostics,
-        selection: Selection,
-        should_stop: Callable[[], bool],
-        shared: SharedInput | None,
+        continuity: Continuity,
     ) -> None:
         self._address, self._options, self._diagnostics = address, options, diagnostics
-        self._selection, self._should_stop, self._shared = selection, should_stop, shared
+        self._selection, self._should_stop = continuity.selection, continuity.should_stop
+        self._shared, self._replays = continuity.shared, continuity.replays
         self._resources = ExitStack()
         self._has_opened = False
         self._choice = SoundChoice(options.audio, diagnostics)
@@ -137,7 +135,9 @@ class Opener:
         fetcher = Fetcher(self._address, client)
         first = fetcher.parse(content.rest(), url)
         reload = self._diagnostics.is_live or self._address.kind is Kind.NETWORK
-        hls = HlsReader(fetcher, url, first, self._diagnostics, reload, self._options.rendition)
+        hls = HlsReader(
+            fetcher, url, first, self._diagnostics, reload, self._options.rendition, self._replays
+        )
         self.finite, self.segment_s = hls.finite, hls.segment_s
         self.playlist_s = hls.duration_s
         if hls.audio and self._options.audio != OFF:

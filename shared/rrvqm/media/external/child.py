@@ -40,8 +40,10 @@ class Child:
 
     @property
     def log(self) -> str:
-        """The last whole lines of its standard error."""
-        return self._log.rpartition(b"\n")[0].decode(errors="replace")
+        """The last whole lines of its standard error. A cut line could hold a cut secret."""
+        lines = self._log.decode(errors="replace").split("\n")
+        is_cut = len(self._log) == _MAX_LOG_BYTES
+        return "\n".join(lines[is_cut:-1])
 
     def read(self, timeout_s: float) -> bytes | None:
         """Its next output, which may be empty. None once it has ended."""
@@ -54,9 +56,7 @@ class Child:
             elif ready.fileobj is self._shell.stdout:
                 output = data
             else:
-                self._log += data
-                if len(self._log) > _MAX_LOG_BYTES:
-                    self._log = self._log[-_MAX_LOG_BYTES:].partition(b"\n")[2]
+                self._log = (self._log + data)[-_MAX_LOG_BYTES:]
         return output
 
     def close(self) -> None:

@@ -1,8 +1,7 @@
-"""Finding an `ffmpeg` that has a protocol, and learning what else it can do."""
+"""Finding an `ffmpeg` that has a protocol."""
 
 import functools
 import os
-import re
 import shutil
 import subprocess
 from dataclasses import dataclass
@@ -11,8 +10,6 @@ from rrvqm.errors import InputError
 
 _ANSWER_TIMEOUT_S = 10.0
 """How long `ffmpeg` may take to list its protocols. It needs a tenth of a second when cached."""
-_FIRST_LIBAVFORMAT_WITH_OPTION_FILES = 61
-"""That of FFmpeg 7."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,8 +17,6 @@ class Ffmpeg:
     path: str
     protocols: frozenset[str]
     """Those that it can read."""
-    has_option_files: bool
-    """True if `-/i FILE` takes the input's URL from a file."""
 
 
 def find_ffmpeg(protocol: str, name: str) -> Ffmpeg:
@@ -54,9 +49,4 @@ def _describe(path: str, _modified_ns: int) -> Ffmpeg:
         timeout=_ANSWER_TIMEOUT_S,
         check=True,
     )
-    version = re.search(r"libavformat +(\d+)", answer.stderr)
-    return Ffmpeg(
-        path,
-        frozenset(answer.stdout.partition("Output:")[0].split()),
-        version is not None and int(version[1]) >= _FIRST_LIBAVFORMAT_WITH_OPTION_FILES,
-    )
+    return Ffmpeg(path, frozenset(answer.stdout.partition("Output:")[0].split()))

@@ -11,7 +11,7 @@ from rrvqm.media.address import Address
 from rrvqm.media.external import urls
 from rrvqm.media.external.child import Child
 from rrvqm.media.external.program import Ffmpeg, find_ffmpeg
-from rrvqm.media.failures import NOTHING_ARRIVING
+from rrvqm.media.failures import NOTHING_ARRIVING, STREAM_STOPPED
 
 _FIRST_BYTES_TIMEOUT_S = urls.LISTEN_TIMEOUT_S + 5
 """An `ffmpeg` that has given nothing for this long is restarted. A late caller still has time."""
@@ -33,22 +33,26 @@ _CAUSES = {
     ),
     "Failed to resolve": "its host name is not known",
     "REJECT": "the other end has refused the connection",
-    "Connection to .* failed": f"{NOTHING_ARRIVING}, because no sender has connected",
+    "Connection to .* failed": "no listener answers",
 }
 """What `ffmpeg` may log, and what that means. The first that matches is the most exact."""
+_CLUTTER = re.compile(r"\[\S+ @ \w+\] |^\S+:SRT\.\w+: |\?\S+", re.MULTILINE)
+"""A URL's query, and the memory addresses and times that would make each warning a new one."""
 
 
 def receive(address: Address) -> Generator[bytes, None, None]:
     """Yields the bytes that the sender sent. Raises InputError when they stop."""
     with closing(_start(address)) as child:
-        deadline_s, has_output = time.monotonic() + _FIRST_BYTES_TIMEOUT_S, False
+        start_s = time.monotonic()
+        deadline_s, has_output = start_s + _FIRST_BYTES_TIMEOUT_S, False
         while (piece := child.read(_IDLE_INTERVAL_S)) is not None:
             if piece:
                 deadline_s, has_output = time.monotonic() + _SILENCE_TIMEOUT_S, True
             elif time.monotonic() > deadline_s:
-                raise InputError(f"{address.name}: {_known_cause(child.log) or NOTHING_ARRIVING}")
+                break
             yield piece
-        cause = "the stream has stopped" if has_output else _cause(child.log, address.target)
+        has_waited = time.monotonic() - start_s >= urls.LISTEN_TIMEOUT_S
+        cause = STREAM_STOPPED if has_output else _cause(child.log, address.target, has_waited)
     raise InputError(f"{address.name}: {cause}")
 
 
@@ -71,27 +75,22 @@ def _input_arguments(ffmpeg: Ffmpeg, address: Address, pipe: str) -> tuple[list[
     Every user of a machine can read a command line, so a URL with settings goes through the pipe.
     """
     url, allowed = urls.for_ffmpeg(address.target), address.scheme
-    if urls.settings_of(address.target):
-        if ffmpeg.has_option_files:
-            return ["-protocol_whitelist", allowed, "-/i", pipe], url
-        if "hls" in ffmpeg.protocols:
-            # Before FFmpeg 7, only this protocol passes on the bytes of a URL that is in a file.
-            playlist = f"#EXTM3U\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"
-            return ["-protocol_whitelist", f"hls,pipe,{allowed}", "-i", f"hls+{pipe}"], playlist
+    if urls.settings_of(address.target) and "hls" in ffmpeg.protocols:
+        # No other protocol passes on the bytes of a URL that it finds in a file. FFmpeg 9 lacks it.
+        playlist = f"#EXTM3U\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"
+        return ["-protocol_whitelist", f"hls,pipe,{allowed}", "-i", f"hls+{pipe}"], playlist
     return ["-protocol_whitelist", allowed, "-i", url], ""
 
 
-def _known_cause(log: str) -> str | None:
-    return next((cause for sign, cause in _CAUSES.items() if re.search(sign, log)), None)
-
-
-def _cause(log: str, url: str) -> str:
-    """Why `ffmpeg` ended with no output. Its own words are given without the URL's settings."""
-    if cause := _known_cause(log):
-        return cause
+def _cause(log: str, url: str, has_waited: bool) -> str:
+    """Why `ffmpeg` gave no output. Its own words are given without the URL's settings."""
+    for sign, cause in _CAUSES.items():
+        if re.search(sign, log):
+            return cause
+    if has_waited:
+        return NOTHING_ARRIVING
     for value in sorted(filter(None, urls.settings_of(url).values()), key=len, reverse=True):
         log = log.replace(value, "***")
-    # Addresses in memory would make each attempt's warning a new one.
-    lines = re.sub(r"\[\S+ @ \w+\] |\?\S+", "", log).splitlines()
+    lines = _CLUTTER.sub("", log).splitlines()
     said = next((line for line in lines if line and "hls protocol" not in line), "")
     return f"ffmpeg has ended ({said[:_MAX_CAUSE_LENGTH]})" if said else "ffmpeg has ended"

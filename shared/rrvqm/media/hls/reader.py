@@ -8,10 +8,11 @@ import av
 
 from rrvqm.errors import InputError
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.failures import AmbiguousInputError
+from rrvqm.media.failures import STREAM_STOPPED, AmbiguousInputError
 from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.hls.follower import SegmentFollower
 from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest, named
+from rrvqm.media.live.replay_filter import ReplayFilter
 from rrvqm.media.network.web import UntrustedError
 from rrvqm.media.parts import Boundary, PartReader
 from rrvqm.media.rendition_names import advice
@@ -27,6 +28,7 @@ class HlsReader:
 
     Unless `reload` is set, a playlist without an end tag is taken to end at its last segment.
     `wanted` names a rendition of a master playlist. Without it, the largest is read.
+    `replays` remembers what earlier openings of a live stream have read.
     """
 
     def __init__(
@@ -37,8 +39,9 @@ class HlsReader:
         diagnostics: Diagnostics,
         reload: bool,
         wanted: str | None,
+        replays: ReplayFilter,
     ) -> None:
-        self._fetcher, self._diagnostics = fetcher, diagnostics
+        self._fetcher, self._diagnostics, self._replays = fetcher, diagnostics, replays
         rendition, self._playlist = (
             self._choose(first, wanted) if first.renditions else (Rendition(url, None, 0), first)
         )
@@ -48,6 +51,8 @@ class HlsReader:
         self.audio = rendition.audio
         self.segment_s = self._playlist.segment_s
         self.finite = self._follower.has_ended
+        if not self.finite and self._playlist.segments[-1:] == (replays.last_segment,):
+            raise InputError(f"{diagnostics.name}: {STREAM_STOPPED}")
         self.duration_s = sum(segment.duration_s for segment in self._playlist.segments)
 
     def pieces(self) -> Iterator[bytes | Boundary]:
@@ -75,7 +80,7 @@ class HlsReader:
                     yield header
                     previous, spliced = segment, False
                 yield from self._fetcher.media(segment)
-                failure, failed = None, 0
+                failure, failed, self._replays.last_segment = None, 0, segment
             except InputError as error:
                 failure, failed = error, failed + 1
                 if failed >= _MAX_FAILED_SEGMENTS or isinstance(error, UntrustedError):

@@ -1,5 +1,6 @@
 """Reading the audio of an HLS or DASH stream from a rendition of its own."""
 
+import contextvars
 import io
 import queue
 import re
@@ -55,7 +56,10 @@ class RenditionSound:
         self._track: SoundTrack | None = None
         self._format: tuple[object, ...] = ()
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="rrvqm-audio", daemon=True)
+        run = contextvars.copy_context().run  # As for `ReaderThread`.
+        self._thread = threading.Thread(
+            target=run, args=(self._run,), name="rrvqm-audio", daemon=True
+        )
         self._thread.start()
 
     def next_packet(self) -> SoundPacket | None:

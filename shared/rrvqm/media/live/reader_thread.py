@@ -1,5 +1,6 @@
 """The thread that reads a live input, so that decoding never keeps a socket waiting."""
 
+import contextvars
 import math
 import threading
 import time
@@ -8,12 +9,12 @@ from dataclasses import replace
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import Address, Kind
+from rrvqm.media.demux.continuity import Continuity
 from rrvqm.media.demux.input import Input
 from rrvqm.media.demux.track import Track
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.failures import AmbiguousInputError
+from rrvqm.media.failures import STREAM_STOPPED, AmbiguousInputError
 from rrvqm.media.live.packet_queue import InputEnded, InputOpened, PacketArrived, PacketQueue
-from rrvqm.media.live.replay_filter import ReplayFilter
 from rrvqm.media.network.backoff import Backoff
 from rrvqm.media.network.sockets import (
     CONNECT_TIMEOUT_S,
@@ -46,7 +47,9 @@ class ReaderThread(threading.Thread):
     ) -> None:
         # A daemon, because a read from a silent input cannot be interrupted. While it lives, the
         # interpreter must not be torn down: see `rr_cli.ending`.
-        super().__init__(name="rrvqm-input", daemon=True)
+        # It has its maker's context, from which the log tells the agents of one process apart.
+        run = contextvars.copy_context().run
+        super().__init__(target=run, args=(self._run,), name="rrvqm-input", daemon=True)
         self._address, self._options, self._diagnostics = address, options, diagnostics
         self._queue, self._loop = queue, loop
         if multiplexes is None and address.is_external:
@@ -59,14 +62,12 @@ class ReaderThread(threading.Thread):
         """True until the first attempt has either failed or given some video."""
         self._replay = False
         self._backoff = Backoff()
-        self._selection, self._replay_filter = (
-            Selection(options.pid, options.program),
-            ReplayFilter(),
-        )
+        selection = Selection(options.pid, options.program)
+        self._continuity = Continuity(selection, self._should_stop, self._shared)
         self._deadline_s = math.inf
         """A live input is reopened if it has given no more video by this time."""
 
-    def run(self) -> None:
+    def _run(self) -> None:
         try:
             while not self._queue.closed and self._connect():
                 pass
@@ -86,7 +87,7 @@ class ReaderThread(threading.Thread):
                 self._replay = self._loop and self._address.kind is Kind.NETWORK
                 self._queue.put(InputEnded(last=not self._replay))
                 return self._replay
-            cause = "the stream has stopped"
+            cause = STREAM_STOPPED
         except InputError as error:
             is_pipe = self._address.kind is Kind.PIPE
             if is_pipe or (isinstance(error, AmbiguousInputError) and self._finite is None):
@@ -102,15 +103,7 @@ class ReaderThread(threading.Thread):
         address, self.must_reopen = self._address, False
         wait_s = SIGNAL_LOST_S + PROBE_ALLOWANCE_S if address.is_datagram else _OPEN_TIMEOUT_S
         self._deadline_s = math.inf if address.kind is Kind.PIPE else time.monotonic() + wait_s
-        return Input(
-            address,
-            self._options,
-            self._diagnostics,
-            None,
-            self._selection,
-            self._should_stop,
-            self._shared,
-        )
+        return Input(address, self._options, self._diagnostics, None, self._continuity)
 
     def _should_stop(self) -> bool:
         is_stale = self.must_reopen or time.monotonic() >= self._deadline_s
@@ -132,7 +125,7 @@ class ReaderThread(threading.Thread):
             stream.track, stream.format, real_time, segment_s, self._replay
         )
         self._replay = self.must_reopen = False
-        self._replay_filter.reopened()
+        self._continuity.replays.reopened()
         self._deadline_s = time.monotonic() + timeout_s
         for item in stream.packets():
             # FFmpeg's timeout is not enough, since packets of other streams restart it. Also, the
@@ -150,7 +143,7 @@ class ReaderThread(threading.Thread):
                     self._queue.put(item)
                 continue
             if item is None or (
-                segment_s and not self._finite and not self._replay_filter.is_new(item)
+                segment_s and not self._finite and not self._continuity.replays.is_new(item)
             ):
                 continue
             if opened is not None:

@@ -1,4 +1,4 @@
-"""Recognising the packets of an HLS stream that have been played before."""
+"""Recognising the packets of an HLS or DASH stream that have been played before."""
 
 from collections import deque
 
@@ -16,6 +16,10 @@ class ReplayFilter:
     """
 
     def __init__(self) -> None:
+        self.last_segment: object = None
+        """The latest segment that was read. A playlist that still ends with it is not played, since
+        its packets would not be recognised if a new sender had replaced its initialization section.
+        """
         self._recent: deque[tuple[int | None, int]] = deque(maxlen=_REMEMBERED_PACKETS)
         self._stale: set[tuple[int | None, int]] = set()
 

@@ -2,11 +2,18 @@
 
 import re
 import time
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from rrvqm.errors import InputError
 from rrvqm.media import InputOptions, Player, Recording, renditions
+from rrvqm.media.address import locate
+from rrvqm.media.demux.continuity import Continuity
+from rrvqm.media.demux.input import Input
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.ts.selection import Selection
 from tests.rrvqm.media.checks import (
     assert_same_pictures,
     assert_unbroken,
@@ -88,6 +95,19 @@ def test_a_served_manifest_cannot_name_a_local_file(tmp_path, site, clip):
     (tmp_path / "a.mpd").write_text(text.replace("<Period", local))
     with pytest.raises(InputError, match="its protocol is not allowed here"):
         read_frames(f"{site}/a.mpd")
+
+
+def test_old_segments_are_not_played_again_with_a_new_senders_header(tmp_path, site, clip):
+    text = package(tmp_path / "a.mpd", clip)
+    (tmp_path / "a.mpd").write_text(text.replace('"static"', '"dynamic"'))
+    address, continuity = locate(f"{site}/a.mpd"), Continuity(Selection(None, None))
+    opening = address, InputOptions(), Diagnostics(address.name, live=True), None, continuity
+    last, replays = "00004.m4s", continuity.replays
+    first = replace(continuity, should_stop=lambda: last in repr(replays.last_segment))
+    with closing(Input(*opening[:-1], first)) as opened:
+        assert len(list(filter(None, opened.packets()))) == 30
+    with pytest.raises(InputError, match="the stream has stopped"):
+        Input(*opening)
 
 
 def test_entities_are_refused(tmp_path):
