@@ -28,6 +28,10 @@ def flatten(plane: Plane, writeable: bool = False) -> tuple[Plane, int]:
     A kernel that takes these needs compiling only once for both padded and unpadded rows, and its
     loops can be vectorised.
     """
+    if plane.flags.c_contiguous and not writeable:
+        samples = plane.reshape(-1)
+        samples.flags.writeable = False
+        return samples, plane.shape[1]
     if plane.strides[0] < 0 or plane.strides[1] != plane.itemsize:
         plane = np.ascontiguousarray(plane)
     stride = plane.strides[0] // plane.itemsize

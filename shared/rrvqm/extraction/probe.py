@@ -106,11 +106,13 @@ def sample_chroma(picture: Picture, shift_x: int, shift_y: int) -> Bytes:
     lefts = region.left + np.arange(_CHROMA_COLUMNS) * region.width // _CHROMA_COLUMNS
     rows = tops[:, None] + shift_y + np.arange(side)
     columns = lefts[:, None] + shift_x + np.arange(side)
-    rows = rows.clip(0, picture.height - 1)[:, None, :, None] // down
-    columns = columns.clip(0, picture.width - 1)[None, :, None, :] // across
-    means = np.stack([plane[rows, columns].mean(axis=(2, 3)) for plane in (picture.cb, picture.cr)])
+    rows = rows.clip(0, picture.height - 1).ravel() // down
+    columns = columns.clip(0, picture.width - 1).ravel() // across
+    samples = np.stack([plane[rows].take(columns, axis=1) for plane in (picture.cb, picture.cr)])
+    bands = samples.reshape(2, _CHROMA_ROWS, side, -1).sum(axis=2)
+    means = bands.reshape(2, -1, side).sum(axis=2) / (side * side)
     scale, bias = picture.chroma_levels
-    return _to_bytes(scale * means.reshape(2, -1) + bias)
+    return _to_bytes(scale * means + bias)
 
 
 def _to_bytes(values: NDArray[np.float64]) -> Bytes:

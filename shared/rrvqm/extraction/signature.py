@@ -90,23 +90,16 @@ class SignatureExtractor:
 
     def from_cells(self, fine: Floats, frame: Frame, is_field: bool = False) -> SignatureArray:
         """The signature of a picture whose fine cells have those means."""
-        signature = np.zeros(1, SIGNATURE)
-        motion, peak = _reduce(
-            fine, fine if self._fine is None else self._fine, signature["thumbnail"][0]
-        )
+        thumbnail = np.zeros(CELLS, np.float32)
+        motion, peak = _reduce(fine, fine if self._fine is None else self._fine, thumbnail)
         if is_field and self._field_before is not None:
             # The two fields of a still picture differ, so each is also held to the last of its
             # kind.
             motion = min(motion, float(np.sqrt(np.mean((fine - self._field_before) ** 2))))
-        signature[["time_s", "seen_s", "motion", "peak", "after_break", "known"]] = (
-            frame.time_s,
-            frame.seen_s,
-            motion,
-            peak,
-            frame.after_break,
-            True,
-        )
         self._fine, self._field_before = fine, self._fine
+        fields = thumbnail, frame.time_s, frame.seen_s, motion, peak, frame.after_break, True
+        signature = np.zeros(1, SIGNATURE)
+        signature[0] = fields
         return signature
 
 
@@ -129,23 +122,35 @@ def cell_means(
     means: Floats,
 ) -> None:
     """Fill `means` with the mean luma, on the studio scale, of each cell between those edges."""
-    left = columns[0]
-    sums = np.empty(columns[-1] - left + 1, np.uint32)
+    left, width = columns[0], columns[-1] - columns[0]
+    sums, running = np.empty(width + 1, np.uint32), np.empty(width + 2, np.int64)
     for band in range(len(rows) - 1):
         # In a tiny frame there are more cells than lines, and cells share a line.
-        bottom = max(rows[band + 1], rows[band] + 1)
-        sums[:] = 0
-        for row in range(rows[band], bottom):
-            line = samples[row * stride + left :]
-            for column in range(len(sums) - 1):
-                sums[column] += line[column]
+        row, bottom = rows[band], max(rows[band + 1], rows[band] + 1)
+        height = bottom - row
+        for column in range(width + 1):
+            sums[column] = 0
+        # Four rows at once take a quarter of the stores, and are fetched from memory together.
+        while row + 4 <= bottom:
+            one, two = samples[row * stride + left :], samples[(row + 1) * stride + left :]
+            three, four = samples[(row + 2) * stride + left :], samples[(row + 3) * stride + left :]
+            for column in range(width):
+                sums[column] += one[column] + two[column] + three[column] + four[column]
+            row += 4
+        while row < bottom:
+            one = samples[row * stride + left :]
+            for column in range(width):
+                sums[column] += one[column]
+            row += 1
+        running[0] = total = 0
+        for column in range(width + 1):
+            total += sums[column]
+            running[column + 1] = total
         for cell in range(len(columns) - 1):
-            right = max(columns[cell + 1], columns[cell] + 1)
-            part = sums[columns[cell] - left : right - left]
-            total = 0
-            for column in range(len(part)):
-                total += part[column]
-            means[band, cell] = scale * total / (len(part) * (bottom - rows[band])) + bias
+            first = columns[cell] - left
+            last = max(columns[cell + 1] - left, first + 1)
+            area = (last - first) * height
+            means[band, cell] = scale * (running[last] - running[first]) / area + bias
 
 
 @kernel(fastmath=True)
