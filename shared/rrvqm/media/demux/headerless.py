@@ -3,7 +3,6 @@
 import mmap
 import os
 import re
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,8 +23,7 @@ _MAX_LINE_BYTES = 256
 _MAX_HEADER_BYTES = 4 * _MAX_LINE_BYTES
 """The most that is read of a Y4M file's first line, which also states the format."""
 _WINDOW_BYTES = 8 << 20
-"""The most of a file that is mapped at a time, in whole frames, or else one frame.
-More would cost resident memory, and less more calls."""
+"""How much of a file is mapped at a time. More would cost resident memory, and less more calls."""
 _SUFFIXES = (".yuv", ".raw", ".rgb", ".uyvy", ".nv12", ".v210", ".yuv10", ".gray")
 # Y4M, Matroska, NUT, MP4, AVI, a raw H.26x stream, and a transport stream's first table.
 _PIPED_HEADER = re.compile(
@@ -121,9 +119,8 @@ def mapped_packets(
         length = os.fstat(file.fileno()).st_size
         is_y4m = container_format == _Y4M
         position = len(file.readline(_MAX_HEADER_BYTES)) if is_y4m else 0
-        window, window_start, number, decoded = memoryview(b""), 0, 0, -1
+        window, window_start, number = memoryview(b""), 0, 0
         while position < length:
-            line = b""
             if is_y4m:
                 file.seek(position)
                 line = file.readline(_MAX_LINE_BYTES)
@@ -137,24 +134,14 @@ def mapped_packets(
                 return
             if end > window_start + len(window):
                 window_start = position - position % mmap.ALLOCATIONGRANULARITY
-                # Packets that are only being counted are not fetched from the disk.
-                is_read, decoded = diagnostics.frames != decoded, diagnostics.frames
-                more = max(_WINDOW_BYTES // frame_length - 1, 0) * (frame_length + len(line))
-                window = _map(file.fileno(), window_start, end + more, length, is_read)
+                window = _map(file.fileno(), window_start, end, length)
             packet: av.Packet[Any] = av.Packet(window[position - window_start : end - window_start])
             packet.pts, packet.is_keyframe = number, True
             yield packet
             position, number = end, number + 1
 
 
-def _map(descriptor: int, start: int, end: int, length: int, is_read: bool) -> memoryview:
-    """Maps part of a file of `length` bytes. If it `is_read`, Linux maps all its pages at once.
-
-    That costs less than their page faults, and the kernels cannot prefetch from an unmapped page.
-    """
+def _map(descriptor: int, start: int, end: int, length: int) -> memoryview:
     # FFmpeg's vector code may read a little past a packet's end.
-    size = min(end + mmap.PAGESIZE, length) - start
-    if is_read and sys.platform == "linux":
-        flags = mmap.MAP_SHARED | mmap.MAP_POPULATE
-        return memoryview(mmap.mmap(descriptor, size, flags, mmap.PROT_READ, offset=start))
+    size = min(max(end - start + mmap.PAGESIZE, _WINDOW_BYTES), length - start)
     return memoryview(mmap.mmap(descriptor, size, access=mmap.ACCESS_READ, offset=start))
