@@ -47,7 +47,7 @@ from rrvqm.model.kernels.words import (
     unbiased,
 )
 
-TILE_BLOCKS = 22
+TILE_BLOCKS = 30
 """With a block of margin on either side, a tile is a whole number of vectors. A longer tile would
 waste less on those margins, but its buffers would not stay in the first-level cache."""
 PITCH = (TILE_BLOCKS + 2) * BLOCK + RUN
@@ -144,7 +144,7 @@ def _store_columns(filtered: Floats, at: int, rows: Vectors) -> None:
 
 
 @inline
-def _filter_down(staged: Staged, x: int, is_deep: bool, filtered: Floats) -> None:
+def filter_down(staged: Staged, x: int, is_deep: bool, filtered: Floats) -> None:
     """Filter the blocks in one word vector vertically. Their sums may keep the words' bias."""
     left, right = x >> 1, (x >> 1) + SIDE * LINE
     # The rows are loaded again for each use, since all their forms would not fit the registers.
@@ -194,12 +194,12 @@ def _add_column(so_far: Vectors, h: Vector, v: Vector, least: float) -> Vectors:
     si_sum, squared_sum, hv_sum, edge_sum = so_far
     squared = add_square(h * h, v)
     si = sqrt(squared)
-    edge = where_above(squared, least, si, 0.0)
+    on_axis = where_above(squared * _HV_LIMIT, absolute(h * v), si, 0.0)
     return (
         si_sum + si,
         squared_sum + squared,
-        hv_sum + where_above(squared * _HV_LIMIT, absolute(h * v), edge, 0.0),
-        edge_sum + edge,
+        hv_sum + where_above(squared, least, on_axis, 0.0),
+        edge_sum + where_above(squared, least, si, 0.0),
     )
 
 
@@ -225,16 +225,14 @@ def start_sums(staged: Staged, sums: Floats) -> None:
 
 
 @inline
-def add_frame(
+def filter_across(
     staged: Staged, blocks: int, least: float, is_deep: bool, filtered: Floats, sums: Floats
 ) -> None:
-    """Filter one frame of a tile, and add it to the sums.
+    """Finish one frame of a tile, all of which has been filtered down, and add it to the sums.
 
     `least` is the square of the threshold for an edge, in units of `TAP_UNIT`. `is_deep` says that
     the samples have more than `MAX_WORD_DEPTH` bits.
     """
-    for x in range(0, (blocks + 2) * BLOCK, WORDS):
-        _filter_down(staged, x, is_deep, filtered)
     for half in range(2):
         # The results go one block to the left of their input, where nothing more will be read.
         for at in range(half * _HALF, half * _HALF + blocks * SIDE, NARROW):

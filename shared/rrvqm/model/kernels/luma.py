@@ -29,7 +29,8 @@ from rrvqm.model.kernels.filters import (
     STAGED_ROWS,
     TAP_UNIT,
     Y_SUM,
-    add_frame,
+    filter_across,
+    filter_down,
     start_sums,
 )
 from rrvqm.model.kernels.memory import Codes, Floats, Indices, scratch
@@ -42,11 +43,14 @@ from rrvqm.model.kernels.simd import (
     load,
     odds,
     routine,
+    shared,
     store,
 )
-from rrvqm.model.kernels.staging import Layouts, Staged, prefetch, stage
+from rrvqm.model.kernels.staging import RUN, Layouts, Staged, is_inside, prefetch, stage, stage_run
 from rrvqm.model.kernels.vector_math import add_pairs, log, to_code
+from rrvqm.model.kernels.words import WORDS
 
+_ROWS = BLOCK + 2 * MARGIN
 SI, HV, CT_ATI = 0, 1, 2
 LUMA_PLANES = 6
 """The number of luma rows of codes: si, hv, and ct_ati for each of a block's four quarters."""
@@ -116,22 +120,38 @@ def _finish(
             store(codes[CT_ATI + 2 * half + 1], at + x, to_code(odds(first, second)))
 
 
+@shared
+def _stage_tile(plane: Layouts, pieces: Indices, margin: int, staged: Staged) -> None:
+    """Copy a tile to `staged`, with `margin` rows above and below."""
+    columns = (pieces[0, 2] + 2) * BLOCK
+    for piece in range(len(pieces)):
+        top, left = pieces[piece, 0] - margin, pieces[piece, 1] - BLOCK
+        stage(plane, top, left, BLOCK + 2 * margin, columns, staged, piece * columns)
+
+
 @inline
-def _stage_tile(plane: Layouts, tiles: Indices, tile: int, margin: int, staged: Staged) -> None:
-    """Copy a tile to `staged`, with `margin` rows above and below, and prefetch the next tile."""
-    rows = BLOCK + 2 * margin
+def _prefetch_tile(plane: Layouts, pieces: Indices, margin: int) -> None:
     # In a grid of tiles, all but the lowest rows were read for the tile above.
-    cached = 2 * margin if tiles.shape[1] == 1 else 0
-    at = 0
-    for piece in range(tiles.shape[1]):
-        top, left = tiles[tile, piece, 0] - margin, tiles[tile, piece, 1] - BLOCK
-        columns = (tiles[tile, piece, 2] + 2) * BLOCK
-        stage(plane, top, left, rows, columns, staged, at)
-        at += columns
-        if tile + 1 < len(tiles):
-            top, left = tiles[tile + 1, piece, 0] - margin, tiles[tile + 1, piece, 1] - BLOCK
-            columns = (tiles[tile + 1, piece, 2] + 2) * BLOCK
-            prefetch(plane, top + cached, left, rows - cached, columns)
+    cached = 2 * margin if len(pieces) == 1 else 0
+    for piece in range(len(pieces)):
+        top, left = pieces[piece, 0] - margin + cached, pieces[piece, 1] - BLOCK
+        prefetch(plane, top, left, BLOCK + 2 * margin - cached, (pieces[piece, 2] + 2) * BLOCK)
+
+
+@inline
+def _stage_and_filter_down(
+    plane: Layouts, pieces: Indices, blocks: int, is_deep: bool, staged: Staged, filtered: Floats
+) -> None:
+    """Where it can, this stages one run ahead of the filter, which hides the time of the copy."""
+    top, left, columns = pieces[0, 0] - MARGIN, pieces[0, 1] - BLOCK, (blocks + 2) * BLOCK
+    in_runs = len(pieces) == 1 and is_inside(plane, top, left, _ROWS, (columns + RUN - 1) & -RUN)
+    if not in_runs:
+        _stage_tile(plane, pieces, MARGIN, staged)
+    for x in range(-RUN, columns, WORDS):
+        if in_runs and not x & (RUN - 1) and x + RUN < columns:
+            stage_run(plane, top, left + x + RUN, _ROWS, staged, x + RUN)
+        if x >= 0:
+            filter_down(staged, x, is_deep, filtered)
 
 
 @routine
@@ -158,13 +178,16 @@ def luma_codes(
     Up to 15 codes past the last are overwritten.
     """
     least = (EDGE_THRESHOLD / (scale * TAP_UNIT)) ** 2
-    done = 0
+    is_deep, done = depth > MAX_WORD_DEPTH, 0
     for tile in range(len(tiles)):
         blocks = tiles.shape[1] * (tiles[tile, 0, 2] + 2) - 2
-        _stage_tile(planes[0], tiles, tile, 0, staged)
+        pieces, following = tiles[tile], tiles[tile + 1 if tile + 1 < len(tiles) else tile]
+        _stage_tile(planes[0], pieces, 0, staged)
+        _prefetch_tile(planes[0], following, 0)
         start_sums(staged, sums)
         for frame in range(1, len(planes)):
-            _stage_tile(planes[frame], tiles, tile, MARGIN, staged)
-            add_frame(staged, blocks, least, depth > MAX_WORD_DEPTH, filtered, sums)
+            _stage_and_filter_down(planes[frame], pieces, blocks, is_deep, staged, filtered)
+            _prefetch_tile(planes[frame], following, MARGIN)
+            filter_across(staged, blocks, least, is_deep, filtered, sums)
         _finish(sums, blocks, len(planes) - 1, moves, scale, steps, codes, done)
         done += blocks

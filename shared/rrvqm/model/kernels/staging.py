@@ -116,6 +116,25 @@ def _stage_at_edge(
 
 
 @inline
+def is_inside(plane: Layouts, top: int, left: int, rows: int, columns: int) -> bool:
+    fits = left + columns <= plane[_WIDTH] and top + rows <= plane[_HEIGHT]
+    return bool(left >= 0 and top >= 0 and fits)
+
+
+@inline
+def stage_run(plane: Layouts, top: int, left: int, rows: int, buffer: Staged, at: int) -> None:
+    """`stage` for `RUN` columns, which must be inside the plane."""
+    stride, size, pitch = plane[_STRIDE], plane[_SAMPLE_BYTES], buffer.shape[1]
+    first = plane[_ADDRESS] + top * stride + left * size
+    if size == 1:
+        for row in range(rows):
+            _copy_bytes(first + row * stride, buffer, at + row * pitch)
+    else:
+        for row in range(rows):
+            _copy_words(first + row * stride, buffer, at + row * pitch)
+
+
+@inline
 def stage(
     plane: Layouts, top: int, left: int, rows: int, columns: int, buffer: Staged, at: int
 ) -> None:
@@ -124,7 +143,7 @@ def stage(
     It copies no fewer than `RUN` columns.
     """
     columns = columns if columns > RUN else RUN
-    if left < 0 or top < 0 or left + columns > plane[_WIDTH] or top + rows > plane[_HEIGHT]:
+    if not is_inside(plane, top, left, rows, columns):
         _stage_at_edge(plane, top, left, rows, columns, buffer, at)
         return
     stride, size = plane[_STRIDE], plane[_SAMPLE_BYTES]
