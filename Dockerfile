@@ -6,6 +6,9 @@ COPY rr_agent rr_agent
 COPY rr_server rr_server
 COPY rr_cli rr_cli
 RUN python -m venv /opt/rrvqm && /opt/rrvqm/bin/pip install --no-cache-dir .
+# The kernels are saved inside the package, where any user can read them. They serve only a processor
+# with the same name and features as the build machine's. On another, a container compiles its own.
+RUN /opt/rrvqm/bin/rrvqm compile
 
 FROM python:3.12-slim
 # A new volume takes its owner from the folder that it is mounted on.

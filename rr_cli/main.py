@@ -20,6 +20,7 @@ from rr_cli.commands import (
     status,
     token,
 )
+from rr_cli.commands.compile import compile_kernels
 from rr_cli.ending import EXIT_BAD_SETTING, EXIT_FAILURE, safe_exit
 from rrvqm.errors import RrvqmError, SettingError
 
@@ -40,6 +41,7 @@ app.add_typer(agent.app, name="agent")
 app.command()(compare.compare)
 app.command()(estimate.estimate)
 app.command()(mpqm.mpqm)
+app.command("compile")(compile_kernels)
 app.add_typer(token.app, name="token")
 app.add_typer(config.app, name="config")
 app.add_typer(notify.app, name="notify")

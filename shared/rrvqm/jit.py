@@ -10,6 +10,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
@@ -27,6 +28,24 @@ _OWN_IMPORT = re.compile(rb"^from rrvqm([\w.]*) import (\([^)]*\)|.*)", re.MULTI
 _DEFAULTS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 log = logging.getLogger(__name__)
+
+
+@dataclass
+class CacheUse:
+    """What this process has done with the cache. Numba's compiler lock guards it."""
+
+    loaded: int = 0
+    compiled: int = 0
+    unsaved: int = 0
+    """How many of those that were compiled no folder would take."""
+    folders: set[Path] = field(default_factory=set)
+    """Where kernels were found or saved. The package stands for all its `__pycache__` folders."""
+
+    def note_folder(self, folder: Path) -> None:
+        self.folders.add(_PACKAGE if folder.is_relative_to(_PACKAGE) else folder)
+
+
+cache_use = CacheUse()
 
 
 @overload
@@ -89,8 +108,11 @@ class _DiskCache(NullCache):  # type: ignore[misc]
             except Exception:  # Absent, or damaged in any way: compile again.
                 continue
             if stamp == _stamp(self._source) and digest == hashlib.sha256(body).digest():
+                cache_use.loaded += 1
+                cache_use.note_folder(folder)
                 _prepare_to_run(context, body)
                 return CompileResult._rebuild(context, *pickle.loads(body))
+        cache_use.compiled += 1
         _announce_compiling()
         return None
 
@@ -103,7 +125,9 @@ class _DiskCache(NullCache):  # type: ignore[misc]
         for folder in _cache_folders(self._source):
             with contextlib.suppress(OSError):
                 _write_atomically(folder / name, content)
+                cache_use.note_folder(folder)
                 return
+        cache_use.unsaved += 1
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         target = (self._source, signature, codegen.magic_tuple(), numba.__version__, sys.version)

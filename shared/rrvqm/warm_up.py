@@ -9,6 +9,7 @@ from rrvqm.alignment.delay_path import ResidualNoise, find_path
 from rrvqm.alignment.levels import fit_levels
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.viterbi import middle_of_least
+from rrvqm.detection.sound.warm_up import warm_up_sound
 from rrvqm.extraction.deinterlacing import deinterlaced
 from rrvqm.extraction.held import HeldFrame
 from rrvqm.extraction.probe import pick_points
@@ -42,22 +43,18 @@ def warm_up_agent(
     since it learns its profile from the server while video flows, and the source may change it.
     `scoring` adds what a destination needs to run a `ReceiverSession` itself.
 
-    Deeper video compiles its kernels at its first frame.
+    Deeper video compiles a few more kernels at its first frames, unless `warm_up_deep_video` has
+    left them in the cache.
     """
-    luma, chroma = np.zeros((240, 320), np.uint8), np.zeros((120, 160), np.uint8)
-    picture = Picture(luma, chroma, chroma)
-    SignatureExtractor(_VIDEO.width, _VIDEO.height).extract(
-        picture, Frame(picture, 0.0, Fraction(25))
-    )
-    points = pick_points(picture, picture, _VIDEO, 0)
-    scale_down(picture)
-    if role != "destination":
-        sampled_sad(picture, picture, 0)
-    if role != "source":
-        _warm_up_searches(picture, points)
+    _warm_up_taps(role, depth=8)
     _warm_up_model(profile if role == "source" else None, extract=True)
     if scoring:
         warm_up_server()
+
+
+def warm_up_deep_video(role: Role | None = None) -> None:
+    """Adds what an agent needs for video of more than 8 bits."""
+    _warm_up_taps(role, depth=10)
 
 
 def warm_up_server() -> None:
@@ -70,7 +67,23 @@ def warm_up_server() -> None:
     fit_levels(weights[None], weights[None], weights)
     unpack_signatures(pack_signatures(0, source.signatures, Placement()))
     middle_of_least(np.zeros(1))
+    warm_up_sound()
     _warm_up_model(None, extract=False)
+
+
+def _warm_up_taps(role: Role | None, depth: int) -> None:
+    sample = np.uint8 if depth == 8 else np.uint16
+    luma, chroma = np.zeros((240, 320), sample), np.zeros((120, 160), sample)
+    picture = Picture(luma, chroma, chroma, depth)
+    SignatureExtractor(_VIDEO.width, _VIDEO.height).extract(
+        picture, Frame(picture, 0.0, Fraction(25))
+    )
+    points = pick_points(picture, picture, _VIDEO, 0)
+    scale_down(picture)
+    if role != "destination":
+        sampled_sad(picture, picture, 0)
+    if role != "source":
+        _warm_up_searches(picture, points)
 
 
 def _warm_up_searches(picture: Picture, points: Points) -> None:

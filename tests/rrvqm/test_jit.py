@@ -43,11 +43,11 @@ def package(tmp_path):
     return folder
 
 
-def start(package):
+def start(package, then=""):
     root = package.parent
     places = {"XDG_CACHE_HOME": root / "cache", "TMPDIR": root / "tmp", "NUMBA_CACHE_DIR": ""}
     return subprocess.Popen(
-        [sys.executable, "-B", "-c", PROGRAM],
+        [sys.executable, "-B", "-c", PROGRAM + then],
         cwd=root,
         env=os.environ | {name: str(place) for name, place in places.items()},
         stdout=subprocess.PIPE,
@@ -84,6 +84,13 @@ def test_a_read_only_install_is_cached_elsewhere(package, blocked, used):
     assert finish(start(package)) == ("6 2", 1)
     assert len(list((package.parent / used).rglob("*.kernel"))) == 2
     assert finish(start(package)) == ("6 2", 0)
+
+
+def test_kernels_that_no_folder_takes_still_run_and_are_counted(package):
+    for name in "rrvqm/__pycache__", "cache", f"tmp/rrvqm-kernels-{os.getuid()}":
+        (package.parent / name).touch()
+    report = "from rrvqm.jit import cache_use; print(cache_use.unsaved, len(cache_use.folders))"
+    assert finish(start(package, report)) == ("6 2\n2 0", 1)
 
 
 @pytest.mark.parametrize(

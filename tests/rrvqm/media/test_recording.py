@@ -6,6 +6,7 @@ import pytest
 
 from rrvqm.media import InputOptions, Recording
 from tests.rrvqm.media.checks import assert_same_pictures, places
+from tests.support.sound import speech, write_with_sound
 from tests.support.video import write_clip
 
 SIZE = (96, 64)
@@ -59,3 +60,11 @@ def test_the_bit_rate_is_the_videos(tmp_path, clip):
     with Recording(str(write_clip(tmp_path / "a.y4m", clip))) as recording:
         list(recording.frames())
         assert recording.stats().bitrate_bps == pytest.approx(96 * 64 * 12 * 25)
+
+
+def test_a_pass_without_sound_decodes_none_and_leaves_it_for_the_next(tmp_path):
+    path = write_with_sound(tmp_path / "a.mkv", None, speech(1))
+    with Recording(str(path), InputOptions(audio="auto")) as recording:
+        assert {frame.sound for frame in recording.frames(again=True, sound=False)} == {None}
+        assert recording.stats().audio == ""
+        assert any(frame.sound.pieces for frame in recording.frames())

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from rrvqm.geometry import Correction, Region
 from rrvqm.model import plain
 from rrvqm.model.features import sampled_luma
+from rrvqm.model.kernels.filters import MAX_WORD_DEPTH
 from rrvqm.model.profiles.dense import STEPS
 from rrvqm.picture import Picture
 from tests.rrvqm.model import clips
@@ -81,6 +82,16 @@ def test_scores_match_the_plain_version(seed, kinds, size, fps, style, correctio
 def test_the_longest_slice_keeps_its_precision():
     clip = clips.random_clip(np.random.default_rng(1), "texture", 96, 40, 30, depth=16)
     assert_matches_plain(clips.make_codec(40, 30, 240), clip, Correction())
+
+
+@pytest.mark.parametrize("depth", [MAX_WORD_DEPTH, MAX_WORD_DEPTH + 1])
+def test_the_brightest_and_most_changing_samples_do_not_overflow(depth):
+    """Sums of 13 rows, and of squares, are at their largest in stripes of full-scale white."""
+    white = np.zeros((40, 300), np.uint16)
+    white[:, np.arange(300) % 40 < 21] = (1 << depth) - 1
+    planes = white, white[:, ::-1].copy()
+    clip = [Picture(planes[n % 2], white, white, depth) for n in range(10)]
+    assert_matches_plain(clips.make_codec(300, 40), clip, Correction())
 
 
 def test_the_format_may_change_inside_a_slice():
