@@ -47,6 +47,7 @@ class Decoder:
         # Concealment can read reused buffers. Copying each frame out makes their reuse depend on
         # the stream alone, and not on how long the caller keeps the frames.
         self._copy = FrameFilter("copy") if conceals else None
+        self._is_h264 = codec.name == "h264"
         self._weaver = FieldWeaver()
         # Intra-only codecs often leave it to the container to flag interlaced video.
         self._interlaced = codec.codec.intra_only and codec.field_order in _INTERLACED_FIELD_ORDERS
@@ -126,7 +127,7 @@ class Decoder:
         has_timestamps = self._track.has_timestamps
         coded_bytes, self._bytes = self._bytes, 0
         return DecodedFrame(
-            (self._copy and self._copy.apply(frame)) or frame,
+            self._detached(frame),
             self._track,
             self._seconds(frame.pts) if has_timestamps else self._time_from_pulldown(frame),
             self._seconds(frame.dts) if has_timestamps else None,
@@ -136,6 +137,17 @@ class Decoder:
             coded_bytes,
             arrived_s,
         )
+
+    def _detached(self, frame: av.VideoFrame) -> av.VideoFrame:
+        """The frame, or a copy of it where the decoder may show what its buffer last held.
+
+        Copying adds 5% to the cost of decoding. Progressive H.264 is concealed from its reference
+        frames, so an agent saves that until its input has been damaged.
+        """
+        is_intact = self._diagnostics.is_live and not self._diagnostics.corrupt_packets
+        if self._copy is None or (is_intact and self._is_h264 and not frame.interlaced_frame):
+            return frame
+        return self._copy.apply(frame) or frame
 
     def _time_from_pulldown(self, frame: av.VideoFrame) -> float | None:
         """The time of a frame in a raw stream, from the durations in the pulldown flags."""
