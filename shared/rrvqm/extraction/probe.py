@@ -33,6 +33,13 @@ _CHROMA_ROWS, _CHROMA_COLUMNS = 4, 6
 _CHROMA_SIDE_PIXELS = 16
 """A colour sample is the mean of a square this wide, so that a small shift hardly changes it."""
 
+_CELLS = np.indices((_GRID_ROWS, _GRID_COLUMNS)).reshape(2, -1, 1)
+_CELL_PITCH = _LATTICE // _GRID_ROWS, _LATTICE // _GRID_COLUMNS
+_CELL_CORNERS = _CELLS * np.reshape(_CELL_PITCH, (2, 1, 1))
+_WANTS_VERTICAL_EDGE = np.repeat(_CELLS.sum(axis=0).ravel() % 2 == 0, _CANDIDATES_PER_CELL)
+"""Alternate cells look for vertical and for horizontal edges. Otherwise a scene whose strongest
+edges are all horizontal would say little about the horizontal shift."""
+
 Indexes = NDArray[np.int64]
 
 
@@ -60,12 +67,9 @@ def pick_points(picture: Picture, previous: Picture, video: VideoFormat, seed: i
     The sharpest candidate of each cell is taken, because edges fix the shift. The rest are those
     that changed most since `previous`, because they tell a shift from a delay.
     """
-    cells = np.indices((_GRID_ROWS, _GRID_COLUMNS)).reshape(2, -1, 1)
-    pitch = np.array([_LATTICE // _GRID_ROWS, _LATTICE // _GRID_COLUMNS]).reshape(2, 1, 1)
-    jitter = np.random.default_rng(seed).integers(
-        pitch, size=(2, _GRID_ROWS * _GRID_COLUMNS, _CANDIDATES_PER_CELL)
-    )
-    places = (cells * pitch + jitter).astype(np.uint8).reshape(2, -1)
+    random, shape = np.random.default_rng(seed), (_CELLS.shape[1], _CANDIDATES_PER_CELL)
+    jitter = [random.integers(pitch, size=shape) for pitch in _CELL_PITCH]
+    places = (_CELL_CORNERS + jitter).astype(np.uint8).reshape(2, -1)
     rows, columns = pixels_of(places, video)
 
     def luma(of: Picture, down: int = 0, across: int = 0) -> NDArray[np.float64]:
@@ -73,10 +77,7 @@ def pick_points(picture: Picture, previous: Picture, video: VideoFormat, seed: i
 
     here = luma(picture)
     across, down = np.abs(luma(picture, 0, 1) - here), np.abs(luma(picture, 2, 0) - here)
-    # Alternate cells look for vertical and for horizontal edges. Otherwise a scene whose strongest
-    # edges are all horizontal would say little about the horizontal shift.
-    wants_vertical_edge = np.repeat(cells.sum(axis=0).ravel() % 2 == 0, _CANDIDATES_PER_CELL)
-    sharpness = np.where(wants_vertical_edge, across, down).reshape(-1, _CANDIDATES_PER_CELL)
+    sharpness = np.where(_WANTS_VERTICAL_EDGE, across, down).reshape(-1, _CANDIDATES_PER_CELL)
     sharpest = np.arange(0, here.size, _CANDIDATES_PER_CELL) + sharpness.argmax(axis=1)
     change = np.abs(luma(previous) - here)
     change[sharpest] = -1

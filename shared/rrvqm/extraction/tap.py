@@ -34,7 +34,9 @@ _STREAM_PERIOD_BATCHES = 25
 
 
 def format_of(frame: Frame) -> VideoFormat:
-    rate = frame.fps.limit_denominator(_MAX_RATE_DENOMINATOR)
+    rate = frame.fps
+    if rate.denominator > _MAX_RATE_DENOMINATOR:
+        rate = rate.limit_denominator(_MAX_RATE_DENOMINATOR)
     size = frame.picture.width, frame.picture.height
     return VideoFormat(*size, (rate.numerator, rate.denominator), frame.interlaced)
 

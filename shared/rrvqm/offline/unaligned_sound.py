@@ -26,9 +26,14 @@ class UnalignedSound:
         self._source, self._detector = SoundHistory(2 * MAX_DELAY_S), SourceSoundDetector()
         self._ends_s = 0.0, 0.0
         self._due_s = 0.0
+        self._has_track = False
 
     def push(self, reference: Frame, processed: Frame) -> None:
         if reference.sound is None or processed.sound is None:
+            return
+        # Nothing is judged without the reference's sound, and its kernels take time to load.
+        self._has_track |= reference.sound.has_track
+        if not self._has_track:
             return
         self._makers[0].push(reference, reference.time_s)
         self._makers[1].push(processed, processed.time_s)

@@ -22,8 +22,11 @@ _MAX_LINE_BYTES = 256
 """The most that is read of a Y4M frame's line, which is usually just "FRAME"."""
 _MAX_HEADER_BYTES = 4 * _MAX_LINE_BYTES
 """The most that is read of a Y4M file's first line, which also states the format."""
-_WINDOW_BYTES = 8 << 20
+_WINDOW_BYTES = 16 << 20
 """How much of a file is mapped at a time. More would cost resident memory, and less more calls."""
+_LARGE_PAGE_BYTES = 2 << 20
+"""A window is made of whole pages of this size. If Linux caches the file in such pages, it can then
+map each in one step rather than 512."""
 _SUFFIXES = (".yuv", ".raw", ".rgb", ".uyvy", ".nv12", ".v210", ".yuv10", ".gray")
 # Y4M, Matroska, NUT, MP4, AVI, a raw H.26x stream, and a transport stream's first table.
 _PIPED_HEADER = re.compile(
@@ -133,7 +136,7 @@ def mapped_packets(
                 diagnostics.warn("end", f"is truncated: it ends inside frame {number}")
                 return
             if end > window_start + len(window):
-                window_start = position - position % mmap.ALLOCATIONGRANULARITY
+                window_start = position - position % _LARGE_PAGE_BYTES
                 window = _map(file.fileno(), window_start, end, length)
             packet: av.Packet[Any] = av.Packet(window[position - window_start : end - window_start])
             packet.pts, packet.is_keyframe = number, True
@@ -143,5 +146,6 @@ def mapped_packets(
 
 def _map(descriptor: int, start: int, end: int, length: int) -> memoryview:
     # FFmpeg's vector code may read a little past a packet's end.
-    size = min(max(end - start + mmap.PAGESIZE, _WINDOW_BYTES), length - start)
+    size = max(end - start + mmap.PAGESIZE, _WINDOW_BYTES)
+    size = min(size + -size % _LARGE_PAGE_BYTES, length - start)
     return memoryview(mmap.mmap(descriptor, size, access=mmap.ACCESS_READ, offset=start))
