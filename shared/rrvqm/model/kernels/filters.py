@@ -236,8 +236,9 @@ def filter_across(
     for half in range(2):
         # The results go one block to the left of their input, where nothing more will be read.
         for at in range(half * _HALF, half * _HALF + blocks * SIDE, NARROW):
-            store_rows(filtered, _SUMMED + at, LINE, _tapped(_columns(filtered, _SUMMED + at)))
+            # The sums come first, since they are one long chain that the taps can overlap.
             store_rows(filtered, _TAPPED + at, LINE, _summed(_columns(filtered, _TAPPED + at)))
+            store_rows(filtered, _SUMMED + at, LINE, _tapped(_columns(filtered, _SUMMED + at)))
         # This loop waits for its square roots, so the integer sums cost little here.
         for at in range(0, blocks * SIDE, NARROW):
             _add_edges(filtered, half, at, least, sums)
