@@ -6,6 +6,7 @@ as across a lost signal or a splice, there are no blocks.
 
 import math
 from collections import deque
+from itertools import groupby
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from rrvqm.picture import Frame
 from rrvqm.sound import MAX_CHANNELS, MAX_LATE_S, STEPS_PER_S, SoundPiece
 from rrvqm.wire.sound import BLOCKS_PER_S, CELLS_PER_S, MAX_BATCH_RUNS, MAX_RUN_BLOCKS, PackedSound
-from rrvqm.wire.sound_packing import BLOCK, FLOOR_DB, pack_sound
+from rrvqm.wire.sound_packing import BLOCK, FLOOR_DB, Blocks, pack_sound
 
 _CELL_STEPS, _BLOCK_STEPS = STEPS_PER_S // CELLS_PER_S, STEPS_PER_S // BLOCKS_PER_S
 _WEIGHTS = np.hanning(3 * _CELL_STEPS + 2)[1:-1].astype(np.float32)
@@ -119,18 +120,29 @@ class EnvelopeMaker:
         if count <= 0:
             return
         steps, length = np.concatenate(self._steps), count * _BLOCK_STEPS
+        blocks = _blocks_of(steps, count)
+        first = 0
+        for _, run in groupby(blocks["channels"].tolist()):
+            end = first + len(list(run))
+            for start in range(first, end, MAX_RUN_BLOCKS):
+                part = blocks[start : min(start + MAX_RUN_BLOCKS, end)]
+                self._packed.append(pack_sound(self._block + start, part))
+            first = end
+        self._block += count
+        self._steps = [steps[length:]]
+
+
+def _blocks_of(steps: _Steps, count: int) -> Blocks:
+    """The first `count` blocks of steps that begin a margin before them."""
+    blocks, length = np.zeros(count, BLOCK), count * _BLOCK_STEPS
+    within = steps[_MARGIN_STEPS : _MARGIN_STEPS + length].reshape(count, _BLOCK_STEPS, -1)
+    blocks["channels"] = channels = within[:, :, _CHANNELS].max(axis=1)
+    if channels.any():  # A block without channels is sent without its levels.
         windows = sliding_window_view(steps[: length + 2 * _MARGIN_STEPS, 0], len(_WEIGHTS))
-        within = steps[_MARGIN_STEPS : _MARGIN_STEPS + length].reshape(count, _BLOCK_STEPS, -1)
         levels = _decibels(within.mean(axis=1))
-        blocks = np.zeros(count, BLOCK)
         blocks["envelope"] = _decibels(windows[::_CELL_STEPS] @ _WEIGHTS).reshape(count, -1)
         blocks["levels"], blocks["loudness"] = levels[:, 1:_LOUDNESS], levels[:, _LOUDNESS]
-        blocks["channels"] = within[:, :, _CHANNELS].max(axis=1)
-        for run in np.split(blocks, np.flatnonzero(np.diff(blocks["channels"])) + 1):
-            for first in range(0, len(run), MAX_RUN_BLOCKS):
-                self._packed.append(pack_sound(self._block, run[first : first + MAX_RUN_BLOCKS]))
-                self._block += self._packed[-1].count
-        self._steps = [steps[length:]]
+    return blocks
 
 
 def _decibels(power: _Steps) -> _Steps:

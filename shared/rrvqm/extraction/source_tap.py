@@ -62,7 +62,8 @@ class SourceTap(Tap):
         self._stream = frame.stream
         if self._origin_s is None:
             self._origin_s = frame.time_s
-        frame = replace(frame, time_s=frame.time_s - self._origin_s)
+        if self._origin_s:
+            frame = replace(frame, time_s=frame.time_s - self._origin_s)
         mapping = self._mapping
         excess = slot_of(frame.time_s, mapping) - self.frames - round(_MAX_GAP_S * self._fps)
         if excess > 0:
@@ -95,7 +96,8 @@ class SourceTap(Tap):
 
     def _measure(self, number: int, picture: Picture, frame: Frame) -> None:
         """Take the signature of frame `number`, and its borders and a probe if they are due."""
-        signature = self._extractor.extract(picture, replace(frame, time_s=number / self._fps))
+        signature = self._extractor.extract(picture, frame)
+        signature["time_s"] = number / self._fps
         self._add_signature(number, signature)
         self._look_for_borders(picture, number / self._fps, self.video)
         # Probes start at frame 1, since picking their points needs the frame before.

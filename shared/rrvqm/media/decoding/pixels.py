@@ -66,14 +66,14 @@ UPRIGHT = Orientation()
 class Pixels:
     """One decoded frame, as a picture at its own size or at any other."""
 
-    __slots__ = ("_frame", "_full_range", "_orientation", "picture")
+    __slots__ = ("_depth", "_frame", "_full_range", "_orientation", "picture")
 
     def __init__(self, frame: av.VideoFrame, orientation: Orientation = UPRIGHT) -> None:
         layout = _layout(frame.format.name)
         tagged_full = frame.color_range == ColorRange.JPEG or layout.planar.startswith("yuvj")
         self._full_range = tagged_full and not layout.rgb
         self._frame = _to_planar(frame, layout)
-        self._orientation = orientation
+        self._depth, self._orientation = layout.depth, orientation
         self.picture = self._view(self._frame)
 
     def scale(self, width: int, height: int) -> Picture:
@@ -89,7 +89,7 @@ class Pixels:
         )
 
     def _view(self, frame: av.VideoFrame) -> Picture:
-        depth = _layout(frame.format.name).depth
+        depth = self._depth
         planes = [_samples(plane, depth) for plane in frame.planes[:3]]
         if self._orientation != UPRIGHT:
             planes = [self._orientation.turn(plane) for plane in planes]
@@ -164,9 +164,7 @@ def _samples(plane: VideoPlane, depth: int) -> Plane:
     """A view of the plane. It is read-only because the decoder still predicts from it."""
     kind = np.dtype(np.uint8 if depth == 8 else np.uint16)
     shape, stride = (plane.height, plane.width), plane.line_size
-    view: Plane = np.ndarray(shape, kind, memoryview(plane), strides=(stride, kind.itemsize))
-    view.flags.writeable = False
-    return view
+    return np.ndarray(shape, kind, memoryview(plane).toreadonly(), 0, (stride, kind.itemsize))
 
 
 @lru_cache(maxsize=4)

@@ -4,11 +4,17 @@ import random
 import re
 import zlib
 from collections import deque
+from contextlib import closing
 from fractions import Fraction
+from itertools import chain
 
 import pytest
 
 from rrvqm.media import InputOptions, Recording
+from rrvqm.media.address import locate
+from rrvqm.media.demux.input import Input
+from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.file_playback import FilePlayback
 from tests.rrvqm.media.checks import places, planes
 from tests.support.transport import encode_ts
 from tests.support.video import pictures, read_frames, write_clip
@@ -16,13 +22,25 @@ from tests.support.video import pictures, read_frames, write_clip
 FILM = Fraction(24000, 1001)
 
 
-def checksums(path, held, threads):
+def sums_of(frames, held):
     kept, sums = deque(maxlen=held), []
-    with Recording(str(path), InputOptions(threads=threads)) as recording:
-        for frame in recording.frames():
-            kept.append(frame)
-            sums.append(zlib.crc32(b"".join(plane.tobytes() for plane in planes(frame.picture))))
+    for frame in frames:
+        kept.append(frame)
+        sums.append(zlib.crc32(b"".join(plane.tobytes() for plane in planes(frame.picture))))
     return sums
+
+
+def checksums(path, held, threads):
+    with Recording(str(path), InputOptions(threads=threads)) as recording:
+        return sums_of(recording.frames(), held)
+
+
+def agents_checksums(path, held):
+    """As an agent decodes the file, but without waiting for each frame to be due."""
+    address, options, diagnostics = locate(str(path)), InputOptions(), Diagnostics("a", live=True)
+    opened = Input(address, options, diagnostics)
+    with closing(FilePlayback(opened, address, options, diagnostics, loop=False)) as playback:
+        return sums_of(chain.from_iterable(iter(lambda: playback.next_frames(0), None)), held)
 
 
 @pytest.mark.parametrize("codec", ["libx264", "libx265", "mpeg2video"])
@@ -38,6 +56,7 @@ def test_concealment_depends_on_the_bytes_alone(tmp_path, codec):
     assert len(first) > 50
     assert checksums(path, held=30, threads=1) == first
     assert checksums(path, held=7, threads=4) == first
+    assert agents_checksums(path, held=30) == first
 
 
 @pytest.mark.parametrize("b_frames", [0, 2])
