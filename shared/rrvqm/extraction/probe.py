@@ -128,8 +128,9 @@ def _patch_means(
     for point in range(len(rows)):
         total = 0
         for row in range(0, PATCH, step):
-            line = samples[(rows[point] + row) * stride + columns[point] :]
+            # An unsigned index is not tested for being negative, so many reads are under way at once.
+            first = np.uint64((rows[point] + row) * stride + columns[point])
             for column in range(PATCH):
-                total += line[column]
+                total += samples[first + np.uint64(column)]
         means[point] = total * step / (PATCH * PATCH)
     return means

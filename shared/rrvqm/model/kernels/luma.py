@@ -135,7 +135,8 @@ def _prefetch_tile(plane: Layouts, pieces: Indices, margin: int) -> None:
     cached = 2 * margin if len(pieces) == 1 else 0
     for piece in range(len(pieces)):
         top, left = pieces[piece, 0] - margin + cached, pieces[piece, 1] - BLOCK
-        prefetch(plane, top, left, BLOCK + 2 * margin - cached, (pieces[piece, 2] + 2) * BLOCK)
+        columns = (pieces[piece, 2] + 2) * BLOCK
+        prefetch(plane, top, left, BLOCK + 2 * margin - cached, columns if columns > RUN else RUN)
 
 
 @inline
