@@ -226,20 +226,25 @@ def start_sums(staged: Staged, sums: Floats) -> None:
 
 @inline
 def filter_across(
-    staged: Staged, blocks: int, least: float, is_deep: bool, filtered: Floats, sums: Floats
+    staged: Staged,
+    half: int,
+    blocks: int,
+    least: float,
+    is_deep: bool,
+    filtered: Floats,
+    sums: Floats,
 ) -> None:
-    """Finish one frame of a tile, all of which has been filtered down, and add it to the sums.
+    """Finish the upper or lower half of a tile that is filtered down, and add it to the sums.
 
     `least` is the square of the threshold for an edge, in units of `TAP_UNIT`. `is_deep` says that
     the samples have more than `MAX_WORD_DEPTH` bits.
     """
-    for half in range(2):
-        # The results go one block to the left of their input, where nothing more will be read.
-        for at in range(half * _HALF, half * _HALF + blocks * SIDE, NARROW):
-            # The sums come first, since they are one long chain that the taps can overlap.
-            store_rows(filtered, _TAPPED + at, LINE, _summed(_columns(filtered, _TAPPED + at)))
-            store_rows(filtered, _SUMMED + at, LINE, _tapped(_columns(filtered, _SUMMED + at)))
-        # This loop waits for its square roots, so the integer sums cost little here.
-        for at in range(0, blocks * SIDE, NARROW):
-            _add_edges(filtered, half, at, least, sums)
-            _add_contrast_and_ati(staged, half, at, is_deep, sums)
+    # The results go one block to the left of their input, where nothing more will be read.
+    for at in range(half * _HALF, half * _HALF + blocks * SIDE, NARROW):
+        # The sums come first, since they are one long chain that the taps can overlap.
+        store_rows(filtered, _TAPPED + at, LINE, _summed(_columns(filtered, _TAPPED + at)))
+        store_rows(filtered, _SUMMED + at, LINE, _tapped(_columns(filtered, _SUMMED + at)))
+    # This loop waits for its square roots, so the integer sums cost little here.
+    for at in range(0, blocks * SIDE, NARROW):
+        _add_edges(filtered, half, at, least, sums)
+        _add_contrast_and_ati(staged, half, at, is_deep, sums)

@@ -130,13 +130,12 @@ def _stage_tile(plane: Layouts, pieces: Indices, margin: int, staged: Staged) ->
 
 
 @inline
-def _prefetch_tile(plane: Layouts, pieces: Indices, margin: int) -> None:
-    # In a grid of tiles, all but the lowest rows were read for the tile above.
-    cached = 2 * margin if len(pieces) == 1 else 0
+def _prefetch_tile(plane: Layouts, pieces: Indices, first: int, rows: int) -> None:
+    """Prefetch some of a tile's rows. Row 0 is the top of its blocks."""
     for piece in range(len(pieces)):
-        top, left = pieces[piece, 0] - margin + cached, pieces[piece, 1] - BLOCK
+        top, left = pieces[piece, 0] + first, pieces[piece, 1] - BLOCK
         columns = (pieces[piece, 2] + 2) * BLOCK
-        prefetch(plane, top, left, BLOCK + 2 * margin - cached, columns if columns > RUN else RUN)
+        prefetch(plane, top, left, rows, columns if columns > RUN else RUN)
 
 
 @inline
@@ -180,15 +179,19 @@ def luma_codes(
     """
     least = (EDGE_THRESHOLD / (scale * TAP_UNIT)) ** 2
     is_deep, done = depth > MAX_WORD_DEPTH, 0
+    # In a grid of tiles, all but the lowest rows were read for the tile above.
+    first_new, new_rows = (MARGIN, BLOCK // 2) if tiles.shape[1] == 1 else (-MARGIN, _ROWS // 2)
     for tile in range(len(tiles)):
         blocks = tiles.shape[1] * (tiles[tile, 0, 2] + 2) - 2
         pieces, following = tiles[tile], tiles[tile + 1 if tile + 1 < len(tiles) else tile]
         _stage_tile(planes[0], pieces, 0, staged)
-        _prefetch_tile(planes[0], following, 0)
+        _prefetch_tile(planes[0], following, 0, BLOCK)
         start_sums(staged, sums)
         for frame in range(1, len(planes)):
-            _stage_and_filter_down(planes[frame], pieces, blocks, is_deep, staged, filtered)
-            _prefetch_tile(planes[frame], following, MARGIN)
-            filter_across(staged, blocks, least, is_deep, filtered, sums)
+            plane = planes[frame]
+            _stage_and_filter_down(plane, pieces, blocks, is_deep, staged, filtered)
+            for half in range(2):
+                _prefetch_tile(plane, following, first_new + half * new_rows, new_rows)
+                filter_across(staged, half, blocks, least, is_deep, filtered, sums)
         _finish(sums, blocks, len(planes) - 1, moves, scale, steps, codes, done)
         done += blocks
