@@ -38,9 +38,13 @@ def seconds(arguments, cores):
     return time.perf_counter() - start_s
 
 
-def medians(commands):
+def medians(commands, files):
     """The median time of each command. They take turns, so a drift in speed affects all alike."""
-    rounds = [[seconds(*command) for command in commands.values()] for _ in range(ROUNDS)]
+    rounds = []
+    for _ in range(ROUNDS):
+        for path in files:
+            read_from_disk(path)
+        rounds.append([seconds(*command) for command in commands.values()])
     return dict(zip(commands, map(statistics.median, zip(*rounds, strict=True)), strict=True))
 
 
@@ -91,12 +95,10 @@ def main():
         options = "--calibration", mode, "--threads", threads
         commands[label(mode, threads)] = [*rrvqm, "compare", *files, *options], threads
     commands |= old_command(["compare", *files, "--calibration", "none", "--threads", 1])
-    for path in files:
-        read_from_disk(path)
     with tempfile.TemporaryDirectory() as folder:
         brief = write_clip(Path(folder, "brief.y4m"), pictures(5))
         commands[START_UP] = [*rrvqm, "compare", brief, brief, "--calibration", "none"], 1
-        runs = medians(commands | {HELP: ([*rrvqm, "--help"], 1)})
+        runs = medians(commands | {HELP: ([*rrvqm, "--help"], 1)}, files)
     start_up_s, help_s = runs.pop(START_UP), runs.pop(HELP)
     rows = [
         [name, f"{taken:.2f}", f"{FRAMES / taken:.0f}", f"{runs['libvmaf'] / taken:.1f}"]

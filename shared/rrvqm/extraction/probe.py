@@ -128,7 +128,7 @@ def _patch_means(
     for point in range(len(rows)):
         total = 0
         for row in range(0, PATCH, step):
-            # An unsigned index is not tested for being negative, so many reads are under way at once.
+            # An unsigned index is not tested for being negative, so more reads can overlap.
             first = np.uint64((rows[point] + row) * stride + columns[point])
             for column in range(PATCH):
                 total += samples[first + np.uint64(column)]
