@@ -3,7 +3,7 @@ import re
 from rrvqm.wire.messages import Refusal
 from tests.support.head_end import HeadEnd
 from tests.support.scripted_server import ScriptedServer
-from tests.support.servers import ServerProcess, wait_until
+from tests.support.servers import ServerProcess, free_port, wait_until
 
 
 def source(channel, video, more="loop = true"):
@@ -15,12 +15,13 @@ def test_failing_inputs_alert_and_reloads_leave_the_rest_alone(tmp_path, files):
     with ServerProcess(tmp_path, "[rules.signal_lost]\nfor_s = 0.5") as server:
         top = f'server = "{server.url}"\n' + source("good", good)
         failing = source("missing", "none.ts") + source("tiny", files / "tiny.y4m")
+        failing += source("refused", f"tcp://127.0.0.1:{free_port()}")
 
         def firing():
             return {(a["channel"], a["rule"]) for a in server.items("/v1/alerts", state="firing")}
 
         with HeadEnd(tmp_path, top + failing) as head_end:
-            lost = {(name, "signal_lost") for name in ("missing", "tiny")}
+            lost = {(name, "signal_lost") for name in ("missing", "tiny", "refused")}
             head_end.wait_for("source good: connected")
             wait_until(lambda: firing() == lost, 60)
 
