@@ -10,6 +10,7 @@ from queue import Empty
 import typer
 
 from rr_agent.head_end.agent_thread import AgentThread
+from rr_agent.head_end.arenas import limit_arenas
 from rr_agent.head_end.entry_log import logging_as
 from rr_agent.head_end.kernel_loader import KernelLoader
 from rr_agent.head_end.ladder import LadderSettings
@@ -52,6 +53,7 @@ class HeadEndProcess:
             more = len(file.errors) - 1
             rest = f" (--check lists {counted(more, 'more error')})" if more else ""
             raise SettingError(printable(file.errors[0]) + rest)
+        limit_arenas()
         threading.Thread(
             target=self._keep_loading, args=(file.entries,), name="loader", daemon=True
         ).start()
