@@ -42,8 +42,10 @@ class AgentThread(EntryThread):
                 self._agent.stop()
 
     def _run(self) -> None:
+        if self._is_stopping:
+            return
         try:
-            while self._make_agent() and not self._run_to_end():
+            while not self._run_to_end(self._make_agent()):
                 self._free_agent()
         except Exception as error:
             self._has_failed = True
@@ -54,12 +56,13 @@ class AgentThread(EntryThread):
         finally:
             self._free_agent()
 
-    def _make_agent(self) -> bool:
-        """Returns False if it has been told to stop instead."""
+    def _make_agent(self) -> Agent:
+        """It is made even after a stop, since only an agent can tell the server of that."""
         with self._lock:
-            if not self._is_stopping:
-                self._agent = self._settings.make_agent(cast(Player, self._player))
-            return not self._is_stopping
+            self._agent = self._settings.make_agent(cast(Player, self._player))
+            if self._is_stopping:
+                self._agent.stop()
+            return self._agent
 
     def _free_agent(self) -> None:
         with self._lock:
@@ -67,12 +70,11 @@ class AgentThread(EntryThread):
         # Its decoder and its socket are in reference cycles, which might otherwise last for hours.
         gc.collect()
 
-    def _run_to_end(self) -> bool:
+    def _run_to_end(self, agent: Agent) -> bool:
         """Returns False if the run failed, and another may succeed. Raises `LinkError`."""
-        assert self._agent is not None
         try:
             with closing(self._player):
-                self._agent.run()
+                agent.run()
         except LinkError:
             raise
         except Exception as error:

@@ -24,6 +24,10 @@ default `signal_lost` rule, so an input that fails just after each opening raise
 """
 _STABLE_S = 60.0
 """An input that fails this long after an attempt began had recovered, so the delay starts again."""
+_SHORTEST_RUN_S = 4.0
+"""A run that follows a failed one lasts this long even if it is stopped, so that the server hears
+of the stop. A source without video waits 3 s before it connects.
+"""
 _NO_SIGNAL_INTERVAL_S = 0.1
 """While it waits, the agent gets control this often, so that it can send its batches."""
 
@@ -98,6 +102,7 @@ class RetryingPlayer:
         self._diagnostics.warn("input", f"{cause}; trying again in {self._failure.delay_s:g} s")
 
     def _play(self) -> Generator[Frame | NoSignal, None, None]:
+        earliest_end_s = time.monotonic() + _SHORTEST_RUN_S if self._failure else 0.0
         while not self._stopped.is_set():
             if self._failure is not None and time.monotonic() < self._failure.retry_s:
                 yield NoSignal(self._failure.since_s)
@@ -105,11 +110,14 @@ class RetryingPlayer:
                 continue
             try:
                 yield from self._attempt()
-                return
+                break
             except InputError as error:
                 if self._has_video:
                     raise
                 self.note_failure(error)
+        while self._failure and not self._has_video and time.monotonic() < earliest_end_s:
+            yield NoSignal(self._failure.since_s)
+            time.sleep(_NO_SIGNAL_INTERVAL_S)
 
     def _attempt(self) -> Iterator[Frame | NoSignal]:
         video, options, loop = self._settings.video, self._settings.options, self._settings.loop
