@@ -1,6 +1,6 @@
 from rr_agent.agent import UplinkSettings
 from rr_agent.endpoint import Endpoint
-from rr_agent.head_end import ladder_thread
+from rr_agent.head_end import ladder_thread, retrying_player
 from rr_agent.head_end.ladder import LadderSettings
 from rr_agent.head_end.ladder_thread import LadderThread
 from rr_agent.settings import DestinationSettings, InputSettings
@@ -24,6 +24,7 @@ def publish(master, *renditions):
 
 def test_a_ladder_that_is_down_then_grows_and_shrinks(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(ladder_thread, "_LIST_INTERVAL_S", 0.1)
+    monkeypatch.setattr(retrying_player, "_SHORTEST_RUN_S", 1.5)  # A destination connects at once.
     for name in "large", "thin", "unsized":
         write_clip(tmp_path / f"{name}.m3u8", pictures(10))
     master = tmp_path / "master.m3u8"
