@@ -126,22 +126,14 @@ def cell_means(
     sums, running = np.empty(width + 1, np.uint32), np.empty(width + 2, np.int64)
     for band in range(len(rows) - 1):
         # In a tiny frame there are more cells than lines, and cells share a line.
-        row, bottom = rows[band], max(rows[band + 1], rows[band] + 1)
-        height = bottom - row
+        top, height = rows[band], max(rows[band + 1] - rows[band], 1)
         for column in range(width + 1):
             sums[column] = 0
-        # Four rows at once take a quarter of the stores, and are fetched from memory together.
-        while row + 4 <= bottom:
-            one, two = samples[row * stride + left :], samples[(row + 1) * stride + left :]
-            three, four = samples[(row + 2) * stride + left :], samples[(row + 3) * stride + left :]
+        for row in range(top, top + height):
+            line = samples[row * stride + left :]
             for column in range(width):
-                sums[column] += one[column] + two[column] + three[column] + four[column]
-            row += 4
-        while row < bottom:
-            one = samples[row * stride + left :]
-            for column in range(width):
-                sums[column] += one[column]
-            row += 1
+                sums[column] += line[column]
+        # A still has many narrow cells, and a loop for each would take longer than running totals.
         running[0] = total = 0
         for column in range(width + 1):
             total += sums[column]
