@@ -22,7 +22,7 @@ from rrvqm.media.diagnostics import MAX_WARNINGS
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.picture import Frame
-from rrvqm.wire.messages import AUDIO, CAPABILITIES, WIRE_VERSION, Batch, Hello, InputStats
+from rrvqm.wire.messages import AUDIO, CAPABILITIES, SCORING, WIRE_VERSION, Batch, Hello, InputStats
 from rrvqm.wire.stills import StillsMode
 
 log = logging.getLogger(__name__)
@@ -57,6 +57,11 @@ class UplinkSettings:
     """Whether the agent measures sound, and so has the capability for it."""
     scoring: Literal["server", "receiver"] = "server"
     """Where a destination asks to be scored."""
+
+    @property
+    def capabilities(self) -> tuple[str, ...]:
+        usual = tuple(name for name in CAPABILITIES if name != AUDIO or self.has_audio)
+        return (*usual, SCORING) if self.scoring == "receiver" else usual
 
 
 class Agent(ABC):
@@ -135,9 +140,7 @@ class Agent(ABC):
             channel=self._settings.channel,
             run=secrets.token_hex(8),
             clock_s=0.0,
-            capabilities=tuple(
-                name for name in CAPABILITIES if name != AUDIO or self._settings.has_audio
-            ),
+            capabilities=self._settings.capabilities,
             software=f"rrvqm {version('rrvqm')}",
             stills=self._settings.stills,
             labels=dict(self._settings.labels),

@@ -19,12 +19,12 @@ class Outbox:
     """Keeps batches until they are acknowledged, so that they can be sent again.
 
     It holds at most `buffer_s` seconds and `max_bytes` of features, and drops the oldest batches
-    first. It is not thread-safe.
+    first. Those that have been sent may be `ack_delay_s` older still. It is not thread-safe.
     """
 
-    def __init__(self, buffer_s: float, max_bytes: int = MAX_BYTES) -> None:
+    def __init__(self, buffer_s: float, max_bytes: int = MAX_BYTES, ack_delay_s: float = 0) -> None:
         self.dropped = 0
-        self._buffer_s, self._max_bytes = buffer_s, max_bytes
+        self._buffer_s, self._max_bytes, self._ack_delay_s = buffer_s, max_bytes, ack_delay_s
         self._sent: deque[Batch] = deque()
         self._unsent: deque[Batch] = deque()
         self._in_flight: deque[int] = deque()
@@ -42,16 +42,20 @@ class Outbox:
         """True if the server has as many unacknowledged batches as it accepts."""
         return len(self._in_flight) >= MAX_UNACKED
 
+    @property
+    def has_next(self) -> bool:
+        return bool(self._unsent) and not self.is_blocked
+
     def add(self, batch: Batch) -> None:
         self._unsent.append(batch)
         self._bytes += _size(batch)
         while (oldest := self._sent or self._unsent)[0] is not batch and (
-            batch.made_s - oldest[0].made_s > self._buffer_s or self._bytes > self._max_bytes
+            self._bytes > self._max_bytes or self._is_overdue(oldest[0], batch.made_s)
         ):
             self._drop_oldest(oldest)
 
     def next_to_send(self) -> Batch | None:
-        if self.is_blocked or not self._unsent:
+        if not self.has_next:
             return None
         batch = self._unsent.popleft()
         self._sent.append(batch)
@@ -95,6 +99,12 @@ class Outbox:
         while len(self._unsent) > 1:
             self._drop_oldest(self._unsent)
         return True
+
+    def _is_overdue(self, oldest: Batch, now_s: float) -> bool:
+        never_sent = next(batch for batch in self._unsent if batch.seq > self._last_sent)
+        return max(now_s - oldest.made_s - self._ack_delay_s, now_s - never_sent.made_s) > (
+            self._buffer_s
+        )
 
     def _drop_oldest(self, batches: deque[Batch]) -> None:
         self._bytes -= _size(batches.popleft())

@@ -10,17 +10,21 @@ from collections import deque
 
 from msgspec.structs import replace
 from websockets.asyncio.client import ClientConnection
+from websockets.exceptions import WebSocketException
 
 from rr_agent.clock import ClockOffset
 from rr_agent.endpoint import printable
+from rr_agent.local_scoring import LocalScoring
 from rr_agent.outbox import Outbox
 from rrvqm.errors import LinkError, WireError
-from rrvqm.wire.codec import decode_from_server, encode
+from rrvqm.wire.codec import ServerMessage, decode_from_server, encode
 from rrvqm.wire.messages import (
     AUDIO,
     GEOMETRY,
     HANDOVER,
     LABELS,
+    MAX_ACK_DELAY_S,
+    SCORING,
     STILLS,
     STREAM,
     UPSTREAM,
@@ -34,9 +38,9 @@ from rrvqm.wire.messages import (
     Ping,
     Pong,
     Refusal,
-    ServerMessage,
     Welcome,
 )
+from rrvqm.wire.relay import Relay, Terms
 from rrvqm.wire.stills import StillPermission, StillRequest
 
 log = logging.getLogger(__name__)
@@ -53,6 +57,9 @@ _MIN_KERNEL_BACKLOG_BYTES = 4 << 10
 """The kernel may hold one batch unsent, or this much, so that small batches need not wait."""
 
 _NEEDS_VIDEO = "it takes no source without video, and cannot alert on this one until it is upgraded"
+_SCORING_OPTION = "--scoring receiver"
+_FALLS_BACK = ", so the server scores this receiver, which sends it all of its features"
+_SOCKET_FAILURES = OSError, WebSocketException
 
 
 class TemporaryRefusalError(Exception):
@@ -66,7 +73,7 @@ class AgentProtocol:
     """
 
     def __init__(self, hello: Hello, buffer_s: float) -> None:
-        self.outbox = Outbox(buffer_s)
+        self.outbox = Outbox(buffer_s, ack_delay_s=MAX_ACK_DELAY_S)
         self.inbox: deque[Follow | Guidance | StillRequest] = deque()
         """The server's messages for the agent, whose own thread takes them out."""
         self.all_acked = threading.Event()
@@ -77,6 +84,8 @@ class AgentProtocol:
         self._ended = False
         self._server_capabilities: tuple[str, ...] = ()
         self._may_send_stills = False
+        self._scoring: LocalScoring | None = None
+        """Set while this agent scores itself, which it does under each server that allows it."""
         self._unknown_options: list[str] = []
         self._pings: dict[float, float] = {}
         """For each unanswered ping, by its time: when the last batch sent before it was made."""
@@ -106,23 +115,45 @@ class AgentProtocol:
         # A destination shows its source's pictures, so it waits to hear what the source allows.
         self._may_send_stills = self._hello.role == "source"
         self._warn_of_unknown_options()
-        self.outbox.resume(welcome.acked)
+        if SCORING in welcome.capabilities and SCORING in self._hello.capabilities:
+            self._resume_scoring(await self._receive(connection), welcome.acked)
+        else:
+            self._scoring = None
+            self.outbox.resume(welcome.acked)
         self._note_acked()
         self._pings, self._last_made_s = {}, now_s
 
     async def exchange(self, connection: ClientConnection) -> None:
         """Sends batches until the last one is acknowledged. Raises as `handshake` does."""
         first_pong = asyncio.Event()
+        reader = asyncio.create_task(self._read(connection, first_pong))
         writer = asyncio.create_task(self._write(connection, first_pong))
         self.is_connected = True
         try:
-            while not self.all_acked.is_set():
-                self._handle(await self._receive(connection), first_pong)
+            await asyncio.wait((reader, writer), return_when=asyncio.FIRST_COMPLETED)
+            # If the socket has failed, the read raises the better error, such as a refusal.
+            if writer.done() and not isinstance(writer.exception(), _SOCKET_FAILURES):
+                writer.result()
+            await reader
         finally:
             self.is_connected = False
+            reader.cancel()
             writer.cancel()
-            # The writer's error can be ignored, because the same failure is raised by the read.
-            await asyncio.gather(writer, return_exceptions=True)
+            await asyncio.gather(reader, writer, return_exceptions=True)
+
+    def _resume_scoring(self, terms: ServerMessage, acked: int) -> None:
+        if not isinstance(terms, Terms):
+            raise WireError("it did not follow its welcome with the terms of scoring")
+        if self._scoring is None:
+            self.outbox.resume(acked)
+            self._scoring = LocalScoring(self._hello, terms, acked, self.outbox, self._direct)
+            log.info("scoring here, from the source's data that the server relays")
+        else:
+            self._scoring.resume(terms)
+
+    async def _read(self, connection: ClientConnection, first_pong: asyncio.Event) -> None:
+        while not self.all_acked.is_set():
+            self._handle(await self._receive(connection), first_pong)
 
     async def _receive(self, connection: ClientConnection) -> ServerMessage:
         async with asyncio.timeout(_RECEIVE_TIMEOUT_S):
@@ -140,18 +171,18 @@ class AgentProtocol:
 
     def _handle(self, message: ServerMessage, first_pong: asyncio.Event) -> None:
         if isinstance(message, Ack):
-            self.outbox.acknowledge(message.seq)
+            (self._scoring or self.outbox).acknowledge(message.seq)
             self._note_acked()
-            self._wake_writer.set()
+        elif isinstance(message, Relay) and self._scoring:
+            self._scoring.take_relay(message, time.monotonic())
+            self._note_acked()
+        elif isinstance(message, Terms) and self._scoring:
+            self._scoring.apply(message)
         elif isinstance(message, Pong) and message.clock_s in self._pings:
             now_s = time.monotonic()
             self._clock.observe(message.clock_s, message.server_s, now_s)
             first_pong.set()
-            if self.outbox.note_lag(now_s - self._pings.pop(message.clock_s), now_s):
-                log.warning(
-                    "the uplink is too thin to catch up, so the backlog is given up; "
-                    "the source's --profile and --budget set how much is sent"
-                )
+            self._note_lag(now_s - self._pings.pop(message.clock_s), now_s)
         elif isinstance(message, Welcome):
             raise WireError("it sent a second welcome")
         elif isinstance(message, Notice):
@@ -161,9 +192,21 @@ class AgentProtocol:
         elif isinstance(message, StillRequest) or (
             isinstance(message, Follow | Guidance) and self._hello.role == "destination"
         ):
-            if len(self.inbox) >= _MAX_INBOX_MESSAGES:
-                raise WireError(f"it is over the limit of {_MAX_INBOX_MESSAGES} unread messages")
-            self.inbox.append(message)
+            self._direct(message)
+
+    def _direct(self, message: Follow | Guidance | StillRequest) -> None:
+        if len(self.inbox) >= _MAX_INBOX_MESSAGES:
+            raise WireError(f"it is over the limit of {_MAX_INBOX_MESSAGES} unread messages")
+        self.inbox.append(message)
+
+    def _note_lag(self, uplink_lag_s: float, now_s: float) -> None:
+        lag_s = self._scoring.lag_s(now_s) if self._scoring else uplink_lag_s
+        if self.outbox.note_lag(lag_s, now_s):
+            log.warning(
+                "the %s is too thin to catch up, so the backlog is given up; "
+                "the source's --profile and --budget set how much is sent",
+                "downlink" if self._scoring else "uplink",
+            )
 
     def _warn_of_unknown_options(self) -> None:
         """Warns once if the server is too old for an option, however often it is reconnected to."""
@@ -173,6 +216,7 @@ class AgentProtocol:
             ("--pin ignore", hello.pins.ignore, GEOMETRY),
             ("--label", hello.labels, LABELS),
             ("--upstream", hello.upstream, UPSTREAM),
+            (_SCORING_OPTION, SCORING in hello.capabilities, SCORING),
         )
         unknown = [
             flag
@@ -181,13 +225,16 @@ class AgentProtocol:
         ]
         if unknown and unknown != self._unknown_options:
             log.warning(
-                "%s will have no effect until the server is upgraded", " and ".join(unknown)
+                "%s will have no effect until the server is upgraded%s",
+                " and ".join(unknown),
+                _FALLS_BACK if _SCORING_OPTION in unknown else "",
             )
         self._unknown_options = unknown
 
     def _note_acked(self) -> None:
         if self._ended and self.outbox.is_empty:
             self.all_acked.set()
+        self._wake_writer.set()
 
     async def _write(self, connection: ClientConnection, first_pong: asyncio.Event) -> None:
         """Sends pings and batches. Batches wait for the first pong to refine the clock offset."""
@@ -201,16 +248,25 @@ class AgentProtocol:
                 self._pings = dict(list(self._pings.items())[-_MAX_UNANSWERED_PINGS:])
                 await connection.send(encode(Ping(now_s)))
                 await first_pong.wait()
-            elif batch := self.outbox.next_to_send():
-                self._last_made_s = batch.made_s
-                batch = _for_server(self._server_capabilities, self._may_send_stills, batch)
-                data = encode(replace(batch, clock_offset_s=self._clock.seconds))
+            elif data := self._next_message(now_s):
                 _limit_kernel_backlog(connection, max(len(data), _MIN_KERNEL_BACKLOG_BYTES))
                 await connection.send(data)
             else:
+                due_s = min(ping_s, self._scoring.due_s) if self._scoring else ping_s
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(ping_s - now_s):
+                    async with asyncio.timeout(max(due_s - now_s, 0.0)):
                         await self._wake_writer.wait()
+
+    def _next_message(self, now_s: float) -> bytes | None:
+        if (scoring := self._scoring) is not None:
+            scoring.may_use_stills = self._may_send_stills
+            message = scoring.next_message(now_s, self._clock.seconds)
+            return encode(message) if message else None
+        if (batch := self.outbox.next_to_send()) is None:
+            return None
+        self._last_made_s = batch.made_s
+        batch = _for_server(self._server_capabilities, self._may_send_stills, batch)
+        return encode(replace(batch, clock_offset_s=self._clock.seconds))
 
 
 def _for_server(capabilities: tuple[str, ...], may_send_stills: bool, batch: Batch) -> Batch:

@@ -13,26 +13,31 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import RrvqmError, WireError
-from rrvqm.wire.codec import decode_from_agent, encode
+from rrvqm.wire.codec import AgentMessage, ServerMessage, decode_from_agent, encode
 from rrvqm.wire.messages import (
     MAX_UNACKED,
     Ack,
-    AgentMessage,
     Batch,
     Hello,
     Ping,
     Pong,
     Refusal,
-    ServerMessage,
 )
+from rrvqm.wire.relay import Fetch
+from rrvqm.wire.report import Report
 
 AGENT_TIMEOUT_S = 10.0
 """A socket that is silent for this long counts as dead. Agents ping every 2 s."""
+ACK_EVERY_BATCHES = MAX_UNACKED // 3
+"""This many finished batches force a checkpoint, so that an agent that is replaying its buffer does
+not stall at its limit of unacknowledged batches."""
 MAX_UNACKED_BYTES = 512 << 20
 """Bounds the memory that one agent's unacknowledged batches can take."""
 MAX_HELLO_BYTES = 64 << 10
 """A real hello is far smaller. It is read before the agent's name is checked against its token."""
 
+_MAX_REPORT_BYTES = 512 << 10
+"""A report is about a kilobyte, and this has room for the most stills that it can carry."""
 _BURST_S = 10
 """An agent may send this many seconds' worth of its message rate at once, as it does in a
 replay."""
@@ -63,7 +68,7 @@ class Disconnected(RrvqmError):
 
 
 class AgentSocket:
-    """Queues an agent's batches as they arrive, and sends it the server's messages.
+    """Queues an agent's batches or reports as they arrive, and sends it the server's messages.
 
     `hello` and `take` raise Disconnected, WireError or Refused when the connection is over.
     """
@@ -78,12 +83,16 @@ class AgentSocket:
         self._allowance = float(messages_per_s * _BURST_S)
         """How many more messages the agent may send at once: the token bucket of its rate limit."""
         self._heard_s = time.monotonic()
-        self._inbox: deque[tuple[Batch, int]] = deque()
+        self._inbox: deque[tuple[Batch | Report, int]] = deque()
         self._unacked: deque[tuple[int, int]] = deque()
         self._unacked_bytes = 0
         self._wake = asyncio.Event()
         self._ending: RrvqmError | None = None
         self._has_last_turn = False
+        self.takes_reports = False
+        """The agent scores itself, and sends reports and fetches in place of batches."""
+        self.fetch: Fetch | None = None
+        """The fetch that has yet to be answered."""
         self.last_seq = 0
         self.received_bytes = 0
 
@@ -102,12 +111,20 @@ class AgentSocket:
         try:
             while True:
                 message, size = await self._receive()
-                if isinstance(message, Batch):
-                    self._queue(message, size)
-                elif isinstance(message, Ping):
+                if isinstance(message, Ping):
                     await self.send(Pong(message.clock_s, time.time()))
-                else:
+                elif isinstance(message, Hello):
                     raise WireError("a hello may only be the first message")
+                elif isinstance(message, Batch) == self.takes_reports:
+                    sender = (
+                        "an agent that has not" if self.takes_reports else "a receiver that has"
+                    )
+                    name = type(message).__name__.lower()
+                    raise WireError(f"a {name} may only come from {sender} asked to score itself")
+                elif isinstance(message, Fetch):
+                    self._note_fetch(message)
+                else:
+                    self._queue(message, size)
         except RrvqmError as error:
             self.end(error)
 
@@ -120,9 +137,9 @@ class AgentSocket:
         self._has_last_turn = self._ending is None
         self.end(Refused("draining", "the server is stopping", retry=True))
 
-    async def take(self, wait_s: float) -> list[Batch]:
-        """Returns the batches for one turn, or an empty list if none arrives within `wait_s`."""
-        if self._inbox or self._ending or wait_s <= 0:
+    async def take(self, wait_s: float) -> list[Batch | Report]:
+        """Returns those for one turn. They are none after `wait_s`, or if only a fetch came."""
+        if self._inbox or self.fetch or self._ending or wait_s <= 0:
             await asyncio.sleep(0)
         else:
             self._wake.clear()
@@ -136,13 +153,14 @@ class AgentSocket:
             raise self._ending
         if not self._inbox and time.monotonic() - self._heard_s > AGENT_TIMEOUT_S:
             raise Refused("timeout", f"nothing was heard for {AGENT_TIMEOUT_S:g} s", retry=True)
-        batches: list[Batch] = []
+        batches: list[Batch | Report] = []
         taken_bytes = frames = 0
         while self._inbox and len(batches) < _MAX_TURN_BATCHES:
             batch, size = self._inbox.popleft()
             batches.append(batch)
             taken_bytes += size
-            frames += sum(packed.count for packed in batch.signatures)
+            if isinstance(batch, Batch):
+                frames += sum(packed.count for packed in batch.signatures)
             if taken_bytes >= _MAX_TURN_BYTES or frames >= _MAX_TURN_FRAMES:
                 break
         return batches
@@ -160,9 +178,12 @@ class AgentSocket:
             self.end(Disconnected("the connection was lost"))
 
     async def ack(self, seq: int) -> None:
+        self.note_acked(seq)
+        await self.send(Ack(seq))
+
+    def note_acked(self, seq: int) -> None:
         while self._unacked and self._unacked[0][0] <= seq:
             self._unacked_bytes -= self._unacked.popleft()[1]
-        await self.send(Ack(seq))
 
     async def close(self, refusal: Refusal | None) -> None:
         # Replace any exception that was raised: its traceback keeps the connection's stack frames
@@ -179,9 +200,17 @@ class AgentSocket:
                     )
                 await self._websocket.close(code, reason)
 
-    def _queue(self, batch: Batch, size: int) -> None:
+    def _note_fetch(self, fetch: Fetch) -> None:
+        if self.fetch is not None:
+            raise WireError("a fetch came before the last one was answered")
+        self.fetch = fetch
+        self._wakeups.wake(self._wake)
+
+    def _queue(self, batch: Batch | Report, size: int) -> None:
         if batch.seq <= self.last_seq:
             raise WireError(f"batch {batch.seq} is out of order: it follows {self.last_seq}")
+        if isinstance(batch, Report) and size > _MAX_REPORT_BYTES:
+            raise WireError(f"a report of {size} bytes is over the limit of {_MAX_REPORT_BYTES}")
         if len(self._unacked) >= MAX_UNACKED:
             raise WireError(f"over the limit of {MAX_UNACKED} unacknowledged batches")
         if self._unacked_bytes + size > MAX_UNACKED_BYTES:
@@ -190,7 +219,10 @@ class AgentSocket:
         self._unacked.append((batch.seq, size))
         self._unacked_bytes += size
         self._inbox.append((batch, size))
-        self._stats.batches += 1
+        if isinstance(batch, Batch):
+            self._stats.batches += 1
+        elif batch.fetch is not None:
+            self._note_fetch(batch.fetch)
         self._wakeups.wake(self._wake)
 
     async def _receive(self, max_bytes: int | None = None) -> tuple[AgentMessage, int]:

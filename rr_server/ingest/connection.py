@@ -6,20 +6,22 @@ A checkpoint commits everything new to Redis in one write, and then acknowledges
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from typing import Generic, TypeVar, cast
 
 from rr_server.ingest.agent_socket import AGENT_TIMEOUT_S, AgentSocket, Disconnected, Refused
+from rr_server.ingest.cpu_meter import CpuMeter
 from rr_server.ingest.still_intake import StillIntake
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.records import LinkRecord
+from rr_server.store.records import LinkRecord, Scoring
 from rr_server.store.subjects import Fenced, Writer
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.errors import StoreError
 from rrvqm.wire.messages import (
     CAPABILITIES,
     MAX_UNACKED,
+    SCORING,
     STILLS,
     WIRE_VERSION,
     Batch,
@@ -27,32 +29,25 @@ from rrvqm.wire.messages import (
     InputStats,
     Welcome,
 )
+from rrvqm.wire.report import Report
+
+Sent = TypeVar("Sent", Batch, Report)
+"""What the agent sends. Its socket refuses the other kind."""
 
 _CHECKPOINT_S = 1.25
 """The longest time between checkpoints. Each score also causes one, and this is a little longer
 than the second between scores, so that a locked receiver makes no other commits."""
-_ACK_EVERY_BATCHES = MAX_UNACKED // 3
-"""This many handled batches force a checkpoint, so that an agent that is replaying its buffer does
-not stall at its limit of unacknowledged batches."""
 _RATE_WINDOW_S = 4.0
 """The link's bit rate is averaged over this time, which spans enough batches to be steady."""
 _REGISTER_EVERY_S = 60.0
 """How often a connected subject is added to the index again, in case it was lost from there."""
-_THROTTLE_ABOVE_CPU_S = 0.05
-"""A connection pauses after a turn that took more CPU time than this, since such a turn delays
-every other agent."""
-_THROTTLE_FACTOR = 4
-"""The pause is this multiple of the turn's CPU time, so that an agent whose batches are costly gets
-no more than a fifth of the processor."""
-_MAX_THROTTLE_S = 2.0
-"""The longest such pause, well within the time after which a connection counts as dead."""
 _FIRST_RATE_WINDOW_S = 1
 """The first bit rate is averaged over only this time, so that a new link soon shows one."""
 _SWEEP_AFTER_DISCONNECT_S = 1.0
 """The sweeper takes over this soon after a disconnection, to start timing the agent's silence."""
 
 
-class Connection(ABC):
+class Connection(ABC, Generic[Sent]):
     def __init__(
         self, services: Services, socket: AgentSocket, hello: Hello, lease: WriteLease
     ) -> None:
@@ -76,12 +71,22 @@ class Connection(ABC):
         self._checkpoint_s = self._registered_s = time.monotonic()
         self._rate_from = (self._checkpoint_s, 0)
         self._counted_bytes = 0
-        self._spent_s = 0.0
+        self._meter = CpuMeter()
+
+    @property
+    def _scoring(self) -> Scoring | None:
+        """Where a receiver is scored."""
+        return None
+
+    @property
+    def _stored_seq(self) -> int:
+        """The number of the last message that may be acknowledged once the record is committed."""
+        return self._record.acked
 
     @property
     @abstractmethod
-    def _acked(self) -> int:
-        """The number of the last batch that can be acknowledged once `_save` is committed."""
+    def _is_behind(self) -> bool:
+        """True if so much waits for its acknowledgement that a checkpoint is due now."""
 
     @property
     @abstractmethod
@@ -98,25 +103,39 @@ class Connection(ABC):
     def _sound(self) -> SoundStatus: ...
 
     @abstractmethod
-    async def _handle(self, batches: list[Batch]) -> None:
-        """Processes new batches, and passes the results to the recorder.
+    async def _handle(self, taken: list[Sent], /) -> None:
+        """Processes new messages, and passes the results to the recorder.
 
         It is called at least every `_wait_s` seconds, with an empty list if nothing has arrived.
         """
 
     @abstractmethod
-    def _save(self) -> None:
-        """Adds to the recorder's writes the state that another server would need to resume."""
+    def _save(self, is_last: bool) -> None:
+        """Adds to the writes what another server needs to resume, and moves `record.acked` on.
+
+        With `is_last`, this connection will make no more checkpoints.
+        """
+
+    async def _greet(self) -> None:
+        """Sends whatever follows the welcome."""
+
+    async def _acknowledge(self, seq: int) -> None:
+        await self._socket.ack(seq)
+
+    async def _answer(self) -> None:
+        """Ends each turn, after any checkpoint."""
 
     async def serve(self) -> None:
         """Returns when the agent ends its run. Otherwise raises what ended the connection."""
         self._begin()
         record = self._record
-        self._socket.last_seq = acked = record.acked
-        shared = tuple(name for name in CAPABILITIES if name in self._hello.capabilities)
+        acked, self._socket.last_seq = record.acked, self._stored_seq
+        own = (*CAPABILITIES, SCORING) if self._scoring == "receiver" else CAPABILITIES
+        shared = tuple(name for name in own if name in self._hello.capabilities)
         await self._socket.send(
             Welcome(WIRE_VERSION, self._hello.clock_s, time.time(), acked, shared)
         )
+        await self._greet()
         listener = asyncio.create_task(self._socket.listen())
         try:
             # If the run has already ended, the agent only missed the last acknowledgement, and the
@@ -134,74 +153,71 @@ class Connection(ABC):
         finally:
             listener.cancel()
 
-    @contextmanager
-    def _metered(self) -> Iterator[None]:
-        """Counts the block's CPU time towards throttling this agent.
-
-        The block must not await, or other connections' work would be counted too.
-        """
-        started_s = time.thread_time()
-        yield
-        self._spent_s += time.thread_time() - started_s
-
     def _begin(self) -> None:
         """Notes the new connection in the record, and resets its counters if the run is new."""
         record, now_s = self._record, time.time()
         if record.run != self._hello.run:
             record.run, record.stopped, record.acked = self._hello.run, False, 0
-            record.link, record.input = LinkRecord(), InputStats()
+            record.link, record.input, record.reported = LinkRecord(), InputStats(), 0
         link = record.link
         link.connected, link.connected_s, link.seen_s = True, now_s, now_s
         link.server, link.software = self._services.name, self._hello.software
-        link.connections += 1
+        link.connections, link.scoring = link.connections + 1, self._scoring
 
     async def _work(self) -> None:
-        batches: list[Batch] = []
+        taken: list[Batch | Report] = []
         while True:
-            for batch in batches:
-                self._note_batch(batch)
-            await self._handle(batches)
+            await self._handle(cast(list[Sent], taken))
             is_finished = self._is_finished
             due_in_s = self._checkpoint_s + _CHECKPOINT_S - time.monotonic()
-            is_behind = self._acked - self._record.acked >= _ACK_EVERY_BATCHES
-            if self._is_urgent or is_finished or is_behind or due_in_s <= 0:
-                await self._checkpoint()
+            if self._is_urgent or is_finished or due_in_s <= 0 or self._is_behind:
+                await self._checkpoint(is_finished)
                 due_in_s = _CHECKPOINT_S
             if is_finished:
                 return
-            spent_s, self._spent_s = self._spent_s, 0.0
-            if spent_s > _THROTTLE_ABOVE_CPU_S:
-                await asyncio.sleep(min(_THROTTLE_FACTOR * spent_s, _MAX_THROTTLE_S))
+            await self._answer()
+            if pause_s := self._meter.take_pause_s():
+                await asyncio.sleep(pause_s)
             try:
-                batches = await self._socket.take(min(self._wait_s, due_in_s))
+                taken = await self._socket.take(min(self._wait_s, due_in_s))
             except (Refused, Disconnected):
-                await self._checkpoint()
+                await self._checkpoint(is_last=True)
                 raise
 
     def _note_batch(self, batch: Batch) -> None:
-        record, link = self._record, self._record.link
-        if batch.seq > link.last_seq:
-            link.missed_batches += batch.seq - link.last_seq - 1
-            link.batches += 1
-            link.last_seq = batch.seq
-            self._has_new_batch = True
-        self._measured_s = min(batch.made_s + batch.clock_offset_s, time.time())
-        self._recorder.note_batch(self._measured_s)
-        record.input = batch.stats or record.input
+        self._note_batches(batch.seq, 1, batch.made_s + batch.clock_offset_s, batch.stats)
         if batch.end:
-            self._recorder.note_run_end(self._measured_s)
-            record.stopped = not batch.handover
+            self._note_end(batch.handover)
 
-    async def _checkpoint(self) -> None:
-        record, services = self._record, self._services
+    def _note_batches(
+        self, last_seq: int, count: int, made_s: float, stats: InputStats | None
+    ) -> None:
+        """Notes `count` batches, of which the last was made at `made_s` by the server's clock."""
+        record, link = self._record, self._record.link
+        if (new := last_seq - link.last_seq) > 0:
+            link.missed_batches += max(new - count, 0)
+            link.batches += min(new, count)
+            link.last_seq = last_seq
+            self._has_new_batch = True
+        self._measured_s = min(made_s, time.time())
+        self._recorder.note_batch(self._measured_s)
+        record.input = stats or record.input
+
+    def _note_end(self, handover: bool) -> None:
+        """Notes that the batch that was noted last ends the run."""
+        assert self._measured_s is not None
+        self._recorder.note_run_end(self._measured_s)
+        self._record.stopped = not handover
+
+    async def _checkpoint(self, is_last: bool) -> None:
+        services, stored_before = self._services, self._stored_seq
         self._update_link_stats()
         self._note_activity()
+        self._save(is_last)
         self._has_new_batch = self._is_urgent = False
-        self._save()
-        acked_before, record.acked = record.acked, self._acked
         await self._lease.commit()
-        if record.acked > acked_before:
-            await self._socket.ack(record.acked)
+        if self._stored_seq > stored_before:
+            await self._acknowledge(self._stored_seq)
         await self._lease.relay()
         # Redis may have lost the index entry, or a deletion may have removed it just as the agent
         # connected.

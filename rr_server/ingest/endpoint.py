@@ -9,8 +9,9 @@ from starlette.websockets import WebSocket
 
 from rr_server.access import AccessError, authorize_agent
 from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused
-from rr_server.ingest.receiver import ReceiverConnection
 from rr_server.ingest.reference_reader import ReferenceReaders
+from rr_server.ingest.reporting_receiver import ReportingReceiver
+from rr_server.ingest.scored_receiver import ScoredReceiver
 from rr_server.ingest.slice_cache import SliceCache
 from rr_server.ingest.source import SourceConnection, full_slice_bytes
 from rr_server.ingest.wakeups import WakeupBatcher
@@ -23,7 +24,7 @@ from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.wire.labels import labels_problem
-from rrvqm.wire.messages import NO_VIDEO, WIRE_VERSION, Hello, Refusal
+from rrvqm.wire.messages import NO_VIDEO, SCORING, WIRE_VERSION, Hello, Refusal
 
 logger = logging.getLogger(__name__)
 
@@ -115,8 +116,9 @@ class AgentEndpoint:
             if subject.receiver is None:
                 await SourceConnection(services, socket, hello, lease).serve()
             else:
+                connection = ReportingReceiver if SCORING in hello.capabilities else ScoredReceiver
                 with self._readers.use(hello.channel) as reader:
-                    await ReceiverConnection(services, socket, hello, lease, reader).serve()
+                    await connection(services, socket, hello, lease, reader).serve()
         except Fenced as error:
             # After a failover, the new primary may have lost this run's claim and still name the
             # previous run. If the claim can be made again, the agent was not replaced, and is told

@@ -1,17 +1,18 @@
 """Carries out the orders for evidence that reach a receiver's connection."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.models.evidence_order import EvidenceOrder
 from rr_server.models.stored_incident import Pair
 from rr_server.store.evidence import EvidenceStore
+from rr_server.store.records import Record
 from rr_server.store.still_relay import ChannelStills
 from rrvqm.alignment.reference import Reference
 from rrvqm.scoring.evidence_frames import EvidenceFrames, ScoredFrame
-from rrvqm.scoring.session import ReceiverSession
-from rrvqm.wire.messages import Batch
+from rrvqm.scoring.evidence_pairing import EvidencePairing
+from rrvqm.wire.stills import Still
 
 _UNLOCKED_FOR_S = 4.0
 """A receiver with no scored frame this long into a fault is shown as it is. Finding a lock takes
@@ -27,25 +28,26 @@ class EvidenceCollector:
         self._receiver, self._store, self._relay, self._socket = receiver, store, relay, socket
 
     async def collect(
-        self, session: ReceiverSession, runs: Mapping[str, Reference], batches: Sequence[Batch]
+        self,
+        pairing: EvidencePairing,
+        reference: Reference,
+        record: Record,
+        stills: Sequence[Still],
     ) -> None:
-        """Call it after the session has scored `batches`."""
-        orders, run = self._relay.take_orders(self._receiver), session.source_run
-        if session.stills is None or run is None or run not in runs:
-            return
-        pairing = session.stills.evidence
+        """Call it after each turn, once `record` is up to date. `stills` came in that turn."""
+        orders = self._relay.take_orders(self._receiver)
         if not (orders or pairing.is_waiting):
             return
-        now_s = time.time()
+        now_s, run = time.time(), reference.run
         for order in orders:
             if order.name not in pairing and await self._store.pair(order.name) is None:
                 if frame := _scored_frame(order, pairing.frames, now_s):
                     pairing.want(order.name, frame, now_s)
-                elif _is_unlocked(order, session, now_s) and (
-                    frame := pairing.frames.expected(runs[run], session.delay_s or 0.0, now_s)
+                elif _is_unlocked(order, record, now_s) and (
+                    frame := pairing.frames.expected(reference, record.delay_s, now_s)
                 ):
                     pairing.want(order.name, frame, now_s, aligned=False)
-        pairing.add_received(one for batch in batches for one in batch.stills if one.large)
+        pairing.add_received(one for one in stills if one.large)
         pairing.add_source(self._relay.since(run, 0))
         for name, frame, aligned, source, own in pairing.take_pairs(now_s):
             pair = Pair(frame.seen_s, frame.frame, aligned, frame.damage, now_s)
@@ -67,7 +69,7 @@ def _scored_frame(order: EvidenceOrder, frames: EvidenceFrames, now_s: float) ->
     return None if order.end_s is None else frames.after(order.end_s, now_s)
 
 
-def _is_unlocked(order: EvidenceOrder, session: ReceiverSession, now_s: float) -> bool:
-    lasts_s = now_s - (session.delay_s or 0.0) - order.start_s
+def _is_unlocked(order: EvidenceOrder, record: Record, now_s: float) -> bool:
+    lasts_s = now_s - record.delay_s - order.start_s
     is_going_on = order.phase == "during" and order.end_s is None
-    return is_going_on and lasts_s > _UNLOCKED_FOR_S and session.state in ("aligning", "mismatch")
+    return is_going_on and lasts_s > _UNLOCKED_FOR_S and record.state in ("aligning", "mismatch")

@@ -1,7 +1,7 @@
 """Applies a subject's scores, events and alerts to its record, and collects the writes to make."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -127,7 +127,18 @@ class Recorder:
             if is_same_run and event.type == "signal_lost":
                 # Keep it open. The run's next batch shows whether the signal is still lost.
                 event_log.open.setdefault(event.type, event)
-        still_open = {_identity(event): event for event in event_log.open.values()}
+        self.agree_on_open(event_log.open.values(), ends)
+
+    def agree_on_open(
+        self,
+        open_events: Iterable[Event],
+        ends: Mapping[tuple[str, int], float | None] | None = None,
+    ) -> None:
+        """Opens those of `open_events` that the record lacks, and ends the record's others.
+
+        One that is not in `ends` is taken to have ended when the agent was last heard.
+        """
+        still_open, ends = {_identity(event): event for event in open_events}, ends or {}
         for event in self.record.events:
             if still_open.pop(_identity(event), None) is None:
                 end_s = max(ends.get(_identity(event)) or self.record.link.seen_s, event.start)

@@ -4,11 +4,14 @@ import asyncio
 import logging
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import takewhile
+
+from msgspec.structs import replace
 
 from rr_server.alerts.inhibition import RECOVERY_GRACE_S, SourceStatus
 from rr_server.ingest.slice_cache import SliceCache
@@ -18,7 +21,7 @@ from rrvqm.alignment.reference import Reference
 from rrvqm.errors import WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.wire.codec import decode_from_agent
+from rrvqm.wire.codec import decode_from_agent, encode
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.stills import StillsMode
 
@@ -35,6 +38,8 @@ _UNUSED_RUN_S = 10.0
 _STILLS_MODE_S = 5.0
 """The source's choice about stills is read when its run changes, and this often besides, since a
 server of an older release does not record it."""
+_MAX_RELAYED_BATCH_BYTES = 1 << 20
+"""A larger batch is not relayed. One with the most signatures and probes has half of this."""
 
 
 @dataclass
@@ -54,6 +59,8 @@ class _RunState:
     gap_s: float = -math.inf
     """When its video was last missing, by the server's clock. The start of a run counts as a
     gap."""
+    batches: deque[tuple[int, bytes]] = field(default_factory=deque)
+    """The recent ones, each with its number, and encoded as they are relayed."""
 
 
 class ReferenceReader:
@@ -108,6 +115,18 @@ class ReferenceReader:
                     found[run, index] = features
         return found
 
+    async def payload(self, run: str, index: int) -> bytes | None:
+        """Returns a slice's features as its source sent them, or None if there are none."""
+        if run not in self._known:
+            return None
+        load = partial(self._store.features, self._channel, run, index)
+        return await self._cache.get((self._channel, run, index, bytes), load)
+
+    def batches_after(self, run: str, seq: int) -> list[bytes]:
+        """Returns the later batches of one of `runs`, encoded for a receiver that scores itself."""
+        newer = takewhile(lambda batch: batch[0] > seq, reversed(self._known[run].batches))
+        return [data for _, data in newer][::-1]
+
     def describe(self, run: str) -> tuple[FeatureSpec | None, float | None]:
         """Returns a run's feature spec and its latest motion (SAD). Each is None if unknown."""
         known = self._known.get(run)
@@ -155,7 +174,8 @@ class ReferenceReader:
     async def _open(self, run: str) -> bool:
         spec = await self._store.spec(self._channel, run)
         if spec is not None:
-            self._known[run] = _RunState(spec, SliceCodec(spec))
+            kept: deque[tuple[int, bytes]] = deque(maxlen=self._store.max_batches)
+            self._known[run] = _RunState(spec, SliceCodec(spec), batches=kept)
         return spec is not None
 
     async def _catch_up(self, run: str) -> RunUpdate:
@@ -186,6 +206,11 @@ class ReferenceReader:
             reference.add(batch)
         except WireError as error:
             logger.warning("%s: the source's batch %d is bad: %s", self._channel, batch.seq, error)
+            return
+        # What a source says of its input is not for its receivers' tokens to read.
+        relayed = encode(replace(batch, stats=None, stream=""))
+        if len(relayed) <= _MAX_RELAYED_BATCH_BYTES:
+            known.batches.append((batch.seq, relayed))
 
     async def _load_slice(self, run: str, index: int, codec: SliceCodec) -> SliceFeatures | None:
         payload = await self._store.features(self._channel, run, index)

@@ -1,13 +1,16 @@
-"""A cache of decoded reference slices, so that all of a channel's receivers share one decode."""
+"""A cache of reference slices, so that all of a channel's receivers share one read and decode."""
 
 import asyncio
 import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Hashable
+from typing import Any, TypeVar, cast
 
 from rrvqm.model.codec import SliceFeatures
 
-Loader = Callable[[], Awaitable[SliceFeatures | None]]
+_Slice = TypeVar("_Slice", SliceFeatures, bytes)
+"""A slice is decoded for the server's own sessions, and relayed to the others as it is."""
+Loader = Callable[[], Awaitable[_Slice | None]]
 
 
 class SliceCache:
@@ -16,11 +19,11 @@ class SliceCache:
     def __init__(self, max_bytes: int, keep_s: float) -> None:
         self._max_bytes = max_bytes
         self._keep_s = keep_s
-        self._slices: OrderedDict[Hashable, tuple[SliceFeatures, float]] = OrderedDict()
-        self._loading: dict[Hashable, asyncio.Task[SliceFeatures | None]] = {}
+        self._slices: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
+        self._loading: dict[Hashable, asyncio.Task[Any]] = {}
         self.nbytes = 0
 
-    async def get(self, key: Hashable, load: Loader) -> SliceFeatures | None:
+    async def get(self, key: Hashable, load: Loader[_Slice]) -> _Slice | None:
         """Returns the cached slice, or loads it once however many callers are waiting.
 
         If `load` returns None, that is not cached, because the slice may still arrive.
@@ -28,12 +31,12 @@ class SliceCache:
         if key in self._slices:
             features, _ = self._slices.pop(key)
             self._slices[key] = (features, time.monotonic())
-            return features
+            return cast(_Slice, features)
         if key not in self._loading:
             self._loading[key] = asyncio.create_task(self._load(key, load))
-        return await asyncio.shield(self._loading[key])
+        return cast("_Slice | None", await asyncio.shield(self._loading[key]))
 
-    async def _load(self, key: Hashable, load: Loader) -> SliceFeatures | None:
+    async def _load(self, key: Hashable, load: Loader[_Slice]) -> _Slice | None:
         try:
             features = await load()
         finally:
@@ -41,7 +44,7 @@ class SliceCache:
         if features is not None:
             now_s = time.monotonic()
             self._slices[key] = (features, now_s)
-            self.nbytes += features.nbytes
+            self.nbytes += _size(features)
             self._trim(now_s)
         return features
 
@@ -51,4 +54,8 @@ class SliceCache:
             if self.nbytes <= self._max_bytes and used_s >= now_s - self._keep_s:
                 return
             self._slices.popitem(last=False)
-            self.nbytes -= oldest.nbytes
+            self.nbytes -= _size(oldest)
+
+
+def _size(kept: SliceFeatures | bytes) -> int:
+    return len(kept) if isinstance(kept, bytes) else kept.nbytes

@@ -2,7 +2,7 @@
 
 import time
 
-from rr_server.ingest.agent_socket import AgentSocket
+from rr_server.ingest.agent_socket import ACK_EVERY_BATCHES, AgentSocket
 from rr_server.ingest.connection import Connection
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
@@ -41,7 +41,7 @@ def _check_sizes(batch: Batch, video: VideoFormat) -> None:
             )
 
 
-class SourceConnection(Connection):
+class SourceConnection(Connection[Batch]):
     """Stores a source's batches, and detects faults in the source's own video.
 
     An agent that has no video yet sends no feature spec, and adds nothing to the reference.
@@ -65,8 +65,8 @@ class SourceConnection(Connection):
         self._recorder.resume_events(self._detector.event_log, is_resumed)
 
     @property
-    def _acked(self) -> int:
-        return self._stored
+    def _is_behind(self) -> bool:
+        return self._stored - self._record.acked >= ACK_EVERY_BATCHES
 
     @property
     def _is_finished(self) -> bool:
@@ -84,12 +84,14 @@ class SourceConnection(Connection):
         run, spec = self._hello.run, self._hello.spec
         await self._still_intake.set_mode(self._record.stills)
         for batch in batches:
+            self._note_batch(batch)
+        for batch in batches:
             if spec is not None:
                 _check_sizes(batch, spec.format)
             stills = (await self._still_intake.take(batch)).stills
             for relay in self._relays:
                 await relay.offer(run, stills)
-            with self._metered():
+            with self._meter:
                 events = self._detector.feed(batch)
             if spec is not None:
                 await self._services.reference.append(self._lease.claim, run, spec, batch)
@@ -109,5 +111,6 @@ class SourceConnection(Connection):
         state = "no_signal" if self._detector.no_signal else "live"
         self._is_urgent |= self._recorder.set_state(state, time.time())
 
-    def _save(self) -> None:
+    def _save(self, is_last: bool) -> None:
+        self._record.acked = self._stored
         self._recorder.writes.fields["snapshot"] = self._detector.snapshot()

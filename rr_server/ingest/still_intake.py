@@ -26,20 +26,22 @@ class StillIntake:
         self.mode = mode
 
     async def take(self, batch: Batch) -> Batch:
-        """Returns the batch with only the stills that may be used.
-
-        Raises WireError if one of those is not a valid still.
-        """
+        """Returns the batch with only the stills that may be used. Raises as `admit` does."""
         if not batch.stills:
             return batch
+        made_s = batch.made_s + batch.clock_offset_s
+        return replace(batch, stills=await self.admit(batch.stills, made_s))
+
+    async def admit(self, sent: tuple[Still, ...], made_s: float) -> tuple[Still, ...]:
+        """Returns the stills that may be used. Raises WireError if one of those is not valid."""
         is_off = self.mode in (None, "off")
-        stills = () if is_off else tuple(self._limit.admit(batch.stills, time.monotonic()))
+        stills = () if is_off else tuple(self._limit.admit(sent, time.monotonic()))
         for still in stills:
             check_still(still.data)
         if self.mode == "keep" and (latest := self._latest_of(stills)):
-            time_s = max(min(batch.made_s + batch.clock_offset_s, time.time()), 0.0)
+            time_s = max(min(made_s, time.time()), 0.0)
             await self._store.keep(self._claim, StoredStill(latest.data, time_s))
-        return replace(batch, stills=stills)
+        return stills
 
     def _latest_of(self, stills: tuple[Still, ...]) -> Still | None:
         """The still that shows a later picture than any before. One that was asked for may not."""

@@ -57,6 +57,11 @@ class LinkStats(BaseModel):
     missed_batches: int = Field(description="Batches that the agent discarded without sending.")
     kbps: float = Field(description="The rate at which the agent sent over the last few seconds.")
     lag_s: float = Field(description="The age of the newest batch when it was stored.")
+    scoring: Literal["server", "receiver"] | None = Field(
+        default=None,
+        description="Which end scores a receiver. Null for a source, and under a server of "
+        "release 0.1.",
+    )
 
 
 class _Agent(BaseModel):

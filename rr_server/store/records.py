@@ -23,6 +23,8 @@ MAX_SCORE_AGE_S = 10.0
 SPARKLINE_S = 60
 """The length of the sparkline, which has one value a second."""
 
+Scoring = Literal["server", "receiver"]
+
 
 class Bucket(Struct):
     """The sums from which the mean and worst VQM of a period are computed."""
@@ -63,6 +65,8 @@ class LinkRecord(Struct):
     lag_s: float = 0.0
     is_idle: bool = False
     """The agent stopped sending batches while it was connected."""
+    scoring: Scoring | None = None
+    """Where a receiver is scored."""
 
 
 class Record(Struct):
@@ -71,6 +75,10 @@ class Record(Struct):
     run: str = ""
     acked: int = 0
     """The number of the last batch whose results are stored."""
+    reported: int = 0
+    """The number of the last report that is stored, from a receiver that scores itself."""
+    scored_frame: int | None = None
+    """The source frame at which the latest score ends, if that score is newer than the snapshot."""
     state: str = "offline"
     since_s: float = 0.0
     stopped: bool = False

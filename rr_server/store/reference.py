@@ -81,7 +81,8 @@ class ReferenceStore:
         self._store = store
         self.keep_s = keep_s
         self._keep_ms = round(keep_s * 1000)
-        self._max_slices = math.ceil(keep_s * _SLICES_PER_S)
+        self.max_batches = self._max_slices = math.ceil(keep_s * _SLICES_PER_S)
+        """About this many batches cover `keep_s`."""
 
     async def begin(self, channel: str, run: str, spec: FeatureSpec) -> None:
         """Stores a run's feature spec. Raises WireError if the run already has a different one."""

@@ -6,26 +6,13 @@ import msgspec
 from msgspec import Struct
 
 from rrvqm.geometry import Geometry, Region
+from rrvqm.wire.report import AudioState as AudioState
+from rrvqm.wire.report import EventType as EventType
 from rrvqm.wire.spec import Profile
 
 State = Literal[
     "waiting_for_source", "aligning", "locked", "coasting", "mismatch", "no_signal", "offline"
 ]
-EventType = Literal[
-    "freeze",
-    "black",
-    "signal_lost",
-    "content_mismatch",
-    "delay_changed",
-    "format_changed",
-    "data_gap",
-    "geometry_changed",
-    "overlay",
-    "audio_lost",
-    "audio_mismatch",
-]
-AudioState = Literal["off", "never", "present", "lost", "mismatch"]
-"""An agent's sound is not measured, has never been there, is there, is lost, or is other sound."""
 ACCEPTABLE_OFFSET_MS = -90.0, 185.0
 """How early and how late sound may be before viewers object, by ITU-R BT.1359."""
 

@@ -44,9 +44,12 @@ class EvidenceFrames:
         frame = self._schedule.frame_of(checked.slice.index)
         if frame is None or not self._schedule.is_paired(frame) or checked.slice.frames is None:
             return
-        self.discard(frame)
         cut_from, source_s = checked.slice.frames[0], checked.seen_s - checked.delay_s
-        self._frames[frame] = ScoredFrame(frame, cut_from, checked.seen_s, source_s, damage)
+        self.put(ScoredFrame(frame, cut_from, checked.seen_s, source_s, damage))
+
+    def put(self, scored: ScoredFrame) -> None:
+        self.discard(scored.frame)
+        self._frames[scored.frame] = scored
         if len(self._frames) > KEEP_STILLS_S // PAIRED_EVERY:
             self.discard(next(iter(self._frames)))
 

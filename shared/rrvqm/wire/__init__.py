@@ -3,6 +3,7 @@
 | Module | Job |
 |---|---|
 | `messages` | Every message, with the bounds of each field. Start here |
+| `relay`, `report` | The messages to and from a destination that scores itself |
 | `codec` | Messages to msgpack and back |
 | `payloads` | What the byte strings of signatures, probes and findings hold |
 | `packing` | Those payloads to bytes and back |

@@ -6,12 +6,13 @@ from msgspec import Meta, Struct
 
 MAX_SHIFT = 20
 """The largest spatial shift that probes search for, in pixels each way."""
+MAX_TEXT_CHARACTERS = 500
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 NAME_RULE = "1 to 64 letters, digits, '_', '.' or '-', starting with a letter or digit"
 
 Name = Annotated[str, Meta(pattern=rf"\A{NAME_PATTERN}\Z")]
-Text = Annotated[str, Meta(max_length=500)]
+Text = Annotated[str, Meta(max_length=MAX_TEXT_CHARACTERS)]
 Count = Annotated[int, Meta(ge=0, lt=1 << 48)]
 # The bounds on floats also refuse NaN and infinity.
 Seconds = Annotated[float, Meta(ge=-1e11, le=1e11)]

@@ -29,7 +29,7 @@ from rrvqm.wire.fields import (
 )
 from rrvqm.wire.sound import MAX_BATCH_RUNS, PackedSound
 from rrvqm.wire.spec import FeatureSpec
-from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillPermission, StillRequest, StillsMode
+from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillsMode
 
 WIRE_VERSION = 1
 MAX_BATCH_FRAMES = 2048
@@ -46,6 +46,9 @@ _REFINEMENT_PIXELS = 1.0
 """If a registration moves by no more than this, what was measured under the old one stands."""
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
+MAX_ACK_DELAY_S = 12.0
+"""How long a server may put off storing a steady session, and so acknowledging its batches. It
+trades writes to Redis against the batches that an agent has to keep, and to send again."""
 
 NO_VIDEO = "no_video"
 """The capability to send a source's hello without a `spec`, to report that there is no video."""
@@ -63,8 +66,13 @@ UPSTREAM = "upstream"
 """The capability to send `Hello.upstream`, and to take `Notice`."""
 AUDIO = "audio"
 """The capability to send `Batch.sound` and `InputStats.audio`. `--audio off` leaves it out."""
-CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM, AUDIO)
+LATE_ACKS = "late_acks"
+"""The capability to wait `MAX_ACK_DELAY_S` longer for acknowledgements."""
+CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM, AUDIO, LATE_ACKS)
 """The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
+SCORING = "scoring"
+"""A capability that a destination lists only if it asks to score itself. It then sends a `Report`
+where it would send batches."""
 
 
 class Pins(Part, frozen=True):
@@ -368,7 +376,7 @@ class Welcome(Message, frozen=True):
 
 
 class Ack(Message, frozen=True):
-    """Says that everything up to and including batch `seq` is durably stored."""
+    """Says that everything up to and including batch `seq`, or that report, is durably stored."""
 
     seq: Count
 
@@ -411,9 +419,3 @@ class Refusal(Message, frozen=True):
     reason: Text
     retry: bool = False
     """Whether connecting again can help."""
-
-
-AgentMessage = Hello | Batch | Ping
-ServerMessage = (
-    Welcome | Ack | Pong | Follow | Guidance | StillRequest | StillPermission | Notice | Refusal
-)

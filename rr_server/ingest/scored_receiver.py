@@ -1,0 +1,115 @@
+"""The connection of a receiver that the server scores, against the channel's reference."""
+
+import time
+
+import msgspec
+
+from rr_server.ingest.agent_socket import AgentSocket
+from rr_server.ingest.receiver import ReceiverConnection, Turn
+from rr_server.ingest.reference_reader import ReferenceReader
+from rr_server.ingest.snapshot_schedule import SnapshotSchedule
+from rr_server.ingest.write_lease import WriteLease
+from rr_server.services import Services
+from rr_server.store.records import Scoring
+from rrvqm.detection.sound.status import SoundStatus
+from rrvqm.scoring.diagnosis import diagnose
+from rrvqm.scoring.session import ReceiverSession, SessionSettings
+from rrvqm.wire.messages import LATE_ACKS, Batch, Hello
+
+_IDLE_WAIT_S = 1.0
+"""How often an idle session still runs, so that it notices changes in its source."""
+_REFERENCE_WAIT_S = 0.2
+"""How often a session that is waiting for the source's data looks again: once a slice."""
+
+
+class ScoredReceiver(ReceiverConnection[Batch]):
+    def __init__(
+        self,
+        services: Services,
+        socket: AgentSocket,
+        hello: Hello,
+        lease: WriteLease,
+        reader: ReferenceReader,
+    ) -> None:
+        super().__init__(services, socket, hello, lease, reader)
+        scoring = services.settings.scoring
+        settings = SessionSettings(
+            scoring.max_delay_s,
+            scoring.max_lead_s,
+            scoring.window_s,
+            capabilities=hello.capabilities,
+        )
+        name = f"{hello.channel}/{hello.receiver}"
+        self._session = ReceiverSession(hello.run, settings, self._pins(), lease.snapshot, name)
+        record, is_same_run = self._record, self._record.run == hello.run
+        self._snapshots = SnapshotSchedule(
+            may_put_off=LATE_ACKS in hello.capabilities,
+            scored_frame=record.scored_frame if is_same_run else None,
+            scored_seq=record.link.last_seq,
+        )
+        self._recorder.loss = self._session.loss
+        self._recorder.resume_events(self._session.event_log, is_same_run)
+
+    @property
+    def _scoring(self) -> Scoring:
+        return "server"
+
+    @property
+    def _is_behind(self) -> bool:
+        return self._snapshots.is_overdue(self._session.acked - self._record.acked)
+
+    @property
+    def _is_finished(self) -> bool:
+        return self._session.finished
+
+    @property
+    def _checked_until_s(self) -> float | None:
+        return self._session.checked_until_s
+
+    @property
+    def _sound(self) -> SoundStatus:
+        return self._session.sound.status if self._session.sound else SoundStatus()
+
+    async def _handle(self, batches: list[Batch]) -> None:
+        session, reader = self._session, self._reader
+        for batch in batches:
+            self._note_batch(batch)
+        if self._has_new_pins:
+            session.pins = self._pins()
+        await self._follow_source(session.source_run)
+        batches = [await self._still_intake.take(one) if one.stills else one for one in batches]
+
+        with self._meter:
+            for batch in batches:
+                session.feed(batch)
+            if run := session.source_run:
+                session.add_source_stills(run, self._stills.take_source_stills(run))
+            step = session.advance(reader.runs, reader.latest, time.time())
+        for message in step.messages:
+            await self._socket.send(message)
+        if step.source_run and step.wanted_stills:
+            await self._stills.ask_source(step.source_run, step.wanted_stills)
+        outcome = session.score(await reader.features(step.needs) if step.slices else {})
+
+        state, (spec, _) = session.state, reader.describe(session.source_run or "")
+        scores = self._snapshots.take_turn(outcome, state, session.acked)
+        diagnosis, delay_s = diagnose(session, spec), session.delay_s
+        may_predate = state == "mismatch" and session.may_predate_source
+        self._record_turn(Turn(state, diagnosis, delay_s, may_predate, scores, outcome.events))
+        if session.stills is not None:
+            stills = [still for batch in batches for still in batch.stills]
+            await self._collect_evidence(session.stills.evidence, session.source_run, stills)
+
+        # A session works through a backlog in small steps, so that others get their turns.
+        self._wait_s = (
+            0.0 if session.busy else _REFERENCE_WAIT_S if session.waiting else _IDLE_WAIT_S
+        )
+
+    def _save(self, is_last: bool) -> None:
+        session, record, fields = self._session, self._record, self._recorder.writes.fields
+        record.search, fields["damage"] = session.search, session.damage
+        if self._snapshots.take_due(time.monotonic(), is_last or self._is_behind):
+            record.acked = session.acked
+            fields["snapshot"] = session.snapshot()
+            fields["calibration"] = msgspec.json.encode(session.calibration)
+        record.scored_frame = self._snapshots.scored_frame
