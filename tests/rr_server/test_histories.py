@@ -24,12 +24,17 @@ def redis_url(tmp_path_factory):
         yield store.url
 
 
+@pytest.fixture(params=["server", "receiver"])
+def scoring(request):
+    return request.param
+
+
 @pytest.fixture
-def told(redis_url):
+def told(redis_url, scoring):
     """Plays faults, holds them to both properties, and returns what people were told."""
 
     def told(until_s, *faults, rules=None):
-        history = History(tuple(Fault(*fault) for fault in faults), rules=rules)
+        history = History(tuple(Fault(*fault) for fault in faults), rules=rules, scoring=scoring)
         outcome = play(history, redis_url, until_s)
         assert missed(history, outcome) + unfounded(history, outcome) == []
         alerts = [alert for alert in outcome.alerts if alert["notified"] and not alert["value"]]
@@ -39,15 +44,17 @@ def told(redis_url):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(redis_url, seed):
-    history = random_history(seed)
+def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(
+    redis_url, scoring, seed
+):
+    history = random_history(seed)._replace(scoring=scoring)
     outcome = play(history, redis_url)
     assert missed(history, outcome) + unfounded(history, outcome) == [], history
 
 
 @pytest.mark.parametrize("seed", HEALTHY_SEEDS)
-def test_a_healthy_channel_has_no_alert(redis_url, seed):
-    history = random_history(seed, is_healthy=True)
+def test_a_healthy_channel_has_no_alert(redis_url, scoring, seed):
+    history = random_history(seed, is_healthy=True)._replace(scoring=scoring)
     outcome = play(history, redis_url)
     assert [alert for alert in outcome.alerts if alert["fired"]] == [], history
     assert unfounded(history, outcome) == [], history

@@ -1,6 +1,7 @@
 """Runs `rrvqm agent` as a process, and gives a test its log and exit status."""
 
 import contextlib
+import os
 import subprocess
 import tempfile
 
@@ -17,6 +18,8 @@ class AgentProcess:
         role = ["destination", "--receiver", receiver] if receiver else ["source"]
         self._command = [*rrvqm_command(first), "agent", *role, video, *flags]
         self._command += ["--channel", channel, "--server", server_url]
+        if receiver and not first and (scoring := os.environ.get("RRVQM_TEST_SCORING")):
+            self._command += [] if "--scoring" in flags else ["--scoring", scoring]
         self.channel, self.receiver = channel, receiver
         self._stdin = stdin
 

@@ -86,9 +86,10 @@ class TaskUplink(Uplink):
 class AgentHost:
     """The machine that one agent runs on. Without a `receiver` it is the source's."""
 
-    def __init__(self, channel, receiver, video, route):
+    def __init__(self, channel, receiver, video, route, scoring="server"):
         self.route, self.is_hung = route, False
-        self._link, self._receiver, self._video = UplinkSettings(route, channel), receiver, video
+        self._link = UplinkSettings(route, channel, scoring=scoring if receiver else "server")
+        self._receiver, self._video = receiver, video
         self._task = route.uplink = None
 
     def start(self):

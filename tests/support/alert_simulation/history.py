@@ -35,6 +35,8 @@ class History(NamedTuple):
     far_delay_s: float = 4.0
     rules: dict | None = None
     """Changes to the simulation's alert rules, by name."""
+    scoring: str = "server"
+    """Which end scores the receivers."""
 
     def at(self, where, time_s):
         return [f for f in self.faults if f.where == where and f.holds_at(time_s)]

@@ -43,6 +43,8 @@ class Outcome(NamedTuple):
     """The alerts that were firing, for each second."""
     alerts: list[dict]
     events: list[dict]
+    scores: dict[str, list[dict]]
+    """Each receiver's, as they are stored."""
 
 
 def play(history, redis_url, until_s=None):
@@ -70,7 +72,9 @@ class _Deployment:
         self._servers = {name: Server(settings, client) for name in SERVERS}
         rng, servers = random.Random(0), list(self._servers.values())
         self._hosts = {
-            where: AgentHost(*_subject(where), self._video(where), Route(servers, rng))
+            where: AgentHost(
+                *_subject(where), self._video(where), Route(servers, rng), history.scoring
+            )
             for where in (SOURCE, *RECEIVERS)
         }
 
@@ -91,13 +95,20 @@ class _Deployment:
             await _until(second)
             alerts = await read("alerts", only=["open"])
             firing.append([alert for alert in alerts if alert["state"] == "firing"])
-        found = firing, await read("alerts"), await read("events")
+        found = firing, await read("alerts"), await read("events"), self._scores()
         for task in tasks:
             if task.done():
                 task.result()
         for process in (*self._hosts.values(), *self._servers.values()):
             process.kill()
         return found
+
+    def _scores(self):
+        stored = {where: self._client.xrange(keys.scores(_subject(where))) for where in RECEIVERS}
+        return {
+            where: [json.loads(fields[b"score"]) for _, fields in entries]
+            for where, entries in stored.items()
+        }
 
     def _video(self, where):
         history = self._history
