@@ -1,157 +1,155 @@
-"""How many locked receivers one server core scores.
+"""What a score costs the server and Redis, and so how many locked receivers a core carries.
 
 Run as `python -m benchmarks.load`. Real agents are recorded once, and their traffic is played
-over real sockets as many receivers of one channel, each with a delay of its own.
+over real sockets as many receivers of one channel, each with a delay of its own. Release 0.1's
+server gets the same traffic in the same run.
 """
 
 import argparse
 import asyncio
-import json
 import sys
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
+import msgspec
 import numpy as np
 import psutil
 import redis.asyncio
 import uvloop
 
 from benchmarks.ladder import print_table
-from rr_cli.demo.scene import Scene
-from rrvqm.wire.codec import decode_from_agent
-from rrvqm.wire.messages import Batch
-from tests.support.servers import ServerProcess
-from tests.support.traffic import Recorded, record, save
-from tests.support.video import encode_live
+from benchmarks.load_traffic import Kind, recordings
+from tests.support.releases import install_0_1
+from tests.support.servers import RedisProcess, ServerProcess
 
-FPS = 30
-CLIP_S = 45
 SPREAD_S = 6.0
 """Receivers join over this time, so that their scores and commits do not fall together."""
-SETTLE_S = 16.0
+SETTLE_S = 14.0
 """The wait before measuring. Acquiring a lock costs more than tracking, so many receivers that join
 at once leave a backlog at first."""
-MEASURE_S = 20.0
+MEASURE_S = 24.0
+"""This spans two of each receiver's snapshots."""
 
 
-@dataclass(frozen=True)
-class Case:
-    size: tuple[int, int]
-    bitrate_bps: int
+class Case(NamedTuple):
+    kind: Kind
     receivers: int
+    """The usual number. A tenth of it is run too."""
+    is_0_1: bool = False
 
 
-# What a compact receiver costs the server does not depend on its frame size.
-CASES = {"compact": Case((640, 360), 600_000, 150), "full": Case((1920, 1080), 4_000_000, 25)}
+CASES = {
+    "old": Case(Kind("compact", "server", 1), 200, is_0_1=True),
+    "compact": Case(Kind("compact", "server", 1), 200),
+    "receiver": Case(Kind("compact", "receiver", 3), 1000),
+    "close": Case(Kind("compact", "receiver", 0.3), 500),
+    "full": Case(Kind("full", "server", 1), 25),
+}
 
 
-def has_shed(messages: list[bytes]) -> bool:
-    batches = [sent for sent in map(decode_from_agent, messages) if isinstance(sent, Batch)]
-    return batches[-1].stats.shed_slices > 0
+class Published(msgspec.Struct):
+    time: datetime
 
 
-def recordings(folder: Path, profile: str) -> list[Recorded]:
-    """The source's and the destination's traffic, which is recorded unless `folder` has it."""
-    paths = [folder / f"{profile}-{role}.msgpack" for role in ("source", "destination")]
-    if not all(path.exists() for path in paths):
-        case = CASES[profile]
-        clips = [folder / f"{profile}-{name}.ts" for name in ("sent", "received")]
-        for clip, bitrate_bps in zip(clips, (3 * case.bitrate_bps, case.bitrate_bps), strict=True):
-            if not clip.exists():
-                pictures = map(Scene(*case.size, FPS).picture, range(CLIP_S * FPS))
-                coded = encode_live(pictures, FPS, bitrate_bps=bitrate_bps)
-                clip.write_bytes(b"".join(b"".join(datagrams) for datagrams in coded))
-        with tempfile.TemporaryDirectory() as scratch, ServerProcess(scratch) as server:
-            traffic = record(server, *clips, "load", "--profile", profile)
-        if any(map(has_shed, traffic)):
-            sys.exit("the agents could not keep up while they were recorded: the machine is busy")
-        for path, messages in zip(paths, traffic, strict=True):
-            save(path, messages)
-    return [Recorded(path) for path in paths]
+def cpu_s(*processes: psutil.Process) -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
 
 
-def cpu_s(processes: list[psutil.Process]) -> np.ndarray:
-    return np.array([sum(process.cpu_times()[:4]) for process in processes])
-
-
-async def lateness_s(server: ServerProcess, duration_s: float) -> list[float]:
+async def lateness_s(client: redis.asyncio.Redis, duration_s: float) -> list[float]:
     """For each score published: the time since the receiver got its last frame."""
     found = []
-    async with redis.asyncio.from_url(server.redis_url) as client, client.pubsub() as topics:
+    async with client.pubsub() as topics:
         await topics.subscribe("rrvqm:scores")
         with suppress(TimeoutError):
             async with asyncio.timeout(duration_s):
                 async for message in topics.listen():
                     if message["type"] == "message":
-                        seen = datetime.fromisoformat(json.loads(message["data"])["time"])
+                        seen = msgspec.json.decode(message["data"], type=Published).time
                         found.append(time.time() - seen.timestamp())
     return found
 
 
-async def measure(server: ServerProcess, traffic: list[Recorded], count: int) -> list[str]:
+async def measure(server: ServerProcess, store: RedisProcess, traffic: tuple, count: int) -> list:
     source, destination = traffic
-    process = psutil.Process(server.process.pid)
-    processes = [process, process.children()[0]]
-    shift_s = time.time() - source.start_s
-    async with asyncio.TaskGroup() as group:
+    parent = psutil.Process(server.process.pid)
+    processes, store_process = [parent, *parent.children(True)], psutil.Process(store.process.pid)
+    shift_s = time.time() - min(source.start_s, destination.start_s)
+
+    async def totals() -> np.ndarray:
+        """CPU of the server and of Redis, and the bytes that Redis got but for the source's."""
+        state = await client.hget("rrvqm:{load}:state", "record")
+        written = (await client.info("stats"))["total_net_input_bytes"]
+        written -= msgspec.json.decode(state)["link"]["bytes"]
+        return np.array([1000 * cpu_s(*processes), 1000 * cpu_s(store_process), written / 1000])
+
+    async def join(later_s: float, name: str) -> None:
+        await asyncio.sleep(destination.start_s + later_s - time.time())
+        await destination.play(server, later_s, receiver=name)
+
+    async with redis.asyncio.from_url(store.url) as client, asyncio.TaskGroup() as group:
         agents = [group.create_task(source.play(server, shift_s))]
         for number in range(count):
-            later_s = shift_s + SPREAD_S * number / count
-            agents.append(group.create_task(join(server, destination, later_s, f"r{number}")))
-        await asyncio.sleep(destination.start_s + shift_s + SPREAD_S + SETTLE_S - time.time())
-        before = cpu_s(processes)
-        late_s = await lateness_s(server, MEASURE_S)
-        server_ms, redis_ms = (cpu_s(processes) - before) * 1000 / MEASURE_S / count
+            agents.append(
+                group.create_task(join(shift_s + SPREAD_S * number / count, f"r{number}"))
+            )
+        await asyncio.sleep(source.start_s + shift_s + SPREAD_S + SETTLE_S - time.time())
+        before = await totals()
+        late_s = await lateness_s(client, MEASURE_S)
+        spent = await totals() - before
+        memory_mb = sum(process.memory_full_info().pss for process in processes) / 1e6
         for agent in agents:
             agent.cancel()
     assert late_s, f"no score was made:\n{server.log}"
     # A server that falls behind spends less time on each receiver, but not on each score.
-    scored = len(late_s) / MEASURE_S / count
-    server_ms, redis_ms = server_ms / scored, redis_ms / scored
-    median_s, tail_s = np.percentile(late_s, [50, 99])
+    server_ms, redis_ms, written_kb = spent / len(late_s)
     return [
-        str(count),
-        f"{scored:.0%}",
-        f"{median_s:.2f} / {tail_s:.2f}",
+        count,
+        f"{len(late_s) / MEASURE_S / count:.0%}",
+        "{:.2f} / {:.2f}".format(*np.percentile(late_s, [50, 99])),
         f"{server_ms:.2f}",
-        f"{1000 / server_ms:.0f}",
         f"{redis_ms:.2f}",
-        f"{process.memory_info().rss / 1e6:.0f}",
+        f"{written_kb:.2f}",
+        f"{memory_mb:.0f}",
     ]
 
 
-async def join(server: ServerProcess, destination: Recorded, shift_s: float, name: str) -> None:
-    await asyncio.sleep(destination.start_s + shift_s - time.time())
-    await destination.play(server, shift_s, receiver=name)
-
-
-def run(folder: Path, loads: list[tuple[str, int]]) -> None:
+def run(folder: Path, loads: list[tuple[Case, int]], workers: int) -> None:
     rows = []
-    for profile, count in loads:
-        traffic = recordings(folder, profile)
-        with tempfile.TemporaryDirectory() as scratch, ServerProcess(scratch) as server:
-            figures = uvloop.run(measure(server, traffic, count))
-        rows.append([f"{profile}, {traffic[0].hello.spec.format.height}p{FPS}", *figures])
-    head = ["Traffic", "Receivers", "Scores made", "Late, s: median / 99%", "Server ms a score"]
-    print_table([*head, "Receivers a core", "Redis ms a score", "Server MB"], rows)
+    for case, count in loads:
+        traffic = recordings(folder, case.kind)
+        first = install_0_1().prelude if case.is_0_1 else None
+        flags = ("--workers", workers) if workers > 1 and not case.is_0_1 else ()
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            RedisProcess(scratch) as store,
+            ServerProcess(scratch, redis=store.url, flags=flags, first=first) as server,
+        ):
+            figures = uvloop.run(measure(server, store, traffic, count))
+        rows.append(["0.1" if case.is_0_1 else "This", case.kind, *figures])
+    head = ["Server", "Traffic", "Receivers", "Scores made", "Late, s: median / 99%"]
+    costs = ["Server ms a score", "Redis ms a score", "kB to Redis a score", "Server MB"]
+    print_table([*head, *costs], rows)
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep and reuse the recordings")
-    for profile, case in CASES.items():
-        usual = [-(-case.receivers // 10), case.receivers]
-        parser.add_argument(f"--{profile}", type=int, nargs="*", default=usual, metavar="RECEIVERS")
+    parser.add_argument("--workers", type=int, default=1)
+    for name, case in CASES.items():
+        parser.add_argument(
+            f"--{name}", type=int, nargs="+", metavar="RECEIVERS", help=str(case.kind)
+        )
     options = parser.parse_args(arguments or [])
-    loads = [(profile, count) for profile in CASES for count in getattr(options, profile)]
+    loads = [(case, count) for name, case in CASES.items() for count in vars(options)[name] or ()]
+    usual = [(c, count) for c in CASES.values() for count in (-(-c.receivers // 10), c.receivers)]
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        run(folder, loads)
+        run(folder, loads or usual, options.workers)
 
 
 if __name__ == "__main__":

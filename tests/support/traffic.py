@@ -18,7 +18,7 @@ from rrvqm.wire.messages import MAX_UNACKED, Ack, Batch, Refusal
 from tests.support.agent_process import AgentProcess
 from tests.support.servers import START_S, agent_url, wait_until
 
-_OPTIONS = {"compression": None, "ping_interval": None, "max_size": None}
+SOCKET_OPTIONS = {"compression": None, "ping_interval": None, "max_size": None}
 
 
 class Relay:
@@ -26,7 +26,7 @@ class Relay:
 
     def __init__(self, server, hear):
         self._target, self._hear = agent_url(server), hear
-        self._listener = serve(self._join, "127.0.0.1", 0, **_OPTIONS)
+        self._listener = serve(self._join, "127.0.0.1", 0, **SOCKET_OPTIONS)
         self.url = f"http://127.0.0.1:{self._listener.socket.getsockname()[1]}"
 
     def __enter__(self):
@@ -37,7 +37,7 @@ class Relay:
         self._listener.shutdown()
 
     def _join(self, agent):
-        with connect_sync(self._target, proxy=None, **_OPTIONS) as server:
+        with connect_sync(self._target, proxy=None, **SOCKET_OPTIONS) as server:
             threading.Thread(target=_carry, args=[server, agent, len], daemon=True).start()
             _carry(agent, server, self._hear)
 
@@ -84,7 +84,9 @@ class Recorded:
 
         What is overdue goes at once, as after an outage. `names` are changed in the hello.
         """
-        async with connect(agent_url(server), proxy=None, open_timeout=60, **_OPTIONS) as link:
+        async with connect(
+            agent_url(server), proxy=None, open_timeout=60, **SOCKET_OPTIONS
+        ) as link:
             await link.send(encode(replace(self.hello, **names)))
             acks = _Acks(link)
             await acks.hear()
