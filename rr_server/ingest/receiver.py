@@ -1,11 +1,13 @@
 """What a receiver's connection does, whichever end scores it: it records a session's results."""
 
+import math
 import time
 from abc import ABC
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection, Sent
@@ -16,13 +18,18 @@ from rr_server.ingest.upstream_check import UpstreamCheck
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rrvqm.parametric.expected import expect
-from rrvqm.results import Event, Score
+from rrvqm.results import Calibration, Event, Score
 from rrvqm.scoring.evidence_pairing import EvidencePairing
 from rrvqm.wire.messages import UPSTREAM, Hello, Pins
 from rrvqm.wire.stills import Still
 
 _LAG_SMOOTHING_SCORES = 10
 """The server's lag is a moving mean over about this many scores, so one late score barely shows."""
+_CALIBRATION_EVERY_S = 10.0
+"""A calibration is stored when it changes, and this often for the sake of its running statistics.
+Each score has those too."""
+_SAME_DELAY_S = 0.02
+"""The measured delay wanders by less than this while the frames keep their alignment."""
 
 
 class Turn(NamedTuple):
@@ -56,6 +63,9 @@ class ReceiverConnection(Connection[Sent], ABC):
             lease.claim.subject, self._record, services.directory, socket
         )
         self._stored_pins, self._record.agent_pins = lease.claim.pins, hello.pins
+        self._calibration: Calibration | None = None
+        """As it was last stored."""
+        self._calibration_due_s = -math.inf
 
     def _pins(self) -> Pins:
         """Returns the pins set through the API if there are any, and otherwise the agent's own."""
@@ -93,6 +103,12 @@ class ReceiverConnection(Connection[Sent], ABC):
         if self._still_intake.mode == "keep" and (reference := self._reader.runs.get(run or "")):
             await self._evidence.collect(pairing, reference, self._record, stills)
 
+    def _save_calibration(self, calibration: Calibration | None) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._calibration_due_s or not _resembles(calibration, self._calibration):
+            self._calibration, self._calibration_due_s = calibration, now_s + _CALIBRATION_EVERY_S
+            self._recorder.writes.fields["calibration"] = msgspec.json.encode(calibration)
+
     def _add_score(self, score: Score, now_s: float) -> None:
         spec, sad = self._reader.describe(score.source_run)
         expectation = expect(self._record.input, sad, spec.format if spec else None)
@@ -100,3 +116,18 @@ class ReceiverConnection(Connection[Sent], ABC):
         stats = self._services.stats
         stats.scores += 1
         stats.lag_s += (max(now_s - score.time, 0.0) - stats.lag_s) / _LAG_SMOOTHING_SCORES
+
+
+def _resembles(new: Calibration | None, old: Calibration | None) -> bool:
+    """True if they differ only in the running statistics, which change with every score."""
+    if new is None or old is None:
+        return new is old
+    return abs(new.delay_s - old.delay_s) <= _SAME_DELAY_S and old == replace(
+        new,
+        delay_s=old.delay_s,
+        delay_histogram=old.delay_histogram,
+        cb_gain=old.cb_gain,
+        cb_offset=old.cb_offset,
+        cr_gain=old.cr_gain,
+        cr_offset=old.cr_offset,
+    )

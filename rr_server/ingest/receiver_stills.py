@@ -16,6 +16,7 @@ class ReceiverStills:
     ) -> None:
         self._own_mode: StillsMode = own_mode
         self._intake, self._relay, self._socket = intake, relay, socket
+        self._source_mode: StillsMode | None = None
         self._is_allowed = False
         self._source_run: str | None = None
         self._relayed = 0
@@ -23,7 +24,9 @@ class ReceiverStills:
 
     async def follow(self, source_mode: StillsMode) -> None:
         """Applies the stricter of the two modes, and tells the agent whether to send stills."""
-        mode = stricter(self._own_mode, source_mode)
+        if source_mode == self._source_mode:
+            return
+        mode, self._source_mode = stricter(self._own_mode, source_mode), source_mode
         await self._intake.set_mode(mode)
         if self._is_allowed != (mode != "off"):
             self._is_allowed = not self._is_allowed

@@ -81,9 +81,7 @@ class Recorder:
         time_ms = max(to_ms(min(score.time, now_s + _MAX_FUTURE_S)), record.scored_ms + 1)
         time_s = time_ms / 1000
         document = self._score_document(score, expectation, time_s, now_s)
-        encoded = _to_json(document)
-        self.writes.scores.append((time_ms, encoded))
-        self.writes.fields["score"] = encoded
+        self.writes.scores.append((time_ms, _to_json(document)))
         self._readings += readings.of_score(document, time_s)
         condition = conditions.of_score(document["vqm"], score.coverage, score.audio)
         self._tracker.add_score(condition, time_ms, record.scored_ms)

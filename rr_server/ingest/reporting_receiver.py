@@ -1,6 +1,5 @@
 """The connection of a receiver that scores itself: it relays the source, and records reports."""
 
-import msgspec
 from msgspec.structs import astuple, replace
 
 from rr_server.ingest.agent_socket import AgentSocket
@@ -146,8 +145,8 @@ class ReportingReceiver(ReceiverConnection[Report]):
         record, fields = self._record, self._recorder.writes.fields
         record.reported, record.acked = self._report.seq, self._report.acked
         record.search = reported.read_search(status.search) if status.search else None
-        calibration = status.calibration and reported.read_calibration(status.calibration)
-        fields["calibration"] = msgspec.json.encode(calibration)
+        calibration = status.calibration
+        self._save_calibration(reported.read_calibration(calibration) if calibration else None)
         fields["damage"] = status.damage or b""
         delay_s, has_had_sound = status.delay_s, status.sound.state not in ("off", "never")
         stored_s, had_sound = self._inherited

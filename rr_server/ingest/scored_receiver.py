@@ -2,8 +2,6 @@
 
 import time
 
-import msgspec
-
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.receiver import ReceiverConnection, Turn
 from rr_server.ingest.reference_reader import ReferenceReader
@@ -108,8 +106,9 @@ class ScoredReceiver(ReceiverConnection[Batch]):
     def _save(self, is_last: bool) -> None:
         session, record, fields = self._session, self._record, self._recorder.writes.fields
         record.search, fields["damage"] = session.search, session.damage
-        if self._snapshots.take_due(time.monotonic(), is_last or self._is_behind):
-            record.acked = session.acked
-            fields["snapshot"] = session.snapshot()
-            fields["calibration"] = msgspec.json.encode(session.calibration)
+        # An agent that has gone quiet may be about to come back through another server.
+        is_forced = is_last or self._is_behind or not self._has_new_batch
+        if self._snapshots.take_due(time.monotonic(), is_forced):
+            record.acked, fields["snapshot"] = session.acked, session.snapshot()
         record.scored_frame = self._snapshots.scored_frame
+        self._save_calibration(session.calibration)

@@ -7,18 +7,14 @@ those scores again, from the last snapshot and the same batches, and leaves them
 
 import math
 
-from msgspec.structs import replace
-
 from rr_server.ingest.agent_socket import ACK_EVERY_BATCHES
-from rrvqm.results import Calibration, Score
+from rrvqm.results import Score
 from rrvqm.scoring.session import Outcome
 from rrvqm.wire.messages import MAX_ACK_DELAY_S
 
 _MAX_PUT_OFF_BATCHES = 2 * ACK_EVERY_BATCHES
 """This many finished batches force a snapshot that could be put off. That still leaves the agent
 room for those that the session is working on."""
-_SAME_DELAY_S = 0.03
-"""The measured delay wanders by less than this while the frames keep their alignment."""
 
 
 class SnapshotSchedule:
@@ -33,9 +29,6 @@ class SnapshotSchedule:
         self._repeated_seq = scored_seq
         self._unsaved_until: int | None = None
         self._saved_s = -math.inf
-        self._saved_calibration: Calibration | None = None
-        self._latest: Score | None = None
-        """The last score since the last checkpoint."""
         self._is_steady = False
         """The session has been locked since the snapshot, and has had no event."""
 
@@ -57,33 +50,14 @@ class SnapshotSchedule:
             if scores or acked >= self._repeated_seq:
                 self._repeated_until = None
         self._is_steady &= state == "locked" and not outcome.events
-        self._latest = scores[-1] if scores else self._latest
+        if scores:
+            self._unsaved_until = scores[-1].source_frames[1]
         return scores
 
     def take_due(self, now_s: float, is_forced: bool) -> bool:
         """True if this checkpoint is to store a snapshot, which then counts as stored."""
-        latest, self._latest = self._latest, None
         is_recent = now_s < self._saved_s + MAX_ACK_DELAY_S
-        may_wait = self._may_put_off and self._is_steady and is_recent and not is_forced
-        # The calibration is stored with the snapshot, and must not be seen to lag.
-        if may_wait and latest and _resembles(latest.calibration, self._saved_calibration):
-            self._unsaved_until = latest.source_frames[1]
+        if self._may_put_off and self._is_steady and is_recent and not is_forced:
             return False
         self._saved_s, self._unsaved_until, self._is_steady = now_s, None, True
-        self._saved_calibration = latest.calibration if latest else None
         return True
-
-
-def _resembles(new: Calibration, old: Calibration | None) -> bool:
-    """True if they differ only in the running statistics, which change with every score."""
-    if old is None or abs(new.delay_s - old.delay_s) > _SAME_DELAY_S:
-        return False
-    return old == replace(
-        new,
-        delay_s=old.delay_s,
-        delay_histogram=old.delay_histogram,
-        cb_gain=old.cb_gain,
-        cb_offset=old.cb_offset,
-        cr_gain=old.cr_gain,
-        cr_offset=old.cr_offset,
-    )

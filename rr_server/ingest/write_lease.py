@@ -10,7 +10,7 @@ from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
 from rr_server.models.alerts import Event as EventDocument
 from rr_server.services import Services
-from rr_server.store.records import Record
+from rr_server.store.records import Record, encode_record
 from rr_server.store.subjects import Claim, Writer, Writes
 from rrvqm.results import Event
 
@@ -30,6 +30,7 @@ class WriteLease:
             claim.subject, claim.record or Record(), claim.outbox, claim.tracker
         )
         self.record = self.recorder.record
+        self._committed: dict[str, bytes] = {}
 
     @property
     def snapshot(self) -> bytes | None:
@@ -60,13 +61,13 @@ class WriteLease:
         recorder = self.recorder
         recorder.decide_alerts(self._services.policies.current, time.time())
         recorder.save_timeline(time.time())
-        recorder.writes.fields |= {
-            "record": _to_json(self.record),
-            "state": self.record.state,
-            "outbox": _to_json(recorder.outbox),
-        }
+        fields = recorder.writes.fields
+        fields["record"] = encode_record(self.record)
+        seldom_changed = {"state": self.record.state.encode(), "outbox": _to_json(recorder.outbox)}
+        if seldom_changed != self._committed:
+            fields |= seldom_changed
         await self._services.subjects.commit(self.claim, recorder.writes, writer)
-        recorder.writes = Writes()
+        recorder.writes, self._committed = Writes(), seldom_changed
 
     async def relay(self) -> None:
         """Copies the committed outbox to the journals, the notification queues and the incidents.

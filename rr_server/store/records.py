@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from rr_server.models.active_alert import ActiveAlert
 from rrvqm.alignment.lock_search import LockSearch
@@ -69,8 +70,8 @@ class LinkRecord(Struct):
     """Where a receiver is scored."""
 
 
-class Record(Struct):
-    """The current state of one source or receiver."""
+class Record(Struct, omit_defaults=True):
+    """The current state of one source or receiver. It is written with every score."""
 
     run: str = ""
     acked: int = 0
@@ -134,6 +135,12 @@ class OutboxEntry(Struct, frozen=True):
 
 
 _records = msgspec.json.Decoder(Record)
+
+
+def encode_record(record: Record) -> bytes:
+    """It leaves out the recent bit rates, which the agent sends again every second."""
+    stats = replace(record.input, recent_bitrates_bps=())
+    return msgspec.json.encode(replace(record, input=stats))
 
 
 def decode_record(data: bytes | None) -> Record | None:

@@ -60,8 +60,9 @@ redis.call('HSET', KEYS[1], 'fence', ARGV[1], 'renewed', now)
 """
     + _RETURN_STORED
 )
-# KEYS: the state, scores, minutes and timeline. ARGV: the fence, four settings, the counts of
-# field, score and timeline arguments, then those three in pairs, and the minutes in sixes.
+# KEYS: the state, scores, and if there is any for them, the minutes and timeline. ARGV: the fence,
+# four settings, the counts of field, score and timeline arguments, then those three in pairs, and
+# the minutes in sixes.
 _COMMIT = Script(
     LUA_NOW
     + """
@@ -81,6 +82,7 @@ local function append(key, keep_ms, id, ...)
   redis.call('PEXPIRE', key, keep_ms)
   return type(added) == 'string'
 end
+if timeline_at > scores_at then redis.call('HSET', KEYS[1], 'score', ARGV[timeline_at - 1]) end
 for i = scores_at, timeline_at - 1, 2 do
   if append(KEYS[2], scores_ms, ARGV[i], 'score', ARGV[i + 1]) and topic ~= '' then
     redis.call('PUBLISH', topic, ARGV[i + 1])
@@ -146,6 +148,7 @@ class Writes:
 
     fields: dict[str, bytes | str] = field(default_factory=dict)
     scores: list[tuple[int, bytes]] = field(default_factory=list)
+    """The last of these also becomes the field `score`."""
     minutes: list[Bucket] = field(default_factory=list)
     timeline: list[tuple[int, bytes]] = field(default_factory=list)
 
@@ -194,8 +197,9 @@ class Subjects:
             arguments += (minute.start_s * 1000, minute.count)
             arguments += (round(minute.total * MICRO), round(minute.worst * MICRO))
             arguments += (minute.expected_count, round(minute.expected_total * MICRO))
-        names = [keys.state(subject), keys.scores(subject), keys.minutes(subject)]
-        names.append(keys.timeline(subject))
+        names = [keys.state(subject), keys.scores(subject)]
+        if writes.minutes or writes.timeline:
+            names += (keys.minutes(subject), keys.timeline(subject))
         is_held, answer = await self._store.live.run(_COMMIT, names, *arguments)
         if not is_held:
             raise Fenced(answer)
