@@ -18,6 +18,8 @@ ON_REQUEST = (
     "stills",
     "incidents",
     "sound",
+    "receiver_scoring",
+    "head_end",
 )
 _NEED_FOOTAGE = {"profiles", "alarms", "parametric", "mpqm"}
 

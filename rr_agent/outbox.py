@@ -101,10 +101,9 @@ class Outbox:
         return True
 
     def _is_overdue(self, oldest: Batch, now_s: float) -> bool:
-        never_sent = next(batch for batch in self._unsent if batch.seq > self._last_sent)
-        return max(now_s - oldest.made_s - self._ack_delay_s, now_s - never_sent.made_s) > (
-            self._buffer_s
-        )
+        never_sent = (batch.made_s for batch in self._unsent if batch.seq > self._last_sent)
+        waiting_since_s = min(oldest.made_s + self._ack_delay_s, next(never_sent, now_s))
+        return now_s - waiting_since_s > self._buffer_s
 
     def _drop_oldest(self, batches: deque[Batch]) -> None:
         self._bytes -= _size(batches.popleft())

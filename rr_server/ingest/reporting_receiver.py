@@ -17,7 +17,7 @@ from rrvqm.scoring.evidence_frames import ScoredFrame
 from rrvqm.scoring.evidence_pairing import EvidencePairing
 from rrvqm.scoring.inherited import inheritance_of, inheritance_snapshot
 from rrvqm.wire.messages import Hello
-from rrvqm.wire.relay import MAX_RELAYED_STILLS, Terms
+from rrvqm.wire.relay import MAX_RELAYED_STILLS, Fetch, Terms
 from rrvqm.wire.report import Report, Status
 from rrvqm.wire.stills import Still
 
@@ -39,6 +39,7 @@ class ReportingReceiver(ReceiverConnection[Report]):
         self._report: Report | None = None
         """The latest on this connection."""
         self._unsaved: Status | None = None
+        self._noted_fetch: Fetch | None = None
         self._source_run: str | None = None
         self._pairing: tuple[str, EvidencePairing] | None = None
         self._inherited = inheritance_of(lease.snapshot)
@@ -93,7 +94,7 @@ class ReportingReceiver(ReceiverConnection[Report]):
         if self._has_new_pins:
             await self._greet()
         if (fetch := self._socket.fetch) is not None:
-            self._source_run = fetch.source_run
+            self._note_run(fetch)
         await self._follow_source(self._source_run)
         stills: list[Still] = []
         for report in reports:
@@ -106,6 +107,14 @@ class ReportingReceiver(ReceiverConnection[Report]):
         if self._pairing is not None:
             run, pairing = self._pairing
             await self._collect_evidence(pairing, run, stills)
+
+    def _note_run(self, fetch: Fetch) -> None:
+        """Only a connection's first fetch can have a run read that is not at hand.
+
+        Each such run delays the whole channel's reads, and a later fetch has no need of one.
+        """
+        is_known = self._noted_fetch is None or fetch.source_run in self._reader.runs
+        self._source_run, self._noted_fetch = fetch.source_run if is_known else None, fetch
 
     def _take(self, report: Report) -> None:
         self._report, self._unsaved = report, report.status
@@ -162,15 +171,13 @@ class ReportingReceiver(ReceiverConnection[Report]):
             self._socket.note_acked(seq)
 
     async def _answer(self) -> None:
-        if (fetch := self._socket.fetch) is None:
+        # A fetch that came during this turn is answered after the next.
+        if (fetch := self._socket.fetch) is None or fetch is not self._noted_fetch:
             return
-        if fetch.source_run != self._source_run:
-            self._source_run = fetch.source_run
-            await self._reader.refresh(fetch.source_run)
         stills: list[Still] = []
-        if fetch.source_run is not None:
-            await self._stills.ask_source(fetch.source_run, fetch.stills)
-            stills = self._stills.take_source_stills(fetch.source_run)[-MAX_RELAYED_STILLS:]
+        if (run := self._source_run) is not None:
+            await self._stills.ask_source(run, fetch.stills)
+            stills = self._stills.take_source_stills(run)[-MAX_RELAYED_STILLS:]
         relay = await relay_for(fetch, self._reader)
         self._socket.fetch = None
         await self._socket.send(replace(relay, stills=tuple(stills), reported=self._stored_seq))

@@ -56,6 +56,17 @@ def test_the_oldest_go_when_it_is_too_long_or_too_large():
     assert drain(outbox) == [101]
 
 
+def test_batches_that_wait_for_a_late_acknowledgement_do_not_shorten_the_buffer():
+    outbox = filled(50, buffer_s=10, ack_delay_s=12)
+    drain(outbox)
+    for seq in range(51, 102):
+        outbox.add(batch(seq))
+    assert outbox.dropped == 0
+    outbox.add(batch(102))
+    outbox.resume(0)
+    assert drain(outbox)[0] == 52
+
+
 @given(st.lists(st.tuples(st.sampled_from(["add", "send", "ack", "resume"]), st.integers(0, 150))))
 def test_the_server_never_sees_disorder_or_more_than_it_takes(steps):
     outbox, made, acked, unacked = Outbox(30), 0, 0, []

@@ -9,14 +9,11 @@ import json
 import math
 import random
 from contextlib import suppress
-from copy import copy
 from fractions import Fraction
 from functools import cache
 
-import msgspec
 import numpy as np
-import zstandard
-from msgspec.structs import force_setattr, replace
+from msgspec.structs import replace
 
 from rrvqm.alignment.reference import Reference
 from rrvqm.detection.source import SourceFaultDetector
@@ -40,92 +37,16 @@ from rrvqm.wire.messages import (
     Search,
 )
 from rrvqm.wire.sound import PackedSound
-from tests.fixtures.record import PROFILES, recorded_versions
+from tests.fixtures.record import PROFILES
+from tests.support.hostile_scoring import relays, reports, stills
 from tests.support.letterboxed_traffic import SCANS, letterboxed_traffic
+from tests.support.mutation import Choices, mutated, mutated_bytes, mutated_run, traffic
 from tests.support.simulation import SimulatedAgent
-from tests.support.traffic import Recorded
 from tests.support.video import pictures
 
-_INTEGERS = 0, 1, 2, 5, 20, -1, -20, 64, 176, 240, 2048, 8192, 1_000_000, 1 << 32, (1 << 48) - 1
-_FLOATS = 0.0, 0.25, 4.0, 60.0, -255.0, 255.0, 3600.0, -3600.0, 1e11, -1e11, 1e-300
 _STARTS = 0.0, 20.0, 0.5, -0.999, 143.5, 175.9, -300.0, 8192.0, -8191.0, -16384.0
 _LENGTHS = 144.0, 176.0, 104.0, 1.001, 2.5, 30.0, 700.0, 8192.0, 16384.0
 """Of an axis of a geometry, in pixels."""
-
-
-class Choices:
-    """Reads a sequence of choices from the fuzzer's bytes. Once they run out, every choice is 0."""
-
-    def __init__(self, data):
-        self._data = iter(data)
-
-    def below(self, count):
-        value = next(self._data, 0)
-        return (value if count <= 256 else value << 8 | next(self._data, 0)) % count
-
-    def pick(self, options):
-        return options[self.below(len(options))]
-
-
-@cache
-def traffic(profile):
-    folder = recorded_versions()[-1]
-    return [Recorded(folder / f"{profile}-{role}.msgpack") for role in ("source", "destination")]
-
-
-def _mutated_bytes(data, choices):
-    """Compressed data is mutated before compression, or the decompressor would refuse most."""
-    with suppress(zstandard.ZstdError):
-        if data and choices.below(8):
-            return zstandard.compress(_mutated_bytes(zstandard.decompress(data), choices))
-    if not data or choices.below(8) == 7:
-        return data[: choices.below(len(data) + 1)]
-    # Counted from the end, where signatures have their times.
-    end = len(data) - choices.below(choices.pick([min(256, len(data)), len(data)]))
-    count = min(choices.pick([1, 2, 5, 25, 4096]), end)
-    return data[: end - count] + bytes([choices.below(256)]) * count + data[end:]
-
-
-def _mutated(value, choices):
-    """Returns a value of the same type, changed in one place."""
-    match value:
-        case bool():
-            return not value
-        case int():
-            return choices.pick(
-                [choices.pick(_INTEGERS), value + choices.pick(_INTEGERS), value - 5, -value]
-            )
-        case float():
-            return choices.pick(_FLOATS) + choices.pick([0, value])
-        case bytes():
-            return _mutated_bytes(value, choices)
-        case msgspec.Struct():
-            name = choices.pick(value.__struct_fields__)
-            mutated = copy(value)
-            # Unlike `replace`, this skips the struct's own checks.
-            force_setattr(mutated, name, _mutated(getattr(value, name), choices))
-            return mutated
-        case tuple() if value and choices.below(4) < 3:
-            at = choices.below(len(value))
-            return (*value[:at], _mutated(value[at], choices), *value[at + 1 :])
-        case tuple():
-            return choices.pick([(), value[::-1], value * 2, value * 8])
-    return choices.pick([None, "other", *_INTEGERS])
-
-
-def _mutated_run(messages, choices, decode):
-    """Returns the messages with some changed or left out. Each one still decodes."""
-    messages = list(messages)
-    for _ in range(choices.below(6)):
-        at = choices.below(len(messages))
-        # The same change to all that follow gets past the checks of order.
-        repeated = bytes(choices.below(256) for _ in range(12))
-        for place in range(at, min(at + choices.pick([1, 1, 3, 99]), len(messages))):
-            with suppress(WireError):
-                messages[place] = decode(encode(_mutated(messages[place], Choices(repeated))))
-        if choices.below(8) == 7:
-            del messages[at + 1 : at + 1 + choices.below(12)]
-    return messages
 
 
 def message(data):
@@ -139,7 +60,7 @@ def packed(data):
     source, _ = traffic("full")
     choices = Choices(data)
     signatures = choices.pick([batch for batch in source.batches if batch.signatures]).signatures[0]
-    for suspect in data, _mutated_bytes(signatures.data, choices):
+    for suspect in data, mutated_bytes(signatures.data, choices):
         with suppress(WireError):
             signatures = packing.unpack_signatures(PackedSignatures(0, signatures.count, suspect))
             assert np.isfinite(signatures["seen_s"]).all()
@@ -154,7 +75,7 @@ def features(data):
     codec = SliceCodec(source.hello.spec)
     piece = choices.pick([batch for batch in source.batches if batch.slices]).slices[0]
     index = choices.pick([piece.index, (1 << 48) - 1])
-    for suspect in data, _mutated_bytes(piece.data, choices):
+    for suspect in data, mutated_bytes(piece.data, choices):
         with suppress(WireError):
             pair = codec.decode(index, piece.data), codec.decode(index, suspect)
             values = codec.compare(*pair[:: choices.pick([1, -1])], None)
@@ -167,7 +88,7 @@ def conversation(data):
     source, destination = traffic(choices.pick(PROFILES))
     runs = [[agent.hello, *agent.batches] for agent in (source, destination)]
     for side in choices.pick([[1], [0], [0, 1]]):
-        runs[side] = _mutated_run(runs[side], choices, decode_from_agent)
+        runs[side] = mutated_run(runs[side], choices, decode_from_agent)
     (hello, *sent), (greeting, *received) = runs
     if hello.spec is None or hello.spec.profile == "exact":
         return []
@@ -238,7 +159,7 @@ def guidance(data):
         FrameMapping(1, 12, 36, spec.format.rate, Placement(2, 1)),
     )
     valid = Guidance(run, cuts, Placement(), (Search(probe, 0, 20, expected=3),), 0.0)
-    messages = _mutated_run([valid] * 4, choices, decode_from_server)
+    messages = mutated_run([valid] * 4, choices, decode_from_server)
     tap, codec, made = DestinationTap(hold_s=0.3), SliceCodec(spec), 0
     tap.receive(Follow(run, spec))
     with suppress(WireError):
@@ -287,14 +208,14 @@ def _odd_guidance(sent, choices):
     search, mappings = sent.geometry, sent.mappings or ()
     match choices.below(6):
         case 0 | 1 if search:
-            return replace(sent, geometry=_mutated(search, choices))
+            return replace(sent, geometry=mutated(search, choices))
         case 2 if search:
             start, reach = _odd_registration(choices), choices.pick([0, 2, 32])
             return replace(sent, geometry=replace(search, start=start, reach_frames=reach))
         case 3:
             return replace(sent, placement=_odd_placement(sent.placement or Placement(), choices))
         case 4 if mappings:
-            return replace(sent, mappings=_mutated(mappings, choices))
+            return replace(sent, mappings=mutated(mappings, choices))
     odd = tuple(replace(m, placement=_odd_placement(m.placement, choices)) for m in mappings)
     return replace(sent, mappings=odd or sent.mappings)
 
@@ -303,9 +224,9 @@ def _odd_batch(batch, choices):
     finding = batch.geometry
     match choices.below(8):
         case 0 | 1 if finding:
-            return replace(batch, geometry=_mutated(finding, choices))
+            return replace(batch, geometry=mutated(finding, choices))
         case 2 | 3 if finding and finding.fit:
-            fit = _mutated(finding.fit, choices)
+            fit = mutated(finding.fit, choices)
             return replace(batch, geometry=replace(finding, fit=fit))
         case 4 | 5 if finding and finding.fit:
             fit = replace(finding.fit, registration=_odd_registration(choices))
@@ -317,7 +238,7 @@ def _odd_batch(batch, choices):
             )
             return replace(batch, signatures=tuple(runs))
         case 7 if batch.format:
-            return replace(batch, format=_mutated(batch.format, choices))
+            return replace(batch, format=mutated(batch.format, choices))
     return batch
 
 
@@ -418,5 +339,16 @@ def sound(data):
 
 GEOMETRY_TARGETS = {target.__name__: target for target in (geometry_guidance, geometry_findings)}
 TARGETS = {
-    target.__name__: target for target in (message, packed, features, conversation, guidance, sound)
+    target.__name__: target
+    for target in (
+        message,
+        packed,
+        features,
+        conversation,
+        guidance,
+        sound,
+        stills,
+        relays,
+        reports,
+    )
 } | GEOMETRY_TARGETS

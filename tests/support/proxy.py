@@ -34,7 +34,9 @@ class Proxy:
         self._connections = set()
         self._lock = threading.Lock()
         self._is_up = True
-        self._upstream_bps = None
+        self._upstream_bps = self._downstream_bps = None
+        self.carried = {"client": 0, "server": 0}
+        """The bytes that each end has sent."""
 
     def __enter__(self):
         threading.Thread(target=self._accept, daemon=True).start()
@@ -62,8 +64,8 @@ class Proxy:
         """Sends new connections to `port`. Open ones stay, as when a DNS name is moved."""
         self._target = "127.0.0.1", port
 
-    def restore(self, upstream_bps=None):
-        self._upstream_bps, self._is_up = upstream_bps, True
+    def restore(self, upstream_bps=None, downstream_bps=None):
+        self._upstream_bps, self._downstream_bps, self._is_up = upstream_bps, downstream_bps, True
 
     def _take_down(self):
         with self._lock:
@@ -97,7 +99,8 @@ class Proxy:
         with suppress(OSError):
             recipient.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := sender.recv(_WINDOW_BYTES):
-                if name == "client" and (rate_bps := self._upstream_bps):
+                self.carried[name] += len(data)
+                if rate_bps := self._upstream_bps if name == "client" else self._downstream_bps:
                     time.sleep(8 * len(data) / rate_bps)
                 if not connection.is_dead:
                     recipient.sendall(data)

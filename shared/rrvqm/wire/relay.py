@@ -30,7 +30,7 @@ class Terms(Message, frozen=True):
     reference_s: Annotated[float, Meta(ge=1, le=3600)]
     """How much of the source the server keeps."""
     pins: Pins = Pins()
-    reported: Count = 0
+    reported: Annotated[int, Meta(ge=0, lt=1 << 40)] = 0
     """The last report of this run that is stored. The destination sends the later ones again."""
     last_delay_s: Seconds | None = None
     has_had_sound: bool = False

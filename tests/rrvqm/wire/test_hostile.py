@@ -14,6 +14,8 @@ from tests.support.letterboxed_traffic import SCANS, letterboxed
 def test_the_targets_reach_real_work_when_nothing_is_corrupted():
     assert len(hostile.conversation(b"")) >= 4
     assert hostile.guidance(b"") >= 3
+    assert hostile.relays(b"") >= 4 and hostile.reports(b"") >= 4
+    assert hostile.stills(b"") == []
     assert hostile.sound(b"")[-1].audio is not None
 
 
