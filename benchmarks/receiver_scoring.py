@@ -73,7 +73,7 @@ def measure(folder: Path, videos: list[Path], profile: str) -> list[list]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder, clip = Path(scratch), pictures(CLIP_S * FPS, *SIZE, fps=FPS)
-        track = sound.stereo(sound.programme(CLIP_S))
+        track = sound.programme(CLIP_S)
         videos = [
             sound.write_with_sound(folder / f"{name}.ts", shown, track)
             for name, shown in (("sent", clip), ("received", list(compressed(clip))))

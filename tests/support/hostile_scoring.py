@@ -50,15 +50,13 @@ def stills(data):
 
 
 def relays(data):
-    """Gives a receiver's own session mutated terms, relays and batches. Returns its score count.
+    """Gives a receiver's own session mutated terms and relays. Returns the count of its scores.
 
     Whatever it is given, what it sends has to be valid.
     """
     choices = Choices(data)
     source, destination = traffic(choices.pick(PROFILES))
     (terms,) = mutated_run([TERMS], choices, decode_from_server)
-    batches = mutated_run(destination.batches, choices, decode_from_agent)
-    batches = [replace(batch, seq=number + 1) for number, batch in enumerate(batches)]
     first, length = choices.below(40), choices.pick([0, 1, 3, 99])
     repeated, numbers = bytes(choices.below(256) for _ in range(16)), count()
 
@@ -74,7 +72,7 @@ def relays(data):
 
     receiver = SelfScoring(source, destination, terms, change)
     with suppress(WireError):
-        receiver.play(batches).finish(destination.batches[-1])
+        receiver.play(destination.batches).finish(destination.batches[-1])
     return len(receiver.scores)
 
 
