@@ -4,7 +4,8 @@ Run as `python -m benchmarks.soak`. It exits 1 if a slice is lost or memory grow
 
 The source and a few receivers are agents in processes of their own. To spare the CPU, the other
 receivers share the video work of one more agent, but each has the real uplink to itself: its own
-buffer, socket, outages and replays.
+buffer, socket, outages and replays. With `--scoring receiver`, each also has its own session. The
+receiver that they are compared with is always scored by the server.
 """
 
 import argparse
@@ -27,7 +28,7 @@ from benchmarks.ladder import print_table
 from rr_agent.endpoint import Endpoint
 from rr_agent.uplink import Uplink
 from rrvqm.wire.codec import decode_from_agent
-from rrvqm.wire.messages import Batch, Hello
+from rrvqm.wire.messages import SCORING, Batch, Hello
 from tests.support.agent_process import AgentProcess
 from tests.support.proxy import Proxy
 from tests.support.servers import START_S, ServerProcess, wait_until
@@ -50,8 +51,9 @@ MAX_GROWTH_SHARE = 0.05
 class Mirrors:
     """Sends what one agent sends again under other names."""
 
-    def __init__(self, links: dict[str, Proxy]) -> None:
+    def __init__(self, links: dict[str, Proxy], scoring: str) -> None:
         self._links = links
+        self._capabilities = (SCORING,) if scoring == "receiver" else ()
         self._seq = 0
         self.uplinks: list[Uplink] = []
 
@@ -59,7 +61,8 @@ class Mirrors:
         message = decode_from_agent(data)
         if isinstance(message, Hello) and not self.uplinks:
             for name, link in self._links.items():
-                hello = replace(message, receiver=name)
+                capabilities = message.capabilities + self._capabilities
+                hello = replace(message, receiver=name, capabilities=capabilities)
                 self.uplinks.append(Uplink(Endpoint.parse(link.url), hello, 60.0))
         elif isinstance(message, Batch) and message.seq > self._seq:
             self._seq = message.seq
@@ -142,7 +145,9 @@ def report_scores(server: ServerProcess, names: list[str], outages: int) -> bool
     return not any(counts[fault] for fault in faults) and counts["Worst VQM gap"] <= 0.005
 
 
-def soak(folder: Path, stack: ExitStack, minutes: float, receivers: int, seed: int) -> bool:
+def soak(
+    folder: Path, stack: ExitStack, minutes: float, receivers: int, seed: int, scoring: str
+) -> bool:
     clip = pictures(CLIP_S * FPS, fps=FPS)
     sent = write_clip(folder / "sent.y4m", clip, FPS)
     received = write_clip(folder / "received.mp4", clip, FPS, crf=27)
@@ -150,13 +155,16 @@ def soak(folder: Path, stack: ExitStack, minutes: float, receivers: int, seed: i
     names = [f"r{number}" for number in range(1, receivers)]
     links = {name: stack.enter_context(Proxy(server.port)) for name in ["source", *names]}
 
-    def start(video: Path, url: str, receiver: str | None) -> AgentProcess:
-        return stack.enter_context(AgentProcess(video, url, CHANNEL, receiver, "--loop"))
+    def start(video: Path, url: str, receiver: str | None, *flags: str) -> AgentProcess:
+        return stack.enter_context(AgentProcess(video, url, CHANNEL, receiver, "--loop", *flags))
 
     agents = {"Source agent": start(sent, links["source"].url, None).wait_connected()}
-    mirrors = Mirrors({name: links[name] for name in names[WHOLE_AGENTS:]})
+    mirrors = Mirrors({name: links[name] for name in names[WHOLE_AGENTS:]}, scoring)
     sound = start(received, stack.enter_context(Relay(server, mirrors.forward)).url, "sound")
-    agents |= {f"Agent {n}": start(received, links[n].url, n) for n in names[:WHOLE_AGENTS]}
+    agents |= {
+        f"Agent {n}": start(received, links[n].url, n, "--scoring", scoring)
+        for n in names[:WHOLE_AGENTS]
+    }
     for name in names:
         wait_until(partial(server.scores, CHANNEL, name), START_S, "first scores")
 
@@ -195,13 +203,16 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--receivers", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--scoring", choices=("server", "receiver"), default="server")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the store and log here")
     options = parser.parse_args()
     logging.getLogger("rr_agent").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         folder = options.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        passed = soak(folder, stack, options.minutes, options.receivers, options.seed)
+        passed = soak(
+            folder, stack, options.minutes, options.receivers, options.seed, options.scoring
+        )
     sys.exit(0 if passed else 1)
 
 

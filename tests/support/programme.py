@@ -69,6 +69,9 @@ class Testbed:
         url, flags = url or self.server.url, (*flags, *_TRUE_LEVELS)
         return self.enter(AgentProcess(self.programme.received, url, channel, name, *flags))
 
+    def self_scoring_receiver(self, channel, name, url=None, *flags):
+        return self.receiver(channel, name, url, "--scoring", "receiver", *flags)
+
     def scores(self, agent):
         """The receiver's scores, without the first few, whose windows began late for the lock."""
         scores = self.server.scores(agent.channel, agent.receiver)

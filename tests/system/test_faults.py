@@ -12,51 +12,57 @@ from tests.support.video import UdpSender, encode_live, pictures
 RULE = {"metric": "vqm", "above": 0.1, "for_s": 0}
 
 
-def start_alerting_receiver(testbed, server):
-    """Returns a source, a receiver that is being scored, and the alert that it has raised."""
+def start_alerting_receivers(testbed, server):
+    """Returns a source, a receiver of each kind of scoring, and the alerts that they raise."""
     testbed.server = testbed.enter(server)
     assert server.http.put("/v1/rules/damaged", json=RULE).is_success
-    source, receiver = testbed.source("news"), testbed.receiver("news", "kitchen")
-    testbed.wait_live(receiver)
-    (alert,) = wait_until(lambda: server.items("/v1/alerts", state="firing"))
-    return source, receiver, alert
+    source = testbed.source("news")
+    receivers = testbed.receiver("news", "kitchen"), testbed.self_scoring_receiver("news", "hall")
+    testbed.wait_live(*receivers)
+    assert testbed.link(receivers[1])["scoring"] == "receiver"
+    wait_until(lambda: len(server.items("/v1/alerts", state="firing")) == 2)
+    return source, receivers, alerts_of(server)
 
 
-def assert_only_alert(server, alert):
+def alerts_of(server):
     alerts = server.items("/v1/alerts", state=["firing", "resolved"])
-    assert [(found["id"], found["state"]) for found in alerts] == [(alert["id"], "firing")]
+    return sorted((found["id"], found["state"]) for found in alerts)
 
 
 def test_killing_the_server_and_then_draining_it_loses_nothing(testbed, tmp_path):
     server = ServerProcess(tmp_path)
-    source, receiver, alert = start_alerting_receiver(testbed, server)
+    source, receivers, alerts = start_alerting_receivers(testbed, server)
 
     server.kill()
     killed_s = time.time()
     time.sleep(OUTAGE_S - 2)
     server.start()
-    testbed.wait_live(receiver)
-    testbed.assert_replayed(receiver, killed_s)
+    testbed.wait_live(*receivers)
+    for receiver in receivers:
+        testbed.assert_replayed(receiver, killed_s)
 
     assert server.stop() == 0
-    for agent in source, receiver:
+    for agent in source, *receivers:
         wait_until(lambda agent=agent: "the server is stopping" in agent.log)
     server.start()
-    testbed.wait_live(receiver)
+    testbed.wait_live(*receivers)
 
-    testbed.assert_nothing_lost(receiver)
-    assert_only_alert(server, alert)
-    first, *_, last = testbed.scores(receiver)
-    report = server.get("/v1/reports/availability", since=first["time"], until=last["time"])
-    assert report["total"]["measured"] == 1
-    assert (receiver.stop(), source.stop()) == (0, 0)
-    assert "Traceback" not in server.log + source.log + receiver.log
+    assert alerts_of(server) == alerts
+    for receiver in receivers:
+        testbed.assert_nothing_lost(receiver)
+        first, *_, last = testbed.scores(receiver)
+        span = {"since": first["time"], "until": last["time"], "by": "receiver"}
+        rows = server.get("/v1/reports/availability", **span)["items"]
+        assert [row["measured"] for row in rows if row["receiver"] == receiver.receiver] == [1]
+    for agent in *receivers, source:
+        assert agent.stop() == 0
+        assert "Traceback" not in server.log + agent.log
 
 
 def test_killing_redis_loses_nothing(testbed, tmp_path):
     redis = testbed.enter(RedisProcess(tmp_path / "redis"))
     server = ServerProcess(tmp_path, redis=redis.url)
-    _, receiver, alert = start_alerting_receiver(testbed, server)
+    _, receivers, alerts = start_alerting_receivers(testbed, server)
 
     redis.kill()
     killed_s = time.time()
@@ -64,11 +70,12 @@ def test_killing_redis_loses_nothing(testbed, tmp_path):
     time.sleep(max(0, killed_s + OUTAGE_S - time.time()))
     redis.start()
     wait_until(server.is_ready)
-    testbed.wait_live(receiver)
+    testbed.wait_live(*receivers)
 
-    testbed.assert_nothing_lost(receiver)
-    testbed.assert_replayed(receiver, killed_s)
-    assert_only_alert(server, alert)
+    for receiver in receivers:
+        testbed.assert_nothing_lost(receiver)
+        testbed.assert_replayed(receiver, killed_s)
+    assert alerts_of(server) == alerts
     assert "Traceback" not in server.log
 
 

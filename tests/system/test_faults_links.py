@@ -26,22 +26,24 @@ def test_a_cut_or_dead_link_loses_nothing(testbed):
     healthy = testbed.receiver("news", "healthy")
     cut, cut_link = behind_proxy(testbed, "cut")
     dead, dead_link = behind_proxy(testbed, "dead")
-    testbed.wait_live(healthy, cut, dead)
+    own, own_link = behind_proxy(testbed, "own", "--scoring", "receiver")
+    testbed.wait_live(healthy, cut, dead, own)
 
     cut_link.cut()
+    own_link.go_dead()
     (half_open,) = dead_link.go_dead()
     start_s, died_s = time.time(), time.monotonic()
     time.sleep(OUTAGE_S)
-    cut_link.restore()
-    dead_link.restore()
+    for link in cut_link, dead_link, own_link:
+        link.restore()
     wait_until(lambda: "news/dead: 'nothing was heard" in testbed.server.log)
     server_noticed_s = time.monotonic()
-    testbed.wait_live(healthy, cut, dead)
+    testbed.wait_live(healthy, cut, dead, own)
 
     assert server_noticed_s - died_s < 15
     assert half_open.closed_s["client"] - died_s < 15
     testbed.assert_nothing_lost(healthy)
-    for agent in cut, dead:
+    for agent in cut, dead, own:
         testbed.assert_nothing_lost(agent)
         testbed.assert_replayed(agent, start_s)
     assert testbed.server.items("/v1/alerts", state=["firing", "resolved"]) == []
@@ -52,19 +54,20 @@ def test_a_source_that_is_cut_off_costs_its_receivers_nothing(testbed):
     testbed.source("news", source_link.url)
     healthy = testbed.receiver("news", "healthy")
     early, early_link = behind_proxy(testbed, "early")
-    testbed.wait_live(healthy, early)
+    own = testbed.self_scoring_receiver("news", "own", early_link.url)
+    testbed.wait_live(healthy, early, own)
 
-    # One receiver is away too, and is back before the source.
+    # Two receivers are away too, and are back before the source.
     source_link.cut()
     early_link.cut()
     time.sleep(OUTAGE_S / 2)
     early_link.restore()
     time.sleep(OUTAGE_S / 2)
     source_link.restore()
-    testbed.wait_live(healthy, early)
+    testbed.wait_live(healthy, early, own)
 
-    testbed.assert_nothing_lost(healthy)
-    testbed.assert_nothing_lost(early)
+    for agent in healthy, early, own:
+        testbed.assert_nothing_lost(agent)
     assert testbed.server.items("/v1/alerts", state=["firing", "resolved"]) == []
 
 
@@ -90,7 +93,8 @@ def test_what_cannot_be_sent_is_a_recorded_gap(testbed):
     testbed.source("news")
     short_buffer, short_buffer_link = behind_proxy(testbed, "short-buffer", "--buffer", 10)
     slow, slow_link = behind_proxy(testbed, "slow")
-    testbed.wait_live(short_buffer, slow)
+    own = testbed.self_scoring_receiver("news", "own", short_buffer_link.url, "--buffer", 10)
+    testbed.wait_live(short_buffer, slow, own)
     rate_bps = 1000 * wait_until(lambda: testbed.link(slow)["kbps"])
 
     short_buffer_link.cut()
@@ -102,7 +106,7 @@ def test_what_cannot_be_sent_is_a_recorded_gap(testbed):
     short_buffer_link.restore()
     wait_until(lambda: "the backlog is given up" in slow.log, 60)
     slow_link.restore(upstream_bps=3 * rate_bps)
-    testbed.wait_live(short_buffer, slow)
+    testbed.wait_live(short_buffer, slow, own)
 
-    assert assert_one_recorded_gap(testbed, short_buffer) > 2
-    assert assert_one_recorded_gap(testbed, slow) > 2
+    for agent in short_buffer, slow, own:
+        assert assert_one_recorded_gap(testbed, agent) > 2

@@ -11,8 +11,9 @@ from tests.support.commands import compare, rrvqm
 from tests.support.impairments import compressed, levelled, shifted
 from tests.support.pipes import PipeSender
 from tests.support.programme import seconds
+from tests.support.proxy import Proxy
 from tests.support.releases import NoHistoryError, install_0_1
-from tests.support.servers import ServerProcess
+from tests.support.servers import RedisProcess, ServerProcess, wait_until
 from tests.support.video import pictures, write_clip
 
 FRAMES = 14 * 25
@@ -94,6 +95,39 @@ def test_receivers_lock_and_get_the_offline_score(
         assert "Traceback" not in server.log
         # While the agents waited for one another to start, there really was no signal.
         assert [e for e in server.items("/v1/events") if seconds(e["start"]) > started_s] == []
+
+
+def test_a_receiver_that_asks_to_score_itself_follows_a_rollback_and_an_upgrade(
+    release, testbed, tmp_path
+):
+    redis = testbed.enter(RedisProcess(tmp_path / "redis"))
+    new = testbed.server = testbed.enter(ServerProcess(tmp_path, redis=redis.url))
+    old = testbed.enter(ServerProcess(tmp_path, redis=redis.url, first=release.prelude))
+    link = testbed.enter(Proxy(new.port))
+    testbed.source("news")
+    receiver = testbed.self_scoring_receiver("news", "kitchen", link.url)
+
+    for server, scoring in (new, "receiver"), (old, None), (new, "receiver"):
+        link.move_to(server.port)
+        link.cut()
+        link.restore()
+        moved_s = time.time()
+        wait_until(lambda since_s=moved_s: len(scores_since(testbed, receiver, since_s)) >= 2, 90)
+        assert testbed.link(receiver)["scoring"] == scoring
+
+    assert receiver.log.count("--scoring receiver will have no effect") == 1
+    scores = new.scores("news", "kitchen")
+    ends = [score["source_frames"][1] for score in scores]
+    assert ends == sorted(set(ends))
+    assert max(score["vqm"] for score in scores) < max(testbed.programme.vqm.values()) + 0.05
+    assert (testbed.events(receiver), receiver.stop()) == ([], 0)
+    assert "Traceback" not in new.log + old.log + receiver.log
+
+
+def scores_since(testbed, agent, since_s):
+    time.sleep(0.25)
+    scores = testbed.server.scores(agent.channel, agent.receiver)
+    return [score for score in scores if seconds(score["time"]) > since_s]
 
 
 def assert_measured(server, agent, offline_vqm):
