@@ -2,7 +2,7 @@
 
 Run as `python -m benchmarks.load`. Real agents are recorded once, and their traffic is played
 over real sockets as many receivers of one channel, each with a delay of its own. Release 0.1's
-server gets the same traffic in the same run.
+server and agents are measured in the same way, in the same run.
 """
 
 import argparse
@@ -23,7 +23,6 @@ import uvloop
 
 from benchmarks.ladder import print_table
 from benchmarks.load_traffic import Kind, recordings
-from tests.support.releases import install_0_1
 from tests.support.servers import RedisProcess, ServerProcess
 
 SPREAD_S = 6.0
@@ -31,7 +30,7 @@ SPREAD_S = 6.0
 SETTLE_S = 14.0
 """The wait before measuring. Acquiring a lock costs more than tracking, so many receivers that join
 at once leave a backlog at first."""
-MEASURE_S = 24.0
+MEASURE_S = 32.0
 """This spans two of each receiver's snapshots."""
 
 
@@ -39,11 +38,10 @@ class Case(NamedTuple):
     kind: Kind
     receivers: int
     """The usual number. A tenth of it is run too."""
-    is_0_1: bool = False
 
 
 CASES = {
-    "old": Case(Kind("compact", "server", 1), 200, is_0_1=True),
+    "old": Case(Kind("compact", "server", 1, is_0_1=True), 200),
     "compact": Case(Kind("compact", "server", 1), 200),
     "receiver": Case(Kind("compact", "receiver", 3), 1000),
     "close": Case(Kind("compact", "receiver", 0.3), 500),
@@ -121,16 +119,16 @@ def run(folder: Path, loads: list[tuple[Case, int]], workers: int) -> None:
     rows = []
     for case, count in loads:
         traffic = recordings(folder, case.kind)
-        first = install_0_1().prelude if case.is_0_1 else None
-        flags = ("--workers", workers) if workers > 1 and not case.is_0_1 else ()
+        first = case.kind.prelude
+        flags = ("--workers", workers) if workers > 1 and not first else ()
         with (
             tempfile.TemporaryDirectory() as scratch,
             RedisProcess(scratch) as store,
             ServerProcess(scratch, redis=store.url, flags=flags, first=first) as server,
         ):
             figures = uvloop.run(measure(server, store, traffic, count))
-        rows.append(["0.1" if case.is_0_1 else "This", case.kind, *figures])
-    head = ["Server", "Traffic", "Receivers", "Scores made", "Late, s: median / 99%"]
+        rows.append([case.kind, *figures])
+    head = ["Traffic", "Receivers", "Scores made", "Late, s: median / 99%"]
     costs = ["Server ms a score", "Redis ms a score", "kB to Redis a score", "Server MB"]
     print_table([*head, *costs], rows)
 

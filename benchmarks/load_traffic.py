@@ -9,13 +9,14 @@ from typing import NamedTuple
 from rr_cli.demo.scene import Scene
 from rrvqm.wire.codec import decode_from_agent
 from tests.support.agent_process import AgentProcess
+from tests.support.releases import install_0_1
 from tests.support.report_traffic import RecordedReports
 from tests.support.servers import ServerProcess
 from tests.support.traffic import Recorded, Relay, save
 from tests.support.video import UdpSender, encode_live, free_udp_port
 
 FPS = 30
-CLIP_S = 50
+CLIP_S = 58
 # What a compact receiver costs the server does not depend on its frame size.
 VIDEO = {"compact": ((640, 360), 600_000), "full": ((1920, 1080), 4_000_000)}
 """The size, and the bit rate that the receivers get."""
@@ -27,9 +28,15 @@ class Kind(NamedTuple):
     profile: str
     scoring: str
     delay_s: float
+    is_0_1: bool = False
+    """The agents and the server are those of release 0.1."""
 
     def __str__(self) -> str:
-        return f"{self.profile}-{self.scoring}-{self.delay_s:g}s"
+        return f"{self.profile}-{'0.1' if self.is_0_1 else self.scoring}-{self.delay_s:g}s"
+
+    @property
+    def prelude(self) -> str | None:
+        return install_0_1().prelude if self.is_0_1 else None
 
 
 def recordings(folder: Path, kind: Kind) -> tuple[Recorded, Recorded | RecordedReports]:
@@ -54,17 +61,17 @@ def _record(kind: Kind) -> tuple[list[bytes], list[bytes]]:
     )
     received = [[]] * round(kind.delay_s * FPS) + received
     ports, heard = (free_udp_port(), free_udp_port()), ([], [])
-    roles = (None, "--profile", kind.profile), ("recorded", "--scoring", kind.scoring)
+    scoring = () if kind.is_0_1 else ("--scoring", kind.scoring)
+    roles, first = ((None, "--profile", kind.profile), ("recorded", *scoring)), kind.prelude
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        server, agents = stack.enter_context(ServerProcess(scratch)), []
+        server, agents = stack.enter_context(ServerProcess(scratch, first=first)), []
         for port, messages, role in zip(ports, heard, roles, strict=True):
             url = stack.enter_context(Relay(server, messages.append)).url
-            agent = AgentProcess(f"udp://127.0.0.1:{port}", url, "load", *role)
+            agent = AgentProcess(f"udp://127.0.0.1:{port}", url, "load", *role, first=first)
             agents.append(stack.enter_context(agent))
-        for agent in agents:
-            agent.wait_connected()
-        with UdpSender(sent, ports[0], fps=FPS) as first, UdpSender(received, ports[1], fps=FPS):
-            first.wait()
+        agents[1].wait_connected()
+        with UdpSender(sent, ports[0], fps=FPS) as sender, UdpSender(received, ports[1], fps=FPS):
+            sender.wait()
             for agent in reversed(agents):
                 assert agent.stop() == 0, agent.log
     return _last_run(heard[0]), heard[1]

@@ -27,8 +27,8 @@ from rrvqm.wire.stills import StillsMode
 
 log = logging.getLogger(__name__)
 
-_MIN_BATCH_INTERVAL_S = BATCH_S / 2
-"""After a late batch the next is not due sooner than this, so that no burst follows."""
+_MAX_CATCH_UP_S = BATCH_S / 2
+"""After a late batch the next is due no more than this much sooner, so that no burst follows."""
 _STATS_INTERVAL_S = 1.0
 """The input's statistics are sent this often, and not with every batch, to save bandwidth."""
 _TRIM_INTERVAL_BATCHES = 15
@@ -65,7 +65,7 @@ class UplinkSettings:
 
 
 class Agent(ABC):
-    """Reads a player, and sends a batch to the server every `BATCH_S` seconds."""
+    """Reads a player, and sends a batch to the server every `BATCH_S` seconds, or as it asks."""
 
     def __init__(self, player: Player, settings: UplinkSettings) -> None:
         self._player, self._settings = player, settings
@@ -91,12 +91,13 @@ class Agent(ABC):
         the last batch.
         """
         try:
-            due_s = time.monotonic() + BATCH_S
+            sent_s = time.monotonic()
             for item in self._player:
                 self._take(item)
                 now_s = time.monotonic()
+                due_s = sent_s + (self._uplink.batch_s if self._uplink else BATCH_S)
                 if now_s >= due_s or self._is_full:
-                    due_s = max(due_s + BATCH_S, now_s + _MIN_BATCH_INTERVAL_S)
+                    sent_s = min(max(due_s, now_s - _MAX_CATCH_UP_S), now_s)
                     self._send(end=False)
             self._finish()
         finally:

@@ -33,6 +33,8 @@ _FRESH_S = 0.08
 _SOURCE_LATENESS_S = 0.6
 """A source's frame takes up to this long to reach the server, with the frames that it is compared
 with. A locked receiver can do without a relay for the rest of its delay."""
+_STEADY_RELAY_AGE_S = 0.3
+"""However short its delay, a steady session fetches for only every other batch."""
 _MAX_RELAY_AGE_S = 1.3
 """This is longer than the time between reports, so the fetches that go with those are enough."""
 
@@ -170,6 +172,7 @@ class LocalScoring:
             spare_s = _MAX_RELAY_AGE_S
         elif session.state == "locked" and not session.waiting:
             spare_s = min((session.delay_s or 0.0) - _SOURCE_LATENESS_S, _MAX_RELAY_AGE_S)
+            spare_s = max(spare_s, _STEADY_RELAY_AGE_S) if session.is_steady else spare_s
         is_recent = now_s < max(self._relayed_s + _FRESH_S, self._fetched_s + spare_s)
         return self._source.is_complete and (is_recent or self._has_waited)
 

@@ -17,6 +17,7 @@ from rr_agent.endpoint import printable
 from rr_agent.local_scoring import LocalScoring
 from rr_agent.outbox import Outbox
 from rrvqm.errors import LinkError, WireError
+from rrvqm.extraction.tap import BATCH_S
 from rrvqm.wire.codec import ServerMessage, decode_from_server, encode
 from rrvqm.wire.messages import (
     AUDIO,
@@ -35,6 +36,7 @@ from rrvqm.wire.messages import (
     Guidance,
     Hello,
     Notice,
+    Pace,
     Ping,
     Pong,
     Refusal,
@@ -79,6 +81,8 @@ class AgentProtocol:
         self.all_acked = threading.Event()
         """Set once the server has acknowledged the run's last batch."""
         self.is_connected = False
+        self.batch_s = BATCH_S
+        """How often the server wants a batch."""
         self._hello, self._clock = hello, ClockOffset()
         self._started_s = time.monotonic()
         self._ended = False
@@ -136,7 +140,7 @@ class AgentProtocol:
                 writer.result()
             await reader
         finally:
-            self.is_connected = False
+            self.is_connected, self.batch_s = False, BATCH_S
             reader.cancel()
             writer.cancel()
             await asyncio.gather(reader, writer, return_exceptions=True)
@@ -187,6 +191,8 @@ class AgentProtocol:
             raise WireError("it sent a second welcome")
         elif isinstance(message, Notice):
             log.warning("the server says: %s", printable(message.text))
+        elif isinstance(message, Pace):
+            self.batch_s = message.batch_s
         elif isinstance(message, StillPermission):
             self._may_send_stills = message.allowed
         elif isinstance(message, StillRequest) or (

@@ -63,6 +63,11 @@ class Uplink:
         return self._protocol.is_connected
 
     @property
+    def batch_s(self) -> float:
+        """How often the server wants a batch."""
+        return self._protocol.batch_s
+
+    @property
     def dropped(self) -> int:
         """How many batches were dropped before the server had acknowledged them."""
         return self._protocol.outbox.dropped

@@ -141,7 +141,8 @@ class Connection(ABC, Generic[Sent]):
             # If the run has already ended, the agent only missed the last acknowledgement, and the
             # welcome has just repeated it.
             if not (record.stopped and acked == record.link.last_seq):
-                await self._work()
+                # In a task of its own, each wake-up does not pass through all the middleware.
+                await asyncio.create_task(self._work())
         except (StoreError, Fenced):
             raise
         except BaseException:

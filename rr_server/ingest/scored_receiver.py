@@ -1,5 +1,6 @@
 """The connection of a receiver that the server scores, against the channel's reference."""
 
+import asyncio
 import time
 
 from rr_server.ingest.agent_socket import AgentSocket
@@ -11,8 +12,9 @@ from rr_server.services import Services
 from rr_server.store.records import Scoring
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.scoring.diagnosis import diagnose
+from rrvqm.scoring.pacing import Pacer
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
-from rrvqm.wire.messages import LATE_ACKS, Batch, Hello
+from rrvqm.wire.messages import LATE_ACKS, PACE, Batch, Hello
 
 _IDLE_WAIT_S = 1.0
 """How often an idle session still runs, so that it notices changes in its source."""
@@ -45,6 +47,7 @@ class ScoredReceiver(ReceiverConnection[Batch]):
             scored_frame=record.scored_frame if is_same_run else None,
             scored_seq=record.link.last_seq,
         )
+        self._pacer = Pacer() if PACE in hello.capabilities else None
         self._recorder.loss = self._session.loss
         self._recorder.resume_events(self._session.event_log, is_same_run)
 
@@ -87,8 +90,13 @@ class ScoredReceiver(ReceiverConnection[Batch]):
             await self._socket.send(message)
         if step.source_run and step.wanted_stills:
             await self._stills.ask_source(step.source_run, step.wanted_stills)
+        if step.slices:
+            # Receivers that woke together take each stage in turn, while its code is cached.
+            await asyncio.sleep(0)
         outcome = session.score(await reader.features(step.needs) if step.slices else {})
 
+        if outcome.scores:
+            await asyncio.sleep(0)
         state, (spec, _) = session.state, reader.describe(session.source_run or "")
         scores = self._snapshots.take_turn(outcome, state, session.acked)
         diagnosis, delay_s = diagnose(session, spec), session.delay_s
@@ -97,6 +105,9 @@ class ScoredReceiver(ReceiverConnection[Batch]):
         if session.stills is not None:
             stills = [still for batch in batches for still in batch.stills]
             await self._collect_evidence(session.stills.evidence, session.source_run, stills)
+
+        if self._pacer and (pace := self._pacer.step(session.is_steady, time.monotonic())):
+            await self._socket.send(pace)
 
         # A session works through a backlog in small steps, so that others get their turns.
         self._wait_s = (

@@ -1,6 +1,7 @@
 """A source, a receiver and a server's session on a scripted clock, with no socket or sleep."""
 
 import dataclasses
+import math
 from collections import deque
 
 from msgspec.structs import replace
@@ -13,10 +14,11 @@ from rrvqm.extraction.source_tap import SourceTap
 from rrvqm.extraction.tap import BATCH_S, format_of
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
+from rrvqm.scoring.pacing import Pacer
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.limits import without_reserve
-from rrvqm.wire.messages import InputStats, Pins
+from rrvqm.wire.messages import PACE, InputStats, Pins
 from rrvqm.wire.stills import StillRequest
 
 _SIGNAL_LOST_S = 2.0
@@ -30,7 +32,8 @@ class SimulatedAgent:
         self.skew_s, self.seen_s, self.ended = skew_s, None, False
         self.calibration_bytes = 0
         self.batch_bytes = []
-        """The size of each batch that has left the outbox."""
+        """The bytes that have left the outbox, for each fifth of a second that a batch covers."""
+        self._sent_s = None
         self.stills = []
         """Every still that it has sent."""
         self.is_overloaded = False
@@ -67,7 +70,9 @@ class SimulatedAgent:
 
     def sent(self):
         while batch := self.outbox.next_to_send():
-            self.batch_bytes.append(len(data := encode(batch)))
+            data, since_s, self._sent_s = encode(batch), self._sent_s, batch.made_s
+            fifths = 1 if since_s is None else max(round((batch.made_s - since_s) / BATCH_S), 1)
+            self.batch_bytes += [len(data) / fifths] * fifths
             yield decode_from_agent(data)
 
 
@@ -135,6 +140,8 @@ class Simulation:
         run = f"receiver{self._receivers}"
         self.session = ReceiverSession(run, self._settings, self._pins, self._snapshot)
         self.receiver.outbox.resume(self.session.acked)
+        self._pacer = Pacer() if PACE in self._settings.capabilities else None
+        self._batch_s, self._batch_made_s = BATCH_S, -math.inf
         self.receiver_is_away = False
 
     def run(self, until_s=None):
@@ -159,8 +166,9 @@ class Simulation:
             self.session.add_source_stills(self._run, batch.stills)
             self._latest = self._run
             source.outbox.acknowledge(batch.seq)
-        if not receiver.ended:
-            following = receiver.tap.following
+        batch_s = BATCH_S if self.receiver_is_away else self._batch_s
+        if not receiver.ended and self.now_s > self._batch_made_s + batch_s - BATCH_S / 2:
+            following, self._batch_made_s = receiver.tap.following, self.now_s
             receiver.make_batch(self.now_s, following and SliceCodec(following.spec))
         while not self.receiver_is_away and self._serve():
             pass
@@ -181,6 +189,8 @@ class Simulation:
             if (run, index) in self._features
         }
         outcome = session.score(features)
+        if self._pacer and (pace := self._pacer.step(session.is_steady, self.now_s)):
+            self._batch_s = pace.batch_s
         self.scores += outcome.scores
         self.scored_at_s += [self.now_s] * len(outcome.scores)
         self._events |= {(event.type, event.start): event for event in outcome.events}

@@ -227,16 +227,22 @@ class Aligner:
         if received.stopped and not self.waiting:
             machine.end_picture_faults()
 
-    def try_skip_step(self) -> bool:
-        """Checks the new frames quickly. Returns True if all match, so that `step` can wait."""
-        state, inputs = self.state, self._inputs
+    @property
+    def is_steady(self) -> bool:
+        """True if the latest frames matched a proved lock, and no change or doubt is pending."""
+        state = self.state
         lock = state.lock
         if lock is None or not lock.motion_matched or self.waiting or self._received.stopped:
             return False
         is_unchanged = self._is_placed() and self._received.is_placed_at(lock.mapping.placement)
-        if not is_unchanged or inputs.unscorable_reason or state.shift.estimate.in_doubt:
+        if not is_unchanged or self._inputs.unscorable_reason or state.shift.estimate.in_doubt:
             return False
-        if state.geometry.held_from is not None:
+        return state.geometry.held_from is None and self._machine.tracking.steady
+
+    def try_skip_step(self) -> bool:
+        """Checks the new frames quickly. Returns True if all match, so that `step` can wait."""
+        lock, inputs = self.state.lock, self._inputs
+        if lock is None or not self.is_steady:
             return False
         if status := tracking.quick_check(lock, inputs, self._machine.tracking):
             self._machine.apply_quick_check(status)

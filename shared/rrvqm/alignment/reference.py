@@ -62,6 +62,9 @@ class Reference:
             self.track.put(packed.first, signatures)
         self.sound.add(batch.sound)
         self._probes += batch.probes
+        if batch.probes:
+            # They are in order already, unless the source is faulty.
+            self._probes.sort(key=_frame_of_probe)
         del self._probes[: bisect_left(self._probes, self.track.first, key=_frame_of_probe)]
         del self._probes[: -self._kept]
         if batch.borders is not None:

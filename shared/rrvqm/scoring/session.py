@@ -153,6 +153,11 @@ class ReceiverSession:
         return self._more_to_check or (bool(self._backlog.queued) and not self._is_blocked())
 
     @property
+    def is_steady(self) -> bool:
+        """True if the lock is holding, and no change or doubt is pending."""
+        return self._aligner is not None and self._aligner.is_steady
+
+    @property
     def may_predate_source(self) -> bool:
         """True if a mismatch may only mean that the source has not been watched for long enough."""
         return self._aligner is not None and self._aligner.may_predate_source

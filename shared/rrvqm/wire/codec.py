@@ -13,6 +13,7 @@ from rrvqm.wire.messages import (
     Guidance,
     Hello,
     Notice,
+    Pace,
     Ping,
     Pong,
     Refusal,
@@ -32,6 +33,7 @@ ServerMessage = (
     | StillRequest
     | StillPermission
     | Notice
+    | Pace
     | Terms
     | Relay
     | Refusal

@@ -46,7 +46,10 @@ _REFINEMENT_PIXELS = 1.0
 """If a registration moves by no more than this, what was measured under the old one stands."""
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
-MAX_ACK_DELAY_S = 12.0
+MAX_BATCH_S = 0.4
+"""The longest time between batches. If it were longer, the guidance after a change would come too
+late for some of the frames that a destination holds."""
+MAX_ACK_DELAY_S = 16.0
 """How long a server may put off storing a steady session, and so acknowledging its batches. It
 trades writes to Redis against the batches that an agent has to keep, and to send again."""
 
@@ -68,7 +71,20 @@ AUDIO = "audio"
 """The capability to send `Batch.sound` and `InputStats.audio`. `--audio off` leaves it out."""
 LATE_ACKS = "late_acks"
 """The capability to wait `MAX_ACK_DELAY_S` longer for acknowledgements."""
-CAPABILITIES = (NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM, AUDIO, LATE_ACKS)
+PACE = "pace"
+"""The capability to take `Pace`."""
+CAPABILITIES = (
+    NO_VIDEO,
+    HANDOVER,
+    STREAM,
+    GEOMETRY,
+    STILLS,
+    LABELS,
+    UPSTREAM,
+    AUDIO,
+    LATE_ACKS,
+    PACE,
+)
 """The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
 SCORING = "scoring"
 """A capability that a destination lists only if it asks to score itself. It then sends a `Report`
@@ -404,6 +420,12 @@ class Guidance(Message, frozen=True):
     lead_s: Annotated[float, Meta(ge=0, le=60)] | None = None
     """How far the receiver is ahead of the source. It holds its frames that much longer."""
     geometry: GeometrySearch | None = None
+
+
+class Pace(Message, frozen=True):
+    """Tells a destination how often to send a batch, for the rest of this connection."""
+
+    batch_s: Annotated[float, Meta(ge=0.2, le=MAX_BATCH_S)]
 
 
 class Notice(Message, frozen=True):

@@ -13,11 +13,11 @@ def second(schedule, now_s, state="locked", events=()):
     return bool(new), schedule.take_due(now_s, is_forced=False)
 
 
-def test_a_steady_session_is_stored_every_twelve_seconds():
+def test_a_steady_session_is_stored_every_sixteen_seconds():
     schedule = SnapshotSchedule(True, None, 0)
-    assert [now_s for now_s in range(1, 30) if second(schedule, now_s)[1]] == [1, 13, 25]
-    assert schedule.scored_frame == 25 * 29
-    assert schedule.take_due(29.5, is_forced=True) and schedule.scored_frame is None
+    assert [now_s for now_s in range(1, 40) if second(schedule, now_s)[1]] == [1, 17, 33]
+    assert schedule.scored_frame == 25 * 39
+    assert schedule.take_due(39.5, is_forced=True) and schedule.scored_frame is None
 
 
 def test_an_event_or_another_state_is_stored_at_once():

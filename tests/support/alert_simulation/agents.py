@@ -116,7 +116,8 @@ class AgentHost:
 
     async def _play(self, player):
         while True:
-            await asyncio.sleep(BATCH_S)
+            uplink = self._agent._uplink
+            await asyncio.sleep(uplink.batch_s if uplink else BATCH_S)
             if not self.is_hung:
                 for item in player.due():
                     self._agent._take(item)
