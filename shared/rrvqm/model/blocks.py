@@ -30,6 +30,7 @@ class ValidBlocks:
         return self.mask, self.count, self.cells
 
 
+@functools.lru_cache(maxsize=1024)
 def scored_blocks(
     width: int, height: int, valid: Region | None, ignored: tuple[Region, ...] = ()
 ) -> ValidBlocks | None:

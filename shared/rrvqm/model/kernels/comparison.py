@@ -113,7 +113,16 @@ def blank_map() -> Doubles:
 
 def map_bytes(damage_map: Doubles) -> bytes:
     """The finished map, on which 255 stands for a damage of 1 or more."""
-    return bytes(np.minimum(damage_map[0] * 255 + 0.5, 255).astype(np.uint8))
+    cells = np.empty(_CELLS, np.uint8)
+    _round_map(damage_map, cells)
+    return cells.tobytes()
+
+
+@routine
+def _round_map(damage_map: Doubles, cells: Bytes) -> None:
+    for cell in range(_CELLS):
+        level = damage_map[0, cell] * 255 + 0.5
+        cells[cell] = level if level < 255 else 255
 
 
 @inline

@@ -215,18 +215,21 @@ def estimate_extremes(
     all_mask, whole, all_cells = population
     done = 0
     for frame in range(len(rotations)):
+        # Each group's mask is gathered first, so that the loop over its colours is vectorised.
         for at in range(len(distances)):
-            distances[at] = 0
+            distances[at] = at < len(groups)
+        rotation = rotations[frame]
+        for member in range(groups.shape[1]):
+            for group in range(len(groups)):
+                block = _rotated(groups[group, member], rotation, len(all_cells))
+                distances[group] *= all_mask[np.uint64(block)]
         count = 0
         for group in range(len(groups)):
-            valid = True
-            for block in groups[group]:
-                valid &= all_mask[_rotated(block, rotations[frame], len(all_cells))] > 0
-            count += valid
+            count += distances[group] > 0
             # Sums are sent modulo 256, so their differences wrap too.
             cb = np.int8(processed[frame, 0, group] - reference[frame, 0, group])
             cr = np.int8(processed[frame, 1, group] - reference[frame, 1, group])
-            distances[group] = _distance(int(cb), int(cr)) * step * valid
+            distances[group] *= _distance(int(cb), int(cr)) * step
         if count == 0:
             continue
         _extreme(distances, count * groups.shape[1] / whole, whole, results[done])

@@ -4,8 +4,10 @@ docs/model.md gives the layout of the payload. A change to any number here needs
 `FEATURE_VERSION`.
 """
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from rrvqm.model.blocks import ValidBlocks
 from rrvqm.model.features import SliceFeatures, Steps, padded, sampled_luma, write_chroma
 from rrvqm.model.kernels import comparison, estimation
 from rrvqm.model.kernels.luma import CT_ATI, HV, LUMA_PLANES, SI
-from rrvqm.model.kernels.memory import Codes, Colours, Doubles, scratch
+from rrvqm.model.kernels.memory import Codes, Colours, Doubles, Indices, scratch
 from rrvqm.model.profiles.sampling import Draw, make_plan
 from rrvqm.model.series import mean
 from rrvqm.model.spec import FeatureSpec
@@ -30,6 +32,17 @@ _FINE_STEP = 1 / 64
 _SI_BIAS = 128 - 22
 _CT_ATI_BIAS = 128
 """These are subtracted from the codes of si and ct_ati, so that the codes fit a signed byte."""
+_STEP_SIZES = tuple(_STEPS)
+_KEPT_SLICES = 512
+"""The rotations of this many slices are kept, which covers receivers that are a minute apart."""
+
+
+class _Rotations(NamedTuple):
+    """Those of a `Draw`, in the form that kernels take. The arrays are never written to."""
+
+    luma: int
+    spread: Indices
+    extreme: Indices
 
 
 class Compact:
@@ -39,6 +52,10 @@ class Compact:
         self._plan = make_plan(spec.format, spec.budget_bps)
         self._seed = spec.seed
         self._region = region
+        self._nbytes, self._luma_bytes = self._plan.nbytes, self._plan.luma_bytes
+        self._shape = LUMA_PLANES, padded(len(self._plan.luma))
+        # Every receiver of a channel is compared on the same slices.
+        self._rotations = functools.lru_cache(_KEPT_SLICES)(self._draw_rotations)
 
     def extract(
         self,
@@ -79,28 +96,29 @@ class Compact:
 
     def decode(self, index: int, payload: bytes) -> SliceFeatures:
         plan, count = self._plan, len(self._plan.luma)
-        if len(payload) != plan.nbytes:
+        if len(payload) != self._nbytes:
             raise WireError(f"a compact slice must be {plan.nbytes} bytes, not {len(payload)}")
         data = np.frombuffer(payload, np.int8)
-        codes = np.zeros((LUMA_PLANES, padded(count)), np.int16)
+        codes = np.zeros(self._shape, np.int16)
         codes[SI : HV + 1, :count] = data[: 2 * count].reshape(2, count)
         codes[SI] += _SI_BIAS
-        codes[CT_ATI, : count : plan.ct_ati_every] = data[2 * count : plan.luma_bytes]
-        return SliceFeatures(index, codes, data[plan.luma_bytes :].copy())
+        codes[CT_ATI, : count : plan.ct_ati_every] = data[2 * count : self._luma_bytes]
+        return SliceFeatures(index, codes, data[self._luma_bytes :].copy())
 
     def blank_payload(self) -> bytes:
         return bytes(self._plan.nbytes)
 
     def can_compare(self, reference: SliceFeatures, processed: SliceFeatures) -> bool:
-        sizes = {(side.codes.shape, len(side.colours)) for side in (reference, processed)}
-        shape = LUMA_PLANES, padded(len(self._plan.luma))
-        expected = shape, self._plan.nbytes - self._plan.luma_bytes
-        return reference.index == processed.index and sizes == {expected}
+        return (
+            reference.index == processed.index
+            and reference.codes.shape == processed.codes.shape == self._shape
+            and len(reference.colours) == len(processed.colours) == self._nbytes - self._luma_bytes
+        )
 
     def compare(
         self, reference: SliceFeatures, processed: SliceFeatures, valid: ValidBlocks
     ) -> SliceValues | None:
-        plan, draw = self._plan, self._plan.draw(self._seed, reference.index)
+        plan, draw = self._plan, self._rotations(reference.index)
         damage_map = comparison.blank_map()
         luma = self._luma(reference.codes, processed.codes, draw, valid, damage_map)
         if luma is None:
@@ -126,8 +144,18 @@ class Compact:
             comparison.map_bytes(damage_map),
         )
 
+    def _draw_rotations(self, index: int) -> _Rotations:
+        draw = self._plan.draw(self._seed, index)
+        spread, extreme = ([rotation for _, rotation in uses] for uses in draw[1:])
+        return _Rotations(draw.luma, np.array(spread), np.array(extreme))
+
     def _luma(
-        self, reference: Codes, processed: Codes, draw: Draw, valid: ValidBlocks, damage: Doubles
+        self,
+        reference: Codes,
+        processed: Codes,
+        draw: _Rotations,
+        valid: ValidBlocks,
+        damage: Doubles,
     ) -> Doubles | None:
         """A row of (value, variance) for each luma parameter. None if no sampled block is valid."""
         plan, results = self._plan, np.zeros((5, 2))
@@ -138,7 +166,7 @@ class Compact:
             draw.luma,
             plan.ct_ati_every,
             valid.as_tuple(),
-            tuple(_STEPS),
+            _STEP_SIZES,
             scratch("work", (comparison.IMPAIRMENTS + 1, reference.shape[1]), np.float32),
             np.empty(len(plan.luma), np.uint8),
             results,
@@ -150,7 +178,7 @@ class Compact:
         self,
         reference: Colours,
         processed: Colours,
-        draw: Draw,
+        draw: _Rotations,
         valid: ValidBlocks,
         damage: Doubles,
     ) -> Doubles:
@@ -160,7 +188,7 @@ class Compact:
             reference.reshape(len(results), 2, -1),
             processed.reshape(len(results), 2, -1),
             plan.spread,
-            np.array([rotation for _, rotation in draw.spread]),
+            draw.spread,
             valid.as_tuple(),
             _STEPS.chroma,
             scratch("work", (2, padded(len(plan.spread))), np.float32),
@@ -171,7 +199,7 @@ class Compact:
         return results[:frames]
 
     def _extremes(
-        self, reference: Colours, processed: Colours, draw: Draw, valid: ValidBlocks
+        self, reference: Colours, processed: Colours, draw: _Rotations, valid: ValidBlocks
     ) -> Doubles:
         """A row of (chroma_extreme, variance, discontinuity) for each frame with a valid group."""
         plan, results = self._plan, np.zeros((len(draw.extreme), 3))
@@ -179,7 +207,7 @@ class Compact:
             reference.reshape(len(results), 2, -1),
             processed.reshape(len(results), 2, -1),
             plan.extreme,
-            np.array([rotation for _, rotation in draw.extreme]),
+            draw.extreme,
             valid.as_tuple(),
             _GROUP_STEP,
             scratch("work", (padded(len(plan.extreme)),), np.float32),
