@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from rrvqm.errors import WireError
 from rrvqm.geometry import Region
-from rrvqm.wire.messages import Batch, Pins
+from rrvqm.wire.messages import CAPABILITIES, PACE, Batch, Pins
 from rrvqm.wire.stills import Still
 from tests.support.impairments import frames_of, levelled, shifted
 from tests.support.overlays import YELLOW, fits, painted
@@ -103,7 +103,9 @@ def test_compact_keeps_to_its_budget_over_any_8_s_while_stills_are_wanted(
 ):
     sent, shown = (clip + clip[-2::-1] for clip in (original, with_logo))
     frames = frames_of(sent[: 12 * fps], fps), frames_of(shown[: 12 * fps], fps, start_s=1.0)
-    live = Simulation(*frames, profile="compact", budget_bps=budget_bps).run()
+    # An agent sends most when it is never asked for fewer batches.
+    names = tuple(name for name in CAPABILITIES if name != PACE)
+    live = Simulation(*frames, profile="compact", budget_bps=budget_bps, capabilities=names).run()
 
     assert len(overlays(live)) == 1
     for agent in live.source, live.receiver:
