@@ -3,7 +3,7 @@
 from rr_server.ingest.reference_reader import ReferenceReader
 from rrvqm.wire.relay import MAX_RELAYED_BATCHES, Fetch, Relay, RelayedRun
 
-_MAX_BATCH_BYTES, _MAX_SLICE_BYTES = 256 << 10, 512 << 10
+_MAX_BATCH_BYTES, _MAX_SLICE_BYTES = 128 << 10, 512 << 10
 """A relay takes no more of a run's batches, and of slices, once it has this much. One relay is all
 that the server holds for a slow receiver, and this much crosses a slow link before it times out."""
 
