@@ -7,7 +7,15 @@ import os
 
 import pytest
 
-from tests.support.alert_simulation.history import SOURCE, Fault, History, random_history
+from tests.support.alert_simulation.agents import FPS
+from tests.support.alert_simulation.history import (
+    RECEIVERS,
+    SERVERS,
+    SOURCE,
+    Fault,
+    History,
+    random_history,
+)
 from tests.support.alert_simulation.properties import missed, unfounded
 from tests.support.alert_simulation.run import play
 from tests.support.servers import RedisProcess
@@ -24,17 +32,12 @@ def redis_url(tmp_path_factory):
         yield store.url
 
 
-@pytest.fixture(params=["server", "receiver"])
-def scoring(request):
-    return request.param
-
-
 @pytest.fixture
-def told(redis_url, scoring):
+def told(redis_url):
     """Plays faults, holds them to both properties, and returns what people were told."""
 
-    def told(until_s, *faults, rules=None):
-        history = History(tuple(Fault(*fault) for fault in faults), rules=rules, scoring=scoring)
+    def told(until_s, *faults, **settings):
+        history = History(tuple(Fault(*fault) for fault in faults), **settings)
         outcome = play(history, redis_url, until_s)
         assert missed(history, outcome) + unfounded(history, outcome) == []
         alerts = [alert for alert in outcome.alerts if alert["notified"] and not alert["value"]]
@@ -44,17 +47,15 @@ def told(redis_url, scoring):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(
-    redis_url, scoring, seed
-):
-    history = random_history(seed)._replace(scoring=scoring)
+def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(redis_url, seed):
+    history = random_history(seed)
     outcome = play(history, redis_url)
     assert missed(history, outcome) + unfounded(history, outcome) == [], history
 
 
 @pytest.mark.parametrize("seed", HEALTHY_SEEDS)
-def test_a_healthy_channel_has_no_alert(redis_url, scoring, seed):
-    history = random_history(seed, is_healthy=True)._replace(scoring=scoring)
+def test_a_healthy_channel_has_no_alert(redis_url, seed):
+    history = random_history(seed, is_healthy=True)
     outcome = play(history, redis_url)
     assert [alert for alert in outcome.alerts if alert["fired"]] == [], history
     assert unfounded(history, outcome) == [], history
@@ -98,10 +99,13 @@ def test_a_goodbye_in_the_middle_of_a_fault_is_no_recovery(told):
     assert found == [("far", "content_mismatch", "stopped"), ("near", "freeze", "stopped")]
 
 
-@pytest.mark.parametrize("loss", ["snapshot_lost", "record_lost"])
-def test_alerts_last_and_end_though_what_was_stored_is_unreadable(told, loss):
+@pytest.mark.parametrize(
+    ("loss", "own"), [("snapshot_lost", "far"), ("record_lost", "far"), ("record_lost", "near")]
+)
+def test_alerts_last_and_end_though_what_was_stored_is_unreadable(told, loss, own):
     faults = (SOURCE, "black", 6, 34), ("near", "signal_lost", 6, 34)
-    found = told(48, *faults, (SOURCE, loss, 16, 17), ("near", loss, 16, 17), rules=AT_ONCE)
+    losses = (SOURCE, loss, 16, 17), ("near", loss, 16, 17)
+    found = told(48, *faults, *losses, rules=AT_ONCE, self_scoring=(own,))
     assert found == [("near", "signal_lost", "recovered"), (SOURCE, "black", "recovered")]
 
 
@@ -111,5 +115,17 @@ def test_a_silent_agent_is_not_forgotten_with_its_record(told):
 
 
 def test_an_agent_that_hangs_and_still_pings_is_silent(told):
-    found = told(44, ("near", "hung", 5, 40), ("redis", "down", 30, 32))
-    assert found == [("near", "receiver_silent", "recovered")]
+    hung = ("near", "hung", 5, 40), ("far", "hung", 5, 40)
+    found = told(44, *hung, ("redis", "down", 30, 32))
+    assert found == [(where, "receiver_silent", "recovered") for where in ("far", "near")]
+
+
+@pytest.mark.parametrize("own", RECEIVERS)
+def test_each_score_is_stored_once_through_killed_servers_and_cut_links(redis_url, own):
+    killed = [Fault(name, "killed", at_s, at_s + 3) for name in SERVERS for at_s in (19, 23)]
+    cut = [Fault(where, "link_cut", 32, 44) for where in RECEIVERS]
+    outcome = play(History((*killed, *cut), self_scoring=(own,)), redis_url, 56)
+    for scores in outcome.scores.values():
+        ends = [score["source_frames"][1] for score in scores[1:]]
+        assert ends == list(range(ends[0], ends[-1] + 1, FPS)) and len(ends) > 44
+        assert {score["coverage"] for score in scores} == {1}

@@ -13,13 +13,14 @@ WELL_VQM = 0.35
 class LiveChain:
     """`urls` has a server for the source and for each receiver. Set `feed.phase` for a fault."""
 
-    def __init__(self, stack, footage, urls, *source_flags, channel="news"):
+    def __init__(self, stack, footage, urls, *source_flags, channel="news", self_scoring=()):
         enter, ports, self.channel = stack.enter_context, free_udp_ports(len(RECEIVERS)), channel
         source = AgentProcess("-", urls[0], channel, None, *source_flags, stdin=subprocess.PIPE)
         agents = [source]
         for (name, flags), port, url in zip(RECEIVERS.items(), ports, urls[1:], strict=True):
             address = f"udp://{LOOPBACK}:{port}?localaddr={LOOPBACK}"
-            agents.append(AgentProcess(address, url, channel, name, *flags))
+            scoring = ("--scoring", "receiver") if name in self_scoring else ()
+            agents.append(AgentProcess(address, url, channel, name, *flags, *scoring))
         for agent in agents:
             enter(agent)
         for agent in agents[1:]:

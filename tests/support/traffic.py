@@ -50,7 +50,7 @@ def _carry(sender, recipient, hear):
     recipient.close()
 
 
-def record(server, source_video, received_video, channel, *source_flags):
+def record(server, source_video, received_video, channel, *source_flags, receiver_flags=()):
     """Plays two files through real agents. Returns the messages of each, as bytes."""
     from_source, from_destination = [], []
     with ExitStack() as stack:
@@ -58,7 +58,8 @@ def record(server, source_video, received_video, channel, *source_flags):
         source = stack.enter_context(AgentProcess(source_video, url, channel, None, *source_flags))
         wait_until(lambda: from_source, START_S, "the source")
         url = stack.enter_context(Relay(server, from_destination.append)).url
-        destination = stack.enter_context(AgentProcess(received_video, url, channel, "recorded"))
+        destination = AgentProcess(received_video, url, channel, "recorded", *receiver_flags)
+        stack.enter_context(destination)
         for agent in source, destination:
             assert agent.wait(600) == 0, agent.log
     return from_source, from_destination

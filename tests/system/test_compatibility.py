@@ -7,7 +7,8 @@ import time
 
 import pytest
 
-from tests.fixtures.record import KEEP_ALL, PROFILES, recorded_versions
+from tests.fixtures.record import KEEP_ALL, PROFILES, SELF_SCORING, recorded_versions
+from tests.support.report_traffic import RecordedReports
 from tests.support.servers import RedisProcess, ServerProcess
 from tests.support.traffic import Recorded
 
@@ -36,19 +37,20 @@ def test_at_least_one_release_is_recorded():
 
 def test_old_agents_get_the_scores_that_they_got(version, tmp_path):
     with ServerProcess(tmp_path) as server:
-        for profile in PROFILES:
-            source = Recorded(version / f"{profile}-source.msgpack")
-            destination = Recorded(version / f"{profile}-destination.msgpack")
+        for channel in PROFILES if version.name == "0.1" else (*PROFILES, SELF_SCORING):
+            source = Recorded(version / f"{channel}-source.msgpack")
+            kind = RecordedReports if channel == SELF_SCORING else Recorded
+            destination = kind(version / f"{channel}-destination.msgpack")
             shift_s = time.time() - max(source.end_s, destination.end_s)
             for agent in source, destination:
                 asyncio.run(agent.play(server, shift_s))
 
-            known = answers(version)[f"/v1/channels/{profile}/receivers/recorded/scores"]["items"]
-            scores = server.scores(profile, "recorded")
+            known = answers(version)[f"/v1/channels/{channel}/receivers/recorded/scores"]["items"]
+            scores = server.scores(channel, "recorded")
             assert len(known) >= 4
             assert [s["source_frames"] for s in scores] == [s["source_frames"] for s in known]
             assert [s["vqm"] for s in scores] == pytest.approx([s["vqm"] for s in known], abs=0.005)
-            events = server.items("/v1/events", channel=profile)
+            events = server.items("/v1/events", channel=channel)
             assert [event["type"] for event in events] == ["freeze"]
 
 
@@ -61,7 +63,10 @@ def test_an_old_store_gives_the_answers_that_it_gave(version, tmp_path):
         for route, known in answers(version).items():
             assert known.get("items", True), route
             assert without_new_fields(server.http.get(route).json(), known) == known, route
-        # Each receiver has six scores under 0.4, and a freeze of 0.8 s among them.
+        if version.name != "0.1":
+            return
+        # Release 0.1 had no reports, so its time is estimated. Each receiver has
+        # six scores under 0.4, and a freeze of 0.8 s among them.
         span = {"since": "2026-12-21T07:00:00Z", "until": "2026-12-21T08:00:00Z"}
         rows = server.get("/v1/reports/availability", by="receiver", **span)["items"]
         times = [(r["good_s"], r["bad_s"], r["not_measured_s"], r["estimated_s"]) for r in rows]

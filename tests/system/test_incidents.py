@@ -71,7 +71,7 @@ def test_each_fault_is_one_incident_with_evidence_that_outlasts_a_killed_server(
             for name in "12"
         )
         footage = Footage(WIDTH, HEIGHT, Fraction(25), cycle(clip))
-        chain = LiveChain(stack, footage, [one.url, two.url, one.url, two.url])
+        chain = LiveChain(stack, footage, [one.url, two.url] * 2, self_scoring=["troubled"])
         client, feed, with_evidence = chain.client, chain.feed, chain.incident_with_evidence
 
         wait_until(lambda: chain.is_well_for(4), 120)

@@ -86,9 +86,11 @@ class TaskUplink(Uplink):
 class AgentHost:
     """The machine that one agent runs on. Without a `receiver` it is the source's."""
 
-    def __init__(self, channel, receiver, video, route, scoring="server"):
+    def __init__(self, channel, receiver, video, route, scores_itself):
         self.route, self.is_hung = route, False
-        self._link = UplinkSettings(route, channel, scoring=scoring if receiver else "server")
+        self._link = UplinkSettings(
+            route, channel, scoring="receiver" if scores_itself else "server"
+        )
         self._receiver, self._video = receiver, video
         self._task = route.uplink = None
 

@@ -35,8 +35,8 @@ class History(NamedTuple):
     far_delay_s: float = 4.0
     rules: dict | None = None
     """Changes to the simulation's alert rules, by name."""
-    scoring: str = "server"
-    """Which end scores the receivers."""
+    self_scoring: tuple[str, ...] = ("far",)
+    """The receivers that score themselves."""
 
     def at(self, where, time_s):
         return [f for f in self.faults if f.where == where and f.holds_at(time_s)]
@@ -60,7 +60,8 @@ def random_history(seed, *, is_healthy=False):
     if rng.random() < 0.3:
         for name in ("signal_lost", "black", "freeze"):
             rules.setdefault(name, {})["clear_for_s"] = 0
-    return History(tuple(sorted(faults, key=lambda f: f.start_s)), rng.choice([1, 4, 8]), rules)
+    in_order, delay_s = tuple(sorted(faults, key=lambda f: f.start_s)), rng.choice([1, 4, 8])
+    return History(in_order, delay_s, rules, (RECEIVERS[seed % 2],))
 
 
 def _routine(rng):

@@ -73,7 +73,10 @@ class _Deployment:
         rng, servers = random.Random(0), list(self._servers.values())
         self._hosts = {
             where: AgentHost(
-                *_subject(where), self._video(where), Route(servers, rng), history.scoring
+                *_subject(where),
+                self._video(where),
+                Route(servers, rng),
+                where in history.self_scoring,
             )
             for where in (SOURCE, *RECEIVERS)
         }
