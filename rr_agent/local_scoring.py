@@ -7,14 +7,16 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from rr_agent.outbox import Outbox
+from rr_agent.relay_size import THIN_DOWNLINK, RelaySize
 from rrvqm.errors import WireError
+from rrvqm.media.diagnostics import MAX_WARNINGS
 from rrvqm.scoring.diagnosis import diagnose
 from rrvqm.scoring.inherited import inherited_state
 from rrvqm.scoring.relayed_source import RelayedSource
 from rrvqm.scoring.report_writer import ReportWriter
 from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
 from rrvqm.scoring.stored import SessionState
-from rrvqm.wire.messages import Follow, Guidance, Hello
+from rrvqm.wire.messages import Follow, Guidance, Hello, InputStats
 from rrvqm.wire.relay import Fetch, Relay, Terms
 from rrvqm.wire.report import Report
 from rrvqm.wire.spec import FeatureSpec
@@ -68,6 +70,7 @@ class LocalScoring:
         self._step: Step | None = None
         """The step that has been aligned, and waits for the source's slices."""
         self._fetching: Fetch | None = None
+        self._relay_size = RelaySize()
         self._wanted_stills: tuple[int, ...] = ()
         self._fetched_s = self._relayed_s = self._turn_s = -math.inf
         self._has_waited = False
@@ -95,10 +98,12 @@ class LocalScoring:
         is_behind = self._outbox.has_next and not self._session.waiting
         return now_s - self._fed_s if is_behind and self._fed_s else 0.0
 
-    def resume(self, terms: Terms) -> None:
+    def resume(self, terms: Terms, now_s: float) -> None:
         """Goes on over a new connection. Raises `WireError`."""
         self.acknowledge(terms.reported)
         self._unsent, self._sent = self._sent + self._unsent, deque()
+        if self._fetching is not None:
+            self._relay_size.observe(now_s - self._fetched_s)
         self._fetching, self._source.is_complete = None, False
         self.apply(terms)
 
@@ -126,6 +131,7 @@ class LocalScoring:
         self._source.add(fetch, relay)
         self._session.add_source_stills(fetch.source_run or "", relay.stills)
         self._relayed_s = now_s
+        self._relay_size.observe(now_s - self._fetched_s)
         self.acknowledge(relay.reported)
 
     def next_message(self, now_s: float, clock_offset_s: float) -> Report | Fetch | None:
@@ -178,7 +184,8 @@ class LocalScoring:
 
     def _fetch(self, now_s: float) -> Fetch:
         needs = self._step.needs if self._step else ()
-        self._fetching = self._source.fetch(self._session.source_run, needs, self._wanted_stills)
+        fetch = self._source.fetch(self._session.source_run, needs, self._wanted_stills)
+        self._fetching = replace(fetch, max_bytes=self._relay_size.max_bytes)
         self._fetched_s, self._wanted_stills = now_s, ()
         return self._fetching
 
@@ -188,7 +195,8 @@ class LocalScoring:
             if (batch := self._outbox.next_to_send()) is None:
                 break
             stills = batch.stills if self.may_use_stills else ()
-            batch = replace(batch, clock_offset_s=clock_offset_s, stills=stills)
+            stats = self._with_warning(batch.stats)
+            batch = replace(batch, clock_offset_s=clock_offset_s, stills=stills, stats=stats)
             if batch.seq > session.acked:
                 session.feed(batch)
             self._writer.add_batch(batch)
@@ -200,6 +208,11 @@ class LocalScoring:
         self._has_waited = False
         for message in step.messages:
             self._direct(message)
+
+    def _with_warning(self, stats: InputStats | None) -> InputStats | None:
+        if stats is None or not self._relay_size.is_link_thin:
+            return stats
+        return replace(stats, warnings=(THIN_DOWNLINK, *stats.warnings)[:MAX_WARNINGS])
 
     def _score(self, step: Step, now_s: float) -> None:
         session, self._step = self._session, None

@@ -153,7 +153,7 @@ class AgentProtocol:
             self._scoring = LocalScoring(self._hello, terms, acked, self.outbox, self._direct)
             log.info("scoring here, from the source's data that the server relays")
         else:
-            self._scoring.resume(terms)
+            self._scoring.resume(terms, time.monotonic())
 
     async def _read(self, connection: ClientConnection, first_pong: asyncio.Event) -> None:
         while not self.all_acked.is_set():

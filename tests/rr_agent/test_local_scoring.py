@@ -53,7 +53,9 @@ def test_it_fetches_each_slice_once(undisturbed):
 def test_each_score_comes_once_after_a_link_that_went_dead(undisturbed, cut_at, terms):
     receiver = SelfScoring(SOURCE, DESTINATION).play(BATCHES[:cut_at])
     receiver.play(BATCHES[cut_at : cut_at + 8], is_answered=False)
-    receiver.scoring.resume(replace(terms, reported=len(receiver.reports)))
+    receiver.scoring.resume(
+        replace(terms, reported=len(receiver.reports)), BATCHES[cut_at + 8].made_s
+    )
     played(receiver, BATCHES[cut_at + 8 :])
 
     assert [report.seq for report in receiver.reports] == list(range(1, len(receiver.reports) + 1))

@@ -19,6 +19,8 @@ MAX_FETCHED_SLICES = 24
 """The most slices that one `Fetch` can ask for, which is about five seconds of them."""
 MAX_RELAYED_BATCHES = 256
 MAX_RELAYED_STILLS = 48
+MAX_RELAY_BYTES = 512 << 10
+"""One relay is all that the server holds for a slow receiver, and this bounds it."""
 
 
 class Terms(Message, frozen=True):
@@ -47,6 +49,8 @@ class Fetch(Message, frozen=True):
     slices: Annotated[tuple[Count, ...], Meta(max_length=MAX_FETCHED_SLICES)] = ()
     stills: Annotated[tuple[Count, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
     """The frames whose stills the source should be asked for. They come in a later `Relay`."""
+    max_bytes: Annotated[int, Meta(ge=1, le=MAX_RELAY_BYTES)] = MAX_RELAY_BYTES
+    """The relay takes no more slices, or batches of a run, once it has this much of them."""
 
 
 class RelayedRun(Part, frozen=True):
