@@ -18,13 +18,17 @@ with atheris.instrument_imports(
     from rrvqm.warm_up import warm_up_agent, warm_up_server
     from rrvqm.wire.codec import encode
     from tests.support import hostile
+    from tests.support.self_scoring import TERMS, SelfScoring
 
 
 def seeds(target: str) -> list[bytes]:
     if target != "message":
         return [bytes(range(start, start + 64)) for start in range(8)]
     agents = hostile.traffic("compact")
-    return [encode(m) for agent in agents for m in (agent.hello, *agent.messages[:12])]
+    messages = [m for agent in agents for m in (agent.hello, *agent.messages[:12])]
+    own = SelfScoring(*agents, change=lambda relay: messages.append(relay) or relay)
+    own.play(agents[1].batches[:24])
+    return [encode(m) for m in (*messages, TERMS, *own.fetches[-2:], *own.reports)]
 
 
 def main() -> None:
@@ -40,7 +44,7 @@ def main() -> None:
         (corpus / f"seed-{number}").write_bytes(seed)
     limits = ["-max_total_time=600", "-timeout=20", "-rss_limit_mb=1024", "-len_control=0"]
     limits.append(f"-max_len={8192 if options.target in ('message', 'packed') else 128}")
-    if options.target == "conversation":
+    if options.target in ("conversation", "relays", "sound"):
         # atheris never frees the result of comparing two arrays: 135 kB for each of these inputs.
         limits.append("-runs=4000")
     atheris.Setup(
