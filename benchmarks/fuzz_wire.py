@@ -44,8 +44,8 @@ def main() -> None:
         (corpus / f"seed-{number}").write_bytes(seed)
     limits = ["-max_total_time=600", "-timeout=20", "-rss_limit_mb=1024", "-len_control=0"]
     limits.append(f"-max_len={8192 if options.target in ('message', 'packed') else 128}")
-    if options.target in ("conversation", "relays", "sound"):
-        # atheris never frees the result of comparing two arrays: 135 kB for each of these inputs.
+    if options.target in ("conversation", "relays", "sound", "stills"):
+        # atheris never frees the result of comparing two arrays: up to 135 kB for each input.
         limits.append("-runs=4000")
     atheris.Setup(
         [sys.argv[0], *limits, f"-artifact_prefix={corpus}/", *flags, str(corpus)], target

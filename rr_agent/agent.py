@@ -71,16 +71,19 @@ class Agent(ABC):
         self._player, self._settings = player, settings
         self._uplink: Uplink | None = None
         self._stop_requests = 0
+        self._hands_over = False
         self._silent_since_s: float | None = None
         self._shedder = LoadShedder()
         self._stats_s = -_STATS_INTERVAL_S
         self._advice: tuple[str, ...] = ()
 
-    def stop(self) -> None:
+    def stop(self, hands_over: bool = False) -> None:
         """Makes `run` send its last batch and return. A signal handler may call it.
 
-        After a second call, `run` no longer waits for the server to acknowledge that batch.
+        After a second call, `run` no longer waits for the server to acknowledge that batch. With
+        `hands_over`, another agent is to take its place, and the server alerts if none does.
         """
+        self._hands_over = hands_over
         self._stop_requests += 1
         self._player.stop()
 
@@ -164,6 +167,8 @@ class Agent(ABC):
         stats = None
         if batch.made_s >= self._stats_s + _STATS_INTERVAL_S or batch.end:
             stats, self._stats_s = self._stats(self._uplink, batch.made_s), batch.made_s
+        if batch.end and self._hands_over:
+            batch = replace(batch, handover=True)
         self._uplink.send(
             replace(batch, slices=slices, stats=stats, silent_since_s=self._silent_since_s)
         )

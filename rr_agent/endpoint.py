@@ -13,7 +13,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidProxy, InvalidStatus
 
 from rrvqm.server_address import FLAG_NAMES, ServerAddress, is_loopback
-from rrvqm.wire.codec import MAX_SERVER_MESSAGE_BYTES
+from rrvqm.wire.codec import MAX_DIRECTION_BYTES, MAX_SERVER_MESSAGE_BYTES
 
 _ROUTE = "/v1/agent"
 _OPEN_TIMEOUT_S = 10.0
@@ -55,7 +55,7 @@ class Endpoint:
         tls = _TLS_BY_AUTHORITY.setdefault(authority, address.tls)
         return cls(f"wss://{address.location}{_ROUTE}", address.token, tls)
 
-    def connect(self) -> connect:
+    def connect(self, takes_relays: bool = False) -> connect:
         return _ConnectWithoutRedirects(
             self.url,
             ssl=self.tls,
@@ -67,7 +67,7 @@ class Endpoint:
             open_timeout=_OPEN_TIMEOUT_S,
             close_timeout=_CLOSE_TIMEOUT_S,
             write_limit=1,  # Not 0, which would pause a TLS transport after every write.
-            max_size=MAX_SERVER_MESSAGE_BYTES,
+            max_size=MAX_SERVER_MESSAGE_BYTES if takes_relays else MAX_DIRECTION_BYTES,
         )
 
 

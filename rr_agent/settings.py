@@ -42,6 +42,10 @@ class SourceSettings:
         return f"source {self.uplink.channel}"
 
     @property
+    def identity(self) -> tuple[str, ...]:
+        return self.uplink.endpoint.url, self.name
+
+    @property
     def kernels(self) -> Kernels:
         return Kernels("source", self.profile)
 
@@ -61,6 +65,10 @@ class DestinationSettings:
     @property
     def name(self) -> str:
         return f"destination {self.uplink.channel}/{self.receiver}"
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        return self.uplink.endpoint.url, self.name
 
     @property
     def kernels(self) -> Kernels:

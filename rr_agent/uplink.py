@@ -13,7 +13,7 @@ from websockets.exceptions import WebSocketException
 from rr_agent.endpoint import Endpoint, cause_of, is_final
 from rr_agent.protocol import AgentProtocol, TemporaryRefusalError
 from rrvqm.errors import LinkError, WireError
-from rrvqm.wire.messages import Batch, Follow, Guidance, Hello
+from rrvqm.wire.messages import SCORING, Batch, Follow, Guidance, Hello
 from rrvqm.wire.stills import StillRequest
 
 log = logging.getLogger(__name__)
@@ -51,6 +51,7 @@ class Uplink:
     def __init__(self, endpoint: Endpoint, hello: Hello, buffer_s: float) -> None:
         self._endpoint = endpoint
         self._protocol = AgentProtocol(hello, buffer_s)
+        self._asks_to_score = SCORING in hello.capabilities
         self._has_joined = False
         self._failure: BaseException | None = None
         self._cause = "it has not answered"
@@ -145,7 +146,7 @@ class Uplink:
 
     async def _connect(self) -> None:
         """Makes one connection, and uses it until it fails or the run is over."""
-        async with self._endpoint.connect() as connection:
+        async with self._endpoint.connect(self._asks_to_score) as connection:
             await self._protocol.handshake(connection)
             log.info("connected to %s", self._endpoint.url)
             self._cause, self._has_joined = "it has not acknowledged the end", True

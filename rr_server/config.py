@@ -1,8 +1,6 @@
 """Reads the settings from a TOML file and the command line."""
 
-import codecs
 import difflib
-import tomllib
 from collections import defaultdict
 from functools import reduce
 from operator import getitem
@@ -16,10 +14,9 @@ from rr_server.fields import keyword, unquoted
 from rr_server.models.rules import DEFAULT_RULES
 from rr_server.settings import AccessSettings, Settings
 from rrvqm.errors import SettingError
+from rrvqm.toml_file import read_toml
 from rrvqm.wire.fields import NAME_RULE
 
-MAX_FILE_BYTES = 4 << 20
-"""Far above any real configuration. It stops a wrong path from filling the memory."""
 _PATH_KEYS = ("data_dir", "tls_cert", "tls_key", "ca_file")
 _CONVERTERS = {"int_type": unquoted, "bool_type": unquoted, "literal_error": keyword}
 """Converts a quoted number or boolean, or a keyword in capitals, to what was meant. The key is the
@@ -114,22 +111,7 @@ def _validate(document: dict[str, Any]) -> Settings:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise SettingError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise SettingError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SettingError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise SettingError(f"{path} is not valid TOML: {error}") from None
+    document = read_toml(path)
     _resolve_paths(document, path.parent)
     return document
 

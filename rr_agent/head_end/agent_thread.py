@@ -29,17 +29,17 @@ class AgentThread(EntryThread):
         self._player = RetryingPlayer(settings.input, multiplexes)
         self._lock = threading.Lock()
         self._agent: Agent | None = None
-        self._is_stopping = self._has_failed = False
+        self._is_stopping = self._hands_over = self._has_failed = False
 
     @property
     def has_failed(self) -> bool:
         return self._has_failed
 
-    def stop(self) -> None:
+    def stop(self, hands_over: bool = False) -> None:
         with self._lock:
-            self._is_stopping = True
+            self._is_stopping, self._hands_over = True, hands_over
             if self._agent is not None:
-                self._agent.stop()
+                self._agent.stop(hands_over)
 
     def _run(self) -> None:
         if self._is_stopping:
@@ -61,7 +61,7 @@ class AgentThread(EntryThread):
         with self._lock:
             self._agent = self._settings.make_agent(cast(Player, self._player))
             if self._is_stopping:
-                self._agent.stop()
+                self._agent.stop(self._hands_over)
             return self._agent
 
     def _free_agent(self) -> None:

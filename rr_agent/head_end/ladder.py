@@ -42,6 +42,11 @@ class LadderSettings:
         return self.base.name
 
     @property
+    def identity(self) -> tuple[str, ...]:
+        """Another ladder may have other renditions, and so other receivers."""
+        return *self.base.identity, self.input.video
+
+    @property
     def input(self) -> InputSettings:
         return self.base.input
 

@@ -51,9 +51,9 @@ class LadderThread(EntryThread):
     def has_failed(self) -> bool:
         return self._supervisor.has_failed
 
-    def stop(self) -> None:
+    def stop(self, hands_over: bool = False) -> None:
         self._stopping.set()
-        self._supervisor.stop()
+        self._supervisor.stop(hands_over)
 
     def reload(self) -> None:
         self._reloading.set()

@@ -3,7 +3,7 @@
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Generic, Protocol, TypeVar
 
 from rr_agent.head_end.entry_log import logging_as
@@ -19,6 +19,10 @@ server must hear the old run end before a new one takes its name.
 class Named(Protocol):
     @property
     def name(self) -> str: ...
+
+    @property
+    def identity(self) -> Hashable:
+        """Entries with the same one report to the same server, under the same names."""
 
 
 _Entry = TypeVar("_Entry", bound=Named)
@@ -50,8 +54,8 @@ class EntryThread(ABC):
         self._thread.join(timeout_s)
 
     @abstractmethod
-    def stop(self) -> None:
-        """Asks it to end cleanly. After a second call, it no longer waits for the server."""
+    def stop(self, hands_over: bool = False) -> None:
+        """Asks it to end cleanly, as `Agent.stop` does."""
 
     def reload(self) -> None:  # noqa: B027
         """Called at a reload that leaves its entry as it is."""
@@ -113,12 +117,12 @@ class Supervisor(Generic[_Entry]):
                 if name in wanted or thread.is_alive
             }
 
-    def stop(self) -> None:
+    def stop(self, hands_over: bool = False) -> None:
         """Asks every thread to end. No entry is started afterwards."""
         with self._lock:
             self._is_stopping = True
             for name in self._entries:
-                self._threads[name].stop()
+                self._threads[name].stop(hands_over)
 
     def _bring_up_to_date(self, name: str, entry: _Entry, is_reload: bool) -> None:
         thread = self._threads.get(name)
@@ -126,7 +130,8 @@ class Supervisor(Generic[_Entry]):
             _log_change(name, "starting")
         elif entry != self._entries[name]:
             _log_change(name, "changed, so it is restarted")
-            thread.stop()
+            # If the new agent cannot join, as with a wrong token, the server then raises an alert.
+            thread.stop(hands_over=entry.identity == self._entries[name].identity)
         elif is_reload and thread.has_failed and not thread.is_alive:
             _log_change(name, "starting again")
         else:

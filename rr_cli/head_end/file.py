@@ -14,8 +14,8 @@ from rr_agent.head_end.entry_log import logging_as
 from rr_agent.head_end.ladder import LadderSettings
 from rr_agent.settings import AgentSettings, DestinationSettings
 from rr_cli.head_end.entry_flags import PAIR_KEYS, EntryCommand, EntryError, pairs_of, switch_of
-from rr_cli.toml_file import read_toml
 from rrvqm.errors import SettingError
+from rrvqm.toml_file import read_toml
 
 Entry = AgentSettings | LadderSettings
 _Table = dict[str, object]

@@ -121,7 +121,7 @@ class ReportingReceiver(ReceiverConnection[Report]):
         status, recorder = report.status, self._recorder
         self._note_batches(report.last_batch, report.batches, report.measured_s, report.stats)
         if report.end:
-            self._note_end(handover=False)
+            self._note_end(report.handover)
         recorder.loss.spans = list(status.loss)
         scores = [reported.read_score(score) for score in report.scores]
         self._record_status(status, scores, [reported.read_event(one) for one in report.events])

@@ -38,7 +38,7 @@ class ReportWriter:
         self._acked = self._last_batch = acked
         self._batches = 0
         self._measured_s: float | None = None
-        self._has_ended = self._is_retracted = False
+        self._has_ended = self._hands_over = self._is_retracted = False
         self._stats: InputStats | None = None
         self._scores: deque[ReportedScore] = deque()
         self._events: deque[ReportedEvent] = deque()
@@ -53,7 +53,7 @@ class ReportWriter:
         if batch.seq > self._last_batch:
             self._last_batch, self._batches = batch.seq, self._batches + 1
             self._measured_s, self._has_ended = batch.made_s + batch.clock_offset_s, batch.end
-            self._stats = batch.stats or self._stats
+            self._stats, self._hands_over = batch.stats or self._stats, batch.handover
 
     def add_stills(self, stills: tuple[Still, ...], spec: FeatureSpec | None) -> None:
         """Passes on those that the server shows. The rest were only for the session to compare."""
@@ -107,6 +107,7 @@ class ReportWriter:
                     self._stats,
                     _take(self._stills, MAX_BATCH_STILLS),
                     self._has_ended,
+                    self._hands_over,
                 )
             )
             self._batches, self._stats, self._is_retracted = 0, None, False

@@ -183,7 +183,8 @@ class Report(Message, frozen=True):
     stats: InputStats | None = None
     stills: Annotated[tuple[Still, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
     end: bool = False
-    """The newest batch ends the run, and the agent is stopping on purpose."""
+    handover: bool = False
+    """These two are those of the newest batch."""
     fetch: Fetch | None = None
     """Saves a message of its own."""
 

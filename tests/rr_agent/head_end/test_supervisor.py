@@ -10,6 +10,7 @@ from tests.support.servers import wait_until
 class Entry(NamedTuple):
     name: str
     version: int = 1
+    identity: str = "server"
 
 
 class Recorded(EntryThread):
@@ -24,7 +25,8 @@ class Recorded(EntryThread):
     def has_failed(self):
         return self._entry.version == 0
 
-    def stop(self):
+    def stop(self, hands_over=False):
+        self._farewell = "hand over" if hands_over else "end"
         self._stopped.set()
 
     def _run(self):
@@ -32,7 +34,7 @@ class Recorded(EntryThread):
         if not self.has_failed:
             self._stopped.wait()
             self._may_end.wait()
-            self._history.append("end {}{}".format(*self._entry))
+            self._history.append("{} {}{}".format(self._farewell, *self._entry))
 
 
 @pytest.fixture
@@ -58,8 +60,17 @@ def test_only_what_differs_is_touched_and_a_name_is_never_used_twice_at_once(par
 
     may_end.set()
     wait_until(lambda: len(history) == 5)
-    assert [line for line in history if "changed" in line] == ["end changed1", "start changed2"]
+    assert [line for line in history if "changed" in line] == ["hand over changed1", "start changed2"]
     assert [line for line in history if "back" in line] == ["end back1", "start back1"]
+
+
+def test_an_entry_that_moves_to_another_server_stops_on_purpose_at_the_first(parts):
+    supervisor, history, may_end = parts
+    may_end.set()
+    supervisor.apply([Entry("moved")])
+    supervisor.apply([Entry("moved", 2, "other server")])
+    wait_until(lambda: len(history) == 3)
+    assert history == ["start moved1", "end moved1", "start moved2"]
 
 
 def test_only_a_reload_starts_a_failed_entry_again(parts):

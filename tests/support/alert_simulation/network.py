@@ -74,7 +74,7 @@ class Route:
         self._servers, self._rng = servers, rng
 
     @asynccontextmanager
-    async def connect(self):
+    async def connect(self, _takes_relays):
         running = [server for server in self._servers if server.is_up]
         if self.is_cut or not running:
             raise ConnectionRefusedError

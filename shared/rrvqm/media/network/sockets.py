@@ -43,8 +43,9 @@ That has to happen before the read itself times out.
 _MAX_DATAGRAM_BYTES = 65536
 _MAX_SDP_BYTES = 1 << 16
 """The most that is read of an SDP file, which is normally a few lines long."""
-# Large buffers, so that a busy moment here does not look like loss in the network.
-_BUFFERS = {"buffer_size": str(8 << 20), "fifo_size": "100000", "overrun_nonfatal": "1"}
+# Large buffers, so that a busy moment here does not look like loss in the network. FFmpeg's FIFO is
+# a ring of 188-byte packets, so all of it becomes resident. These 3.8 MB hold 0.75 s at 40 Mb/s.
+_BUFFERS = {"buffer_size": str(8 << 20), "fifo_size": "20000", "overrun_nonfatal": "1"}
 _REORDERING = {
     "max_delay": str(round(rtp.REORDER_S * 1e6)),
     "reorder_queue_size": str(rtp.REORDER_PACKETS),
