@@ -11,6 +11,10 @@ RUN python -m venv /opt/rrvqm && /opt/rrvqm/bin/pip install --no-cache-dir .
 RUN /opt/rrvqm/bin/rrvqm compile
 
 FROM python:3.12-slim
+# SRT and RIST inputs need the ffmpeg command: build with `--build-arg WITH_FFMPEG=1` for those.
+ARG WITH_FFMPEG
+RUN if [ -n "$WITH_FFMPEG" ]; then apt-get update \
+    && apt-get install -y --no-install-recommends ffmpeg && rm -rf /var/lib/apt/lists/*; fi
 # A new volume takes its owner from the folder that it is mounted on.
 RUN useradd --uid 10001 --create-home rrvqm && install -d -o rrvqm /data /tokens
 COPY --from=build /opt/rrvqm /opt/rrvqm

@@ -17,7 +17,7 @@ demo: .venv/installed
 # keep a core busy run apart from those that play video in real time.
 test: .venv/installed-dev
 	$(BIN)/python -m tests.support.releases & \
-		$(BIN)/python -c 'from rrvqm import warm_up; warm_up.warm_up_agent(); warm_up.warm_up_server()'; \
+		$(BIN)/rrvqm compile; \
 		status=$$?; wait; exit $$status
 	$(BIN)/pytest -q -n 2 --dist loadfile $(CPU_BOUND)
 	$(BIN)/pytest -q -n 3 --dist loadfile $(addprefix --ignore=,$(CPU_BOUND) $(ALONE))

@@ -20,6 +20,7 @@ ON_REQUEST = (
     "sound",
     "receiver_scoring",
     "head_end",
+    "cold_start",
 )
 _NEED_FOOTAGE = {"profiles", "alarms", "parametric", "mpqm"}
 

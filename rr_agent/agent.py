@@ -12,12 +12,13 @@ from typing import Any, Literal
 from msgspec.structs import replace
 
 from rr_agent.endpoint import Endpoint
+from rr_agent.playback import Playback
 from rr_agent.shedding import LoadShedder
 from rr_agent.uplink import Uplink
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.extraction.tap import BATCH_S
 from rrvqm.heap import return_free_memory
-from rrvqm.media import NoSignal, Player
+from rrvqm.media import NoSignal
 from rrvqm.media.diagnostics import MAX_WARNINGS
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
@@ -67,7 +68,7 @@ class UplinkSettings:
 class Agent(ABC):
     """Reads a player, and sends a batch to the server every `BATCH_S` seconds, or as it asks."""
 
-    def __init__(self, player: Player, settings: UplinkSettings) -> None:
+    def __init__(self, player: Playback, settings: UplinkSettings) -> None:
         self._player, self._settings = player, settings
         self._uplink: Uplink | None = None
         self._stop_requests = 0

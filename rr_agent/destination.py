@@ -6,11 +6,12 @@ import time
 from msgspec.structs import replace
 
 from rr_agent.agent import Agent, UplinkSettings
+from rr_agent.playback import Playback
 from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import InputError, LinkError, SettingError, WireError
 from rrvqm.extraction.destination_tap import DestinationTap
 from rrvqm.extraction.tap import too_short
-from rrvqm.media import NoSignal, Player
+from rrvqm.media import NoSignal
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.grid import scored_region, slice_frames
 from rrvqm.model.ignoring import ignore_problem
@@ -29,7 +30,7 @@ class DestinationAgent(Agent):
 
     def __init__(
         self,
-        player: Player,
+        player: Playback,
         settings: UplinkSettings,
         receiver: str,
         pins: Pins,

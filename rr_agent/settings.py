@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from rr_agent.agent import Agent, UplinkSettings
 from rr_agent.destination import DestinationAgent
+from rr_agent.playback import Playback
 from rr_agent.source import SourceAgent
-from rrvqm.media import InputOptions, Player
+from rrvqm.media import InputOptions
 from rrvqm.model.spec import Profile
 from rrvqm.warm_up import Role
 from rrvqm.wire.messages import Pins
@@ -49,7 +50,7 @@ class SourceSettings:
     def kernels(self) -> Kernels:
         return Kernels("source", self.profile)
 
-    def make_agent(self, player: Player) -> Agent:
+    def make_agent(self, player: Playback) -> Agent:
         return SourceAgent(player, self.uplink, self.profile, self.budget_bps, self.max_height)
 
 
@@ -74,7 +75,7 @@ class DestinationSettings:
     def kernels(self) -> Kernels:
         return Kernels("destination", scoring=self.uplink.scoring == "receiver")
 
-    def make_agent(self, player: Player) -> Agent:
+    def make_agent(self, player: Playback) -> Agent:
         """The agent connects to the server at once."""
         return DestinationAgent(
             player, self.uplink, self.receiver, self.pins, self.hold_bytes, self.upstream

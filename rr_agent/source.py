@@ -7,10 +7,10 @@ import time
 from msgspec.structs import replace
 
 from rr_agent.agent import Agent, UplinkSettings
+from rr_agent.playback import Playback
 from rrvqm.errors import InputError
 from rrvqm.extraction.source_tap import SourceTap
 from rrvqm.extraction.tap import format_of, too_short
-from rrvqm.media import Player
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.scored_size import height_warnings, scored_format
 from rrvqm.model.spec import FeatureSpec, Profile
@@ -43,7 +43,7 @@ class SourceAgent(Agent):
 
     def __init__(
         self,
-        player: Player,
+        player: Playback,
         settings: UplinkSettings,
         profile: Profile,
         budget_bps: int,

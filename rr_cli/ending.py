@@ -2,7 +2,7 @@
 
 A read from a silent input cannot be interrupted, so its thread may outlive the command. PyAV
 calls into Python ten times a second during the read, and a call that comes after the interpreter
-has been torn down is a segmentation fault.
+has been torn down is a segmentation fault. Leaving out the teardown also ends every command sooner.
 """
 
 import atexit
@@ -10,28 +10,36 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from typing import TextIO
 
 EXIT_FAILURE, EXIT_BAD_SETTING = 1, 2
 
 
 @contextmanager
 def safe_exit() -> Iterator[None]:
-    """Wraps the whole program. If any thread outlives it, exits without Python's teardown."""
+    """Wraps the whole program. It then exits without Python's teardown."""
     status = 1
 
-    def exit_if_threads_remain() -> None:
-        if threading.active_count() > 1:
-            for stream in filter(None, (sys.stdout, sys.stderr)):
-                with suppress(OSError, ValueError):
-                    stream.flush()
+    def exit_at_once() -> None:
+        # If output cannot be written, the teardown reports that, as long as it is safe to run.
+        is_written = [_flush(stream) for stream in (sys.stdout, sys.stderr) if stream]
+        if all(is_written) or threading.active_count() > 1:
             os._exit(status)
 
     # Handlers run last to first, so those that the program registers will have had their turn.
-    atexit.register(exit_if_threads_remain)
+    atexit.register(exit_at_once)
     try:
         yield
         status = 0
     except SystemExit as request:
         status = request.code if isinstance(request.code, int) else int(request.code is not None)
         raise
+
+
+def _flush(stream: TextIO) -> bool:
+    try:
+        stream.flush()
+    except (OSError, ValueError):
+        return False
+    return True

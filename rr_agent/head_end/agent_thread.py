@@ -4,14 +4,13 @@ import gc
 import logging
 import threading
 from contextlib import closing
-from typing import cast
 
 from rr_agent.agent import Agent
 from rr_agent.head_end.retrying_player import RetryingPlayer
 from rr_agent.head_end.supervisor import EntryThread
 from rr_agent.settings import AgentSettings
 from rrvqm.errors import LinkError
-from rrvqm.media import Multiplexes, Player
+from rrvqm.media import Multiplexes
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +58,7 @@ class AgentThread(EntryThread):
     def _make_agent(self) -> Agent:
         """It is made even after a stop, since only an agent can tell the server of that."""
         with self._lock:
-            self._agent = self._settings.make_agent(cast(Player, self._player))
+            self._agent = self._settings.make_agent(self._player)
             if self._is_stopping:
                 self._agent.stop(self._hands_over)
             return self._agent

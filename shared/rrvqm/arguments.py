@@ -51,6 +51,7 @@ class InputOptionsDict(TypedDict, total=False):
     pixel_format: str | None
     pid: int | None
     program: int | None
+    rendition: str | None
     interlaced: bool | None
     ca_file: str | os.PathLike[str] | None
     verify: bool

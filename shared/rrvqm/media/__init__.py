@@ -17,12 +17,12 @@ Every stage reports its counts and warnings to the input's `diagnostics`.
 `sharing` lets many players read one connection, and `ladder` lists a stream's renditions.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from rrvqm.media.address import redact
-from rrvqm.media.ladder import Rendition, renditions
 from rrvqm.media.options import InputOptions
-from rrvqm.media.player import NoSignal, Player
 from rrvqm.media.recording import Extent, Recording
-from rrvqm.media.sharing.multiplexes import Multiplexes
 
 __all__ = [
     "Extent",
@@ -35,3 +35,23 @@ __all__ = [
     "redact",
     "renditions",
 ]
+
+_LAZY_MODULES = {
+    "Multiplexes": "sharing.multiplexes",
+    "NoSignal": "player",
+    "Player": "player",
+    "Rendition": "ladder",
+    "renditions": "ladder",
+}
+"""Only agents need these, and `compare` starts sooner without them."""
+
+if TYPE_CHECKING:
+    from rrvqm.media.ladder import Rendition, renditions
+    from rrvqm.media.player import NoSignal, Player
+    from rrvqm.media.sharing.multiplexes import Multiplexes
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY_MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY_MODULES[name]}"), name)

@@ -15,6 +15,7 @@ from rrvqm.media.demux.input import Input
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import Demuxed, Track
 from rrvqm.media.diagnostics import Diagnostics
+from rrvqm.media.failures import live_stream_error
 from rrvqm.media.options import InputOptions
 from rrvqm.media.sound.choice import OFF
 from rrvqm.media.sound.track import SoundPacket
@@ -140,7 +141,7 @@ class Recording:
         opened = Input(self._address, self._options, self._diagnostics, self._spool)
         if not opened.finite:
             opened.close()
-            raise InputError(f"{self.name}: is a live stream; record it, or give it to an agent")
+            raise live_stream_error(self._address)
         return opened
 
     def _read(self, options: InputOptions) -> Generator[Frame, None, None]:

@@ -33,6 +33,7 @@ class _InputKeys(Struct):
     pixel_format: str | None = None
     pid: int | None = None
     program: int | None = None
+    rendition: str | None = None
     interlaced: bool | None = None
     ca_file: str | None = None
     verify: bool = True
@@ -50,6 +51,7 @@ def checked_input_options(given: arguments.InputOptionsDict | None) -> InputOpti
             pixel_format=keys.pixel_format,
             pid=keys.pid,
             program=keys.program,
+            rendition=keys.rendition,
             interlaced=keys.interlaced,
             ca_file=None if keys.ca_file is None else Path(keys.ca_file),
             verify=keys.verify,

@@ -60,7 +60,10 @@ def test_only_what_differs_is_touched_and_a_name_is_never_used_twice_at_once(par
 
     may_end.set()
     wait_until(lambda: len(history) == 5)
-    assert [line for line in history if "changed" in line] == ["hand over changed1", "start changed2"]
+    assert [line for line in history if "changed" in line] == [
+        "hand over changed1",
+        "start changed2",
+    ]
     assert [line for line in history if "back" in line] == ["end back1", "start back1"]
 
 
