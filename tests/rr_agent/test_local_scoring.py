@@ -48,7 +48,7 @@ def test_it_fetches_each_slice_once(undisturbed):
     assert len(asked) == len(set(asked)) >= 30
 
 
-@pytest.mark.parametrize("cut_at", [3, 14, 20, 26])
+@pytest.mark.parametrize("cut_at", [8, 14, 20, 24])
 @pytest.mark.parametrize("terms", [TERMS, replace(TERMS, max_delay_s=30.0)], ids=["same", "other"])
 def test_each_score_comes_once_after_a_link_that_went_dead(undisturbed, cut_at, terms):
     receiver = SelfScoring(SOURCE, DESTINATION).play(BATCHES[:cut_at])

@@ -14,7 +14,7 @@ from websockets.sync.client import connect as connect_sync
 from websockets.sync.server import serve
 
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
-from rrvqm.wire.messages import MAX_UNACKED, Ack, Batch, Refusal
+from rrvqm.wire.messages import MAX_UNACKED, Ack, Batch, Guidance, Refusal
 from tests.support.agent_process import AgentProcess
 from tests.support.servers import START_S, agent_url, wait_until
 
@@ -80,10 +80,11 @@ class Recorded:
         self.start_s = self.hello.clock_s + self._offset_s
         self.end_s = self.batches[-1].made_s + self._offset_s
 
-    async def play(self, server, shift_s, **names):
+    async def play(self, server, shift_s, waits_to_be_asked=False, **names):
         """Sends it all `shift_s` later than it was recorded, and waits until it is stored.
 
-        What is overdue goes at once, as after an outage. `names` are changed in the hello.
+        What is overdue goes at once, as after an outage. `names` are changed in the hello. With
+        `waits_to_be_asked`, the first answer to a search for geometry waits for its question.
         """
         async with connect(
             agent_url(server), proxy=None, open_timeout=60, **SOCKET_OPTIONS
@@ -98,6 +99,8 @@ class Recorded:
                     await asyncio.sleep(made_s + self._offset_s + shift_s - time.time())
                     if isinstance(message, Batch):
                         await acks.reach(message.seq - MAX_UNACKED)
+                        if waits_to_be_asked and message.geometry:
+                            await asyncio.wait_for(acks.has_asked.wait(), START_S)
                         message = replace(message, clock_offset_s=message.clock_offset_s + shift_s)
                     await link.send(encode(message))
                 await acks.reach(self.batches[-1].seq)
@@ -110,12 +113,14 @@ class _Acks:
         self._link = link
         self._seq = 0
         self._failure = None
-        self._moved = asyncio.Event()
+        self._moved, self.has_asked = asyncio.Event(), asyncio.Event()
 
     async def hear(self):
         message = decode_from_server(await self._link.recv())
         if isinstance(message, Refusal):
             raise ConnectionRefusedError(message.reason)
+        if isinstance(message, Guidance) and message.geometry:
+            self.has_asked.set()
         if isinstance(message, Ack):
             self._seq = message.seq
             self._moved.set()

@@ -42,8 +42,9 @@ def test_old_agents_get_the_scores_that_they_got(version, tmp_path):
             kind = RecordedReports if channel == SELF_SCORING else Recorded
             destination = kind(version / f"{channel}-destination.msgpack")
             shift_s = time.time() - max(source.end_s, destination.end_s)
-            for agent in source, destination:
-                asyncio.run(agent.play(server, shift_s))
+            asyncio.run(source.play(server, shift_s))
+            options = {"waits_to_be_asked": True} if kind is Recorded else {}
+            asyncio.run(destination.play(server, shift_s, **options))
 
             known = answers(version)[f"/v1/channels/{channel}/receivers/recorded/scores"]["items"]
             scores = server.scores(channel, "recorded")
