@@ -11,6 +11,7 @@ from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.store.records import Scoring
 from rrvqm.detection.sound.status import SoundStatus
+from rrvqm.results import Calibration
 from rrvqm.scoring.diagnosis import diagnose
 from rrvqm.scoring.pacing import Pacer
 from rrvqm.scoring.session import ReceiverSession, SessionSettings
@@ -47,6 +48,7 @@ class ScoredReceiver(ReceiverConnection[Batch]):
             scored_frame=record.scored_frame if is_same_run else None,
             scored_seq=record.link.last_seq,
         )
+        self._scored_calibration: Calibration | None = None
         self._pacer = Pacer() if PACE in hello.capabilities else None
         self._recorder.loss = self._session.loss
         self._recorder.resume_events(self._session.event_log, is_same_run)
@@ -83,6 +85,9 @@ class ScoredReceiver(ReceiverConnection[Batch]):
         with self._meter:
             for batch in batches:
                 session.feed(batch)
+        # Receivers that woke together take each stage in turn, while its code is cached.
+        await asyncio.sleep(0)
+        with self._meter:
             if run := session.source_run:
                 session.add_source_stills(run, self._stills.take_source_stills(run))
             step = session.advance(reader.runs, reader.latest, time.time())
@@ -91,7 +96,6 @@ class ScoredReceiver(ReceiverConnection[Batch]):
         if step.source_run and step.wanted_stills:
             await self._stills.ask_source(step.source_run, step.wanted_stills)
         if step.slices:
-            # Receivers that woke together take each stage in turn, while its code is cached.
             await asyncio.sleep(0)
         outcome = session.score(await reader.features(step.needs) if step.slices else {})
 
@@ -106,6 +110,9 @@ class ScoredReceiver(ReceiverConnection[Batch]):
             stills = [still for batch in batches for still in batch.stills]
             await self._collect_evidence(session.stills.evidence, session.source_run, stills)
 
+        if scores:
+            self._scored_calibration = scores[-1].calibration
+            await asyncio.sleep(0)
         if self._pacer and (pace := self._pacer.step(session.is_steady, time.monotonic())):
             await self._socket.send(pace)
 
@@ -122,4 +129,6 @@ class ScoredReceiver(ReceiverConnection[Batch]):
         if self._snapshots.take_due(time.monotonic(), is_forced):
             record.acked, fields["snapshot"] = session.acked, session.snapshot()
         record.scored_frame = self._snapshots.scored_frame
-        self._save_calibration(session.calibration)
+        # A steady session's calibration is that of its new score, which saves describing it again.
+        scored, self._scored_calibration = self._scored_calibration, None
+        self._save_calibration(scored if scored and session.is_steady else session.calibration)

@@ -51,13 +51,15 @@ class Window(Struct):
             (round(window_s / slice_s) - 0.5) * slice_s,
             _MAX_AGE_WINDOWS * window_s,
         )
-        time_s, seen_s = new.time_s, new.seen_s
-        self.slices = [
-            old
-            for old in self.slices
-            if 0.0 <= time_s - old.time_s < reach_s and seen_s - old.seen_s < max_age_s
-        ]
-        self.slices.append(new)
+        # The slices are in order of time, so only those at the two ends need be looked at.
+        slices = self.slices
+        while slices and slices[-1].time_s > new.time_s:
+            slices.pop()
+        while slices and not (
+            new.time_s - slices[0].time_s < reach_s and new.seen_s - slices[0].seen_s < max_age_s
+        ):
+            del slices[0]
+        slices.append(new)
         if len(self.slices) < round(min(MIN_WINDOW_S, window_s) / slice_s + _ROUND_UP_SLICES):
             return False
         every = slices_per_score(spec)
