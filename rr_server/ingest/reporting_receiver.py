@@ -97,9 +97,11 @@ class ReportingReceiver(ReceiverConnection[Report]):
             self._note_run(fetch)
         await self._follow_source(self._source_run)
         stills: list[Still] = []
+        # A bad still ends the connection, and must not leave a report recorded but not counted.
         for report in reports:
             if report.stills:
                 stills += await self._still_intake.admit(report.stills, report.measured_s)
+        for report in reports:
             self._take(report)
         if not reports and self._report is not None:
             # The source's status may have changed.

@@ -141,6 +141,8 @@ class LinkStats(Struct, frozen=True, kw_only=True):
     missed_batches: int
     kbps: float
     lag_s: float
+    scoring: str | None = None
+    """Which end scores a receiver: `server` or `receiver`."""
 
 
 class HeatMap(Struct, frozen=True, kw_only=True):
