@@ -61,6 +61,12 @@ def test_a_healthy_channel_has_no_alert(redis_url, seed):
     assert unfounded(history, outcome) == [], history
 
 
+def test_a_backlog_with_no_lock_is_no_other_programme_while_its_source_catches_up(told):
+    outage = ("redis", "down", 12, 30), (SOURCE, "link_cut", 29, 33)
+    losses = [(where, "snapshot_lost", 20, 21) for where in RECEIVERS]
+    assert told(42, *outage, *losses, self_scoring=()) == []
+
+
 def test_a_source_that_is_restarted_off_air_alerts_again_and_alone(told):
     found = told(56, (SOURCE, "signal_lost", 8, 46), (SOURCE, "stopped", 18, 19), rules=AT_ONCE)
     assert found == [(SOURCE, "signal_lost", "recovered"), (SOURCE, "signal_lost", "stopped")]

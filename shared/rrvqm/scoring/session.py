@@ -51,6 +51,9 @@ _SOURCE_BATCH_MARGIN_S = 0.3
 """A source's frame can come this much after its time, since it waits for its batch."""
 _MAX_WAITING_BATCHES = 24
 """With this many waiting for the source, the aligner is given no more. They would only pile up."""
+_MAX_WAITING_S = 4.5
+"""The same, for batches that came at a slower pace. A search for the lock takes the newest frames,
+so those must not get so far ahead of the source that they seem to be another programme."""
 _REPORTED_WAIT_BATCHES = 10
 """With more than this queued behind those, the state is `waiting_for_source`."""
 
@@ -345,7 +348,11 @@ class ReceiverSession:
         self.stills = SessionStills(reference.spec.format, self._stored.overlays, self.event_log)
 
     def _is_blocked(self) -> bool:
-        return self.waiting and len(self._backlog.open) >= _MAX_WAITING_BATCHES
+        waiting = self._backlog.open
+        if not (self.waiting and waiting):
+            return False
+        span_s = waiting[-1].made_s - waiting[0].made_s
+        return len(waiting) >= _MAX_WAITING_BATCHES or span_s > _MAX_WAITING_S
 
     def _take_batch(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> None:
         batch, signatures = self._backlog.queued.popleft()
