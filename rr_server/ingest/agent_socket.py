@@ -14,6 +14,7 @@ from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import RrvqmError, WireError
 from rrvqm.wire.codec import AgentMessage, ServerMessage, decode_from_agent, encode
+from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
 from rrvqm.wire.messages import (
     MAX_UNACKED,
     Ack,
@@ -28,9 +29,6 @@ from rrvqm.wire.report import Report
 
 AGENT_TIMEOUT_S = 10.0
 """A socket that is silent for this long counts as dead. Agents ping every 2 s."""
-ACK_EVERY_BATCHES = MAX_UNACKED // 3
-"""This many finished batches force a checkpoint, so that an agent that is replaying its buffer does
-not stall at its limit of unacknowledged batches."""
 MAX_UNACKED_BYTES = 512 << 20
 """Bounds the memory that one agent's unacknowledged batches can take."""
 MAX_HELLO_BYTES = 64 << 10
@@ -60,7 +58,7 @@ class Refused(RrvqmError):
 
     def __init__(self, code: str, reason: str, *, retry: bool = False) -> None:
         super().__init__(reason)
-        self.refusal = Refusal(code, reason[:500], retry)
+        self.refusal = Refusal(code, reason[:MAX_TEXT_CHARACTERS], retry)
 
 
 class Disconnected(RrvqmError):

@@ -23,6 +23,7 @@ from rr_server.subject import Subject
 from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
+from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
 from rrvqm.wire.labels import labels_problem
 from rrvqm.wire.messages import NO_VIDEO, SCORING, WIRE_VERSION, Hello, Refusal
 
@@ -168,7 +169,7 @@ def _check(hello: Hello) -> Subject:
 
 
 def _refusal(error: Exception, hello: Hello | None) -> Refusal:
-    reason = str(error)[:500]
+    reason = str(error)[:MAX_TEXT_CHARACTERS]
     match error:
         case Refused():
             return error.refusal

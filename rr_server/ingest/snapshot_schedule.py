@@ -7,10 +7,9 @@ those scores again, from the last snapshot and the same batches, and leaves them
 
 import math
 
-from rr_server.ingest.agent_socket import ACK_EVERY_BATCHES
 from rrvqm.results import Score
 from rrvqm.scoring.session import Outcome
-from rrvqm.wire.messages import MAX_ACK_DELAY_S
+from rrvqm.wire.messages import ACK_EVERY_BATCHES, MAX_ACK_DELAY_S
 
 _MAX_PUT_OFF_BATCHES = 2 * ACK_EVERY_BATCHES
 """This many finished batches force a snapshot that could be put off. That still leaves the agent

@@ -2,7 +2,7 @@
 
 import time
 
-from rr_server.ingest.agent_socket import ACK_EVERY_BATCHES, AgentSocket
+from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
@@ -11,7 +11,7 @@ from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import WireError
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
-from rrvqm.wire.messages import AUDIO, Batch, Hello
+from rrvqm.wire.messages import ACK_EVERY_BATCHES, AUDIO, Batch, Hello
 from rrvqm.wire.stills import StillRequest
 
 _SIZE_MARGIN_FACTOR = 2

@@ -8,6 +8,7 @@ from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.store.directory import Directory
 from rr_server.store.records import Record
 from rr_server.subject import Subject
+from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
 from rrvqm.wire.messages import Notice
 
 logger = logging.getLogger(__name__)
@@ -16,8 +17,6 @@ _CHECK_EVERY_S = 10.0
 """The receivers above can be restarted with other options, or deleted, at any time."""
 _RECHECK_PROBLEM_S = 2.0
 """Agents start in any order, so a name is often unknown for only a moment."""
-_MAX_TEXT_CHARACTERS = 500
-"""The protocol's limit, which the names in a long loop can exceed."""
 
 
 class UpstreamCheck:
@@ -42,7 +41,8 @@ class UpstreamCheck:
             record.upstream_problem = problem
             text = problem or f"--upstream {record.upstream} now leads to the source"
             logger.log(logging.WARNING if problem else logging.INFO, "%s: %s", self._subject, text)
-            await self._socket.send(Notice(text[:_MAX_TEXT_CHARACTERS]))
+            # The names in a long loop can exceed the protocol's limit.
+            await self._socket.send(Notice(text[:MAX_TEXT_CHARACTERS]))
 
     async def _read(self, receiver: str) -> Record | None:
         return await self._directory.record(Subject(self._subject.channel, receiver))

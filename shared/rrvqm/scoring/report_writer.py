@@ -8,7 +8,7 @@ from typing import TypeVar
 from rrvqm.extraction.still_schedule import StillSchedule
 from rrvqm.scoring.reported import report_event, report_score, report_status
 from rrvqm.scoring.session import Outcome, ReceiverSession, Step
-from rrvqm.wire.messages import MAX_UNACKED, Batch, InputStats
+from rrvqm.wire.messages import ACK_EVERY_BATCHES, Batch, InputStats
 from rrvqm.wire.report import (
     MAX_REPORT_EVENTS,
     MAX_REPORT_FRAMES,
@@ -25,8 +25,6 @@ _T = TypeVar("_T")
 _MAX_INTERVAL_S = 1.15
 """The longest time between reports. Each score causes one, and this is a little longer than the
 second between scores, so that a locked receiver sends no others."""
-_MAX_UNREPORTED_BATCHES = MAX_UNACKED // 3
-"""This many finished batches force a report, so that a backlog does not stall for want of one."""
 
 
 class ReportWriter:
@@ -119,7 +117,7 @@ class ReportWriter:
         return (
             bool(self._scores or self._events)
             or session.state != self._reported_state
-            or unreported >= (1 if session.finished else _MAX_UNREPORTED_BATCHES)
+            or unreported >= (1 if session.finished else ACK_EVERY_BATCHES)
             or now_s >= self._reported_s + _MAX_INTERVAL_S
         )
 

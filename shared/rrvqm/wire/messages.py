@@ -46,6 +46,9 @@ _REFINEMENT_PIXELS = 1.0
 """If a registration moves by no more than this, what was measured under the old one stands."""
 MAX_UNACKED = 96
 """How many batches an agent may have sent on one connection and not had acknowledged."""
+ACK_EVERY_BATCHES = MAX_UNACKED // 3
+"""This many finished batches force a checkpoint or a report, so that an agent that is replaying its
+buffer does not stall at its limit of unacknowledged batches."""
 MAX_BATCH_S = 0.4
 """The longest time between batches. If it were longer, the guidance after a change would come too
 late for some of the frames that a destination holds."""
