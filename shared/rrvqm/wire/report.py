@@ -47,6 +47,7 @@ EventType = Literal[
     "overlay",
     "audio_lost",
     "audio_mismatch",
+    "probe_overloaded",
 ]
 AudioState = Literal["off", "never", "present", "lost", "mismatch"]
 """An agent's sound is not measured, has never been there, is there, is lost, or is other sound."""
