@@ -57,8 +57,8 @@ MaxHeight = Annotated[
     option(
         "max-height",
         "ROWS",
-        "Score a taller source at this height; 1080 is recommended for UHD. Regions are then in "
-        "the smaller size's pixels.",
+        "Score a taller source at this height, or give its own for full size. Regions are in the "
+        "scored size's pixels. [default: 1080, on the shorter side]",
     ),
 ]
 Calibrate = Annotated[

@@ -91,6 +91,8 @@ class Comparison(Struct, frozen=True, kw_only=True):
     unscored: tuple[Unscored, ...]
     format: VideoFormat
     """The reference's frame rate and scan, and its size as scored, which `max_height` limits."""
+    reference_size: tuple[int, int]
+    """The reference's own width and height."""
     events: tuple[Event, ...]
     """Freezes, black and other faults of the processed video, in its own seconds."""
     source_events: tuple[Event, ...]

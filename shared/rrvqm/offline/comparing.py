@@ -1,6 +1,5 @@
 """`compare`: the General Model over two whole videos."""
 
-import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +12,7 @@ from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration
 from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED
 from rrvqm.errors import AlignmentError
 from rrvqm.media import Extent, InputOptions
-from rrvqm.model.scored_size import checked_max_height, height_warnings
+from rrvqm.model.scored_size import checked_max_height
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.offline.measuring import Measurements, measure
 from rrvqm.offline.moments import jpeg_of
@@ -29,8 +28,6 @@ from rrvqm.scoring.window import score_of, slice_seconds
 from rrvqm.units import parse_bitrate
 from rrvqm.wire.limits import calibration_bps, without_reserve
 from rrvqm.wire.messages import Pins
-
-log = logging.getLogger(__name__)
 
 
 def compare(
@@ -56,8 +53,9 @@ def compare(
         calibration: "auto" finds and undoes delay, geometry, gain and offset. "none" pairs the
             frames in order.
         pins: Calibration values to fix instead of measuring, such as `{"shift_x": 0}`.
-        max_height: A taller reference is scored at this height; 1080 is recommended for UHD.
-            Regions, in `pins` and in the result, are then in the smaller size's pixels.
+        max_height: A taller reference is scored at this height. By default, one that is larger
+            than HD is scored with 1080 pixels on its shorter side. Regions, in `pins` and in the
+            result, are in the scored size's pixels.
         budget: What a `compact` agent may send, in bit/s or as text such as "500k".
         seed: Chooses the blocks that `compact` samples.
         threads: By default one for each core, up to 8. The scores do not depend on it.
@@ -107,20 +105,14 @@ def compare_videos(
     with open_pairing(
         reference, processed, calibration, pins, threads, options, progress, max_height
     ) as pairing:
-        name = pairing.videos[0].name
-        advice = [f"{name}: {text}" for text in height_warnings(pairing.format, max_height)]
-        for text in advice:
-            log.warning("%s", text)
         named_bps = without_reserve(budget_bps, pairing.format.fps)
         spec = FeatureSpec(pairing.format, profile, seed, named_bps)
         if review is not None:
-            return _review(pairing, spec, advice, review)
-        return _score(pairing, spec, measure(pairing, spec), pairing.extents(), advice)
+            return _review(pairing, spec, review)
+        return _score(pairing, spec, measure(pairing, spec), pairing.extents())
 
 
-def _review(
-    pairing: Pairing, spec: FeatureSpec, advice: list[str], request: ReviewRequest
-) -> Comparison:
+def _review(pairing: Pairing, spec: FeatureSpec, request: ReviewRequest) -> Comparison:
     names = pairing.videos[0].name, pairing.videos[1].name
     # A pipe cannot be read again once it has turned out that nothing matches.
     shown = pairing.videos if request.has_pictures else ()
@@ -132,7 +124,7 @@ def _review(
         request.receive(Review(names, seconds, failure=str(error), first_pictures=firsts))
         raise
     extents = pairing.extents()
-    result = _score(pairing, spec, measured, extents, advice)
+    result = _score(pairing, spec, measured, extents)
     seconds = by_second(result, measured, spec, extents[1].length_s)
     is_calibrated = pairing.survey is not None
     request.receive(
@@ -142,11 +134,7 @@ def _review(
 
 
 def _score(
-    pairing: Pairing,
-    spec: FeatureSpec,
-    measured: Measurements,
-    extents: tuple[Extent, Extent],
-    advice: list[str],
+    pairing: Pairing, spec: FeatureSpec, measured: Measurements, extents: tuple[Extent, Extent]
 ) -> Comparison:
     frame_s = 1 / float(spec.format.fps)
     whole = score_of(measured.slices, spec, RUN, measured.calibration, pairing.overlap)
@@ -164,11 +152,12 @@ def _score(
         **fields,
         unscored=tuple(unscored),
         format=spec.format,
+        reference_size=pairing.reference_size,
         events=_final(pairing.events),
         source_events=_final(pairing.source_events),
         timeline=tuple(measured.timeline),
         bandwidth=_bandwidth(pairing, spec, measured.slice_bytes),
-        input_warnings=(*advice, *warnings),
+        input_warnings=tuple(warnings),
     )
 
 

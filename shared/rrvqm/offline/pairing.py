@@ -51,7 +51,7 @@ class Pairing:
 
     Without `calibrate`, frames are paired in order. `on_progress` gets the stage and the number of
     frames read. With `read_ahead` and several `threads`, each video is decoded on its own thread.
-    `format` is the reference's, limited to `max_height`. Each video is scaled straight to it.
+    `format` is the reference's, at its scored size. Each video is scaled straight to it.
 
     Raises `SettingError` for pins that do not fit the videos. Raises `InputError` or
     `AlignmentError`, at once or while the slices are read.
@@ -90,6 +90,7 @@ class Pairing:
         firsts = [next(recording.frames(again=True, sound=False)) for recording in self.videos]
         self._rates = _borrowed_rates(self.videos, firsts)
         own = format_of(replace(firsts[0], fps=self._rates[0] or firsts[0].fps))
+        self.reference_size = own.width, own.height
         self.format = scored_format(own, max_height)
         try:
             scored_region(self.format.width, self.format.height)

@@ -61,6 +61,7 @@ def _rows(result: Comparison) -> list[_Row]:
     sent = f"source {rates.source_kbps:,.0f}, destination {rates.destination_kbps:,.0f}"
     rows += [
         *sound_rows(result),
+        *size_rows(result),
         *calibration_rows(found),
         ("Bandwidth", f"{sent} kb/s as {result.profile}"),
         *(("Warning", warning) for warning in found.warnings),
@@ -97,6 +98,14 @@ def worst_lip_sync(result: Comparison) -> tuple[float, Audio] | None:
     found = ((score.time, score.audio) for score in result.timeline if score.audio)
     out_of_step = [(time_s, audio) for time_s, audio in found if audio.is_out_of_step]
     return max(out_of_step, key=lambda pair: abs(pair[1].offset_ms or 0.0), default=None)
+
+
+def size_rows(result: Comparison) -> list[_Row]:
+    """There are none if the reference was scored at its own size."""
+    own = "{}x{}".format(*result.reference_size)
+    scored = f"{result.format.width}x{result.format.height}"
+    text = f"{scored}, scaled from {own}; pins and regions are in the smaller size's pixels"
+    return [] if own == scored else [("Size", text)]
 
 
 def calibration_rows(found: OverallCalibration) -> list[_Row]:

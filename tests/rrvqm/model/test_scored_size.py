@@ -1,7 +1,7 @@
 import pytest
 
 from rrvqm.geometry import VideoFormat
-from rrvqm.model.scored_size import height_warnings, scored_format
+from rrvqm.model.scored_size import scored_format
 
 RATE = 25, 1
 
@@ -13,7 +13,7 @@ RATE = 25, 1
         ((4096, 1716), False, 1080, (2578, 1080)),
         ((2160, 3840), False, 1081, (608, 1080)),
         ((1920, 1080), True, 486, (860, 484)),
-        ((3840, 2160), False, None, (3840, 2160)),
+        ((3840, 2160), False, 2160, (3840, 2160)),
         ((853, 481), False, 481, (853, 481)),
     ],
 )
@@ -25,9 +25,22 @@ def test_only_a_taller_source_is_scaled_and_it_keeps_its_shape(
     assert scored_format(video, max_height) == VideoFormat(*scored, RATE, interlaced)
 
 
-def test_a_tall_source_gets_advice_unless_a_limit_was_chosen():
-    (advice,) = height_warnings(VideoFormat(2240, 1260, RATE), None)
+@pytest.mark.parametrize(
+    ("size", "interlaced", "scored"),
+    [
+        ((3840, 2160), False, (1920, 1080)),
+        ((3840, 2160), True, (1920, 1080)),
+        ((7680, 4320), False, (1920, 1080)),
+        ((2560, 1440), False, (1920, 1080)),
+        ((4096, 2160), False, (2048, 1080)),
+        ((2160, 3840), False, (1080, 1920)),
+        ((1170, 2532), False, (1080, 2336)),
+        ((1920, 1088), True, (1920, 1088)),
+        ((1080, 1920), False, (1080, 1920)),
+        ((720, 576), True, (720, 576)),
+    ],
+)
+def test_by_default_only_what_is_larger_than_hd_is_scaled_to_hd(size, interlaced, scored):
+    video = VideoFormat(*size, RATE, interlaced)
 
-    assert "--max-height 1080" in advice
-    assert height_warnings(VideoFormat(2240, 1259, RATE), None) == ()
-    assert height_warnings(VideoFormat(3840, 2160, RATE), 2160) == ()
+    assert scored_format(video, None) == VideoFormat(*scored, RATE, interlaced)

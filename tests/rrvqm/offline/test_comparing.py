@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 import rrvqm
+from rrvqm.offline.report import describe
 from tests.rrvqm.model.clips import painted
 from tests.support import commands
 from tests.support.video import pictures, read_frames, write_clip
@@ -239,11 +240,14 @@ def test_max_height_scales_each_video_once_from_its_own_size(pair, tmp_path):
     assert (limited.format, limited.parameters) == (by_hand.format, by_hand.parameters)
 
 
-def test_a_tall_reference_is_warned_of_once_unless_its_height_is_limited(caplog):
-    video = rrvqm.DecodedVideo(pictures(5, 64, 1260), 25)
+def test_a_reference_larger_than_hd_is_scored_at_1080_rows_unless_asked_otherwise(caplog):
+    video = rrvqm.DecodedVideo(pictures(5, 1280, 1200), 25)
 
-    (warning,) = rrvqm.compare(video, video, calibration="none").input_warnings
+    usual = rrvqm.compare(video, video, calibration="none")
+    whole = rrvqm.compare(video, video, calibration="none", max_height=1200)
 
-    assert "--max-height 1080 is recommended" in warning
-    assert rrvqm.compare(video, video, calibration="none", max_height=1080).input_warnings == ()
-    assert caplog.messages == [warning]
+    assert (usual.format.width, usual.format.height) == (1152, 1080)
+    assert (whole.format.width, whole.format.height) == usual.reference_size == (1280, 1200)
+    assert "1152x1080, scaled from 1280x1200" in describe(usual)
+    assert "scaled from" not in describe(whole)
+    assert not caplog.messages
