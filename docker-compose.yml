@@ -69,6 +69,8 @@ services:
     environment:
       RRVQM_FEED: ${RRVQM_FEED:-http://server:8080}
       RRVQM_TOKEN_FILE: /tokens/feed
+      # The token crosses only the private network of these containers.
+      RRVQM_INSECURE_SERVER: "true"
     volumes: ["tokens:/tokens:ro"]
     depends_on:
       server:

@@ -45,10 +45,14 @@ class Endpoint:
 
     @classmethod
     def parse(
-        cls, server: str, token: str | None = None, ca_file: Path | None = None
+        cls,
+        server: str,
+        token: str | None = None,
+        ca_file: Path | None = None,
+        insecure: bool = False,
     ) -> "Endpoint":
         """The endpoint for the agent's command-line options. Raises `SettingError`."""
-        address = ServerAddress.parse(server, token, ca_file, FLAG_NAMES)
+        address = ServerAddress.parse(server, token, ca_file, FLAG_NAMES, insecure)
         if address.tls is None:
             return cls(f"ws://{address.location}{_ROUTE}", address.token)
         authority = None if ca_file is None else ca_file.read_bytes()

@@ -23,6 +23,14 @@ CaFile = Annotated[
         envvar="RRVQM_CA_FILE", metavar="FILE", help="Trust this CA for an https:// server."
     ),
 ]
+InsecureServer = Annotated[
+    bool,
+    typer.Option(
+        "--insecure-server",
+        envvar="RRVQM_INSECURE_SERVER",
+        help="Send the token unencrypted to an http:// server on another machine.",
+    ),
+]
 
 
 def read_token(given: str | None, path: Path | None) -> str:

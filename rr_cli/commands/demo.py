@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from rr_cli.options import option
+from rr_cli.server_options import InsecureServer
 from rrvqm.errors import SettingError
 
 
@@ -17,6 +18,7 @@ def demo(
     feed: Annotated[
         str | None, option("feed", "URL", "Start no server, and feed the one at this URL.")
     ] = None,
+    insecure_server: InsecureServer = False,
 ) -> None:
     """Run a server, a source and two receivers, one with faults."""
     if not 0 <= port <= 65535:
@@ -26,4 +28,4 @@ def demo(
 
     from rr_cli.demo import runner
 
-    runner.run(video, port, duration, feed)
+    runner.run(video, port, duration, feed, insecure_server)

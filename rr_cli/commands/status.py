@@ -8,7 +8,15 @@ import typer
 
 from rr_cli.options import Json
 from rr_cli.printing import printable
-from rr_cli.server_options import DEFAULT_SERVER, CaFile, Server, Token, TokenFile, read_token
+from rr_cli.server_options import (
+    DEFAULT_SERVER,
+    CaFile,
+    InsecureServer,
+    Server,
+    Token,
+    TokenFile,
+    read_token,
+)
 from rrvqm.errors import RrvqmError
 
 if TYPE_CHECKING:
@@ -30,6 +38,7 @@ def status(
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
+    insecure_server: InsecureServer = False,
 ) -> None:
     """Show the incidents, and the receivers worst first. Exit 3 if an alert is firing."""
     import msgspec
@@ -40,9 +49,9 @@ def status(
 
     token = read_token(token, token_file)
     # `Client` checks these too, but its messages name its arguments and not our flags.
-    ServerAddress.parse(server, token, ca_file, FLAG_NAMES)
+    ServerAddress.parse(server, token, ca_file, FLAG_NAMES, insecure_server)
     try:
-        with Client(server, token, ca_file=ca_file) as client:
+        with Client(server, token, ca_file=ca_file, insecure_server=insecure_server) as client:
             found = _read(client)
     except ApiError as error:
         cause = error.detail.replace("ca_file", FLAG_NAMES.ca_file)

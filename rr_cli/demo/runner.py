@@ -42,7 +42,13 @@ class _Stopped(Exception):
     """A signal has asked the demo to end."""
 
 
-def run(video: str | None, port: int, duration_s: float | None, server: str | None) -> None:
+def run(
+    video: str | None,
+    port: int,
+    duration_s: float | None,
+    server: str | None,
+    insecure_server: bool = False,
+) -> None:
     """Given the URL of a `server`, feeds that one and starts none of its own.
 
     Raises RrvqmError if a part of the demo fails.
@@ -51,6 +57,8 @@ def run(video: str | None, port: int, duration_s: float | None, server: str | No
         raise RrvqmError("the demo needs Linux or macOS; on Windows use WSL or Docker")
     kept = _FEED_SETTINGS if server else _OWN_SERVER_SETTINGS
     environment = {k: v for k, v in os.environ.items() if not k.startswith("RRVQM_") or k in kept}
+    if insecure_server:
+        environment["RRVQM_INSECURE_SERVER"] = "true"
     with ExitStack() as stack:
         recording = stack.enter_context(Recording(video)) if video else None
         programme = footage.looped(recording) if recording else footage.generated()

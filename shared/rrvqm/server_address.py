@@ -21,11 +21,14 @@ class SettingNames(NamedTuple):
     url: str
     token: str
     ca_file: str
+    insecure: str
     token_advice: str
     """Tells someone who put a secret in the URL where it belongs."""
 
 
-FLAG_NAMES = SettingNames("--server", "the token", "--ca-file", "set RRVQM_TOKEN for a token")
+FLAG_NAMES = SettingNames(
+    "--server", "the token", "--ca-file", "--insecure-server", "set RRVQM_TOKEN for a token"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,11 +48,12 @@ class ServerAddress:
         token: str | None,
         ca_file: str | os.PathLike[str] | None,
         names: SettingNames,
+        insecure: bool = False,
     ) -> Self:
         """Raises `SettingError`, whose message never repeats the URL or the token.
 
         The URL may leave out its scheme. A final `/v1` or `/v1/agent`, and a fragment such as the
-        dashboard's, are dropped.
+        dashboard's, are dropped. Only if `insecure` may a token leave this machine unencrypted.
         """
         is_encrypted, location = _split(url, names)
         if token not in (None, "") and not (
@@ -57,6 +61,11 @@ class ServerAddress:
         ):
             raise SettingError(
                 f"{names.token} must be one word of ASCII, as `rrvqm token` printed it"
+            )
+        if token and not (is_encrypted or insecure or is_loopback(f"//{location}")):
+            raise SettingError(
+                f"{names.token} would go to another machine unencrypted; give an https:// "
+                f"{names.url}, or {names.insecure} if you trust the network"
             )
         if ca_file is not None and not is_encrypted:
             raise SettingError(f"{names.ca_file} needs an https:// or wss:// {names.url}")
@@ -77,7 +86,9 @@ def is_loopback(url: str) -> bool:
     """True if the URL names this machine, which the environment's proxy could not reach."""
     host = urlsplit(url).hostname or ""
     with suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
+        address = ipaddress.ip_address(host)
+        # A server that listens on every interface prints 0.0.0.0, which leads to loopback.
+        return address.is_loopback or address.is_unspecified
     return host == "localhost"
 
 

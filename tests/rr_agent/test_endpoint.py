@@ -45,10 +45,11 @@ def test_what_is_no_server_is_refused(server):
 
 
 def test_secrets_are_never_repeated():
-    assert "hunter2" not in repr(Endpoint.parse("host", "hunter2"))
+    assert "hunter2" not in repr(Endpoint.parse("https://host", "hunter2"))
     for arguments in (
         ["http://me:hunter2@host"],
         ["host?token=hunter2"],
+        ["host", "hunter2"],
         ["host", "hunter2\r\nA: b"],
     ):
         with pytest.raises(SettingError) as refusal:
@@ -67,3 +68,20 @@ def test_a_certificate_that_goes_bad_is_an_outage_and_no_wrong_setting():
     assert is_final(ssl.SSLCertVerificationError(), has_joined=False)
     assert not is_final(ssl.SSLCertVerificationError(), has_joined=True)
     assert not is_final(ConnectionRefusedError(), has_joined=False)
+
+
+@pytest.mark.parametrize(
+    "server", ["http://192.0.2.1", "ws://monitor:80", "[2001:db8::1]", "localhost.example/x"]
+)
+def test_a_token_leaves_the_machine_unencrypted_only_on_request(server):
+    with pytest.raises(SettingError, match="--insecure-server"):
+        Endpoint.parse(server, "secret")
+    assert Endpoint.parse(server, "secret", insecure=True).token == "secret"
+    assert Endpoint.parse(server, "").token is None
+
+
+@pytest.mark.parametrize(
+    "server", ["https://192.0.2.1", "wss://host", "LOCALHOST:80", "127.0.0.2", "[::1]", "0.0.0.0"]
+)
+def test_a_token_that_is_encrypted_or_stays_on_the_machine_needs_no_flag(server):
+    assert Endpoint.parse(server, "secret").token == "secret"

@@ -11,6 +11,7 @@ import httpx
 import pytest
 import yaml
 
+from rr_agent.endpoint import Endpoint
 from tests.support.nginx import NginxProcess
 from tests.support.servers import RedisProcess, clean_environment, free_port, wait_until
 
@@ -106,3 +107,9 @@ def test_it_is_safe_as_shipped():
     assert all(port.startswith("127.0.0.1:") for ports in published.values() for port in ports)
     assert re.findall(r"^USER (\S+)", DOCKERFILE, re.MULTILINE)[-1] not in ("root", "0")
     assert not re.search("no.auth", json.dumps(SERVICES) + DOCKERFILE, re.IGNORECASE)
+
+
+def test_the_feed_may_send_its_token_to_the_other_container():
+    variables = SERVICES["feed"]["environment"]
+    server = re.search(r":-(.*)\}", variables["RRVQM_FEED"])[1]
+    assert Endpoint.parse(server, "token", insecure=variables["RRVQM_INSECURE_SERVER"] == "true")

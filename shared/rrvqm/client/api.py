@@ -52,7 +52,8 @@ class Client:
 
     `token` is from `rrvqm token create`; silences need the `operator` scope, and most changes
     `admin`. `ca_file` is a PEM file of authorities to trust for an https:// `url`. `timeout_s`
-    bounds connecting, and each wait for data. Nothing is sent until a method is called.
+    bounds connecting, and each wait for data. A token goes to another machine over http:// only
+    with `insecure_server`. Nothing is sent until a method is called.
 
     Every method raises `ApiError` if its request fails, and `SettingError` for a bad argument.
     Methods that return a list follow the server's pages to the end, or up to `limit` items.
@@ -65,9 +66,12 @@ class Client:
         *,
         ca_file: str | os.PathLike[str] | None = None,
         timeout_s: float = _DEFAULT_TIMEOUT_S,
+        insecure_server: bool = False,
     ) -> None:
+        if not isinstance(insecure_server, bool):
+            raise SettingError("insecure_server must be True or False")
         timeout_s = arguments.number("timeout_s", timeout_s, *_TIMEOUT_RANGE_S)
-        self._transport = Transport(url, token, ca_file, timeout_s)
+        self._transport = Transport(url, token, ca_file, timeout_s, insecure_server)
 
     def __repr__(self) -> str:
         return f"Client({self._transport.url!r})"

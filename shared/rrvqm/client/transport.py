@@ -18,7 +18,7 @@ _T = TypeVar("_T")
 Query = Mapping[str, Any]
 """A request's parameters. Those that are None are left out."""
 
-_NAMES = SettingNames("url", "token", "ca_file", "a token goes in `token`")
+_NAMES = SettingNames("url", "token", "ca_file", "insecure_server=True", "a token goes in `token`")
 _MAX_PAGE_ITEMS = 1000
 """The largest page that every list of the API allows."""
 _MAX_DETAIL_CHARACTERS = 500
@@ -38,12 +38,17 @@ class Transport:
     """Keeps connections open between requests. Threads may share it."""
 
     def __init__(
-        self, url: str, token: str | None, ca_file: str | os.PathLike[str] | None, timeout_s: float
+        self,
+        url: str,
+        token: str | None,
+        ca_file: str | os.PathLike[str] | None,
+        timeout_s: float,
+        insecure: bool,
     ) -> None:
         if isinstance(token, str):
             # A token that was read from a file usually ends in a newline.
             token = token.strip() or token
-        address = ServerAddress.parse(url, token, ca_file, _NAMES)
+        address = ServerAddress.parse(url, token, ca_file, _NAMES, insecure)
         base = _base_url(address)
         self.url, self.timeout_s = str(base).rstrip("/"), timeout_s
         try:

@@ -88,3 +88,8 @@ def test_a_refused_token_a_full_redis_and_a_dead_one_are_errors(server, store, t
 
 def test_a_server_that_is_not_there_is_an_error():
     assert "no answer from" in failure(rrvqm("status", "--server", f"127.0.0.1:{free_port()}"))
+
+
+def test_a_token_is_not_sent_to_another_machine_unencrypted():
+    done = rrvqm("status", "--server", "http://monitor.invalid", env={"RRVQM_TOKEN": "secret"})
+    assert (done.returncode, b"--insecure-server" in done.stderr) == (2, True)

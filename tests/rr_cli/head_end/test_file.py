@@ -71,6 +71,15 @@ def test_a_default_reaches_the_entries_that_take_it_and_lack_it(entries):
     assert (destination.hold_bytes, destination.uplink.buffer_s) == (20 << 20, 40)
 
 
+def test_a_token_for_an_unencrypted_server_needs_a_key_or_a_variable(read, entries, monkeypatch):
+    text = 'server = "http://monitor.example"\ntoken = "secret"\n' + SOURCE
+    assert "or insecure_server if" in read(text).errors[0]
+    assert entries(text + "insecure_server = true")
+    monkeypatch.setenv("RRVQM_INSECURE_SERVER", "true")
+    assert entries(text)
+    assert read(text + "insecure_server = false").errors
+
+
 def test_labels_and_pins_replace_the_defaults_name_by_name(entries):
     top = 'label = { site = "a", build = 1.10 }\npin = { gain = 1, ignore = [1, 1, 5, 5] }\n'
     own = 'label = ["site=b, c"]\npin = { reframed = false, ignore = [[0, 0, 9, 9], "2,2,8,8"] }'

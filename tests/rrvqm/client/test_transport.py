@@ -117,3 +117,11 @@ def test_a_closed_client_says_so(stub):
         pass
     with pytest.raises(SettingError, match="closed"):
         client.rules()
+
+
+def test_a_token_leaves_the_machine_unencrypted_only_on_request():
+    with pytest.raises(SettingError, match="insecure_server=True"):
+        Client("http://monitor.example", "secret")
+    with pytest.raises(SettingError, match="True or False"):
+        Client("http://monitor.example", "secret", insecure_server="false")
+    Client("http://monitor.example", "secret", insecure_server=True).close()
