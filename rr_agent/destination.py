@@ -26,6 +26,7 @@ class DestinationAgent(Agent):
     """Extracts features as the server directs, in the source's format and profile.
 
     `hold_bytes` bounds the memory for frames that are kept until they can be cut into slices.
+    With None, the bound follows from the video.
     """
 
     def __init__(
@@ -34,7 +35,7 @@ class DestinationAgent(Agent):
         settings: UplinkSettings,
         receiver: str,
         pins: Pins,
-        hold_bytes: int,
+        hold_bytes: int | None,
         upstream: str | None = None,
     ) -> None:
         super().__init__(player, settings)

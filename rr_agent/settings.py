@@ -60,7 +60,7 @@ class DestinationSettings:
     uplink: UplinkSettings
     receiver: str
     pins: Pins
-    hold_bytes: int
+    hold_bytes: int | None
     upstream: str | None = None
 
     @property

@@ -12,7 +12,7 @@ from rrvqm.errors import InputError
 from rrvqm.extraction.source_tap import SourceTap
 from rrvqm.extraction.tap import format_of, too_short
 from rrvqm.model.codec import SliceCodec
-from rrvqm.model.scored_size import height_warnings, scored_format
+from rrvqm.model.scored_size import scored_format
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.parametric.live_motion import LiveMotion
 from rrvqm.picture import Frame
@@ -37,8 +37,8 @@ class SourceAgent(Agent):
     """Sends the reference features of a channel.
 
     It begins a new run whenever the input's format changes. If it starts without video, the time
-    until the first frame is also a run of its own. Video that is taller than `max_height` is scaled
-    down, and the run has that smaller format.
+    until the first frame is also a run of its own. Video that is larger than HD, or taller than
+    `max_height`, is scaled down, and the run has that smaller format.
     """
 
     def __init__(
@@ -74,7 +74,6 @@ class SourceAgent(Agent):
             self._end_run()
             scaled = "" if video == own else f", scored at {video.width}x{video.height}"
             log.info("%s: %s%s, profile %s", self._player.name, own, scaled, self._profile)
-            self._advise(height_warnings(own, self._max_height))
             self._run = SourceTap(video, self._settings.stills, spec), codec
             self._begin_run(role="source", spec=spec)
         self._run[0].push(frame)

@@ -13,11 +13,20 @@ import typer
 from rr_cli import options
 from rr_cli.head_end.signals import STOP_SIGNALS, Signals
 from rr_cli.input_options import with_input_options
-from rr_cli.server_options import DEFAULT_SERVER, CaFile, Server, Token, TokenFile, read_token
+from rr_cli.server_options import (
+    DEFAULT_SERVER,
+    CaFile,
+    InsecureServer,
+    Server,
+    Token,
+    TokenFile,
+    read_token,
+)
 from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
     from rr_agent.agent import UplinkSettings
+    from rr_agent.endpoint import Endpoint
     from rr_agent.settings import AgentSettings, InputSettings
     from rrvqm.media import InputOptions
 
@@ -27,8 +36,6 @@ _DEFAULT_BUFFER_S = 60.0
 """Long enough for a server to restart without the loss of a score."""
 _LEAST_BUFFER_S, _MOST_BUFFER_S = 10, 3600
 """A shorter buffer would lose data in any reconnection, and a longer one replay stale scores."""
-_DEFAULT_HOLD_MB = 300
-"""Holds the 1.2 s of frames that wait for their alignment, at 1080p and 60 fps."""
 _LEAST_HOLD_MB = 16
 """About one slice of 1080p."""
 
@@ -107,15 +114,17 @@ def source(
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
+    insecure_server: InsecureServer = False,
     threads: options.Threads = 1,
     *,
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that goes into the encoder."""
+    from rr_agent.endpoint import Endpoint
     from rr_agent.settings import SourceSettings
 
-    secret = read_token(token, token_file)
-    link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
+    endpoint = Endpoint.parse(server, read_token(token, token_file), ca_file, insecure_server)
+    link = _link(endpoint, channel, buffer, stills, label, input_options)
     played = _live_input(video, input_options, threads, loop)
     budget_bps = options.parse_budget(budget, profile.value)
     rows = options.max_height(max_height)
@@ -154,32 +163,36 @@ def destination(
     stills: Stills = StillsMode.keep,
     label: Label = None,
     hold_memory: Annotated[
-        int,
+        int | None,
         typer.Option(
             envvar="RRVQM_HOLD_MEMORY",
             metavar="MB",
             min=_LEAST_HOLD_MB,
-            help="The most to spend on frames that wait to be cut.",
+            help="The most to spend on frames that wait to be aligned. [default: what the video "
+            "needs]",
         ),
-    ] = _DEFAULT_HOLD_MB,
+    ] = None,
     token: Token = None,
     token_file: TokenFile = None,
     ca_file: CaFile = None,
+    insecure_server: InsecureServer = False,
     threads: options.Threads = 1,
     *,
     input_options: "InputOptions",
 ) -> None:
     """Watch the video that a receiver gets."""
+    from rr_agent.endpoint import Endpoint
     from rr_agent.settings import DestinationSettings
 
-    secret = read_token(token, token_file)
-    link = _link(server, channel, buffer, stills, label, secret, ca_file, input_options)
+    endpoint = Endpoint.parse(server, read_token(token, token_file), ca_file, insecure_server)
+    link = _link(endpoint, channel, buffer, stills, label, input_options)
     link = replace(link, scoring=scoring.value)
     played = _live_input(video, input_options, threads, loop)
     name, pins = _checked_name("--receiver", receiver), options.parse_pins(pin)
     if upstream is not None and _checked_name("--upstream", upstream) == name:
         raise SettingError(f"--upstream {upstream} makes a loop: it is this receiver's own name")
-    _hand_over(context, DestinationSettings(played, link, name, pins, hold_memory << 20, upstream))
+    hold_bytes = None if hold_memory is None else hold_memory << 20
+    _hand_over(context, DestinationSettings(played, link, name, pins, hold_bytes, upstream))
 
 
 @app.command()
@@ -230,21 +243,17 @@ def _checked_name(flag: str, name: str) -> str:
 
 
 def _link(
-    server: str,
+    endpoint: "Endpoint",
     channel: str,
     buffer_s: float,
     stills: StillsMode,
     labels: list[str] | None,
-    token: str | None,
-    ca_file: Path | None,
     reading: "InputOptions",
 ) -> "UplinkSettings":
     from rr_agent.agent import UplinkSettings
-    from rr_agent.endpoint import Endpoint
 
     if math.isnan(buffer_s):
         raise SettingError("--buffer must be a number of seconds, not nan")
-    endpoint = Endpoint.parse(server, token, ca_file)
     name = _checked_name("--channel", channel)
     return UplinkSettings(
         endpoint, name, buffer_s, stills.value, options.parse_labels(labels), reading.audio != "off"

@@ -43,8 +43,12 @@ and its answer has to come back. A longer hold delays every score by as much."""
 UNLOCKED_HOLD_S = 3.0
 """How long a frame is held while there is no mapping. Finding a lock takes longer than keeping one,
 and frames that are released before it is found are never scored."""
-HOLD_BYTES = 300 << 20
-"""The default limit on the memory of held pictures. Beyond it, the oldest are released early."""
+_SPARE_HOLD_S = 0.4
+"""Unless a limit is given, there is memory for the frames of a locked hold and this much more, as
+frames can come in bursts."""
+_LEAST_HOLD_BYTES, _MOST_HOLD_BYTES = 300 << 20, 4 << 30
+"""That memory stays within these. The least gives smaller video the whole of `UNLOCKED_HOLD_S`, and
+the most is enough for unscaled UHD of 10 bits at 100 fps."""
 _MAX_SEARCHES = 8
 """Only this many of the newest searches are answered in a batch, which bounds the CPU they take."""
 _RUNS_REMEMBERED = 8
@@ -60,8 +64,9 @@ class DestinationTap(Tap):
     """
 
     def __init__(
-        self, hold_s: float = HOLD_S, hold_bytes: int = HOLD_BYTES, stills: StillsMode = "off"
+        self, hold_s: float = HOLD_S, hold_bytes: int | None = None, stills: StillsMode = "off"
     ) -> None:
+        """Beyond `hold_bytes` of held pictures, the oldest are released early."""
         super().__init__(stills)
         self.following: Follow | None = None
         self._former_runs: deque[str] = deque(maxlen=_RUNS_REMEMBERED)
@@ -128,7 +133,7 @@ class DestinationTap(Tap):
         hold_s = self._hold_s + self._lead_s if self._mappings else UNLOCKED_HOLD_S
         while self._held and (
             self._held[0].frame.seen_s + hold_s < now_s
-            or len(self._held) * self._held[0].nbytes > self._hold_bytes
+            or len(self._held) * self._held[0].nbytes > self._max_held_bytes()
         ):
             self._release_oldest()
 
@@ -153,6 +158,13 @@ class DestinationTap(Tap):
             format=self._format,
         )
         return structs.replace(batch, cut_until=self._first_needed()), slices
+
+    def _max_held_bytes(self) -> float:
+        if self._hold_bytes is not None:
+            return self._hold_bytes
+        oldest, hold_s = self._held[0], self._hold_s + self._lead_s + _SPARE_HOLD_S
+        needed = hold_s * float(oldest.frame.fps) * oldest.nbytes
+        return min(max(needed, _LEAST_HOLD_BYTES), _MOST_HOLD_BYTES)
 
     def _first_needed(self) -> int:
         """The earliest frame that a slice in a later batch can use."""

@@ -12,10 +12,10 @@ def test_an_agent_keeps_trying_a_server_that_is_down(files):
         assert "Traceback" not in agent.log
 
 
-def test_a_tall_source_is_warned_of_once_in_the_log_and_in_its_stats(tmp_path):
-    video = write_clip(tmp_path / "tall.y4m", pictures(10, 64, 1260))
+def test_a_source_that_is_larger_than_hd_is_scored_at_1080_rows(tmp_path):
+    video = write_clip(tmp_path / "tall.y4m", pictures(10, 1280, 1200))
     with ScriptedServer() as server, AgentProcess(video, server.url, "news") as agent:
         assert agent.wait() == 0
-        assert agent.log.count("--max-height 1080 is recommended") == 1
 
-    assert "--max-height 1080 is recommended" in server.stored[-1].stats.warnings[0]
+    assert server.hellos[0].spec.format.shape == (1080, 1152)
+    assert server.stored[-1].stats.warnings == ()

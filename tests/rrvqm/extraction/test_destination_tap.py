@@ -1,5 +1,7 @@
 """Unless a test needs detail, frame `n` is a flat picture of level `n`."""
 
+from fractions import Fraction
+
 import pytest
 from msgspec.structs import replace
 
@@ -8,6 +10,7 @@ from rrvqm.extraction.destination_tap import HOLD_S, UNLOCKED_HOLD_S, Destinatio
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
 from rrvqm.extraction.probe import pick_points
 from rrvqm.geometry import VideoFormat
+from rrvqm.picture import Frame
 from rrvqm.wire.messages import Follow, FrameMapping, Guidance, Placement, Probe, Search
 from rrvqm.wire.packing import pack_points, timed_signatures, unpack_matches
 from rrvqm.wire.spec import FeatureSpec
@@ -67,6 +70,15 @@ def test_without_a_mapping_frames_are_held_longer_and_then_dropped():
 def test_frames_are_released_early_to_keep_within_the_memory_limit():
     tap = following(FRAMES[:20], hold_bytes=6 * FRAMES[0].picture.nbytes)
     assert tap.batch(0.0)[0].cut_until == 14
+
+
+@pytest.mark.parametrize("spacing_s", [1 / 120, 0.0], ids=["on time", "all at once"])
+def test_the_memory_follows_from_the_video_and_is_bounded(spacing_s):
+    picture, count = pictures(1, 1920, 1080)[0], 240
+    tap = following([], VideoFormat(1920, 1080, (120, 1)))
+    for number in range(count):
+        tap.push(Frame(picture, number / 120, Fraction(120), seen_s=number * spacing_s))
+    assert HOLD_S < (count - tap.batch(0.0)[0].cut_until) / 120 < 1.5 * HOLD_S
 
 
 def test_each_frame_is_sliced_under_the_mapping_that_covers_it():
