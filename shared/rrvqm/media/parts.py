@@ -8,6 +8,27 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+_ROUNDING_S = 1e-3
+"""A frame that begins this little before a cut begins at the cut."""
+
+
+class Trim:
+    """Picks the frames from `start_s` up to `end_s`, counted from the first that it is asked about.
+
+    A DASH period may begin or end inside a segment. All of it is decoded, and only that span shown.
+    """
+
+    def __init__(self, start_s: float, end_s: float) -> None:
+        self._start_s, self._end_s = start_s, end_s
+        self._first_s: float | None = None
+
+    def keeps(self, stamp_s: float | None) -> bool:
+        if stamp_s is None:
+            return True
+        if self._first_s is None:
+            self._first_s = stamp_s
+        return self._start_s <= stamp_s - self._first_s + _ROUNDING_S < self._end_s
+
 
 @dataclass(frozen=True, slots=True)
 class Boundary:
@@ -19,6 +40,11 @@ class Boundary:
     """The PID of the part's video, if the part is a transport stream."""
     number: int = field(default=0, compare=False)
     """Counts the parts of one transport stream, from 1."""
+    trim: Trim | None = None
+
+    def shows(self, stamp_s: float | None) -> bool:
+        """False for a frame of the part that is decoded but not shown. Ask in display order."""
+        return self.trim is None or self.trim.keeps(stamp_s)
 
 
 class PartReader:
