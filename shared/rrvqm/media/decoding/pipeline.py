@@ -142,6 +142,7 @@ class FramePipeline:
 
     def _with_timestamps(self, decoded: list[DecodedFrame], last: bool = False) -> list[_Stamped]:
         """The frames that are ready to be placed in time. With `last`, none is held back."""
+        decoded = [item for item in decoded if item.track.start.shows(item.pts_s)]
         if self._first_frames is not None:
             self._first_frames += decoded
             if not (can_find_timing(self._first_frames) or (last and self._first_frames)):
