@@ -319,7 +319,7 @@ class Hello(Message, frozen=True):
     clock_s: Seconds
     """The agent's clock, which `Welcome` echoes."""
     run_age_s: Amount = 0.0
-    """How long ago the run began. If two runs claim one name, the newer replaces the older."""
+    """How long ago the run began. Of two receivers of one name, the newer replaces the older."""
     receiver: Name | None = None
     spec: FeatureSpec | None = None
     """Sent by a source, unless it has no video yet."""
@@ -331,6 +331,8 @@ class Hello(Message, frozen=True):
     """Within the limits of `rrvqm.wire.labels`."""
     upstream: Name | None = None
     """From a destination: the receiver whose video it gets, if not the source's."""
+    has_lost_video: bool = False
+    """From a source: its input gives no video now, so it is not to take over from another."""
 
 
 class Batch(Message, frozen=True):
@@ -360,14 +362,16 @@ class Batch(Message, frozen=True):
     """While the input gives no video, the time of its last frame on the agent's clock."""
     stats: InputStats | None = None
     end: bool = False
-    """True in the run's last batch, when the agent ends the run on purpose."""
+    """True in the run's last batch, unless the run is cut off."""
     stream: Text = ""
     """The codec and PID of the latest frame, sent when they change and every five seconds."""
     handover: bool = False
-    """Together with `end`: the agent is not stopping, but continues in a new run."""
+    """Together with `end`: the agent is not stopping on purpose, so a new run should follow."""
     geometry: GeometryFinding | None = None
     stills: Annotated[tuple[Still, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
     sound: Annotated[tuple[PackedSound, ...], Meta(max_length=MAX_BATCH_RUNS)] = ()
+    overloaded_since_s: Seconds | None = None
+    """While the agent cannot keep up and leaves video unmeasured, when that began on its clock."""
 
 
 class Ping(Message, frozen=True):
@@ -381,7 +385,7 @@ class Pong(Message, frozen=True):
 
     clock_s: Seconds
     server_s: Seconds
-    """Unix time."""
+    """The servers' steady clock, which is Unix time until a machine's clock is stepped."""
 
 
 class Welcome(Message, frozen=True):
