@@ -41,9 +41,32 @@ def test_a_lost_packet_is_given_up_when_the_buffer_is_full():
     assert [len(numbers) for numbers in ready] == [1, *[0] * REORDER_PACKETS, REORDER_PACKETS + 1]
 
 
-def test_a_sender_that_starts_again_is_followed():
-    assert through([900, 902, 5, 6], sources=[1, 1, 2, 2]) == [[900], [], [902, 5], [6]]
-    assert through([900, *range(40)])[-2:] == [[38], [39]]
+def passed(numbers, **arrival):
+    return [n for ready in through(numbers, **arrival) for n in ready]
+
+
+@pytest.mark.parametrize("jump", [60, 900, 2900, 3100, 20_000, 40_000, -2000, -50])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_stray_number_costs_no_other_packet(jump, copies):
+    sent = list(range(5000, 5050))
+    arrived = [*sent[:10], *[5010 + jump] * copies, *sent[10:]]
+    assert passed(arrived, step_s=0.01) == sent
+    del arrived[10 + copies], sent[10]  # The stray was that packet, with a damaged number.
+    assert passed(arrived, step_s=0.01) == sent
+
+
+def test_a_stray_of_another_sender_is_ignored():
+    assert passed([7, 8, 9, 9, 10], sources=[1, 1, 2, 1, 1]) == [7, 8, 9, 10]
+
+
+@pytest.mark.parametrize("start", [0, 4900, 5500, 9000, 65_535])
+def test_a_sender_that_starts_again_loses_nothing(start):
+    sent = [5000, 5001, *range(start, start + 40)]
+    assert passed(sent, step_s=0.01) == sent
+
+
+def test_a_new_sender_is_followed_from_its_first_packet():
+    assert through([900, 902, 6, 5], sources=[1, 1, 2, 2]) == [[900], [], [], [902, 5, 6]]
 
 
 def test_the_payload_is_found_between_extensions_and_padding():
