@@ -3,7 +3,7 @@
 import os
 import re
 import stat
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from urllib.parse import unquote
 
@@ -27,6 +27,15 @@ _SCHEMES = (
 )
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _HIDDEN = "***"
+_HOST = re.compile(r"(\[[\w:.%]*\]|[\w.-]*)(:\d{1,5}(?!\w))?")
+_CERTAIN_HOST = re.compile(r"[\w-]*|(localhost|\[.*\]|[\w-]+(\.[\w-]+)+)(:\d+)?")
+"""What cannot be mistaken for the start of a login."""
+_NAME = re.compile(r"[\w.-]*+(?![=+%])")
+"""A name without the parameters that may follow it. One that runs into a value is a parameter."""
+_FILE_NAME = re.compile(r"(?!.*[^\W_]{20})[\w.-]{1,70}\.\w{1,5}")
+"""A name with an extension, and with no word so long that it would be a key."""
+_MAX_BARE_NAME_LENGTH = 12
+"""A longer name with no extension may be a key, as some cameras and relays have it."""
 
 
 class Kind(Enum):
@@ -40,7 +49,7 @@ class Address:
     """Where an input is, and how it is read."""
 
     kind: Kind
-    target: str
+    target: str = field(repr=False)
     """An absolute path, a URL, or "-" for standard input."""
     name: str
     """What messages call the input. It holds no secrets."""
@@ -82,6 +91,8 @@ def locate(url: str) -> Address:
         return _standard_input()
     match = _URL.fullmatch(url)
     if match is None:
+        if _URL.search(url) and not os.path.lexists(url):
+            raise InputError(f"{redact(url)}: something comes before its protocol")
         return _path(url)
     scheme, rest = match[1].lower(), match[2]
     if scheme == "file":
@@ -100,35 +111,42 @@ def locate(url: str) -> Address:
 
 
 def redact(url: str) -> str:
-    """Hides a URL's password, its query's values, and an RTMP stream key."""
-    match = _URL.fullmatch(url)
-    if match is None:
+    """A URL's scheme, host and last name, since any other part may be a secret.
+
+    A path stays as it is, and so does a URL of UDP or RTP, which has only a socket's settings.
+    """
+    match = _URL.search(url)
+    if match is None or match[1].lower() == "file":
         return url
-    scheme, rest = match[1], match[2]
-    login = ""
-    # People leave '/', '?' and '@' unescaped in passwords, so the last '@' ends the login.
-    before, at, after = rest.rpartition("@")
-    if scheme.lower() in _EXTERNAL_SCHEMES and "?" in before:
-        pass  # These have no login, so the '@' is in a passphrase.
-    elif at and ":" in before:
-        login, rest = f"{before.partition(':')[0]}:{_HIDDEN}@", after
-    elif at and before and "/" not in before:
-        login, rest = f"{_HIDDEN}@", after
-    place, mark, query = rest.partition("?")
-    if scheme.lower().startswith("rtmp") and place.count("/") >= 2:
-        place = "/".join([*place.split("/")[:2], _HIDDEN])
-    if scheme.lower() not in _DATAGRAM_SCHEMES:
-        # Some cameras take the login in the path, as in /user=admin&password=x.
-        place = re.sub(
-            r"(?i)(pass(?:word|phrase)?|pwd|secret|token|key)=[^/&]*", rf"\1={_HIDDEN}", place
-        )
-        query = "&".join(_hide_value(field) for field in query.split("&") if field)
-    return f"{scheme}://{login}{place}{mark}{query}"
+    scheme, rest = match[1].lower(), match[2]
+    if scheme in _DATAGRAM_SCHEMES and "@" not in rest[1:]:
+        return url
+    authority = re.split(r"[/?#]", rest)[0]
+    tail = rest[len(authority) :]
+    # People leave '/', '?' and '#' unescaped in passwords. SRT and RIST have no login.
+    if "@" in tail and scheme not in _EXTERNAL_SCHEMES and not _CERTAIN_HOST.fullmatch(authority):
+        return f"{scheme}://{_HIDDEN}"
+    if scheme in _EXTERNAL_SCHEMES:
+        authority = authority.partition("&")[0]
+    login, at, place = authority.rpartition("@")
+    host = _HOST.match(place)
+    shown = f"{scheme}://{'' if login else at}{host[0] if host else ''}"
+    path = re.split(r"[?#]", tail)[0]
+    if not path.strip("/"):
+        return shown
+    # The last name of RTMP is the stream key.
+    name = _HIDDEN if scheme.startswith("rtmp") else last_name(path)
+    has_folder = path.count("/") > 1 and name != _HIDDEN
+    return f"{shown}/{_HIDDEN}/{name}" if has_folder else f"{shown}/{name}"
 
 
-def _hide_value(field: str) -> str:
-    key, equals, _ = field.partition("=")
-    return f"{key}={_HIDDEN}" if equals else _HIDDEN
+def last_name(path: str) -> str:
+    """The last name in a URL's path, without its parameters, or *** if it could be a secret."""
+    folder, _, last = path.rpartition("/")
+    name = match[0] if (match := _NAME.match(last)) else ""
+    # After a parameter, a '/' may be a part of its value.
+    is_plain = 0 < len(name) <= _MAX_BARE_NAME_LENGTH and "=" not in folder
+    return name if is_plain or _FILE_NAME.fullmatch(name) else _HIDDEN
 
 
 def _standard_input() -> Address:

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Generator
 from contextlib import closing
+from urllib.parse import unquote_plus
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import Address
@@ -89,7 +90,8 @@ def _cause(log: str, url: str, has_waited: bool) -> str:
             return cause
     if has_waited:
         return NOTHING_ARRIVING
-    for value in sorted(filter(None, urls.settings_of(url).values()), key=len, reverse=True):
+    values = {form for one in urls.settings_of(url).values() for form in (one, unquote_plus(one))}
+    for value in sorted(filter(None, values), key=len, reverse=True):
         log = log.replace(value, "***")
     lines = _CLUTTER.sub("", log).splitlines()
     said = next((line for line in lines if line and "hls protocol" not in line), "")
