@@ -4,7 +4,7 @@ import logging
 import secrets
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any, Literal
@@ -15,14 +15,17 @@ from rr_agent.endpoint import Endpoint
 from rr_agent.playback import Playback
 from rr_agent.shedding import LoadShedder
 from rr_agent.uplink import Uplink
+from rrvqm.errors import InputError
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.extraction.tap import BATCH_S
 from rrvqm.heap import return_free_memory
 from rrvqm.media import NoSignal
 from rrvqm.media.diagnostics import MAX_WARNINGS
+from rrvqm.media.failures import AmbiguousInputError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
 from rrvqm.picture import Frame
+from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
 from rrvqm.wire.messages import AUDIO, CAPABILITIES, SCORING, WIRE_VERSION, Batch, Hello, InputStats
 from rrvqm.wire.stills import StillsMode
 
@@ -42,6 +45,20 @@ Docker allows a container to stop.
 """
 _FLUSH_POLL_S = 0.05
 """While it waits, the agent checks this often whether it has been told to stop."""
+_STOP_GRACE_S = 2.0
+"""A signal that comes this soon after a capture has ended is taken for its cause. When a whole
+pipeline is stopped, the pipe may close first.
+"""
+_SHORTEST_FAILED_RUN_S = 10.0
+"""An agent whose capture has ended runs for at least this long, which outlasts the 5 s of the
+default `signal_lost` rule. One that failed at each restart would otherwise raise no alert, since it
+would never be silent for long either.
+"""
+_LOSS_POLL_S = 0.1
+
+
+class CaptureEndedError(InputError):
+    """A live input has ended or failed. Starting the agent and its capture again may mend that."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +93,8 @@ class Agent(ABC):
         self._silent_since_s: float | None = None
         self._shedder = LoadShedder()
         self._stats_s = -_STATS_INTERVAL_S
-        self._advice: tuple[str, ...] = ()
+        self._failure: tuple[str, ...] = ()
+        """Why the input has ended, as a warning for the server."""
 
     def stop(self, hands_over: bool = False) -> None:
         """Makes `run` send its last batch and return. A signal handler may call it.
@@ -88,21 +106,26 @@ class Agent(ABC):
         self._stop_requests += 1
         self._player.stop()
 
-    def run(self) -> None:
+    def run(self, reports_loss: bool = False) -> None:
         """Runs until the input has ended and the server has all of it, or until `stop`.
 
         Raises `InputError`, or `LinkError` if the server refuses the agent or never acknowledges
-        the last batch.
+        the last batch. Set `reports_loss` for a live input that nothing will open again. Its
+        failure is then reported as a lost signal, and raises `CaptureEndedError`.
         """
+        started_s = time.monotonic()
         try:
-            sent_s = time.monotonic()
-            for item in self._player:
-                self._take(item)
-                now_s = time.monotonic()
-                due_s = sent_s + (self._uplink.batch_s if self._uplink else BATCH_S)
-                if now_s >= due_s or self._is_full:
-                    sent_s = min(max(due_s, now_s - _MAX_CATCH_UP_S), now_s)
-                    self._send(end=False)
+            try:
+                self._play(self._player)
+            except InputError as error:
+                if not reports_loss or isinstance(error, AmbiguousInputError):
+                    raise
+                self._player.stop()
+                self._play(self._lost_signal(error, started_s + _SHORTEST_FAILED_RUN_S))
+                if not self._stop_requests:
+                    self.stop(hands_over=True)
+                    self._finish()
+                    raise CaptureEndedError(str(error)) from None
             self._finish()
         finally:
             if self._uplink is not None:
@@ -120,6 +143,29 @@ class Agent(ABC):
     def _send(self, end: bool) -> None:
         """Makes the next batch and passes it to `_deliver`. `end` marks the run's last one."""
 
+    def _play(self, items: Iterable[Frame | NoSignal]) -> None:
+        sent_s = time.monotonic()
+        for item in items:
+            self._take(item)
+            now_s = time.monotonic()
+            due_s = sent_s + (self._uplink.batch_s if self._uplink else BATCH_S)
+            if now_s >= due_s or self._is_full:
+                sent_s = min(max(due_s, now_s - _MAX_CATCH_UP_S), now_s)
+                self._send(end=False)
+
+    def _lost_signal(self, error: InputError, until_s: float) -> Iterator[NoSignal]:
+        """Stands in for a failed input until `stop`, or else until `until_s` and the grace pass."""
+        failed_s = time.monotonic()
+        while not self._stop_requests and time.monotonic() < failed_s + _STOP_GRACE_S:
+            yield NoSignal(None)
+            time.sleep(_LOSS_POLL_S)
+        while not self._stop_requests:
+            self._failure = (str(error)[:MAX_TEXT_CHARACTERS],)
+            yield NoSignal(failed_s)
+            if time.monotonic() >= until_s:
+                return
+            time.sleep(_LOSS_POLL_S)
+
     def _take(self, item: Frame | NoSignal) -> None:
         since_s = item.since_s if isinstance(item, NoSignal) else None
         if (since_s is None) != (self._silent_since_s is None) and (
@@ -129,13 +175,6 @@ class Agent(ABC):
             self._silent_since_s = since_s
         if isinstance(item, Frame):
             self._take_frame(item)
-
-    def _advise(self, warnings: tuple[str, ...]) -> None:
-        """Sets the warnings about the agent's options that its stats carry, and logs new ones."""
-        for text in warnings:
-            if text not in self._advice:
-                log.warning("%s: %s", self._player.name, text)
-        self._advice = warnings
 
     def _begin_run(self, **hello: Any) -> None:
         """Opens an uplink for a new run. `hello` gives the fields that depend on the role."""
@@ -170,13 +209,22 @@ class Agent(ABC):
             stats, self._stats_s = self._stats(self._uplink, batch.made_s), batch.made_s
         if batch.end and self._hands_over:
             batch = replace(batch, handover=True)
+        overloaded_since_s = self._shedder.overloaded_since_s(
+            self._player.take_overload(), self._player.backlog_s, batch.made_s
+        )
         self._uplink.send(
-            replace(batch, slices=slices, stats=stats, silent_since_s=self._silent_since_s)
+            replace(
+                batch,
+                slices=slices,
+                stats=stats,
+                silent_since_s=self._silent_since_s,
+                overloaded_since_s=overloaded_since_s,
+            )
         )
 
     def _stats(self, uplink: Uplink, now_s: float) -> InputStats:
         stats = self._player.stats()
-        warnings = (*self._shedder.warnings(now_s), *self._advice, *stats.warnings)
+        warnings = (*self._shedder.warnings(now_s), *self._failure, *stats.warnings)
         return replace(
             stats,
             shed_slices=self._shedder.shed_slices,

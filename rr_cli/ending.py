@@ -14,6 +14,8 @@ from contextlib import contextmanager
 from typing import TextIO
 
 EXIT_FAILURE, EXIT_BAD_SETTING = 1, 2
+EXIT_CAPTURE_ENDED = 4
+"""Unlike a failure that needs a person, it tells a supervisor to start the agent again."""
 
 
 @contextmanager

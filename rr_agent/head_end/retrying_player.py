@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from rr_agent.settings import InputSettings
 from rrvqm.errors import InputError
 from rrvqm.media import Multiplexes, NoSignal, Player
-from rrvqm.media.address import Kind, locate, redact
+from rrvqm.media.address import redact
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats
@@ -76,6 +76,9 @@ class RetryingPlayer:
     def backlog_s(self) -> float:
         return 0.0 if self._player is None else self._player.backlog_s
 
+    def take_overload(self) -> float | None:
+        return None if self._player is None else self._player.take_overload()
+
     def stats(self) -> InputStats:
         own = self._diagnostics.stats()
         stats = own if self._player is None else self._player.stats()
@@ -121,8 +124,7 @@ class RetryingPlayer:
 
     def _attempt(self) -> Iterator[Frame | NoSignal]:
         video, options, loop = self._settings.video, self._settings.options, self._settings.loop
-        is_pipe = locate(video).kind is Kind.PIPE
-        with Player(video, options, loop, multiplexes=self._multiplexes) as player:
+        with Player(video, options, loop, self._multiplexes, is_capture=True) as player:
             self._player = player
             for item in player:
                 if self._stopped.is_set():
@@ -134,5 +136,3 @@ class RetryingPlayer:
                     yield item
                 else:
                     yield NoSignal(self._failure.since_s)  # Only a frame ends the loss.
-        if is_pipe:
-            raise InputError(f"{self.name}: the program that writes to this pipe has closed it")

@@ -3,6 +3,7 @@
 import math
 import re
 import signal
+import sys
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rr_cli import options
+from rr_cli.ending import EXIT_CAPTURE_ENDED
 from rr_cli.head_end.signals import STOP_SIGNALS, Signals
 from rr_cli.input_options import with_input_options
 from rr_cli.server_options import (
@@ -270,16 +272,17 @@ def _hand_over(context: typer.Context, settings: "AgentSettings") -> None:
 
 def _run_alone(settings: "AgentSettings") -> None:
     """Plays the input through one agent, until it ends or a signal comes."""
+    from rr_agent.agent import CaptureEndedError
     from rrvqm.media import Player
-    from rrvqm.media.address import locate
+    from rrvqm.media.address import Kind, locate
     from rrvqm.warm_up import warm_up_agent
 
     # The input is checked before the kernels are compiled, so that a missing file is reported at
     # once. It is opened afterwards, so that live video does not pile up meanwhile.
     played = settings.input
-    locate(played.video)
+    is_live = locate(played.video).kind is not Kind.FILE
     warm_up_agent(*settings.kernels)
-    with Player(played.video, played.options, played.loop) as player:
+    with Player(played.video, played.options, played.loop, is_capture=True) as player:
         # An agent connects as soon as it is made, and must then tell the server if it stops. A
         # signal that comes while it is being made is kept until it can.
         early_signals: list[int] = []
@@ -290,4 +293,8 @@ def _run_alone(settings: "AgentSettings") -> None:
             signal.signal(number, lambda *_: agent.stop())
         if early_signals:
             agent.stop()
-        agent.run()
+        try:
+            agent.run(reports_loss=is_live)
+        except CaptureEndedError as error:
+            print(f"rrvqm: {error}", file=sys.stderr)
+            raise typer.Exit(EXIT_CAPTURE_ENDED) from None

@@ -104,12 +104,7 @@ class _Demo:
         ports = free_udp_ports(len(RECEIVERS))
         source = self._processes.start("source agent", "agent", "source", "-", *common)
         for (name, flags), port in zip(RECEIVERS.items(), ports, strict=True):
-            arguments = (
-                f"udp://{LOOPBACK}:{port}?localaddr={LOOPBACK}",
-                "--receiver",
-                name,
-                *flags,
-            )
+            arguments = f"udp://{LOOPBACK}:{port}", "--receiver", name, *flags
             self._processes.start(f"{name} receiver", "agent", "destination", *arguments, *common)
         self._feed = feed = Feed(programme, source.stdin, ports, Soundtrack())
         feed.start()

@@ -18,7 +18,7 @@ class LiveChain:
         source = AgentProcess("-", urls[0], channel, None, *source_flags, stdin=subprocess.PIPE)
         agents = [source]
         for (name, flags), port, url in zip(RECEIVERS.items(), ports, urls[1:], strict=True):
-            address = f"udp://{LOOPBACK}:{port}?localaddr={LOOPBACK}"
+            address = f"udp://{LOOPBACK}:{port}"
             scoring = ("--scoring", "receiver") if name in self_scoring else ()
             agents.append(AgentProcess(address, url, channel, name, *flags, *scoring))
         for agent in agents:

@@ -9,7 +9,7 @@ from rrvqm.wire.payloads import SignatureArray
 
 
 class InputFaultDetector(Struct):
-    """Raises `signal_lost`, `format_changed` (also for a new codec or PID) and `data_gap`."""
+    """Raises `signal_lost`, `format_changed`, `data_gap` and `probe_overloaded`."""
 
     seq: int = 0
     """The last batch seen in this run."""
@@ -29,6 +29,11 @@ class InputFaultDetector(Struct):
             event_log.end("signal_lost", now_s)
         else:
             event_log.begin("signal_lost", batch.silent_since_s + batch.clock_offset_s)
+        if batch.overloaded_since_s is None:
+            event_log.end("probe_overloaded", made_s)
+        else:
+            since_s = batch.overloaded_since_s + batch.clock_offset_s
+            event_log.begin("probe_overloaded", since_s, "the agent could not keep up")
         self._set(batch.format or self.format, batch.stream or self.stream, now_s, event_log)
 
     def set_format(self, video: VideoFormat, time_s: float, event_log: EventLog) -> None:

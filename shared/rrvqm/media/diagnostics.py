@@ -72,7 +72,6 @@ class Diagnostics:
     def count_dropped(self, packets: int) -> None:
         """Counts packets of video that were dropped because the agent was too far behind."""
         self.dropped_packets += packets
-        self.warn("cpu", "the agent cannot keep up, and has dropped video")
 
     def count_undecoded(self) -> None:
         if self.frames:

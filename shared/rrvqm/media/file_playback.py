@@ -48,6 +48,9 @@ class FilePlayback:
         """The earliest time at which the latest frames were available: the start of playback."""
         return self._start_s or 0.0
 
+    def take_overload(self) -> None:
+        """A file waits, so none of it is ever dropped."""
+
     def close(self) -> None:
         self._steps.close()
         self._input.close()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+from rrvqm.errors import InputError
 from rrvqm.media.address import Kind, locate
 from rrvqm.media.demux.input import Input
 from rrvqm.media.diagnostics import Diagnostics
@@ -33,7 +34,8 @@ class Player:
 
     Raises InputError for an unusable file or pipe. A network input is retried for ever, unless it
     is a file on a web server, which ends as any file does. Players that are given the same
-    `multiplexes` receive a live transport stream only once between them.
+    `multiplexes` receive a live transport stream only once between them. With `is_capture`, the end
+    of a pipe raises InputError too.
     """
 
     def __init__(
@@ -42,11 +44,13 @@ class Player:
         options: InputOptions | None = None,
         loop: bool = False,
         multiplexes: Multiplexes | None = None,
+        is_capture: bool = False,
     ) -> None:
         address, options = locate(url), options or InputOptions()
         self.name = address.name
         self._diagnostics = Diagnostics(self.name, live=True)
         self._stopped = False
+        self._may_end = not (is_capture and address.kind is Kind.PIPE)
         self._next_read_due_s: float | None = None
         """When a consumer that keeps up would ask for the next item."""
         self._playback: FilePlayback | LivePlayback
@@ -75,7 +79,11 @@ class Player:
     def backlog_s(self) -> float:
         """How far the consumer is behind real time. Frames that arrive late do not add to it."""
         due_s = self._next_read_due_s
-        return 0.0 if due_s is None else max(0.0, time.monotonic() - due_s)
+        return 0.0 if due_s is None or self._stopped else max(0.0, time.monotonic() - due_s)
+
+    def take_overload(self) -> float | None:
+        """Since when this process has itself lost video, if it has at all since the last call."""
+        return self._playback.take_overload()
 
     def stats(self) -> InputStats:
         return self._diagnostics.stats()
@@ -102,5 +110,7 @@ class Player:
                 time.sleep(min(waiting[0].seen_s, tick_s) - now_s)
             elif (frames := self._playback.next_frames(tick_s - now_s)) is not None:
                 waiting.extend(frames)
-            else:
+            elif self._may_end:
                 return
+            else:
+                raise InputError(f"{self.name}: the program that writes to this pipe has closed it")

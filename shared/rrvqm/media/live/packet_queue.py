@@ -1,6 +1,8 @@
 """The queue between the thread that reads a live input and the thread that decodes it."""
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,7 +48,7 @@ class PacketArrived:
 
 @dataclass(frozen=True, slots=True)
 class PacketsDropped:
-    """Packets were dropped at this point, because the consumer could not keep up."""
+    """Packets were dropped at this point, because this process could not keep up."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +78,8 @@ class PacketQueue:
         self._bytes = 0
         self._changed = threading.Condition()
         self._sender_can_wait = False
+        self.held_up_s = -math.inf
+        """When the sender was last kept waiting by a consumer that was behind."""
         self.closed = False
 
     def put(self, item: Item | Exception) -> None:
@@ -90,6 +94,8 @@ class PacketQueue:
                 if self._bytes and backlog_s > limit_s and not self._sender_can_wait:
                     self.drop_packets()
                 elif is_full:
+                    if backlog_s >= _ON_TIME_BACKLOG_S:
+                        self.held_up_s = time.monotonic()
                     self._changed.wait(_RECHECK_S)
                 else:
                     break

@@ -1,5 +1,6 @@
 """Decoding the packets of a live input, timing its frames, and noticing when its signal is lost."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +19,7 @@ from rrvqm.media.live.packet_queue import (
     PacketQueue,
     PacketsDropped,
 )
-from rrvqm.media.live.pause_detector import PauseDetector
+from rrvqm.media.live.pause_detector import PauseDetector, Pauses
 from rrvqm.media.live.playout_clock import PlayoutClock
 from rrvqm.media.live.reader_thread import ReaderThread
 from rrvqm.media.live.stall_detector import StallDetector
@@ -35,6 +36,10 @@ _LONGEST_GOP_S = 12.0
 """How long a key frame is waited for, before packets that give no frame count as silence."""
 _MAX_LOOK_AHEAD_WAIT_S = 0.5
 """The longest that a frame is held back for later frames to confirm its timestamp."""
+_MAX_STEP_FRAMES = 1.5
+"""A longer step from one frame to the next means that a frame is missing."""
+_DROP_WARNING_S = 60.0
+"""The warning of dropped video is kept for this long after the last drop."""
 _NETWORK_CLOSE_WAIT_S, _PIPE_CLOSE_WAIT_S = 0.5, 0.05
 """How long `close` waits for the reader thread. Waiting lets it close a socket properly, but it
 cannot be interrupted on a silent input.
@@ -74,8 +79,15 @@ class LivePlayback:
         """When the latest frame arrived, and when it was due."""
         self._decoding_since_s = self.ready_s
         """When the decoder last started to wait for a key frame."""
-        self._recovering_until_s = self.ready_s
-        """Until this time, silence and lateness are put down to a pause of this process."""
+        self._silent_from_s = self.ready_s
+        """Silence is counted from this time, which leaves out the pauses of this process."""
+        self._late_until_s = self._held_up_s = self._dropped_s = -math.inf
+        """Packets that arrive before the first are late because this process paused. The others are
+        when it last kept the sender waiting, and when it last gave up video."""
+        self._dropping_since_s: float | None = None
+        self._unreported_drop_s: float | None = None
+        self._latest: Frame | None = None
+        self._uses_udp = address.is_datagram or address.is_external or address.scheme == "rtsp"
         self._pause_detector = PauseDetector()
         self._reader.start()
 
@@ -89,20 +101,20 @@ class LivePlayback:
         item = self._next_item(timeout_s)
         # The clock is read before the check, so that `now_s` cannot include an undetected pause.
         now_s = time.monotonic()
-        if self._pause_detector.was_paused():
-            self._recover_from_pause()
+        if (pauses := self._pause_detector.take()).total_s:
+            self._allow_for(pauses)
         match item:
             case InputOpened() as opened:
                 self._begin(opened)
             case PacketArrived(packet, arrived_s) if self._pipeline is not None:
                 self.ready_s = arrived_s
+                self._silent_from_s = max(self._silent_from_s, arrived_s)
                 frames = self._pipeline.feed(packet, arrived_s)
             case Track() as track if self._pipeline is not None:
                 frames = self._pipeline.change_track(track, self.ready_s)
                 self._decoding_since_s = time.monotonic()
-            case PacketsDropped() if self._pipeline is not None:
-                self._pipeline.mark_break(self._gap_since_s, packets_dropped=True)
-                self._decoding_since_s = time.monotonic()
+            case PacketsDropped():
+                self._skip_to_key_frame()
             case InputEnded(last):
                 frames = self._pipeline.finish(None, self.ready_s) if self._pipeline else []
                 self._ended = last
@@ -112,8 +124,9 @@ class LivePlayback:
                 self._pipeline is not None and now_s - self.ready_s > _MAX_LOOK_AHEAD_WAIT_S
             ):
                 frames = self._pipeline.release()
+        frames, read_late = self._until_own_gap(frames), self.ready_s < self._late_until_s
         if self._stall_detector is not None:
-            frames = self._stall_detector.add(frames)
+            frames = self._stall_detector.add(frames, read_late)
         if not frames:
             undecoded_s = self.ready_s - max(self._frame_arrived_s, self._decoding_since_s)
             if undecoded_s > _LONGEST_GOP_S + self._lost_after_s:
@@ -123,9 +136,18 @@ class LivePlayback:
                 self._mark_signal_lost()
             return []
         self._diagnostics.clear_warning("decode")
-        due = self._clock.schedule(frames, read_late=self.ready_s < self._recovering_until_s)
+        if now_s > self._dropped_s:
+            self._dropping_since_s = None
+        if now_s > self._dropped_s + _DROP_WARNING_S:
+            self._diagnostics.clear_warning("cpu")
+        due = self._clock.schedule(frames, read_late)
         self.lost_since_s, self._frame_arrived_s, self._frame_due_s = None, self.ready_s, due[-1]
         return [replace(frame, seen_s=due_s) for frame, due_s in zip(frames, due, strict=True)]
+
+    def take_overload(self) -> float | None:
+        """Since when this process has itself lost video, if it has at all since the last call."""
+        since_s, self._unreported_drop_s = self._unreported_drop_s, None
+        return self._dropping_since_s if since_s is None else since_s
 
     def close(self) -> None:
         self._queue.close()
@@ -153,22 +175,56 @@ class LivePlayback:
     def _silent_s(self, now_s: float) -> float:
         """How long the sender has been silent, not counting a probe or a pause of this process."""
         probing_s = PROBE_ALLOWANCE_S if self._reader.is_starting else 0.0
-        return now_s - max(self.ready_s + probing_s, self._recovering_until_s)
+        return now_s - self._silent_from_s - probing_s
 
-    def _recover_from_pause(self) -> None:
-        """Keeps a pause of this process from being blamed on the sender.
+    def _allow_for(self, pauses: Pauses) -> None:
+        """Keeps pauses of this process from being blamed on the sender.
 
-        A UDP socket may have overflowed meanwhile, which would look like packet loss. So such an
-        input is reopened, and its queued packets are dropped.
+        After a long one, an input that cannot wait is reopened and its queued packets are dropped.
         """
-        self.ready_s = self._decoding_since_s = time.monotonic()
-        # `ready_s` alone will not do, since a packet that was queued before the pause sets it back.
-        self._recovering_until_s = self.ready_s + PROBE_ALLOWANCE_S
-        address = self._address
-        can_overflow = address.is_datagram or address.is_external or address.scheme == "rtsp"
-        if can_overflow and self._diagnostics.frames:
-            self._reader.must_reopen = True
-            self._queue.drop_packets()
+        now_s = time.monotonic()
+        catch_up_s = PROBE_ALLOWANCE_S if pauses.is_long else min(pauses.total_s, PROBE_ALLOWANCE_S)
+        self._late_until_s = max(self._late_until_s, now_s + catch_up_s)
+        self._silent_from_s = max(
+            self._silent_from_s, min(self._silent_from_s + pauses.total_s, now_s)
+        )
+        if pauses.is_long or self._address.kind is Kind.PIPE:
+            self._held_up_s = now_s
+        if pauses.is_long and self.lost_since_s is None:
+            self._note_overload()
+            if self._uses_udp and self._diagnostics.frames:
+                self._reader.must_reopen = True
+                self._queue.drop_packets()
+
+    def _until_own_gap(self, frames: list[Frame]) -> list[Frame]:
+        """Leaves out the frames from a gap or damage on, if this process may be its cause.
+
+        A sender that is kept waiting, such as a capture that writes to a pipe, throws video away.
+        """
+        held_up_s = max(self._held_up_s, self._queue.held_up_s)
+        is_suspect = not self._uses_udp and self.ready_s < held_up_s + PROBE_ALLOWANCE_S
+        for count, frame in enumerate(frames):
+            before, self._latest = self._latest, frame
+            if is_suspect and before is not None and _shows_loss(before, frame):
+                self._skip_to_key_frame()
+                return frames[:count]
+        return frames
+
+    def _skip_to_key_frame(self) -> None:
+        """Leaves out what follows video that this process has lost, as it would be damaged."""
+        self._note_overload()
+        self._diagnostics.warn("cpu", "the agent cannot keep up, and has dropped video")
+        if self._pipeline is not None:
+            self._pipeline.mark_break(self._gap_since_s, packets_dropped=True)
+
+    def _note_overload(self) -> None:
+        now_s = self._dropped_s = self._decoding_since_s = time.monotonic()
+        self._silent_from_s = now_s + PROBE_ALLOWANCE_S
+        if self._dropping_since_s is None:
+            self._dropping_since_s = self._gap_since_s if self.lost_since_s is None else now_s
+        if self._unreported_drop_s is None:
+            self._unreported_drop_s = self._dropping_since_s
+        self.lost_since_s = None  # Only what arrives can be dropped.
 
     def _begin(self, opened: InputOpened) -> None:
         if opened.replay:
@@ -195,6 +251,17 @@ class LivePlayback:
 
     def _mark_signal_lost(self) -> None:
         if self.lost_since_s is None:
-            self.lost_since_s = self._frame_due_s
+            # Nothing is known of the signal while this process was dropping it.
+            self.lost_since_s = max(self._frame_due_s, self._dropped_s)
+            self._dropping_since_s = None
             if self._pipeline is not None and self._diagnostics.frames:
                 self._pipeline.mark_break(self._gap_since_s)
+
+
+def _shows_loss(before: Frame, frame: Frame) -> bool:
+    """A long gap shows as repeats of the picture before it."""
+    return not frame.after_break and (
+        frame.time_s - before.time_s > _MAX_STEP_FRAMES / frame.fps
+        or frame.picture is before.picture
+        or frame.corrupt_packets > before.corrupt_packets
+    )

@@ -14,8 +14,15 @@ from rrvqm.media.demux.input import Input
 from rrvqm.media.demux.track import Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import STREAM_STOPPED, AmbiguousInputError
-from rrvqm.media.live.packet_queue import InputEnded, InputOpened, PacketArrived, PacketQueue
+from rrvqm.media.live.packet_queue import (
+    InputEnded,
+    InputOpened,
+    PacketArrived,
+    PacketQueue,
+    PacketsDropped,
+)
 from rrvqm.media.network.backoff import Backoff
+from rrvqm.media.network.overflow import OverflowWatch, ReceiveOverflowError
 from rrvqm.media.network.sockets import (
     CONNECT_TIMEOUT_S,
     PROBE_ALLOWANCE_S,
@@ -31,6 +38,8 @@ _OPEN_TIMEOUT_S = 3 * CONNECT_TIMEOUT_S
 """How long opening may take. HLS needs three requests first: two playlists and a segment."""
 _REOPEN_AFTER_SEGMENTS = 4
 """HLS is reopened after this many target durations without video, one more than a lost signal."""
+_RTP_FORMATS = ("rtp", "rtsp", "sdp")
+"""FFmpeg's demuxers that open UDP sockets of their own."""
 
 
 class ReaderThread(threading.Thread):
@@ -52,8 +61,9 @@ class ReaderThread(threading.Thread):
         super().__init__(target=run, args=(self._run,), name="rrvqm-input", daemon=True)
         self._address, self._options, self._diagnostics = address, options, diagnostics
         self._queue, self._loop = queue, loop
-        if multiplexes is None and address.is_external:
-            multiplexes = Multiplexes()  # Reopening the input then leaves the sender connected.
+        if multiplexes is None and (address.is_external or address.is_datagram):
+            # The connection then stays open while the input is reopened, and tells of an overflow.
+            multiplexes = Multiplexes()
         self._shared = multiplexes.share(address, options, diagnostics) if multiplexes else None
         self._finite: bool | None = None
         self.must_reopen = False
@@ -80,21 +90,28 @@ class ReaderThread(threading.Thread):
     def _connect(self) -> bool:
         """Reads one connection to its end. Returns whether to make another."""
         self._backoff.begin_attempt(time.monotonic())
+        watch, has_overflowed = OverflowWatch(), False
         try:
             with closing(self._open()) as opened:
-                self._read(opened)
+                if opened.format in _RTP_FORMATS:
+                    watch.find_sockets()
+                self._read(opened, watch)
             if self._finite:
                 self._replay = self._loop and self._address.kind is Kind.NETWORK
                 self._queue.put(InputEnded(last=not self._replay))
                 return self._replay
             cause = STREAM_STOPPED
+        except ReceiveOverflowError:
+            has_overflowed = True
         except InputError as error:
             is_pipe = self._address.kind is Kind.PIPE
             if is_pipe or (isinstance(error, AmbiguousInputError) and self._finite is None):
                 raise
             cause = self._diagnostics.cause_of(error)
         self.is_starting = False
-        if not self._queue.closed:
+        if has_overflowed or (self._shared is not None and self._shared.take_interruption()):
+            self._queue.put(PacketsDropped())
+        elif not self._queue.closed:
             self._diagnostics.warn("input", f"{cause}; trying again")
             self._queue.wait_until_closed(self._backoff.wait_s(time.monotonic()))
         return True
@@ -110,7 +127,7 @@ class ReaderThread(threading.Thread):
         is_stale |= self._shared is not None and self._shared.is_interrupted
         return self._queue.closed or (not self._finite and is_stale)
 
-    def _read(self, stream: Input) -> None:
+    def _read(self, stream: Input, watch: OverflowWatch) -> None:
         """Queues one connection's packets. `InputOpened` is queued only once there is video."""
         if self._finite is None:
             self._finite = stream.finite
@@ -132,6 +149,7 @@ class ReaderThread(threading.Thread):
             # demuxer flushes an old packet at the end, which must not look like a new signal.
             if self._should_stop():
                 return
+            watch.check()
             if isinstance(item, Track):
                 if opened is None:
                     self._queue.put(item)

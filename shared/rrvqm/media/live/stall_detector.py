@@ -36,8 +36,13 @@ class StallDetector:
         """The media time and the lateness of recent frames."""
         self._held: list[Frame] = []
 
-    def add(self, frames: Sequence[Frame]) -> list[Frame]:
-        """Returns the frames that can be shown. After a pause, a few are held back to judge it."""
+    def add(self, frames: Sequence[Frame], read_late: bool = False) -> list[Frame]:
+        """Returns the frames that can be shown. After a pause, a few are held back to judge it.
+
+        With `read_late`, this process was slow to read the frames, so a pause is not the sender's.
+        """
+        if read_late:
+            return self._release([*self._held, *frames])
         ready = []
         for frame in frames:
             if frame.after_break:

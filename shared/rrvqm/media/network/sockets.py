@@ -1,6 +1,9 @@
 """Receiving the bytes of a UDP, RTP or TCP input, and FFmpeg's settings for network inputs."""
 
+import errno
+import ipaddress
 import re
+import socket
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -9,10 +12,12 @@ from pathlib import Path
 
 import av
 
+from rrvqm.errors import InputError
 from rrvqm.media import tls
 from rrvqm.media.address import Address
 from rrvqm.media.failures import input_error
 from rrvqm.media.network import rtp
+from rrvqm.media.network.overflow import OverflowWatch, ReceiveOverflowError
 from rrvqm.media.options import InputOptions
 
 SIGNAL_LOST_S = 2.0
@@ -43,9 +48,11 @@ That has to happen before the read itself times out.
 _MAX_DATAGRAM_BYTES = 65536
 _MAX_SDP_BYTES = 1 << 16
 """The most that is read of an SDP file, which is normally a few lines long."""
-# Large buffers, so that a busy moment here does not look like loss in the network. FFmpeg's FIFO is
+# Large buffers, so that a busy moment here does not cost any of the video. FFmpeg's FIFO is
 # a ring of 188-byte packets, so all of it becomes resident. These 3.8 MB hold 0.75 s at 40 Mb/s.
-_BUFFERS = {"buffer_size": str(8 << 20), "fifo_size": "20000", "overrun_nonfatal": "1"}
+_BUFFERS = {"buffer_size": str(8 << 20), "fifo_size": "20000"}
+_DATAGRAM_URL = re.compile(r"(\w+://)@?\[?([^]/?]*?)\]?(?::(\d+))?/?(?:\?(.*))?", re.DOTALL)
+"""Its groups are the scheme, the host, the port and the query."""
 _REORDERING = {
     "max_delay": str(round(rtp.REORDER_S * 1e6)),
     "reorder_queue_size": str(rtp.REORDER_PACKETS),
@@ -59,9 +66,12 @@ class OtherPayloadError(Exception):
 def ffmpeg_settings(
     address: Address, options: InputOptions
 ) -> tuple[dict[str, str], tuple[float, float]]:
-    """FFmpeg's options for this input, and the timeouts in seconds for opening and for reading."""
+    """FFmpeg's options for this input, and the timeouts in seconds for opening and for reading.
+
+    Raises InputError if a UDP input names an address on which this machine cannot listen.
+    """
     if address.is_datagram:
-        settings = _BUFFERS | _REORDERING
+        settings = _BUFFERS | _REORDERING | _binding(address)
         if address.scheme == "sdp":
             settings["protocol_whitelist"] = "file,udp,rtp"
         return settings, (SIGNAL_LOST_S + PROBE_ALLOWANCE_S, SIGNAL_LOST_S)
@@ -81,8 +91,9 @@ def byte_stream_url(address: Address) -> str | None:
 def receive(url: str, address: Address, options: InputOptions) -> Generator[bytes, None, None]:
     """Yields the input's bytes as they arrive, without any RTP headers.
 
-    Raises InputError when they stop. Raises `OtherPayloadError`, before it yields anything, for RTP
-    that does not carry a transport stream.
+    Raises InputError when they stop, and `ReceiveOverflowError` before a gap that this machine has
+    made. Raises `OtherPayloadError`, before it yields anything, for RTP that does not carry a
+    transport stream.
     """
     with closing(_read(url, address, options)) as pieces:
         if not address.is_datagram:
@@ -103,12 +114,51 @@ def _read(url: str, address: Address, options: InputOptions) -> Generator[bytes,
     settings, timeout = ffmpeg_settings(address, options)
     size = str(_MAX_DATAGRAM_BYTES)
     settings |= {"raw_packet_size": size, "pkt_size": size}
+    host, port = "", 0
+    if address.is_datagram and (parts := _DATAGRAM_URL.fullmatch(url)):
+        host, port = settings.get("localaddr", parts[2]), int(parts[3] or 0)
+        # With this option, FFmpeg would leave a gap in the bytes and not tell of it.
+        query = re.sub(r"\boverrun_nonfatal(=\w*)?&?", "", parts[4] or "")
+        url = f"{parts[1]}{f'[{host}]' if ':' in host else host}:{port}?{query}"
+    watch, has_opened = OverflowWatch(), False
     try:
         # The "data" format passes each datagram on untouched.
         with av.open(url, format="data", container_options=settings, timeout=timeout) as opened:
-            yield from map(bytes, opened.demux())
+            has_opened = True
+            if address.is_datagram:
+                watch.find_sockets(host, port)
+            for packet in opened.demux():
+                watch.check()
+                yield bytes(packet)
     except av.FFmpegError as error:
+        if has_opened and address.scheme == "udp" and error.errno == errno.EIO:
+            raise ReceiveOverflowError from None  # That is how FFmpeg reports a full FIFO.
         raise input_error(error, address) from None
+
+
+def _binding(address: Address) -> dict[str, str]:
+    """The option that binds a unicast input to its address. FFmpeg would use every interface."""
+    if address.scheme == "sdp":
+        hosts = re.findall(r"^c=IN IP[46] ([\w.:-]+)", _sdp_text(address.target), re.MULTILINE)
+        host = hosts[-1] if hosts else ""
+    else:
+        parts = _DATAGRAM_URL.fullmatch(address.target)
+        host = parts[2] if parts and "localaddr=" not in address.target else ""
+    if not host:
+        return {}
+    try:
+        # IPv4 sorts first, which is what a sender to `localhost` most likely uses.
+        family, kind, _, _, place = min(socket.getaddrinfo(host, 0, type=socket.SOCK_DGRAM))
+        if ipaddress.ip_address(place[0]).is_multicast:
+            return {}
+        with socket.socket(family, kind) as trial:
+            trial.bind(place)
+    except (OSError, UnicodeError):
+        raise InputError(
+            f"{address.name}: {host} is not an address of this machine; give the one that the "
+            "video is sent to, or 0.0.0.0 for any"
+        ) from None
+    return {"localaddr": socket.getnameinfo(place, socket.NI_NUMERICHOST)[0]}
 
 
 def _in_order(datagrams: Iterator[bytes]) -> Iterator[bytes]:
@@ -120,11 +170,7 @@ def _in_order(datagrams: Iterator[bytes]) -> Iterator[bytes]:
 
 def _transport_stream_url(path: str) -> str | None:
     """The URL of an SDP file's stream, if that is one transport stream over RTP."""
-    try:
-        with Path(path).open(errors="replace") as file:
-            text = file.read(_MAX_SDP_BYTES)
-    except OSError:
-        return None
+    text = _sdp_text(path)
     ports = re.findall(r"^m=\w+ (\d+)", text, re.MULTILINE)
     hosts = re.findall(r"^c=IN IP4 ([\w.-]+)", text, re.MULTILINE)
     if len(ports) != 1 or not hosts or not re.search(r"(?im)RTP/AVP 33\s*$|\bMP2T/", text):
@@ -133,3 +179,12 @@ def _transport_stream_url(path: str) -> str | None:
     names = {"incl": "sources", "excl": "block"}
     query = "&".join(f"{names[mode]}={','.join(senders.split())}" for mode, senders in filters)
     return f"rtp://{hosts[-1]}:{ports[0]}?{query}"
+
+
+def _sdp_text(path: str) -> str:
+    """Empty if the file cannot be read, which FFmpeg then reports."""
+    try:
+        with Path(path).open(errors="replace") as file:
+            return file.read(_MAX_SDP_BYTES)
+    except OSError:
+        return ""

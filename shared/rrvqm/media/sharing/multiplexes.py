@@ -31,6 +31,11 @@ class SharedInput:
         """True if the latest `pieces` were cut short because this process fell behind."""
         return self._subscription is not None and self._subscription.is_interrupted
 
+    def take_interruption(self) -> bool:
+        """Returns `is_interrupted`, and resets it. Call it when the `pieces` have been closed."""
+        was_interrupted, self._subscription = self.is_interrupted, None
+        return was_interrupted
+
     def pieces(self, chosen_program: Callable[[], int | None]) -> Generator[bytes, None, None]:
         """Yields the bytes from now on. Once a programme is chosen, the others are left out.
 

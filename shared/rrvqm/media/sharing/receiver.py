@@ -8,6 +8,7 @@ from itertools import chain
 
 from rrvqm.media.live.pause_detector import PauseDetector
 from rrvqm.media.network.backoff import Backoff
+from rrvqm.media.network.overflow import ReceiveOverflowError
 from rrvqm.media.network.sockets import OtherPayloadError
 from rrvqm.media.sharing.connections import Connection
 from rrvqm.media.sharing.router import Batch, Router
@@ -23,7 +24,8 @@ _RECHECK_S = 0.02
 class Receiver:
     """Connects when there is a subscription, and stays connected until it has no players.
 
-    A failure ends every subscription with its cause. All the methods are thread-safe.
+    A failure ends every subscription with its cause, and an overflow of the socket interrupts them.
+    All the methods are thread-safe.
     """
 
     def __init__(self, connection: Connection) -> None:
@@ -86,7 +88,10 @@ class Receiver:
                 self.has_other_payload = isinstance(failure, OtherPayloadError)
                 ended, self._programs = self._programs, {}
             for subscription in ended:
-                subscription.end(failure)
+                if isinstance(failure, ReceiveOverflowError):
+                    subscription.interrupt()
+                else:
+                    subscription.end(failure)
 
     def _wait_for_subscription(self, backoff: Backoff) -> bool:
         """Returns False if the last player has gone instead. The thread must then end."""
@@ -107,7 +112,7 @@ class Receiver:
                     return
                 if self._connection.sender_can_wait:
                     self._wait_for_room()
-                elif pause_detector.was_paused():
+                elif pause_detector.take().is_long:
                     stale_until_s = time.monotonic() + _DRAIN_S
                     for subscription in self._programs:
                         subscription.interrupt()

@@ -109,6 +109,7 @@ def test_a_short_loss_is_a_gap_and_no_break(coded):
         frames = only_frames(play(player, has_frames(120)))
     assert sorted(set(np.diff(places(frames)))) == [1, 21]
     assert not any(frame.after_break for frame in frames)
+    assert player.take_overload() is None
 
 
 def test_a_consumer_far_behind_is_moved_on_to_a_key_frame(coded, decoded, monkeypatch):
