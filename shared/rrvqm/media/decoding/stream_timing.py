@@ -72,11 +72,12 @@ def find_timing(
     )
     timing = Timing(uses_dts=track.decode_order or is_unordered)
     stamps = [timing.stamp(item) for item in first_frames]
-    declared = [*track.header_rates, *([codec_rate] if codec_rate else [])]
+    tick_s = track.tick_s or 0.0
+    declared = [*rates.nominal(track.header_rates, tick_s), *([codec_rate] if codec_rate else [])]
     if codec_rate:
         # Rates that agree with the codec's go first: gaps and a short probe skew a container's.
         declared.sort(key=lambda rate: abs(rate / codec_rate - 1) > _SAME_RATE_TOLERANCE)
-    found = rates.choose(rates.intervals(stamps), declared, track.tick_s or 0.0)
+    found = rates.choose(rates.intervals(stamps), declared, tick_s)
     if asked is not None:
         fps = rates.snap(asked, tolerance=_USER_RATE_TOLERANCE)
         stretch = float(found / fps) if found is not None and on_grid(stamps, found) else 1.0

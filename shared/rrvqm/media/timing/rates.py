@@ -22,6 +22,17 @@ _STANDARD_RATES = (
 )
 _SNAP_TOLERANCE = 0.002
 """The relative distance within which a rate is taken for the nearest standard one."""
+MAX_DRIFT = 0.06
+"""The share by which a clock may run fast or slow, as one does while it is being slewed."""
+_NOMINAL_TOLERANCE = 0.03
+"""A rate from timestamps that is this close to a standard one is that rate, on a drifting clock."""
+_OTHER_RATE_TOLERANCE = 0.005
+"""Steps this close to another standard rate are that rate, though drift could explain them, as it
+could 24 fps after 25."""
+_MAX_TELLING_ERROR = 0.25
+"""A measurement tells two rates apart if its error is under this share of their difference."""
+_MIN_RATE_CHANGE = 0.015
+"""Rates that differ by a smaller share, as 29.97 and 30 do, are not distinct."""
 _MIN_RELATIVE_ERROR = 1e-4
 """The least error of a measured rate, so that even steps still match a header that is rounded."""
 _MAX_DENOMINATOR = 1001
@@ -47,19 +58,48 @@ class MeasuredRate:
     def allows(self, fps: Fraction) -> bool:
         return abs(fps / self.fps - 1) <= self.error
 
+    def drifts_from(self, fps: Fraction) -> bool:
+        """True if these are frames of that rate on a fast or slow clock, and not another rate."""
+        nearest = _nearest_standard(self.fps)
+        tolerance = _OTHER_RATE_TOLERANCE if _are_distinct(nearest, fps) else self.error
+        is_near = abs(nearest / self.fps - 1) <= tolerance
+        # Timestamps prove another rate only if they are steady enough to tell the two apart.
+        is_other = is_near and self.error < _MAX_TELLING_ERROR * abs(nearest / fps - 1)
+        return abs(self.fps / fps - 1) <= MAX_DRIFT and not is_other
+
 
 def snap(fps: Fraction | float, tolerance: float = _SNAP_TOLERANCE) -> Fraction:
     """The nearest standard rate within a relative tolerance, or else a small fraction."""
-    rate = float(fps)
-    nearest = min(_STANDARD_RATES, key=lambda standard: abs(float(standard) - rate))
-    if abs(float(nearest) / rate - 1) <= tolerance:
+    nearest = _nearest_standard(fps)
+    if abs(nearest / float(fps) - 1) <= tolerance:
         return nearest
     return Fraction(fps).limit_denominator(_MAX_DENOMINATOR)
+
+
+def _nearest_standard(fps: Fraction | float) -> Fraction:
+    return min(_STANDARD_RATES, key=lambda standard: abs(float(standard) - fps))
+
+
+def _are_distinct(one: Fraction | float, other: Fraction) -> bool:
+    return abs(one / other - 1) > _MIN_RATE_CHANGE
 
 
 def plausible(*rates: Fraction | None) -> list[Fraction]:
     """The headers' rates, snapped, without any that is missing or is too high or low for video."""
     return [snap(rate) for rate in rates if rate and 1 <= rate <= MAX_FPS]
+
+
+def nominal(container_rates: Sequence[Fraction], tick_s: float) -> list[Fraction]:
+    """A container's rates, the likeliest first, without the drift of the timestamps behind them.
+
+    A whole number, or a rate whose time base counts its frames, was stated and not measured.
+    """
+    return [
+        fps
+        if fps.denominator == 1 or tick_s * fps * _MIN_TICKS_PER_FRAME >= 1
+        else snap(fps, _NOMINAL_TOLERANCE)
+        for fps in sorted(container_rates, key=lambda fps: abs(_nearest_standard(fps) / fps - 1))
+    ]
 
 
 def intervals(stamps: Sequence[float | None]) -> list[float]:
@@ -107,9 +147,18 @@ def choose(
             return fps
     for ratio in HEADER_RATE_RATIOS:
         for fps in declared:
-            if measured.allows(fps * ratio):
+            if measured.allows(fps * ratio) or measured.drifts_from(fps * ratio):
                 return fps * ratio
-    return snap(measured.fps, max(measured.error, _SNAP_TOLERANCE))
+    return snap(measured.fps, max(measured.error, _NOMINAL_TOLERANCE))
+
+
+def changed(steps: Sequence[float], fps: Fraction, declared: Fraction | None) -> Fraction | None:
+    """The new rate that these steps show, or None if they are still those of `fps`."""
+    measured = measure(steps)
+    if measured is None or not _are_distinct(measured.fps, fps) or measured.drifts_from(fps):
+        return None
+    found = choose(steps, [declared] if declared else [])
+    return found if found and _are_distinct(found, fps) and 1 <= found <= MAX_FPS else None
 
 
 def _has_gaps_only(steps: Sequence[float], fps: Fraction) -> bool:

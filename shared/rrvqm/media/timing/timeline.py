@@ -6,10 +6,10 @@ Frames of a variable rate keep their exact times.
 
 import cmath
 import math
+from collections import deque
 from collections.abc import Sequence
 from fractions import Fraction
 
-from rrvqm.geometry import MAX_FPS
 from rrvqm.media.timing import rates
 
 MAX_GAP_S = 10.0
@@ -31,20 +31,25 @@ _EQUAL_STEP_TOLERANCE_S = 2 * rates.ROUNDING_S
 """Two steps are equal if they differ by no more than the rounding of both."""
 _MAX_JITTER_FRAMES = 0.35
 """How far a timestamp may be from the grid and still belong on it. At 0.5, every one would."""
+_MAX_NEXT_JITTER_FRAMES = 0.48
+"""The same for the point that follows the last frame's, which is by far the likeliest."""
 _MIN_STEP_FRAMES = 0.25
 """A shorter step to the nearest grid point means that the last frame already has that point."""
 _MIN_SINGLE_STEP_FRAMES, _MAX_SINGLE_STEP_FRAMES = 0.5, 1.5
 """The range of steps that round to one frame."""
-_DRIFT_GAIN = 0.05
-"""The share of each timestamp's error that the grid follows. It is small, to ignore jitter."""
+_DRIFT_GAIN = 0.125
+"""The share of each timestamp's error that the grid follows. Less would ignore more jitter, but the
+grid lags a drifting clock by the drift over this gain, which must stay under the limit above."""
 _STEPS_TO_SETTLE = 4
 """This many equal steps of one frame period show that the rate is constant again."""
+_FRAMES_TO_SETTLE = 16
+"""If the steps jitter, it takes this many frames on consecutive points of the grid."""
 _STEPS_TO_CHANGE_RATE = 24
 """This many equal steps change the frame rate. Random frame loss hardly ever gives so many."""
 _STEPS_TO_CONFIRM_RATE = 2
 """This many equal steps are enough if the codec's header has announced the new rate."""
-_MIN_RATE_CHANGE = 0.015
-"""A smaller relative change in the steps is treated as clock drift, and not as a new rate."""
+_FRAMES_TO_CHANGE_RATE = 240
+"""If the steps jitter, it takes this many frames to tell a new rate from drift."""
 _FRAMES_TO_UNDO_JUMP = 8
 """A jump is undone if the timestamps return to their old course within this many frames."""
 
@@ -75,6 +80,8 @@ class Timeline:
         """True while frames keep their exact times, and are not put on the grid."""
         self._equal_steps: list[float] = []
         """The latest steps between timestamps, for as long as they have been equal."""
+        self._stamps: deque[float] = deque(maxlen=_FRAMES_TO_CHANGE_RATE)
+        """The timestamps since the rate was last checked."""
 
     def begin(
         self, fps: Fraction, first_stamps: Sequence[float | None] = (), fixed: bool = False
@@ -90,6 +97,7 @@ class Timeline:
         errors = [] if self._variable else _grid_errors(first_stamps, fps)
         self._first_error_s = errors[0] * self._period if errors else 0.0
         self._equal_steps = []
+        self._stamps.clear()
 
     def forget_timestamps(self) -> None:
         """Makes the next frame follow directly, whatever its timestamp."""
@@ -160,19 +168,32 @@ class Timeline:
         self._offset = offset
         nearest = self._snap_to_grid(exact)
         error = nearest - exact
+        is_next = nearest < last + _MAX_SINGLE_STEP_FRAMES * self._period
+        limit_frames = _MAX_NEXT_JITTER_FRAMES if is_next else _MAX_JITTER_FRAMES
         if nearest < last + _MIN_STEP_FRAMES * self._period:
             self._variable = True
-        elif self._is_steady():
-            if self._variable or abs(error) > _MAX_JITTER_FRAMES * self._period:
-                self._variable, self._offset = False, offset + error
+        elif self._variable or abs(error) > limit_frames * self._period:
+            jitter_s = self._jitter_if_constant()
+            self._variable = jitter_s is None or abs(error + jitter_s) > self._period / 2
+            if jitter_s is not None and not self._variable:
+                self._offset = offset + error + jitter_s
                 return nearest
-        elif abs(error) > _MAX_JITTER_FRAMES * self._period:
-            self._variable = True
         if self._variable:
             return nearest if abs(error) <= rates.ROUNDING_S and nearest > last else exact
         # Following the timestamps slowly keeps a drifting clock from ever opening a gap.
         self._offset = offset + _DRIFT_GAIN * error
         return nearest
+
+    def _jitter_if_constant(self) -> float | None:
+        """How late the latest timestamp is, or None unless the latest frames keep to the rate."""
+        if self._is_steady():
+            return 0.0
+        if len(self._stamps) < _FRAMES_TO_SETTLE:
+            return None
+        stamps = [self._stamps[n] for n in range(-_FRAMES_TO_SETTLE, 0)]
+        if not _fills_grid(stamps, self.fps):
+            return None
+        return _grid_errors(stamps, self.fps)[-1] * self._period
 
     def _time_after(self, last: float, waited_s: float | None) -> float:
         """The time of a frame with no usable timestamp: one period later, or after the outage."""
@@ -185,7 +206,8 @@ class Timeline:
     def _is_steady(self) -> bool:
         if len(self._equal_steps) < _STEPS_TO_SETTLE:
             return False
-        return abs(self._equal_steps[-1] - self._period) <= rates.ROUNDING_S
+        error_s = abs(self._equal_steps[-1] - self._period)
+        return error_s <= max(rates.ROUNDING_S, rates.MAX_DRIFT * self._period)
 
     def _follow_rate(self, stamp: float | None, declared: Fraction | None) -> None:
         """Changes the rate after many equal steps, or after a few that confirm a new header."""
@@ -203,16 +225,19 @@ class Timeline:
         if step <= 0:
             return
         self._equal_steps.append(step)
+        self._stamps.append(stamp)
         announced = self._announced if len(self._equal_steps) >= _STEPS_TO_CONFIRM_RATE else None
         if announced and abs(step - 1 / announced) <= rates.ROUNDING_S:
             self._set_rate(announced)
         if len(self._equal_steps) >= _STEPS_TO_CHANGE_RATE:
-            mean = sum(self._equal_steps) / len(self._equal_steps)
-            if abs(mean / self._period - 1) > _MIN_RATE_CHANGE:
-                fps = rates.choose(self._equal_steps, [declared] if declared else [])
-                if fps is not None and 1 <= fps <= MAX_FPS:
-                    self._set_rate(fps)
+            if fps := rates.changed(self._equal_steps, self.fps, declared):
+                self._set_rate(fps)
             del self._equal_steps[:-_STEPS_TO_SETTLE]
+            self._stamps.clear()
+        elif len(self._stamps) == _FRAMES_TO_CHANGE_RATE:
+            if fps := _rate_under_jitter(list(self._stamps), self.fps, declared):
+                self._set_rate(fps)
+            self._stamps.clear()
 
     def _set_rate(self, fps: Fraction) -> None:
         self.fps, self._period, self._announced = fps, 1 / float(fps), None
@@ -221,6 +246,23 @@ class Timeline:
 def on_grid(stamps: Sequence[float | None], fps: Fraction) -> bool:
     """True if the timestamps fit this constant rate, allowing for jitter and missing frames."""
     return all(abs(error) <= _MAX_JITTER_FRAMES for error in _grid_errors(stamps, fps))
+
+
+def _fills_grid(stamps: Sequence[float], fps: Fraction) -> bool:
+    """True if the timestamps fit this constant rate, and no frame is missing or extra."""
+    return round((stamps[-1] - stamps[0]) * fps) == len(stamps) - 1 and on_grid(stamps, fps)
+
+
+def _rate_under_jitter(
+    stamps: Sequence[float], fps: Fraction, declared: Fraction | None
+) -> Fraction | None:
+    """The new constant rate that uneven timestamps show, if there is one."""
+    steps, field_s = rates.intervals(stamps), 1 / float(2 * fps)
+    # Steps of whole fields are missing frames or pulldown, and not jitter.
+    if all(abs(math.remainder(step, field_s)) <= rates.ROUNDING_S for step in steps):
+        return None
+    found = rates.changed(steps, fps, declared)
+    return found if found and _fills_grid(stamps, found) else None
 
 
 def _grid_errors(stamps: Sequence[float | None], fps: Fraction) -> list[float]:

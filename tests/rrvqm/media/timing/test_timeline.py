@@ -39,6 +39,39 @@ def test_a_drifting_clock_opens_no_gap():
     assert numbers(timestamps(range(5000), NTSC), 30) == list(range(5000))
 
 
+_FRAMES = np.arange(600)
+_DRIFTS = {
+    "settling": np.where(_FRAMES < 60, 0.025, 0.003),
+    "for a while": 0.025 * (abs(_FRAMES - 300) < 100),
+    "throughout": np.full(600, 0.02),
+    "wandering": 0.025 * np.sin(_FRAMES / 40),
+}
+
+
+@pytest.mark.parametrize("drift", _DRIFTS)
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize(("fps", "jitter_frames"), [(25, 0), (25, 0.15), (2 * NTSC, 0), (12.5, 0)])
+def test_an_unsteady_clock_changes_neither_rate_nor_place(drift, direction, fps, jitter_frames):
+    jitter = np.random.default_rng(0).uniform(-jitter_frames, jitter_frames, 600)
+    exact = timestamps(np.cumsum(1 + direction * _DRIFTS[drift]) + jitter, fps)
+
+    for stamps in exact, [round(stamp, 3) for stamp in exact]:
+        rows = run(stamps, fps)
+        assert {rate for _, rate, _ in rows} == {fps}
+        assert [round(time * fps, 6) for time, _, _ in rows] == list(range(600))
+
+
+def test_a_frame_that_is_lost_under_a_drifting_clock_leaves_one_gap():
+    kept = [*range(100), *range(101, 200)]
+    assert numbers(timestamps([1.025 * n for n in kept])) == kept
+
+
+def test_jittering_frames_come_back_to_the_grid_after_a_splice():
+    jitter = np.random.default_rng(0).uniform(-0.2, 0.2, 100)
+    found = numbers(timestamps(np.r_[0:30, 31.5:101] + jitter))
+    assert found[50:] == [round(found[50]) + n for n in range(50)]
+
+
 @pytest.mark.parametrize(
     ("stamped", "expected"),
     [
@@ -97,6 +130,26 @@ def test_a_real_change_of_rate_is_followed(old, new, announced, within):
     assert {fps for _, fps, _ in rows[:50]} == {old}
     assert {fps for _, fps, _ in rows[50 + within :]} == {new}
     assert [t for t, _, _ in rows] == pytest.approx(stamps, abs=0.5 / min(old, new) + 1e-6)
+
+
+@pytest.mark.parametrize(("old", "new"), [(24, 25), (25, 24), (50, 48), (25, 30), (25, 50)])
+@pytest.mark.parametrize(("jitter_s", "within"), [(0, 45), (0.003, 480)])
+def test_a_new_rate_is_told_from_drift_and_through_jitter(old, new, jitter_s, within):
+    stamps = np.cumsum([1 / old] * 110 + [1 / new] * 500)
+    stamps += np.random.default_rng(0).uniform(-jitter_s, jitter_s, len(stamps))
+    found = [fps for _, fps, _ in run(stamps.round(3).tolist(), old)]
+
+    assert set(found[:110]) == {old}
+    assert found[110 + within] == pytest.approx(new, rel=0.0011)
+    assert len(set(found)) == 2
+
+
+def test_pulldown_that_begins_later_is_no_change_of_rate():
+    stamps = timestamps(np.cumsum([1] * 50 + [1, 1.5] * 300), NTSC)
+    rows = run(stamps, NTSC)
+
+    assert {fps for _, fps, _ in rows} == {NTSC}
+    assert [t for t, _, _ in rows] == pytest.approx([s - stamps[0] for s in stamps])
 
 
 def test_heavy_loss_is_no_change_of_rate():
