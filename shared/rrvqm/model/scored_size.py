@@ -36,7 +36,3 @@ def _default_height(video: VideoFormat) -> int:
     """The shorter side decides, so that a picture is scored alike when it is turned upright."""
     shorter = min(video.width, video.height)
     return video.height if shorter <= _CODED_HD_ROWS else round(video.height * _HD_ROWS / shorter)
-
-
-def height_warnings(video: VideoFormat, max_height: int | None) -> tuple[str, ...]:
-    return ()

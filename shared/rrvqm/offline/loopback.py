@@ -37,7 +37,7 @@ _STATS_EVERY_BATCHES = 5
 """Once a second, as an agent sends them."""
 _ROUNDING_S = 1e-3
 """A batch this near its length is full, since frame periods do not add up exactly."""
-_HOLD_S, _HOLD_BYTES = 1.6, 1 << 30
+_HOLD_S = 1.6
 """Frames are held for longer than live. Nobody waits for the score, and fewer slices are lost."""
 
 
@@ -81,7 +81,7 @@ class Loopback:
         stills: StillsMode = "off" if is_survey else "calibration"
         self._source_tap = SourceTap(spec.format, stills, spec)
         self._source_faults = SourceFaultDetector(RUN, spec)
-        self._tap = DestinationTap(_HOLD_S, _HOLD_BYTES, stills)
+        self._tap = DestinationTap(_HOLD_S, None, stills)
         self._unchecked: deque[tuple[Slice, SliceFrames]] = deque()
         """Each slice that the session has yet to check, with its pictures."""
         self._advance()
