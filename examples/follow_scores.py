@@ -44,10 +44,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Follow a channel's live quality.")
     parser.add_argument("channel")
     parser.add_argument("--server", default="http://127.0.0.1:8080")
+    parser.add_argument("--insecure-server", action="store_true", help="send a token without TLS")
     args = parser.parse_args()
 
+    token = os.environ.get("RRVQM_TOKEN")
     try:
-        with rrvqm.Client(args.server, os.environ.get("RRVQM_TOKEN")) as client:
+        with rrvqm.Client(args.server, token, insecure_server=args.insecure_server) as client:
             follow(client, args.channel)
     except rrvqm.RrvqmError as error:
         sys.exit(str(error))
