@@ -1,7 +1,9 @@
 """`rrvqm compare`."""
 
 import json
+import logging
 import math
+import sys
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,9 +18,12 @@ from rrvqm.errors import SettingError
 
 if TYPE_CHECKING:
     from rrvqm.media import InputOptions
+    from rrvqm.offline.gate import Gate
 
-_EXIT_ABOVE_THRESHOLD = 3
-"""Not 1 or 2, so that a script can tell a poor score from a failure or a bad option."""
+log = logging.getLogger(__name__)
+
+_EXIT_GATE_FAILED = 3
+"""Not 1 or 2, so that a script can tell a poor encode from an error or a bad option."""
 
 
 class Profile(StrEnum):
@@ -43,7 +48,21 @@ def compare(
     ] = 0,
     fail_above: Annotated[
         float | None,
-        typer.Option(envvar="RRVQM_FAIL_ABOVE", metavar="VQM", help="Exit 3 if VQM is above this."),
+        options.option(
+            "fail-above",
+            "VQM",
+            "Exit 3 if any window's VQM is above this, the picture or the sound has a fault, or a "
+            "part is missing.",
+        ),
+    ] = None,
+    allow: Annotated[
+        list[str] | None,
+        options.option(
+            "allow",
+            "EVENT|unscored",
+            "Let this pass --fail-above: an event such as freeze, overlay or audio_lost; "
+            "audio_early, audio_late, audio_faint or audio_loud; or unscored. May be repeated.",
+        ),
     ] = None,
     as_json: options.Json = False,
     csv: Annotated[
@@ -60,15 +79,16 @@ def compare(
     input_options: "InputOptions",
 ) -> None:
     """Score a recording against its original."""
-    if fail_above is not None and not math.isfinite(fail_above):
-        raise SettingError("--fail-above must be a number")
-    # This may log a warning, which must come before the progress bar takes the terminal.
+    # These may log a warning, which must come before the progress bar takes the terminal.
+    gate = _gate(fail_above, allow or [])
     budget_bps = options.parse_budget(budget, profile.value)
 
     files = ReportFiles(csv, report, (reference, processed), as_json)
 
+    from msgspec import to_builtins
+
     from rrvqm.offline.comparing import compare_videos
-    from rrvqm.offline.report import describe
+    from rrvqm.offline.report import describe, failure_lines
 
     with files.written_if_unaligned(), frame_progress() as progress:
         result = compare_videos(
@@ -86,8 +106,27 @@ def compare(
             review=files.request,
         )
 
-    if not files.use_standard_output:
-        print(json.dumps(result.to_dict()) if as_json else describe(result))
+    failures = gate.failures(result) if gate else ()
+    if files.use_standard_output:
+        sys.stderr.writelines(f"{line}\n" for line in failure_lines(failures))
+    elif as_json:
+        verdict = {"failures": to_builtins(failures)} if gate else {}
+        print(json.dumps(result.to_dict() | verdict))
+    else:
+        print(describe(result, failures))
     files.write()
-    if fail_above is not None and result.vqm > fail_above:
-        raise typer.Exit(_EXIT_ABOVE_THRESHOLD)
+    if failures:
+        raise typer.Exit(_EXIT_GATE_FAILED)
+
+
+def _gate(fail_above: float | None, allow: list[str]) -> "Gate | None":
+    from rrvqm.offline.gate import Gate, checked_allowed
+
+    allowed = checked_allowed("--allow", allow)
+    if fail_above is None:
+        if allowed:
+            log.warning("--allow has no effect without --fail-above")
+        return None
+    if not math.isfinite(fail_above):
+        raise SettingError("--fail-above must be a number")
+    return Gate(fail_above=fail_above, allow=allowed)

@@ -18,6 +18,7 @@ __all__ = [
     "Client",
     "Comparison",
     "DecodedVideo",
+    "Gate",
     "InputError",
     "Picture",
     "Progress",
@@ -30,6 +31,7 @@ _LAZY_MODULES = {
     "Client": "rrvqm.client",
     "Comparison": "rrvqm.comparison",
     "DecodedVideo": "rrvqm.offline.decoded_video",
+    "Gate": "rrvqm.offline.gate",
     "Picture": "rrvqm.picture",
     "Progress": "rrvqm.offline.progress",
     "compare": "rrvqm.offline.comparing",
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from rrvqm.comparison import Comparison
     from rrvqm.offline.comparing import compare
     from rrvqm.offline.decoded_video import DecodedVideo
+    from rrvqm.offline.gate import Gate
     from rrvqm.offline.progress import Progress
     from rrvqm.picture import Picture
 else:

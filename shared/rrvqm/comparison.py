@@ -20,6 +20,7 @@ __all__ = [
     "Calibration",
     "Comparison",
     "Event",
+    "Failure",
     "InputOptionsDict",
     "OverallCalibration",
     "PinsDict",
@@ -46,6 +47,17 @@ class Unscored(Struct, frozen=True):
     reason: str
     at_least: bool = False
     """The input goes on for longer than could be counted."""
+
+
+class Failure(Struct, frozen=True):
+    """One reason for which a comparison does not pass a `Gate`."""
+
+    kind: str
+    """Either "vqm", or the name that would allow it, such as "freeze" or "unscored"."""
+    detail: str
+
+    def __str__(self) -> str:
+        return self.detail if self.detail.startswith(self.kind) else f"{self.kind}: {self.detail}"
 
 
 class Bandwidth(Struct, frozen=True):
@@ -99,6 +111,8 @@ class Comparison(Struct, frozen=True, kw_only=True):
     """The same for the reference."""
     timeline: tuple[Score, ...]
     """A score each second over a rolling window, using the alignment that was found first."""
+    worst_second: Score | None
+    """The worst score of a second by itself, among those with no event of the picture near them."""
     bandwidth: Bandwidth
     input_warnings: tuple[str, ...]
     """What was odd about the inputs, such as a truncated file. These are also logged."""

@@ -45,7 +45,7 @@ def master(clip, tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("frames", "crf", "status", "words"),
-    [(100, 14, 0, "VQM 0."), (100, 45, 3, "FAIL: VQM reaches"), (60, 14, 3, "ends first")],
+    [(100, 14, 0, "VQM 0."), (100, 45, 3, "FAIL: vqm: the whole video"), (60, 14, 3, "ends first")],
 )
 def test_gate_encode(clip, master, tmp_path, frames, crf, status, words):
     encode = write_clip(tmp_path / "encode.mp4", clip[:frames], crf=crf)

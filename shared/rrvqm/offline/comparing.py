@@ -21,7 +21,7 @@ from rrvqm.offline.pairing import Pairing
 from rrvqm.offline.passes import RUN
 from rrvqm.offline.progress import Progress
 from rrvqm.offline.review import Review, ReviewRequest
-from rrvqm.offline.seconds import by_second, unmeasured_seconds
+from rrvqm.offline.seconds import by_second, unmeasured_seconds, worst_second
 from rrvqm.offline.unscored import find_unscored
 from rrvqm.results import Calibration, Event
 from rrvqm.scoring.window import score_of, slice_seconds
@@ -148,14 +148,16 @@ def _score(
     fields["calibration"] = _overall(whole.calibration, spec)
     fields["audio"] = pairing.sound.audio
     del fields["time"]
+    events = _final(pairing.events)
     return Comparison(
         **fields,
         unscored=tuple(unscored),
         format=spec.format,
         reference_size=pairing.reference_size,
-        events=_final(pairing.events),
+        events=events,
         source_events=_final(pairing.source_events),
         timeline=tuple(measured.timeline),
+        worst_second=worst_second(measured, spec, events),
         bandwidth=_bandwidth(pairing, spec, measured.slice_bytes),
         input_warnings=tuple(warnings),
     )

@@ -1,10 +1,12 @@
 """The table that `rrvqm compare` prints."""
 
+from collections.abc import Sequence
+
 from msgspec import structs
 
-from rrvqm.comparison import Comparison, OverallCalibration, Unscored
+from rrvqm.comparison import Comparison, Failure, OverallCalibration, Unscored
 from rrvqm.geometry import Geometry, Region
-from rrvqm.results import Audio, Calibration, Event
+from rrvqm.results import Audio, Calibration, Event, Score
 
 MEANINGS = {
     "si_loss": "blur",
@@ -25,10 +27,12 @@ _Row = tuple[str, str]
 """A label and its text."""
 
 
-def describe(result: Comparison) -> str:
+def describe(result: Comparison, failures: Sequence[Failure] = ()) -> str:
     """The score, what each of the model's parameters cost, and how the videos were aligned."""
     error = f" +/- {result.vqm_error:.3f}" if result.vqm_error is not None else ""
     lines = [f"VQM {result.vqm:.3f}{error}   MOS {result.mos:.2f}   {result.rating}", ""]
+    if failures:
+        lines[0] += f"   FAILS: {', '.join(dict.fromkeys(each.kind for each in failures))}"
     lines.append(f"{'Parameter':<15}{'Value':>9}{'Cost':>8}  {'':<{_BAR_COLUMNS}}  What it sees")
     shares = cost_shares(result.contributions)
     for name, cost in result.contributions.items():
@@ -36,8 +40,15 @@ def describe(result: Comparison) -> str:
         value = result.parameters[name]
         lines.append(f"{name:<15}{value:>9.4f}{cost:>8.3f}  {bar}  {MEANINGS[name]}")
     lines.append("")
-    lines += [f"{label:<13}{text}" for label, text in _rows(result)]
-    return "\n".join(lines)
+    return "\n".join(lines + _lines(_rows(result)) + failure_lines(failures))
+
+
+def failure_lines(failures: Sequence[Failure]) -> list[str]:
+    return _lines(_listed("Fails", list(map(str, failures))))
+
+
+def _lines(rows: list[_Row]) -> list[str]:
+    return [f"{label:<13}{text}" for label, text in rows]
 
 
 def cost_shares(contributions: dict[str, float]) -> dict[str, float]:
@@ -54,8 +65,7 @@ def _rows(result: Comparison) -> list[_Row]:
         rows.insert(0, ("Cause", result.cause))
     if result.timeline:
         worst = max(result.timeline, key=lambda score: score.vqm)
-        text = f"VQM {worst.vqm:.3f}, ending at {worst.time:.1f} s"
-        rows.append(("Worst window", f"{text}: {worst.cause}" if worst.cause else text))
+        rows.append(("Worst window", score_text(worst)))
 
     found, rates = result.calibration, result.bandwidth
     sent = f"source {rates.source_kbps:,.0f}, destination {rates.destination_kbps:,.0f}"
@@ -71,6 +81,11 @@ def _rows(result: Comparison) -> list[_Row]:
     return rows
 
 
+def score_text(score: Score) -> str:
+    text = f"VQM {score.vqm:.3f}, ending at {score.time:.1f} s"
+    return f"{text}: {score.cause}" if score.cause else text
+
+
 def sound_rows(result: Comparison) -> list[_Row]:
     """There are none if the reference has no sound."""
     if (audio := result.audio) is None:
@@ -83,12 +98,12 @@ def sound_rows(result: Comparison) -> list[_Row]:
     return [("Lip-sync", text), ("Loudness", loudness)]
 
 
-def lip_sync_text(audio: Audio) -> str:
+def lip_sync_text(audio: Audio, when: str = "") -> str:
     if audio.offset_ms is None:
         return f"not measured: {audio.reason}"
     side = "late" if audio.offset_ms > 0 else "early"
     text = f"sound {abs(audio.offset_ms):.0f} ms {side}" if round(audio.offset_ms) else "in step"
-    return text + ", which viewers do not accept" * audio.is_out_of_step
+    return text + when + ", which viewers do not accept" * audio.is_out_of_step
 
 
 def worst_lip_sync(result: Comparison) -> tuple[float, Audio] | None:

@@ -11,7 +11,8 @@ from rrvqm.comparison import Comparison
 from rrvqm.defaults import DEFAULT_WINDOW_S
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.measuring import Measurements, second_of
-from rrvqm.results import Score
+from rrvqm.offline.passes import RUN
+from rrvqm.results import Event, Score
 from rrvqm.scoring.cause import PACKET_LOSS
 from rrvqm.scoring.loss import LossDamage
 from rrvqm.scoring.window import ScoredSlice, score_of, slice_seconds
@@ -54,9 +55,7 @@ def by_second(
     result: Comparison, measured: Measurements, spec: FeatureSpec, length_s: float
 ) -> list[Second]:
     """`length_s` is that of the processed video."""
-    slices = defaultdict[int, list[ScoredSlice]](list)
-    for piece in _with_hindsight(measured.slices):
-        slices[second_of(piece.time_s)].append(piece)
+    slices = _slices_by_second(measured.slices)
     timeline = {second_of(score.time): score for score in result.timeline}
     scored = _overlaps((s.processed_s, s.processed_s + s.length_s, "") for s in measured.stretches)
     gaps = (part for part in result.unscored if part.input == "processed")
@@ -82,6 +81,30 @@ def by_second(
     # The few frames after the last whole slice do not make a second that was not measured.
     last_s = max(length_s - slice_seconds(spec), max(slices) + 1)
     return [row(start_s) for start_s in _seconds_of(0.0, last_s)]
+
+
+def worst_second(
+    measured: Measurements, spec: FeatureSpec, events: Iterable[Event]
+) -> Score | None:
+    """Leaves out the seconds whose damage an event names already, and those beside them."""
+    named = _overlaps(
+        (event.start - 1, (event.end or event.start) + 1, "")
+        for event in events
+        if event.type in (*_SCORED_EVENTS, "content_mismatch")
+    )
+    scores = (
+        score_of(own, spec, RUN, measured.calibration)
+        for start_s, own in _slices_by_second(measured.slices).items()
+        if start_s not in named and len(own) * slice_seconds(spec) >= _LEAST_SCORED_SHARE
+    )
+    return max(scores, key=lambda score: score.vqm, default=None)
+
+
+def _slices_by_second(slices: list[ScoredSlice]) -> defaultdict[int, list[ScoredSlice]]:
+    found = defaultdict[int, list[ScoredSlice]](list)
+    for piece in _with_hindsight(slices):
+        found[second_of(piece.time_s)].append(piece)
+    return found
 
 
 def _with_hindsight(slices: list[ScoredSlice]) -> list[ScoredSlice]:

@@ -12,7 +12,7 @@ _LEAST_GAP_FRAMES = 0.75
 """A shorter gap is only rounding, or the phase between two frame rates."""
 _EVENT_REACH_S = 1.0
 """An event explains a gap that is this close to it, since whole slices around it are left out."""
-_EVENT_REASONS = {
+EVENT_REASONS = {
     "content_mismatch": "the pictures do not match",
     "freeze": "the processed video is frozen",
     "black": "the processed video is black",
@@ -105,5 +105,5 @@ def _cause(start_s: float, end_s: float, events: Sequence[Event]) -> str:
         if event.start - _EVENT_REACH_S <= end_s
         and start_s <= (event.end or event.start) + _EVENT_REACH_S
     }
-    reasons = (reason for kind, reason in _EVENT_REASONS.items() if kind in near)
+    reasons = (reason for kind, reason in EVENT_REASONS.items() if kind in near)
     return next(reasons, "the two could not be aligned")

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.commands import compare, rrvqm
 from tests.support.transport import encode_ts
-from tests.support.video import pictures, read_frames
+from tests.support.video import pictures, read_frames, write_clip
 
 
 def test_the_table_says_what_each_parameter_cost(files):
@@ -82,6 +82,28 @@ def test_a_score_above_the_threshold_is_printed_and_exits_3(files):
 
     assert (failed.returncode, failed.stdout[:3]) == (3, b"VQM")
     assert rrvqm(*pair, "--fail-above", 0.9).returncode == 0
+
+
+def test_a_file_that_is_cut_short_fails_and_says_why_in_every_output(files, tmp_path):
+    short = write_clip(tmp_path / "short.y4m", pictures(100)[:50])
+    gate = "compare", files / "reference.y4m", short, "--calibration", "none", "--fail-above", 0.4
+    why = "2.00 s of the reference, from 2.00 s: the processed video ends first"
+    text, document, rows = rrvqm(*gate), rrvqm(*gate, "--json"), rrvqm(*gate, "--csv", "-")
+    allowed = rrvqm(*gate, "--json", "--allow", "freeze", "--allow", "unscored")
+
+    lines = text.stdout.decode().splitlines()
+    assert [done.returncode for done in (text, document, rows, allowed)] == [3, 3, 3, 0]
+    assert lines[0].endswith("FAILS: unscored") and lines[-1].endswith(f"unscored: {why}")
+    assert json.loads(document.stdout)["failures"] == [{"kind": "unscored", "detail": why}]
+    assert lines[-1] in rows.stderr.decode() and b"Fails" not in rows.stdout
+    assert json.loads(allowed.stdout)["failures"] == []
+
+
+def test_a_wrong_name_to_allow_is_refused_before_anything_is_read():
+    done = rrvqm("compare", "absent.mp4", "absent.ts", "--fail-above", 0.4, "--allow", "mute")
+
+    assert done.returncode == 2
+    assert b"--allow must be one of" in done.stderr and b"'audio_lost'" in done.stderr
 
 
 def test_a_pin_overrides_what_would_be_found(files):
