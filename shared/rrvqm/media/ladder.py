@@ -7,6 +7,7 @@ from pathlib import Path
 from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Kind, locate
 from rrvqm.media.manifests import is_manifest
+from rrvqm.media.network.backoff import Patience
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import PartReader
 from rrvqm.media.rendition_names import Listed
@@ -42,7 +43,7 @@ def renditions(video: str, options: InputOptions | None = None) -> list[Renditio
     if address.kind is not Kind.FILE and address.scheme not in WEB_SCHEMES:
         raise InputError(f"{address.name}: is not an HLS playlist or a DASH manifest")
     url = address.target if address.scheme else Path(address.target).as_uri()
-    with closing(WebClient(url, address.name, options)) as client:
+    with closing(WebClient(url, address.name, options, Patience(is_live=True))) as client:
         fetcher = Fetcher(address, client)
         with fetcher.document(url) as (pieces, url):
             content = PartReader(pieces)

@@ -2,6 +2,7 @@ from itertools import chain
 
 import pytest
 
+from tests.rrvqm.media.cdn import Cdn, write_package
 from tests.rrvqm.media.senders import FPS, files_in, web_server
 from tests.support.video import encode_live, pictures, read_frames
 
@@ -33,3 +34,21 @@ def site(tmp_path):
     """Serves `tmp_path`."""
     with web_server(files_in(tmp_path)) as host:
         yield f"http://{host}"
+
+
+@pytest.fixture(scope="session")
+def package(tmp_path_factory):
+    """The folder of the segments that the files in `manifests` name, and of `own.mpd` for them."""
+    return write_package(tmp_path_factory.mktemp("package"))
+
+
+@pytest.fixture(scope="session")
+def packaged(package):
+    """The pictures in those segments."""
+    return [frame.picture for frame in read_frames(package / "own.mpd")]
+
+
+@pytest.fixture
+def cdn(tmp_path, package):
+    with Cdn(tmp_path / "cdn", package).serving() as serving:
+        yield serving

@@ -9,7 +9,8 @@ from urllib.parse import urljoin
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from rrvqm.media.sound.choice import language_tag
+from rrvqm.media.hls.playlist import UnplayableError
+from rrvqm.media.sound.choice import Listing, language_tag
 
 _NUMBER = r"(\d+(?:\.\d*)?)"
 _DURATION = re.compile(
@@ -17,6 +18,9 @@ _DURATION = re.compile(
 )
 _UNITS_S = 86400, 3600, 60, 1
 _ADDRESSING = ("SegmentTemplate", "SegmentList", "SegmentBase")
+_SUPPLEMENTARY_ROLES = ("description", "commentary", "enhanced-audio-intelligibility")
+_SUPPLEMENTARY_PURPOSES = ("1", "2")
+"""In TV-Anytime's AudioPurposeCS, which DVB uses: for the visually and the hearing impaired."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +28,7 @@ class Representation:
     id: str
     size: tuple[int, int] | None
     bandwidth_bps: int
-    language: str
+    listing: Listing
     base_url: str
     addressing: Element
     """Its SegmentTemplate, SegmentList or SegmentBase, with all that it inherits."""
@@ -46,10 +50,8 @@ class Manifest:
     """Those that have video. There is at least one."""
     live_since_s: float | None
     """When a live stream's timeline began, in Unix time. None if it is on demand."""
-
-
-class UnplayableError(ValueError):
-    """The manifest is well formed, and cannot be played. The message says why."""
+    location: str | None
+    """Where a live manifest asks to be reloaded from."""
 
 
 def parse(content: bytes, url: str) -> Manifest:
@@ -63,11 +65,13 @@ def parse(content: bytes, url: str) -> Manifest:
     if not any(period.videos for period in periods):
         is_protected = root.find(".//ContentProtection") is not None
         raise UnplayableError("its video is encrypted" if is_protected else "has no video stream")
-    live_since_s = None
+    live_since_s = location = None
     if root.get("type") == "dynamic":
         since = datetime.fromisoformat(root.get("availabilityStartTime", "1970-01-01").strip())
         live_since_s = since.replace(tzinfo=since.tzinfo or UTC).timestamp()
-    return Manifest(tuple(period for period in periods if period.videos), live_since_s)
+        if moved := root.findtext("Location", "").strip():
+            location = urljoin(url, moved)
+    return Manifest(tuple(period for period in periods if period.videos), live_since_s, location)
 
 
 class _TreeWithoutEntities(ElementTree.TreeBuilder):
@@ -124,6 +128,15 @@ def _is_main(track: Element) -> bool:
     return track.find("Role[@value='main']") is not None
 
 
+def _is_supplementary(track: Element) -> bool:
+    """True for audio description and the like, even if it also has the role `main`."""
+    for one in (*track.iter("Role"), *track.iter("Accessibility")):
+        is_purpose = "AudioPurposeCS" in one.get("schemeIdUri", "")
+        if one.get("value") in (_SUPPLEMENTARY_PURPOSES if is_purpose else _SUPPLEMENTARY_ROLES):
+            return True
+    return False
+
+
 def _is_playable(element: Element) -> bool:
     """False if it is encrypted, or holds only the few frames that a player shows as it winds."""
     properties = element.findall("EssentialProperty")
@@ -140,7 +153,7 @@ def _representation(levels: Sequence[Element], stated: dict[str, str], url: str)
         stated.get("id", ""),
         (width, height) if min(width, height) > 0 else None,
         int(stated.get("bandwidth", 0)),
-        language_tag(stated.get("lang")),
+        Listing(language_tag(stated.get("lang")), is_supplementary=_is_supplementary(levels[-2])),
         url,
         _inherited([one for level in levels for one in level if one.tag in _ADDRESSING]),
     )

@@ -8,18 +8,20 @@ from dataclasses import dataclass
 from urllib.parse import urljoin
 from xml.etree.ElementTree import Element
 
-from rrvqm.media.dash.manifest import Period, Representation, UnplayableError
-from rrvqm.media.hls.playlist import Resource
+from rrvqm.media.dash.manifest import Period, Representation
+from rrvqm.media.hls.playlist import Resource, UnplayableError
 
 MAX_SEGMENTS = 200_000
 """The most that a stream on demand may have. It is over two days of one-second segments."""
 _LIVE_SEGMENTS = 64
 """Only the latest of a live period are listed, since a player is never further behind."""
+EARLY_SEGMENTS = 3
+"""How many of a live period are listed before they are due, in case the sender's clock is fast."""
 _MAX_INDEX_BYTES = 1 << 20
 """A segment index has at most 65,535 entries of 12 bytes."""
 _IDENTIFIER = re.compile(r"\$(?:(\w+)(?:%0(\d{1,2})d)?)?\$")
 _ROUNDING = 1e-3
-"""The share of a segment by which a period's stated duration may exceed its segments'."""
+"""The share of a segment by which a period's duration, or the time, may be rounded."""
 
 Read = Callable[[Resource], bytes]
 """Fetches a byte range. Raises InputError."""
@@ -29,11 +31,15 @@ Read = Callable[[Resource], bytes]
 class Entry:
     """One segment. Its times count from the start of its period."""
 
+    sequence: int
+    """It rises through the period, and stays the same when a live manifest drops earlier ones."""
     resource: Resource
     start_s: float
     duration_s: float
     is_predicted: bool = False
     """True if only the clock says that it exists by now."""
+    is_due: bool = True
+    """False if it ends in the future. A live manifest may list it ahead of time."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +52,9 @@ class _Run:
     count: int
     is_open: bool
     """True if the manifest does not say how many there are."""
+
+    def ended_by(self, time: float) -> int:
+        return min(max(math.floor((time - self.start) / self.duration + _ROUNDING), 0), self.count)
 
 
 def header_of(representation: Representation) -> Resource | None:
@@ -76,14 +85,18 @@ def entries_of(
         return _in_one_file(representation, period, read)
     listed = addressing.findall("SegmentURL")
     timescale, first = int(addressing.get("timescale", 1)), int(addressing.get("startNumber", 1))
+    has_timeline = addressing.find("SegmentTimeline") is not None
     runs = list(_runs(addressing, period.duration_s, elapsed_s, len(listed)))
     total = sum(run.count for run in runs)
     if elapsed_s is None and total > MAX_SEGMENTS:
         raise UnplayableError(f"its manifest has over {MAX_SEGMENTS} segments")
-    skipped = 0 if elapsed_s is None else total - _LIVE_SEGMENTS
     entries, zero_s = [], offset_s(representation)
+    due, wanted = total, range(total)
+    if elapsed_s is not None:
+        due = sum(run.ended_by((zero_s + elapsed_s) * timescale) for run in runs)
+        wanted = range(due - _LIVE_SEGMENTS, due + EARLY_SEGMENTS)
     for run in runs:
-        for index in range(max(run.index, skipped), run.index + run.count):
+        for index in range(max(run.index, wanted.start), min(run.index + run.count, wanted.stop)):
             start = run.start + (index - run.index) * run.duration
             if addressing.tag == "SegmentTemplate":
                 values = {"Number": first + index, "Time": start}
@@ -94,7 +107,10 @@ def entries_of(
             else:
                 break
             times_s = start / timescale - zero_s, run.duration / timescale
-            entries.append(Entry(resource, *times_s, run.is_open and elapsed_s is not None))
+            is_predicted = elapsed_s is not None and (run.is_open or due < total)
+            # A list with no timeline has only its start number to say how many it has dropped.
+            sequence = start if has_timeline else first + index
+            entries.append(Entry(sequence, resource, *times_s, is_predicted, index < due))
     return entries
 
 
@@ -106,9 +122,8 @@ def _runs(
     steps = [step.attrib for step in addressing.findall("SegmentTimeline/S")]
     if addressing.find("SegmentTimeline") is None:
         duration = addressing.get("duration") or str(round(period_s * timescale))
-        # A live list drops its first segments, and then says how many with its start number.
-        dropped = int(addressing.get("startNumber", 1)) - 1 if listed else 0
-        steps = [{"t": str(zero + dropped * int(duration)), "d": duration, "r": str(listed - 1)}]
+        first = zero + int(addressing.get("eptDelta", 0))
+        steps = [{"t": str(first), "d": duration, "r": str(listed - 1)}]
     index = start = 0
     for step, following in zip(steps, [*steps[1:], {}], strict=False):
         start, length, repeats = int(step.get("t", start)), int(step["d"]), int(step.get("r", 0))
@@ -128,7 +143,7 @@ def _runs(
 def _in_one_file(representation: Representation, period: Period, read: Read) -> list[Entry]:
     """The parts that an MP4's segment index lists, or else all the file after its header."""
     index = _resource(representation, None, representation.addressing.get("indexRange"))
-    whole = [Entry(Resource(index.url, index.start or None), 0.0, _known(period.duration_s))]
+    whole = [Entry(0, Resource(index.url, index.start or None), 0.0, _known(period.duration_s))]
     if index.start is None or not 0 < (index.length or 0) <= _MAX_INDEX_BYTES:
         return whole
     box = read(index)
@@ -136,12 +151,14 @@ def _in_one_file(representation: Representation, period: Period, read: Read) -> 
         return whole
     # The layout is that of ISO/IEC 14496-12, section 8.16.3.
     layout = struct.Struct(">I12xIQQ2xH" if box[8] else ">I12xIII2xH")
-    size, timescale, _, gap, count = layout.unpack_from(box)
+    size, timescale, earliest, gap, count = layout.unpack_from(box)
     entries, at, start_s = [], index.start + size + gap, 0.0
+    if zero_s := offset_s(representation):
+        start_s = earliest / timescale - zero_s
     for length, ticks, _ in struct.iter_unpack(">III", box[layout.size :][: 12 * count]):
         if length >> 31:
             return whole  # It refers to further indexes.
-        entries.append(Entry(Resource(index.url, at, length), start_s, ticks / timescale))
+        entries.append(Entry(at, Resource(index.url, at, length), start_s, ticks / timescale))
         at, start_s = at + length, start_s + ticks / timescale
     # A file may have an index before each fragment, and then the first does not list them all.
     return entries if count > 1 else whole

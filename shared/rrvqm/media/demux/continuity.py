@@ -8,7 +8,7 @@ from rrvqm.media.sharing.multiplexes import SharedInput
 from rrvqm.media.ts.selection import Selection
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Continuity:
     selection: Selection
     """The choice of programme."""
@@ -17,3 +17,9 @@ class Continuity:
     shared: SharedInput | None = None
     """The connection that the bytes come from, if the opening does not make its own."""
     replays: ReplayFilter = field(default_factory=ReplayFilter)
+    playlist: object = None
+    """The HLS or DASH playlist that has reached furthest."""
+
+    def start_again(self) -> None:
+        """The packets of a sender that has restarted are new, even if they look like old ones."""
+        self.replays, self.playlist = ReplayFilter(), None

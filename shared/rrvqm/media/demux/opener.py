@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
@@ -21,6 +22,7 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import NOTHING_ARRIVING, AmbiguousInputError, live_stream_error
 from rrvqm.media.manifests import is_manifest
 from rrvqm.media.network import sockets
+from rrvqm.media.network.backoff import Patience
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import Boundary, PartReader
 from rrvqm.media.sound.choice import AUTO, OFF, SoundChoice
@@ -50,7 +52,7 @@ class Opener:
     ) -> None:
         self._address, self._options, self._diagnostics = address, options, diagnostics
         self._selection, self._should_stop = continuity.selection, continuity.should_stop
-        self._shared, self._replays = continuity.shared, continuity.replays
+        self._shared, self._continuity = continuity.shared, continuity
         self._resources = ExitStack()
         self._has_opened = False
         self._choice = SoundChoice(options.audio, diagnostics)
@@ -136,7 +138,13 @@ class Opener:
         first = fetcher.parse(content.rest(), url)
         reload = self._diagnostics.is_live or self._address.kind is Kind.NETWORK
         hls = HlsReader(
-            fetcher, url, first, self._diagnostics, reload, self._options.rendition, self._replays
+            fetcher,
+            url,
+            first,
+            self._diagnostics,
+            reload,
+            self._options.rendition,
+            self._continuity,
         )
         self.finite, self.segment_s = hls.finite, hls.segment_s
         self.playlist_s = hls.duration_s
@@ -146,7 +154,7 @@ class Opener:
             audio = None if chosen is None else hls.audio[chosen]
             self._sound = SoundChoice(AUTO if audio else OFF, self._diagnostics)
             if audio is not None and audio.url is not None:
-                place = audio.url, audio.listing, self._address, self._new_web_client
+                place = audio.url, audio.listing, fetcher
                 self._sound = partial(RenditionSound, *place, self._diagnostics, reload)
         parts = PartReader(takewhile(lambda _: not self._should_stop(), hls.pieces()))
         yield from self._each_part(parts, partial(self._from_bytes, parts))
@@ -165,7 +173,10 @@ class Opener:
         parts = PartReader(
             self._one_programme(stream, ProgrammeFilter(self._selection, spliced, sound))
         )
-        yield from self._each_part(parts, partial(self._open_container, parts, sound=sound))
+        trim = start.trim if start else None
+        yield from self._each_part(
+            parts, lambda part: self._open_container(parts, replace(part, trim=trim), sound)
+        )
 
     def _one_programme(
         self, stream: PartReader, programme_filter: ProgrammeFilter
@@ -264,10 +275,9 @@ class Opener:
             raise InputError(f"{self._address.name}: {error.strerror}") from None
 
     def _web_client(self) -> "WebClient":
-        return self._resources.enter_context(closing(self._new_web_client()))
-
-    def _new_web_client(self) -> "WebClient":
         from rrvqm.media.network.web import WebClient  # Its HTTP client is slow to import.
 
         url = self._address.target if self._address.scheme else ""
-        return WebClient(url, self._address.name, self._options)
+        patience = Patience(self._diagnostics.is_live, self._should_stop)
+        client = WebClient(url, self._address.name, self._options, patience)
+        return self._resources.enter_context(closing(client))

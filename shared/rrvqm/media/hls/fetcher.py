@@ -12,23 +12,20 @@ from cryptography.hazmat.primitives import padding
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from rrvqm.errors import InputError
-from rrvqm.media.address import WEB_SCHEMES, Address, Kind
+from rrvqm.media.address import WEB_SCHEMES, Address, Kind, last_name
 from rrvqm.media.dash import playlists as dash
 from rrvqm.media.hls import playlist
-from rrvqm.media.hls.playlist import Playlist, Resource, Segment
+from rrvqm.media.hls.playlist import MAX_PLAYLIST_BYTES, Playlist, Resource, Segment
 from rrvqm.media.manifests import is_dash_manifest
+from rrvqm.media.network.backoff import Patience
 from rrvqm.media.network.web import WebClient
 
-_MAX_PLAYLIST_BYTES = 16 << 20
-"""The largest playlist that is read. It holds a day of one-second segments with long names."""
 _MAX_HEADER_BYTES = 4 << 20
 """The most that is read of an initialization section, which is normally a few kilobytes."""
 _PLAIN_HEADER = re.compile(rb".{4}(ftyp|moov)|G@\0", re.DOTALL)
 """How an unencrypted initialization section starts, in MP4 and in a transport stream."""
 _KEY_BYTES = 16
 """The size of an AES-128 key, and of its cipher block."""
-_MAX_NAME_LENGTH = 80
-"""The most characters of a resource's name that an error shows, since a data URL can be huge."""
 _READ_BYTES = 1 << 18
 
 
@@ -37,7 +34,18 @@ class Fetcher:
 
     def __init__(self, address: Address, client: WebClient) -> None:
         self._address, self._client = address, client
+        self.patience = client.patience
         self._key: tuple[str, bytes] | None = None
+        self._variables: dict[str, str] = {}
+        """Those of the master playlist, which its media playlists may import."""
+
+    @contextmanager
+    def fork(self, patience: Patience) -> Iterator["Fetcher"]:
+        """A fetcher for another thread, with this one's cookies and variables."""
+        with closing(self._client.fork(patience)) as client:
+            other = Fetcher(self._address, client)
+            other._variables = self._variables
+            yield other
 
     def playlist(self, url: str) -> Playlist:
         url, track = urldefrag(url)
@@ -50,20 +58,24 @@ class Fetcher:
         if urlsplit(url).scheme not in WEB_SCHEMES:
             yield self._pieces(Resource(url)), url
         else:
-            with closing(self._client.get(url)) as download:
+            with closing(self._client.get(url, is_file=True)) as download:
                 yield iter(download), download.url
 
     def parse(self, pieces: Iterable[bytes], url: str, track: str = "") -> Playlist:
         """`track` names a representation, if the document is a DASH manifest."""
-        content = b"".join(_byte_range(pieces, 0, _MAX_PLAYLIST_BYTES + 1))
+        content = b"".join(_byte_range(pieces, 0, MAX_PLAYLIST_BYTES + 1))
         try:
-            if len(content) > _MAX_PLAYLIST_BYTES:
-                raise ValueError(f"its playlist is over {_MAX_PLAYLIST_BYTES >> 20} MiB")
+            if len(content) > MAX_PLAYLIST_BYTES:
+                raise ValueError(f"its playlist is over {MAX_PLAYLIST_BYTES >> 20} MiB")
             if is_dash_manifest(content):
-                return dash.parse(content, url, track, self._client.server_time_s(), self._read)
-            return playlist.parse(content, url)
+                origin = dash.Origin(self._client.server_times_s(), self._read, self._probe)
+                return dash.parse(content, url, track, origin)
+            parsed = playlist.parse(content, url, self._variables)
         except ValueError as error:
             raise InputError(f"{self._address.name}: {error}") from None
+        if parsed.renditions:
+            self._variables = parsed.variables
+        return parsed
 
     def header(self, segment: Segment) -> bytes:
         """The segment's initialization section, or no bytes if it has none."""
@@ -83,6 +95,9 @@ class Fetcher:
     def _read(self, resource: Resource) -> bytes:
         return b"".join(self._pieces(resource))
 
+    def _probe(self, url: str) -> None:
+        b"".join(self._pieces(Resource(url, 0, 1), once=True))
+
     def _decrypted(self, pieces: Iterable[bytes], segment: Segment) -> Iterator[bytes]:
         if segment.key_url is None:
             yield from pieces
@@ -100,10 +115,11 @@ class Fetcher:
             self._key = None
             raise InputError(f"{self._address.name}: its key does not decrypt it") from None
 
-    def _pieces(self, resource: Resource) -> Iterator[bytes]:
+    def _pieces(self, resource: Resource, once: bool = False) -> Iterator[bytes]:
         start, scheme = resource.start or 0, urlsplit(resource.url).scheme
         if scheme in WEB_SCHEMES:
-            with closing(self._client.get(resource.url, resource.start, resource.length)) as body:
+            place = resource.url, resource.start, resource.length
+            with closing(self._client.get(*place, is_file=True, once=once)) as body:
                 yield from _byte_range(body, 0 if body.is_range else start, resource.length)
             return
         path = unquote(urlsplit(resource.url).path)
@@ -121,7 +137,9 @@ class Fetcher:
                 )
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
-            name = os.path.basename(path)[:_MAX_NAME_LENGTH]
+            name = os.path.basename(path) if is_local else last_name(path)
+            if scheme == "data":  # It is likely to hold a key.
+                name, cause = "a data URL", "it is malformed"
             raise InputError(f"{self._address.name}: cannot read {name} ({cause})") from None
 
 

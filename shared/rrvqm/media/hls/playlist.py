@@ -1,19 +1,31 @@
 """Parsing an HLS playlist, and choosing among its renditions."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from urllib.parse import urljoin
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from urllib.parse import parse_qsl, urljoin, urlsplit
 
 import m3u8
 
 from rrvqm.media.rendition_names import by_name, pixels_of
 from rrvqm.media.sound.choice import Listing, language_tag
 
+MAX_PLAYLIST_BYTES = 16 << 20
+"""The largest playlist that is read. It holds a day of one-second segments with long names."""
+WHOLE = 0.0, math.inf
+"""The span of a segment of which all is shown."""
 _DEFAULT_SEGMENT_S = 6.0
 """The target duration of a playlist that states none. It is a common choice among packagers."""
 _SEGMENT_LIMITS_S = 1.0, 60.0
 """The target duration is clamped to these, or polling would be too fast or a loss noticed late."""
 _AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "mp3")
+_ATTRIBUTE = re.compile(r'[:,]\s*([A-Z-]+)=("[^"]*"|[^,]*)')
+_VARIABLE = re.compile(r"\{\$([\w-]+)\}")
+
+
+class UnplayableError(ValueError):
+    """The playlist or manifest is well formed, and cannot be played. The message says why."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +40,7 @@ class Resource:
 @dataclass(frozen=True, slots=True)
 class Segment:
     sequence: int
+    """It rises through the playlist, or through a DASH period."""
     resource: Resource
     duration_s: float
     discontinuity: bool = False
@@ -40,6 +53,13 @@ class Segment:
     """When its DASH period begins. Each period has its own timestamps and initialization."""
     shift_s: float = 0.0
     """What to add to the timestamps of DASH audio, to put them on the video's clock."""
+    shown_s: tuple[float, float] = WHOLE
+    """The span of it that is inside its DASH period, counted from its own start."""
+
+    @property
+    def place(self) -> tuple[float, int]:
+        """Orders the segments of one stream, whichever reload listed them."""
+        return self.period_start_s, self.sequence
 
     def shares_header_with(self, other: "Segment | None") -> bool:
         own = self.header, self.period_start_s
@@ -72,21 +92,30 @@ class Playlist:
     segment_s: float
     """The target duration of a segment."""
     has_end: bool
+    variables: dict[str, str] = field(default_factory=dict, repr=False)
+    moved_to: str | None = None
+    """Where it asks to be reloaded from."""
 
 
-def parse(content: bytes, url: str) -> Playlist:
-    """Raises ValueError, with the reason, for a playlist that cannot be played."""
+def parse(content: bytes, url: str, importable: Mapping[str, str]) -> Playlist:
+    """`importable` has the variables of its master playlist.
+
+    Raises ValueError, with the reason, for a playlist that cannot be played.
+    """
+    variables: dict[str, str] = {}
+    lines = map(str.strip, content.decode("utf-8-sig", errors="replace").splitlines())
     try:
-        document = m3u8.loads(content.decode("utf-8-sig", errors="replace"))
-        renditions = tuple(_rendition(entry, document.media, url) for entry in document.playlists)
+        text = "\n".join(_with_usable_keys(_substituted(lines, url, importable, variables)))
+        document = m3u8.loads(text)
+        renditions = tuple(_rendition(entry, document, url) for entry in document.playlists)
         segments = _segments(document, url)
+    except UnplayableError:
+        raise
     except (KeyError, TypeError, IndexError, ValueError, OverflowError, m3u8.ParseError):
         raise ValueError("its playlist is malformed") from None
-    methods = {key.method for key in document.keys if key} - {"NONE", "AES-128"}
-    if methods:
-        raise ValueError("its segments are encrypted by a method other than AES-128")
     has_end = document.is_endlist or document.playlist_type == "vod"
-    return Playlist(renditions, segments, target_duration_s(document.target_duration), has_end)
+    segment_s = target_duration_s(document.target_duration)
+    return Playlist(renditions, segments, segment_s, has_end, variables)
 
 
 def target_duration_s(stated_s: float | None) -> float:
@@ -119,19 +148,85 @@ def named(renditions: Sequence[Rendition]) -> dict[str, Rendition]:
     return by_name(videos.values())
 
 
-def _rendition(entry: m3u8.Playlist, media: Sequence[m3u8.Media], url: str) -> Rendition:
+def _substituted(
+    lines: Iterable[str], url: str, importable: Mapping[str, str], variables: dict[str, str]
+) -> Iterator[str]:
+    """The lines with values in place of variables. What EXT-X-DEFINE defines joins `variables`."""
+    # A '+' in a query is not a space here, since the value is only percent-decoded.
+    query = dict(parse_qsl(urlsplit(url).query.replace("+", "%2B")))
+    room = MAX_PLAYLIST_BYTES
+
+    def value_of(name: str, known: Mapping[str, str]) -> str:
+        nonlocal room
+        if name not in known:
+            raise UnplayableError(f"its playlist's variable {name!r:.40} has no value")
+        if (room := room - len(known[name])) < 0:
+            raise ValueError("its variables would fill the memory")
+        return known[name]
+
+    for line in lines:
+        if "{$" in line and (line.startswith("#EXT-X-") or not line.startswith("#")):
+            line = _VARIABLE.sub(lambda match: value_of(match[1], variables), line)
+        if line.startswith("#EXT-X-DEFINE:"):
+            stated = _attributes(line)
+            if name := stated.get("IMPORT"):
+                variables[name] = value_of(name, importable)
+            elif name := stated.get("QUERYPARAM"):
+                variables[name] = value_of(name, query)
+            else:
+                variables[stated["NAME"]] = stated["VALUE"]
+        yield line
+
+
+def _with_usable_keys(lines: Iterable[str]) -> Iterator[str]:
+    """Leaves out the key of a DRM system wherever a plain key, which applies beside it, will do."""
+    has_plain_key = False
+    for line in lines:
+        if line.startswith("#EXT-X-KEY:"):
+            stated = _attributes(line)
+            is_encrypted = stated["METHOD"] != "NONE"
+            if stated.get("KEYFORMAT", "identity") == "identity" or not is_encrypted:
+                has_plain_key = is_encrypted
+            elif has_plain_key:
+                continue
+            else:
+                line = '#EXT-X-KEY:METHOD=DRM,URI=""'  # A plain key may still follow.
+        yield line
+
+
+def _attributes(tag: str) -> dict[str, str]:
+    return {name: value.strip('"') for name, value in _ATTRIBUTE.findall(tag)}
+
+
+def _rendition(entry: m3u8.Playlist, master: m3u8.M3U8, url: str) -> Rendition:
     size, codecs = entry.stream_info.resolution, entry.stream_info.codecs or ""
     size = size if size and min(size) > 0 else None
     is_sound_only = all(
         name.strip().lower().startswith(_AUDIO_CODECS) for name in codecs.split(",")
     )
-    group = [m for m in media if m.type == "AUDIO" and m.group_id == entry.stream_info.audio]
-    audio = tuple(
-        AudioRendition(Listing(language_tag(one.language)), one.uri and urljoin(url, one.uri))
-        for one in sorted(group, key=lambda one: one.default != "YES")
-    )
+    audio = _audio_group(entry, master.media, url)
+    if audio and not any(one.listing.is_main for one in audio):
+        # The same video is then listed again, with the group of the main sound.
+        twins = (one for one in master.playlists if one.uri == entry.uri and one is not entry)
+        audio += tuple(one for twin in twins for one in _audio_group(twin, master.media, url))
     return Rendition(
         urljoin(url, entry.uri), size, entry.stream_info.bandwidth or 0, audio, is_sound_only
+    )
+
+
+def _audio_group(
+    entry: m3u8.Playlist, media: Sequence[m3u8.Media], url: str
+) -> tuple[AudioRendition, ...]:
+    group = [m for m in media if m.type == "AUDIO" and m.group_id == entry.stream_info.audio]
+    return tuple(
+        AudioRendition(
+            Listing(
+                language_tag(one.language),
+                is_supplementary="public.accessibility." in (one.characteristics or ""),
+            ),
+            one.uri and urljoin(url, one.uri),
+        )
+        for one in sorted(group, key=lambda one: one.default != "YES")
     )
 
 
@@ -145,6 +240,8 @@ def _segments(document: m3u8.M3U8, url: str) -> tuple[Segment, ...]:
         end = (resource.start or 0) + (resource.length or 0)
         section, key = entry.init_section, entry.key
         is_encrypted = key is not None and key.method != "NONE"
+        if is_encrypted and key.method != "AES-128":
+            raise UnplayableError("its segments are under DRM, or use a cipher other than AES-128")
         segments.append(
             Segment(
                 sequence,

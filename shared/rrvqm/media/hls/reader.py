@@ -7,14 +7,14 @@ from functools import partial
 import av
 
 from rrvqm.errors import InputError
+from rrvqm.media.demux.continuity import Continuity
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import STREAM_STOPPED, AmbiguousInputError
 from rrvqm.media.hls.fetcher import Fetcher
-from rrvqm.media.hls.follower import SegmentFollower
-from rrvqm.media.hls.playlist import Playlist, Rendition, Segment, largest, named
-from rrvqm.media.live.replay_filter import ReplayFilter
+from rrvqm.media.hls.follower import SegmentFollower, has_restarted
+from rrvqm.media.hls.playlist import WHOLE, Playlist, Rendition, Segment, largest, named
 from rrvqm.media.network.web import UntrustedError
-from rrvqm.media.parts import Boundary, PartReader
+from rrvqm.media.parts import Boundary, PartReader, Trim
 from rrvqm.media.rendition_names import advice
 
 _PROBE_BYTES = 1 << 20
@@ -28,7 +28,7 @@ class HlsReader:
 
     Unless `reload` is set, a playlist without an end tag is taken to end at its last segment.
     `wanted` names a rendition of a master playlist. Without it, the largest is read.
-    `replays` remembers what earlier openings of a live stream have read.
+    `continuity` remembers what earlier openings of a live stream have read.
     """
 
     def __init__(
@@ -39,9 +39,9 @@ class HlsReader:
         diagnostics: Diagnostics,
         reload: bool,
         wanted: str | None,
-        replays: ReplayFilter,
+        continuity: Continuity,
     ) -> None:
-        self._fetcher, self._diagnostics, self._replays = fetcher, diagnostics, replays
+        self._fetcher, self._diagnostics, self._continuity = fetcher, diagnostics, continuity
         rendition, self._playlist = (
             self._choose(first, wanted) if first.renditions else (Rendition(url, None, 0), first)
         )
@@ -51,12 +51,15 @@ class HlsReader:
         self.audio = rendition.audio
         self.segment_s = self._playlist.segment_s
         self.finite = self._follower.has_ended
-        if not self.finite and self._playlist.segments[-1:] == (replays.last_segment,):
+        known = continuity.playlist
+        if isinstance(known, Playlist) and has_restarted(known, self._playlist):
+            continuity.start_again()
+        if not self.finite and self._playlist.segments[-1:] == (continuity.replays.last_segment,):
             raise InputError(f"{diagnostics.name}: {STREAM_STOPPED}")
         self.duration_s = sum(segment.duration_s for segment in self._playlist.segments)
 
     def pieces(self) -> Iterator[bytes | Boundary]:
-        """Yields the segments' bytes, with a `Boundary` at each discontinuity or new header.
+        """Yields the segments' bytes, with a `Boundary` at each discontinuity, header or trim.
 
         It yields empty pieces while it waits for a new segment. Raises InputError.
         """
@@ -74,19 +77,23 @@ class HlsReader:
             if segment.is_gap:
                 continue
             try:
-                if spliced or not segment.shares_header_with(previous):
+                trim = None if segment.shown_s == WHOLE else Trim(*segment.shown_s)
+                if spliced or trim or not segment.shares_header_with(previous):
                     header = self._fetcher.header(segment)
-                    yield Boundary(spliced)
+                    yield Boundary(spliced, trim=trim)
                     yield header
                     previous, spliced = segment, False
                 yield from self._fetcher.media(segment)
-                failure, failed, self._replays.last_segment = None, 0, segment
+                failure, failed, self._continuity.replays.last_segment = None, 0, segment
+                self._continuity.playlist = self._follower.furthest
             except InputError as error:
                 failure, failed = error, failed + 1
                 if failed >= _MAX_FAILED_SEGMENTS or isinstance(error, UntrustedError):
                     raise
                 self._diagnostics.corrupt_packets += 1
                 self._diagnostics.warn_of_error("segment", "a segment is left out", error)
+        if not self._follower.has_ended:
+            self._continuity.start_again()
         if failure is not None and failed == len(self._playlist.segments):
             raise failure
 

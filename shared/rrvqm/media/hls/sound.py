@@ -5,18 +5,19 @@ import io
 import queue
 import re
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import av
 
 from rrvqm.errors import InputError
-from rrvqm.media.address import Address
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.hls.follower import SegmentFollower
-from rrvqm.media.network.web import WebClient
+from rrvqm.media.hls.playlist import WHOLE, Segment
+from rrvqm.media.network.backoff import Patience
+from rrvqm.media.parts import Trim
 from rrvqm.media.sound.choice import AUTO, Listing, SoundChoice
 from rrvqm.media.sound.track import SoundPacket, SoundTrack, choose_sound
 
@@ -44,13 +45,12 @@ class RenditionSound:
         self,
         url: str,
         listing: Listing,
-        address: Address,
-        new_client: Callable[[], WebClient],
+        fetcher: Fetcher,
         diagnostics: Diagnostics,
         reload: bool,
     ) -> None:
-        self._url, self._listing, self._address = url, listing, address
-        self._new_client, self._diagnostics, self._reload = new_client, diagnostics, reload
+        self._url, self._listing, self._fetcher = url, listing, fetcher
+        self._diagnostics, self._reload = diagnostics, reload
         self._segments: queue.Queue[list[SoundPacket]] = queue.Queue(_MAX_QUEUED_SEGMENTS)
         self._packets: Iterator[SoundPacket] = iter(())
         self._track: SoundTrack | None = None
@@ -80,9 +80,10 @@ class RenditionSound:
 
     def _run(self) -> None:
         while not self._closed.is_set():
+            patience = Patience(self._diagnostics.is_live, self._closed.is_set)
             try:
-                with closing(self._new_client()) as client:
-                    if self._read(Fetcher(self._address, client)):
+                with self._fetcher.fork(patience) as fetcher:
+                    if self._read(fetcher):
                         return
             except InputError as error:
                 self._diagnostics.warn_of_error("audio playlist", "its audio is not read", error)
@@ -106,7 +107,7 @@ class RenditionSound:
                 if not segment.shares_header_with(previous):
                     header, previous = fetcher.header(segment), segment
                 packets = self._demux(header + fetcher.media_up_to(segment, _MAX_SEGMENT_BYTES))
-                self._put([_shifted(packet, segment.shift_s) for packet in packets])
+                self._put(_placed(packets, segment))
             except InputError as error:
                 self._diagnostics.warn_of_error("audio segment", "some audio is left out", error)
         return follower.has_ended
@@ -128,6 +129,9 @@ class RenditionSound:
                 for packet in opened.demux(opened.streams[chosen[0]]):
                     if packet.size:
                         packets.append(SoundPacket.demuxed(track, packet))
+        if packets:
+            # A copy lacks FFmpeg's mark to skip the encoder's delay, which it sets in each segment.
+            packets[0] = replace(packets[0], packet=av.Packet(bytes(packets[0].packet)))
         tagged = _PACKED_TIMESTAMP.search(data[:_ID3_BYTES]) if data.startswith(b"ID3") else None
         if tagged and packets:
             first = replace(packets[0], stamp_s=int.from_bytes(tagged[1]) / 90_000)
@@ -141,10 +145,15 @@ class RenditionSound:
         return self._track
 
 
-def _shifted(packet: SoundPacket, shift_s: float) -> SoundPacket:
-    if not shift_s or packet.stamp_s is None:
-        return packet
-    return replace(packet, stamp_s=packet.stamp_s + shift_s)
+def _placed(packets: list[SoundPacket], segment: Segment) -> list[SoundPacket]:
+    """Those inside the segment's DASH period, with their timestamps on the video's clock."""
+    if segment.shown_s != WHOLE:
+        trim = Trim(*segment.shown_s)
+        packets = [one for one in packets if trim.keeps(one.stamp_s)]
+    return [
+        one if one.stamp_s is None else replace(one, stamp_s=one.stamp_s + segment.shift_s)
+        for one in packets
+    ]
 
 
 def _format_of(track: SoundTrack) -> tuple[object, ...]:

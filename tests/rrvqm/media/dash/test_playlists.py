@@ -3,8 +3,9 @@
 import pytest
 
 from rrvqm.errors import InputError
-from rrvqm.media.dash.playlists import parse
+from rrvqm.media.dash.playlists import Origin, parse
 from rrvqm.media.hls.playlist import Resource
+from tests.rrvqm.media.cdn import MANIFESTS
 
 URL = "http://origin.test/tv/a.mpd"
 LIVE = 'type="dynamic" availabilityStartTime="1970-01-01T01:16:40+01:00"'
@@ -21,14 +22,21 @@ def period(addressing=NUMBERED, attributes="", tracks=None):
     return f"<Period {attributes}>{addressing}{tracks or track(VIDEO)}</Period>"
 
 
-def playlist(body, root='mediaPresentationDuration="PT5S"', name="video=96x64", now_s=0, gone=()):
-    def read(resource):
-        if resource.url.rpartition("/")[2] in gone:
+def parsed(content, name="video=96x64", now_s=0, gone=()):
+    def probe(url):
+        if url.rpartition("/")[2] in gone:
             raise InputError(f"{URL}: cannot be read (404)")
-        return b"x"
 
+    return parse(content, URL, name, Origin([now_s], None, probe))
+
+
+def playlist(body, root='mediaPresentationDuration="PT5S"', **request):
     text = f'<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" {root}>{body}</MPD>'
-    return parse(text.encode(), URL, name, now_s, read)
+    return parsed(text.encode(), **request)
+
+
+def habit(file, **request):
+    return parsed((MANIFESTS / f"{file}.mpd").read_bytes(), **request)
 
 
 def names(listed):
@@ -36,22 +44,38 @@ def names(listed):
 
 
 def test_a_template_is_inherited_and_filled():
-    base = "<BaseURL>hd/</BaseURL>"
-    outer = '<SegmentTemplate timescale="10" duration="20" initialization="i$Bandwidth$"/>'
-    inner = '<SegmentTemplate startNumber="9" media="$RepresentationID$$$$Number%03d$"/>'
-    listed = playlist(period(base + outer, tracks=track(inner + VIDEO)))
+    listed = habit("template_inherited")
     assert names(listed) == ["hd/v$009", "hd/v$010", "hd/v$011"]
     assert listed.segments[0].header == Resource("http://origin.test/tv/hd/i5")
     assert (listed.segment_s, listed.has_end) == (2, True)
 
 
 def test_a_timeline_with_repeats_and_a_gap():
-    steps = '<S t="100" d="5" r="1"/><S d="4" r="-1"/><S t="118" d="2"/><S t="130" d="10" r="-1"/>'
-    template = (
-        '<SegmentTemplate media="$Time$" timescale="10" presentationTimeOffset="100">'
-        f"<SegmentTimeline>{steps}</SegmentTimeline></SegmentTemplate>"
-    )
-    assert names(playlist(period(template))) == ["100", "105", "110", "114", "118", "130", "140"]
+    assert names(habit("timeline_with_gap")) == ["100", "105", "110", "114", "118", "130", "140"]
+
+
+@pytest.mark.parametrize(
+    ("now_s", "gone", "last"),
+    [
+        (1006.5, (), "v10.m4s"),
+        (1006.5, ("v10.m4s",), "v9.m4s"),
+        (1000.7, ("v2.m4s", "v3.m4s"), "v1.m4s"),
+        (990, (), "v3.m4s"),  # The sender's clock is fast.
+    ],
+)
+def test_a_timeline_that_lists_ahead_ends_at_the_present(now_s, gone, last):
+    assert names(habit("live_timeline_ahead", now_s=now_s, gone=gone))[-1] == last
+
+
+def test_a_live_list_keeps_its_order_across_periods():
+    listed = habit("live_list", now_s=1004.5)
+    assert [one.place for one in listed.segments] == [(0, 3), (0, 4), (0, 5), (3.2, 6), (3.2, 7)]
+
+
+def test_a_live_manifest_is_reloaded_from_its_location():
+    moved = "http://origin.test/tv/live_numbers.mpd?session=1#video=96x64"
+    assert habit("live_location", name="").renditions[0].url == moved
+    assert habit("live_location", now_s=1005).moved_to == moved
 
 
 @pytest.mark.parametrize(
@@ -80,7 +104,7 @@ def test_an_advert_with_another_ladder_is_played_at_the_nearest_size():
     body = period(attributes='duration="PT4S"') + period(advert, tracks=track("".join(sizes)))
     listed = playlist(body + period(attributes='start="PT1M"'), LIVE, now_s=1008)
     assert names(listed) == ["1", "2", "ad100-1", "ad100-2"]
-    assert [one.sequence for one in listed.segments] == [0, 2000, 4000, 6000]
+    assert [one.place for one in listed.segments] == [(0, 1), (0, 2), (4, 1), (4, 2)]
 
 
 def test_the_master_has_the_playable_videos_and_the_main_audio_first():

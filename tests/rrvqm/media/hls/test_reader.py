@@ -110,6 +110,25 @@ def test_aes_128(tmp_path, site, halves):
     assert_plays(read_frames(f"{site}/a.m3u8"), halves)
 
 
+@pytest.mark.parametrize("name", ["key_then_drm", "drm_then_key"])
+def test_the_plain_key_is_used_among_those_of_other_formats(cdn, packaged, name):
+    encrypt((cdn.folder / "v1.m4s").rename(cdn.folder / "locked1.m4s"), 1)
+    cdn.faults["key"] = [503]
+    assert_plays(read_frames(f"{cdn.url}/{name}.m3u8"), packaged[:16])
+    with pytest.raises(InputError, match="under DRM"):
+        read_frames(f"{cdn.url}/drm_only.m3u8")
+
+
+def test_variables_are_replaced(cdn, packaged):
+    assert_plays(read_frames(f"{cdn.url}/define.m3u8?token=a%2Db+c", audio="auto"), packaged[:32])
+    asked = {path for path in cdn.requests if ".m3u8" not in path}
+    names = "0.mp4", "1.m4s", "2.m4s"
+    assert asked == {f"/{kind}{name}?token=a-b+c" for kind in "va" for name in names}
+    for name in "define", "define_sound":
+        with pytest.raises(InputError, match="variable 'token' has no value"):
+            read_frames(f"{cdn.url}/{name}.m3u8")
+
+
 def test_a_missing_segment_is_a_gap_with_a_warning(tmp_path, site, clip, halves, caplog):
     segments(tmp_path, c=encode_ts(clip[:20], first=40))
     playlist(tmp_path / "a.m3u8", "a", "gone", "c", END)
@@ -125,6 +144,7 @@ def test_a_missing_segment_is_a_gap_with_a_warning(tmp_path, site, clip, halves,
         (['#EXT-X-KEY:METHOD=SAMPLE-AES,URI="key"', "a"], "other than AES-128"),
         (["#EXT-X-BYTERANGE:many", "a"], "malformed"),
         (["http://[/a"], "malformed"),
+        ([f'#EXT-X-DEFINE:NAME="a",VALUE="{"a" * 9999}"', "{{$a}}" * 9999], "malformed"),
         ([], "has no video"),
     ],
 )
