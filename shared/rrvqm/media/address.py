@@ -27,6 +27,8 @@ _SCHEMES = (
 )
 _URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 _HIDDEN = "***"
+_MISTYPED_URL = re.compile(rf"(?is)(?:(?:{'|'.join(_SCHEMES)})[:/]+|(?=[^/]+[.:@][^/]+/))(.+)")
+"""It has a wrong mark after its scheme, or has no scheme and begins with a host."""
 _HOST = re.compile(r"(\[[\w:.%]*\]|[\w.-]*)(:\d{1,5}(?!\w))?")
 _CERTAIN_HOST = re.compile(r"[\w-]*|(localhost|\[.*\]|[\w-]+(\.[\w-]+)+)(:\d+)?")
 """What cannot be mistaken for the start of a login."""
@@ -91,8 +93,8 @@ def locate(url: str) -> Address:
         return _standard_input()
     match = _URL.fullmatch(url)
     if match is None:
-        if _URL.search(url) and not os.path.lexists(url):
-            raise InputError(f"{redact(url)}: something comes before its protocol")
+        if (shown := redact(url)) != url and not os.path.lexists(url):
+            raise InputError(f"{shown}: no such file, and a URL begins as in https://")
         return _path(url)
     scheme, rest = match[1].lower(), match[2]
     if scheme == "file":
@@ -116,7 +118,13 @@ def redact(url: str) -> str:
     A path stays as it is, and so does a URL of UDP or RTP, which has only a socket's settings.
     """
     match = _URL.search(url)
-    if match is None or match[1].lower() == "file":
+    if match is None:
+        mistyped = _MISTYPED_URL.fullmatch(url)
+        if mistyped is None or os.path.lexists(url.partition("/")[0]):
+            return url
+        scheme = "rtmp" if url.lower().startswith("rtmp") else "http"
+        return redact(f"{scheme}://{mistyped[1]}").partition("://")[2]
+    if match[1].lower() == "file":
         return url
     scheme, rest = match[1].lower(), match[2]
     if scheme in _DATAGRAM_SCHEMES and "@" not in rest[1:]:

@@ -5,7 +5,7 @@ change, or the timestamps start again.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 _ROUNDING_S = 1e-3
@@ -107,3 +107,13 @@ class PartReader:
         except BaseException as error:
             self._failure = error
         return b""
+
+
+def byte_range(pieces: Iterable[bytes], skip: int, length: int | None) -> Iterator[bytes]:
+    """The `length` bytes, or all of them, that come after the first `skip`."""
+    for piece in pieces:
+        wanted = piece[skip : None if length is None else skip + length]
+        yield wanted
+        skip = max(skip - len(piece), 0)
+        if length is not None and (length := length - len(wanted)) <= 0:
+            return

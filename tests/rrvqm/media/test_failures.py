@@ -60,3 +60,9 @@ def test_an_mp4_that_needs_seeking_is_named_in_a_pipe(tmp_path):
     fifo = fifo_of(write_clip(tmp_path / "a.mp4", pictures(100, 352, 288)))
     with pytest.raises(InputError, match="MP4 cannot be read from a pipe"):
         read_frames(fifo)
+
+
+def test_a_pipe_that_gives_nothing_is_named(tmp_path):
+    (tmp_path / "empty").touch()
+    with pytest.raises(InputError, match="wrote nothing"):
+        read_frames(fifo_of(tmp_path / "empty"))

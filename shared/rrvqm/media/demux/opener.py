@@ -120,7 +120,10 @@ class Opener:
         elif self._is_transport_stream(stream):
             yield from self._from_transport_stream(stream)
         else:
-            is_seekable = self.finite and download.is_range
+            # Without byte ranges, each seek is a new download, which only a last index is worth.
+            head = stream.head(HEAD_BYTES)
+            has_index_last = head[4:8] == b"ftyp" and b"moov" not in head
+            is_seekable = self.finite and (download.is_range or has_index_last)
             for container in self._open_container(
                 WebFile(client, download, stream) if is_seekable else stream
             ):
@@ -265,6 +268,9 @@ class Opener:
             stream.check()
             if self._address.is_datagram or self._should_stop():
                 raise InputError(f"{self._address.name}: {NOTHING_ARRIVING}")
+            if self._address.kind is Kind.PIPE:
+                cause = "the program that writes to this pipe has closed it, and wrote nothing"
+                raise InputError(f"{self._address.name}: {cause}")
         return stream
 
     def _read(self, path: str) -> Generator[bytes, None, None]:

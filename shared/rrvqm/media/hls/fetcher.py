@@ -19,6 +19,7 @@ from rrvqm.media.hls.playlist import MAX_PLAYLIST_BYTES, Playlist, Resource, Seg
 from rrvqm.media.manifests import is_dash_manifest
 from rrvqm.media.network.backoff import Patience
 from rrvqm.media.network.web import WebClient
+from rrvqm.media.parts import byte_range
 
 _MAX_HEADER_BYTES = 4 << 20
 """The most that is read of an initialization section, which is normally a few kilobytes."""
@@ -63,7 +64,7 @@ class Fetcher:
 
     def parse(self, pieces: Iterable[bytes], url: str, track: str = "") -> Playlist:
         """`track` names a representation, if the document is a DASH manifest."""
-        content = b"".join(_byte_range(pieces, 0, MAX_PLAYLIST_BYTES + 1))
+        content = b"".join(byte_range(pieces, 0, MAX_PLAYLIST_BYTES + 1))
         try:
             if len(content) > MAX_PLAYLIST_BYTES:
                 raise ValueError(f"its playlist is over {MAX_PLAYLIST_BYTES >> 20} MiB")
@@ -81,7 +82,7 @@ class Fetcher:
         """The segment's initialization section, or no bytes if it has none."""
         if segment.header is None:
             return b""
-        data = b"".join(_byte_range(self._pieces(segment.header), 0, _MAX_HEADER_BYTES))
+        data = b"".join(byte_range(self._pieces(segment.header), 0, _MAX_HEADER_BYTES))
         # Some packagers encrypt it as they do the segments, and some do not.
         is_plain = _PLAIN_HEADER.match(data) or len(data) % _KEY_BYTES
         return data if is_plain else b"".join(self._decrypted([data], segment))
@@ -90,7 +91,7 @@ class Fetcher:
         return self._decrypted(self._pieces(segment.resource), segment)
 
     def media_up_to(self, segment: Segment, limit_bytes: int) -> bytes:
-        return b"".join(_byte_range(self.media(segment), 0, limit_bytes))
+        return b"".join(byte_range(self.media(segment), 0, limit_bytes))
 
     def _read(self, resource: Resource) -> bytes:
         return b"".join(self._pieces(resource))
@@ -103,7 +104,7 @@ class Fetcher:
             yield from pieces
             return
         if self._key is None or self._key[0] != segment.key_url:
-            key = b"".join(_byte_range(self._pieces(Resource(segment.key_url)), 0, _KEY_BYTES))
+            key = b"".join(byte_range(self._pieces(Resource(segment.key_url)), 0, _KEY_BYTES))
             self._key = segment.key_url, key
         try:
             cipher = Cipher(algorithms.AES128(self._key[1]), modes.CBC(segment.iv)).decryptor()
@@ -120,7 +121,7 @@ class Fetcher:
         if scheme in WEB_SCHEMES:
             place = resource.url, resource.start, resource.length
             with closing(self._client.get(*place, is_file=True, once=once)) as body:
-                yield from _byte_range(body, 0 if body.is_range else start, resource.length)
+                yield from byte_range(body, 0 if body.is_range else start, resource.length)
             return
         path = unquote(urlsplit(resource.url).path)
         # A playlist from the network must not be able to name this machine's files.
@@ -132,7 +133,7 @@ class Fetcher:
                 raise ValueError("no such file")
             with open(path, "rb") if is_local else urlopen(resource.url) as file:
                 file.seek(start)
-                yield from _byte_range(
+                yield from byte_range(
                     iter(partial(file.read, _READ_BYTES), b""), 0, resource.length
                 )
         except (OSError, ValueError) as error:
@@ -141,13 +142,3 @@ class Fetcher:
             if scheme == "data":  # It is likely to hold a key.
                 name, cause = "a data URL", "it is malformed"
             raise InputError(f"{self._address.name}: cannot read {name} ({cause})") from None
-
-
-def _byte_range(pieces: Iterable[bytes], skip: int, length: int | None) -> Iterator[bytes]:
-    """The `length` bytes, or all of them, that come after the first `skip`."""
-    for piece in pieces:
-        wanted = piece[skip : None if length is None else skip + length]
-        yield wanted
-        skip = max(skip - len(piece), 0)
-        if length is not None and (length := length - len(wanted)) <= 0:
-            return

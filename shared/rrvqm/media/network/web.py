@@ -23,7 +23,7 @@ from rrvqm.media.failures import NOTHING_ARRIVING
 from rrvqm.media.network.backoff import Backoff, Patience
 from rrvqm.media.network.sockets import CONNECT_TIMEOUT_S
 from rrvqm.media.options import InputOptions
-from rrvqm.media.parts import PartReader
+from rrvqm.media.parts import PartReader, byte_range
 
 _READ_TIMEOUT_S = 5.0
 """A server that sends nothing for this long has failed."""
@@ -222,7 +222,7 @@ class WebClient:
 
 
 class WebFile:
-    """A seekable file on a server that supports byte ranges. FFmpeg needs one to read MP4."""
+    """A seekable file on a server. FFmpeg needs one to read MP4."""
 
     def __init__(self, client: WebClient, download: Download, body: PartReader) -> None:
         self.name = body.name
@@ -256,7 +256,7 @@ class WebFile:
     def _from(self, start: int) -> Iterator[bytes]:
         self._download.close()
         self._download = self._client.get(self._download.url, start)
-        yield from self._download
+        yield from byte_range(self._download, 0 if self._download.is_range else start, None)
 
 
 def _clock_errors_s(headers: httpx.Headers, now_s: float) -> tuple[float, ...]:

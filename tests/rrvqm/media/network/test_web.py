@@ -67,7 +67,7 @@ def test_a_ca_file_that_is_none_is_refused(tmp_path):
         InputOptions(ca_file=tmp_path / "ca.pem")
 
 
-def test_an_mp4_with_its_index_last_is_read_by_ranges_behind_a_digest_login(tmp_path):
+def test_an_mp4_with_its_index_last_is_read_by_ranges_behind_a_digest_login(tmp_path, site):
     clip = pictures(60, 480, 270)
     data = write_clip(tmp_path / "a.mp4", clip).read_bytes()
     assert data.index(b"moov") > 1 << 20
@@ -84,3 +84,4 @@ def test_an_mp4_with_its_index_last_is_read_by_ranges_behind_a_digest_login(tmp_
 
     with web_server(Ranges) as host:
         assert_same_pictures(read_frames(f"http://me:secret@{host}/a.mp4"), clip)
+    assert_same_pictures(read_frames(f"{site}/a.mp4"), clip)  # This server has no ranges.
