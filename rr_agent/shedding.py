@@ -36,7 +36,6 @@ class LoadShedder:
         self._is_shedding = backlog_s > limit_s and not is_last_batch
         if self._is_shedding:
             self.shed_slices, self._shed_s = self.shed_slices + 1, now_s
-            self._note_trouble(now_s - backlog_s, now_s)
             if now_s > self._warned_s + _WARNING_S:
                 self._warned_s = now_s
                 log.warning("%s; the compact profile costs less", _WARNING)
@@ -48,6 +47,8 @@ class LoadShedder:
         """Takes the input's state at each batch. Returns when the overload began, if it lasts."""
         if dropped_since_s is not None:
             self._note_trouble(dropped_since_s, now_s)
+        elif backlog_s > _START_BACKLOG_S:
+            self._note_trouble(now_s - backlog_s, now_s)
         elif self._overloaded_since_s is not None:
             if backlog_s > _STOP_BACKLOG_S:
                 self._troubled_s = now_s

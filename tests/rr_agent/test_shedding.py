@@ -25,6 +25,6 @@ def test_the_warning_is_logged_once_a_minute_and_reported_for_a_minute(caplog):
 def test_an_overload_lasts_until_the_agent_has_been_calm_for_a_while():
     shedder = LoadShedder()
     assert shedder.overloaded_since_s(None, 1.0, 99) is None
-    shedder.should_shed(2, 100, False)
+    assert shedder.overloaded_since_s(None, 2.0, 100) == 98
     states = [(None, 1.0, 110), (111.0, 0, 112), (None, 0, 115), (None, 0, 116), (90.0, 0, 120)]
     assert [shedder.overloaded_since_s(*state) for state in states] == [98, 98, 98, None, 116]

@@ -38,6 +38,7 @@ class SimulatedAgent:
         """Every still that it has sent."""
         self.is_overloaded = False
         """If true, the agent itself dropped any missing frames, so it reports no lost signal."""
+        self.reports_overload = False
         self.most_frames = None
         """The most frames that it can process for one batch, or None for no limit."""
         self.corrupt_packets = {}
@@ -59,6 +60,8 @@ class SimulatedAgent:
         batch, pending = self.tap.batch(now_s + self.skew_s)
         since_s = self.seen_s + self.skew_s if silent and not self.is_overloaded else None
         batch = replace(batch, clock_offset_s=-self.skew_s, silent_since_s=since_s, end=self.ended)
+        if self.reports_overload:
+            batch = replace(batch, overloaded_since_s=self.skew_s)
         if batch.seq % 5 == 0 and self.seen_s in self.corrupt_packets:
             batch = replace(
                 batch, stats=InputStats(corrupt_packets=self.corrupt_packets[self.seen_s])

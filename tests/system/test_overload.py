@@ -1,4 +1,4 @@
-"""An agent that is short of CPU reports that, and raises no event about the video."""
+"""An agent that is short of CPU raises `probe_overloaded`, and no event about the video."""
 
 import signal
 import time
@@ -11,17 +11,16 @@ from tests.support.servers import ServerProcess, wait_until
 from tests.support.video import UdpSender, encode_live, free_udp_port, pictures
 
 
-@pytest.mark.parametrize("over", ["file", "udp"])
-def test_an_agent_that_falls_behind_sheds_whole_slices_and_raises_no_event(testbed, tmp_path, over):
+@pytest.mark.parametrize(("over", "scoring"), [("file", "server"), ("udp", "receiver")])
+def test_an_agent_that_falls_behind_blames_only_itself(testbed, tmp_path, over, scoring):
     testbed.server = testbed.enter(ServerProcess(tmp_path))
     if over == "file":
         testbed.source("news")
         agent = testbed.receiver("news", "tv")
     else:
         coded, port = encode_live(pictures(1500), bitrate_bps=200_000), free_udp_port()
-        agent = testbed.enter(
-            AgentProcess(f"udp://127.0.0.1:{port}", testbed.server.url, "news", "tv")
-        )
+        url, flags = f"udp://127.0.0.1:{port}", ("--scoring", scoring)
+        agent = testbed.enter(AgentProcess(url, testbed.server.url, "news", "tv", *flags))
         agent.wait_connected()
         testbed.source("news")
         testbed.enter(UdpSender(coded, port))
@@ -42,7 +41,8 @@ def test_an_agent_that_falls_behind_sheds_whole_slices_and_raises_no_event(testb
     assert "cannot keep up" in agent.log
     assert min(score["coverage"] for score in scores) < 1
     assert max(score["vqm"] for score in scores) < scores[0]["vqm"] + 0.1
+    wait_until(lambda: all(event["end"] for event in testbed.events(agent)))
     # Until the sender began, there really was no signal.
-    assert [
-        e for e in testbed.events(agent) if seconds(e["start"]) > seconds(scores[0]["time"])
-    ] == []
+    [event] = [e for e in testbed.events(agent) if seconds(e["end"]) > resumed_s - 5]
+    assert (event["type"], event["receiver"]) == ("probe_overloaded", "tv")
+    assert seconds(event["start"]) == pytest.approx(resumed_s - 5, abs=1)

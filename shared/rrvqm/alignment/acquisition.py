@@ -137,7 +137,8 @@ def _estimate(state: AlignmentState, inputs: Inputs, pair: VideoPair) -> DelayEs
         preferred = lock.mapping.anchor
     else:
         preferred = reference.anchor_at(time_s, seen_s - (state.delay_s or 0.0), inputs.fps)
-    return search_delay(pair, inputs.plausible_anchors(latest), preferred, inputs.received.stopped)
+    anchors = inputs.plausible_anchors(latest, state.delay_s)
+    return search_delay(pair, anchors, preferred, inputs.received.stopped)
 
 
 def _next_search_s(state: AlignmentState, estimate: DelayEstimate, pair: VideoPair) -> float | None:

@@ -309,6 +309,8 @@ class Aligner:
         first, anchors = self.state.decided_until, [each.anchor for each in machine.mappings]
         end = tracking.trackable_until(inputs, first, anchors[-1], waited_until_s)
         if end > first and len(self.reference.track.signatures):
+            upcoming = received.track.between(first, received.track.end)
+            self.state.picture_faults.remove_pulses(upcoming, machine.event_log, inputs.weights)
             found = tracking.track(self.state, inputs, machine.tracking, anchors[1:], end)
             machine.apply_tracking(found, inputs)
         else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvqm.alignment.matching import VideoPair
-from rrvqm.alignment.received import ReceivedFrames
+from rrvqm.alignment.received import RECENT_S, ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.detection.mismatch import cannot_score
 from rrvqm.extraction.scan import Scan, scan_of
@@ -83,9 +83,17 @@ class Inputs:
         split = self.registers and own is not None and scan_of(video, own) is Scan.SPLIT
         return VideoPair(signatures, source, self.fps, self.weights, received.damaged, weave, split)
 
-    def plausible_anchors(self, signature: np.void) -> range:
-        """The anchors that the clocks and the range of delays allow for one received frame."""
+    def plausible_anchors(self, signature: np.void, delay_s: float | None = None) -> range:
+        """The anchors that the clocks and the range of delays allow for one received frame.
+
+        If the source's agent has dropped what the recent frames show at their last `delay_s`, only
+        that delay is allowed. They would otherwise be matched with any repeat of their content.
+        """
         time_s, seen_s = float(signature["time_s"]), float(signature["seen_s"])
-        earliest_s = seen_s - self.delays.behind_s - _CLOCK_ERROR_S
-        latest_s = seen_s + self.delays.ahead_s + _CLOCK_ERROR_S
+        earliest_s, latest_s = seen_s - self.delays.behind_s, seen_s + self.delays.ahead_s
+        if delay_s is not None:
+            shown_s = seen_s - delay_s
+            if self.reference.has_dropped(shown_s - RECENT_S, shown_s):
+                earliest_s = latest_s = shown_s
+        earliest_s, latest_s = earliest_s - _CLOCK_ERROR_S, latest_s + _CLOCK_ERROR_S
         return self.reference.anchors_between(time_s, earliest_s, latest_s, self.fps)

@@ -22,6 +22,8 @@ _SEARCH_AHEAD_S = 3
 """Anchors are tried this far past the source's latest frame, for a receiver that is ahead of it."""
 _REPEAT_SAMPLES = 8
 """This many frames of one second show whether it is a repeat."""
+_MIN_HOLE_S = 0.3
+"""A longer time without frames is a hole, even at the lowest rate at which video moves smoothly."""
 _frame_of_probe = attrgetter("frame")
 
 
@@ -41,6 +43,7 @@ class Reference:
         self.silent = False
         """Its agent is getting no video."""
         self.ended = False
+        self._overloaded_until_s = -math.inf
         self._probes: list[Probe] = []
         self._borders: list[tuple[int, Region]] = []
 
@@ -72,9 +75,20 @@ class Reference:
             del self._borders[: bisect_left(self._borders, self.track.first, key=itemgetter(0))]
             del self._borders[: -self._kept]
         self.complete_until_s = batch.made_s + batch.clock_offset_s
+        if batch.overloaded_since_s is not None:
+            self._overloaded_until_s = self.complete_until_s
         if batch.signatures and self.complete_until_s - self.seen_until_s > _BACKLOG_S:
             self.complete_until_s = self.seen_until_s
         self.silent, self.ended = batch.silent_since_s is not None, batch.end
+
+    def has_dropped(self, start_s: float, end_s: float) -> bool:
+        """Whether the source's agent, being overloaded, has left a hole between these times."""
+        if start_s > self._overloaded_until_s:
+            return False
+        seen = self.track.signatures["seen_s"][self.track.signatures["known"]]
+        following = np.append(seen[1:], max(end_s, self.seen_until_s))
+        is_hole = following - seen > _MIN_HOLE_S
+        return bool((is_hole & (seen < end_s) & (following > start_s)).any())
 
     def probes(self, first: int, last: int) -> list[Probe]:
         """The probes of the frames from `first` to `last`, inclusive."""

@@ -75,7 +75,9 @@ class SpatialSearch:
             shift = shift_search.read_answer(
                 machine.state.shift, finding, inputs.reference, shown_in
             )
-            if not self._is_contradicted(shift.estimate, inputs):
+            # On a pan, a frozen picture would be found at a shift that is not there.
+            is_frozen = "freeze" in machine.event_log.open
+            if not (is_frozen or self._is_contradicted(shift.estimate, inputs)):
                 machine.apply_shift(shift)
         if batch.borders is not None and batch.signatures:
             time_s, source = float(signatures["time_s"][-1]), None

@@ -104,7 +104,7 @@ def track(
     assert lock is not None
     pair = inputs.pair(first, end)
     times = pair.signatures["time_s"]
-    far, status = _far_search(inputs, pair, status)
+    far, status = _far_search(inputs, pair, status, state.delay_s)
     pinned = inputs.pins.delay_s is not None
     path = find_path(pair, lock.mapping.anchor, lock.noise, np.array(hints, np.int64), far, pinned)
     status = _status_after(status, pair, path, lock, first)
@@ -139,7 +139,7 @@ def quick_check(lock: Lock, inputs: Inputs, status: TrackingStatus) -> TrackingS
 
 
 def _far_search(
-    inputs: Inputs, pair: VideoPair, status: TrackingStatus
+    inputs: Inputs, pair: VideoPair, status: TrackingStatus, delay_s: float | None
 ) -> tuple[range | None, TrackingStatus]:
     """The whole range of anchors, if frames are lost and another search of it is due."""
     if status.lost_since_s is None:
@@ -150,7 +150,7 @@ def _far_search(
         return None, status
     is_early = status.lost_s < OTHER_PROGRAMME_S
     due_s = time_s + (_EARLY_SEARCH_INTERVAL_S if is_early else _LATE_SEARCH_INTERVAL_S)
-    return inputs.plausible_anchors(latest), replace(status, far_search_due_s=due_s)
+    return inputs.plausible_anchors(latest, delay_s), replace(status, far_search_due_s=due_s)
 
 
 def _status_after(

@@ -322,4 +322,5 @@ class AlertDestination(Struct, frozen=True, kw_only=True):
     cause: str | None = None
     status: int | None = None
     dropped: int = 0
+    last_dropped: datetime | None = None
     retry_in_s: float = 0.0

@@ -215,6 +215,26 @@ def test_video_that_the_source_agent_dropped_is_not_the_receivers_fault(
     assert max(score.vqm for score in live.scores) < max(clean.values()) + 0.05
 
 
+@pytest.mark.parametrize(("count", "delay_s"), [(60, 0), (160, 3), (330, 1)])
+def test_video_that_the_source_agent_dropped_is_not_looked_for_in_an_earlier_repeat(
+    original, coded, count, delay_s
+):
+    sent = frames_of(original[:127] * 7)
+    sent[280 : 281 + count] = [dataclasses.replace(sent[280 + count], after_break=True)]
+    live = Simulation(sent, frames_of(coded[:127] * 7, start_s=delay_s))
+    live.source.is_overloaded = True
+    live.run(11.4)
+    live.source.reports_overload = True
+    live.run(11.4 + count * FRAME_S + 3)
+    live.source.reports_overload = False
+    live.run()
+
+    assert live.events == []
+    assert [event.type for event in live.source_events] == ["probe_overloaded"] * 2
+    assert {round(score.calibration.delay_s) for score in live.scores} == {delay_s}
+    assert live.scores[-1].source_frames[1] == 875
+
+
 def test_a_source_agent_that_falls_behind_is_waited_for(original, coded, clean):
     live = Simulation(frames_of(original), frames_of(coded, start_s=1.0)).run(4)
     live.source.is_overloaded, live.source.most_frames = True, 1

@@ -111,7 +111,7 @@ class ReaderThread(threading.Thread):
         self.is_starting = False
         if has_overflowed or (self._shared is not None and self._shared.take_interruption()):
             self._queue.put(PacketsDropped())
-        elif not self._queue.closed:
+        elif not (self._queue.closed or self.must_reopen):
             self._diagnostics.warn("input", f"{cause}; trying again")
             self._queue.wait_until_closed(self._backoff.wait_s(time.monotonic()))
         return True
