@@ -77,9 +77,12 @@ def find_timing(
     if codec_rate:
         # Rates that agree with the codec's go first: gaps and a short probe skew a container's.
         declared.sort(key=lambda rate: abs(rate / codec_rate - 1) > _SAME_RATE_TOLERANCE)
-    found = rates.choose(rates.intervals(stamps), declared, tick_s)
+    steps = rates.intervals(stamps)
+    found = rates.choose(steps, declared, tick_s)
     if asked is not None:
         fps = rates.snap(asked, tolerance=_USER_RATE_TOLERANCE)
+        if (measured := rates.measure(steps, tick_s)) and measured.allows(fps):
+            found = fps
         stretch = float(found / fps) if found is not None and on_grid(stamps, found) else 1.0
         return replace(timing, fps=fps, stretch=stretch)
     if found is None:

@@ -81,7 +81,7 @@ def _nearest_standard(fps: Fraction | float) -> Fraction:
 
 
 def _are_distinct(one: Fraction | float, other: Fraction) -> bool:
-    return abs(one / other - 1) > _MIN_RATE_CHANGE
+    return abs(float(one) / other - 1) > _MIN_RATE_CHANGE
 
 
 def plausible(*rates: Fraction | None) -> list[Fraction]:

@@ -1,11 +1,13 @@
 """A stream that an unsteady clock has stamped, read as a file and as a live input is."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
 from rrvqm.media import Player, Recording
 from tests.rrvqm.media.checks import fifo_of, has_frames, only_frames, places, play
-from tests.support.video import pictures, write_clip
+from tests.support.video import pictures, read_frames, write_clip
 
 
 def stamped(path, drift):
@@ -30,3 +32,11 @@ def test_a_live_input_does_too(tmp_path):
 
     assert {frame.fps for frame in frames} == {25}
     assert places(frames) == list(range(70))
+
+
+def test_fps_says_that_an_odd_rate_is_real_and_leaves_its_sound_in(tmp_path):
+    path = write_clip(tmp_path / "a.mkv", pictures(40, 64, 48), times=np.arange(40) / 24.5)
+    frames = read_frames(path, fps=Fraction("24.5"))
+
+    assert (places(frames), frames[-1].fps) == (list(range(40)), 24.5)
+    assert frames[-1].sound is not None
