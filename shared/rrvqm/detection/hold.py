@@ -5,7 +5,7 @@ from msgspec import Struct, field
 
 from rrvqm.detection.compared_cells import ComparedCells, rms
 from rrvqm.extraction.thresholds import HELD_MOTION_RATIO, MOTIONLESS_LEVELS
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.payloads import Floats, SignatureArray
 
 # When it is a freeze.
 _VISIBLE_CHANGE_LEVELS, _VISIBLE_CHANGE_OF_NOISE = 3.0, 5
@@ -32,6 +32,8 @@ _CURRENT_RESIDUAL_RATIO = 0.5
 its residual against the frame at which it stopped."""
 _RETURNED_CHANGE_RATIO = 0.1
 """A source has come back to the held picture if it rests within this share of its change since."""
+_MAX_PULSE_CHANGE_LEVELS = 2.0
+"""The furthest that coding it afresh takes a frozen picture's thumbnail, as an RMS."""
 
 
 class Hold(Struct):
@@ -103,6 +105,14 @@ class Hold(Struct):
         """True if the picture still stands, and the viewer has missed something."""
         is_held = self._change(thumbnail, cells) < HELD_MOTION_RATIO * self.source_rms_change
         return is_held and not self.moving_frames and self._source_changed_visibly(noise)
+
+    def pulsing_frames(self, signatures: SignatureArray, cells: ComparedCells) -> int:
+        """How many of these frames keep to the held picture, up to the last that rests on it."""
+        changes = cells.of(signatures["thumbnail"] - thumbnail_of(self.picture))
+        most = min(HELD_MOTION_RATIO * self.source_rms_change, _MAX_PULSE_CHANGE_LEVELS)
+        keeps = np.logical_and.accumulate((changes**2).mean(axis=1) < most**2)
+        rests = keeps & (signatures["motion"] < HELD_MOTION_RATIO * self.motion)
+        return int(np.flatnonzero(rests).max(initial=-1)) + 1
 
     def _source_changed_visibly(self, noise: float) -> bool:
         visible = max(_VISIBLE_CHANGE_LEVELS, _VISIBLE_CHANGE_OF_NOISE * noise)

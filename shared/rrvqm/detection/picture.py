@@ -88,6 +88,17 @@ class PictureFaultDetector(Struct):
                 self.interrupt(event_log)
             self._note_frame(signature, slot, context)
 
+    def remove_pulses(
+        self, upcoming: SignatureArray, event_log: EventLog, weights: Floats | None = None
+    ) -> None:
+        """Takes the motion out of the frames that only code a frozen picture afresh.
+
+        An encoder's key frames can move as much as a slow source does, and would pass for the end
+        of the freeze, or for a change of delay. `upcoming` are the frames yet to be observed.
+        """
+        if self.hold is not None and "freeze" in event_log.open:
+            upcoming["motion"][: self.hold.pulsing_frames(upcoming, ComparedCells(weights))] = 0
+
     def interrupt(self, event_log: EventLog, time_s: float | None = None) -> None:
         """Ends any freeze or black, at `time_s` or else at the last frame.
 

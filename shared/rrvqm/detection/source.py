@@ -7,17 +7,18 @@ from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.input import InputFaultDetector
 from rrvqm.detection.sound.source import SourceSoundDetector
 from rrvqm.detection.sound.status import SoundStatus
+from rrvqm.detection.source_freeze import FreezeState, SourceFreezeDetector
 from rrvqm.errors import WireError
-from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS, MOTIONLESS_LEVELS
+from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Event, EventType
+from rrvqm.results import Event
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.packing import lateness_of, timed_signatures, unpack_points
 from rrvqm.wire.payloads import SignatureArray
 from rrvqm.wire.sound_packing import check_sound
 
-_MIN_LENGTH_S: dict[EventType, float] = {"black": 0.9, "freeze": 1.9}
-"""Shorter ones are no fault, since programmes often dip to black or hold a picture briefly."""
+_MIN_BLACK_S = 0.9
+"""Less is no fault, since programmes often dip to black."""
 
 
 class _State(Struct):
@@ -28,8 +29,8 @@ class _State(Struct):
     """The frame of the last probe."""
     input: InputFaultDetector = field(default_factory=InputFaultDetector)
     event_log: EventLog = field(default_factory=EventLog, name="incidents")
-    since_s: dict[EventType, float] = {}
-    """Since when the picture has been black, or still."""
+    black_since_s: float | None = None
+    freeze: FreezeState = field(default_factory=FreezeState)
     sound: SourceSoundDetector = field(default_factory=SourceSoundDetector)
     lateness_s: float = 0.0
     """How long after its timestamp the latest frame arrived."""
@@ -57,6 +58,7 @@ class SourceFaultDetector:
             )
         self._has_audio = has_audio
         self._state, self._format = state, spec.format if spec else None
+        self._freeze = SourceFreezeDetector(state.freeze, state.event_log)
         self.checked_until_s: float | None = None
         """Up to this time, it is known whether the picture was still or black."""
 
@@ -87,19 +89,13 @@ class SourceFaultDetector:
         if self._format is not None:
             state.input.set_format(self._format, made_s, event_log)
         for signatures in runs:
-            for seen_s, motion, peak in signatures[["seen_s", "motion", "peak"]].tolist():
-                self._note("black", peak < BLACK_PEAK_LEVELS, seen_s)
-                self._note(
-                    "freeze", motion < MOTIONLESS_LEVELS and peak >= BLACK_PEAK_LEVELS, seen_s
-                )
-                if state.since_s.keys() <= event_log.open.keys():
-                    self.checked_until_s = seen_s
+            self._watch_picture(signatures)
         state.lateness_s = state.lateness_s if (late_s := lateness_of(runs)) is None else late_s
         for run in batch.sound if self._has_audio else ():
             state.sound.observe(run, state.lateness_s, event_log)
         if batch.silent_since_s is not None:
-            for kind in _MIN_LENGTH_S:
-                self._note(kind, False, batch.silent_since_s + batch.clock_offset_s)
+            self._note_black(False, lost_s := batch.silent_since_s + batch.clock_offset_s)
+            self._freeze.interrupt(lost_s)
         if batch.end:
             event_log.end_all(made_s)
         return event_log.take()
@@ -126,11 +122,29 @@ class SourceFaultDetector:
         state.frames, state.probed = frames, probed
         return runs
 
-    def _note(self, kind: EventType, holds: bool, time_s: float) -> None:
+    def _watch_picture(self, signatures: SignatureArray) -> None:
+        state, freeze = self._state, self._freeze
+        assert self._format is not None
+        period_s = 1 / float(self._format.fps)
+        figures = signatures[["time_s", "seen_s", "motion", "peak"]].tolist()
+        for (time_s, seen_s, motion, peak), cells in zip(
+            figures, signatures["thumbnail"], strict=True
+        ):
+            self._note_black(is_black := peak < BLACK_PEAK_LEVELS, seen_s)
+            if is_black:
+                freeze.interrupt(seen_s)
+            else:
+                freeze.observe(time_s, seen_s, motion, cells)
+            if not is_black or "black" in state.event_log.open:
+                since_s = freeze.unsettled_since_s
+                self.checked_until_s = seen_s if since_s is None else since_s - period_s
+
+    def _note_black(self, is_black: bool, time_s: float) -> None:
         state = self._state
-        if holds:
-            since_s = state.since_s.setdefault(kind, time_s)
-            if time_s - since_s >= _MIN_LENGTH_S[kind]:
-                state.event_log.begin(kind, since_s)
-        elif state.since_s.pop(kind, None) is not None:
-            state.event_log.end(kind, time_s)
+        if not is_black:
+            state.black_since_s = None
+            state.event_log.end("black", time_s)
+        elif state.black_since_s is None:
+            state.black_since_s = time_s
+        elif time_s - state.black_since_s >= _MIN_BLACK_S:
+            state.event_log.begin("black", state.black_since_s)
