@@ -66,7 +66,7 @@ Audio = Annotated[
     option(
         "audio",
         "TRACK",
-        "The sound to measure: auto for the first track, a language such as eng, a PID, or off.",
+        "The sound to measure: auto for the main track, a language such as eng, a PID, or off.",
     ),
 ]
 

@@ -15,6 +15,9 @@ State = Literal[
 ]
 ACCEPTABLE_OFFSET_MS = -90.0, 185.0
 """How early and how late sound may be before viewers object, by ITU-R BT.1359."""
+MAX_LOUDNESS_CHANGE_DB = 15.0
+"""A larger change of loudness either way is a fault. A downmix, a compressor, or a move between
+the loudness of broadcasting and that of streaming stays within it."""
 
 
 class Event(Struct, frozen=True):
@@ -32,7 +35,7 @@ class Event(Struct, frozen=True):
     region: Region | None = None
     """For an `overlay`, its rectangle in the source's pixels."""
     never_had_sound: bool = False
-    """For `audio_lost`: there was no sound to lose, so it raises no alert."""
+    """For `audio_lost`: there was no sound to lose. Rules call this `audio_missing`."""
 
 
 class Audio(Struct, frozen=True):
@@ -57,6 +60,10 @@ class Audio(Struct, frozen=True):
     def is_out_of_step(self) -> bool:
         earliest_ms, latest_ms = ACCEPTABLE_OFFSET_MS
         return self.offset_ms is not None and not earliest_ms <= self.offset_ms <= latest_ms
+
+    @property
+    def has_wrong_level(self) -> bool:
+        return abs(self.loudness_change_db or 0.0) > MAX_LOUDNESS_CHANGE_DB
 
 
 class Calibration(Struct, frozen=True):

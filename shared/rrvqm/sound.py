@@ -47,3 +47,5 @@ class FrameSound:
     """The timestamps start afresh at this frame, so a short hole in the sound here is no fault."""
     is_last: bool = False
     """The input ends here, so no more sound will come."""
+    undecodable: str = ""
+    """The name of the codec, if sound arrives that cannot be decoded. It is not silence."""

@@ -149,6 +149,8 @@ def write_with_sound(
     layout=None,
     fps=25,
     languages=(),
+    dispositions=(),
+    dialnorm=-24,
     start_s=0,
     left_out=(0, 0),
     container=None,
@@ -169,8 +171,10 @@ def write_with_sound(
         streams = []
         for samples in tracks:
             own = layout or _LAYOUTS[len(samples)]
-            fast = {"aac_coder": "fast"} if codec == "aac" else {}
-            streams.append(output.add_stream(codec, rate=rate, layout=own, options=fast))
+            coding = {"aac_coder": "fast", "dialnorm": str(dialnorm)}
+            streams.append(output.add_stream(codec, rate=rate, layout=own, options=coding))
+        for stream, disposition in zip(streams, dispositions, strict=False):
+            stream.disposition = disposition
         for stream, language in zip(streams, languages, strict=False):
             stream.metadata["language"] = language
 

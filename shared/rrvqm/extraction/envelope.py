@@ -1,7 +1,8 @@
 """Turns the sound that comes with an agent's frames into the blocks of its batches.
 
 Where sound is missing from video that plays on, the blocks are silent. Where the agent cannot know,
-as across a lost signal or a splice, there are no blocks.
+as across a lost signal or a splice, there are no blocks. Sound that cannot be decoded has blocks
+that say only that.
 """
 
 import math
@@ -66,6 +67,9 @@ class EnvelopeMaker:
         elif sound.is_spliced:
             self._splice_s = time_s
         self._frame_s = time_s
+        if sound.undecodable:
+            self._add_undecodable(sound.undecodable, time_s)
+            return
         for piece in sound.pieces:
             late_s = -piece.start_s - piece.length_s
             if time_s + piece.start_s >= self._splice_s:
@@ -98,6 +102,16 @@ class EnvelopeMaker:
         steps[:, _LOUDNESS] = 10 ** (piece.loudness_lufs / 10)
         steps[:, _CHANNELS] = power.shape[1] - 1
         self._append(steps)
+
+    def _add_undecodable(self, codec: str, until_s: float) -> None:
+        self._pack()
+        first, self._splice_s = self._block, until_s
+        self._skip_to(until_s)
+        last = self._packed[-1] if self._packed else None
+        if last and last.undecodable == codec and last.first + last.count == first:
+            first = self._packed.pop().first
+        if count := min(self._block - first, MAX_RUN_BLOCKS):
+            self._packed.append(PackedSound(self._block - count, count, undecodable=codec))
 
     def _add_silence(self, until_s: float) -> None:
         self._append(np.zeros((round(until_s * STEPS_PER_S) - self._end, _CHANNELS + 1), "f4"))

@@ -32,6 +32,8 @@ _STEP_CELLS = cells(1.0)
 """A window is measured this often, as a score is."""
 _MAX_WAIT_CELLS = cells(MAX_LATE_S + 1)
 """Sound that is further behind its picture than this is not waited for."""
+_MAX_SOURCE_WAIT_CELLS = cells(MAX_LATE_S + 4)
+"""A source that has had no sound under this much matched video has none, or does not measure it."""
 _MAX_BACKLOG_CELLS = cells(20.0)
 """No more than this is measured in one step, which bounds its work."""
 
@@ -64,11 +66,13 @@ class SoundWatch:
         self._lateness_s = 0.0
         self._measured = self._judged = 0
         """The cells up to which the last window was measured, and the silences were judged."""
-        self._is_matched = False
+        self._is_matched = self._is_unmeasured = False
 
     @property
     def status(self) -> SoundStatus:
         state, received = self._state, self._received
+        if self._is_unmeasured:
+            return SoundStatus()
         scanned = None if received.is_empty else state.dropouts.scanned
         until_s = None if scanned is None else self._reporter.time_s(scanned)
         return SoundStatus.of(
@@ -114,8 +118,30 @@ class SoundWatch:
         if is_due and not received.is_empty:
             around = self._surroundings(source) if has_both else None
             state.dropouts.scan(received, around, self._reporter)
-        if has_both and source.has_had_sound:
+        # A source's agent that measures sound has sent some by now, if only silence.
+        is_overdue = self._timing.end - self._timing.first > _MAX_SOURCE_WAIT_CELLS
+        is_source_off = source.is_empty and (is_overdue or self._is_unmeasured)
+        self._is_unmeasured = is_source_off or bool(source.undecodable or received.undecodable)
+        if self._is_unmeasured or (is_overdue and not source.has_had_sound):
+            self._end_events(only_missing=not self._is_unmeasured)
+        if source.undecodable:
+            self._skip(f"the source's sound ({source.undecodable}) cannot be decoded")
+        elif has_both and source.has_had_sound and received.undecodable:
+            self._skip(f"the receiver's sound ({received.undecodable}) cannot be decoded")
+        elif has_both and source.has_had_sound:
             self._compare(source, self._ready_until(source, source_has_ended or is_last), is_last)
+
+    def _skip(self, reason: str) -> None:
+        self.audio, self._is_matched = Audio(reason=reason), False
+        if self._timing.end - self._measured >= _STEP_CELLS:
+            self._measured = self._timing.end
+            self.on_window(WindowFinding(self.audio))
+
+    def _end_events(self, only_missing: bool) -> None:
+        for key, event in list(self._event_log.open.items()):
+            is_of_sound = event.type in ("audio_lost", "audio_mismatch")
+            if event.never_had_sound if only_missing else is_of_sound:
+                self._event_log.end(key, self._reporter.time_s(self._received.end))
 
     def _compare(self, source: SoundHistory, until: int, is_last: bool) -> None:
         received = self._received

@@ -23,3 +23,5 @@ class PackedSound(Part, frozen=True, array_like=True):
     count: Annotated[int, Meta(ge=1, le=MAX_RUN_BLOCKS)]
     channels: Literal[0, 1, 2, 6] = 0
     data: bytes = b""
+    undecodable: Annotated[str, Meta(max_length=64)] = ""
+    """The name of a codec that the agent cannot decode. The blocks are then unknown, not silent."""

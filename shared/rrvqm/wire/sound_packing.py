@@ -23,7 +23,7 @@ BLOCK = np.dtype(
         ("levels", np.float32, MAX_CHANNELS),  # Of each channel. Any others are at the floor.
         ("loudness", np.float32),  # Momentary, in LUFS. NaN if it is not known.
         ("channels", np.uint8),  # 0 if no sound was decoded for this time.
-        ("known", np.bool_),  # False for a block of a `SoundHistory` that never arrived.
+        ("known", np.bool_),  # False for a block of a `SoundHistory` that was not measured.
     ],
     align=True,
 )
@@ -47,6 +47,8 @@ def unpack_sound(sound: PackedSound) -> Blocks:
     check_sound(sound)
     blocks = np.zeros(sound.count, BLOCK)
     _unpack(np.frombuffer(sound.data, np.uint8), sound.channels, blocks)
+    if sound.undecodable:
+        blocks["known"] = False
     return blocks
 
 

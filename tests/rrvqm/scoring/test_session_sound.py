@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rrvqm.sound import FrameSound
 from rrvqm.wire.messages import AUDIO, CAPABILITIES
 from tests.support import sound
 from tests.support.impairments import black
@@ -81,13 +82,13 @@ def test_slow_drift_is_followed(frames, clip, source):
 def test_sound_changes_no_score_and_is_absent_where_it_is_not_measured(frames, clip, source):
     received = frames(clip[:250], muted(SOUND, 3, 4))
     without = tuple(name for name in CAPABILITIES if name != AUDIO)
-    measured, unmeasured = (
+    measured, other = (
         Simulation(source, received, capabilities=names).run() for names in (CAPABILITIES, without)
     )
-    assert [s.vqm for s in measured.scores] == [s.vqm for s in unmeasured.scores]
-    assert measured.scored_at_s == unmeasured.scored_at_s
-    assert measured.event_types == ["audio_lost"] and unmeasured.events == []
-    assert {score.audio for score in unmeasured.scores} == {None}
+    assert [s.vqm for s in measured.scores] == [s.vqm for s in other.scores]
+    assert measured.scored_at_s == other.scored_at_s
+    assert measured.event_types == ["audio_lost"] and other.events == []
+    assert {score.audio for score in other.scores} == {None}
 
 
 def test_a_source_without_sound_gives_no_audio_and_no_event(frames, clip):
@@ -96,11 +97,49 @@ def test_a_source_without_sound_gives_no_audio_and_no_event(frames, clip):
     assert live.events == live.source_events == []
 
 
-def test_a_receiver_that_never_had_sound_says_so(frames, clip, source):
-    live = Simulation(source, frames(clip)).run(15)
+@pytest.mark.parametrize("tracks", [(), (0 * SOUND,)], ids=["no track", "a silent track"])
+def test_a_receiver_that_never_had_sound_says_so(frames, clip, source, tracks):
+    live = Simulation(source, frames(clip, *tracks)).run(15)
     (event,) = live.events
     assert (event.type, event.end, event.never_had_sound) == ("audio_lost", None, True)
     assert live.session.sound.status.state == "never"
+
+
+def unmeasured(source):
+    return [replace(frame, sound=None) for frame in source]
+
+
+def undecodable(source):
+    return [replace(f, sound=FrameSound(has_track=True, undecodable="ac4")) for f in source]
+
+
+def without_sound(source):
+    return [replace(frame, sound=FrameSound()) for frame in source]
+
+
+def test_a_silent_receiver_of_a_silent_source_misses_nothing(frames, clip):
+    silent = frames(clip, 0 * SOUND)
+    assert Simulation(silent, silent).run().events == []
+
+
+@pytest.mark.parametrize(
+    ("changed", "state"), [(unmeasured, "off"), (undecodable, "off"), (without_sound, "never")]
+)
+def test_sound_is_no_longer_missing_once_the_source_is_restarted_without_it(frames, changed, state):
+    shown = pictures(25 * 32, 128, 96, seed=2)
+    sent = frames(shown, SOUND)
+    live = Simulation(sent, without_sound(sent)).run(10)
+    assert live.session.event_log.open["audio_lost"].never_had_sound
+    live.restart_source(changed(sent[252:]))
+    live.run(30)
+    assert not live.session.event_log.open and live.session.sound.status.state == state
+
+
+def test_sound_that_can_no_longer_be_decoded_is_named_and_not_judged(source):
+    live = Simulation(source, source[:200] + undecodable(source[200:500]) + source[500:]).run(18)
+    assert live.scores[-1].audio.reason == "the receiver's sound (ac4) cannot be decoded"
+    assert live.session.sound.status.state == "off"
+    assert live.run().events == [] and live.session.sound.status.state == "present"
 
 
 def test_an_outage_outlives_a_new_session_and_a_new_agent(frames, clip, source):

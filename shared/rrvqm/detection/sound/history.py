@@ -37,6 +37,8 @@ class SoundHistory:
     def __init__(self, keep_s: float) -> None:
         self._track = SignatureTrack(round(keep_s * BLOCKS_PER_S), BLOCK)
         self.has_had_sound = False
+        self.undecodable = ""
+        """The name of the codec, if the latest sound could not be decoded."""
 
     @property
     def first(self) -> int:
@@ -54,6 +56,7 @@ class SoundHistory:
         """Raises `WireError`."""
         for run in runs:
             self._track.put(run.first, blocks := unpack_sound(run))
+            self.undecodable = run.undecodable
             self.has_had_sound = self.has_had_sound or (run.channels > 0 and has_sound(blocks))
 
     def envelope(self, at: Cells) -> Levels:

@@ -40,6 +40,9 @@ unexplained."""
 _KEPT_LAG_CELLS, _KEPT_MARGIN = 5, 0.02
 """Nor is it other sound if it fits as well at its last lag as at any. That is no chance, though in
 processed music the other beats may fit nearly as well."""
+_FLATTENED_RMS_SHARE, _FLATTENED_CORRELATION = 0.5, 0.3
+"""That fit must be as good as one that stands out, unless a limiter has flattened the contour to
+under this share of the source's. Then this correlation is enough."""
 
 # For sound that is steady at either end.
 _OTHER_DISTANCE = 0.45
@@ -84,7 +87,9 @@ def _compare(mine: Contour, others: Contour, fit: Fit, last_lag: int) -> bool | 
     ):
         return True
     kept = correlation[fit.within(_KEPT_LAG_CELLS, last_lag)].max(initial=0)
-    if best >= _OTHER_CORRELATION or kept >= max(best - _KEPT_MARGIN, _DISTINCT_CORRELATION):
+    is_flattened = fit.received_energy[at] < _FLATTENED_RMS_SHARE**2 * fit.source_energy[at]
+    least = _FLATTENED_CORRELATION if is_flattened else _DISTINCT_CORRELATION
+    if best >= _OTHER_CORRELATION or kept >= max(best - _KEPT_MARGIN, least):
         return None
     itself = Fit.of(others[len(fit.lags) // 2 :][: len(mine)], others)
     repeats = np.where(itself.overlap >= _MIN_OVERLAP_SHARE * len(mine), itself.correlation, -1)

@@ -20,14 +20,19 @@ class SourceSoundDetector(Struct):
     end: int = 0
     """The block after the latest."""
     checked_until_s: float | None = None
+    is_undecodable: bool = False
 
     def observe(self, run: PackedSound, lateness_s: float, event_log: EventLog) -> None:
         """`lateness_s` turns a timestamp into the time of an event. Raises `WireError`."""
         blocks = unpack_sound(run)
-        if run.first != self.end:
+        if run.first != self.end or run.undecodable:
             self.silent_since_s = None
         self.end = run.first + run.count
         self.checked_until_s = self.end / BLOCKS_PER_S + lateness_s
+        self.is_undecodable = bool(run.undecodable)
+        if self.is_undecodable:
+            event_log.end("audio_lost", run.first / BLOCKS_PER_S + lateness_s)
+            return
         self.has_had_sound |= bool(run.channels) and has_sound(blocks)
         if not run.channels and not self.has_had_sound:
             return  # A feed of video alone is not silent: it just has no sound.
@@ -44,5 +49,7 @@ class SourceSoundDetector(Struct):
                 event_log.begin_event(event)
 
     def status(self, event_log: EventLog) -> SoundStatus:
+        if self.is_undecodable:
+            return SoundStatus()
         is_heard = self.has_had_sound and self.silent_since_s is None
         return SoundStatus.of(event_log, self.has_had_sound, self.checked_until_s, is_heard)

@@ -18,6 +18,8 @@ _SAME_LANGUAGES = (
 )
 """HLS names a language with two letters, and broadcasts with three, of which some have two sets."""
 _SHORT_CODES = {code: same[:2] for same in _SAME_LANGUAGES.split(", ") for code in same.split()}
+_DESCRIPTION_LANGUAGES = "nar", "qad"
+"""Some broadcasters mark audio description only by one of these in place of a language."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,13 @@ class Listing:
 
     language: str = ""
     pid: int | None = None
+    is_supplementary: bool = False
+    """It is flagged as audio description, commentary or the like, which a viewer has to ask for."""
+    is_decodable: bool = True
+
+    @property
+    def is_main(self) -> bool:
+        return not self.is_supplementary and self.language not in _DESCRIPTION_LANGUAGES
 
     def __str__(self) -> str:
         parts = self.language, "" if self.pid is None else f"PID {self.pid}"
@@ -51,22 +60,27 @@ class SoundChoice:
     def choose(self, listed: Sequence[Listing]) -> int | None:
         """The index of the track to read, if any.
 
-        An only track is read whatever was asked for, so that one option can serve both inputs of
-        `compare`. That does not hold once the wanted track has been seen, since it is then lost.
+        Of the tracks that fit, it is the first main one, and preferably one that can be decoded.
+        An only main track is read whatever was asked for, so that one option can serve both inputs
+        of `compare`. That does not hold once the wanted track has been seen, since it is then lost.
         """
         if self._wanted == OFF or not listed:
             return None
-        found = next((index for index, one in enumerate(listed) if self._is_wanted(one)), None)
-        if found is not None:
+        main = [one for one in listed if one.is_main] or listed
+        fitting = [one for one in listed if self._is_wanted(one)]
+        # Description is in the language of its programme, though only it may say which that is.
+        if isinstance(self._wanted, str) and any(one.is_supplementary for one in fitting):
+            fitting += [one for one in main if not one.language]
+        if fitting:
             self._was_found = True
             self._diagnostics.clear_warning("audio choice")
-            return found
+            return listed.index(max(fitting, key=lambda one: (one.is_main, one.is_decodable)))
         asked = f"on PID {self._wanted}" if isinstance(self._wanted, int) else f"in {self._wanted}"
-        if len(listed) == 1 and not self._was_found:
+        if len(main) == 1 and not self._was_found:
             if self._diagnostics.is_live:
                 text = f"has no audio {asked}; its only track is read"
                 self._diagnostics.warn("audio choice", text)
-            return 0
+            return listed.index(main[0])
         names = ", ".join(str(one) or "an unnamed track" for one in listed)
         self._diagnostics.warn("audio choice", f"has no audio {asked}; --audio can choose {names}")
         return None

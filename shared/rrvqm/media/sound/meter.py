@@ -39,6 +39,12 @@ _DRIFT_GAIN = 0.05
 """The share of each timestamp's error that is followed. It is small, to ignore jitter."""
 _MAX_UNDECODED_PACKETS = 20
 """After this many packets in a row that give no sound, the user is warned."""
+_DOLBY_OPTIONS = {"drc_scale": "0", "target_level": "-24"}
+"""Dynamic range control is the listener's choice, and no change by the path. But every decoder
+applies `dialnorm`, which states the programme's loudness. Bringing that to -24 LUFS, at which other
+codecs are broadcast (ATSC A/85, and within 1 dB EBU R 128), lets the two kinds be compared."""
+_DECODER_OPTIONS = {"ac3": _DOLBY_OPTIONS, "eac3": _DOLBY_OPTIONS, "s302m": {"non_pcm_mode": "3"}}
+"""SMPTE 302M may carry Dolby E in place of samples, which is refused, and not played as noise."""
 
 
 class SoundMeter:
@@ -52,6 +58,10 @@ class SoundMeter:
         """The timestamp that the next frame has, if it has none of its own."""
         self._unparsed = b""
         self._undecoded = 0
+        self._is_supported: bool | None = None
+        """Whether FFmpeg implements the track's profile. None until a packet shows it."""
+        self.undecodable = ""
+        """The name of the track's codec, if its sound is there but cannot be measured."""
 
     def feed(self, packet: SoundPacket) -> list[SoundPiece]:
         pieces = [] if packet.track is self._track else self._begin(packet.track)
@@ -60,11 +70,17 @@ class SoundMeter:
         self._next_s = self._next_s if packet.stamp_s is None else packet.stamp_s
         pieces += self._decode(own)
         self._undecoded += 1
+        self.undecodable = ""
+        is_failing = self._undecoded > _MAX_UNDECODED_PACKETS and self._run is None
         if pieces:
             self._undecoded = 0
             self._diagnostics.clear_warning("audio")
-        elif self._undecoded > _MAX_UNDECODED_PACKETS and self._run is None:
-            self._diagnostics.warn("audio", "its audio cannot be decoded, and counts as silent")
+        elif packet.track.codec is None or (is_failing and self._is_supported is False):
+            self._name_undecodable(packet.track)
+        elif is_failing:
+            self._diagnostics.warn(
+                "audio", "its audio is too damaged to play, and counts as silent"
+            )
         return pieces
 
     def finish(self) -> list[SoundPiece]:
@@ -75,13 +91,18 @@ class SoundMeter:
         return []
 
     def _begin(self, track: SoundTrack) -> list[SoundPiece]:
-        self._track = track
+        self._track, self._is_supported, self._undecoded = track, None, 0
         if track.codec is not None and not track.codec.is_open:
             track.codec.thread_count = 1
-            if track.codec.name in ("ac3", "eac3"):
-                # Dynamic range control is the listener's choice, and no change by the path.
-                track.codec.options = {"drc_scale": "0"}
+            track.codec.options = dict(_DECODER_OPTIONS.get(track.codec.name, {}))
         return self.finish()
+
+    def _name_undecodable(self, track: SoundTrack) -> None:
+        name = self.undecodable = track.codec.codec.canonical_name if track.codec else track.name
+        self._diagnostics.audio = _with_listing(f"{name} (not decoded)", track)
+        self._diagnostics.warn(
+            "audio", f"its audio ({name}) cannot be decoded, and is not measured"
+        )
 
     def _split(self, packet: SoundPacket) -> "tuple[list[av.Packet[Any]], list[av.Packet[Any]]]":
         """The coded frames that a packet completes: one that began before it, and its own.
@@ -107,9 +128,13 @@ class SoundMeter:
         for packet in coded:
             try:
                 frames = codec.decode(packet) if codec else []
-            except (av.FFmpegError, ValueError):
+            except (av.FFmpegError, ValueError) as error:
+                # Damage can look like a feature that FFmpeg lacks, but not in every packet.
+                is_lacking = isinstance(error, av.error.PatchWelcomeError)
+                self._is_supported = self._is_supported or not is_lacking
                 continue
             for frame in frames:
+                self._is_supported = True
                 if self._next_s is not None and frame.sample_rate > 0:
                     stamp_s, self._next_s = self._next_s, self._next_s + frame.samples / frame.rate
                     try:
@@ -135,8 +160,11 @@ class SoundMeter:
         name = self._track.codec.codec.canonical_name
         if self._track.parser is not None and name == "mp3":
             name = "MPEG audio"  # The one decoder reads all three layers.
-        text = f"{name} {layout} {frame.sample_rate / 1000:g} kHz"
-        return ", ".join(filter(None, (text, str(self._track.listing))))
+        return _with_listing(f"{name} {layout} {frame.sample_rate / 1000:g} kHz", self._track)
+
+
+def _with_listing(text: str, track: SoundTrack) -> str:
+    return ", ".join(filter(None, (text, str(track.listing))))
 
 
 class _Run:

@@ -6,7 +6,7 @@ from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.sound.meter import SoundMeter
 from rrvqm.media.sound.placer import SoundPlacer
 from rrvqm.media.sound.track import SoundPacket
-from rrvqm.sound import FrameSound
+from rrvqm.sound import MAX_LATE_S, FrameSound
 
 _READ_AHEAD_S = 2.0
 """Sound that has a stream of its own is decoded this far ahead of the video."""
@@ -29,9 +29,13 @@ class SoundPipeline:
     def __init__(self, diagnostics: Diagnostics, separate: SeparateSound | None) -> None:
         self._meter, self._placer, self._separate = SoundMeter(diagnostics), SoundPlacer(), separate
         self._has_track = separate is not None
+        self._unfed_s = 0.0
+        """How much video has passed since the last packet."""
+        self._read_until_s = 0.0
+        """The timestamp of the last packet of the separate stream."""
 
     def feed(self, packet: SoundPacket) -> None:
-        self._has_track = True
+        self._has_track, self._unfed_s = True, 0.0
         self._placer.add(self._meter.feed(packet))
 
     def finish(self) -> None:
@@ -50,15 +54,22 @@ class SoundPipeline:
         """
         is_spliced = self._placer.follow(time_s, offset_s)
         if self._separate is not None:
-            self._read_ahead(self._separate)
+            self._read_ahead(self._separate, time_s - offset_s)
         has_overflowed = self._placer.has_overflowed
         pieces = self._placer.take(time_s, time_s + period_s)
         if has_overflowed:
             return None
-        return FrameSound(pieces, self._has_track or is_listed, is_spliced)
+        self._unfed_s += period_s
+        # Sound that no longer arrives is lost, whatever its codec was.
+        undecodable = self._meter.undecodable if self._unfed_s < MAX_LATE_S else ""
+        return FrameSound(pieces, self._has_track or is_listed, is_spliced, undecodable=undecodable)
 
-    def _read_ahead(self, separate: SeparateSound) -> None:
+    def _read_ahead(self, separate: SeparateSound, stamp_s: float) -> None:
         for _ in range(_MAX_PACKETS_AT_ONCE):
+            # Sound that is not decoded gives no pieces, so only its timestamps can pace it.
+            if self._meter.undecodable and 0 < self._read_until_s - stamp_s < _READ_AHEAD_S:
+                return
             if self._placer.waiting_s >= _READ_AHEAD_S or not (packet := separate.next_packet()):
                 return
             self.feed(packet)
+            self._read_until_s = packet.stamp_s or self._read_until_s

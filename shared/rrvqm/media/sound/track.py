@@ -6,9 +6,18 @@ from typing import Any
 import av
 from av.audio.codeccontext import AudioCodecContext
 from av.container import InputContainer
-from av.stream import Discard
+from av.stream import Discard, Disposition
 
 from rrvqm.media.sound.choice import Listing, SoundChoice, language_tag
+
+_SUPPLEMENTARY = (
+    Disposition.visual_impaired
+    | Disposition.descriptions
+    | Disposition.hearing_impaired
+    | Disposition.comment
+    | Disposition.clean_effects
+    | Disposition.dependent
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -19,6 +28,8 @@ class SoundTrack:
     parser: AudioCodecContext | None = None
     """Splits the packets, if they hold any number of frames. It is apart from `codec` because a
     parser may change its context to a sister codec, which then cannot be opened."""
+    name: str = "an unknown codec"
+    """What to call it if there is no `codec`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +47,15 @@ class SoundPacket:
 
 def choose_sound(container: InputContainer, choice: SoundChoice) -> tuple[int, SoundTrack] | None:
     """The index of the audio stream to read, and its track. The demuxer then keeps its packets."""
-    streams = container.streams.audio
+    streams = sorted(container.streams.audio, key=lambda s: not s.disposition & Disposition.default)
     has_pids = container.format.name in ("mpegts", "rtp")
     listed = [
-        Listing(language_tag(stream.language), stream.id if has_pids else None)
+        Listing(
+            language_tag(stream.language),
+            stream.id if has_pids else None,
+            is_supplementary=bool(stream.disposition & _SUPPLEMENTARY),
+            is_decodable=stream.codec_context is not None,
+        )
         for stream in streams
     ]
     if (chosen := choice.choose(listed)) is None:

@@ -79,9 +79,12 @@ class ProgrammeFilter:
                 if self._tables.feed(pid, packet):
                     self._choose(waited=False)
             elif pid != NULL_PID:
-                if self._sound is not None and pid == self._sound.pid:
-                    at = self._flushed_bytes + packets.SIZE * len(self._pending)
-                    self._sound.feed(packet, (self._part, at))
+                if (sound := self._sound) is not None:
+                    if packet[1] & UNIT_START and pid in sound.unlabelled:
+                        sound.inspect(pid, packet)
+                    if pid == sound.pid:
+                        at = self._flushed_bytes + packets.SIZE * len(self._pending)
+                        sound.feed(packet, (self._part, at))
                 self.held.append(packet)
                 if packet[1] & UNIT_START:
                     self._count_frame(pid, packet)

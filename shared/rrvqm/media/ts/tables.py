@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from rrvqm.media.ts import packets
+from rrvqm.media.ts.audio_tracks import Audio, describe_audio
 from rrvqm.media.ts.packets import H264, HEVC, MPEG2, NULL_PID
 
 UNKNOWN_TYPE = 0
@@ -19,13 +20,6 @@ _VIDEO_TYPES = (MPEG2, H264, HEVC, 0x10, 0x21, 0x32, 0x33, 0x42, 0xD1, 0xD2, 0xD
 """After the first three: MPEG-4, JPEG 2000, JPEG XS, VVC, AVS, Dirac, AVS2, AVS3 and VC-1."""
 _REGISTRATION = 0x05
 _VIDEO_REGISTRATIONS = (b"HEVC", b"VVC ", b"VC-1", b"AV01", b"drac")
-_PRIVATE_DATA, _LANGUAGE, _EXTENSION, _OPUS_CHANNELS = 0x06, 0x0A, 0x7F, 0x80
-_AUDIO_TYPES = {0x03: "mp3", 0x04: "mp3", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3"}
-"""FFmpeg's decoder for each stream type of audio. That of MP3 also decodes MP2."""
-_BLU_RAY_AUDIO_TYPES = {0x80: "pcm_bluray", 0x82: "dca", 0x84: "eac3", 0x85: "dca", 0x86: "dca"}
-_AUDIO_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dca", 0x7C: "aac"}
-"""DVB sends these codecs as private data, and names them with a descriptor."""
-_AUDIO_REGISTRATIONS = {b"AC-3": "ac3", b"EAC3": "eac3", b"Opus": "opus", b"BSSD": "s302m"}
 _MIN_SECTION_BYTES = 12
 """A section has at least a header of 8 bytes and a CRC of 4."""
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -46,18 +40,6 @@ class Video:
     """Four characters that name a codec with no stream type of its own."""
     clock_pid: int = NULL_PID
     """The PID that carries the programme's clock reference (PCR)."""
-
-
-@dataclass(frozen=True, slots=True)
-class Audio:
-    """One audio stream of a programme."""
-
-    pid: int
-    codec: str
-    """The name of FFmpeg's decoder."""
-    language: str = ""
-    channels: int = 0
-    """Stated only for Opus."""
 
 
 class Tables:
@@ -98,7 +80,7 @@ class Tables:
         }
 
     def audio_of(self, program: int | None) -> list[Audio]:
-        """The programme's audio streams, in the order of its map."""
+        """The programme's streams that are or may be audio, in the order of its map."""
         return list(_audio(self._maps[program])) if program in self._maps else []
 
     def feed(self, pid: int, packet: bytes) -> bool:
@@ -189,18 +171,10 @@ def _videos(program: int, section: bytes) -> Iterator[Video]:
 
 def _audio(section: bytes) -> Iterator[Audio]:
     is_blu_ray = _registration(_descriptors(section[12 : 12 + _length(section, 10)]), (b"HDMV",))
-    types = _AUDIO_TYPES | (_BLU_RAY_AUDIO_TYPES if is_blu_ray else {})
+    videos = {video.pid for video in _videos(0, section)}
     for kind, pid, descriptors in _streams(section):
-        codec = types.get(kind)
-        if kind == _PRIVATE_DATA:
-            named = (_AUDIO_DESCRIPTORS[tag] for tag, _ in descriptors if tag in _AUDIO_DESCRIPTORS)
-            registration = _registration(descriptors, _AUDIO_REGISTRATIONS)
-            codec = next(named, _AUDIO_REGISTRATIONS.get(registration))
-        if codec is not None:
-            by_tag = dict(descriptors)
-            language, extension = by_tag.get(_LANGUAGE, b"")[:3], by_tag.get(_EXTENSION, b"")
-            channels = extension[1] if len(extension) > 1 and extension[0] == _OPUS_CHANNELS else 0
-            yield Audio(pid, codec, language.decode("latin-1"), channels)
+        if pid not in videos:
+            yield describe_audio(kind, pid, descriptors, bool(is_blu_ray))
 
 
 def _streams(section: bytes) -> Iterator[tuple[int, int, _Descriptors]]:

@@ -1,5 +1,6 @@
 """Offsets, loudness and events, from files whose pictures are taken to be aligned."""
 
+import av
 import numpy as np
 import pytest
 
@@ -68,12 +69,40 @@ def test_steady_or_repeating_sound_proves_no_offset_but_has_a_loudness(hear, sam
     assert heard.events == []
 
 
-@pytest.mark.parametrize("gain_db", [-30, -6, 6])
+@pytest.mark.parametrize("gain_db", [-35, -25, -6, 6])
 def test_each_window_has_the_change_of_loudness(hear, gain_db):
     heard = hear(SPEECH, delayed(SPEECH, 0.25) * 10 ** (gain_db / 20))
     found = [audio.loudness_change_db for _, audio in heard.windows]
     assert found == pytest.approx([gain_db] * len(found), abs=0.3)
     assert heard.events == []
+
+
+def test_sound_too_faint_to_measure_is_missing(hear):
+    (event,) = hear(SPEECH, SPEECH * 10 ** (-45 / 20)).events
+    assert event.never_had_sound and spans([event]) == [span("audio_lost", 0, 20)]
+
+
+@pytest.mark.parametrize("samples", [MUSIC, SPEECH + MUSIC / 4], ids=["music", "speech"])
+@pytest.mark.parametrize(
+    "settings",
+    ["threshold=0.03:ratio=4:makeup=2", "threshold=0.01:ratio=20:attack=1:release=60:makeup=8"],
+    ids=["compressor", "limiter"],
+)
+def test_compressed_sound_is_no_fault(hear, samples, settings):
+    graph = av.filter.Graph()
+    source = graph.add_abuffer(sample_rate=sound.RATE, format="fltp", layout="stereo")
+    steps = graph.add("acompressor", settings), graph.add("aformat", "sample_fmts=fltp")
+    graph.link_nodes(source, *steps, graph.add("abuffersink")).configure()
+    frame = av.AudioFrame.from_ndarray(samples, "fltp", "stereo")
+    frame.sample_rate = sound.RATE
+    graph.push(frame)
+    heard = hear(samples, graph.pull().to_ndarray())
+    assert heard.events == [] and not any(audio.has_wrong_level for _, audio in heard.windows)
+
+
+def test_other_speech_over_the_same_music_is_a_lasting_mismatch(hear):
+    heard = hear(SPEECH + MUSIC / 2, stereo(sound.speech(20, seed=1)) + MUSIC / 2)
+    assert spans(heard.events) == [span("audio_mismatch", 0, 20)]
 
 
 def test_loudness_weighs_frequencies_and_channels_as_the_standard_does(hear):

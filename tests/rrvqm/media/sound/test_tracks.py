@@ -2,18 +2,23 @@
 
 import random
 import re
+import shutil
+import subprocess
 import threading
 import time
-from itertools import islice
+from itertools import count, islice
 
 import av
 import numpy as np
 import pytest
+from av.stream import Disposition
 
 from rrvqm.errors import SettingError
 from rrvqm.extraction.envelope import EnvelopeMaker
 from rrvqm.media import InputOptions, NoSignal, Player, Recording
-from rrvqm.media.ts import packets
+from rrvqm.media.ts import packets, tables
+from rrvqm.media.ts.audio_tracks import detect_codec
+from rrvqm.results import Audio
 from rrvqm.wire.sound_packing import unpack_sound
 from tests.rrvqm.media.senders import files_in, web_server
 from tests.support import sound
@@ -37,10 +42,10 @@ def assert_in_step(heard, late_ms=0, least=4):
     assert heard.offsets_ms == pytest.approx([late_ms] * len(heard.offsets_ms), abs=23)
 
 
-def changed(path, change):
-    """Passes each audio packet of a transport stream through `change`."""
+def changed(path, change, pid=AUDIO_PID):
+    """Passes each packet of one PID of a transport stream through `change`."""
     split = packets.PacketSplitter().split(path.read_bytes())
-    path.write_bytes(b"".join(change(p) if packets.pid_of(p) == AUDIO_PID else p for p in split))
+    path.write_bytes(b"".join(change(p) if packets.pid_of(p) == pid else p for p in split))
     return path
 
 
@@ -79,6 +84,152 @@ def test_a_track_is_chosen_by_language_or_pid(tmp_path, reference):
         "has no audio in fra; --audio can choose ger on PID 257, eng on PID 258",
     )
     assert [event.never_had_sound for event in missing.events] == [True]
+
+
+@pytest.mark.parametrize(
+    ("name", "languages", "flags"),
+    [
+        ("a.ts", ("eng", "eng"), Disposition.visual_impaired),
+        ("a.ts", (), Disposition.visual_impaired),
+        ("a.ts", ("eng",), Disposition.hearing_impaired),
+        ("a.ts", ("qad", "eng"), 0),
+        ("a.mp4", ("eng", "eng"), Disposition.visual_impaired | Disposition.default),
+        ("a.mkv", (), Disposition.visual_impaired | Disposition.default),
+        ("a.mkv", ("eng", "eng"), Disposition.comment),
+    ],
+)
+def test_description_that_is_listed_first_is_passed_over(
+    tmp_path, reference, name, languages, flags
+):
+    options = {"codec": "mp2", "languages": languages, "dispositions": (flags, 0)}
+    path = write_with_sound(tmp_path / name, None, OTHER, SPEECH, **options)
+    for choice in "auto", "en":
+        assert_in_step(Heard(reference, path, choice))
+
+
+def test_the_track_that_a_file_marks_as_its_default_is_read(tmp_path, reference):
+    options = {"codec": "mp2", "dispositions": (0, Disposition.default)}
+    assert_in_step(
+        Heard(reference, write_with_sound(tmp_path / "a.mkv", None, OTHER, SPEECH, **options))
+    )
+
+
+def relisted(path, *audio):
+    """Gives the programme map these audio tracks, each a stream type and its descriptors."""
+    body = b"\xe1\0\xf0\0\x1b\xe1\0\xf0\0" + b"".join(
+        bytes([kind, 0xE1, number, 0xF0, len(descriptors)]) + descriptors
+        for number, (kind, descriptors) in enumerate(audio, 1)
+    )
+    return changed(path, lambda _: tables._packet(0x1000, 2, body), 0x1000)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (b"\x7f\2\6\x06", b""),  # DVB's supplementary audio: description, to be mixed.
+        (b"\x0a\4und\0\x7f\5\6\x87eng", b"\x0a\4eng\3\x7f\2\6\x82"),  # It overrides the type.
+        (b"\x6a\2\x80\x52", b"\x6a\2\x80\x42"),  # DVB's AC-3 component type.
+        (b"\x81\3\x08\x28\x45", b"\x81\3\x08\x28\x05"),  # ATSC's bsmod.
+        (b"\xcc\2\x80\xd2", b"\xcc\2\x80\xc2"),
+    ],
+)
+def test_each_descriptor_that_marks_description_is_read(tmp_path, reference, first, second):
+    path = write_with_sound(tmp_path / "a.ts", None, OTHER, SPEECH, codec="ac3")
+    assert_in_step(Heard(reference, relisted(path, (0x81, first), (0x81, second))))
+    assert Heard(reference, path, AUDIO_PID).stats.audio.endswith("PID 257")
+
+
+@pytest.mark.parametrize(
+    ("codec", "flags", "stream_type", "name"),
+    [
+        ("aac", "0", 0x04, "aac"),
+        ("aac", "0", 0x11, "aac"),
+        ("aac", "0", 0x06, "aac"),
+        ("aac", "latm", 0x0F, "aac_latm"),
+        ("mp2", "0", 0x0F, "MPEG audio"),
+        ("mp2", "0", 0x81, "MPEG audio"),
+        ("ac3", "0", 0x03, "ac3"),
+        ("ac3", "0", 0x06, "ac3"),
+        ("eac3", "0", 0x0F, "ac3"),
+    ],
+)
+def test_the_data_decides_the_codec(tmp_path, reference, codec, flags, stream_type, name):
+    options = {"codec": codec, "container_options": {"mpegts_flags": flags}}
+    path = write_with_sound(tmp_path / "a.ts", None, SPEECH, **options)
+    assert_in_step(heard := Heard(reference, relisted(path, (stream_type, b""))))
+    assert name in heard.stats.audio and heard.stats.warnings == ()
+
+
+@pytest.mark.parametrize(("codec", "found"), [("aac", "aac"), ("mp2", "mp3"), ("ac3", "ac3")])
+def test_a_codec_is_recognised_in_packets_that_begin_inside_frames(tmp_path, codec, found):
+    with av.open(str(write_with_sound(tmp_path / "a.ts", None, SPEECH, codec=codec))) as read:
+        data = b"".join(map(bytes, read.demux(audio=0)))
+    assert detect_codec([data[101:2101], data[2101:4201]]) == found
+    assert detect_codec([random.Random(seed).randbytes(2100) for seed in (1, 2)]) is None
+
+
+AC4 = 0x06, b"\x7f\2\x15\0"
+
+
+def as_ac4(path, *others):
+    """Makes the first track pass for AC-4, by its descriptor and its sync word."""
+    return relisted(changed(path, lambda p: p.replace(b"\x0b\x77", b"\xac\x40")), AC4, *others)
+
+
+@pytest.mark.parametrize("listed", [AC4, (0x81, b"")], ids=["labelled", "mislabelled"])
+def test_sound_that_cannot_be_decoded_is_named_and_is_not_lost(tmp_path, listed):
+    whole = stereo(sound.speech(20))
+    plain = write_with_sound(tmp_path / "plain.ts", None, whole, codec="mp2", fps=5)
+    path = as_ac4(write_with_sound(tmp_path / "a.ts", None, whole, codec="ac3", fps=5))
+    for end, pair in ("source", (path, plain)), ("receiver", (plain, relisted(path, listed))):
+        heard = Heard(*pair)
+        assert heard.audio == Audio(reason=f"the {end}'s sound (ac4) cannot be decoded")
+        assert heard.events == heard.source_events == []
+    assert heard.stats.audio == "ac4 (not decoded), PID 257"
+    assert heard.stats.warnings == ("its audio (ac4) cannot be decoded, and is not measured",)
+
+
+def test_sound_that_cannot_be_decoded_is_lost_once_it_stops_arriving(tmp_path):
+    whole = stereo(sound.speech(30))
+    plain = write_with_sound(tmp_path / "plain.ts", None, whole, codec="mp2", fps=5)
+    path = write_with_sound(tmp_path / "a.ts", None, whole, codec="ac3", fps=5)
+    numbers = count()
+    (event,) = Heard(plain, changed(as_ac4(path), lambda p: p * (next(numbers) < 500))).events
+    assert event.detail.startswith("no audio arrives") and event.end == pytest.approx(30, abs=0.3)
+
+
+def test_a_track_that_can_be_decoded_is_preferred(tmp_path, reference):
+    path = write_with_sound(tmp_path / "a.ts", None, OTHER, SPEECH, codec="ac3")
+    assert_in_step(Heard(reference, as_ac4(path, (0x81, b""))))
+
+
+def test_an_mp4_track_without_a_decoder_is_not_lost(tmp_path, reference):
+    path = write_with_sound(tmp_path / "a.mp4", None, SPEECH, codec="ac3")
+    path.write_bytes(path.read_bytes().replace(b"ac-3", b"ac-4").replace(b"dac3", b"dac4"))
+    heard = Heard(reference, path)
+    assert heard.events == [] and "cannot be decoded" in heard.audio.reason
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="PyAV has no encoder for SMPTE 302M")
+def test_dolby_e_in_place_of_samples_is_not_played_as_noise(tmp_path, reference):
+    burst = np.zeros((2, 1920), np.float32)
+    burst[:, 2:4] = np.array([[0xF872 - 0x10000, 28], [0x4E1F, 1000]]) / 0x8000  # SMPTE 337M.
+    plain = write_with_sound(tmp_path / "a.mov", None, np.tile(burst, 250), codec="pcm_s16le")
+    coding = ["-c:v", "copy", "-af", "asetnsamples=1920", "-c:a", "s302m", "-strict", "-2"]
+    subprocess.run(["ffmpeg", "-v", "error", "-i", plain, *coding, tmp_path / "a.ts"], check=True)
+    heard = Heard(reference, tmp_path / "a.ts")
+    assert heard.events == [] and "(s302m) cannot be decoded" in heard.audio.reason
+
+
+@pytest.mark.parametrize(("name", "codec"), [("a.ts", "ac3"), ("a.ts", "eac3"), ("a.mp4", "ac3")])
+def test_dialnorm_counts_in_the_loudness(tmp_path, reference, name, codec):
+    right, faint = (
+        write_with_sound(tmp_path / f"{level}{name}", None, SPEECH, codec=codec, dialnorm=-level)
+        for level in (24, 4)
+    )
+    pairs = (reference, right), (right, reference), (reference, faint), (right, faint)
+    changes_db = [Heard(*pair).audio.loudness_change_db for pair in pairs]
+    assert changes_db == pytest.approx([0, 0, -20, -20], abs=0.3)
 
 
 @pytest.mark.parametrize("choice", ["english", "", "-1", "8192", "on!"])
