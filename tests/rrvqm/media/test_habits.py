@@ -9,6 +9,7 @@ import pytest
 from rrvqm.errors import InputError
 from rrvqm.media import InputOptions, Player, renditions
 from rrvqm.media.address import locate
+from rrvqm.media.hls import sound
 from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.network import backoff
 from rrvqm.media.network.web import WebClient
@@ -57,6 +58,14 @@ def test_a_list_whose_numbers_run_on_loses_no_period(cdn, packaged):
     frames = read_frames(f"{cdn.url}/list_numbered_across_periods.mpd")
     assert len(frames) == len(packaged)
     assert_unbroken(frames, packaged)
+
+
+def test_sound_in_one_large_file_is_read_to_its_end(cdn, packaged, caplog, monkeypatch):
+    monkeypatch.setattr(sound, "_MAX_HELD_BYTES", 9000)
+    monkeypatch.setattr(sound, "_BATCH_PACKETS", 50)
+    parts = "a0.mp4", *(f"a{number}.m4s" for number in range(1, 16))
+    (cdn.folder / "a.mp4").write_bytes(b"".join((cdn.folder / one).read_bytes() for one in parts))
+    assert_whole(f"{cdn.url}/sound_in_one_file.mpd", packaged, caplog)
 
 
 @pytest.mark.parametrize("name", ["live_numbers", "live_timeline_ahead"])

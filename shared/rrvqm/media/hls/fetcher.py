@@ -90,9 +90,6 @@ class Fetcher:
     def media(self, segment: Segment) -> Iterator[bytes]:
         return self._decrypted(self._pieces(segment.resource), segment)
 
-    def media_up_to(self, segment: Segment, limit_bytes: int) -> bytes:
-        return b"".join(byte_range(self.media(segment), 0, limit_bytes))
-
     def _read(self, resource: Resource) -> bytes:
         return b"".join(self._pieces(resource))
 

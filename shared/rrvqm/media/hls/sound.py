@@ -5,9 +5,10 @@ import io
 import queue
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, islice
 
 import av
 
@@ -17,13 +18,15 @@ from rrvqm.media.hls.fetcher import Fetcher
 from rrvqm.media.hls.follower import SegmentFollower
 from rrvqm.media.hls.playlist import WHOLE, Segment
 from rrvqm.media.network.backoff import Patience
-from rrvqm.media.parts import Trim
+from rrvqm.media.parts import PartReader, Trim
 from rrvqm.media.sound.choice import AUTO, Listing, SoundChoice
 from rrvqm.media.sound.track import SoundPacket, SoundTrack, choose_sound
 
-_MAX_SEGMENT_BYTES = 16 << 20
-"""A minute of sound at 2 Mb/s. The rest of a larger segment is left out."""
-_MAX_QUEUED_SEGMENTS = 3
+_MAX_HELD_BYTES = 16 << 20
+"""A minute of sound at 2 Mb/s. A larger segment, such as a whole film's, is read as a stream."""
+_BATCH_PACKETS = 3000
+"""About a minute of sound. A longer segment is queued in several batches."""
+_MAX_QUEUED_BATCHES = 3
 _RECHECK_S = 0.1
 """How often the thread looks whether it has been closed."""
 _RETRY_S = 1.0
@@ -51,7 +54,7 @@ class RenditionSound:
     ) -> None:
         self._url, self._listing, self._fetcher = url, listing, fetcher
         self._diagnostics, self._reload = diagnostics, reload
-        self._segments: queue.Queue[list[SoundPacket]] = queue.Queue(_MAX_QUEUED_SEGMENTS)
+        self._batches: queue.Queue[list[SoundPacket]] = queue.Queue(_MAX_QUEUED_BATCHES)
         self._packets: Iterator[SoundPacket] = iter(())
         self._track: SoundTrack | None = None
         self._format: tuple[object, ...] = ()
@@ -66,7 +69,7 @@ class RenditionSound:
         while (packet := next(self._packets, None)) is None:
             may_wait = not self._diagnostics.is_live and self._thread.is_alive()
             try:
-                self._packets = iter(self._segments.get(may_wait, _RECHECK_S))
+                self._packets = iter(self._batches.get(may_wait, _RECHECK_S))
             except queue.Empty:
                 if not may_wait:
                     break
@@ -106,8 +109,9 @@ class RenditionSound:
             try:
                 if not segment.shares_header_with(previous):
                     header, previous = fetcher.header(segment), segment
-                packets = self._demux(header + fetcher.media_up_to(segment, _MAX_SEGMENT_BYTES))
-                self._put(_placed(packets, segment))
+                packets = _placed(self._demux(chain([header], fetcher.media(segment))), segment)
+                while not self._closed.is_set() and (batch := [*islice(packets, _BATCH_PACKETS)]):
+                    self._put(batch)
             except InputError as error:
                 self._diagnostics.warn_of_error("audio segment", "some audio is left out", error)
         return follower.has_ended
@@ -115,28 +119,37 @@ class RenditionSound:
     def _put(self, packets: list[SoundPacket]) -> None:
         while not self._closed.is_set():
             with suppress(queue.Full):
-                self._segments.put(packets, timeout=_RECHECK_S)
+                self._batches.put(packets, timeout=_RECHECK_S)
                 return
 
-    def _demux(self, data: bytes) -> list[SoundPacket]:
-        packets = []
+    def _demux(self, pieces: Iterator[bytes]) -> Iterator[SoundPacket]:
+        held = bytearray()
+        while len(held) < _MAX_HELD_BYTES and (piece := next(pieces, None)) is not None:
+            held += piece
+        data = bytes(held)
+        stream = PartReader(chain([data], pieces))
+        tagged = _PACKED_TIMESTAMP.search(data[:_ID3_BYTES]) if data.startswith(b"ID3") else None
+        file = io.BytesIO(data) if len(data) < _MAX_HELD_BYTES else stream
+        for number, packet in enumerate(self._packets_of(file)):
+            if number == 0:
+                # A copy lacks FFmpeg's mark to skip the encoder's delay, which every segment gets.
+                packet = replace(packet, packet=av.Packet(bytes(packet.packet)))
+            if tagged:
+                stamp_s = None if number else int.from_bytes(tagged[1]) / 90_000
+                packet = replace(packet, stamp_s=stamp_s)
+            yield packet
+        stream.check()
+
+    def _packets_of(self, file: io.BytesIO | PartReader) -> Iterator[SoundPacket]:
         with (
             suppress(av.FFmpegError, IndexError),
-            av.open(io.BytesIO(data), "r", metadata_errors="replace") as opened,
+            av.open(file, "r", metadata_errors="replace") as opened,
         ):
             if chosen := choose_sound(opened, SoundChoice(AUTO, self._diagnostics)):
                 track = self._continued(chosen[1])
                 for packet in opened.demux(opened.streams[chosen[0]]):
                     if packet.size:
-                        packets.append(SoundPacket.demuxed(track, packet))
-        if packets:
-            # A copy lacks FFmpeg's mark to skip the encoder's delay, which it sets in each segment.
-            packets[0] = replace(packets[0], packet=av.Packet(bytes(packets[0].packet)))
-        tagged = _PACKED_TIMESTAMP.search(data[:_ID3_BYTES]) if data.startswith(b"ID3") else None
-        if tagged and packets:
-            first = replace(packets[0], stamp_s=int.from_bytes(tagged[1]) / 90_000)
-            return [first, *(replace(packet, stamp_s=None) for packet in packets[1:])]
-        return packets
+                        yield SoundPacket.demuxed(track, packet)
 
     def _continued(self, track: SoundTrack) -> SoundTrack:
         """The last segment's track if this one has the same format, so that its decoder goes on."""
@@ -145,15 +158,14 @@ class RenditionSound:
         return self._track
 
 
-def _placed(packets: list[SoundPacket], segment: Segment) -> list[SoundPacket]:
+def _placed(packets: Iterable[SoundPacket], segment: Segment) -> Iterator[SoundPacket]:
     """Those inside the segment's DASH period, with their timestamps on the video's clock."""
-    if segment.shown_s != WHOLE:
-        trim = Trim(*segment.shown_s)
-        packets = [one for one in packets if trim.keeps(one.stamp_s)]
-    return [
-        one if one.stamp_s is None else replace(one, stamp_s=one.stamp_s + segment.shift_s)
-        for one in packets
-    ]
+    trim = Trim(*segment.shown_s)
+    for one in packets:
+        if one.stamp_s is None:
+            yield one
+        elif segment.shown_s == WHOLE or trim.keeps(one.stamp_s):
+            yield replace(one, stamp_s=one.stamp_s + segment.shift_s)
 
 
 def _format_of(track: SoundTrack) -> tuple[object, ...]:
