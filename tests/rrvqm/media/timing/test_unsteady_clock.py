@@ -36,7 +36,7 @@ def test_a_live_input_does_too(tmp_path):
 
 def test_fps_says_that_an_odd_rate_is_real_and_leaves_its_sound_in(tmp_path):
     path = write_clip(tmp_path / "a.mkv", pictures(40, 64, 48), times=np.arange(40) / 24.5)
-    frames = read_frames(path, fps=Fraction("24.5"))
+    frames = read_frames(path, fps=Fraction("24.5"), audio="auto")
 
     assert (places(frames), frames[-1].fps) == (list(range(40)), 24.5)
     assert frames[-1].sound is not None
