@@ -97,22 +97,22 @@ class Comparison(Struct, frozen=True, kw_only=True):
     """The length of the two videos' overlap."""
     coverage: float
     """The share of that overlap that was scored."""
+    worst_second: Score | None
+    """The worst score of a second by itself, among those with no event of the picture near them."""
+    reference_size: tuple[int, int]
+    """The reference's own width and height, before any scaling to `format`."""
     audio: Audio | None
     """The median offset and the overall change of loudness. None if the reference has no sound."""
     calibration: OverallCalibration
     unscored: tuple[Unscored, ...]
     format: VideoFormat
     """The reference's frame rate and scan, and its size as scored, which `max_height` limits."""
-    reference_size: tuple[int, int]
-    """The reference's own width and height."""
     events: tuple[Event, ...]
     """Freezes, black and other faults of the processed video, in its own seconds."""
     source_events: tuple[Event, ...]
     """The same for the reference."""
     timeline: tuple[Score, ...]
     """A score each second over a rolling window, using the alignment that was found first."""
-    worst_second: Score | None
-    """The worst score of a second by itself, among those with no event of the picture near them."""
     bandwidth: Bandwidth
     input_warnings: tuple[str, ...]
     """What was odd about the inputs, such as a truncated file. These are also logged."""

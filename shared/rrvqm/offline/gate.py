@@ -24,8 +24,6 @@ ALLOWABLE = (
 _SECOND_MARGIN_VQM = 0.4
 """A single second may be two ratings worse than the threshold, since one second's score is noisy.
 It is judged at all because a window can hide it: a moment of a sharper programme earns a bonus."""
-_MAX_LOUDNESS_CHANGE_DB = 15.0
-"""The level at which the live rules warn. Normalising and downmixing change the loudness less."""
 _MAX_UNSCORED_S = {"reference": 0.8, "processed": 2.0}
 """The longest stretch of each input that may go unscored. Encoders drop a few frames at the ends.
 The processed video may have more over, since that is how a delay looks, and nothing is lost."""
@@ -92,7 +90,8 @@ def _wrong_sound(result: Comparison) -> Iterator[Failure]:
         if audio.is_out_of_step:
             kind = "audio_late" if (audio.offset_ms or 0.0) > 0 else "audio_early"
             found.setdefault(kind, lip_sync_text(audio, when))
-        if abs(change_db := audio.loudness_change_db or 0.0) > _MAX_LOUDNESS_CHANGE_DB:
+        if audio.has_wrong_level:
+            change_db = audio.loudness_change_db or 0.0
             kind, word = ("audio_loud", "louder") if change_db > 0 else ("audio_faint", "fainter")
             found.setdefault(kind, f"sound {abs(change_db):.0f} dB {word}{when}")
     return (Failure(kind, detail) for kind, detail in found.items())
