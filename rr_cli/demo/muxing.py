@@ -50,9 +50,6 @@ class AudioTrack:
         stream = muxer.add_stream(audio.codec, SAMPLE_RATE_HZ, layout=audio.layout)
         assert isinstance(stream, av.AudioStream)
         stream.bit_rate = audio.bitrate_bps
-        if audio.codec == "ac3":
-            # FFmpeg would label the sound as faint, and a decoder would then play it louder.
-            stream.options = {"dialnorm": "-24"}
         self._muxer, self._stream = muxer, stream
         self._written = 0
 

@@ -150,7 +150,7 @@ def write_with_sound(
     fps=25,
     languages=(),
     dispositions=(),
-    dialnorm=-24,
+    dialnorm=-31,
     start_s=0,
     left_out=(0, 0),
     container=None,

@@ -39,10 +39,10 @@ _DRIFT_GAIN = 0.05
 """The share of each timestamp's error that is followed. It is small, to ignore jitter."""
 _MAX_UNDECODED_PACKETS = 20
 """After this many packets in a row that give no sound, the user is warned."""
-_DOLBY_OPTIONS = {"drc_scale": "0", "target_level": "-24"}
+_DOLBY_OPTIONS = {"drc_scale": "0", "target_level": "-31"}
 """Dynamic range control is the listener's choice, and no change by the path. But every decoder
-applies `dialnorm`, which states the programme's loudness. Bringing that to -24 LUFS, at which other
-codecs are broadcast (ATSC A/85, and within 1 dB EBU R 128), lets the two kinds be compared."""
+applies `dialnorm`. In the standard line mode it turns the sound down to a dialogue level of -31 dB,
+so the label that encoders give by default, -31, changes nothing."""
 _DECODER_OPTIONS = {"ac3": _DOLBY_OPTIONS, "eac3": _DOLBY_OPTIONS, "s302m": {"non_pcm_mode": "3"}}
 """SMPTE 302M may carry Dolby E in place of samples, which is refused, and not played as noise."""
 

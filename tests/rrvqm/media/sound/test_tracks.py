@@ -225,7 +225,7 @@ def test_dolby_e_in_place_of_samples_is_not_played_as_noise(tmp_path, reference)
 def test_dialnorm_counts_in_the_loudness(tmp_path, reference, name, codec):
     right, faint = (
         write_with_sound(tmp_path / f"{level}{name}", None, SPEECH, codec=codec, dialnorm=-level)
-        for level in (24, 4)
+        for level in (31, 11)
     )
     pairs = (reference, right), (right, reference), (reference, faint), (right, faint)
     changes_db = [Heard(*pair).audio.loudness_change_db for pair in pairs]
