@@ -4,9 +4,10 @@ import gc
 import logging
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from rr_cli.commands import (
     agent,
@@ -24,7 +25,24 @@ from rr_cli.commands.compile import compile_kernels
 from rr_cli.ending import EXIT_BAD_SETTING, EXIT_FAILURE, safe_exit
 from rrvqm.errors import RrvqmError, SettingError
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """A usage error quotes the arguments, so the secrets in a URL are taken out of it."""
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if isinstance(message := getattr(error, "message", None), str):
+                from rrvqm.media.address import redact
+
+                for argument in sys.argv[1:]:
+                    message = message.replace(argument, redact(argument))
+                error.message = message  # type: ignore[attr-defined]
+            raise
+
+
 app = typer.Typer(
+    cls=_Commands,
     name="rrvqm",
     help="Measure video quality in service with the NTIA General Model (VQM).",
     no_args_is_help=True,

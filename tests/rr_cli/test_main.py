@@ -56,3 +56,10 @@ def test_help_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.decode().splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "av", "fastapi", "redis", "pydantic"}
+
+
+def test_a_usage_error_does_not_repeat_the_secrets_in_a_url():
+    done = rrvqm("compare", "a", "b", "http://user:hunter2@127.0.0.1/hunter2/live.m3u8?k=hunter2")
+
+    assert (done.returncode, b"live.m3u8" in done.stderr) == (2, True)
+    assert b"hunter2" not in done.stderr
