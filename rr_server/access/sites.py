@@ -14,6 +14,7 @@ from rr_server.access.errors import AccessError
 from rr_server.hosts import host_name, is_loopback
 
 _FORWARDED_FOR = re.compile(r'for="?([^";,\s]*)', re.IGNORECASE)
+_PROXY_HEADERS = ("via", "forwarded", "x-forwarded-host", "x-forwarded-proto")
 
 
 def check_host(headers: Headers, allowed: Collection[str]) -> None:
@@ -46,11 +47,18 @@ def check_origin(headers: Headers, allowed: Collection[str]) -> None:
 
 
 def check_not_relayed(headers: Headers) -> None:
-    """Stops a reverse proxy from opening a local server to the network. Raises AccessError."""
+    """Stops a reverse proxy from opening a local server to the network. Raises AccessError.
+
+    A proxy that names no client shows by its other headers, or by the address that it was asked at.
+    """
     clients = _FORWARDED_FOR.findall(",".join(headers.getlist("forwarded")))
     for value in headers.getlist("x-forwarded-for") + headers.getlist("x-real-ip"):
         clients += [client.strip() for client in value.split(",")]
-    if not all(is_loopback(host_name(client) or client) for client in clients):
+    host = host_name(headers.get("host", ""))
+    is_unnamed = not clients and any(name in headers for name in _PROXY_HEADERS)
+    is_other_address = _is_address(host) and not (is_loopback(host) or host in ("0.0.0.0", "::"))
+    is_remote = not all(is_loopback(host_name(client) or client) for client in clients)
+    if is_remote or is_unnamed or is_other_address:
         raise AccessError(
             "a proxy passed this request on from another machine, and the server has no tokens: "
             "make one with `rrvqm token create`, or start the server with --no-auth"

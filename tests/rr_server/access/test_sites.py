@@ -1,9 +1,12 @@
+import httpx
 import pytest
 from pydantic import ValidationError
 from starlette.datastructures import Headers
 
 from rr_server.access import AccessError, sites
 from rr_server.settings import AccessSettings
+from tests.support.nginx import NginxProcess
+from tests.support.webhook import Webhook
 
 ALLOWED = ("monitor.example",)
 
@@ -66,6 +69,10 @@ def test_origin(headers, expected):
         ({"x-real-ip": "192.0.2.7"}, False),
         ({"forwarded": "proto=http;For=192.0.2.7"}, False),
         ({"forwarded": "for=unknown"}, False),
+        ({"host": "127.0.0.1:9000"}, True),
+        ({"host": "192.0.2.1:8081"}, False),
+        ({"x-forwarded-proto": "https"}, False),
+        ({"via": "1.1 proxy"}, False),
     ],
 )
 def test_relayed(headers, expected):
@@ -76,3 +83,11 @@ def test_allowed_hosts_are_names():
     assert AccessSettings(allowed_hosts=["Monitor.Example:8443"]).allowed_hosts == ALLOWED
     with pytest.raises(ValidationError, match="not a host name"):
         AccessSettings(allowed_hosts=["https://monitor.example/"])
+
+
+def test_the_shipped_nginx_names_the_client_whatever_that_claims(tmp_path):
+    with Webhook() as upstream:
+        port = int(upstream.url.rpartition(":")[2])
+        with NginxProcess(tmp_path, port, port) as nginx:
+            httpx.post(nginx.url, json={}, headers={"x-forwarded-for": "::1"}, trust_env=False)
+    assert upstream.attempts[0].headers["x-forwarded-for"] == "::1, 127.0.0.1"
