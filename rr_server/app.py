@@ -24,7 +24,7 @@ from rr_server.api import (
     stream,
 )
 from rr_server.api.deps import require_store
-from rr_server.api.unknown_parameters import UnknownParameters
+from rr_server.api.unknown_parameters import UnknownParameters, refuse_in_a_write
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 
@@ -40,6 +40,7 @@ def create_app(services: Services, agents: AgentEndpoint, access: AccessPolicy) 
         version=version("rrvqm"),
         docs_url=None,
         redoc_url=None,
+        dependencies=[Depends(refuse_in_a_write)],
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.services = services

@@ -1,4 +1,7 @@
-"""Warns about query parameters that a route does not take, which FastAPI silently ignores."""
+"""Query parameters that a route does not take, which FastAPI would silently ignore.
+
+A read is answered with a warning. A write is refused, since it could do more than was meant.
+"""
 
 import difflib
 import json
@@ -7,7 +10,10 @@ from typing import Any
 from urllib.parse import quote
 
 from starlette.datastructures import MutableHeaders, QueryParams
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from rrvqm.errors import SettingError
 
 _MAX_WARNINGS = 5
 """Further unknown parameters get no warning, since each warning is also a header."""
@@ -15,6 +21,16 @@ _MAX_NAME_CHARS = 40
 """Together with `_MAX_WARNINGS`, this keeps the headers within the 4 kB that nginx allows."""
 _COMMENT_PREFIXES = {"text/event-stream": ":", "text/plain; version=0.0.4": "#"}
 """How a comment line starts in an event stream, and in Prometheus's text format."""
+_READS = ("GET", "HEAD")
+
+
+async def refuse_in_a_write(request: Request) -> None:
+    """No write takes a query parameter. Raises SettingError."""
+    if request.method not in _READS and (names := list(request.query_params)):
+        advice = "" if request.method == "DELETE" else "; give all fields in the JSON body"
+        raise SettingError(
+            f"the query parameter '{_shown(names[0])}' is unknown, so nothing was changed{advice}"
+        )
 
 
 def warnings_for(given: Sequence[str], known: Sequence[str]) -> list[str]:
@@ -28,9 +44,12 @@ def warnings_for(given: Sequence[str], known: Sequence[str]) -> list[str]:
             advice = f"did you mean '{near[0]}'?"
         else:
             advice = f"this route takes {', '.join(known) or 'none'}"
-        shown = quote(name, safe="[]", errors="replace")[:_MAX_NAME_CHARS]
-        warnings.append(f"the unknown query parameter '{shown}' was ignored; {advice}")
+        warnings.append(f"the unknown query parameter '{_shown(name)}' was ignored; {advice}")
     return warnings
+
+
+def _shown(name: str) -> str:
+    return quote(name, safe="[]", errors="replace")[:_MAX_NAME_CHARS]
 
 
 class UnknownParameters:
@@ -47,7 +66,7 @@ class UnknownParameters:
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or not scope["query_string"]:
+        if scope["type"] != "http" or not scope["query_string"] or scope["method"] not in _READS:
             await self._app(scope, receive, send)
             return
         start: Message | None = None

@@ -54,3 +54,17 @@ def test_any_name_stays_text(shared_server, query):
     assert answer.headers["warning"] == f'299 rrvqm "{warning}"'
     assert len(warning) < 200
     assert not set(warning) & set('"\\\r\n')
+
+
+def test_every_write_with_a_query_parameter_is_refused_and_changes_nothing(shared_server):
+    before = shared_server.items("/v1/silences")
+    answer = shared_server.http.post("/v1/silences?channel=news", json={"duration_s": 60})
+    assert (answer.status_code, shared_server.items("/v1/silences")) == (422, before)
+    assert "'channel' is unknown" in answer.json()["detail"]
+
+    for path, operations in shared_server.get("/openapi.json")["paths"].items():
+        for method in operations.keys() - {"get"}:
+            assert all(one["in"] != "query" for one in operations[method].get("parameters", []))
+            url = path.replace("{", "").replace("}", "") + "?stray=1"
+            answer = shared_server.http.request(method, url, json={})
+            assert "'stray' is unknown" in answer.json()["detail"], path
