@@ -21,14 +21,15 @@ from typing import TextIO
 from urllib.parse import quote
 
 from rr_server.children import ending_with_parent
+from rr_server.store import aof_repair
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
 
 NO_HOME = "this user has no home directory for the embedded store: give --data-dir or --redis"
 
-_START_TIMEOUT_S = 30.0
-"""How long Valkey may take to start listening. It is generous, for a slow or busy machine."""
+_START_TIMEOUT_S = 300.0
+"""How long Valkey may take to start and read its files. It is generous, for a large store."""
 _STOP_TIMEOUT_S = 20.0
 """How long Valkey may take to flush its file and exit, before it is killed."""
 _LOCK_WAIT_S = 2.0
@@ -37,8 +38,6 @@ _MAX_SOCKET_PATH_BYTES = 100
 """Unix socket paths are limited to 104 bytes on macOS and 108 on Linux."""
 _LEFTOVER_WAIT_S = 0.5
 """How long a Valkey that is already exiting gets to release its lock, before it is signalled."""
-_LOAD_CHECK_S = 0.05
-"""Valkey listens before it reads its file, and exits if that is damaged. This wait catches that."""
 _POLL_S = 0.02
 """How often to look while waiting for Valkey or a lock. It is short, so that starting is quick."""
 _SUPERVISE_EVERY_S = 0.5
@@ -94,6 +93,7 @@ async def run(data_dir: Path) -> AsyncIterator[str]:
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)
                 path = f"{folder}/valkey.sock"
             _rewrite(lock, path)
+            _make_private(data_dir)
             valkey = _Valkey(binary, data_dir, path)
             stack.callback(valkey.stop)
             await valkey.start()
@@ -107,25 +107,36 @@ async def run(data_dir: Path) -> AsyncIterator[str]:
 
 class _Valkey:
     def __init__(self, binary: Path, data_dir: Path, socket_path: str) -> None:
+        self._binary = binary
         self._command = [str(binary), "--dir", str(data_dir), "--unixsocket", socket_path]
         self._data_dir = data_dir
         self._socket_path = socket_path
         self._process: subprocess.Popen[bytes] | None = None
 
     async def start(self) -> None:
+        """Repairs the store's newest file, if that keeps Valkey from starting."""
         log_path = self._data_dir / "valkey.log"
+        if await self._load(log_path):
+            return
+        if dropped := await asyncio.to_thread(aof_repair.repair, self._binary, self._data_dir):
+            logger.error("%s", dropped)
+            if await self._load(log_path):
+                return
+        last_line = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
+        raise StoreError(f"the embedded store did not start ({log_path}): {last_line}")
+
+    async def _load(self, log_path: Path) -> bool:
+        """Starts Valkey. Returns False if it ends before it has read its files."""
         with (self._data_dir / "store.lock").open("a+") as lock:
             await _end_leftover(lock)
             with log_path.open("wb") as log:
                 process = self._process = self._spawn(log.fileno(), lock.fileno())
             _rewrite(lock, str(process.pid))
-        await _wait_for(
-            lambda: process.poll() is not None or _is_listening(self._socket_path), _START_TIMEOUT_S
-        )
-        await asyncio.sleep(_LOAD_CHECK_S)
-        if not _is_listening(self._socket_path):
-            last_line = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
-            raise StoreError(f"the embedded store did not start ({log_path}): {last_line}")
+        if not await _wait_for(
+            lambda: process.poll() is not None or _has_loaded(self._socket_path), _START_TIMEOUT_S
+        ):
+            raise StoreError(f"the embedded store has not read its files in {_START_TIMEOUT_S:g} s")
+        return process.poll() is None
 
     def _spawn(self, log: int, lock: int) -> subprocess.Popen[bytes]:
         # Valkey gets its own session, so that Ctrl-C does not stop it before the server has
@@ -136,6 +147,7 @@ class _Valkey:
             stdout=log,
             stderr=log,
             pass_fds=[lock],
+            umask=0o077,
             start_new_session=True,
             preexec_fn=ending_with_parent(signal.SIGTERM),
         )
@@ -187,6 +199,15 @@ def server_binary() -> Path:
         raise StoreError(f"there is no embedded store: {error} Pass --redis URL") from None
 
 
+def _make_private(data_dir: Path) -> None:
+    """Lets only this user read the store's files. The directory may hold others, and is left."""
+    for name in "server.lock", "store.lock", "valkey.log":
+        (data_dir / name).touch()
+        (data_dir / name).chmod(0o600)
+    for path in (*data_dir.glob(aof_repair.FOLDER), *data_dir.glob(f"{aof_repair.FOLDER}/*")):
+        path.chmod(0o700 if path.is_dir() else 0o600)
+
+
 def _try_lock(file: TextIO) -> bool:
     import fcntl  # Imported here because Windows lacks it, as it does the embedded store.
 
@@ -207,6 +228,16 @@ def _is_listening(path: str) -> bool:
     with socket.socket(socket.AF_UNIX) as probe:
         probe.settimeout(1)
         return bool(path) and probe.connect_ex(path) == 0
+
+
+def _has_loaded(path: str) -> bool:
+    """Valkey listens while it reads its files, and answers with an error until it has."""
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as probe:
+        probe.settimeout(1)
+        probe.connect(path)
+        probe.sendall(b"PING\r\n")
+        return probe.recv(64).startswith(b"+PONG")
+    return False
 
 
 def _url(path: str) -> str:

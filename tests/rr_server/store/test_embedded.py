@@ -63,3 +63,35 @@ def test_a_store_that_was_left_running_is_ended_with_its_data_kept(tmp_path):
             assert len(server.scores("news", "kitchen")) == 1
     finally:
         left.kill()
+
+
+@pytest.mark.parametrize(
+    "damage", [bytes(4096), b"*3\r\n$3\r\nSET\r\n" + bytes(900), b"\xffjunk\r\n"], ids=len
+)
+def test_a_damaged_end_of_the_file_is_copied_cut_off_and_named(tmp_path, damage):
+    with ServerProcess(tmp_path) as server:
+        server.http.put("/v1/rules/mine", json={"metric": "mos", "below": 2})
+        server.stop()
+        (newest,) = server.data_dir.glob("appendonlydir/*.incr.aof")
+        newest.write_bytes(damaged := newest.read_bytes() + damage)
+        server.start()
+        assert server.get("/v1/rules/mine")["below"] == 2
+    (copy,) = server.data_dir.glob(f"damaged-*/{newest.name}")
+    assert copy.read_bytes() == damaged
+    assert f"its last {len(damage):,} bytes were dropped" in server.log
+    assert str(copy.parent) in server.log
+
+
+def test_only_its_user_can_read_the_store_even_in_an_open_folder(tmp_path):
+    def open_to_others():
+        return [path for path in server.data_dir.rglob("*") if path.stat().st_mode & 0o077]
+
+    server = ServerProcess(tmp_path)
+    server.data_dir.mkdir(0o755)
+    with server:
+        assert open_to_others() == []
+        server.stop()
+        for path in server.data_dir.rglob("*"):
+            path.chmod(0o755)
+        server.start()
+        assert open_to_others() == []
