@@ -13,6 +13,7 @@ import psutil
 from rr_server.availability import conditions
 from rr_server.availability.timeline import Condition
 from rr_server.availability.tracker import Tracker
+from rr_server.clock import Calendar
 from rr_server.store import keys
 from rr_server.store.records import Bucket, LinkRecord, Record
 from rr_server.store.subjects import Writer, Writes
@@ -34,11 +35,11 @@ async def store_history(services, subject, change_every_s, end_s):
         for at_s in range(time_s, until_s, 60):
             to_ms = min(at_s + 60, until_s) * 1000
             tracker.timeline.mark(condition, at_s * 1000, to_ms)
-            archived += tracker.save(record, end_s)[1]
+            archived += tracker.save(record, end_s, Calendar())[1]
         time_s = until_s
         condition = Condition.DEGRADED if condition is Condition.GOOD else Condition.GOOD
     lease = await seed(services, subject)
-    state = tracker.save(lease.record, end_s)[0]
+    state = tracker.save(lease.record, end_s, Calendar())[0]
     for at in range(0, len(archived), 1000):
         writes = Writes({"tracker": state}, timeline=archived[at : at + 1000])
         await services.subjects.commit(lease.claim, writes, Writer.AGENT)
@@ -65,13 +66,13 @@ async def copy(services, client, original, channel, count):
 
 def cost_of_a_score():
     tracker, record, count = Tracker(), Record(link=LinkRecord(seen_s=1.8e9)), 100_000
-    started_s = time.process_time()
+    calendar, started_s = Calendar(), time.process_time()
     for time_s in range(1_800_000_000, 1_800_000_000 + count):
         for fifth in range(5):
-            tracker.note_batch(time_s + fifth / 5, False)
+            tracker.note_batch(time_s * 1000 + fifth * 200, False)
         tracker.add_score(conditions.of_score(0.2), time_s * 1000, time_s * 1000 - 1000)
-        tracker.extend([], time_s, time_s)
-        state, _ = tracker.save(record, time_s)
+        tracker.extend([], time_s, time_s, calendar)
+        state, _ = tracker.save(record, time_s, calendar)
     spent_us = (time.process_time() - started_s) / count * 1e6
     print(f"For each score: {spent_us:.0f} us, and {len(state)} bytes written")
 

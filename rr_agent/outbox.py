@@ -80,6 +80,12 @@ class Outbox:
         self._behind = None
         self.acknowledge(acked)
 
+    def keep_last(self, keep_s: float) -> None:
+        """Forgets older batches, which the server has no use for. They do not count as dropped."""
+        self.resume(0)
+        while self._unsent and self._unsent[0].made_s < self._unsent[-1].made_s - keep_s:
+            self._bytes -= _size(self._unsent.popleft())
+
     def note_lag(self, lag_s: float, now_s: float) -> bool:
         """Takes the age of the data that is now reaching the server.
 

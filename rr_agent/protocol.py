@@ -57,6 +57,8 @@ _MAX_INBOX_MESSAGES = 1024
 """Bounds the server's unread messages. The agent normally reads them at every frame."""
 _MIN_KERNEL_BACKLOG_BYTES = 4 << 10
 """The kernel may hold one batch unsent, or this much, so that small batches need not wait."""
+_STANDBY_KEEP_S = 15.0
+"""A source that stands by keeps this much, which reaches back to before the other one failed."""
 
 _NEEDS_VIDEO = "it takes no source without video, and cannot alert on this one until it is upgraded"
 _SCORING_OPTION = "--scoring receiver"
@@ -66,6 +68,10 @@ _SOCKET_FAILURES = OSError, WebSocketException
 
 class TemporaryRefusalError(Exception):
     """The server refused the agent and gave a reason, but a later attempt may succeed."""
+
+
+class StandbyError(Exception):
+    """Another source agent has the channel, and this one is to ask again."""
 
 
 class AgentProtocol:
@@ -80,12 +86,12 @@ class AgentProtocol:
         """The server's messages for the agent, whose own thread takes them out."""
         self.all_acked = threading.Event()
         """Set once the server has acknowledged the run's last batch."""
-        self.is_connected = False
+        self.is_connected = self.is_standing_by = False
         self.batch_s = BATCH_S
         """How often the server wants a batch."""
         self._hello, self._clock = hello, ClockOffset()
         self._started_s = time.monotonic()
-        self._ended = False
+        self._ended = self._has_lost_video = False
         self._server_capabilities: tuple[str, ...] = ()
         self._may_send_stills = False
         self._scoring: LocalScoring | None = None
@@ -98,24 +104,25 @@ class AgentProtocol:
 
     def enqueue(self, batch: Batch) -> None:
         self.outbox.add(batch)
-        self._ended = batch.end
+        self._ended, self._has_lost_video = batch.end, batch.silent_since_s is not None
+        if self._ended and self.is_standing_by:
+            self.all_acked.set()
         self._wake_writer.set()
 
     async def handshake(self, connection: ClientConnection) -> None:
         """Sends the hello, and resumes after the last batch that the server's welcome names.
 
-        Raises `LinkError` for a final refusal, `TemporaryRefusalError` for any other, and
-        `WireError` if the server breaks the protocol.
+        Raises `LinkError` for a final refusal, `StandbyError` or `TemporaryRefusalError` for any
+        other, and `WireError` if the server breaks the protocol.
         """
         now_s = time.monotonic()
-        await connection.send(
-            encode(replace(self._hello, clock_s=now_s, run_age_s=now_s - self._started_s))
-        )
+        hello = replace(self._hello, clock_s=now_s, run_age_s=now_s - self._started_s)
+        await connection.send(encode(replace(hello, has_lost_video=self._has_lost_video)))
         welcome = await self._receive(connection)
         if not isinstance(welcome, Welcome) or welcome.version != WIRE_VERSION:
             raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
         self._clock.observe(now_s, welcome.server_s, time.monotonic())
-        self._server_capabilities = welcome.capabilities
+        self._server_capabilities, self.is_standing_by = welcome.capabilities, False
         # A destination shows its source's pictures, so it waits to hear what the source allows.
         self._may_send_stills = self._hello.role == "source"
         self._warn_of_unknown_options()
@@ -168,10 +175,21 @@ class AgentProtocol:
             if lacks_spec and message.code == "protocol" and not self.is_connected:
                 raise TemporaryRefusalError(_NEEDS_VIDEO)
             reason = printable(message.reason)
+            if message.code == "standby":
+                self._stand_by(reason)
+                raise StandbyError(reason)
             if message.retry:
                 raise TemporaryRefusalError(reason)
             raise LinkError(f"the server refused: {reason}")
         return message
+
+    def _stand_by(self, reason: str) -> None:
+        if not self.is_standing_by:
+            log.warning("%s", reason)
+        self.is_standing_by = True
+        self.outbox.keep_last(_STANDBY_KEEP_S)
+        if self._ended:
+            self.all_acked.set()
 
     def _handle(self, message: ServerMessage, first_pong: asyncio.Event) -> None:
         if isinstance(message, Ack):

@@ -11,7 +11,7 @@ import time
 from websockets.exceptions import WebSocketException
 
 from rr_agent.endpoint import Endpoint, cause_of, is_final
-from rr_agent.protocol import AgentProtocol, TemporaryRefusalError
+from rr_agent.protocol import AgentProtocol, StandbyError, TemporaryRefusalError
 from rrvqm.errors import LinkError, WireError
 from rrvqm.wire.messages import SCORING, Batch, Follow, Guidance, Hello
 from rrvqm.wire.stills import StillRequest
@@ -26,6 +26,8 @@ _STABLE_CONNECTION_S = 10.0
 """Only an attempt that lasts this long resets the delay. Otherwise a server that accepts and then
 closes would be retried in a tight loop.
 """
+_STANDBY_RETRY_S = 1.0
+"""A source that stands by asks for the channel this often."""
 _WARNING_INTERVAL_S = 60.0
 """The same failure is logged no more often than this, so that an outage does not fill the log."""
 _CLOSE_WAIT_S = 3
@@ -133,6 +135,10 @@ class Uplink:
             began_s = time.monotonic()
             try:
                 await self._connect()
+            except StandbyError:
+                self._has_joined, delay_s = True, _FIRST_RETRY_S
+                await asyncio.sleep(_STANDBY_RETRY_S)
+                continue
             except _CONNECTION_FAILURES as error:
                 if is_final(error, self._has_joined):
                     raise LinkError(

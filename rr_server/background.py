@@ -11,6 +11,7 @@ from rr_server.delivery.checks import destination_warnings
 from rr_server.incidents.correlator import Correlator
 from rr_server.repair import Repair
 from rr_server.services import Services
+from rr_server.store.timekeeper import SYNC_S, Timekeeper
 from rr_server.sweeper import sweep
 from rrvqm.errors import StoreError
 from rrvqm.heap import return_free_memory
@@ -19,7 +20,7 @@ from rrvqm.warm_up import warm_up_server
 logger = logging.getLogger(__name__)
 
 _TICK_S = 0.25
-"""How often the event loop's lag is sampled, and the first read of the rules is retried."""
+"""How often the event loop's lag is sampled, and a job of the start-up is retried."""
 _GC_ALLOCATIONS = 50_000
 """The garbage collector runs after this many net allocations. Reference counting frees nearly
 everything that the server allocates, so collecting more often would only cost time."""
@@ -53,6 +54,9 @@ async def run(services: Services) -> None:
     async with asyncio.TaskGroup() as group:
         group.create_task(services.store.monitor())
         group.create_task(_measure_loop_lag(services))
+        timekeeper = Timekeeper(services.store)
+        await _succeed(services, timekeeper.sync)
+        group.create_task(_repeat(services, SYNC_S, timekeeper.sync))
         await _warm_up(services)
         group.create_task(services.notifier.run())
         for period_s, job in (
@@ -75,8 +79,7 @@ async def _warm_up(services: Services) -> None:
     gc.set_threshold(_GC_ALLOCATIONS)
     # The rules must be loaded before agents are served. Otherwise the stored alerts would be
     # resolved as if their rules had been removed.
-    while not await _attempt(services, services.policies.refresh):  # noqa: ASYNC110
-        await asyncio.sleep(_TICK_S)
+    await _succeed(services, services.policies.refresh)
     review = PolicyReview(services.settings, services.index, services.fleet)
     await _attempt(services, review.log_file)
     for warning in destination_warnings(services.settings):
@@ -101,6 +104,11 @@ async def _repeat(
         await asyncio.sleep(period_s)
 
 
+async def _succeed(services: Services, job: Callable[[], Awaitable[object]]) -> None:
+    while not await _attempt(services, job):  # noqa: ASYNC110
+        await asyncio.sleep(_TICK_S)
+
+
 async def _attempt(services: Services, job: Callable[[], Awaitable[object]]) -> bool:
     """Runs the job once, unless Redis is down, and returns True if it succeeded."""
     if not services.store.healthy:
@@ -122,5 +130,6 @@ async def _measure_loop_lag(services: Services) -> None:
     while True:
         due_s = time.monotonic() + _TICK_S
         await asyncio.sleep(_TICK_S)
+        services.note_running()
         late_s = max(time.monotonic() - due_s, 0.0)
         stats.loop_lag_s += (late_s - stats.loop_lag_s) / _LAG_SMOOTHING_SAMPLES

@@ -4,13 +4,11 @@ A subject's alerts, the shared list of alerts and the notification queues can be
 A failover may lose the last writes on one node while the others keep theirs.
 """
 
-import time
-
 from redis.asyncio import RedisCluster
 
-from rr_server.models.alerts import Alert
 from rr_server.services import Services
 from rr_server.store import keys
+from rr_server.store.client import HOLD
 from rr_server.store.reconcile import reconcile
 
 _LEASE_MS = 3000
@@ -37,9 +35,7 @@ class Repair:
         client = store.redis.current
         if client is self._repaired or not isinstance(client, RedisCluster):
             return
-        call = store.queries.call
-        await call("SET", keys.REPAIR_LEASE, services.name, "NX", "PX", _LEASE_MS)
-        if await call("GET", keys.REPAIR_LEASE) in (None, services.name.encode()):
+        if await store.queries.run(HOLD, [keys.REPAIR_LEASE], services.name, _LEASE_MS):
             await reconcile(store, services.journals)
             await self._queue_recent_alerts()
         self._repaired = client
@@ -50,7 +46,8 @@ class Repair:
         Nothing is sent twice: a queue that kept an alert also kept the key that rejects its
         duplicate.
         """
-        async for entry in self._services.journals.read("alerts", only=["open"]):
-            alert = Alert.model_validate_json(entry.document)
-            if alert.notified and alert.fired and time.time() - alert.fired.timestamp() < _RECENT_S:
+        clock = self._services.clock
+        since_s = clock.now_s() - _RECENT_S
+        async for alert in self._services.journals.alerts(only=["open"]):
+            if alert.notified and alert.fired and clock.calendar.steady_s(alert.fired) > since_s:
                 await self._services.notifier.enqueue(alert)

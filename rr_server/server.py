@@ -5,6 +5,7 @@ import logging
 import socket
 import sys
 from contextlib import suppress
+from email.utils import formatdate
 from types import FrameType
 
 import uvicorn
@@ -61,6 +62,13 @@ class Server(uvicorn.Server):
             with suppress(asyncio.CancelledError):
                 await jobs
 
+    async def on_tick(self, counter: int) -> bool:
+        """Dates responses by the calendar, against which the dashboard reads every other date."""
+        should_exit = await super().on_tick(counter)
+        date = formatdate(self.services.clock.unix_s(), usegmt=True)
+        self.server_state.default_headers = [(b"date", date.encode())]
+        return should_exit
+
     def stop(self) -> None:
         self.should_exit = True
 
@@ -90,6 +98,7 @@ def _configure(app: ASGIApp, options: ServerSettings) -> uvicorn.Config:
         log_config=None,
         access_log=False,
         server_header=False,
+        date_header=False,
         proxy_headers=False,
         backlog=listening.BACKLOG,
         timeout_graceful_shutdown=_SHUTDOWN_TIMEOUT_S,

@@ -28,6 +28,9 @@ from rr_server.store.stills import StillStore
 from rr_server.store.subjects import Subjects
 from rr_server.store.topics import Topics
 
+_MIN_PAUSE_S = 5.0
+"""A server whose event loop has not run for this long was paused, and not merely busy."""
+
 
 class Siblings(Protocol):
     """The other workers of the same server."""
@@ -44,6 +47,7 @@ class Services:
         self.name = f"{socket.gethostname()}:{os.getpid()}"
         self.settings = settings
         self.store = store
+        self.clock = store.clock
         self._siblings = siblings
         self.stats = Stats()
         self.index = Index(store, settings.limits)
@@ -65,7 +69,7 @@ class Services:
         self.warm = asyncio.Event()
         """Set once the kernels are compiled and the rules are loaded."""
         self.is_draining = False
-        self._warm_since_s = 0.0
+        self._running_since_s = self._ran_s = time.monotonic()
 
     async def totals(self) -> Totals:
         """The figures of the whole server. Raises TotalsUnavailable."""
@@ -80,13 +84,25 @@ class Services:
             await self._siblings.warm_together()
 
     def mark_warm(self) -> None:
-        self._warm_since_s = time.time()
+        self._running_since_s = self._ran_s = time.monotonic()
         self.warm.set()
+
+    def note_running(self) -> None:
+        """Call it every second or so. A longer gap shows that the process was paused."""
+        now_s = time.monotonic()
+        if now_s > self._ran_s + _MIN_PAUSE_S:
+            self._running_since_s = now_s
+        self._ran_s = now_s
 
     @property
     def reachable_since_s(self) -> float:
-        """The Unix time since which this server has been able to accept agents without a break."""
-        return max(self._warm_since_s, self.store.healthy_since_s)
+        """Since when this server has been able to hear agents without a break.
+
+        No agent counts as silent for the time before.
+        """
+        self.note_running()
+        since_s = max(self._running_since_s, self.store.healthy_since_s)
+        return self.clock.now_s() - (time.monotonic() - since_s)
 
     @property
     def not_ready_reason(self) -> str | None:

@@ -6,7 +6,6 @@ does. The index holds the time at which each subject is next due for a visit.
 
 import asyncio
 import logging
-import time
 
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
@@ -65,7 +64,7 @@ async def _update_offline(services: Services, lease: WriteLease) -> float:
 
     Returns the seconds until it needs another visit.
     """
-    record, now_s = lease.record, time.time()
+    record, now_s = lease.record, services.clock.now_s()
     if lease.claim.record is None and lease.claim.snapshot is not None:
         # The record is damaged, so the time it was last seen is unknown. Treating the subject as
         # expired would delete its alerts, so count its silence from now.

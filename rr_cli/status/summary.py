@@ -192,6 +192,11 @@ def _sound_fault(
         return "bad", f"lost sound ({details})" if details else "lost sound"
     if state == "mismatch":
         return "bad", "wrong sound"
+    if state == "never" and any(one.never_had_sound for one in events):
+        return "degraded", "missing sound"
+    if audio and audio.loudness_change_db and audio.has_wrong_level:
+        side = "loud" if audio.loudness_change_db > 0 else "faint"
+        return "degraded", f"sound {abs(audio.loudness_change_db):.0f} dB too {side}"
     if audio and audio.offset_ms and audio.is_out_of_step:
         side = "late" if audio.offset_ms > 0 else "early"
         return "degraded", f"sound {abs(audio.offset_ms):.0f} ms {side}"

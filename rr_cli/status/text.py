@@ -41,10 +41,11 @@ def lines(status: Status, *, everything: bool) -> Iterator[str]:
     if problems:
         yield from ("", "Problems with --upstream", *problems[:limit])
         yield from _rest(problems, limit, "problem")
-    if failing := [one for one in status.destinations or () if one.state != "ok"]:
+    if failing := [one for one in status.destinations or () if one.state != "ok" or one.dropped]:
         yield from ("", "Failing destinations")
         for one in failing:
-            yield f"  {one.name}: {one.cause}; {one.queued:,} queued, {one.dropped:,} dropped"
+            cause = one.cause or "it works again"
+            yield f"  {one.name}: {cause}; {one.queued:,} queued, {one.dropped:,} dropped"
 
 
 def _headline(status: Status) -> str:

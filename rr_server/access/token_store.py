@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import NamedTuple
 
 import msgspec
@@ -9,6 +10,7 @@ import msgspec
 from rr_server.access.tokens import TokenRecord
 from rr_server.store.errors import REDIS_FAILURES, describe
 from rr_server.store.handle import RedisHandle
+from rr_server.store.unreadable import readable
 from rrvqm.errors import StoreError
 
 KEY = "rrvqm:access:tokens"
@@ -52,7 +54,7 @@ class TokenStore:
             raise StoreError(
                 f"the stored tokens are of version {int(version)}, and this rrvqm reads {VERSION}"
             )
-        records = [_decode(value) for value in values if value is not None]
+        records = filter(None, map(_decode, token_ids, values))
         return Lookup(version is not None, {record.id: record for record in records})
 
     async def count(self) -> int:
@@ -72,8 +74,9 @@ class TokenStore:
             async with self._with_deadline():
                 cursor, page = await self._redis.hscan(KEY, cursor, count=1000)
             for field, value in page.items():
-                if field not in (_VERSION_FIELD, _VERSION_FIELD.encode()):
-                    records[field] = _decode(value)
+                id_ = field.decode(errors="replace") if isinstance(field, bytes) else field
+                if id_ != _VERSION_FIELD and (record := _decode(id_, value)):
+                    records[id_] = record
             if not cursor:
                 return sorted(records.values(), key=lambda record: record.created)
 
@@ -87,8 +90,6 @@ class TokenStore:
             raise StoreError(f"cannot use the tokens: {describe(error)}") from error
 
 
-def _decode(value: bytes | str) -> TokenRecord:
-    try:
-        return msgspec.json.decode(value, type=TokenRecord)
-    except msgspec.DecodeError as error:
-        raise StoreError(f"a record in {KEY} is damaged: {error}") from error
+def _decode(token_id: str, value: bytes | None) -> TokenRecord | None:
+    """A token whose record is damaged is not known, and keeps no other from being checked."""
+    return readable(partial(msgspec.json.decode, type=TokenRecord), value, f"the token {token_id}")

@@ -33,6 +33,7 @@ RECEIVER_METRICS = (
     "delay_changed",
     "geometry_changed",
     "overlay",
+    "audio_missing",
     "audio_mismatch",
     "not_measured",
 )

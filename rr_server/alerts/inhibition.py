@@ -30,11 +30,14 @@ _COMPARISON_METRICS = {
     "delay_changed",
     "geometry_changed",
     "overlay",
+    "audio_missing",
     "audio_mismatch",
     "coverage",
 }
 """These come from comparing a receiver with its source, so a gap in the source can cause them."""
-_SOURCE_DEPENDENT_METRICS = {*EVENT_TYPES, "coverage", "not_measured"}
+_SOURCE_DEPENDENT_METRICS = {*EVENT_TYPES, *_COMPARISON_METRICS, "not_measured"} - {
+    "probe_overloaded"
+}
 
 
 class SourceStatus(NamedTuple):

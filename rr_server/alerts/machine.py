@@ -32,6 +32,9 @@ about the time between them."""
 _SCORE_JITTER_S = 0.1
 """Scores are only roughly a second apart. With this tolerance, `for_s = 2` fires on the third bad
 score and does not wait for a fourth."""
+_SUCCESSOR_LATER_S = 0.003
+"""An alert is known by its rule and the millisecond of its start, so one that takes another's place
+starts this much later."""
 
 
 class Reading(NamedTuple):
@@ -85,8 +88,8 @@ class AlertMachine:
         if self._rules is None or policy is not self._policy:
             self._policy, self._rules = policy, policy.rules_for(self._subject, self._labels)
             for alert in list(self._active.values()):
-                if all(rule.name != alert.rule for rule in self._rules.get(alert.metric, ())):
-                    self._end(alert, now_s, "rule_removed")
+                rules = (one for one in self._rules.get(alert.metric, ()) if one.name == alert.rule)
+                self._follow_rule(alert, next(rules, None), now_s)
         for reading in readings:
             for rule in self._rules.get(reading.metric, ()):
                 self._read(rule, reading, now_s)
@@ -103,6 +106,24 @@ class AlertMachine:
             if metrics is None or alert.metric in metrics:
                 self._end(alert, now_s, reason)
         return self._changes
+
+    def _follow_rule(self, alert: ActiveAlert, rule: NamedRule | None, now_s: float) -> None:
+        """Applies an edit of the alert's rule.
+
+        Destinations choose alerts by their severity, and Alertmanager also knows them by it. So a
+        notified alert whose severity changes ends, and another fires in its place.
+        """
+        if rule is None:
+            self._end(alert, now_s, "rule_removed")
+            return
+        edited = replace(alert, severity=rule.severity, summary=_summary(rule))
+        if alert.notified and edited.severity != alert.severity:
+            self._end(alert, now_s, "rule_changed")
+            start_s = alert.start_s + _SUCCESSOR_LATER_S
+            edited = replace(edited, start_s=start_s, fired_s=now_s, found_s=now_s)
+            self._update(None, replace(edited, notified=False, notified_labels=None), now_s)
+        elif edited != alert:
+            self._update(alert, edited, now_s)
 
     def _read(self, rule: NamedRule, reading: Reading, now_s: float) -> None:
         metric, time_s, value, wait_s, detail, cause = reading
@@ -181,7 +202,8 @@ class AlertMachine:
 
 
 def _visible_state(alert: ActiveAlert) -> tuple[object, ...]:
-    return alert.state, alert.silenced, alert.replayed, alert.notified, alert.labels
+    flags = alert.silenced, alert.replayed, alert.notified
+    return alert.state, flags, alert.labels, alert.severity, alert.summary
 
 
 _CONDITIONS = {
@@ -194,8 +216,10 @@ _CONDITIONS = {
     "geometry_changed": "the picture's size or position changed",
     "overlay": "something is laid over the picture",
     "audio_lost": "the sound is lost",
+    "audio_missing": "the source has sound, and the receiver has never had any",
     "audio_mismatch": "the sound is not the source's",
     "data_gap": "the agent gave up measurements",
+    "probe_overloaded": "the agent is short of CPU, and leaves video unmeasured",
     "agent_silent": "the agent is silent",
     "not_measured": "video arrives but cannot be scored",
 }
@@ -206,9 +230,13 @@ def _summary(rule: NamedRule) -> str:
         return rule.description
     if rule.metric not in MEASURES:
         return _CONDITIONS.get(rule.metric, rule.metric)
+    size = abs(rule.above or rule.below or 0)
     if rule.metric == "audio_offset_ms" and not rule.is_breached(0.0):
         side = "late" if rule.below is None else "early"
-        return f"the sound is more than {abs(rule.above or rule.below or 0):g} ms {side}"
+        return f"the sound is more than {size:g} ms {side}"
+    if rule.metric == "audio_loudness_change_db" and not rule.is_breached(0.0):
+        side = "louder" if rule.below is None else "fainter"
+        return f"the sound is more than {size:g} dB {side} than the source's"
     if rule.below is not None:
         return f"{rule.metric} is below {rule.below:g}"
     return f"{rule.metric} is above {rule.above:g}"

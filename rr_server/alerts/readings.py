@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from rr_server.alerts.machine import Reading
+from rr_server.models import alerts
 from rr_server.models.rules import EVENT_TYPES, PICTURE_FAULTS, SOUND_FAULTS
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.results import Audio, Event
@@ -42,18 +43,22 @@ def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
     yield Reading("not_measured", time_s, 0.0)
 
 
+def metric_of(event: Event | alerts.Event) -> str:
+    """Sound that was never there has a metric of its own, since it is less urgent than a loss."""
+    return "audio_missing" if event.never_had_sound else event.type
+
+
 def of_event(
     event: Event, is_new: bool, state: str, open_events: Collection[Event]
 ) -> Iterator[Reading]:
     """Several overlays can be open at once, and their condition holds until the last has ended."""
-    if event.never_had_sound:
-        return
+    metric = metric_of(event)
     if is_new:
-        yield Reading(event.type, event.start, 1.0, detail=_detail(event))
+        yield Reading(metric, event.start, 1.0, detail=_detail(event))
     if event.end is not None:
-        yield Reading(event.type, event.end, 1.0, detail=_detail(event))
-        if all(other.type != event.type for other in open_events):
-            yield Reading(event.type, event.end, _absence(event.type, state))
+        yield Reading(metric, event.end, 1.0, detail=_detail(event))
+        if all(metric_of(other) != metric for other in open_events):
+            yield Reading(metric, event.end, _absence(metric, state))
 
 
 def of_state(
@@ -76,8 +81,9 @@ def of_sound(
     sound: SoundStatus, open_events: Collection[Event], checked_until_s: float
 ) -> Iterator[Reading]:
     """A fault of the sound is over only once the right sound has been heard."""
-    details: dict[str, str] = {e.type: _detail(e) for e in open_events if not e.never_had_sound}
-    for metric, is_well in ("audio_lost", sound.is_heard), ("audio_mismatch", sound.is_matched):
+    details = {metric_of(event): _detail(event) for event in open_events}
+    for metric in SOUND_FAULTS:
+        is_well = sound.is_matched if metric == "audio_mismatch" else sound.is_heard
         value = 1.0 if metric in details else 0.0 if is_well else None
         yield Reading(metric, checked_until_s, value, detail=details.get(metric, ""))
 

@@ -3,7 +3,6 @@
 import base64
 import math
 import re
-import time
 from datetime import UTC, datetime
 from http import HTTPStatus
 from typing import Annotated, Literal
@@ -104,14 +103,14 @@ def decode_cursor(cursor: str | None) -> bytes | None:
         raise SettingError("cursor must be the `next` of an earlier page") from None
 
 
-def parse_moment(name: str, text: str | None, now_s: float | None = None) -> int | None:
+def parse_moment(name: str, text: str | None, now_s: float) -> int | None:
     """Converts the time parameter `name` to Unix milliseconds. Raises SettingError."""
     if text is None:
         return None
     try:
         seconds = float(text)
         if math.isfinite(seconds):
-            return to_ms((now_s or time.time()) + seconds if seconds < 0 else seconds)
+            return to_ms(now_s + seconds if seconds < 0 else seconds)
     except ValueError:
         pass
     try:

@@ -1,7 +1,6 @@
 """The routes that list and acknowledge incidents, and serve their evidence."""
 
 import logging
-import time
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -53,8 +52,8 @@ async def list_incidents(
     `since` and `until` keep those that overlap that period.
     """
     listed = services.incidents.listed(
-        since_ms=parse_moment("since", since) or 0,
-        until_ms=parse_moment("until", until),
+        since_ms=parse_moment("since", since, services.clock.unix_s()) or 0,
+        until_ms=parse_moment("until", until, services.clock.unix_s()),
         only_open=bool(state) and "resolved" not in (state or ()),
         after=decode_cursor(cursor),
     )
@@ -86,7 +85,7 @@ async def acknowledge_incident(
     id: PathName, request: AcknowledgementRequest, by: TokenName, services: ServicesDep
 ) -> Incident:
     """Records that someone is dealing with an incident, in place of any earlier such record."""
-    fields = {"time": time.time(), "by": by, "comment": request.comment}
+    fields = {"time": services.clock.unix_s(), "by": by, "comment": request.comment}
     if not await services.incidents.acknowledge(id, Acknowledgement.model_validate(fields)):
         raise not_found(f"incident {id}")
     logger.info("incident %s was acknowledged by %s: %r", id, by or "someone", request.comment)

@@ -55,12 +55,12 @@ class _Listing:
         cursor: Cursor = None,
         limit: PageSize = 1000,
     ) -> None:
-        self._journals = services.journals
+        self._journals, now_s = services.journals, services.clock.unix_s()
         self._channel, self._receiver, self._source = channel, receiver, source
-        self._since_ms = parse_moment("since", since) or 0
-        self._until_ms = parse_moment("until", until)
-        self._start_ms = parse_moment("start", start) or 0
-        self._end_ms = parse_moment("end", end)
+        self._since_ms = parse_moment("since", since, now_s) or 0
+        self._until_ms = parse_moment("until", until, now_s)
+        self._start_ms = parse_moment("start", start, now_s) or 0
+        self._end_ms = parse_moment("end", end, now_s)
         self._descending = order == "desc"
         self._after = decode_cursor(cursor)
         self._limit, self._labels = limit, labels

@@ -1,7 +1,6 @@
 """The routes that say what rules and silences match now, whether they are stored or not."""
 
 import asyncio
-import time
 from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, TypeVar
 
@@ -45,7 +44,7 @@ async def list_rule_matches(
 ) -> Page[StoredMatches]:
     """Says for each rule, by name, which agents it covers and which of them breach it."""
     policy = await services.policies.refresh()
-    matcher = Matcher(await services.fleet.agents(), time.time(), agents)
+    matcher = Matcher(await services.fleet.agents(), services.clock.now_s(), agents)
     return await _page(policy.rules, cursor, matcher.of_rule)
 
 
@@ -54,8 +53,8 @@ async def list_silence_matches(
     services: ServicesDep, cursor: QueryName = None, agents: AgentCount = 20
 ) -> Page[StoredMatches]:
     """Says for each silence, by id, which agents it covers and which of their alerts it matches."""
-    policy, now_s = await services.policies.refresh(), time.time()
-    silences = {one.id: one for one in policy.silences.values() if one.end.timestamp() > now_s}
+    policy, now_s = await services.policies.refresh(), services.clock.now_s()
+    silences = {one.id: one for one in policy.unended_silences(now_s)}
     if not silences:
         return Page(items=[], next=None)
     matcher = Matcher(await services.fleet.agents(), now_s, agents)
@@ -78,7 +77,9 @@ async def preview_rule(
     fields = {"above": above, "below": below, "clear": clear, "for_s": for_s, "role": role}
     rule = validated(Rule, {"metric": metric, **fields, **scope}, "query")
     review = PolicyReview(services.settings, services.index, services.fleet)
-    matches = Matcher(await review.agents(rule.channel), time.time(), agents).of_rule(rule)
+    matches = Matcher(await review.agents(rule.channel), services.clock.now_s(), agents).of_rule(
+        rule
+    )
     return Preview(**dict(matches), warnings=await review.of_unnamed_rule(rule))
 
 
@@ -89,7 +90,9 @@ async def preview_silence(
     """Says what a silence with these fields would match, and stores nothing."""
     silence = validated(SilenceScope, {"rule": rule, **scope}, "query")
     review = PolicyReview(services.settings, services.index, services.fleet)
-    matches = Matcher(await review.agents(silence.channel), time.time(), agents).of_silence(silence)
+    matches = Matcher(
+        await review.agents(silence.channel), services.clock.now_s(), agents
+    ).of_silence(silence)
     warnings = await review.of_unnamed_silence(silence, await services.policies.refresh())
     return Preview(**dict(matches), warnings=warnings)
 

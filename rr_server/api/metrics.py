@@ -4,7 +4,6 @@ Every series is computed at each scrape, so a deleted receiver leaves no stale s
 """
 
 import asyncio
-import time
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import Annotated, Literal, NamedTuple
@@ -57,7 +56,7 @@ async def metrics(
     if part != "server":
         agents: list[Exported] = []
         async for page in services.fleet.everyone():
-            agents += exported(page, time.time())
+            agents += exported(page, services.clock.now_s())
         for text in agent_metrics(agents):
             families.append(text)
             # Formatting many agents takes a while, so let the event loop run between families.

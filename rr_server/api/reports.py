@@ -3,7 +3,6 @@
 import asyncio
 import csv
 import io
-import time
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -59,7 +58,7 @@ async def availability_report(
 
     `until` is now by default, and `since` is a day before it. Both are taken to the whole second.
     """
-    now_s = int(time.time())
+    now_s = int(services.clock.unix_s())
     since_s, until_s = _span(since, until, now_s)
     subjects = await _subjects(services.index, channel, receiver)
     span = since_s * 1000, min(until_s, now_s) * 1000

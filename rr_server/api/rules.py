@@ -1,17 +1,19 @@
 """The routes for rules and silences."""
 
 import secrets
-import time
+from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
-from pydantic import Field
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, Field
 
 from rr_server.alerts.review import PolicyReview
 from rr_server.api.deps import PathName, ServicesDep, TokenName, not_found
 from rr_server.api.models import Page
 from rr_server.api.problems import validated
+from rr_server.models.policy import Policy
 from rr_server.models.rules import (
     ANY_CASE,
     DEFAULT_RULES,
@@ -55,11 +57,11 @@ class ReviewedSilence(Silence):
     warnings: Warnings
 
 
-@router.get("/rules")
-async def list_rules(services: ServicesDep) -> Page[ReviewedRule]:
+@router.get("/rules", response_model=Page[ReviewedRule])
+async def list_rules(services: ServicesDep) -> JSONResponse:
     """Lists the default rules, those of the configuration file and those made through this API."""
     policy, review = await services.policies.refresh(), _review(services)
-    return Page(items=[await _reviewed(rule, review) for rule in policy.rules.values()], next=None)
+    return _page([await _reviewed(rule, review) for rule in policy.rules.values()], "rule", policy)
 
 
 @router.get("/rules/{name}")
@@ -89,28 +91,29 @@ async def put_rule(name: PathName, rule: RuleRequest, services: ServicesDep) -> 
 @router.delete("/rules/{name}", status_code=204)
 async def delete_rule(name: PathName, services: ServicesDep) -> None:
     """Deletes a rule, and resolves its alerts."""
-    await get_rule(name, services)
+    policy = await services.policies.refresh()
+    if name not in policy.rules and ("rule", name) not in policy.unreadable:
+        raise not_found(f"rule {name}")
     _check_not_in_file(name, services)
     await services.policies.delete_rule(name)
 
 
-@router.get("/silences")
-async def list_silences(services: ServicesDep) -> Page[ReviewedSilence]:
+@router.get("/silences", response_model=Page[ReviewedSilence])
+async def list_silences(services: ServicesDep) -> JSONResponse:
     """Lists the silences that have not ended, by their end time."""
     policy, review = await services.policies.refresh(), _review(services)
     items = [
         ReviewedSilence(**dict(one), warnings=await review.of_silence(one, policy))
-        for one in policy.silences.values()
-        if one.end.timestamp() > time.time()
+        for one in policy.unended_silences(services.clock.now_s())
     ]
-    return Page(items=sorted(items, key=lambda silence: silence.end), next=None)
+    return _page(sorted(items, key=lambda silence: silence.end), "silence", policy)
 
 
 @router.post("/silences", status_code=201)
 async def post_silence(
     request: SilenceRequest, services: ServicesDep, token_name: TokenName
 ) -> ReviewedSilence:
-    now_s = time.time()
+    now_s = services.clock.now_s() + services.clock.calendar.wall_offset_s
     start_s = max(request.start.timestamp(), now_s) if request.start else now_s
     end_s = request.end.timestamp() if request.end else start_s + (request.duration_s or 0.0)
     if end_s <= start_s:
@@ -125,7 +128,7 @@ async def post_silence(
         fields | {"id": secrets.token_hex(8), "start": start_s, "end": end_s}
     )
     warnings = await _review(services).of_silence(silence, await services.policies.refresh())
-    await services.policies.put_silence(silence)
+    await services.policies.put_silence(silence, is_timed=not (request.start or request.end))
     return ReviewedSilence(**dict(silence), warnings=warnings)
 
 
@@ -133,9 +136,16 @@ async def post_silence(
 async def delete_silence(id: PathName, services: ServicesDep) -> None:
     """Ends a silence. Alerts that it held back, and that still fire, are then delivered."""
     policy = await services.policies.refresh()
-    if id not in policy.silences:
+    if id not in policy.silences and ("silence", id) not in policy.unreadable:
         raise not_found(f"silence {id}")
     await services.policies.delete_silence(id)
+
+
+def _page(items: Sequence[BaseModel], kind: str, policy: Policy) -> JSONResponse:
+    """The page has `warnings` if any stored item of its kind cannot be read."""
+    page = {"items": [item.model_dump(mode="json") for item in items], "next": None}
+    warnings = [text for (other, _), text in policy.unreadable.items() if other == kind]
+    return JSONResponse({"warnings": warnings, **page} if warnings else page)
 
 
 def _review(services: ServicesDep) -> PolicyReview:

@@ -64,8 +64,8 @@ async def list_scores(
     A step that is a multiple of 60 is served from the per-minute summaries, which are kept longer
     than single scores. CSV is not paged.
     """
-    first_ms = parse_moment("since", since) or 0
-    last_ms = parse_moment("until", until)
+    first_ms = parse_moment("since", since, services.clock.unix_s()) or 0
+    last_ms = parse_moment("until", until, services.clock.unix_s())
     last_ms = to_ms(LAST_TIME_S) if last_ms is None else last_ms
     if cursor is not None and order == "asc":
         first_ms = max(first_ms, int(cursor))

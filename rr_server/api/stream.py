@@ -11,7 +11,6 @@ from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import StreamingResponse
 
 from rr_server.api.deps import QueryName, ServicesDep
-from rr_server.fields import rfc3339
 from rr_server.services import Services
 from rr_server.store.errors import TIMEOUT_S
 from rr_server.store.topics import Listener
@@ -67,7 +66,8 @@ async def _frames(services: Services, listener: Listener) -> AsyncIterator[bytes
             messages, listener.messages = listener.messages, []
             if time.monotonic() >= ping_s:
                 ping_s = time.monotonic() + _PING_S
-                messages.append(("ping", b'{"time":"%s"}' % rfc3339(time.time()).encode()))
+                date = services.clock.calendar.date(services.clock.now_s())
+                messages.append(("ping", b'{"time":"%s"}' % date.encode()))
             yield b"".join(b"event: %s\ndata: %s\n\n" % (k.encode(), d) for k, d in messages)
             if listener.is_ended:
                 return

@@ -2,7 +2,7 @@
 
 from rr_server.availability.timeline import Condition
 from rrvqm.model.pooling import RATINGS, rating
-from rrvqm.results import Audio
+from rrvqm.results import Audio, Event
 
 _OF_RATING = {
     "excellent": Condition.GOOD,
@@ -26,9 +26,13 @@ _MIN_GOOD_COVERAGE = 0.5
 none. The default `low_coverage` rule fires at the same level."""
 
 
+def of_event(event: Event) -> Condition | None:
+    return Condition.DEGRADED if event.never_had_sound else OF_EVENT.get(event.type)
+
+
 def of_score(vqm: float, coverage: float = 1.0, audio: Audio | None = None) -> Condition:
     condition = _OF_RATING[rating(vqm)]
-    if audio is not None and audio.is_out_of_step:
+    if audio is not None and (audio.is_out_of_step or audio.has_wrong_level):
         condition = max(condition, Condition.DEGRADED)
     is_unproved = condition is Condition.GOOD and coverage < _MIN_GOOD_COVERAGE
     return Condition.UNMARKED if is_unproved else condition

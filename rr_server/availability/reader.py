@@ -42,8 +42,9 @@ class Reading(NamedTuple):
 class AvailabilityReader:
     def __init__(self, store: Store, journals: Journals, settings: HistorySettings) -> None:
         self._keep_s = settings.minutes_days * 86_400
+        self._calendar = store.clock.calendar
         self._timelines = Timelines(store, self._keep_s)
-        self._untracked = UntrackedHistory(self._timelines, journals)
+        self._untracked = UntrackedHistory(self._timelines, journals, store.clock)
 
     async def read(
         self, subjects: Sequence[Subject], span: Period, has_labels: LabelTest, now_s: float
@@ -78,7 +79,7 @@ class AvailabilityReader:
         record, data = await self._timelines.current(subject)
         if record is None or not has_labels(record.labels):
             return None
-        tracker = Tracker.restore(data, record)
+        tracker = Tracker.restore(data, subject, record, self._calendar)
         earlier, later = [await self._totals_at(subject, tracker, time_ms) for time_ms in span]
         estimated = [
             await self._untracked.totals(subject, record.minute, period, span, deadline_s)

@@ -1,10 +1,10 @@
 """Keeps one receiver's timeline up to date. It does no I/O.
 
 Time is marked only when an agent's data vouches for it, and at that data's own time. So nothing
-has to notice that an agent or a server has died: the time just stays unmarked.
+has to notice that an agent or a server has died: the time just stays unmarked. Times in seconds are
+steady time, and those in milliseconds are dates.
 """
 
-import logging
 from collections.abc import Iterable
 
 import msgspec
@@ -12,12 +12,12 @@ from msgspec import Struct, field
 
 from rr_server.availability import conditions
 from rr_server.availability.timeline import Condition, Timeline
-from rr_server.fields import to_ms
+from rr_server.clock import Calendar
 from rr_server.models.rules import PICTURE_FAULTS, SOUND_FAULTS
 from rr_server.store.records import Record
+from rr_server.store.unreadable import readable
+from rr_server.subject import Subject
 from rrvqm.results import Event
-
-logger = logging.getLogger(__name__)
 
 _SCORE_MS = 1000
 """A score that follows a gap stands for this much time, which is the usual interval."""
@@ -51,14 +51,12 @@ class Tracker(Struct, array_like=True):
     """The periods in which the record was written without a tracker. They can only be estimated."""
 
     @classmethod
-    def restore(cls, data: bytes | None, record: Record) -> "Tracker":
+    def restore(
+        cls, data: bytes | None, subject: Subject, record: Record, calendar: Calendar
+    ) -> "Tracker":
         """A damaged tracker starts again, and the time before then is estimated."""
-        tracker = cls()
-        try:
-            tracker = _trackers.decode(data) if data else tracker
-        except msgspec.DecodeError as error:
-            logger.warning("ignored a damaged timeline: %s", error)
-        if (seen_ms := _seen_ms(record)) > tracker.seen_ms:
+        tracker = readable(_trackers.decode, data, f"the timeline of {subject}") or cls()
+        if (seen_ms := _seen_ms(record, calendar)) > tracker.seen_ms:
             tracker.untracked.append((tracker.seen_ms, seen_ms))
             del tracker.untracked[1:-_MAX_UNTRACKED]
             tracker.timeline.mark(Condition.UNKNOWN, tracker.seen_ms, seen_ms)
@@ -70,44 +68,51 @@ class Tracker(Struct, array_like=True):
         from_ms = previous_ms if is_next else time_ms - _SCORE_MS
         self.timeline.mark(condition, from_ms, time_ms)
 
-    def add_event(self, event: Event, is_diagnosed: bool) -> None:
+    def add_event(self, event: Event, is_diagnosed: bool, calendar: Calendar) -> None:
         """Takes an event that the agent's data has just begun or ended."""
         if event.end is not None:
-            self._mark(event, event.end)
+            self._mark(event, event.end, calendar)
         elif is_diagnosed and event.type == "content_mismatch":
             # It is the right programme, which cannot be lined up.
-            self.timeline.mark(Condition.UNKNOWN, to_ms(event.start), self.batch_ms)
+            self.timeline.mark(Condition.UNKNOWN, calendar.unix_ms(event.start), self.batch_ms)
 
-    def note_batch(self, made_s: float, is_diagnosed: bool) -> None:
+    def note_batch(self, made_ms: int, is_diagnosed: bool) -> None:
         """A receiver that has a diagnosis is not measured, as on the dashboard."""
-        made_ms = to_ms(made_s)
         if self.batch_ms and (is_diagnosed or made_ms - self.batch_ms > _MAX_BATCH_INTERVAL_MS):
             self.timeline.mark(Condition.UNKNOWN, self.batch_ms, made_ms)
         self.batch_ms = max(self.batch_ms, made_ms)
 
     def extend(
-        self, open_events: Iterable[Event], measured_s: float, checked_until_s: float | None
+        self,
+        open_events: Iterable[Event],
+        measured_s: float,
+        checked_until_s: float | None,
+        calendar: Calendar,
     ) -> None:
         """Marks each open event for as long as it is known to have lasted."""
         for event in open_events:
             until_s = checked_until_s if event.type in PICTURE_FAULTS else measured_s
             if until_s is not None and event.type not in SOUND_FAULTS:
-                self._mark(event, until_s)
+                self._mark(event, until_s, calendar)
 
-    def extend_sound(self, open_events: Iterable[Event], checked_until_s: float) -> None:
+    def extend_sound(
+        self, open_events: Iterable[Event], checked_until_s: float, calendar: Calendar
+    ) -> None:
         """The same for the events of sound, which is checked at a pace of its own."""
         for event in open_events:
             if event.type in SOUND_FAULTS:
-                self._mark(event, checked_until_s)
+                self._mark(event, checked_until_s, calendar)
 
-    def save(self, record: Record, latest_s: float) -> tuple[bytes, list[tuple[int, bytes]]]:
+    def save(
+        self, record: Record, latest_s: float, calendar: Calendar
+    ) -> tuple[bytes, list[tuple[int, bytes]]]:
         """Returns the tracker, and any part to archive with its end, to be stored atomically.
 
         Marks after `latest_s` come from a broken clock, and are dropped.
         """
         timeline, archived = self.timeline, []
-        timeline.drop_after(to_ms(latest_s))
-        self.seen_ms = _seen_ms(record)
+        timeline.drop_after(calendar.unix_ms(latest_s))
+        self.seen_ms = _seen_ms(record, calendar)
         closed_ms = timeline.end_ms - _OPEN_MS
         if self._is_due(closed_ms - timeline.start_ms):
             archived.append((closed_ms, _encode(timeline.take_until(closed_ms))))
@@ -122,14 +127,14 @@ class Tracker(Struct, array_like=True):
         lead_ms = ends[0] if ends and not self.timeline.start_ms else 0
         return closed_length_ms - lead_ms >= _ARCHIVE_AFTER_MS
 
-    def _mark(self, event: Event, until_s: float) -> None:
-        if (condition := conditions.OF_EVENT.get(event.type)) and not event.never_had_sound:
-            self.timeline.mark(condition, to_ms(event.start), to_ms(until_s))
+    def _mark(self, event: Event, until_s: float, calendar: Calendar) -> None:
+        if condition := conditions.of_event(event):
+            self.timeline.mark(condition, calendar.unix_ms(event.start), calendar.unix_ms(until_s))
 
 
 _trackers = msgspec.msgpack.Decoder(Tracker)
 _encode = msgspec.msgpack.Encoder().encode
 
 
-def _seen_ms(record: Record) -> int:
-    return max(to_ms(record.link.seen_s), record.scored_ms)
+def _seen_ms(record: Record, calendar: Calendar) -> int:
+    return calendar.unix_ms(max(record.link.seen_s, record.scored_ms / 1000))

@@ -11,6 +11,7 @@ from msgspec import Struct
 from rr_server.availability import conditions
 from rr_server.availability.estimate import FULL_MINUTE_SCORES, Fault, estimate
 from rr_server.availability.timeline import Timeline, Totals, between, summed
+from rr_server.clock import Clock
 from rr_server.fields import to_ms
 from rr_server.store.journal import Journals
 from rr_server.store.records import Bucket
@@ -44,7 +45,8 @@ _days = msgspec.msgpack.Decoder(_Day)
 
 
 class UntrackedHistory:
-    def __init__(self, timelines: Timelines, journals: Journals) -> None:
+    def __init__(self, timelines: Timelines, journals: Journals, clock: Clock) -> None:
+        self._clock = clock
         self._timelines = timelines
         self._journals = journals
         self._turn = asyncio.Lock()
@@ -94,7 +96,7 @@ class UntrackedHistory:
             timeline = estimate(minutes, overlapping, from_ms, until_ms)
             day = _Day(timeline.totals_at(until_ms), msgspec.Raw(msgspec.msgpack.encode(timeline)))
             made[from_ms, until_ms] = msgspec.msgpack.encode(day)
-        final_ms = to_ms(time.time() - _FINAL_AFTER_S)
+        final_ms = to_ms(self._clock.unix_s() - _FINAL_AFTER_S)
         if final := {_name(day): data for day, data in made.items() if day[1] <= final_ms}:
             await self._timelines.keep_estimates(subject, final)
         return made

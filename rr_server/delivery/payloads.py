@@ -24,18 +24,22 @@ _CHANNEL_WIDE_SHARE = 0.5
 def first_group(alerts: Sequence[Alert]) -> list[int]:
     """Returns the positions of the alerts that can go in one notification with the first.
 
-    They share its channel, rule, state and reason. An alert is left out if an earlier one has the
-    same receiver and rule, so that each receiver's changes are delivered in order.
+    They share its channel, rule, severity, state and reason. An alert is left out if an earlier one
+    has the same receiver and rule, so that each receiver's changes are delivered in order.
     """
     first = alerts[0]
     group, seen = [], set()
     for position, alert in enumerate(alerts):
         if (alert.channel, alert.rule) == (first.channel, first.rule):
-            is_alike = (alert.state, alert.reason) == (first.state, first.reason)
+            is_alike = _kind(alert) == _kind(first)
             if is_alike and alert.receiver not in seen:
                 group.append(position)
             seen.add(alert.receiver)
     return group
+
+
+def _kind(alert: Alert) -> tuple[str, str, str | None]:
+    return alert.severity, alert.state, alert.reason
 
 
 def notification_id(alerts: Sequence[Alert]) -> str:
@@ -115,12 +119,13 @@ def alertmanager_alert(alert: Alert, server: ServerSettings, now_s: float) -> di
         annotations["cause"] = alert.cause
     if alert.value is not None:
         annotations["value"] = f"{alert.value:g}"
-    starts_s = (alert.fired or alert.start).timestamp()
+    # After a step back of the wall clock our dates are ahead of it, which Alertmanager would obey.
+    starts_s = min((alert.fired or alert.start).timestamp(), now_s)
     document = {
         "labels": labels | {"service": "rrvqm"},
         "annotations": annotations,
         "startsAt": rfc3339(starts_s),
-        "endsAt": rfc3339(alert.end.timestamp() if alert.end else now_s + _VALID_S),
+        "endsAt": rfc3339(min(alert.end.timestamp(), now_s) if alert.end else now_s + _VALID_S),
     }
     link = wording.link(wording.dashboard_url(server), alert.channel, alert.receiver)
     return document | {"generatorURL": link} if link else document

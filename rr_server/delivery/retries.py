@@ -1,7 +1,10 @@
 """Decides when a failed notification is retried, and when it is dropped."""
 
+from collections.abc import Sequence
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+
+from rr_server.models.alerts import Alert
 
 _MAX_PAUSE_S = 30.0
 """The back-off stops growing here, so that delivery resumes soon after a destination is back."""
@@ -11,12 +14,16 @@ hours."""
 
 _BAD_BODY_STATUSES = (400, 413, 415, 422)
 _TRANSIENT_STATUSES = (408, 425, 429)
-_TRIES_WHEN_REJECTED = 4
-"""Attempts before a rejected notification is dropped, if others are waiting behind it or its body
-was the problem. It is small because retrying is unlikely to help, and blocks the queue."""
-_TRIES_WHEN_ALONE = 25
-"""Attempts when nothing else is waiting: about ten minutes. A 404 may only mean that the
-destination is being redeployed."""
+_MAX_PAUSE_WHEN_REFUSED_S = 2.0
+"""A refusal may be of one notification only, so it delays the others by no more than this."""
+_TRIES_FOR_A_BAD_BODY = 4
+"""Sending the same body again is unlikely to help."""
+_REFUSED_FOR_S = 3600.0
+"""Any other refusal may only mean a redeployment or an expired key. An alert that is over is still
+news for this long."""
+
+_Topic = tuple[str, str | None, str]
+"""A channel, a receiver and a rule. The changes of one topic are delivered in order."""
 
 
 def pause_s(first_s: float, tries: int, retry_after_s: float | None) -> float:
@@ -25,15 +32,53 @@ def pause_s(first_s: float, tries: int, retry_after_s: float | None) -> float:
     return max(backoff_s, min(retry_after_s or 0.0, MAX_RETRY_AFTER_S))
 
 
-def should_give_up(status: int | None, tries: int, *, others_wait: bool) -> bool:
-    """True if the notification should be dropped. `status` is None if there was no response.
+def pause_for_all_s(
+    first_s: float, tries: int, status: int | None, retry_after_s: float | None
+) -> float:
+    """Returns how long nothing at all is sent to a destination that has failed."""
+    if is_refusal(status) and retry_after_s is None:
+        return min(pause_s(first_s, tries, None), _MAX_PAUSE_WHEN_REFUSED_S)
+    return pause_s(first_s, tries, retry_after_s)
 
-    No response, a 5xx status and the statuses that mean "try later" are retried without limit.
-    """
-    if status is None or status >= 500 or status in _TRANSIENT_STATUSES:
-        return False
-    is_brief = others_wait or status in _BAD_BODY_STATUSES
-    return tries >= (_TRIES_WHEN_REJECTED if is_brief else _TRIES_WHEN_ALONE)
+
+def is_refusal(status: int | None) -> bool:
+    """False for no response, a 5xx status and the statuses that mean "try later"."""
+    return status is not None and status < 500 and status not in _TRANSIENT_STATUSES
+
+
+def should_give_up(status: int | None, tries: int, age_s: float) -> bool:
+    """True if a notification should be dropped, unless its alert is still firing."""
+    if status in _BAD_BODY_STATUSES:
+        return tries >= _TRIES_FOR_A_BAD_BODY
+    return is_refusal(status) and age_s > _REFUSED_FOR_S
+
+
+class Refusals:
+    """The topics whose notifications a destination has refused. They wait, while others go."""
+
+    def __init__(self) -> None:
+        self._tries: dict[_Topic, int] = {}
+        self._retry_s: dict[_Topic, float] = {}
+
+    def note(self, alerts: Sequence[Alert], first_pause_s: float, now_s: float) -> int:
+        """Returns how often in a row the alerts have now been refused."""
+        topics = set(map(_topic, alerts))
+        tries = 1 + min(self._tries.get(topic, 0) for topic in topics)
+        self._tries |= dict.fromkeys(topics, tries)
+        self._retry_s |= dict.fromkeys(topics, now_s + pause_s(first_pause_s, tries, None))
+        return tries
+
+    def forget(self, alerts: Sequence[Alert]) -> None:
+        for topic in map(_topic, alerts):
+            self._tries.pop(topic, None)
+            self._retry_s.pop(topic, None)
+
+    def is_waiting(self, alert: Alert, now_s: float) -> bool:
+        return now_s < self._retry_s.get(_topic(alert), now_s)
+
+
+def _topic(alert: Alert) -> _Topic:
+    return alert.channel, alert.receiver, alert.rule
 
 
 def parse_retry_after(value: str, date: str, now_s: float) -> float | None:

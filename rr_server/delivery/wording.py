@@ -11,6 +11,7 @@ _ENDINGS = {
     "recovered": "recovered",
     "stopped": "the agent was stopped, and the fault may still be there",
     "rule_removed": "the rule was removed, and the fault may still be there",
+    "rule_changed": "the rule's severity was changed, and a new alert takes this one's place",
     "deleted": "it was deleted, and the fault may still be there",
 }
 _MAX_CAUSES = 3

@@ -35,7 +35,7 @@ point and not at another."""
 _OF_A_WRECKED_PICTURE = ("freeze", "content_mismatch", "coverage", "not_measured")
 _OUTAGES = ("signal_lost", *PICTURE_FAULTS)
 _OUTAGES_OF_SOUND = ("signal_lost", "content_mismatch")
-_OF_THE_AGENT = ("agent_silent", "data_gap")
+_OF_THE_AGENT = ("agent_silent", "data_gap", "probe_overloaded")
 """These are faults of a monitoring agent. The video passes its point all the same."""
 _OF_THE_PICTURE = {*QUALITY_METRICS, *PICTURE_FAULTS, "coverage", "not_measured"}
 _NEEDING_THE_SOURCE = ("not_measured", "coverage", "signal_lost")

@@ -47,7 +47,7 @@ class ChannelRound:
         for count, alert in enumerate(alerts):
             await _take_turns(count)
             document = alert.model_dump(mode="json")
-            end_s = alert.end.timestamp() if alert.end else None
+            end_s = self._view.calendar.steady_s(alert.end) if alert.end else None
             if (member := incidents.member(alert.id)) is None:
                 member = replace(await self._member_of(alert), document=document, end_s=end_s)
                 origin = await self._origin_of(member, attribution.onset_period(member))
@@ -59,7 +59,9 @@ class ChannelRound:
                 incidents.waiting.pop(alert.id, None)
                 incidents.place(replace(member, origin=origin.point, cause=origin.cause))
             elif member.end_s is None and document != member.document:
-                incidents.update(replace(member, document=document, end_s=end_s))
+                incidents.update(
+                    replace(member, document=document, end_s=end_s, severity=alert.severity)
+                )
 
     async def review(self) -> None:
         """Moves the alerts whose origin has proved to be higher up, or has recovered."""
@@ -91,7 +93,7 @@ class ChannelRound:
         """True if that point is being scored, but not yet for the frames after the alert fired."""
         if alert.end is not None or alert.fired is None or not member.path:
             return False
-        fired_s = alert.fired.timestamp() - member.delay_s
+        fired_s = self._view.calendar.steady_s(alert.fired) - member.delay_s
         above = await self._view.history(member.path[0], Period(fired_s, fired_s + SLACK_S))
         latest_s = max((sample.time_s for sample in above.samples), default=-math.inf)
         return fired_s - MAX_SCORE_AGE_S < latest_s < fired_s + SLACK_S / 2
@@ -120,7 +122,8 @@ class ChannelRound:
 
     async def _member_of(self, alert: Alert) -> Member:
         point = alert.receiver or SOURCE
-        record, start_s = await self._view.record(point) or Record(), alert.start.timestamp()
+        record = await self._view.record(point) or Record()
+        start_s = self._view.calendar.steady_s(alert.start)
         # An agent's silence is no matter of frames, so it is compared by the clock.
         delay_s = 0.0 if alert.metric == "agent_silent" else record.delay_s
         return Member(

@@ -7,7 +7,6 @@ from typing import Any
 import msgspec
 
 from rr_server.alerts import readings
-from rr_server.fields import to_ms
 from rr_server.incidents.attribution import TOGETHER_S, Fault, Period, PointHistory, Sample
 from rr_server.incidents.findings import Peer
 from rr_server.incidents.tree import Path, path_of
@@ -30,7 +29,7 @@ class ChannelView:
     """Every method raises StoreError."""
 
     def __init__(self, channel: str, services: Services) -> None:
-        self._channel = channel
+        self._channel, self.calendar = channel, services.clock.calendar
         self._directory, self._index = services.directory, services.index
         self._history, self._journals = services.history, services.journals
         self._records: dict[str, Record | None] = {}
@@ -82,29 +81,31 @@ class ChannelView:
         if (record := await self.record(point)) is None:
             return PointHistory(point)
         subject, delay_s = self._subject(point), record.delay_s
-        span = Span(to_ms(period.first_s + delay_s), to_ms(period.last_s + delay_s))
+        unix_ms, steady_s = self.calendar.unix_ms, self.calendar.steady_s
+        span = Span(unix_ms(period.first_s + delay_s), unix_ms(period.last_s + delay_s))
         # The faults of an agent that has gone stay open, but say nothing of the time since.
         known_until_s = math.inf if record.link.connected else record.link.seen_s
 
         def fault(metric: str, entry: Event | Alert, cause: str = "") -> Fault:
             open_until_s = math.inf if metric == "agent_silent" else known_until_s
-            end_s = entry.end.timestamp() if entry.end else open_until_s
-            return Fault(metric, entry.start.timestamp() - delay_s, end_s - delay_s, cause)
+            end_s = steady_s(entry.end) if entry.end else open_until_s
+            return Fault(metric, steady_s(entry.start) - delay_s, end_s - delay_s, cause)
 
-        async def read(kind: str) -> list[bytes]:
-            found = self._journals.read(
-                kind, subject, since_ms=span.first_ms, until_ms=span.last_ms
-            )
-            return [entry.document async for entry in found]
-
-        events = map(Event.model_validate_json, await read("events"))
-        alerts = map(Alert.model_validate_json, await read("alerts"))
+        events = self._journals.events(subject, since_ms=span.first_ms, until_ms=span.last_ms)
+        alerts = self._journals.alerts(subject, since_ms=span.first_ms, until_ms=span.last_ms)
         scores = self._history.scores(subject, span)
         return PointHistory(
             point,
-            [fault(event.type, event) for event in events if not event.never_had_sound],
-            [fault(alert.metric, alert, alert.cause) for alert in alerts],
-            [_sample(at_ms / 1000, msgspec.json.decode(score)) async for at_ms, score in scores],
+            [
+                fault(readings.metric_of(event), event)
+                async for event in events
+                if point != SOURCE or not event.never_had_sound
+            ],
+            [fault(alert.metric, alert, alert.cause) async for alert in alerts],
+            [
+                _sample(steady_s(at_ms / 1000), msgspec.json.decode(score))
+                async for at_ms, score in scores
+            ],
         )
 
     def _subject(self, point: str) -> Subject:

@@ -7,11 +7,8 @@ takes the alerts that caused it out of the inbox. So another server can take ove
 import asyncio
 import logging
 import math
-import time
 from collections import defaultdict
 from collections.abc import Awaitable, Iterable
-
-from pydantic import ValidationError
 
 from rr_server.incidents.channel_round import ChannelRound
 from rr_server.incidents.channel_view import ChannelView
@@ -22,6 +19,7 @@ from rr_server.models.alerts import Alert
 from rr_server.services import Services
 from rr_server.store.incident_log import IncidentWrites, Turn
 from rr_server.store.incidents import Listing, listing_of
+from rr_server.store.unreadable import readable
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
@@ -47,7 +45,7 @@ class Correlator:
 
     async def run_round(self, now_s: float | None = None) -> None:
         """Does nothing unless this server holds the lease, or can take it. Raises StoreError."""
-        log, now_s = self._services.incident_log, now_s or time.time()
+        log, now_s = self._services.incident_log, now_s or self._services.clock.now_s()
         if (turn := await log.take_turn()) is None:
             self._revision, self._channels, self._listed = None, {}, {}
             return
@@ -56,7 +54,9 @@ class Correlator:
             await self._load()
         changes = _by_channel(turn)
         if now_s >= self._audited_s + _AUDIT_EVERY_S:
-            for alert in await missed_alerts(self._services.journals, self._channels, now_s):
+            for alert in await missed_alerts(
+                self._services.journals, self._channels, self._services.clock.calendar.unix_s(now_s)
+            ):
                 changes[alert.channel].append(alert)
             await log.trim(self._keep_s)
             self._audited_s = now_s
@@ -115,7 +115,7 @@ class Correlator:
             before = incident.findings
             await this_round.describe(group, is_review)
             if group.changed:
-                incidents.settle(group, now_s)
+                incidents.settle(group, now_s, services.clock.calendar)
             has_evidence_changed = await self._evidence.attend(group, view, is_review, now_s)
             if group.changed or has_evidence_changed or incident.findings != before:
                 members = {name: group.members.get(name) for name in group.changed}
@@ -144,10 +144,8 @@ async def _all_of(work: Iterable[Awaitable[None]]) -> bool:
 def _by_channel(turn: Turn) -> defaultdict[str, list[Alert]]:
     changes = defaultdict[str, list[Alert]](list)
     for document in turn.alerts:
-        try:
-            alert = Alert.model_validate_json(document)
-        except ValidationError as error:
-            logger.warning("ignored a damaged alert: %s", error)
-        else:
+        if alert := readable(
+            Alert.model_validate_json, document, "an alert of the incidents' inbox"
+        ):
             changes[alert.channel].append(alert)
     return changes

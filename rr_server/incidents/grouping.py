@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
+from rr_server.clock import Calendar
 from rr_server.incidents.attribution import SLACK_S, TOGETHER_S
 from rr_server.incidents.causes import cause_of, kind_of
 from rr_server.models.alerts import Alert
@@ -63,10 +64,10 @@ class Group:
 
     def is_over_since(self, time_s: float) -> bool:
         """A replayed alert ended long before it joined, and others of its fault may yet follow."""
-        end_s = self.incident.end_s
-        if end_s is None or end_s > time_s:
-            return False
-        return all(one.joined_s <= time_s for one in self.members.values())
+        return all(
+            one.end_s is not None and max(one.end_s, one.joined_s) <= time_s
+            for one in self.members.values()
+        )
 
 
 class ChannelIncidents:
@@ -113,12 +114,13 @@ class ChannelIncidents:
             if other is not first:
                 self._merge(other, first)
 
-    def settle(self, group: Group, now_s: float) -> None:
+    def settle(self, group: Group, now_s: float, calendar: Calendar) -> None:
         """Brings up to date what an incident says of its members."""
         incident, members = group.incident, group.ordered()
         firing = [one for one in members if one.end_s is None]
-        incident.start_s = min(one.onset_s + one.delay_s for one in members)
-        incident.end_s = None if firing else max(one.end_s or 0.0 for one in members)
+        incident.start_s = calendar.unix_s(min(one.onset_s + one.delay_s for one in members))
+        last_s = max(one.end_s or 0.0 for one in members)
+        incident.end_s = None if firing else calendar.unix_s(last_s)
         incident.severity = max((one.severity for one in members), key=SEVERITIES.index)
         incident.silenced = bool(firing) and all(one.document["silenced"] for one in firing)
         incident.first_alerts = [one.document for one in members[:LISTED_ALERTS]]

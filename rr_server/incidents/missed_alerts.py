@@ -14,13 +14,12 @@ from rr_server.subject import Subject
 
 
 async def missed_alerts(
-    journals: Journals, channels: Mapping[str, ChannelIncidents], now_s: float
+    journals: Journals, channels: Mapping[str, ChannelIncidents], unix_s: float
 ) -> list[Alert]:
     """Every firing alert that no incident has, and the end of each that an incident has as firing
     although it is not. Raises StoreError."""
     missed, firing = [], set()
-    async for entry in journals.read("alerts", only=["open"]):
-        alert = Alert.model_validate_json(entry.document)
+    async for alert in journals.alerts(only=["open"]):
         if alert.state == "firing":
             firing.add(alert.id)
             incidents = channels.get(alert.channel)
@@ -29,17 +28,17 @@ async def missed_alerts(
     for incidents in channels.values():
         for member in incidents.members():
             if member.end_s is None and member.id not in firing:
-                missed.append(await _latest(journals, Alert.model_validate(member.document), now_s))
+                missed.append(
+                    await _latest(journals, Alert.model_validate(member.document), unix_s)
+                )
     return missed
 
 
-async def _latest(journals: Journals, alert: Alert, now_s: float) -> Alert:
+async def _latest(journals: Journals, alert: Alert, unix_s: float) -> Alert:
     """The alert as its subject's own journal has it. If that is gone, so is the subject."""
     subject, start_ms = Subject(alert.channel, alert.receiver), to_ms(alert.start.timestamp())
-    async for entry in journals.read("alerts", subject, since_ms=start_ms, until_ms=start_ms):
-        if entry.name == alert.rule:
-            stored = Alert.model_validate_json(entry.document)
-            if stored.id == alert.id and stored.fired is not None:
-                return stored
-    ended = {"state": "resolved", "reason": "deleted", "end": datetime.fromtimestamp(now_s, UTC)}
+    async for stored in journals.alerts(subject, since_ms=start_ms, until_ms=start_ms):
+        if stored.id == alert.id and stored.fired is not None:
+            return stored
+    ended = {"state": "resolved", "reason": "deleted", "end": datetime.fromtimestamp(unix_s, UTC)}
     return alert.model_copy(update=ended)

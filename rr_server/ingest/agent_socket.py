@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from rr_server.clock import Clock
 from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import RrvqmError, WireError
@@ -72,11 +73,17 @@ class AgentSocket:
     """
 
     def __init__(
-        self, websocket: WebSocket, messages_per_s: int, stats: Stats, wakeups: WakeupBatcher
+        self,
+        websocket: WebSocket,
+        messages_per_s: int,
+        stats: Stats,
+        wakeups: WakeupBatcher,
+        clock: Clock,
     ) -> None:
         self._websocket = websocket
         self._rate = messages_per_s
         self._stats = stats
+        self._clock = clock
         self._wakeups = wakeups
         self._allowance = float(messages_per_s * _BURST_S)
         """How many more messages the agent may send at once: the token bucket of its rate limit."""
@@ -110,7 +117,7 @@ class AgentSocket:
             while True:
                 message, size = await self._receive()
                 if isinstance(message, Ping):
-                    await self.send(Pong(message.clock_s, time.time()))
+                    await self.send(Pong(message.clock_s, self._clock.now_s()))
                 elif isinstance(message, Hello):
                     raise WireError("a hello may only be the first message")
                 elif isinstance(message, Batch) == self.takes_reports:

@@ -52,6 +52,7 @@ class Connection(ABC, Generic[Sent]):
         self, services: Services, socket: AgentSocket, hello: Hello, lease: WriteLease
     ) -> None:
         self._services = services
+        self._clock = services.clock
         self._socket = socket
         self._hello = hello
         self._lease = lease
@@ -59,11 +60,11 @@ class Connection(ABC, Generic[Sent]):
         self._record = lease.record
         self._record.stills = hello.stills if STILLS in hello.capabilities else "off"
         self._recorder.set_labels(hello.labels)
-        self._still_intake = StillIntake(services.stills, lease.claim)
+        self._still_intake = StillIntake(services.stills, lease.claim, services.clock)
         self._measured_s: float | None = None
         """When the agent made its newest batch, by the server's clock."""
         self._has_new_batch = False
-        self._active_s = time.time()
+        self._active_s = self._clock.now_s()
         """When the agent connected, last sent a new batch, or last had to wait for the server."""
         self._is_urgent = True
         """Something has happened that should be committed now, without waiting for the timer."""
@@ -133,7 +134,7 @@ class Connection(ABC, Generic[Sent]):
         own = (*CAPABILITIES, SCORING) if self._scoring == "receiver" else CAPABILITIES
         shared = tuple(name for name in own if name in self._hello.capabilities)
         await self._socket.send(
-            Welcome(WIRE_VERSION, self._hello.clock_s, time.time(), acked, shared)
+            Welcome(WIRE_VERSION, self._hello.clock_s, self._clock.now_s(), acked, shared)
         )
         await self._greet()
         listener = asyncio.create_task(self._socket.listen())
@@ -156,7 +157,7 @@ class Connection(ABC, Generic[Sent]):
 
     def _begin(self) -> None:
         """Notes the new connection in the record, and resets its counters if the run is new."""
-        record, now_s = self._record, time.time()
+        record, now_s = self._record, self._clock.now_s()
         if record.run != self._hello.run:
             record.run, record.stopped, record.acked = self._hello.run, False, 0
             record.link, record.input, record.reported = LinkRecord(), InputStats(), 0
@@ -196,11 +197,13 @@ class Connection(ABC, Generic[Sent]):
         """Notes `count` batches, of which the last was made at `made_s` by the server's clock."""
         record, link = self._record, self._record.link
         if (new := last_seq - link.last_seq) > 0:
-            link.missed_batches += max(new - count, 0)
+            # A source that has stood by begins in the middle of its run.
+            if link.last_seq or self._hello.role == "destination":
+                link.missed_batches += max(new - count, 0)
             link.batches += min(new, count)
             link.last_seq = last_seq
             self._has_new_batch = True
-        self._measured_s = min(made_s, time.time())
+        self._measured_s = min(made_s, self._clock.now_s())
         self._recorder.note_batch(self._measured_s)
         record.input = stats or record.input
 
@@ -208,7 +211,7 @@ class Connection(ABC, Generic[Sent]):
         """Notes that the batch that was noted last ends the run."""
         assert self._measured_s is not None
         self._recorder.note_run_end(self._measured_s)
-        self._record.stopped = not handover
+        self._record.stopped, self._record.link.has_ended = not handover, True
 
     async def _checkpoint(self, is_last: bool) -> None:
         services, stored_before = self._services, self._stored_seq
@@ -232,12 +235,13 @@ class Connection(ABC, Generic[Sent]):
         A hung agent still pings and reconnects, so only a new batch counts as activity. An agent
         that is waiting for an acknowledgement is not idle.
         """
-        link, now_s = self._record.link, time.time()
+        link, now_s = self._record.link, self._clock.now_s()
         if self._has_new_batch or link.last_seq - self._record.acked >= MAX_UNACKED:
-            self._active_s, link.is_idle = now_s, False
-        if now_s - self._active_s > AGENT_TIMEOUT_S:
+            self._active_s, link.active_s, link.is_idle = now_s, now_s, False
+        idle_since_s = max(self._active_s, self._services.reachable_since_s)
+        if now_s - idle_since_s > AGENT_TIMEOUT_S:
             link.is_idle = True
-            self._recorder.note_idle(self._active_s, now_s)
+            self._recorder.note_idle(idle_since_s, now_s)
         elif not link.is_idle:
             self._recorder.note_active(self._measured_s, now_s, self._checked_until_s)
             self._recorder.note_sound(self._sound, now_s)
@@ -246,7 +250,7 @@ class Connection(ABC, Generic[Sent]):
         link, received = self._record.link, self._socket.received_bytes
         self._checkpoint_s = time.monotonic()
         if received > self._counted_bytes:
-            link.seen_s = time.time()
+            link.seen_s = self._clock.now_s()
         if self._has_new_batch and self._measured_s is not None:
             link.lag_s = round(link.seen_s - self._measured_s, 3)
         link.bytes += received - self._counted_bytes
@@ -258,7 +262,7 @@ class Connection(ABC, Generic[Sent]):
             self._rate_from = (self._checkpoint_s, received)
 
     async def _record_disconnect(self) -> None:
-        record, now_s = self._record, time.time()
+        record, now_s = self._record, self._clock.now_s()
         record.link.connected, record.link.kbps = False, 0.0
         if record.stopped:
             self._recorder.close("stopped", now_s)

@@ -5,6 +5,7 @@ import logging
 import time
 from contextlib import suppress
 
+from msgspec.structs import replace
 from starlette.websockets import WebSocket
 
 from rr_server.access import AccessError, authorize_agent
@@ -14,11 +15,12 @@ from rr_server.ingest.reporting_receiver import ReportingReceiver
 from rr_server.ingest.scored_receiver import ScoredReceiver
 from rr_server.ingest.slice_cache import SliceCache
 from rr_server.ingest.source import SourceConnection, full_slice_bytes
+from rr_server.ingest.standby import run_to_claim
 from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
 from rr_server.store.index import LimitReached
-from rr_server.store.subjects import Fenced
+from rr_server.store.subjects import Claim, Fenced
 from rr_server.subject import Subject
 from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
@@ -37,7 +39,6 @@ _WARM_UP_WAIT_S = 3.0
 """An agent that connects during warm-up waits this long before it is told to retry."""
 _DRAIN_TIMEOUT_S = 8.0
 """How long a stopping server waits for its connections. It allows for one Redis timeout."""
-_REPLACED = "another agent, started later, has taken the name {}"
 
 
 class AgentEndpoint:
@@ -53,7 +54,11 @@ class AgentEndpoint:
         services = self._services
         await websocket.accept()
         socket = AgentSocket(
-            websocket, services.settings.limits.messages_per_s, services.stats, self._wakeups
+            websocket,
+            services.settings.limits.messages_per_s,
+            services.stats,
+            self._wakeups,
+            services.clock,
         )
         self._open[socket] = closed = asyncio.get_running_loop().create_future()
         try:
@@ -71,7 +76,7 @@ class AgentEndpoint:
 
     async def _run_connection(self, websocket: WebSocket, socket: AgentSocket) -> Refusal | None:
         """Serves the agent until the connection ends. Returns the refusal to send it, if any."""
-        who, hello = "an agent", None
+        who = "an agent"
         try:
             hello = await socket.hello()
             subject = _check(hello)
@@ -82,12 +87,12 @@ class AgentEndpoint:
             logger.info("%s is gone: %s", who, error)
             return None
         except Exception as error:
-            refusal = _refusal(error, hello)
+            refusal = _refusal(error)
             self._services.stats.refusals[refusal.code] += 1
             self._services.stats.store_errors += refusal.code == "store"
-            # These hit every agent at once, and again on each retry, so they would flood the log.
-            is_shared = refusal.code in ("store", "not_ready", "draining")
-            level = logging.DEBUG if is_shared else logging.WARNING
+            # These come again on each retry, most of them to every agent, and would flood the log.
+            is_repeated = refusal.code in ("store", "not_ready", "draining", "standby")
+            level = logging.DEBUG if is_repeated else logging.WARNING
             trace = refusal.code == "internal"
             logger.log(level, "closed %s: %r", who, refusal.reason, exc_info=trace)
             return refusal
@@ -102,13 +107,11 @@ class AgentEndpoint:
         if services.not_ready_reason:
             raise Refused("not_ready", services.not_ready_reason, retry=True)
         await services.index.register(subject)
-        if hello.spec is not None and subject.receiver is None:
-            await services.reference.begin(hello.channel, hello.run, hello.spec)
-        run_age_s = hello.run_age_s + time.monotonic() - heard_s
-        claim = await services.subjects.claim(subject, hello.run, run_age_s)
-        if claim is None:
-            raise Refused("replaced", _REPLACED.format(subject))
-
+        if subject.receiver is None:
+            hello = replace(hello, run_age_s=hello.run_age_s + time.monotonic() - heard_s)
+            claim, hello = await self._claim_source(hello, subject)
+        else:
+            claim = await self._claim_receiver(hello, subject, heard_s)
         logger.info("%s %s is connected", subject.role, subject)
         lease = WriteLease(services, claim)
         await lease.recover()
@@ -123,14 +126,30 @@ class AgentEndpoint:
         except Fenced as error:
             # After a failover, the new primary may have lost this run's claim and still name the
             # previous run. If the claim can be made again, the agent was not replaced, and is told
-            # to retry.
-            run_age_s = hello.run_age_s + time.monotonic() - heard_s
-            is_other = error.run not in (None, hello.run)
-            if is_other and await services.subjects.claim(subject, hello.run, run_age_s):
-                raise Fenced(None) from None
+            # to retry. A source always retries, and then learns whether it is to stand by.
+            if subject.receiver is not None and error.run not in (None, hello.run):
+                await self._claim_receiver(hello, subject, heard_s)
             raise
         finally:
             services.stats.connections[subject.role] -= 1
+
+    async def _claim_receiver(self, hello: Hello, subject: Subject, heard_s: float) -> Claim:
+        """Raises Refused if a later agent has the name. `heard_s` is when the hello came."""
+        run_age_s = hello.run_age_s + time.monotonic() - heard_s
+        if claim := await self._services.subjects.claim(subject, hello.run, run_age_s):
+            return claim
+        raise Refused("replaced", f"another agent, started later, has taken the name {subject}")
+
+    async def _claim_source(self, hello: Hello, subject: Subject) -> tuple[Claim, Hello]:
+        """Also returns the hello with the run's name as it is stored. Raises Refused."""
+        services, holder = self._services, await self._services.subjects.holder(subject)
+        if run := run_to_claim(hello, holder, services.reachable_since_s, services.clock.now_s()):
+            if hello.spec is not None:
+                await services.reference.begin(hello.channel, run, hello.spec)
+            if claim := await services.subjects.take_over(subject, run, holder):
+                return claim, replace(hello, run=run)
+        reason = f"another source agent has the channel {subject}, so this one stands by"
+        raise Refused("standby", reason, retry=True)
 
 
 def _check(hello: Hello) -> Subject:
@@ -168,7 +187,7 @@ def _check(hello: Hello) -> Subject:
     return Subject(hello.channel)
 
 
-def _refusal(error: Exception, hello: Hello | None) -> Refusal:
+def _refusal(error: Exception) -> Refusal:
     reason = str(error)[:MAX_TEXT_CHARACTERS]
     match error:
         case Refused():
@@ -181,8 +200,6 @@ def _refusal(error: Exception, hello: Hello | None) -> Refusal:
             return Refusal("limit", reason)
         case StoreError():
             return Refusal("store", reason, retry=True)
-        case Fenced() if hello is not None and error.run not in (None, hello.run):
-            return Refusal("replaced", _REPLACED.format(hello.receiver or hello.channel))
         case Fenced():
             return Refusal("fenced", "its record was taken over or deleted", retry=True)
     return Refusal("internal", "the server failed; its log has the cause", retry=True)

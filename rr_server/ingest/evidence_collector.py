@@ -1,8 +1,8 @@
 """Carries out the orders for evidence that reach a receiver's connection."""
 
-import time
 from collections.abc import Sequence
 
+from rr_server.clock import Clock
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.models.evidence_order import EvidenceOrder
 from rr_server.models.stored_incident import Pair
@@ -23,9 +23,15 @@ class EvidenceCollector:
     """`relay` carries the source's large stills. Its async methods raise StoreError."""
 
     def __init__(
-        self, receiver: str, store: EvidenceStore, relay: ChannelStills, socket: AgentSocket
+        self,
+        receiver: str,
+        store: EvidenceStore,
+        relay: ChannelStills,
+        socket: AgentSocket,
+        clock: Clock,
     ) -> None:
         self._receiver, self._store, self._relay, self._socket = receiver, store, relay, socket
+        self._clock = clock
 
     async def collect(
         self,
@@ -38,7 +44,7 @@ class EvidenceCollector:
         orders = self._relay.take_orders(self._receiver)
         if not (orders or pairing.is_waiting):
             return
-        now_s, run = time.time(), reference.run
+        now_s, run = self._clock.now_s(), reference.run
         for order in orders:
             if order.name not in pairing and await self._store.pair(order.name) is None:
                 if frame := _scored_frame(order, pairing.frames, now_s):
@@ -50,7 +56,9 @@ class EvidenceCollector:
         pairing.add_received(one for one in stills if one.large)
         pairing.add_source(self._relay.since(run, 0))
         for name, frame, aligned, source, own in pairing.take_pairs(now_s):
-            pair = Pair(frame.seen_s, frame.frame, aligned, frame.damage, now_s)
+            pair = Pair(
+                self._clock.calendar.unix_s(frame.seen_s), frame.frame, aligned, frame.damage, now_s
+            )
             await self._store.put(name, pair, source, own)
         request, frames = pairing.take_requests(now_s)
         if request is not None:

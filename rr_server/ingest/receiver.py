@@ -17,6 +17,7 @@ from rr_server.ingest.reference_reader import ReferenceReader
 from rr_server.ingest.upstream_check import UpstreamCheck
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
+from rr_server.store.records import decode_pins
 from rrvqm.parametric.expected import expect
 from rrvqm.results import Calibration, Event, Score
 from rrvqm.scoring.evidence_pairing import EvidencePairing
@@ -57,7 +58,9 @@ class ReceiverConnection(Connection[Sent], ABC):
         relay = services.still_relay.channel(hello.channel)
         self._stills = ReceiverStills(self._record.stills, self._still_intake, relay, socket)
         large = services.still_relay.channel(hello.channel, large=True)
-        self._evidence = EvidenceCollector(hello.receiver or "", services.evidence, large, socket)
+        self._evidence = EvidenceCollector(
+            hello.receiver or "", services.evidence, large, socket, services.clock
+        )
         self._record.upstream = hello.upstream if UPSTREAM in hello.capabilities else None
         self._upstream = UpstreamCheck(
             lease.claim.subject, self._record, services.directory, socket
@@ -70,7 +73,7 @@ class ReceiverConnection(Connection[Sent], ABC):
     def _pins(self) -> Pins:
         """Returns the pins set through the API if there are any, and otherwise the agent's own."""
         self._stored_pins = stored = self._lease.claim.pins
-        return msgspec.json.decode(stored, type=Pins) if stored else self._hello.pins
+        return decode_pins(stored, self._recorder.subject) or self._hello.pins
 
     @property
     def _has_new_pins(self) -> bool:
@@ -83,7 +86,7 @@ class ReceiverConnection(Connection[Sent], ABC):
         await self._upstream.run_if_due()
 
     def _record_turn(self, turn: Turn) -> None:
-        recorder, now_s = self._recorder, time.time()
+        recorder, now_s = self._recorder, self._clock.now_s()
         self._is_urgent |= recorder.set_state(turn.state, now_s, turn.diagnosis)
         self._is_urgent |= bool(turn.scores or turn.events)
         if turn.delay_s is not None:

@@ -11,7 +11,8 @@ from rr_server.alerts.inhibition import Inhibitor, SourceStatus
 from rr_server.alerts.machine import MAX_LIVE_AGE_S, AlertMachine, Change, Reading
 from rr_server.availability import conditions
 from rr_server.availability.tracker import Tracker
-from rr_server.fields import rfc3339, to_ms
+from rr_server.clock import Calendar
+from rr_server.fields import to_ms
 from rr_server.models.active_alert import Reason
 from rr_server.models.policy import Policy
 from rr_server.models.rules import SOUND_METRICS
@@ -41,6 +42,7 @@ class Recorder:
     """Updates one subject's record in memory. It does no I/O.
 
     `writes` and `outbox` accumulate until the `WriteLease` has stored them and empties them.
+    It takes steady times, and dates what it writes by `calendar`.
     """
 
     def __init__(
@@ -49,6 +51,7 @@ class Recorder:
         record: Record,
         outbox: list[OutboxEntry],
         tracker: bytes | None = None,
+        calendar: Calendar | None = None,
     ) -> None:
         self.subject = subject
         self.record = record
@@ -60,7 +63,8 @@ class Recorder:
         self._readings: list[Reading] = []
         self._alerts = AlertMachine(subject, record.alerts, record.labels)
         self._run_end_s = math.inf
-        self._tracker = Tracker.restore(tracker, record)
+        self._calendar = calendar or Calendar()
+        self._tracker = Tracker.restore(tracker, subject, record, self._calendar)
 
     def set_labels(self, labels: dict[str, str]) -> None:
         """Takes the agent's labels. Its alerts follow them when they are next decided."""
@@ -81,33 +85,34 @@ class Recorder:
         time_ms = max(to_ms(min(score.time, now_s + _MAX_FUTURE_S)), record.scored_ms + 1)
         time_s = time_ms / 1000
         document = self._score_document(score, expectation, time_s, now_s)
-        self.writes.scores.append((time_ms, _to_json(document)))
+        unix_ms = self._calendar.unix_ms(time_s)
+        self.writes.scores.append((unix_ms, _to_json(document)))
         self._readings += readings.of_score(document, time_s)
         condition = conditions.of_score(document["vqm"], score.coverage, score.audio)
-        self._tracker.add_score(condition, time_ms, record.scored_ms)
+        self._tracker.add_score(condition, unix_ms, self._calendar.unix_ms(record.scored_ms / 1000))
 
         missed = min(round((time_ms - record.scored_ms) / 1000) - 1, SPARKLINE_S)
         record.sparkline += [None] * missed + [round(score.vqm, 3)]
         del record.sparkline[:-SPARKLINE_S]
         record.scored_ms = time_ms
 
-        minute_s = time_ms // 60_000 * 60
+        minute_s = unix_ms // 60_000 * 60
         if record.minute is None or record.minute.start_s != minute_s:
             if record.minute is not None:
                 self.writes.minutes.append(record.minute)
             record.minute = Bucket(minute_s)
-        record.minute.add(Bucket.of_score(time_s, document["vqm"], document["expected_vqm"]))
+        record.minute.add(Bucket.of_score(minute_s, document["vqm"], document["expected_vqm"]))
 
     def add_event(self, event: Event) -> None:
         is_new = _identity(event) not in map(_identity, self.record.events)
         is_cut_short = event.end is not None and event.end >= self._run_end_s - _RUN_END_MARGIN_S
         state = "no_signal" if is_cut_short else self._known_state
         self._store_event(event)
-        self._tracker.add_event(event, self._is_diagnosed)
+        self._tracker.add_event(event, self._is_diagnosed, self._calendar)
         self._readings += readings.of_event(event, is_new, state, self.record.events)
 
     def note_batch(self, made_s: float) -> None:
-        self._tracker.note_batch(made_s, self._is_diagnosed)
+        self._tracker.note_batch(self._calendar.unix_ms(made_s), self._is_diagnosed)
 
     def note_run_end(self, end_s: float) -> None:
         """Notes that the agent's run ended, so that events ending with it are not recoveries."""
@@ -141,7 +146,7 @@ class Recorder:
             if still_open.pop(_identity(event), None) is None:
                 end_s = max(ends.get(_identity(event)) or self.record.link.seen_s, event.start)
                 self._store_event(msgspec.structs.replace(event, end=end_s))
-                self._readings.append(Reading(event.type, end_s, None))
+                self._readings.append(Reading(readings.metric_of(event), end_s, None))
         for event in still_open.values():
             self.add_event(event)
 
@@ -171,7 +176,7 @@ class Recorder:
         self._readings += readings.of_state(
             self._known_state, record.events, measured_s, checked_until_s
         )
-        self._tracker.extend(record.events, measured_s, checked_until_s)
+        self._tracker.extend(record.events, measured_s, checked_until_s, self._calendar)
         # A receiver cannot lock while it is disconnected, so batches made before this connection do
         # not count as unmeasured.
         is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
@@ -192,7 +197,7 @@ class Recorder:
         elif sound.checked_until_s is not None and self._run_end_s == math.inf:
             until_s = min(sound.checked_until_s, now_s)
             self._readings += readings.of_sound(sound, self.record.events, until_s)
-            self._tracker.extend_sound(self.record.events, until_s)
+            self._tracker.extend_sound(self.record.events, until_s, self._calendar)
 
     def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
         """Notes that the agent is not connected.
@@ -219,7 +224,7 @@ class Recorder:
 
     def save_timeline(self, now_s: float) -> None:
         """Adds a receiver's timeline to the writes. A source's is not reported, so is let go."""
-        tracker, archived = self._tracker.save(self.record, now_s + _MAX_FUTURE_S)
+        tracker, archived = self._tracker.save(self.record, now_s + _MAX_FUTURE_S, self._calendar)
         if self.subject.receiver is not None:
             self.writes.fields["tracker"] = tracker
             self.writes.timeline += archived
@@ -253,26 +258,25 @@ class Recorder:
             "type": event.type,
             "channel": self.subject.channel,
             "receiver": self.subject.receiver,
-            "start": rfc3339(event.start),
-            "end": None if event.end is None else rfc3339(event.end),
+            "start": self._calendar.date(event.start),
+            "end": None if event.end is None else self._calendar.date(event.end),
             "detail": event.detail,
             "region": event.region,
             "never_had_sound": event.never_had_sound,
             "labels": self.record.labels,
         }
-        end_ms = None if event.end is None else to_ms(event.end)
-        self.outbox.append(
-            OutboxEntry("events", event.type, to_ms(event.start), end_ms, _text(document))
-        )
+        span = self._span_ms(event.start, event.end)
+        self.outbox.append(OutboxEntry("events", event.type, *span, _text(document)))
 
     def _add_to_outbox(self, changes: Iterable[Change]) -> None:
         for alert, notify, withdrawn in changes:
-            document = "" if withdrawn else _text(alert.document(self.subject))
-            end_ms = None if alert.end_s is None else to_ms(alert.end_s)
-            entry = OutboxEntry(
-                "alerts", alert.rule, to_ms(alert.start_s), end_ms, document, notify
-            )
-            self.outbox.append(entry)
+            document = "" if withdrawn else _text(alert.document(self.subject, self._calendar))
+            span = self._span_ms(alert.start_s, alert.end_s)
+            self.outbox.append(OutboxEntry("alerts", alert.rule, *span, document, notify))
+
+    def _span_ms(self, start_s: float, end_s: float | None) -> tuple[int, int | None]:
+        unix_ms = self._calendar.unix_ms
+        return unix_ms(start_s), None if end_s is None else unix_ms(end_s)
 
     def _score_document(
         self, score: Score, expectation: Expectation, time_s: float, now_s: float
@@ -281,7 +285,7 @@ class Recorder:
             "channel": self.subject.channel,
             "receiver": self.subject.receiver,
             **score.to_json(),
-            "time": rfc3339(time_s),
+            "time": self._calendar.date(time_s),
             "replayed": now_s - time_s > MAX_LIVE_AGE_S,
             "expected_vqm": expectation.expected_vqm,
             "excess_vqm": expectation.excess(score.vqm),

@@ -17,6 +17,7 @@ from rr_server.alerts.inhibition import RECOVERY_GRACE_S, SourceStatus
 from rr_server.ingest.slice_cache import SliceCache
 from rr_server.store.records import Record
 from rr_server.store.reference import ReferenceStore, RunUpdate
+from rr_server.store.unreadable import readable
 from rrvqm.alignment.reference import Reference
 from rrvqm.errors import WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
@@ -156,7 +157,7 @@ class ReferenceReader:
     async def _source_status(self, update: RunUpdate) -> SourceStatus:
         if update.latest_run is None:
             return SourceStatus()
-        known, now_s = self._known.get(update.latest_run), time.time()
+        known, now_s = self._known.get(update.latest_run), self._store.clock.now_s()
         missed_s = update.quiet_s
         if known is not None:
             # A hung agent's record is still being written, so also check that its batches arrive.
@@ -194,11 +195,13 @@ class ReferenceReader:
                 return update
 
     def _add(self, known: _RunState, reference: Reference, data: bytes) -> None:
-        batch = decode_from_agent(data)
-        assert isinstance(batch, Batch)
+        batch = readable(decode_from_agent, data, f"a batch of the source of {self._channel}")
+        if not isinstance(batch, Batch):
+            known.seq += 1
+            return
         known.seq, known.read_s = batch.seq, time.monotonic()
         if batch.made_s - known.video_s > _SOURCE_MISSING_S:
-            known.gap_s = min(batch.made_s + batch.clock_offset_s, time.time())
+            known.gap_s = min(batch.made_s + batch.clock_offset_s, self._store.clock.now_s())
         known.video_s = batch.made_s if batch.signatures else known.video_s
         known.stalled_s = batch.made_s - known.video_s
         known.sad = known.sad if batch.sad is None else batch.sad

@@ -16,7 +16,7 @@ from rrvqm.scoring import reported
 from rrvqm.scoring.evidence_frames import ScoredFrame
 from rrvqm.scoring.evidence_pairing import EvidencePairing
 from rrvqm.scoring.inherited import inheritance_of, inheritance_snapshot
-from rrvqm.wire.messages import Hello
+from rrvqm.wire.messages import AUDIO, Hello
 from rrvqm.wire.relay import MAX_RELAYED_STILLS, Fetch, Terms
 from rrvqm.wire.report import Report, Status
 from rrvqm.wire.stills import Still
@@ -159,8 +159,10 @@ class ReportingReceiver(ReceiverConnection[Report]):
         calibration = status.calibration
         self._save_calibration(reported.read_calibration(calibration) if calibration else None)
         fields["damage"] = status.damage or b""
-        delay_s, has_had_sound = status.delay_s, status.sound.state not in ("off", "never")
-        stored_s, had_sound = self._inherited
+        delay_s, (stored_s, had_sound) = status.delay_s, self._inherited
+        # The state is also "off" while it is the source's sound that is not measured.
+        is_paused = status.sound.state == "off" and AUDIO in self._hello.capabilities
+        has_had_sound = had_sound if is_paused else status.sound.state not in ("off", "never")
         if has_had_sound != had_sound or _differ(delay_s, stored_s):
             self._inherited = delay_s, has_had_sound
             fields["snapshot"] = inheritance_snapshot(delay_s, has_had_sound)

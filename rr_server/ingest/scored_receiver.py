@@ -90,7 +90,7 @@ class ScoredReceiver(ReceiverConnection[Batch]):
         with self._meter:
             if run := session.source_run:
                 session.add_source_stills(run, self._stills.take_source_stills(run))
-            step = session.advance(reader.runs, reader.latest, time.time())
+            step = session.advance(reader.runs, reader.latest, self._clock.now_s())
         for message in step.messages:
             await self._socket.send(message)
         if step.source_run and step.wanted_stills:

@@ -1,7 +1,5 @@
 """A source's connection, which stores its batches as the channel's reference."""
 
-import time
-
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
 from rr_server.ingest.write_lease import WriteLease
@@ -109,7 +107,7 @@ class SourceConnection(Connection[Batch]):
 
     def _note_state(self) -> None:
         state = "no_signal" if self._detector.no_signal else "live"
-        self._is_urgent |= self._recorder.set_state(state, time.time())
+        self._is_urgent |= self._recorder.set_state(state, self._clock.now_s())
 
     def _save(self, is_last: bool) -> None:
         self._record.acked = self._stored

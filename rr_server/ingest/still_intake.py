@@ -4,6 +4,7 @@ import time
 
 from msgspec.structs import replace
 
+from rr_server.clock import Clock
 from rr_server.store.stills import StillStore, StoredStill
 from rr_server.store.subjects import Claim
 from rrvqm.wire.messages import Batch
@@ -13,8 +14,8 @@ from rrvqm.wire.stills import Still, StillRateLimit, StillsMode, check_still
 class StillIntake:
     """It takes no stills until it has a mode. Its methods raise StoreError or Fenced."""
 
-    def __init__(self, store: StillStore, claim: Claim) -> None:
-        self._store, self._claim = store, claim
+    def __init__(self, store: StillStore, claim: Claim, clock: Clock) -> None:
+        self._store, self._claim, self._clock = store, claim, clock
         self._limit = StillRateLimit()
         self._latest_frame = -1
         self.mode: StillsMode | None = None
@@ -39,7 +40,7 @@ class StillIntake:
         for still in stills:
             check_still(still.data)
         if self.mode == "keep" and (latest := self._latest_of(stills)):
-            time_s = max(min(made_s, time.time()), 0.0)
+            time_s = self._clock.calendar.unix_s(min(made_s, self._clock.now_s()))
             await self._store.keep(self._claim, StoredStill(latest.data, time_s))
         return stills
 

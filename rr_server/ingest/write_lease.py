@@ -1,17 +1,17 @@
 """The exclusive right of one connection, or of the sweeper, to write a subject."""
 
 import asyncio
-import time
 
 import msgspec
 
+from rr_server.clock import Calendar
 from rr_server.ingest.recorder import Recorder
 from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
-from rr_server.models.alerts import Event as EventDocument
 from rr_server.services import Services
 from rr_server.store.records import Record, encode_record
 from rr_server.store.subjects import Claim, Writer, Writes
+from rr_server.store.unreadable import readable
 from rrvqm.results import Event
 
 _to_json = msgspec.json.Encoder().encode
@@ -27,7 +27,11 @@ class WriteLease:
         self._services = services
         self.claim = claim
         self.recorder = Recorder(
-            claim.subject, claim.record or Record(), claim.outbox, claim.tracker
+            claim.subject,
+            claim.record or Record(),
+            claim.outbox,
+            claim.tracker,
+            services.clock.calendar,
         )
         self.record = self.recorder.record
         self._committed: dict[str, bytes] = {}
@@ -48,19 +52,22 @@ class WriteLease:
         if self.claim.record is not None:
             return
         journals, subject = self._services.journals, self.claim.subject
-        async for entry in journals.read("events", subject, only=["open"]):
-            event = EventDocument.model_validate_json(entry.document)
+        calendar = self._services.clock.calendar
+        async for event in journals.events(subject, only=["open"]):
+            start_s = calendar.steady_s(event.start)
             self.record.events.append(
-                Event(event.type, event.start.timestamp(), None, event.detail)
+                Event(
+                    event.type, start_s, None, event.detail, never_had_sound=event.never_had_sound
+                )
             )
-        async for entry in journals.read("alerts", subject, only=["open"]):
-            self.record.alerts[entry.name] = _active(Alert.model_validate_json(entry.document))
+        async for alert in journals.alerts(subject, only=["open"]):
+            self.record.alerts[alert.rule] = _active(alert, calendar)
 
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
         """Evaluates the alert rules, then stores the record and all new writes atomically."""
-        recorder = self.recorder
-        recorder.decide_alerts(self._services.policies.current, time.time())
-        recorder.save_timeline(time.time())
+        recorder, now_s = self.recorder, self._services.clock.now_s()
+        recorder.decide_alerts(self._services.policies.current, now_s)
+        recorder.save_timeline(now_s)
         fields = recorder.writes.fields
         fields["record"] = encode_record(self.record)
         seldom_changed = {"state": self.record.state.encode(), "outbox": _to_json(recorder.outbox)}
@@ -77,8 +84,10 @@ class WriteLease:
         services, subject = self._services, self.claim.subject
         for entry in self.recorder.outbox:
             await services.journals.put(subject, entry)
-            if entry.kind == "alerts" and entry.document:
-                alert = Alert.model_validate_json(entry.document)
+            name = f"an alert in the outbox of {subject}"
+            if entry.kind == "alerts" and (
+                alert := readable(Alert.model_validate_json, entry.document, name)
+            ):
                 if entry.notify:
                     await services.notifier.enqueue(alert)
                 if alert.fired is not None:
@@ -96,7 +105,7 @@ class WriteLease:
         """Resolves the subject's alerts, and deletes everything that is stored about it."""
         services, subject = self._services, self.claim.subject
         if self.claim.record is not None:
-            self.recorder.close("deleted", time.time())
+            self.recorder.close("deleted", services.clock.now_s())
             await self.commit(Writer.SWEEPER)
             await self.relay()
         await services.journals.mirror(subject, remove=True)
@@ -107,10 +116,10 @@ class WriteLease:
         await self._services.subjects.erase(self.claim)
 
 
-def _active(shown: Alert) -> ActiveAlert:
+def _active(shown: Alert, calendar: Calendar) -> ActiveAlert:
     """Rebuilds an alert's stored state from its document in the journal."""
-    start_s = shown.start.timestamp()
-    fired_s = shown.fired.timestamp() if shown.fired else None
+    start_s = calendar.steady_s(shown.start)
+    fired_s = calendar.steady_s(shown.fired) if shown.fired else None
     kept = shown.model_dump(include={"rule", "metric", "severity", "summary", "value", "notified"})
     kept |= {"labels": shown.labels, "notified_labels": shown.notified_labels}
     return ActiveAlert(**kept, start_s=start_s, read_s=start_s, fired_s=fired_s)

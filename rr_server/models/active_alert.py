@@ -6,15 +6,15 @@ from typing import Any, Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rr_server.fields import rfc3339, to_ms
+from rr_server.clock import Calendar
 from rr_server.subject import Subject
 
-Reason = Literal["recovered", "stopped", "rule_removed", "deleted"]
+Reason = Literal["recovered", "stopped", "rule_removed", "rule_changed", "deleted"]
 """Why an alert was resolved. Only `recovered` means that the fault is over."""
 
 
 class ActiveAlert(Struct, frozen=True, omit_defaults=True):
-    """The state of one rule's alert on one subject. Times are Unix seconds.
+    """The state of one rule's alert on one subject. Times are steady time.
 
     The field names are stored keys. `rr_server.models.alerts.Alert` is what the API shows of it.
     """
@@ -64,9 +64,9 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
         differs = self.notified and first != labels
         return replace(self, labels=labels, notified_labels=first if differs else None)
 
-    def document(self, subject: Subject) -> dict[str, Any]:
+    def document(self, subject: Subject, calendar: Calendar) -> dict[str, Any]:
         """Returns the alert as the API and notifications show it."""
-        identity = f"{subject}|{self.rule}|{to_ms(self.start_s)}"
+        identity = f"{subject}|{self.rule}|{calendar.unix_ms(self.start_s)}"
         return {
             "id": hashlib.sha256(identity.encode()).hexdigest()[:20],
             "rule": self.rule,
@@ -81,9 +81,9 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
             "cause": self.cause,
             "labels": self.labels,
             "notified_labels": self.notified_labels,
-            "start": rfc3339(self.start_s),
-            "fired": None if self.fired_s is None else rfc3339(self.fired_s),
-            "end": None if self.end_s is None else rfc3339(self.end_s),
+            "start": calendar.date(self.start_s),
+            "fired": None if self.fired_s is None else calendar.date(self.fired_s),
+            "end": None if self.end_s is None else calendar.date(self.end_s),
             "reason": self.reason,
             "silenced": self.silenced,
             "replayed": self.replayed,

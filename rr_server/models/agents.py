@@ -73,7 +73,7 @@ class _Agent(BaseModel):
     labels: dict[str, str] = Field(default={}, description="From the agent's `--label`.")
     audio_state: AudioState = Field(
         default="off",
-        description="`never` if the agent has never had sound; `off` if it does not measure it.",
+        description="`never` if the agent has never had sound; `off` if it is not measured.",
     )
     input: InputStats
     link: LinkStats
@@ -82,7 +82,7 @@ class _Agent(BaseModel):
 class Source(_Agent):
     state: SourceState
     format: VideoFormat | None = Field(
-        description="The latest format as it is scored, which `--max-height` can make smaller than "
+        description="The latest format as it is scored, which for UHD is smaller than "
         "`input.format`. Null if the source has never had video."
     )
     profile: Profile | None = Field(description="Null if it has never had video.")

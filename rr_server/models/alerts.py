@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from rr_server.fields import Time
+from rr_server.models.active_alert import Reason
 from rr_server.models.rules import Metric, Severity
 from rr_server.models.scores import Region
 from rrvqm.results import EventType
@@ -22,7 +23,7 @@ class Event(BaseModel):
     region: Region | None = Field(default=None, description="The rectangle of an `overlay`.")
     never_had_sound: bool = Field(
         default=False,
-        description="For `audio_lost`: there was no sound to lose, so it raises no alert.",
+        description="For `audio_lost`: it has never had sound. Rules call that `audio_missing`.",
     )
     labels: dict[str, str] = Field(default={}, description="Its agent's labels at the time.")
 
@@ -55,7 +56,7 @@ class Alert(BaseModel):
     start: Time = Field(description="When the rule was first breached.")
     fired: Time | None
     end: Time | None
-    reason: Literal["recovered", "stopped", "rule_removed", "deleted"] | None = Field(
+    reason: Reason | None = Field(
         description="Why it was resolved. Only `recovered` means that the fault is over."
     )
     silenced: bool
@@ -74,5 +75,10 @@ class Destination(BaseModel):
     failing_since: Time | None = None
     cause: str | None = Field(default=None, description="Why the last attempt failed.")
     status: int | None = Field(default=None, description="The HTTP status of that attempt, if any.")
-    dropped: int = Field(default=0, description="Notifications dropped since `failing_since`.")
+    dropped: int = Field(
+        default=0,
+        description="Alert state changes that were never delivered. It returns to 0 only after "
+        "30 days without one.",
+    )
+    last_dropped: Time | None = None
     retry_in_s: float = Field(default=0.0, description="Seconds until the next attempt.")

@@ -12,6 +12,10 @@ from rr_server.subject import Subject
 class Policy:
     rules: Mapping[str, NamedRule] = field(default_factory=dict)
     silences: Mapping[str, Silence] = field(default_factory=dict)
+    wall_offset_s: float = 0.0
+    """What to add to steady time to get the wall clock's, by which people set silences."""
+    unreadable: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """A warning for each stored "rule" or "silence" that cannot be read, by that word and name."""
 
     def rules_for(self, subject: Subject, labels: Labels) -> dict[str, list[NamedRule]]:
         """Returns the rules that apply to the subject, grouped by metric."""
@@ -23,4 +27,9 @@ class Policy:
 
     def mutes(self, rule: str, subject: Subject, labels: Labels, now_s: float) -> bool:
         """True if a silence covers this rule on this subject at `now_s`."""
-        return any(one.mutes(rule, subject, labels, now_s) for one in self.silences.values())
+        wall_s = now_s + self.wall_offset_s
+        return any(one.mutes(rule, subject, labels, wall_s) for one in self.silences.values())
+
+    def unended_silences(self, now_s: float) -> list[Silence]:
+        wall_s = now_s + self.wall_offset_s
+        return [one for one in self.silences.values() if one.end.timestamp() > wall_s]

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from rr_server.fields import Time, keyword, unquoted
 from rr_server.models.labels import LabelPatterns, Labels, has_labels
 from rr_server.subject import Subject
-from rrvqm.results import ACCEPTABLE_OFFSET_MS, EventType
+from rrvqm.results import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, EventType
 
 Contribution = Literal[
     "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"
@@ -18,7 +18,7 @@ Measure = Literal[
     "vqm", "mos", "delay_s", "coverage", "excess_vqm", "picture_lost", Contribution, SoundMeasure
 ]
 """The metrics that have a numeric value, which a rule compares with a threshold."""
-Condition = Literal[EventType, "agent_silent", "not_measured"]
+Condition = Literal[EventType, "audio_missing", "agent_silent", "not_measured"]
 """The metrics that are either true or false."""
 Metric = Literal[Measure, Condition]
 Severity = Literal["info", "warning", "critical"]
@@ -32,7 +32,7 @@ METRICS_OF_0_1 = frozenset(
 )
 """A server of release 0.1 cannot read a stored rule on any other metric."""
 PICTURE_FAULTS = ("freeze", "black", "content_mismatch")
-SOUND_FAULTS = ("audio_lost", "audio_mismatch")
+SOUND_FAULTS = ("audio_lost", "audio_missing", "audio_mismatch")
 SOUND_MEASURES: tuple[str, ...] = get_args(SoundMeasure)
 SOUND_METRICS = (*SOUND_FAULTS, *SOUND_MEASURES)
 SEVERITIES: tuple[str, ...] = get_args(Severity)
@@ -128,6 +128,9 @@ class Rule(RuleOptions):
         return self
 
     def covers(self, subject: Subject, labels: Labels) -> bool:
+        # A source that has never had sound is a channel without any, which is no fault.
+        if self.metric == "audio_missing" and subject.receiver is None:
+            return False
         return self.role in ("any", subject.role) and super().covers(subject, labels)
 
     def applies_to(self, subject: Subject, labels: Labels) -> bool:
@@ -202,13 +205,21 @@ DEFAULT_RULES = {
     "degraded_quality": Rule(metric="vqm", above=0.4, clear=0.35, for_s=30),
     "low_coverage": Rule(metric="coverage", below=0.5, clear=0.75, for_s=60),
     "freeze": Rule(metric="freeze", role="receiver", for_s=2, clear_for_s=5),
+    "source_freeze": Rule(
+        metric="freeze", role="source", for_s=30, clear_for_s=5, severity="critical"
+    ),
     "black": Rule(metric="black", for_s=10, clear_for_s=2, severity="critical"),
     "signal_lost": Rule(metric="signal_lost", for_s=5, clear_for_s=2, severity="critical"),
     "content_mismatch": Rule(metric="content_mismatch", for_s=10, severity="critical"),
     "source_silent": Rule(metric="agent_silent", role="source", for_s=30, severity="critical"),
     "receiver_silent": Rule(metric="agent_silent", role="receiver", for_s=30),
     "not_measured": Rule(metric="not_measured", for_s=120),
+    "probe_overloaded": Rule(metric="probe_overloaded", for_s=10, clear_for_s=60),
     "audio_lost": Rule(metric="audio_lost", for_s=10, clear_for_s=2, severity="critical"),
+    "audio_missing": Rule(metric="audio_missing", for_s=20, clear_for_s=2),
+    "audio_mismatch": Rule(metric="audio_mismatch", for_s=20, clear_for_s=2),
+    "audio_faint": Rule(metric="audio_loudness_change_db", below=-MAX_LOUDNESS_CHANGE_DB, for_s=20),
+    "audio_loud": Rule(metric="audio_loudness_change_db", above=MAX_LOUDNESS_CHANGE_DB, for_s=20),
     "audio_early": Rule(metric="audio_offset_ms", below=ACCEPTABLE_OFFSET_MS[0], for_s=20),
     "audio_late": Rule(metric="audio_offset_ms", above=ACCEPTABLE_OFFSET_MS[1], for_s=20),
 }

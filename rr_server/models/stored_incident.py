@@ -1,7 +1,9 @@
 """An incident's state, as it is stored. The field names are stored keys.
 
-Times are Unix seconds. A "source time" is when the source showed the frames in question: a point's
-own time, less its delay. It lets points with different delays be compared over the same frames.
+An incident's start and end, and a pair's `time_s`, are Unix times. The others are steady time.
+
+A "source time" is when the source showed the frames in question: a point's own time, less its
+delay. It lets points with different delays be compared over the same frames.
 """
 
 from typing import Any

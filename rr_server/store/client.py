@@ -6,17 +6,27 @@ from typing import Any, NamedTuple
 
 from redis.exceptions import NoScriptError
 
+from rr_server.clock import Clock
 from rr_server.store import keys
 from rr_server.store.errors import describe
 from rr_server.store.handle import RedisHandle
 from rr_server.store.health import Health
 from rrvqm.errors import StoreError
 
-LUA_NOW = """
-local clock = redis.call('TIME')
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+LUA_NOW = "local now = tonumber(table.remove(ARGV))\n"
+"""Lua that sets `now` to the steady time in milliseconds. It must begin its script."""
+LUA_LEASE = (
+    LUA_NOW
+    + """
+local function hold(key, holder, ms)
+  local held_by, until_ms = string.match(redis.call('GET', key) or '', '^(.*)|(%d+)$')
+  if held_by and held_by ~= holder and tonumber(until_ms) > now then return false end
+  return redis.call('SET', key, string.format('%s|%d', holder, now + ms), 'PX', ms + 86400000)
+end
 """
-"""Lua that sets `now` to Redis's time in milliseconds. Leases use it, as all servers share it."""
+)
+"""Lua for `hold`, which takes or renews a lease, and is false if another holder has it. The lease
+ends by steady time. Its key's expiry goes by Redis's wall clock, so only tidies up, a day later."""
 
 Argument = bytes | str | int | float
 
@@ -39,6 +49,18 @@ class Script:
     def __init__(self, source: str) -> None:
         self.source = source
         self.digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+        self._takes_now = source.startswith(LUA_NOW)
+
+    def call_with(
+        self, key_names: list[str], arguments: tuple[Argument, ...], clock: Clock
+    ) -> tuple[Argument, ...]:
+        """What follows the script in an `EVAL`."""
+        now_ms = (round(clock.now_s() * 1000),) if self._takes_now else ()
+        return len(key_names), *key_names, *arguments, *now_ms
+
+
+HOLD = Script(LUA_LEASE + "return hold(KEYS[1], ARGV[1], ARGV[2])")
+"""Takes or renews the lease in a key, for a holder and a number of milliseconds."""
 
 
 class _ScriptMissing(StoreError):
@@ -52,8 +74,9 @@ class CommandQueue:
     from growing under load. A pipeline has at most `limit` commands.
     """
 
-    def __init__(self, redis: RedisHandle, limit: int) -> None:
+    def __init__(self, redis: RedisHandle, clock: Clock, limit: int) -> None:
         self._redis = redis
+        self._clock = clock
         self._limit = limit
         self._waiting: list[_PendingCommand] = []
         self._sender: asyncio.Task[None] | None = None
@@ -72,7 +95,7 @@ class CommandQueue:
 
     async def run(self, script: Script, key_names: list[str], *arguments: Argument) -> Any:
         """Runs a script by its digest, and sends its source only if Redis does not have it."""
-        rest = (len(key_names), *key_names, *arguments)
+        rest = script.call_with(key_names, arguments, self._clock)
         try:
             return await self.call("EVALSHA", script.digest, *rest)
         except _ScriptMissing:
@@ -121,9 +144,10 @@ class Store:
 
     def __init__(self, redis: RedisHandle, health: Health) -> None:
         self.redis = redis
-        self.live = CommandQueue(redis, limit=_MAX_PIPELINE_COMMANDS)
-        self.features = CommandQueue(redis, limit=_MAX_FEATURE_COMMANDS)
-        self.queries = CommandQueue(redis, limit=_MAX_PIPELINE_COMMANDS)
+        self.clock = Clock()
+        self.live = CommandQueue(redis, self.clock, limit=_MAX_PIPELINE_COMMANDS)
+        self.features = CommandQueue(redis, self.clock, limit=_MAX_FEATURE_COMMANDS)
+        self.queries = CommandQueue(redis, self.clock, limit=_MAX_PIPELINE_COMMANDS)
         self._health = health
 
     @property
@@ -137,6 +161,7 @@ class Store:
 
     @property
     def healthy_since_s(self) -> float:
+        """By `time.monotonic()`."""
         return self._health.healthy_since_s
 
     def permits(self, rule: str) -> bool:

@@ -1,22 +1,32 @@
 """Reads sources and receivers from their records, in the form that the API returns."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
 import msgspec
+from pydantic import TypeAdapter
 
-from rr_server.fields import rfc3339
+from rr_server.clock import Calendar
 from rr_server.models.agents import Receiver, ReceiverSummary, Source
+from rr_server.models.scores import Calibration
 from rr_server.models.shape import Document, Shape
 from rr_server.store import keys
 from rr_server.store.client import Store
 from rr_server.store.fleet import AGENTS_PER_READ, Fleet, StoredAgent
-from rr_server.store.records import MAX_SCORE_AGE_S, SPARKLINE_S, Record, decode_record
+from rr_server.store.records import (
+    MAX_SCORE_AGE_S,
+    SPARKLINE_S,
+    Record,
+    checked_score,
+    decode_pins,
+    decode_record,
+)
+from rr_server.store.unreadable import readable
 from rr_server.subject import Subject
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
 
 _SUMMARY = Shape(ReceiverSummary)
+_decode_calibration = TypeAdapter[Calibration | None](Calibration | None).validate_json
 _NO_SCORES = [None] * SPARKLINE_S
 
 
@@ -25,6 +35,7 @@ class Directory:
 
     def __init__(self, store: Store, fleet: Fleet) -> None:
         self._commands = store.queries
+        self._clock, self._calendar = store.clock, store.clock.calendar
         self._fleet = fleet
 
     async def source(self, channel: str) -> Source | None:
@@ -33,7 +44,8 @@ class Directory:
             return None
         spec = msgspec.to_builtins(record.spec) or {}
         own = {"format": spec.get("format"), "profile": spec.get("profile"), "sad": record.sad}
-        return Source.model_validate(_agent(StoredAgent(subject, record, None), time.time()) | own)
+        shown = _agent(StoredAgent(subject, record, None), self._clock.now_s(), self._calendar)
+        return Source.model_validate(shown | own)
 
     async def summaries(self, subjects: Sequence[Subject]) -> list[Document]:
         """Returns each `ReceiverSummary` as plain JSON values, leaving out any without a record.
@@ -42,8 +54,9 @@ class Directory:
         """
         found = []
         for at in range(0, len(subjects), AGENTS_PER_READ):
-            agents, now_s = await self._fleet.read(subjects[at : at + AGENTS_PER_READ]), time.time()
-            found += [_SUMMARY.of(_receiver(agent, now_s)) for agent in agents]
+            agents = await self._fleet.read(subjects[at : at + AGENTS_PER_READ])
+            now_s = self._clock.now_s()
+            found += [_SUMMARY.of(_receiver(agent, now_s, self._calendar)) for agent in agents]
         return found
 
     async def receiver(self, subject: Subject) -> Receiver | None:
@@ -51,39 +64,47 @@ class Directory:
         data, score, calibration, damage, pins = await self._commands.call(
             "HMGET", keys.state(subject), *fields
         )
-        record = decode_record(data)
+        record = decode_record(data, subject)
         if record is None:
             return None
         heat_map = None
         if damage:
             heat_map = {"rows": DAMAGE_ROWS, "columns": DAMAGE_COLUMNS, "cells": list(damage)}
-        own = {"calibration": _json(calibration), "heat_map": heat_map, "pins": _json(pins)}
-        summary = _receiver(StoredAgent(subject, record, score), time.time())
+        own = {"heat_map": heat_map, "pins": _plain(decode_pins(pins, subject))}
+        own["calibration"] = readable(
+            _decode_calibration, calibration, f"the calibration of {subject}"
+        )
+        summary = _receiver(
+            StoredAgent(subject, record, checked_score(score, subject)),
+            self._clock.now_s(),
+            self._calendar,
+        )
         search = None if summary["state"] == "offline" else record.search
         own |= {"agent_pins": _plain(record.agent_pins), "search": _plain(search)}
         return Receiver.model_validate(summary | own)
 
     async def record(self, subject: Subject) -> Record | None:
-        return decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
+        data = await self._commands.call("HGET", keys.state(subject), "record")
+        return decode_record(data, subject)
 
     async def exists(self, subject: Subject) -> bool:
         return bool(await self._commands.call("HEXISTS", keys.state(subject), "record"))
 
 
-def _agent(agent: StoredAgent, now_s: float) -> Document:
+def _agent(agent: StoredAgent, now_s: float, calendar: Calendar) -> Document:
     subject, record, _ = agent
     link, is_lost = record.link, agent.is_lost(now_s)
     shown_link = msgspec.structs.asdict(link)
     shown_link["connected"] = link.connected and not is_lost
-    shown_link["connected_at"] = rfc3339(link.connected_s)
-    shown_link["last_seen"] = rfc3339(link.seen_s)
+    shown_link["connected_at"] = calendar.date(link.connected_s)
+    shown_link["last_seen"] = calendar.date(link.seen_s)
     return {
         "channel": subject.channel,
         "run": record.run,
         "state": agent.state(now_s),
-        "since": rfc3339(link.seen_s if is_lost else record.since_s),
+        "since": calendar.date(link.seen_s if is_lost else record.since_s),
         "stopped": record.stopped,
-        "alerts": [alert.document(subject) for alert in record.alerts.values()],
+        "alerts": [alert.document(subject, calendar) for alert in record.alerts.values()],
         "labels": record.labels,
         "audio_state": record.audio_state,
         "input": msgspec.to_builtins(record.input),
@@ -91,11 +112,11 @@ def _agent(agent: StoredAgent, now_s: float) -> Document:
     }
 
 
-def _receiver(agent: StoredAgent, now_s: float) -> Document:
+def _receiver(agent: StoredAgent, now_s: float, calendar: Calendar) -> Document:
     subject, record, score = agent
     age_s = agent.score_age_s(now_s)
     since_score = _NO_SCORES[: int(age_s)] if age_s > MAX_SCORE_AGE_S else ()
-    return _agent(agent, now_s) | {
+    return _agent(agent, now_s, calendar) | {
         "receiver": subject.receiver,
         "score": _json(score),
         "stale": agent.is_stale(now_s),

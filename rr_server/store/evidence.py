@@ -1,6 +1,5 @@
 """Stores the pairs of pictures that are kept as evidence, within a limit and for a limited time."""
 
-import time
 from typing import Literal
 
 import msgspec
@@ -9,6 +8,7 @@ from rr_server.models.stored_incident import Pair
 from rr_server.settings import HistorySettings
 from rr_server.store import keys
 from rr_server.store.client import Script, Store
+from rr_server.store.unreadable import readable
 from rrvqm.wire.stills import MAX_STILL_BYTES
 
 Side = Literal["source", "received"]
@@ -20,6 +20,7 @@ redis.call('HSET', KEYS[1], 'pair', ARGV[1], 'source', ARGV[2], 'received', ARGV
 redis.call('PEXPIRE', KEYS[1], ARGV[4])
 redis.call('ZADD', KEYS[2], 0, ARGV[5])
 """)
+_decode_pair = msgspec.json.Decoder(Pair).decode
 
 
 class EvidenceStore:
@@ -43,17 +44,17 @@ class EvidenceStore:
 
     async def pair(self, name: str) -> Pair | None:
         data = await self._store.queries.call("HGET", keys.evidence(name), "pair")
-        return msgspec.json.decode(data, type=Pair) if data else None
+        return readable(_decode_pair, data, keys.evidence(name))
 
     async def picture(self, name: str, side: Side) -> bytes | None:
         jpeg: bytes | None = await self._store.queries.call("HGET", keys.evidence(name), side)
         return jpeg
 
     async def kept_since_s(self) -> float:
-        """A pair that was stored before this Unix time has expired, or has made room.
+        """A pair that was stored before this steady time has expired, or has made room.
 
         It is exact to the microsecond, since several pairs can come in one millisecond.
         """
         oldest = await self._store.queries.call("ZRANGE", keys.EVIDENCE, 0, 0)
         first_s = float(oldest[0].partition(b"|")[0]) if oldest else float("inf")
-        return max(first_s, time.time() - self._keep_s)
+        return max(first_s, self._store.clock.now_s() - self._keep_s)

@@ -8,7 +8,13 @@ from rr_server.models.labels import LabelFilter
 from rr_server.store import keys
 from rr_server.store.client import Store
 from rr_server.store.index import Index
-from rr_server.store.records import MAX_SCORE_AGE_S, RECORD_TIMEOUT_S, Record, decode_record
+from rr_server.store.records import (
+    MAX_SCORE_AGE_S,
+    RECORD_TIMEOUT_S,
+    Record,
+    checked_score,
+    decode_record,
+)
 from rr_server.subject import Subject
 
 MAX_EXAMINED = 10_000
@@ -108,7 +114,7 @@ class Fleet:
     async def _read(self, subjects: Sequence[Subject]) -> list[StoredAgent]:
         asked = [self._commands.call("HMGET", keys.state(s), "record", "score") for s in subjects]
         return [
-            StoredAgent(subject, record, score)
+            StoredAgent(subject, record, checked_score(score, subject))
             for subject, (data, score) in zip(subjects, await asyncio.gather(*asked), strict=True)
-            if (record := decode_record(data))
+            if (record := decode_record(data, subject))
         ]

@@ -50,7 +50,7 @@ class Health:
         self._needs = needs
         self.not_ready_reason: str | None = None
         """Why the last probe failed, or None if it succeeded."""
-        self.healthy_since_s = time.time()
+        self.healthy_since_s = time.monotonic()
         self.missing_permissions: list[str] = []
 
     async def monitor(self) -> None:
@@ -91,7 +91,7 @@ class Health:
             logger.warning("not ready: %s", not_ready_reason)
         elif self.not_ready_reason and not not_ready_reason:
             logger.info("Redis is back")
-            self.healthy_since_s = time.time()
+            self.healthy_since_s = time.monotonic()
         self.not_ready_reason = not_ready_reason
 
     async def _check_permissions(self, redis: Redis | RedisCluster) -> str | None:

@@ -7,7 +7,7 @@ import msgspec
 
 from rr_server.store import keys
 from rr_server.store.client import Store
-from rr_server.store.records import Bucket, decode_record
+from rr_server.store.records import Bucket, checked_score, decode_record
 from rr_server.store.subjects import MICRO
 from rr_server.subject import Subject
 
@@ -40,7 +40,8 @@ class History:
     async def scores(self, subject: Subject, span: Span) -> AsyncIterator[tuple[int, bytes]]:
         """Yields each score's time in Unix milliseconds, and its JSON."""
         async for time_ms, fields in self._entries(keys.scores(subject), span):
-            yield time_ms, fields[b"score"]
+            if score := checked_score(fields.get(b"score"), subject):
+                yield time_ms, score
 
     async def summaries(self, subject: Subject, span: Span, step_s: int) -> AsyncIterator[Bucket]:
         """Yields a summary of each step that overlaps the span and has scores.
@@ -71,7 +72,8 @@ class History:
 
     async def _minutes(self, subject: Subject, span: Span) -> AsyncIterator[Bucket]:
         """Yields the finished minutes from their stream, and the current one from the record."""
-        record = decode_record(await self._commands.call("HGET", keys.state(subject), "record"))
+        data = await self._commands.call("HGET", keys.state(subject), "record")
+        record = decode_record(data, subject)
         current = record.minute if record else None
         newest = []
         if current is not None and span.first_ms <= current.start_s * 1000 <= span.last_ms:

@@ -5,7 +5,6 @@ server that has lost the lease, or whose last write a failover has lost, changes
 """
 
 import secrets
-import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ import msgspec
 from rr_server.fields import to_ms
 from rr_server.models.stored_incident import Member, StoredIncident
 from rr_server.store import incidents, keys
-from rr_server.store.client import LUA_NOW, Argument, Script, Store
+from rr_server.store.client import HOLD, LUA_LEASE, LUA_NOW, Argument, Script, Store
 from rrvqm.errors import StoreError
 
 _LEASE_MS = 2500
@@ -35,14 +34,13 @@ redis.call('ZREMRANGEBYRANK', KEYS[1], 0, -ARGV[2] - 1)
 """
 )
 # KEYS: the lease, the revision and the inbox.
-_TAKE = Script("""
-if (redis.call('GET', KEYS[1]) or ARGV[1]) ~= ARGV[1] then return false end
-redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+_TAKE = Script(
+    LUA_LEASE
+    + """
+if not hold(KEYS[1], ARGV[1], ARGV[2]) then return false end
 return {redis.call('GET', KEYS[2]) or '', redis.call('ZRANGE', KEYS[3], 0, ARGV[3] - 1)}
-""")
-_RENEW = Script("""
-if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('PEXPIRE', KEYS[1], ARGV[2]) end
-""")
+"""
+)
 # KEYS: the revision, then every key of the commands. ARGV: the old and the new revision, then each
 # command as its length, its name, the number of its key, and its other arguments. INHERIT gives an
 # incident that has no acknowledgement the one of the incident whose key's number follows.
@@ -151,7 +149,7 @@ class IncidentLog:
 
     async def renew(self) -> None:
         """Keeps the lease through a long round."""
-        await self._store.queries.run(_RENEW, [keys.INCIDENT_LEASE], self._holder, _LEASE_MS)
+        await self._store.queries.run(HOLD, [keys.INCIDENT_LEASE], self._holder, _LEASE_MS)
 
     async def live_ids(self) -> list[str]:
         found = await self._store.queries.call("ZRANGE", keys.LIVE_INCIDENTS, 0, -1)
@@ -174,7 +172,9 @@ class IncidentLog:
     async def trim(self, keep_s: float) -> None:
         """Deletes the resolved incidents that are too old or too many."""
         call, key = self._store.queries.call, keys.RESOLVED_INCIDENTS
-        await call("ZREMRANGEBYLEX", key, "-", f"({to_ms(time.time() - keep_s):015d}")
+        await call(
+            "ZREMRANGEBYLEX", key, "-", f"({to_ms(self._store.clock.unix_s() - keep_s):015d}"
+        )
         for member in await call("ZRANGE", key, 0, -MAX_RESOLVED - 1):
             incident_id = incidents.Listed.parse(member).id
             await call("PEXPIRE", keys.incident(incident_id), 0)

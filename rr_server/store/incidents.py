@@ -4,7 +4,6 @@ Two sorted sets list them in the order of their members' text: the open ones by 
 resolved ones by their end. A member holds enough to filter and rank an incident without reading it.
 """
 
-import logging
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
@@ -15,8 +14,7 @@ from rr_server.models.incidents import Acknowledgement
 from rr_server.models.stored_incident import Member, StoredIncident
 from rr_server.store import keys
 from rr_server.store.client import Script, Store
-
-logger = logging.getLogger(__name__)
+from rr_server.store.unreadable import readable
 
 _MEMBERS_PER_READ = 500
 """Bounds one reply, so that a long list blocks neither Redis nor the event loop."""
@@ -29,6 +27,8 @@ if (redis.call('HGET', KEYS[1], 'incident') or '') == '' then return 0 end
 redis.call('HSET', KEYS[1], 'ack', ARGV[1])
 return 1
 """)
+_decode_incident = msgspec.json.Decoder(StoredIncident).decode
+_decode_member = msgspec.json.Decoder(Member).decode
 
 
 class Listing(NamedTuple):
@@ -89,8 +89,9 @@ class Incidents:
             while True:
                 bounds = high, f"[{since_ms:015d}", "BYLEX", "REV", "LIMIT", 0, _MEMBERS_PER_READ
                 members = await self._commands.call("ZRANGE", key, *bounds)
-                for entry in map(Listed.parse, members):
-                    if until_ms is None or entry.start_ms <= until_ms:
+                for member in members:
+                    entry = readable(Listed.parse, member, f"the entry {member[:200]!r} of {key}")
+                    if entry and (until_ms is None or entry.start_ms <= until_ms):
                         yield entry
                 if len(members) < _MEMBERS_PER_READ:
                     break
@@ -106,25 +107,16 @@ class Incidents:
             if not into:
                 break
             incident_id = into.decode()
-        if not data:
+        name = f"incident {incident_id}"
+        if (incident := readable(_decode_incident, data, name)) is None:
             return None
-        try:
-            incident = msgspec.json.decode(data, type=StoredIncident)
-            return incident, Acknowledgement.model_validate_json(ack) if ack else None
-        except ValueError as error:
-            logger.warning("ignored the damaged incident %s: %s", incident_id, error)
-            return None
+        decode = Acknowledgement.model_validate_json
+        return incident, readable(decode, ack, f"the acknowledgement of {name}")
 
     async def members(self, incident_id: str) -> list[Member]:
-        found = []
-        for data in filter(
-            None, await self._commands.call("HVALS", keys.incident_members(incident_id))
-        ):
-            try:
-                found.append(msgspec.json.decode(data, type=Member))
-            except msgspec.DecodeError as error:
-                logger.warning("ignored a damaged alert of incident %s: %s", incident_id, error)
-        return found
+        stored = await self._commands.call("HVALS", keys.incident_members(incident_id))
+        name = f"an alert of incident {incident_id}"
+        return [member for data in stored if (member := readable(_decode_member, data, name))]
 
     async def acknowledge(self, incident_id: str, acknowledgement: Acknowledgement) -> bool:
         """Replaces any earlier acknowledgement. Returns False if there is no such incident."""

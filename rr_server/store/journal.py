@@ -5,18 +5,22 @@ Each subject has its own journals, and a shared pair holds a copy of everyone's 
 A journal has three partitions, each a sorted set ordered by the text of its members: entries that
 are still `open`, ended ones that were `short`, and ended ones that were `long`. A query for a
 period can then skip the short entries that started well before it. A member is
-`start|subject|name|JSON`, and its first three parts identify it.
+`start|subject|name|JSON`, and its first three parts identify it. An entry is kept for the set time
+after its end.
 """
 
 import asyncio
-import time
 from collections.abc import AsyncIterator, Awaitable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rr_server.fields import to_ms
+import msgspec
+
+from rr_server.fields import rfc3339, to_ms
+from rr_server.models.alerts import Alert, Event
 from rr_server.store import keys
 from rr_server.store.client import Script, Store
 from rr_server.store.records import OutboxEntry
+from rr_server.store.unreadable import readable
 from rr_server.subject import Subject
 
 KINDS = ("events", "alerts")
@@ -35,7 +39,7 @@ _MEMBERS_PER_READ = 500
 
 # KEYS are the open, short and long partitions, and `partition` is an index into them.
 _PUT = Script("""
-local identity, document, partition, oldest, limit, topic = unpack(ARGV)
+local identity, document, partition, oldest_ms, oldest, limit, topic = unpack(ARGV)
 local first, last, member = '[' .. identity, '(' .. identity .. '\\255', identity .. document
 partition = tonumber(partition)
 if document == '' then return redis.call('ZREMRANGEBYLEX', KEYS[1], first, last) end
@@ -47,7 +51,15 @@ if redis.call('ZADD', KEYS[partition], 0, member) == 0 then return 0 end
 redis.call('ZREMRANGEBYLEX', KEYS[1], first, '(' .. member)
 redis.call('ZREMRANGEBYLEX', KEYS[1], '(' .. member, last)
 if partition > 1 then
-  redis.call('ZREMRANGEBYLEX', KEYS[partition], '-', '(' .. oldest)
+  -- Looking at a hundred bounds the work, and still trims faster than entries are added.
+  local early =
+    redis.call('ZRANGE', KEYS[partition], '-', '(' .. oldest_ms, 'BYLEX', 'LIMIT', 0, 100)
+  for _, old in ipairs(early) do
+    local is_read, is_recent = pcall(function()
+      return cjson.decode(string.match(old, '{.*'))['end'] >= oldest
+    end)
+    if not (is_read and is_recent) then redis.call('ZREM', KEYS[partition], old) end
+  end
   redis.call('ZREMRANGEBYRANK', KEYS[partition], 0, -limit - 1)
 end
 if topic ~= '' then redis.call('PUBLISH', topic, document) end
@@ -61,6 +73,7 @@ class JournalEntry(NamedTuple):
     subject: Subject
     name: str
     document: bytes
+    end: str | None
 
 
 def partition_keys(prefix: str, kind: str) -> list[str]:
@@ -80,7 +93,8 @@ class Journals:
         partition = 1
         if entry.end_ms is not None:
             partition = 2 if entry.end_ms - entry.start_ms <= _MAX_SHORT_MS else 3
-        common = (identity, entry.document, partition, f"{to_ms(time.time() - self._keep_s):015d}")
+        oldest_s = self._store.clock.unix_s() - self._keep_s
+        common = (identity, entry.document, partition, f"{to_ms(oldest_s):015d}", rfc3339(oldest_s))
         own, shared = (
             partition_keys(keys.prefix(subject), entry.kind),
             partition_keys(keys.INDEX, entry.kind),
@@ -106,9 +120,9 @@ class Journals:
         ones, which the caller must filter out.
         """
         prefix = keys.INDEX if subject is None else keys.prefix(subject)
-        since_ms = max(since_ms - _MAX_SHORT_MS, 0)
-        oldest = b"%015d" % to_ms(time.time() - self._keep_s)
-        floors = {"open": b"", "short": max(oldest, b"%015d" % since_ms), "long": oldest}
+        oldest_s = self._store.clock.unix_s() - self._keep_s
+        oldest, since_ms = rfc3339(oldest_s), max(since_ms, to_ms(oldest_s))
+        floors = {"open": b"", "short": b"%015d" % max(since_ms - _MAX_SHORT_MS, 0), "long": b""}
         ceiling = b"\xff" if until_ms is None else b"%015d" % (until_ms + 1)
         while True:
             asked = []
@@ -122,12 +136,32 @@ class Journals:
             members = [member for chunk in await asyncio.gather(*asked) for member in chunk]
             members.sort(reverse=descending)
             # Beyond this many, a partition may have unread members that sort earlier.
-            for entry in map(_parse_member, members[:_MEMBERS_PER_READ]):
-                if entry.identity != after:
+            for member in members[:_MEMBERS_PER_READ]:
+                identity = member.partition(b"{")[0]
+                entry = readable(_parse_member, member, _name(kind, identity))
+                if entry and identity != after and (entry.end or oldest) >= oldest:
                     yield entry
-                after = entry.identity
+                after = identity
             if len(members) < _MEMBERS_PER_READ:
                 return
+
+    async def alerts(
+        self, subject: Subject | None = None, *, channel: str | None = None, **which: Any
+    ) -> AsyncIterator[Alert]:
+        """Takes the arguments of `read`, and a channel to keep to."""
+        async for entry in self.read("alerts", subject, **which):
+            if channel not in (None, entry.subject.channel):
+                continue
+            name = _name("alerts", entry.identity)
+            if alert := readable(Alert.model_validate_json, entry.document, name):
+                yield alert
+
+    async def events(self, subject: Subject | None = None, **which: Any) -> AsyncIterator[Event]:
+        """Takes the arguments of `read`."""
+        async for entry in self.read("events", subject, **which):
+            name = _name("events", entry.identity)
+            if event := readable(Event.model_validate_json, entry.document, name):
+                yield event
 
     async def mirror(self, subject: Subject, *, remove: bool = False) -> None:
         """Copies a subject's entries to the shared journals, or removes them from there."""
@@ -151,7 +185,20 @@ class Journals:
         return self._store.queries.call("ZRANGE", key, *order, "LIMIT", 0, _MEMBERS_PER_READ)
 
 
+class _Span(msgspec.Struct):
+    start: str
+    end: str | None
+
+
+_spans = msgspec.json.Decoder(_Span)
+
+
+def _name(kind: str, identity: bytes) -> str:
+    return f"the entry {identity[:200]!r} of the {kind}"
+
+
 def _parse_member(member: bytes) -> JournalEntry:
     _, subject, name, document = member.split(b"|", 3)
     identity = member[: len(member) - len(document)]
-    return JournalEntry(identity, Subject.parse(subject.decode()), name.decode(), document)
+    end = _spans.decode(document).end
+    return JournalEntry(identity, Subject.parse(subject.decode()), name.decode(), document, end)

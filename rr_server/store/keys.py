@@ -10,6 +10,8 @@ from rr_server.subject import Subject
 LAYOUT = "rrvqm:layout"
 LAYOUT_VERSION = 1
 
+CLOCK = "rrvqm:{_clock}:kept"
+
 INDEX = "rrvqm:{_index}"
 CHANNELS = f"{INDEX}:channels"
 RECEIVERS = f"{INDEX}:receivers"

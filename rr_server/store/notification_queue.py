@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from rr_server.models.alerts import Alert
 from rr_server.store import keys
-from rr_server.store.client import LUA_NOW, Script, Store
+from rr_server.store.client import HOLD, LUA_LEASE, LUA_NOW, Script, Store
+from rr_server.store.unreadable import readable
 
 MAX_QUEUED = 200_000
 """Beyond this the oldest alerts are dropped, so that a dead destination cannot fill Redis."""
@@ -18,21 +19,40 @@ _MAX_GROUP = 1000
 _DEDUPLICATE_S = 3600
 """For this long, the same state of the same alert is not queued again. That covers an outbox that
 is relayed twice, and the repair after a failover."""
+_MAX_SET_ASIDE = 100
+"""This many unreadable entries are kept for someone to look at."""
+_LOSS_KEEP_MS = 30 * 86_400_000
+"""The count of dropped alerts is shown for this long after the last one."""
 
-_ADD = Script("""
-if not redis.call('SET', KEYS[1], 1, 'NX', 'EX', ARGV[2]) then return 0 end
-redis.call('XADD', KEYS[2], '*', 'alert', ARGV[1])
-return redis.call('XTRIM', KEYS[2], 'MAXLEN', ARGV[3])
+# The first two keys of these scripts are the queue and its losses.
+_LUA_LOSE = f"""{LUA_NOW}
+local function lose(count)
+  if count == 0 then return 0 end
+  local total = (tonumber(redis.call('HGET', KEYS[2], 'count')) or 0) + count
+  redis.call('HSET', KEYS[2], 'count', total, 'last', now)
+  redis.call('PEXPIRE', KEYS[2], {_LOSS_KEEP_MS})
+  return count
+end
+"""
+_ADD = Script(f"""{_LUA_LOSE}
+if not redis.call('SET', KEYS[3], 1, 'NX', 'EX', ARGV[2]) then return 0 end
+redis.call('XADD', KEYS[1], '*', 'alert', ARGV[1], 'queued', now)
+return lose(redis.call('XTRIM', KEYS[1], 'MAXLEN', ARGV[3]))
 """)
+_DROP = Script(f"{_LUA_LOSE}return lose(redis.call('XDEL', KEYS[1], unpack(ARGV)))")
+# An entry's id is from Redis's wall clock, so it gives only the order, and `queued` the time.
 _TAKE = Script(
-    LUA_NOW
+    LUA_LEASE
     + """
-local head = redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', 1)[1]
-if not head then return {} end
-local until_ms = string.match(head[1], '%d+') + ARGV[3]
-if until_ms >= now or (redis.call('GET', KEYS[2]) or ARGV[1]) ~= ARGV[1] then return {} end
-redis.call('SET', KEYS[2], ARGV[1], 'PX', ARGV[2])
-return redis.call('XRANGE', KEYS[1], '-', string.format('%d', until_ms), 'COUNT', ARGV[4])
+local taken = redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', 1)
+if not taken[1] then return {} end
+local age_ms = now - (tonumber(taken[1][2][4]) or 0)
+if age_ms >= 0 and age_ms < tonumber(ARGV[3]) then return {} end
+if not hold(KEYS[2], ARGV[1], ARGV[2]) then return {} end
+for i, entry in ipairs(redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', ARGV[4])) do
+  taken[i] = {entry[1], entry[2][2], tonumber(entry[2][4]) or 0}
+end
+return taken
 """
 )
 
@@ -40,6 +60,12 @@ return redis.call('XRANGE', KEYS[1], '-', string.format('%d', until_ms), 'COUNT'
 class QueuedAlert(NamedTuple):
     id: bytes
     alert: Alert
+    queued_s: float
+
+
+class Losses(NamedTuple):
+    total: int
+    last_s: float | None
 
 
 class NotificationQueue:
@@ -48,31 +74,47 @@ class NotificationQueue:
     def __init__(self, store: Store, destination: str) -> None:
         self._store = store
         self._prefix = f"{keys.DELIVERY}:{destination}"
-        self._queue = f"{self._prefix}:queue"
+        self._queue, self._losses = f"{self._prefix}:queue", f"{self._prefix}:losses"
         self._holder = secrets.token_hex(8)
 
     async def add(self, alert: Alert) -> int:
         """Queues the alert. Idempotent. Returns how many old alerts were dropped to make room."""
-        names = [f"{self._prefix}:queued:{alert.id}:{alert.state}", self._queue]
+        names = [self._queue, self._losses, f"{self._prefix}:queued:{alert.id}:{alert.state}"]
         arguments = (alert.model_dump_json(), _DEDUPLICATE_S, MAX_QUEUED)
         return int(await self._store.live.run(_ADD, names, *arguments))
 
     async def take(self, wait_s: float) -> list[QueuedAlert]:
-        """Returns the oldest alert and those queued within `wait_s` of it, once that time is up.
+        """Returns the oldest alerts, once the first has waited for `wait_s`.
 
-        They stay queued until `remove`. The caller gets a lease on the destination, and other
-        servers get an empty list while that lasts.
+        They stay queued until `remove` or `drop`. The caller gets a lease on the destination, and
+        other servers get an empty list while that lasts.
         """
         arguments = (self._holder, round(LEASE_S * 1000), round(wait_s * 1000), _MAX_GROUP)
-        names = [self._queue, f"{self._prefix}:lease"]
-        entries = await self._store.queries.run(_TAKE, names, *arguments)
-        return [QueuedAlert(id_, Alert.model_validate_json(fields[1])) for id_, fields in entries]
+        names, taken = [self._queue, f"{self._prefix}:lease"], []
+        for id_, data, queued_ms in await self._store.queries.run(_TAKE, names, *arguments):
+            name = f"the notification {id_.decode()} of {self._queue}"
+            if alert := readable(Alert.model_validate_json, data, name):
+                taken.append(QueuedAlert(id_, alert, queued_ms / 1000))
+            else:
+                aside = f"{self._prefix}:unreadable", "MAXLEN", _MAX_SET_ASIDE, "*", "alert", data
+                await self._store.queries.call("XADD", *aside)
+                await self._drop([id_])
+        return taken
 
     async def remove(self, queued: Sequence[QueuedAlert]) -> None:
-        await self._store.queries.call("XDEL", self._queue, *(item.id for item in queued))
+        if queued:
+            await self._store.queries.call("XDEL", self._queue, *(item.id for item in queued))
+
+    async def drop(self, queued: Sequence[QueuedAlert]) -> None:
+        """Removes alerts that were not delivered, and counts them."""
+        await self._drop([item.id for item in queued])
 
     async def length(self) -> int:
         return int(await self._store.queries.call("XLEN", self._queue))
+
+    async def losses(self) -> Losses:
+        count, last_ms = await self._store.queries.call("HMGET", self._losses, "count", "last")
+        return Losses(int(count or 0), int(last_ms) / 1000 if last_ms else None)
 
     async def claim_resend(self, every_s: float) -> bool:
         """True if this server should resend the firing alerts now.
@@ -81,5 +123,8 @@ class NotificationQueue:
         """
         if await self.length():
             return False
-        command = ("SET", f"{self._prefix}:repeated", 1, "NX", "PX", round(every_s * 1000))
-        return bool(await self._store.queries.call(*command))
+        lease = [f"{self._prefix}:repeated"], secrets.token_hex(8), round(every_s * 1000)
+        return bool(await self._store.queries.run(HOLD, *lease))
+
+    async def _drop(self, ids: Sequence[bytes]) -> None:
+        await self._store.queries.run(_DROP, [self._queue, self._losses], *ids)

@@ -7,7 +7,8 @@ hashes that it does not read.
 
 import asyncio
 import secrets
-import time
+from datetime import timedelta
+from functools import partial
 
 import msgspec
 
@@ -17,6 +18,7 @@ from rr_server.settings import Settings
 from rr_server.store import keys
 from rr_server.store.client import Script, Store
 from rr_server.store.index import LimitReached
+from rr_server.store.unreadable import readable
 
 MAX_ENTRIES = 1000
 """The most rules, and the most silences. Each subject is matched against all of them."""
@@ -60,12 +62,12 @@ class Policies:
     """
 
     def __init__(self, store: Store, settings: Settings) -> None:
-        self._commands = store.queries
+        self._commands, self._clock = store.queries, store.clock
         self._defaults = DEFAULT_RULES if settings.alerts.default_rules else {}
         self._from_file = settings.rules
         self._revision: bytes | None = b"unread"
         self._refreshing = asyncio.Lock()
-        self._orphaned_authors: set[bytes] = set()
+        self._orphaned_authors: set[str] = set()
         """The ids of silences that release 0.1 has deleted, which leaves their authors behind."""
         self.current = Policy()
 
@@ -73,7 +75,8 @@ class Policies:
         """Returns the current policy, reloading it from Redis if its revision has changed."""
         async with self._refreshing:
             revision = await self._commands.call("GET", keys.POLICY_REVISION)
-            if revision != self._revision:
+            is_stepped = self.current.wall_offset_s != self._clock.calendar.wall_offset_s
+            if revision != self._revision or is_stepped:
                 await self._load()
                 self._revision = revision
         return self.current
@@ -87,40 +90,66 @@ class Policies:
     async def delete_rule(self, name: str) -> None:
         await self._write(_RULE_KEYS, name, _DELETED if name in DEFAULT_RULES else "", "")
 
-    async def put_silence(self, silence: Silence) -> None:
-        """Stores a silence. Raises LimitReached."""
+    async def put_silence(self, silence: Silence, *, is_timed: bool = False) -> None:
+        """Stores a silence. One that `is_timed` keeps its length when the wall clock is stepped.
+
+        Raises LimitReached.
+        """
         value = silence.model_dump_json(
             exclude=_AUTHOR_FIELDS | (set() if silence.labels else {"labels"})
         )
         values = ("", value) if silence.labels else (value, "")
-        author = silence.model_dump_json(include=_AUTHOR_FIELDS)
-        await self._write(_SILENCE_KEYS, silence.id, *values, author)
+        author = silence.model_dump(mode="json", include=_AUTHOR_FIELDS)
+        if is_timed:
+            author["wall_offset_s"] = self._clock.calendar.wall_offset_s
+        await self._write(_SILENCE_KEYS, silence.id, *values, msgspec.json.encode(author))
 
     async def delete_silence(self, silence_id: str) -> None:
         await self._write(_SILENCE_KEYS, silence_id, "", "", "")
 
     async def drop_ended_silences(self) -> None:
-        for silence in self.current.silences.values():
-            if silence.end.timestamp() <= time.time():
-                await self.delete_silence(silence.id)
+        unended = {one.id for one in self.current.unended_silences(self._clock.now_s())}
+        for silence_id in self.current.silences.keys() - unended:
+            await self.delete_silence(silence_id)
         for silence_id in self._orphaned_authors:
-            await self.delete_silence(silence_id.decode())
+            await self.delete_silence(silence_id)
 
     async def _load(self) -> None:
         hashes = await self._commands.run(_READ, [*_RULE_KEYS, *_SILENCE_KEYS])
         rules, newer_rules, silences, newer_silences, authors = (
-            dict(zip(pairs[::2], pairs[1::2], strict=True)) for pairs in hashes
+            {
+                name.decode(errors="replace"): value
+                for name, value in zip(pairs[::2], pairs[1::2], strict=True)
+            }
+            for pairs in hashes
         )
         silences |= newer_silences
-        parsed = {
-            name.decode(): Silence.model_validate(
-                msgspec.json.decode(value) | msgspec.json.decode(authors.get(name, b"{}"))
-            )
-            for name, value in silences.items()
+        offset_s = self._clock.calendar.wall_offset_s
+        read_silences = {
+            id_: readable(partial(_silence, authors.get(id_), offset_s), data, f"the silence {id_}")
+            for id_, data in silences.items()
         }
         self._orphaned_authors = authors.keys() - silences.keys()
         # A rule is in both hashes only if release 0.1 wrote it last.
-        self.current = Policy(self._merge(newer_rules | rules), parsed)
+        stored = newer_rules | rules
+        read_rules = {
+            name: readable(Rule.model_validate_json, data, f"the rule {name}")
+            for name, data in stored.items()
+            if data != _DELETED
+        }
+        unreadable = {
+            (kind, name): f"the stored {kind} {name} cannot be read, and is set aside: "
+            "make it again, or delete it"
+            for kind, read in (("rule", read_rules), ("silence", read_silences))
+            for name, value in read.items()
+            if value is None
+        }
+        self.current = Policy(
+            self._merge(read_rules, deleted=stored.keys() - read_rules.keys()),
+            {id_: silence for id_, silence in read_silences.items() if silence},
+            offset_s,
+            unreadable,
+        )
 
     async def _write(self, hashes: tuple[str, ...], name: str, *values: bytes | str) -> None:
         # The revision is random, because a counter could repeat a value after Redis loses its data.
@@ -130,15 +159,22 @@ class Policies:
             raise LimitReached(f"the limit of {MAX_ENTRIES} {what} is reached; delete some")
         await self.refresh()
 
-    def _merge(self, stored: dict[bytes, bytes]) -> dict[str, NamedRule]:
-        rules = {name: (rule, "default") for name, rule in self._defaults.items()}
-        for name, value in stored.items():
-            if value == _DELETED:
-                rules.pop(name.decode(), None)
-            else:
-                rules[name.decode()] = (Rule.model_validate_json(value), "api")
+    def _merge(self, stored: dict[str, Rule | None], deleted: set[str]) -> dict[str, NamedRule]:
+        """A default rule stands in for an unreadable one of its name."""
+        rules = {
+            name: (one, "default") for name, one in self._defaults.items() if name not in deleted
+        }
+        rules |= {name: (rule, "api") for name, rule in stored.items() if rule}
         rules |= {name: (rule, "file") for name, rule in self._from_file.items()}
         return {
             name: NamedRule.model_validate({**rule.model_dump(), "name": name, "origin": origin})
             for name, (rule, origin) in sorted(rules.items())
         }
+
+
+def _silence(author: bytes | None, wall_offset_s: float, data: bytes) -> Silence:
+    """Raises ValueError or msgspec's DecodeError."""
+    fields = msgspec.json.decode(data, type=dict) | msgspec.json.decode(author or b"{}", type=dict)
+    made_under_s = msgspec.convert(fields.pop("wall_offset_s", wall_offset_s), float)
+    silence, step = Silence.model_validate(fields), timedelta(seconds=wall_offset_s - made_under_s)
+    return silence.model_copy(update={"start": silence.start + step, "end": silence.end + step})

@@ -1,6 +1,8 @@
-"""The values that are stored as JSON for a source or a receiver. Field names are stored keys."""
+"""The values that are stored as JSON for a source or a receiver. Field names are stored keys.
 
-import logging
+Their times are steady time, apart from those of a `Bucket` and an `OutboxEntry`, which are dates.
+"""
+
 from typing import Literal
 
 import msgspec
@@ -8,13 +10,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from rr_server.models.active_alert import ActiveAlert
+from rr_server.store.unreadable import readable
+from rr_server.subject import Subject
 from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.results import AudioState, Event
 from rrvqm.wire.messages import InputStats, Pins
 from rrvqm.wire.stills import StillsMode
-
-logger = logging.getLogger(__name__)
 
 RECORD_TIMEOUT_S = 15.0
 """A connected agent's record is written every second or so. If it has not been for this long, which
@@ -68,6 +70,10 @@ class LinkRecord(Struct):
     """The agent stopped sending batches while it was connected."""
     scoring: Scoring | None = None
     """Where a receiver is scored."""
+    active_s: float = 0.0
+    """When its last new batch came."""
+    has_ended: bool = False
+    """The run has sent its last batch."""
 
 
 class Record(Struct, omit_defaults=True):
@@ -134,7 +140,20 @@ class OutboxEntry(Struct, frozen=True):
     notify: bool = False
 
 
+class _Score(Struct):
+    """What every stored score has."""
+
+    vqm: float
+    mos: float
+    coverage: float
+    contributions: msgspec.Raw
+    calibration: msgspec.Raw
+
+
+_scores = msgspec.json.Decoder(_Score)
 _records = msgspec.json.Decoder(Record)
+_outboxes = msgspec.json.Decoder(list[OutboxEntry])
+_pins = msgspec.json.Decoder(Pins)
 
 
 def encode_record(record: Record) -> bytes:
@@ -143,19 +162,18 @@ def encode_record(record: Record) -> bytes:
     return msgspec.json.encode(replace(record, input=stats))
 
 
-def decode_record(data: bytes | None) -> Record | None:
-    """Returns None for a missing or damaged record, so that damage affects only one subject."""
-    try:
-        return _records.decode(data) if data else None
-    except msgspec.DecodeError as error:
-        logger.warning("ignored a damaged record: %s", error)
-        return None
+def decode_record(data: bytes | None, subject: Subject) -> Record | None:
+    return readable(_records.decode, data, f"the record of {subject}")
 
 
-def decode_outbox(data: bytes | None) -> list[OutboxEntry]:
-    """Returns [] for a damaged outbox, which would otherwise keep its agent from connecting."""
-    try:
-        return msgspec.json.decode(data, type=list[OutboxEntry]) if data else []
-    except msgspec.DecodeError as error:
-        logger.warning("ignored a damaged outbox: %s", error)
-        return []
+def decode_outbox(data: bytes | None, subject: Subject) -> list[OutboxEntry]:
+    return readable(_outboxes.decode, data, f"the outbox of {subject}") or []
+
+
+def checked_score(data: bytes | None, subject: Subject) -> bytes | None:
+    """Returns a score's JSON as it is, or None if it is damaged."""
+    return data if readable(_scores.decode, data, f"a score of {subject}") else None
+
+
+def decode_pins(data: bytes | None, subject: Subject) -> Pins | None:
+    return readable(_pins.decode, data, f"the entry for the pins of {subject}")

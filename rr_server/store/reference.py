@@ -14,6 +14,7 @@ from rr_server.store import keys
 from rr_server.store.client import LUA_NOW, Argument, Script, Store
 from rr_server.store.records import Record, decode_record
 from rr_server.store.subjects import Claim, Fenced
+from rr_server.store.unreadable import readable
 from rr_server.subject import Subject
 from rrvqm.errors import WireError
 from rrvqm.model.spec import FeatureSpec
@@ -57,6 +58,8 @@ return {source[1], source[2], now - (source[3] or 0), batches}
 """
 )
 
+_decode_spec = msgspec.json.Decoder(FeatureSpec).decode
+
 
 class RunUpdate(NamedTuple):
     """The next batches of a run, with the current status of the channel's source."""
@@ -79,6 +82,7 @@ class ReferenceStore:
 
     def __init__(self, store: Store, keep_s: float) -> None:
         self._store = store
+        self.clock = store.clock
         self.keep_s = keep_s
         self._keep_ms = round(keep_s * 1000)
         self.max_batches = self._max_slices = math.ceil(keep_s * _SLICES_PER_S)
@@ -111,8 +115,8 @@ class ReferenceStore:
             raise Fenced(answer[1])
 
     async def spec(self, channel: str, run: str) -> FeatureSpec | None:
-        data = await self._store.live.call("GET", keys.run_part(channel, run, "spec"))
-        return msgspec.json.decode(data, type=FeatureSpec) if data else None
+        key = keys.run_part(channel, run, "spec")
+        return readable(_decode_spec, await self._store.live.call("GET", key), key)
 
     async def read_run(self, channel: str, run: str, after_seq: int) -> RunUpdate:
         """Reads one page of the run's batches that follow `after_seq`."""
@@ -123,8 +127,9 @@ class ReferenceStore:
         return RunUpdate(_text(latest), _text(state), quiet_ms / 1000, batches)
 
     async def source_record(self, channel: str) -> Record | None:
-        key = keys.state(Subject(channel))
-        return decode_record(await self._store.live.call("HGET", key, "record"))
+        source = Subject(channel)
+        data = await self._store.live.call("HGET", keys.state(source), "record")
+        return decode_record(data, source)
 
     async def features(self, channel: str, run: str, index: int) -> bytes | None:
         key = keys.run_part(channel, run, "slices")

@@ -41,7 +41,7 @@ def why_not_kept(own: StillsMode, source: StillsMode | None) -> str | None:
 class StoredStill(NamedTuple):
     jpeg: bytes
     time_s: float
-    """When its agent sent it, by the server's clock."""
+    """When its agent sent it, as a Unix time."""
 
 
 class StillStore:
@@ -69,5 +69,5 @@ class StillStore:
     async def mode(self, subject: Subject) -> StillsMode | None:
         """What the subject's agent allows, or None if there is no such subject."""
         data = await self._store.queries.call("HGET", keys.state(subject), "record")
-        record = decode_record(data)
+        record = decode_record(data, subject)
         return None if record is None else record.stills

@@ -7,6 +7,7 @@ a writer that has been replaced, even on another server, can change nothing.
 import secrets
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from rr_server.settings import Settings
 from rr_server.store import journal, keys
@@ -25,15 +26,16 @@ from rrvqm.errors import RrvqmError
 MICRO = 1_000_000
 """Per-minute summaries store VQM in millionths, because Redis stores integers compactly."""
 _PRECEDENCE_MS = 60_000
-"""When two agents use one name, the one that started later wins. It keeps the other out until it
-has been silent for this long, so that a brief reconnection does not hand the name back."""
+"""When two receivers use one name, the one that started later wins. It keeps the other out until
+it has been silent for this long, so that a brief reconnection does not hand the name back."""
 _ANY_SILENCE_MS = -(10**15)
-"""Every writer has been silent for this long, even if Redis's clock has been set back since."""
+"""Every writer has been silent for this long."""
 
 _RETURN_STORED = """
 return redis.call('HMGET', KEYS[1], 'record', 'snapshot', 'pins', 'outbox', 'tracker')
 """
-# ARGV: the new fence, the run, the run's age in ms, and how long it takes precedence.
+# ARGV: the new fence, the run, the run's age in ms, how long it takes precedence, and perhaps the
+# only run that it may replace.
 _CLAIM = Script(
     LUA_NOW
     + """
@@ -41,6 +43,8 @@ local run, started = ARGV[2], now - ARGV[3]
 local held = redis.call('HMGET', KEYS[1], 'run', 'started', 'precedence')
 if held[1] == run then
   started = held[2]
+elseif ARGV[5] then
+  if held[1] and held[1] ~= ARGV[5] then return false end
 elseif held[1] and tonumber(held[2]) > started and tonumber(held[3]) > now then
   return false
 end
@@ -142,6 +146,14 @@ class Claim:
     tracker: bytes | None
 
 
+class Holder(NamedTuple):
+    """The run that claimed a subject last. The record is another run's until it has committed."""
+
+    run: str
+    claimed_s: float
+    record: Record | None
+
+
 @dataclass
 class Writes:
     """What one commit stores: fields of the state hash, and new entries of the streams."""
@@ -166,9 +178,22 @@ class Subjects:
 
     async def claim(self, subject: Subject, run: str, run_age_s: float) -> Claim | None:
         """Claims the subject for an agent. Returns None if a run that started later has it."""
+        return await self._claim(subject, run, round(run_age_s * 1000), _PRECEDENCE_MS)
+
+    async def take_over(self, subject: Subject, run: str, holder: Holder | None) -> Claim | None:
+        """Claims the subject from its holder. Returns None if another run has done so first."""
+        return await self._claim(subject, run, 0, _PRECEDENCE_MS, holder.run if holder else "")
+
+    async def holder(self, subject: Subject) -> Holder | None:
+        fields = "run", "started", "record"
+        run, started_ms, data = await self._store.live.call("HMGET", keys.state(subject), *fields)
+        if not run:
+            return None
+        return Holder(run.decode(), float(started_ms) / 1000, decode_record(data, subject))
+
+    async def _claim(self, subject: Subject, *arguments: Argument) -> Claim | None:
         fence = secrets.token_hex(8)
-        arguments = (fence, run, round(run_age_s * 1000), _PRECEDENCE_MS)
-        held = await self._store.live.run(_CLAIM, [keys.state(subject)], *arguments)
+        held = await self._store.live.run(_CLAIM, [keys.state(subject)], fence, *arguments)
         return None if held is None else _claim_from(subject, fence, held)
 
     async def claim_idle(self, subject: Subject, *, force: bool = False) -> Claim | None:
@@ -221,7 +246,13 @@ class Subjects:
 
 def _claim_from(subject: Subject, fence: str, held: list[bytes | None]) -> Claim:
     record, snapshot, pins, outbox, tracker = held
-    entries = decode_outbox(outbox)
+    entries = decode_outbox(outbox, subject)
     return Claim(
-        subject, fence, decode_record(record), snapshot or None, pins or None, entries, tracker
+        subject,
+        fence,
+        decode_record(record, subject),
+        snapshot or None,
+        pins or None,
+        entries,
+        tracker,
     )

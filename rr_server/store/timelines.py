@@ -41,7 +41,7 @@ class Timelines:
     async def current(self, subject: Subject) -> tuple[Record | None, bytes | None]:
         """The receiver's record, and the tracker that was stored with it."""
         data, tracker = await self._commands.call("HMGET", keys.state(subject), "record", "tracker")
-        return decode_record(data), tracker
+        return decode_record(data, subject), tracker
 
     async def archived(self, subject: Subject, time_ms: int) -> bytes | None:
         """The first archived part that ends at or after `time_ms`."""

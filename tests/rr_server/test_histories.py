@@ -4,19 +4,24 @@
 """
 
 import os
+from datetime import datetime
+from itertools import groupby
 
 import pytest
 
 from tests.support.alert_simulation.agents import FPS
+from tests.support.alert_simulation.clock import START_S
 from tests.support.alert_simulation.history import (
     RECEIVERS,
     SERVERS,
     SOURCE,
+    STANDBY,
     Fault,
     History,
     random_history,
+    rough_history,
 )
-from tests.support.alert_simulation.properties import missed, unfounded
+from tests.support.alert_simulation.properties import missed, undelivered, unfounded
 from tests.support.alert_simulation.run import play
 from tests.support.servers import RedisProcess
 
@@ -32,14 +37,18 @@ def redis_url(tmp_path_factory):
         yield store.url
 
 
+def violations(history, outcome):
+    return [text for check in (missed, unfounded, undelivered) for text in check(history, outcome)]
+
+
 @pytest.fixture
 def told(redis_url):
-    """Plays faults, holds them to both properties, and returns what people were told."""
+    """Plays faults, holds them to the properties, and returns what people were told."""
 
     def told(until_s, *faults, **settings):
         history = History(tuple(Fault(*fault) for fault in faults), **settings)
         outcome = play(history, redis_url, until_s)
-        assert missed(history, outcome) + unfounded(history, outcome) == []
+        assert violations(history, outcome) == []
         alerts = [alert for alert in outcome.alerts if alert["notified"] and not alert["value"]]
         return sorted((alert["where"], alert["rule"], alert["reason"]) for alert in alerts)
 
@@ -50,7 +59,7 @@ def told(redis_url):
 def test_a_fault_that_outlasts_its_rule_has_a_firing_alert_and_no_other_has(redis_url, seed):
     history = random_history(seed)
     outcome = play(history, redis_url)
-    assert missed(history, outcome) + unfounded(history, outcome) == [], history
+    assert violations(history, outcome) == [], history
 
 
 @pytest.mark.parametrize("seed", HEALTHY_SEEDS)
@@ -59,6 +68,73 @@ def test_a_healthy_channel_has_no_alert(redis_url, seed):
     outcome = play(history, redis_url)
     assert [alert for alert in outcome.alerts if alert["fired"]] == [], history
     assert unfounded(history, outcome) == [], history
+
+
+@pytest.mark.parametrize("seed", MANY or (1, 2))
+def test_the_properties_hold_over_steps_pauses_dead_pipes_a_standby_and_refusals(redis_url, seed):
+    history = rough_history(seed)
+    assert violations(history, play(history, redis_url)) == [], history
+
+
+@pytest.mark.parametrize("seed", MANY or (1,))
+def test_a_healthy_channel_has_no_alert_over_steps_pauses_and_a_standby(redis_url, seed):
+    history = rough_history(seed, is_healthy=True)
+    outcome = play(history, redis_url)
+    assert [alert for alert in outcome.alerts if alert["fired"]] == [], history
+
+
+@pytest.mark.parametrize("step", ["far_back", "far_forwards"])
+def test_a_step_of_every_clock_and_a_restart_change_no_alert_and_no_score(redis_url, step):
+    steps = [Fault(clock, step, 9, 9) for clock in ("wall", "redis_clock")]
+    faults = Fault("far", "freeze", 8.5, 10), Fault("near", "freeze", 16, 22)
+    restarts = [Fault(name, "killed", 26, 28) for name in SERVERS]
+    history = History((*steps, *faults, *restarts, Fault("far", "black", 34, 44)))
+    outcome = play(history, redis_url, 56)
+    assert violations(history, outcome) == []
+    firing = [(one["rule"], at_s) for at_s, one in outcome.delivered if one["state"] == "firing"]
+    assert dict(firing)["freeze"] < 25 and dict(firing)["black"] < 48
+    for where, scores in outcome.scores.items():
+        dates, delays_s = (
+            [one["time"] for one in scores],
+            {one["calibration"]["delay_s"] for one in scores},
+        )
+        assert dates == sorted(set(dates)) and len(dates) > 44
+        assert max(abs(delay_s - history.delay_s(where)) for delay_s in delays_s) < 0.05
+
+
+def test_a_paused_server_blames_no_agent_but_one_that_has_died(told):
+    paused = [(name, "paused", 8, 48) for name in SERVERS]
+    found = told(90, *paused, ("far", "killed", 20, 80), standby="no_video")
+    assert found == [("far", "receiver_silent", "recovered")]
+
+
+def test_a_dead_pipe_is_no_goodbye(told):
+    found = told(50, (SOURCE, "pipe_died", 6, 38))
+    assert found == [(SOURCE, "source_silent", "recovered")]
+
+
+@pytest.mark.parametrize("failure", ["killed", "hung", "link_cut", "input_lost", "pipe_died"])
+def test_a_standby_takes_over_unnoticed_and_hands_back(redis_url, failure):
+    faults = Fault(SOURCE, failure, 22, 38), Fault(STANDBY, "killed", 48, 99)
+    outcome = play(History(faults, standby="video"), redis_url, 66)
+    assert [alert for alert in outcome.alerts if alert["fired"]] == []
+    for where, scores in outcome.scores.items():
+        runs = [list(run) for _, run in groupby(scores, lambda score: score["source_run"])]
+        assert len(runs) == 3, where
+        for run, failed_s in zip(runs[1:], (22, 48), strict=True):
+            began_s = datetime.fromisoformat(run[0]["time"]).timestamp() - START_S
+            assert began_s < failed_s + 10 + 4 * (where == "far")
+        assert max(score["vqm"] for score in scores) < 0.05
+
+
+def test_two_sources_that_both_lose_their_video_raise_one_alert(told):
+    found = told(44, (SOURCE, "signal_lost", 10, 30), standby="video")
+    assert found == [(SOURCE, "signal_lost", "recovered")]
+
+
+def test_a_source_that_freezes_alerts_after_half_a_minute(told):
+    found = told(56, (SOURCE, "freeze", 6, 42))
+    assert found == [(SOURCE, "source_freeze", "recovered")]
 
 
 def test_a_backlog_with_no_lock_is_no_other_programme_while_its_source_catches_up(told):

@@ -114,7 +114,7 @@ def test_two_servers_on_a_cluster_act_as_one(tmp_path):
             with WireAgent(one) as agent, WireAgent(other) as older:
                 agent.join("sport")
                 older.send(hello("sport", run="older", run_age_s=100))
-                assert older.expect(Refusal).code == "replaced"
+                assert older.expect(Refusal).code == "standby"
                 agent.flush()
             wait_until(lambda: hook.accepted)
             with WireAgent(other) as agent:

@@ -103,7 +103,7 @@ def reports(data):
         recorder.note_sound(reported.read_sound(status.sound), now_s)
         recorder.decide_alerts(DEFAULTS, now_s)
         recorder.save_timeline(now_s)
-        assert decode_record(encode_record(recorder.record))
+        assert decode_record(encode_record(recorder.record), recorder.subject)
     for _, document in recorder.writes.scores:
         json.dumps(
             ScoreDocument.model_validate_json(document).model_dump(mode="json"), allow_nan=False

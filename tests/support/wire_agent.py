@@ -25,10 +25,10 @@ class WireAgent:
     """A context manager. Leaving it closes the socket with no goodbye."""
 
     def __init__(self, server):
-        self._connection = connect(agent_url(server), proxy=None, compression=None, open_timeout=30)
-        self.seq = 0
+        self._url, self.seq = agent_url(server), 0
 
     def __enter__(self):
+        self._connection = connect(self._url, proxy=None, compression=None, open_timeout=30)
         self.socket = self._connection.__enter__()
         return self
 
@@ -47,8 +47,16 @@ class WireAgent:
             assert not isinstance(message, Refusal), message
 
     def join(self, channel, receiver=None, **changes):
-        self.send(hello(channel, receiver, **changes))
-        welcome = self.expect(Welcome)
+        """A source asks again while it is told to stand by, as a real one does."""
+        for _ in range(100):
+            self.send(hello(channel, receiver, **changes))
+            welcome = self.expect(Welcome | Refusal)
+            if getattr(welcome, "code", None) != "standby":
+                break
+            self.__exit__(None, None, None)
+            time.sleep(0.2)
+            self.__enter__()
+        assert isinstance(welcome, Welcome), welcome
         self.seq = welcome.acked
         return welcome
 

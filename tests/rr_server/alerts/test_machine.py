@@ -3,6 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rr_server.alerts.machine import MAX_REPLAY_HOLD_S, AlertMachine, Reading
+from rr_server.clock import Calendar
 from rr_server.models.policy import Policy
 from rr_server.models.rules import NamedRule, Silence
 from rr_server.subject import Subject
@@ -49,7 +50,7 @@ def test_fires_after_for_s_and_resolves_at_the_clearing_level():
     assert run.told == ["firing", "resolved"]
     resolved = run.changes[-1].alert
     assert (resolved.start_s, resolved.fired_s, resolved.end_s) == (1, 3, 7)
-    assert len({change.alert.document(SUBJECT)["id"] for change in run.changes}) == 1
+    assert len({change.alert.document(SUBJECT, Calendar())["id"] for change in run.changes}) == 1
 
 
 def test_a_short_breach_is_withdrawn_and_tells_nobody():
@@ -228,3 +229,27 @@ def test_an_alert_notifies_once_its_agent_loses_the_label_of_a_silence():
 
     assert run.told == ["firing"]
     assert (run.active["r"].labels, run.active["r"].notified_labels) == (SOUTH, None)
+
+
+@pytest.mark.parametrize("severity", ["info", "critical"])
+def test_a_new_severity_ends_a_firing_alert_and_fires_another(severity):
+    run = Run(policy(metric="vqm", above=0.4))
+    run.read([0.5] * 3)
+    run.policy = policy(metric="vqm", above=0.4, severity=severity)
+    run.read([0.5, 0.1], start=3)
+    told = [change.alert for change in run.changes if change.notify]
+    assert [(one.severity, one.reason) for one in told] == [
+        ("warning", None),
+        ("warning", "rule_changed"),
+        (severity, None),
+        (severity, "recovered"),
+    ]
+    assert len({one.document(SUBJECT, Calendar())["id"] for one in told}) == 2
+
+
+def test_other_edits_show_in_a_firing_alert_and_notify_nobody():
+    run = Run(policy(metric="vqm", above=0.4))
+    run.read([0.5] * 3)
+    run.policy = policy(metric="vqm", above=0.45)
+    run.read([0.5], start=3)
+    assert (run.changes[-1].alert.summary, run.told) == ("vqm is above 0.45", ["firing"])

@@ -6,8 +6,12 @@ import pytest
 from rr_server.fields import rfc3339
 from rr_server.models.alerts import Alert
 from rr_server.models.alerts import Event as EventDocument
+from rr_server.settings import Settings
+from rr_server.store import keys
+from rr_server.subject import Subject
 from rrvqm.results import Event
-from tests.support.seeding import seed_receiver
+from tests.support.seeding import seed, seed_receiver, with_services
+from tests.support.servers import RedisProcess
 
 T = int(time.time()) - 10_000
 
@@ -91,3 +95,18 @@ def test_the_stream_carries_what_was_asked_for(shared_server, channel):
         found = [next(news) for _ in range(3)]
     assert [kind for kind, _ in found] == ["score", "event", "alert"]
     assert {document["receiver"] for _, document in found} == {"a"}
+
+
+@pytest.mark.parametrize(("length_s", "keep_s"), [(40 * 86_400, 30 * 86_400), (200, 60)])
+def test_an_entry_is_kept_from_its_end_however_long_it_lasted(tmp_path, length_s, keep_s):
+    async def work(services):
+        subject, now_s = Subject("news", "a"), time.time()
+        old = Event("freeze", now_s - length_s - keep_s - 9, now_s - keep_s - 9)
+        await seed(services, subject, events=[old, Event("black", now_s - length_s, now_s)])
+        assert await services.store.redis.zcard(f"{keys.INDEX}:events:{partition}") == 1
+        return [[one.type async for one in services.journals.events(of)] for of in (subject, None)]
+
+    partition = "long" if length_s > 300 else "short"
+    with RedisProcess(tmp_path) as store:
+        settings = Settings(history={"events_days": keep_s / 86_400})
+        assert with_services(store.url, work, settings) == [["black"]] * 2

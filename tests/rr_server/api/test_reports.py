@@ -72,7 +72,7 @@ class Monitor:
         async with open_store(url, None) as store, http:
             app.state.services = services = Services(Settings(), store)
             await services.policies.refresh()
-            with patch("time.time", lambda: clock.now_s):
+            with patch.object(store.clock, "now_s", lambda: clock.now_s):
                 yield cls(services, clock, http)
 
     async def receiver(self, subject=BOX, time_s=T, **labels):

@@ -4,7 +4,7 @@ import pytest
 
 from rr_server.fields import rfc3339
 from rrvqm.model import pooling
-from rrvqm.results import ACCEPTABLE_OFFSET_MS, Audio
+from rrvqm.results import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, Audio
 from tests.support.browser import watched_page
 
 NOW_S = 1_800_000_000
@@ -102,6 +102,16 @@ def test_health_is_the_worse_of_picture_and_sound(call, vqm, offset_ms, changes,
 def test_the_acceptable_offsets_are_the_servers(call):
     for offset_ms in (limit + step for limit in ACCEPTABLE_OFFSET_MS for step in (-0.1, 0, 0.1)):
         assert call("sound.js", "isOutOfStep", offset_ms) == Audio(offset_ms).is_out_of_step
+
+
+def test_the_acceptable_loudness_is_the_servers(call):
+    agent = {"state": "locked", "audio_state": "present", "alerts": []}
+    for change_db in (
+        sign * (MAX_LOUDNESS_CHANGE_DB + step) for sign in (-1, 1) for step in (0, 0.1)
+    ):
+        audio = {"offset_ms": None, "loudness_change_db": change_db}
+        fault = call("sound.js", "soundFault", agent, [], audio)
+        assert (fault is not None) == Audio(None, change_db).has_wrong_level
 
 
 def test_since_when(call):

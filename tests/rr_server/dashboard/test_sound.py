@@ -34,9 +34,11 @@ def test_faults_of_the_sound_show_from_the_overview_to_the_chart(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto("/")
     expect(page.locator("a.row .cell-state")).to_have_text(
-        ["Sound lost", "Excellent", "Out of sync"]
+        ["Sound lost", "No sound", "Out of sync"]
     )
-    expect(page.locator("a.row .cell-why")).to_have_text([MARKUP, "", "The sound is 240 ms late"])
+    expect(page.locator("a.row .cell-why")).to_have_text(
+        [MARKUP, re.compile("never had any"), "The sound is 240 ms late"]
+    )
     expect(page.locator(".source .badge")).to_have_text(["Source live", "Source is silent"])
 
     sound = page.locator(".sound")
@@ -44,7 +46,7 @@ def test_faults_of_the_sound_show_from_the_overview_to_the_chart(page):
     expect(sound).to_contain_text(f"Sound lost{MARKUP}.Lip-syncNot measured{MARKUP}.")
     page.goto("/#/receivers/news/tap")
     expect(sound).to_contain_text("never had sound")
-    expect(page.locator(".annotation-state")).to_have_text("No fault")
+    expect(sound).to_contain_text("--audio off")
     expect(sound.locator(".chart")).to_have_count(0)
 
     page.goto("/#/receivers/sport/late")

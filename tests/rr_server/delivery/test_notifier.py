@@ -8,9 +8,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from rr_server.delivery import notifier, payloads
-from rr_server.models.rules import Silence
+from rr_server.models.rules import Rule, Silence
 from rr_server.services import Services
 from rr_server.settings import Settings
+from rr_server.store import keys
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from tests.support.seeding import seed, with_services
@@ -145,33 +146,108 @@ def test_retry_after_holds_off_every_server_even_once_the_lease_is_over(run):
     assert hook.attempts_s[1] - hook.attempts_s[0] >= 1.99
 
 
-def test_a_404_holds_up_nothing_and_is_reported_without_the_url(run):
-    async def scene(services):
-        await fire_and_resolve(services)
-        tasks.append(asyncio.create_task(watch(services)))
+def watching(scene, shown):
+    """The scene, after which `shown` is kept up to date with the destinations."""
+    tasks = []
 
     async def watch(services):
         while True:
             shown[:] = await services.notifier.destinations()
             await asyncio.sleep(0.05)
 
-    tasks, shown = [], []
-    with Webhook(*[404] * 4) as mended, Webhook(*[404] * 999) as gone:
+    async def watched(services):
+        await scene(services)
+        tasks.append(asyncio.create_task(watch(services)))
+
+    return watched
+
+
+def test_a_404_loses_nothing_and_is_reported_without_the_url(run):
+    shown = []
+    with Webhook(*[404, 401] * 3) as mended, Webhook(*[404] * 999) as gone:
         urls = {"mended": mended.url, "gone": f"{gone.url}/hunter2"}
         urls["closed"] = f"http://user:hunter2@127.0.0.1:{free_port()}/hunter2"
         webhooks = {name: {"url": url} for name, url in urls.items()}
 
         def is_done():
             found = [(one.state, one.queued, one.dropped) for one in shown]
-            is_known = found == [("ok", 0, 0), ("failing", 1, 1), ("failing", 2, 0)]
-            return is_known and len(gone.attempts) > 9
+            return found == [("ok", 0, 0), ("failing", 2, 0), ("failing", 2, 0)]
 
-        run(scene, is_done, webhooks=webhooks)
-    assert [told["state"] for told in mended.accepted] == ["resolved"]
-    assert [one.json["state"] for one in gone.attempts[:10]] == ["firing"] * 4 + ["resolved"] * 6
+        run(watching(fire_and_resolve, shown), is_done, webhooks=webhooks)
+    assert [told["state"] for told in mended.accepted] == ["firing", "resolved"]
     causes = [(None, None), (404, "it answered 404"), (None, "no connection could be made")]
     assert [(one.status, one.cause) for one in shown] == causes
     assert "hunter2" not in repr(shown)
+
+
+def test_a_refused_alert_that_is_firing_is_never_dropped_and_lets_others_pass(run):
+    class Picky(Webhook):
+        def answer(self, headers, body):
+            return 400 if b"sport" in body and len(self.attempts) < 7 else 200, b""
+
+    async def scene(services):
+        for channel in "sport", "news":
+            await seed(services, Subject(channel, "hall"), BAD)
+
+    shown = []
+    with Picky() as hook:
+        run(
+            watching(scene, shown),
+            lambda: len(hook.accepted) == 2,
+            webhooks={"a": {"url": hook.url}},
+        )
+    assert [told["channel"] for told in hook.accepted] == ["news", "sport"]
+    assert (shown[0].state, shown[0].dropped) == ("ok", 0)
+
+
+def test_what_was_dropped_stays_visible_once_the_destination_is_back(run):
+    shown = []
+    with Webhook(*[400] * 4) as hook:
+        run(
+            watching(fire_and_resolve, shown),
+            lambda: hook.accepted,
+            webhooks={"a": {"url": hook.url}},
+        )
+    assert (shown[0].state, shown[0].queued, shown[0].dropped) == ("ok", 0, 1)
+    assert shown[0].last_dropped.timestamp() == pytest.approx(time.time(), abs=60)
+
+
+def test_an_unreadable_notification_is_set_aside_and_named(run, caplog):
+    async def scene(services):
+        queue = f"{keys.DELIVERY}:webhooks.ops:queue"
+        await services.store.redis.xadd(queue, {"alert": b"\xff{"}, "1-0")
+        await services.store.redis.zadd(f"{keys.INDEX}:alerts:open", {"1|news/x|r|{": 0, "?": 0})
+        await fire_and_resolve(services)
+
+    shown = []
+    with PagerDuty() as pager:
+        webhook = {"format": "pagerduty", "url": pager.url, "routing_key": ROUTING_KEY}
+        run(watching(scene, shown), lambda: len(pager.received) == 2, webhooks={"ops": webhook})
+    assert (pager.pages, pager.open, shown[0].dropped) == (1, set(), 1)
+    assert "the notification 1-0 of rrvqm:{_delivery}:webhooks.ops:queue" in caplog.text
+
+
+@pytest.mark.parametrize(("least", "pages"), [("critical", 1), ("info", 2)])
+def test_raising_a_firing_rule_to_critical_rings_the_pager(run, least, pages):
+    async def change(services, severity):
+        await services.policies.put_rule("mine", Rule(metric="vqm", above=0.3, severity=severity))
+        await asyncio.gather(*(seed(services, Subject("news", name), [0.35]) for name in "ab"))
+        task = asyncio.create_task(services.notifier.run())
+        while (await services.notifier.destinations())[0].queued:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        task.cancel()
+        await asyncio.wait([task])
+
+    async def scene(services):
+        await change(Services(services.settings, services.store), "warning")
+        await services.store.redis.delete(f"{keys.DELIVERY}:webhooks.pager:lease")
+        await change(services, "critical")
+
+    with PagerDuty() as pager:
+        webhook = {"format": "pagerduty", "url": pager.url, "routing_key": ROUTING_KEY}
+        webhooks = {"pager": webhook | {"min_severity": least}}
+        run(scene, time.time, webhooks=webhooks, alerts={"group_wait_s": 0.5})
+    assert (pager.pages, len(pager.open)) == (pages, 1)
 
 
 def test_an_outbox_that_was_not_relayed_is_delivered_once_by_the_next_holder(run):

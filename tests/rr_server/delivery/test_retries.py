@@ -27,18 +27,15 @@ def test_retry_after_is_seconds_or_a_date_and_is_bounded(value, date, pause_s):
 
 
 @pytest.mark.parametrize(
-    ("statuses", "in_a_queue", "alone"),
+    ("statuses", "after_tries", "after_an_hour"),
     [
-        ((400, 413, 415, 422), 4, 4),
-        ((301, 401, 403, 404, 405, 410), 4, 25),
-        ((None, 408, 425, 429, 500, 503), None, None),
+        ((400, 413, 415, 422), True, True),
+        ((301, 401, 403, 404, 405, 410), False, True),
+        ((None, 408, 425, 429, 500, 503), False, False),
     ],
 )
-def test_only_a_lasting_refusal_is_given_up(statuses, in_a_queue, alone):
-    def last_try(status, others_wait):
-        tries = (
-            n for n in range(999) if retries.should_give_up(status, n, others_wait=others_wait)
-        )
-        return next(tries, None)
-
-    assert {(last_try(s, True), last_try(s, False)) for s in statuses} == {(in_a_queue, alone)}
+def test_only_a_lasting_refusal_is_given_up(statuses, after_tries, after_an_hour):
+    for status in statuses:
+        assert not retries.should_give_up(status, 3, 10)
+        assert retries.should_give_up(status, 4, 10) == after_tries
+        assert retries.should_give_up(status, 120, 3601) == after_an_hour

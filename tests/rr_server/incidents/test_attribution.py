@@ -122,7 +122,7 @@ def test_a_lost_signal_is_followed_up_to_the_source(chain):
 
 
 def test_a_freeze_above_explains_the_score_below_and_a_still_source_does_not(chain):
-    chain.show(None, 0, [], [("freeze", 5, 200)])
+    chain.show(None, 0, [], [("freeze", 5, 30)])
     chain.show("encoder", 0, [WELL] * 20, [("freeze", 10, 14)])
     chain.show("near", 0, [WELL] * 12 + [BAD] * 8)
     (incident,) = chain.round(21)

@@ -59,14 +59,12 @@ def test_a_damaged_alert_or_incident_stops_nothing(chain):
     assert [(one.origin, one.state) for one in chain.round(22)] == [("encoder", "open")]
 
 
-def test_a_channel_whose_history_is_damaged_does_not_stop_the_others(chain):
+def test_a_damaged_score_stops_no_channels_incidents(chain):
     chain.add("box", channel="sport")
     chain.call("XADD", "rrvqm:{news/encoder}:scores", int(chain.zero_s + 12) * 1000, "score", "{")
     chain.show("near", 0, FAULT)
     chain.show("box", 0, FAULT, channel="sport")
-    assert [one.channel for one in chain.round(21)] == ["sport"]
-    chain.call("XTRIM", "rrvqm:{news/encoder}:scores", "MAXLEN", 0)
-    assert sorted(one.channel for one in chain.round(22)) == ["news", "sport"]
+    assert sorted(one.channel for one in chain.round(21)) == ["news", "sport"]
 
 
 def test_an_acknowledgement_follows_an_incident_into_the_one_that_it_joins(chain):

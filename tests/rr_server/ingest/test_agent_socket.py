@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pytest
 
+from rr_server.clock import Clock
 from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused
 from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
@@ -32,7 +33,7 @@ def turns(count, **fields):
 
     async def take_all():
         batches = [Batch(seq + 1, time.time(), **fields) for seq in range(count)]
-        socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]))
+        socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]), Clock())
         await socket.listen()
         sizes = []
         with pytest.raises(Disconnected):
@@ -52,7 +53,7 @@ def test_a_turn_is_bounded_in_batches_bytes_and_frames_and_a_close_loses_none():
 def test_a_draining_socket_has_one_last_turn():
     async def converse():
         batches = [Batch(seq + 1, time.time()) for seq in range(20)]
-        socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]))
+        socket = AgentSocket(ScriptedSocket(batches), 200, Stats(), WakeupBatcher([]), Clock())
         socket.drain()
         await socket.listen()
         assert len(await socket.take(0)) == 8
@@ -70,7 +71,7 @@ def test_an_agent_may_not_run_ahead_of_its_acknowledgements():
 
 def test_a_closed_socket_is_freed_at_once_with_all_that_its_connection_held():
     async def converse():
-        socket = AgentSocket(ScriptedSocket([]), 200, Stats(), WakeupBatcher([]))
+        socket = AgentSocket(ScriptedSocket([]), 200, Stats(), WakeupBatcher([]), Clock())
         await socket.listen()
         with suppress(Disconnected):
             await socket.take(0)

@@ -20,6 +20,7 @@ from rrvqm.wire.messages import (
     Pong,
     Refusal,
     Slice,
+    Welcome,
 )
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.wire_agent import SPEC, WireAgent, hello
@@ -123,8 +124,25 @@ def test_a_run_resumes_after_what_was_acknowledged(shared_server, channel, recei
         assert agent.join(channel, receiver, run="run2").acked == 0
 
 
-@roles
-def test_the_younger_of_two_runs_keeps_the_name(shared_server, channel, receiver):
+def test_a_second_source_stands_by_until_the_first_has_no_video(shared_server, channel):
+    def answer(**changes):
+        with WireAgent(shared_server) as second:
+            second.send(hello(channel, run="second", **changes))
+            return second.expect(Welcome | Refusal)
+
+    with WireAgent(shared_server) as first:
+        first.join(channel, run="first")
+        first.flush()
+        assert (answer().code, answer().retry) == ("standby", True)
+        first.flush(silent_since_s=time.time())
+        assert answer(has_lost_video=True).code == "standby"
+        assert answer(spec=None, capabilities=(NO_VIDEO,)).code == "standby"
+        assert isinstance(answer(), Welcome)
+        assert first.expect(Refusal).retry
+
+
+def test_the_younger_of_two_receivers_keeps_the_name(shared_server, channel):
+    receiver = "kitchen"
     with WireAgent(shared_server) as older, WireAgent(shared_server) as younger:
         older.join(channel, receiver, run="older", run_age_s=100)
         younger.join(channel, receiver, run="younger")

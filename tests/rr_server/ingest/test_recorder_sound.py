@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from rr_server.availability.timeline import Condition
 from rr_server.availability.tracker import Tracker
+from rr_server.clock import Calendar
 from rr_server.ingest.recorder import Recorder
 from rr_server.store.records import Record
 from rr_server.subject import Subject
@@ -26,9 +27,11 @@ def recorder():
     return Recorder(Subject("news", "box"), Record(state="locked", input=InputStats(frames=9)), [])
 
 
-def live(recorder, seconds, offset_ms=None, state="present", is_heard=True):
+def live(recorder, seconds, offset_ms=None, state="present", is_heard=True, change_db=None):
     for now_s in (T + second for second in seconds):
-        recorder.add_score(make_score(0.1, now_s, audio=Audio(offset_ms)), Expectation(), now_s)
+        recorder.add_score(
+            make_score(0.1, now_s, audio=Audio(offset_ms, change_db)), Expectation(), now_s
+        )
         recorder.note_active(now_s, now_s)
         recorder.note_sound(SoundStatus(state, now_s, is_heard), now_s)
         recorder.decide_alerts(DEFAULTS, now_s)
@@ -41,7 +44,8 @@ def told(recorder, *fields):
 
 def seconds_in(recorder, condition):
     recorder.save_timeline(T + 100)
-    tracker = Tracker.restore(recorder.writes.fields["tracker"], recorder.record)
+    stored = recorder.writes.fields["tracker"]
+    tracker = Tracker.restore(stored, recorder.subject, recorder.record, Calendar())
     return tracker.timeline.totals_at((T + 100) * 1000)[condition] / 1000
 
 
@@ -58,13 +62,36 @@ def test_lost_sound_pages_after_ten_seconds_and_counts_as_bad(recorder):
     assert seconds_in(recorder, Condition.BAD) == 15.5
 
 
-def test_a_tap_that_never_had_sound_pages_nobody_and_stays_good(recorder):
+def test_a_receiver_that_never_had_its_sources_sound_warns_and_is_degraded(recorder):
     recorder.add_event(event := replace(LOST, never_had_sound=True))
     live(recorder, range(5, 40), state="never", is_heard=False)
+    assert told(recorder, "severity") == [("audio_missing", "firing", "warning")]
     recorder.add_event(replace(event, end=T + 40))
     live(recorder, range(40, 45))
-    assert [entry.kind for entry in recorder.outbox] == ["events", "events"]
-    assert seconds_in(recorder, Condition.BAD) == 0
+    assert told(recorder, "reason")[1:] == [("audio_missing", "resolved", "recovered")]
+    assert seconds_in(recorder, Condition.DEGRADED) == 35
+
+
+def test_a_source_that_never_had_sound_raises_nothing():
+    recorder = Recorder(Subject("news"), Record(state="live", input=InputStats(frames=9)), [])
+    recorder.add_event(replace(LOST, never_had_sound=True))
+    live(recorder, range(5, 40), state="never", is_heard=False)
+    assert [entry.kind for entry in recorder.outbox] == ["events"]
+
+
+def test_other_sound_warns(recorder):
+    recorder.add_event(Event("audio_mismatch", T))
+    live(recorder, range(25), state="mismatch")
+    assert told(recorder, "severity") == [("audio_mismatch", "firing", "warning")]
+
+
+@pytest.mark.parametrize(
+    ("change_db", "rules"), [(-25, ["audio_faint"]), (-9, []), (9, []), (20, ["audio_loud"])]
+)
+def test_sound_at_a_wrong_level_warns_and_is_degraded(recorder, change_db, rules):
+    live(recorder, range(25), change_db=change_db)
+    assert [rule for rule, _ in told(recorder)] == rules
+    assert seconds_in(recorder, Condition.DEGRADED) == 25 * len(rules)
 
 
 def test_the_alert_stays_until_sound_is_heard_or_no_longer_measured(recorder):

@@ -40,16 +40,16 @@ def remember(client, pattern):
 
 def test_an_agent_whose_claim_is_lost_is_not_told_that_it_was_replaced(shared_server, channel):
     with WireAgent(shared_server) as before, redis.from_url(shared_server.redis_url) as client:
-        before.join(channel, run="before", run_age_s=100)
+        before.join(channel, "hall", run="before", run_age_s=100)
         before.flush()
-        roll_back = remember(client, f"rrvqm:{{{channel}}}:state")
+        roll_back = remember(client, f"rrvqm:{{{channel}/hall}}:state")
         with WireAgent(shared_server) as agent:
-            agent.join(channel, run="restarted")
+            agent.join(channel, "hall", run="restarted")
             assert before.expect(Refusal).code == "replaced"
             roll_back()
             assert agent.expect(Refusal).retry
         with WireAgent(shared_server) as agent:
-            agent.join(channel, run="restarted", run_age_s=5)
+            agent.join(channel, "hall", run="restarted", run_age_s=5)
             agent.flush()
 
 

@@ -56,6 +56,12 @@ class _Player:
             is_lost = now_s - self._seen_s > _SILENCE_S + (0 if self._frames else _PROBE_S)
             yield NoSignal(self._seen_s if is_lost else None)
 
+    def take_overload(self):
+        return None
+
+    def stop(self):
+        pass
+
     def stats(self):
         return InputStats(frames=self._frames)
 
@@ -115,6 +121,15 @@ class AgentHost:
         if (uplink := self._agent._uplink) is not None and uplink.is_connected:
             await asyncio.wait([self.route.uplink], timeout=_GOODBYE_S)
         self.kill()
+
+    async def lose_pipe(self):
+        """Ends as an agent does whose capture has ended: it waits for a signal, and gets none."""
+        self._task.cancel()
+        failed_s = time.monotonic()
+        await asyncio.sleep(_SILENCE_S)
+        self._agent._take(NoSignal(failed_s))
+        self._agent.stop(hands_over=True)
+        await self.stop()
 
     async def _play(self, player):
         while True:

@@ -1,6 +1,7 @@
 """An event loop whose time jumps to the next timer, and a real Redis that shares its clock."""
 
 import asyncio
+import contextvars
 import selectors
 import time
 from contextlib import contextmanager
@@ -8,11 +9,42 @@ from unittest.mock import patch
 
 import redis
 
-from rr_server.store.client import LUA_NOW
+from rr_server.clock import Clock
 from rrvqm.errors import StoreError
 
 START_S = 1_800_000_000.0
 """The Unix time at which `time.monotonic()` is 0."""
+steps_s = {"wall": 0.0, "redis": 0.0}
+"""By how much the servers' wall clock, and Redis's, have been stepped."""
+
+
+class Process:
+    """The tasks and timers that are started under `context`. None runs while it is paused."""
+
+    current = contextvars.ContextVar("process", default=None)
+
+    def __init__(self):
+        self.context, self.held = contextvars.Context(), None
+        self.context.run(Process.current.set, self)
+
+    def start(self, work):
+        return asyncio.get_running_loop().create_task(work, context=self.context.copy())
+
+    def pause(self):
+        self.held = []
+
+    def resume(self):
+        held, self.held = self.held or [], None
+        for handle in held:
+            asyncio.get_running_loop().call_soon(_run_unless_paused, handle)
+
+
+def _run_unless_paused(handle, run=asyncio.Handle._run):
+    process = handle._context.get(Process.current)
+    if process is not None and process.held is not None:
+        process.held.append(handle)
+    elif not handle.cancelled():
+        run(handle)
 
 
 class _Selector(selectors.DefaultSelector):
@@ -30,12 +62,19 @@ def scripted_loop():
     """An `asyncio.Runner`. Within it all of `time`'s clocks are scripted, and work takes none."""
     selector = _Selector()
     with (
+        patch.dict(steps_s),
         patch("time.monotonic", lambda: selector.now_s),
-        patch("time.time", lambda: START_S + selector.now_s),
+        patch("time.time", lambda: START_S + selector.now_s + steps_s["wall"]),
         patch("time.thread_time", lambda: 0.0),
+        patch("asyncio.Handle._run", _run_unless_paused),
         asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selector)) as runner,
     ):
         yield runner
+
+
+def _redis_time():
+    seconds, fraction = divmod(START_S + time.monotonic() + steps_s["redis"], 1)
+    return f"{{'{seconds:.0f}', '{fraction * 1e6:.0f}'}}"
 
 
 class ScriptedStore:
@@ -45,7 +84,8 @@ class ScriptedStore:
         self.redis = client
         self.live = self.features = self.queries = self
         self.not_ready_reason = None
-        self.healthy_since_s = time.time()
+        self.healthy_since_s = time.monotonic()
+        self.clock = Clock()
 
     @property
     def healthy(self):
@@ -58,9 +98,8 @@ class ScriptedStore:
         return self.redis.execute_command(*command)
 
     async def run(self, script, key_names, *arguments):
-        source = script.source.replace(LUA_NOW, "local now = tonumber(table.remove(ARGV))\n")
-        now_ms = [round(time.time() * 1000)] if LUA_NOW in script.source else []
-        return await self.call("EVAL", source, len(key_names), *key_names, *arguments, *now_ms)
+        source = script.source.replace("redis.call('TIME')", _redis_time())
+        return await self.call("EVAL", source, *script.call_with(key_names, arguments, self.clock))
 
 
 def empty_redis(url):

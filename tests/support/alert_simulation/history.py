@@ -4,21 +4,27 @@ import random
 from typing import NamedTuple
 
 SOURCE = "source"
+STANDBY = "standby"
 RECEIVERS = ("near", "far")
 SERVERS = ("a", "b")
 
 VIDEO_FAULTS = ("signal_lost", "black", "freeze", "content_mismatch")
-"""Each is named after the event that it causes. The last two are a receiver's only."""
+"""Each is named after the event that it causes. The last is a receiver's only."""
 AGENT_FAULTS = ("killed", "stopped", "hung", "link_cut")
+STEPS_S = {"back": -600.0, "far_back": -5 * 3600.0, "forwards": 45.0, "far_forwards": 3000.0}
+REFUSALS = ("400", "401", "404", "503")
 FIRST_S, LAST_S = 10, 50
 """Random faults begin between these times."""
 
 
 class Fault(NamedTuple):
-    """One fault, at an agent, at a server or at "redis".
+    """One fault, at an agent, at a server, at "redis", at a clock or at the webhook.
 
     An agent's `kind` is one of those above, or `snapshot_lost` or `record_lost`, which cut its link
-    and meanwhile corrupt that stored field. A server is `killed` or `stopped`, and Redis is `down`.
+    and meanwhile corrupt that stored field. It can also have `pipe_died`, and the source can have
+    `input_lost`, which nobody else sees. A server is `killed`, `stopped` or `paused`, and Redis is
+    `down`. The "wall" clock or the "redis_clock" takes one of `STEPS_S`, and the "webhook" answers
+    one of `REFUSALS`.
     """
 
     where: str
@@ -37,12 +43,14 @@ class History(NamedTuple):
     """Changes to the simulation's alert rules, by name."""
     self_scoring: tuple[str, ...] = ("far",)
     """The receivers that score themselves."""
+    standby: str | None = None
+    """A second source agent starts at 5 s. It has "video", or "no_video"."""
 
     def at(self, where, time_s):
         return [f for f in self.faults if f.where == where and f.holds_at(time_s)]
 
     def delay_s(self, where):
-        return {SOURCE: 0.0, "near": 0.3, "far": self.far_delay_s}[where]
+        return {SOURCE: 0.0, STANDBY: 0.0, "near": 0.3, "far": self.far_delay_s}[where]
 
 
 def random_history(seed, *, is_healthy=False):
@@ -62,6 +70,26 @@ def random_history(seed, *, is_healthy=False):
             rules.setdefault(name, {})["clear_for_s"] = 0
     in_order, delay_s = tuple(sorted(faults, key=lambda f: f.start_s)), rng.choice([1, 4, 8])
     return History(in_order, delay_s, rules, (RECEIVERS[seed % 2],))
+
+
+def rough_history(seed, *, is_healthy=False):
+    """A random history, with stepped clocks, a pause, a dead pipe, a standby and refusals."""
+    history, rng = random_history(seed, is_healthy=is_healthy), random.Random(f"rough {seed}")
+
+    def fault(where, kinds, length_s):
+        return _fault(where, rng.choice(kinds), rng.uniform(FIRST_S, LAST_S), length_s)
+
+    faults = [*history.faults, fault("webhook", REFUSALS, rng.uniform(2, 40))]
+    for clock in rng.choice([["wall"], ["redis_clock"], ["wall", "wall", "redis_clock"]]):
+        faults.append(fault(clock, list(STEPS_S), 0))
+    pause = fault("a", ["paused"], rng.choice([8, 40]))
+    paused = [pause._replace(where=name) for name in rng.choice([["a"], SERVERS])]
+    pipe = fault(rng.choice([SOURCE, *RECEIVERS]), ["pipe_died"], 40)
+    for more in [paused] if is_healthy else [paused, [pipe]]:
+        if not any(_clash(one, other, is_healthy) for one in more for other in faults):
+            faults += more
+    in_order = tuple(sorted(faults, key=lambda f: f.start_s))
+    return history._replace(faults=in_order, standby=rng.choice([None, "video", "no_video"]))
 
 
 def _routine(rng):

@@ -1,14 +1,17 @@
 """Servers, and the sockets between them and the agents, in memory."""
 
 import asyncio
+import json
 import time
 from contextlib import asynccontextmanager
 
 from rr_server import background
+from rr_server.delivery.posting import DeliveryError
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
+from rr_server.store.timekeeper import SYNC_S, Timekeeper
 from rr_server.sweeper import sweep
-from tests.support.alert_simulation.clock import ScriptedStore
+from tests.support.alert_simulation.clock import Process, ScriptedStore
 
 _JOB_PERIOD_S = 0.5
 
@@ -75,7 +78,7 @@ class Route:
 
     @asynccontextmanager
     async def connect(self, _takes_relays):
-        running = [server for server in self._servers if server.is_up]
+        running = [server for server in self._servers if server.is_up and not server.is_paused]
         if self.is_cut or not running:
             raise ConnectionRefusedError
         socket = _Socket(self)
@@ -86,33 +89,58 @@ class Route:
             socket.carry(socket.up, None)
 
 
+class Webhook:
+    """Stands in for the HTTP client of a destination. It answers with `status`, or accepts."""
+
+    def __init__(self):
+        self.status, self.accepted = None, []
+
+    async def post(self, _url, body, _headers):
+        if self.status:
+            raise DeliveryError(f"it answered {self.status}", self.status)
+        self.accepted += [(time.monotonic(), alert) for alert in json.loads(body)["alerts"]]
+
+    async def close(self):
+        pass
+
+
 class Server:
-    """The ingest endpoint, the sweeper and the rules of one server process."""
+    """The ingest endpoint, the clock, the sweeper, the rules and the notifier of one process."""
 
     def __init__(self, settings, client):
         self.is_up = False
         self._settings, self._client = settings, client
 
     async def start(self, trouble=None):
-        self.store = ScriptedStore(self._client)
+        self.process, self.store = Process(), ScriptedStore(self._client)
         self.services = services = Services(self._settings, self.store)
+        timekeeper = Timekeeper(self.store)
+        await timekeeper.sync()
         await services.policies.refresh()
         self.store.not_ready_reason = trouble
         services.mark_warm()
         self._endpoint, self._sockets = AgentEndpoint(services), []
-        self._tasks = [
-            asyncio.create_task(background._repeat(services, _JOB_PERIOD_S, job))
-            for job in (services.policies.refresh, lambda: sweep(services))
-        ]
+        jobs = (
+            background._repeat(services, _JOB_PERIOD_S, services.policies.refresh),
+            background._repeat(services, _JOB_PERIOD_S, lambda: sweep(services)),
+            background._repeat(services, SYNC_S, timekeeper.sync),
+            background._measure_loop_lag(services),
+            services.notifier.run(),
+        )
+        self._tasks = list(map(self.process.start, jobs))
         self.is_up = True
+
+    @property
+    def is_paused(self):
+        return self.process.held is not None
 
     def accept(self, socket):
         self._sockets.append(socket)
-        self._tasks.append(asyncio.create_task(self._endpoint.handle(socket)))
+        self._tasks.append(self.process.start(self._endpoint.handle(socket)))
 
     def set_trouble(self, trouble):
         if self.is_up:
-            self.store.not_ready_reason, self.store.healthy_since_s = trouble, time.time()
+            self.store.not_ready_reason, self.store.healthy_since_s = trouble, time.monotonic()
 
     def kill(self):
         self.is_up, self.store.not_ready_reason = False, "the server is dead"
@@ -120,6 +148,7 @@ class Server:
             socket.reset()
         for task in self._tasks:
             task.cancel()
+        self.process.resume()
 
     async def stop(self):
         self.is_up, self.services.is_draining = False, True

@@ -1,7 +1,7 @@
-"""Checks the two properties of alerting, from a history and from what the API showed.
+"""Checks the three properties of alerting, from a history and from what the API showed.
 
-A fault that outlasts its rule has a firing alert (`missed`), and no alert fires without a cause
-(`unfounded`).
+A fault that outlasts its rule has a firing alert (`missed`), no alert fires without a cause
+(`unfounded`), and the webhook hears of each one that fires (`undelivered`).
 """
 
 from rr_server.subject import Subject
@@ -26,14 +26,17 @@ _FRESH_S = 10
 _WINDOW_S = 8
 _EDGE_S = 0.25
 """An event's length may be a frame out at each end."""
-_UNHEARD = (*AGENT_FAULTS, "snapshot_lost", "record_lost")
+_UNANNOUNCED = ("killed", "hung", "link_cut", "pipe_died")
+_RETRY_S = 30
+"""The longest pause before a notification is tried again."""
+_UNHEARD = (*AGENT_FAULTS, "pipe_died", "snapshot_lost", "record_lost")
 
 
 def missed(history, outcome):
     """Each fault that outlasted its rule while no alert was firing for it, in words."""
     found = []
     for fault in history.faults:
-        if (rule := _rule_of(fault, outcome.rules)) is None:
+        if (rule := _rule_of(fault, history, outcome.rules)) is None:
             continue
         quiet_s = [
             second
@@ -67,13 +70,46 @@ def unfounded(history, outcome):
     return found + [f"{item} never ends" for item in left]
 
 
-def _rule_of(fault, rules):
+def undelivered(history, outcome):
+    """Each notified alert of which the webhook did not hear in time, in order, with its end.
+
+    A destination that calls a body bad is sure to get only what is still firing afterwards.
+    """
+    found = []
+    for alert in outcome.alerts:
+        heard = [
+            (at_s, one["state"]) for at_s, one in outcome.delivered if one["id"] == alert["id"]
+        ]
+        states = list(dict.fromkeys(state for _, state in heard))
+        fired_s, end_s = alert["fired"] or 0, alert["end"] or len(outcome.firing)
+        blocks = [f for f in history.faults if f.where in ("webhook", "redis", *SERVERS)]
+        free_s = max([0, *(f.end_s + _RETRY_S for f in blocks if f.start_s < end_s + _RETRY_S)])
+        if not alert["notified"]:
+            is_right = not heard
+        elif any(
+            f.kind == "400" and f.start_s < end_s + _RETRY_S and fired_s < f.end_s for f in blocks
+        ):
+            is_right = end_s < free_s or "firing" in states
+        else:
+            is_right = states == ["firing", "resolved"] and heard[0][0] < max(
+                fired_s + _SOURCE_WAIT_S, free_s
+            )
+        if not is_right:
+            found.append(f"the webhook heard {heard} of {alert}")
+    return found
+
+
+def _rule_of(fault, history, rules):
     """The rule that this fault breaches, if there is one."""
     if fault.kind in VIDEO_FAULTS:
-        rule = rules[fault.kind]
+        rule = rules[
+            "source_freeze" if (fault.where, fault.kind) == (SOURCE, "freeze") else fault.kind
+        ]
     elif fault.start_s <= 0:
         return None  # An agent that has never connected is unknown.
-    elif fault.where in (SOURCE, *RECEIVERS) and fault.kind in ("killed", "hung", "link_cut"):
+    elif fault.where == SOURCE and history.standby == "video":
+        return None
+    elif fault.where in (SOURCE, *RECEIVERS) and fault.kind in _UNANNOUNCED:
         rule = rules["source_silent" if fault.where == SOURCE else "receiver_silent"]
     else:
         return None
@@ -133,7 +169,7 @@ def _blind_s(rules, fault, other):
 def _is_alone(history, fault):
     return not any(
         other is not fault
-        and (other.where not in RECEIVERS or other.where == fault.where)
+        and other.where in (fault.where, SOURCE, "redis", *SERVERS)
         and other.start_s < fault.end_s + _NOTICE_S
         and fault.start_s < other.end_s + _RECONNECT_S + history.delay_s(fault.where)
         for other in history.faults
@@ -150,6 +186,10 @@ def _has_cause(history, rules, alert):
     where, metric, for_s = alert["where"], alert["metric"], rules[alert["rule"]].for_s
     if metric in ("signal_lost", "black", "freeze"):
         spans = _spans(history, where, [metric], inherited=metric != "freeze")
+        if (where, metric, history.standby) == (SOURCE, "signal_lost", "no_video"):
+            # It has had no video since it started, and takes over if the other is not heard.
+            unheard = _spans(history, where, _UNHEARD, tail_s=_RECONNECT_S)
+            spans += [(0, end_s) for start_s, end_s in unheard]
     elif metric == "agent_silent":
         spans = _spans(history, where, _UNHEARD, tail_s=_RECONNECT_S)
     elif metric == "content_mismatch":

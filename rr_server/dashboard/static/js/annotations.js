@@ -12,6 +12,7 @@ const EVENT_LEVELS = {
   format_changed: "unknown",
   geometry_changed: "unknown",
   data_gap: "unknown",
+  probe_overloaded: "unknown",
   overlay: "warning",
 };
 /** A link to an annotation shows at least this much on each side, for comparison. */
@@ -23,14 +24,17 @@ const MAX_LIVE_AGE_S = 240;
 const ENDINGS = {
   stopped: "its agent was stopped",
   rule_removed: "its rule was removed",
+  rule_changed: "its rule's severity was changed",
   deleted: "its agent was deleted",
 };
 const VALUE_TEXTS = { audio_offset_ms: offsetText, audio_loudness_change_db: loudnessText };
 
 export function eventAnnotation(event) {
-  const isHarmless = Boolean(event.never_had_sound);
-  const name = isHarmless ? "No sound" : (EVENT_NAMES[event.type] ?? event.type);
-  const level = event.receiver ? (EVENT_LEVELS[event.type] ?? "critical") : "unknown";
+  // A source that has never had sound is a channel without any.
+  const isHarmless = Boolean(event.never_had_sound) && !event.receiver;
+  const name = event.never_had_sound ? "No sound" : (EVENT_NAMES[event.type] ?? event.type);
+  const ownLevel = event.never_had_sound ? "warning" : (EVENT_LEVELS[event.type] ?? "critical");
+  const level = event.receiver ? ownLevel : "unknown";
   return {
     ...placeOf(event),
     kind: "event",

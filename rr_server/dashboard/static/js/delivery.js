@@ -1,4 +1,4 @@
-// The banner that every page shows while alerts are not reaching one of their destinations.
+// The banner that every page shows while alerts are not reaching a destination, or lately have not.
 
 import { get, serverNow } from "./api.js";
 import { html, render } from "./dom.js";
@@ -7,8 +7,10 @@ import { icon } from "./icons.js";
 
 /** Delivery changes slowly, so it is checked less often than the views refresh. */
 const EVERY_MS = 3000;
-/** Further failing destinations are only counted, so that the banner stays small. */
+/** Further destinations are only counted, so that the banner stays small. */
 const MAX_SHOWN = 3;
+/** Dropped alerts are shown for this long, so that the next shift hears of them too. */
+const SHOW_DROPPED_S = 86400;
 let askedMs = -Infinity;
 
 /** Updates the banner in `element`, at most once in `EVERY_MS`. */
@@ -19,12 +21,27 @@ export async function refreshDelivery(element) {
   const page = await get("v1/destinations").catch(() => null);
   if (!page) return;
   const failing = page.items.filter(({ state }) => state === "failing");
-  const more = failing.length - MAX_SHOWN;
-  element.hidden = !failing.length;
+  const lossy = page.items.filter(
+    ({ state, last_dropped: last }) =>
+      state === "ok" && last && serverNow() - seconds(last) < SHOW_DROPPED_S,
+  );
+  const lines = [...failing.map(failureLine), ...lossy.map(lossLine)];
+  const more = lines.length - MAX_SHOWN;
+  element.hidden = !lines.length;
   render(
     element,
-    failing.slice(0, MAX_SHOWN).map(failureLine),
+    lines.slice(0, MAX_SHOWN),
     more > 0 && html("p", `The same goes for ${plural(more, "more destination")}.`),
+  );
+}
+
+function lossLine({ name, dropped, last_dropped: last }) {
+  return html(
+    "p",
+    { "data-key": name },
+    icon("warning"),
+    html("strong", ` ${plural(dropped, "notification")} never reached [${name}]`),
+    `, the last at ${clockTime(seconds(last))}. Delivery works again.`,
   );
 }
 

@@ -23,6 +23,7 @@ export const EVENT_NAMES = {
   geometry_changed: "Geometry changed",
   overlay: "Overlay",
   data_gap: "Gap in the data",
+  probe_overloaded: "Agent overloaded",
   audio_lost: "Sound lost",
   audio_mismatch: "Wrong sound",
 };

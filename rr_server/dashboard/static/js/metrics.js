@@ -25,11 +25,13 @@ export const CONDITIONS = {
   content_mismatch: "another programme is shown",
   overlay: "something covers the picture",
   audio_lost: "the sound is lost",
+  audio_missing: "only the source has had sound",
   audio_mismatch: "the sound is not the source's",
   delay_changed: "the delay changes",
   format_changed: "the video's format changes",
   geometry_changed: "the picture moves or is resized",
   data_gap: "measurements are given up",
+  probe_overloaded: "the agent is short of CPU",
   agent_silent: "the agent is silent",
   not_measured: "video cannot be scored",
 };

@@ -55,15 +55,14 @@ async function complete(items, onlyChannel) {
   return { groups: items.map((channel) => toGroup(channel, eventsOf, serverNow())), partial };
 }
 
-/**
- * These only add the time and the detail to an `audio_state`. The newest are loaded, since each
- * receiver that has never had sound keeps an old one open.
- */
+/** They are loaded only if an `audio_state` shows that there may be one. */
 async function loadSoundEvents(channels, onlyChannel) {
-  const agents = channels.flatMap(({ source, receivers }) => [source, ...receivers]);
-  if (!agents.some((agent) => agent && hasSoundFault(agent))) return [];
+  const mayHaveFault = ({ source, receivers }) =>
+    [source, ...receivers].some((agent) => agent && hasSoundFault(agent)) ||
+    (source?.audio_state === "present" && receivers.some((one) => one.audio_state === "never"));
+  if (!channels.some(mayHaveFault)) return [];
   const query = { channel: onlyChannel, active: true, type: SOUND_EVENTS, order: "desc" };
-  return (await get("v1/events", { ...query, limit: PAGE_SIZE })).items;
+  return (await getAll("v1/events", query, MAX_PAGES)).items;
 }
 
 /** Counts the rows in all, at each health level, and with an alert firing. */

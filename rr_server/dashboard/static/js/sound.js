@@ -4,6 +4,8 @@ import { fixed, seconds, signed } from "./format.js";
 
 /** How early and how late sound may be, by ITU-R BT.1359. A test holds this to the server's. */
 export const ACCEPTABLE_OFFSET_MS = [-90, 185];
+/** A greater change of loudness is a fault. A test holds this to the server's too. */
+export const MAX_LOUDNESS_CHANGE_DB = 15;
 export const SOUND_EVENTS = ["audio_lost", "audio_mismatch"];
 
 /** By `audio_state`: its event, its label, and what to say if the event is not at hand. */
@@ -47,12 +49,27 @@ export function soundFault(agent, events, audio = null) {
       sinceS: earliestStart(open),
     };
   }
+  const missing = events.filter((event) => event.never_had_sound && event.receiver);
+  if (missing.length && isSoundCurrent(agent)) {
+    const why = "the source has sound, and this receiver has never had any";
+    return { level: "warning", label: "No sound", why, sinceS: earliestStart(missing) };
+  }
+  const since = (metric) => earliestStart(agent.alerts.filter((alert) => alert.metric === metric));
+  const changeDb = audio?.loudness_change_db ?? 0;
+  if (Math.abs(changeDb) > MAX_LOUDNESS_CHANGE_DB) {
+    return {
+      level: "warning",
+      label: changeDb < 0 ? "Too faint" : "Too loud",
+      why: `the loudness is ${loudnessText(changeDb)} from the source's`,
+      sinceS: since("audio_loudness_change_db"),
+    };
+  }
   if (!audio || !isOutOfStep(audio.offset_ms)) return null;
   return {
     level: "warning",
     label: "Out of sync",
     why: `the sound is ${offsetText(audio.offset_ms)}`,
-    sinceS: earliestStart(agent.alerts.filter((alert) => alert.metric === "audio_offset_ms")),
+    sinceS: since("audio_offset_ms"),
   };
 }
 

@@ -18,7 +18,8 @@ export function rulesView() {
   const list = html("ul.policies", html("li.muted", "Loading…"));
   const aside = html("aside", { hidden: "" });
   const add = html("button", { "data-action": "edit" }, "New rule");
-  const listCard = html("section.card", html("header", heading, add), list);
+  const unreadable = html("div.slot");
+  const listCard = html("section.card", html("header", heading, add), unreadable, list);
   const element = html("div.with-form", aside, listCard);
   let rules = [];
   let matches = new Map();
@@ -33,6 +34,7 @@ export function rulesView() {
     const loaded = await Promise.all([get("v1/rules"), loadMatches("rule"), form?.refresh()]);
     if (number !== newest) return;
     [{ items: rules }, matches] = loaded;
+    render(unreadable, warningList(loaded[0].warnings ?? []));
     draw();
   }
 

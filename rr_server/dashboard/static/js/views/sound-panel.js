@@ -71,11 +71,14 @@ export class SoundPanel {
 /** Says why a receiver has no sound to show, or returns null if it has some. */
 function absenceText(receiver, source) {
   if (receiver.audio_state === "off") {
-    return "Not measured. The agent runs with --audio off, or is too old to measure sound.";
+    return "Not measured. Its agent or its source's runs with --audio off, or cannot decode it.";
   }
   if (receiver.audio_state !== "never") return null;
-  const ofSource = source?.audio_state === "present" ? ", though its source has" : "";
-  return `This receiver has never had sound${ofSource}. That does not count as a fault.`;
+  if (source?.audio_state !== "present") return "This receiver has never had sound.";
+  return (
+    "This receiver has never had sound, though its source has. " +
+    "If that is meant, start its agent with --audio off."
+  );
 }
 
 function facts(receiver, score, source, events) {
