@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrvqm.alignment.matching import VideoPair
-from rrvqm.alignment.received import RECENT_S, ReceivedFrames
+from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.detection.mismatch import cannot_score
 from rrvqm.extraction.scan import Scan, scan_of
@@ -14,6 +14,8 @@ from rrvqm.wire.payloads import Floats
 
 _CLOCK_ERROR_S = 0.5
 """The range of delays is widened by this much, since the agents' clock offsets are estimates."""
+_UNDECIDED_S = 8.0
+"""The frames that a search for the delay rests on reach back no further than this."""
 _SPEED_UP_RATIOS, _RATIO_SLACK = (25 / 24, 24 / 25), 0.002
 """Film is played at 25 fps, and the reverse, by showing each frame once. The slack admits
 23.976."""
@@ -93,7 +95,7 @@ class Inputs:
         earliest_s, latest_s = seen_s - self.delays.behind_s, seen_s + self.delays.ahead_s
         if delay_s is not None:
             shown_s = seen_s - delay_s
-            if self.reference.has_dropped(shown_s - RECENT_S, shown_s):
+            if self.reference.has_dropped(shown_s - _UNDECIDED_S, shown_s):
                 earliest_s = latest_s = shown_s
         earliest_s, latest_s = earliest_s - _CLOCK_ERROR_S, latest_s + _CLOCK_ERROR_S
         return self.reference.anchors_between(time_s, earliest_s, latest_s, self.fps)

@@ -77,6 +77,9 @@ class Reference:
         self.complete_until_s = batch.made_s + batch.clock_offset_s
         if batch.overloaded_since_s is not None:
             self._overloaded_until_s = self.complete_until_s
+            if self.complete_until_s - self.seen_until_s > _BACKLOG_S:
+                # A receiver's latest frames cannot be found in a source that lags behind them.
+                self.steady_since_s = max(self.steady_since_s, self.seen_until_s)
         if batch.signatures and self.complete_until_s - self.seen_until_s > _BACKLOG_S:
             self.complete_until_s = self.seen_until_s
         self.silent, self.ended = batch.silent_since_s is not None, batch.end

@@ -1,6 +1,7 @@
 """What goes wrong with the picture, live."""
 
 import dataclasses
+from collections import deque
 
 import pytest
 
@@ -233,6 +234,24 @@ def test_video_that_the_source_agent_dropped_is_not_looked_for_in_an_earlier_rep
     assert [event.type for event in live.source_events] == ["probe_overloaded"] * 2
     assert {round(score.calibration.delay_s) for score in live.scores} == {delay_s}
     assert live.scores[-1].source_frames[1] == 875
+
+
+@pytest.mark.parametrize("hole", [(200, 400), (290, 330), (180, 215)], ids=str)
+def test_a_source_agent_that_lags_and_drops_video_is_not_the_receivers_fault(original, coded, hole):
+    sent = frames_of(original[:127] * 8)
+    sent[hole[0] : hole[1] + 1] = [dataclasses.replace(sent[hole[1]], after_break=True)]
+    live = Simulation(sent, frames_of(coded[:127] * 8, start_s=0.1)).run(7)
+    live.source.is_overloaded = live.source.reports_overload = True
+    waiting, live.source.frames = live.source.frames, deque()
+    while live.now_s < 32:
+        # Every other batch is empty, so nothing shows that there are frames to come.
+        live.source.frames = deque([*(waiting.popleft() for _ in range(5)), sent[-1]])
+        live.run(live.now_s + 0.4)
+        waiting.extendleft(reversed(list(live.source.frames)[:-1]))
+    live.source.frames, live.source.most_frames = waiting, 25
+    live.run()
+
+    assert live.events == []
 
 
 def test_a_source_agent_that_falls_behind_is_waited_for(original, coded, clean):

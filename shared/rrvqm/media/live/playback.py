@@ -19,7 +19,7 @@ from rrvqm.media.live.packet_queue import (
     PacketQueue,
     PacketsDropped,
 )
-from rrvqm.media.live.pause_detector import PauseDetector, Pauses
+from rrvqm.media.live.pause_detector import OwnLateness, PauseDetector, Pauses
 from rrvqm.media.live.playout_clock import PlayoutClock
 from rrvqm.media.live.reader_thread import ReaderThread
 from rrvqm.media.live.stall_detector import StallDetector
@@ -38,6 +38,8 @@ _MAX_LOOK_AHEAD_WAIT_S = 0.5
 """The longest that a frame is held back for later frames to confirm its timestamp."""
 _MAX_STEP_FRAMES = 1.5
 """A longer step from one frame to the next means that a frame is missing."""
+_PIPE_SLACK_S = 0.2
+"""A capture can wait this long for its pipe, since it has a few frames of buffer."""
 _DROP_WARNING_S = 60.0
 """The warning of dropped video is kept for this long after the last drop."""
 _NETWORK_CLOSE_WAIT_S, _PIPE_CLOSE_WAIT_S = 0.5, 0.05
@@ -73,23 +75,28 @@ class LivePlayback:
         self._lost_after_s = SIGNAL_LOST_S
         self.lost_since_s: float | None = None
         """While the signal is lost, when the last frame was due."""
-        self.ready_s = time.monotonic()
+        self._arrived_s = time.monotonic()
         """When the latest packet arrived."""
-        self._frame_arrived_s = self._frame_due_s = self.ready_s
+        self._frame_arrived_s = self._frame_due_s = self._arrived_s
         """When the latest frame arrived, and when it was due."""
-        self._decoding_since_s = self.ready_s
+        self._decoding_since_s = self._arrived_s
         """When the decoder last started to wait for a key frame."""
-        self._silent_from_s = self.ready_s
+        self._silent_from_s = self._arrived_s
         """Silence is counted from this time, which leaves out the pauses of this process."""
-        self._late_until_s = self._held_up_s = self._dropped_s = -math.inf
-        """Packets that arrive before the first are late because this process paused. The others are
-        when it last kept the sender waiting, and when it last gave up video."""
+        self._lateness = OwnLateness()
+        self._held_up_s = self._dropped_s = -math.inf
+        """When a pause of this process last kept the sender waiting, and when it gave up video."""
         self._dropping_since_s: float | None = None
         self._unreported_drop_s: float | None = None
         self._latest: Frame | None = None
         self._uses_udp = address.is_datagram or address.is_external or address.scheme == "rtsp"
         self._pause_detector = PauseDetector()
         self._reader.start()
+
+    @property
+    def ready_s(self) -> float:
+        """When the latest frames were available. If this process made them late, it is long ago."""
+        return -math.inf if self._lateness.covers(self._arrived_s) else self._arrived_s
 
     def next_frames(self, timeout_s: float) -> list[Frame] | None:
         """Decodes one packet, if one arrives in time. Returns its frames, or None at the end."""
@@ -107,41 +114,46 @@ class LivePlayback:
             case InputOpened() as opened:
                 self._begin(opened)
             case PacketArrived(packet, arrived_s) if self._pipeline is not None:
-                self.ready_s = arrived_s
+                self._arrived_s = arrived_s
                 self._silent_from_s = max(self._silent_from_s, arrived_s)
                 frames = self._pipeline.feed(packet, arrived_s)
             case Track() as track if self._pipeline is not None:
-                frames = self._pipeline.change_track(track, self.ready_s)
+                frames = self._pipeline.change_track(track, self._arrived_s)
                 self._decoding_since_s = time.monotonic()
             case PacketsDropped():
                 self._skip_to_key_frame()
             case InputEnded(last):
-                frames = self._pipeline.finish(None, self.ready_s) if self._pipeline else []
+                frames = self._pipeline.finish(None, self._arrived_s) if self._pipeline else []
                 self._ended = last
             case None if self._silent_s(now_s) > self._lost_after_s:
                 self._mark_signal_lost()
             case None if (
-                self._pipeline is not None and now_s - self.ready_s > _MAX_LOOK_AHEAD_WAIT_S
+                self._pipeline is not None and now_s - self._arrived_s > _MAX_LOOK_AHEAD_WAIT_S
             ):
                 frames = self._pipeline.release()
-        frames, read_late = self._until_own_gap(frames), self.ready_s < self._late_until_s
+        self._lateness.add_hold_up(self._queue.held_up_s)
+        frames, read_late = self._until_own_gap(frames), self._lateness.covers(self._arrived_s)
         if self._stall_detector is not None:
             frames = self._stall_detector.add(frames, read_late)
         if not frames:
-            undecoded_s = self.ready_s - max(self._frame_arrived_s, self._decoding_since_s)
+            undecoded_s = self._arrived_s - max(self._frame_arrived_s, self._decoding_since_s)
             if undecoded_s > _LONGEST_GOP_S + self._lost_after_s:
                 self._diagnostics.warn("decode", "packets are arriving, but none can be decoded")
                 self._reader.must_reopen = True  # RTSP or RTMP may have changed codec.
-                self._decoding_since_s = self.ready_s
+                self._decoding_since_s = self._arrived_s
                 self._mark_signal_lost()
             return []
         self._diagnostics.clear_warning("decode")
+        if self._lateness.stays_late(self._arrived_s, self._clock.late_s(frames[-1])):
+            frames[0] = replace(frames[0], after_break=True)
+        # The delay is as it was before a drop, however soon or late the next frame has come.
+        read_late |= self._dropping_since_s is not None
         if now_s > self._dropped_s:
             self._dropping_since_s = None
         if now_s > self._dropped_s + _DROP_WARNING_S:
             self._diagnostics.clear_warning("cpu")
         due = self._clock.schedule(frames, read_late)
-        self.lost_since_s, self._frame_arrived_s, self._frame_due_s = None, self.ready_s, due[-1]
+        self.lost_since_s, self._frame_arrived_s, self._frame_due_s = None, self._arrived_s, due[-1]
         return [replace(frame, seen_s=due_s) for frame, due_s in zip(frames, due, strict=True)]
 
     def take_overload(self) -> float | None:
@@ -183,18 +195,22 @@ class LivePlayback:
         After a long one, an input that cannot wait is reopened and its queued packets are dropped.
         """
         now_s = time.monotonic()
-        catch_up_s = PROBE_ALLOWANCE_S if pauses.is_long else min(pauses.total_s, PROBE_ALLOWANCE_S)
-        self._late_until_s = max(self._late_until_s, now_s + catch_up_s)
+        self._lateness.add_pause(pauses.total_s, now_s)
         self._silent_from_s = max(
             self._silent_from_s, min(self._silent_from_s + pauses.total_s, now_s)
         )
-        if pauses.is_long or self._address.kind is Kind.PIPE:
+        is_full_pipe = self._address.kind is Kind.PIPE and pauses.total_s > _PIPE_SLACK_S
+        if pauses.is_long or is_full_pipe or self._lateness.is_starved:
             self._held_up_s = now_s
-        if pauses.is_long and self.lost_since_s is None:
+        if self.lost_since_s is not None:
+            return
+        if pauses.is_long:
             self._note_overload()
             if self._uses_udp and self._diagnostics.frames:
                 self._reader.must_reopen = True
                 self._queue.drop_packets()
+        elif self._lateness.is_starved and self._diagnostics.frames:
+            self._unreported_drop_s = self._unreported_drop_s or self._gap_since_s
 
     def _until_own_gap(self, frames: list[Frame]) -> list[Frame]:
         """Leaves out the frames from a gap or damage on, if this process may be its cause.
@@ -202,7 +218,7 @@ class LivePlayback:
         A sender that is kept waiting, such as a capture that writes to a pipe, throws video away.
         """
         held_up_s = max(self._held_up_s, self._queue.held_up_s)
-        is_suspect = not self._uses_udp and self.ready_s < held_up_s + PROBE_ALLOWANCE_S
+        is_suspect = not self._uses_udp and self._arrived_s < held_up_s + PROBE_ALLOWANCE_S
         for count, frame in enumerate(frames):
             before, self._latest = self._latest, frame
             if is_suspect and before is not None and _shows_loss(before, frame):

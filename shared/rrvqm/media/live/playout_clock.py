@@ -58,6 +58,10 @@ class PlayoutClock:
             due.append(self._due_s)
         return due
 
+    def late_s(self, frame: Frame) -> float:
+        """How long after it is due a frame has arrived."""
+        return 0.0 if self._offset is None else frame.seen_s - frame.time_s - self._offset
+
     def _offset_for(self, frame: Frame, frames: Sequence[Frame]) -> float:
         if self._offset is None or frame.after_break:
             self._lateness.clear()

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 from rrvqm.media import Player
+from rrvqm.media.live.pause_detector import OwnLateness
 from rrvqm.media.network.sockets import SIGNAL_LOST_S
 from tests.rrvqm.media.checks import has_frames, is_lost, only_frames, play
 from tests.support.video import UdpSender, encode_live, pictures
@@ -60,3 +61,24 @@ def test_a_sender_that_stops_during_a_pause_is_lost():
     with ExitStack() as stack:
         lost, _ = pause(stack.enter_context(sender()).url, meanwhile=stack.close)
     assert lost
+
+
+@pytest.mark.parametrize(("gain", "covered_s", "breaks"), [(0.5, 11, 0), (0, 2, 1)])
+def test_frames_are_late_by_our_fault_while_they_catch_up(gain, covered_s, breaks):
+    lateness, covered, stays = OwnLateness(), [], 0
+    lateness.add_pause(6, now_s=0)
+    for arrived_s in (number / 25 for number in range(500)):
+        covered += [arrived_s] * lateness.covers(arrived_s)
+        stays += lateness.stays_late(arrived_s, max(6 - gain * arrived_s, 0))
+    assert covered_s - 0.1 < covered[-1] < covered_s + 1.5
+    assert (stays, lateness.is_starved) == (breaks, False)
+
+
+def test_short_pauses_add_up_only_while_no_frame_is_on_time():
+    lateness = OwnLateness()
+    for now_s in range(10):
+        lateness.add_pause(0.6, now_s)
+        assert not (lateness.is_starved or lateness.stays_late(now_s + 0.1, 0))
+    lateness.add_pause(0.6, 10)
+    lateness.add_pause(0.6, 10.7)
+    assert lateness.is_starved
