@@ -57,7 +57,7 @@ _MAX_INBOX_MESSAGES = 1024
 """Bounds the server's unread messages. The agent normally reads them at every frame."""
 _MIN_KERNEL_BACKLOG_BYTES = 4 << 10
 """The kernel may hold one batch unsent, or this much, so that small batches need not wait."""
-_STANDBY_KEEP_S = 15.0
+_STANDBY_KEEP_S = 10.0
 """A source that stands by keeps this much, which reaches back to before the other one failed."""
 
 _NEEDS_VIDEO = "it takes no source without video, and cannot alert on this one until it is upgraded"

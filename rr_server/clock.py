@@ -89,7 +89,10 @@ class Clock:
         self._zero_s = time.time() - time.monotonic()
 
     def now_s(self) -> float:
-        return self._zero_s + time.monotonic()
+        return self.at(time.monotonic())
+
+    def at(self, monotonic_s: float) -> float:
+        return self._zero_s + monotonic_s
 
     def unix_s(self) -> float:
         """The calendar's present time."""

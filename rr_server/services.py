@@ -101,8 +101,7 @@ class Services:
         No agent counts as silent for the time before.
         """
         self.note_running()
-        since_s = max(self._running_since_s, self.store.healthy_since_s)
-        return self.clock.now_s() - (time.monotonic() - since_s)
+        return self.clock.at(max(self._running_since_s, self.store.healthy_since_s))
 
     @property
     def not_ready_reason(self) -> str | None:

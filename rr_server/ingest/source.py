@@ -1,5 +1,9 @@
 """A source's connection, which stores its batches as the channel's reference."""
 
+import math
+
+from msgspec.structs import replace
+
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection
 from rr_server.ingest.write_lease import WriteLease
@@ -53,6 +57,8 @@ class SourceConnection(Connection[Batch]):
         is_resumed = record.run == hello.run
         self._stored = record.acked if is_resumed else 0
         self._has_ended = False
+        self._taken_over_s = -math.inf if is_resumed else record.link.active_s
+        """Until then, the channel had another agent's video."""
         self._relays = [
             services.still_relay.channel(hello.channel, large=is_large)
             for is_large in (False, True)
@@ -81,6 +87,7 @@ class SourceConnection(Connection[Batch]):
     async def _handle(self, batches: list[Batch]) -> None:
         run, spec = self._hello.run, self._hello.spec
         await self._still_intake.set_mode(self._record.stills)
+        batches = [self._since_taking_over(batch) for batch in batches]
         for batch in batches:
             self._note_batch(batch)
         for batch in batches:
@@ -104,6 +111,13 @@ class SourceConnection(Connection[Batch]):
         for relay in self._relays:
             if (wanted := relay.take_wanted(run)) and self._record.stills != "off":
                 await self._socket.send(StillRequest(wanted, relay.large))
+
+    def _since_taking_over(self, batch: Batch) -> Batch:
+        """The time that a standby was without video is not the channel's."""
+        earliest_s = min(self._taken_over_s - batch.clock_offset_s, batch.made_s)
+        if batch.silent_since_s is None or batch.silent_since_s >= earliest_s:
+            return batch
+        return replace(batch, silent_since_s=earliest_s)
 
     def _note_state(self) -> None:
         state = "no_signal" if self._detector.no_signal else "live"

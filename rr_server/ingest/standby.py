@@ -8,9 +8,9 @@ from rrvqm.wire.messages import Hello
 _GIVEN_UP_S = 6.0
 """An agent with video takes over from one that has sent nothing for this long. It is long enough to
 reconnect in, and with the second between a standby's requests it is well within 10 s."""
-_GIVEN_UP_FOR_NO_VIDEO_S = 16.0
-"""An agent without video waits this long, since it would raise `signal_lost`. The other takes 12 s
-to notice a dead link, and 4 s to reconnect."""
+_GIVEN_UP_FOR_NO_VIDEO_S = 20.0
+"""An agent without video waits this long, since it would raise `signal_lost`. That is time for the
+other to notice a dead link and reconnect, or to be restarted."""
 _KEPT_CHARACTERS = 48
 """This much of a run's name leaves room for a suffix."""
 
@@ -38,13 +38,13 @@ def _keeps_channel(holder: Holder, hello: Hello, reachable_since_s: float, now_s
     active_s = max(holder.claimed_s, reachable_since_s)
     if (record := holder.record) is not None and record.run == holder.run:
         link = record.link
-        if record.stopped or link.has_ended:
+        has_ended = record.stopped or link.has_ended
+        has_no_signal = any(event.type == "signal_lost" for event in record.events)
+        is_restart = now_s - hello.run_age_s > link.active_s
+        if has_video and (has_ended or has_no_signal or (is_restart and not link.connected)):
             return False
-        if any(event.type == "signal_lost" for event in record.events):
-            # Two agents without video would otherwise take the channel from each other in turn.
-            if has_video or not link.connected:
-                return False
-        elif has_video and not link.connected and now_s - hello.run_age_s > link.active_s:
-            return False  # It is the same agent, started again.
+        # One without video that has been standing by leaves the holder time to start again.
+        if is_restart and (has_ended or (has_no_signal and not link.connected)):
+            return False
         active_s = max(active_s, link.active_s)
     return now_s - active_s < (_GIVEN_UP_S if has_video else _GIVEN_UP_FOR_NO_VIDEO_S)

@@ -58,15 +58,29 @@ async def keep_time(seconds, *keepers):
 def test_servers_that_start_before_and_after_a_step_keep_one_time(client, stepped, step_s):
     async def play():
         stores = [ScriptedStore(client), ScriptedStore(client)]
-        keepers = list(map(Timekeeper, stores))
+        keepers = list(map(Timekeeper, stores, ["one machine", "another"]))
         await keep_time(2, *keepers)
         steps_s.update(dict.fromkeys(stepped, step_s))
         await keep_time(2, *reversed(keepers))
         stores.append(ScriptedStore(client))
-        await keep_time(8, keepers[1], Timekeeper(stores[2]))
+        await keep_time(8, keepers[1], Timekeeper(stores[2], "a third"))
         for store in stores:
             assert store.clock.now_s() == pytest.approx(START_S + time.monotonic(), abs=0.01, rel=0)
             assert store.clock.calendar.wall_offset_s == pytest.approx(steps_s["wall"], abs=0.01)
+
+    with scripted_loop() as runner:
+        runner.run(play())
+
+
+@pytest.mark.parametrize("step_s", [-3600, 3600])
+def test_a_step_while_the_server_is_stopped_moves_only_its_dates(client, step_s):
+    async def play():
+        await keep_time(2, Timekeeper(ScriptedStore(client), "machine"))
+        steps_s.update(wall=step_s, redis=step_s)
+        store = ScriptedStore(client)
+        await keep_time(6, Timekeeper(store, "machine"))
+        assert store.clock.now_s() == pytest.approx(START_S + time.monotonic(), abs=0.01, rel=0)
+        assert store.clock.calendar.wall_offset_s == pytest.approx(step_s, abs=0.01)
 
     with scripted_loop() as runner:
         runner.run(play())

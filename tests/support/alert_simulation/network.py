@@ -114,7 +114,7 @@ class Server:
     async def start(self, trouble=None):
         self.process, self.store = Process(), ScriptedStore(self._client)
         self.services = services = Services(self._settings, self.store)
-        timekeeper = Timekeeper(self.store)
+        timekeeper = Timekeeper(self.store, "one machine")
         await timekeeper.sync()
         await services.policies.refresh()
         self.store.not_ready_reason = trouble

@@ -27,6 +27,7 @@ _WINDOW_S = 8
 _EDGE_S = 0.25
 """An event's length may be a frame out at each end."""
 _UNANNOUNCED = ("killed", "hung", "link_cut", "pipe_died")
+_STANDBY_WAIT_S = 22
 _RETRY_S = 30
 """The longest pause before a notification is tried again."""
 _UNHEARD = (*AGENT_FAULTS, "pipe_died", "snapshot_lost", "record_lost")
@@ -84,6 +85,8 @@ def undelivered(history, outcome):
         fired_s, end_s = alert["fired"] or 0, alert["end"] or len(outcome.firing)
         blocks = [f for f in history.faults if f.where in ("webhook", "redis", *SERVERS)]
         free_s = max([0, *(f.end_s + _RETRY_S for f in blocks if f.start_s < end_s + _RETRY_S)])
+        if end_s > len(outcome.firing) - _NOTICE_S and states == ["firing"]:
+            states.append("resolved")  # Its end is not due yet.
         if not alert["notified"]:
             is_right = not heard
         elif any(
@@ -107,8 +110,11 @@ def _rule_of(fault, history, rules):
         ]
     elif fault.start_s <= 0:
         return None  # An agent that has never connected is unknown.
-    elif fault.where == SOURCE and history.standby == "video":
-        return None
+    elif fault.where == SOURCE and history.standby:
+        # A standby without video takes over late, and then reports that.
+        if history.standby == "video" or rules["signal_lost"].role == "receiver":
+            return None
+        rule = rules["source_silent"].model_copy(update={"for_s": _STANDBY_WAIT_S})
     elif fault.where in (SOURCE, *RECEIVERS) and fault.kind in _UNANNOUNCED:
         rule = rules["source_silent" if fault.where == SOURCE else "receiver_silent"]
     else:
