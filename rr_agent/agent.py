@@ -118,14 +118,7 @@ class Agent(ABC):
             try:
                 self._play(self._player)
             except InputError as error:
-                if not reports_loss or isinstance(error, AmbiguousInputError):
-                    raise
-                self._player.stop()
-                self._play(self._lost_signal(error, started_s + _SHORTEST_FAILED_RUN_S))
-                if not self._stop_requests:
-                    self.stop(hands_over=True)
-                    self._finish()
-                    raise CaptureEndedError(str(error)) from None
+                self._fail(error, started_s + _SHORTEST_FAILED_RUN_S if reports_loss else None)
             self._finish()
         finally:
             if self._uplink is not None:
@@ -152,6 +145,19 @@ class Agent(ABC):
             if now_s >= due_s or self._is_full:
                 sent_s = min(max(due_s, now_s - _MAX_CATCH_UP_S), now_s)
                 self._send(end=False)
+
+    def _fail(self, error: InputError, lost_until_s: float | None) -> None:
+        """Ends the run as a handover, and raises. It returns only if the agent has been stopped."""
+        if lost_until_s is not None and not isinstance(error, AmbiguousInputError):
+            self._player.stop()
+            self._play(self._lost_signal(error, lost_until_s))
+            error = CaptureEndedError(str(error))
+        if not self._stop_requests:
+            # The server alerts unless another run follows, and lets that one in at once.
+            self._hands_over, self._stop_requests = True, 1
+            if self._uplink is not None and self._uplink.is_connected:
+                self._finish()
+            raise error
 
     def _lost_signal(self, error: InputError, until_s: float) -> Iterator[NoSignal]:
         """Stands in for a failed input until `stop`, or else until `until_s` and the grace pass."""

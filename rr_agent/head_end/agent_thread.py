@@ -19,7 +19,7 @@ class AgentThread(EntryThread):
     """Ends when it is stopped, when its file ends, or when the server refuses it for good.
 
     After any other failure it begins a new run, which reports a lost signal until there is video.
-    The failed run is not ended, so the server never takes the failure for a stop on purpose.
+    A failed run ends as a handover or not at all, so the server never takes it for a stop.
     """
 
     def __init__(self, settings: AgentSettings, multiplexes: Multiplexes) -> None:

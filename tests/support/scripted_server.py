@@ -13,8 +13,8 @@ from rrvqm.wire.messages import WIRE_VERSION, Ack, Batch, Ping, Pong, Welcome
 CLOCK_AHEAD_S = 3600.0
 
 
-def welcome(acked=0):
-    return Welcome(WIRE_VERSION, 0.0, time.monotonic() + CLOCK_AHEAD_S, acked)
+def welcome(acked=0, capabilities=()):
+    return Welcome(WIRE_VERSION, 0.0, time.monotonic() + CLOCK_AHEAD_S, acked, capabilities)
 
 
 class ScriptedServer:

@@ -40,7 +40,7 @@ def test_a_pipe_that_closes_alerts_unless_a_signal_follows(tmp_path):
         for agent in agents.values():
             assert agent.wait() == 4, agent.log
             assert agent.log.splitlines()[-1].startswith("rrvqm: standard input: ")
-        assert "has closed it" in agents["video", None].log
+        assert all("has closed it" in agents[name, None].log for name in ("video", "nothing"))
 
         def alerted(rules):
             alerts = server.items("/v1/alerts")

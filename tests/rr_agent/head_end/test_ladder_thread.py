@@ -6,8 +6,8 @@ from rr_agent.head_end.ladder_thread import LadderThread
 from rr_agent.settings import DestinationSettings, InputSettings
 from rrvqm.media import InputOptions, Multiplexes
 from rrvqm.warm_up import warm_up_agent
-from rrvqm.wire.messages import Pins
-from tests.support.scripted_server import ScriptedServer
+from rrvqm.wire.messages import HANDOVER, Pins
+from tests.support.scripted_server import ScriptedServer, welcome
 from tests.support.servers import wait_until
 from tests.support.video import pictures, write_clip
 
@@ -28,14 +28,14 @@ def test_a_ladder_that_is_down_then_grows_and_shrinks(tmp_path, monkeypatch, cap
     for name in "large", "thin", "unsized":
         write_clip(tmp_path / f"{name}.m3u8", pictures(10))
     master = tmp_path / "master.m3u8"
-    with ScriptedServer() as server:
+    with ScriptedServer(greeting=[welcome(capabilities=(HANDOVER,))]) as server:
         uplink = UplinkSettings(Endpoint.parse(server.url), "news", labels={"site": "a"})
         played = InputSettings(str(master), InputOptions(), loop=True)
         ladder = LadderSettings(DestinationSettings(played, uplink, "cdn", Pins(), 16 << 20))
         warm_up_agent(*ladder.kernels)
 
         def stops():
-            return sum(batch.end for batch in server.stored)
+            return sum(batch.end and not batch.handover for batch in server.stored)
 
         thread = LadderThread(ladder, Multiplexes())
         thread.start(after=None)
