@@ -86,12 +86,12 @@ class AgentProtocol:
         """The server's messages for the agent, whose own thread takes them out."""
         self.all_acked = threading.Event()
         """Set once the server has acknowledged the run's last batch."""
-        self.is_connected = self.is_standing_by = False
+        self.is_connected = False
         self.batch_s = BATCH_S
         """How often the server wants a batch."""
         self._hello, self._clock = hello, ClockOffset()
         self._started_s = time.monotonic()
-        self._ended = self._has_lost_video = False
+        self._ended = self._has_lost_video = self._is_standing_by = False
         self._server_capabilities: tuple[str, ...] = ()
         self._may_send_stills = False
         self._scoring: LocalScoring | None = None
@@ -105,7 +105,7 @@ class AgentProtocol:
     def enqueue(self, batch: Batch) -> None:
         self.outbox.add(batch)
         self._ended, self._has_lost_video = batch.end, batch.silent_since_s is not None
-        if self._ended and self.is_standing_by:
+        if self._ended and self._is_standing_by:
             self.all_acked.set()
         self._wake_writer.set()
 
@@ -122,7 +122,7 @@ class AgentProtocol:
         if not isinstance(welcome, Welcome) or welcome.version != WIRE_VERSION:
             raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
         self._clock.observe(now_s, welcome.server_s, time.monotonic())
-        self._server_capabilities, self.is_standing_by = welcome.capabilities, False
+        self._server_capabilities, self._is_standing_by = welcome.capabilities, False
         # A destination shows its source's pictures, so it waits to hear what the source allows.
         self._may_send_stills = self._hello.role == "source"
         self._warn_of_unknown_options()
@@ -176,17 +176,15 @@ class AgentProtocol:
                 raise TemporaryRefusalError(_NEEDS_VIDEO)
             reason = printable(message.reason)
             if message.code == "standby":
-                self._stand_by(reason)
+                self._stand_by()
                 raise StandbyError(reason)
             if message.retry:
                 raise TemporaryRefusalError(reason)
             raise LinkError(f"the server refused: {reason}")
         return message
 
-    def _stand_by(self, reason: str) -> None:
-        if not self.is_standing_by:
-            log.warning("%s", reason)
-        self.is_standing_by = True
+    def _stand_by(self) -> None:
+        self._is_standing_by = True
         self.outbox.keep_last(_STANDBY_KEEP_S)
         if self._ended:
             self.all_acked.set()

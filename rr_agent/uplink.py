@@ -135,8 +135,10 @@ class Uplink:
             began_s = time.monotonic()
             try:
                 await self._connect()
-            except StandbyError:
-                self._has_joined, delay_s = True, _FIRST_RETRY_S
+            except StandbyError as error:
+                if str(error) != self._cause:
+                    log.warning("%s", error)
+                self._cause, self._has_joined, delay_s = str(error), True, _FIRST_RETRY_S
                 await asyncio.sleep(_STANDBY_RETRY_S)
                 continue
             except _CONNECTION_FAILURES as error:

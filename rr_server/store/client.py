@@ -21,12 +21,12 @@ LUA_LEASE = (
 local function hold(key, holder, ms)
   local held_by, until_ms = string.match(redis.call('GET', key) or '', '^(.*)|(%d+)$')
   if held_by and held_by ~= holder and tonumber(until_ms) > now then return false end
-  return redis.call('SET', key, string.format('%s|%d', holder, now + ms), 'PX', ms + 86400000)
+  return redis.call('SET', key, string.format('%s|%d', holder, now + ms), 'PX', ms)
 end
 """
 )
 """Lua for `hold`, which takes or renews a lease, and is false if another holder has it. The lease
-ends by steady time. Its key's expiry goes by Redis's wall clock, so only tidies up, a day later."""
+ends by steady time, since a step back of Redis's clock would put off its key's expiry."""
 
 Argument = bytes | str | int | float
 

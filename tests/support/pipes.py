@@ -8,6 +8,7 @@ from contextlib import suppress
 from tests.support.servers import START_S, wait_until
 
 _FRAME_MARK = b"FRAME\n"
+_PLAYED_S = 0.5
 
 
 class PipeSender:
@@ -42,10 +43,19 @@ class PipeSender:
         wait_until(is_open, START_S, "the agent to open its input")
         os.set_blocking(self._descriptor, True)
 
-    def play(self, start_s):
-        """Returns at once. The first frame goes at `start_s`, on `time.monotonic()`."""
+    def play(self, start_s, then):
+        """Returns at once. The first frame goes at `start_s`, on `time.monotonic()`.
+
+        `then` is called when the agent has had time to play the last frame.
+        """
         descriptor, self._descriptor = self._descriptor, None
-        threading.Thread(target=self._send, args=[descriptor, start_s], daemon=True).start()
+
+        def play():
+            self._send(descriptor, start_s)
+            if not self._stop.wait(_PLAYED_S):
+                then()
+
+        threading.Thread(target=play, daemon=True).start()
 
     def _send(self, descriptor, start_s):
         with suppress(BrokenPipeError), open(descriptor, "wb") as pipe:

@@ -76,8 +76,10 @@ def test_receivers_lock_and_get_the_offline_score(
         for _, agent, pipe in agents:
             pipe.wait_for_reader(agent)
         start_s, started_s = time.monotonic(), time.time()
-        for _, agent, pipe in agents:
-            pipe.play(start_s + (DELAY_S if agent.receiver else 0))
+        for version, agent, pipe in agents:
+            # An old agent ends with its pipe, and a new one takes that for a fault.
+            end = agent.process.terminate if version == "new" else bool
+            pipe.play(start_s + (DELAY_S if agent.receiver else 0), then=end)
 
         for version, agent, _ in agents:
             assert agent.wait() == 0, agent.log
