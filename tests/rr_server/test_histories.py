@@ -143,6 +143,10 @@ def test_a_backlog_with_no_lock_is_no_other_programme_while_its_source_catches_u
     assert told(42, *outage, *losses, self_scoring=()) == []
 
 
+def test_a_search_that_ran_ahead_of_the_sources_data_shows_no_other_programme(told):
+    assert told(44, ("near", "snapshot_lost", 18.9, 20.9), (SOURCE, "link_cut", 22.1, 33.5)) == []
+
+
 def test_a_source_that_is_restarted_off_air_alerts_again_and_alone(told):
     found = told(56, (SOURCE, "signal_lost", 8, 46), (SOURCE, "stopped", 18, 19), rules=AT_ONCE)
     assert found == [(SOURCE, "signal_lost", "recovered"), (SOURCE, "signal_lost", "stopped")]

@@ -38,6 +38,8 @@ from rrvqm.wire.messages import (
 from rrvqm.wire.payloads import CELLS, SignatureArray
 
 _ALWAYS_DUE = -1, -math.inf
+_MAX_SOURCE_LAG_S = 3.0
+"""A source's data is normally well under this much older than a receiver's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +75,8 @@ class Aligner:
         self._acquired: acquisition.AcquisitionFinding | None = None
         self._search_due: tuple[int, float] = _ALWAYS_DUE
         """The next search waits for this timestamp, unless the placement's first frame moves on."""
+        self._search_lacked_source = False
+        """The last search ran ahead of the source's data, so its failure shows nothing."""
         self._guidance = GuidanceWriter(reference.run)
         self._slice_frames = slice_frames(reference.spec.format.fps)
 
@@ -212,7 +216,7 @@ class Aligner:
         self._refresh_inputs()
         is_placed = self._is_placed()
         if is_placed and self.state.decided_until < received.track.end:
-            self._acquire()
+            self._acquire(waited_until_s)
             self._spatial.look_for_overlays(self._inputs, self._acquired)
             self._refresh_inputs()
         if self.state.lock is not None and is_placed:
@@ -222,7 +226,7 @@ class Aligner:
             end = min(received.decidable_until, received.track.first + waited)
             machine.skip_to(end, self._inputs)
             self.waiting = self.state.decided_until < received.decidable_until
-            if self.state.lock is None:
+            if self.state.lock is None and not self._search_lacked_source:
                 self._detect_mismatch(waited_until_s)
         if received.stopped and not self.waiting:
             machine.end_picture_faults()
@@ -287,16 +291,20 @@ class Aligner:
         if rate != inputs.rate or weights is not inputs.weights:
             self._inputs = replace(inputs, weights=weights, rate=rate)
 
-    def _acquire(self) -> None:
+    def _acquire(self, waited_until_s: float) -> None:
         state, inputs, received = self.state, self._inputs, self._received
         if not acquisition.is_needed(state, inputs):
             self._acquired, self._search_due = None, _ALWAYS_DUE
             return
         if not (frames := acquisition.searchable_frames(state, inputs)):
             return
-        time_s = float(received.track.signatures["time_s"][-1])
-        if (received.placed_from, time_s) < self._search_due and not received.stopped:
+        time_s, seen_s = received.track.signatures[["time_s", "seen_s"]][-1].tolist()
+        lacks_source = seen_s > waited_until_s + self._inputs.delays.ahead_s + _MAX_SOURCE_LAG_S
+        has_source_come = self._search_lacked_source and not lacks_source
+        is_due = (received.placed_from, time_s) >= self._search_due
+        if not (is_due or has_source_come or received.stopped):
             return
+        self._search_lacked_source = lacks_source
         found = self._acquired = acquisition.acquire(state, inputs, frames)
         if found is not None and found.next_search_s is not None:
             self._search_due = received.placed_from, found.next_search_s
