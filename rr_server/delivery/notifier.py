@@ -122,13 +122,14 @@ class Notifier:
         is_grouped = not isinstance(sender, AlertmanagerSender)
         wait_s = self._group_wait_s * is_grouped
         taken, now_s = await self._queues[sender].take(wait_s), self._clock.now_s()
-        ready = [one for one in taken if not self._refusals[sender].is_waiting(one.alert, now_s)]
-        if not (ready and is_grouped):
-            return ready
-        if 0 <= now_s - ready[0].queued_s < wait_s:
-            return []
-        together = [one for one in ready if one.queued_s <= ready[0].queued_s + wait_s]
-        return [together[at] for at in payloads.first_group([one.alert for one in together])]
+        for turn in self._refusals[sender].turns([one.alert for one in taken], now_s):
+            ready = [taken[at] for at in turn]
+            if not is_grouped:
+                return ready
+            if not 0 <= now_s - ready[0].queued_s < wait_s:
+                ready = [one for one in ready if one.queued_s <= ready[0].queued_s + wait_s]
+                return [ready[at] for at in payloads.first_group([one.alert for one in ready])]
+        return []
 
     async def _is_partial_end(self, alerts: Sequence[Alert]) -> bool:
         """True if the alerts have resolved, but another of their channel and rule is firing.

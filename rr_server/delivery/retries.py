@@ -73,8 +73,13 @@ class Refusals:
             self._tries.pop(topic, None)
             self._retry_s.pop(topic, None)
 
-    def is_waiting(self, alert: Alert, now_s: float) -> bool:
-        return now_s < self._retry_s.get(_topic(alert), now_s)
+    def turns(self, alerts: Sequence[Alert], now_s: float) -> list[list[int]]:
+        """The positions of the alerts that may be tried now, the least often refused first."""
+        by_tries: dict[int, list[int]] = {}
+        for position, topic in enumerate(map(_topic, alerts)):
+            if now_s >= self._retry_s.get(topic, now_s):
+                by_tries.setdefault(self._tries.get(topic, 0), []).append(position)
+        return [by_tries[tries] for tries in sorted(by_tries)]
 
 
 def _topic(alert: Alert) -> _Topic:

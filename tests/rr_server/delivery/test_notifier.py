@@ -196,7 +196,7 @@ def test_a_refused_alert_that_is_firing_is_never_dropped_and_lets_others_pass(ru
             lambda: len(hook.accepted) == 2,
             webhooks={"a": {"url": hook.url}},
         )
-    assert [told["channel"] for told in hook.accepted] == ["news", "sport"]
+    assert [one.json["channel"] for one in hook.attempts] == ["sport", "news", *["sport"] * 6]
     assert (shown[0].state, shown[0].dropped) == ("ok", 0)
 
 
