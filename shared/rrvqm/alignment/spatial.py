@@ -76,8 +76,9 @@ class SpatialSearch:
                 machine.state.shift, finding, inputs.reference, shown_in
             )
             # On a pan, a frozen picture would be found at a shift that is not there.
-            is_frozen = "freeze" in machine.event_log.open
-            if not (is_frozen or self._is_contradicted(shift.estimate, inputs)):
+            moves = shift.estimate.placement != machine.state.shift.estimate.placement
+            is_of_freeze = moves and "freeze" in machine.event_log.open
+            if not (is_of_freeze or self._is_contradicted(shift.estimate, inputs)):
                 machine.apply_shift(shift)
         if batch.borders is not None and batch.signatures:
             time_s, source = float(signatures["time_s"][-1]), None

@@ -11,7 +11,7 @@ from rrvqm.detection.source_freeze import FreezeState, SourceFreezeDetector
 from rrvqm.errors import WireError
 from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Event
+from rrvqm.results import Event, EventType
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.packing import lateness_of, timed_signatures, unpack_points
 from rrvqm.wire.payloads import SignatureArray
@@ -29,7 +29,8 @@ class _State(Struct):
     """The frame of the last probe."""
     input: InputFaultDetector = field(default_factory=InputFaultDetector)
     event_log: EventLog = field(default_factory=EventLog, name="incidents")
-    black_since_s: float | None = None
+    since_s: dict[EventType, float] = {}
+    """Since when the picture has been black."""
     freeze: FreezeState = field(default_factory=FreezeState)
     sound: SourceSoundDetector = field(default_factory=SourceSoundDetector)
     lateness_s: float = 0.0
@@ -141,10 +142,9 @@ class SourceFaultDetector:
 
     def _note_black(self, is_black: bool, time_s: float) -> None:
         state = self._state
-        if not is_black:
-            state.black_since_s = None
+        if is_black:
+            since_s = state.since_s.setdefault("black", time_s)
+            if time_s - since_s >= _MIN_BLACK_S:
+                state.event_log.begin("black", since_s)
+        elif state.since_s.pop("black", None) is not None:
             state.event_log.end("black", time_s)
-        elif state.black_since_s is None:
-            state.black_since_s = time_s
-        elif time_s - state.black_since_s >= _MIN_BLACK_S:
-            state.event_log.begin("black", state.black_since_s)
