@@ -3,14 +3,17 @@
 import re
 import time
 
+import redis
 from playwright.sync_api import expect
 
 from rr_server.config import load_settings
+from rr_server.store import keys
 from rr_server.subject import Subject
 from rrvqm.wire.messages import NO_VIDEO
 from tests.support.browser import aside, fits_its_window, watched_page
 from tests.support.seeding import seed, with_services
-from tests.support.servers import ServerProcess
+from tests.support.servers import ServerProcess, wait_until
+from tests.support.tokens import make_token
 from tests.support.webhook import Webhook
 from tests.support.wire_agent import WireAgent
 
@@ -56,3 +59,47 @@ def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, t
         )
         expect(page.locator(".silences")).to_contain_text("did you mean 'news'?")
         expect(item).to_be_hidden()
+
+
+def test_dropped_notifications_and_an_unreadable_rule_show(browser, tmp_path):
+    class TakesOnlyEnds(Webhook):
+        def answer(self, headers, body):
+            return 400 if b"[firing]" in body else 200, b""
+
+    with (
+        TakesOnlyEnds() as hook,
+        ServerProcess(
+            tmp_path, f"alerts.group_wait_s = 0\nwebhooks.ops.url = '{hook.url}'"
+        ) as server,
+        redis.from_url(server.redis_url) as store,
+        watched_page(browser, server.url, viewport={"width": 400, "height": 800}) as page,
+    ):
+        store.hset(keys.RULES, "mine", "{")
+        store.set(keys.POLICY_REVISION, "changed")
+        aside(
+            with_services,
+            server.redis_url,
+            recover_one_and_stop_another,
+            load_settings(server.config_path),
+        )
+        wait_until(lambda: server.items("/v1/destinations")[0]["queued"] == 0)
+
+        page.goto("/#/rules")
+        expect(page.get_by_text("stored rule mine cannot be read")).to_be_visible()
+        expect(page.locator("#delivery")).to_contain_text(
+            "2 notifications never reached [webhooks.ops]"
+        )
+        assert fits_its_window(page)
+
+
+def test_a_token_is_not_sent_unencrypted_to_another_machine_without_asking(browser, tmp_path):
+    with ServerProcess(tmp_path) as server, browser.new_context(base_url=server.url) as context:
+        token, page = aside(make_token, server.redis_url, "read"), context.new_page()
+        page.add_init_script("Object.defineProperty(window, 'isSecureContext', {value: false})")
+        page.goto("/")
+        page.get_by_label("Token", exact=True).fill(token)
+        page.get_by_role("button", name="Sign in").click()
+        assert page.evaluate("sessionStorage.length") == 0
+        page.get_by_label("Send the token unencrypted").check()
+        page.get_by_role("button", name="Sign in").click()
+        expect(page.get_by_role("button", name="Sign out")).to_be_visible()

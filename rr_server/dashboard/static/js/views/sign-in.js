@@ -27,6 +27,13 @@ export function signInView(refusal, onEntered) {
     html("label", { for: "token" }, "Token"),
     token,
     html("label.check", remember, "Remember on this device"),
+    // A browser's secure contexts are HTTPS and this machine.
+    !isSecureContext &&
+      html(
+        "label.check",
+        html("input", { type: "checkbox", required: "" }),
+        "Send the token unencrypted, since this page is not HTTPS",
+      ),
     html("button.primary", "Sign in"),
     html(
       "p.muted",
