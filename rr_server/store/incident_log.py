@@ -13,7 +13,7 @@ import msgspec
 from rr_server.fields import to_ms
 from rr_server.models.stored_incident import Member, StoredIncident
 from rr_server.store import incidents, keys
-from rr_server.store.client import HOLD, LUA_LEASE, LUA_NOW, Argument, Script, Store
+from rr_server.store.client import HOLD, LUA_LEASE, Argument, Script, Store
 from rrvqm.errors import StoreError
 
 _LEASE_MS = 2500
@@ -26,13 +26,12 @@ MAX_RESOLVED = 20_000
 _OPEN_KEEP_MS = 3660 * 86_400_000
 """An incident that opens again gets this expiry, since an existing ACL may not allow PERSIST."""
 
-_POST = Script(
-    LUA_NOW
-    + """
-redis.call('ZADD', KEYS[1], now, ARGV[1])
+# The scores count the posts. By a clock, two in one millisecond could change places.
+_POST = Script("""
+local last = redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2] or 0
+redis.call('ZADD', KEYS[1], last + 1, ARGV[1])
 redis.call('ZREMRANGEBYRANK', KEYS[1], 0, -ARGV[2] - 1)
-"""
-)
+""")
 # KEYS: the lease, the revision and the inbox.
 _TAKE = Script(
     LUA_LEASE

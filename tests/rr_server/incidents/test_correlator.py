@@ -98,3 +98,11 @@ def test_hundreds_of_receivers_that_fail_together_are_one_incident_with_three_wi
     stored, _ = scenario.run(scenario.services.incidents.get(incident.id))
     assert [one.receiver for one in stored.witnesses][:1] == ["encoder"]
     assert len(stored.witnesses) == 3
+
+
+def test_changes_that_come_in_one_millisecond_keep_their_order(chain, monkeypatch):
+    monkeypatch.setattr(chain.services.clock, "now_s", lambda: chain.zero_s)
+    log = chain.services.incident_log
+    for change in "cab":
+        chain.run(log.post(change))
+    assert chain.run(log.take_turn()).alerts == [b"c", b"a", b"b"]
