@@ -1,8 +1,10 @@
 """Decides when a failed notification is retried, and when it is dropped."""
 
+import math
 from collections.abc import Sequence
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from typing import NamedTuple
 
 from rr_server.models.alerts import Alert
 
@@ -53,32 +55,39 @@ def should_give_up(status: int | None, tries: int, age_s: float) -> bool:
     return is_refusal(status) and age_s > _REFUSED_FOR_S
 
 
+class _Refusal(NamedTuple):
+    tries: int
+    retry_s: float
+
+
+_NOT_REFUSED = _Refusal(0, -math.inf)
+
+
 class Refusals:
     """The topics whose notifications a destination has refused. They wait, while others go."""
 
     def __init__(self) -> None:
-        self._tries: dict[_Topic, int] = {}
-        self._retry_s: dict[_Topic, float] = {}
+        self._refused: dict[_Topic, _Refusal] = {}
 
     def note(self, alerts: Sequence[Alert], first_pause_s: float, now_s: float) -> int:
         """Returns how often in a row the alerts have now been refused."""
         topics = set(map(_topic, alerts))
-        tries = 1 + min(self._tries.get(topic, 0) for topic in topics)
-        self._tries |= dict.fromkeys(topics, tries)
-        self._retry_s |= dict.fromkeys(topics, now_s + pause_s(first_pause_s, tries, None))
+        tries = 1 + min(self._refused.get(topic, _NOT_REFUSED).tries for topic in topics)
+        refusal = _Refusal(tries, now_s + pause_s(first_pause_s, tries, None))
+        self._refused |= dict.fromkeys(topics, refusal)
         return tries
 
     def forget(self, alerts: Sequence[Alert]) -> None:
         for topic in map(_topic, alerts):
-            self._tries.pop(topic, None)
-            self._retry_s.pop(topic, None)
+            self._refused.pop(topic, None)
 
     def turns(self, alerts: Sequence[Alert], now_s: float) -> list[list[int]]:
         """The positions of the alerts that may be tried now, the least often refused first."""
         by_tries: dict[int, list[int]] = {}
         for position, topic in enumerate(map(_topic, alerts)):
-            if now_s >= self._retry_s.get(topic, now_s):
-                by_tries.setdefault(self._tries.get(topic, 0), []).append(position)
+            refusal = self._refused.get(topic, _NOT_REFUSED)
+            if now_s >= refusal.retry_s:
+                by_tries.setdefault(refusal.tries, []).append(position)
         return [by_tries[tries] for tries in sorted(by_tries)]
 
 

@@ -108,7 +108,6 @@ async def run(data_dir: Path) -> AsyncIterator[str]:
 class _Valkey:
     def __init__(self, binary: Path, data_dir: Path, socket_path: str) -> None:
         self._binary = binary
-        self._command = [str(binary), "--dir", str(data_dir), "--unixsocket", socket_path]
         self._data_dir = data_dir
         self._socket_path = socket_path
         self._process: subprocess.Popen[bytes] | None = None
@@ -142,7 +141,7 @@ class _Valkey:
         # Valkey gets its own session, so that Ctrl-C does not stop it before the server has
         # drained.
         return subprocess.Popen(
-            [*self._command, *_OPTIONS],
+            [self._binary, "--dir", self._data_dir, "--unixsocket", self._socket_path, *_OPTIONS],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

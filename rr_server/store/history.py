@@ -3,11 +3,9 @@
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-import msgspec
-
 from rr_server.store import keys
 from rr_server.store.client import Store
-from rr_server.store.records import Bucket, checked_score, decode_record
+from rr_server.store.records import Bucket, checked_score, decode_record, decode_score
 from rr_server.store.subjects import MICRO
 from rr_server.subject import Subject
 
@@ -21,14 +19,6 @@ class Span(NamedTuple):
     first_ms: int
     last_ms: int
     descending: bool = False
-
-
-class _ScoreValues(msgspec.Struct):
-    vqm: float
-    expected_vqm: float | None = None
-
-
-_score_values = msgspec.json.Decoder(_ScoreValues)
 
 
 class History:
@@ -66,9 +56,9 @@ class History:
             yield bucket
 
     async def _seconds(self, subject: Subject, span: Span) -> AsyncIterator[Bucket]:
-        async for time_ms, document in self.scores(subject, span):
-            score = _score_values.decode(document)
-            yield Bucket.of_score(time_ms / 1000, score.vqm, score.expected_vqm)
+        async for time_ms, fields in self._entries(keys.scores(subject), span):
+            if score := decode_score(fields.get(b"score"), subject):
+                yield Bucket.of_score(time_ms / 1000, score.vqm, score.expected_vqm)
 
     async def _minutes(self, subject: Subject, span: Span) -> AsyncIterator[Bucket]:
         """Yields the finished minutes from their stream, and the current one from the record."""

@@ -140,17 +140,18 @@ class OutboxEntry(Struct, frozen=True):
     notify: bool = False
 
 
-class _Score(Struct):
-    """What every stored score has."""
+class StoredScore(Struct):
+    """What every stored score has, and what a summary needs of it."""
 
     vqm: float
     mos: float
     coverage: float
     contributions: msgspec.Raw
     calibration: msgspec.Raw
+    expected_vqm: float | None = None
 
 
-_scores = msgspec.json.Decoder(_Score)
+_scores = msgspec.json.Decoder(StoredScore)
 _records = msgspec.json.Decoder(Record)
 _outboxes = msgspec.json.Decoder(list[OutboxEntry])
 _pins = msgspec.json.Decoder(Pins)
@@ -170,9 +171,13 @@ def decode_outbox(data: bytes | None, subject: Subject) -> list[OutboxEntry]:
     return readable(_outboxes.decode, data, f"the outbox of {subject}") or []
 
 
+def decode_score(data: bytes | None, subject: Subject) -> StoredScore | None:
+    return readable(_scores.decode, data, f"a score of {subject}")
+
+
 def checked_score(data: bytes | None, subject: Subject) -> bytes | None:
     """Returns a score's JSON as it is, or None if it is damaged."""
-    return data if readable(_scores.decode, data, f"a score of {subject}") else None
+    return data if decode_score(data, subject) else None
 
 
 def decode_pins(data: bytes | None, subject: Subject) -> Pins | None:
