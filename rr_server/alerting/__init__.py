@@ -1,0 +1,1 @@
+"""From a measurement to a person: health, rules, alerts, incidents and notifications."""
