@@ -13,12 +13,8 @@ ALONE := tests/system/test_chains.py
 demo: .venv/installed
 	$(BIN)/rrvqm demo $(ARGS)
 
-# The kernels of release 0.1 and of this tree are compiled first, side by side. Then the tests that
-# keep a core busy run apart from those that play video in real time.
 test: .venv/installed-dev
-	$(BIN)/python -m tests.support.releases & \
-		$(BIN)/rrvqm compile; \
-		status=$$?; wait; exit $$status
+	$(BIN)/rrvqm compile
 	$(BIN)/pytest -q -n 2 --dist loadfile $(CPU_BOUND)
 	$(BIN)/pytest -q -n 3 --dist loadfile $(addprefix --ignore=,$(CPU_BOUND) $(ALONE))
 	$(BIN)/pytest -q $(ALONE)

@@ -1,7 +1,7 @@
 """What real agents cost on 1080p30 H.264 at 8 Mb/s, compared with only decoding it.
 
 Run as `python -m benchmarks.agents [SECONDS [PROFILE...]]`, on a machine that is otherwise idle.
-The clip is played in a loop. With `compact`, release 0.1's agents and server run at the same time.
+The clip is played in a loop.
 """
 
 import subprocess
@@ -17,7 +17,6 @@ from benchmarks.hd_clip import FPS, FRAMES, hd_clip
 from benchmarks.ladder import print_table
 from benchmarks.peers import frames
 from tests.support.agent_process import AgentProcess
-from tests.support.releases import NoHistoryError, install_0_1
 from tests.support.servers import ServerProcess, wait_until
 
 LOOP_S = FRAMES / FPS
@@ -46,13 +45,13 @@ def watch(pids, duration_s):
     ]
 
 
-def start_channel(stack, clip, profile, prelude):
+def start_channel(stack, clip, profile):
     """Starts a server, a source and a destination, and returns them once there is a score."""
     folder = stack.enter_context(tempfile.TemporaryDirectory())
-    server = stack.enter_context(ServerProcess(folder, first=prelude))
+    server = stack.enter_context(ServerProcess(folder))
     source, destination = (
         stack.enter_context(
-            AgentProcess(clip.coded, server.url, "hd", *flags, "--loop", first=prelude)
+            AgentProcess(clip.coded, server.url, "hd", *flags, "--loop")
         ).wait_connected()
         for flags in ((None, "--profile", profile), ("tv",))
     )
@@ -66,34 +65,19 @@ def health(server):
     return f"least coverage {coverage:g}, {shed} slices shed"
 
 
-def run_profile(clip, profile, duration_s, preludes):
-    """Runs a bare decoder, and a channel for each prelude, all at once on this machine.
+def run_profile(clip, profile, duration_s):
+    """Runs a bare decoder and a channel at the same time.
 
-    Returns the figures of each process by its name, with the decoder's first, and notes.
+    Returns the figures of each process by its name, and the channel's health.
     """
     bare = [sys.executable, "-m", "benchmarks.peers", "play", clip.coded]
     with ExitStack() as stack:
         decoder = stack.enter_context(subprocess.Popen(bare))
         stack.callback(decoder.kill)
-        channels = {
-            name: start_channel(stack, clip, profile, prelude) for name, prelude in preludes.items()
-        }
-        pids = {f"{profile}: decoder": decoder.pid} | {
-            f"{name}: {role}": part.process.pid
-            for name, parts in channels.items()
-            for role, part in parts.items()
-        }
+        parts = start_channel(stack, clip, profile)
+        pids = {"decoder": decoder.pid} | {role: part.process.pid for role, part in parts.items()}
         figures = dict(zip(pids, watch(list(pids.values()), duration_s), strict=True))
-        return figures, [f"{name}: {health(parts['server'])}." for name, parts in channels.items()]
-
-
-def old_prelude():
-    """The prelude of release 0.1 by its name, or nothing if that release cannot be had."""
-    try:
-        return {"compact, 0.1": install_0_1().prelude}
-    except NoHistoryError as error:
-        print(f"Release 0.1 is left out: {error}")
-        return {}
+        return figures, health(parts["server"])
 
 
 def main(duration_s=4 * LOOP_S, *profiles):
@@ -103,13 +87,14 @@ def main(duration_s=4 * LOOP_S, *profiles):
     flat_out_ms = 1000 * (time.process_time() - start_s) / count
     rows, notes = [], []
     for profile in profiles or ("full", "compact"):
-        preludes = {profile: None} | (old_prelude() if profile == "compact" else {})
-        figures, said = run_profile(clip, profile, duration_s, preludes)
-        notes += said
-        decoder_ms = next(iter(figures.values()))[0]
+        figures, note = run_profile(clip, profile, duration_s)
+        notes.append(f"{profile}: {note}.")
+        decoder_ms = figures["decoder"][0]
         for name, (ms, *memory) in figures.items():
             ratios = f"{ms / decoder_ms:.2f}", f"{ms / flat_out_ms:.2f}"
-            rows.append([name, f"{ms:.2f}", *ratios, *(f"{mb:.0f}" for mb in memory)])
+            rows.append(
+                [f"{profile}: {name}", f"{ms:.2f}", *ratios, *(f"{mb:.0f}" for mb in memory)]
+            )
     memory = f"MB at {duration_s / 10:.0f} s", f"MB at {duration_s:.0f} s", "Peak MB"
     print_table(["Process", "CPU ms a frame", "Times the decoder", "Times flat out", *memory], rows)
     print(f"\nDecoding flat out takes {flat_out_ms:.2f} ms a frame.", *notes, sep="\n")

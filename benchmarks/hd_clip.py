@@ -18,6 +18,8 @@ class HdClip:
     name: str
     original: Path
     """Y4M."""
+    master: Path
+    """H.264 at 25 Mb/s, as a reference is usually kept."""
     coded: Path
     """H.264 at 8 Mb/s."""
     decoded: Path
@@ -28,13 +30,17 @@ def hd_clip() -> HdClip:
     """Real footage if RRVQM_TEST_VIDEO is set, else a generated scene. It takes 2.5 GB of disk."""
     folder = os.environ.get("RRVQM_TEST_VIDEO")
     name = "cups" if folder else "generated"
-    clip = HdClip(name, *(CACHE / f"hd-{name}{end}" for end in (".y4m", ".mp4", "-decoded.y4m")))
-    if not clip.decoded.exists():
+    endings = ".y4m", "-master.mp4", ".mp4", "-decoded.y4m"
+    paths = [CACHE / f"hd-{name}{ending}" for ending in endings]
+    clip = HdClip(name, *paths)
+    if not all(path.exists() for path in paths):
         CACHE.mkdir(mode=0o700, exist_ok=True)
+        clip.decoded.unlink(missing_ok=True)  # It is made last, so it shows that all are whole.
         original = _footage(Path(folder, "sources/cups.mp4")) if folder else _generated()
         write_clip(clip.original, original, FPS)
-        rate = dict.fromkeys(("b", "maxrate", "bufsize"), "8M")
-        write_clip(clip.coded, original, FPS, crf=-1, options=rate, gop_size=2 * FPS)
+        for path, bitrate in (clip.master, "25M"), (clip.coded, "8M"):
+            rate = dict.fromkeys(("b", "maxrate", "bufsize"), bitrate)
+            write_clip(path, original, FPS, crf=-1, options=rate, gop_size=2 * FPS)
         del original
         with Recording(str(clip.coded)) as recording:
             draft = write_clip(CACHE / "draft.y4m", decoded(recording), FPS)

@@ -1,12 +1,11 @@
-"""The memory and CPU of ten CIF sources: as one head-end, and as ten processes of release 0.1.
+"""The memory and CPU of ten CIF sources: as one head-end, and as ten processes.
 
 Run as `python -m benchmarks.head_end [SECONDS] [PROFILE]`. Each source gets H.264 at 25 fps on a
 UDP port of its own. Memory is the proportional set size, which divides each shared page among the
 processes that map it, so run nothing else that uses the same libraries.
 
 A source's memory grows until its UDP buffer has been used once round, and its history of stills is
-full. The head-end is watched for SECONDS, which by default outlasts both. To save time, 0.1 is
-watched only briefly, which understates its memory.
+full. Each arrangement is watched for SECONDS, which by default outlasts both.
 """
 
 import sys
@@ -22,13 +21,12 @@ from benchmarks.agents import cpu_s
 from benchmarks.ladder import print_table
 from tests.support.agent_process import AgentProcess
 from tests.support.head_end import HeadEnd
-from tests.support.releases import install_0_1
 from tests.support.servers import START_S, ServerProcess, wait_until
 from tests.support.video import UdpSender, encode_live, free_udp_port, pictures
 
 SOURCES, FPS, SIZE = 10, 25, (352, 288)
 BITRATE_BPS = 2_000_000
-CLIP_S, OLD_S, SAMPLES = 10, 20, 20
+CLIP_S, SAMPLES = 10, 20
 
 
 @dataclass(frozen=True)
@@ -78,24 +76,18 @@ def measure(server, channels, pids, duration_s):
     )
 
 
-def as_processes(server, urls, profile, release):
-    channels = [f"old{number}" for number in range(SOURCES)]
+def as_processes(server, urls, profile, duration_s):
+    channels = [f"process{number}" for number in range(SOURCES)]
     with ExitStack() as stack:
         agents = [
-            stack.enter_context(
-                AgentProcess(
-                    url, server.url, name, None, "--profile", profile, first=release.prelude
-                )
-            )
+            stack.enter_context(AgentProcess(url, server.url, name, None, "--profile", profile))
             for url, name in zip(urls, channels, strict=True)
         ]
-        figures = measure(server, channels, [agent.process.pid for agent in agents], OLD_S)
-        assert all(release.wrote(agent.log) for agent in agents)
-    return figures
+        return measure(server, channels, [agent.process.pid for agent in agents], duration_s)
 
 
 def as_head_end(server, urls, profile, duration_s):
-    channels = [f"new{number}" for number in range(SOURCES)]
+    channels = [f"entry{number}" for number in range(SOURCES)]
     text = f'server = "{server.url}"\nprofile = "{profile}"\n' + "".join(
         f'[[source]]\nchannel = "{name}"\ninput = "{url}"\n'
         for url, name in zip(urls, channels, strict=True)
@@ -105,19 +97,19 @@ def as_head_end(server, urls, profile, duration_s):
 
 
 def main(duration_s="100", profile="full"):
-    release, ports = install_0_1(), [free_udp_port() for _ in range(SOURCES)]
+    ports = [free_udp_port() for _ in range(SOURCES)]
     urls = [f"udp://127.0.0.1:{port}" for port in ports]
     repeats = int(START_S + float(duration_s)) // CLIP_S + 1
     coded = encode_live(pictures(CLIP_S * FPS, *SIZE), FPS, bitrate_bps=BITRATE_BPS) * repeats
     with tempfile.TemporaryDirectory() as folder, ServerProcess(Path(folder)) as server:
         with UdpSender(coded, *ports):
-            old = as_processes(server, urls, profile, release)
+            apart = as_processes(server, urls, profile, float(duration_s))
         with UdpSender(coded, *ports):
-            new = as_head_end(server, urls, profile, float(duration_s))
-    rows = [["0.1, ten processes", *old.cells()], ["One head-end", *new.cells()]]
+            together = as_head_end(server, urls, profile, float(duration_s))
+    rows = [["Ten processes", *apart.cells()], ["One head-end", *together.cells()]]
     memory, losses = ("Peak PSS, MB", "RSS, MB"), ("Shed slices", "Dropped packets")
     print_table([profile, *memory, "Cores", "Least fps", *losses], rows)
-    print(f"\nThe head-end takes {new.peak_mb / old.peak_mb:.2f} times the memory of 0.1.")
+    print(f"\nThe head-end takes {together.peak_mb / apart.peak_mb:.2f} times their memory.")
 
 
 if __name__ == "__main__":

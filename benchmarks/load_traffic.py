@@ -2,24 +2,28 @@
 
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+from rr_cli.demo.encoder import Encoder
+from rr_cli.demo.muxing import AudioFormat, samples_due
 from rr_cli.demo.scene import Scene
+from rr_cli.demo.soundtrack import Soundtrack
 from rrvqm.wire.codec import decode_from_agent
 from tests.support.agent_process import AgentProcess
-from tests.support.releases import install_0_1
 from tests.support.report_traffic import RecordedReports
 from tests.support.servers import ServerProcess
 from tests.support.traffic import Recorded, Relay, save
-from tests.support.video import UdpSender, encode_live, free_udp_port
+from tests.support.video import UdpSender, free_udp_port
 
 FPS = 30
 CLIP_S = 58
 # What a compact receiver costs the server does not depend on its frame size.
 VIDEO = {"compact": ((640, 360), 600_000), "full": ((1920, 1080), 4_000_000)}
 """The size, and the bit rate that the receivers get."""
+SOUND = AudioFormat("mp2", "stereo", 192_000)
 
 
 class Kind(NamedTuple):
@@ -28,15 +32,10 @@ class Kind(NamedTuple):
     profile: str
     scoring: str
     delay_s: float
-    is_0_1: bool = False
-    """The agents and the server are those of release 0.1."""
+    has_sound: bool = False
 
     def __str__(self) -> str:
-        return f"{self.profile}-{'0.1' if self.is_0_1 else self.scoring}-{self.delay_s:g}s"
-
-    @property
-    def prelude(self) -> str | None:
-        return install_0_1().prelude if self.is_0_1 else None
+        return f"{self.profile}-{self.scoring}-{self.delay_s:g}s" + "-sound" * self.has_sound
 
 
 def recordings(folder: Path, kind: Kind) -> tuple[Recorded, Recorded | RecordedReports]:
@@ -53,21 +52,28 @@ def recordings(folder: Path, kind: Kind) -> tuple[Recorded, Recorded | RecordedR
     return Recorded(paths[0]), destination(paths[1])
 
 
+def _broadcast(kind: Kind, bitrate_bps: int) -> list[list[bytes]]:
+    """The datagrams of each frame."""
+    fps, scene, soundtrack = Fraction(FPS), Scene(*VIDEO[kind.profile][0], FPS), Soundtrack()
+    coded = []
+    with closing(Encoder(fps, audio=SOUND if kind.has_sound else None)) as encoder:
+        for number in range(CLIP_S * FPS):
+            encoder.add_sound(soundtrack.samples(*samples_due(number, fps)))
+            coded.append(encoder.encode(scene.picture(number), number, bitrate_bps))
+    return coded
+
+
 def _record(kind: Kind) -> tuple[list[bytes], list[bytes]]:
-    size, bitrate_bps = VIDEO[kind.profile]
-    sent, received = (
-        encode_live(map(Scene(*size, FPS).picture, range(CLIP_S * FPS)), FPS, bitrate_bps=bps)
-        for bps in (3 * bitrate_bps, bitrate_bps)
-    )
-    received = [[]] * round(kind.delay_s * FPS) + received
+    _, bitrate_bps = VIDEO[kind.profile]
+    sent = _broadcast(kind, 3 * bitrate_bps)
+    received = [[]] * round(kind.delay_s * FPS) + _broadcast(kind, bitrate_bps)
     ports, heard = (free_udp_port(), free_udp_port()), ([], [])
-    scoring = () if kind.is_0_1 else ("--scoring", kind.scoring)
-    roles, first = ((None, "--profile", kind.profile), ("recorded", *scoring)), kind.prelude
+    roles = (None, "--profile", kind.profile), ("recorded", "--scoring", kind.scoring)
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
-        server, agents = stack.enter_context(ServerProcess(scratch, first=first)), []
+        server, agents = stack.enter_context(ServerProcess(scratch)), []
         for port, messages, role in zip(ports, heard, roles, strict=True):
             url = stack.enter_context(Relay(server, messages.append)).url
-            agent = AgentProcess(f"udp://127.0.0.1:{port}", url, "load", *role, first=first)
+            agent = AgentProcess(f"udp://127.0.0.1:{port}", url, "load", *role)
             agents.append(stack.enter_context(agent))
         agents[1].wait_connected()
         with UdpSender(sent, ports[0], fps=FPS) as sender, UdpSender(received, ports[1], fps=FPS):

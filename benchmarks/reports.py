@@ -15,14 +15,14 @@ from rr_server.availability.timeline import Condition
 from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
 from rr_server.store import keys
-from rr_server.store.records import Bucket, LinkRecord, Record
+from rr_server.store.records import LinkRecord, Record
 from rr_server.store.subjects import Writer, Writes
 from rr_server.subject import Subject
 from tests.support.seeding import seed, with_services
 from tests.support.servers import RedisProcess, ServerProcess
 
 SPAN_S = 30 * 86_400
-FLEET, OLD_FLEET = 1000, 10
+FLEET = 1000
 CHANGES_EVERY_S = {"steady": 86_400, "troubled": 600, "hovering": 10}
 
 
@@ -43,17 +43,6 @@ async def store_history(services, subject, change_every_s, end_s):
     for at in range(0, len(archived), 1000):
         writes = Writes({"tracker": state}, timeline=archived[at : at + 1000])
         await services.subjects.commit(lease.claim, writes, Writer.AGENT)
-
-
-async def store_old_history(services, subject, end_s):
-    """Stores 30 days of minute summaries and no timeline, as release 0.1 did."""
-    lease = await seed(services, subject)
-    starts = range((end_s - SPAN_S) // 60 * 60, end_s, 60)
-    for at in range(0, len(starts), 1000):
-        minutes = [Bucket(start_s, 60, 12.0, 0.25) for start_s in starts[at : at + 1000]]
-        await services.subjects.commit(
-            lease.claim, Writes({"tracker": ""}, minutes=minutes), Writer.AGENT
-        )
 
 
 async def copy(services, client, original, channel, count):
@@ -77,24 +66,22 @@ def cost_of_a_score():
     print(f"For each score: {spent_us:.0f} us, and {len(state)} bytes written")
 
 
-def report(server, what, **query):
+def report(server, channel):
     """Also probes the server meanwhile, to see how long it keeps other work waiting."""
-    process, requests, longest_s = psutil.Process(server.process.pid), 0, 0.0
-    started_s, cpu_s, answer = time.monotonic(), sum(process.cpu_times()[:2]), None
+    process, longest_s = psutil.Process(server.process.pid), 0.0
+    started_s, cpu_s = time.monotonic(), sum(process.cpu_times()[:2])
+    query = {"since": -SPAN_S + 1234, "until": -7200, "by": "receiver", "channel": channel}
     with ThreadPoolExecutor(1) as thread:
-        while answer is None or answer.status_code == 503:
-            parameters = {"since": -SPAN_S + 1234, "until": -7200, "by": "receiver", **query}
-            asked = thread.submit(server.http.get, "/v1/reports/availability", params=parameters)
-            while not asked.done():
-                probed_s = time.monotonic()
-                server.http.get("/healthz")
-                longest_s = max(longest_s, time.monotonic() - probed_s)
-                time.sleep(0.02)
-            answer, requests = asked.result(), requests + 1
-    total = answer.raise_for_status().json()["total"]
+        asked = thread.submit(server.get, "/v1/reports/availability", **query)
+        while not asked.done():
+            probed_s = time.monotonic()
+            server.http.get("/healthz")
+            longest_s = max(longest_s, time.monotonic() - probed_s)
+            time.sleep(0.02)
+    total = asked.result()["total"]
     print(
-        f"{what}, {total['receivers']} receivers, {total['measured']:.0%} measured: "
-        f"{time.monotonic() - started_s:.2f} s in {requests} requests, "
+        f"30 days, {total['receivers']} receivers, {total['measured']:.0%} measured: "
+        f"{time.monotonic() - started_s:.2f} s, "
         f"{sum(process.cpu_times()[:2]) - cpu_s:.2f} s of the server's CPU, "
         f"longest wait for /healthz {longest_s * 1000:.0f} ms"
     )
@@ -114,17 +101,11 @@ def main():
                 await store_history(services, Subject("kinds", kind), every_s, end_s)
                 size = client.memory_usage(keys.timeline(Subject("kinds", kind)), samples=0)
                 print(f"30 days with a change every {every_s} s: {size / 1000:.0f} kB")
-            await store_old_history(services, Subject("kinds", "old"), end_s)
             await copy(services, client, Subject("kinds", "troubled"), "fleet", FLEET)
-            await copy(services, client, Subject("kinds", "old"), "old", OLD_FLEET)
 
         with_services(node.url, fill)
         with ServerProcess(folder, "[alerts]\ndefault_rules = false", node.url) as server:
-            report(server, "30 days", channel="fleet")
-            report(server, "30 days from 0.1, the first time", channel="old")
-            report(server, "30 days from 0.1, again", channel="old")
-        size = client.memory_usage(keys.estimates(Subject("old", "box-0")), samples=0)
-        print(f"The estimates of 30 steady days: {size / 1000:.0f} kB")
+            report(server, "fleet")
 
 
 if __name__ == "__main__":

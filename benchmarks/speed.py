@@ -1,7 +1,8 @@
-"""`rrvqm compare` beside other metrics: whole processes, by the wall clock, on 1080p Y4M.
+"""`rrvqm compare` beside other metrics: whole processes, by the wall clock, at 1080p.
 
-Run as `python -m benchmarks.speed`, on Linux, on a machine that is otherwise idle. Release 0.1
-is run too, if git has it.
+Run as `python -m benchmarks.speed [ROUNDS]`, on Linux, on a machine that is otherwise idle. Raw
+video shows what the metrics themselves cost. H.264 files show what a user waits for, since every
+metric then has to decode both.
 """
 
 import compileall
@@ -17,11 +18,11 @@ from pathlib import Path
 
 from benchmarks.hd_clip import FRAMES, hd_clip
 from benchmarks.ladder import print_table
-from tests.support.releases import NoHistoryError, install_0_1
 from tests.support.servers import rrvqm_command
 from tests.support.video import pictures, write_clip
 
 ROUNDS = 5
+PEERS = {"libvmaf": "libvmaf", "xpsnr": "xpsnr", "ssim": "ssim", "Reading alone": "decode"}
 START_UP, HELP = "`compare` of five small frames", "`rrvqm --help`"
 
 
@@ -38,14 +39,14 @@ def seconds(arguments, cores):
     return time.perf_counter() - start_s
 
 
-def medians(commands, files):
+def medians(commands, files, rounds):
     """The median time of each command. They take turns, so a drift in speed affects all alike."""
-    rounds = []
-    for _ in range(ROUNDS):
+    taken = []
+    for _ in range(rounds):
         for path in files:
             read_from_disk(path)
-        rounds.append([seconds(*command) for command in commands.values()])
-    return dict(zip(commands, map(statistics.median, zip(*rounds, strict=True)), strict=True))
+        taken.append([seconds(*command) for command in commands.values()])
+    return dict(zip(commands, map(statistics.median, zip(*taken, strict=True)), strict=True))
 
 
 def label(mode, threads):
@@ -71,46 +72,43 @@ def read_from_disk(path):
             pass
 
 
-def old_command(arguments):
-    """Release 0.1's command by its label, or nothing if that release cannot be had."""
-    try:
-        release = install_0_1()
-    except NoHistoryError as error:
-        print(f"Release 0.1 is left out: {error}")
-        return {}
-    compileall.compile_dir(release.folder, quiet=1)
-    prelude = f"import sys; sys.path.insert(0, {str(release.folder)!r})"
-    return {f"Release 0.1: {label('none', 1)}": ([*rrvqm_command(prelude), *arguments], 1)}
-
-
-def main():
-    write_bytecode()
-    rrvqm, peer_command = rrvqm_command(), [sys.executable, "-m", "benchmarks.peers"]
-    subprocess.run([*rrvqm, "compile"], check=True, capture_output=True)
-    clip = hd_clip()
-    files = clip.original, clip.decoded
-    peers = {"libvmaf": "libvmaf", "xpsnr": "xpsnr", "ssim": "ssim", "Reading alone": "decode"}
-    commands = {name: ([*peer_command, peer, *files], 1) for name, peer in peers.items()}
+def race(title, files, rounds, start_up_s):
+    """Prints the speed of `compare` and of each peer on one pair of files."""
+    peer_command = [sys.executable, "-m", "benchmarks.peers"]
+    commands = {name: ([*peer_command, peer, *files], 1) for name, peer in PEERS.items()}
     for mode, threads in product(("none", "auto"), (1, 2)):
         options = "--calibration", mode, "--threads", threads
-        commands[label(mode, threads)] = [*rrvqm, "compare", *files, *options], threads
-    commands |= old_command(["compare", *files, "--calibration", "none", "--threads", 1])
-    with tempfile.TemporaryDirectory() as folder:
-        brief = write_clip(Path(folder, "brief.y4m"), pictures(5))
-        commands[START_UP] = [*rrvqm, "compare", brief, brief, "--calibration", "none"], 1
-        runs = medians(commands | {HELP: ([*rrvqm, "--help"], 1)}, files)
-    start_up_s, help_s = runs.pop(START_UP), runs.pop(HELP)
+        commands[label(mode, threads)] = [*rrvqm_command(), "compare", *files, *options], threads
+    runs = medians(commands, files, rounds)
     rows = [
         [name, f"{taken:.2f}", f"{FRAMES / taken:.0f}", f"{runs['libvmaf'] / taken:.1f}"]
         for name, taken in runs.items()
     ]
-    print_table([f"{FRAMES} frames of {clip.name}", "Seconds", "Frames/s", "Times libvmaf"], rows)
-    print(f"{START_UP} takes {start_up_s:.2f} s, and {HELP} {help_s:.2f} s.")
+    print_table([title, "Seconds", "Frames/s", "Times libvmaf"], rows)
     for mode in "none", "auto":
         one_s, two_s = runs[label(mode, 1)], runs[label(mode, 2)]
         net = (one_s - start_up_s) / (two_s - start_up_s)
         print(f"Two threads, {mode}: {one_s / two_s:.2f} times one; {net:.2f} less start-up.")
+    print()
+
+
+def main(rounds=ROUNDS):
+    write_bytecode()
+    rrvqm, rounds = rrvqm_command(), int(rounds)
+    subprocess.run([*rrvqm, "compile"], check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        brief = write_clip(Path(folder, "brief.y4m"), pictures(5))
+        commands = {
+            START_UP: ([*rrvqm, "compare", brief, brief, "--calibration", "none"], 1),
+            HELP: ([*rrvqm, "--help"], 1),
+        }
+        start_up_s, help_s = medians(commands, [], rounds).values()
+    print(f"{START_UP} takes {start_up_s:.2f} s, and {HELP} {help_s:.2f} s.\n")
+    clip = hd_clip()
+    pairs = {"raw": (clip.original, clip.decoded), "H.264": (clip.master, clip.coded)}
+    for kind, files in pairs.items():
+        race(f"{FRAMES} frames of {clip.name}, {kind}", files, rounds, start_up_s)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

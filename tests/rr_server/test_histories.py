@@ -26,7 +26,7 @@ from tests.support.alert_simulation.run import play
 from tests.support.servers import RedisProcess
 
 MANY = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "0")))
-# Each of these seeds has caught a fault that release 0.1 had.
+# Each of these seeds has caught a real fault.
 SEEDS, HEALTHY_SEEDS = MANY or (6, 21, 36, 72), MANY or (3, 7, 11)
 AT_ONCE = {name: {"clear_for_s": 0} for name in ("signal_lost", "black", "freeze")}
 

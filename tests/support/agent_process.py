@@ -18,7 +18,7 @@ class AgentProcess:
         role = ["destination", "--receiver", receiver] if receiver else ["source"]
         self._command = [*rrvqm_command(first), "agent", *role, video, *flags]
         self._command += ["--channel", channel, "--server", server_url]
-        if receiver and not first and (scoring := os.environ.get("RRVQM_TEST_SCORING")):
+        if receiver and (scoring := os.environ.get("RRVQM_TEST_SCORING")):
             self._command += [] if "--scoring" in flags else ["--scoring", scoring]
         self.channel, self.receiver = channel, receiver
         self._stdin = stdin
