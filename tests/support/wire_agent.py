@@ -8,17 +8,20 @@ from websockets.sync.client import connect
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FEATURE_VERSION, FeatureSpec
 from rrvqm.wire.codec import decode_from_server, encode
-from rrvqm.wire.messages import WIRE_VERSION, Ack, Batch, Hello, Refusal, Welcome
+from rrvqm.wire.messages import AUDIO, CAPABILITIES, WIRE_VERSION, Ack, Batch, Hello, Refusal, Welcome
 from tests.support.servers import agent_url
 
 SPEC = FeatureSpec(VideoFormat(176, 144, (25, 1)))
 
 
-def hello(channel, receiver=None, **changes):
+def hello(channel, receiver=None, options=(), **changes):
+    """It lists the capabilities that every agent has, and `options`: AUDIO, SCORING or both."""
     role = "destination" if receiver else "source"
     spec = None if receiver else SPEC
     plain = Hello((WIRE_VERSION,), FEATURE_VERSION, role, channel, "run1", time.time())
-    return replace(plain, **{"receiver": receiver, "spec": spec, **changes})
+    capabilities = (*(name for name in CAPABILITIES if name != AUDIO), *options)
+    fields = {"receiver": receiver, "spec": spec, "capabilities": capabilities}
+    return replace(plain, **fields | changes)
 
 
 class WireAgent:

@@ -11,8 +11,6 @@ from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES, encode
 from rrvqm.wire.messages import (
-    HANDOVER,
-    NO_VIDEO,
     Batch,
     Follow,
     Ping,
@@ -43,7 +41,6 @@ def agent_of(server, channel, receiver):
         (hello("a", spec=FeatureSpec(VideoFormat(8, 8, (25, 1)))), "format", "8x8"),
         (hello("a", spec=FeatureSpec(VideoFormat(9000, 80, (25, 1)))), "protocol", "8192"),
         (hello("a", spec=FeatureSpec(VideoFormat(8192, 8192, (240, 1)))), "limit", "64 MiB"),
-        (hello("a", spec=None), "protocol", "must have a spec"),
         (hello("a", role="destination"), "protocol", "must name its receiver"),
         (hello("a}b"), "protocol", "channel"),
         (hello("a", clock_s=float("nan")), "protocol", "clock_s"),
@@ -136,7 +133,7 @@ def test_a_second_source_stands_by_until_the_first_has_no_video(shared_server, c
         assert (answer().code, answer().retry) == ("standby", True)
         first.flush(silent_since_s=time.time())
         assert answer(has_lost_video=True).code == "standby"
-        assert answer(spec=None, capabilities=(NO_VIDEO,)).code == "standby"
+        assert answer(spec=None).code == "standby"
         assert isinstance(answer(), Welcome)
         assert first.expect(Refusal).retry
 
@@ -179,8 +176,7 @@ def test_a_goodbye_raises_no_alert_even_when_it_is_said_twice(shared_server, cha
 
 def test_a_source_without_video_is_shown_and_alerts_and_hands_over(shared_server, channel):
     with WireAgent(shared_server) as agent:
-        welcome = agent.join(channel, spec=None, capabilities=(NO_VIDEO, "unheard_of", HANDOVER))
-        assert welcome.capabilities == (NO_VIDEO, HANDOVER)
+        agent.join(channel, spec=None)
         agent.flush(silent_since_s=time.time() - 6)
         source = agent_of(shared_server, channel, None)
         assert (source["state"], source["format"], source["profile"]) == ("no_signal", None, None)
@@ -193,7 +189,7 @@ def test_a_source_without_video_is_shown_and_alerts_and_hands_over(shared_server
 
 def test_a_run_without_a_spec_cannot_bring_video(shared_server, channel):
     with WireAgent(shared_server) as agent:
-        agent.join(channel, spec=None, capabilities=(NO_VIDEO,))
+        agent.join(channel, spec=None)
         agent.batch(slices=(Slice(0, b"features"),))
         assert "must start a new run, with a spec" in agent.expect(Refusal).reason
 

@@ -20,7 +20,7 @@ def joined(server, channel, receiver="box", **changes):
     with WireAgent(server) as agent:
         assert (
             SCORING
-            in agent.join(channel, receiver, capabilities=(SCORING,), **changes).capabilities
+            in agent.join(channel, receiver, options=(SCORING,), **changes).capabilities
         )
         yield agent, agent.expect(Terms)
 
@@ -105,7 +105,7 @@ def test_a_bad_report_is_refused_and_gives_no_score(shared_server, channel, mess
 @pytest.mark.parametrize("message", [Fetch(), report(1)], ids=["fetch", "report"])
 def test_only_a_receiver_that_asked_may_score_itself(shared_server, channel, receiver, message):
     with WireAgent(shared_server) as agent:
-        welcome = agent.join(channel, receiver, capabilities=() if receiver else (SCORING,))
+        welcome = agent.join(channel, receiver, options=() if receiver else (SCORING,))
         agent.send(message)
         assert "may only come from a receiver that has asked" in agent.expect(Refusal).reason
     assert SCORING not in welcome.capabilities

@@ -12,7 +12,7 @@ from rr_server.subject import Subject
 from rrvqm import Client
 from rrvqm.client import NotFoundError
 from rrvqm.wire.codec import decode_from_server
-from rrvqm.wire.messages import STILLS, Ack, Refusal
+from rrvqm.wire.messages import Ack, Refusal
 from rrvqm.wire.stills import Still, StillPermission
 from tests.support.overlays import still_of
 from tests.support.servers import wait_until
@@ -30,16 +30,15 @@ def store(shared_server):
 
 @contextmanager
 def joined(server, channel, receiver=None, mode="keep", run="run1"):
-    """Waits until the agent is recorded. With no `mode`, it is of a release without stills."""
+    """Waits until the agent is recorded."""
 
     def recorded_run():
         found = server.http.get(f"/v1/channels/{channel}").json()
         agents = found.get("receivers", []) if receiver else [found.get("source")]
         return agents and agents[0] and agents[0]["run"]
 
-    choice = {"stills": mode, "capabilities": (STILLS,)} if mode else {}
     with WireAgent(server) as agent:
-        agent.join(channel, receiver, run=run, **choice)
+        agent.join(channel, receiver, run=run, stills=mode)
         wait_until(lambda: recorded_run() == run)
         yield agent
 
@@ -96,10 +95,8 @@ def test_the_latest_picture_is_served_until_it_expires_or_is_deleted(shared_serv
     [
         ("keep", "calibration", [None], True, "its agent runs with --stills calibration"),
         ("keep", "off", [None], False, "its agent runs with --stills off"),
-        ("keep", None, [None], False, "is of a release without stills"),
         ("calibration", "keep", [], True, "its source runs with --stills calibration"),
         ("off", "keep", [], False, "its source runs with --stills off"),
-        (None, "keep", [], False, "is of a release without stills"),
     ],
 )
 def test_the_stricter_mode_holds_even_if_an_agent_sends_stills_regardless(
@@ -133,7 +130,7 @@ def test_a_source_that_comes_back_stricter_removes_what_was_kept(shared_server, 
 @pytest.mark.parametrize("receiver", [None, "box"])
 def test_what_is_not_a_plain_jpeg_is_refused(shared_server, channel, store, receiver):
     with joined(shared_server, channel) as source, WireAgent(shared_server) as other:
-        other.join(channel, "box", stills="keep", capabilities=(STILLS,))
+        other.join(channel, "box", stills="keep")
         agent = other if receiver else source
         agent.batch(stills=(Still(FIRST + b"<html>"),))
         assert "not a whole JPEG" in agent.expect(Refusal).reason
