@@ -1,9 +1,10 @@
-"""The public types of `compare`: its result with the parts of that, and its two dict arguments.
+"""The public types of `compare`: its result and its progress, and its two dict arguments.
 
 Results are for reading and for annotations. Do not construct them, since they may gain fields.
 """
 
 import json
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgspec
@@ -123,3 +124,18 @@ class Comparison(Struct, frozen=True, kw_only=True):
         document: dict[str, Any] = json.loads(json.dumps(msgspec.to_builtins(self)))
         del document["input_warnings"]
         return document
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """How far a comparison has got."""
+
+    stage: str
+    """First "aligning", while the start is searched for the delay, and then "scoring".
+
+    Be ready for other stages too.
+    """
+    frames: int
+    """Frames of the processed video that this stage has read. Each stage starts from 0."""
+    total: int | None
+    """An estimate of the processed video's frames, or None if its length is not known."""

@@ -9,8 +9,8 @@ Both take a path or URL, and `InputOptions`. The video passes through these stag
    codec or the time base changes, the stream is divided into `parts`, which FFmpeg opens in turn.
 3. `decoding` turns packets into planar Y'CbCr frames. It uses `timing` to find the frame rate and
    to give each frame a time that always rises.
-4. For a `Player`, `file_playback` or `live` decides when each frame is due. `live` also reads on
-   a thread of its own, reconnects, and detects stalls and a lost signal.
+4. For a `Player`, `player` or `live` decides when each frame is due. `live` also reads on a
+   thread of its own, reconnects, and detects stalls and a lost signal.
 
 `sound` measures one audio track beside these, and gives each frame the sound that goes with it.
 Every stage reports its counts and warnings to the input's `diagnostics`.

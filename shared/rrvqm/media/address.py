@@ -9,8 +9,7 @@ from urllib.parse import unquote
 
 from rrvqm.errors import InputError
 from rrvqm.media import sequence
-from rrvqm.media.external.program import find_ffmpeg
-from rrvqm.media.external.urls import problem_with
+from rrvqm.media.external.protocols import find_ffmpeg, problem_with
 
 _DATAGRAM_SCHEMES = ("udp", "rtp")
 WEB_SCHEMES = ("http", "https")

@@ -1,18 +1,3 @@
-"""Recognising the manifest of an adaptive stream by its first bytes."""
-
-import codecs
-import re
-
-_MPD = re.compile(rb"(?:\xef\xbb\xbf|\s|<\?.*?\?>|<!--.*?-->)*+<(\w+:|!DOCTYPE )?MPD\s", re.DOTALL)
-"""The root element, after any byte order mark, XML declaration and comments."""
-
-
-def is_manifest(head: bytes) -> bool:
-    """True for an HLS playlist or a DASH manifest."""
-    return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"#EXTM3U") or is_dash_manifest(
-        head
-    )
-
-
-def is_dash_manifest(head: bytes) -> bool:
-    return _MPD.match(head) is not None
+# MOVED TO rrvqm.media.hls.playlist
+from rrvqm.media.hls.playlist import is_manifest  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
+from rrvqm.media.hls.playlist import is_dash_manifest  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

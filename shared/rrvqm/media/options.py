@@ -10,7 +10,7 @@ import av
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_FPS, MAX_SIDE
 from rrvqm.media.rendition_names import parse_name
-from rrvqm.media.sound.choice import OFF, parse_choice
+from rrvqm.media.sound.track import OFF, parse_choice
 
 # These are layouts of headerless video that FFmpeg counts as codecs, not as pixel formats.
 PACKED_CODECS = ("v210",)

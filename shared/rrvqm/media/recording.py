@@ -9,16 +9,14 @@ from typing import Self
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import Kind, locate
-from rrvqm.media.decoding.finite import decode_to_end
-from rrvqm.media.decoding.pipeline import FramePipeline
+from rrvqm.media.decoding.pipeline import FramePipeline, decode_to_end
 from rrvqm.media.demux.input import Input
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import Demuxed, Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import live_stream_error
 from rrvqm.media.options import InputOptions
-from rrvqm.media.sound.choice import OFF
-from rrvqm.media.sound.track import SoundPacket
+from rrvqm.media.sound.track import OFF, SoundPacket
 from rrvqm.media.timing.timeline import Timeline
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import InputStats

@@ -4,11 +4,12 @@ Blocks are held in flat arrays, in reading order.
 """
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrvqm.geometry import Region
+from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.features import padded
 from rrvqm.model.grid import BLOCK, blocks_touching, scored_region, valid_blocks
 from rrvqm.model.kernels.memory import Bytes, Floats, aligned_zeros
@@ -60,3 +61,26 @@ def _mask_blocks(
     for rectangle in ignored:
         as_grid[blocks_touching(region, rectangle)] = 0
     return ValidBlocks(int(np.count_nonzero(as_grid)), mask, cells.ravel())
+
+
+def ignore_problem(
+    video: VideoFormat, valid: Region | None, ignored: Sequence[Region]
+) -> str | None:
+    """Why the rectangles cannot be what was meant for a source scored as `video`, or None."""
+    frame = Region(0, 0, video.height, video.width)
+    for region in ignored:
+        inside = region & frame
+        if min(inside.height, inside.width) <= 0:
+            sides = f"{region.top},{region.left},{region.bottom},{region.right}"
+            return (
+                f"ignore={sides} lies outside the source's frame, which is scored at "
+                f"{video.width}x{video.height}; it takes TOP,LEFT,BOTTOM,RIGHT"
+            )
+    return nothing_left(video, valid, ignored)
+
+
+def nothing_left(video: VideoFormat, valid: Region | None, ignored: Sequence[Region]) -> str | None:
+    """A message if there are rectangles, and no block of the valid region lies clear of them."""
+    if ignored and scored_blocks(video.width, video.height, valid, tuple(ignored)) is None:
+        return "the ignore rectangles leave nothing to score; make them smaller"
+    return None

@@ -7,9 +7,8 @@ used here instead.
 |---|---|
 | `meter` | Takes aligned pictures, and gives a report. Start here |
 | `analysis` | Runs the stages below on each pair of frames |
-| `temporal`, `bank` | Split video into 2 temporal by 17 spatial channels |
-| `vision` | Each channel's threshold of visibility, and masking |
-| `segmentation` | Labels the original's uniform areas, contours and textures |
-| `pooling` | Sums the channels' errors over blocks, and over each kind of area |
+| `vision` | The 2 temporal channels, each channel's threshold of visibility, and masking |
+| `bank` | The 17 spatial channels |
+| `pooling` | Sums the channels' errors over blocks, and over uniform areas, contours and textures |
 | `report` | The results, and their scales |
 """

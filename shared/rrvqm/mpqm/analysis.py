@@ -13,9 +13,8 @@ from rrvqm.errors import InputError
 from rrvqm.geometry import Region
 from rrvqm.mpqm import pooling, vision
 from rrvqm.mpqm.bank import FilterBank
-from rrvqm.mpqm.segmentation import AREAS, CELL, segment
-from rrvqm.mpqm.temporal import TemporalFilter
-from rrvqm.mpqm.vision import Array
+from rrvqm.mpqm.pooling import AREAS, CELL, segment
+from rrvqm.mpqm.vision import Array, TemporalFilter
 
 _NO_AREA = len(AREAS)
 """The label of an ignored cell."""

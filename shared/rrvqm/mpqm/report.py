@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from rrvqm.geometry import Region
 from rrvqm.mpqm.analysis import Interval
-from rrvqm.mpqm.segmentation import AREAS
+from rrvqm.mpqm.pooling import AREAS
 
 _QUALITY_SCALE = 0.623
 """The constant N of the paper's equation 2."""

@@ -8,20 +8,24 @@ from typing import get_args
 from msgspec import structs
 
 from rrvqm import arguments
-from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration
+from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration, Progress
 from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED
 from rrvqm.errors import AlignmentError
 from rrvqm.media import Extent, InputOptions
-from rrvqm.model.scored_size import checked_max_height
+from rrvqm.model.grid import checked_max_height
 from rrvqm.model.spec import FeatureSpec, Profile
+from rrvqm.offline.loopback import RUN
 from rrvqm.offline.measuring import Measurements, measure
-from rrvqm.offline.moments import jpeg_of
 from rrvqm.offline.opening import CalibrationMode, Input, checked_input_options, open_pairing
 from rrvqm.offline.pairing import Pairing
-from rrvqm.offline.passes import RUN
-from rrvqm.offline.progress import Progress
-from rrvqm.offline.review import Review, ReviewRequest
-from rrvqm.offline.seconds import by_second, unmeasured_seconds, worst_second
+from rrvqm.offline.review import (
+    Review,
+    ReviewRequest,
+    by_second,
+    jpeg_of,
+    unmeasured_seconds,
+    worst_second,
+)
 from rrvqm.offline.unscored import find_unscored
 from rrvqm.results import Calibration, Event
 from rrvqm.scoring.window import score_of, slice_seconds

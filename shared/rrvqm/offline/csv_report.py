@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 
 from rrvqm.model.pooling import WEIGHTS
-from rrvqm.offline.seconds import Second
+from rrvqm.offline.review import Second
 from rrvqm.spreadsheet import as_text, file_bytes
 
 _COLUMNS = (

@@ -1,28 +1,46 @@
-"""Frames from the caller's own decoder, as an input of `compare`."""
+"""Frames from the caller's own decoder, as an input of `compare`.
 
+The kernels do not check bounds, so a plane of the wrong shape or type must never reach them.
+"""
+
+import math
+import pickle
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
-from typing import Self
+from numbers import Real
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from rrvqm import arguments
 from rrvqm.errors import InputError, SettingError
+from rrvqm.geometry import MAX_SIDE
 from rrvqm.media import Extent
-from rrvqm.media.resizing import Resizer
-from rrvqm.offline.frame_spool import FrameSpool
-from rrvqm.offline.frame_times import FrameTimes
-from rrvqm.offline.planes import Planes, own_copy
-from rrvqm.picture import Frame, Picture
+from rrvqm.media.decoding.pixels import Resizer
+from rrvqm.media.timing.rates import ROUNDING_S
+from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import InputStats
 
+_T = TypeVar("_T")
+Planes = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Y, Cb and Cr, with 8-bit samples on the studio scale."""
 Item = Picture | Planes | tuple[Picture | Planes, float | Fraction]
 _TimedPicture = tuple[Picture, float]
 
 _COUNT_REST_S = 5.0
 """How long the frames that were not needed are counted for, since a generator may never end."""
+
+_DEPTHS = range(8, 17)
+_CHROMA_STEPS = 1, 2, 4
+
+_MEMORY_BYTES = 64 << 20
+"""Frames that will be read again go to disk beyond this, which is about 1 s of 1080p."""
 
 
 class DecodedVideo:
@@ -143,3 +161,119 @@ def _timed_pictures(items: Iterator[Item], fps: Fraction, name: str) -> Iterator
         except InputError as error:
             raise InputError(f"{name}: frame {number}: {error}") from None
         yield timed
+
+
+def own_copy(given: object) -> Picture:
+    """Copies a `Picture` or three planes, so that the decoder may reuse its buffers.
+
+    Raises `InputError` if they are not a picture that can be scored.
+    """
+    if isinstance(given, Picture):
+        planes, depth, full_range = [given.y, given.cb, given.cr], given.depth, given.full_range
+    elif isinstance(given, tuple | list) and len(given) == 3:
+        planes, depth, full_range = list(given), 8, False
+    else:
+        raise InputError(
+            f"it must be a Picture or a tuple of Y, Cb and Cr planes, not {type(given).__name__}"
+        )
+    if depth not in _DEPTHS:
+        raise InputError(f"its depth must be from {_DEPTHS[0]} to {_DEPTHS[-1]}, not {depth!r}")
+    try:
+        y, cb, cr = (np.asarray(plane).copy() for plane in planes)
+    except ValueError:
+        raise InputError("its planes must be arrays whose rows all have one length") from None
+    picture = Picture(y, cb, cr, int(depth), bool(full_range))
+    _check_shapes(picture)
+    _check_samples(picture)
+    return picture
+
+
+def _check_shapes(picture: Picture) -> None:
+    y, cb, cr = picture.y.shape, picture.cb.shape, picture.cr.shape
+    if any(len(shape) != 2 for shape in (y, cb, cr)):
+        raise InputError(f"its planes must be (rows, columns), not {y}, {cb} and {cr}")
+    if not all(1 <= side <= MAX_SIDE for side in y):
+        raise InputError(f"it must have from 1 to {MAX_SIDE} rows and columns, not {y}")
+    allowed = ([-(-side // step) for step in _CHROMA_STEPS] for side in y)
+    if cb != cr or any(side not in sides for side, sides in zip(cb, allowed, strict=True)):
+        raise InputError(
+            f"Cb and Cr must both be Y's {y} divided by 1, 2 or 4 and rounded up, not {cb} and {cr}"
+        )
+
+
+def _check_samples(picture: Picture) -> None:
+    depth = picture.depth
+    kind = np.dtype(np.uint8 if depth == 8 else np.uint16)
+    for plane in picture.y, picture.cb, picture.cr:
+        if plane.dtype != kind:
+            advice = "; for deeper video give a Picture with its depth" if depth == 8 else ""
+            raise InputError(f"{depth}-bit planes must be {kind}, not {plane.dtype}{advice}")
+        if depth > 8 and (largest := int(plane.max())) >> depth:
+            raise InputError(f"it has a sample of {largest}, which does not fit {depth} bits")
+
+
+class FrameTimes:
+    """Turns timestamps into times that start at 0, and checks that they rise."""
+
+    def __init__(self, fps: Fraction) -> None:
+        self._fps = fps
+        self._origin_s: float | None = None
+        self._latest_s: float | None = None
+
+    def place(self, stamp: object) -> float:
+        """A frame without a timestamp comes one period after the last. Raises `InputError`."""
+        time_s = 0.0 if self._latest_s is None else self._latest_s + 1 / self._fps
+        if stamp is not None:
+            if not isinstance(stamp, Real) or not math.isfinite(stamp):
+                raise InputError(f"its timestamp must be a number of seconds, not {stamp!r}")
+            if self._origin_s is None:
+                self._origin_s = float(stamp) - time_s
+            time_s = float(stamp) - self._origin_s
+        if self._latest_s is not None:
+            _check_step(time_s - self._latest_s)
+        on_grid_s = float(round(time_s * self._fps) / self._fps)
+        is_on_grid = abs(on_grid_s - time_s) <= ROUNDING_S
+        self._latest_s = on_grid_s if is_on_grid else time_s
+        return self._latest_s
+
+
+def _check_step(step_s: float) -> None:
+    if step_s <= ROUNDING_S:
+        raise InputError("its timestamp does not rise; give the frames in the order they are shown")
+    if step_s > MAX_HELD_S:
+        raise InputError(
+            f"it comes {step_s:g} s after the frame before; give timestamps in seconds, and repeat "
+            f"a picture that is held for more than {MAX_HELD_S:g} s"
+        )
+
+
+class FrameSpool(Generic[_T]):
+    """Keeps the first items of an iterator. `name` is the video's, for messages."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._kept = name, 0
+        self._file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES, prefix="rrvqm-")  # noqa: SIM115
+
+    def replay(self, rest: Iterator[_T], keep: bool) -> Iterator[_T]:
+        """Yields what was kept and then the `rest`, which is kept too if `keep` is set."""
+        self._file.seek(0)
+        for _ in range(self._kept):
+            yield pickle.load(self._file)
+        for item in rest:
+            if keep:
+                self._keep(item)
+            yield item
+
+    def close(self) -> None:
+        with suppress(OSError):  # A full disk has been reported already.
+            self._file.close()
+
+    def _keep(self, item: _T) -> None:
+        try:
+            pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"{self._name}: cannot keep its start in {tempfile.gettempdir()}: {error.strerror}"
+            ) from None
+        self._kept += 1

@@ -4,29 +4,34 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from msgspec.structs import replace
 
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
+from rrvqm.defaults import DEFAULT_MAX_DELAY_S
 from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.extraction.destination_tap import DestinationTap
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.extraction.source_tap import SourceTap
 from rrvqm.extraction.tap import BATCH_S
+from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.passes import MAX_DELAY_S, RUN, Feeds
 from rrvqm.picture import Frame
-from rrvqm.results import Event
+from rrvqm.results import Audio, Calibration, Event
 from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
 from rrvqm.scoring.stored import SessionState
 from rrvqm.wire.codec import encode
-from rrvqm.wire.messages import AUDIO, CAPABILITIES, Batch, Guidance, Pins, Slice
+from rrvqm.wire.messages import AUDIO, CAPABILITIES, Batch, Guidance, InputStats, Pins, Slice
 from rrvqm.wire.stills import StillRequest, StillsMode
 
-__all__ = ["MAX_DELAY_S", "READ_AHEAD_S", "RUN", "SEARCH_REACH_S", "Feeds", "Loopback", "Traffic"]
+_T = TypeVar("_T")
 
+RUN = "compare"
+MAX_DELAY_S = DEFAULT_MAX_DELAY_S
+"""The two recordings may be this far apart either way, which is the live default."""
 SEARCH_REACH_S = MAX_DELAY_S + 1
 """The search goes a second further, so that a match at the very limit has frames to spare."""
 READ_AHEAD_S = 1.2
@@ -39,6 +44,27 @@ _ROUNDING_S = 1e-3
 """A batch this near its length is full, since frame periods do not add up exactly."""
 _HOLD_S = 1.6
 """Frames are held for longer than live. Nobody waits for the score, and fewer slices are lost."""
+
+
+@dataclass(frozen=True, slots=True)
+class Feeds:
+    reference: Iterator[Frame]
+    processed: Iterator[Frame]
+    stats: Callable[[], InputStats]
+    """Of the processed video, as far as it has been read."""
+
+
+@dataclass(frozen=True, slots=True)
+class PairedSlice(Generic[_T]):
+    reference: Callable[[], _T]
+    """Waits for what was kept of the reference's slice, and returns it."""
+    processed: SliceFrames
+    time_s: float
+    """The timestamp of its last frame, in the processed video."""
+    valid: Region | None
+    """None if the whole grid counts."""
+    calibration: Calibration
+    audio: Audio | None
 
 
 @dataclass

@@ -16,9 +16,9 @@ from rrvqm.geometry import Region
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import slice_vqm
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.moments import Moment, WorstMoments, middle_jpeg
+from rrvqm.offline.loopback import RUN, PairedSlice
 from rrvqm.offline.pairing import Pairing, including_misaligned
-from rrvqm.offline.passes import RUN, PairedSlice
+from rrvqm.offline.review import Moment, WorstMoments, middle_jpeg
 from rrvqm.offline.unscored import Stretch, add_scored
 from rrvqm.results import Audio, Calibration, Score
 from rrvqm.scoring.loss import LossTracker

@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 
+from rrvqm.comparison import Progress
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.media import InputOptions
 from rrvqm.mpqm.meter import Meter
@@ -14,7 +15,6 @@ from rrvqm.mpqm.report import Report
 from rrvqm.mpqm.vision import check_distance
 from rrvqm.offline.opening import CalibrationMode, Input, open_pairing
 from rrvqm.offline.pairing import Pairing, including_misaligned
-from rrvqm.offline.progress import Progress
 from rrvqm.picture import Picture
 from rrvqm.results import Calibration
 from rrvqm.wire.messages import Pins

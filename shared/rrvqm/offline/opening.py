@@ -9,14 +9,13 @@ from typing import Annotated, Literal, get_args
 from msgspec import Meta, Struct
 
 from rrvqm import arguments
+from rrvqm.comparison import Progress
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_SIDE
 from rrvqm.media import InputOptions, Recording
 from rrvqm.media.options import InputOptionError
 from rrvqm.offline.decoded_video import DecodedVideo, DecodedVideoReader
-from rrvqm.offline.pairing import Pairing
-from rrvqm.offline.progress import Progress
-from rrvqm.offline.video import Video
+from rrvqm.offline.pairing import Pairing, Video
 from rrvqm.wire.messages import Pins
 
 Input = str | os.PathLike[str] | DecodedVideo

@@ -9,7 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import TYPE_CHECKING, Protocol, Self, TypeVar
 
 from msgspec import structs
 
@@ -20,23 +20,21 @@ from rrvqm.extraction.slicer import SliceFrames, Slicer
 from rrvqm.extraction.tap import format_of, picture_for, too_short
 from rrvqm.geometry import VideoFormat
 from rrvqm.media import Extent
-from rrvqm.model.grid import default_valid_region, scored_region, slice_frames
-from rrvqm.model.ignoring import ignore_problem
-from rrvqm.model.scored_size import scored_format
+from rrvqm.model.blocks import ignore_problem
+from rrvqm.model.grid import (
+    default_valid_region,
+    scored_format,
+    scored_region,
+    slice_frames,
+)
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.overall_sound import OverallSound
-from rrvqm.offline.passes import MAX_DELAY_S, Feeds, PairedSlice
-from rrvqm.offline.unaligned_sound import UnalignedSound
-from rrvqm.offline.video import Video
+from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, PairedSlice
+from rrvqm.offline.sound import OverallSound, UnalignedSound
 from rrvqm.offline.workers import Workers
 from rrvqm.picture import Frame
 from rrvqm.results import Calibration, Event
 from rrvqm.scoring.loss import LossTracker
-from rrvqm.wire.messages import FrameMapping, Pins
-
-if TYPE_CHECKING:
-    from rrvqm.offline.loopback import Traffic
-    from rrvqm.offline.survey import Survey
+from rrvqm.wire.messages import FrameMapping, InputStats, Pins
 
 log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -44,6 +42,36 @@ _MAX_SKEW_FRAMES = 0.9
 """Without calibration, timestamps this far apart earn a warning, since a frame must be missing."""
 _GAIN_STEPS = 10
 """Gains that round to the same tenth count as one calibration, since the gain drifts a little."""
+
+
+class Video(Protocol):
+    """A `Recording`, or a `DecodedVideoReader`."""
+
+    name: str
+    """For messages."""
+    frame_count: int | None
+    """An estimate, for showing progress."""
+
+    @property
+    def rate_assumed(self) -> bool:
+        """True if the frame rate is a guess, so that the other video's should be used."""
+
+    def frames(self, again: bool = False, sound: bool = True) -> Iterator[Frame]:
+        """Starts at the first frame. `again` says that another pass will follow this one.
+
+        Without `sound`, the frames need not carry any.
+        """
+
+    def stats(self) -> InputStats:
+        """The counts of the latest pass, and any warnings."""
+
+    def extent(self) -> Extent:
+        """Ends the latest pass, and returns the length of the whole video."""
+
+
+if TYPE_CHECKING:
+    from rrvqm.offline.loopback import Traffic
+    from rrvqm.offline.survey import Survey
 
 
 class Pairing:

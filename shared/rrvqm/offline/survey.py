@@ -17,8 +17,7 @@ from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, slot_of
 from rrvqm.extraction.scan import Scan, scan_of
 from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.offline.loopback import READ_AHEAD_S, SEARCH_REACH_S, Loopback
-from rrvqm.offline.passes import MAX_DELAY_S, Feeds
+from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, SEARCH_REACH_S, Feeds, Loopback
 from rrvqm.picture import Frame
 from rrvqm.wire.messages import FrameMapping, Pins
 

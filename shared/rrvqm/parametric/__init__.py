@@ -11,5 +11,4 @@ SAD: the sum of absolute differences, per pixel, that is left after block matchi
 | `expected` | The VQM that a live receiver's bit rate would explain |
 | `motion` | Measures the SAD |
 | `fit`, `points` | Fit the curve to a user's own encodes, read from a CSV file |
-| `query` | Checks the arguments that the command and the REST API share |
 """

@@ -6,14 +6,17 @@ to an edge are left out, since their match may have left the picture. Frames are
 own size and rate; the paper's were 720x576.
 """
 
+from collections import deque
 from collections.abc import Iterable
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rrvqm.errors import InputError
+from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.jit import kernel
 from rrvqm.picture import Picture
 
@@ -34,6 +37,9 @@ _BLOCKS_AT_ONCE = 256
 _R2_STEPS = np.array([[0.7548776662466927], [0.5698402909980532]])
 """The steps of the R2 low-discrepancy sequence. Any run of consecutive multiples of them, modulo 1,
 covers the unit square evenly."""
+
+_WINDOW_SLICES = 40
+"""The mean covers this many slices, about 8 s, as does the live bit rate that it is used with."""
 
 
 def frame_sad(previous: Picture, current: Picture) -> float:
@@ -142,3 +148,22 @@ def _add_row(sums: NDArray[np.uint16], row: NDArray[np.int16], window: NDArray[n
             difference = np.int16(window[offset + column] - row[column])
             total = np.uint16(total + max(difference, np.int16(-difference)))
         sums[offset] = total
+
+
+class LiveMotion:
+    def __init__(self) -> None:
+        self._sads: deque[float] = deque(maxlen=_WINDOW_SLICES)
+
+    @property
+    def sad(self) -> float | None:
+        """The mean SAD per pixel of the recent slices, or None if none could be measured."""
+        return fmean(self._sads) if self._sads else None
+
+    def add(self, frames: SliceFrames) -> None:
+        # Each slice uses another pair. With a fixed pair, video in which every frame is shown
+        # twice could read as still, or as twice as fast.
+        place = frames.index % len(frames.pictures)
+        before, after = (frames.previous, *frames.pictures)[place : place + 2]
+        assert after is not None
+        if before is not None and can_match(before, after):
+            self._sads.append(sampled_sad(before, after, frames.index))

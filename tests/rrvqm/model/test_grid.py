@@ -3,8 +3,14 @@ from fractions import Fraction
 import pytest
 
 from rrvqm.errors import InputError
-from rrvqm.geometry import Region
-from rrvqm.model.grid import default_valid_region, scored_region, slice_frames, valid_blocks
+from rrvqm.geometry import Region, VideoFormat
+from rrvqm.model.grid import (
+    default_valid_region,
+    scored_format,
+    scored_region,
+    slice_frames,
+    valid_blocks,
+)
 
 
 @pytest.mark.parametrize(
@@ -47,3 +53,46 @@ def test_a_block_counts_only_if_its_filter_stays_inside():
     assert valid_blocks(scored, Region(1, 1, 141, 173)) == Region(0, 0, 16, 20)
     assert valid_blocks(scored, Region(2, 2, 140, 172)) == Region(1, 1, 15, 19)
     assert valid_blocks(scored, Region(2, 0, 28, 176)) is None
+
+
+RATE = 25, 1
+
+
+@pytest.mark.parametrize(
+    ("size", "interlaced", "max_height", "scored"),
+    [
+        ((3840, 2160), False, 1080, (1920, 1080)),
+        ((4096, 1716), False, 1080, (2578, 1080)),
+        ((2160, 3840), False, 1081, (608, 1080)),
+        ((1920, 1080), True, 486, (860, 484)),
+        ((3840, 2160), False, 2160, (3840, 2160)),
+        ((853, 481), False, 481, (853, 481)),
+    ],
+)
+def test_only_a_taller_source_is_scaled_and_it_keeps_its_shape(
+    size, interlaced, max_height, scored
+):
+    video = VideoFormat(*size, RATE, interlaced)
+
+    assert scored_format(video, max_height) == VideoFormat(*scored, RATE, interlaced)
+
+
+@pytest.mark.parametrize(
+    ("size", "interlaced", "scored"),
+    [
+        ((3840, 2160), False, (1920, 1080)),
+        ((3840, 2160), True, (1920, 1080)),
+        ((7680, 4320), False, (1920, 1080)),
+        ((2560, 1440), False, (1920, 1080)),
+        ((4096, 2160), False, (2048, 1080)),
+        ((2160, 3840), False, (1080, 1920)),
+        ((1170, 2532), False, (1080, 2336)),
+        ((1920, 1088), True, (1920, 1088)),
+        ((1080, 1920), False, (1080, 1920)),
+        ((720, 576), True, (720, 576)),
+    ],
+)
+def test_by_default_only_what_is_larger_than_hd_is_scaled_to_hd(size, interlaced, scored):
+    video = VideoFormat(*size, RATE, interlaced)
+
+    assert scored_format(video, None) == VideoFormat(*scored, RATE, interlaced)

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from rrvqm import DecodedVideo, InputError, Picture, SettingError, compare
-from rrvqm.offline import decoded_video, frame_spool
+from rrvqm.offline import decoded_video
+from rrvqm.offline import decoded_video as frame_spool
 from tests.support.video import pictures, read_frames, write_clip
 
 

@@ -12,12 +12,14 @@ from urllib.parse import urldefrag
 
 from rrvqm.errors import InputError
 from rrvqm.media.dash import manifest
-from rrvqm.media.dash.manifest import Manifest, Period, Representation
-from rrvqm.media.dash.segments import (
+from rrvqm.media.dash.manifest import (
     EARLY_SEGMENTS,
     MAX_SEGMENTS,
     Entry,
+    Manifest,
+    Period,
     Read,
+    Representation,
     entries_of,
     header_of,
     offset_s,

@@ -1,15 +1,15 @@
 """Decoding packets as a player does: starting at a key frame, and continuing through damage."""
 
+import gc
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import av
 from av.codec.context import Flags
+from av.filter import Graph
 
 from rrvqm.errors import InputError
 from rrvqm.geometry import MAX_SIDE
-from rrvqm.media.decoding.decoded_frame import DecodedFrame
-from rrvqm.media.decoding.fields import FieldWeaver
-from rrvqm.media.decoding.filters import FrameFilter
 from rrvqm.media.demux.track import Packet, Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
@@ -26,6 +26,35 @@ _FIELDS_PER_FRAME = 2, 6
 """The fewest and the most fields that a frame lasts: pulldown flags can show it three times."""
 _MAX_REORDER_PACKETS = 32
 """The most packets, counting fields, that a decoder takes before it gives the first one's frame."""
+
+_MIN_FIELD_RATE_HZ = 47
+"""A lower rate in the header counts frames. Television has 50 or 60 fields a second, and segmented
+film has 48.
+"""
+_MAX_PAIR_DISTANCE_FIELDS = 2.0
+"""Fields of opposite parity are one field period apart if they are a pair, and otherwise three or
+more.
+"""
+_MAX_LEADING_FIELDS = 16
+"""This many fields may be shown before the key picture that they follow in the stream. After that,
+the stream is taken to have no key pictures."""
+_MIN_FIELD_ASPECT = 2
+"""A field has half a frame's rows, so it is at least this many times as wide as it is high."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DecodedFrame:
+    frame: av.VideoFrame
+    track: Track
+    pts_s: float | None
+    dts_s: float | None
+    declared: Fraction | None
+    """The frame rate in the codec's own header."""
+    interlaced: bool
+    is_key: bool
+    coded_bytes: int
+    arrived_s: float
+    """When the packet that completed this frame arrived."""
 
 
 class Decoder:
@@ -167,3 +196,125 @@ class Decoder:
 def _check_size(width: int, height: int, name: str) -> None:
     if max(width, height) > MAX_SIDE:
         raise InputError(f"{name}: {width}x{height} is over the limit of {MAX_SIDE} pixels a side")
+
+
+class FrameFilter:
+    """One FFmpeg filter, which is rebuilt whenever the frames' size or pixel format changes."""
+
+    def __init__(self, name: str, arguments: str | None = None) -> None:
+        self._filter = name, arguments
+        self._graph: tuple[tuple[int, int, str], Graph] | None = None
+
+    def __del__(self) -> None:
+        self._free()
+
+    def apply(self, *frames: av.VideoFrame) -> av.VideoFrame | None:
+        """Filters frames of one layout. Returns the output frame, or None if there is none."""
+        layout = layout_of(frames[0])
+        if self._graph is None or self._graph[0] != layout:
+            self._free()
+            self._graph = layout, self._build(frames[0])
+        graph = self._graph[1]
+        for frame in frames:
+            graph.vpush(frame)
+        try:
+            return graph.vpull()
+        except av.error.BlockingIOError:
+            return None
+
+    def _free(self) -> None:
+        """Frees the graph now, with its pool of frames, which can be hundreds of megabytes.
+
+        PyAV's graph and its filters refer to each other, and it has no way to close one. The cycle
+        would last until the next collection, and a steady agent makes too little garbage for one.
+        """
+        if self._graph is not None:
+            for part in gc.get_referents(self._graph[1]):
+                if isinstance(part, dict | list):
+                    part.clear()
+            self._graph = None
+
+    def _build(self, frame: av.VideoFrame) -> Graph:
+        graph = Graph()
+        graph.threads = 1
+        source = graph.add_buffer(
+            width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1)
+        )
+        graph.link_nodes(source, graph.add(*self._filter), graph.add("buffersink")).configure()
+        return graph
+
+
+def layout_of(frame: av.VideoFrame) -> tuple[int, int, str]:
+    return frame.width, frame.height, frame.format.name
+
+
+class FieldWeaver:
+    """Weaves pairs of fields into frames, and passes whole frames through.
+
+    The first key picture sets the field order, since the fields that are shown before it may begin
+    in the middle of a frame. A field whose partner was lost is dropped, so that the loss shows as a
+    missing frame.
+    """
+
+    def __init__(self) -> None:
+        self._top_only = FrameFilter("select", "eq(interlace_type,TOPFIRST)")
+        self._weave: tuple[bool, FrameFilter] | None = None
+        """Whether the top field comes first, and the filter for that order."""
+        self._first: DecodedFrame | None = None
+        self._awaits_key = True
+        """The order is set again by the next key picture, as it may differ after whole frames."""
+        self._leading_fields = 0
+
+    def add(self, item: DecodedFrame) -> list[DecodedFrame]:
+        """Takes a picture, and returns the frame that it completes, if it completes one."""
+        if not _is_field(item):
+            self._first, self._awaits_key = None, True
+            return [item]
+        # PyAV does not show a frame's field order, but FFmpeg's filters can test it.
+        is_top = self._top_only.apply(item.frame) is not None
+        has_waited = self._weave is None and self._leading_fields >= _MAX_LEADING_FIELDS
+        if (item.is_key and self._awaits_key) or has_waited:
+            self._weave = is_top, FrameFilter("weave", "top" if is_top else "bottom")
+            self._awaits_key = False
+        if self._weave is None:
+            self._leading_fields += 1
+            return []
+        top_first, weave = self._weave
+        first, self._first = self._first, item if is_top == top_first else None
+        if self._first is not None or first is None or not _are_neighbours(first, item):
+            return []
+        woven = weave.apply(first.frame, item.frame)
+        if woven is None:
+            return []
+        counts_fields = first.declared is not None and first.declared >= _MIN_FIELD_RATE_HZ
+        return [
+            replace(
+                first,
+                frame=woven,
+                declared=first.declared / 2 if first.declared and counts_fields else first.declared,
+                coded_bytes=first.coded_bytes + item.coded_bytes,
+                arrived_s=item.arrived_s,
+            )
+        ]
+
+
+def _is_field(item: DecodedFrame) -> bool:
+    """True if the picture is a single field.
+
+    FFmpeg flags an HEVC picture as interlaced only if its picture timing SEI calls it a field.
+    """
+    frame = item.frame
+    if not frame.interlaced_frame or item.track.codec.name != "hevc":
+        return False
+    # An encoder that is set to "interlaced" but is given whole frames also flags them as fields.
+    is_slow = item.declared is not None and item.declared < _MIN_FIELD_RATE_HZ
+    return not (is_slow and _MIN_FIELD_ASPECT * frame.height > frame.width)
+
+
+def _are_neighbours(first: DecodedFrame, second: DecodedFrame) -> bool:
+    if layout_of(first.frame) != layout_of(second.frame):
+        return False
+    if first.pts_s is None or second.pts_s is None or first.declared is None:
+        return True
+    field_rate = first.declared * (1 if first.declared >= _MIN_FIELD_RATE_HZ else 2)
+    return abs(second.pts_s - first.pts_s) < _MAX_PAIR_DISTANCE_FIELDS / field_rate

@@ -1,24 +1,26 @@
 """The steps from a packet to a frame: decoding, placing it in time, and converting its pixels."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
 
 import av
 
 from rrvqm.errors import InputError
-from rrvqm.media.decoding.decoded_frame import DecodedFrame
-from rrvqm.media.decoding.decoder import Decoder
-from rrvqm.media.decoding.filters import FrameFilter, layout_of
+from rrvqm.geometry import MAX_FPS
+from rrvqm.media.address import Address, Kind
+from rrvqm.media.decoding.decoder import DecodedFrame, Decoder, FrameFilter, layout_of
 from rrvqm.media.decoding.pixels import UPRIGHT, Orientation, Pixels, format_warnings
-from rrvqm.media.decoding.stream_timing import Timing, can_find_timing, find_timing
-from rrvqm.media.demux.track import Packet, Track
+from rrvqm.media.demux.input import Input
+from rrvqm.media.demux.track import Demuxed, Packet, Track
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
-from rrvqm.media.sound.choice import OFF
 from rrvqm.media.sound.pipeline import SoundPipeline
-from rrvqm.media.sound.track import SoundPacket
-from rrvqm.media.timing.outliers import OutlierFilter
-from rrvqm.media.timing.timeline import MAX_GAP_S, MAX_HOLD_S, Timeline
+from rrvqm.media.sound.track import OFF, SoundPacket
+from rrvqm.media.timing import rates
+from rrvqm.media.timing.timeline import MAX_GAP_S, MAX_HOLD_S, OutlierFilter, Timeline, on_grid
 from rrvqm.picture import MAX_HELD_S, Frame
 from rrvqm.sound import FrameSound
 
@@ -35,6 +37,23 @@ _MAX_STRETCH = 1e-4
 
 _Stamped = tuple[DecodedFrame, float | None]
 """A frame and its timestamp in seconds, if it has one."""
+
+_ENOUGH_FRAMES = 16
+"""This many frames are held back at the start, to check the header's rate against them."""
+_MAX_HELD_PIXELS = 16 * 1920 * 1088
+"""Fewer frames are held if they are larger than HD, to bound the memory that they take."""
+_MAX_WAIT_S = 0.5
+"""Fewer frames are held if they arrive slowly, so that a live input starts promptly."""
+_MIN_FRAMES = 5
+"""At least this many are held, because measuring a rate takes several intervals."""
+_MAX_HARMLESS_BACKWARD_STEPS = 1
+"""One backward step may be a wrong timestamp or a splice. More suggest that the order is wrong."""
+_SAME_RATE_TOLERANCE = 0.0005
+"""The relative difference within which two headers agree. It tells 29.97 fps from 30."""
+_USER_RATE_TOLERANCE = 1e-4
+"""The relative distance within which `--fps` means a standard rate, as 29.97 means 30000/1001."""
+_WRONG_HEADER_TOLERANCE = 0.01
+"""A header's rate earns a warning only if its relative error is more than rounding explains."""
 
 
 class FramePipeline:
@@ -263,3 +282,135 @@ def _repeats(held: Frame, following: Frame) -> list[Frame]:
         replace(repeat, time_s=held.time_s + n * period_s)
         for n in range(1, round(gap_s / period_s))
     ]
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """A stream's frame rate, and how to read its timestamps."""
+
+    fps: Fraction = rates.ASSUMED_FPS
+    uses_dts: bool = False
+    stretch: float = 1.0
+    """The factor that scales the timestamps to the rate that the user asked for."""
+
+    def stamp(self, item: DecodedFrame) -> float | None:
+        """The frame's timestamp in seconds, or None if it has none."""
+        stamp = item.dts_s if self.uses_dts else item.pts_s
+        return None if stamp is None else stamp * self.stretch
+
+
+def can_find_timing(first_frames: Sequence[DecodedFrame]) -> bool:
+    """True once enough frames have been held back for `find_timing`."""
+    if len(first_frames) < _MIN_FRAMES:
+        return False
+    first, last = first_frames[0], first_frames[-1]
+    return (
+        len(first_frames) >= _ENOUGH_FRAMES
+        or len(first_frames) * last.frame.width * last.frame.height >= _MAX_HELD_PIXELS
+        or last.arrived_s - first.arrived_s >= _MAX_WAIT_S
+    )
+
+
+def find_timing(
+    first_frames: Sequence[DecodedFrame], asked: Fraction | None, diagnostics: Diagnostics
+) -> Timing:
+    """Chooses the timestamps and the frame rate. `asked` is the user's rate, which overrides any
+    other.
+
+    Raises InputError for a rate that is outside the limits.
+    """
+    track, codec_rate = first_frames[0].track, first_frames[0].declared
+    # Remuxing a raw stream with B-frames leaves presentation times in decoding order.
+    is_unordered = _backward_steps([d.pts_s for d in first_frames]) > max(
+        _MAX_HARMLESS_BACKWARD_STEPS, _backward_steps([d.dts_s for d in first_frames])
+    )
+    timing = Timing(uses_dts=track.decode_order or is_unordered)
+    stamps = [timing.stamp(item) for item in first_frames]
+    tick_s = track.tick_s or 0.0
+    declared = [*rates.nominal(track.header_rates, tick_s), *([codec_rate] if codec_rate else [])]
+    if codec_rate:
+        # Rates that agree with the codec's go first: gaps and a short probe skew a container's.
+        declared.sort(key=lambda rate: abs(rate / codec_rate - 1) > _SAME_RATE_TOLERANCE)
+    steps = rates.intervals(stamps)
+    found = rates.choose(steps, declared, tick_s)
+    if asked is not None:
+        fps = rates.snap(asked, tolerance=_USER_RATE_TOLERANCE)
+        if (measured := rates.measure(steps, tick_s)) and measured.allows(fps):
+            found = fps
+        stretch = float(found / fps) if found is not None and on_grid(stamps, found) else 1.0
+        return replace(timing, fps=fps, stretch=stretch)
+    if found is None:
+        diagnostics.rate_assumed = True
+        text = f"has no frame rate, so {rates.ASSUMED_FPS} fps is assumed; set it with --fps"
+        diagnostics.warn("rate", text)
+        return timing
+    if not 1 <= found <= MAX_FPS:
+        raise InputError(
+            f"{diagnostics.name}: its rate of {float(found):.5g} fps is outside 1 to "
+            f"{MAX_FPS}; if that is wrong, give --fps"
+        )
+    header = codec_rate or next(iter(declared), found)
+    is_explained = any(
+        abs(header * ratio / found - 1) <= _WRONG_HEADER_TOLERANCE
+        for ratio in rates.HEADER_RATE_RATIOS
+    )
+    if not is_explained and on_grid(stamps, found):
+        diagnostics.warn(
+            "rate",
+            f"its header says {float(header):.5g} fps but its timestamps say "
+            f"{float(found):.5g}, which is used; --fps overrides both",
+        )
+    return replace(timing, fps=found)
+
+
+def _backward_steps(stamps: Sequence[float | None]) -> int:
+    return sum(b <= a for a, b in pairwise(stamp for stamp in stamps if stamp is not None))
+
+
+def decode_to_end(
+    opened: Input,
+    packets: Iterator[Demuxed],
+    pipeline: FramePipeline,
+    address: Address,
+) -> Iterator[list[Frame]]:
+    """Yields the frames that each packet completes. Raises InputError if there are no frames at
+    all.
+    """
+    first_s, end_s = None, 0.0
+    with closing(pipeline):
+        for frames in _decode_all(packets, pipeline):
+            if frames:
+                first_s = frames[0].time_s if first_s is None else first_s
+                end_s = frames[-1].time_s + 1 / frames[-1].fps
+            yield frames
+    if first_s is None:
+        raise no_frames_error(address, opened.format)
+    opened.check_complete(end_s - first_s)
+
+
+def _decode_all(items: Iterator[Demuxed], pipeline: FramePipeline) -> Iterator[list[Frame]]:
+    """Stays one packet behind, because the last packet may be cut short."""
+    last = None
+    for item in items:
+        if item is None:
+            continue
+        if isinstance(item, SoundPacket):
+            pipeline.feed_sound(item)
+            continue
+        if last is not None:
+            yield pipeline.feed(last)
+        if isinstance(item, Track):
+            last = None
+            yield pipeline.change_track(item)
+        else:
+            last = item
+    yield pipeline.finish(last)
+
+
+def no_frames_error(address: Address, container_format: str) -> InputError:
+    if address.kind is Kind.PIPE and container_format.startswith("mov"):
+        return InputError(f"{address.name}: this MP4 cannot be read from a pipe; give its path")
+    return InputError(
+        f"{address.name}: no frame can be decoded; it is truncated, damaged or encrypted, "
+        "or has no key frame"
+    )

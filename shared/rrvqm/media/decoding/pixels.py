@@ -1,4 +1,4 @@
-"""Converting FFmpeg's frames, in any pixel format, to planar Y'CbCr pictures."""
+"""Converting frames, in any pixel format, to planar Y'CbCr pictures, and resizing pictures."""
 
 import re
 import threading
@@ -173,3 +173,39 @@ def _neutral_chroma(height: int, width: int, depth: int) -> Plane:
     plane: Plane = np.full(shape, 1 << (depth - 1), np.uint8 if depth == 8 else np.uint16)
     plane.flags.writeable = False
     return plane
+
+
+class Resizer:
+    """Bicubic, as for decoded files. It belongs to one thread."""
+
+    def __init__(self, interlaced: bool) -> None:
+        self._fields = 2 if interlaced else 1
+        # Setting a scaler up costs more than running it, so each plane keeps its own.
+        self._scalers = [VideoReformatter() for _ in range(3)]
+
+    def resize(self, picture: Picture, width: int, height: int) -> Picture:
+        """Keeps the depth and the chroma subsampling. Interlaced fields are scaled apart."""
+        down, across = picture.chroma_step
+        chroma_shape = -(-height // down), -(-width // across)
+        planes = []
+        for scaler, plane, shape in zip(
+            self._scalers,
+            (picture.y, picture.cb, picture.cr),
+            ((height, width), chroma_shape, chroma_shape),
+            strict=True,
+        ):
+            resized = np.empty(shape, plane.dtype)
+            fields = min(self._fields, len(plane), len(resized))
+            for field in range(fields):
+                _scale_into(resized[field::fields], plane[field::fields], scaler)
+            # Bicubic overshoots at edges, and deep samples were scaled as 16-bit ones.
+            planes.append(np.minimum(resized, (1 << picture.depth) - 1, out=resized))
+        return Picture(planes[0], planes[1], planes[2], picture.depth, picture.full_range)
+
+
+def _scale_into(target: Plane, samples: Plane, scaler: VideoReformatter) -> None:
+    layout = "gray" if samples.itemsize == 1 else "gray16le"
+    frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(samples), layout)
+    height, width = target.shape
+    scaled = scaler.reformat(frame, width, height, interpolation=BICUBIC, threads=1)
+    target[:] = scaled.to_ndarray()

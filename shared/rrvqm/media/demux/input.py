@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from rrvqm.media.address import Address, Kind
+from rrvqm.media.demux.container import file_duration_s
 from rrvqm.media.demux.continuity import Continuity
-from rrvqm.media.demux.ffmpeg_open import file_duration_s
 from rrvqm.media.demux.opener import Opener
 from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import Demuxed
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.options import InputOptions
-from rrvqm.media.ts.selection import Selection
+from rrvqm.media.ts.programme_filter import Selection
 
 
 class Input:

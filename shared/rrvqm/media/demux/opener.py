@@ -13,22 +13,20 @@ from urllib.parse import urlsplit
 from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Address, Kind
 from rrvqm.media.demux import headerless
-from rrvqm.media.demux.container import Container, SoundSource
+from rrvqm.media.demux.container import ByteReader, Container, OpenRequest, Probe, SoundSource
 from rrvqm.media.demux.continuity import Continuity
-from rrvqm.media.demux.ffmpeg_open import ByteReader, OpenRequest, Probe
 from rrvqm.media.demux.spool import Spool
-from rrvqm.media.demux.video_streams import describe_videos
+from rrvqm.media.demux.track import describe_videos
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import NOTHING_ARRIVING, AmbiguousInputError, live_stream_error
-from rrvqm.media.manifests import is_manifest
+from rrvqm.media.hls.playlist import is_manifest
 from rrvqm.media.network import sockets
 from rrvqm.media.network.backoff import Patience
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import Boundary, PartReader
-from rrvqm.media.sound.choice import AUTO, OFF, SoundChoice
+from rrvqm.media.sound.track import AUTO, OFF, SoundChoice
 from rrvqm.media.ts.packets import HEAD_BYTES, is_transport_stream
-from rrvqm.media.ts.programme_filter import ProgrammeFilter
-from rrvqm.media.ts.selection import SeveralVideosError
+from rrvqm.media.ts.programme_filter import ProgrammeFilter, SeveralVideosError
 from rrvqm.media.ts.sound import SoundDemuxer
 
 if TYPE_CHECKING:

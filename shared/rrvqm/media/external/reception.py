@@ -2,19 +2,21 @@
 
 import os
 import re
+import selectors
+import signal
+import subprocess
 import time
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
 from urllib.parse import unquote_plus
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import Address
-from rrvqm.media.external import urls
-from rrvqm.media.external.child import Child
-from rrvqm.media.external.program import Ffmpeg, find_ffmpeg
+from rrvqm.media.external import protocols
+from rrvqm.media.external.protocols import Ffmpeg, find_ffmpeg
 from rrvqm.media.failures import NOTHING_ARRIVING, STREAM_STOPPED
 
-_FIRST_BYTES_TIMEOUT_S = urls.LISTEN_TIMEOUT_S + 5
+_FIRST_BYTES_TIMEOUT_S = protocols.LISTEN_TIMEOUT_S + 5
 """An `ffmpeg` that has given nothing for this long is restarted. A late caller still has time."""
 _SILENCE_TIMEOUT_S = 5.0
 """So is one whose bytes have stopped for this long. SRT gives a silent peer the same time."""
@@ -40,6 +42,71 @@ _CAUSES = {
 _CLUTTER = re.compile(r"\[\S+ @ \w+\] |^\S+:SRT\.\w+: |\?\S+", re.MULTILINE)
 """A URL's query, and the memory addresses and times that would make each warning a new one."""
 
+_GUARD = '"$@" & exec >/dev/null 2>&1; read -r _; kill $! && sleep 0.1 && kill -KILL $!; wait $!'
+"""The shell runs its arguments, and ends that program when its own standard input closes. The
+kernel closes it however this process ends. SIGTERM comes first so that the program can tell its
+peer, and SIGKILL follows because FFmpeg ignores SIGTERM while it waits for RIST.
+"""
+_EXIT_WAIT_S = 2.0
+"""The shell is killed too if it has not ended in this time."""
+_READ_BYTES = 1 << 16
+_MAX_LOG_BYTES = 1 << 13
+"""How much of the end of standard error is kept."""
+
+
+class Child:
+    """Starts `command`, which also inherits the descriptors in `pass_fds`. Raises OSError."""
+
+    def __init__(self, command: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
+        # In a session of its own, so that Ctrl-C reaches only this process, which then closes it.
+        self._shell = subprocess.Popen(
+            ["/bin/sh", "-c", _GUARD, "sh", *command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            pass_fds=pass_fds,
+            start_new_session=True,
+        )
+        self._log = b""
+        self._selector = selectors.PollSelector()
+        for pipe in self._shell.stdout, self._shell.stderr:
+            assert pipe is not None
+            self._selector.register(pipe, selectors.EVENT_READ)
+
+    @property
+    def log(self) -> str:
+        """The last whole lines of its standard error. A cut line could hold a cut secret."""
+        lines = self._log.decode(errors="replace").split("\n")
+        is_cut = len(self._log) == _MAX_LOG_BYTES
+        return "\n".join(lines[is_cut:-1])
+
+    def read(self, timeout_s: float) -> bytes | None:
+        """Its next output, which may be empty. None once it has ended."""
+        if not self._selector.get_map():
+            return None
+        output = b""
+        for ready, _ in self._selector.select(timeout_s):
+            if not (data := os.read(ready.fd, _READ_BYTES)):
+                self._selector.unregister(ready.fileobj)
+            elif ready.fileobj is self._shell.stdout:
+                output = data
+            else:
+                self._log = (self._log + data)[-_MAX_LOG_BYTES:]
+        return output
+
+    def close(self) -> None:
+        self._selector.close()
+        for pipe in self._shell.stdout, self._shell.stderr, self._shell.stdin:
+            assert pipe is not None
+            pipe.close()
+        with suppress(subprocess.TimeoutExpired):
+            if self._shell.wait(_EXIT_WAIT_S) >= 0:
+                return
+        # Something has stopped or killed the shell before it could end the program.
+        with suppress(ProcessLookupError):
+            os.killpg(self._shell.pid, signal.SIGKILL)
+        self._shell.wait()
+
 
 def receive(address: Address) -> Generator[bytes, None, None]:
     """Yields the bytes that the sender sent. Raises InputError when they stop."""
@@ -52,7 +119,7 @@ def receive(address: Address) -> Generator[bytes, None, None]:
             elif time.monotonic() > deadline_s:
                 break
             yield piece
-        has_waited = time.monotonic() - start_s >= urls.LISTEN_TIMEOUT_S
+        has_waited = time.monotonic() - start_s >= protocols.LISTEN_TIMEOUT_S
         cause = STREAM_STOPPED if has_output else _cause(child.log, address.target, has_waited)
     raise InputError(f"{address.name}: {cause}")
 
@@ -75,8 +142,8 @@ def _input_arguments(ffmpeg: Ffmpeg, address: Address, pipe: str) -> tuple[list[
 
     Every user of a machine can read a command line, so a URL with settings goes through the pipe.
     """
-    url, allowed = urls.for_ffmpeg(address.target), address.scheme
-    if urls.settings_of(address.target) and "hls" in ffmpeg.protocols:
+    url, allowed = protocols.for_ffmpeg(address.target), address.scheme
+    if protocols.settings_of(address.target) and "hls" in ffmpeg.protocols:
         # No other protocol passes on the bytes of a URL that it finds in a file. FFmpeg 9 lacks it.
         playlist = f"#EXTM3U\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"
         return ["-protocol_whitelist", f"hls,pipe,{allowed}", "-i", f"hls+{pipe}"], playlist
@@ -90,7 +157,9 @@ def _cause(log: str, url: str, has_waited: bool) -> str:
             return cause
     if has_waited:
         return NOTHING_ARRIVING
-    values = {form for one in urls.settings_of(url).values() for form in (one, unquote_plus(one))}
+    values = {
+        form for one in protocols.settings_of(url).values() for form in (one, unquote_plus(one))
+    }
     for value in sorted(filter(None, values), key=len, reverse=True):
         log = log.replace(value, "***")
     lines = _CLUTTER.sub("", log).splitlines()

@@ -1,5 +1,6 @@
-"""Parsing an HLS playlist, and choosing among its renditions."""
+"""Recognising and parsing an HLS playlist, and choosing among its renditions."""
 
+import codecs
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,7 +10,7 @@ from urllib.parse import parse_qsl, urljoin, urlsplit
 import m3u8
 
 from rrvqm.media.rendition_names import by_name, pixels_of
-from rrvqm.media.sound.choice import Listing, language_tag
+from rrvqm.media.sound.track import Listing, language_tag
 
 MAX_PLAYLIST_BYTES = 16 << 20
 """The largest playlist that is read. It holds a day of one-second segments with long names."""
@@ -22,6 +23,9 @@ _SEGMENT_LIMITS_S = 1.0, 60.0
 _AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "mp3")
 _ATTRIBUTE = re.compile(r'[:,]\s*([A-Z-]+)=("[^"]*"|[^,]*)')
 _VARIABLE = re.compile(r"\{\$([\w-]+)\}")
+
+_MPD = re.compile(rb"(?:\xef\xbb\xbf|\s|<\?.*?\?>|<!--.*?-->)*+<(\w+:|!DOCTYPE )?MPD\s", re.DOTALL)
+"""The root element, after any byte order mark, XML declaration and comments."""
 
 
 class UnplayableError(ValueError):
@@ -262,3 +266,14 @@ def _resource(url: str, byte_range: str | None, usual_start: int) -> Resource:
         return Resource(url)
     length, _, start = byte_range.partition("@")
     return Resource(url, int(start or usual_start), int(length))
+
+
+def is_manifest(head: bytes) -> bool:
+    """True for an HLS playlist or a DASH manifest."""
+    return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"#EXTM3U") or is_dash_manifest(
+        head
+    )
+
+
+def is_dash_manifest(head: bytes) -> bool:
+    return _MPD.match(head) is not None

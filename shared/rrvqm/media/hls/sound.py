@@ -15,12 +15,18 @@ import av
 from rrvqm.errors import InputError
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.hls.fetcher import Fetcher
-from rrvqm.media.hls.follower import SegmentFollower
 from rrvqm.media.hls.playlist import WHOLE, Segment
+from rrvqm.media.hls.reader import SegmentFollower
 from rrvqm.media.network.backoff import Patience
 from rrvqm.media.parts import PartReader, Trim
-from rrvqm.media.sound.choice import AUTO, Listing, SoundChoice
-from rrvqm.media.sound.track import SoundPacket, SoundTrack, choose_sound
+from rrvqm.media.sound.track import (
+    AUTO,
+    Listing,
+    SoundChoice,
+    SoundPacket,
+    SoundTrack,
+    choose_sound,
+)
 
 _MAX_HELD_BYTES = 16 << 20
 """A minute of sound at 2 Mb/s. A larger segment, such as a whole film's, is read as a stream."""

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rrvqm.media.address import Address, Kind
-from rrvqm.media.decoding.finite import no_frames_error
-from rrvqm.media.decoding.pipeline import FramePipeline
+from rrvqm.media.decoding.pipeline import FramePipeline, no_frames_error
 from rrvqm.media.demux.track import Track
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.live.packet_queue import (
+from rrvqm.media.live.pause_detector import OwnLateness, PauseDetector, Pauses
+from rrvqm.media.live.playout_clock import PlayoutClock, StallDetector
+from rrvqm.media.live.reader_thread import (
     MAX_QUEUE_BYTES,
     InputEnded,
     InputOpened,
@@ -18,11 +19,8 @@ from rrvqm.media.live.packet_queue import (
     PacketArrived,
     PacketQueue,
     PacketsDropped,
+    ReaderThread,
 )
-from rrvqm.media.live.pause_detector import OwnLateness, PauseDetector, Pauses
-from rrvqm.media.live.playout_clock import PlayoutClock
-from rrvqm.media.live.reader_thread import ReaderThread
-from rrvqm.media.live.stall_detector import StallDetector
 from rrvqm.media.network.sockets import PROBE_ALLOWANCE_S, SIGNAL_LOST_S
 from rrvqm.media.options import InputOptions
 from rrvqm.media.sharing.multiplexes import Multiplexes

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import av
 
-from rrvqm.media.sound.choice import Listing, language_tag
+from rrvqm.media.sound.track import Listing, language_tag
 
 _STREAM_TYPES = {
     0x03: "mp3",

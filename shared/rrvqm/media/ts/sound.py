@@ -13,8 +13,7 @@ from dataclasses import replace
 import av
 from av.audio.codeccontext import AudioCodecContext
 
-from rrvqm.media.sound.choice import SoundChoice
-from rrvqm.media.sound.track import SoundPacket, SoundTrack
+from rrvqm.media.sound.track import SoundChoice, SoundPacket, SoundTrack
 from rrvqm.media.ts import packets
 from rrvqm.media.ts.audio_tracks import Audio, codec_starting, detect_codec, starts_frame
 

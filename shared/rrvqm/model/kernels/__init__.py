@@ -7,8 +7,7 @@
 | `staging` | Copies pieces of a plane into a buffer, for those kernels to read |
 | `comparison` | Compares all the blocks of two slices, for `exact` and `full` |
 | `estimation` | Estimates the same values from a sample of blocks, for `compact` |
-| `statistics` | Means, deviations and tails over blocks |
-| `simd`, `vector_math` | A portable vector type for Numba, and functions on it |
+| `simd` | A portable vector type for Numba, and functions on it |
 | `words` | A vector of 16-bit integers, and tuples of vectors as the rows of blocks |
 | `memory` | Aligned and reusable arrays |
 """

@@ -4,9 +4,18 @@ import numpy as np
 
 from rrvqm.model.grid import BLOCK
 from rrvqm.model.kernels.memory import Codes, Doubles, Floats, Indices, scratch
-from rrvqm.model.kernels.simd import LANES, NARROW, Vector, inline, load, routine, store
+from rrvqm.model.kernels.simd import (
+    LANES,
+    NARROW,
+    Vector,
+    add_pairs,
+    inline,
+    load,
+    routine,
+    store,
+    to_code,
+)
 from rrvqm.model.kernels.staging import RUN, Layouts, Staged, prefetch, stage
-from rrvqm.model.kernels.vector_math import add_pairs, to_code
 from rrvqm.model.kernels.words import load_words, pair_sums
 
 

@@ -15,10 +15,6 @@ from rrvqm.model.kernels.comparison import (
     SI_LOSS,
     add_to_map,
     compare_luma,
-)
-from rrvqm.model.kernels.memory import Bytes, Codes, Colours, Doubles, Floats, Indices
-from rrvqm.model.kernels.simd import inline, routine, shared
-from rrvqm.model.kernels.statistics import (
     deviation,
     high_tail_size,
     low_tail_size,
@@ -26,6 +22,8 @@ from rrvqm.model.kernels.statistics import (
     noise_of_sum,
     tail,
 )
+from rrvqm.model.kernels.memory import Bytes, Codes, Colours, Doubles, Floats, Indices
+from rrvqm.model.kernels.simd import inline, routine, shared
 
 Population = tuple[Floats, int, Bytes]
 """All the blocks of the frame, as `ValidBlocks.as_tuple()` gives them."""

@@ -37,17 +37,19 @@ from rrvqm.model.kernels.memory import Codes, Floats, Indices, scratch
 from rrvqm.model.kernels.simd import (
     LANES,
     Vector,
+    add_pairs,
     evens,
     inline,
     larger,
     load,
+    log,
     odds,
     routine,
     shared,
     store,
+    to_code,
 )
 from rrvqm.model.kernels.staging import RUN, Layouts, Staged, is_inside, prefetch, stage, stage_run
-from rrvqm.model.kernels.vector_math import add_pairs, log, to_code
 from rrvqm.model.kernels.words import WORDS
 
 _ROWS = BLOCK + 2 * MARGIN

@@ -7,11 +7,9 @@ from xml.etree.ElementTree import Element, tostring
 
 from rrvqm.comparison import Comparison
 from rrvqm.offline import report
+from rrvqm.offline.html_report.figures import first_pictures, timeline, worst_moments
 from rrvqm.offline.html_report.markup import clock, facts, section, table, tag
-from rrvqm.offline.html_report.pictures import first_pictures, worst_moments
-from rrvqm.offline.html_report.timeline import timeline
-from rrvqm.offline.review import Review
-from rrvqm.offline.seconds import Second
+from rrvqm.offline.review import Review, Second
 from rrvqm.scoring.cause import PACKET_LOSS
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -13,7 +13,7 @@ from rrvqm.media.address import locate
 from rrvqm.media.demux.continuity import Continuity
 from rrvqm.media.demux.input import Input
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.ts.selection import Selection
+from rrvqm.media.ts.programme_filter import Selection
 from tests.rrvqm.media.checks import (
     assert_same_pictures,
     assert_unbroken,

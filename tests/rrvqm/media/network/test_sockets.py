@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 from rrvqm.media import NoSignal, Player
-from rrvqm.media.network import overflow, sockets
+from rrvqm.media.network import sockets
+from rrvqm.media.network import sockets as overflow
 from tests.rrvqm.media.checks import has_frames, numbers_in, only_frames, play, rising
 from tests.rrvqm.media.senders import FPS, camera, muxing, web_server
 from tests.support.servers import wait_until

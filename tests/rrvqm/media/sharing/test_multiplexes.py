@@ -11,8 +11,8 @@ import pytest
 
 from rrvqm.errors import InputError
 from rrvqm.media import InputOptions, Multiplexes, Player
-from rrvqm.media.live.packet_queue import PacketQueue
-from rrvqm.media.sharing import subscription
+from rrvqm.media.live.reader_thread import PacketQueue
+from rrvqm.media.sharing import multiplexes as subscription
 from tests.rrvqm.media.checks import (
     assert_same_pictures,
     assert_unbroken,

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from rrvqm.errors import InputError
 from rrvqm.media.parts import Boundary
-from rrvqm.media.ts.programme_filter import ProgrammeFilter
-from rrvqm.media.ts.selection import Selection, SeveralVideosError
+from rrvqm.media.ts.programme_filter import ProgrammeFilter, Selection, SeveralVideosError
 from tests.rrvqm.media.checks import assert_same_pictures, places
 from tests.support.transport import (
     TABLE_PIDS,

@@ -5,7 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from rrvqm.model.kernels import simd
+from rrvqm.model.kernels.simd import LANES, exp, load, log, routine, store
 
 AT_WIDTH = """
 import sys, pytest, rrvqm.jit
@@ -31,3 +34,18 @@ def test_features_match_the_plain_version_at_the_other_width(tmp_path):
     )
     assert result.returncode == 0, result.stdout + result.stderr
     assert list(tmp_path.rglob("luma.luma_codes.*"))
+
+
+@routine
+def logs_and_powers(values, logs, powers):
+    for at in range(0, len(values), LANES):
+        store(logs, at, log(load(values, at)))
+        store(powers, at, exp(load(logs, at)))
+
+
+def test_log_and_exp_match_numpy():
+    values = np.geomspace(1e-6, 1e12, 16_000).astype(np.float32)
+    logs, powers = np.empty_like(values), np.empty_like(values)
+    logs_and_powers(values, logs, powers)
+    np.testing.assert_allclose(logs, np.log(values.astype(float)), rtol=2e-7, atol=2e-7)
+    np.testing.assert_allclose(powers, np.exp(logs.astype(float)), rtol=2e-6)

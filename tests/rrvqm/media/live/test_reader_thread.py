@@ -3,7 +3,7 @@ import pytest
 
 from rrvqm.errors import InputError
 from rrvqm.media.diagnostics import Diagnostics
-from rrvqm.media.live.packet_queue import InputOpened, PacketArrived, PacketQueue, PacketsDropped
+from rrvqm.media.live.reader_thread import InputOpened, PacketArrived, PacketQueue, PacketsDropped
 
 OPENED = InputOpened(None, "mpegts", real_time=True, segment_s=None, replay=False)
 

@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrvqm.model.features import padded
+from rrvqm.model.kernels.comparison import tail
 from rrvqm.model.kernels.simd import routine
-from rrvqm.model.kernels.statistics import tail
 
 
 @routine

@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from rrvqm.media.live.replay_filter import ReplayFilter
+from rrvqm.media.demux.continuity import ReplayFilter
 
 
 def accepted(replay_filter, timestamps):
