@@ -6,11 +6,12 @@ A failover may lose the last writes on one node while the others keep theirs.
 
 from redis.asyncio import RedisCluster
 
+from rr_server.redis import keys
+from rr_server.redis.client import HOLD
 from rr_server.services import Services
-from rr_server.store import keys
-from rr_server.store.client import HOLD
 from rr_server.store.reconcile import reconcile
 
+_LEASE = f"{keys.INDEX}:repairing"
 _LEASE_MS = 3000
 """One server repairs, and the others skip their repair during this time. They all notice a failover
 at about the same moment."""
@@ -35,7 +36,7 @@ class Repair:
         client = store.redis.current
         if client is self._repaired or not isinstance(client, RedisCluster):
             return
-        if await store.queries.run(HOLD, [keys.REPAIR_LEASE], services.name, _LEASE_MS):
+        if await store.queries.run(HOLD, [_LEASE], services.name, _LEASE_MS):
             await reconcile(store, services.journals)
             await self._queue_recent_alerts()
         self._repaired = client

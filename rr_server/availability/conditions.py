@@ -1,6 +1,6 @@
 """Which condition a score or an event stands for. These are the dashboard's groups."""
 
-from rr_server.availability.timeline import Condition
+from rr_server.history.timeline import Condition
 from rrvqm.model.pooling import RATINGS, rating
 from rrvqm.results import Audio, Event
 

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterable
 
 from rr_server.availability import conditions
-from rr_server.availability.timeline import Condition, Timeline
-from rr_server.store.records import Bucket
+from rr_server.fleet.records import Bucket
+from rr_server.history.timeline import Condition, Timeline
 
 Fault = tuple[Condition, int, int]
 """An event's condition, and its start and end in Unix milliseconds."""

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import msgspec
 
-from rr_server.availability.timeline import Timeline, Totals, between, summed
 from rr_server.availability.tracker import Tracker
 from rr_server.availability.untracked import OutOfTime, Period, UntrackedHistory
 from rr_server.fields import to_ms
+from rr_server.history.timeline import Timeline, Totals, between, summed
+from rr_server.redis.client import Store
 from rr_server.settings import HistorySettings
-from rr_server.store.client import Store
 from rr_server.store.journal import Journals
 from rr_server.store.timelines import Timelines
 from rr_server.subject import Subject

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from rr_server.availability.reader import Reading
-from rr_server.availability.timeline import Condition, summed
+from rr_server.history.timeline import Condition, summed
 from rr_server.models.reports import Availability, AvailabilityRow
 
 _MEASURED = slice(Condition.GOOD, Condition.NO_SIGNAL + 1)

@@ -11,11 +11,11 @@ import msgspec
 from msgspec import Struct, field
 
 from rr_server.availability import conditions
-from rr_server.availability.timeline import Condition, Timeline
 from rr_server.clock import Calendar
+from rr_server.fleet.records import Record
+from rr_server.history.timeline import Condition, Timeline
 from rr_server.models.rules import PICTURE_FAULTS, SOUND_FAULTS
-from rr_server.store.records import Record
-from rr_server.store.unreadable import readable
+from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
 from rrvqm.results import Event
 

@@ -10,11 +10,11 @@ from msgspec import Struct
 
 from rr_server.availability import conditions
 from rr_server.availability.estimate import FULL_MINUTE_SCORES, Fault, estimate
-from rr_server.availability.timeline import Timeline, Totals, between, summed
 from rr_server.clock import Clock
 from rr_server.fields import to_ms
+from rr_server.fleet.records import Bucket
+from rr_server.history.timeline import Timeline, Totals, between, summed
 from rr_server.store.journal import Journals
-from rr_server.store.records import Bucket
 from rr_server.store.timelines import Timelines
 from rr_server.subject import Subject
 

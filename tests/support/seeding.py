@@ -6,14 +6,14 @@ from pathlib import Path
 
 import msgspec
 
+from rr_server.fleet.records import LinkRecord
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.models.stored_incident import Findings, StoredIncident
+from rr_server.redis import keys
+from rr_server.redis.opening import open_store
 from rr_server.services import Services
 from rr_server.settings import Settings
-from rr_server.store import keys
 from rr_server.store.incidents import listing_of
-from rr_server.store.opening import open_store
-from rr_server.store.records import LinkRecord
 from rr_server.store.stills import StoredStill
 from rr_server.subject import Subject
 from rrvqm.detection.sound.status import SoundStatus

@@ -6,8 +6,8 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
-from rr_server.store.opening import open_store
-from rr_server.store.permissions import AclRequirements
+from rr_server.redis.opening import open_store
+from rr_server.redis.permissions import AclRequirements
 from rrvqm.errors import StoreError
 
 EVERYTHING = AclRequirements(publishes_scores=True, delivers_alerts=True)

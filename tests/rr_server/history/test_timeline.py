@@ -3,7 +3,7 @@ from itertools import pairwise
 
 import pytest
 
-from rr_server.availability.timeline import Condition, Timeline
+from rr_server.history.timeline import Condition, Timeline
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -2,7 +2,7 @@ import asyncio
 
 from redis.asyncio import Redis
 
-from rr_server.store.opening import open_store
+from rr_server.redis.opening import open_store
 from rrvqm.errors import StoreError
 from tests.support.servers import RedisProcess
 

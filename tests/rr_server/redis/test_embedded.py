@@ -5,7 +5,7 @@ import subprocess
 import pytest
 import redis
 
-from rr_server.store.embedded import running_url, server_binary
+from rr_server.redis.embedded import running_url, server_binary
 from rrvqm.wire.messages import Ack, Ping, Pong, Refusal
 from tests.support.seeding import seed_receiver
 from tests.support.servers import (

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 import trustme
 
+from rr_server.redis.pubsub import Listener, Topics
 from rr_server.stats import Stats
-from rr_server.store.topics import Listener, Topics
 from tests.support.proxy import Proxy
 from tests.support.replication import ReplicatedPair, SentinelProcess, address
 from tests.support.servers import RedisProcess, free_port

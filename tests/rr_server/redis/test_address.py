@@ -1,7 +1,7 @@
 import pytest
 from redis.asyncio import SSLConnection
 
-from rr_server.store.address import parse_address, redact
+from rr_server.redis.address import parse_address, redact
 from rrvqm.errors import SettingError
 
 TLS = {"connection_class": SSLConnection}

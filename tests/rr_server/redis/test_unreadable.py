@@ -1,6 +1,6 @@
 import pytest
 
-from rr_server.store import keys
+from rr_server.redis import keys
 from rr_server.subject import Subject
 from tests.support.seeding import seed_receiver
 from tests.support.servers import RedisProcess, ServerProcess

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rr_server
-from rr_server.store.permissions import AclRequirements
+from rr_server.redis.permissions import AclRequirements
 from rrvqm.errors import StoreError
 from tests.support.replication import add_user, documented_acl
 from tests.support.servers import RedisCluster, RedisProcess, ServerProcess, wait_until

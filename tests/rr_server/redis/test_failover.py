@@ -2,7 +2,7 @@
 
 import asyncio
 
-from rr_server.store.opening import open_store
+from rr_server.redis.opening import open_store
 from tests.support.replication import ReplicatedCluster, address, is_primary
 from tests.support.servers import ServerProcess, free_port, wait_until
 from tests.support.webhook import Webhook

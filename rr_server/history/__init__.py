@@ -1,0 +1,1 @@
+"""What receivers showed in the past: their scores, and their availability."""

@@ -1,0 +1,1 @@
+"""How the server reaches Redis, or runs its own. What is kept there belongs to each feature."""

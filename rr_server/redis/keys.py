@@ -1,0 +1,103 @@
+"""The names of the Redis keys that several features share. Each feature names its own.
+
+The part in braces is a hash tag. Keys that share one are on the same node of a cluster, and can be
+written atomically. A user's names cannot collide with a feature's tag, since they cannot start with
+`_` or contain a brace, a colon or a slash.
+"""
+
+from rr_server.subject import Subject
+
+LAYOUT = "rrvqm:layout"
+LAYOUT_VERSION = 1
+
+INDEX = "rrvqm:{_index}"
+"""The prefix of the lists of all subjects, and of the journals that they share."""
+DUE = f"{INDEX}:due"
+
+JOURNALS = ("events", "alerts")
+PARTITIONS = ("open", "short", "long")
+
+CLOCK = "rrvqm:{_clock}:kept"
+RULES = "rrvqm:{_policy}:rules"
+SILENCES = "rrvqm:{_policy}:silences"
+NEWER_RULES = "rrvqm:{_policy}:newer_rules"
+NEWER_SILENCES = "rrvqm:{_policy}:newer_silences"
+SILENCE_AUTHORS = "rrvqm:{_policy}:silence_authors"
+POLICY_REVISION = "rrvqm:{_policy}:revision"
+
+DELIVERY = "rrvqm:{_delivery}"
+
+INCIDENTS = "rrvqm:{_incidents}"
+INCIDENT_LEASE = f"{INCIDENTS}:lease"
+INCIDENT_REVISION = f"{INCIDENTS}:revision"
+INCIDENT_INBOX = f"{INCIDENTS}:inbox"
+OPEN_INCIDENTS = f"{INCIDENTS}:open"
+RESOLVED_INCIDENTS = f"{INCIDENTS}:resolved"
+LIVE_INCIDENTS = f"{INCIDENTS}:live"
+EVIDENCE = "rrvqm:{_evidence}:kept"
+
+
+def prefix(subject: Subject) -> str:
+    """Returns the start of all of a subject's keys, which includes their hash tag."""
+    return f"rrvqm:{{{subject}}}"
+
+
+def subject_of(key: bytes) -> Subject:
+    return Subject.parse(key[key.index(b"{") + 1 : key.index(b"}")].decode())
+
+
+def state(subject: Subject) -> str:
+    return f"{prefix(subject)}:state"
+
+
+def scores(subject: Subject) -> str:
+    return f"{prefix(subject)}:scores"
+
+
+def minutes(subject: Subject) -> str:
+    return f"{prefix(subject)}:minutes"
+
+
+def timeline(subject: Subject) -> str:
+    return f"{prefix(subject)}:timeline"
+
+
+def estimates(subject: Subject) -> str:
+    return f"{prefix(subject)}:estimates"
+
+
+def still(subject: Subject) -> str:
+    return f"{prefix(subject)}:still"
+
+
+def journal(prefix: str, kind: str) -> list[str]:
+    """Returns the key of each partition. `prefix` is a subject's, or `INDEX`."""
+    return [f"{prefix}:{kind}:{partition}" for partition in PARTITIONS]
+
+
+def erased_with(subject: Subject) -> list[str]:
+    """Returns the keys that go when a subject is deleted, beginning with its state."""
+    own = [name(subject) for name in (state, scores, minutes, timeline, estimates, still)]
+    return own + [key for kind in JOURNALS for key in journal(prefix(subject), kind)]
+
+
+def incident(incident_id: str) -> str:
+    return f"{INCIDENTS}:{incident_id}:incident"
+
+
+def incident_members(incident_id: str) -> str:
+    return f"{INCIDENTS}:{incident_id}:alerts"
+
+
+def evidence(name: str) -> str:
+    return f"rrvqm:{{_evidence}}:{name}:pair"
+
+
+def run_part(channel: str, run: str, part: str) -> str:
+    """Returns a key of a source run. `part` is `spec`, `batches` or `slices`."""
+    return f"{prefix(Subject(channel))}:run:{run}:{part}"
+
+
+def topic(kind: str) -> str:
+    """Returns the pub/sub channel for `scores`, `events`, `alerts` or `stills`."""
+    return f"rrvqm:{kind}"
