@@ -9,9 +9,9 @@ from collections.abc import Awaitable, Callable
 from rr_server.alerts.review import PolicyReview
 from rr_server.delivery.checks import destination_warnings
 from rr_server.incidents.correlator import Correlator
+from rr_server.redis.timekeeper import SYNC_S, Timekeeper
 from rr_server.repair import Repair
 from rr_server.services import Services
-from rr_server.store.timekeeper import SYNC_S, Timekeeper
 from rr_server.sweeper import sweep
 from rrvqm.errors import StoreError
 from rrvqm.heap import return_free_memory
@@ -50,7 +50,6 @@ async def run(services: Services) -> None:
     A periodic job that fails is logged and run again. Any other failure, such as one during
     warm-up, is raised, and stops the server.
     """
-    policies = services.policies
     async with asyncio.TaskGroup() as group:
         group.create_task(services.store.monitor())
         group.create_task(_measure_loop_lag(services))
@@ -58,6 +57,13 @@ async def run(services: Services) -> None:
         await _succeed(services, timekeeper.sync)
         group.create_task(_repeat(services, SYNC_S, timekeeper.sync))
         await _warm_up(services)
+        await run_jobs(services)
+
+
+async def run_jobs(services: Services) -> None:
+    """Runs the notifier and the periodic jobs of a server that has warmed up, until cancelled."""
+    policies = services.policies
+    async with asyncio.TaskGroup() as group:
         group.create_task(services.notifier.run())
         for period_s, job in (
             (_POLICY_REFRESH_S, policies.refresh),

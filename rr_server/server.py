@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import socket
-import sys
 from contextlib import suppress
 from email.utils import formatdate
 from types import FrameType
@@ -11,14 +10,13 @@ from types import FrameType
 import uvicorn
 from starlette.types import ASGIApp
 
-from rr_server import background, listening
-from rr_server.access import AccessPolicy
+from rr_server import background, startup
+from rr_server.access.policy import AccessPolicy
 from rr_server.app import create_app
-from rr_server.config_check import check_tls
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.settings import ServerSettings, Settings
-from rr_server.store.opening import open_server_store
+from rr_server.system import BACKLOG, new_loop
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES
 
 logger = logging.getLogger(__name__)
@@ -29,17 +27,14 @@ _SHUTDOWN_TIMEOUT_S = 3
 
 def serve(settings: Settings) -> None:
     """Runs the server until SIGTERM or SIGINT. Raises RrvqmError if it cannot start."""
-    check_tls(settings.server)
-    with listening.bind(settings.server) as port, asyncio.Runner(loop_factory=new_loop) as runner:
-        runner.run(_serve(settings, port))
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        runner.run(_serve(settings))
 
 
-async def _serve(settings: Settings, listener: socket.socket) -> None:
-    async with open_server_store(settings) as store:
-        access = AccessPolicy(store.redis, settings.access, settings.server.host)
-        await access.check_start()
+async def _serve(settings: Settings) -> None:
+    async with startup.opened(settings) as (listener, store, access):
         server = Server(Services(settings, store), access)
-        listening.log_addresses(settings.server, listener)
+        startup.log_addresses(settings.server, listener)
         await server.serve([listener])
 
 
@@ -100,7 +95,7 @@ def _configure(app: ASGIApp, options: ServerSettings) -> uvicorn.Config:
         server_header=False,
         date_header=False,
         proxy_headers=False,
-        backlog=listening.BACKLOG,
+        backlog=BACKLOG,
         timeout_graceful_shutdown=_SHUTDOWN_TIMEOUT_S,
         ws_max_size=MAX_AGENT_MESSAGE_BYTES,
         # Features are compressed already, and agents send pings of their own.
@@ -109,11 +104,3 @@ def _configure(app: ASGIApp, options: ServerSettings) -> uvicorn.Config:
         ssl_certfile=options.tls_cert,
         ssl_keyfile=options.tls_key,
     )
-
-
-def new_loop() -> asyncio.AbstractEventLoop:
-    if sys.platform == "win32":
-        return asyncio.new_event_loop()
-    import uvloop
-
-    return uvloop.new_event_loop()

@@ -10,23 +10,21 @@ from prometheus_client import PROCESS_COLLECTOR
 
 from rr_server.availability.reader import AvailabilityReader
 from rr_server.delivery.notifier import Notifier
+from rr_server.fleet.claims import Subjects
+from rr_server.fleet.index import Fleet, Index
+from rr_server.history.scores import History
+from rr_server.ingest.reference import ReferenceStore
+from rr_server.redis.client import Store
+from rr_server.redis.pubsub import Topics
 from rr_server.settings import Settings
 from rr_server.stats import Stats, Totals
-from rr_server.store.client import Store
+from rr_server.stills import StillRelay, StillStore
 from rr_server.store.directory import Directory
 from rr_server.store.evidence import EvidenceStore
-from rr_server.store.fleet import Fleet
-from rr_server.store.history import History
 from rr_server.store.incident_log import IncidentLog
 from rr_server.store.incidents import Incidents
-from rr_server.store.index import Index
 from rr_server.store.journal import Journals
 from rr_server.store.policies import Policies
-from rr_server.store.reference import ReferenceStore
-from rr_server.store.still_relay import StillRelay
-from rr_server.store.stills import StillStore
-from rr_server.store.subjects import Subjects
-from rr_server.store.topics import Topics
 
 _MIN_PAUSE_S = 5.0
 """A server whose event loop has not run for this long was paused, and not merely busy."""

@@ -1,17 +1,3 @@
-"""The errors that refuse access. Their messages go to the caller, and never contain a token."""
-
-from http import HTTPStatus
-
-from rrvqm.errors import RrvqmError
-
-
-class AccessError(RrvqmError):
-    """The caller is not allowed to make this request."""
-
-    status = HTTPStatus.FORBIDDEN
-
-
-class TokenError(AccessError):
-    """The caller sent no token, or one that is unknown or revoked."""
-
-    status = HTTPStatus.UNAUTHORIZED
+# MOVED TO rr_server.access.policy
+from rr_server.access.policy import AccessError  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
+from rr_server.access.policy import TokenError  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

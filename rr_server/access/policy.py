@@ -1,20 +1,25 @@
-"""Decides whether a caller is admitted, and whether an open connection is still allowed."""
+"""Decides whether a caller is admitted, and whether an open connection is still allowed.
 
+A server that does not ask for tokens trusts whoever can connect, and a browser will connect on
+behalf of any page. So such a server checks the host, the origin and the signs of a proxy. One with
+tokens needs none of that, because a browser never sends a token by itself.
+"""
+
+import ipaddress
 import logging
+import re
 from collections.abc import Collection
 from contextlib import suppress
+from http import HTTPStatus
 
 from starlette.datastructures import Headers
 
-from rr_server.access import sites
-from rr_server.access.errors import AccessError, TokenError
-from rr_server.access.scopes import ANONYMOUS, Grant, RequiredScope
 from rr_server.access.token_store import Lookup, TokenStore
-from rr_server.access.tokens import token_id
-from rr_server.hosts import is_loopback
+from rr_server.access.tokens import ANONYMOUS, Grant, RequiredScope, token_id
+from rr_server.redis.failover import RedisHandle
 from rr_server.settings import AccessSettings
-from rr_server.store.handle import RedisHandle
-from rrvqm.errors import SettingError, StoreError
+from rr_server.system import host_name, is_loopback
+from rrvqm.errors import RrvqmError, SettingError, StoreError
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +29,21 @@ _SCOPE_NEEDED: dict[RequiredScope, str] = {
     "admin": "the admin scope",
     "agent": "a source or receiver scope",
 }
+
+_FORWARDED_FOR = re.compile(r'for="?([^";,\s]*)', re.IGNORECASE)
+_PROXY_HEADERS = ("via", "forwarded", "x-forwarded-host", "x-forwarded-proto")
+
+
+class AccessError(RrvqmError):
+    """The caller is not allowed to make this request. It is told why, but never a token."""
+
+    status = HTTPStatus.FORBIDDEN
+
+
+class TokenError(AccessError):
+    """The caller sent no token, or one that is unknown or revoked."""
+
+    status = HTTPStatus.UNAUTHORIZED
 
 
 class AccessPolicy:
@@ -125,12 +145,68 @@ class AccessPolicy:
         # A server that is open to the network does not know its own names, unless it was given
         # them.
         if self._on_loopback or allowed:
-            sites.check_host(headers, allowed)
-        sites.check_origin(headers, allowed)
+            check_host(headers, allowed)
+        check_origin(headers, allowed)
         if not self._settings.no_auth:
-            sites.check_not_relayed(headers)
+            check_not_relayed(headers)
 
 
 def _bearer(headers: Headers) -> str:
     scheme, _, token = headers.get("authorization", "").partition(" ")
     return token.strip() if scheme.lower() == "bearer" else ""
+
+
+def check_host(headers: Headers, allowed: Collection[str]) -> None:
+    """Stops DNS rebinding, in which a page's own host name is pointed at this machine.
+
+    Raises AccessError.
+    """
+    host = host_name(headers.get("host", "localhost"))
+    if host not in allowed and host != "localhost" and not _is_address(host):
+        raise AccessError(
+            f"without tokens this server does not answer to the name {host[:100]!r}: "
+            "make a token with `rrvqm token create`, or add the name with --allowed-host"
+        )
+
+
+def check_origin(headers: Headers, allowed: Collection[str]) -> None:
+    """Stops requests and websockets made by another site's page. Raises AccessError."""
+    origin = headers.get("origin")
+    if origin is None:
+        # Requests for images and scripts have no Origin header. Following a link is allowed,
+        # because the page that has the link cannot read the answer.
+        is_link = headers.get("sec-fetch-dest") == "document"
+        foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site") and not is_link
+    else:
+        authority = origin.partition("://")[2].lower()
+        is_own = bool(authority) and authority == headers.get("host", "").lower()
+        foreign = not is_own and host_name(authority) not in allowed
+    if foreign:
+        raise AccessError("a page from another site may not use this server")
+
+
+def check_not_relayed(headers: Headers) -> None:
+    """Stops a reverse proxy from opening a local server to the network. Raises AccessError.
+
+    A proxy that names no client shows by its other headers, or by the address that it was asked at.
+    """
+    clients = _FORWARDED_FOR.findall(",".join(headers.getlist("forwarded")))
+    for value in headers.getlist("x-forwarded-for") + headers.getlist("x-real-ip"):
+        clients += [client.strip() for client in value.split(",")]
+    host = host_name(headers.get("host", ""))
+    is_unnamed = not clients and any(name in headers for name in _PROXY_HEADERS)
+    is_other_address = _is_address(host) and not (is_loopback(host) or host in ("0.0.0.0", "::"))
+    is_remote = not all(is_loopback(host_name(client) or client) for client in clients)
+    if is_remote or is_unnamed or is_other_address:
+        raise AccessError(
+            "a proxy passed this request on from another machine, and the server has no tokens: "
+            "make one with `rrvqm token create`, or start the server with --no-auth"
+        )
+
+
+def _is_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True

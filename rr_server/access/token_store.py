@@ -1,17 +1,24 @@
-"""Token records in Redis. They share one hash, so each command is atomic on a cluster too."""
+"""Where tokens are kept: their records in Redis, and a token itself in a file if that is asked for.
 
+The records share one hash, so each command is atomic on a cluster too. A file lets a start-up
+script create a token without printing it.
+"""
+
+import os
+import tempfile
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
-from rr_server.access.tokens import TokenRecord
-from rr_server.store.errors import REDIS_FAILURES, describe
-from rr_server.store.handle import RedisHandle
-from rr_server.store.unreadable import readable
-from rrvqm.errors import StoreError
+from rr_server.access.tokens import TokenRecord, token_id
+from rr_server.redis.errors import REDIS_FAILURES, describe
+from rr_server.redis.failover import RedisHandle
+from rr_server.redis.unreadable import readable
+from rrvqm.errors import SettingError, StoreError
 
 KEY = "rrvqm:access:tokens"
 VERSION = 1
@@ -19,6 +26,9 @@ VERSION = 1
 # This field is written with the first token and never removed, so revoking the last token does not
 # open the server.
 _VERSION_FIELD = "version"
+
+_MAX_FILE_BYTES = 1024
+"""Only this much of the file is read. A token is far shorter."""
 
 
 class Lookup(NamedTuple):
@@ -93,3 +103,58 @@ class TokenStore:
 def _decode(token_id: str, value: bytes | None) -> TokenRecord | None:
     """A token whose record is damaged is not known, and keeps no other from being checked."""
     return readable(partial(msgspec.json.decode, type=TokenRecord), value, f"the token {token_id}")
+
+
+async def provide(tokens: TokenStore, path: Path, token: str, record: TokenRecord) -> TokenRecord:
+    """Makes sure that `path` holds a token with the name and scopes of `record`.
+
+    If the file already has such a token, it is kept. Otherwise `token` is written and stored, and
+    the token of the same name that was in the file is revoked. Returns the record of the token that
+    is now in the file. Raises SettingError if the file cannot be used.
+    """
+    held = _read(path)
+    old = await _record_of(tokens, held)
+    if old and old.name != record.name:
+        raise SettingError(f"{path} holds the token {old.name!r}, which would be lost")
+    if old and old.scopes == record.scopes:
+        return old
+    # Write the file first: a token that was stored but not written could never be used.
+    _write(path, token)
+    await tokens.add(record)
+    if old:
+        await tokens.remove(old.id)
+    return record
+
+
+async def _record_of(tokens: TokenStore, token: str) -> TokenRecord | None:
+    identifier = token_id(token)
+    if identifier is None:
+        return None
+    record = (await tokens.find([identifier])).records.get(identifier)
+    return record if record and record.matches(token) else None
+
+
+def _read(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise SettingError(f"{path} is not a regular file")
+        with path.open("rb") as file:
+            text = file.read(_MAX_FILE_BYTES).decode("utf-8-sig", errors="replace").strip()
+    except FileNotFoundError:
+        return ""
+    except OSError as error:
+        raise SettingError(f"cannot read {path}: {error.strerror}") from None
+    if text and token_id(text) is None:
+        raise SettingError(f"{path} holds something other than a token, which would be lost")
+    return text
+
+
+def _write(path: Path, token: str) -> None:
+    """Writes the file atomically, readable only by its owner."""
+    try:
+        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+        with os.fdopen(descriptor, "w") as file:
+            file.write(f"{token}\n")
+        os.replace(draft, path)
+    except OSError as error:
+        raise SettingError(f"cannot write {path}: {error.strerror}") from None

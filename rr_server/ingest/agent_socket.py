@@ -6,12 +6,12 @@ A task of its own reads the socket, so that the answer to a ping never waits for
 import asyncio
 import time
 from collections import deque
+from collections.abc import Sized
 from contextlib import suppress
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from rr_server.clock import Clock
-from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import RrvqmError, WireError
 from rrvqm.wire.codec import AgentMessage, ServerMessage, decode_from_agent, encode
@@ -27,6 +27,11 @@ from rrvqm.wire.messages import (
 )
 from rrvqm.wire.relay import Fetch
 from rrvqm.wire.report import Report
+
+_WAIT_PER_CONNECTION_S = 0.002
+"""The wait grows with the number of connections, so a server with few of them answers at once."""
+_MAX_WAIT_S = 0.1
+"""The most latency that grouping may add. It is half a slice, and well within a checkpoint."""
 
 AGENT_TIMEOUT_S = 10.0
 """A socket that is silent for this long counts as dead. Agents ping every 2 s."""
@@ -52,6 +57,30 @@ _CLOSE_TIMEOUT_S = 1.0
 for."""
 _MAX_CLOSE_REASON_BYTES = 120
 """A websocket close frame has room for 123 bytes of reason."""
+
+
+class WakeupBatcher:
+    """Delays wake-ups briefly, so that the connections that have work run back to back.
+
+    That keeps the scoring code in the processor's cache, and lets their Redis commands share a
+    round trip.
+    """
+
+    def __init__(self, connections: Sized) -> None:
+        self._connections = connections
+        self._due: list[asyncio.Event] = []
+
+    def wake(self, event: asyncio.Event) -> None:
+        """Sets the event together with the next group."""
+        if not self._due:
+            wait_s = min(len(self._connections) * _WAIT_PER_CONNECTION_S, _MAX_WAIT_S)
+            asyncio.get_running_loop().call_later(wait_s, self._wake_all)
+        self._due.append(event)
+
+    def _wake_all(self) -> None:
+        due, self._due = self._due, []
+        for event in due:
+            event.set()
 
 
 class Refused(RrvqmError):

@@ -9,13 +9,13 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import Generic, TypeVar, cast
 
+from rr_server.fleet.claims import Fenced, Writer
+from rr_server.fleet.records import LinkRecord, Scoring
 from rr_server.ingest.agent_socket import AGENT_TIMEOUT_S, AgentSocket, Disconnected, Refused
 from rr_server.ingest.cpu_meter import CpuMeter
-from rr_server.ingest.still_intake import StillIntake
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.records import LinkRecord, Scoring
-from rr_server.store.subjects import Fenced, Writer
+from rr_server.stills import StillIntake
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.errors import StoreError
 from rrvqm.wire.messages import (

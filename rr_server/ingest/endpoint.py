@@ -2,25 +2,24 @@
 
 import asyncio
 import logging
+import secrets
 import time
 from contextlib import suppress
 
 from msgspec.structs import replace
 from starlette.websockets import WebSocket
 
-from rr_server.access import AccessError, authorize_agent
-from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused
-from rr_server.ingest.reference_reader import ReferenceReaders
+from rr_server.access.middleware import authorize_agent
+from rr_server.access.policy import AccessError
+from rr_server.fleet.claims import Claim, Fenced, Holder
+from rr_server.fleet.index import LimitReached
+from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused, WakeupBatcher
+from rr_server.ingest.reference_reader import ReferenceReaders, SliceCache
 from rr_server.ingest.reporting_receiver import ReportingReceiver
 from rr_server.ingest.scored_receiver import ScoredReceiver
-from rr_server.ingest.slice_cache import SliceCache
 from rr_server.ingest.source import SourceConnection, full_slice_bytes
-from rr_server.ingest.standby import run_to_claim
-from rr_server.ingest.wakeups import WakeupBatcher
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.index import LimitReached
-from rr_server.store.subjects import Claim, Fenced
 from rr_server.subject import Subject
 from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
@@ -39,6 +38,15 @@ _WARM_UP_WAIT_S = 3.0
 """An agent that connects during warm-up waits this long before it is told to retry."""
 _DRAIN_TIMEOUT_S = 8.0
 """How long a stopping server waits for its connections. It allows for one Redis timeout."""
+
+_GIVEN_UP_S = 6.0
+"""An agent with video takes over from one that has sent nothing for this long. It is long enough to
+reconnect in, and with the second between a standby's requests it is well within 10 s."""
+_GIVEN_UP_FOR_NO_VIDEO_S = 20.0
+"""An agent without video waits this long, since it would raise `signal_lost`. That is time for the
+other to notice a dead link and reconnect, or to be restarted."""
+_KEPT_CHARACTERS = 48
+"""This much of a run's name leaves room for a suffix."""
 
 
 class AgentEndpoint:
@@ -143,7 +151,7 @@ class AgentEndpoint:
     async def _claim_source(self, hello: Hello, subject: Subject) -> tuple[Claim, Hello]:
         """Also returns the hello with the run's name as it is stored. Raises Refused."""
         services, holder = self._services, await self._services.subjects.holder(subject)
-        if run := run_to_claim(hello, holder, services.reachable_since_s, services.clock.now_s()):
+        if run := _run_to_claim(hello, holder, services.reachable_since_s, services.clock.now_s()):
             if hello.spec is not None:
                 await services.reference.begin(hello.channel, run, hello.spec)
             if claim := await services.subjects.take_over(subject, run, holder):
@@ -203,3 +211,38 @@ def _refusal(error: Exception) -> Refusal:
         case Fenced():
             return Refusal("fenced", "its record was taken over or deleted", retry=True)
     return Refusal("internal", "the server failed; its log has the cause", retry=True)
+
+
+def _run_to_claim(
+    hello: Hello, holder: Holder | None, reachable_since_s: float, now_s: float
+) -> str | None:
+    """The name under which the agent's run gets the channel, or None if it has to stand by.
+
+    A receiver never goes back to a run that it has left. So a run that may have had the channel
+    before the present holder gets a new name.
+    """
+    again = f"{hello.run[:_KEPT_CHARACTERS]}-again-"
+    if holder is None:
+        return hello.run
+    if holder.run == hello.run or holder.run.startswith(again):
+        return holder.run
+    if _keeps_channel(holder, hello, reachable_since_s, now_s):
+        return None
+    return again + secrets.token_hex(4) if now_s - hello.run_age_s < holder.claimed_s else hello.run
+
+
+def _keeps_channel(holder: Holder, hello: Hello, reachable_since_s: float, now_s: float) -> bool:
+    has_video = hello.spec is not None and not hello.has_lost_video
+    active_s = max(holder.claimed_s, reachable_since_s)
+    if (record := holder.record) is not None and record.run == holder.run:
+        link = record.link
+        has_ended = record.stopped or link.has_ended
+        has_no_signal = any(event.type == "signal_lost" for event in record.events)
+        is_restart = now_s - hello.run_age_s > link.active_s
+        if has_video and (has_ended or has_no_signal or (is_restart and not link.connected)):
+            return False
+        # One without video that has been standing by leaves the holder time to start again.
+        if is_restart and (has_ended or (has_no_signal and not link.connected)):
+            return False
+        active_s = max(active_s, link.active_s)
+    return now_s - active_s < (_GIVEN_UP_S if has_video else _GIVEN_UP_FOR_NO_VIDEO_S)

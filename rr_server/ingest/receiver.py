@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
+from rr_server.fleet.records import decode_pins
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.connection import Connection, Sent
 from rr_server.ingest.evidence_collector import EvidenceCollector
@@ -17,7 +18,6 @@ from rr_server.ingest.reference_reader import ReferenceReader
 from rr_server.ingest.upstream_check import UpstreamCheck
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.records import decode_pins
 from rrvqm.parametric.expected import expect
 from rrvqm.results import Calibration, Event, Score
 from rrvqm.scoring.evidence_pairing import EvidencePairing

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from rr_server.ingest.agent_socket import AgentSocket
-from rr_server.ingest.still_intake import StillIntake
-from rr_server.store.still_relay import ChannelStills
+from rr_server.stills import ChannelStills, StillIntake
 from rrvqm.wire.stills import Still, StillPermission, StillsMode, stricter
 
 

@@ -13,11 +13,11 @@ from rr_server.availability import conditions
 from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
 from rr_server.fields import to_ms
+from rr_server.fleet.claims import Writes
+from rr_server.fleet.records import MAX_SCORE_AGE_S, SPARKLINE_S, Bucket, OutboxEntry, Record
 from rr_server.models.active_alert import Reason
 from rr_server.models.policy import Policy
 from rr_server.models.rules import SOUND_METRICS
-from rr_server.store.records import MAX_SCORE_AGE_S, SPARKLINE_S, Bucket, OutboxEntry, Record
-from rr_server.store.subjects import Writes
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.sound.status import SoundStatus

@@ -4,26 +4,27 @@ import asyncio
 import logging
 import math
 import time
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections import Counter, OrderedDict, deque
+from collections.abc import Awaitable, Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import takewhile
+from typing import Any, TypeVar, cast
 
 from msgspec.structs import replace
 
 from rr_server.alerts.inhibition import RECOVERY_GRACE_S, SourceStatus
-from rr_server.ingest.slice_cache import SliceCache
-from rr_server.store.records import Record
-from rr_server.store.reference import ReferenceStore, RunUpdate
-from rr_server.store.unreadable import readable
+from rr_server.fleet.records import Record
+from rr_server.ingest.reference import ReferenceStore, RunUpdate
+from rr_server.redis.unreadable import readable
 from rrvqm.alignment.reference import Reference
 from rrvqm.errors import WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import decode_from_agent, encode
 from rrvqm.wire.messages import Batch
+from rrvqm.wire.relay import MAX_RELAYED_BATCHES, Fetch, Relay, RelayedRun
 from rrvqm.wire.stills import StillsMode
 
 logger = logging.getLogger(__name__)
@@ -36,11 +37,63 @@ _SOURCE_MISSING_S = 1.5
 a lost signal, so the source is known to be missing before its receivers report that."""
 _UNUSED_RUN_S = 10.0
 """An earlier source run is dropped from memory once no receiver has asked for it for this long."""
-_STILLS_MODE_S = 5.0
-"""The source's choice about stills is read when its run changes, and this often besides, since a
-server of an older release does not record it."""
 _MAX_RELAYED_BATCH_BYTES = 1 << 20
 """A larger batch is not relayed. One with the most signatures and probes has half of this."""
+
+_Slice = TypeVar("_Slice", SliceFeatures, bytes)
+"""A slice is decoded for the server's own sessions, and relayed to the others as it is."""
+Loader = Callable[[], Awaitable[_Slice | None]]
+
+
+class SliceCache:
+    """Lets all of a channel's receivers share one read and decode of each slice.
+
+    It keeps the most recently used, up to `max_bytes`, and none that is unused for `keep_s`.
+    """
+
+    def __init__(self, max_bytes: int, keep_s: float) -> None:
+        self._max_bytes = max_bytes
+        self._keep_s = keep_s
+        self._slices: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
+        self._loading: dict[Hashable, asyncio.Task[Any]] = {}
+        self.nbytes = 0
+
+    async def get(self, key: Hashable, load: Loader[_Slice]) -> _Slice | None:
+        """Returns the cached slice, or loads it once however many callers are waiting.
+
+        If `load` returns None, that is not cached, because the slice may still arrive.
+        """
+        if key in self._slices:
+            features, _ = self._slices.pop(key)
+            self._slices[key] = (features, time.monotonic())
+            return cast(_Slice, features)
+        if key not in self._loading:
+            self._loading[key] = asyncio.create_task(self._load(key, load))
+        return cast("_Slice | None", await asyncio.shield(self._loading[key]))
+
+    async def _load(self, key: Hashable, load: Loader[_Slice]) -> _Slice | None:
+        try:
+            features = await load()
+        finally:
+            del self._loading[key]
+        if features is not None:
+            now_s = time.monotonic()
+            self._slices[key] = (features, now_s)
+            self.nbytes += _size(features)
+            self._trim(now_s)
+        return features
+
+    def _trim(self, now_s: float) -> None:
+        while self._slices:
+            oldest, used_s = next(iter(self._slices.values()))
+            if self.nbytes <= self._max_bytes and used_s >= now_s - self._keep_s:
+                return
+            self._slices.popitem(last=False)
+            self.nbytes -= _size(oldest)
+
+
+def _size(kept: SliceFeatures | bytes) -> int:
+    return len(kept) if isinstance(kept, bytes) else kept.nbytes
 
 
 @dataclass
@@ -76,15 +129,15 @@ class ReferenceReader:
         self._cache = cache
         self._known: dict[str, _RunState] = {}
         self._wanted_s: dict[str, float] = {}
-        self._refreshed_s = float("-inf")
+        self._refreshed_s = -math.inf
         self._refreshing: asyncio.Task[None] | None = None
         self.runs: dict[str, Reference] = {}
         self.latest: str | None = None
         self.source = SourceStatus()
         self.source_stills: StillsMode = "off"
         """What the source allows. With no source, nobody has allowed anything."""
-        self._stills_run: str | None = None
-        self._stills_due_s = -math.inf
+        self._recorded_run: str | None = None
+        """The run that the source's record was of, when it was last read."""
 
     async def refresh(self, also: str | None) -> None:
         """Brings `runs`, `latest`, `source` and `source_stills` up to date.
@@ -147,16 +200,14 @@ class ReferenceReader:
         for run in self._known.keys() - wanted - self._wanted_s.keys():
             del self._known[run]
             self.runs.pop(run, None)
-        self.source = await self._source_status(update)
-        if update.latest_run != self._stills_run or started_s >= self._stills_due_s:
-            record = await self._store.source_record(self._channel) or Record()
-            self.source_stills, self._stills_run = record.stills, record.run or None
-            self._stills_due_s = started_s + _STILLS_MODE_S
+        await self._read_source(update)
         self._refreshed_s = started_s
 
-    async def _source_status(self, update: RunUpdate) -> SourceStatus:
+    async def _read_source(self, update: RunUpdate) -> None:
+        """Brings `source` and `source_stills` up to date."""
         if update.latest_run is None:
-            return SourceStatus()
+            self.source, self.source_stills, self._recorded_run = SourceStatus(), "off", None
+            return
         known, now_s = self._known.get(update.latest_run), self._store.clock.now_s()
         missed_s = update.quiet_s
         if known is not None:
@@ -167,10 +218,15 @@ class ReferenceReader:
         if update.state == "no_signal" and update.quiet_s <= _SOURCE_MISSING_S:
             gap_s = now_s
         # The source's alert may fire just as its fault ends, so keep reading its record briefly.
-        if is_missing or now_s < gap_s + RECOVERY_GRACE_S:
+        is_troubled = is_missing or now_s < gap_s + RECOVERY_GRACE_S
+        source = SourceStatus(gap_s=gap_s)
+        if is_troubled or self.source.is_missing or update.latest_run != self._recorded_run:
             record = await self._store.source_record(self._channel) or Record()
-            return SourceStatus(is_missing, record.stopped, gap_s, list(record.alerts.values()))
-        return SourceStatus(gap_s=gap_s)
+            self.source_stills, self._recorded_run = record.stills, record.run
+            if is_troubled:
+                alerts = list(record.alerts.values())
+                source = SourceStatus(is_missing, record.stopped, gap_s, alerts)
+        self.source = source
 
     async def _open(self, run: str) -> bool:
         spec = await self._store.spec(self._channel, run)
@@ -244,3 +300,26 @@ class ReferenceReaders:
             self._users[channel] -= 1
             if not self._users[channel]:
                 del self._readers[channel], self._users[channel]
+
+
+async def relay_for(fetch: Fetch, reader: ReferenceReader) -> Relay:
+    """Answers the fetch of a receiver that scores itself. Raises StoreError."""
+    slices: list[bytes | None] = []
+    size = 0
+    for index in fetch.slices:
+        if size >= fetch.max_bytes:
+            break
+        slices.append(data := await reader.payload(fetch.source_run or "", index))
+        size += len(data or b"")
+    names = [run for run in dict.fromkeys((fetch.source_run, reader.latest)) if run in reader.runs]
+    runs = tuple(_relayed(run, fetch, reader) for run in filter(None, names))
+    return Relay(reader.latest, runs, tuple(slices))
+
+
+def _relayed(run: str, fetch: Fetch, reader: ReferenceReader) -> RelayedRun:
+    waiting = reader.batches_after(run, fetch.after.get(run, 0))
+    count = size = 0
+    while count < min(len(waiting), MAX_RELAYED_BATCHES) and size < fetch.max_bytes:
+        count, size = count + 1, size + len(waiting[count])
+    spec = None if run in fetch.after else reader.runs[run].spec
+    return RelayedRun(run, tuple(waiting[:count]), spec, count < len(waiting))

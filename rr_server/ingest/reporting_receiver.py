@@ -2,13 +2,12 @@
 
 from msgspec.structs import astuple, replace
 
+from rr_server.fleet.records import Scoring
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.receiver import ReceiverConnection, Turn
-from rr_server.ingest.reference_reader import ReferenceReader
-from rr_server.ingest.source_relay import relay_for
+from rr_server.ingest.reference_reader import ReferenceReader, relay_for
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.records import Scoring
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.results import Event, Score

@@ -1,26 +1,30 @@
 """The connection of a receiver that the server scores, against the channel's reference."""
 
 import asyncio
+import math
 import time
 
+from rr_server.fleet.records import Scoring
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.ingest.receiver import ReceiverConnection, Turn
 from rr_server.ingest.reference_reader import ReferenceReader
-from rr_server.ingest.snapshot_schedule import SnapshotSchedule
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.records import Scoring
 from rrvqm.detection.sound.status import SoundStatus
-from rrvqm.results import Calibration
+from rrvqm.results import Calibration, Score
 from rrvqm.scoring.diagnosis import diagnose
 from rrvqm.scoring.pacing import Pacer
-from rrvqm.scoring.session import ReceiverSession, SessionSettings
-from rrvqm.wire.messages import LATE_ACKS, PACE, Batch, Hello
+from rrvqm.scoring.session import Outcome, ReceiverSession, SessionSettings
+from rrvqm.wire.messages import ACK_EVERY_BATCHES, LATE_ACKS, MAX_ACK_DELAY_S, PACE, Batch, Hello
 
 _IDLE_WAIT_S = 1.0
 """How often an idle session still runs, so that it notices changes in its source."""
 _REFERENCE_WAIT_S = 0.2
 """How often a session that is waiting for the source's data looks again: once a slice."""
+
+_MAX_PUT_OFF_BATCHES = 2 * ACK_EVERY_BATCHES
+"""This many finished batches force a snapshot that could be put off. That still leaves the agent
+room for those that the session is working on."""
 
 
 class ScoredReceiver(ReceiverConnection[Batch]):
@@ -132,3 +136,49 @@ class ScoredReceiver(ReceiverConnection[Batch]):
         # A steady session's calibration is that of its new score, which saves describing it again.
         scored, self._scored_calibration = self._scored_calibration, None
         self._save_calibration(scored if scored and session.is_steady else session.calibration)
+
+
+class SnapshotSchedule:
+    """The stored scores reach to the source frame `scored_frame`, if that is past the snapshot.
+
+    They were made from the batches up to `scored_seq`.
+    """
+
+    def __init__(self, may_put_off: bool, scored_frame: int | None, scored_seq: int) -> None:
+        self._may_put_off = may_put_off
+        self._repeated_until = scored_frame
+        self._repeated_seq = scored_seq
+        self._unsaved_until: int | None = None
+        self._saved_s = -math.inf
+        self._is_steady = False
+        """The session has been locked since the snapshot, and has had no event."""
+
+    @property
+    def scored_frame(self) -> int | None:
+        """What the next schedule of this run is to be given."""
+        return self._repeated_until or self._unsaved_until
+
+    def is_overdue(self, finished_batches: int) -> bool:
+        """True if this many batches should not wait any longer for their acknowledgement."""
+        limit = _MAX_PUT_OFF_BATCHES if self._may_put_off else ACK_EVERY_BATCHES
+        return finished_batches >= limit
+
+    def take_turn(self, outcome: Outcome, state: str, acked: int) -> list[Score]:
+        """Returns those of the turn's scores that are not stored already."""
+        scores = outcome.scores
+        if (until := self._repeated_until) is not None:
+            scores = [score for score in scores if score.source_frames[1] > until]
+            if scores or acked >= self._repeated_seq:
+                self._repeated_until = None
+        self._is_steady &= state == "locked" and not outcome.events
+        if scores:
+            self._unsaved_until = scores[-1].source_frames[1]
+        return scores
+
+    def take_due(self, now_s: float, is_forced: bool) -> bool:
+        """True if this checkpoint is to store a snapshot, which then counts as stored."""
+        is_recent = now_s < self._saved_s + MAX_ACK_DELAY_S
+        if self._may_put_off and self._is_steady and is_recent and not is_forced:
+            return False
+        self._saved_s, self._unsaved_until, self._is_steady = now_s, None, True
+        return True

@@ -3,10 +3,10 @@
 import logging
 import time
 
+from rr_server.fleet.records import Record
 from rr_server.incidents.tree import path_of
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.store.directory import Directory
-from rr_server.store.records import Record
 from rr_server.subject import Subject
 from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
 from rrvqm.wire.messages import Notice

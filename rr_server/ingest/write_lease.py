@@ -5,13 +5,13 @@ import asyncio
 import msgspec
 
 from rr_server.clock import Calendar
+from rr_server.fleet.claims import Claim, Writer, Writes
+from rr_server.fleet.records import Record, encode_record
 from rr_server.ingest.recorder import Recorder
 from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
+from rr_server.redis.unreadable import readable
 from rr_server.services import Services
-from rr_server.store.records import Record, encode_record
-from rr_server.store.subjects import Claim, Writer, Writes
-from rr_server.store.unreadable import readable
 from rrvqm.results import Event
 
 _to_json = msgspec.json.Encoder().encode

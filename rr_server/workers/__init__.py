@@ -4,6 +4,5 @@ The `supervisor` holds the port and the embedded store. Its `dispatcher` accepts
 passes the socket itself to a `worker`, so no traffic goes through it. A worker is a whole server,
 and shares its work with the others through Redis, as separate servers do.
 
-`worker_process` is the supervisor's side of one worker, and `messages` is what the two say.
-`balance` decides where agents belong, and `totals` adds up the workers' figures.
+`messages` is what a supervisor and its workers say, and `totals` adds up the workers' figures.
 """

@@ -10,16 +10,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from operator import attrgetter
 
-from rr_server import listening
-from rr_server.access import AccessPolicy
-from rr_server.config_check import check_tls
+from rr_server import startup
+from rr_server.redis import embedded
 from rr_server.settings import Settings
-from rr_server.store import embedded
-from rr_server.store.opening import open_server_store
-from rr_server.workers import dispatcher
+from rr_server.workers.dispatcher import POLL_EVERY_S, WorkerProcess, dispatch, rebalance
 from rr_server.workers.messages import AllWarm, Report, Start, TotalsWanted
 from rr_server.workers.totals import Tally
-from rr_server.workers.worker_process import POLL_EVERY_S, WorkerProcess
 from rrvqm.errors import RrvqmError, SettingError
 
 logger = logging.getLogger(__name__)
@@ -40,19 +36,15 @@ def serve(settings: Settings) -> None:
     """Runs the workers until SIGTERM or SIGINT. Raises RrvqmError if the server cannot start."""
     if sys.platform == "win32":
         raise SettingError("--workers does not work on Windows: run several servers on one Redis")
-    check_tls(settings.server)
-    with listening.bind(settings.server) as listener:
-        asyncio.run(_serve(settings, listener))
+    asyncio.run(_serve(settings))
 
 
-async def _serve(settings: Settings, listener: socket.socket) -> None:
+async def _serve(settings: Settings) -> None:
     options = settings.server
-    async with open_server_store(settings) as store:
-        access = AccessPolicy(store.redis, settings.access, options.host)
-        await access.check_start()
+    async with startup.opened(settings) as (listener, _, access):
         url = options.redis or (options.data_dir and embedded.running_url(options.data_dir))
         shared = settings.model_copy(update={"server": options.model_copy(update={"redis": url})})
-        listening.log_addresses(options, listener)
+        startup.log_addresses(options, listener)
         await _Supervisor(shared, access.asks_for_tokens).run(listener)
 
 
@@ -76,7 +68,7 @@ class _Supervisor:
         workers, numbers = self._workers.values(), range(1, self._settings.server.workers + 1)
         async with self._tasks as tasks:
             keepers = [tasks.create_task(self._keep_running(number)) for number in numbers]
-            jobs = self._dispatch(listener), dispatcher.rebalance(workers), self._keep_polling()
+            jobs = self._dispatch(listener), rebalance(workers), self._keep_polling()
             helpers = [tasks.create_task(job) for job in jobs]
             await self._stopping.wait()
             for worker in workers:
@@ -93,7 +85,7 @@ class _Supervisor:
     async def _dispatch(self, listener: socket.socket) -> None:
         """After a restart the agents are waiting already, and the first worker would get all."""
         await self._all_listen.wait()
-        await dispatcher.dispatch(listener, self._workers.values())
+        await dispatch(listener, self._workers.values())
 
     async def _keep_running(self, number: int) -> None:
         pause_s = _FIRST_PAUSE_S

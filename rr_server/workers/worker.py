@@ -10,12 +10,13 @@ from typing import Any, cast
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from rr_server.access import AccessPolicy
-from rr_server.config_check import check_tls
-from rr_server.server import Server, new_loop
+from rr_server.access.policy import AccessPolicy
+from rr_server.redis.opening import open_server_store
+from rr_server.server import Server
 from rr_server.services import Services
+from rr_server.startup import check_tls
 from rr_server.stats import Totals, TotalsUnavailable
-from rr_server.store.opening import open_server_store
+from rr_server.system import new_loop
 from rr_server.workers.messages import (
     AllWarm,
     ControlSocket,

@@ -3,6 +3,7 @@ import ssl
 import time
 
 import httpx
+import pytest
 import redis
 import trustme
 
@@ -19,6 +20,8 @@ from tests.support.servers import (
 )
 from tests.support.webhook import Webhook
 from tests.support.wire_agent import WireAgent, hello
+
+pytestmark = pytest.mark.realtime
 
 
 def test_a_taken_port_is_named(tmp_path):

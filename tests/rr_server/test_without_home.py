@@ -11,6 +11,9 @@ def getpwuid(uid): raise KeyError(uid)
 pwd.getpwuid = getpwuid
 for name in "HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME": os.environ.pop(name, None)
 import rr_cli.__main__
+import pytest
+
+pytestmark = pytest.mark.realtime
 """
 
 

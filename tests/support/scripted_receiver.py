@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
+from rr_server.fleet.claims import Writer
+from rr_server.fleet.records import LinkRecord
 from rr_server.ingest.write_lease import WriteLease
-from rr_server.store.records import LinkRecord
-from rr_server.store.subjects import Writer
 from rrvqm.detection.event_log import EventLog
 from rrvqm.parametric.expected import Expectation
 from rrvqm.results import Event

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rr_server.access.token_store import TokenStore
 from rr_server.access.tokens import mint, token_id
-from rr_server.store.opening import open_store
+from rr_server.redis.opening import open_store
 
 
 def make_token(redis_url, *scopes, name="test"):

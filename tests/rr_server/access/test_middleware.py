@@ -10,12 +10,13 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from rr_server.app import create_app
-from rrvqm.geometry import VideoFormat
-from rrvqm.model.spec import FEATURE_VERSION, FeatureSpec
 from rrvqm.wire.codec import decode_from_server, encode
-from rrvqm.wire.messages import WIRE_VERSION, Hello, Ping, Pong, Refusal, Welcome
+from rrvqm.wire.messages import Ping, Pong, Refusal, Welcome
 from tests.support.servers import ServerProcess
 from tests.support.tokens import bearer, make_token, revoke_token
+from tests.support.wire_agent import hello
+
+pytestmark = pytest.mark.realtime
 
 SCOPES = ("read", "operator", "admin", "source:news", "receiver:news", "receiver:news/box")
 STRANGERS = ("none", "malformed", "unknown", "wrong secret", "revoked")
@@ -82,14 +83,9 @@ def assert_problem(answer, status):
 @contextmanager
 def agent(server, headers, channel="news", receiver=None):
     """Yields the socket and the server's answer to a hello."""
-    role = "destination" if receiver else "source"
-    spec = None if receiver else FeatureSpec(VideoFormat(320, 240, (25, 1)))
-    hello = Hello(
-        (WIRE_VERSION,), FEATURE_VERSION, role, channel, "run", 0, receiver=receiver, spec=spec
-    )
     url = f"ws://127.0.0.1:{server.port}/v1/agent"
     with connect(url, additional_headers=headers, proxy=None) as socket:
-        socket.send(encode(hello))
+        socket.send(encode(hello(channel, receiver)))
         yield socket, decode_from_server(socket.recv(30))
 
 

@@ -6,13 +6,11 @@ from pathlib import Path
 import pytest
 from starlette.datastructures import Headers
 
-from rr_server.access import AccessError, AccessPolicy
-from rr_server.access.errors import TokenError
-from rr_server.access.scopes import ANONYMOUS
+from rr_server.access.policy import AccessError, AccessPolicy, TokenError
 from rr_server.access.token_store import KEY, TokenStore
-from rr_server.access.tokens import mint
+from rr_server.access.tokens import ANONYMOUS, mint
+from rr_server.redis.opening import open_store
 from rr_server.settings import AccessSettings
-from rr_server.store.opening import open_store
 from rrvqm.errors import SettingError, StoreError
 from tests.support.servers import RedisCluster, RedisProcess
 from tests.support.tokens import bearer

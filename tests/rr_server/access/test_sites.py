@@ -3,7 +3,7 @@ import pytest
 from pydantic import ValidationError
 from starlette.datastructures import Headers
 
-from rr_server.access import AccessError, sites
+from rr_server.access.policy import AccessError, check_host, check_not_relayed, check_origin
 from rr_server.settings import AccessSettings
 from tests.support.nginx import NginxProcess
 from tests.support.webhook import Webhook
@@ -35,7 +35,7 @@ def passes(check, headers, *arguments):
     ],
 )
 def test_host(host, expected):
-    assert passes(sites.check_host, {"host": host}, ALLOWED) == expected
+    assert passes(check_host, {"host": host}, ALLOWED) == expected
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_host(host, expected):
     ],
 )
 def test_origin(headers, expected):
-    assert passes(sites.check_origin, {"host": "127.0.0.1:8080", **headers}, ALLOWED) == expected
+    assert passes(check_origin, {"host": "127.0.0.1:8080", **headers}, ALLOWED) == expected
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_origin(headers, expected):
     ],
 )
 def test_relayed(headers, expected):
-    assert passes(sites.check_not_relayed, headers) == expected
+    assert passes(check_not_relayed, headers) == expected
 
 
 def test_allowed_hosts_are_names():

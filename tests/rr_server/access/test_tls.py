@@ -13,6 +13,8 @@ from tests.support.servers import ServerProcess, clean_environment, wait_until
 from tests.support.tokens import bearer, make_token, revoke_token
 from tests.support.video import pictures, write_clip
 
+pytestmark = pytest.mark.realtime
+
 PATIENCE_S = 180
 DESTINATION = ("destination", "--receiver", "box")
 

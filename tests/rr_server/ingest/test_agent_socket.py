@@ -7,8 +7,7 @@ from contextlib import suppress
 import pytest
 
 from rr_server.clock import Clock
-from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused
-from rr_server.ingest.wakeups import WakeupBatcher
+from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused, WakeupBatcher
 from rr_server.stats import Stats
 from rrvqm.errors import WireError
 from rrvqm.wire.codec import encode

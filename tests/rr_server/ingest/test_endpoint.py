@@ -5,7 +5,7 @@ import pytest
 import redis
 from websockets.exceptions import ConnectionClosed
 
-from rr_server.store import keys
+from rr_server.redis import keys
 from rr_server.subject import Subject
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.spec import FeatureSpec
@@ -22,6 +22,8 @@ from rrvqm.wire.messages import (
 )
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.wire_agent import SPEC, WireAgent, hello
+
+pytestmark = pytest.mark.realtime
 
 roles = pytest.mark.parametrize("receiver", [None, "kitchen"])
 

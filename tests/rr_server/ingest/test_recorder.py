@@ -5,13 +5,13 @@ from msgspec.structs import replace
 
 from rr_server.alerts.inhibition import SourceStatus
 from rr_server.delivery import wording
+from rr_server.fleet.records import Record
 from rr_server.ingest.recorder import Recorder
 from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
 from rr_server.models.policy import Policy
 from rr_server.models.rules import NamedRule
 from rr_server.models.scores import Calibration, Score
-from rr_server.store.records import Record
 from rr_server.subject import Subject
 from rrvqm.geometry import Region
 from rrvqm.parametric.expected import Expectation

@@ -5,11 +5,11 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from rr_server.availability.timeline import Condition
 from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
+from rr_server.fleet.records import Record
+from rr_server.history.timeline import Condition
 from rr_server.ingest.recorder import Recorder
-from rr_server.store.records import Record
 from rr_server.subject import Subject
 from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.parametric.expected import Expectation

@@ -12,16 +12,15 @@ from tests.support.hostile_scoring import recorded_reports
 from tests.support.servers import wait_until
 from tests.support.wire_agent import SPEC, WireAgent
 
+pytestmark = pytest.mark.realtime
+
 LOCKED = Status("locked", ReportedSound("present", None, True, True), delay_s=4.0)
 
 
 @contextmanager
 def joined(server, channel, receiver="box", **changes):
     with WireAgent(server) as agent:
-        assert (
-            SCORING
-            in agent.join(channel, receiver, options=(SCORING,), **changes).capabilities
-        )
+        assert SCORING in agent.join(channel, receiver, options=(SCORING,), **changes).capabilities
         yield agent, agent.expect(Terms)
 
 

@@ -7,7 +7,8 @@ import msgspec
 import pytest
 import redis
 
-from rr_server.store import keys
+from rr_server.ingest.reference import run_key
+from rr_server.redis import keys
 from rr_server.subject import Subject
 from rrvqm import Client
 from rrvqm.client import NotFoundError
@@ -18,6 +19,8 @@ from tests.support.overlays import still_of
 from tests.support.servers import wait_until
 from tests.support.video import pictures
 from tests.support.wire_agent import WireAgent
+
+pytestmark = pytest.mark.realtime
 
 FIRST, SECOND = map(still_of, pictures(2))
 
@@ -59,7 +62,7 @@ def get_still(server, channel, receiver=None):
 
 def holders(store, channel):
     """The subjects that have a still in Redis. The source's stored batches must have none."""
-    batches = store.xrange(keys.run_part(channel, "run1", "batches"))
+    batches = store.xrange(run_key(channel, "run1", "batches"))
     assert not any(b"JFIF" in fields[b"batch"] for _, fields in batches)
     return [name for name in (None, "box") if store.exists(keys.still(Subject(channel, name)))]
 

@@ -18,6 +18,8 @@ from tests.support.servers import ServerProcess, refusal, wait_until
 from tests.support.tokens import bearer, make_token
 from tests.support.wire_agent import WireAgent
 
+pytestmark = pytest.mark.realtime
+
 TWO = ["--workers", "2"]
 AGENTS = 'rrvqm_server_connections["receiver"]'
 

@@ -3,9 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from rr_server.config import load_settings
 from rr_server.models.rules import DEFAULT_RULES
-from rr_server.settings import Settings
+from rr_server.settings import Settings, load_settings
 from rrvqm.errors import SettingError
 
 SAMPLE = """\

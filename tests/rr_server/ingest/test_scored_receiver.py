@@ -1,6 +1,6 @@
 from msgspec.structs import replace
 
-from rr_server.ingest.snapshot_schedule import SnapshotSchedule
+from rr_server.ingest.scored_receiver import SnapshotSchedule
 from rrvqm.results import Event
 from rrvqm.scoring.session import Outcome
 from tests.support.seeding import make_score

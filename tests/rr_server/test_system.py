@@ -1,6 +1,6 @@
 import pytest
 
-from rr_server.hosts import is_loopback
+from rr_server.system import is_loopback
 
 
 @pytest.mark.parametrize("host", ["", "0.0.0.0", "::", "192.0.2.7", "monitor.example"])

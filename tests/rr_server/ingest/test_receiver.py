@@ -1,7 +1,11 @@
+import pytest
+
 from rrvqm.wire.codec import decode_from_server
 from rrvqm.wire.messages import Notice
 from tests.support.servers import wait_until
 from tests.support.wire_agent import WireAgent
+
+pytestmark = pytest.mark.realtime
 
 
 def next_notice(agent):

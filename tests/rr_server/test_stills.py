@@ -5,12 +5,14 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from rr_server.store import keys
-from rr_server.store.still_relay import StillRelay
+from rr_server.redis import keys
+from rr_server.stills import StillRelay
 from rrvqm.wire.stills import Still
 from tests.support.replication import add_user, documented_acl
 from tests.support.servers import RedisCluster
 from tests.support.stores import eventually, watched_store
+
+pytestmark = pytest.mark.realtime
 
 ACL, CLUSTER_ACL = documented_acl()
 TOPIC = keys.topic("stills")

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rr_server.workers.balance import MAX_MOVES, surplus
+from rr_server.workers.dispatcher import MAX_MOVES, surplus
 
 
 @pytest.mark.parametrize(
