@@ -5,28 +5,28 @@ from typing import Literal
 
 import numpy as np
 
-from rrvqm.alignment.delay_path import ResidualNoise, find_path
+from rrvqm.alignment.delay.path import ResidualNoise, find_path
+from rrvqm.alignment.delay.search import middle_of_least
 from rrvqm.alignment.levels import fit_levels
 from rrvqm.alignment.matching import VideoPair
-from rrvqm.alignment.viterbi import middle_of_least
-from rrvqm.detection.sound.warm_up import warm_up_sound
-from rrvqm.extraction.deinterlacing import deinterlaced
 from rrvqm.extraction.held import HeldFrame
 from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.registration.answer import find_geometry
-from rrvqm.extraction.resampling import resample
+from rrvqm.extraction.resampling import deinterlaced, resample
 from rrvqm.extraction.shift_search import find_probe
-from rrvqm.extraction.signature import SignatureExtractor
-from rrvqm.extraction.still_image import scale_down
-from rrvqm.extraction.track import SignatureTrack
+from rrvqm.extraction.signature import SignatureExtractor, SignatureTrack
 from rrvqm.geometry import Geometry, Registration, VideoFormat
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.parametric.motion import sampled_sad
 from rrvqm.picture import Frame, Picture
+from rrvqm.sound.history import SoundHistory
+from rrvqm.sound.matching import Fit, contour, peaks
+from rrvqm.stills.image import scale_down
 from rrvqm.wire.messages import GeometrySearch, Placement, Probe, Search
 from rrvqm.wire.packing import pack_points, pack_signatures, unpack_signatures
 from rrvqm.wire.payloads import CELLS, SIGNATURE, Points
+from rrvqm.wire.sound import CELLS_PER_BLOCK, PackedSound
 
 Role = Literal["source", "destination"]
 
@@ -67,7 +67,7 @@ def warm_up_server() -> None:
     fit_levels(weights[None], weights[None], weights)
     unpack_signatures(pack_signatures(0, source.signatures, Placement()))
     middle_of_least(np.zeros(1))
-    warm_up_sound()
+    _warm_up_sound()
     _warm_up_model(None, extract=False)
 
 
@@ -100,3 +100,10 @@ def _warm_up_searches(picture: Picture, points: Points) -> None:
 def _warm_up_model(profile: Profile | None, extract: bool) -> None:
     for each in (profile,) if profile else _LIVE_PROFILES:
         SliceCodec(FeatureSpec(_VIDEO, each)).warm_up(extract)
+
+
+def _warm_up_sound() -> None:
+    history = SoundHistory(1.0)
+    history.add([PackedSound(0, 1)])
+    shape = contour(history.envelope(np.arange(CELLS_PER_BLOCK)))
+    peaks(Fit.of(shape, shape).correlation)

@@ -1,19 +1,16 @@
 """Lines a receiver up with its source in time, position and luma levels.
 
-The estimators take values and return findings. They change nothing:
+| Module | Job |
+|---|---|
+| `aligner` | Takes batches, runs the due estimator, and guides the destination. Start here |
+| `spatial` | Does the same for it with the estimators of `geometry` |
+| `machine` | Applies what the estimators find. It is the only writer of the `state` |
+| `delay`, `geometry`, `levels` | The estimators. They take values, and return findings |
+| `inputs`, `reference` | What they read of the receiver, and of the source |
+| `matching` | The residuals between the two ends' signatures, on which they all rest |
+| `slice_check` | Passes only the slices that were cut by the right mapping |
+| `calibration` | Describes the alignment to users |
 
-- `acquisition` looks for a lock, with `delay_search`.
-- `tracking` follows a lock, with `delay_path` and `segments`. The path is chosen by the
-  `frame_costs`, and `path_fit` describes it.
-- `shift_search` plans the spatial search, and `shift_estimate` weighs its answers.
-- `geometry_search` plans the fits of geometry, and `geometry_estimate` weighs them.
-- `matching`, `levels`, `valid_region` and `overlaid_cells` measure residuals, gain, borders and
-  overlays for them.
-
-`machine` applies the findings, and is the only writer of the `state`. `aligner` is the entry point:
-it takes batches, runs the estimator that is due, and hands the finding to the machine. `spatial`
-does the same for it with the estimators of place.
-
-Each estimator's thresholds stand at the top of its module. A "level" is one step of 8-bit luma, and
-a "cost" is the natural logarithm of a product of residuals (see `matching.Residuals.cost`).
+Each estimator's thresholds stand above its code. A "level" is one step of 8-bit luma, and a "cost"
+is the natural logarithm of a product of residuals (see `matching.Residuals.cost`).
 """

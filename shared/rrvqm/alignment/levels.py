@@ -6,12 +6,13 @@ from operator import attrgetter
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from rrvqm.alignment.matching import Flags
 from rrvqm.extraction.mapping import Times
-from rrvqm.extraction.thresholds import MAX_GAIN, MIN_GAIN
+from rrvqm.extraction.signature import MAX_GAIN, MIN_GAIN
 from rrvqm.jit import kernel
-from rrvqm.wire.messages import FrameMapping
+from rrvqm.wire.messages import FrameMapping, Pins
 from rrvqm.wire.payloads import CHROMA_POINTS, Bytes, Floats
 
 # Whether one frame's fit is used.
@@ -198,3 +199,18 @@ def _fit_rows(
         conditioned = spread >= _MIN_CONTRAST_LEVELS and scale < max_scatter * spread
         if conditioned and MIN_GAIN <= gain <= MAX_GAIN and abs(offset) <= MAX_OFFSET_LEVELS:
             fits[row, 0], fits[row, 1] = gain, offset
+
+
+def pinned_levels(found: Levels, pins: Pins) -> Levels:
+    return Levels(
+        found.gain if pins.gain is None else pins.gain,
+        found.offset if pins.offset is None else pins.offset,
+    )
+
+
+def with_levels(mapping: FrameMapping, found: Levels, pins: Pins) -> FrameMapping:
+    """The mapping with the levels that were found, except for those that are pinned."""
+    levels = pinned_levels(found, pins)
+    if levels == levels_of(mapping):
+        return mapping
+    return replace(mapping, gain=levels.gain, offset=levels.offset)

@@ -1,30 +1,60 @@
 """The alignment state machine. It applies the estimators' findings, and logs each transition."""
 
 import logging
+from enum import StrEnum
 from typing import Any, Self
 
 from msgspec.structs import replace
 
-from rrvqm.alignment import reasons
-from rrvqm.alignment.acquisition import AcquisitionFinding
-from rrvqm.alignment.geometry_change import geometry_change
-from rrvqm.alignment.geometry_search import GeometryProgress
+from rrvqm.alignment.delay.acquisition import AcquisitionFinding
+from rrvqm.alignment.delay.lock import Lock
+from rrvqm.alignment.delay.tracking import (
+    OTHER_PROGRAMME_S,
+    MappingChange,
+    Segment,
+    TrackingFinding,
+    TrackingStatus,
+)
+from rrvqm.alignment.geometry.estimate import GeometryEstimate
+from rrvqm.alignment.geometry.region import OverlaidCells, ValidRegion
+from rrvqm.alignment.geometry.search import GeometryProgress, geometry_change
+from rrvqm.alignment.geometry.shift import ShiftEstimate, ShiftSearch
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
-from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.overlaid_cells import OverlaidCells
-from rrvqm.alignment.segments import MappingChange, Segment
-from rrvqm.alignment.shift_estimate import ShiftEstimate
-from rrvqm.alignment.shift_search import ShiftSearch
 from rrvqm.alignment.slice_check import Span
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.alignment.tracking import OTHER_PROGRAMME_S, TrackingFinding, TrackingStatus
-from rrvqm.alignment.transitions import TRANSITIONS, LockState, matching_state
-from rrvqm.alignment.valid_region import ValidRegion
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.mismatch import UNMATCHED_S
 from rrvqm.extraction.mapping import ONE_FRAME
-from rrvqm.wire.messages import FrameMapping
+from rrvqm.wire.messages import FrameMapping, Pins, Placement
+
+
+class LockState(StrEnum):
+    SEARCHING = "searching"
+    """There is no lock, and nothing is scored."""
+    PROVISIONAL = "provisional"
+    """The frames match under a lock, but have not yet proved the delay to the frame."""
+    LOCKED = "locked"
+    """The frames match, and the delay has been proved."""
+    COASTING = "coasting"
+    """The latest frames do not match. The lock is kept, and they are scored as damage."""
+
+
+TRANSITIONS = {
+    LockState.SEARCHING: {LockState.PROVISIONAL, LockState.LOCKED},
+    LockState.PROVISIONAL: {LockState.LOCKED, LockState.COASTING, LockState.SEARCHING},
+    LockState.LOCKED: {LockState.COASTING, LockState.SEARCHING},
+    LockState.COASTING: {LockState.PROVISIONAL, LockState.LOCKED, LockState.SEARCHING},
+}
+"""The states that each may change to. Each may also stay as it is, as when the delay changes."""
+
+
+def matching_state(lock: Lock | None) -> LockState:
+    """The state in which a lock is while the frames match it."""
+    if lock is None:
+        return LockState.SEARCHING
+    return LockState.LOCKED if lock.certain else LockState.PROVISIONAL
+
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +109,7 @@ class AlignmentMachine:
         """Keeps what the spatial search found. `check_placement` then acts on a new placement."""
         old = self.state.shift.estimate
         self._update(shift=shift)
-        if shift.estimate is not old and (news := reasons.shift_news(old, shift.estimate)):
+        if shift.estimate is not old and (news := shift_news(old, shift.estimate)):
             self._enter(self.lock_state, news)
 
     def apply_geometry(self, geometry: GeometryProgress, inputs: Inputs) -> None:
@@ -88,7 +118,7 @@ class AlignmentMachine:
         self._update(geometry=geometry)
         if new is (old := state.geometry.estimate):
             return
-        if news := reasons.geometry_news(old, new):
+        if news := geometry_news(old, new):
             self._enter(self.lock_state, news)
         change = geometry_change(state.geometry, geometry, inputs)
         self._update(geometry=replace(geometry, reported=change.reported))
@@ -127,7 +157,7 @@ class AlignmentMachine:
             return
         reason = inputs.unscorable_reason
         if reason is None and placement != state.lock.mapping.placement:
-            reason = f"the picture is now at {reasons.place_text(placement)}"
+            reason = f"the picture is now at {place_text(placement)}"
         if reason is None:
             return
         self._release(reason)
@@ -144,7 +174,7 @@ class AlignmentMachine:
         lock = self.state.lock
         if found is None or not found.can_lock:
             if lock is None:
-                self._enter(LockState.SEARCHING, reasons.why_no_lock(found))
+                self._enter(LockState.SEARCHING, why_no_lock(found))
             return
         estimate = found.estimate
         if lock is not None and lock.motion_matched and not estimate.certain:
@@ -161,7 +191,7 @@ class AlignmentMachine:
             new = replace(lock, motion_matched=trust[0], certain=trust[1], ambiguous=trust[2])
         self._update(lock=new.with_fresh_evidence() if new.certain else new)
         if is_new or (lock is not None and lock.certain != new.certain):
-            self._enter(matching_state(new), reasons.why_locked(new, inputs.pins))
+            self._enter(matching_state(new), why_locked(new, inputs.pins))
 
     def apply_tracking(self, found: TrackingFinding, inputs: Inputs) -> None:
         """Makes frames final, follows changes of delay and levels, or gives the lock up."""
@@ -346,3 +376,60 @@ class AlignmentMachine:
         detail = f"from {before:.3f} s to {after:.3f} s"
         self.event_log.mark("delay_changed", seen_s, seen_s, detail)
         self._update(delay_s=delay_s)
+
+
+# --- The words in which the log gives its reasons ---
+
+
+def why_no_lock(found: AcquisitionFinding | None) -> str:
+    if found is None:
+        return "there is too little video with detail to match"
+    if not found.estimate.plausible:
+        return "no delay makes the latest frames match the source"
+    return "the frames match, and their shift or geometry has yet to be found"
+
+
+def why_locked(lock: Lock, pins: Pins) -> str:
+    where = f"from frame {lock.mapping.start}, at {place_text(lock.mapping.placement)}"
+    if pins.delay_s is not None:
+        return f"the delay is pinned {where}"
+    if lock.certain:
+        return f"motion proves the delay {where}"
+    return f"{'slow video' if lock.motion_matched else 'a still scene'} matches {where}"
+
+
+def shift_news(old: ShiftEstimate, new: ShiftEstimate) -> str | None:
+    """What the latest answer to a probe has changed, if anything."""
+    has_moved, shift = new.placement != old.placement, shift_text(new.placement)
+    if new.certain and (has_moved or not old.certain):
+        return f"probes prove the shift {shift}"
+    if new.usable and not old.usable:
+        return f"probes do not prove the shift, and {shift} is used"
+    if has_moved:
+        return f"probes favour the shift {shift}"
+    if new.in_doubt and not old.in_doubt:
+        return f"a probe disagrees with the shift {shift}"
+    return None
+
+
+def geometry_news(old: GeometryEstimate, new: GeometryEstimate) -> str | None:
+    """What the latest fit has changed, if anything."""
+    if new.is_unregistered and not old.is_unregistered:
+        return "no geometry lines the picture up"
+    if new.placement != old.placement:
+        return f"fits give {place_text(new.placement) if new.placement else 'the plain resize'}"
+    if new.rival is not None and old.rival is None:
+        return "a fit disagrees with the geometry"
+    return None
+
+
+def place_text(placement: Placement) -> str:
+    if placement.registration is None:
+        return f"shift {shift_text(placement)}"
+    edges = ",".join(f"{edge:g}" for edge in placement.registration.geometry.edges)
+    return f"geometry {edges}{' (woven)' * placement.weave}{' (reframed)' * placement.is_reframed}"
+
+
+def shift_text(placement: Placement) -> str:
+    reframed = "" if placement.field is None else " (reframed)"
+    return f"{placement.shift_x},{placement.shift_y}{reframed}"

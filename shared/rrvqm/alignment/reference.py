@@ -6,11 +6,11 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from rrvqm.detection.sound.history import SoundHistory
 from rrvqm.extraction.mapping import ONE_FRAME, anchor_for
-from rrvqm.extraction.track import SignatureTrack
+from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
+from rrvqm.sound.history import SoundHistory
 from rrvqm.wire.messages import Batch, Probe
 from rrvqm.wire.packing import timed_signatures
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from rrvqm.extraction.mapping import ONE_FRAME, place_of, slot_at, slot_of
-from rrvqm.extraction.track import SignatureTrack
+from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.wire.messages import FrameMapping, Slice
 
 _GAIN_TOLERANCE = 0.02

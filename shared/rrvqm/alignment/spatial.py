@@ -7,17 +7,15 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from rrvqm.alignment import geometry_search, shift_search
-from rrvqm.alignment.acquisition import AcquisitionFinding
-from rrvqm.alignment.diagnosis import MOVES_ALIKE, diagnose, moves_alike
-from rrvqm.alignment.geometry_estimate import FitContext, GeometryEstimate
-from rrvqm.alignment.geometry_pins import needs_fits, with_givens
-from rrvqm.alignment.geometry_search import Timing
+from rrvqm.alignment.delay.acquisition import AcquisitionFinding
+from rrvqm.alignment.geometry.estimate import FitContext, GeometryEstimate, needs_fits, with_givens
+from rrvqm.alignment.geometry.fits import nearest_shift
+from rrvqm.alignment.geometry.search import Timing, plan_search, read_answer
+from rrvqm.alignment.geometry.shift import Expectation, ShiftEstimate, plan_searches, read_finding
+from rrvqm.alignment.geometry.words import MOVES_ALIKE, diagnose, moves_alike
 from rrvqm.alignment.inputs import Inputs
 from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.machine import AlignmentMachine
-from rrvqm.alignment.measured_geometry import nearest_shift
-from rrvqm.alignment.shift_estimate import ShiftEstimate
 from rrvqm.extraction.mapping import first_showing, slot_at, slot_of
 from rrvqm.extraction.signature import cell_weights
 from rrvqm.geometry import Region, VideoFormat
@@ -72,9 +70,7 @@ class SpatialSearch:
             self._read_fit(batch.geometry, inputs)
         for finding in () if machine.state.is_registered else batch.findings:
             shown_in = self._showing(finding.frame, inputs)
-            shift = shift_search.read_answer(
-                machine.state.shift, finding, inputs.reference, shown_in
-            )
+            shift = read_finding(machine.state.shift, finding, inputs.reference, shown_in)
             # On a pan, a frozen picture would be found at a shift that is not there.
             moves = shift.estimate.placement != machine.state.shift.estimate.placement
             is_of_freeze = moves and "freeze" in machine.event_log.open
@@ -120,12 +116,8 @@ class SpatialSearch:
             trusted = acquired.estimate.certain
         else:
             return ()
-        expected = shift_search.Expectation(
-            anchor, rate[0] / rate[1], levels, trusted, status.matching
-        )
-        searches, shift = shift_search.plan_searches(
-            state.shift, inputs.received, inputs.reference, expected
-        )
+        expected = Expectation(anchor, rate[0] / rate[1], levels, trusted, status.matching)
+        searches, shift = plan_searches(state.shift, inputs.received, inputs.reference, expected)
         if shift is not state.shift:
             self._machine.apply_shift(shift)
         return searches
@@ -140,9 +132,7 @@ class SpatialSearch:
         # On a pan, a frozen picture would be found at an offset that is not there.
         if (state.lock is None and acquired is None) or not state.picture_faults.is_moving:
             return None
-        search, progress = geometry_search.plan_search(
-            state.geometry, inputs, self._timing(acquired)
-        )
+        search, progress = plan_search(state.geometry, inputs, self._timing(acquired))
         if progress is not state.geometry:
             self._machine.apply_geometry(progress, inputs)
         return search
@@ -203,7 +193,7 @@ class SpatialSearch:
         in_use = state.placement(inputs.pins).registration_in(video)
         is_proved = not state.is_registered and state.shift.estimate.certain
         context = FitContext(video, received.format or video, in_use, received.damaged, is_proved)
-        progress = geometry_search.read_answer(state.geometry, finding, context)
+        progress = read_answer(state.geometry, finding, context)
         self._machine.apply_geometry(progress, inputs)
         self._lead_shift(progress.estimate, video)
         if state.lock is not None or progress.failures <= 1:

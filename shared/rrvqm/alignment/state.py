@@ -1,14 +1,13 @@
 """What is known of one receiver against one run of its source."""
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
-from rrvqm.alignment.geometry_search import GeometryProgress
-from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.overlaid_cells import OverlaidCells
-from rrvqm.alignment.pins import pinned_placement, shift_is_pinned
-from rrvqm.alignment.shift_search import ShiftSearch
+from rrvqm.alignment.delay.lock import Lock
+from rrvqm.alignment.geometry.region import OverlaidCells, ValidRegion
+from rrvqm.alignment.geometry.search import GeometryProgress
+from rrvqm.alignment.geometry.shift import ShiftSearch
 from rrvqm.alignment.slice_check import ScorableFrames
-from rrvqm.alignment.valid_region import ValidRegion
 from rrvqm.detection.picture import PictureFaultDetector
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import Pins, Placement
@@ -73,3 +72,18 @@ class AlignmentState(Struct, frozen=True):
         if pins.valid_region is not None:
             return pins.valid_region & ValidRegion().shown(video, placement)
         return self.region.region(video, placement)
+
+
+def shift_is_pinned(pins: Pins) -> bool:
+    return pins.shift_x is not None and pins.shift_y is not None
+
+
+def pinned_placement(found: Placement, pins: Pins) -> Placement:
+    if pins.shift_x is not None and found.registration is None:
+        found = replace(found, shift_x=pins.shift_x)
+    if pins.shift_y is not None and found.registration is None:
+        found = replace(found, shift_y=pins.shift_y)
+    if pins.reframed is not None and pins.reframed != found.is_reframed and not found.weave:
+        # When reframing has not been measured, the video is taken to be top field first.
+        found = replace(found, field=1 if pins.reframed else None)
+    return found

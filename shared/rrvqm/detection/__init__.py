@@ -1,10 +1,11 @@
-"""Finds the faults that the model cannot see, and records them as events.
+"""Finds the faults of a picture that the model cannot see, and records them in an `event_log`.
 
-- `input`: a lost signal, a change of format, and lost data, at either end.
-- `source`: a still or black source.
-- `picture`: a frozen or black receiver, while it has a lock.
-- `mismatch`: another programme or black, while it has none.
-- `overlay`: a lasting local difference. `still_pair` finds those of one frame, with
-  `local_difference`, `still_levels` and `rectangles`.
-- `sound`: sound that is lost, wrong or out of step.
+| Module | Finds |
+|---|---|
+| `input` | A lost signal, a change of format, and lost data, at either end |
+| `picture` | A frozen or black receiver, while it has a lock |
+| `mismatch` | Another programme or black, while it has none |
+| `source_freeze` | A frozen source |
+
+`rrvqm.sound` finds the faults of sound, and `rrvqm.stills` finds overlays.
 """

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.extraction.thresholds import BLACK_PEAK_LEVELS
+from rrvqm.extraction.signature import BLACK_PEAK_LEVELS
 from rrvqm.geometry import VideoFormat
 from rrvqm.wire.payloads import SignatureArray
 

@@ -17,8 +17,7 @@ from msgspec import Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.hold import thumbnail_of
-from rrvqm.extraction.thresholds import MOTIONLESS_LEVELS
+from rrvqm.extraction.signature import MOTIONLESS_LEVELS, thumbnail_of
 from rrvqm.wire.payloads import COLUMNS, ROWS, Floats
 
 _WINDOW_S = 1.9

@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrvqm.extraction.deinterlacing import deinterlaced
-from rrvqm.extraction.luma import Luma
-from rrvqm.extraction.resampling import resample
+from rrvqm.extraction.formats import picture_for
+from rrvqm.extraction.resampling import Luma, deinterlaced, resample
 from rrvqm.extraction.signature import fine_edges
-from rrvqm.extraction.tap import picture_for
 from rrvqm.geometry import Registration, VideoFormat
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Placement

@@ -11,8 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from rrvqm.extraction.probe import PATCH, Indexes, pixels_of, sample_chroma, sample_luma
-from rrvqm.extraction.signature import sampled_region
-from rrvqm.extraction.thresholds import FLAT_CONTRAST_LEVELS, MAX_GAIN, MIN_GAIN
+from rrvqm.extraction.signature import FLAT_CONTRAST_LEVELS, MAX_GAIN, MIN_GAIN, sampled_region
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.jit import kernel
 from rrvqm.picture import Picture, Plane, flatten

@@ -1,9 +1,11 @@
-"""Signatures: a small summary of each frame, by which two videos are aligned in time.
+"""Signatures: a small summary of each frame, by which two videos are aligned and watched.
 
 A signature holds a thumbnail of 8 by 12 cells, the amount of motion since the frame before, and the
-brightest part of the picture. `rrvqm.wire.payloads.SIGNATURE` has the fields.
+brightest part of the picture. `SIGNATURE` has the fields. A "level" is one step of 8-bit studio
+luma, on which black is 16 and white is 235.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +16,23 @@ from rrvqm.jit import kernel
 from rrvqm.picture import Frame, Picture, Plane, flatten
 from rrvqm.wire.fields import MAX_SHIFT
 from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, SIGNATURE, Floats, SignatureArray
+
+# --- What a signature says, to alignment and to fault detection alike ---
+
+FLAT_CONTRAST_LEVELS = 1.0
+"""A thumbnail whose standard deviation is below this shows nothing that could be matched."""
+MOTIONLESS_LEVELS = 0.03
+"""A frame with less motion than this repeats the one before, apart from an encoder's rounding."""
+HELD_MOTION_RATIO = 0.25
+"""A frame with less than this share of the source's motion is a repeat of the frame before, which
+an encoder may have changed slightly."""
+BLACK_PEAK_LEVELS = 30.0
+"""A picture whose brightest cell is below this is black. It allows for noise and an offset."""
+MIN_GAIN, MAX_GAIN = 0.6, 1.6
+"""The luma gains that are searched. Beyond them, a fit is more likely to be of another picture."""
+
+
+# --- Taking signatures ---
 
 FINE = 4
 """Motion and the peak are measured on a grid this many times finer than the thumbnail each way, so
@@ -156,3 +175,138 @@ def _reduce(fine: Floats, before: Floats, thumbnail: Floats) -> tuple[float, flo
             change += (mean - before[row, column]) ** 2
             peak = max(peak, mean)
     return (change / fine.size) ** 0.5, peak
+
+
+# --- Keeping them by frame number ---
+
+
+class SignatureTrack:
+    """Holds frames `first` up to but not including `end`, and at most the latest `capacity`.
+
+    A frame in that range whose signature never arrived has `known` set to False. With
+    another `dtype` that has that field, it holds other numbered records, such as blocks of sound.
+    """
+
+    def __init__(self, capacity: int, dtype: np.dtype[np.void] = SIGNATURE) -> None:
+        self.first = self.end = 0
+        self._capacity = capacity
+        self._buffer = np.zeros(0, dtype)
+        self._bytes, self._start = self._buffer.view(np.uint8), 0
+        self.signatures: SignatureArray = self._buffer
+        """A view of all the frames, which is valid until the track next changes."""
+
+    def between(self, first: int, end: int) -> SignatureArray:
+        """A view of those of the frames `first` up to `end` that lie within the track."""
+        start, stop = first - self.first, end - self.first
+        return self.signatures[start if start > 0 else 0 : stop if stop > 0 else 0]
+
+    def at(self, frame: int) -> np.void | None:
+        """The signature of one frame, or None if it is outside the track or never arrived."""
+        if not self.first <= frame < self.end:
+            return None
+        signature: np.void = self.signatures[frame - self.first]
+        return signature if signature["known"] else None
+
+    def take(self, frames: NDArray[np.int64]) -> SignatureArray:
+        """A copy of the signatures of `frames`, in which those outside the track are not `known`.
+
+        The track must not be empty.
+        """
+        rows = frames - self.first
+        signatures = self.signatures.take(rows, mode="clip")
+        # A negative row is a very large one when it is read as unsigned.
+        if np.count_nonzero(outside := rows.view(np.uint64) >= len(self.signatures)):
+            signatures["known"][outside] = False
+        return signatures
+
+    def put(self, first: int, signatures: SignatureArray) -> None:
+        """Add or replace consecutive frames from `first` on. Any before the track are ignored.
+
+        They must have the track's `dtype`.
+        """
+        end = first + len(signatures)
+        if self.first == self.end or first - self.end >= self._capacity:
+            self.drop_before(first)
+        self.drop_before(end - self._capacity)
+        if end > self.end:
+            self._grow(end)
+        if end > self.first:
+            # NumPy would copy the records field by field, which takes several times as long.
+            kept = signatures if first >= self.first else signatures[self.first - first :]
+            data = kept.tobytes()
+            stop = (self._start + end - self.first) * self._buffer.itemsize
+            self._bytes.data[stop - len(data) : stop] = data
+
+    def drop_before(self, frame: int) -> None:
+        if frame > self.first:
+            self._start += min(frame, self.end) - self.first
+            self.signatures = self.signatures[frame - self.first :]
+            self.first, self.end = frame, max(frame, self.end)
+
+    def _grow(self, end: int) -> None:
+        count = end - self.first
+        if self._start + count > len(self._buffer):
+            kept = self.signatures.view(np.uint8)
+            self._buffer = np.zeros(count * 3 // 2 + 32, self._buffer.dtype)
+            self._bytes, self._start = self._buffer.view(np.uint8), 0
+            self._bytes[: len(kept)] = kept
+        self.signatures, self.end = self._buffer[self._start : self._start + count], end
+
+
+# --- Motion and brightness in the part of the picture that both ends show ---
+
+
+class ComparedCells:
+    """The thumbnail cells whose weight is above 0. Without weights, that is all of them.
+
+    A signature's `motion` and `peak` are of the whole picture. So if any cell is left out, both are
+    taken from the other cells' means instead. That is coarser, and is done at both ends alike.
+    """
+
+    def __init__(self, weights: Floats | None = None) -> None:
+        self.is_whole = weights is None or np.count_nonzero(weights) in (0, len(weights))
+        self._cells = None if weights is None or self.is_whole else np.flatnonzero(weights)
+
+    def of(self, thumbnails: Floats) -> Floats:
+        """Those cells of one thumbnail, or of several."""
+        return thumbnails if self._cells is None else thumbnails[..., self._cells]
+
+    def peak(self, signature: np.void) -> float:
+        if self._cells is None:
+            return float(signature["peak"])
+        return float(self.of(signature["thumbnail"]).max())
+
+    def peaks(self, signatures: SignatureArray) -> Floats:
+        if self._cells is None:
+            return signatures["peak"]
+        peaks: Floats = self.of(signatures["thumbnail"]).max(axis=1)
+        return peaks
+
+    def motion(self, signature: np.void, before: Floats) -> float:
+        """The motion of one frame. `before` is the thumbnail of the frame before it."""
+        if self._cells is None:
+            return float(signature["motion"])
+        # A field differs from the one before even in a still picture, which `motion` allows for.
+        return min(rms(self.of(signature["thumbnail"] - before)), float(signature["motion"]))
+
+    def motions(self, signatures: SignatureArray) -> Floats:
+        """The motion of each of these frames but the first."""
+        if self._cells is None:
+            return signatures["motion"][1:]
+        changes = np.diff(self.of(signatures["thumbnail"]), axis=0)
+        motions: Floats = np.minimum(np.sqrt((changes**2).mean(axis=1)), signatures["motion"][1:])
+        return motions
+
+    def residual(self, thumbnail: Floats, source: Floats) -> float:
+        """The RMS difference of two thumbnails, in levels, once gain and offset are fitted."""
+        shown, original = (cells - cells.mean() for cells in (self.of(thumbnail), self.of(source)))
+        gain = float(shown @ original) / (float(original @ original) + 1e-6)
+        return rms(shown - min(max(gain, MIN_GAIN), MAX_GAIN) * original)
+
+
+def rms(cells: Floats) -> float:
+    return math.sqrt(float(cells @ cells) / len(cells))
+
+
+def thumbnail_of(stored: bytes) -> Floats:
+    return np.frombuffer(stored, np.float32)

@@ -7,6 +7,7 @@ slots at both ends, starting at `i` times the slice's length. `mapping` explains
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from rrvqm.errors import InputError
 from rrvqm.extraction.mapping import place_of
 from rrvqm.geometry import Correction
 from rrvqm.model.codec import SliceCodec
@@ -142,3 +143,14 @@ class Slicer:
         previous = pictures.pop(0) if index > 0 else None
         first = filled[-needed][0]
         return [SliceFrames(index, tuple(pictures), previous, mapping, (first, number))]
+
+
+BATCH_S = 0.2
+"""How often an agent sends a batch: about once for each slice."""
+
+
+def too_short(name: str, frames: int, slice_frames: int) -> InputError:
+    """The error for an input that ended before it filled one slice."""
+    return InputError(
+        f"{name}: too short to score: it has {frames} of the {slice_frames} frames of one slice"
+    )

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from rrvqm.alignment.delay_path import ResidualNoise, find_path, is_steady
+from rrvqm.alignment.delay_path import find_path, is_steady
+from rrvqm.alignment.matching import ResidualNoise
 from rrvqm.extraction.mapping import ONE_FRAME
 from tests.support.signatures import anchor_at, noisy, pair_of, scene
 

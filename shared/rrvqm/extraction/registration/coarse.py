@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrvqm.extraction.registration.cells import ABOVE_CAPTIONS, MIN_CELLS, CellSampler
 from rrvqm.extraction.registration.regression import Doubles, Edges, Solution, solve
+from rrvqm.extraction.registration.samplers import ABOVE_CAPTIONS, MIN_CELLS, CellSampler
 from rrvqm.geometry import VideoFormat
 from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, Floats
 

@@ -12,14 +12,28 @@ from functools import cached_property
 import numpy as np
 
 from rrvqm.extraction.held import HeldFrame
-from rrvqm.extraction.luma import Luma
 from rrvqm.extraction.mapping import slots_of
-from rrvqm.extraction.registration.cells import ABOVE_CAPTIONS, MIN_CELLS, CellSampler
 from rrvqm.extraction.registration.coarse import step_prior, stepped
-from rrvqm.extraction.registration.points import PointMatch, PointSampler, ProbedField
-from rrvqm.extraction.registration.regression import Doubles, Edges, Samples, Solution, solve
-from rrvqm.extraction.registration.warp import Warp, WarpFit, best_warp
-from rrvqm.extraction.track import SignatureTrack
+from rrvqm.extraction.registration.regression import (
+    Doubles,
+    Edges,
+    Samples,
+    Solution,
+    Warp,
+    WarpFit,
+    best_warp,
+    solve,
+)
+from rrvqm.extraction.registration.samplers import (
+    ABOVE_CAPTIONS,
+    MIN_CELLS,
+    CellSampler,
+    PointMatch,
+    PointSampler,
+    ProbedField,
+)
+from rrvqm.extraction.resampling import Luma
+from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import FitErrors
 from rrvqm.wire.payloads import Floats
