@@ -16,8 +16,8 @@ from rr_server.api.deps import (
 )
 from rr_server.api.models import Page
 from rr_server.ingest.write_lease import WriteLease
+from rr_server.labels import LabelFilter
 from rr_server.models.agents import Channel, Pins, Receiver, ReceiverSummary
-from rr_server.models.labels import LabelFilter
 from rr_server.models.shape import Document
 from rr_server.subject import Subject
 from rrvqm.arguments import checked_pins

@@ -12,12 +12,11 @@ from pydantic import WithJsonSchema
 
 from rr_server.access import token_name
 from rr_server.fields import to_ms
-from rr_server.models.labels import LabelFilter
+from rr_server.labels import LabelFilter
 from rr_server.services import Services
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError, StoreError
-from rrvqm.wire.fields import NAME_PATTERN
-from rrvqm.wire.labels import KEY_PATTERN, MAX_VALUE_CHARACTERS
+from rrvqm.wire.fields import KEY_PATTERN, MAX_VALUE_CHARACTERS, NAME_PATTERN
 
 _NAME = f"^{NAME_PATTERN}$"
 _MAX_LABEL_FILTERS = 32

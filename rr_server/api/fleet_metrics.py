@@ -7,11 +7,11 @@ from typing import NamedTuple, get_args
 import msgspec
 
 from rr_server.api.exposition import escaped_labels, family_of
+from rr_server.labels import prefixed
 from rr_server.models.agents import SourceState
-from rr_server.models.labels import prefixed
 from rr_server.store.fleet import StoredAgent
 from rr_server.store.records import Record
-from rrvqm.results import AudioState, State
+from rrvqm.schema import AudioState, State
 
 # Each row has the series' name, the attribute that holds its value, and its help text.
 _SCORE_SERIES = (

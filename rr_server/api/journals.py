@@ -24,7 +24,7 @@ from rr_server.models.alerts import Alert, AlertState, Event
 from rr_server.models.rules import Severity
 from rr_server.store.journal import PARTITIONS
 from rr_server.subject import Subject
-from rrvqm.results import EventType
+from rrvqm.schema import EventType
 
 router = APIRouter(prefix="/v1", tags=["events and alerts"])
 

@@ -11,7 +11,7 @@ from rr_server.api.deps import LabelTexts, QueryName, ServicesDep
 from rr_server.api.matching import Matcher
 from rr_server.api.models import Page
 from rr_server.api.problems import validated
-from rr_server.models.labels import LabelFilter
+from rr_server.labels import LabelFilter
 from rr_server.models.matches import Matches, Preview, StoredMatches
 from rr_server.models.rules import Duration, Level, Metric, Pattern, Rule, SilenceScope
 from rrvqm.errors import SettingError

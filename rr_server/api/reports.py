@@ -25,7 +25,7 @@ from rr_server.store.index import Index
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from rrvqm.spreadsheet import as_text, file_bytes
-from rrvqm.wire.labels import KEY_PATTERN, RESERVED_KEYS
+from rrvqm.wire.fields import KEY_PATTERN, RESERVED_KEYS
 
 router = APIRouter(tags=["reports"])
 

@@ -18,7 +18,7 @@ from rr_server.store.history import History, Span
 from rr_server.store.records import Bucket
 from rr_server.subject import Subject
 from rrvqm.model.pooling import mos, rating
-from rrvqm.results import Audio
+from rrvqm.schema import Audio
 from rrvqm.spreadsheet import as_text
 
 router = APIRouter(tags=["channels"])

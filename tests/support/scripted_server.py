@@ -8,12 +8,13 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import serve
 
 from rrvqm.wire.codec import decode_from_agent, encode
-from rrvqm.wire.messages import WIRE_VERSION, Ack, Batch, Ping, Pong, Welcome
+from rrvqm.wire.messages import WIRE_VERSION, Ack, Batch, Ping, Pong, Welcome, capabilities
 
 CLOCK_AHEAD_S = 3600.0
+CAPABILITIES = capabilities(audio=True)
 
 
-def welcome(acked=0, capabilities=()):
+def welcome(acked=0, capabilities=CAPABILITIES):
     return Welcome(WIRE_VERSION, 0.0, time.monotonic() + CLOCK_AHEAD_S, acked, capabilities)
 
 

@@ -28,7 +28,7 @@ from rrvqm.client.records import (
 )
 from rrvqm.client.reports import Availability, AvailabilityReport, AvailabilityRow, RankedIncident
 from rrvqm.client.stream import Stream
-from rrvqm.results import Audio, Calibration
+from rrvqm.schema import Audio, Calibration
 from rrvqm.wire.messages import Pins
 
 __all__ = [

@@ -8,8 +8,7 @@ from typing import Literal, TypedDict, get_args
 
 from rrvqm import arguments
 from rrvqm.errors import SettingError
-from rrvqm.wire.fields import NAME_PATTERN, NAME_RULE
-from rrvqm.wire.labels import labels_problem
+from rrvqm.wire.fields import NAME_PATTERN, NAME_RULE, labels_problem
 
 Time = datetime | float | str
 """A datetime with a zone, Unix seconds, negative seconds before now, or RFC 3339 text."""

@@ -9,7 +9,7 @@ from datetime import datetime
 from msgspec import Struct
 
 from rrvqm.geometry import Region, VideoFormat
-from rrvqm.results import Audio, Calibration
+from rrvqm.schema import Audio, Calibration
 from rrvqm.wire.messages import Pins
 
 

@@ -3,12 +3,12 @@
 | Module | Job |
 |---|---|
 | `messages` | Every message, with the bounds of each field. Start here |
-| `relay`, `report` | The messages to and from a destination that scores itself |
+| `report` | The messages to and from a destination that scores itself |
+| `stills` | The messages that carry stills, and the checks on a still |
+| `fields` | The types of fields, and the rules for names and labels |
+| `spec` | `FeatureSpec`, the settings that a source and its receivers share, and their bit rate |
 | `codec` | Messages to msgpack and back |
-| `payloads` | What the byte strings of signatures, probes and findings hold |
-| `packing` | Those payloads to bytes and back |
-| `spec` | `FeatureSpec`, the settings that a source and its receivers share |
-| `limits` | The part of an agent's bit rate that is set aside for calibration |
+| `packing`, `sound_packing` | What the byte strings inside messages hold, to bytes and back |
 
 The features of a slice are opaque bytes here. `rrvqm.model.codec` packs them.
 """

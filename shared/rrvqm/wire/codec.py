@@ -19,8 +19,7 @@ from rrvqm.wire.messages import (
     Refusal,
     Welcome,
 )
-from rrvqm.wire.relay import Fetch, Relay, Terms
-from rrvqm.wire.report import Report
+from rrvqm.wire.report import Fetch, Relay, Report, Terms
 from rrvqm.wire.stills import StillPermission, StillRequest
 
 AgentMessage = Hello | Batch | Ping | Report | Fetch

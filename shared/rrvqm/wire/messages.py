@@ -7,10 +7,11 @@ A "run" is one unbroken life of an agent, with a random name. Batches and frames
 a run.
 """
 
+from collections.abc import Collection
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta, field
+from msgspec import Meta, Struct, field
 
 from rrvqm.geometry import Geometry, RateTerm, Region, Registration, VideoFormat
 from rrvqm.wire.fields import (
@@ -27,7 +28,6 @@ from rrvqm.wire.fields import (
     Shift,
     Text,
 )
-from rrvqm.wire.sound import MAX_BATCH_RUNS, PackedSound
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillsMode
 
@@ -56,46 +56,44 @@ MAX_ACK_DELAY_S = 16.0
 """How long a server may put off storing a steady session, and so acknowledging its batches. It
 trades writes to Redis against the batches that an agent has to keep, and to send again."""
 
-NO_VIDEO = "no_video"
-"""The capability to send a source's hello without a `spec`, to report that there is no video."""
-HANDOVER = "handover"
-"""The capability to send `Batch.handover`."""
-STREAM = "stream"
-"""The capability to send `Batch.stream`."""
-GEOMETRY = "geometry"
-"""The capability to search for geometry, and to undo it and a change of scan."""
-STILLS = "stills"
-"""The capability to send `Batch.stills`, and to take `StillRequest` and `StillPermission`."""
-LABELS = "labels"
-"""The capability to send `Hello.labels`."""
-UPSTREAM = "upstream"
-"""The capability to send `Hello.upstream`, and to take `Notice`."""
+BLOCKS_PER_S, CELLS_PER_BLOCK = 10, 10
+"""Sound is timed on the same clock as the agent's frames. Block `n` of it starts at the timestamp
+`n / 10`, and holds ten cells of the envelope."""
+CELLS_PER_S = BLOCKS_PER_S * CELLS_PER_BLOCK
+MAX_BATCH_RUNS, MAX_RUN_BLOCKS = 8, 600
+
 AUDIO = "audio"
-"""The capability to send `Batch.sound` and `InputStats.audio`. `--audio off` leaves it out."""
-LATE_ACKS = "late_acks"
-"""The capability to wait `MAX_ACK_DELAY_S` longer for acknowledgements."""
-PACE = "pace"
-"""The capability to take `Pace`."""
-CAPABILITIES = (
-    NO_VIDEO,
-    HANDOVER,
-    STREAM,
-    GEOMETRY,
-    STILLS,
-    LABELS,
-    UPSTREAM,
-    AUDIO,
-    LATE_ACKS,
-    PACE,
-)
-"""The optional parts of the protocol. One is used only if both `Hello` and `Welcome` list it."""
+"""The option to send `Batch.sound` and `InputStats.audio`. `--audio off` leaves it out."""
 SCORING = "scoring"
-"""A capability that a destination lists only if it asks to score itself. It then sends a `Report`
-where it would send batches."""
+"""The option of a destination to score itself. It then sends a `Report` in place of batches."""
+_REQUIRED_CAPABILITIES = (
+    *("no_video", "handover", "stream", "geometry", "stills"),
+    *("labels", "upstream", "late_acks", "pace"),
+)
+"""The parts of the protocol that both ends must have. `Hello` and `Welcome` each list them, since a
+peer may use only what the other has listed."""
+
+# TEMPORARY
+NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM, LATE_ACKS, PACE = (
+    _REQUIRED_CAPABILITIES
+)
+CAPABILITIES = (*_REQUIRED_CAPABILITIES, AUDIO)
+# END TEMPORARY
+
+
+def capabilities(*, audio: bool, scoring: bool = False) -> tuple[str, ...]:
+    """What a `Hello` with these options lists, and what the `Welcome` that grants them echoes."""
+    options = {AUDIO: audio, SCORING: scoring}
+    return (*_REQUIRED_CAPABILITIES, *(name for name, is_on in options.items() if is_on))
+
+
+def lacking(listed: Collection[str]) -> tuple[str, ...]:
+    """The required capabilities that a peer has not listed. If there are any, it must upgrade."""
+    return tuple(name for name in _REQUIRED_CAPABILITIES if name not in listed)
 
 
 class Pins(Part, frozen=True):
-    """Calibration values that an operator has fixed. The rest are measured."""
+    """Calibration values that an operator has fixed. Null ones are measured."""
 
     delay_s: Annotated[float, Meta(ge=-3600, le=3600)] | None = None
     shift_x: Shift | None = None
@@ -106,7 +104,7 @@ class Pins(Part, frozen=True):
     valid_region: Region | None = None
     geometry: Geometry | None = None
     ignore: Annotated[tuple[Region, ...], Meta(max_length=MAX_IGNORED)] | None = None
-    """Rectangles that are left out of the score, in the source's pixels."""
+    """Rectangles to leave out of the score."""
 
 
 class Placement(Part, frozen=True):
@@ -287,25 +285,44 @@ class Slice(Part, frozen=True):
     """The first and last of the destination's frames that went into it."""
 
 
-class InputStats(Part, frozen=True):
-    """What an agent reports about its input. Counts are totals since the process started."""
+class PackedSound(Part, frozen=True, array_like=True):
+    """`count` consecutive blocks of sound from `first` on, which have the same number of channels.
+
+    They hold a loudness envelope, from which nothing can be listened to; see `sound_packing`.
+    """
+
+    first: Count
+    count: Annotated[int, Meta(ge=1, le=MAX_RUN_BLOCKS)]
+    channels: Literal[0, 1, 2, 6] = 0
+    data: bytes = b""
+    undecodable: Annotated[str, Meta(max_length=64)] = ""
+    """The name of a codec that the agent cannot decode. The blocks are then unknown, not silent."""
+
+
+class BaseInputStats(Struct, frozen=True):
+    """The part of `InputStats` that the REST API shows."""
 
     format: VideoFormat | None = None
     codec: Text = ""
+    audio: Text = ""
+    """The audio track that is measured, in words."""
     bitrate_bps: Amount | None = None
     frames: Count = 0
     corrupt_packets: Count = 0
     dropped_packets: Count = 0
-    """Packets that the agent itself dropped, because it was short of CPU."""
+    """Packets that the agent dropped because it was short of CPU."""
     shed_slices: Count = 0
-    """Slices that were not measured, because the agent was short of CPU."""
+    """Slices that the agent skipped because it was short of CPU."""
     dropped_batches: Count = 0
-    """Batches that were discarded, because the uplink was down or too slow."""
+    """Batches discarded because the uplink was down or too slow."""
     warnings: Annotated[tuple[Text, ...], Meta(max_length=8)] = ()
+
+
+class InputStats(BaseInputStats, frozen=True, omit_defaults=True):
+    """What an agent reports about its input. Counts are totals since the process started."""
+
     recent_bitrates_bps: Annotated[tuple[Amount, ...], Meta(max_length=16)] = ()
     """For a live input, the bit rate in each of the last whole seconds, oldest first."""
-    audio: Text = ""
-    """The audio track that is measured, in words."""
 
 
 class Hello(Message, frozen=True):
@@ -328,7 +345,7 @@ class Hello(Message, frozen=True):
     software: Text = ""
     stills: StillsMode = "off"
     labels: dict[Text, Text] = field(default_factory=dict)
-    """Within the limits of `rrvqm.wire.labels`."""
+    """Within the limits of `labels_problem`."""
     upstream: Name | None = None
     """From a destination: the receiver whose video it gets, if not the source's."""
     has_lost_video: bool = False
@@ -404,13 +421,13 @@ class Ack(Message, frozen=True):
     seq: Count
 
 
-class Follow(Message, frozen=True):
+class Follow(Message, frozen=True, omit_defaults=False):
     """Tells a destination which run of the source to measure against."""
 
     source_run: Name
     spec: FeatureSpec
-    geometry: bool = False
-    """Both ends have the capability `GEOMETRY`, so a change of scan is to be undone."""
+    geometry: bool = True
+    """A change of scan is to be undone. The protocol has a server always say so."""
 
 
 class Guidance(Message, frozen=True):

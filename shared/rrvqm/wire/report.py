@@ -1,20 +1,31 @@
-"""The message in which a destination that scores itself sends its results.
+"""The messages to and from a destination that scores itself.
 
-The structs that come with every score are arrays, to keep the uplink thin, so their new fields must
-go last. They have the fields of their namesakes in `rrvqm.results`, with bounds. Times are on the
-server's clock.
+It asks for the source's data with a `Fetch`, and the server answers once, with a `Relay`. So the
+server keeps no queue for a destination, however slow its link is. Results go up in a `Report`,
+whose times are on the server's clock.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta
 
-from rrvqm.geometry import Geometry, Region
-from rrvqm.wire.fields import Amount, Count, Message, Name, Part, Seconds, Text
-from rrvqm.wire.messages import MAX_IGNORED, InputStats
-from rrvqm.wire.relay import Fetch
-from rrvqm.wire.spec import Profile
+from rrvqm.geometry import Region
+from rrvqm.schema import Audio, AudioState, Calibration, Event, LockSearch, OnlineState, Score
+from rrvqm.wire.arrays import ArrayOf, array_form
+from rrvqm.wire.fields import Amount, Count, Message, Name, Number, Part, Seconds, Text
+from rrvqm.wire.messages import MAX_IGNORED, InputStats, Pins
+from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import MAX_BATCH_STILLS, Still
+
+MAX_RUNS = 2
+"""A session needs the run that its receiver shows, and the source's latest."""
+MAX_FETCHED_SLICES = 24
+"""The most slices that one `Fetch` can ask for, which is about five seconds of them."""
+MAX_RELAYED_BATCHES = 256
+MAX_RELAYED_STILLS = 48
+MAX_RELAY_BYTES = 512 << 10
+"""One relay is all that the server holds for a slow receiver, and this bounds it."""
+
 
 MAX_REPORT_SCORES = 8
 MAX_REPORT_EVENTS = 64
@@ -24,7 +35,6 @@ MAX_LOSS_SPANS = 16
 DAMAGE_BYTES = 144
 """A damage map has a byte for each of its 9 by 16 cells."""
 
-Number = Annotated[float, Meta(ge=-1e12, le=1e12)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Vqm = Annotated[float, Meta(ge=0, le=1.5)]
 Pixels = Annotated[int, Meta(ge=-(1 << 20), le=1 << 20)]
@@ -32,86 +42,111 @@ DamageMap = Annotated[bytes, Meta(min_length=DAMAGE_BYTES, max_length=DAMAGE_BYT
 Lateness = Annotated[str, Meta(pattern=r"\A-?[0-9]{1,2}\Z")]
 PinName = Annotated[str, Meta(pattern=r"\A[a-z_]{1,32}\Z")]
 
-ReportedState = Literal[
-    "waiting_for_source", "aligning", "locked", "coasting", "mismatch", "no_signal"
-]
-EventType = Literal[
-    "freeze",
-    "black",
-    "signal_lost",
-    "content_mismatch",
-    "delay_changed",
-    "format_changed",
-    "data_gap",
-    "geometry_changed",
-    "overlay",
-    "audio_lost",
-    "audio_mismatch",
-    "probe_overloaded",
-]
-AudioState = Literal["off", "never", "present", "lost", "mismatch"]
-"""An agent's sound is not measured, has never been there, is there, is lost, or is other sound."""
+
+class Terms(Message, frozen=True):
+    """How a destination is to score. It follows the welcome, and comes again if the pins change."""
+
+    max_delay_s: Annotated[float, Meta(ge=1, le=600)]
+    max_lead_s: Annotated[float, Meta(ge=0, le=10)]
+    window_s: Annotated[float, Meta(ge=1, le=30)]
+    reference_s: Annotated[float, Meta(ge=1, le=3600)]
+    """How much of the source the server keeps."""
+    pins: Pins = Pins()
+    reported: Annotated[int, Meta(ge=0, lt=1 << 40)] = 0
+    """The last report of this run that is stored. The destination sends the later ones again."""
+    last_delay_s: Seconds | None = None
+    has_had_sound: bool = False
+    """These two are what a new session inherits from the receiver's earlier ones."""
 
 
-class ReportedCalibration(Part, frozen=True, array_like=True):
-    delay_s: Seconds
-    shift_x: Pixels
-    shift_y: Pixels
-    gain: Number
-    offset: Number
-    reframed: bool
-    uncertain: bool
-    delay_ambiguous: bool
-    valid_region: Region
-    cb_gain: Number | None
-    cb_offset: Number | None
-    cr_gain: Number | None
-    cr_offset: Number | None
-    delay_histogram: Annotated[dict[Lateness, Count], Meta(max_length=32)]
-    pinned: Annotated[tuple[PinName, ...], Meta(max_length=16)]
-    warnings: Annotated[tuple[Text, ...], Meta(max_length=8)]
-    geometry: Geometry | None
-    framing: Text | None
-    picture_lost: Share | None
-    scan: Text | None
-    ignored: Annotated[tuple[Region, ...], Meta(max_length=MAX_IGNORED)]
+class Fetch(Message, frozen=True):
+    """Asks for what is new of the source. No other is sent until its `Relay` has come."""
+
+    source_run: Name | None = None
+    """The run that the session follows. The slices and the stills are those of this run."""
+    after: Annotated[dict[Name, Count], Meta(max_length=MAX_RUNS)] = {}  # noqa: RUF012
+    """For each run that the destination knows, the last batch that it has."""
+    slices: Annotated[tuple[Count, ...], Meta(max_length=MAX_FETCHED_SLICES)] = ()
+    stills: Annotated[tuple[Count, ...], Meta(max_length=MAX_BATCH_STILLS)] = ()
+    """The frames whose stills the source should be asked for. They come in a later `Relay`."""
+    max_bytes: Annotated[int, Meta(ge=1, le=MAX_RELAY_BYTES)] = MAX_RELAY_BYTES
+    """The relay takes no more slices, or batches of a run, once it has this much of them."""
 
 
-class ReportedAudio(Part, frozen=True, array_like=True):
-    offset_ms: Number | None
-    loudness_change_db: Number | None
-    reason: Text
+class RelayedRun(Part, frozen=True):
+    run: Name
+    batches: Annotated[tuple[bytes, ...], Meta(max_length=MAX_RELAYED_BATCHES)] = ()
+    """Encoded `batch` messages, without their statistics, their stills and their slices' data."""
+    spec: FeatureSpec | None = None
+    """Left out if the destination knows the run."""
+    has_more: bool = False
 
 
-class ReportedScore(Part, frozen=True, array_like=True):
-    """The server works out the contributions, the MOS and the rating."""
+class Relay(Message, frozen=True):
+    """The answer to a `Fetch`."""
 
-    time: Seconds
-    profile: Profile
-    vqm: Vqm
-    vqm_error: Vqm | None
-    parameters: tuple[Number, Number, Number, Number, Number, Number, Number]
-    """In the order in which the API lists them."""
-    cause: Text
-    source_run: Name
-    source_frames: tuple[Count, Count]
-    window_s: Amount
-    coverage: Share
-    calibration: ReportedCalibration
-    audio: ReportedAudio | None
+    latest: Name | None = None
+    """The source's latest run, which is one of `runs`."""
+    runs: Annotated[tuple[RelayedRun, ...], Meta(max_length=MAX_RUNS)] = ()
+    slices: Annotated[tuple[bytes | None, ...], Meta(max_length=MAX_FETCHED_SLICES)] = ()
+    """The features of the first so many slices that were asked for. None is one that is missing."""
+    stills: Annotated[tuple[Still, ...], Meta(max_length=MAX_RELAYED_STILLS)] = ()
+    reported: Count = 0
+    """Every report up to this one is stored, as in an `Ack`."""
 
 
-class ReportedEvent(Part, frozen=True, array_like=True):
-    type: EventType
-    start: Seconds
-    end: Seconds | None
-    detail: Text
-    region: Region | None
-    never_had_sound: bool
+@array_form(
+    required=21,
+    delay_s=Seconds,
+    shift_x=Pixels,
+    shift_y=Pixels,
+    delay_histogram=Annotated[dict[Lateness, Count], Meta(max_length=32)],
+    pinned=Annotated[tuple[PinName, ...], Meta(max_length=16)],
+    warnings=Annotated[tuple[Text, ...], Meta(max_length=8)],
+    picture_lost=Share | None,
+    ignored=Annotated[tuple[Region, ...], Meta(max_length=MAX_IGNORED)],
+)
+class ReportedCalibration(ArrayOf[Calibration], frozen=True):
+    pass
 
+
+@array_form(required=3)
+class ReportedAudio(ArrayOf[Audio], frozen=True):
+    pass
+
+
+@array_form(
+    required=12,
+    order="time profile vqm vqm_error parameters cause source_run source_frames window_s coverage "
+    "calibration audio",
+    without="model mos rating contributions",
+    time=Seconds,
+    vqm=Vqm,
+    vqm_error=Vqm | None,
+    parameters=tuple[Number, Number, Number, Number, Number, Number, Number],
+    source_run=Name,
+    source_frames=tuple[Count, Count],
+    window_s=Amount,
+    coverage=Share,
+    calibration=ReportedCalibration,
+    audio=ReportedAudio | None,
+)
+class ReportedScore(ArrayOf[Score], frozen=True):
+    """The parameters are in the order in which the API lists them. The server works out the
+    contributions, the MOS and the rating."""
+
+
+@array_form(required=6, start=Seconds, end=Seconds | None)
+class ReportedEvent(ArrayOf[Event], frozen=True):
     def __post_init__(self) -> None:
-        if self.end is not None and self.end < self.start:
+        event = self.result()
+        if event.end is not None and event.end < event.start:
             raise ValueError("an event ends before it starts")
+
+
+@array_form(required=6, max_delay_s=Amount, max_lead_s=Amount, last_delay_s=Seconds | None)
+class ReportedSearch(ArrayOf[LockSearch], frozen=True):
+    pass
 
 
 class ReportedSound(Part, frozen=True, array_like=True):
@@ -119,15 +154,6 @@ class ReportedSound(Part, frozen=True, array_like=True):
     checked_until_s: Seconds | None
     is_heard: bool
     is_matched: bool
-
-
-class ReportedSearch(Part, frozen=True, array_like=True):
-    max_delay_s: Amount
-    max_lead_s: Amount
-    last_delay_s: Seconds | None
-    geometry: Literal["searched", "pinned", "shift_only"]
-    geometry_failures: Count
-    reason: Text
 
 
 class ReportedFrame(Part, frozen=True, array_like=True):
@@ -143,7 +169,7 @@ class ReportedFrame(Part, frozen=True, array_like=True):
 class Status(Part, frozen=True):
     """A session's state, after all that its report tells."""
 
-    state: ReportedState
+    state: OnlineState
     sound: ReportedSound
     source_run: Name | None = None
     delay_s: Seconds | None = None
@@ -158,7 +184,7 @@ class Status(Part, frozen=True):
     """The latest periods in which packets were lost."""
 
     def __post_init__(self) -> None:
-        if any(event.end is not None for event in self.open_events):
+        if any(event.result().end is not None for event in self.open_events):
             raise ValueError("an open event has an end")
 
 
@@ -192,3 +218,6 @@ class Report(Message, frozen=True):
     def __post_init__(self) -> None:
         if self.acked > self.last_batch:
             raise ValueError("a report acknowledges a batch that it has not been given")
+
+
+from rrvqm.schema import EventType  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rrvqm.errors import WireError
 from rrvqm.jit import kernel
 from rrvqm.sound import MAX_CHANNELS
-from rrvqm.wire.sound import CELLS_PER_BLOCK, PackedSound
+from rrvqm.wire.messages import CELLS_PER_BLOCK, PackedSound
 
 FLOOR_DB = -96.0
 """The lowest level that can be sent. Digital silence, and a missing track, read as this."""
