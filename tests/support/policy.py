@@ -1,7 +1,6 @@
 """The default rules, as a server that has no others applies them."""
 
-from rr_server.models.policy import Policy
-from rr_server.models.rules import DEFAULT_RULES, NamedRule
+from rr_server.alerting.rules import DEFAULT_RULES, NamedRule, Policy
 
 DEFAULTS = Policy(
     {

@@ -2,9 +2,9 @@
 
 import time
 
-from rr_server.incidents.correlator import Correlator
-from rr_server.models.evidence_order import pair_name
-from rr_server.models.stored_incident import Pair
+from rr_server.alerting.correlator import Correlator
+from rr_server.alerting.evidence import pair_name
+from rr_server.alerting.incidents import Pair
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS
 from tests.support.seeding import seed_receiver, with_services
 from tests.support.servers import wait_until

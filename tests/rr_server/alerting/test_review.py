@@ -1,7 +1,7 @@
 import pytest
 
-from rr_server.alerts import checks
-from rr_server.models.rules import DEFAULT_RULES, Rule
+from rr_server.alerting import review
+from rr_server.alerting.rules import DEFAULT_RULES, Rule
 
 DELAYS_S = (-1, 60)
 
@@ -27,7 +27,7 @@ DELAYS_S = (-1, 60)
     ],
 )
 def test_a_rule_that_cannot_work_is_explained(fields, words):
-    [warning] = checks.of_rule(Rule(**fields), DELAYS_S)
+    [warning] = review.of_rule(Rule(**fields), DELAYS_S)
     assert words in warning
 
 
@@ -44,4 +44,4 @@ def test_a_rule_that_cannot_work_is_explained(fields, words):
     ],
 )
 def test_a_sound_rule_has_no_warning(rule):
-    assert list(checks.of_rule(rule, DELAYS_S)) == []
+    assert list(review.of_rule(rule, DELAYS_S)) == []

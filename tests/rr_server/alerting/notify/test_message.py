@@ -1,4 +1,4 @@
-from rr_server.delivery.wording import affected, describe
+from rr_server.alerting.notify.message import affected, describe
 from rr_server.models.alerts import Alert
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
+from rr_server.alerting import incident_store
+from rr_server.alerting.correlator import Correlator
 from rr_server.api.incident_documents import IncidentDocuments
-from rr_server.incidents.correlator import Correlator
 from rr_server.services import Services
 from rr_server.settings import Settings
-from rr_server.store import keys
 from rr_server.store.opening import open_store
 from rr_server.subject import Subject
 from rrvqm.results import Event
@@ -31,7 +31,7 @@ class Scenario:
 
     def configure(self, **sections):
         """Starts another server, with these settings."""
-        self.run(self._call("PEXPIRE", keys.INCIDENT_LEASE, 0))
+        self.run(self._call("PEXPIRE", incident_store.LEASE, 0))
         self.services = Services(Settings.model_validate(sections), self._store)
         self.run(self.services.policies.refresh())
         self.correlator = Correlator(self.services)

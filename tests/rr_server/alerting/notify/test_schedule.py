@@ -1,9 +1,22 @@
 import pytest
 
-from rr_server.delivery import retries
+from rr_server.alerting.notify import schedule
+from rr_server.alerting.notify.senders import parse_retry_after
+from rr_server.models.alerts import Alert
 
 NOW_S = 784_111_777
 """Sun, 06 Nov 1994 08:49:37 GMT."""
+
+
+def test_news_of_a_receiver_never_overtakes_earlier_news_of_it():
+    def alert(receiver, state, rule="r", reason=None):
+        fields = {"rule": rule, "receiver": receiver, "state": state, "reason": reason}
+        return Alert.model_construct(channel="c", severity="warning", **fields)
+
+    queued = [alert("a", "resolved"), alert("b", "firing"), alert("b", "resolved")]
+    queued += [alert("c", "resolved", "other"), alert("c", "resolved")]
+    queued += [alert("d", "resolved", reason="stopped")]
+    assert schedule.first_group(queued) == [0, 4]
 
 
 @pytest.mark.parametrize(
@@ -23,7 +36,7 @@ NOW_S = 784_111_777
     ],
 )
 def test_retry_after_is_seconds_or_a_date_and_is_bounded(value, date, pause_s):
-    assert retries.pause_s(0.5, 1, retries.parse_retry_after(value, date, NOW_S)) == pause_s
+    assert schedule.pause_s(1, parse_retry_after(value, date, NOW_S)) == pause_s
 
 
 @pytest.mark.parametrize(
@@ -36,6 +49,6 @@ def test_retry_after_is_seconds_or_a_date_and_is_bounded(value, date, pause_s):
 )
 def test_only_a_lasting_refusal_is_given_up(statuses, after_tries, after_an_hour):
     for status in statuses:
-        assert not retries.should_give_up(status, 3, 10)
-        assert retries.should_give_up(status, 4, 10) == after_tries
-        assert retries.should_give_up(status, 120, 3601) == after_an_hour
+        assert not schedule.should_give_up(status, 3, 10)
+        assert schedule.should_give_up(status, 4, 10) == after_tries
+        assert schedule.should_give_up(status, 120, 3601) == after_an_hour

@@ -1,6 +1,11 @@
 """Which point an incident names, for faults along a chain."""
 
+import asyncio
+
 import pytest
+
+from rr_server.alerting.origin import MAX_DEPTH, path_of
+from rr_server.store.records import Record
 
 WELL, FAIR, BAD = 0.15, 0.45, 0.8
 ALL = ["encoder", "far", "near"]
@@ -134,3 +139,30 @@ def test_sound_that_is_lost_at_the_encoder_is_one_incident_there(chain):
         chain.show(name, 0, [WELL] * 30, [("audio_lost", 5, 25)])
     (incident,) = chain.round(32)
     assert incident.summary == "Lost sound at encoder. It reaches 1 receiver below."
+
+
+UPSTREAMS = {"enc": None, "edge": "enc", "a": "b", "b": "a", "lost": "gone"}
+UPSTREAMS |= {f"n{number}": f"n{number + 1}" for number in range(MAX_DEPTH + 2)}
+
+
+async def read(name):
+    return Record(upstream=UPSTREAMS[name]) if name in UPSTREAMS else None
+
+
+@pytest.mark.parametrize(
+    ("receiver", "upstream", "points", "problem"),
+    [
+        ("home", None, [], None),
+        ("home", "edge", ["edge", "enc"], None),
+        ("home", "edgy", [], "--upstream edgy names no receiver of this channel"),
+        ("a", "b", [], "--upstream makes a loop (a -> b -> a)"),
+        ("home", "home", [], "--upstream makes a loop (home -> home)"),
+        ("home", "a", ["a"], None),
+        ("home", "lost", ["lost"], None),
+        ("home", "n0", [], "--upstream n0 makes a chain of over 16 receivers"),
+    ],
+)
+def test_every_path_ends_at_the_source(receiver, upstream, points, problem):
+    path = asyncio.run(path_of(receiver, upstream, read))
+    assert path.points == (*points, "")
+    assert (path.problem and path.problem.partition(", so")[0]) == problem

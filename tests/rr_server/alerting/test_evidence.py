@@ -2,9 +2,8 @@
 
 import pytest
 
-from rr_server.incidents import witnesses
-from rr_server.incidents.witnesses import WitnessLimit
-from rr_server.store import keys
+from rr_server.alerting import evidence, incident_store
+from rr_server.alerting.evidence import WitnessLimit
 from tests.support.seeded_incidents import add_evidence
 
 WELL, BAD = 0.15, 0.8
@@ -20,7 +19,7 @@ def box(scenario):
 
 def ordered(scenario):
     (group,) = scenario.correlator._channels["news"].groups.values()
-    return [order.moment for order in witnesses.orders(group, 8, scenario.zero_s + 1000)]
+    return [order.moment for order in evidence.orders(group, 8, scenario.zero_s + 1000)]
 
 
 def give(scenario, incident, phases=("before", "during")):
@@ -82,9 +81,9 @@ def test_the_oldest_pairs_make_room_within_the_limit(box):
     incidents = box.round(21)
     for incident in incidents:
         give(box, incident)
-    assert box.call("ZCARD", keys.EVIDENCE) == 16
-    assert len(box.call("KEYS", keys.evidence("*"))) == 16
-    assert 0 < box.call("PTTL", box.call("KEYS", keys.evidence("*"))[0]) <= 7 * 86_400_000
+    assert box.call("ZCARD", incident_store.KEPT_PAIRS) == 16
+    assert len(box.call("KEYS", incident_store.pair_key("*"))) == 16
+    assert 0 < box.call("PTTL", box.call("KEYS", incident_store.pair_key("*"))[0]) <= 7 * 86_400_000
     assert [len(one.evidence) for one in box.round(22)] == [0] + [2] * 8
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from rr_server.incidents.correlator import Correlator
+from rr_server.alerting import incident_store
+from rr_server.alerting.correlator import Correlator
+from rr_server.alerting.incident_store import IncidentWrites
 from rr_server.models.incidents import Acknowledgement
 from rr_server.services import Services
-from rr_server.store import incident_log, keys
-from rr_server.store.incident_log import IncidentWrites
 from rrvqm.errors import StoreError
 
 WELL, BAD = 0.15, 0.8
@@ -28,7 +28,7 @@ def test_only_the_server_with_the_lease_correlates_and_a_stale_write_changes_not
     other = Services(chain.services.settings, chain.services.store)
     chain.show("encoder", 0, FAULT)
     chain.run(Correlator(other).run_round())
-    assert chain.call("ZCARD", keys.OPEN_INCIDENTS) == 0
+    assert chain.call("ZCARD", incident_store.OPEN) == 0
 
     (incident,) = chain.round(21)
     writes = IncidentWrites(60)
@@ -41,11 +41,11 @@ def test_only_the_server_with_the_lease_correlates_and_a_stale_write_changes_not
 def test_changes_that_never_reach_the_inbox_are_found_in_the_journals(chain):
     chain.round(0)
     chain.show("encoder", 0, FAULT)
-    chain.call("PEXPIRE", keys.INCIDENT_INBOX, 0)
+    chain.call("PEXPIRE", incident_store.INBOX, 0)
     assert chain.round(21) == []
     assert [one.state for one in chain.round(31)] == ["open"]
     chain.show("encoder", 20, [WELL])
-    chain.call("PEXPIRE", keys.INCIDENT_INBOX, 0)
+    chain.call("PEXPIRE", incident_store.INBOX, 0)
     (incident,) = chain.round(62)
     assert (incident.state, incident.alerts[0].reason) == ("resolved", "recovered")
 
@@ -53,8 +53,8 @@ def test_changes_that_never_reach_the_inbox_are_found_in_the_journals(chain):
 def test_a_damaged_alert_or_incident_stops_nothing(chain):
     chain.show("encoder", 0, FAULT)
     (incident,) = chain.round(21)
-    chain.call("HSET", keys.incident(incident.id), "incident", "{")
-    chain.call("ZADD", keys.INCIDENT_INBOX, 0, "[]")
+    chain.call("HSET", incident_store.incident_key(incident.id), "incident", "{")
+    chain.call("ZADD", incident_store.INBOX, 0, "[]")
     chain.configure()
     assert [(one.origin, one.state) for one in chain.round(22)] == [("encoder", "open")]
 
@@ -78,12 +78,12 @@ def test_an_acknowledgement_follows_an_incident_into_the_one_that_it_joins(chain
 
 
 def test_a_resolved_incident_is_retired_and_the_oldest_make_room(chain, monkeypatch):
-    monkeypatch.setattr(incident_log, "MAX_RESOLVED", 2)
+    monkeypatch.setattr(incident_store, "MAX_RESOLVED", 2)
     chain.show("encoder", 0, FAULT * 3 + [WELL])
     newest, newer, oldest = chain.round(62)
     assert [one.id for one in chain.round(500)] == [newest.id, newer.id]
     assert chain.run(chain.services.incidents.get(oldest.id)) is None
-    assert chain.call("ZCARD", keys.LIVE_INCIDENTS) == 0
+    assert chain.call("ZCARD", incident_store.LIVE) == 0
 
 
 def test_hundreds_of_receivers_that_fail_together_are_one_incident_with_three_witnesses(scenario):

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rr_server.delivery import notifier, payloads
-from rr_server.models.rules import Rule, Silence
+from rr_server.alerting.notify import payloads, schedule
+from rr_server.alerting.rules import Rule, Silence
 from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.store import keys
@@ -20,12 +20,13 @@ from tests.support.services.pagerduty import ROUTING_KEY, PagerDuty
 from tests.support.webhook import Webhook
 
 BAD, GOOD = [0.9] * 7, [0.1]
+DELIVERY = "rrvqm:{_delivery}"
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Runs `scene`, then delivers from two servers at once until `is_done`."""
-    monkeypatch.setattr(notifier, "_FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr(schedule, "_FIRST_PAUSE_S", 0.01)
 
     def run(scene, is_done, **sections):
         settings = Settings(**{"alerts": {"group_wait_s": 0}, **sections})
@@ -214,7 +215,7 @@ def test_what_was_dropped_stays_visible_once_the_destination_is_back(run):
 
 def test_an_unreadable_notification_is_set_aside_and_named(run, caplog):
     async def scene(services):
-        queue = f"{keys.DELIVERY}:webhooks.ops:queue"
+        queue = f"{DELIVERY}:webhooks.ops:queue"
         await services.store.redis.xadd(queue, {"alert": b"\xff{"}, "1-0")
         await services.store.redis.zadd(f"{keys.INDEX}:alerts:open", {"1|news/x|r|{": 0, "?": 0})
         await fire_and_resolve(services)
@@ -240,7 +241,7 @@ def test_raising_a_firing_rule_to_critical_rings_the_pager(run, least, pages):
 
     async def scene(services):
         await change(Services(services.settings, services.store), "warning")
-        await services.store.redis.delete(f"{keys.DELIVERY}:webhooks.pager:lease")
+        await services.store.redis.delete(f"{DELIVERY}:webhooks.pager:lease")
         await change(services, "critical")
 
     with PagerDuty() as pager:

@@ -8,12 +8,15 @@ import httpx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-from rr_server.delivery import chat, pagerduty, payloads
 from rr_server.delivery.message import Message
-from rr_server.delivery.senders import make_sender
+
+from rr_server.alerting.alerts import ActiveAlert
+from rr_server.alerting.notify import payloads
+from rr_server.alerting.notify.senders import make_sender
+from rr_server.clock import Calendar
 from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings, Settings
+from rr_server.subject import Subject
 from tests.support.services.mattermost import Mattermost
 from tests.support.services.pagerduty import ROUTING_KEY, PagerDuty
 from tests.support.services.slack import Slack
@@ -69,8 +72,8 @@ def sent(form, alerts, public_url=HOME):
 def built(form, alerts):
     message = Message.of(alerts, 1, SERVER)
     if form == "pagerduty":
-        return pagerduty.event(message, "webhooks.ops", ROUTING_KEY)
-    return chat.FORMS[form](message)
+        return payloads.pagerduty_event(message, "webhooks.ops", ROUTING_KEY)
+    return payloads.CHAT_FORMS[form](message)
 
 
 @every_form
@@ -105,7 +108,7 @@ def test_users_text_stays_text(form, text):
     assert not {"\x1b", "\0", "\u202e"} & set(post.shown)
 
 
-@pytest.mark.parametrize("form", chat.FORMS)
+@pytest.mark.parametrize("form", payloads.CHAT_FORMS)
 def test_no_mention_is_left_for_someone_to_forward(form):
     body = json.dumps(built(form, [alert(summary=" ".join(MARKUP))]), ensure_ascii=False)
 
@@ -145,15 +148,28 @@ def test_an_odd_public_url_does_not_spoil_the_message(form, public_url, links):
 @every_form
 def test_each_stand_in_refuses_the_default_body(form):
     with SERVICES[form]() as service:
-        body = payloads.notification([alert()], 1, SERVER)
+        body = payloads.webhook_body([alert()], 1, SERVER)
         assert httpx.post(service.url, json=body, trust_env=False).status_code == 400
 
 
 def test_the_default_body_and_alertmanagers_have_the_cause():
-    body = payloads.notification([alert(), alert(labels={"region": "north", "a": "b"})], 2, SERVER)
+    body = payloads.webhook_body([alert(), alert(labels={"region": "north", "a": "b"})], 2, SERVER)
     annotations = payloads.alertmanager_alert(alert(), SERVER, 0)["annotations"]
 
     assert (body["cause"], body["labels"]) == ("packet loss", {"region": "north"})
     assert "(measured 0.72), caused by packet loss" in body["text"]
     assert annotations["cause"] == "packet loss"
     assert "caused by packet loss" in annotations["description"]
+
+
+def test_alertmanager_knows_an_alert_by_the_labels_that_it_was_notified_with():
+    def labels(active):
+        alert = Alert.model_validate(active.document(Subject("news", "box"), Calendar()))
+        return payloads.alertmanager_alert(alert, ServerSettings(), 9)["labels"]
+
+    own = {"region": "north", "severity": "low", "service": "iptv"}
+    fired = ActiveAlert("r", "black", "critical", "", 1, 1, fired_s=1, notified=True, labels=own)
+
+    assert labels(fired).items() >= {"severity": "critical", "service": "rrvqm"}.items()
+    assert labels(fired).items() >= {"label_region": "north", "label_severity": "low"}.items()
+    assert labels(fired.with_labels({"region": "south"})) == labels(fired)

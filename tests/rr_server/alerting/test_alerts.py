@@ -2,10 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rr_server.alerts.machine import MAX_REPLAY_HOLD_S, AlertMachine, Reading
+from rr_server.alerting.alerts import MAX_REPLAY_HOLD_S, AlertMachine, Reading
+from rr_server.alerting.rules import NamedRule, Policy, Silence
 from rr_server.clock import Calendar
-from rr_server.models.policy import Policy
-from rr_server.models.rules import NamedRule, Silence
 from rr_server.subject import Subject
 
 SUBJECT = Subject("news", "kitchen")
