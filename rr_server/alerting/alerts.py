@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from rr_server.alerting.rules import MEASURES, PICTURE_FAULTS, SOUND_FAULTS, NamedRule, Policy
 from rr_server.clock import Calendar
 from rr_server.subject import Subject
-from rrvqm.sound import MAX_LATE_S
+from rrvqm.picture import MAX_LATE_S
 
 Reason = Literal["recovered", "stopped", "rule_removed", "rule_changed", "deleted"]
 """Why an alert was resolved. Only `recovered` means that the fault is over."""

@@ -18,10 +18,10 @@ from rr_server.alerting.origin import (
     Sample,
     path_of,
 )
+from rr_server.fleet.records import MAX_SCORE_AGE_S, Record
+from rr_server.history.scores import Span
 from rr_server.models.alerts import Alert, Event
 from rr_server.services import Services
-from rr_server.store.history import Span
-from rr_server.store.records import MAX_SCORE_AGE_S, Record
 from rr_server.subject import Subject
 
 _BLOCK_S = 30

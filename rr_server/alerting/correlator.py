@@ -31,10 +31,10 @@ from rr_server.alerting.origin import (
 )
 from rr_server.alerting.rules import Policy
 from rr_server.fields import to_ms
+from rr_server.fleet.records import MAX_SCORE_AGE_S, Record
 from rr_server.models.alerts import Alert
+from rr_server.redis.unreadable import readable
 from rr_server.services import Services
-from rr_server.store.records import MAX_SCORE_AGE_S, Record
-from rr_server.store.unreadable import readable
 from rr_server.subject import Subject
 from rrvqm.errors import StoreError
 

@@ -15,14 +15,12 @@ from rr_server.alerting.incident_store import EvidenceStore
 from rr_server.alerting.incidents import Group, Pair, Witness
 from rr_server.alerting.origin import SOURCE
 from rr_server.clock import Clock
+from rr_server.fleet.records import Record
 from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.services import Services
-from rr_server.store.records import Record
-from rr_server.store.still_relay import ChannelStills
-from rr_server.store.stills import why_not_kept
+from rr_server.stills import ChannelStills, why_not_kept
 from rrvqm.alignment.reference import Reference
-from rrvqm.scoring.evidence_frames import EvidenceFrames, ScoredFrame
-from rrvqm.scoring.evidence_pairing import EvidencePairing
+from rrvqm.stills.evidence import EvidenceFrames, EvidencePairing, ScoredFrame
 from rrvqm.wire.stills import Still
 
 _MAX_CANDIDATES = 20

@@ -19,9 +19,9 @@ from rr_server.alerting.incidents import Pair, StoredIncident
 from rr_server.alerting.origin import Member
 from rr_server.fields import to_ms
 from rr_server.models.incidents import Acknowledgement
+from rr_server.redis.client import HOLD, LUA_LEASE, Argument, Script, Store
+from rr_server.redis.unreadable import readable
 from rr_server.settings import HistorySettings
-from rr_server.store.client import HOLD, LUA_LEASE, Argument, Script, Store
-from rr_server.store.unreadable import readable
 from rrvqm.errors import StoreError
 from rrvqm.wire.stills import MAX_STILL_BYTES
 

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import msgspec
 
 from rr_server.fields import rfc3339, to_ms
+from rr_server.fleet.records import OutboxEntry
 from rr_server.models.alerts import Alert, Event
-from rr_server.store import keys
-from rr_server.store.client import Script, Store
-from rr_server.store.records import OutboxEntry
-from rr_server.store.unreadable import readable
+from rr_server.redis import keys
+from rr_server.redis.client import Script, Store
+from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
 
 KINDS = ("events", "alerts")

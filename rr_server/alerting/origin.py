@@ -22,8 +22,8 @@ from rr_server.alerting.rules import (
     Severity,
     best_value,
 )
-from rr_server.store.records import Record
-from rrvqm.scoring.cause import PACKET_LOSS
+from rr_server.fleet.records import Record
+from rrvqm.session.cause import PACKET_LOSS
 
 SOURCE = ""
 """The name of the source among a channel's measuring points. The others are receivers."""

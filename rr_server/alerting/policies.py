@@ -8,10 +8,10 @@ from functools import partial
 import msgspec
 
 from rr_server.alerting.rules import DEFAULT_RULES, NamedRule, Policy, Rule, Silence
+from rr_server.fleet.index import LimitReached
+from rr_server.redis.client import Script, Store
+from rr_server.redis.unreadable import readable
 from rr_server.settings import Settings
-from rr_server.store.client import Script, Store
-from rr_server.store.index import LimitReached
-from rr_server.store.unreadable import readable
 
 MAX_ENTRIES = 1000
 """The most rules, and the most silences. Each subject is matched against all of them."""

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 from rr_server.alerting.alerts import ActiveAlert, Reading
 from rr_server.alerting.rules import EVENT_TYPES, PICTURE_FAULTS, SEVERITIES, SOUND_FAULTS, Rule
+from rr_server.fleet.records import Record
 from rr_server.models import alerts
-from rr_server.store.records import Record
-from rrvqm.detection.sound.status import SoundStatus
-from rrvqm.results import Audio, Event
-from rrvqm.scoring.cause import PACKET_LOSS
-from rrvqm.scoring.loss import LossTracker
+from rrvqm.schema import Audio, Event
+from rrvqm.session.cause import PACKET_LOSS, LossTracker
+from rrvqm.sound.status import SoundStatus
 
 _UNALIGNED = ("no_signal", "waiting_for_source", "aligning")
 _UNDETECTABLE_IN = {

@@ -11,14 +11,13 @@ from collections.abc import Collection, Iterator, Mapping
 from fnmatch import fnmatchcase
 
 from rr_server.alerting.rules import MEASURES, SOUND_MEASURES, Policy, Rule, Silence, SilenceScope
-from rr_server.models.labels import Labels, has_label, has_labels, labels_text
+from rr_server.fleet.index import Agents, Fleet, Index
+from rr_server.labels import Labels, has_label, has_labels, labels_text
 from rr_server.settings import Settings
-from rr_server.store.fleet import Agents, Fleet
-from rr_server.store.index import Index
 from rr_server.subject import Subject
-from rrvqm.detection.sound.window import FAR_CELLS
 from rrvqm.model.constants import HV_LOSS_THRESHOLD, MAX_SI_GAIN, WEIGHTS, WORST_VQM
-from rrvqm.wire.sound import CELLS_PER_S
+from rrvqm.sound.window import FAR_CELLS
+from rrvqm.wire.messages import CELLS_PER_S
 
 logger = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rr_server.fields import Time, keyword, unquoted
-from rr_server.models.labels import LabelPatterns, Labels, has_labels
+from rr_server.labels import LabelPatterns, Labels, has_labels
 from rr_server.subject import Subject
-from rrvqm.results import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, EventType
+from rrvqm.schema import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, EventType
 
 Contribution = Literal[
     "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"

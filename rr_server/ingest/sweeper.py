@@ -7,9 +7,9 @@ does. The index holds the time at which each subject is next due for a visit.
 import asyncio
 import logging
 
+from rr_server.fleet.claims import Fenced, Writer
 from rr_server.ingest.write_lease import WriteLease
 from rr_server.services import Services
-from rr_server.store.subjects import Fenced, Writer
 from rr_server.subject import Subject
 from rrvqm.errors import StoreError
 

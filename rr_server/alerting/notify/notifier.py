@@ -14,11 +14,11 @@ from rr_server.alerting.notify.senders import (
     PagerDutySender,
     make_sender,
 )
+from rr_server.fleet.index import Index
 from rr_server.models.alerts import Alert, Destination
+from rr_server.redis.client import Store
 from rr_server.settings import Settings
 from rr_server.stats import Stats
-from rr_server.store.client import Store
-from rr_server.store.index import Index
 from rr_server.subject import Subject
 from rrvqm.errors import StoreError
 

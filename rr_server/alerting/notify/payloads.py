@@ -25,8 +25,8 @@ from rr_server.alerting.notify.message import (
     shared_labels,
 )
 from rr_server.fields import rfc3339
+from rr_server.labels import prefixed
 from rr_server.models.alerts import Alert
-from rr_server.models.labels import prefixed
 from rr_server.settings import ServerSettings
 
 REPEAT_S = 60.0

@@ -13,8 +13,8 @@ from msgspec import Struct
 
 from rr_server.alerting.notify.schedule import QueuedAlert
 from rr_server.models.alerts import Alert
-from rr_server.store.client import HOLD, LUA_LEASE, LUA_NOW, Script, Store
-from rr_server.store.unreadable import readable
+from rr_server.redis.client import HOLD, LUA_LEASE, LUA_NOW, Script, Store
+from rr_server.redis.unreadable import readable
 
 _MAX_QUEUED = 200_000
 """Beyond this the oldest alerts are dropped, so that a dead destination cannot fill Redis."""

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from rr_server.alerting import incident_store
 from rr_server.alerting.correlator import Correlator
 from rr_server.api.incident_documents import IncidentDocuments
+from rr_server.redis.opening import open_store
 from rr_server.services import Services
 from rr_server.settings import Settings
-from rr_server.store.opening import open_store
 from rr_server.subject import Subject
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.seeding import CALIBRATION, seed
 from tests.support.servers import RedisProcess
 

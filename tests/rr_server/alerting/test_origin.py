@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from rr_server.alerting.origin import MAX_DEPTH, path_of
-from rr_server.store.records import Record
+from rr_server.fleet.records import Record
 
 WELL, FAIR, BAD = 0.15, 0.45, 0.8
 ALL = ["encoder", "far", "near"]

@@ -6,7 +6,7 @@ import pytest
 
 from rr_server.alerting import policies
 from rr_server.alerting.rules import Rule, Silence
-from rr_server.store.index import LimitReached
+from rr_server.fleet.index import LimitReached
 from tests.support.seeding import with_services
 from tests.support.servers import RedisProcess
 

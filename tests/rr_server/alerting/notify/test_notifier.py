@@ -9,9 +9,9 @@ import pytest
 
 from rr_server.alerting.notify import payloads, schedule
 from rr_server.alerting.rules import Rule, Silence
+from rr_server.redis import keys
 from rr_server.services import Services
 from rr_server.settings import Settings
-from rr_server.store import keys
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
 from tests.support.seeding import seed, with_services

@@ -8,10 +8,10 @@ import httpx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rr_server.delivery.message import Message
 
 from rr_server.alerting.alerts import ActiveAlert
 from rr_server.alerting.notify import payloads
+from rr_server.alerting.notify.message import Message
 from rr_server.alerting.notify.senders import make_sender
 from rr_server.clock import Calendar
 from rr_server.models.alerts import Alert
