@@ -5,15 +5,14 @@ Results are for reading and for annotations. Do not construct them, since they m
 
 import json
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 from msgspec import Struct
 
 from rrvqm.arguments import InputOptionsDict, PinsDict
 from rrvqm.geometry import VideoFormat
-from rrvqm.results import Audio, Calibration, Event, Score
-from rrvqm.wire.spec import Profile
+from rrvqm.schema import Audio, Calibration, Event, Score, Scored
 
 __all__ = [
     "Audio",
@@ -73,31 +72,12 @@ class Bandwidth(Struct, frozen=True):
     """What the destination sent to find the lock."""
 
 
-class Comparison(Struct, frozen=True, kw_only=True):
-    """The General Model over all that two videos have in common."""
+class Comparison(Scored, frozen=True, kw_only=True):
+    """The General Model over all that two videos have in common.
 
-    model: Literal["general"]
-    profile: Profile
-    vqm: float
-    """0 is no impairment, and about 1 is the worst."""
-    vqm_error: float | None
-    """Half the 95% interval of a `compact` score's sampling error. None for other profiles."""
-    mos: float
-    """The same on the opinion scale, from 5 (excellent) to 1 (bad)."""
-    rating: str
-    parameters: dict[str, float]
-    """The model's seven parameters, by name."""
-    contributions: dict[str, float]
-    """What each parameter adds to `vqm`."""
-    cause: str
-    """Such as "packet loss" or "blur and blocking". Empty if there is no damage to name."""
-    source_run: str
-    source_frames: tuple[int, int]
-    """The reference's first scored frame, and the one after its last."""
-    window_s: float
-    """The length of the two videos' overlap."""
-    coverage: float
-    """The share of that overlap that was scored."""
+    `source_frames` are the reference's, and `window_s` is the length of the two videos' overlap.
+    """
+
     worst_second: Score | None
     """The worst score of a second by itself, among those with no event of the picture near them."""
     reference_size: tuple[int, int]

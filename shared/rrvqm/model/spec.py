@@ -3,7 +3,8 @@
 `FeatureSpec` is defined with the messages that carry it, since `wire` imports nothing from here.
 """
 
-from rrvqm.wire.spec import FeatureSpec, Profile
+from rrvqm.schema import Profile
+from rrvqm.wire.spec import FeatureSpec
 
 __all__ = ["FEATURE_VERSION", "FeatureSpec", "Profile"]
 

@@ -13,7 +13,7 @@ from rrvqm.errors import InputError
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, Feeds, Loopback, PairedSlice
-from rrvqm.scoring.window import slice_seconds
+from rrvqm.session.scorer import slice_seconds
 from rrvqm.wire.messages import Pins
 
 _T = TypeVar("_T")

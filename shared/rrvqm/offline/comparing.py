@@ -27,11 +27,11 @@ from rrvqm.offline.review import (
     worst_second,
 )
 from rrvqm.offline.unscored import find_unscored
-from rrvqm.results import Calibration, Event
-from rrvqm.scoring.window import score_of, slice_seconds
+from rrvqm.schema import Calibration, Event
+from rrvqm.session.scorer import score_of, slice_seconds
 from rrvqm.units import parse_bitrate
-from rrvqm.wire.limits import calibration_bps, without_reserve
 from rrvqm.wire.messages import Pins
+from rrvqm.wire.spec import calibration_bps, without_reserve
 
 
 def compare(

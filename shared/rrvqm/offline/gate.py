@@ -11,7 +11,7 @@ from rrvqm.defaults import DEFAULT_WINDOW_S
 from rrvqm.errors import SettingError
 from rrvqm.offline.report import event_text, lip_sync_text, score_text, unscored_text
 from rrvqm.offline.unscored import EVENT_REASONS
-from rrvqm.results import EventType
+from rrvqm.schema import EventType
 
 _MISMATCH = "content_mismatch"
 _LIVE_EVENTS = "signal_lost", "data_gap", "probe_overloaded"

@@ -12,17 +12,15 @@ from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.defaults import DEFAULT_MAX_DELAY_S
-from rrvqm.detection.source import SourceFaultDetector
-from rrvqm.extraction.destination_tap import DestinationTap
-from rrvqm.extraction.slicer import SliceFrames
-from rrvqm.extraction.source_tap import SourceTap
-from rrvqm.extraction.tap import BATCH_S
+from rrvqm.extraction.slicer import BATCH_S, SliceFrames
 from rrvqm.geometry import Region
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.picture import Frame
-from rrvqm.results import Audio, Calibration, Event
-from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
-from rrvqm.scoring.stored import SessionState
+from rrvqm.schema import Audio, Calibration, Event
+from rrvqm.session.receiver import ReceiverSession, SessionSettings, Step
+from rrvqm.session.source import SourceFaultDetector
+from rrvqm.session.state import SessionState
+from rrvqm.taps import DestinationTap, SourceTap
 from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import AUDIO, CAPABILITIES, Batch, Guidance, InputStats, Pins, Slice
 from rrvqm.wire.stills import StillRequest, StillsMode

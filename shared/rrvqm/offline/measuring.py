@@ -20,10 +20,9 @@ from rrvqm.offline.loopback import RUN, PairedSlice
 from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.offline.review import Moment, WorstMoments, middle_jpeg
 from rrvqm.offline.unscored import Stretch, add_scored
-from rrvqm.results import Audio, Calibration, Score
-from rrvqm.scoring.loss import LossTracker
-from rrvqm.scoring.scorer import Scorer
-from rrvqm.scoring.window import ScoredSlice, slice_seconds
+from rrvqm.schema import Audio, Calibration, Score
+from rrvqm.session.cause import LossTracker
+from rrvqm.session.scorer import ScoredSlice, Scorer, slice_seconds
 from rrvqm.wire.messages import FrameMapping
 
 _HELD_SLICES = 2

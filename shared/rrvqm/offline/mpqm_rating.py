@@ -16,7 +16,7 @@ from rrvqm.mpqm.vision import check_distance
 from rrvqm.offline.opening import CalibrationMode, Input, open_pairing
 from rrvqm.offline.pairing import Pairing, including_misaligned
 from rrvqm.picture import Picture
-from rrvqm.results import Calibration
+from rrvqm.schema import Calibration
 from rrvqm.wire.messages import Pins
 
 

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Protocol, Self, TypeVar
 
 from msgspec import structs
 
-from rrvqm.alignment.pins import pinned_names
+from rrvqm.alignment.calibration import pinned_names
 from rrvqm.errors import AlignmentError, InputError, SettingError
+from rrvqm.extraction.formats import format_of, picture_for
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
-from rrvqm.extraction.slicer import SliceFrames, Slicer
-from rrvqm.extraction.tap import format_of, picture_for, too_short
+from rrvqm.extraction.slicer import SliceFrames, Slicer, too_short
 from rrvqm.geometry import VideoFormat
 from rrvqm.media import Extent
 from rrvqm.model.blocks import ignore_problem
@@ -32,8 +32,8 @@ from rrvqm.offline.loopback import MAX_DELAY_S, Feeds, PairedSlice
 from rrvqm.offline.sound import OverallSound, UnalignedSound
 from rrvqm.offline.workers import Workers
 from rrvqm.picture import Frame
-from rrvqm.results import Calibration, Event
-from rrvqm.scoring.loss import LossTracker
+from rrvqm.schema import Calibration, Event
+from rrvqm.session.cause import LossTracker
 from rrvqm.wire.messages import FrameMapping, InputStats, Pins
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from msgspec import structs
 
 from rrvqm.comparison import Comparison, Failure, OverallCalibration, Unscored
 from rrvqm.geometry import Geometry, Region
-from rrvqm.results import Audio, Calibration, Event, Score
+from rrvqm.schema import Audio, Calibration, Event, Score
 
 MEANINGS = {
     "si_loss": "blur",

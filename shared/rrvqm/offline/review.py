@@ -12,15 +12,14 @@ from msgspec.structs import replace
 from rrvqm.comparison import Comparison
 from rrvqm.defaults import DEFAULT_WINDOW_S
 from rrvqm.extraction.slicer import SliceFrames
-from rrvqm.extraction.still_image import large_still
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import RUN
 from rrvqm.offline.measuring import Measurements, second_of
 from rrvqm.picture import Picture
-from rrvqm.results import Event, Score
-from rrvqm.scoring.cause import PACKET_LOSS
-from rrvqm.scoring.loss import LossDamage
-from rrvqm.scoring.window import ScoredSlice, score_of, slice_seconds
+from rrvqm.schema import Event, Score
+from rrvqm.session.cause import PACKET_LOSS, LossDamage
+from rrvqm.session.scorer import ScoredSlice, score_of, slice_seconds
+from rrvqm.stills.image import large_still
 
 _LEAST_SCORED_SHARE = 0.5
 """A second with less than this scored gets no score, since the rest may look quite different."""

@@ -6,16 +6,14 @@ from statistics import median_low
 import numpy as np
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.sound.history import Levels, SoundHistory
-from rrvqm.detection.sound.loudness import loudness_change_db
-from rrvqm.detection.sound.picture_timing import Proof
-from rrvqm.detection.sound.source import SourceSoundDetector
-from rrvqm.detection.sound.window import TOO_LITTLE, WindowFinding
-from rrvqm.extraction.envelope import EnvelopeMaker
 from rrvqm.offline.loopback import MAX_DELAY_S
 from rrvqm.picture import Frame
-from rrvqm.results import Audio, Event
-from rrvqm.scoring.sound_watch import SoundState, SoundWatch
+from rrvqm.schema import Audio, Event
+from rrvqm.sound.dropouts import SourceSoundDetector
+from rrvqm.sound.envelope import EnvelopeMaker
+from rrvqm.sound.history import Levels, Proof, SoundHistory
+from rrvqm.sound.watch import SoundState, SoundWatch
+from rrvqm.sound.window import TOO_LITTLE, WindowFinding, loudness_change_db
 
 _STEP_S = 0.5
 """The sound is looked at this often, which is twice for each window that is measured."""

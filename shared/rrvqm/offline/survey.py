@@ -5,17 +5,15 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from rrvqm.alignment.geometry_search import GeometryProgress
-from rrvqm.alignment.levels import Levels
-from rrvqm.alignment.lock import Lock
-from rrvqm.alignment.pins import pinned_levels
-from rrvqm.alignment.shift_search import ShiftSearch
+from rrvqm.alignment.delay.lock import Lock
+from rrvqm.alignment.geometry.search import GeometryProgress
+from rrvqm.alignment.geometry.shift import ShiftSearch
+from rrvqm.alignment.levels import Levels, pinned_levels
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.errors import AlignmentError
+from rrvqm.extraction.formats import Scan, format_of, scan_of
 from rrvqm.extraction.held import split_fields
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME, slot_of
-from rrvqm.extraction.scan import Scan, scan_of
-from rrvqm.extraction.tap import format_of
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import MAX_DELAY_S, READ_AHEAD_S, SEARCH_REACH_S, Feeds, Loopback
 from rrvqm.picture import Frame

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from rrvqm.comparison import Unscored
 from rrvqm.media import Extent
-from rrvqm.results import Event
+from rrvqm.schema import Event
 
 _LEAST_GAP_FRAMES = 0.75
 """A shorter gap is only rounding, or the phase between two frame rates."""

@@ -4,7 +4,7 @@ from operator import length_hint
 
 import pytest
 
-from rrvqm.extraction.tap import format_of
+from rrvqm.extraction.formats import format_of
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import Feeds
 from rrvqm.offline.survey import survey

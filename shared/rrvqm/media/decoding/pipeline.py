@@ -21,8 +21,7 @@ from rrvqm.media.sound.pipeline import SoundPipeline
 from rrvqm.media.sound.track import OFF, SoundPacket
 from rrvqm.media.timing import rates
 from rrvqm.media.timing.timeline import MAX_GAP_S, MAX_HOLD_S, OutlierFilter, Timeline, on_grid
-from rrvqm.picture import MAX_HELD_S, Frame
-from rrvqm.sound import FrameSound
+from rrvqm.picture import MAX_HELD_S, Frame, FrameSound
 
 _FRAMES_TO_CHANGE_SCAN = 50
 """The scan changes between progressive and interlaced after this many frames in a row, because

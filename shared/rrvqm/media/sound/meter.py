@@ -11,7 +11,7 @@ from av.filter import Graph
 
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.sound.track import SoundPacket, SoundTrack
-from rrvqm.sound import STEPS_PER_S, SoundPiece
+from rrvqm.picture import STEPS_PER_S, SoundPiece
 
 _RATE_HZ = 48_000
 """All sound is resampled to the rate for which BS.1770 gives its filter."""

@@ -13,7 +13,7 @@ from typing import Protocol
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.sound.meter import SoundMeter
 from rrvqm.media.sound.track import SoundPacket
-from rrvqm.sound import MAX_LATE_S, FrameSound, SoundPiece
+from rrvqm.picture import MAX_LATE_S, FrameSound, SoundPiece
 
 _READ_AHEAD_S = 2.0
 """Sound that has a stream of its own is decoded this far ahead of the video."""

@@ -18,7 +18,7 @@ from rrvqm.errors import SettingError
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import BLOCK, scored_region, slice_frames
 from rrvqm.model.kernels.memory import Indices
-from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.spec import calibration_bps
 
 _MIN_SLICE_BYTES = 400
 """A budget that leaves a slice less than this is refused, as its sample would be too small."""

@@ -17,7 +17,7 @@ from PIL import Image
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS, RATINGS
 from rrvqm.offline.html_report.markup import Child, clock, section, tag
 from rrvqm.offline.review import Moment, Second
-from rrvqm.scoring.cause import PACKET_LOSS
+from rrvqm.session.cause import PACKET_LOSS
 
 _MAX_COLUMNS = 1000
 """About a pixel each. In a longer video, a column shows the worst of its seconds."""

@@ -10,7 +10,7 @@ from rrvqm.offline import report
 from rrvqm.offline.html_report.figures import first_pictures, timeline, worst_moments
 from rrvqm.offline.html_report.markup import clock, facts, section, table, tag
 from rrvqm.offline.review import Review, Second
-from rrvqm.scoring.cause import PACKET_LOSS
+from rrvqm.session.cause import PACKET_LOSS
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MAX_LISTED = 200

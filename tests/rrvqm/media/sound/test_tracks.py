@@ -14,11 +14,11 @@ import pytest
 from av.stream import Disposition
 
 from rrvqm.errors import SettingError
-from rrvqm.extraction.envelope import EnvelopeMaker
 from rrvqm.media import InputOptions, NoSignal, Player, Recording
 from rrvqm.media.ts import packets, tables
 from rrvqm.media.ts.audio_tracks import detect_codec
-from rrvqm.results import Audio
+from rrvqm.schema import Audio
+from rrvqm.sound.envelope import EnvelopeMaker
 from rrvqm.wire.sound_packing import unpack_sound
 from tests.rrvqm.media.senders import files_in, web_server
 from tests.support import sound

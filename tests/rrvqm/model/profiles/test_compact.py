@@ -13,7 +13,7 @@ from rrvqm.errors import SettingError
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.pooling import pool
 from rrvqm.model.profiles.sampling import make_plan
-from rrvqm.wire.limits import calibration_bps
+from rrvqm.wire.spec import calibration_bps
 from tests.rrvqm.model import clips
 from tests.support.video import pictures
 
