@@ -6,7 +6,7 @@ argument. Only a reading can show a recovery, so missing data never resolves an 
 
 import hashlib
 from collections.abc import Collection, Iterable
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -112,6 +112,24 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     notified_labels: dict[str, str] | None = None
     """The labels that it was notified with, if they have changed since. Alertmanager knows the
     alert by them, and would not resolve it under others."""
+
+    @classmethod
+    def from_document(cls, alert: Any, calendar: Calendar) -> Self:
+        """Rebuilds the state of an open alert from the journal, for a record that was lost."""
+        start_s = calendar.steady_s(alert.start)
+        return cls(
+            alert.rule,
+            alert.metric,
+            alert.severity,
+            alert.summary,
+            start_s=start_s,
+            read_s=start_s,
+            value=alert.value,
+            fired_s=calendar.steady_s(alert.fired) if alert.fired else None,
+            notified=alert.notified,
+            labels=alert.labels,
+            notified_labels=alert.notified_labels,
+        )
 
     @property
     def state(self) -> str:

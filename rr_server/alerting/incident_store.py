@@ -184,7 +184,7 @@ class Incidents:
                 bounds = high, f"[{since_ms:015d}", "BYLEX", "REV", "LIMIT", 0, _MEMBERS_PER_READ
                 members = await self._commands.call("ZRANGE", key, *bounds)
                 for member in members:
-                    entry = readable(Listed.parse, member, f"the entry {member[:200]!r} of {key}")
+                    entry = readable(Listed.parse, member, "the entry %.200r of %s", member, key)
                     if entry and (until_ms is None or entry.start_ms <= until_ms):
                         yield entry
                 if len(members) < _MEMBERS_PER_READ:
@@ -199,16 +199,17 @@ class Incidents:
             if not into:
                 break
             incident_id = into.decode()
-        name = f"incident {incident_id}"
-        if (incident := readable(_decode_incident, data, name)) is None:
+        if (incident := readable(_decode_incident, data, "incident %s", incident_id)) is None:
             return None
         decode = Acknowledgement.model_validate_json
-        return incident, readable(decode, ack, f"the acknowledgement of {name}")
+        return incident, readable(decode, ack, "the acknowledgement of incident %s", incident_id)
 
     async def members(self, incident_id: str) -> list[Member]:
         stored = await self._commands.call("HVALS", _members_key(incident_id))
-        name = f"an alert of incident {incident_id}"
-        return [member for data in stored if (member := readable(_decode_member, data, name))]
+        name = "an alert of incident %s"
+        return [
+            one for data in stored if (one := readable(_decode_member, data, name, incident_id))
+        ]
 
     async def acknowledge(self, incident_id: str, acknowledgement: Acknowledgement) -> bool:
         """Replaces any earlier acknowledgement. Returns False if there is no such incident."""
@@ -356,8 +357,8 @@ class EvidenceStore:
             await commands.call("ZREM", KEPT_PAIRS, member)
 
     async def pair(self, name: str) -> Pair | None:
-        data = await self._store.queries.call("HGET", pair_key(name), "pair")
-        return readable(_decode_pair, data, pair_key(name))
+        key = pair_key(name)
+        return readable(_decode_pair, await self._store.queries.call("HGET", key, "pair"), key)
 
     async def picture(self, name: str, side: Side) -> bytes | None:
         jpeg: bytes | None = await self._store.queries.call("HGET", pair_key(name), side)

@@ -24,8 +24,8 @@ from rr_server.redis.client import Script, Store
 from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
 
-KINDS = ("events", "alerts")
-PARTITIONS = ("open", "short", "long")
+from rr_server.redis.keys import PARTITIONS  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
+
 MAX_PER_SUBJECT = 5_000
 """The most ended entries in a partition of a subject's journal, so a flapping one cannot fill
 Redis."""
@@ -40,6 +40,8 @@ _MEMBERS_PER_READ = 500
 
 _SUBJECTS_AT_ONCE = 200
 """Reconciled concurrently, so that their Redis commands share round trips."""
+_ENTRY = "the entry %.200r of the %s"
+"""How the log names an entry that cannot be read."""
 
 # KEYS are the open, short and long partitions, and `partition` is an index into them.
 _PUT = Script("""
@@ -70,6 +72,9 @@ if topic ~= '' then redis.call('PUBLISH', topic, document) end
 """)
 
 
+decode_alert = Alert.model_validate_json
+
+
 class JournalEntry(NamedTuple):
     """An event or an alert. `name` is its type or its rule, and `document` is its JSON."""
 
@@ -78,10 +83,6 @@ class JournalEntry(NamedTuple):
     name: str
     document: bytes
     end: str | None
-
-
-def partition_keys(prefix: str, kind: str) -> list[str]:
-    return [f"{prefix}:{kind}:{partition}" for partition in PARTITIONS]
 
 
 class Journals:
@@ -100,8 +101,8 @@ class Journals:
         oldest_s = self._store.clock.unix_s() - self._keep_s
         common = (identity, entry.document, partition, f"{to_ms(oldest_s):015d}", rfc3339(oldest_s))
         own, shared = (
-            partition_keys(keys.prefix(subject), entry.kind),
-            partition_keys(keys.INDEX, entry.kind),
+            keys.journal(keys.prefix(subject), entry.kind),
+            keys.journal(keys.INDEX, entry.kind),
         )
         await self._store.live.run(_PUT, own, *common, MAX_PER_SUBJECT, "")
         await self._store.live.run(_PUT, shared, *common, MAX_IN_ALL, keys.topic(entry.kind))
@@ -111,7 +112,7 @@ class Journals:
         kind: str,
         subject: Subject | None = None,
         *,
-        only: Sequence[str] = PARTITIONS,
+        only: Sequence[str] = keys.PARTITIONS,
         since_ms: int = 0,
         until_ms: int | None = None,
         after: bytes | None = None,
@@ -142,7 +143,7 @@ class Journals:
             # Beyond this many, a partition may have unread members that sort earlier.
             for member in members[:_MEMBERS_PER_READ]:
                 identity = member.partition(b"{")[0]
-                entry = readable(_parse_member, member, _name(kind, identity))
+                entry = readable(_parse_member, member, _ENTRY, identity, kind)
                 if entry and identity != after and (entry.end or oldest) >= oldest:
                     yield entry
                 after = identity
@@ -156,24 +157,26 @@ class Journals:
         async for entry in self.read("alerts", subject, **which):
             if channel not in (None, entry.subject.channel):
                 continue
-            name = _name("alerts", entry.identity)
-            if alert := readable(Alert.model_validate_json, entry.document, name):
+            if alert := readable(
+                Alert.model_validate_json, entry.document, _ENTRY, entry.identity, "alerts"
+            ):
                 yield alert
 
     async def events(self, subject: Subject | None = None, **which: Any) -> AsyncIterator[Event]:
         """Takes the arguments of `read`."""
         async for entry in self.read("events", subject, **which):
-            name = _name("events", entry.identity)
-            if event := readable(Event.model_validate_json, entry.document, name):
+            if event := readable(
+                Event.model_validate_json, entry.document, _ENTRY, entry.identity, "events"
+            ):
                 yield event
 
     async def mirror(self, subject: Subject, *, remove: bool = False) -> None:
         """Copies a subject's entries to the shared journals, or removes them from there."""
         commands = self._store.queries
-        for kind in KINDS:
+        for kind in keys.JOURNALS:
             pairs = zip(
-                partition_keys(keys.prefix(subject), kind),
-                partition_keys(keys.INDEX, kind),
+                keys.journal(keys.prefix(subject), kind),
+                keys.journal(keys.INDEX, kind),
                 strict=True,
             )
             for own, shared in pairs:
@@ -190,7 +193,7 @@ class Journals:
         either. An alert would then be listed as firing for ever, or not listed at all. It is safe
         to run while the subjects are being written.
         """
-        for kind in KINDS:
+        for kind in keys.JOURNALS:
             listed: dict[Subject, set[bytes]] = defaultdict(set)
             async for entry in self.read(kind, only=["open"]):
                 listed[entry.subject].add(entry.identity + entry.document)
@@ -207,8 +210,8 @@ class Journals:
         opposite order, so the subject's own is then never the older of the two.
         """
         call = self._store.queries.call
-        own_open, *own_ended = partition_keys(keys.prefix(subject), kind)
-        shared_open, *shared_ended = partition_keys(keys.INDEX, kind)
+        own_open, *own_ended = keys.journal(keys.prefix(subject), kind)
+        shared_open, *shared_ended = keys.journal(keys.INDEX, kind)
         own = set(await call("ZRANGE", own_open, 0, -1))
         for member in listed - own:
             identity = b"|".join(member.split(b"|", 3)[:3]) + b"|"
@@ -235,10 +238,6 @@ class _Span(msgspec.Struct):
 
 
 _spans = msgspec.json.Decoder(_Span)
-
-
-def _name(kind: str, identity: bytes) -> str:
-    return f"the entry {identity[:200]!r} of the {kind}"
 
 
 def _parse_member(member: bytes) -> JournalEntry:

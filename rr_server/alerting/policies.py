@@ -104,12 +104,12 @@ class Policies:
         stored_rules, stored_silences = map(_by_name, hashes)
         offset_s = self._clock.calendar.wall_offset_s
         rules = {
-            name: readable(Rule.model_validate_json, data, f"the rule {name}")
+            name: readable(Rule.model_validate_json, data, "the rule %s", name)
             for name, data in stored_rules.items()
             if data != _DELETED
         }
         silences = {
-            id_: readable(partial(_decode_silence, offset_s), data, f"the silence {id_}")
+            id_: readable(partial(_decode_silence, offset_s), data, "the silence %s", id_)
             for id_, data in stored_silences.items()
         }
         unreadable = {

@@ -113,8 +113,8 @@ class NotificationQueue:
         arguments = (self._holder, round(_LEASE_S * 1000), round(wait_s * 1000), _MAX_GROUP)
         names, taken = [self._queue, f"{self._prefix}:lease"], []
         for id_, data, queued_ms in await self._store.queries.run(_TAKE, names, *arguments):
-            name = f"the notification {id_.decode()} of {self._queue}"
-            if alert := readable(Alert.model_validate_json, data, name):
+            name = "the notification %s of %s", id_.decode(), self._queue
+            if alert := readable(Alert.model_validate_json, data, *name):
                 taken.append(QueuedAlert(id_, alert, queued_ms / 1000))
             else:
                 aside = f"{self._prefix}:unreadable", "MAXLEN", _MAX_SET_ASIDE, "*", "alert", data
