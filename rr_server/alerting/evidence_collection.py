@@ -7,6 +7,7 @@ which may be on another server, makes the pairs and stores them.
 import secrets
 from collections.abc import Sequence
 from itertools import islice
+from typing import Any
 
 from rr_server.alerting import evidence
 from rr_server.alerting.channel_view import ChannelView
@@ -16,7 +17,6 @@ from rr_server.alerting.incidents import Group, Pair, Witness
 from rr_server.alerting.origin import SOURCE
 from rr_server.clock import Clock
 from rr_server.fleet.records import Record
-from rr_server.ingest.agent_socket import AgentSocket
 from rr_server.services import Services
 from rr_server.stills import ChannelStills, why_not_kept
 from rrvqm.alignment.reference import Reference
@@ -29,7 +29,6 @@ _MAX_ORDERS = 120
 """A pair is ordered in this many rounds, which take about a minute. A receiver that has no picture
 of that time never answers."""
 _WAITING = "so many incidents began together that it has not had its turn"
-
 _UNLOCKED_FOR_S = 4.0
 """A receiver with no scored frame this long into a fault is shown as it is. Finding a lock takes
 about 3 s, and a pair of the same frame says more."""
@@ -99,7 +98,7 @@ class EvidenceOrdering:
 class EvidenceCollector:
     """Carries out the orders that reach a receiver's connection.
 
-    `relay` carries the source's large stills. Its async methods raise StoreError.
+    `relay` carries the source's large stills, and `send` asks the receiver's agent for its own.
     """
 
     def __init__(
@@ -107,11 +106,11 @@ class EvidenceCollector:
         receiver: str,
         store: EvidenceStore,
         relay: ChannelStills,
-        socket: AgentSocket,
+        send: Any,
         clock: Clock,
     ) -> None:
-        self._receiver, self._store, self._relay, self._socket = receiver, store, relay, socket
-        self._clock = clock
+        self._receiver, self._store, self._relay = receiver, store, relay
+        self._send, self._clock = getattr(send, "send", send), clock
 
     async def collect(
         self,
@@ -120,7 +119,10 @@ class EvidenceCollector:
         record: Record,
         stills: Sequence[Still],
     ) -> None:
-        """Call it after each turn, once `record` is up to date. `stills` came in that turn."""
+        """Call it after each turn, once `record` is up to date. `stills` came in that turn.
+
+        Raises StoreError.
+        """
         orders = self._relay.take_orders(self._receiver)
         if not (orders or pairing.is_waiting):
             return
@@ -142,7 +144,7 @@ class EvidenceCollector:
             await self._store.put(name, pair, source, own)
         request, frames = pairing.take_requests(now_s)
         if request is not None:
-            await self._socket.send(request)
+            await self._send(request)
         await self._relay.ask(run, frames)
 
 
