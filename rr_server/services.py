@@ -13,7 +13,6 @@ from rr_server.delivery.notifier import Notifier
 from rr_server.fleet.claims import Subjects
 from rr_server.fleet.index import Fleet, Index
 from rr_server.history.scores import History
-from rr_server.ingest.reference import ReferenceStore
 from rr_server.redis.client import Store
 from rr_server.redis.pubsub import Topics
 from rr_server.settings import Settings
@@ -55,7 +54,6 @@ class Services:
         self.history = History(store)
         self.journals = Journals(store, settings.history.events_days * 86_400)
         self.availability = AvailabilityReader(store, self.journals, settings.history)
-        self.reference = ReferenceStore(store, settings.scoring.keep_reference_s)
         self.stills = StillStore(store)
         self.evidence = EvidenceStore(store, settings.history)
         self.incidents = Incidents(store)

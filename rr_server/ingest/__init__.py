@@ -1,11 +1,11 @@
 """Receives the agents' batches over websockets, scores them and stores the results.
 
-`endpoint` accepts an agent and takes a `write_lease` on its subject. A `source` or `receiver`
-connection then takes batches from the `agent_socket`, and passes its results to the `recorder`. At
-each checkpoint the lease commits them to Redis, and only then are the batches acknowledged.
+The `endpoint` admits an agent, and runs one of three connections: a `source`, which stores the
+`reference`; a `scored_receiver`, whose session runs here; or a `reporting_receiver`, which runs its
+own. Each takes turns on its `link`. It gets what has come over the `agent_socket`, and passes the
+results to the `recorder`, whose `alert_watch` holds them against the rules. At a checkpoint the
+`write_lease` commits all that is new to Redis, and only then are the batches acknowledged.
 
-A `scored_receiver` runs its session here. A `reporting_receiver` runs its own, on what the
-`source_relay` sends it, and its reports take the place of batches.
-
-Stills are checked by `still_intake`, and `receiver_stills` gets a session those of its source.
+`receiver` has what the two kinds of receiver share, and they follow their source through one
+`reference_reader` for each channel.
 """

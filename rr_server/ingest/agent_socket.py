@@ -25,8 +25,7 @@ from rrvqm.wire.messages import (
     Pong,
     Refusal,
 )
-from rrvqm.wire.relay import Fetch
-from rrvqm.wire.report import Report
+from rrvqm.wire.report import Fetch, Report
 
 _WAIT_PER_CONNECTION_S = 0.002
 """The wait grows with the number of connections, so a server with few of them answers at once."""
@@ -121,7 +120,8 @@ class AgentSocket:
         self._unacked: deque[tuple[int, int]] = deque()
         self._unacked_bytes = 0
         self._wake = asyncio.Event()
-        self._ending: RrvqmError | None = None
+        self.ending: RrvqmError | None = None
+        """Why the connection is over, once it is."""
         self._has_last_turn = False
         self.takes_reports = False
         """The agent scores itself, and sends reports and fetches in place of batches."""
@@ -163,17 +163,17 @@ class AgentSocket:
             self.end(error)
 
     def end(self, reason: RrvqmError) -> None:
-        self._ending = self._ending or reason
+        self.ending = self.ending or reason
         self._wake.set()
 
     def drain(self) -> None:
         """Ends the connection after one more turn. The agent resends the rest to another server."""
-        self._has_last_turn = self._ending is None
+        self._has_last_turn = self.ending is None
         self.end(Refused("draining", "the server is stopping", retry=True))
 
     async def take(self, wait_s: float) -> list[Batch | Report]:
         """Returns those for one turn. They are none after `wait_s`, or if only a fetch came."""
-        if self._inbox or self.fetch or self._ending or wait_s <= 0:
+        if self._inbox or self.fetch or self.ending or wait_s <= 0:
             await asyncio.sleep(0)
         else:
             self._wake.clear()
@@ -181,10 +181,10 @@ class AgentSocket:
             await self._wake.wait()
             timer.cancel()
         # Batches that arrived before a disconnection are still handled. One may end the run.
-        goes_on = isinstance(self._ending, Disconnected) or self._has_last_turn
+        goes_on = isinstance(self.ending, Disconnected) or self._has_last_turn
         self._has_last_turn = False
-        if self._ending and not (self._inbox and goes_on):
-            raise self._ending
+        if self.ending and not (self._inbox and goes_on):
+            raise self.ending
         if not self._inbox and time.monotonic() - self._heard_s > AGENT_TIMEOUT_S:
             raise Refused("timeout", f"nothing was heard for {AGENT_TIMEOUT_S:g} s", retry=True)
         batches: list[Batch | Report] = []
@@ -201,7 +201,7 @@ class AgentSocket:
 
     async def send(self, message: ServerMessage) -> None:
         """Sends a message. If that fails, the next `take` raises the error."""
-        if isinstance(self._ending, Disconnected):
+        if isinstance(self.ending, Disconnected):
             return
         try:
             async with asyncio.timeout(AGENT_TIMEOUT_S):
@@ -211,18 +211,17 @@ class AgentSocket:
         except (WebSocketDisconnect, RuntimeError, OSError):
             self.end(Disconnected("the connection was lost"))
 
-    async def ack(self, seq: int) -> None:
-        self.note_acked(seq)
-        await self.send(Ack(seq))
-
-    def note_acked(self, seq: int) -> None:
+    async def ack(self, seq: int, is_last: bool) -> None:
+        """If a fetch is still to be answered, its relay does this, which saves a message."""
         while self._unacked and self._unacked[0][0] <= seq:
             self._unacked_bytes -= self._unacked.popleft()[1]
+        if self.fetch is None or is_last:
+            await self.send(Ack(seq))
 
     async def close(self, refusal: Refusal | None) -> None:
         # Replace any exception that was raised: its traceback keeps the connection's stack frames
         # alive, and with them all of its data.
-        self._ending = Disconnected("the connection was closed")
+        self.ending = Disconnected("the connection was closed")
         code, reason = 1000, ""
         with suppress(TimeoutError, WebSocketDisconnect, RuntimeError, OSError):
             async with asyncio.timeout(_CLOSE_TIMEOUT_S):

@@ -5,6 +5,7 @@ import logging
 import secrets
 import time
 from contextlib import suppress
+from typing import Any
 
 from msgspec.structs import replace
 from starlette.websockets import WebSocket
@@ -14,6 +15,8 @@ from rr_server.access.policy import AccessError
 from rr_server.fleet.claims import Claim, Fenced, Holder
 from rr_server.fleet.index import LimitReached
 from rr_server.ingest.agent_socket import AgentSocket, Disconnected, Refused, WakeupBatcher
+from rr_server.ingest.link import Link
+from rr_server.ingest.reference import ReferenceStore
 from rr_server.ingest.reference_reader import ReferenceReaders, SliceCache
 from rr_server.ingest.reporting_receiver import ReportingReceiver
 from rr_server.ingest.scored_receiver import ScoredReceiver
@@ -24,9 +27,8 @@ from rr_server.subject import Subject
 from rrvqm.errors import InputError, SettingError, StoreError, WireError
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FEATURE_VERSION
-from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
-from rrvqm.wire.labels import labels_problem
-from rrvqm.wire.messages import NO_VIDEO, SCORING, WIRE_VERSION, Hello, Refusal
+from rrvqm.wire.fields import MAX_TEXT_CHARACTERS, labels_problem
+from rrvqm.wire.messages import WIRE_VERSION, Hello, Refusal, lacking
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +56,8 @@ class AgentEndpoint:
         scoring = services.settings.scoring
         cache = SliceCache(scoring.cache_mb << 20, scoring.max_delay_s)
         self._services = services
-        self._readers = ReferenceReaders(services.reference, cache)
+        self._reference = ReferenceStore(services.store, scoring.keep_reference_s)
+        self._readers = ReferenceReaders(self._reference, cache)
         self._open: dict[AgentSocket, asyncio.Future[None]] = {}
         self._wakeups = WakeupBatcher(self._open)
 
@@ -125,12 +128,8 @@ class AgentEndpoint:
         await lease.recover()
         services.stats.connections[subject.role] += 1
         try:
-            if subject.receiver is None:
-                await SourceConnection(services, socket, hello, lease).serve()
-            else:
-                connection = ReportingReceiver if SCORING in hello.capabilities else ScoredReceiver
-                with self._readers.use(hello.channel) as reader:
-                    await connection(services, socket, hello, lease, reader).serve()
+            # In a task of its own, each wake-up does not pass through all the middleware.
+            await asyncio.create_task(self._connect(Link(services, socket, hello, lease)))
         except Fenced as error:
             # After a failover, the new primary may have lost this run's claim and still name the
             # previous run. If the claim can be made again, the agent was not replaced, and is told
@@ -140,6 +139,15 @@ class AgentEndpoint:
             raise
         finally:
             services.stats.connections[subject.role] -= 1
+
+    async def _connect(self, link: Link[Any]) -> None:
+        """Returns when the agent ends its run. Otherwise raises what ended the connection."""
+        if link.scoring is None:
+            await SourceConnection(link, self._reference).serve()
+        else:
+            connection = ReportingReceiver if link.scoring == "receiver" else ScoredReceiver
+            with self._readers.use(link.hello.channel) as reader:
+                await connection(link, reader).serve()
 
     async def _claim_receiver(self, hello: Hello, subject: Subject, heard_s: float) -> Claim:
         """Raises Refused if a later agent has the name. `heard_s` is when the hello came."""
@@ -153,7 +161,7 @@ class AgentEndpoint:
         services, holder = self._services, await self._services.subjects.holder(subject)
         if run := _run_to_claim(hello, holder, services.reachable_since_s, services.clock.now_s()):
             if hello.spec is not None:
-                await services.reference.begin(hello.channel, run, hello.spec)
+                await self._reference.begin(hello.channel, run, hello.spec)
             if claim := await services.subjects.take_over(subject, run, holder):
                 return claim, replace(hello, run=run)
         reason = f"another source agent has the channel {subject}, so this one stands by"
@@ -172,6 +180,8 @@ def _check(hello: Hello) -> Subject:
             f"and the agent {hello.feature_version}"
         )
         raise Refused("feature_version", f"{reason}: upgrade the older one")
+    if lacking(hello.capabilities):
+        raise Refused("version", "the agent is too old for this server: upgrade the agent")
     if problem := labels_problem(hello.labels):
         raise WireError(problem)
     if hello.role == "destination":
@@ -179,9 +189,7 @@ def _check(hello: Hello) -> Subject:
             raise WireError("a destination's hello must name its receiver")
         return Subject(hello.channel, hello.receiver)
     if hello.spec is None:
-        if NO_VIDEO in hello.capabilities:
-            return Subject(hello.channel)
-        raise WireError("a source's hello must have a spec")
+        return Subject(hello.channel)
     if hello.spec.profile == "exact":
         raise Refused("profile", "the exact profile is for compare only: use full or compact")
     video = hello.spec.format

@@ -1,4 +1,4 @@
-"""Applies a subject's scores, events and alerts to its record, and collects the writes to make."""
+"""Writes a subject's scores and events into its record, its history and its timeline."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,24 +6,23 @@ from typing import Any
 
 import msgspec
 
-from rr_server.alerts import readings
-from rr_server.alerts.inhibition import Inhibitor, SourceStatus
-from rr_server.alerts.machine import MAX_LIVE_AGE_S, AlertMachine, Change, Reading
+from rr_server.alerts.inhibition import Inhibitor
+from rr_server.alerts.machine import MAX_LIVE_AGE_S, Reading
 from rr_server.availability import conditions
 from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
 from rr_server.fields import to_ms
 from rr_server.fleet.claims import Writes
-from rr_server.fleet.records import MAX_SCORE_AGE_S, SPARKLINE_S, Bucket, OutboxEntry, Record
+from rr_server.fleet.records import SPARKLINE_S, Bucket, OutboxEntry, Record
+from rr_server.ingest.alert_watch import AlertWatch, span_ms
 from rr_server.models.active_alert import Reason
 from rr_server.models.policy import Policy
-from rr_server.models.rules import SOUND_METRICS
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.parametric.expected import Expectation
-from rrvqm.results import Event, Score
-from rrvqm.scoring.loss import LossTracker
+from rrvqm.schema import Event, Score
+from rrvqm.session.cause import LossTracker
+from rrvqm.sound.status import SoundStatus
 
 _DECIMALS = 6
 """Scores are stored to this many decimals. More would be meaningless, and would take a fifth of the
@@ -57,37 +56,30 @@ class Recorder:
         self.record = record
         self.outbox = outbox
         self.writes = Writes()
-        self.inhibitor = Inhibitor(record)
-        self.loss = LossTracker()
-        """A receiver's connection replaces this with its session's."""
-        self._readings: list[Reading] = []
-        self._alerts = AlertMachine(subject, record.alerts, record.labels)
-        self._run_end_s = math.inf
         self._calendar = calendar or Calendar()
+        self.alerts = AlertWatch(subject, record, outbox, self._calendar)
+        """It is told of all that is recorded."""
         self._tracker = Tracker.restore(tracker, subject, record, self._calendar)
+        self._run_end_s = math.inf
 
     def set_labels(self, labels: dict[str, str]) -> None:
-        """Takes the agent's labels. Its alerts follow them when they are next decided."""
         self.record.labels = labels
-        self._alerts = AlertMachine(self.subject, self.record.alerts, labels)
+        self.alerts.follow_labels()
 
-    def set_state(self, state: str, now_s: float, diagnosis: str | None = None) -> bool:
-        """Returns True if the state changed."""
+    def set_state(self, state: str, now_s: float, diagnosis: str | None = None) -> None:
         self.record.diagnosis = diagnosis
-        if state == self.record.state:
-            return False
-        self.record.state, self.record.since_s = state, now_s
-        return True
+        if state != self.record.state:
+            self.record.state, self.record.since_s = state, now_s
 
     def add_score(self, score: Score, expectation: Expectation, now_s: float) -> None:
-        """Adds a score to the history, the timeline, the sparkline and the alert readings."""
+        """Adds a score to the history, the timeline, the sparkline and the minute's summary."""
         record = self.record
         time_ms = max(to_ms(min(score.time, now_s + _MAX_FUTURE_S)), record.scored_ms + 1)
         time_s = time_ms / 1000
         document = self._score_document(score, expectation, time_s, now_s)
         unix_ms = self._calendar.unix_ms(time_s)
         self.writes.scores.append((unix_ms, _to_json(document)))
-        self._readings += readings.of_score(document, time_s)
+        self.alerts.read_score(document, time_s)
         condition = conditions.of_score(document["vqm"], score.coverage, score.audio)
         self._tracker.add_score(condition, unix_ms, self._calendar.unix_ms(record.scored_ms / 1000))
 
@@ -106,10 +98,9 @@ class Recorder:
     def add_event(self, event: Event) -> None:
         is_new = _identity(event) not in map(_identity, self.record.events)
         is_cut_short = event.end is not None and event.end >= self._run_end_s - _RUN_END_MARGIN_S
-        state = "no_signal" if is_cut_short else self._known_state
         self._store_event(event)
         self._tracker.add_event(event, self._is_diagnosed, self._calendar)
-        self._readings += readings.of_event(event, is_new, state, self.record.events)
+        self.alerts.read_event(event, is_new, is_cut_short)
 
     def note_batch(self, made_s: float) -> None:
         self._tracker.note_batch(self._calendar.unix_ms(made_s), self._is_diagnosed)
@@ -146,82 +137,64 @@ class Recorder:
             if still_open.pop(_identity(event), None) is None:
                 end_s = max(ends.get(_identity(event)) or self.record.link.seen_s, event.start)
                 self._store_event(msgspec.structs.replace(event, end=end_s))
-                self._readings.append(Reading(readings.metric_of(event), end_s, None))
+                self.alerts.read_forgotten(event, end_s)
         for event in still_open.values():
             self.add_event(event)
-
-    def note_source(
-        self, source: SourceStatus, delay_s: float, policy: Policy, now_s: float
-    ) -> None:
-        """Passes the source's status to a receiver's inhibitor.
-
-        The receiver is `delay_s` behind.
-        """
-        rules = self._alerts.rules_on("signal_lost", policy) if source.alerts else []
-        self.inhibitor.follow(source, source.has_announced_outage(rules), delay_s, now_s)
 
     def note_active(
         self, measured_s: float | None, now_s: float, checked_until_s: float | None = math.inf
     ) -> None:
-        """Notes that the agent is sending batches, and reads its state for the alert rules.
+        """Notes that the agent is sending batches.
 
         Its batches reach to `measured_s`, and have been checked for picture faults up to
         `checked_until_s`. Either is None if there is no such time yet.
         """
-        record = self.record
-        self._readings.append(Reading("agent_silent", now_s, 0.0))
+        self.alerts.read_activity(now_s)
         if measured_s is None or self._run_end_s < math.inf:
             return
         checked_until_s = None if checked_until_s is None else min(checked_until_s, measured_s)
-        self._readings += readings.of_state(
-            self._known_state, record.events, measured_s, checked_until_s
-        )
-        self._tracker.extend(record.events, measured_s, checked_until_s, self._calendar)
-        # A receiver cannot lock while it is disconnected, so batches made before this connection do
-        # not count as unmeasured.
-        is_due = self.subject.receiver is not None and measured_s >= record.link.connected_s
-        if is_due and measured_s - record.scored_ms / 1000 > MAX_SCORE_AGE_S:
-            # A lost signal and a wrong programme have their own rules, so they do not also count as
-            # `not_measured`, unless the mismatch rule is inhibited.
-            is_inhibited = self.inhibitor.is_inhibited("content_mismatch", measured_s)
-            is_explained = record.state == "no_signal" or (
-                record.state == "mismatch" and not is_inhibited
-            )
-            self._readings.append(readings.of_no_score(is_explained, measured_s, record.diagnosis))
+        self.alerts.read_state(measured_s, checked_until_s)
+        self._tracker.extend(self.record.events, measured_s, checked_until_s, self._calendar)
 
     def note_sound(self, sound: SoundStatus, now_s: float) -> None:
-        """Reads the state of the sound. If that is no longer measured, its alerts end."""
+        """Notes the state of the sound. If that is not measured, its alerts end."""
         self.record.audio_state = sound.state
         if sound.state == "off":
-            self._add_to_outbox(self._alerts.end_all("stopped", now_s, SOUND_METRICS))
+            self.alerts.end_sound_alerts(now_s)
         elif sound.checked_until_s is not None and self._run_end_s == math.inf:
             until_s = min(sound.checked_until_s, now_s)
-            self._readings += readings.of_sound(sound, self.record.events, until_s)
+            self.alerts.read_sound(sound, until_s)
             self._tracker.extend_sound(self.record.events, until_s, self._calendar)
 
-    def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
-        """Notes that the agent is not connected.
+    def note_offline(self, since_s: float) -> None:
+        """Notes that the agent is not connected. If it was stopped, its events and alerts end."""
+        self.record.link.connected, self.record.link.kbps = False, 0.0
+        self.set_state("offline", since_s)
+        if self.record.stopped:
+            self.close("stopped", since_s)
 
-        Its silence counts only from `reachable_since_s`, since it could not have connected earlier.
-        """
-        self.note_idle(max(self.record.link.seen_s, reachable_since_s), now_s)
+    # TEMPORARY
+    def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
+        self.alerts.read_silence(max(self.record.link.seen_s, reachable_since_s), now_s)
 
     def note_idle(self, since_s: float, now_s: float) -> None:
-        """Notes that the agent has sent no batch since `since_s`, even if it is connected."""
-        counted = [a for a in self.record.alerts.values() if a.metric == "agent_silent"]
-        if any(alert.start_s < since_s for alert in counted):
-            self._readings.append(Reading("agent_silent", since_s, None))
-        self._readings += (Reading("agent_silent", time_s, 1.0) for time_s in (since_s, now_s))
+        self.alerts.read_silence(since_s, now_s)
 
     def decide_alerts(self, policy: Policy, now_s: float) -> None:
-        """Runs the readings so far through the alert rules, and puts the changes in the outbox."""
-        self._add_to_outbox(self._alerts.step(self.take_readings(), policy, now_s))
+        self.alerts.decide(policy, now_s)
 
     def take_readings(self) -> list[Reading]:
-        """Returns the readings since the last call, as the alert rules see them."""
-        found, self._readings = readings.with_loss(self._readings, self.loss), []
-        return list(self.inhibitor.apply(found))
+        return self.alerts.take_readings()
 
+    @property
+    def inhibitor(self) -> Inhibitor:
+        return self.alerts.inhibitor
+
+    @property
+    def loss(self) -> LossTracker:
+        return self.alerts.loss
+
+    # END TEMPORARY
     def save_timeline(self, now_s: float) -> None:
         """Adds a receiver's timeline to the writes. A source's is not reported, so is let go."""
         tracker, archived = self._tracker.save(self.record, now_s + _MAX_FUTURE_S, self._calendar)
@@ -233,50 +206,25 @@ class Recorder:
         """Ends all open events and alerts, because the subject was stopped or deleted."""
         for event in list(self.record.events):
             self._store_event(msgspec.structs.replace(event, end=max(now_s, event.start)))
-        self._readings = []
-        self._add_to_outbox(self._alerts.end_all(reason, now_s))
+        self.alerts.end_all(reason, now_s)
 
     @property
     def _is_diagnosed(self) -> bool:
         return self.record.diagnosis is not None and self.record.state != "no_signal"
 
-    @property
-    def _known_state(self) -> str:
-        """The state to use in deciding whether a fault without an open event is really over.
-
-        A restarted agent counts as having no signal until it has decoded a frame, and no picture
-        can be checked while the source is missing.
-        """
-        if not self.record.input.frames or self.record.state == "no_signal":
-            return "no_signal"
-        return "waiting_for_source" if self.inhibitor.source.is_missing else self.record.state
-
     def _store_event(self, event: Event) -> None:
         others = [other for other in self.record.events if _identity(other) != _identity(event)]
         self.record.events = [*others, event] if event.end is None else others
         document = {
-            "type": event.type,
             "channel": self.subject.channel,
             "receiver": self.subject.receiver,
+            **msgspec.structs.asdict(event),
             "start": self._calendar.date(event.start),
             "end": None if event.end is None else self._calendar.date(event.end),
-            "detail": event.detail,
-            "region": event.region,
-            "never_had_sound": event.never_had_sound,
             "labels": self.record.labels,
         }
-        span = self._span_ms(event.start, event.end)
-        self.outbox.append(OutboxEntry("events", event.type, *span, _text(document)))
-
-    def _add_to_outbox(self, changes: Iterable[Change]) -> None:
-        for alert, notify, withdrawn in changes:
-            document = "" if withdrawn else _text(alert.document(self.subject, self._calendar))
-            span = self._span_ms(alert.start_s, alert.end_s)
-            self.outbox.append(OutboxEntry("alerts", alert.rule, *span, document, notify))
-
-    def _span_ms(self, start_s: float, end_s: float | None) -> tuple[int, int | None]:
-        unix_ms = self._calendar.unix_ms
-        return unix_ms(start_s), None if end_s is None else unix_ms(end_s)
+        span = span_ms(self._calendar, event.start, event.end)
+        self.outbox.append(OutboxEntry("events", event.type, *span, _to_json(document).decode()))
 
     def _score_document(
         self, score: Score, expectation: Expectation, time_s: float, now_s: float
@@ -308,7 +256,3 @@ def _rounded(document: dict[str, Any]) -> dict[str, Any]:
         elif isinstance(value, dict):
             _rounded(value)
     return document
-
-
-def _text(document: dict[str, Any]) -> str:
-    return _to_json(document).decode()

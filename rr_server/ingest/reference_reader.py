@@ -24,7 +24,7 @@ from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import decode_from_agent, encode
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.relay import MAX_RELAYED_BATCHES, Fetch, Relay, RelayedRun
+from rrvqm.wire.report import MAX_RELAYED_BATCHES, Fetch, Relay, RelayedRun
 from rrvqm.wire.stills import StillsMode
 
 logger = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
 from rr_server.redis.unreadable import readable
 from rr_server.services import Services
-from rrvqm.results import Event
+from rrvqm.schema import Event
 
 _to_json = msgspec.json.Encoder().encode
 
@@ -34,7 +34,7 @@ class WriteLease:
             services.clock.calendar,
         )
         self.record = self.recorder.record
-        self._committed: dict[str, bytes] = {}
+        self._committed: dict[str, bytes | str] = {}
 
     @property
     def snapshot(self) -> bytes | None:
@@ -43,6 +43,12 @@ class WriteLease:
         A snapshot is usable only with the record, which says which batches it includes.
         """
         return self.claim.snapshot if self.record.run else None
+
+    @property
+    def has_news(self) -> bool:
+        """True if a score, an event or a new state waits to be committed."""
+        recorder, is_same_state = self.recorder, self.record.state == self._committed.get("state")
+        return bool(recorder.writes.scores or recorder.outbox) or not is_same_state
 
     async def recover(self) -> None:
         """If the record is unreadable, restores its open events and alerts from the journals.
@@ -66,11 +72,14 @@ class WriteLease:
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
         """Evaluates the alert rules, then stores the record and all new writes atomically."""
         recorder, now_s = self.recorder, self._services.clock.now_s()
-        recorder.decide_alerts(self._services.policies.current, now_s)
+        recorder.alerts.decide(self._services.policies.current, now_s)
         recorder.save_timeline(now_s)
         fields = recorder.writes.fields
         fields["record"] = encode_record(self.record)
-        seldom_changed = {"state": self.record.state.encode(), "outbox": _to_json(recorder.outbox)}
+        seldom_changed: dict[str, bytes | str] = {
+            "state": self.record.state,
+            "outbox": _to_json(recorder.outbox),
+        }
         if seldom_changed != self._committed:
             fields |= seldom_changed
         await self._services.subjects.commit(self.claim, recorder.writes, writer)

@@ -7,7 +7,7 @@ import pytest
 import redis
 import trustme
 
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from rrvqm.wire.messages import Refusal
 from tests.support.seeding import seed_receivers
 from tests.support.servers import (

@@ -7,7 +7,7 @@ from rr_server.fleet.records import LinkRecord
 from rr_server.ingest.write_lease import WriteLease
 from rrvqm.detection.event_log import EventLog
 from rrvqm.parametric.expected import Expectation
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from rrvqm.wire.messages import InputStats
 from tests.support.seeding import make_score
 

@@ -8,7 +8,7 @@ from websockets.sync.client import connect
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FEATURE_VERSION, FeatureSpec
 from rrvqm.wire.codec import decode_from_server, encode
-from rrvqm.wire.messages import AUDIO, CAPABILITIES, WIRE_VERSION, Ack, Batch, Hello, Refusal, Welcome
+from rrvqm.wire.messages import WIRE_VERSION, Ack, Batch, Hello, Refusal, Welcome, capabilities
 from tests.support.servers import agent_url
 
 SPEC = FeatureSpec(VideoFormat(176, 144, (25, 1)))
@@ -19,8 +19,8 @@ def hello(channel, receiver=None, options=(), **changes):
     role = "destination" if receiver else "source"
     spec = None if receiver else SPEC
     plain = Hello((WIRE_VERSION,), FEATURE_VERSION, role, channel, "run1", time.time())
-    capabilities = (*(name for name in CAPABILITIES if name != AUDIO), *options)
-    fields = {"receiver": receiver, "spec": spec, "capabilities": capabilities}
+    listed = (*capabilities(audio=False, scoring=False), *options)
+    fields = {"receiver": receiver, "spec": spec, "capabilities": listed}
     return replace(plain, **fields | changes)
 
 

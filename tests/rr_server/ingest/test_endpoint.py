@@ -11,6 +11,8 @@ from rrvqm.geometry import Region, VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.codec import MAX_AGENT_MESSAGE_BYTES, encode
 from rrvqm.wire.messages import (
+    AUDIO,
+    SCORING,
     Batch,
     Follow,
     Ping,
@@ -38,6 +40,12 @@ def agent_of(server, channel, receiver):
     ("first", "code", "words"),
     [
         (hello("a", versions=(7,)), "version", "version 1, and the agent 7"),
+        (hello("a", capabilities=()), "version", "upgrade the agent"),
+        (
+            hello("a", "box", capabilities=hello("a").capabilities[1:]),
+            "version",
+            "upgrade the agent",
+        ),
         (hello("a", feature_version=99), "feature_version", "the agent 99"),
         (hello("a", spec=FeatureSpec(SPEC.format, "exact")), "profile", "compare only"),
         (hello("a", spec=FeatureSpec(VideoFormat(8, 8, (25, 1)))), "format", "8x8"),
@@ -98,6 +106,13 @@ def test_a_source_cannot_store_more_than_its_format_needs(shared_server, channel
         agent.join(channel)
         agent.batch(slices=(Slice(0, bytes(30_000)),))
         assert "size limit of 29440 for 176x144p" in agent.expect(Refusal).reason
+
+
+@pytest.mark.parametrize("options", [(), (AUDIO,), (SCORING,), (AUDIO, SCORING)])
+def test_the_welcome_echoes_the_capabilities_that_the_server_knows(shared_server, channel, options):
+    with WireAgent(shared_server) as agent:
+        welcome = agent.join(channel, "box", options=(*options, "unheard_of"))
+    assert set(welcome.capabilities) == set(hello(channel, options=options).capabilities)
 
 
 def test_unknown_fields_are_ignored(shared_server, channel):

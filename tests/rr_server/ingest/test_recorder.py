@@ -15,7 +15,7 @@ from rr_server.models.scores import Calibration, Score
 from rr_server.subject import Subject
 from rrvqm.geometry import Region
 from rrvqm.parametric.expected import Expectation
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from rrvqm.wire.messages import InputStats
 from tests.support.policy import DEFAULTS
 from tests.support.seeding import CROPPED, make_score
@@ -35,7 +35,7 @@ def live(recorder, first, last, vqm=None):
         if vqm is not None:
             recorder.add_score(make_score(vqm, now_s), Expectation(), now_s)
         recorder.note_active(now_s, now_s)
-        recorder.decide_alerts(DEFAULTS, now_s)
+        recorder.alerts.decide(DEFAULTS, now_s)
 
 
 def told(recorder):
@@ -74,7 +74,7 @@ def causes(recorder):
 def test_an_alert_keeps_the_cause_of_the_score_that_fired_it(recorder):
     for second, cause in enumerate(["blur"] + ["packet loss"] * 40 + ["blur"] * 5):
         recorder.add_score(make_score(0.9, T + second, cause=cause), Expectation(), T + second)
-        recorder.decide_alerts(DEFAULTS, T + second)
+        recorder.alerts.decide(DEFAULTS, T + second)
     assert {cause for _, cause in causes(recorder)} == {"packet loss"}
     assert {alert.cause for alert in recorder.record.alerts.values()} == {"packet loss"}
 
@@ -82,7 +82,7 @@ def test_an_alert_keeps_the_cause_of_the_score_that_fired_it(recorder):
 @pytest.mark.parametrize(("lost_s", "cause"), [(T, "packet loss"), (T - 5, "")])
 def test_a_freeze_that_begins_at_a_loss_has_that_cause(recorder, lost_s, cause):
     for count, seen_s in (0, lost_s - 1), (1, lost_s):
-        recorder.loss.observe(count, seen_s)
+        recorder.alerts.loss.observe(count, seen_s)
     recorder.add_event(Event("freeze", T))
     live(recorder, 0, 10)
     assert causes(recorder) == [("freeze", cause)]
@@ -152,7 +152,7 @@ def test_only_a_source_outage_that_is_notified_inhibits_a_receiver(recorder, cha
     recorder.set_state("no_signal", T)
     recorder.add_event(Event("signal_lost", T))
     for second in range(12):
-        recorder.note_source(source, 0.0, DEFAULTS, T + second)
+        recorder.alerts.follow_source(source, 0.0, DEFAULTS, T + second)
         live(recorder, second, second)
     assert told(recorder) == [("signal_lost", "firing")] * is_told
 
@@ -160,7 +160,7 @@ def test_only_a_source_outage_that_is_notified_inhibits_a_receiver(recorder, cha
 def test_a_wrong_programme_that_stays_inhibited_counts_as_not_measured(recorder):
     recorder.set_state("mismatch", T)
     recorder.add_event(Event("content_mismatch", T))
-    recorder.inhibitor.note_source_gap(T + 1000)
+    recorder.alerts.inhibitor.note_source_gap(T + 1000)
     live(recorder, 0, 125)
     assert told(recorder) == [("not_measured", "firing")]
 
@@ -180,13 +180,12 @@ def test_video_that_is_never_scored_does_not_read_as_healthy(recorder):
 
 
 def test_silence_does_not_count_while_the_server_could_not_be_reached(recorder):
-    recorder.record.link.seen_s = T
-    for reachable_s, now_s in ((0, T + 5), (T + 100, T + 101), (T + 100, T + 129)):
-        recorder.note_disconnected(reachable_s, now_s)
-        recorder.decide_alerts(DEFAULTS, now_s)
+    for since_s, now_s in ((T, T + 5), (T + 100, T + 101), (T + 100, T + 129)):
+        recorder.alerts.read_silence(since_s, now_s)
+        recorder.alerts.decide(DEFAULTS, now_s)
     assert told(recorder) == []
-    recorder.note_disconnected(T + 100, T + 130)
-    recorder.decide_alerts(DEFAULTS, T + 130)
+    recorder.alerts.read_silence(T + 100, T + 130)
+    recorder.alerts.decide(DEFAULTS, T + 130)
     assert told(recorder) == [("receiver_silent", "firing")]
 
 
@@ -218,7 +217,7 @@ def test_an_overlay_alert_says_where_it_is_and_outlasts_a_lost_lock(recorder):
     policy, event = only("overlay", for_s=5), Event("overlay", T, detail="across the bottom")
     recorder.add_event(event)
     recorder.note_active(T + 30, T + 30)
-    recorder.decide_alerts(policy, T + 30)
+    recorder.alerts.decide(policy, T + 30)
     assert texts(recorder) == ["something is laid over the picture: across the bottom"]
 
     for now_s, state, expected in (T + 31, "aligning", 1), (T + 32, "locked", 2):
@@ -226,13 +225,13 @@ def test_an_overlay_alert_says_where_it_is_and_outlasts_a_lost_lock(recorder):
         if recorder.record.events:
             recorder.add_event(replace(event, end=now_s))
         recorder.note_active(now_s, now_s)
-        recorder.decide_alerts(policy, now_s)
+        recorder.alerts.decide(policy, now_s)
         assert len(told(recorder)) == expected
 
 
 def test_a_change_of_geometry_notifies_although_it_took_a_while_to_measure(recorder):
     recorder.add_event(Event("geometry_changed", T, T, "letterboxed"))
-    recorder.decide_alerts(only("geometry_changed"), T + 12)
+    recorder.alerts.decide(only("geometry_changed"), T + 12)
 
     assert texts(recorder)[0] == "the picture's size or position changed: letterboxed"
 
@@ -247,7 +246,7 @@ def test_picture_lost_is_judged_only_where_it_is_known(recorder):
         recorder.add_score(
             make_score(0.1, T + second, calibration=found), Expectation(), T + second
         )
-        recorder.decide_alerts(policy, T + second)
+        recorder.alerts.decide(policy, T + second)
         assert len(told(recorder)) == expected
 
 
@@ -255,9 +254,9 @@ def test_an_overlay_alert_lasts_until_the_last_overlay_has_ended(recorder):
     logo, ticker = Event("overlay", T), Event("overlay", T + 1)
     for event in logo, ticker, replace(logo, end=T + 2):
         recorder.add_event(event)
-    recorder.decide_alerts(only("overlay"), T + 2)
+    recorder.alerts.decide(only("overlay"), T + 2)
     assert told(recorder) == [("overlay", "firing")]
 
     recorder.add_event(replace(ticker, end=T + 3))
-    recorder.decide_alerts(only("overlay"), T + 3)
+    recorder.alerts.decide(only("overlay"), T + 3)
     assert told(recorder)[1:] == [("overlay", "resolved")]

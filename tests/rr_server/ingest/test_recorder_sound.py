@@ -11,9 +11,9 @@ from rr_server.fleet.records import Record
 from rr_server.history.timeline import Condition
 from rr_server.ingest.recorder import Recorder
 from rr_server.subject import Subject
-from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.parametric.expected import Expectation
-from rrvqm.results import Audio, Event
+from rrvqm.schema import Audio, Event
+from rrvqm.sound.status import SoundStatus
 from rrvqm.wire.messages import InputStats
 from tests.support.policy import DEFAULTS
 from tests.support.seeding import make_score
@@ -34,7 +34,7 @@ def live(recorder, seconds, offset_ms=None, state="present", is_heard=True, chan
         )
         recorder.note_active(now_s, now_s)
         recorder.note_sound(SoundStatus(state, now_s, is_heard), now_s)
-        recorder.decide_alerts(DEFAULTS, now_s)
+        recorder.alerts.decide(DEFAULTS, now_s)
 
 
 def told(recorder, *fields):

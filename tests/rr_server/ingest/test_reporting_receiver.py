@@ -6,8 +6,7 @@ from msgspec.structs import replace
 
 from rrvqm.wire.codec import decode_from_agent
 from rrvqm.wire.messages import SCORING, Ack, Batch, InputStats, Refusal, Slice
-from rrvqm.wire.relay import Fetch, Relay, Terms
-from rrvqm.wire.report import Report, ReportedEvent, ReportedSound, Status
+from rrvqm.wire.report import Fetch, Relay, Report, ReportedEvent, ReportedSound, Status, Terms
 from tests.support.hostile_scoring import recorded_reports
 from tests.support.servers import wait_until
 from tests.support.wire_agent import SPEC, WireAgent
