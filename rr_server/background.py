@@ -6,13 +6,13 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 
-from rr_server.alerts.review import PolicyReview
-from rr_server.delivery.checks import destination_warnings
-from rr_server.incidents.correlator import Correlator
+from rr_server.alerting.correlator import Correlator
+from rr_server.alerting.notify.senders import destination_warnings
+from rr_server.alerting.review import PolicyReview
+from rr_server.ingest.sweeper import sweep
 from rr_server.redis.timekeeper import SYNC_S, Timekeeper
 from rr_server.repair import Repair
 from rr_server.services import Services
-from rr_server.sweeper import sweep
 from rrvqm.errors import StoreError
 from rrvqm.heap import return_free_memory
 from rrvqm.warm_up import warm_up_server

@@ -8,8 +8,11 @@ from typing import Protocol
 
 from prometheus_client import PROCESS_COLLECTOR
 
+from rr_server.alerting.incident_store import EvidenceStore, IncidentLog, Incidents
+from rr_server.alerting.journal import Journals
+from rr_server.alerting.notify.notifier import Notifier
+from rr_server.alerting.policies import Policies
 from rr_server.availability.reader import AvailabilityReader
-from rr_server.delivery.notifier import Notifier
 from rr_server.fleet.claims import Subjects
 from rr_server.fleet.index import Fleet, Index
 from rr_server.history.scores import History
@@ -19,11 +22,6 @@ from rr_server.settings import Settings
 from rr_server.stats import Stats, Totals
 from rr_server.stills import StillRelay, StillStore
 from rr_server.store.directory import Directory
-from rr_server.store.evidence import EvidenceStore
-from rr_server.store.incident_log import IncidentLog
-from rr_server.store.incidents import Incidents
-from rr_server.store.journal import Journals
-from rr_server.store.policies import Policies
 
 _MIN_PAUSE_S = 5.0
 """A server whose event loop has not run for this long was paused, and not merely busy."""

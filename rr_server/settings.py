@@ -20,8 +20,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from rr_server.alerting.rules import DEFAULT_RULES, Pattern, Rule, Severity
 from rr_server.fields import Name, keyword, unquoted
-from rr_server.models.rules import DEFAULT_RULES, Pattern, Rule, Severity
 from rr_server.system import host_name
 from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WINDOW_S, MIN_WINDOW_S
 from rrvqm.errors import SettingError

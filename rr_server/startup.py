@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 from cryptography import x509
 
 from rr_server.access.policy import AccessPolicy
-from rr_server.alerts import checks
-from rr_server.delivery.checks import destination_warnings
-from rr_server.delivery.senders import make_sender
+from rr_server.alerting import review
+from rr_server.alerting.notify.senders import destination_warnings, make_sender
 from rr_server.redis.address import parse_address, redact
 from rr_server.redis.client import Store
 from rr_server.redis.opening import open_server_store
@@ -92,7 +91,7 @@ def _rule_warnings(settings: Settings) -> Iterator[str]:
     delays_s = -settings.scoring.max_lead_s, settings.scoring.max_delay_s
     for name, rule in settings.rules.items():
         if rule.enabled:
-            yield from (f"rule {name}: {warning}" for warning in checks.of_rule(rule, delays_s))
+            yield from (f"rule {name}: {warning}" for warning in review.of_rule(rule, delays_s))
 
 
 def _expiry(options: ServerSettings) -> Iterator[str]:

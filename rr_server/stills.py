@@ -15,11 +15,11 @@ from weakref import WeakValueDictionary
 import msgspec
 from msgspec.structs import replace
 
+from rr_server.alerting.evidence import EvidenceOrder
 from rr_server.clock import Clock
 from rr_server.fields import to_ms
 from rr_server.fleet.claims import Claim, Fenced
 from rr_server.fleet.records import decode_record
-from rr_server.models.evidence_order import EvidenceOrder
 from rr_server.redis import keys, permissions
 from rr_server.redis.client import Script, Store
 from rr_server.redis.pubsub import Subscription

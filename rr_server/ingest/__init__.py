@@ -7,5 +7,5 @@ results to the `recorder`, whose `alert_watch` holds them against the rules. At 
 `write_lease` commits all that is new to Redis, and only then are the batches acknowledged.
 
 `receiver` has what the two kinds of receiver share, and they follow their source through one
-`reference_reader` for each channel.
+`reference_reader` for each channel. The `sweeper` writes for the agents that are not connected.
 """

@@ -3,16 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
-import msgspec
-
-from rr_server.alerts import readings
-from rr_server.alerts.inhibition import Inhibitor, SourceStatus
-from rr_server.alerts.machine import AlertMachine, Change, Reading
+from rr_server.alerting import readings
+from rr_server.alerting.alerts import AlertMachine, Change, Reading, Reason
+from rr_server.alerting.readings import Inhibitor, SourceStatus
+from rr_server.alerting.rules import SOUND_METRICS, Policy
 from rr_server.clock import Calendar
+from rr_server.fields import to_json
 from rr_server.fleet.records import MAX_SCORE_AGE_S, OutboxEntry, Record
-from rr_server.models.active_alert import Reason
-from rr_server.models.policy import Policy
-from rr_server.models.rules import SOUND_METRICS
 from rr_server.subject import Subject
 from rrvqm.schema import Event
 from rrvqm.session.cause import LossTracker
@@ -119,9 +116,7 @@ class AlertWatch:
     def _add_to_outbox(self, changes: Iterable[Change]) -> None:
         calendar = self._calendar
         for alert, notify, withdrawn in changes:
-            document = (
-                b"" if withdrawn else msgspec.json.encode(alert.document(self._subject, calendar))
-            )
+            document = b"" if withdrawn else to_json(alert.document(self._subject, calendar))
             span = span_ms(calendar, alert.start_s, alert.end_s)
             self._outbox.append(OutboxEntry("alerts", alert.rule, *span, document.decode(), notify))
 

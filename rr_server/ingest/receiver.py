@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from rr_server.alerting.evidence_collection import EvidenceCollector
+from rr_server.alerting.origin import path_of
 from rr_server.fleet.records import Record, decode_pins
-from rr_server.incidents.tree import path_of
-from rr_server.ingest.evidence_collector import EvidenceCollector
 from rr_server.ingest.link import Link
 from rr_server.ingest.reference_reader import ReferenceReader
 from rr_server.subject import Subject
@@ -49,7 +49,7 @@ class Receiver:
         self.source_stills = SourceStills(link)
         large = services.still_relay.channel(hello.channel, large=True)
         self._evidence = EvidenceCollector(
-            hello.receiver or "", services.evidence, large, link.socket, services.clock
+            hello.receiver or "", services.evidence, large, link.socket.send, services.clock
         )
         record.upstream, record.upstream_problem = hello.upstream, None
         self._upstream_due_s = -math.inf

@@ -6,8 +6,9 @@ from typing import Any
 
 import msgspec
 
-from rr_server.alerts.inhibition import Inhibitor
-from rr_server.alerts.machine import MAX_LIVE_AGE_S, Reading
+from rr_server.alerting.alerts import MAX_LIVE_AGE_S, Reading, Reason
+from rr_server.alerting.readings import Inhibitor
+from rr_server.alerting.rules import Policy
 from rr_server.availability import conditions
 from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
@@ -15,8 +16,6 @@ from rr_server.fields import to_ms
 from rr_server.fleet.claims import Writes
 from rr_server.fleet.records import SPARKLINE_S, Bucket, OutboxEntry, Record
 from rr_server.ingest.alert_watch import AlertWatch, span_ms
-from rr_server.models.active_alert import Reason
-from rr_server.models.policy import Policy
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
 from rrvqm.parametric.expected import Expectation
@@ -174,9 +173,6 @@ class Recorder:
             self.close("stopped", since_s)
 
     # TEMPORARY
-    def note_disconnected(self, reachable_since_s: float, now_s: float) -> None:
-        self.alerts.read_silence(max(self.record.link.seen_s, reachable_since_s), now_s)
-
     def note_idle(self, since_s: float, now_s: float) -> None:
         self.alerts.read_silence(since_s, now_s)
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 from msgspec.structs import replace
 
-from rr_server.alerts.inhibition import RECOVERY_GRACE_S, SourceStatus
+from rr_server.alerting.readings import RECOVERY_GRACE_S, SourceStatus
 from rr_server.fleet.records import Record
 from rr_server.ingest.reference import ReferenceStore, RunUpdate
 from rr_server.redis.unreadable import readable

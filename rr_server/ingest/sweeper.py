@@ -77,12 +77,11 @@ async def _update_offline(services: Services, lease: WriteLease) -> float:
         await lease.erase()
         return 0.0
 
-    record.link.connected, record.link.kbps = False, 0.0
-    lease.recorder.set_state("offline", record.link.seen_s)
-    if record.stopped:
-        lease.recorder.close("stopped", record.link.seen_s)
-    else:
-        lease.recorder.note_disconnected(services.reachable_since_s, now_s)
+    lease.recorder.note_offline(record.link.seen_s)
+    if not record.stopped:
+        # It could not have connected while no server was within reach.
+        since_s = max(record.link.seen_s, services.reachable_since_s)
+        lease.recorder.alerts.read_silence(since_s, now_s)
     await lease.release(Writer.SWEEPER)
     if record.stopped:
         return min(expires_in_s, _STOPPED_RECHECK_S)

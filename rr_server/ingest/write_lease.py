@@ -4,12 +4,11 @@ import asyncio
 
 import msgspec
 
-from rr_server.clock import Calendar
+from rr_server.alerting.alerts import ActiveAlert
+from rr_server.alerting.journal import decode_alert
 from rr_server.fleet.claims import Claim, Writer, Writes
 from rr_server.fleet.records import Record, encode_record
 from rr_server.ingest.recorder import Recorder
-from rr_server.models.active_alert import ActiveAlert
-from rr_server.models.alerts import Alert
 from rr_server.redis.unreadable import readable
 from rr_server.services import Services
 from rrvqm.schema import Event
@@ -67,7 +66,7 @@ class WriteLease:
                 )
             )
         async for alert in journals.alerts(subject, only=["open"]):
-            self.record.alerts[alert.rule] = _active(alert, calendar)
+            self.record.alerts[alert.rule] = ActiveAlert.from_document(alert, calendar)
 
     async def commit(self, writer: Writer = Writer.AGENT) -> None:
         """Evaluates the alert rules, then stores the record and all new writes atomically."""
@@ -93,9 +92,10 @@ class WriteLease:
         services, subject = self._services, self.claim.subject
         for entry in self.recorder.outbox:
             await services.journals.put(subject, entry)
-            name = f"an alert in the outbox of {subject}"
             if entry.kind == "alerts" and (
-                alert := readable(Alert.model_validate_json, entry.document, name)
+                alert := readable(
+                    decode_alert, entry.document, "an alert in the outbox of %s", subject
+                )
             ):
                 if entry.notify:
                     await services.notifier.enqueue(alert)
@@ -123,12 +123,3 @@ class WriteLease:
     async def _remove(self) -> None:
         await self._services.index.unregister(self.claim.subject)
         await self._services.subjects.erase(self.claim)
-
-
-def _active(shown: Alert, calendar: Calendar) -> ActiveAlert:
-    """Rebuilds an alert's stored state from its document in the journal."""
-    start_s = calendar.steady_s(shown.start)
-    fired_s = calendar.steady_s(shown.fired) if shown.fired else None
-    kept = shown.model_dump(include={"rule", "metric", "severity", "summary", "value", "notified"})
-    kept |= {"labels": shown.labels, "notified_labels": shown.notified_labels}
-    return ActiveAlert(**kept, start_s=start_s, read_s=start_s, fired_s=fired_s)

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from rr_server.models.rules import DEFAULT_RULES
+from rr_server.alerting.rules import DEFAULT_RULES
 from rr_server.settings import Settings, load_settings
 from rrvqm.errors import SettingError
 

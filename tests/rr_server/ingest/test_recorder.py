@@ -3,14 +3,13 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from rr_server.alerts.inhibition import SourceStatus
-from rr_server.delivery import wording
+from rr_server.alerting.alerts import ActiveAlert
+from rr_server.alerting.notify import message
+from rr_server.alerting.readings import SourceStatus
+from rr_server.alerting.rules import NamedRule, Policy
 from rr_server.fleet.records import Record
 from rr_server.ingest.recorder import Recorder
-from rr_server.models.active_alert import ActiveAlert
 from rr_server.models.alerts import Alert
-from rr_server.models.policy import Policy
-from rr_server.models.rules import NamedRule
 from rr_server.models.scores import Calibration, Score
 from rr_server.subject import Subject
 from rrvqm.geometry import Region
@@ -195,7 +194,7 @@ def only(metric, **options):
 
 def texts(recorder):
     notified = (entry.document for entry in recorder.outbox if entry.notify)
-    return [wording.describe([Alert.model_validate_json(document)]) for document in notified]
+    return [message.describe([Alert.model_validate_json(document)]) for document in notified]
 
 
 def test_the_not_measured_alert_gives_the_diagnosis(recorder):
