@@ -5,5 +5,6 @@
 - `pairing` pairs their slices, in a first pass (`survey`) and a second (`aligned_pass`). Each pass
   drives a receiver's session through a `loopback`.
 - `measuring` scores the paired slices, and `mpqm_rating` rates them with MPQM.
-- A `review` adds each second and the worst moments to a result, for `csv_report` and `html_report`.
+- A `review` adds each second and the worst `moments` to a result, for `csv_report` and
+  `html_report`.
 """

@@ -16,16 +16,10 @@ from rrvqm.model.grid import checked_max_height
 from rrvqm.model.spec import FeatureSpec, Profile
 from rrvqm.offline.loopback import RUN
 from rrvqm.offline.measuring import Measurements, measure
+from rrvqm.offline.moments import jpeg_of
 from rrvqm.offline.opening import CalibrationMode, Input, checked_input_options, open_pairing
 from rrvqm.offline.pairing import Pairing
-from rrvqm.offline.review import (
-    Review,
-    ReviewRequest,
-    by_second,
-    jpeg_of,
-    unmeasured_seconds,
-    worst_second,
-)
+from rrvqm.offline.review import Review, ReviewRequest, by_second, unmeasured_seconds, worst_second
 from rrvqm.offline.unscored import find_unscored
 from rrvqm.schema import Calibration, Event
 from rrvqm.session.scorer import score_of, slice_seconds

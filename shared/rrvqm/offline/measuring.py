@@ -17,8 +17,8 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import slice_vqm
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.offline.loopback import RUN, PairedSlice
+from rrvqm.offline.moments import Moment, WorstMoments, middle_jpeg
 from rrvqm.offline.pairing import Pairing, including_misaligned
-from rrvqm.offline.review import Moment, WorstMoments, middle_jpeg
 from rrvqm.offline.unscored import Stretch, add_scored
 from rrvqm.schema import Audio, Calibration, Score
 from rrvqm.session.cause import LossTracker

@@ -99,6 +99,7 @@ def test_audio_description_is_passed_over(cdn, packaged, caplog, name, audio):
     assert_whole(f"{cdn.url}/{name}", packaged, caplog, audio)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("name", ["plain.m3u8", "plain.mpd"])
 def test_a_session_cookie_reaches_every_rendition(cdn, packaged, caplog, name):
     cdn.wants_cookie, url = True, f"{cdn.url}/enter/{name}"
@@ -129,6 +130,7 @@ def test_a_lasting_failure_is_given_up(cdn, caplog, monkeypatch):
     assert cdn.requests.count("/v3.m4s") == cdn.requests.count("/v5.m4s") == 1
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("faults", [["hang"], [404, 503]])
 def test_a_live_segment_is_retried_before_the_buffer_runs_out(cdn, packaged, faults):
     cdn.publish("live_restarted.m3u8", "a.m3u8")

@@ -30,6 +30,7 @@ def clips(tmp_path):
     return clips
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("is_served", [False, True])
 def test_each_rendition_is_listed_with_options_that_play_it(tmp_path, site, clips, is_served):
     url = f"{site if is_served else tmp_path}/master.m3u8"

@@ -19,6 +19,8 @@ from tests.rrvqm.media.checks import (
 )
 from tests.support.video import pictures, write_clip
 
+pytestmark = pytest.mark.realtime
+
 
 def test_a_file_is_played_on_schedule_and_ends(tmp_path, clip):
     with Player(str(write_clip(tmp_path / "a.mkv", clip, 100))) as player:

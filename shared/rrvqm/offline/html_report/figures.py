@@ -16,7 +16,8 @@ from PIL import Image
 
 from rrvqm.model.pooling import DAMAGE_COLUMNS, DAMAGE_ROWS, RATINGS
 from rrvqm.offline.html_report.markup import Child, clock, section, tag
-from rrvqm.offline.review import Moment, Second
+from rrvqm.offline.moments import Moment
+from rrvqm.offline.review import Second
 from rrvqm.session.cause import PACKET_LOSS
 
 _MAX_COLUMNS = 1000

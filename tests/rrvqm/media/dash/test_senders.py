@@ -116,6 +116,7 @@ def test_entities_are_refused(tmp_path):
         read_frames(tmp_path / "a.mpd")
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize(("layout", "clock_error_s"), [("timeline", 0), ("numbers", 3600)])
 def test_live_with_sound(tmp_path, programme, layout, clock_error_s, monkeypatch):
     requests, true_time = [], time.time

@@ -28,6 +28,8 @@ from tests.support.transport import (
 )
 from tests.support.video import UdpSender, free_udp_port
 
+pytestmark = pytest.mark.realtime
+
 PHRASE = "-i$(x)'@#;secret"
 
 

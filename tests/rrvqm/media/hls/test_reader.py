@@ -173,6 +173,7 @@ def test_the_largest_rendition_is_read_though_none_starts_with_a_key_frame(tmp_p
     assert_same_pictures(read_frames(tmp_path / "master.m3u8"), expected)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("is_served", [False, True])
 def test_a_live_playlist_is_followed_into_an_advertisement(tmp_path, site, clip, halves, is_served):
     advert = {"pid": 0x300, "codec": "mpeg2video"}
@@ -189,6 +190,7 @@ def test_a_live_playlist_is_followed_into_an_advertisement(tmp_path, site, clip,
     assert_unbroken(only_frames(items), sent)
 
 
+@pytest.mark.realtime
 def test_a_stream_that_has_just_begun_is_played_with_a_segment_in_hand(tmp_path, site, halves):
     path = playlist(tmp_path / "a.m3u8", "#EXT-X-TARGETDURATION:3", "a")
     with Player(f"{site}/a.m3u8") as player:
@@ -217,6 +219,7 @@ def test_a_young_stream_has_restarted_once_it_grows_again():
     assert has_restarted(three, two, one)
 
 
+@pytest.mark.realtime
 def test_a_sender_that_starts_again_on_the_same_video_is_played(cdn, packaged):
     cdn.publish("live.m3u8", "a.m3u8")
     with Player(f"{cdn.url}/a.m3u8") as player:

@@ -48,6 +48,7 @@ def sender(fps=25, gop=25):
     return UdpSender(encode_live(pictures(40 * fps, 96, 64), fps, gop=gop), fps=fps)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize(("fps", "gop"), [(25, 25), (10, 80)], ids=["usual", "slow to reopen"])
 def test_a_pause_is_a_gap_and_is_not_blamed_on_the_sender(fps, gop):
     with sender(fps, gop) as sending:
@@ -57,6 +58,7 @@ def test_a_pause_is_a_gap_and_is_not_blamed_on_the_sender(fps, gop):
     assert abs(missing_s) < PAUSE_S / 2
 
 
+@pytest.mark.realtime
 def test_a_sender_that_stops_during_a_pause_is_lost():
     with ExitStack() as stack:
         lost, _ = pause(stack.enter_context(sender()).url, meanwhile=stack.close)

@@ -14,6 +14,8 @@ from tests.rrvqm.media.checks import fifo_of
 from tests.support.servers import wait_until
 from tests.support.video import encode_live, pictures
 
+pytestmark = pytest.mark.realtime
+
 
 def test_packets_dropped_from_a_late_burst_leave_their_gap(tmp_path):
     coded = [b"".join(frame) for frame in encode_live(pictures(200, 96, 64), gop=5)]

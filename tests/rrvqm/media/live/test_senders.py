@@ -42,6 +42,8 @@ from tests.support.video import (
     write_clip,
 )
 
+pytestmark = pytest.mark.realtime
+
 
 def test_udp_joined_inside_a_gop(coded, decoded):
     with UdpSender(coded[3:], fps=FPS) as sender, Player(sender.url) as player:

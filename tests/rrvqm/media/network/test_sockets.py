@@ -19,6 +19,8 @@ from tests.support.servers import wait_until
 from tests.support.transport import in_rtp
 from tests.support.video import UdpSender, free_udp_port
 
+pytestmark = pytest.mark.realtime
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="it needs ffmpeg")
 

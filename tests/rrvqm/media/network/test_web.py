@@ -48,6 +48,7 @@ def test_a_segment_on_a_server_with_another_name_is_refused(tmp_path, site, clip
             read_frames(f"{site}/a.m3u8", ca_file=authority[1])
 
 
+@pytest.mark.realtime
 def test_rtsps_is_verified(programme, authority):
     with web_server(camera(programme), certified(authority[0])) as host:
         url = f"rtsps://{host}/main"

@@ -35,6 +35,8 @@ from tests.support.transport import (
 )
 from tests.support.video import UdpSender, free_udp_port, write_clip
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.fixture(scope="module")
 def streams(programme):

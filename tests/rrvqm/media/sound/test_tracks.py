@@ -272,6 +272,7 @@ def test_samples_that_are_not_numbers_cost_only_their_own_time(tmp_path, referen
     )
 
 
+@pytest.mark.realtime
 def test_a_looped_file_has_no_silence_at_its_join(tmp_path, monkeypatch):
     path = write_with_sound(tmp_path / "a.ts", None, stereo(sound.tone(1.7)), codec="mp2")
     clock_s = iter(np.arange(0, 1e4, 0.05))

@@ -25,6 +25,7 @@ def test_a_file_keeps_its_rate_and_every_frame_its_place(tmp_path, suffix, drift
         assert (places(frames), recording.stats().warnings) == (list(range(90)), ())
 
 
+@pytest.mark.realtime
 def test_a_live_input_does_too(tmp_path):
     pipe = fifo_of(stamped(tmp_path / "a.ts", -0.025))
     with Player(pipe) as player:

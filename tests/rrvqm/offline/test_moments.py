@@ -1,6 +1,6 @@
 import pickle
 
-from rrvqm.offline.review import Moment, WorstMoments
+from rrvqm.offline.moments import Moment, WorstMoments
 
 
 def chosen_from(length_s, faults):
