@@ -23,7 +23,7 @@ RateTerm = Annotated[int, Meta(ge=1, le=1_000_000)]
 
 
 class Region(Struct, frozen=True):
-    """A rectangle of pixels, 0-based; `bottom` and `right` are exclusive."""
+    """A rectangle in the source's pixels. `bottom` and `right` are exclusive."""
 
     top: Coordinate
     left: Coordinate
@@ -57,8 +57,7 @@ class Region(Struct, frozen=True):
 class Geometry(Struct, frozen=True):
     """Where the source's whole frame lies, in the receiver's pixels.
 
-    The numbers are edges, so an untouched frame runs from 0 to its height and width. They reach
-    outside the receiver's frame when the picture is cropped.
+    The edges may be fractions, and lie outside the receiver's frame where the picture is cropped.
     """
 
     top: Edge
@@ -126,7 +125,7 @@ class VideoFormat(Struct, frozen=True):
     width: Side
     height: Side
     rate: tuple[RateTerm, RateTerm]
-    """Frames per second, as numerator and denominator."""
+    """Frames per second: numerator and denominator."""
     interlaced: bool = False
 
     def __post_init__(self) -> None:

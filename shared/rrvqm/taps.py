@@ -37,8 +37,15 @@ from rrvqm.wire.messages import (
     Probe,
     Search,
 )
-from rrvqm.wire.packing import pack_matches, pack_points, pack_signatures, unpack_points
-from rrvqm.wire.payloads import SIGNATURE, Points, SignatureArray
+from rrvqm.wire.packing import (
+    SIGNATURE,
+    Points,
+    SignatureArray,
+    pack_matches,
+    pack_points,
+    pack_signatures,
+    unpack_points,
+)
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import StillRequest, StillsMode
 
@@ -291,7 +298,7 @@ class DestinationTap(Tap):
             return
         self._envelope.push(frame, frame.time_s)
         video = self.following.spec.format
-        scan = scan_of(video, self._format) if self.following.geometry else Scan.SAME
+        scan = scan_of(video, self._format)
         is_resized = False
         if scan is Scan.SAME and self._placement.registration is None:
             picture = picture_for(frame, video)
@@ -362,8 +369,7 @@ class DestinationTap(Tap):
         if self.following is not None:
             if self.following.source_run != follow.source_run:
                 self._former_runs.append(self.following.source_run)
-            was = self.following.spec.format, self.following.geometry
-            if was != (follow.spec.format, follow.geometry):
+            if self.following.spec.format != follow.spec.format:
                 self._held.clear()
                 self._previous, placement = None, Placement()
         self.following, self._mappings, self._borders, self._borders_due_s = follow, (), None, 0.0

@@ -23,10 +23,22 @@ from rrvqm.picture import Frame, Picture
 from rrvqm.sound.history import SoundHistory
 from rrvqm.sound.matching import Fit, contour, peaks
 from rrvqm.stills.image import scale_down
-from rrvqm.wire.messages import GeometrySearch, Placement, Probe, Search
-from rrvqm.wire.packing import pack_points, pack_signatures, unpack_signatures
-from rrvqm.wire.payloads import CELLS, SIGNATURE, Points
-from rrvqm.wire.sound import CELLS_PER_BLOCK, PackedSound
+from rrvqm.wire.messages import (
+    CELLS_PER_BLOCK,
+    GeometrySearch,
+    PackedSound,
+    Placement,
+    Probe,
+    Search,
+)
+from rrvqm.wire.packing import (
+    CELLS,
+    SIGNATURE,
+    Points,
+    pack_points,
+    pack_signatures,
+    unpack_signatures,
+)
 
 Role = Literal["source", "destination"]
 

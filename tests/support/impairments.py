@@ -11,7 +11,7 @@ import numpy as np
 
 from rr_cli.demo.encoder import video_frame
 from rrvqm.media import Recording
-from rrvqm.media.resizing import Resizer
+from rrvqm.media.decoding.pixels import Resizer
 from rrvqm.picture import Frame, Picture
 from tests.support.video import read_frames, write_clip
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rrvqm.extraction.still_image import encode_still, scale_down
 from rrvqm.picture import Picture
+from rrvqm.stills.image import encode_still, scale_down
 
 NAVY, YELLOW, WHITE = (30, 184, 119), (190, 30, 155), (235, 128, 128)
 

@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from rrvqm.alignment.inputs import DelayRange, Inputs
-from rrvqm.alignment.lock import Lock
+from rrvqm.alignment.delay.lock import Lock
+from rrvqm.alignment.inputs import DelayRange, Inputs, ReceivedFrames
 from rrvqm.alignment.matching import VideoPair
-from rrvqm.alignment.received import ReceivedFrames
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.extraction.mapping import HALF_FRAME, ONE_FRAME
-from rrvqm.extraction.track import SignatureTrack
+from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.wire.messages import Batch, FrameMapping, InputStats, Pins, Placement
-from rrvqm.wire.packing import pack_signatures, timed_signatures
-from rrvqm.wire.payloads import CELLS, SIGNATURE
+from rrvqm.wire.packing import CELLS, SIGNATURE, pack_signatures, timed_signatures
 
 FPS = 25
 VIDEO = VideoFormat(320, 180, (FPS, 1))

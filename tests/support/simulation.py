@@ -8,20 +8,27 @@ from msgspec.structs import replace
 
 from rr_agent.outbox import Outbox
 from rrvqm.alignment.reference import Reference
-from rrvqm.detection.source import SourceFaultDetector
-from rrvqm.extraction.destination_tap import DestinationTap
-from rrvqm.extraction.source_tap import SourceTap
-from rrvqm.extraction.tap import BATCH_S, format_of
+from rrvqm.extraction.formats import format_of
+from rrvqm.extraction.slicer import BATCH_S
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.scoring.pacing import Pacer
-from rrvqm.scoring.session import ReceiverSession, SessionSettings
+from rrvqm.session.backlog import Pacer
+from rrvqm.session.receiver import ReceiverSession, SessionSettings
+from rrvqm.session.snapshot import restore, save
+from rrvqm.session.source import SourceFaultDetector
+from rrvqm.session.state import SessionState
+from rrvqm.taps import DestinationTap, SourceTap
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
-from rrvqm.wire.limits import without_reserve
-from rrvqm.wire.messages import PACE, InputStats, Pins
+from rrvqm.wire.messages import InputStats, Pins
+from rrvqm.wire.spec import without_reserve
 from rrvqm.wire.stills import StillRequest
 
 _SIGNAL_LOST_S = 2.0
+
+
+def durable_part(snapshot):
+    """What is left of a snapshot for code whose working state has another shape."""
+    return save(restore(snapshot, SessionState)[0])
 
 
 class SimulatedAgent:
@@ -83,7 +90,8 @@ class Simulation:
     """Plays the `source` and `received` Frames, and collects `scores`, `events` and `states`.
 
     The frames' `seen_s` are on the server's clock. Guidance takes one batch's time to arrive.
-    `stills` has the modes of the source and the receiver.
+    `stills` has the modes of the source and the receiver. Unless `is_paced`, the receiver is never
+    asked for fewer batches.
     """
 
     def __init__(
@@ -96,8 +104,10 @@ class Simulation:
         skew_s=0.0,
         stills=("keep", "keep"),
         budget_bps=500_000,
+        is_paced=True,
         **settings,
     ):
+        self._is_paced = is_paced
         self._stills, self._budget_bps = stills, budget_bps
         self.now_s = min(source[0].seen_s, received[0].seen_s)
         self.scores, self.states, self.source_events = [], [], []
@@ -138,12 +148,13 @@ class Simulation:
         self.receiver = SimulatedAgent(frames, DestinationTap(stills=self._stills[1]), skew_s)
         self.reconnect()
 
-    def reconnect(self):
+    def reconnect(self, change=lambda snapshot: snapshot):
         """Connects the receiver to a new session, which has only the last snapshot."""
+        self._snapshot = change(self._snapshot)
         run = f"receiver{self._receivers}"
         self.session = ReceiverSession(run, self._settings, self._pins, self._snapshot)
         self.receiver.outbox.resume(self.session.acked)
-        self._pacer = Pacer() if PACE in self._settings.capabilities else None
+        self._pacer = Pacer() if self._is_paced else None
         self._batch_s, self._batch_made_s = BATCH_S, -math.inf
         self.receiver_is_away = False
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from rr_cli.demo.encoder import video_frame
 from rrvqm.media import InputOptions, Recording
-from rrvqm.offline.overall_sound import OverallSound
-from rrvqm.offline.unaligned_sound import UnalignedSound
+from rrvqm.offline.sound import OverallSound, UnalignedSound
 from rrvqm.picture import Picture
 
 RATE = 48_000

@@ -13,7 +13,6 @@ from msgspec import structs
 from rrvqm.alignment.calibration import describe
 from rrvqm.alignment.delay import acquisition, tracking
 from rrvqm.alignment.inputs import DelayRange, Inputs, ReceivedFrames
-from rrvqm.alignment.lock_search import GeometryMethod, LockSearch
 from rrvqm.alignment.machine import AlignmentMachine, LockState
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
@@ -23,7 +22,7 @@ from rrvqm.detection.mismatch import UNMATCHED_S, Unaligned, detect_mismatch
 from rrvqm.extraction.mapping import ONE_FRAME, slot_of
 from rrvqm.geometry import Region
 from rrvqm.model.grid import slice_frames
-from rrvqm.results import Calibration, State
+from rrvqm.schema import Calibration, LockSearch, State
 from rrvqm.sound.history import MIN_REPEAT_S, Proof
 from rrvqm.wire.messages import (
     MAX_MAPPINGS,
@@ -37,7 +36,7 @@ from rrvqm.wire.messages import (
     Search,
     Slice,
 )
-from rrvqm.wire.payloads import CELLS, SignatureArray
+from rrvqm.wire.packing import CELLS, SignatureArray
 
 _ALWAYS_DUE = -1, -math.inf
 _MAX_SOURCE_LAG_S = 3.0
@@ -60,19 +59,14 @@ class SourcePosition:
 
 class Aligner:
     def __init__(
-        self,
-        machine: AlignmentMachine,
-        reference: Reference,
-        delays: DelayRange,
-        pins: Pins,
-        registers: bool = True,
+        self, machine: AlignmentMachine, reference: Reference, delays: DelayRange, pins: Pins
     ) -> None:
         self.waiting = False
         """Some frames are ready to be decided, but the source's are not here yet."""
         self._machine = machine
         self._received = ReceivedFrames()
         weights, rate = np.ones(CELLS, np.float32), reference.spec.format.rate
-        self._inputs = Inputs(reference, self._received, delays, pins, weights, rate, registers)
+        self._inputs = Inputs(reference, self._received, delays, pins, weights, rate)
         self._spatial = SpatialSearch(machine)
         self._acquired: acquisition.AcquisitionFinding | None = None
         self._search_due: tuple[int, float] = _ALWAYS_DUE
@@ -92,7 +86,7 @@ class Aligner:
 
     @property
     def follow(self) -> Follow:
-        return Follow(self.reference.run, self.reference.spec, self._inputs.registers)
+        return Follow(self.reference.run, self.reference.spec)
 
     @property
     def diagnosis(self) -> str | None:
@@ -104,14 +98,13 @@ class Aligner:
         state, inputs = self.state, self._inputs
         if state.lock is not None:
             return None
-        method: GeometryMethod = "searched" if inputs.pins.geometry is None else "pinned"
         return LockSearch(
             inputs.delays.behind_s,
             inputs.delays.ahead_s,
             state.delay_s,
-            method if inputs.registers else "shift_only",
+            "searched" if inputs.pins.geometry is None else "pinned",
             state.geometry.failures,
-            inputs.unscorable_reason or self._machine.reason,
+            self._machine.reason,
         )
 
     @property
@@ -134,7 +127,7 @@ class Aligner:
         if state.lock is not None or state.delay_s is not None or not len(track.signatures):
             return False
         earliest_s = self._received.seen_s(track.end) - inputs.delays.behind_s - UNMATCHED_S
-        return not inputs.unscorable_reason and earliest_s < self.reference.steady_since_s
+        return earliest_s < self.reference.steady_since_s
 
     @property
     def delay_proof(self) -> Proof:
@@ -205,6 +198,7 @@ class Aligner:
         machine.skip_to(self._received.track.first, self._inputs)
         if replayed:
             return
+        self.state.picture_faults.follow_carried_freeze(runs, machine.event_log)
         moves = self.state.geometry.estimate.moves
         self._spatial.read(batch, self._inputs)
         if self.state.geometry.estimate.moves != moves:
@@ -241,7 +235,7 @@ class Aligner:
         if lock is None or not lock.motion_matched or self.waiting or self._received.stopped:
             return False
         is_unchanged = self._is_placed() and self._received.is_placed_at(lock.mapping.placement)
-        if not is_unchanged or self._inputs.unscorable_reason or state.shift.estimate.in_doubt:
+        if not is_unchanged or state.shift.estimate.in_doubt:
             return False
         return state.geometry.held_from is None and self._machine.tracking.steady
 
@@ -332,6 +326,8 @@ class Aligner:
         signatures = self._received.track.signatures
         if not len(signatures) or state.unmatched_since_s is None:
             return
+        machine, found = self._machine, self._acquired
+        is_plausible = found is not None and found.estimate.plausible
         unaligned = Unaligned(
             received=signatures,
             source=reference.track.signatures,
@@ -341,14 +337,12 @@ class Aligner:
             now_s=min(float(signatures["seen_s"][-1]), waited_until_s),
             last_delay_s=state.delay_s,
             max_delay_s=inputs.delays.behind_s,
-            unscorable_reason=inputs.unscorable_reason,
             video_ended=inputs.is_past_source(state.delay_s) or self._received.stopped,
             damaged=self._received.damaged,
-            plausible=self._acquired is not None and self._acquired.estimate.plausible,
+            plausible=is_plausible or "freeze" in machine.event_log.open,
             diagnosis=self.diagnosis,
-            is_pinned=inputs.registers and inputs.pins.geometry is not None,
+            is_pinned=inputs.pins.geometry is not None,
         )
-        machine = self._machine
         machine.apply_unmatched(
             detect_mismatch(unaligned, state.unmatched_since_s, machine.event_log)
         )

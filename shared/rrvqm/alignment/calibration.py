@@ -9,7 +9,7 @@ from rrvqm.alignment.levels import levels_of
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.extraction.formats import Scan
 from rrvqm.geometry import Geometry, Registration, VideoFormat
-from rrvqm.results import Calibration
+from rrvqm.schema import Calibration
 from rrvqm.wire.messages import FrameMapping, Pins
 
 _MAX_STALE_PIXELS = 0.15
@@ -36,9 +36,7 @@ def describe(
     if latest is not None and latest != registration:
         # These frames were cut before the last refinement.
         sure_of_place &= bool(distance(registration, latest, video).max() <= _MAX_STALE_PIXELS)
-    geometry, framing, lost = (
-        _framed(registration, own) if inputs.registers and own else (None,) * 3
-    )
+    geometry, framing, lost = _framed(registration, own) if own else (None,) * 3
     return Calibration(
         delay_s=round(delay_s, 3) + 0.0,
         shift_x=shift_x,

@@ -8,13 +8,12 @@ import numpy as np
 
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.alignment.reference import Reference
-from rrvqm.detection.mismatch import cannot_score
 from rrvqm.errors import WireError
 from rrvqm.extraction.formats import Scan, scan_of
 from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.geometry import VideoFormat
 from rrvqm.wire.messages import Batch, Pins, Placement
-from rrvqm.wire.payloads import Floats, SignatureArray
+from rrvqm.wire.packing import Floats, SignatureArray
 
 RECENT_S = 3.0
 """A lock is looked for in this much of the latest video, which an unlocked destination holds."""
@@ -127,8 +126,6 @@ class Inputs:
     weights: Floats
     """1 for each thumbnail cell that shows picture, and 0 for each under a border or an overlay."""
     rate: Rate
-    registers: bool = False
-    """The receiver's agent can search for geometry, and undo it and a change of scan."""
 
     @property
     def fps(self) -> float:
@@ -146,13 +143,6 @@ class Inputs:
             if any(abs(fps / video.fps - ratio) < _RATIO_SLACK for ratio in _SPEED_UP_RATIOS)
         ]
 
-    @property
-    def unscorable_reason(self) -> str | None:
-        """Why the receiver's format rules out any score, if it does."""
-        if self.registers:
-            return None
-        return cannot_score(self.reference.spec.format, self.received.format)
-
     def is_past_source(self, delay_s: float | None) -> bool:
         """True if the source's video has stopped, and the receiver has shown the last of it."""
         if not (self.reference.silent or self.reference.ended):
@@ -168,7 +158,7 @@ class Inputs:
         weave = received.placement is not None and received.placement.weave
         signatures = received.track.between(first, end)
         video, own = self.reference.spec.format, received.format
-        split = self.registers and own is not None and scan_of(video, own) is Scan.SPLIT
+        split = own is not None and scan_of(video, own) is Scan.SPLIT
         return VideoPair(signatures, source, self.fps, self.weights, received.damaged, weave, split)
 
     def plausible_anchors(self, signature: np.void, delay_s: float | None = None) -> range:

@@ -13,7 +13,7 @@ from rrvqm.extraction.mapping import Times
 from rrvqm.extraction.signature import MAX_GAIN, MIN_GAIN
 from rrvqm.jit import kernel
 from rrvqm.wire.messages import FrameMapping, Pins
-from rrvqm.wire.payloads import CHROMA_POINTS, Bytes, Floats
+from rrvqm.wire.packing import CHROMA_POINTS, Bytes, Floats
 
 # Whether one frame's fit is used.
 MAX_OFFSET_LEVELS = 80.0

@@ -151,23 +151,16 @@ class AlignmentMachine:
         self._update(region=region)
 
     def check_placement(self, inputs: Inputs) -> None:
-        """Gives up a lock whose placement or format no longer holds."""
+        """Gives up a lock whose placement has ceased to hold."""
         state, placement = self.state, self.state.placement(inputs.pins)
-        if state.lock is None:
+        if state.lock is None or placement == (old := state.lock.mapping.placement):
             return
-        reason = inputs.unscorable_reason
-        if reason is None and placement != state.lock.mapping.placement:
-            reason = f"the picture is now at {place_text(placement)}"
-        if reason is None:
-            return
-        self._release(reason)
-        old = state.lock.mapping.placement
+        self._release(f"the picture is now at {place_text(placement)}")
         moved = max(abs(placement.shift_x - old.shift_x), abs(placement.shift_y - old.shift_y))
         if 0 < moved <= _MAX_WANDER_PIXELS:
             self._update(geometry=state.geometry)
         if (placed_from := state.shift.estimate.first_frame) <= state.lock.mapping.start:
-            # A new format ends the window too, but shows no frame to have been misaligned.
-            self._retract(state.decided_until if inputs.unscorable_reason else placed_from)
+            self._retract(placed_from)
 
     def apply_acquisition(self, found: AcquisitionFinding | None, inputs: Inputs) -> None:
         """Takes a lock, makes one certain, or replaces an uncertain one."""
@@ -200,7 +193,7 @@ class AlignmentMachine:
             self._decide(segment, inputs)
         self._update(lateness_s=found.frames.lateness_s)
         is_explained = inputs.received.damaged or not self.state.picture_faults.is_moving
-        if inputs.registers and not self.state.geometry.estimate.pinned:
+        if not self.state.geometry.estimate.pinned:
             misfit_from = None if is_explained else found.status.misfit_from
             self._update(geometry=self.state.geometry.with_doubt(misfit_from))
         if (since_s := found.other_programme_since_s) is not None:

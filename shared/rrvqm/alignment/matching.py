@@ -19,7 +19,7 @@ from rrvqm.extraction.signature import (
 )
 from rrvqm.jit import kernel
 from rrvqm.model.kernels.simd import inline
-from rrvqm.wire.payloads import CELLS, Floats, SignatureArray
+from rrvqm.wire.packing import CELLS, Floats, SignatureArray
 
 ROUNDING_NOISE_LEVELS = 0.03
 """About the rounding of a thumbnail. Adding it keeps the logarithm of a perfect match finite."""

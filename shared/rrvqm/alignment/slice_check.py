@@ -39,6 +39,13 @@ class CheckedSlice(Struct, frozen=True):
         early_frames = 0.5 * mapping.placement.is_reframed
         return (sum(firsts) - sum(firsts.values()) * fps) / len(firsts) + early_frames
 
+    def timing(self, source_fps: float) -> tuple[tuple[float, float], object, float, float]:
+        """Which of the source's time it shows, as `PictureTiming.add` takes that."""
+        anchor, rate = self.mapping.anchor, self.mapping.rate
+        span_s = self.times_s[0], self.time_s + 1 / source_fps
+        speed = rate[0] / rate[1] / source_fps
+        return span_s, (anchor, rate), speed, self.origin_frames / source_fps
+
 
 class Span(Struct, frozen=True, array_like=True):
     """The receiver's frames from `first` up to `end`, and how they should have been cut."""

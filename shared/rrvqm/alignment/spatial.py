@@ -20,7 +20,7 @@ from rrvqm.extraction.mapping import first_showing, slot_at, slot_of
 from rrvqm.extraction.signature import cell_weights
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import Batch, GeometryFinding, GeometrySearch, Pins, Search
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 _PROBE_PAUSE_S = 0.5
 """No probe is sent for this long after frames stop fitting. They have more likely moved in time
@@ -52,9 +52,7 @@ class SpatialSearch:
     def follow_givens(self, inputs: Inputs) -> None:
         """Takes up a change of the receiver's scan, or of the pins."""
         progress, own = self._machine.state.geometry, inputs.received.format
-        if not inputs.registers or own is None:
-            return
-        if self._givens == (own, inputs.pins):
+        if own is None or self._givens == (own, inputs.pins):
             return
         self._givens = own, inputs.pins
         estimate = with_givens(progress.estimate, inputs.reference.spec.format, own, inputs.pins)
@@ -66,7 +64,7 @@ class SpatialSearch:
         """Takes a batch's answers and borders, after its signatures. Raises `WireError`."""
         machine, signatures = self._machine, inputs.received.track.signatures
         self.follow_givens(inputs)
-        if batch.geometry is not None and inputs.registers and len(signatures):
+        if batch.geometry is not None and len(signatures):
             self._read_fit(batch.geometry, inputs)
         for finding in () if machine.state.is_registered else batch.findings:
             shown_in = self._showing(finding.frame, inputs)
@@ -127,7 +125,7 @@ class SpatialSearch:
     ) -> GeometrySearch | None:
         """The one that is due, if any. It then counts as asked."""
         state, video = self._machine.state, inputs.reference.spec.format
-        if not inputs.registers or not needs_fits(state.geometry.estimate, video):
+        if not needs_fits(state.geometry.estimate, video):
             return None
         # On a pan, a frozen picture would be found at an offset that is not there.
         if (state.lock is None and acquired is None) or not state.picture_faults.is_moving:

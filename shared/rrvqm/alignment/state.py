@@ -14,19 +14,16 @@ from rrvqm.wire.messages import Pins, Placement
 
 
 class AlignmentState(Struct, frozen=True):
-    """It is frozen, so estimators can only read it. `AlignmentMachine` makes each next one.
+    """It is frozen, so estimators can only read it. `AlignmentMachine` makes each next one."""
 
-    It is stored in the session's snapshot. A `name` is the stored key, and must never change.
-    """
-
-    decided_until: int = field(default=0, name="frontier")
+    decided_until: int = 0
     """For the receiver's frames before this one, alignment is final."""
     lock: Lock | None = None
     delay_s: float | None = None
     """The delay as last measured. It outlasts the lock, as the best guess for the next one."""
-    delay_is_motion_matched: bool = field(default=False, name="delay_is_firm")
+    delay_is_motion_matched: bool = False
     """That delay was measured under a lock that motion had confirmed."""
-    timing_broke: bool = field(default=False, name="unsteady")
+    timing_broke: bool = False
     """The timestamps have broken since then, so a change of anchor need not be one of delay."""
     lateness_s: float | None = None
     """When the last decided frame arrived, less its timestamp."""
@@ -34,12 +31,10 @@ class AlignmentState(Struct, frozen=True):
     """Since when no decided frame has matched the source."""
     retracted: bool = False
     """An uncertain lock has proved wrong, and the session has yet to drop what it scored by it."""
-    shift: ShiftSearch = field(default_factory=ShiftSearch, name="prober")
+    shift: ShiftSearch = field(default_factory=ShiftSearch)
     region: ValidRegion = ValidRegion()
-    scorable: ScorableFrames = field(default=ScorableFrames(), name="audit")
-    picture_faults: PictureFaultDetector = field(
-        default_factory=PictureFaultDetector, name="pictures"
-    )
+    scorable: ScorableFrames = ScorableFrames()
+    picture_faults: PictureFaultDetector = field(default_factory=PictureFaultDetector)
     """The freeze and black detector. It is the one part that changes in place, when the machine
     gives it frames."""
     geometry: GeometryProgress = GeometryProgress()

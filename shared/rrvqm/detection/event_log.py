@@ -4,18 +4,19 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from rrvqm.geometry import Region
-from rrvqm.results import Event, EventType
+from rrvqm.schema import Event, EventType
 
 
-class EventLog(Struct):
+class EventLog(Struct, forbid_unknown_fields=True):
     """Each event is reported at its start and its end.
 
     At most one is open under each key. The key is the event's type, except for overlays and
-    lost audio channels, of which several can be open at once.
+    lost audio channels, of which several can be open at once. The log is a durable part of a
+    snapshot, so its fields and those keys change only through a migration.
     """
 
-    open: dict[str, Event] = field(default_factory=dict, name="under_way")
-    unreported: list[Event] = field(default_factory=list, name="news")
+    open: dict[str, Event] = field(default_factory=dict)
+    unreported: list[Event] = field(default_factory=list)
 
     def begin(
         self,

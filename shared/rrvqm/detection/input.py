@@ -5,7 +5,11 @@ from msgspec import Struct
 from rrvqm.detection.event_log import EventLog
 from rrvqm.geometry import VideoFormat
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.packing import SignatureArray
+
+AFTER_LOSS_S = 10.0
+"""The damage of a lost packet lasts until the next key frame, which common encoders put at most
+this far away."""
 
 
 class InputFaultDetector(Struct):
@@ -21,7 +25,7 @@ class InputFaultDetector(Struct):
         """`runs` are the batch's signatures, timed on the server's clock."""
         made_s = batch.made_s + batch.clock_offset_s
         now_s = float(runs[0]["seen_s"][0]) if runs else made_s
-        if batch.seq > self.seq + 1 and self.made_s is not None:
+        if 0 < self.seq < batch.seq - 1 and self.made_s is not None:
             detail = f"the agent gave up {batch.seq - self.seq - 1} batches that it could not send"
             event_log.mark("data_gap", self.made_s, now_s, detail)
         self.seq, self.made_s = batch.seq, made_s

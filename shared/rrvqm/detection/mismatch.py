@@ -1,4 +1,4 @@
-"""Names the fault of a receiver that has no lock: another programme, black, or a wrong format."""
+"""Names the fault of a receiver that has no lock: another programme, or black."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rrvqm.detection.event_log import EventLog
 from rrvqm.extraction.signature import BLACK_PEAK_LEVELS
 from rrvqm.geometry import VideoFormat
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.packing import SignatureArray
 
 UNMATCHED_S = 5.0
 """Frames that find nothing in the source for this long are a fault. A lock takes less."""
@@ -33,13 +33,12 @@ class Unaligned:
     """The time up to which both ends are known."""
     last_delay_s: float | None
     max_delay_s: float
-    unscorable_reason: str | None
     video_ended: bool
     """The receiver's video has stopped, or it has shown the last of a source that has."""
     damaged: bool
     """The receiver is losing packets."""
     plausible: bool
-    """The frames are the source's, though there is no lock yet to score them by."""
+    """The frames are the source's, or frozen, though there is no lock yet to score them by."""
     diagnosis: str | None = None
     """Why they cannot be lined up in space, if that is the trouble."""
     is_pinned: bool = False
@@ -65,9 +64,6 @@ def detect_mismatch(video: Unaligned, since_s: float, event_log: EventLog) -> fl
     The frames have been unmatched since `since_s`. Returns the time to count from next, which is
     later if something else explains them, and None if there is nothing left to match.
     """
-    if video.unscorable_reason:
-        event_log.begin("content_mismatch", since_s, video.unscorable_reason)
-        return since_s
     if video.video_ended:
         event_log.end("content_mismatch", video.now_s)
         event_log.end("black", video.now_s)

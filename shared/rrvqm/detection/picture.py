@@ -5,7 +5,7 @@ motion is judged from one source frame to the next, at the first frame that fall
 """
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 
 from rrvqm.detection.event_log import EventLog
 from rrvqm.extraction.mapping import Numbers
@@ -18,7 +18,7 @@ from rrvqm.extraction.signature import (
     rms,
     thumbnail_of,
 )
-from rrvqm.wire.payloads import Floats, SignatureArray
+from rrvqm.wire.packing import Floats, SignatureArray
 
 # --- A picture that has stopped ---
 
@@ -61,11 +61,11 @@ class Hold(Struct):
     """The source's thumbnail at that time."""
     motion: float
     """The source's motion at that time. A stalled picture will resume with the same."""
-    source_peak_change: float = field(default=0.0, name="missed")
+    source_peak_change: float = 0.0
     """The most that any cell of the source has changed since, in levels."""
-    source_rms_change: float = field(default=0.0, name="drift")
+    source_rms_change: float = 0.0
     """The same, as an RMS over the cells."""
-    moving_frames: int = field(default=0, name="moving")
+    moving_frames: int = 0
     """How many of the latest frames in a row have moved."""
     moving_since_s: float = 0.0
     total_motion: float = 0.0
@@ -153,6 +153,9 @@ _MIN_PAUSE_S = MIN_FREEZE_S / 2
 """A gap between frames counts as a held picture once it is this much over one frame period."""
 _MOTION_FRAMES = 3
 """The source's motion at the start of a gap is the mean of this many frames."""
+_MIN_MOVING_SHARE = 0.3
+"""With no source to compare, a picture moves if this share of its frames do. Animation on threes
+has more, and the key frames of a frozen picture have less."""
 
 
 class _Context(Struct, frozen=True):
@@ -223,6 +226,17 @@ class PictureFaultDetector(Struct):
         """
         if self.hold is not None and "freeze" in event_log.open:
             upcoming["motion"][: self.hold.pulsing_frames(upcoming, ComparedCells(weights))] = 0
+
+    def follow_carried_freeze(self, runs: list[SignatureArray], event_log: EventLog) -> None:
+        """Ends a freeze that came from a snapshot without its hold, at motion or black.
+
+        A frozen picture gives no lock, so these frames of one batch are all that there is to go by.
+        """
+        if self.hold is None and "freeze" in event_log.open and runs:
+            frames = np.concatenate(runs)
+            is_over = (frames["motion"] > MOTIONLESS_LEVELS) | (frames["peak"] < BLACK_PEAK_LEVELS)
+            if is_over.mean() >= _MIN_MOVING_SHARE:
+                event_log.end("freeze", frames["seen_s"].item(is_over.argmax()))
 
     def interrupt(self, event_log: EventLog, time_s: float | None = None) -> None:
         """Ends any freeze or black, at `time_s` or else at the last frame.

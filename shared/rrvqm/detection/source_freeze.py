@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rrvqm.detection.event_log import EventLog
 from rrvqm.extraction.signature import MOTIONLESS_LEVELS, thumbnail_of
-from rrvqm.wire.payloads import COLUMNS, ROWS, Floats
+from rrvqm.wire.packing import COLUMNS, ROWS, Floats
 
 _WINDOW_S = 1.9
 """A picture is judged over this long. A shorter freeze is no fault, since programmes often hold a

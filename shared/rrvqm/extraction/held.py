@@ -10,7 +10,7 @@ from rrvqm.extraction.signature import fine_edges
 from rrvqm.geometry import Registration, VideoFormat
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Placement
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 
 @dataclass(frozen=True, slots=True)

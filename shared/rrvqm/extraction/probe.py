@@ -15,7 +15,7 @@ from rrvqm.extraction.signature import sampled_region
 from rrvqm.geometry import VideoFormat
 from rrvqm.jit import kernel
 from rrvqm.picture import Picture, Plane, flatten
-from rrvqm.wire.payloads import POINTS, Bytes, Points
+from rrvqm.wire.packing import POINTS, Bytes, Points
 
 PATCH = 4
 """A point's value is the mean luma of a square this many pixels wide. In interlaced video only

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from rrvqm.geometry import ROUNDING_PIXELS, Registration, VideoFormat
 from rrvqm.jit import kernel
 from rrvqm.picture import Picture, Plane, flatten
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 Positions = NDArray[np.float64]
 

@@ -16,7 +16,7 @@ from rrvqm.geometry import Region, VideoFormat
 from rrvqm.jit import kernel
 from rrvqm.picture import Picture, Plane, flatten
 from rrvqm.wire.messages import Placement, Search
-from rrvqm.wire.payloads import MAX_MATCHES, Floats, Match, Matches, Points
+from rrvqm.wire.packing import MAX_MATCHES, Floats, Match, Matches, Points
 
 _MAX_POINT_ERROR_LEVELS = 24.0
 """One point's error is capped at this, since the point may lie under damage or a logo."""

@@ -15,7 +15,7 @@ from rrvqm.geometry import Region, VideoFormat
 from rrvqm.jit import kernel
 from rrvqm.picture import Frame, Picture, Plane, flatten
 from rrvqm.wire.fields import MAX_SHIFT
-from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, SIGNATURE, Floats, SignatureArray
+from rrvqm.wire.packing import CELLS, COLUMNS, ROWS, SIGNATURE, Floats, SignatureArray
 
 # --- What a signature says, to alignment and to fault detection alike ---
 

@@ -2,14 +2,29 @@
 
 from collections import deque
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from rrvqm.errors import WireError
 from rrvqm.extraction.slicer import BATCH_S
 from rrvqm.wire.messages import MAX_BATCH_S, MAX_UNACKED, Batch, Pace, Slice
-from rrvqm.wire.packing import timed_signatures
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.packing import SignatureArray, timed_signatures
 from rrvqm.wire.sound_packing import check_sound
+
+_STRIDE_BATCHES = 5
+"""A backlog is aligned this many batches at a time. A step costs much the same for more frames."""
+_SHORT_QUEUE_BATCHES = 3
+"""A stride is lengthened to take in fewer batches than this, so that a few batches that are fed
+together cost one step and one `advance`."""
+_MAX_WAITING_BATCHES = 24
+"""With this many waiting for the source, the aligner is given no more. They would only pile up."""
+_MAX_WAITING_S = 4.5
+"""The same, for batches that came at a slower pace. A search for the lock takes the newest frames,
+so those must not get so far ahead of the source that they seem to be another programme."""
+_REPORTED_WAIT_BATCHES = 10
+"""With more than this queued behind those, the receiver is said to wait for its source."""
+_SETTLED_S = 3.0
+"""A session must have been steady for this long, so that the pace does not change at every fault of
+a bad link."""
 
 
 class Cursor(Struct):
@@ -18,7 +33,7 @@ class Cursor(Struct):
     acked: int = 0
     aligned: int = 0
     """The last batch whose findings and borders are in the alignment state."""
-    checked: tuple[int, int] = field(default=(0, 0), name="audited")
+    checked: tuple[int, int] = (0, 0)
     """The batch, and the place in it, of the next slice to be checked."""
 
 
@@ -33,6 +48,24 @@ class Backlog:
         """Their slices that are yet to be checked, each with its batch's number and its place."""
         self.has_last_batch = False
         self._seq = cursor.acked
+
+    @property
+    def is_full(self) -> bool:
+        """So much is open that, if it waits for the source, no more should leave the queue."""
+        if not self.open:
+            return False
+        span_s = self.open[-1].made_s - self.open[0].made_s
+        return len(self.open) >= _MAX_WAITING_BATCHES or span_s > _MAX_WAITING_S
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.queued) > _REPORTED_WAIT_BATCHES
+
+    def is_mid_stride(self, batch: Batch) -> bool:
+        """True if a batch that has just left the queue can be aligned together with the next."""
+        if not self.queued or batch.silent_since_s is not None:
+            return False
+        return len(self.queued) < _SHORT_QUEUE_BATCHES or batch.seq % _STRIDE_BATCHES != 0
 
     def add(self, batch: Batch) -> list[SignatureArray]:
         """Returns its signatures. Raises `WireError` if it is bad, out of order or one too many."""
@@ -89,11 +122,6 @@ class Backlog:
             if batch.end:
                 return True
         return False
-
-
-_SETTLED_S = 3.0
-"""A session must have been steady for this long, so that the pace does not change at every fault of
-a bad link."""
 
 
 class Pacer:

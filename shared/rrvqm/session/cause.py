@@ -10,12 +10,11 @@ from statistics import median
 
 from msgspec import Struct
 
+from rrvqm.detection.input import AFTER_LOSS_S
 from rrvqm.model.pooling import Quality, SliceValues, pool, slice_vqm
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.packing import SignatureArray
 
-AFTER_LOSS_S = 10.0
-"""Damage lasts until the next key frame, which common encoders put at most this far away."""
 _JOINING_S = 0.5
 """A decoder that joins a stream finds corrupt packets in its first frames, and none was lost."""
 _EARLY_S, _LATE_S = 0.3, 0.8
@@ -40,7 +39,7 @@ picture that is held while frames are missing, which breaks up only when it move
 
 
 class LossDamage(IntEnum):
-    """What packet loss did to a slice. The values are stored."""
+    """What packet loss did to a slice."""
 
     NONE = 0
     SUSPECTED = 1
@@ -56,7 +55,7 @@ def is_broken_up(values: SliceValues) -> bool:
 class LossTracker(Struct, omit_defaults=True):
     """Follows a decoder's count of corrupt packets, and then the slices that it decoded.
 
-    Times are those at which frames arrived. The field names are stored keys.
+    Times are those at which frames arrived.
     """
 
     count: int = 0

@@ -1,62 +1,52 @@
-"""One receiver's session: batches in; guidance, scores and events out."""
+"""One receiver's session: batches in; guidance, scores and events out.
+
+The session decides only the order of the work. A batch waits in the `Backlog`, gives its signatures
+to the `Aligner`, and has its slices checked. Those that pass are compared with the source's, and go
+to the `Scorer` and to the watches of sound and overlays. Then the batch is acknowledged.
+"""
 
 import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 from msgspec.structs import replace
 
 from rrvqm.alignment.aligner import Aligner, SourcePosition
 from rrvqm.alignment.inputs import DelayRange
-from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.alignment.machine import AlignmentMachine
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.alignment.state import AlignmentState
 from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WINDOW_S
-from rrvqm.detection.event_log import EventLog
-from rrvqm.geometry import Region, VideoFormat
+from rrvqm.geometry import Region
 from rrvqm.model.blocks import nothing_left
 from rrvqm.model.codec import SliceCodec, SliceFeatures
-from rrvqm.results import Calibration, Event, Score, State
+from rrvqm.schema import Calibration, Event, LockSearch, Score, State
 from rrvqm.session.backlog import Backlog
 from rrvqm.session.scorer import ScoredSlice, Scorer, slices_per_score
-from rrvqm.session.snapshot import save
-from rrvqm.session.state import SessionState, restore_session
+from rrvqm.session.state import SessionState
+from rrvqm.sound.status import SoundStatus
 from rrvqm.sound.watch import SoundState, SoundWatch
 from rrvqm.stills.evidence import EvidencePairing
-from rrvqm.stills.overlays import OverlayDetector, OverlayWatch
-from rrvqm.wire.messages import AUDIO, CAPABILITIES, GEOMETRY, Batch, Follow, Guidance, Pins
+from rrvqm.stills.overlays import OverlayWatch
+from rrvqm.wire.messages import AUDIO, Batch, Follow, Guidance, Pins
 from rrvqm.wire.packing import lateness_of
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import Still, StillRequest, check_still
 
-# How a backlog is worked through.
 _MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 8, 24
 """One `advance` does no more than this, so that a server's other receivers get their turns. The
 slices are those of one score, and of three batches that came together."""
-_BACKLOG_STRIDE_BATCHES = 5
-"""A backlog is aligned this many batches at a time. A step costs much the same for more frames."""
-_SHORT_QUEUE_BATCHES = 3
-"""A stride is lengthened to take in fewer batches than this, so that a few batches that are fed
-together cost one step and one `advance`."""
-
-# How long frames wait for the source's.
 _MAX_WAIT_S = 55.0
-"""For a source that is away. With an agent's default buffer, the receiver loses nothing."""
+"""How long frames wait for a source that is away. With an agent's default buffer, the receiver
+loses nothing."""
 _MAX_WAIT_AT_END_S = 4.0
 """An agent that has sent its last batch will not stay connected for long."""
 _SOURCE_BATCH_MARGIN_S = 0.3
 """A source's frame can come this much after its time, since it waits for its batch."""
-_MAX_WAITING_BATCHES = 24
-"""With this many waiting for the source, the aligner is given no more. They would only pile up."""
-_MAX_WAITING_S = 4.5
-"""The same, for batches that came at a slower pace. A search for the lock takes the newest frames,
-so those must not get so far ahead of the source that they seem to be another programme."""
-_REPORTED_WAIT_BATCHES = 10
-"""With more than this queued behind those, the state is `waiting_for_source`."""
 
 _codec_for = lru_cache(maxsize=256)(SliceCodec)
 
@@ -68,8 +58,9 @@ class SessionSettings:
     window_s: float = DEFAULT_WINDOW_S
     shares_cpu: bool = True
     """Work is put off where possible, and done in small steps. `compare` has no need of that."""
-    capabilities: tuple[str, ...] = CAPABILITIES
-    """The optional parts of the protocol that the receiver's agent has."""
+    has_audio: bool = True
+    """The receiver's agent measures sound."""
+    capabilities: tuple[str, ...] = (AUDIO,)
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,26 +104,33 @@ class ReceiverSession:
         name: str = "receiver",
     ) -> None:
         """`name` begins each line that alignment logs."""
-        stored = snapshot if isinstance(snapshot, SessionState) else restore_session(run, snapshot)
+        stored = (
+            snapshot if isinstance(snapshot, SessionState) else SessionState.restored(run, snapshot)
+        )
         self.pins = pins
         self.finished = False
         """The batch that ends the run has been acknowledged."""
-        self.loss = stored.loss
-        self.stills: SessionStills | None = None
+        self.event_log, self.loss = stored.event_log, stored.loss
+        self.evidence: EvidencePairing | None = None
         """None until the session follows a source."""
         self.sound: SoundWatch | None = None
         """None if the agent does not measure sound."""
-        if AUDIO in settings.capabilities:
+        if settings.has_audio and AUDIO in settings.capabilities:
             self.sound = SoundWatch(stored.sound, stored.event_log, settings.max_delay_s)
         else:
             stored.sound = SoundState()
         self._stored, self._settings, self._name = stored, settings, name
-        self._aligner: Aligner | None = None
         self._backlog = Backlog(stored.cursor)
+        self._aligner: Aligner | None = None
+        self._overlays: OverlayWatch | None = None
         self._scorer = Scorer(settings.window_s, stored.window, stored.latest_score_s, stored.loss)
         self._checked: list[CheckedSlice] = []
         self._more_to_check = False
         self._told_run: str | None = None
+
+    @property
+    def stills(self) -> Any:
+        return self if self.evidence else None
 
     @property
     def acked(self) -> int:
@@ -170,8 +168,7 @@ class ReceiverSession:
     def state(self) -> State:
         if "signal_lost" in self.event_log.open:
             return "no_signal"
-        is_held_up = self.waiting and len(self._backlog.queued) > _REPORTED_WAIT_BATCHES
-        if self._aligner is None or is_held_up:
+        if self._aligner is None or (self.waiting and self._backlog.is_long):
             return "waiting_for_source"
         return self._aligner.receiver_state
 
@@ -182,7 +179,12 @@ class ReceiverSession:
     @property
     def diagnosis(self) -> str | None:
         """Why the receiver's picture gets no score although it is the source's, and what to try."""
-        return self._aligner.diagnosis if self._aligner else None
+        if (aligner := self._aligner) is None:
+            return None
+        if self.pins.ignore and self.state in ("locked", "coasting"):
+            video = aligner.reference.spec.format
+            return nothing_left(video, aligner.valid_region, self.pins.ignore)
+        return aligner.diagnosis
 
     @property
     def search(self) -> LockSearch | None:
@@ -195,8 +197,8 @@ class ReceiverSession:
         return self.alignment.delay_s
 
     @property
-    def event_log(self) -> EventLog:
-        return self._stored.event_log
+    def sound_status(self) -> SoundStatus:
+        return self.sound.status if self.sound else SoundStatus()
 
     @property
     def checked_until_s(self) -> float | None:
@@ -229,15 +231,11 @@ class ReceiverSession:
         return len(self._backlog.unchecked)
 
     def snapshot(self) -> bytes:
-        scorer = self._scorer
-        return save(
-            replace(
-                self._stored,
-                alignment=self.alignment,
-                window=scorer.window,
-                latest_score_s=scorer.latest_s,
-            )
+        window, latest_s = self._scorer.window, self._scorer.latest_s
+        state = replace(
+            self._stored, alignment=self.alignment, window=window, latest_score_s=latest_s
         )
+        return state.snapshot()
 
     def feed(self, batch: Batch) -> None:
         """Raises `WireError` for a batch that is bad, out of order or one too many."""
@@ -253,8 +251,8 @@ class ReceiverSession:
 
         They are compared in the next `advance`.
         """
-        if self.stills is not None and run == self.source_run:
-            self.stills.overlays.pairing.add_source(stills)
+        if self._overlays is not None and run == self.source_run:
+            self._overlays.pairing.add_source(stills)
 
     def advance(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> Step:
         """Aligns the batches that were fed. Raises `WireError` for a bad one.
@@ -262,7 +260,7 @@ class ReceiverSession:
         `runs` are the source's runs that are at hand, and `latest` names the newest. With an
         infinite `now_s`, no frame waits for the source.
         """
-        self._use(choose_run(runs, latest, self.source_run, self._aligner, self._more_to_check))
+        self._use(self._chosen_run(runs, latest))
         self._checked = []
         if (aligner := self._aligner) is not None:
             if aligner.waiting:
@@ -276,8 +274,9 @@ class ReceiverSession:
         retracted_from = self._aligner.take_retraction() if self._aligner else None
         if retracted_from is not None:
             self._scorer.restart()
-            if self.stills is not None:
-                self.stills.forget_slices()
+            assert self._overlays is not None and self.evidence is not None
+            self._overlays.pairing.forget_slices()
+            self.evidence.frames.clear()
         wanted = self._look_for_overlays()
         self._watch_sound(self._checked)
         return Step(self._messages(), self.source_run, self._checked, retracted_from, wanted)
@@ -316,6 +315,17 @@ class ReceiverSession:
         assert self._aligner is not None, "the session follows no source"
         return self._aligner
 
+    def _chosen_run(self, runs: Mapping[str, Reference], latest: str | None) -> Reference | None:
+        """Stays with a run that has been replaced for as long as the receiver shows it."""
+        followed, aligner = self.source_run, self._aligner
+        if followed is None or followed not in runs:
+            return None if latest is None else runs[latest]
+        reference = runs[followed]
+        if latest is None or latest == followed or aligner is None or self._more_to_check:
+            return reference
+        is_locked, last = aligner.state.lock is not None, reference.track.end - 1
+        return reference if is_locked and (aligner.position.slot or 0) < last else runs[latest]
+
     def _use(self, reference: Reference | None) -> None:
         if reference is None:
             self._stored.alignment, self._aligner = self.alignment, None
@@ -332,9 +342,11 @@ class ReceiverSession:
         machine = AlignmentMachine.for_new_source_run(
             self.alignment, same_format, self.event_log, self._name
         )
-        self.event_log.end("content_mismatch", end_s)
-        if not same_format:
-            self._stored.overlays.end_all(end_s, self.event_log)
+        # Before its first run, a session has only the events that were carried over, which go on.
+        if self.source_run is not None:
+            self.event_log.end("content_mismatch", end_s)
+            if not same_format:
+                self._stored.overlays.end_all(end_s, self.event_log)
         self._scorer.restart()
         if self.sound is not None:
             self.sound.restart()
@@ -344,16 +356,12 @@ class ReceiverSession:
     def _follow(self, reference: Reference, machine: AlignmentMachine) -> None:
         self._stored.source_run = reference.run
         delays = DelayRange(self._settings.max_delay_s, self._settings.max_lead_s)
-        registers = GEOMETRY in self._settings.capabilities
-        self._aligner = Aligner(machine, reference, delays, self.pins, registers)
-        self.stills = SessionStills(reference.spec.format, self._stored.overlays, self.event_log)
+        self._aligner = Aligner(machine, reference, delays, self.pins)
+        self._overlays = OverlayWatch(reference.spec.format, self._stored.overlays, self.event_log)
+        self.evidence = EvidencePairing(reference.spec.format)
 
     def _is_blocked(self) -> bool:
-        waiting = self._backlog.open
-        if not (self.waiting and waiting):
-            return False
-        span_s = waiting[-1].made_s - waiting[0].made_s
-        return len(waiting) >= _MAX_WAITING_BATCHES or span_s > _MAX_WAITING_S
+        return self.waiting and self._backlog.is_full
 
     def _take_batch(self, runs: Mapping[str, Reference], latest: str | None, now_s: float) -> None:
         batch, signatures = self._backlog.queued.popleft()
@@ -370,8 +378,8 @@ class ReceiverSession:
             batch, signatures = replace(self._backlog.open[-1], findings=(), borders=None), []
         else:
             self._backlog.keep_open(batch)
-            assert self.stills is not None
-            self.stills.overlays.add_batch(batch)
+            assert self._overlays is not None
+            self._overlays.add_batch(batch)
         aligner.feed(batch, signatures, replayed=batch.seq <= cursor.aligned)
         cursor.aligned = max(cursor.aligned, batch.seq)
         if not (self._settings.shares_cpu and self._can_put_off(batch, aligner)):
@@ -379,9 +387,7 @@ class ReceiverSession:
 
     def _can_put_off(self, batch: Batch, aligner: Aligner) -> bool:
         """True if aligning can wait for a later batch without delaying a score."""
-        queued, stride = len(self._backlog.queued), _BACKLOG_STRIDE_BATCHES
-        is_mid_stride = queued and (queued < _SHORT_QUEUE_BATCHES or batch.seq % stride)
-        if is_mid_stride and batch.silent_since_s is None:
+        if self._backlog.is_mid_stride(batch):
             return True
         every = slices_per_score(aligner.reference.spec)
         for _, piece in self._backlog.unchecked:
@@ -412,19 +418,25 @@ class ReceiverSession:
                 self._checked.append(checked)
 
     def _look_for_overlays(self) -> tuple[int, ...]:
+        """Returns the frames whose stills are wanted of the source."""
         ignored = self.pins.ignore or ()
         self._stored.overlays.expire(self._stored.input.made_s or 0.0, ignored, self.event_log)
-        if self.stills is None or self._aligner is None:
+        if self._overlays is None or self._aligner is None:
             return ()
         if self._checked and self.state == "locked":
-            self.stills.add_slices(self._checked, self.valid_region)
-        return self.stills.look_for_overlays(ignored)
+            self._overlays.add_slices(self._checked, self.valid_region)
+        self._overlays.compare(ignored)
+        return self._overlays.pairing.take_wanted()
 
     def _watch_sound(self, slices: list[CheckedSlice], is_last: bool = False) -> None:
-        if self.sound is not None and (aligner := self._aligner) is not None:
-            if slices:
-                self.sound.add_slices(slices, aligner.reference.fps, aligner.delay_proof)
-            self.sound.step(aligner.reference.sound, aligner.reference.ended, is_last)
+        if self.sound is None or (aligner := self._aligner) is None:
+            return
+        source = aligner.reference
+        if slices:
+            proof = aligner.delay_proof
+            for checked in slices:
+                self.sound.add_pictures(*checked.timing(source.fps), proof)
+        self.sound.step(source.sound, source.ended, is_last)
 
     def _messages(self) -> list[Follow | Guidance | StillRequest]:
         if (aligner := self._aligner) is None:
@@ -435,14 +447,14 @@ class ReceiverSession:
             messages.append(aligner.follow)
         if not self._backlog.queued and (guidance := aligner.take_guidance()):
             messages.append(guidance)
-        if self.stills is not None and (request := self.stills.overlays.pairing.take_request()):
+        if self._overlays is not None and (request := self._overlays.pairing.take_request()):
             messages.append(request)
         return messages
 
     def _score(
         self, slices: list[CheckedSlice], features: Mapping[tuple[str, int], SliceFeatures]
     ) -> list[Score]:
-        assert self.stills is not None
+        assert self.evidence is not None
         run, spec = self._following.reference.run, self._following.reference.spec
         codec, valid, ignored = _codec_for(spec), self.valid_region, self.pins.ignore or ()
         audio = self.sound.audio if self.sound else None
@@ -456,7 +468,7 @@ class ReceiverSession:
             )
             if values is None:
                 continue
-            self.stills.evidence.frames.add(checked, values.damage)
+            self.evidence.frames.add(checked, values.damage)
             scored = ScoredSlice(index, checked.time_s, checked.seen_s, values)
             calibration = partial(self.calibration_of, checked)
             if score := self._scorer.add(scored, spec, run, calibration, audio):
@@ -464,58 +476,5 @@ class ReceiverSession:
         return scores
 
 
-def choose_run(
-    runs: Mapping[str, Reference],
-    latest: str | None,
-    followed: str | None,
-    aligner: Aligner | None,
-    has_slices_to_check: bool,
-) -> Reference | None:
-    """Stays with a run that has been replaced for as long as the receiver shows it.
-
-    `aligner` is that of the `followed` run, or None in a session that has just been restored.
-    Returns None if there is no run to follow.
-    """
-    if followed is None or followed not in runs:
-        return None if latest is None else runs[latest]
-    reference = runs[followed]
-    if latest is None or latest == followed or aligner is None or has_slices_to_check:
-        return reference
-    is_locked, last = aligner.state.lock is not None, reference.track.end - 1
-    return reference if is_locked and (aligner.position.slot or 0) < last else runs[latest]
-
-
-class SessionStills:
-    """It serves one run of the source. `detector` and `event_log` are the session's stored ones."""
-
-    def __init__(self, video: VideoFormat, detector: OverlayDetector, event_log: EventLog) -> None:
-        self.overlays = OverlayWatch(video, detector, event_log)
-        self.evidence = EvidencePairing(video)
-        self._event_log = event_log
-
-    def forget_slices(self) -> None:
-        """Forgets the frames so far, because their lock has proved wrong."""
-        self.overlays.pairing.forget_slices()
-        self.evidence.frames.clear()
-
-    def add_slices(self, matched: Iterable[CheckedSlice], valid: Region) -> None:
-        """Takes new slices whose frames match the source's."""
-        # A frozen picture is scored, and differs from the source only where that has moved.
-        if self._event_log.open.keys().isdisjoint(("freeze", "black")):
-            for checked in filter(self.overlays.pairing.has_still, matched):
-                self.overlays.add_slice(checked, valid)
-
-    def look_for_overlays(self, ignored: Sequence[Region]) -> tuple[int, ...]:
-        """Compares the stills that can be paired, and returns the frames wanted of the source."""
-        self.overlays.compare(ignored)
-        return self.overlays.pairing.take_wanted()
-
-
 def diagnose(session: ReceiverSession, spec: FeatureSpec | None) -> str | None:
-    """The session's diagnosis or, while it is locked, whether its pins rule out any score.
-
-    `spec` is that of the run that it follows.
-    """
-    if session.pins.ignore and spec is not None and session.state in ("locked", "coasting"):
-        return nothing_left(spec.format, session.valid_region, session.pins.ignore)
     return session.diagnosis

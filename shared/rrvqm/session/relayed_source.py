@@ -9,7 +9,7 @@ from rrvqm.errors import InputError, SettingError, WireError
 from rrvqm.model.codec import SliceCodec, SliceFeatures
 from rrvqm.wire.codec import decode_from_agent
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.relay import MAX_FETCHED_SLICES, Fetch, Relay, RelayedRun
+from rrvqm.wire.report import MAX_FETCHED_SLICES, Fetch, Relay, RelayedRun
 
 log = logging.getLogger(__name__)
 

@@ -1,22 +1,33 @@
-"""Gathers what a destination's own session finds, and says when a report of it is due."""
+"""The reports of a self-scoring receiver: when one is due, what it holds, and how to read it."""
 
 import math
 from collections import deque
 from itertools import islice
 from typing import TypeVar
 
-from rrvqm.scoring.reported import report_event, report_score, report_status
+from msgspec.structs import asdict
+
+from rrvqm.model.pooling import WEIGHTS, mos, rating
+from rrvqm.schema import Score
 from rrvqm.session.receiver import Outcome, ReceiverSession, Step
+from rrvqm.sound.status import SoundStatus
 from rrvqm.stills.schedule import StillSchedule
+from rrvqm.wire.fields import MAX_TEXT_CHARACTERS
 from rrvqm.wire.messages import ACK_EVERY_BATCHES, Batch, InputStats
 from rrvqm.wire.report import (
+    MAX_LOSS_SPANS,
+    MAX_OPEN_EVENTS,
     MAX_REPORT_EVENTS,
     MAX_REPORT_FRAMES,
     MAX_REPORT_SCORES,
     Report,
+    ReportedCalibration,
     ReportedEvent,
     ReportedFrame,
     ReportedScore,
+    ReportedSearch,
+    ReportedSound,
+    Status,
 )
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import MAX_BATCH_STILLS, Still
@@ -72,16 +83,19 @@ class ReportWriter:
     ) -> None:
         """Takes each step once it has been scored. `spec` is that of the step's source run."""
         self._scores += map(report_score, outcome.scores)
-        self._events += map(report_event, outcome.events)
+        self._events += map(ReportedEvent.of, outcome.events)
         if step.retracted_from is not None:
             self._frames.clear()
             self._is_retracted = True
-        if step.slices and session.stills is not None and spec is not None:
-            schedule, frames = StillSchedule.of(spec.format), session.stills.evidence.frames
+        if step.slices and session.evidence is not None and spec is not None:
+            schedule, frames = StillSchedule.of(spec.format), session.evidence.frames
             scored = (frames.get(schedule.frame_of(one.slice.index)) for one in step.slices)
-            self._frames += (ReportedFrame(*frame) for frame in scored if frame)
+            self._frames += (ReportedFrame(**frame._asdict()) for frame in scored if frame)
 
     def take(self, session: ReceiverSession, diagnosis: str | None, now_s: float) -> list[Report]:
+        return self.due(session, now_s)  # TEMPORARY
+
+    def due(self, session: ReceiverSession, now_s: float) -> list[Report]:
         """The reports that are due. `now_s` is on any steady clock."""
         reports = []
         while self._measured_s is not None and self._is_due(session, now_s):
@@ -93,7 +107,7 @@ class ReportWriter:
             reports.append(
                 Report(
                     self.seq,
-                    report_status(session, diagnosis),
+                    _status_of(session),
                     self._last_batch,
                     self._batches,
                     self._acked,
@@ -127,3 +141,51 @@ def _take(waiting: deque[_T], limit: int) -> tuple[_T, ...]:
     for _ in taken:
         waiting.popleft()
     return taken
+
+
+# --- Results as they travel in a report, and back ---
+
+
+def report_score(score: Score) -> ReportedScore:
+    return ReportedScore.of(score, parameters=tuple(score.parameters[name] for name in WEIGHTS))
+
+
+def read_score(score: ReportedScore) -> Score:
+    values = score.values()
+    parameters = dict(zip(WEIGHTS, values.pop("parameters"), strict=True))
+    return Score(
+        **values,
+        mos=mos(values["vqm"]),
+        rating=rating(values["vqm"]),
+        parameters=parameters,
+        contributions={name: WEIGHTS[name] * value + 0.0 for name, value in parameters.items()},
+    )
+
+
+# TEMPORARY: callers use `.of` and `.result()`.
+report_event, read_event = ReportedEvent.of, ReportedEvent.result
+read_calibration, read_search = ReportedCalibration.result, ReportedSearch.result
+
+
+def _status_of(session: ReceiverSession) -> Status:
+    state, calibration, search = session.state, session.calibration, session.search
+    assert state != "offline"
+    sound, diagnosis = session.sound_status, session.diagnosis
+    return Status(
+        state,
+        ReportedSound(sound.state, sound.checked_until_s, sound.is_heard, sound.is_matched),
+        session.source_run,
+        session.delay_s,
+        session.checked_until_s,
+        diagnosis and diagnosis[:MAX_TEXT_CHARACTERS],
+        session.may_predate_source,
+        ReportedCalibration.of(calibration) if calibration else None,
+        ReportedSearch.of(search) if search else None,
+        session.damage or None,
+        tuple(map(ReportedEvent.of, session.event_log.open.values()))[:MAX_OPEN_EVENTS],
+        tuple(session.loss.spans[-MAX_LOSS_SPANS:]),
+    )
+
+
+def read_sound(sound: ReportedSound) -> SoundStatus:
+    return SoundStatus(**asdict(sound))

@@ -11,9 +11,9 @@ from rrvqm.defaults import MIN_WINDOW_S
 from rrvqm.model.grid import slice_frames
 from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Audio, Calibration, Score
+from rrvqm.schema import Audio, Calibration, Score
 from rrvqm.session.cause import LossDamage, LossTracker, cause_of
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 _MAX_AGE_WINDOWS = 2
 """A slice that arrived this many windows ago is dropped, even if the timestamps stood still."""

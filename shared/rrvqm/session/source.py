@@ -8,13 +8,12 @@ from rrvqm.detection.source_freeze import FreezeState, SourceFreezeDetector
 from rrvqm.errors import WireError
 from rrvqm.extraction.signature import BLACK_PEAK_LEVELS
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Event, EventType
-from rrvqm.session.snapshot import restore, save
+from rrvqm.schema import Event
+from rrvqm.session.snapshot import Durable, restore, save
 from rrvqm.sound.dropouts import SourceSoundDetector
 from rrvqm.sound.status import SoundStatus
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.packing import lateness_of, timed_signatures, unpack_points
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.packing import SignatureArray, lateness_of, timed_signatures, unpack_points
 from rrvqm.wire.sound_packing import check_sound
 
 _MIN_BLACK_S = 0.9
@@ -28,13 +27,31 @@ class _State(Struct):
     probed: int = -1
     """The frame of the last probe."""
     input: InputFaultDetector = field(default_factory=InputFaultDetector)
-    event_log: EventLog = field(default_factory=EventLog, name="incidents")
-    since_s: dict[EventType, float] = {}
-    """Since when the picture has been black."""
+    event_log: EventLog = field(default_factory=EventLog)
+    black_since_s: float | None = None
     freeze: FreezeState = field(default_factory=FreezeState)
     sound: SourceSoundDetector = field(default_factory=SourceSoundDetector)
     lateness_s: float = 0.0
     """How long after its timestamp the latest frame arrived."""
+
+
+def _restored(run: str, snapshot: bytes | None, has_audio: bool) -> _State:
+    durable, working = restore(snapshot, _State)
+    if working is not None and working.run == run:
+        return working
+    durable = durable or Durable(run)
+    event_log = durable.events_for(run)
+    black = event_log.open.get("black")
+    return _State(
+        run,
+        input=InputFaultDetector(
+            made_s=durable.made_s if durable.run == run else None,
+            format=working.input.format if working else None,
+        ),
+        event_log=event_log,
+        black_since_s=black.start if black else None,
+        sound=SourceSoundDetector(durable.has_had_sound and has_audio),
+    )
 
 
 class SourceFaultDetector:
@@ -48,15 +65,7 @@ class SourceFaultDetector:
         has_audio: bool = True,
     ) -> None:
         """`has_audio` says that the agent measures sound."""
-        state = restore(snapshot, _State) or _State(run)
-        if state.run != run:
-            state.event_log.end_all(state.input.made_s or 0.0)
-            state = _State(
-                run,
-                input=InputFaultDetector(format=state.input.format),
-                event_log=state.event_log,
-                sound=SourceSoundDetector(state.sound.has_had_sound and has_audio),
-            )
+        state = _restored(run, snapshot, has_audio)
         self._has_audio = has_audio
         self._state, self._format = state, spec.format if spec else None
         self._freeze = SourceFreezeDetector(state.freeze, state.event_log)
@@ -76,7 +85,9 @@ class SourceFaultDetector:
         return self._state.sound.status(self.event_log) if self._has_audio else SoundStatus()
 
     def snapshot(self) -> bytes:
-        return save(self._state)
+        state = self._state
+        durable = Durable(state.run, state.event_log, state.input.made_s, state.sound.has_had_sound)
+        return save(durable, state)
 
     def feed(self, batch: Batch) -> list[Event]:
         """Returns the new events. A batch that receivers could not use raises `WireError`.
@@ -143,8 +154,10 @@ class SourceFaultDetector:
     def _note_black(self, is_black: bool, time_s: float) -> None:
         state = self._state
         if is_black:
-            since_s = state.since_s.setdefault("black", time_s)
-            if time_s - since_s >= _MIN_BLACK_S:
-                state.event_log.begin("black", since_s)
-        elif state.since_s.pop("black", None) is not None:
+            if state.black_since_s is None:
+                state.black_since_s = time_s
+            if time_s - state.black_since_s >= _MIN_BLACK_S:
+                state.event_log.begin("black", state.black_since_s)
+        elif state.black_since_s is not None:
+            state.black_since_s = None
             state.event_log.end("black", time_s)

@@ -8,57 +8,69 @@ from rrvqm.detection.input import InputFaultDetector
 from rrvqm.session.backlog import Cursor
 from rrvqm.session.cause import LossTracker
 from rrvqm.session.scorer import Window
-from rrvqm.session.snapshot import restore, save
+from rrvqm.session.snapshot import Durable, restore, save
 from rrvqm.sound.watch import SoundState
 from rrvqm.stills.overlays import OverlayDetector
 
 
 class SessionState(Struct):
-    """A field's `name` is its stored key, and must never change."""
-
     run: str
     """The run of the receiver's agent."""
     cursor: Cursor = field(default_factory=Cursor)
     source_run: str | None = None
-    alignment: AlignmentState = field(default_factory=AlignmentState, name="belief")
+    alignment: AlignmentState = field(default_factory=AlignmentState)
     window: Window = field(default_factory=Window)
     input: InputFaultDetector = field(default_factory=InputFaultDetector)
-    event_log: EventLog = field(default_factory=EventLog, name="incidents")
-    latest_score_s: float = field(default=0.0, name="scored_s")
+    event_log: EventLog = field(default_factory=EventLog)
+    latest_score_s: float = 0.0
     overlays: OverlayDetector = field(default_factory=OverlayDetector)
     loss: LossTracker = field(default_factory=LossTracker)
     sound: SoundState = field(default_factory=SoundState)
 
+    @classmethod
+    def restored(cls, run: str, snapshot: bytes | None) -> "SessionState":
+        """The state to go on from. Of an agent's earlier run, only the durable part is used."""
+        durable, working = restore(snapshot, cls)
+        if working is not None and working.run == run:
+            return working
+        durable = durable or Durable(run)
+        event_log = durable.events_for(run)
+        made_s = durable.made_s if durable.run == run else None
+        return cls(
+            run,
+            alignment=AlignmentState(delay_s=durable.delay_s),
+            input=InputFaultDetector(made_s=made_s),
+            event_log=event_log,
+            latest_score_s=durable.latest_score_s,
+            overlays=OverlayDetector.following(event_log, made_s or 0.0),
+            sound=SoundState.starting(durable.has_had_sound),
+        )
 
-def restore_session(run: str, snapshot: bytes | None) -> SessionState:
-    """The state to go on from. Of an agent's earlier run, the delay is kept and the events end."""
-    stored = restore(snapshot, SessionState) or SessionState(run)
-    if stored.run == run:
-        return stored
-    stored.event_log.end_all(stored.input.made_s or 0.0)
-    return SessionState(
-        run,
-        alignment=AlignmentState(delay_s=stored.alignment.delay_s),
-        event_log=stored.event_log,
-        latest_score_s=stored.latest_score_s,
-        sound=stored.sound.for_new_run(),
-    )
-
-
-_NO_RUN = ""
-"""No agent can give its run this name."""
+    def snapshot(self) -> bytes:
+        durable = Durable(
+            self.run,
+            self.event_log,
+            self.input.made_s,
+            self.sound.has_had_sound,
+            self.alignment.delay_s,
+            self.latest_score_s,
+        )
+        return save(durable, self)
 
 
 def inheritance_of(snapshot: bytes | None) -> tuple[float | None, bool]:
     """The delay as last measured, and whether the receiver has ever had sound."""
-    state = restore_session(_NO_RUN, snapshot)
-    return state.alignment.delay_s, state.sound.has_had_sound
+    durable, _ = restore(snapshot, SessionState)
+    return (durable.delay_s, durable.has_had_sound) if durable else (None, False)
 
 
 def inheritance_snapshot(delay_s: float | None, has_had_sound: bool) -> bytes:
-    alignment, sound = AlignmentState(delay_s=delay_s), SoundState(has_had_sound)
-    return save(SessionState(_NO_RUN, alignment=alignment, sound=sound))
+    """What a server stores for a receiver that scores itself, and so has its own session.
+
+    No agent's run has an empty name, so any session reads it as that of an earlier run.
+    """
+    return save(Durable("", has_had_sound=has_had_sound, delay_s=delay_s))
 
 
 def inherited_state(run: str, delay_s: float | None, has_had_sound: bool) -> SessionState:
-    return restore_session(run, inheritance_snapshot(delay_s, has_had_sound))
+    return SessionState.restored(run, inheritance_snapshot(delay_s, has_had_sound))

@@ -12,7 +12,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from rrvqm.sound.history import (
     CLEAR_DB,
     SILENT_DB,
@@ -33,7 +33,7 @@ from rrvqm.sound.matching import (
     slide,
 )
 from rrvqm.sound.status import SoundStatus
-from rrvqm.wire.sound import BLOCKS_PER_S, CELLS_PER_BLOCK, CELLS_PER_S, PackedSound
+from rrvqm.wire.messages import BLOCKS_PER_S, CELLS_PER_BLOCK, CELLS_PER_S, PackedSound
 from rrvqm.wire.sound_packing import unpack_sound
 
 # --- Judging one silence of a receiver ---
@@ -67,7 +67,7 @@ STEREO, _SURROUND, _LEFT, _RIGHT, _CENTRE = 2, 6, 0, 1, 2
 
 
 class Part(IntEnum):
-    """What can fall silent. The numbers are stored."""
+    """What can fall silent."""
 
     ALL = 0
     LEFT = 1
@@ -286,6 +286,9 @@ class DropoutDetector(Struct):
         """Finds the silences in the new cells, and ends the events of those that are over."""
         if self.scanned is None:
             self.scanned = self.started = received.first
+            # A snapshot may have kept the event of a silence, and not the silence.
+            lost = (part for part in _PARTS if _key(part) in to.event_log.open)
+            self.silent_since = dict.fromkeys(lost, received.first)
         if self.scanned >= received.end:
             return
         at = np.arange(max(self.scanned, received.end - _MAX_SCANNED_CELLS), received.end)

@@ -14,7 +14,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rrvqm.picture import MAX_CHANNELS, MAX_LATE_S, STEPS_PER_S, Frame, SoundPiece
-from rrvqm.wire.sound import BLOCKS_PER_S, CELLS_PER_S, MAX_BATCH_RUNS, MAX_RUN_BLOCKS, PackedSound
+from rrvqm.wire.messages import (
+    BLOCKS_PER_S,
+    CELLS_PER_S,
+    MAX_BATCH_RUNS,
+    MAX_RUN_BLOCKS,
+    PackedSound,
+)
 from rrvqm.wire.sound_packing import BLOCK, FLOOR_DB, Blocks, pack_sound
 
 _CELL_STEPS, _BLOCK_STEPS = STEPS_PER_S // CELLS_PER_S, STEPS_PER_S // BLOCKS_PER_S

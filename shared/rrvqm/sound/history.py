@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.model.kernels.simd import routine
-from rrvqm.wire.sound import BLOCKS_PER_S, CELLS_PER_BLOCK, CELLS_PER_S, PackedSound
+from rrvqm.wire.messages import BLOCKS_PER_S, CELLS_PER_BLOCK, CELLS_PER_S, PackedSound
 from rrvqm.wire.sound_packing import BLOCK, Blocks, unpack_sound
 
 SILENT_DB = -60.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.results import AudioState
+from rrvqm.schema import AudioState
 
 
 @dataclass(frozen=True, slots=True)

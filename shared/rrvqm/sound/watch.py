@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from msgspec import Struct, field
 
-from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.detection.event_log import EventLog
 from rrvqm.picture import MAX_LATE_S
-from rrvqm.results import Audio
+from rrvqm.schema import Audio
 from rrvqm.sound.dropouts import DropoutDetector, Reporter, Surroundings
 from rrvqm.sound.history import PictureTiming, Proof, SoundHistory, cells
 from rrvqm.sound.matching import NEAR_CELLS
@@ -22,7 +21,7 @@ from rrvqm.sound.window import (
     WindowFinding,
     measure_window,
 )
-from rrvqm.wire.sound import PackedSound
+from rrvqm.wire.messages import PackedSound
 
 # --- When a receiver has other sound than its source ---
 
@@ -103,9 +102,9 @@ class SoundState(Struct):
     dropouts: DropoutDetector = field(default_factory=DropoutDetector)
     mismatch: MismatchDetector = field(default_factory=MismatchDetector)
 
-    def for_new_run(self) -> "SoundState":
-        dropouts = DropoutDetector(is_first_run=not self.has_had_sound)
-        return SoundState(self.has_had_sound, dropouts=dropouts)
+    @classmethod
+    def starting(cls, has_had_sound: bool) -> "SoundState":
+        return cls(has_had_sound, dropouts=DropoutDetector(is_first_run=not has_had_sound))
 
 
 class SoundWatch:
@@ -138,14 +137,6 @@ class SoundWatch:
         self._received.add(runs)
         self._state.has_had_sound |= self._received.has_had_sound
         self._lateness_s = self._lateness_s if lateness_s is None else lateness_s
-
-    def add_slices(self, slices: Iterable[CheckedSlice], source_fps: float, proof: Proof) -> None:
-        for checked in slices:
-            mapping = checked.mapping
-            speed = mapping.rate[0] / mapping.rate[1] / source_fps
-            span_s = checked.times_s[0], checked.time_s + 1 / source_fps
-            origin_s = checked.origin_frames / source_fps
-            self.add_pictures(span_s, (mapping.anchor, mapping.rate), speed, origin_s, proof)
 
     def add_pictures(
         self,

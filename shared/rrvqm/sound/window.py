@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rrvqm.results import Audio
+from rrvqm.schema import Audio
 from rrvqm.sound.history import SILENT_DB, Cells, Levels, PictureTiming, Proof, SoundHistory, cells
 from rrvqm.sound.matching import (
     CONTEXT_CELLS,
@@ -17,7 +17,7 @@ from rrvqm.sound.matching import (
     is_same_sound,
     peaks,
 )
-from rrvqm.wire.sound import CELLS_PER_BLOCK, CELLS_PER_S
+from rrvqm.wire.messages import CELLS_PER_BLOCK, CELLS_PER_S
 
 WINDOW_CELLS, MIN_WINDOW_CELLS = cells(5.0), cells(2.7)
 """A longer window would tell more kinds of music apart, and follow a step more slowly."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.stills.image import NEUTRAL_CHROMA, decode_still, still_size
-from rrvqm.wire.payloads import Bytes, Floats
+from rrvqm.wire.packing import Bytes, Floats
 
 Mask = NDArray[np.bool_]
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from rrvqm.errors import WireError
 from rrvqm.extraction.signature import cell_means
 from rrvqm.picture import Picture, Plane, flatten
-from rrvqm.wire.payloads import Bytes
+from rrvqm.wire.packing import Bytes
 from rrvqm.wire.stills import MAX_STILL_SIDE, check_still
 
 if TYPE_CHECKING:

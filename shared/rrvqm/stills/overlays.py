@@ -14,9 +14,9 @@ from msgspec import Struct, field
 
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.detection.event_log import EventLog
+from rrvqm.detection.input import AFTER_LOSS_S
 from rrvqm.errors import WireError
 from rrvqm.geometry import Region, VideoFormat
-from rrvqm.session.cause import AFTER_LOSS_S
 from rrvqm.stills.difference import area, compare_stills, is_line, union
 from rrvqm.stills.schedule import PAIRED_EVERY, StillSchedule
 from rrvqm.wire.messages import MAX_IGNORED, Batch
@@ -51,7 +51,7 @@ _STRIP_SHARE = 0.8
 
 
 class _Track(Struct):
-    """A place at which the stills have differed. Its fields' names are stored keys."""
+    """A place at which the stills have differed."""
 
     region: Region
     first_s: float
@@ -70,6 +70,17 @@ class OverlayDetector(Struct):
     """It is stored in the session's snapshot. Pairs of stills may come in any order."""
 
     tracks: list[_Track] = field(default_factory=list)
+
+    @classmethod
+    def following(cls, event_log: EventLog, seen_s: float) -> "OverlayDetector":
+        """One that goes on with the log's open overlays, as if it had seen them at that time."""
+        return cls(
+            [
+                _Track(event.region, event.start, seen_s, _MIN_SIGHTINGS, key=key)
+                for key, event in event_log.open.items()
+                if event.type == "overlay" and event.region is not None
+            ]
+        )
 
     @property
     def is_in_doubt(self) -> bool:
@@ -356,10 +367,13 @@ class OverlayWatch:
                 # The damage from packet loss is local too, and would pass for an overlay.
                 self._damaged_until_s = batch.made_s + batch.clock_offset_s + AFTER_LOSS_S
 
-    def add_slice(self, checked: CheckedSlice, valid: Region) -> None:
-        """Takes a slice that has a still. The picture must be neither frozen nor black."""
-        if checked.seen_s > self._damaged_until_s:
-            self.pairing.add_slice(checked, valid)
+    def add_slices(self, matched: Iterable[CheckedSlice], valid: Region) -> None:
+        """Takes new slices whose frames match the source's."""
+        # A frozen picture is scored, and differs from the source only where that has moved.
+        if self._event_log.open.keys().isdisjoint(("freeze", "black")):
+            for checked in filter(self.pairing.has_still, matched):
+                if checked.seen_s > self._damaged_until_s:
+                    self.pairing.add_slice(checked, valid)
 
     def compare(self, ignored: Sequence[Region]) -> None:
         """Compares the pairs that are complete. A still that cannot be decoded is passed over."""

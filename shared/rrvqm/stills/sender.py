@@ -12,9 +12,8 @@ from rrvqm.picture import Picture
 from rrvqm.stills.image import StillImage, encode_still, large_still, scale_down, shrink_still
 from rrvqm.stills.schedule import KEEP_STILLS_S, PAIRED_EVERY, STEADY_EVERY, StillSchedule
 from rrvqm.wire.codec import encode
-from rrvqm.wire.limits import calibration_bps, reserve_bps
 from rrvqm.wire.messages import Batch
-from rrvqm.wire.spec import FeatureSpec
+from rrvqm.wire.spec import FeatureSpec, calibration_bps, reserve_bps
 from rrvqm.wire.stills import MAX_BATCH_STILLS, MAX_STILL_BYTES, Still, StillRequest, StillsMode
 
 _WINDOW_S = 8.0

@@ -7,15 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rrvqm.alignment.acquisition import AcquisitionFinding
-from rrvqm.alignment.delay_search import DelayEstimate
+from rrvqm.alignment.delay.acquisition import AcquisitionFinding
+from rrvqm.alignment.delay.search import DelayEstimate
+from rrvqm.alignment.delay.tracking import track
+from rrvqm.alignment.geometry.shift import ShiftEstimate, ShiftSearch
 from rrvqm.alignment.levels import Levels
-from rrvqm.alignment.machine import AlignmentMachine
-from rrvqm.alignment.shift_estimate import ShiftEstimate
-from rrvqm.alignment.shift_search import ShiftSearch
+from rrvqm.alignment.machine import TRANSITIONS, AlignmentMachine
 from rrvqm.alignment.state import AlignmentState
-from rrvqm.alignment.tracking import track
-from rrvqm.alignment.transitions import TRANSITIONS
 from rrvqm.detection.event_log import EventLog
 from rrvqm.wire.messages import Pins, Placement
 from tests.support.impairments import frames_of

@@ -2,8 +2,9 @@
 
 import pytest
 
-from rrvqm.alignment.levels import Levels
-from rrvqm.alignment.pins import pinned_names, pinned_placement, shift_is_pinned, with_levels
+from rrvqm.alignment.calibration import pinned_names
+from rrvqm.alignment.levels import Levels, with_levels
+from rrvqm.alignment.state import pinned_placement, shift_is_pinned
 from rrvqm.wire.messages import FrameMapping, Pins, Placement
 
 

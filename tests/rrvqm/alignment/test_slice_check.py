@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from rrvqm.alignment.slice_check import ScorableFrames, Span
 from rrvqm.extraction.mapping import HALF_FRAME
-from rrvqm.extraction.track import SignatureTrack
+from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.wire.messages import FrameMapping, Placement, Slice
 from tests.support.signatures import VIDEO, anchor_at, scene, signatures_of
 

@@ -1,7 +1,7 @@
 """How events are opened, ended and reported."""
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.results import Event
+from rrvqm.schema import Event
 
 
 def test_a_lasting_event_is_reported_once_at_its_start_and_once_at_its_end():

@@ -5,7 +5,7 @@ import pytest
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.input import InputFaultDetector
 from rrvqm.geometry import VideoFormat
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.packing import timed_signatures
 from tests.support.batches import batch_of

@@ -5,8 +5,7 @@ from dataclasses import replace
 import pytest
 
 from rrvqm.detection.event_log import EventLog
-from rrvqm.detection.mismatch import Unaligned, cannot_score, detect_mismatch
-from rrvqm.geometry import VideoFormat
+from rrvqm.detection.mismatch import Unaligned, detect_mismatch
 from tests.support.signatures import scene, signatures_of
 
 SOURCE = scene(500)
@@ -20,7 +19,6 @@ OTHER_PROGRAMME = Unaligned(
     now_s=20.0,
     last_delay_s=1.0,
     max_delay_s=60.0,
-    unscorable_reason=None,
     video_ended=False,
     damaged=False,
     plausible=False,
@@ -60,15 +58,3 @@ def test_black_is_the_receivers_own_only_if_the_source_has_none_as_long():
     assert faults(received=received) == {"black": 17.0}
     assert faults(received=received, source=signatures_of(dipping)) == {"black": 17.0}
     assert faults(received=received, source=signatures_of(dark)) == {}
-
-
-@pytest.mark.parametrize(
-    ("rate", "interlaced", "scorable"), [(25, False, True), (50, True, True), (50, False, False)]
-)
-def test_only_a_frame_for_each_field_cannot_be_scored(rate, interlaced, scorable):
-    source, shown = (
-        VideoFormat(720, 576, (25, 1), True),
-        VideoFormat(720, 576, (rate, 1), interlaced),
-    )
-
-    assert (cannot_score(source, shown) is None) == scorable

@@ -6,7 +6,7 @@ import pytest
 from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.picture import PictureFaultDetector
 from rrvqm.extraction.mapping import slots_of
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.signatures import FPS, noisy, scene, signatures_of, track_of
 
 SOURCE = scene(150)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from rrvqm import compare
-from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.extraction.signature import SignatureExtractor
 from rrvqm.media import Recording
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.picture import Picture
+from rrvqm.session.source import SourceFaultDetector
 from tests.support.batches import batch_of
 from tests.support.signatures import VIDEO
 from tests.support.video import pictures, read_frames, write_clip

@@ -6,7 +6,7 @@ import pytest
 from rrvqm.extraction.probe import PATCH, pick_points, pixels_of, probe_period, sample_chroma
 from rrvqm.geometry import VideoFormat
 from rrvqm.picture import Picture
-from rrvqm.wire.payloads import POINTS
+from rrvqm.wire.packing import POINTS
 from tests.support.impairments import shifted
 from tests.support.video import pictures
 

@@ -11,7 +11,7 @@ from rrvqm.geometry import VideoFormat
 from rrvqm.picture import Picture
 from rrvqm.wire.fields import MAX_SHIFT
 from rrvqm.wire.messages import Placement, Probe, Search
-from rrvqm.wire.payloads import MAX_MATCHES
+from rrvqm.wire.packing import MAX_MATCHES
 from tests.rrvqm.extraction.grey import grey
 from tests.support.impairments import levelled, reframed, shifted
 from tests.support.video import pictures

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.shift_search import find_probe
-from rrvqm.extraction.signature import SignatureExtractor, cell_weights
+from rrvqm.extraction.signature import SignatureExtractor, SignatureTrack, cell_weights
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.picture import Frame, Picture
 from rrvqm.wire.messages import Placement, Probe, Search
+from rrvqm.wire.packing import SIGNATURE
 from tests.rrvqm.extraction.grey import grey
 
 shifts = st.integers(-20, 20)
@@ -76,3 +77,17 @@ def test_motion_is_the_change_since_the_picture_before_and_the_peak_sees_a_small
 def test_cells_in_a_border_are_left_out(picture, rows):
     weights = cell_weights(VideoFormat(280, 168, (25, 1)), picture).reshape(8, 12)
     assert weights.tolist() == [[row in rows] * 12 for row in range(8)]
+
+
+@given(st.lists(st.tuples(st.integers(0, 200), st.integers(1, 40)), max_size=12))
+def test_a_track_keeps_the_latest_frames_and_knows_its_holes(puts):
+    track, expected = SignatureTrack(30), {}
+    for mark, (first, count) in enumerate(puts):
+        signatures = np.zeros(count, SIGNATURE)
+        signatures["known"], signatures["peak"] = True, mark
+        track.put(first, signatures)
+        expected |= {frame: mark for frame in range(first, first + count) if frame >= track.first}
+
+    kept = {frame: mark for frame, mark in expected.items() if frame >= track.first}
+    assert {f: track.at(f)["peak"] for f in range(250) if track.at(f) is not None} == kept
+    assert len(track.signatures) <= 30

@@ -59,7 +59,7 @@ def is_needed(state: AlignmentState, inputs: Inputs) -> bool:
 def searchable_frames(state: AlignmentState, inputs: Inputs) -> range:
     """The recent frames whose signatures were taken under the present placement."""
     received = inputs.received
-    if not len(inputs.reference.track.signatures) or inputs.unscorable_reason:
+    if not len(inputs.reference.track.signatures):
         return range(0)
     first = max(received.recent_from, received.placed_from, state.placed_from)
     return range(first, received.track.end)
@@ -103,8 +103,7 @@ def _is_placed(state: AlignmentState, inputs: Inputs, estimate: DelayEstimate) -
     if inputs.received.stopped and estimate.certain and not (geometry.misfits or geometry.warps):
         # No search can be answered any more, and a certain delay has to do.
         return True
-    is_searched = inputs.registers and needs_fits(geometry, inputs.reference.spec.format)
-    if is_searched and not geometry.usable:
+    if needs_fits(geometry, inputs.reference.spec.format) and not geometry.usable:
         return False
     return state.is_registered or state.shift.estimate.usable or shift_is_pinned(inputs.pins)
 

@@ -17,7 +17,7 @@ from rrvqm.alignment.matching import (
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers, compiled_slot_at
 from rrvqm.extraction.signature import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS, ComparedCells
 from rrvqm.model.kernels.simd import inline, routine, shared
-from rrvqm.wire.payloads import CELLS, Floats, SignatureArray
+from rrvqm.wire.packing import CELLS, Floats, SignatureArray
 
 # --- Finding the source's frames that lie in a fade ---
 # Matching fits a gain and an offset to each frame, so every frame of a fade fits every other. What

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 from msgspec.structs import replace
 
 from rrvqm.alignment.delay.frame_fit import DelayPath
@@ -12,7 +12,7 @@ from rrvqm.alignment.levels import LevelHistory, Levels, levels_of, median_level
 from rrvqm.alignment.matching import ROUNDING_NOISE_LEVELS, ResidualNoise
 from rrvqm.extraction.mapping import ONE_FRAME
 from rrvqm.wire.messages import FrameMapping, Pins
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 _NEIGHBOURS = 2 * REACH_FRAMES + 1
 
@@ -38,17 +38,17 @@ _STARVED_RATIO, _STARVED_FLOOR_LEVELS = 1.6, 0.1
 
 
 class Lock(Struct, frozen=True):
-    mapping: FrameMapping = field(name="cut")
+    mapping: FrameMapping
     """The mapping that holds at the last frame that has been decided."""
-    typical_residual: float = field(name="usual")
+    typical_residual: float
     """The residual of a well-matched thumbnail, in levels. It depends on the compression."""
-    motion_matched: bool = field(name="firm")
+    motion_matched: bool
     """Motion has confirmed the lock. Until then it rests on a still scene, and raises no events."""
     certain: bool
     """The delay has been known to the frame."""
     ambiguous: bool = False
     """The content repeats, so other delays fit too."""
-    best_residual: float = field(default=255.0, name="best")
+    best_residual: float = 255.0
     """The lowest that `typical_residual` has lately been."""
     evidence: tuple[float, ...] = (0.0,) * _NEIGHBOURS
     """The anchor's recent lead in cost over each whole frame around it."""

@@ -23,7 +23,7 @@ from rrvqm.alignment.matching import ResidualNoise, Residuals, VideoPair, match,
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers, anchor_step
 from rrvqm.extraction.signature import HELD_MOTION_RATIO
 from rrvqm.jit import kernel
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 # What is searched once frames stop matching.
 _NEARBY_S = 1.0

@@ -10,7 +10,7 @@ from rrvqm.alignment.matching import Residuals, VideoPair, match, shared_motion,
 from rrvqm.extraction.mapping import ONE_FRAME, Numbers, anchor_step, slots_of
 from rrvqm.extraction.signature import FLAT_CONTRAST_LEVELS, MOTIONLESS_LEVELS
 from rrvqm.jit import kernel
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 # How much is searched.
 MIN_MATCH_S = 0.75

@@ -32,7 +32,7 @@ from rrvqm.extraction.mapping import (
 )
 from rrvqm.extraction.signature import FLAT_CONTRAST_LEVELS
 from rrvqm.wire.messages import FrameMapping, Pins
-from rrvqm.wire.payloads import Floats, SignatureArray
+from rrvqm.wire.packing import Floats, SignatureArray
 
 # --- Segments ---
 

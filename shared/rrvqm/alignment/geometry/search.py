@@ -33,8 +33,7 @@ from rrvqm.wire.messages import (
     Outlines,
     Placement,
 )
-from rrvqm.wire.packing import pack_outlines, pack_signatures
-from rrvqm.wire.payloads import SignatureArray
+from rrvqm.wire.packing import SignatureArray, pack_outlines, pack_signatures
 
 # When a search is made.
 _CHECK_INTERVAL_S, _REGISTERED_CHECK_INTERVAL_S = 6.0, 3.0

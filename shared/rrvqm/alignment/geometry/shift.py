@@ -8,7 +8,7 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from msgspec import Struct, field
+from msgspec import Struct
 from msgspec.structs import replace
 
 from rrvqm.alignment.inputs import ReceivedFrames
@@ -17,8 +17,7 @@ from rrvqm.alignment.matching import is_flat, is_held
 from rrvqm.alignment.reference import Reference
 from rrvqm.extraction.mapping import first_showing, slot_at
 from rrvqm.wire.messages import Finding, Placement, Search
-from rrvqm.wire.packing import unpack_matches, unpack_points
-from rrvqm.wire.payloads import Matches
+from rrvqm.wire.packing import Matches, unpack_matches, unpack_points
 
 # --- Weighing the answers ---
 
@@ -78,14 +77,14 @@ class ProbeResult(Struct, frozen=True, array_like=True):
 
 class ShiftEstimate(Struct, frozen=True):
     placement: Placement = Placement()
-    usable: bool = field(default=False, name="known")
+    usable: bool = False
     """The placement is good enough to score by."""
     certain: bool = False
-    results: tuple[ProbeResult, ...] = field(default=(), name="ballots")
+    results: tuple[ProbeResult, ...] = ()
     """The latest results until it is certain. After that, the unbroken run of those against it."""
     answers: int = 0
     """How many probes have been answered since the placement last changed."""
-    first_frame: int = field(default=0, name="since")
+    first_frame: int = 0
     """The receiver's first frame that is known to have this placement."""
 
     @property
@@ -200,13 +199,13 @@ _MAX_ECHO_RATIO, _MAX_ECHO_OF_CHANCE = 3.0, 0.25
 class ShiftSearch(Struct, frozen=True):
     """What the spatial search has found so far, and what it has asked."""
 
-    estimate: ShiftEstimate = field(default=ShiftEstimate(), name="vote")
+    estimate: ShiftEstimate = ShiftEstimate()
     chroma: ChromaLevels = ChromaLevels()
-    confirmed_until: int = field(default=0, name="confirmed")
+    confirmed_until: int = 0
     """No probe has cast doubt on the placement before this frame of the receiver."""
     asked_s: float = -1e9
     """The timestamp of the last frame in which a probe was expected."""
-    eager_searches: int = field(default=0, name="unsettled")
+    eager_searches: int = 0
     """How many searches have been asked for since the placement was last settled."""
     searched: dict[int, tuple[float, float]] = {}
     """For recent probes, the timestamps between which each has been looked for."""

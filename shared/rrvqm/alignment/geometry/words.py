@@ -7,7 +7,7 @@ from rrvqm.alignment.geometry.estimate import GeometryEstimate
 from rrvqm.alignment.matching import VideoPair
 from rrvqm.extraction.mapping import HALF_FRAME, slots_of
 from rrvqm.geometry import Registration
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 _SLACK_PIXELS = 0.75
 """An edge this near the frame's is on it."""

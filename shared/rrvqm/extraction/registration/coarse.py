@@ -11,7 +11,7 @@ import numpy as np
 from rrvqm.extraction.registration.regression import Doubles, Edges, Solution, solve
 from rrvqm.extraction.registration.samplers import ABOVE_CAPTIONS, MIN_CELLS, CellSampler
 from rrvqm.geometry import VideoFormat
-from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, Floats
+from rrvqm.wire.packing import CELLS, COLUMNS, ROWS, Floats
 
 _SCALES = 1.08 ** np.arange(-5, 6)
 """From 0.68 to 1.47 of the plain resize. Refining reaches about a third of a cell, and between two

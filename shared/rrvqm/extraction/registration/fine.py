@@ -36,7 +36,7 @@ from rrvqm.extraction.resampling import Luma
 from rrvqm.extraction.signature import SignatureTrack
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.wire.messages import FitErrors
-from rrvqm.wire.payloads import Floats
+from rrvqm.wire.packing import Floats
 
 _CELL_FRAMES, _WARP_FRAMES = 8, 3
 """Thumbnails are compared for this many frames. Their errors are much alike, so more add little."""

@@ -12,7 +12,7 @@ from rrvqm.extraction.resampling import REACH, Luma
 from rrvqm.extraction.signature import FINE, fine_edges
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.jit import kernel
-from rrvqm.wire.payloads import CELLS, COLUMNS, ROWS, Floats, Points
+from rrvqm.wire.packing import CELLS, COLUMNS, ROWS, Floats, Points
 
 # --- In the cells of a thumbnail ---
 
