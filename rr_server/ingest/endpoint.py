@@ -90,8 +90,9 @@ class AgentEndpoint:
         who = "an agent"
         try:
             hello = await socket.hello()
-            subject = _check(hello)
+            subject = _subject_of(hello)
             who = f"{subject.role} {subject}"
+            _check(hello)
             authorize_agent(websocket.scope, hello)
             await self._serve(socket, hello, subject)
         except Disconnected as error:
@@ -168,8 +169,16 @@ class AgentEndpoint:
         raise Refused("standby", reason, retry=True)
 
 
-def _check(hello: Hello) -> Subject:
-    """Returns the subject that the hello names. Raises Refused or WireError if it is unusable."""
+def _subject_of(hello: Hello) -> Subject:
+    if hello.role == "source":
+        return Subject(hello.channel)
+    if hello.receiver is None:
+        raise WireError("a destination's hello must name its receiver")
+    return Subject(hello.channel, hello.receiver)
+
+
+def _check(hello: Hello) -> None:
+    """Raises Refused or WireError if the server cannot serve this agent."""
     if WIRE_VERSION not in hello.versions:
         offered = ", ".join(map(str, hello.versions)) or "none"
         reason = f"the server speaks protocol version {WIRE_VERSION}, and the agent {offered}"
@@ -184,12 +193,8 @@ def _check(hello: Hello) -> Subject:
         raise Refused("version", "the agent is too old for this server: upgrade the agent")
     if problem := labels_problem(hello.labels):
         raise WireError(problem)
-    if hello.role == "destination":
-        if hello.receiver is None:
-            raise WireError("a destination's hello must name its receiver")
-        return Subject(hello.channel, hello.receiver)
-    if hello.spec is None:
-        return Subject(hello.channel)
+    if hello.role == "destination" or hello.spec is None:
+        return
     if hello.spec.profile == "exact":
         raise Refused("profile", "the exact profile is for compare only: use full or compact")
     video = hello.spec.format
@@ -200,7 +205,6 @@ def _check(hello: Hello) -> Subject:
         SliceCodec(hello.spec)
     except (InputError, SettingError) as error:
         raise Refused("format", str(error)) from None
-    return Subject(hello.channel)
 
 
 def _refusal(error: Exception) -> Refusal:

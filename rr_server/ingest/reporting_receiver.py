@@ -6,7 +6,7 @@ from rr_server.ingest.link import Link
 from rr_server.ingest.receiver import Receiver
 from rr_server.ingest.reference_reader import ReferenceReader, relay_for
 from rrvqm.detection.event_log import EventLog
-from rrvqm.scoring import reported
+from rrvqm.session.reports import read_score, read_sound
 from rrvqm.session.state import inheritance_of, inheritance_snapshot
 from rrvqm.sound.status import SoundStatus
 from rrvqm.stills.evidence import EvidencePairing, ScoredFrame
@@ -96,7 +96,7 @@ class ReportingReceiver:
         recorder.alerts.loss.spans = list(status.loss)
         self._record_state(status)
         self._receiver.record_results(
-            map(reported.read_score, report.scores), (event.result() for event in report.events)
+            map(read_score, report.scores), (event.result() for event in report.events)
         )
         if status.open_events or recorder.record.events:
             recorder.agree_on_open(event.result() for event in status.open_events)
@@ -128,7 +128,7 @@ class ReportingReceiver:
             return
         if report.seq > record.reported:
             self._save(report.status)
-        until_s, sound = report.status.checked_until_s, reported.read_sound(report.status.sound)
+        until_s, sound = report.status.checked_until_s, read_sound(report.status.sound)
         await link.checkpoint(report.acked, until_s, sound, is_last, report.seq)
 
     def _save(self, status: Status) -> None:

@@ -9,8 +9,7 @@ from rr_server.ingest.receiver import Receiver
 from rr_server.ingest.reference_reader import ReferenceReader
 from rrvqm.schema import Calibration, Score
 from rrvqm.session.backlog import Pacer
-from rrvqm.session.receiver import Outcome, ReceiverSession, SessionSettings, diagnose
-from rrvqm.sound.status import SoundStatus
+from rrvqm.session.receiver import Outcome, ReceiverSession, SessionSettings
 from rrvqm.wire.messages import ACK_EVERY_BATCHES, MAX_ACK_DELAY_S, Batch
 
 _IDLE_WAIT_S = 1.0
@@ -28,10 +27,7 @@ class ScoredReceiver:
         self._link, self._reader, self._receiver = link, reader, Receiver(link, reader)
         hello, record, scoring = link.hello, link.record, link.services.settings.scoring
         settings = SessionSettings(
-            scoring.max_delay_s,
-            scoring.max_lead_s,
-            scoring.window_s,
-            capabilities=hello.capabilities,
+            scoring.max_delay_s, scoring.max_lead_s, scoring.window_s, has_audio=link.has_audio
         )
         pins, name = self._receiver.take_pins(), str(link.recorder.subject)
         self._session = ReceiverSession(hello.run, settings, pins, link.lease.snapshot, name)
@@ -96,14 +92,14 @@ class ScoredReceiver:
 
     async def _record(self, outcome: Outcome, batches: list[Batch]) -> None:
         receiver, session = self._receiver, self._session
-        state, (spec, _) = session.state, self._reader.describe(session.source_run or "")
+        state = session.state
         scores = self._snapshots.take_turn(outcome, state, session.acked)
         may_predate = state == "mismatch" and session.may_predate_source
-        receiver.record_state(state, diagnose(session, spec), session.delay_s, may_predate)
+        receiver.record_state(state, session.diagnosis, session.delay_s, may_predate)
         receiver.record_results(scores, outcome.events)
-        if session.stills is not None:
+        if session.evidence is not None:
             stills = [still for batch in batches for still in batch.stills]
-            await receiver.collect_evidence(session.stills.evidence, session.source_run, stills)
+            await receiver.collect_evidence(session.evidence, session.source_run, stills)
         if scores:
             self._scored_calibration = scores[-1].calibration
             await asyncio.sleep(0)
@@ -127,8 +123,7 @@ class ScoredReceiver:
         self._receiver.record_calibration(
             scored if scored and session.is_steady else session.calibration
         )
-        sound = session.sound.status if session.sound else SoundStatus()
-        await link.checkpoint(acked, session.checked_until_s, sound, is_last)
+        await link.checkpoint(acked, session.checked_until_s, session.sound_status, is_last)
 
 
 class SnapshotSchedule:
