@@ -9,9 +9,8 @@ from itertools import groupby
 
 import pytest
 
-from tests.support.alert_simulation.agents import FPS
-from tests.support.alert_simulation.clock import START_S
-from tests.support.alert_simulation.history import (
+from tests.support.scripted.clock import START_S
+from tests.support.scripted.history import (
     RECEIVERS,
     SERVERS,
     SOURCE,
@@ -21,8 +20,8 @@ from tests.support.alert_simulation.history import (
     random_history,
     rough_history,
 )
-from tests.support.alert_simulation.properties import missed, undelivered, unfounded
-from tests.support.alert_simulation.run import play
+from tests.support.scripted.playing import FPS, play
+from tests.support.scripted.properties import missed, undelivered, unfounded
 from tests.support.servers import RedisProcess
 
 MANY = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "0")))

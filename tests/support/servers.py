@@ -17,7 +17,7 @@ import pytest
 import redis
 from prometheus_client.parser import text_string_to_metric_families
 
-from rr_server.store.embedded import running_url, server_binary
+from rr_server.redis.embedded import running_url, server_binary
 
 START_S = 120
 
@@ -218,44 +218,8 @@ class AlertmanagerProcess(_Process):
             return httpx.get(f"{self.url}/api/v2/alerts", trust_env=False, timeout=30).json()
 
 
-class ServerProcess(_Process):
-    """Runs `rrvqm serve`, and waits until it is ready.
-
-    `config` is the text of its TOML file, and `flags` are added to its command line.
-    `first` is Python code for the process to run before the command.
-    """
-
-    def __init__(self, folder, config="", redis=None, flags=(), env=None, first=None):
-        super().__init__(folder)
-        self.data_dir = self.folder / "data"
-        self.config_path = self.folder / f"rrvqm-{self.port}.toml"
-        self.config_path.write_text(config)
-        self._redis, self._flags, self._env, self._first = redis, flags, env or {}, first
-        self.url = f"http://127.0.0.1:{self.port}"
-        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
-
-    @property
-    def redis_url(self):
-        return self._redis or running_url(self.data_dir)
-
-    def start(self):
-        command = [*rrvqm_command(self._first), "serve", "--port", self.port, *self._flags]
-        command += ["--config", self.config_path, "--data-dir", self.data_dir]
-        command += ["--redis", self._redis] if self._redis else []
-        return self._run(command, self.is_ready, clean_environment() | self._env)
-
-    def __exit__(self, *_):
-        self.http.close()
-        self.stop()
-
-    def workers(self):
-        """The processes of a server with `--workers`, by their numbers."""
-        found = {}
-        for child in psutil.Process(self.process.pid).children():
-            with suppress(psutil.Error, ValueError):
-                words = child.cmdline()
-                found[int(words[words.index("rr_server.workers.worker") + 1])] = child
-        return found
+class RestApi:
+    """Reads a server through `http`, which is an `httpx.Client`."""
 
     def is_ready(self):
         try:
@@ -296,3 +260,43 @@ class ServerProcess(_Process):
         if self.receiver(channel, receiver) is None:
             return []
         return self.items(f"/v1/channels/{channel}/receivers/{receiver}/scores", **query)
+
+
+class ServerProcess(_Process, RestApi):
+    """Runs `rrvqm serve`, and waits until it is ready.
+
+    `config` is the text of its TOML file, and `flags` are added to its command line.
+    `first` is Python code for the process to run before the command.
+    """
+
+    def __init__(self, folder, config="", redis=None, flags=(), env=None, first=None):
+        super().__init__(folder)
+        self.data_dir = self.folder / "data"
+        self.config_path = self.folder / f"rrvqm-{self.port}.toml"
+        self.config_path.write_text(config)
+        self._redis, self._flags, self._env, self._first = redis, flags, env or {}, first
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
+
+    @property
+    def redis_url(self):
+        return self._redis or running_url(self.data_dir)
+
+    def start(self):
+        command = [*rrvqm_command(self._first), "serve", "--port", self.port, *self._flags]
+        command += ["--config", self.config_path, "--data-dir", self.data_dir]
+        command += ["--redis", self._redis] if self._redis else []
+        return self._run(command, self.is_ready, clean_environment() | self._env)
+
+    def __exit__(self, *_):
+        self.http.close()
+        self.stop()
+
+    def workers(self):
+        """The processes of a server with `--workers`, by their numbers."""
+        found = {}
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error, ValueError):
+                words = child.cmdline()
+                found[int(words[words.index("rr_server.workers.worker") + 1])] = child
+        return found

@@ -1,28 +1,24 @@
 """Plays a history, and notes what the API would have shown in each second of it."""
 
-import asyncio
 import json
-import random
 import time
 from datetime import datetime
+from functools import cache
 from typing import NamedTuple
-from unittest.mock import patch
 
+from rr_agent.agent import CaptureEndedError
+from rr_cli.demo.scene import Scene
+from rr_server.alerting.journal import Journals
+from rr_server.alerting.rules import DEFAULT_RULES, Rule
 from rr_server.clock import Calendar, Stretch
-from rr_server.models.rules import DEFAULT_RULES, Rule
+from rr_server.redis import keys
 from rr_server.settings import Settings
-from rr_server.store import keys
-from rr_server.store.journal import Journals
 from rr_server.subject import Subject
-from tests.support.alert_simulation.agents import FPS, AgentHost, TaskUplink, picture
-from tests.support.alert_simulation.clock import (
-    START_S,
-    ScriptedStore,
-    empty_redis,
-    scripted_loop,
-    steps_s,
-)
-from tests.support.alert_simulation.history import (
+from tests.support.impairments import black
+from tests.support.scripted.agents import LiveInput
+from tests.support.scripted.clock import START_S, Process, as_thread, block_on, steps_s
+from tests.support.scripted.deployment import deployed
+from tests.support.scripted.history import (
     RECEIVERS,
     SERVERS,
     SOURCE,
@@ -30,12 +26,16 @@ from tests.support.alert_simulation.history import (
     STEPS_S,
     VIDEO_FAULTS,
 )
-from tests.support.alert_simulation.network import Route, Server, Webhook
-from tests.support.impairments import black
+from tests.support.scripted.network import Webhook
+from tests.support.scripted.store import ScriptedStore
 
+FPS = 10
+_SIZE = 128, 96
 CHANNEL = "news"
 CALM_S = 30
 """How long a history goes on after its last fault."""
+_START_UP_S = 0.001
+"""By then the servers have stored their clock."""
 _STANDBY_S = 5
 _MAX_DELAY_S = 10
 _SCORING = {"max_delay_s": _MAX_DELAY_S, "reference_s": 3600}
@@ -70,67 +70,59 @@ def play(history, redis_url, until_s=None):
         name: rule.model_copy(update=_QUICKER.get(name, {}) | changes.get(name, {}))
         for name, rule in DEFAULT_RULES.items()
     }
-    settings = Settings(
-        rules=rules, scoring=_SCORING, webhooks={"ops": {"url": "http://simulated"}}
-    )
-    webhook = Webhook()
+    settings = Settings(rules=rules, scoring=_SCORING, webhooks={"ops": {"url": Webhook.url}})
     until_s = until_s or max(fault.end_s for fault in history.faults) + CALM_S
-    with (
-        empty_redis(redis_url) as client,
-        patch("rr_agent.agent.Uplink", TaskUplink),
-        patch("rr_agent.agent.return_free_memory", lambda: None),
-        patch("rr_agent.uplink.random", random.Random(0)),
-        patch("rr_server.ingest.endpoint.authorize_agent", lambda *_: None),
-        patch("rr_server.delivery.senders.Poster", lambda *_: webhook),
-        scripted_loop() as runner,
-    ):
-        found = runner.run(_Deployment(history, settings, client, webhook).run(until_s))
-    return Outcome(rules, *found, webhook.accepted)
+    with deployed(redis_url) as deployment:
+        found = _Channel(history, settings, deployment).run(until_s)
+    delivered = [
+        (at_s, alert)
+        for at_s, status, body in deployment.webhook.attempts
+        for alert in body["alerts"]
+        if status == 200
+    ]
+    return Outcome(rules, *found, delivered)
 
 
-class _Deployment:
-    def __init__(self, history, settings, client, webhook):
-        self._webhook = webhook
-        self._history, self._client, self._trouble = history, client, None
-        self._servers = {name: Server(settings, client) for name in SERVERS}
-        rng, servers = random.Random(0), list(self._servers.values())
-        self._hosts = {
-            where: AgentHost(
-                *_subject(where),
-                self._video(where),
-                Route(servers, rng),
-                where in history.self_scoring,
-            )
-            for where in (SOURCE, STANDBY, *RECEIVERS)
-        }
+class _Channel:
+    def __init__(self, history, settings, deployment):
+        self._history, self._deployment, self._client = history, deployment, deployment.redis
+        self._servers = {name: deployment.server(settings) for name in SERVERS}
+        self._links = {where: deployment.link() for where in (SOURCE, STANDBY, *RECEIVERS)}
+        self._inputs, self._agents = {}, {}
 
-    async def run(self, until_s):
-        journals, firing = Journals(ScriptedStore(self._client), 86_400), []
-
-        async def read(kind, **which):
-            calendar = self._stored_calendar()
-            return [_plain(line.document, calendar) async for line in journals.read(kind, **which)]
-
-        for server in self._servers.values():
-            await server.start()
-        for where, host in self._hosts.items():
-            if where != STANDBY and not any(f.kind == "killed" for f in self._history.at(where, 0)):
-                host.start()
-        faults = [f for f in self._history.faults if f.kind not in (*VIDEO_FAULTS, "input_lost")]
-        tasks = [asyncio.create_task(self._inflict(fault)) for fault in faults]
+    def run(self, until_s):
+        history, firing = self._history, []
+        for where in SOURCE, *RECEIVERS:
+            if not any(fault.kind == "killed" for fault in history.at(where, 0)):
+                self._start_agent(where)
+        faults = [f for f in history.faults if f.kind not in (*VIDEO_FAULTS, "input_lost")]
+        tasks = [Process().start_task(as_thread(self._inflict, fault)) for fault in faults]
         for second in range(int(until_s)):
-            await _until(second)
-            if second == _STANDBY_S and self._history.standby:
-                self._hosts[STANDBY].start()
-            alerts = await read("alerts", only=["open"])
+            _sleep_until(second + _START_UP_S)
+            if second == _STANDBY_S and history.standby:
+                self._start_agent(STANDBY)
+            alerts = block_on(self._read("alerts", only=["open"]))
             firing.append([alert for alert in alerts if alert["state"] == "firing"])
-        found = firing, await read("alerts"), await read("events"), self._scores()
         for task in tasks:
             if task.done():
                 task.result()
-        for process in (*self._hosts.values(), *self._servers.values()):
-            process.kill()
-        return found
+        errors = [agent.error for agent in self._deployment.agents if agent.error]
+        assert all(isinstance(error, CaptureEndedError) for error in errors), errors
+        alerts, events = (block_on(self._read(kind)) for kind in ("alerts", "events"))
+        return firing, alerts, events, self._scores()
+
+    def _start_agent(self, where):
+        scoring = "receiver" if where in self._history.self_scoring else "server"
+        video = self._inputs[where] = LiveInput(self._video(where), FPS)
+        self._agents[where] = self._deployment.agent(
+            video, *_subject(where), self._links[where], scoring=scoring
+        )
+
+    async def _read(self, kind, **which):
+        """Past the servers, which may be down."""
+        lines = Journals(ScriptedStore(self._client), 86_400).read(kind, **which)
+        calendar = self._stored_calendar()
+        return [_plain(line.document, calendar) async for line in lines]
 
     def _stored_calendar(self):
         calendar = Calendar()
@@ -170,47 +162,50 @@ class _Deployment:
 
         return shown
 
-    async def _inflict(self, fault):
-        await _until(fault.start_s)
-        host, server = self._hosts.get(fault.where), self._servers.get(fault.where)
+    def _inflict(self, fault):
+        _sleep_until(fault.start_s)
+        where, webhook = fault.where, self._deployment.webhook
+        process = self._agents.get(where) or self._servers.get(where)
         match fault.kind:
+            case "killed" | "stopped" if process is None:
+                pass  # It has never been started.
             case "killed":
-                (host or server).kill()
+                process.kill()
             case "stopped":
-                await (host or server).stop()
+                process.stop()
             case "hung":
-                host.is_hung = True
+                self._inputs[where].is_hung = True
             case "link_cut" | "snapshot_lost" | "record_lost":
-                host.route.is_cut = True
+                self._links[where].go_dead()
             case "down":
-                self._set_trouble("Redis is down")
+                self._deployment.set_redis_down(True)
             case "pipe_died":
-                await host.lose_pipe()
+                self._inputs[where].has_failed = True
             case "paused":
-                server.process.pause()
+                process.pause()
             case step if step in STEPS_S:
-                steps_s[fault.where.removesuffix("_clock")] += STEPS_S[step]
+                steps_s[where.removesuffix("_clock")] += STEPS_S[step]
             case status:
-                self._webhook.status = int(status)
-        await _until(fault.end_s)
+                webhook.status = int(status)
+        _sleep_until(fault.end_s)
         match fault.kind:
-            case "killed" | "stopped" if server:
-                await server.start(self._trouble)
+            case "killed" | "stopped" if where in SERVERS:
+                process.start()
             case "killed" | "stopped" | "hung" | "pipe_died":
-                host.kill()
-                host.is_hung = False
-                host.start()
+                if process is not None:
+                    process.kill()
+                self._start_agent(where)
             case "link_cut":
-                host.route.is_cut = False
+                self._links[where].restore()
             case "snapshot_lost" | "record_lost":
-                self._spoil(fault.where, fault.kind.removesuffix("_lost"))
-                host.route.is_cut = False
+                self._spoil(where, fault.kind.removesuffix("_lost"))
+                self._links[where].restore()
             case "down":
-                self._set_trouble(None)
+                self._deployment.set_redis_down(False)
             case "paused":
-                server.process.resume()
-            case _ if fault.where == "webhook":
-                self._webhook.status = None
+                process.resume()
+            case _ if where == "webhook":
+                webhook.status = 200
 
     def _spoil(self, where, field):
         """Without its fence, the old connection cannot write a good one over it."""
@@ -218,18 +213,23 @@ class _Deployment:
         if self._client.hexists(key, "record"):
             self._client.hset(key, mapping={field: b"\xffunreadable", "fence": ""})
 
-    def _set_trouble(self, trouble):
-        self._trouble = trouble
-        for server in self._servers.values():
-            server.set_trouble(trouble)
+
+@cache
+def _scene(programme):
+    return Scene(*_SIZE, FPS, programme)
+
+
+@cache
+def picture(number, programme=3):
+    return _scene(programme).picture(number)
 
 
 def _subject(where):
     return Subject(CHANNEL, None if where in (SOURCE, STANDBY) else where)
 
 
-async def _until(time_s):
-    await asyncio.sleep(max(time_s - time.monotonic(), 0))
+def _sleep_until(time_s):
+    time.sleep(max(time_s - time.monotonic(), 0))
 
 
 def _plain(document, calendar):

@@ -5,7 +5,7 @@ A fault that outlasts its rule has a firing alert (`missed`), no alert fires wit
 """
 
 from rr_server.subject import Subject
-from tests.support.alert_simulation.history import (
+from tests.support.scripted.history import (
     AGENT_FAULTS,
     RECEIVERS,
     SERVERS,
