@@ -9,7 +9,6 @@ from redis.asyncio import RedisCluster
 from rr_server.redis import keys
 from rr_server.redis.client import HOLD
 from rr_server.services import Services
-from rr_server.store.reconcile import reconcile
 
 _LEASE = f"{keys.INDEX}:repairing"
 _LEASE_MS = 3000
@@ -37,7 +36,7 @@ class Repair:
         if client is self._repaired or not isinstance(client, RedisCluster):
             return
         if await store.queries.run(HOLD, [_LEASE], services.name, _LEASE_MS):
-            await reconcile(store, services.journals)
+            await services.journals.reconcile()
             await self._queue_recent_alerts()
         self._repaired = client
 

@@ -1,38 +1,24 @@
-"""Which condition a score or an event stands for. These are the dashboard's groups."""
+"""Which condition a score or an event stands for."""
 
+from rr_server.alerting import health
 from rr_server.history.timeline import Condition
-from rrvqm.model.pooling import RATINGS, rating
-from rrvqm.results import Audio, Event
+from rrvqm.documents import HealthClass
+from rrvqm.schema import Audio, Event
 
-_OF_RATING = {
-    "excellent": Condition.GOOD,
+_CONDITIONS: dict[HealthClass, Condition] = {
     "good": Condition.GOOD,
-    "fair": Condition.DEGRADED,
-    "poor": Condition.BAD,
+    "degraded": Condition.DEGRADED,
     "bad": Condition.BAD,
+    "no_signal": Condition.NO_SIGNAL,
 }
-GOOD_BELOW_VQM = max(limit for limit, name in RATINGS if _OF_RATING[name] is Condition.GOOD)
-OF_EVENT = {
-    "freeze": Condition.BAD,
-    "black": Condition.BAD,
-    "content_mismatch": Condition.BAD,
-    "audio_lost": Condition.BAD,
-    "audio_mismatch": Condition.BAD,
-    "signal_lost": Condition.NO_SIGNAL,
-    "data_gap": Condition.UNKNOWN,
-}
-_MIN_GOOD_COVERAGE = 0.5
-"""A score of less than this share of its window can show damage, but cannot show that there was
-none. The default `low_coverage` rule fires at the same level."""
-
-
-def of_event(event: Event) -> Condition | None:
-    return Condition.DEGRADED if event.never_had_sound else OF_EVENT.get(event.type)
 
 
 def of_score(vqm: float, coverage: float = 1.0, audio: Audio | None = None) -> Condition:
-    condition = _OF_RATING[rating(vqm)]
-    if audio is not None and (audio.is_out_of_step or audio.has_wrong_level):
-        condition = max(condition, Condition.DEGRADED)
-    is_unproved = condition is Condition.GOOD and coverage < _MIN_GOOD_COVERAGE
-    return Condition.UNMARKED if is_unproved else condition
+    """A score that proves nothing leaves its time to any event that is open."""
+    return _CONDITIONS.get(health.of_score(vqm, coverage, audio), Condition.UNMARKED)
+
+
+def of_event(event: Event) -> Condition | None:
+    """An event that means "not measured" overrides all else."""
+    class_ = health.of_event(event)
+    return None if class_ is None else _CONDITIONS.get(class_, Condition.UNKNOWN)

@@ -10,14 +10,14 @@ from collections.abc import Iterable
 import msgspec
 from msgspec import Struct, field
 
+from rr_server.alerting.rules import PICTURE_FAULTS, SOUND_FAULTS
 from rr_server.availability import conditions
 from rr_server.clock import Calendar
 from rr_server.fleet.records import Record
 from rr_server.history.timeline import Condition, Timeline
-from rr_server.models.rules import PICTURE_FAULTS, SOUND_FAULTS
 from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
-from rrvqm.results import Event
+from rrvqm.schema import Event
 
 _SCORE_MS = 1000
 """A score that follows a gap stands for this much time, which is the usual interval."""
@@ -32,35 +32,31 @@ _ARCHIVE_AFTER_MS = 3_600_000
 _ARCHIVE_AFTER_RUNS = 16
 """The part before that is archived once it has this length or this many runs. The open part is
 written with every score, and each archived part has a fixed cost in memory."""
-_MAX_UNTRACKED = 8
-"""Only this many periods under a server of release 0.1 are remembered, besides the first."""
 
 
 class Tracker(Struct, array_like=True):
-    """It is stored beside the record, where a server of release 0.1 leaves it alone."""
+    """It is stored beside the record, and its fields by their position."""
 
     timeline: Timeline = field(default_factory=Timeline)
     """The part that has not been archived."""
     first_archived_ms: int = 0
-    """The end of the first archived part. Any before it are of an earlier receiver of this name."""
+    """The end of the first archived part. Any before it have other running totals."""
     batch_ms: int = 0
     """When the agent made its newest batch."""
-    seen_ms: int = 0
-    """The record's latest time when the tracker was stored."""
-    untracked: list[tuple[int, int]] = []
-    """The periods in which the record was written without a tracker. They can only be estimated."""
+    restarted_ms: int = 0
+    """When it took the place of a tracker that was lost, whose archived parts still count."""
 
     @classmethod
     def restore(
         cls, data: bytes | None, subject: Subject, record: Record, calendar: Calendar
     ) -> "Tracker":
-        """A damaged tracker starts again, and the time before then is estimated."""
-        tracker = readable(_trackers.decode, data, f"the timeline of {subject}") or cls()
-        if (seen_ms := _seen_ms(record, calendar)) > tracker.seen_ms:
-            tracker.untracked.append((tracker.seen_ms, seen_ms))
-            del tracker.untracked[1:-_MAX_UNTRACKED]
-            tracker.timeline.mark(Condition.UNKNOWN, tracker.seen_ms, seen_ms)
-            tracker.seen_ms = tracker.batch_ms = seen_ms
+        """A missing or damaged tracker starts again, from the record's latest time."""
+        if tracker := readable(_trackers.decode, data, "the timeline of %s", subject):
+            return tracker
+        seen_ms = calendar.unix_ms(max(record.link.seen_s, record.scored_ms / 1000))
+        tracker = cls(batch_ms=seen_ms, restarted_ms=seen_ms)
+        # The archive may have the time before, which an open event must not count again.
+        tracker.timeline.mark(Condition.UNKNOWN, 0, seen_ms)
         return tracker
 
     def add_score(self, condition: Condition, time_ms: int, previous_ms: int) -> None:
@@ -112,7 +108,6 @@ class Tracker(Struct, array_like=True):
         """
         timeline, archived = self.timeline, []
         timeline.drop_after(calendar.unix_ms(latest_s))
-        self.seen_ms = _seen_ms(record, calendar)
         closed_ms = timeline.end_ms - _OPEN_MS
         if self._is_due(closed_ms - timeline.start_ms):
             archived.append((closed_ms, _encode(timeline.take_until(closed_ms))))
@@ -134,7 +129,3 @@ class Tracker(Struct, array_like=True):
 
 _trackers = msgspec.msgpack.Decoder(Tracker)
 _encode = msgspec.msgpack.Encoder().encode
-
-
-def _seen_ms(record: Record, calendar: Calendar) -> int:
-    return calendar.unix_ms(max(record.link.seen_s, record.scored_ms / 1000))

@@ -6,22 +6,22 @@ are the range from `channel/` to `channel0`.
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from rr_server.alerting.journal import Journals
 from rr_server.fleet.records import (
     RECORD_TIMEOUT_S,
+    Record,
     StoredAgent,
     checked_score,
     decode_record,
 )
-from rr_server.models.labels import LabelFilter
+from rr_server.labels import LabelFilter
 from rr_server.redis import keys
 from rr_server.redis.client import LUA_NOW, Argument, Script, Store
-from rr_server.redis.errors import REDIS_FAILURES, describe
 from rr_server.settings import Limits
-from rr_server.store.journal import Journals
 from rr_server.subject import Subject
-from rrvqm.errors import RrvqmError, StoreError
+from rrvqm.errors import RrvqmError
 
 MAX_EXAMINED = 10_000
 """The most receivers, and the most sources, that one call reads. This bounds a request's cost."""
@@ -160,14 +160,10 @@ class Index:
         commands = self._store.queries
         if not await commands.call("SET", _BUILT, "building", "NX", "EX", _REBUILD_LEASE_S):
             return
-        redis: Any = self._store.redis
-        try:
-            async for key in redis.scan_iter(match=keys.state(Subject("*")), count=1000):
-                subject = keys.subject_of(key)
+        async for page in self._store.scan(keys.state(Subject("*"))):
+            for subject in map(keys.subject_of, page):
                 await self.register(subject)
                 await journals.mirror(subject)
-        except REDIS_FAILURES as error:
-            raise StoreError(describe(error)) from None
         await commands.call("SET", _BUILT, "built")
 
     async def _names(self, key: str, low: str, high: str, limit: int) -> list[str]:
@@ -213,6 +209,13 @@ class Fleet:
         for at in range(0, len(subjects), AGENTS_PER_READ):
             items += await self._read(subjects[at : at + AGENTS_PER_READ])
         return items
+
+    async def record(self, subject: Subject) -> Record | None:
+        data = await self._commands.call("HGET", keys.state(subject), "record")
+        return decode_record(data, subject)
+
+    async def exists(self, subject: Subject) -> bool:
+        return bool(await self._commands.call("HEXISTS", keys.state(subject), "record"))
 
     async def receivers(
         self, channel: str, after: str | None, limit: int, labels: LabelFilter

@@ -9,12 +9,11 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from rr_server.models.active_alert import ActiveAlert
+from rr_server.alerting.alerts import ActiveAlert
 from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
-from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.model.spec import FeatureSpec
-from rrvqm.results import Audio, AudioState, Event
+from rrvqm.schema import Audio, AudioState, Event, LockSearch
 from rrvqm.wire.messages import InputStats, Pins
 from rrvqm.wire.stills import StillsMode
 
@@ -101,11 +100,10 @@ class Record(Struct, omit_defaults=True):
     """The summary of the current minute, which goes to the history when the minute ends."""
     events: list[Event] = []
     """The events that have not ended."""
-    inhibited_until_s: float = msgspec.field(default=0.0, name="excused_until_s")
+    inhibited_until_s: float = 0.0
     """Until this time a receiver's alerts are inhibited, because its source's alert covers them."""
-    source_gap_until_s: float = msgspec.field(default=0.0, name="unsettled_until_s")
-    """Until this time a receiver may differ from its source because of a gap in the source's
-    video."""
+    source_gap_until_s: float = 0.0
+    """Until this time a receiver may differ from its source because of a gap in its video."""
     alerts: dict[str, ActiveAlert] = {}
     """The pending and firing alerts, by rule name."""
     diagnosis: str | None = None

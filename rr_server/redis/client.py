@@ -2,13 +2,14 @@
 
 import asyncio
 import hashlib
+from collections.abc import AsyncIterator
 from typing import Any, NamedTuple
 
 from redis.exceptions import NoScriptError
 
 from rr_server.clock import Clock
 from rr_server.redis import keys
-from rr_server.redis.errors import describe
+from rr_server.redis.errors import REDIS_FAILURES, describe
 from rr_server.redis.failover import Monitor, RedisHandle
 from rrvqm.errors import StoreError
 
@@ -33,6 +34,8 @@ _MAX_PIPELINE_COMMANDS = 256
 """Bounds one pipeline, so that it finishes well within the timeout for a round trip."""
 _MAX_FEATURE_COMMANDS = 32
 """The same bound for commands that carry slices, which are far larger."""
+_KEYS_PER_SCAN = 1000
+"""Bounds one reply, and the time for which a scan holds up Redis."""
 
 
 class _PendingCommand(NamedTuple):
@@ -60,6 +63,10 @@ class Script:
 
 HOLD = Script(LUA_LEASE + "return hold(KEYS[1], ARGV[1], ARGV[2])")
 """Takes or renews the lease in a key, for a holder and a number of milliseconds."""
+REPLACE = Script("""
+if (redis.call('GET', KEYS[1]) or '') == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2]) end
+""")
+"""Sets a key to the second argument, if it holds the first. A missing key holds ''."""
 
 
 class _ScriptMissing(StoreError):
@@ -173,6 +180,19 @@ class Store:
         It looks for the layout key, which only a server's health probe writes.
         """
         return await self.queries.call("GET", keys.LAYOUT) is not None
+
+    async def scan(self, pattern: str) -> AsyncIterator[list[bytes]]:
+        """Yields the matching keys of every node, in pages. One may repeat. Raises StoreError."""
+        page = []
+        try:
+            async for key in self.redis.scan_iter(match=pattern, count=_KEYS_PER_SCAN):
+                page.append(key)
+                if len(page) == _KEYS_PER_SCAN:
+                    yield page
+                    page = []
+        except REDIS_FAILURES as error:
+            raise StoreError(describe(error)) from None
+        yield page
 
     async def monitor(self) -> None:
         """Probes Redis's health and follows failovers, until cancelled."""

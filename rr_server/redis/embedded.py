@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import TextIO
 from urllib.parse import quote
 
-from rr_server.children import ending_with_parent
+from rr_server.system import ending_with_parent
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
@@ -48,7 +48,7 @@ _RESTART_PAUSE_S = 5
 _CHECK_TIMEOUT_S = 300.0
 """How long Valkey may take to check a file. It reads gigabytes in that time."""
 
-_AOF_FOLDER = "appendonlydir"
+AOF_FOLDER = "appendonlydir"
 _OPTIONS = (
     *("--port", "0", "--unixsocketperm", "600", "--save", "", "--loglevel", "warning"),
     *("--appendonly", "yes", "--appendfsync", "everysec", "--auto-aof-rewrite-min-size", "256mb"),
@@ -182,7 +182,7 @@ def _repair(binary: Path, data_dir: Path) -> str | None:
     It makes a copy first, and says what was dropped. Returns None if the file is whole. Raises
     OSError or StoreError.
     """
-    folder = data_dir / _AOF_FOLDER
+    folder = data_dir / AOF_FOLDER
     files = folder.glob("*.incr.aof")
     newest = max(files, key=lambda path: int(path.name.split(".")[-3]), default=None)
     if newest is None or _check(binary, newest):
@@ -246,7 +246,7 @@ def _make_private(data_dir: Path) -> None:
     for name in "server.lock", "store.lock", "valkey.log":
         (data_dir / name).touch()
         (data_dir / name).chmod(0o600)
-    for path in (*data_dir.glob(_AOF_FOLDER), *data_dir.glob(f"{_AOF_FOLDER}/*")):
+    for path in (*data_dir.glob(AOF_FOLDER), *data_dir.glob(f"{AOF_FOLDER}/*")):
         path.chmod(0o700 if path.is_dir() else 0o600)
 
 

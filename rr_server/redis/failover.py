@@ -93,11 +93,13 @@ class Monitor:
         discovery: Discovery,
         location: Location,
         needs: permissions.AclRequirements | None,
+        layout_version: int,
     ) -> None:
         self._handle = handle
         self._discovery = discovery
         self._location = location
         self._needs = needs
+        self._layout_version = layout_version
         self.not_ready_reason: str | None = None
         """Why the last probe failed, or None if it succeeded."""
         self.healthy_since_s = time.monotonic()
@@ -166,7 +168,7 @@ class Monitor:
 
         Returns False if the client's map of a cluster's slots is out of date. Raises StoreError.
         """
-        layout = ("SET", keys.LAYOUT, keys.LAYOUT_VERSION, "NX")
+        layout = ("SET", keys.LAYOUT, self._layout_version, "NX")
         if not isinstance(redis, RedisCluster):
             return await self._write(redis, "Redis", layout)
         slots = {owners[0].name: slot for slot, owners in redis.nodes_manager.slots_cache.items()}

@@ -8,7 +8,6 @@ written atomically. A user's names cannot collide with a feature's tag, since th
 from rr_server.subject import Subject
 
 LAYOUT = "rrvqm:layout"
-LAYOUT_VERSION = 1
 
 INDEX = "rrvqm:{_index}"
 """The prefix of the lists of all subjects, and of the journals that they share."""
@@ -19,22 +18,7 @@ PARTITIONS = ("open", "short", "long")
 
 CLOCK = "rrvqm:{_clock}:kept"
 RULES = "rrvqm:{_policy}:rules"
-SILENCES = "rrvqm:{_policy}:silences"
-NEWER_RULES = "rrvqm:{_policy}:newer_rules"
-NEWER_SILENCES = "rrvqm:{_policy}:newer_silences"
-SILENCE_AUTHORS = "rrvqm:{_policy}:silence_authors"
 POLICY_REVISION = "rrvqm:{_policy}:revision"
-
-DELIVERY = "rrvqm:{_delivery}"
-
-INCIDENTS = "rrvqm:{_incidents}"
-INCIDENT_LEASE = f"{INCIDENTS}:lease"
-INCIDENT_REVISION = f"{INCIDENTS}:revision"
-INCIDENT_INBOX = f"{INCIDENTS}:inbox"
-OPEN_INCIDENTS = f"{INCIDENTS}:open"
-RESOLVED_INCIDENTS = f"{INCIDENTS}:resolved"
-LIVE_INCIDENTS = f"{INCIDENTS}:live"
-EVIDENCE = "rrvqm:{_evidence}:kept"
 
 
 def prefix(subject: Subject) -> str:
@@ -62,8 +46,8 @@ def timeline(subject: Subject) -> str:
     return f"{prefix(subject)}:timeline"
 
 
-def estimates(subject: Subject) -> str:
-    return f"{prefix(subject)}:estimates"
+def estimated(subject: Subject) -> str:
+    return f"{prefix(subject)}:estimated"
 
 
 def still(subject: Subject) -> str:
@@ -77,25 +61,8 @@ def journal(prefix: str, kind: str) -> list[str]:
 
 def erased_with(subject: Subject) -> list[str]:
     """Returns the keys that go when a subject is deleted, beginning with its state."""
-    own = [name(subject) for name in (state, scores, minutes, timeline, estimates, still)]
+    own = [name(subject) for name in (state, scores, minutes, timeline, estimated, still)]
     return own + [key for kind in JOURNALS for key in journal(prefix(subject), kind)]
-
-
-def incident(incident_id: str) -> str:
-    return f"{INCIDENTS}:{incident_id}:incident"
-
-
-def incident_members(incident_id: str) -> str:
-    return f"{INCIDENTS}:{incident_id}:alerts"
-
-
-def evidence(name: str) -> str:
-    return f"rrvqm:{{_evidence}}:{name}:pair"
-
-
-def run_part(channel: str, run: str, part: str) -> str:
-    """Returns a key of a source run. `part` is `spec`, `batches` or `slices`."""
-    return f"{prefix(Subject(channel))}:run:{run}:{part}"
 
 
 def topic(kind: str) -> str:

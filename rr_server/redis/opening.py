@@ -5,12 +5,12 @@ import logging
 import re
 import time
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
 from redis.exceptions import BusyLoadingError
 
-from rr_server.redis import embedded, keys, topology
+from rr_server.redis import embedded, keys, migrations, topology
 from rr_server.redis.address import parse_address, redact
 from rr_server.redis.client import Store
 from rr_server.redis.errors import REDIS_FAILURES, TIMEOUT_S, describe, is_transient
@@ -52,29 +52,33 @@ async def open_store(
         discovery = Discovery(parse_address(url))
         stack.push_async_callback(discovery.close)
         try:
-            location, handle, layout = await _connect_with_retries(discovery, needs)
+            location, handle = await _connect_with_retries(discovery, needs)
+            stack.push_async_callback(handle.close)
+            monitor = Monitor(handle, discovery, location, needs, migrations.LAYOUT_VERSION)
+            store = Store(handle, monitor)
+            await migrations.stored_layout(store)
         except (StoreError, *REDIS_FAILURES) as error:
             raise StoreError(f"cannot use Redis at {redact(url)}: {describe(error)}") from None
-        stack.push_async_callback(handle.close)
-        if layout is not None and layout != b"%d" % keys.LAYOUT_VERSION:
-            raise StoreError(
-                f"Redis at {redact(url)} holds layout {layout.decode()}, "
-                f"and this rrvqm reads layout {keys.LAYOUT_VERSION}"
-            )
         if location.evicts:
             logger.warning(
                 "Redis will drop our data when it is full: set maxmemory-policy noeviction"
             )
-        yield Store(handle, Monitor(handle, discovery, location, needs))
+        yield store
 
 
-def open_server_store(settings: Settings) -> AbstractAsyncContextManager[Store]:
-    """Like `open_store`, with the exclusive use and the permissions that a server needs."""
+@asynccontextmanager
+async def open_server_store(settings: Settings) -> AsyncIterator[Store]:
+    """Like `open_store`, with the exclusive use and the permissions that a server needs.
+
+    It also migrates the store. Other commands do not, since they may run beside any server.
+    """
     options = settings.server
     needs = AclRequirements(
         publishes_scores=options.publish_scores, delivers_alerts=bool(settings.destinations)
     )
-    return open_store(options.redis, options.data_dir, exclusive=True, needs=needs)
+    async with open_store(options.redis, options.data_dir, exclusive=True, needs=needs) as store:
+        await migrations.migrate(store, settings.history)
+        yield store
 
 
 async def _embedded_url(data_dir: Path | None, exclusive: bool, stack: AsyncExitStack) -> str:
@@ -86,18 +90,15 @@ async def _embedded_url(data_dir: Path | None, exclusive: bool, stack: AsyncExit
 
 async def _connect_with_retries(
     discovery: Discovery, needs: AclRequirements | None
-) -> tuple[Location, RedisHandle, bytes | None]:
-    """Connects, waiting while Redis loads its data or fails over.
-
-    Returns the node, the client, and the stored layout version if there is one.
-    """
+) -> tuple[Location, RedisHandle]:
+    """Connects, waiting while Redis loads its data or fails over."""
     started_s, has_logged = time.monotonic(), False
     while True:
         location = None
         try:
             location = await discovery.locate()
             await _check(discovery, location, needs)
-            return location, *await _connect(discovery, location)
+            return location, await _connect(discovery, location)
         except (StoreError, *REDIS_FAILURES) as error:
             is_loading = isinstance(error, BusyLoadingError)
             is_failing_over = isinstance(error, FailoverPending) or (
@@ -132,11 +133,12 @@ async def _check(discovery: Discovery, location: Location, needs: AclRequirement
         raise StoreError(refusal)
 
 
-async def _connect(discovery: Discovery, location: Location) -> tuple[RedisHandle, bytes | None]:
+async def _connect(discovery: Discovery, location: Location) -> RedisHandle:
     handle = RedisHandle(await discovery.connect(location))
     try:
         async with asyncio.timeout(TIMEOUT_S):
-            return handle, await handle.get(keys.LAYOUT)
+            await handle.get(keys.LAYOUT)  # Fails while Redis loads its data or fails over.
     except BaseException:
         await handle.close()
         raise
+    return handle

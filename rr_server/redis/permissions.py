@@ -53,14 +53,15 @@ _COMMANDS = {
 }
 """Each command's rule, with a sample call that Redis checks against the ACL without running it."""
 _CLUSTER_COMMANDS = {"+cluster|slots": "CLUSTER SLOTS", "+command": "COMMAND", "+asking": "ASKING"}
+_DELIVERY = "rrvqm:{_delivery}"
 _STATE = keys.state(Subject("channel", "receiver"))
 _KEYS = {
     f"~{keys.LAYOUT}": ("+set", keys.LAYOUT),
     "~rrvqm:access:*": ("+hmget", "rrvqm:access:tokens"),
     "~rrvqm:{*}:*": ("+hset", _STATE),
     f"~{keys.INDEX}:*": ("+zadd", keys.DUE),
-    "~rrvqm:{_policy}:*": ("+get", keys.POLICY_REVISION),
-    f"~{keys.DELIVERY}:*": ("+xadd", f"{keys.DELIVERY}:destination:queue"),
+    "~rrvqm:{_policy}:*": ("+get", "rrvqm:{_policy}:revision"),
+    f"~{_DELIVERY}:*": ("+xadd", f"{_DELIVERY}:destination:queue"),
 }
 """Each family of keys, with a command that is run on it and a sample key."""
 _CHANNELS = [keys.topic(kind) for kind in ("scores", "events", "alerts", "stills")]
@@ -76,7 +77,7 @@ _NEEDED_ONLY_TO = {
     STILLS_TOPIC: "find overlays or keep evidence",
 }
 """The permissions that a server can start without, and what it then cannot do."""
-_FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{keys.DELIVERY}:*")
+_FOR_DELIVERY = ("+xdel", "+xlen", "+xtrim", f"~{_DELIVERY}:*")
 
 _CHECK_ACL = """
 if not redis.acl_check_cmd then return false end

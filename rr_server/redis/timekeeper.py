@@ -15,12 +15,12 @@ import msgspec
 from msgspec import Struct
 
 from rr_server.clock import Stretch
-from rr_server.redis import keys
-from rr_server.redis.client import Script, Store
+from rr_server.redis.client import REPLACE, Script, Store
 from rr_server.redis.unreadable import readable
 
 logger = logging.getLogger(__name__)
 
+CLOCK_KEY = "rrvqm:{_clock}:kept"
 SYNC_S = 1.0
 """How often each server compares its clock with the keeper's."""
 _KEEPER_GONE_S = 4.0
@@ -32,9 +32,6 @@ _MAX_CORRECTION_S = 0.0005
 two machines, and a step of Redis's clock moves nothing."""
 
 _READ = Script("return {redis.call('TIME'), redis.call('GET', KEYS[1])}")
-_REPLACE = Script("""
-if (redis.call('GET', KEYS[1]) or '') == ARGV[1] then redis.call('SET', KEYS[1], ARGV[2]) end
-""")
 
 
 class _Kept(Struct):
@@ -68,13 +65,13 @@ class Timekeeper:
     async def sync(self) -> None:
         """Follows the keeper, or does its work. Raises StoreError."""
         clock, asked_s = self._clock, time.monotonic()
-        (seconds, microseconds), data = await self._commands.run(_READ, [keys.CLOCK])
+        (seconds, microseconds), data = await self._commands.run(_READ, [CLOCK_KEY])
         redis_s, monotonic_s = (
             int(seconds) + int(microseconds) / 1e6,
             (asked_s + time.monotonic()) / 2,
         )
         own_s = clock.at(monotonic_s)
-        kept = readable(_decode, data, keys.CLOCK)
+        kept = readable(_decode, data, CLOCK_KEY)
         if kept is not None and kept.keeper != self._name:
             is_same_boot = kept.boot == self._boot
             passed_s = monotonic_s - kept.monotonic_s if is_same_boot else redis_s - kept.redis_s
@@ -85,7 +82,7 @@ class Timekeeper:
         if step_s := clock.calendar.follow(clock.now_s(), time.time()):
             logger.warning("this machine's clock was stepped by %+.1f s; dates follow it", step_s)
         mine = _Kept(self._name, own_s, redis_s, monotonic_s, self._boot, clock.calendar.stretches)
-        await self._commands.run(_REPLACE, [keys.CLOCK], data or "", msgspec.json.encode(mine))
+        await self._commands.run(REPLACE, [CLOCK_KEY], data or "", msgspec.json.encode(mine))
 
     def _follow(self, kept: _Kept, own_s: float, passed_s: float) -> float:
         """Returns by how much the clock was moved."""

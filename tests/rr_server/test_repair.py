@@ -7,19 +7,20 @@ import time
 import pytest
 import redis
 
+from rr_server.alerting.notify.queue import NotificationQueue
 from rr_server.repair import Repair
 from rr_server.settings import Settings
-from rr_server.store.notification_queue import NotificationQueue
 from rrvqm.wire.messages import Refusal
 from tests.support.seeding import seed_receiver, with_services
 from tests.support.servers import RedisCluster
 from tests.support.wire_agent import WireAgent
 
+URL = "http://127.0.0.1:9"
 SETTINGS = Settings.model_validate(
     {
         "alerts": {"default_rules": False},
         "rules": {"damaged": {"metric": "vqm", "above": 0.5, "for_s": 0}},
-        "webhooks": {"ops": {"url": "http://127.0.0.1:9"}},
+        "webhooks": {"ops": {"url": URL}},
     }
 )
 BAD, GOOD = [0.9] * 3, [0.1] * 30
@@ -72,7 +73,7 @@ def test_alerts_agree_again_after_one_node_has_lost_writes(cluster, lost, listed
         await Repair(services).run_if_due()
         lines = [line async for line in services.journals.read("alerts")]
         await asyncio.sleep(0.01)  # A queue gives out nothing in the millisecond that it came.
-        queued = await NotificationQueue(services.store, "webhooks.ops").take(0)
+        queued = await NotificationQueue(services.store, "webhooks.ops", URL).take(0)
         return lines, [item.alert for item in queued]
 
     with redis.RedisCluster.from_url(cluster.url) as client:

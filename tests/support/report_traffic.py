@@ -10,8 +10,7 @@ from websockets.asyncio.client import connect
 
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.messages import Ack, Ping, Refusal
-from rrvqm.wire.relay import Fetch, Relay
-from rrvqm.wire.report import Report
+from rrvqm.wire.report import Fetch, Relay, Report
 from tests.support.servers import agent_url
 from tests.support.traffic import SOCKET_OPTIONS
 

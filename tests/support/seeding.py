@@ -6,22 +6,22 @@ from pathlib import Path
 
 import msgspec
 
+from rr_server.alerting.incident_store import incident_key, listing_of
+from rr_server.alerting.incidents import StoredIncident
+from rr_server.alerting.origin import Findings
 from rr_server.fleet.records import LinkRecord
 from rr_server.ingest.write_lease import WriteLease
-from rr_server.models.stored_incident import Findings, StoredIncident
-from rr_server.redis import keys
 from rr_server.redis.opening import open_store
 from rr_server.services import Services
 from rr_server.settings import Settings
-from rr_server.store.incidents import listing_of
-from rr_server.store.stills import StoredStill
+from rr_server.stills import StoredStill
 from rr_server.subject import Subject
-from rrvqm.detection.sound.status import SoundStatus
 from rrvqm.geometry import Geometry, Region, VideoFormat
 from rrvqm.model import pooling
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.parametric.expected import Expectation
-from rrvqm.results import Calibration, Score
+from rrvqm.schema import Calibration, Score
+from rrvqm.sound.status import SoundStatus
 from rrvqm.wire.messages import InputStats, Pins
 
 FORMAT = VideoFormat(640, 360, (25, 1))
@@ -109,7 +109,7 @@ async def seed(
     record.agent_pins, record.search = agent_pins or Pins(), search
     audio_state = audio_state or ("present" if audio else "off")
     track = "" if audio_state in ("off", "never") else TRACK
-    record.input = InputStats(FORMAT, "h264", 1.5e6, audio=track)
+    record.input = InputStats(FORMAT, "h264", bitrate_bps=1.5e6, audio=track)
     recorder.set_state(state or ("locked" if subject.receiver else "live"), now_s, diagnosis)
     recorder.note_active(None, now_s)
     for number, vqm in enumerate(vqms):
@@ -158,5 +158,5 @@ async def seed_incident(services, id, channel, receivers, start_s, end_s, **fiel
     )
     key, member = listing_of(incident)
     call = services.store.queries.call
-    await call("HSET", keys.incident(id), "incident", msgspec.json.encode(incident))
+    await call("HSET", incident_key(id), "incident", msgspec.json.encode(incident))
     await call("ZADD", key, 0, member)

@@ -1,6 +1,8 @@
 import pytest
 
+from rr_server.alerting import incident_store, policies
 from rr_server.redis import keys
+from rr_server.redis.timekeeper import CLOCK_KEY
 from rr_server.subject import Subject
 from tests.support.seeding import seed_receiver
 from tests.support.servers import RedisProcess, ServerProcess
@@ -13,12 +15,12 @@ def test_a_server_starts_and_serves_around_unreadable_records_and_names_them(tmp
         seed_receiver(redis.url, "news", "hall", [0.9] * 7)
         client, state = redis.client, keys.state(Subject("news", "hall"))
         good = '{"metric": "black"}'
-        client.hset(keys.RULES, mapping={"bad": junk, "freeze": junk, "good": good})
-        client.hset(keys.SILENCES, "quiet", junk)
+        client.hset(policies.RULES, mapping={"bad": junk, "freeze": junk, "good": good})
+        client.hset(policies.SILENCES, "quiet", junk)
         client.hset(state, mapping=dict.fromkeys(["pins", "score", "calibration"], junk))
-        client.set(keys.CLOCK, junk)
+        client.set(CLOCK_KEY, junk)
         client.zadd(f"{keys.INDEX}:alerts:open", {b"1|news/hall|r|" + junk: 0})
-        client.zadd(keys.OPEN_INCIDENTS, {junk: 0})
+        client.zadd(incident_store.OPEN, {junk: 0})
         with ServerProcess(tmp_path, redis=redis.url) as server, WireAgent(server) as agent:
             rules = server.get("/v1/rules")
             origins = {rule["name"]: rule["origin"] for rule in rules["items"]}

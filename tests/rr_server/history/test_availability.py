@@ -5,32 +5,18 @@ import csv
 import io
 import random
 from collections import Counter
-from contextlib import asynccontextmanager
-from types import SimpleNamespace
-from unittest.mock import patch
 
-import httpx
 import pytest
-from fastapi import FastAPI
 
-from rr_server.api import problems, reports
-from rr_server.availability import ranking, reader
-from rr_server.ingest.write_lease import WriteLease
-from rr_server.services import Services
-from rr_server.settings import Settings
-from rr_server.store import keys
-from rr_server.store.opening import open_store
+from rr_server.api import reports
+from rr_server.history import availability
+from rr_server.redis import keys
 from rr_server.subject import Subject
-from rr_server.sweeper import _update_offline
-from rrvqm.results import Event
-from tests.support.scripted_receiver import ScriptedReceiver
+from rrvqm.schema import Event
+from tests.support.reports import BOX, DAY, FIELDS, Monitor, T
 from tests.support.seeding import seed_incident
 from tests.support.servers import RedisProcess
 
-T = 1_800_000_000
-DAY = 86_400
-BOX = Subject("news", "box")
-FIELDS = ("good_s", "degraded_s", "bad_s", "no_signal_s", "not_measured_s")
 COUNTS_AS = {
     "good": "good_s",
     "fair": "degraded_s",
@@ -56,54 +42,6 @@ def run(redis):
 
     redis.client.flushall()
     return lambda script: asyncio.run(with_monitor(script))
-
-
-class Monitor:
-    def __init__(self, services, clock, http):
-        self.services, self.clock, self.http = services, clock, http
-
-    @classmethod
-    @asynccontextmanager
-    async def opened(cls, url):
-        clock, app = SimpleNamespace(now_s=T), FastAPI()
-        app.include_router(reports.router)
-        problems.answer_with_problems(app)
-        http = httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://test")
-        async with open_store(url, None) as store, http:
-            app.state.services = services = Services(Settings(), store)
-            await services.policies.refresh()
-            with patch.object(store.clock, "now_s", lambda: clock.now_s):
-                yield cls(services, clock, http)
-
-    async def receiver(self, subject=BOX, time_s=T, **labels):
-        receiver = ScriptedReceiver(self.services, subject, self.clock, time_s, labels)
-        await receiver.connect()
-        return receiver
-
-    async def get(self, headers=None, **query):
-        return await self.http.get("/v1/reports/availability", params=query, headers=headers)
-
-    async def report(self, since=T, until=T + DAY, **query):
-        answer = await self.get(since=since, until=until, **query)
-        assert answer.status_code == 200, answer.text
-        report = answer.json()
-        for row in [*report["items"], report["total"]]:
-            assert sum(row[name] for name in FIELDS) == report["span_s"] == until - since
-        return report
-
-    async def times(self, *span):
-        """The total's times that are not zero, without the rest that was not measured."""
-        total = (await self.report(*span))["total"]
-        return {name: total[name] for name in (*FIELDS[:4], "estimated_s") if total[name]}
-
-    async def sweep(self, subject=BOX):
-        claim = await self.services.subjects.claim_idle(subject, force=True)
-        await _update_offline(self.services, WriteLease(self.services, claim))
-
-    async def forget_timeline(self, subject=BOX):
-        """Leaves what release 0.1 would have stored."""
-        await self.services.store.live.call("HDEL", keys.state(subject), "tracker")
-        await self.services.store.live.call("UNLINK", keys.timeline(subject))
 
 
 def test_a_scripted_day_is_right_to_the_second_in_any_span(run):
@@ -212,66 +150,26 @@ def test_a_deleted_receiver_leaves_nothing(run, redis):
     run(script)
 
 
-def test_history_from_0_1_is_estimated_and_joins_what_follows(run):
+def test_a_damaged_tracker_costs_only_the_time_that_was_not_archived(run, redis, monkeypatch):
+    monkeypatch.setattr(availability, "_PARTS_PER_READ", 1)
+
     async def script(monitor):
-        # It crosses midnight, and its agent dies without a signal.
-        start_s = T + 16 * 3600 - 610
-        box = await monitor.receiver(time_s=start_s)
-        for what, seconds in [("good", 900), ("freeze", 45), ("fair", 300), ("good", 200)]:
-            await box.play(what, seconds)
-        await box.play("signal_lost", 100, ends=False)
+        box, expected = await monitor.receiver(), {}
+        for what, name in ("good", "good_s"), ("signal_lost", "no_signal_s"):
+            start_s = box.time_s
+            await box.play(what, 2 * 3600 + 300, ends=False)
+            [(end, _)] = redis.client.xrevrange(keys.timeline(BOX), count=1)
+            expected[name] = int(end.partition(b"-")[0]) // 1000 - start_s
+            assert expected[name] >= 2 * 3600
+            redis.client.hset(keys.state(BOX), "tracker", b"junk")
+            assert await monitor.times() == expected
+            await box.connect()
+        # The signal is still lost, and the event does not count its archived time again.
+        await box.play("aligning", 3900)
         await box.commit()
-        await monitor.forget_timeline()
-        monitor.clock.now_s = box.time_s = box.time_s + 3600
-        old = await monitor.times()
-        exact = {"good_s": 1100, "degraded_s": 300, "bad_s": 45, "no_signal_s": 100}
-        assert old == pytest.approx(exact | {"estimated_s": 1545}, abs=60)
-        assert (old["bad_s"], old["no_signal_s"]) == (45, 100)
-        assert await monitor.times(start_s + 37, start_s + 737) == {
-            "good_s": 700,
-            "estimated_s": 700,
-        }
-
-        await box.connect("second")
-        await box.play("poor", 200)
-        await box.commit()
-        assert await monitor.times() == old | {"bad_s": 245}
-
-    run(script)
-
-
-def test_time_under_a_0_1_server_during_an_upgrade_is_estimated(run, redis):
-    async def script(monitor):
-        box = await monitor.receiver()
-        await box.play("good", 120)
-        await box.commit()
-        left_alone = redis.client.hget(keys.state(BOX), "tracker")
-        await box.play("good", 180)
-        await box.commit()
-        redis.client.hset(keys.state(BOX), "tracker", left_alone)
-        await box.connect()
-        await box.play("good", 60)
-        await box.commit()
-        assert await monitor.times() == pytest.approx({"good_s": 360, "estimated_s": 180}, abs=1)
-
-    run(script)
-
-
-def test_estimating_is_bounded_and_is_done_only_once(run, monkeypatch):
-    async def script(monitor):
-        box = await monitor.receiver()
-        await box.play("good", 120)
-        await box.stop()
-        await monitor.forget_timeline()
-        monitor.clock.now_s = T + DAY
-        with monkeypatch.context() as patched:
-            patched.setattr(reader, "_MAX_ESTIMATING_S", -1)
-            answer = await monitor.get()
-        assert answer.status_code == 503
-        assert "0 of 1 receivers; ask again" in answer.json()["detail"]
-        first = await monitor.times()
-        monkeypatch.setattr(reader, "_MAX_ESTIMATING_S", -1)
-        assert await monitor.times() == first != {}
+        expected["no_signal_s"] += 3900
+        assert await monitor.times() == expected
+        assert await monitor.times(T + 100, T + 4100) == {"good_s": 4000}
 
     run(script)
 
@@ -331,8 +229,8 @@ def test_incidents_are_ranked_by_what_they_did_within_the_span(run, monkeypatch)
         assert await worst() == ([*ranked, ("mostly-before", 5)], False)
         assert await worst(receiver="b") == (ranked[:2], False)
         assert await worst(label="model=x") == (ranked[3:], False)
-        monkeypatch.setattr(ranking, "_WORST", 2)
-        monkeypatch.setattr(ranking, "_MAX_READ", 2)
+        monkeypatch.setattr(availability, "_WORST", 2)
+        monkeypatch.setattr(availability, "_MAX_READ", 2)
         assert await worst() == (ranked[:2], False)
         assert await worst(receiver="007") == (ranked[:1], True)
 

@@ -7,13 +7,21 @@ them were in each condition is a guess, and so is where in the minute they fell.
 import math
 from collections.abc import Iterable
 
-from rr_server.availability import conditions
-from rr_server.fleet.records import Bucket
+from msgspec import Struct
+
 from rr_server.history.timeline import Condition, Timeline
 
 Fault = tuple[Condition, int, int]
 """An event's condition, and its start and end in Unix milliseconds."""
 
+OF_EVENT = {
+    **dict.fromkeys(["freeze", "black", "content_mismatch"], Condition.BAD),
+    **dict.fromkeys(["audio_lost", "audio_mismatch"], Condition.BAD),
+    "signal_lost": Condition.NO_SIGNAL,
+    "data_gap": Condition.UNKNOWN,
+}
+GOOD_BELOW_VQM, _BAD_FROM_VQM = 0.4, 0.6
+"""The classes as release 0.2 had them, so that its reports keep their figures."""
 _MINUTE_MS = 60_000
 FULL_MINUTE_SCORES = 57
 """A minute with this many scores has none missing. At 23.976 frames a second they come 1.04 s
@@ -24,27 +32,33 @@ _USUAL_VQM = 0.2
 """The level between faults, until a steady good minute has shown the receiver's own."""
 
 
-def estimate(
-    minutes: Iterable[tuple[Bucket, int]], faults: Iterable[Fault], from_ms: int, to_ms: int
-) -> Timeline:
-    """Returns the timeline of that period.
+class Minutes(Struct):
+    """The summary of a minute's scores, or of `length` minutes that were full and good."""
 
-    `minutes` are the summaries that overlap it, oldest first, each with its number of minutes. One
-    of several minutes has no score missing, and none but good ones.
-    """
+    start_s: int
+    count: int = 0
+    total: float = 0.0
+    worst: float = 0.0
+    length: int = 1
+
+
+def estimate(
+    minutes: Iterable[Minutes], faults: Iterable[Fault], from_ms: int, to_ms: int
+) -> Timeline:
+    """Returns the timeline of that period. `minutes` are those that overlap it, oldest first."""
     events, timeline = Timeline(from_ms), Timeline(from_ms)
     for condition, start_ms, end_ms in faults:
         events.mark(condition, start_ms, min(end_ms, to_ms))
     usual_vqm, scored_until_ms = _USUAL_VQM, from_ms
-    for minute, length in minutes:
+    for minute in minutes:
         start_ms, mean = minute.start_s * 1000, minute.total / minute.count
-        end_ms = start_ms + length * _MINUTE_MS
+        end_ms = start_ms + minute.length * _MINUTE_MS
         runs = list(events.runs(start_ms, min(end_ms, to_ms)))
         free = [(low, high) for condition, low, high in runs if condition is Condition.UNMARKED]
         faulty_ms = sum(high - low for condition, low, high in runs if condition is Condition.BAD)
-        shares = _shares(minute, length, usual_vqm, faulty_ms)
+        shares = _shares(minute, usual_vqm, faulty_ms)
         _fill(timeline, free, shares, start_ms > scored_until_ms)
-        if minute.worst - mean <= _STEADY_VQM and conditions.of_score(mean) is Condition.GOOD:
+        if minute.worst - mean <= _STEADY_VQM and mean < GOOD_BELOW_VQM:
             usual_vqm = mean
         scored_until_ms = end_ms
     for run in events.runs(from_ms, to_ms):
@@ -52,11 +66,10 @@ def estimate(
     return timeline
 
 
-def _shares(
-    minute: Bucket, length: int, usual_vqm: float, faulty_ms: int
-) -> list[tuple[Condition, int]]:
+def _shares(minute: Minutes, usual_vqm: float, faulty_ms: int) -> list[tuple[Condition, int]]:
     """The milliseconds of the worst scores and of the rest, outside the minute's picture faults."""
-    scored_ms = length * _MINUTE_MS if minute.count >= FULL_MINUTE_SCORES else minute.count * 1000
+    is_full = minute.count >= FULL_MINUTE_SCORES
+    scored_ms = minute.length * _MINUTE_MS if is_full else minute.count * 1000
     mean = minute.total / minute.count
     level, worst_ms = mean, 1000
     if minute.worst - mean > _STEADY_VQM:
@@ -66,9 +79,15 @@ def _shares(
         worst_ms = max(math.ceil(round(share * scored_ms / 1000, 1)), 1) * 1000
     # A frozen or black picture is scored too, and those scores are taken to be the worst.
     return [
-        (conditions.of_score(minute.worst), max(worst_ms - faulty_ms, 0)),
-        (conditions.of_score(level), max(scored_ms - max(worst_ms, faulty_ms), 0)),
+        (_of_score(minute.worst), max(worst_ms - faulty_ms, 0)),
+        (_of_score(level), max(scored_ms - max(worst_ms, faulty_ms), 0)),
     ]
+
+
+def _of_score(vqm: float) -> Condition:
+    if vqm < GOOD_BELOW_VQM:
+        return Condition.GOOD
+    return Condition.DEGRADED if vqm < _BAD_FROM_VQM else Condition.BAD
 
 
 def _fill(
