@@ -73,7 +73,7 @@ async def run_jobs(services: Services) -> None:
             (_REPAIR_CHECK_S, Repair(services).run_if_due),
             (_SILENCE_CLEANUP_S, policies.drop_ended_silences),
             (_RETURN_MEMORY_S, _return_memory),
-            (_INDEX_CHECK_S, lambda: services.index.rebuild_if_lost(services.journals)),
+            (_INDEX_CHECK_S, lambda: services.index.rebuild_if_lost(services.journals.mirror)),
         ):
             group.create_task(_repeat(services, period_s, job))
 

@@ -51,7 +51,7 @@ class Services:
         self.directory = Directory(store, self.fleet)
         self.history = History(store)
         self.journals = Journals(store, settings.history.events_days * 86_400)
-        self.availability = AvailabilityReader(store, self.journals, settings.history)
+        self.availability = AvailabilityReader(store, settings.history)
         self.stills = StillStore(store)
         self.evidence = EvidenceStore(store, settings.history)
         self.incidents = Incidents(store)

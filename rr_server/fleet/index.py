@@ -5,10 +5,9 @@ are the range from `channel/` to `channel0`.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from rr_server.alerting.journal import Journals
 from rr_server.fleet.records import (
     RECORD_TIMEOUT_S,
     Record,
@@ -155,15 +154,15 @@ class Index:
         bounds = (f"[{channel}/", f"({channel}0")
         return int(await self._store.queries.call("ZLEXCOUNT", _RECEIVERS, *bounds))
 
-    async def rebuild_if_lost(self, journals: Journals) -> None:
-        """Rebuilds the index and the shared journals from the subjects' keys, if they are lost."""
+    async def rebuild_if_lost(self, mirror: Callable[[Subject], Awaitable[None]]) -> None:
+        """Rebuilds a lost index from the subjects' keys, and calls `mirror` for their journals."""
         commands = self._store.queries
         if not await commands.call("SET", _BUILT, "building", "NX", "EX", _REBUILD_LEASE_S):
             return
         async for page in self._store.scan(keys.state(Subject("*"))):
             for subject in map(keys.subject_of, page):
                 await self.register(subject)
-                await journals.mirror(subject)
+                await mirror(subject)
         await commands.call("SET", _BUILT, "built")
 
     async def _names(self, key: str, low: str, high: str, limit: int) -> list[str]:

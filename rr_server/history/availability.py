@@ -13,11 +13,10 @@ import msgspec
 
 from rr_server.alerting.incident_store import Incidents, Listed
 from rr_server.alerting.incidents import StoredIncident
-from rr_server.alerting.journal import Journals
-from rr_server.availability.tracker import Tracker
 from rr_server.fields import to_ms
 from rr_server.fleet.records import decode_record
 from rr_server.history.timeline import Condition, Timeline, Totals, between, no_totals, summed
+from rr_server.history.tracker import Tracker
 from rr_server.models.reports import Availability, AvailabilityRow, RankedIncident
 from rr_server.redis import keys
 from rr_server.redis.client import Store
@@ -60,7 +59,7 @@ class Reading(NamedTuple):
 class AvailabilityReader:
     """Reads the timelines that `Subjects.commit` stores. Every method raises StoreError."""
 
-    def __init__(self, store: Store, journals: Journals, settings: HistorySettings) -> None:
+    def __init__(self, store: Store, settings: HistorySettings) -> None:
         self._commands, self._calendar = store.queries, store.clock.calendar
         self._keep_s = settings.minutes_days * 86_400
 

@@ -9,12 +9,11 @@ import msgspec
 from rr_server.alerting.alerts import MAX_LIVE_AGE_S, Reading, Reason
 from rr_server.alerting.readings import Inhibitor
 from rr_server.alerting.rules import Policy
-from rr_server.availability import conditions
-from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
 from rr_server.fields import to_ms
 from rr_server.fleet.claims import Writes
 from rr_server.fleet.records import SPARKLINE_S, Bucket, OutboxEntry, Record
+from rr_server.history.tracker import Tracker, condition_of_score
 from rr_server.ingest.alert_watch import AlertWatch, span_ms
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
@@ -79,7 +78,7 @@ class Recorder:
         unix_ms = self._calendar.unix_ms(time_s)
         self.writes.scores.append((unix_ms, _to_json(document)))
         self.alerts.read_score(document, time_s)
-        condition = conditions.of_score(document["vqm"], score.coverage, score.audio)
+        condition = condition_of_score(document["vqm"], score.coverage, score.audio)
         self._tracker.add_score(condition, unix_ms, self._calendar.unix_ms(record.scored_ms / 1000))
 
         missed = min(round((time_ms - record.scored_ms) / 1000) - 1, SPARKLINE_S)
@@ -193,7 +192,7 @@ class Recorder:
     # END TEMPORARY
     def save_timeline(self, now_s: float) -> None:
         """Adds a receiver's timeline to the writes. A source's is not reported, so is let go."""
-        tracker, archived = self._tracker.save(self.record, now_s + _MAX_FUTURE_S, self._calendar)
+        tracker, archived = self._tracker.save(now_s + _MAX_FUTURE_S, self._calendar)
         if self.subject.receiver is not None:
             self.writes.fields["tracker"] = tracker
             self.writes.timeline += archived

@@ -1,7 +1,7 @@
 """Finds which of the ACL permissions that a server needs the Redis user lacks.
 
 A permission is named by the ACL rule that grants it: `+command`, `~keys` or `&channel`.
-`docs/redis.md` lists the rules.
+`docs/operating.md` lists the rules.
 """
 
 from collections.abc import Collection, Mapping
@@ -115,7 +115,7 @@ class AclRequirements:
                 named.append(f"the {what} {listed.upper() if sign == '+' else listed}")
         return (
             f"the Redis user may not use {', or '.join(named)}: "
-            f"add `{' '.join(needed)}` to its ACL, as in docs/redis.md"
+            f"add `{' '.join(needed)}` to its ACL, as in docs/operating.md"
         )
 
     @staticmethod

@@ -39,8 +39,8 @@ def stop_replicating(replica):
 
 
 def documented_acl():
-    """The rules of each `ACL SETUSER rrvqm` in docs/redis.md: for any Redis, and for a cluster."""
-    page = (Path(__file__).parents[2] / "docs/redis.md").read_text().replace("\\\n", " ")
+    """The rules of each `ACL SETUSER rrvqm` in the manual: for any Redis, and for a cluster."""
+    page = (Path(__file__).parents[2] / "docs/operating.md").read_text().replace("\\\n", " ")
     commands = re.findall(r"^redis-cli ACL SETUSER rrvqm (.*)", page, re.MULTILINE)
     return [shlex.split(command.replace(">PASSWORD", ">hunter2")) for command in commands]
 

@@ -1,4 +1,4 @@
-"""The ACL in docs/redis.md, and users that have less. tests/system/test_failover.py runs on it."""
+"""The ACL in docs/operating.md, and users that have less."""
 
 import asyncio
 import re
