@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Header, HTTPException, Path, Query, Request
 from pydantic import WithJsonSchema
 
-from rr_server.access import token_name
+from rr_server.access.middleware import token_name
 from rr_server.fields import to_ms
 from rr_server.labels import LabelFilter
 from rr_server.services import Services

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_FPS
-from rrvqm.parametric import query
+from rrvqm.parametric import estimate as query
 from rrvqm.parametric.curves import Codec, Motion
 from rrvqm.parametric.estimate import Encoding, Model
 from rrvqm.units import parse_bitrate

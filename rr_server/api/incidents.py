@@ -1,10 +1,15 @@
 """The routes that list and acknowledge incidents, and serve their evidence."""
 
 import logging
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Annotated, Any
 
+import msgspec
 from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel, ConfigDict
 
+from rr_server.api.agents import heat_map
+from rr_server.api.answers import JPEG_RESPONSES, answer, jpeg, model_of, page, page_of
 from rr_server.api.deps import (
     Cursor,
     Moment,
@@ -18,25 +23,30 @@ from rr_server.api.deps import (
     not_found,
     parse_moment,
 )
-from rr_server.api.incident_documents import IncidentDocuments, state_of
-from rr_server.api.models import Page
-from rr_server.api.stills import JPEG_RESPONSES, jpeg_response
-from rr_server.models.evidence_order import pair_name
-from rr_server.models.incidents import (
-    Acknowledgement,
-    AcknowledgementRequest,
-    Incident,
-    IncidentState,
-)
-from rr_server.models.stored_incident import by_urgency
+from rr_server.fields import moment
+from rr_server.models import incidents as old
+from rr_server.models.evidence_order import pair_name, phase_of
+from rr_server.models.rules import Note
+from rr_server.models.stored_incident import StoredIncident, Witness, by_urgency
+from rr_server.services import Services
+from rr_server.stills import why_not_kept
 from rr_server.store.evidence import Side
+from rr_server.subject import Subject
+from rrvqm.documents import Acknowledgement, Alert, Evidence, Incident, IncidentState
+from rrvqm.wire.stills import StillsMode
 
 logger = logging.getLogger(__name__)
 
 router = APIRouter(prefix="/v1/incidents", tags=["incidents"])
 
 
-@router.get("")
+class AcknowledgementRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    comment: Note = ""
+
+
+@router.get("", response_model=page_of(Incident))
 async def list_incidents(
     services: ServicesDep,
     state: Annotated[list[IncidentState] | None, Query()] = None,
@@ -46,7 +56,7 @@ async def list_incidents(
     until: Moment = None,
     cursor: Cursor = None,
     limit: PageSize = 100,
-) -> Page[Incident]:
+) -> Response:
     """Lists the incidents that have not ended, and then the resolved ones, each newest first.
 
     `since` and `until` keep those that overlap that period.
@@ -64,29 +74,30 @@ async def list_incidents(
         if (found := await services.incidents.get(entry.id)) is None:
             continue
         is_affected = receiver is None or receiver in found[0].receivers
-        if is_affected and (not state or state_of(*found) in state):
+        if is_affected and (not state or _state_of(*found) in state):
             if len(items) == limit:
-                return Page(items=list(items.values()), next=encode_cursor(last))
+                return page(items.values(), encode_cursor(last))
             items[found[0].id], last = await documents.document(*found), entry.member
-    return Page(items=list(items.values()), next=None)
+    return page(items.values())
 
 
-@router.get("/{id}")
-async def get_incident(id: PathName, services: ServicesDep) -> Incident:
+@router.get("/{id}", response_model=model_of(Incident))
+async def get_incident(id: PathName, services: ServicesDep) -> Response:
     """Returns an incident with all its alerts. If it has become part of another, returns that."""
     if (found := await services.incidents.get(id)) is None:
         raise not_found(f"incident {id}")
     members = sorted(await services.incidents.members(found[0].id), key=by_urgency)
-    return await IncidentDocuments(services).document(*found, [one.document for one in members])
+    alerts = [one.document for one in members]
+    return answer(await IncidentDocuments(services).document(*found, alerts))
 
 
-@router.post("/{id}/ack")
+@router.post("/{id}/ack", response_model=model_of(Incident))
 async def acknowledge_incident(
     id: PathName, request: AcknowledgementRequest, by: TokenName, services: ServicesDep
-) -> Incident:
+) -> Response:
     """Records that someone is dealing with an incident, in place of any earlier such record."""
     fields = {"time": services.clock.unix_s(), "by": by, "comment": request.comment}
-    if not await services.incidents.acknowledge(id, Acknowledgement.model_validate(fields)):
+    if not await services.incidents.acknowledge(id, old.Acknowledgement.model_validate(fields)):
         raise not_found(f"incident {id}")
     logger.info("incident %s was acknowledged by %s: %r", id, by or "someone", request.comment)
     return await get_incident(id, services)
@@ -99,9 +110,100 @@ async def get_evidence(id: PathName, pair: PathName, side: Side, services: Servi
         raise not_found(f"incident {id}")
     incident = found[0]
     for witness in incident.witnesses:
-        if pair in (pair_name(witness.id, moment) for moment in witness.pairs):
+        if pair in (pair_name(witness.id, name) for name in witness.pairs):
             if problem := await IncidentDocuments(services).why_withheld(incident.channel, witness):
                 raise not_found(f"evidence to show: {problem}")
-            if jpeg := await services.evidence.picture(pair, side):
-                return jpeg_response(jpeg)
+            if picture := await services.evidence.picture(pair, side):
+                return jpeg(picture)
     raise not_found(f"such evidence of incident {id}, or it has expired")
+
+
+def _state_of(
+    incident: StoredIncident, acknowledgement: old.Acknowledgement | None
+) -> IncidentState:
+    if incident.end_s is not None:
+        return "resolved"
+    return "open" if acknowledgement is None else "acknowledged"
+
+
+class IncidentDocuments:
+    """Serves one request, and reads each agent's `--stills` only once. It raises StoreError."""
+
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._modes: dict[Subject, StillsMode | None] = {}
+        self._kept_since_s: float | None = None
+
+    async def document(
+        self,
+        incident: StoredIncident,
+        acknowledgement: old.Acknowledgement | None,
+        alerts: Sequence[dict[str, Any]] | None = None,
+    ) -> Incident:
+        """Without `alerts`, it has only the first few."""
+        evidence, no_evidence = [], incident.no_evidence
+        for witness in incident.witnesses:
+            if problem := await self.why_withheld(incident.channel, witness):
+                no_evidence = problem
+            else:
+                evidence += await self._evidence(incident.id, witness)
+                no_evidence = (
+                    "its pictures have expired, or have made room for newer ones"
+                    if witness.pairs
+                    else f"no pictures of that time have come from {witness.receiver}"
+                )
+        findings = incident.findings
+        shown = incident.first_alerts if alerts is None else alerts
+        return Incident(
+            id=incident.id,
+            channel=incident.channel,
+            state=_state_of(incident, acknowledgement),
+            severity=incident.severity,
+            start=moment(incident.start_s),
+            end=None if incident.end_s is None else moment(incident.end_s),
+            origin=findings.origin or None,
+            cause=findings.cause,
+            summary=findings.summary,
+            receivers=tuple(incident.receivers),
+            shared_labels=findings.shared_labels,
+            alerts=msgspec.convert(shown, tuple[Alert, ...]),
+            alert_count=incident.alert_count,
+            silenced=incident.silenced,
+            acknowledgement=Acknowledgement(**dict(acknowledgement)) if acknowledgement else None,
+            evidence=tuple(evidence),
+            no_evidence=None if evidence else no_evidence,
+        )
+
+    async def why_withheld(self, channel: str, witness: Witness) -> str | None:
+        """An agent's present choice holds for the pictures that it sent before, too."""
+        own = await self._mode(Subject(channel, witness.receiver))
+        if own is None:
+            return f"{witness.receiver} has been deleted"
+        problem = why_not_kept(own, await self._mode(Subject(channel)))
+        return problem and f"at {witness.receiver}, {problem}"
+
+    async def _mode(self, subject: Subject) -> StillsMode | None:
+        if subject not in self._modes:
+            self._modes[subject] = await self._services.stills.mode(subject)
+        return self._modes[subject]
+
+    async def _evidence(self, incident_id: str, witness: Witness) -> list[Evidence]:
+        if self._kept_since_s is None:
+            self._kept_since_s = await self._services.evidence.kept_since_s()
+        found = []
+        for name, pair in sorted(witness.pairs.items(), key=lambda one: one[1].time_s):
+            if round(pair.stored_s, 6) < self._kept_since_s:
+                continue
+            path = f"/v1/incidents/{incident_id}/evidence/{pair_name(witness.id, name)}"
+            shown = Evidence(
+                time=moment(pair.time_s),
+                source=f"{path}/source",
+                received=f"{path}/received",
+                receiver=witness.receiver,
+                phase=phase_of(name),
+                source_frame=pair.source_frame,
+                aligned=pair.aligned,
+                heat_map=heat_map(pair.damage),
+            )
+            found.append(shown)
+        return found

@@ -1,11 +1,17 @@
-"""The routes that list events and alerts."""
+"""The routes of events and alerts: their lists, their destinations, and the live stream."""
 
-from collections.abc import Callable, Collection, Sequence
-from typing import Annotated, Any
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
+from contextlib import suppress
+from http import HTTPStatus
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
 
+from rr_server.api.answers import page, page_of
 from rr_server.api.deps import (
     Cursor,
     LabelFilterDep,
@@ -18,18 +24,29 @@ from rr_server.api.deps import (
     encode_cursor,
     parse_moment,
 )
-from rr_server.api.models import Page
 from rr_server.fields import rfc3339
-from rr_server.models.alerts import Alert, AlertState, Event
-from rr_server.models.rules import Severity
+from rr_server.redis.errors import TIMEOUT_S
+from rr_server.redis.pubsub import Listener
+from rr_server.services import Services
 from rr_server.store.journal import PARTITIONS
 from rr_server.subject import Subject
+from rrvqm.documents import Alert, AlertState, Destination, Event, Severity
+from rrvqm.errors import StoreError
 from rrvqm.schema import EventType
 
 router = APIRouter(prefix="/v1", tags=["events and alerts"])
 
 _MAX_EXAMINED = 20_000
 """A page that is filtered by label ends after this many entries, even if it is empty."""
+MAX_STREAMS = 500
+"""For a server, over all its workers. Each message is filtered for every stream, on a loop that
+also scores."""
+Kind = Literal["score", "event", "alert"]
+
+_PING_S = 5.0
+"""How often a ping is sent, so that clients and proxies can tell a quiet stream from a dead one."""
+_GATHER_S = 0.05
+"""Messages that arrive within this time are sent in one write, which saves system calls."""
 
 
 class _Listing:
@@ -89,7 +106,7 @@ class _Listing:
             after=self._after,
             descending=self._descending,
         )
-        items: list[dict[str, Any]] = []
+        items: list[msgspec.Raw] = []
         last, following = b"", None
         examined, previous = 0, b""
         async for entry in entries:
@@ -105,10 +122,9 @@ class _Listing:
                 if len(items) == self._limit:
                     following = encode_cursor(last)
                     break
-                items.append(item)
+                items.append(msgspec.Raw(entry.document))
                 last = entry.identity
-        page = msgspec.json.encode({"items": items, "next": following})
-        return Response(page, media_type="application/json")
+        return page(items, following)
 
     def _is_about(self, subject: Subject) -> bool:
         return (
@@ -130,7 +146,7 @@ class _Listing:
 Listing = Annotated[_Listing, Depends()]
 
 
-@router.get("/events", response_model=Page[Event])
+@router.get("/events", response_model=page_of(Event))
 async def list_events(
     listing: Listing,
     type: Annotated[list[EventType] | None, Query()] = None,
@@ -140,7 +156,7 @@ async def list_events(
     return await listing.page("events", type or (), ["open"] if active else PARTITIONS)
 
 
-@router.get("/alerts", response_model=Page[Alert])
+@router.get("/alerts", response_model=page_of(Alert))
 async def list_alerts(
     listing: Listing,
     state: Annotated[list[AlertState] | None, Query()] = None,
@@ -156,3 +172,56 @@ async def list_alerts(
 
     partitions = ["open"] if state and "resolved" not in state else PARTITIONS
     return await listing.page("alerts", [rule] if rule else (), partitions, keep)
+
+
+@router.get("/destinations", response_model=page_of(Destination))
+async def list_destinations(services: ServicesDep) -> Response:
+    """Lists each destination's delivery status. URLs are left out, as they may hold secrets."""
+    return page(await services.notifier.destinations())
+
+
+class _EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+@router.get("/stream", response_class=_EventStream)
+async def stream(
+    services: ServicesDep,
+    channel: QueryName = None,
+    receiver: QueryName = None,
+    type: Annotated[list[Kind] | None, Query()] = None,
+) -> _EventStream:
+    """Streams events named `score`, `event` and `alert`, each with that model as its data.
+
+    A `ping` is sent every 5 s. If a message would be missed, the stream ends instead.
+    """
+    if (await services.totals()).streams >= MAX_STREAMS:
+        detail = f"the limit of {MAX_STREAMS} streams on one server is reached"
+        raise HTTPException(HTTPStatus.TOO_MANY_REQUESTS, detail)
+    if not services.store.permits("+subscribe"):
+        raise StoreError("the Redis user may not run SUBSCRIBE: add `+subscribe` to its ACL")
+    listener = Listener(type or get_args(Kind), channel, receiver)
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return _EventStream(_frames(services, listener), headers=headers)
+
+
+async def _frames(services: Services, listener: Listener) -> AsyncIterator[bytes]:
+    with services.topics.listen(listener):
+        try:
+            await asyncio.wait_for(services.topics.is_subscribed.wait(), TIMEOUT_S)
+        except TimeoutError:
+            return
+        ping_s = 0.0
+        while services.store.healthy and not services.is_draining:
+            listener.wake.clear()
+            messages, listener.messages = listener.messages, []
+            if time.monotonic() >= ping_s:
+                ping_s = time.monotonic() + _PING_S
+                date = services.clock.calendar.date(services.clock.now_s())
+                messages.append(("ping", b'{"time":"%s"}' % date.encode()))
+            yield b"".join(b"event: %s\ndata: %s\n\n" % (k.encode(), d) for k, d in messages)
+            if listener.is_ended:
+                return
+            with suppress(TimeoutError):
+                await asyncio.wait_for(listener.wake.wait(), ping_s - time.monotonic())
+            await asyncio.sleep(_GATHER_S)

@@ -3,11 +3,13 @@
 import asyncio
 import csv
 import io
-from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated
 
+import msgspec
 from fastapi import APIRouter, Query, Response
 
+from rr_server.api.answers import answer, model_of
 from rr_server.api.deps import (
     LabelFilterDep,
     Moment,
@@ -19,10 +21,10 @@ from rr_server.api.deps import (
 from rr_server.availability.ranking import Ranking, worst_incidents
 from rr_server.availability.reader import Reading
 from rr_server.availability.rows import mean_of, rows
-from rr_server.fields import rfc3339
-from rr_server.models.reports import Availability, AvailabilityReport
-from rr_server.store.index import Index
+from rr_server.fields import moment, rfc3339
+from rr_server.fleet.index import Index
 from rr_server.subject import Subject
+from rrvqm.documents import Availability, AvailabilityReport, AvailabilityRow, RankedIncident
 from rrvqm.errors import SettingError
 from rrvqm.spreadsheet import as_text, file_bytes
 from rrvqm.wire.fields import KEY_PATTERN, RESERVED_KEYS
@@ -38,7 +40,7 @@ _NAMES_PER_READ = 2000
 
 @router.get(
     "/v1/reports/availability",
-    response_model=AvailabilityReport,
+    response_model=model_of(AvailabilityReport),
     responses={200: {"content": {"text/csv": {}}}},
 )
 async def availability_report(
@@ -71,7 +73,7 @@ async def availability_report(
     # Thousands of rows take long enough to delay scoring, so they are built in a thread.
     report = await asyncio.to_thread(_report, readings, ranking, by, since_s, until_s)
     if not wants_csv:
-        return Response(report.model_dump_json(), media_type="application/json")
+        return await asyncio.to_thread(answer, report)
     # `by` matches KEY_PATTERN, and no label's value is in the name, so it needs no escaping.
     name = f"availability-by-{by}-{report.since:%Y%m%dT%H%MZ}-{report.until:%Y%m%dT%H%MZ}.csv"
     headers = {"Content-Disposition": f'attachment; filename="{name}"'}
@@ -113,14 +115,14 @@ def _report(
 ) -> AvailabilityReport:
     span_s = until_s - since_s
     return AvailabilityReport(
-        since=datetime.fromtimestamp(since_s, UTC),
-        until=datetime.fromtimestamp(until_s, UTC),
+        since=moment(since_s),
+        until=moment(until_s),
         span_s=span_s,
         by=by,
-        items=rows(readings, by, span_s),
-        total=mean_of(readings, span_s),
-        label_keys=sorted({key for reading in readings for key in reading.labels}),
-        incidents=ranking.incidents,
+        items=_tmp(rows(readings, by, span_s), tuple[AvailabilityRow, ...]),
+        total=_tmp(mean_of(readings, span_s), Availability),
+        label_keys=tuple(sorted({key for reading in readings for key in reading.labels})),
+        incidents=_tmp(ranking.incidents, tuple[RankedIncident, ...]),
         incidents_truncated=ranking.is_truncated,
     )
 
@@ -130,10 +132,14 @@ def _csv(report: AvailabilityReport) -> bytes:
     names = {"channel": ["channel"], "receiver": ["channel", "receiver"]}.get(report.by, ["name"])
     headings = names if report.by in RESERVED_KEYS else [f"label_{report.by}"]
     span = [rfc3339(report.since.timestamp()), rfc3339(report.until.timestamp()), report.span_s]
+    figures = Availability.__struct_fields__
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*headings, "since", "until", "span_s", *Availability.model_fields])
+    writer.writerow([*headings, "since", "until", "span_s", *figures])
     for row in report.items:
         cells = [as_text(getattr(row, name) or "") for name in names]
-        writer.writerow([*cells, *span, *(getattr(row, one) for one in Availability.model_fields)])
+        writer.writerow([*cells, *span, *(getattr(row, one) for one in figures)])
     return file_bytes(text.getvalue())
+
+
+_tmp = partial(msgspec.convert, from_attributes=True)  # TEMPORARY

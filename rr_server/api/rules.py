@@ -10,8 +10,8 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
 from rr_server.alerts.review import PolicyReview
+from rr_server.api.answers import Page
 from rr_server.api.deps import PathName, ServicesDep, TokenName, not_found
-from rr_server.api.models import Page
 from rr_server.api.problems import validated
 from rr_server.models.policy import Policy
 from rr_server.models.rules import (

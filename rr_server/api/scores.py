@@ -3,20 +3,19 @@
 import csv
 import io
 from collections.abc import AsyncIterator
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 import msgspec
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
+from rr_server.api.answers import page, page_of
 from rr_server.api.deps import KnownReceiver, Moment, Order, ServicesDep, WantsCsv, parse_moment
-from rr_server.api.models import Page
-from rr_server.fields import LAST_TIME_S, rfc3339, to_ms
-from rr_server.models.rules import SOUND_MEASURES, Contribution
-from rr_server.models.scores import Score, ScoreSummary
-from rr_server.store.history import History, Span
-from rr_server.store.records import Bucket
+from rr_server.fields import LAST_TIME_S, moment, to_json, to_ms
+from rr_server.fleet.records import Bucket
+from rr_server.history.scores import History, Span
 from rr_server.subject import Subject
+from rrvqm.documents import Contribution, Score, ScoreSummary, SoundMeasure
 from rrvqm.model.pooling import mos, rating
 from rrvqm.schema import Audio
 from rrvqm.spreadsheet import as_text
@@ -29,12 +28,12 @@ _DEFAULT_PAGE = 3600
 """An hour of scores, which is all that the server keeps by default."""
 _ROWS_AT_ONCE = 500
 """CSV is streamed in pieces of this many rows, so that its memory does not grow with its length."""
-_SUMMARY_COLUMNS = ("time", "channel", "receiver", *list(ScoreSummary.model_fields)[1:])
+_SUMMARY_COLUMNS = ("time", "channel", "receiver", *ScoreSummary.__struct_fields__[1:])
 _SCORE_COLUMNS = (
     *("time", "channel", "receiver", "vqm", "vqm_error", "mos", "rating", "expected_vqm"),
     *get_args(Contribution),
     *("window_s", "coverage", "delay_s", "shift_x", "shift_y", "gain", "offset"),
-    *("uncertain", "profile", "replayed", "cause", *SOUND_MEASURES),
+    *("uncertain", "profile", "replayed", "cause", *get_args(SoundMeasure)),
 )
 
 Item = tuple[int, bytes]
@@ -43,7 +42,7 @@ Item = tuple[int, bytes]
 
 @router.get(
     "/v1/channels/{channel}/receivers/{receiver}/scores",
-    response_model=Page[Score | ScoreSummary],
+    response_model=page_of(Score | ScoreSummary),
     responses={200: {"content": {"text/csv": {}}}},
 )
 async def list_scores(
@@ -85,8 +84,7 @@ async def list_scores(
             following = str(time_ms)
             break
         documents.append(msgspec.Raw(document))
-    page = msgspec.json.encode({"items": documents, "next": following})
-    return Response(page, media_type="application/json")
+    return page(documents, following)
 
 
 async def _items(history: History, subject: Subject, span: Span, step: int) -> AsyncIterator[Item]:
@@ -95,24 +93,24 @@ async def _items(history: History, subject: Subject, span: Span, step: int) -> A
             yield item
     else:
         async for bucket in history.summaries(subject, span, step):
-            yield bucket.start_s * 1000, msgspec.json.encode(_summary(bucket, step))
+            yield bucket.start_s * 1000, to_json(_summary(bucket, step))
 
 
-def _summary(bucket: Bucket, step: int) -> dict[str, Any]:
+def _summary(bucket: Bucket, step: int) -> ScoreSummary:
     mean = round(bucket.total / bucket.count, 6)
     expected = None
     if bucket.expected_count:
         expected = round(bucket.expected_total / bucket.expected_count, 6)
-    return {
-        "time": rfc3339(bucket.start_s),
-        "step_s": step,
-        "count": bucket.count,
-        "vqm": mean,
-        "vqm_worst": bucket.worst,
-        "mos": round(mos(mean), 6),
-        "rating": rating(mean),
-        "expected_vqm": expected,
-    }
+    return ScoreSummary(
+        time=moment(bucket.start_s),
+        step_s=step,
+        count=bucket.count,
+        vqm=mean,
+        vqm_worst=bucket.worst,
+        mos=round(mos(mean), 6),
+        rating=rating(mean),
+        expected_vqm=expected,
+    )
 
 
 async def _csv(

@@ -7,10 +7,16 @@ from pydantic import BaseModel, Field
 from rr_server.fields import Time
 from rr_server.models.active_alert import Reason
 from rr_server.models.rules import Metric, Severity
-from rr_server.models.scores import Region
 from rrvqm.results import EventType
 
 AlertState = Literal["pending", "firing", "resolved"]
+
+
+class Region(BaseModel):
+    top: int
+    left: int
+    bottom: int
+    right: int
 
 
 class Event(BaseModel):

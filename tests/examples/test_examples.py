@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import rrvqm
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.seeding import seed_receiver
 from tests.support.servers import ServerProcess, clean_environment
 from tests.support.video import pictures, write_clip

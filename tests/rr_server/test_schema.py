@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.overlays import still_of
 from tests.support.seeded_incidents import seed_evidence
 from tests.support.seeding import seed_receivers

@@ -16,15 +16,15 @@ import numpy as np
 from msgspec.structs import replace
 
 from rrvqm.alignment.reference import Reference
-from rrvqm.detection.source import SourceFaultDetector
 from rrvqm.errors import InputError, SettingError, WireError
-from rrvqm.extraction.destination_tap import DestinationTap
-from rrvqm.extraction.tap import BATCH_S
+from rrvqm.extraction.slicer import BATCH_S
 from rrvqm.geometry import Geometry, Registration
 from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import pool
 from rrvqm.picture import Frame
-from rrvqm.scoring.session import ReceiverSession, SessionSettings
+from rrvqm.session.receiver import ReceiverSession, SessionSettings
+from rrvqm.session.source import SourceFaultDetector
+from rrvqm.taps import DestinationTap
 from rrvqm.wire import packing
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.messages import (
@@ -32,11 +32,11 @@ from rrvqm.wire.messages import (
     FrameMapping,
     Guidance,
     PackedSignatures,
+    PackedSound,
     Pins,
     Placement,
     Search,
 )
-from rrvqm.wire.sound import PackedSound
 from tests.fixtures.record import PROFILES
 from tests.support.hostile_scoring import relays, reports, stills
 from tests.support.letterboxed_traffic import SCANS, letterboxed_traffic

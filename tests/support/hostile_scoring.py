@@ -1,23 +1,23 @@
 """The fuzz targets for stills and for receivers that score themselves. See `hostile`."""
 
-import json
 from contextlib import suppress
 from functools import cache
 from itertools import count
 
+import msgspec
 from msgspec.structs import replace
 
+from rr_server.fleet.records import Record, decode_record, encode_record
 from rr_server.ingest.recorder import Recorder
-from rr_server.models.alerts import Event as EventDocument
-from rr_server.models.scores import Score as ScoreDocument
-from rr_server.store.records import Record, decode_record, encode_record
 from rr_server.subject import Subject
-from rrvqm.detection.still_pair import compare_stills
+from rrvqm.documents import Event as EventDocument
+from rrvqm.documents import Score as ScoreDocument
 from rrvqm.errors import WireError
-from rrvqm.extraction.still_image import encode_still, scale_down
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.parametric.expected import expect
 from rrvqm.scoring import reported
+from rrvqm.stills.difference import compare_stills
+from rrvqm.stills.image import encode_still, scale_down
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.stills import check_still
 from tests.fixtures.record import PROFILES
@@ -91,24 +91,22 @@ def reports(data):
         status, measured_s = report.status, min(report.measured_s, now_s)
         recorder.record.input = report.stats or recorder.record.input
         recorder.note_batch(measured_s)
-        recorder.loss.spans = list(status.loss)
+        recorder.alerts.loss.spans = list(status.loss)
         recorder.set_state(status.state, now_s, status.diagnosis)
         for event in report.events:
-            recorder.add_event(reported.read_event(event))
+            recorder.add_event(event.result())
         for score in report.scores:
             expectation = expect(recorder.record.input, 3.0, _VIDEO)
             recorder.add_score(reported.read_score(score), expectation, now_s)
-        recorder.agree_on_open(map(reported.read_event, status.open_events))
+        recorder.agree_on_open(event.result() for event in status.open_events)
         recorder.note_active(measured_s, now_s, status.checked_until_s)
         recorder.note_sound(reported.read_sound(status.sound), now_s)
-        recorder.decide_alerts(DEFAULTS, now_s)
+        recorder.alerts.decide(DEFAULTS, now_s)
         recorder.save_timeline(now_s)
         assert decode_record(encode_record(recorder.record), recorder.subject)
     for _, document in recorder.writes.scores:
-        json.dumps(
-            ScoreDocument.model_validate_json(document).model_dump(mode="json"), allow_nan=False
-        )
+        msgspec.json.decode(document, type=ScoreDocument)
     for entry in recorder.outbox:
         if entry.kind == "events":
-            EventDocument.model_validate_json(entry.document)
+            msgspec.json.decode(entry.document, type=EventDocument)
     return len(recorder.writes.scores)

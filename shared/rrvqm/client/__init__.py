@@ -4,36 +4,36 @@ Results are for reading and for annotations. Do not construct them, since they m
 """
 
 from rrvqm.arguments import PinsDict
-from rrvqm.client.api import Client
-from rrvqm.client.errors import AccessError, ApiError, NotFoundError, UnavailableError
-from rrvqm.client.parameters import RuleFields
-from rrvqm.client.records import (
+from rrvqm.client.api import Channel, Client, Rule, RuleFields, Silence
+from rrvqm.client.stream import Stream
+from rrvqm.client.transport import AccessError, ApiError, NotFoundError, UnavailableError
+from rrvqm.documents import (
     Acknowledgement,
+    AgentHealth,
     Alert,
-    AlertDestination,
-    Channel,
+    Availability,
+    AvailabilityReport,
+    AvailabilityRow,
     Event,
     Evidence,
     HeatMap,
     Incident,
     InputStats,
     LinkStats,
-    LockSearch,
+    RankedIncident,
     Receiver,
-    Rule,
     Score,
     ScoreSummary,
-    Silence,
     Source,
 )
-from rrvqm.client.reports import Availability, AvailabilityReport, AvailabilityRow, RankedIncident
-from rrvqm.client.stream import Stream
-from rrvqm.schema import Audio, Calibration
+from rrvqm.documents import Destination as AlertDestination
+from rrvqm.schema import Audio, Calibration, LockSearch
 from rrvqm.wire.messages import Pins
 
 __all__ = [
     "AccessError",
     "Acknowledgement",
+    "AgentHealth",
     "Alert",
     "AlertDestination",
     "ApiError",

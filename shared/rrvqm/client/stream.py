@@ -8,9 +8,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Self
 
-from rrvqm.client.errors import ApiError, UnavailableError
-from rrvqm.client.records import Alert, Event, Score
-from rrvqm.client.transport import Query, Transport
+from rrvqm.client.transport import ApiError, Query, Transport, UnavailableError
+from rrvqm.documents import Alert, Event, Score
 
 log = logging.getLogger(__name__)
 

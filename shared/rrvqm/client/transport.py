@@ -1,17 +1,17 @@
-"""HTTP for the client: the connection, pages, and turning failures into `ApiError`."""
+"""HTTP for the client: the connection, pages, and the ways in which a request can fail."""
 
 import os
 import ssl
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from http import HTTPStatus
 from typing import Any, Generic, TypeVar
 
 import httpx
 import msgspec
 
-from rrvqm.client.errors import ApiError, UnavailableError, error_for
-from rrvqm.errors import SettingError
+from rrvqm.errors import RrvqmError, SettingError
 from rrvqm.server_address import ServerAddress, SettingNames, is_loopback, unusable_url
 
 _T = TypeVar("_T")
@@ -23,6 +23,43 @@ _MAX_PAGE_ITEMS = 1000
 """The largest page that every list of the API allows."""
 _MAX_DETAIL_CHARACTERS = 500
 """An error's text is cut here, so that it stays one line of a log."""
+
+
+class ApiError(RrvqmError):
+    """A request failed. This class itself means that it was refused, or the answer made no sense.
+
+    `detail` is the cause, in the server's words if it gave any. `status` is the HTTP status, or
+    None if there was no answer.
+    """
+
+    def __init__(self, detail: str, status: int | None = None) -> None:
+        super().__init__(detail)
+        self.detail, self.status = detail, status
+
+
+class AccessError(ApiError):
+    """The token is missing, unknown or revoked (401), or lacks the scope (403)."""
+
+
+class NotFoundError(ApiError):
+    """There is no such channel, source, receiver, rule or silence (404)."""
+
+
+class UnavailableError(ApiError):
+    """The server did not answer, cannot serve the request now, or has an untrusted certificate.
+
+    Trying again may help, except with a certificate, which needs the right `ca_file` or renewal.
+    """
+
+
+def _error_for(status: int, detail: str) -> ApiError:
+    if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        return AccessError(detail, status)
+    if status == HTTPStatus.NOT_FOUND:
+        return NotFoundError(detail, status)
+    if status == HTTPStatus.TOO_MANY_REQUESTS or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        return UnavailableError(detail, status)
+    return ApiError(detail, status)
 
 
 class _Page(msgspec.Struct, Generic[_T]):
@@ -135,7 +172,7 @@ class Transport:
                 timeout=httpx.Timeout(self.timeout_s, read=read_timeout_s or self.timeout_s),
             ) as answer:
                 if not answer.is_success:
-                    raise error_for(answer.status_code, self._detail_of(answer))
+                    raise _error_for(answer.status_code, self._detail_of(answer))
                 yield answer
         except httpx.RequestError as error:
             raise self._no_answer(error) from error

@@ -304,8 +304,6 @@ class BaseInputStats(Struct, frozen=True):
 
     format: VideoFormat | None = None
     codec: Text = ""
-    audio: Text = ""
-    """The audio track that is measured, in words."""
     bitrate_bps: Amount | None = None
     frames: Count = 0
     corrupt_packets: Count = 0
@@ -316,6 +314,8 @@ class BaseInputStats(Struct, frozen=True):
     dropped_batches: Count = 0
     """Batches discarded because the uplink was down or too slow."""
     warnings: Annotated[tuple[Text, ...], Meta(max_length=8)] = ()
+    audio: Text = ""
+    """The audio track that is measured, in words."""
 
 
 class InputStats(BaseInputStats, frozen=True, omit_defaults=True):

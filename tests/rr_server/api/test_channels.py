@@ -1,13 +1,15 @@
 import json
 import time
 
+import msgspec
 import pytest
 import redis
 
-from rr_server.models.agents import Channel
-from rr_server.store import keys
+from rr_server.fields import to_plain
+from rr_server.redis import keys
 from rr_server.subject import Subject
-from rrvqm.results import Audio, Event
+from rrvqm.documents import Channel
+from rrvqm.schema import Audio, Event
 from rrvqm.wire.messages import Refusal
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.wire_agent import WireAgent
@@ -16,10 +18,10 @@ from tests.support.wire_agent import WireAgent
 def test_a_channel_shows_its_source_and_receivers(shared_server, channel):
     receivers = {(channel, None): [], (channel, "b"): [0.7] * 9, (channel, "a"): [0.1, None, 0.2]}
     seed_receivers(shared_server.redis_url, receivers | {(f"{channel}-hd", "c"): []})
-    found = Channel(**shared_server.get(f"/v1/channels/{channel}"))
+    found = msgspec.convert(shared_server.get(f"/v1/channels/{channel}"), Channel)
     assert (found.source.format.width, found.receiver_count) == (640, 2)
     a, b = found.receivers
-    assert (a.receiver, a.score.vqm, a.alerts) == ("a", 0.2, [])
+    assert (a.receiver, a.score.vqm, a.alerts) == ("a", 0.2, ())
     assert len(a.sparkline) == 60
     assert [value for value in a.sparkline if value] == [0.1, 0.2]
     assert {(alert.rule, alert.state) for alert in b.alerts} == {
@@ -42,8 +44,8 @@ def test_a_list_is_exactly_what_its_model_would_give(shared_server, channel):
 
     listed = shared_server.get(f"/v1/channels/{channel}")
 
-    assert listed == Channel.model_validate(listed).model_dump(mode="json")
-    assert listed["receivers"][2]["score"]["newer"] == 1
+    assert listed["receivers"][2]["score"].pop("newer") == 1
+    assert listed == to_plain(msgspec.convert(listed, Channel))
 
 
 def test_an_old_score_is_marked_stale(shared_server, channel):

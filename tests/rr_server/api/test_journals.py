@@ -1,15 +1,16 @@
 import json
 import time
 
+import msgspec
 import pytest
 
-from rr_server.fields import rfc3339
-from rr_server.models.alerts import Alert
-from rr_server.models.alerts import Event as EventDocument
+from rr_server.fields import rfc3339, to_plain
+from rr_server.redis import keys
 from rr_server.settings import Settings
-from rr_server.store import keys
 from rr_server.subject import Subject
-from rrvqm.results import Event
+from rrvqm.documents import Alert
+from rrvqm.documents import Event as EventDocument
+from rrvqm.schema import Event
 from tests.support.seeding import seed, seed_receiver, with_services
 from tests.support.servers import RedisProcess
 
@@ -55,7 +56,7 @@ def test_events_are_filtered_and_paged(server, query, details):
 def test_an_event_that_ended_is_listed_once_and_never_reopens(server):
     seed_receiver(server.redis_url, "log", "a", events=[Event("freeze", T + 10, None, "ended")])
     [event] = server.items("/v1/events", channel="log", receiver="a", type="freeze")
-    assert event == EventDocument(**event).model_dump(mode="json")
+    assert event == to_plain(msgspec.convert(event, EventDocument))
     assert (event["start"], event["end"]) == (rfc3339(T + 10), rfc3339(T + 20))
 
 
@@ -72,7 +73,7 @@ def test_alerts_are_listed_by_state_and_those_that_never_fired_are_not(shared_se
 
     def listed(**query):
         found = shared_server.items("/v1/alerts", channel=channel, **query)
-        assert all(one == Alert(**one).model_dump(mode="json") for one in found)
+        assert all(one == to_plain(msgspec.convert(one, Alert)) for one in found)
         return [(one["rule"], one["state"]) for one in found]
 
     resolved, firing = ("poor_quality", "resolved"), ("poor_quality", "firing")

@@ -7,12 +7,11 @@ import pytest
 
 import rrvqm
 from rr_server.api import journals
-from rr_server.models.labels import LabelFilter
-from rr_server.store import fleet
+from rr_server.fleet import index
+from rr_server.labels import LabelFilter
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
-from rrvqm.results import Event
-from rrvqm.wire.messages import NO_VIDEO
+from rrvqm.schema import Event
 from tests.support.seeding import seed, seed_receiver, with_services
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.wire_agent import WireAgent
@@ -93,7 +92,7 @@ def test_a_bad_filter_is_explained(server, label):
 
 
 def test_a_request_examines_a_bounded_number_and_the_next_goes_on(server, monkeypatch):
-    monkeypatch.setattr(fleet, "MAX_EXAMINED", 2)
+    monkeypatch.setattr(index, "MAX_EXAMINED", 2)
     monkeypatch.setattr(journals, "_MAX_EXAMINED", 3)
     labels = LabelFilter.parse(["region=north-east"])
 
@@ -177,7 +176,7 @@ def test_an_agent_that_restarts_with_other_labels_takes_its_alerts_along(shared_
             return {one["rule"]: (one["reason"], one["labels"]) for one in found}
 
         with WireAgent(shared_server) as agent:
-            agent.join(channel, spec=None, capabilities=(NO_VIDEO,), run=run, labels=labels)
+            agent.join(channel, spec=None, run=run, labels=labels)
             agent.flush(silent_since_s=time.time() - 6)
             wait_until(lambda: alerts() == expected)
 

@@ -4,7 +4,7 @@ from functools import partial
 import pytest
 
 from rr_server.subject import Subject
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.seeding import seed, with_services
 
 

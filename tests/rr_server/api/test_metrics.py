@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from rr_server.api.fleet_metrics import agent_metrics, exported
+from rr_server.api.metrics import agent_metrics, exported
 from rr_server.subject import Subject
-from rrvqm.results import Audio
+from rrvqm.schema import Audio
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers, with_services
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
-DOCS = Path(__file__).parents[3] / "docs" / "metrics.md"
+DOCS = Path(__file__).parents[3] / "docs" / "reference.md"
 GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana.json"
 LABELS = {"region": "north", "job": 'Köln "Süd" \\n 100%s {a="b"}\\'}
 needs_promtool = pytest.mark.skipif(

@@ -6,8 +6,8 @@ import pytest
 import redis
 
 from rr_server.fields import rfc3339
-from rr_server.models.scores import ScoreSummary
 from rr_server.settings import Settings
+from rrvqm.documents import ScoreSummary
 from tests.support.seeding import seed_receiver
 
 VQMS = [number % 100 / 1000 for number in range(1230)]
@@ -66,7 +66,7 @@ def test_a_step_gives_mean_and_worst_up_to_the_minute_under_way(server, step):
     assert vqms(found) == pytest.approx([sum(part) / len(part) for part in parts], abs=1e-6)
     assert [(one["count"], one["vqm_worst"]) for one in found] == [(len(p), max(p)) for p in parts]
     assert (found[1]["time"], found[1]["expected_vqm"]) == (rfc3339(START_S + step), 0.25)
-    assert found[0].keys() == ScoreSummary.model_fields.keys()
+    assert tuple(found[0]) == ScoreSummary.__struct_fields__
     assert server.items(PATH, step=step, limit=7, order="desc") == found[::-1]
 
 

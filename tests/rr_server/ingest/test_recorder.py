@@ -1,5 +1,6 @@
 import json
 
+import msgspec
 import pytest
 from msgspec.structs import replace
 
@@ -7,6 +8,7 @@ from rr_server.alerting.alerts import ActiveAlert
 from rr_server.alerting.notify import message
 from rr_server.alerting.readings import SourceStatus
 from rr_server.alerting.rules import NamedRule, Policy
+from rr_server.fields import to_plain
 from rr_server.fleet.records import Record
 from rr_server.ingest.recorder import Recorder
 from rr_server.models.alerts import Alert
@@ -45,9 +47,9 @@ def told(recorder):
 def test_a_stored_score_has_exactly_the_fields_of_the_schema(recorder):
     recorder.add_score(make_score(0.3, T + 0.25), Expectation(0.1), T + 30)
     stored = json.loads(recorder.writes.scores[0][1])
-    assert stored.keys() == Score.model_fields.keys()
-    assert stored["calibration"].keys() == Calibration.model_fields.keys()
-    assert Score(**stored).model_dump(mode="json") == stored
+    assert stored.keys() == set(Score.__struct_fields__)
+    assert stored["calibration"].keys() == set(Calibration.__struct_fields__)
+    assert to_plain(msgspec.convert(stored, Score)) == stored
     assert stored["time"] == "2027-01-15T08:00:00.250Z"
     assert (stored["replayed"], stored["excess_vqm"]) == (True, 0.2)
 

@@ -1,7 +1,6 @@
 """`Client` against a real server."""
 
 import itertools
-import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta, timezone
@@ -15,18 +14,20 @@ from rrvqm.client import (
     AccessError,
     ApiError,
     NotFoundError,
+    Rule,
     RuleFields,
     Score,
+    Silence,
     UnavailableError,
-    records,
-    reports,
     transport,
 )
 from rrvqm.geometry import Region
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.seeding import seed_receiver, seed_receivers
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.tokens import make_token
+
+pytestmark = pytest.mark.realtime
 
 _numbers = itertools.count()
 
@@ -54,6 +55,7 @@ def test_a_channel_has_its_source_and_receivers(server, client, channel):
     leeds = Client(server.url).receiver(channel, "leeds")
 
     assert (leeds.score.vqm, leeds.state, leeds.heat_map.rows) == (0.2, "locked", 9)
+    assert (leeds.health.class_, client.source(channel).health.class_) == ("good", "good")
     assert (leeds.calibration.delay_s, leeds.input.format.fps) == (0.48, 25)
     assert abs(datetime.now(UTC) - leeds.score.time) < timedelta(minutes=5)
     assert [one.score for one in client.receivers(channel)] == [leeds.score, None]
@@ -243,24 +245,6 @@ def test_tokens_and_a_private_authority(tmp_path):
             Client(url, token).channels()
 
 
-SCHEMA_NAMES = {
-    "AlertDestination": "Destination",
-    "Rule": "ReviewedRule",
-    "Silence": "ReviewedSilence",
-}
-NOT_NEEDED = {"Channel": {"receiver_count", "receivers_next"}}
-
-
-def shape(field, schemas):
-    """The JSON types that a field may have, with the shape of an array's items."""
-    if "$ref" in field:
-        return shape(schemas[field["$ref"].rpartition("/")[2]], schemas)
-    if "anyOf" in field:
-        return frozenset().union(*(shape(choice, schemas) for choice in field["anyOf"]))
-    items = shape(field["items"], schemas) if field.get("items") else None
-    return frozenset({(field["type"], items)})
-
-
 def test_an_availability_report(server, client, channel):
     end_s = int(time.time()) - 10
     seed_receiver(server.redis_url, channel, "a", [0.2, 0.5], end_s=end_s, labels={"floor": "3"})
@@ -279,18 +263,22 @@ def test_a_rules_keywords_match_the_openapi_schema(server):
     assert set(RuleFields.__annotations__) == set(theirs) - {"metric", "name", "origin", "warnings"}
 
 
-def test_the_records_match_the_openapi_schema(server):
-    theirs = server.get("/openapi.json")["components"]["schemas"]
-    kinds = [kind for name, kind in vars(records).items() if re.fullmatch("[A-Z][a-z]\\w+", name)]
-    kinds.append(reports.AvailabilityReport)
-    _, ours = msgspec.json.schema_components([kind for kind in kinds if kind is not msgspec.Struct])
+def shape(field, schemas):
+    """The JSON types that a field may have, with the shape of an array's items."""
+    if "$ref" in field:
+        return shape(schemas[field["$ref"].rpartition("/")[2]], schemas)
+    if "anyOf" in field:
+        return frozenset().union(*(shape(choice, schemas) for choice in field["anyOf"]))
+    items = shape(field["items"], schemas) if field.get("items") else None
+    return frozenset({(field["type"], items)})
 
-    assert len(ours) >= 17
-    for name, record in ours.items():
-        fields = theirs[SCHEMA_NAMES.get(name, name)]["properties"]
-        expected = {
-            key: shape(field, theirs)
-            for key, field in fields.items()
-            if key not in NOT_NEEDED.get(name, ())
-        }
-        assert {key: shape(field, ours) for key, field in record["properties"].items()} == expected
+
+@pytest.mark.parametrize("kind", [Rule, Silence])
+def test_a_rule_and_a_silence_match_the_openapi_schema(server, kind):
+    theirs = server.get("/openapi.json")["components"]["schemas"]
+    _, ours = msgspec.json.schema_components([kind])
+
+    def shapes(schemas, name):
+        return {key: shape(field, schemas) for key, field in schemas[name]["properties"].items()}
+
+    assert shapes(ours, kind.__name__) == shapes(theirs, f"Reviewed{kind.__name__}")

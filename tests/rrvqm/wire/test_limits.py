@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from rrvqm.wire.limits import reserve_bps, without_reserve
+from rrvqm.wire.spec import reserve_bps, without_reserve
 
 
 @pytest.mark.parametrize("fps", [Fraction(10), Fraction(30000, 1001), Fraction(240)])

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from rrvqm.errors import WireError
 from rrvqm.wire import packing
 from rrvqm.wire.messages import MAX_BATCH_FRAMES, Batch, Placement
-from rrvqm.wire.payloads import CHROMA_POINTS, MAX_MATCHES, POINTS, SIGNATURE, Match, Matches
+from rrvqm.wire.packing import CHROMA_POINTS, MAX_MATCHES, POINTS, SIGNATURE, Match, Matches
 
 seeds = st.integers(0, 1 << 32)
 shifts = st.integers(-20, 20)

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from rrvqm.errors import WireError
-from rrvqm.extraction.still_image import decode_still
+from rrvqm.stills.image import decode_still
 from rrvqm.wire.codec import decode_from_agent, encode
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.stills import RequestLimit, Still, StillRateLimit, check_still
