@@ -19,7 +19,7 @@ from tests.support.servers import (
     wait_until,
 )
 from tests.support.webhook import Webhook
-from tests.support.wire_agent import WireAgent, hello
+from tests.support.wire_agent import SHORT_TIMERS, WireAgent, hello
 
 pytestmark = pytest.mark.realtime
 
@@ -63,7 +63,10 @@ def test_it_serves_tls(tmp_path):
 
 
 def test_it_rides_out_a_redis_that_is_full_slow_or_restarting(tmp_path):
-    with RedisProcess(tmp_path) as store, ServerProcess(tmp_path, redis=store.url) as server:
+    with (
+        RedisProcess(tmp_path) as store,
+        ServerProcess(tmp_path, redis=store.url, first=SHORT_TIMERS) as server,
+    ):
         run = store.client.execute_command
         outages = [
             (lambda: run("CONFIG SET maxmemory 1"), lambda: run("CONFIG SET maxmemory 0"), "full"),
@@ -93,8 +96,8 @@ def test_two_servers_on_a_cluster_act_as_one(tmp_path):
     with Webhook() as hook, RedisCluster(tmp_path) as cluster:
         config = f"[webhooks.ops]\nurl = '{hook.url}'\n[alerts]\ngroup_wait_s = 0"
         with (
-            ServerProcess(tmp_path, config, cluster.url) as one,
-            ServerProcess(tmp_path, config, cluster.url) as other,
+            ServerProcess(tmp_path, config, cluster.url, first=SHORT_TIMERS) as one,
+            ServerProcess(tmp_path, config, cluster.url, first=SHORT_TIMERS) as other,
         ):
             names = {("news", f"r{number}"): [0.1] for number in range(20)}
             with other.http.stream("GET", "/v1/stream", params={"type": "score"}) as stream:
@@ -129,7 +132,9 @@ def test_two_servers_on_a_cluster_act_as_one(tmp_path):
 
 
 def test_a_half_open_socket_is_noticed_and_a_long_gone_agent_expires(tmp_path):
-    with ServerProcess(tmp_path, f"[history]\nexpire_days = {13 / 86_400}") as server:
+    config = f"[history]\nexpire_days = {4 / 86_400}"
+    first = "from rr_server.ingest import agent_socket; agent_socket.AGENT_TIMEOUT_S = 3"
+    with ServerProcess(tmp_path, config, first=first) as server:
         with WireAgent(server) as agent:
             agent.join("news", "kitchen")
             assert agent.expect(Refusal).code == "timeout"

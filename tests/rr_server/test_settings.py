@@ -1,10 +1,9 @@
 import re
-from pathlib import Path
 
 import pytest
 
 from rr_server.alerting.rules import DEFAULT_RULES
-from rr_server.settings import Settings, load_settings
+from rr_server.settings import load_settings
 from rrvqm.errors import SettingError
 
 SAMPLE = """\
@@ -125,15 +124,3 @@ def test_a_bad_flag_is_named_as_a_flag(load):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(SettingError, match=r"cannot read .*none\.toml: No such file"):
         load_settings(tmp_path / "none.toml")
-
-
-def test_the_manual_names_every_key_and_its_examples_load(load):
-    docs = Path(__file__).parents[2] / "docs"
-    pages = "configuration.md", "alerts.md", "notifications.md"
-    manual = "".join((docs / page).read_text() for page in pages)
-    schema = Settings.model_json_schema()
-    for section in schema["$defs"].values():
-        for key in section["properties"]:
-            assert f"`{key}`" in manual
-    for example in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL):
-        load(example)

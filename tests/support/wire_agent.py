@@ -12,6 +12,12 @@ from rrvqm.wire.messages import WIRE_VERSION, Ack, Batch, Hello, Refusal, Welcom
 from tests.support.servers import agent_url
 
 SPEC = FeatureSpec(VideoFormat(176, 144, (25, 1)))
+SHORT_TIMERS = """
+from rr_server import background
+from rr_server.ingest import link, receiver
+link._CHECKPOINT_S = receiver._RECHECK_UPSTREAM_S = background._INDEX_CHECK_S = 0.2
+"""
+"""A `ServerProcess`'s `first`, for tests that would otherwise wait a second in each `flush`."""
 
 
 def hello(channel, receiver=None, options=(), **changes):

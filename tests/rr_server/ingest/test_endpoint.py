@@ -23,7 +23,7 @@ from rrvqm.wire.messages import (
     Welcome,
 )
 from tests.support.servers import ServerProcess, wait_until
-from tests.support.wire_agent import SPEC, WireAgent, hello
+from tests.support.wire_agent import SHORT_TIMERS, SPEC, WireAgent, hello
 
 pytestmark = pytest.mark.realtime
 
@@ -234,7 +234,7 @@ def test_a_receiver_follows_each_run_of_the_source(shared_server, channel):
 def test_limits_are_named_and_the_reference_is_trimmed(tmp_path):
     config = "[limits]\nchannels = 1\nreceivers = 1\nmessages_per_s = 20\n"
     config += "[scoring]\nmax_delay_s = 1\nreference_s = 10"
-    with ServerProcess(tmp_path, config) as server:
+    with ServerProcess(tmp_path, config, first=SHORT_TIMERS) as server:
         with WireAgent(server) as agent:
             agent.join("news", "kitchen")
         for name, words in ((("sport",), "1 channels"), (("news", "bar"), "1 receivers")):

@@ -59,7 +59,16 @@ def test_a_report_is_stored_and_the_next_connection_is_told_so(shared_server, ch
         assert (terms.reported, terms.last_delay_s, terms.has_had_sound) == (0, 4.0, True)
 
 
-def test_an_event_that_the_receiver_no_longer_has_open_is_ended(shared_server, channel):
+def test_a_relay_acknowledges_a_report_unless_that_ends_the_run(shared_server, channel):
+    with joined(shared_server, channel) as (agent, _):
+        agent.send(report(1, fetch=Fetch()))
+        assert agent.expect(Ack | Relay).reported == 1
+        stored(agent, replace(report(2, fetch=Fetch(), end=True), acked=10))
+    with joined(shared_server, channel) as (agent, terms):
+        assert terms.reported == 2
+
+
+def test_an_open_event_that_a_report_leaves_out_is_ended(shared_server, channel):
     freeze = ReportedEvent("freeze", time.time(), None, "", None, False)
     with joined(shared_server, channel) as (agent, _):
         stored(agent, report(1, replace(LOCKED, open_events=(freeze,))))
