@@ -12,9 +12,9 @@ from rr_server.alerting.incident_store import EvidenceStore, IncidentLog, Incide
 from rr_server.alerting.journal import Journals
 from rr_server.alerting.notify.notifier import Notifier
 from rr_server.alerting.policies import Policies
-from rr_server.availability.reader import AvailabilityReader
 from rr_server.fleet.claims import Subjects
 from rr_server.fleet.index import Fleet, Index
+from rr_server.history.availability import AvailabilityReader
 from rr_server.history.scores import History
 from rr_server.redis.client import Store
 from rr_server.redis.pubsub import Topics

@@ -60,7 +60,7 @@ _RECENT_LARGE_STILLS = 8
 _MAX_ORDERS = 64
 """The most orders that wait in a channel. Most are for receivers on other servers."""
 _ORDER_LIFE_S = 2.0
-"""An order that has not been repeated for this long is no longer wanted."""
+"""An order that has not been repeated for this long has lapsed."""
 _TOPIC = keys.topic("stills")
 
 # The key only chooses a node of a cluster. A refusal by the ACL must not end the connection.
@@ -124,7 +124,7 @@ class StillIntake:
         self.mode: StillsMode | None = None
 
     async def set_mode(self, mode: StillsMode) -> None:
-        """Removes the stored still, if the mode no longer allows one."""
+        """Removes the stored still, unless the mode allows one."""
         if mode not in (self.mode, "keep"):
             await self._store.discard(self._claim.subject)
         self.mode = mode

@@ -123,9 +123,9 @@ class AccessPolicy:
                 raise
 
     async def revoked(self, grants: Collection[Grant]) -> set[Grant]:
-        """Returns those of the grants that are no longer valid. Raises StoreError.
+        """Returns those of the grants that have stopped being valid. Raises StoreError.
 
-        An anonymous grant stops being valid when the first token is created.
+        An anonymous grant does so when the first token is created.
         """
         if self._settings.no_auth:
             return set()

@@ -41,7 +41,7 @@ def check_scope(text: str) -> str:
 
 @dataclass(frozen=True)
 class Grant:
-    """What one caller may do. A scope that this version does not know allows nothing."""
+    """What one caller may do. An unknown scope allows nothing."""
 
     scopes: tuple[str, ...]
     token_id: str | None = None

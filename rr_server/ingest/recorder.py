@@ -6,9 +6,7 @@ from typing import Any
 
 import msgspec
 
-from rr_server.alerting.alerts import MAX_LIVE_AGE_S, Reading, Reason
-from rr_server.alerting.readings import Inhibitor
-from rr_server.alerting.rules import Policy
+from rr_server.alerting.alerts import MAX_LIVE_AGE_S, Reason
 from rr_server.clock import Calendar
 from rr_server.fields import to_ms
 from rr_server.fleet.claims import Writes
@@ -19,7 +17,6 @@ from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
 from rrvqm.parametric.expected import Expectation
 from rrvqm.schema import Event, Score
-from rrvqm.session.cause import LossTracker
 from rrvqm.sound.status import SoundStatus
 
 _DECIMALS = 6
@@ -171,25 +168,6 @@ class Recorder:
         if self.record.stopped:
             self.close("stopped", since_s)
 
-    # TEMPORARY
-    def note_idle(self, since_s: float, now_s: float) -> None:
-        self.alerts.read_silence(since_s, now_s)
-
-    def decide_alerts(self, policy: Policy, now_s: float) -> None:
-        self.alerts.decide(policy, now_s)
-
-    def take_readings(self) -> list[Reading]:
-        return self.alerts.take_readings()
-
-    @property
-    def inhibitor(self) -> Inhibitor:
-        return self.alerts.inhibitor
-
-    @property
-    def loss(self) -> LossTracker:
-        return self.alerts.loss
-
-    # END TEMPORARY
     def save_timeline(self, now_s: float) -> None:
         """Adds a receiver's timeline to the writes. A source's is not reported, so is let go."""
         tracker, archived = self._tracker.save(now_s + _MAX_FUTURE_S, self._calendar)

@@ -22,7 +22,7 @@ class ProcessUsage:
         self._families: dict[str, Metric] = {}
 
     def read(self) -> dict[str, Metric]:
-        """A family that can no longer be read keeps its last value."""
+        """A family that cannot be read keeps its last value."""
         self._families |= {family.name: family for family in self._collector.collect()}
         return self._families
 

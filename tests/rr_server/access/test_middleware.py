@@ -9,7 +9,7 @@ from fastapi.routing import iter_route_contexts
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from rr_server.app import create_app
+from rr_server.api.app import create_app
 from rrvqm.wire.codec import decode_from_server, encode
 from rrvqm.wire.messages import Ping, Pong, Refusal, Welcome
 from tests.support.servers import ServerProcess

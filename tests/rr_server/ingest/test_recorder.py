@@ -12,11 +12,11 @@ from rr_server.fields import to_plain
 from rr_server.fleet.records import Record
 from rr_server.ingest.recorder import Recorder
 from rr_server.models.alerts import Alert
-from rr_server.models.scores import Calibration, Score
 from rr_server.subject import Subject
+from rrvqm.documents import Score
 from rrvqm.geometry import Region
 from rrvqm.parametric.expected import Expectation
-from rrvqm.schema import Event
+from rrvqm.schema import Calibration, Event
 from rrvqm.wire.messages import InputStats
 from tests.support.policy import DEFAULTS
 from tests.support.seeding import CROPPED, make_score

@@ -5,10 +5,10 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
 from rr_server.fleet.records import Record
 from rr_server.history.timeline import Condition
+from rr_server.history.tracker import Tracker
 from rr_server.ingest.recorder import Recorder
 from rr_server.subject import Subject
 from rrvqm.parametric.expected import Expectation

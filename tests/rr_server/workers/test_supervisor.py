@@ -12,7 +12,7 @@ import pytest
 import redis
 import trustme
 
-from rr_server.api.stream import MAX_STREAMS
+from rr_server.api.journals import MAX_STREAMS
 from rrvqm.wire.messages import Refusal
 from tests.support.servers import ServerProcess, refusal, wait_until
 from tests.support.tokens import bearer, make_token
