@@ -92,7 +92,7 @@ async def get_channel(
 @router.delete("/{channel}/source", status_code=204)
 async def delete_source(channel: PathName, services: ServicesDep) -> None:
     """Deletes the source and resolves its alerts. A channel is deleted with its last agent."""
-    if not await services.directory.exists(Subject(channel)):
+    if not await services.fleet.exists(Subject(channel)):
         raise not_found(f"source of channel {channel}")
     await _delete(Subject(channel), services)
 

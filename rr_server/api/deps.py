@@ -78,7 +78,7 @@ async def require_store(services: ServicesDep) -> None:
 
 async def _receiver(channel: PathName, receiver: PathName, services: ServicesDep) -> Subject:
     subject = Subject(channel, receiver)
-    if not await services.directory.exists(subject):
+    if not await services.fleet.exists(subject):
         raise not_found(f"receiver {subject}")
     return subject
 

@@ -3,10 +3,8 @@
 import asyncio
 import csv
 import io
-from functools import partial
 from typing import Annotated
 
-import msgspec
 from fastapi import APIRouter, Query, Response
 
 from rr_server.api.answers import answer, model_of
@@ -24,7 +22,7 @@ from rr_server.availability.rows import mean_of, rows
 from rr_server.fields import moment, rfc3339
 from rr_server.fleet.index import Index
 from rr_server.subject import Subject
-from rrvqm.documents import Availability, AvailabilityReport, AvailabilityRow, RankedIncident
+from rrvqm.documents import Availability, AvailabilityReport
 from rrvqm.errors import SettingError
 from rrvqm.spreadsheet import as_text, file_bytes
 from rrvqm.wire.fields import KEY_PATTERN, RESERVED_KEYS
@@ -119,10 +117,10 @@ def _report(
         until=moment(until_s),
         span_s=span_s,
         by=by,
-        items=_tmp(rows(readings, by, span_s), tuple[AvailabilityRow, ...]),
-        total=_tmp(mean_of(readings, span_s), Availability),
+        items=tuple(rows(readings, by, span_s)),
+        total=mean_of(readings, span_s),
         label_keys=tuple(sorted({key for reading in readings for key in reading.labels})),
-        incidents=_tmp(ranking.incidents, tuple[RankedIncident, ...]),
+        incidents=tuple(ranking.incidents),
         incidents_truncated=ranking.is_truncated,
     )
 
@@ -140,6 +138,3 @@ def _csv(report: AvailabilityReport) -> bytes:
         cells = [as_text(getattr(row, name) or "") for name in names]
         writer.writerow([*cells, *span, *(getattr(row, one) for one in figures)])
     return file_bytes(text.getvalue())
-
-
-_tmp = partial(msgspec.convert, from_attributes=True)  # TEMPORARY

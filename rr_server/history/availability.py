@@ -6,23 +6,21 @@ It reads their timelines, and groups the totals into rows of whole seconds that 
 import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 import msgspec
 
 from rr_server.alerting.incident_store import Incidents, Listed
 from rr_server.alerting.incidents import StoredIncident
-from rr_server.fields import to_ms
+from rr_server.fields import moment, to_ms
 from rr_server.fleet.records import decode_record
 from rr_server.history.timeline import Condition, Timeline, Totals, between, no_totals, summed
 from rr_server.history.tracker import Tracker
-from rr_server.models.reports import Availability, AvailabilityRow, RankedIncident
 from rr_server.redis import keys
 from rr_server.redis.client import Store
 from rr_server.settings import HistorySettings
 from rr_server.subject import Subject
-from rrvqm.errors import RrvqmError
+from rrvqm.documents import Availability, AvailabilityRow, RankedIncident
 
 Period = tuple[int, int]
 """A start and an end in Unix milliseconds. The end is not included."""
@@ -43,10 +41,6 @@ _MAX_READ = 500
 lists that it ranks are bounded by the store."""
 
 _timelines = msgspec.msgpack.Decoder(Timeline)
-
-
-class StillEstimating(RrvqmError):
-    """Never raised."""
 
 
 class Reading(NamedTuple):
@@ -143,7 +137,7 @@ def rows(readings: Sequence[Reading], by: str, span_s: int) -> list[Availability
             name=name,
             channel=group[0].subject.channel if by in ("channel", "receiver") else None,
             receiver=group[0].subject.receiver if by == "receiver" else None,
-            **dict(mean_of(group, span_s)),
+            **msgspec.structs.asdict(mean_of(group, span_s)),
         )
         for name, group in sorted(groups.items(), key=lambda item: (item[0] is None, item[0]))
     ]
@@ -233,8 +227,8 @@ def _document(incident: StoredIncident, overlap_ms: int) -> RankedIncident:
         id=incident.id,
         channel=incident.channel,
         severity=incident.severity,
-        start=datetime.fromtimestamp(incident.start_s, UTC),
-        end=None if incident.end_s is None else datetime.fromtimestamp(incident.end_s, UTC),
+        start=moment(incident.start_s),
+        end=None if incident.end_s is None else moment(incident.end_s),
         duration_s=round(overlap_ms / 1000),
         origin=incident.findings.origin or None,
         cause=incident.findings.cause,

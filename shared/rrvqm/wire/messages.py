@@ -462,6 +462,9 @@ class Refusal(Message, frozen=True):
     """Why the server is about to close the connection."""
 
     code: Text
+    """`timeout`, `draining`, `not_ready`, `store`, `fenced`, `standby` and `internal` come with
+    `retry`. `version`, `feature_version`, `profile`, `format`, `forbidden`, `replaced` and
+    `protocol` do not, and `limit` may."""
     reason: Text
     retry: bool = False
     """Whether connecting again can help."""

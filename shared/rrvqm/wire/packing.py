@@ -1,7 +1,7 @@
 """What the byte strings of signatures, probes and findings hold, and how they are packed.
 
-docs/protocol.md gives the layouts, which fix the numbers here. Each function that unpacks raises
-`WireError` if its input is malformed.
+The layouts are part of the protocol, and so are the numbers here. All values are little-endian.
+Each function that unpacks raises `WireError` if its input is malformed.
 """
 
 import struct
@@ -123,8 +123,10 @@ def pack_signatures(
 ) -> PackedSignatures:
     """Pack the signatures of consecutive frames, of which the first has the number `first`.
 
-    Cells and times become differences from the frame before. These are split into byte planes (all
-    the low bytes, then the next, and so on), which compress better than whole numbers do.
+    The data is one zstd frame that declares its size. It holds two arrays: count x 96 uint16 for
+    the cells, and 5 x count int64 for the fields in `_STEPS`. Cells and times are differences from
+    the frame before. Each array is split into byte planes (all the low bytes, then the next, and so
+    on), which compress better than whole numbers do.
     """
     top = (1 << _CELL_BITS) - 1
     fine = signatures["thumbnail"]
@@ -208,6 +210,7 @@ def unpack_outlines(outlines: Outlines) -> Floats:
 
 
 def pack_points(points: Points) -> bytes:
+    """624 bytes: the points' rows, their columns, their luma, and Cb and Cr of 4 x 6 squares."""
     return points.places.tobytes() + points.luma.tobytes() + points.chroma.tobytes()
 
 
@@ -220,6 +223,7 @@ def unpack_points(data: bytes) -> Points:
 
 
 def pack_matches(matches: Matches) -> bytes:
+    """Two uint16 errors, the receiver's own 48 chroma samples, and the matches, best first."""
     head = _MATCHES_HEAD.pack(*(round(e * _ERROR_STEPS) for e in (matches.others, matches.chance)))
     listed = (
         _MATCH.pack(

@@ -1,4 +1,10 @@
-"""Packing blocks of sound. docs/protocol.md gives the layout, which fixes the numbers here."""
+"""Packing blocks of sound. The layout is part of the protocol, and so are the numbers here.
+
+Each block has ten bytes for the level of the mix in each 10 ms, a byte for each channel's level
+(left, right, centre, LFE, left and right surround), and a little-endian uint16 for the momentary
+loudness of BS.1770, or 0 if that is not known. A run with 0 channels has no data: no audio was
+decoded.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
