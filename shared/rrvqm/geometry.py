@@ -44,6 +44,20 @@ class Region(Struct, frozen=True):
     def width(self) -> int:
         return self.right - self.left
 
+    @property
+    def area(self) -> int:
+        """0 for an empty intersection."""
+        return max(self.height, 0) * max(self.width, 0)
+
+    def __or__(self, other: "Region") -> "Region":
+        """The smallest rectangle around both."""
+        return Region(
+            min(self.top, other.top),
+            min(self.left, other.left),
+            max(self.bottom, other.bottom),
+            max(self.right, other.right),
+        )
+
     def __and__(self, other: "Region") -> "Region":
         """The intersection. If there is none, its height or width is 0 or less."""
         return Region(

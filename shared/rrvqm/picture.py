@@ -20,9 +20,8 @@ from numpy.typing import NDArray
 
 STEPS_PER_S = 1000
 """The power of a piece is given for each millisecond."""
-CHANNEL_COUNTS = 1, 2, 6
-"""Mono; left and right; and 5.1 as left, right, centre, LFE, left surround and right surround."""
-MAX_CHANNELS = max(CHANNEL_COUNTS)
+MAX_CHANNELS = 6
+"""Sound is mono; left and right; or 5.1 as left, right, centre, LFE, left and right surround."""
 MAX_LATE_S = 12.0
 """The furthest that an input's sound is expected to lie behind its video, in the order of the
 bytes. A fragment of MP4 may hold all its video and then all its sound."""

@@ -49,6 +49,8 @@ from rrvqm.wire.packing import (
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import StillRequest, StillsMode
 
+# --- What the two ends share: collecting measurements into batches ---
+
 _MAX_BATCH_SLICES = 48
 """The most slices in one batch, which is within the protocol's limit. Others wait for the next."""
 _FULL_SLICES = _MAX_BATCH_SLICES // 2
@@ -60,7 +62,7 @@ _STREAM_PERIOD_BATCHES = 25
 """`Batch.stream` is repeated this often, in case the batch that reported a change was dropped."""
 
 
-class Tap:
+class _Tap:
     """Collects what has been measured since the last batch.
 
     A tap does not extract the model's features. It hands each slice's pictures to its caller, which
@@ -138,7 +140,7 @@ _YIELDING_PROBE_EVERY = 3
 have a reserve would otherwise carry a still only about every ten seconds, or none at all."""
 
 
-class SourceTap(Tap):
+class SourceTap(_Tap):
     """Measures one run of a source, whose format is `video`.
 
     Frames are numbered by their timestamps, from 0 at the first, so a missing frame keeps its
@@ -245,7 +247,7 @@ _RUNS_REMEMBERED = 8
 take the tap back to one."""
 
 
-class DestinationTap(Tap):
+class DestinationTap(_Tap):
     """Measures one run of a receiver. Frames are numbered by counting them, from 0.
 
     Where interlaced video is split to be placed on a progressive source, each field is counted.

@@ -1,4 +1,3 @@
 # MOVED TO rrvqm.alignment.delay.frame_fit
 from rrvqm.alignment.delay.frame_fit import weigh_frames  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rrvqm.alignment.delay.frame_fit import is_moving  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rrvqm.alignment.delay.frame_fit import _weigh  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

@@ -15,7 +15,7 @@ from rrvqm.geometry import VideoFormat
 from rrvqm.wire.messages import Batch, Pins, Placement
 from rrvqm.wire.packing import Floats, SignatureArray
 
-RECENT_S = 3.0
+_RECENT_S = 3.0
 """A lock is looked for in this much of the latest video, which an unlocked destination holds."""
 _MAX_FRAMES = 8192
 """A bound on memory. It is over half a minute at the highest frame rate."""
@@ -38,7 +38,7 @@ class ReceivedFrames:
         self.needed_from = 0
         """No slice that is still to come is made from an earlier frame than this."""
         self.released_until = 0
-        """The destination no longer holds the frames before this one, so cannot cut them anew."""
+        """The destination has let go of the frames before this one, so cannot cut them anew."""
         self.stopped = False
         """No more frames are coming, because the signal is lost or the agent is ending."""
         self.damaged = False
@@ -47,9 +47,9 @@ class ReceivedFrames:
 
     @property
     def recent_from(self) -> int:
-        """The first frame of the last `RECENT_S`."""
+        """The first frame of the last `_RECENT_S`."""
         times = self.track.signatures["time_s"]
-        recent = bisect_left(times, times.item(-1) - RECENT_S) if len(times) else 0
+        recent = bisect_left(times, times.item(-1) - _RECENT_S) if len(times) else 0
         return self.track.first + recent
 
     @property

@@ -16,7 +16,7 @@ from rrvqm.wire.messages import FrameMapping, Pins
 from rrvqm.wire.packing import CHROMA_POINTS, Bytes, Floats
 
 # Whether one frame's fit is used.
-MAX_OFFSET_LEVELS = 80.0
+_MAX_OFFSET_LEVELS = 80.0
 """A fit with a larger offset is more likely to be of another picture than of a real path."""
 _MIN_CONTRAST_LEVELS = 3.0
 """A picture with less contrast than this is too flat to fit a line to."""
@@ -197,7 +197,7 @@ def _fit_rows(
                 weights[cell] = mask[cell] / (np.float32(1) + miss * miss)
         max_scatter = np.float32(_MAX_SCATTER_IF_DAMAGED if damaged[row] else _MAX_SCATTER)
         conditioned = spread >= _MIN_CONTRAST_LEVELS and scale < max_scatter * spread
-        if conditioned and MIN_GAIN <= gain <= MAX_GAIN and abs(offset) <= MAX_OFFSET_LEVELS:
+        if conditioned and MIN_GAIN <= gain <= MAX_GAIN and abs(offset) <= _MAX_OFFSET_LEVELS:
             fits[row, 0], fits[row, 1] = gain, offset
 
 

@@ -28,8 +28,12 @@ from rrvqm.detection.mismatch import UNMATCHED_S
 from rrvqm.extraction.mapping import ONE_FRAME
 from rrvqm.wire.messages import FrameMapping, Pins, Placement
 
+log = logging.getLogger(__name__)
+
 
 class LockState(StrEnum):
+    """`docs/internals.md` draws these, and the transitions between them."""
+
     SEARCHING = "searching"
     """There is no lock, and nothing is scored."""
     PROVISIONAL = "provisional"
@@ -49,14 +53,12 @@ TRANSITIONS = {
 """The states that each may change to. Each may also stay as it is, as when the delay changes."""
 
 
-def matching_state(lock: Lock | None) -> LockState:
+def _matching_state(lock: Lock | None) -> LockState:
     """The state in which a lock is while the frames match it."""
     if lock is None:
         return LockState.SEARCHING
     return LockState.LOCKED if lock.certain else LockState.PROVISIONAL
 
-
-log = logging.getLogger(__name__)
 
 # The smallest change of delay that raises `delay_changed`.
 _MIN_CHANGE_FRAMES = 1
@@ -80,7 +82,7 @@ class AlignmentMachine:
     ) -> None:
         """`name` begins each line of the log, and `why` ends the first."""
         self.state = state
-        self.lock_state = matching_state(state.lock)
+        self.lock_state = _matching_state(state.lock)
         self.mappings: tuple[FrameMapping, ...] = (state.lock.mapping,) if state.lock else ()
         """The lock's mapping, and those that are expected to follow it."""
         self.tracking = TrackingStatus()
@@ -109,7 +111,7 @@ class AlignmentMachine:
         """Keeps what the spatial search found. `check_placement` then acts on a new placement."""
         old = self.state.shift.estimate
         self._update(shift=shift)
-        if shift.estimate is not old and (news := shift_news(old, shift.estimate)):
+        if shift.estimate is not old and (news := _shift_news(old, shift.estimate)):
             self._enter(self.lock_state, news)
 
     def apply_geometry(self, geometry: GeometryProgress, inputs: Inputs) -> None:
@@ -118,7 +120,7 @@ class AlignmentMachine:
         self._update(geometry=geometry)
         if new is (old := state.geometry.estimate):
             return
-        if news := geometry_news(old, new):
+        if news := _geometry_news(old, new):
             self._enter(self.lock_state, news)
         change = geometry_change(state.geometry, geometry, inputs)
         self._update(geometry=replace(geometry, reported=change.reported))
@@ -155,7 +157,7 @@ class AlignmentMachine:
         state, placement = self.state, self.state.placement(inputs.pins)
         if state.lock is None or placement == (old := state.lock.mapping.placement):
             return
-        self._release(f"the picture is now at {place_text(placement)}")
+        self._release(f"the picture is now at {_place_text(placement)}")
         moved = max(abs(placement.shift_x - old.shift_x), abs(placement.shift_y - old.shift_y))
         if 0 < moved <= _MAX_WANDER_PIXELS:
             self._update(geometry=state.geometry)
@@ -167,7 +169,7 @@ class AlignmentMachine:
         lock = self.state.lock
         if found is None or not found.can_lock:
             if lock is None:
-                self._enter(LockState.SEARCHING, why_no_lock(found))
+                self._enter(LockState.SEARCHING, _why_no_lock(found))
             return
         estimate = found.estimate
         if lock is not None and lock.motion_matched and not estimate.certain:
@@ -184,7 +186,7 @@ class AlignmentMachine:
             new = replace(lock, motion_matched=trust[0], certain=trust[1], ambiguous=trust[2])
         self._update(lock=new.with_fresh_evidence() if new.certain else new)
         if is_new or (lock is not None and lock.certain != new.certain):
-            self._enter(matching_state(new), why_locked(new, inputs.pins))
+            self._enter(_matching_state(new), _why_locked(new, inputs.pins))
 
     def apply_tracking(self, found: TrackingFinding, inputs: Inputs) -> None:
         """Makes frames final, follows changes of delay and levels, or gives the lock up."""
@@ -210,7 +212,7 @@ class AlignmentMachine:
         elif not found.status.matching and self.lock_state is not LockState.COASTING:
             self._enter(LockState.COASTING, "the latest frames do not match the source")
         elif found.status.matching and self.lock_state is LockState.COASTING:
-            self._enter(matching_state(self.state.lock), "the frames match again")
+            self._enter(_matching_state(self.state.lock), "the frames match again")
 
     def apply_quick_check(self, status: TrackingStatus) -> None:
         self.tracking = status
@@ -230,7 +232,7 @@ class AlignmentMachine:
         self._update(decided_until=end)
 
     def end_picture_faults(self) -> None:
-        """Ends a freeze or black, because the frames stop or are no longer aligned."""
+        """Ends a freeze or black, because the frames stop or cease to be aligned."""
         self.state.picture_faults.interrupt(self.event_log)
 
     def forget_before(self, frame: int) -> None:
@@ -374,7 +376,7 @@ class AlignmentMachine:
 # --- The words in which the log gives its reasons ---
 
 
-def why_no_lock(found: AcquisitionFinding | None) -> str:
+def _why_no_lock(found: AcquisitionFinding | None) -> str:
     if found is None:
         return "there is too little video with detail to match"
     if not found.estimate.plausible:
@@ -382,8 +384,8 @@ def why_no_lock(found: AcquisitionFinding | None) -> str:
     return "the frames match, and their shift or geometry has yet to be found"
 
 
-def why_locked(lock: Lock, pins: Pins) -> str:
-    where = f"from frame {lock.mapping.start}, at {place_text(lock.mapping.placement)}"
+def _why_locked(lock: Lock, pins: Pins) -> str:
+    where = f"from frame {lock.mapping.start}, at {_place_text(lock.mapping.placement)}"
     if pins.delay_s is not None:
         return f"the delay is pinned {where}"
     if lock.certain:
@@ -391,9 +393,9 @@ def why_locked(lock: Lock, pins: Pins) -> str:
     return f"{'slow video' if lock.motion_matched else 'a still scene'} matches {where}"
 
 
-def shift_news(old: ShiftEstimate, new: ShiftEstimate) -> str | None:
+def _shift_news(old: ShiftEstimate, new: ShiftEstimate) -> str | None:
     """What the latest answer to a probe has changed, if anything."""
-    has_moved, shift = new.placement != old.placement, shift_text(new.placement)
+    has_moved, shift = new.placement != old.placement, _shift_text(new.placement)
     if new.certain and (has_moved or not old.certain):
         return f"probes prove the shift {shift}"
     if new.usable and not old.usable:
@@ -405,24 +407,24 @@ def shift_news(old: ShiftEstimate, new: ShiftEstimate) -> str | None:
     return None
 
 
-def geometry_news(old: GeometryEstimate, new: GeometryEstimate) -> str | None:
+def _geometry_news(old: GeometryEstimate, new: GeometryEstimate) -> str | None:
     """What the latest fit has changed, if anything."""
     if new.is_unregistered and not old.is_unregistered:
         return "no geometry lines the picture up"
     if new.placement != old.placement:
-        return f"fits give {place_text(new.placement) if new.placement else 'the plain resize'}"
+        return f"fits give {_place_text(new.placement) if new.placement else 'the plain resize'}"
     if new.rival is not None and old.rival is None:
         return "a fit disagrees with the geometry"
     return None
 
 
-def place_text(placement: Placement) -> str:
+def _place_text(placement: Placement) -> str:
     if placement.registration is None:
-        return f"shift {shift_text(placement)}"
+        return f"shift {_shift_text(placement)}"
     edges = ",".join(f"{edge:g}" for edge in placement.registration.geometry.edges)
     return f"geometry {edges}{' (woven)' * placement.weave}{' (reframed)' * placement.is_reframed}"
 
 
-def shift_text(placement: Placement) -> str:
+def _shift_text(placement: Placement) -> str:
     reframed = "" if placement.field is None else " (reframed)"
     return f"{placement.shift_x},{placement.shift_y}{reframed}"

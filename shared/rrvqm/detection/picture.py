@@ -241,7 +241,7 @@ class PictureFaultDetector(Struct):
     def interrupt(self, event_log: EventLog, time_s: float | None = None) -> None:
         """Ends any freeze or black, at `time_s` or else at the last frame.
 
-        It is for when the frames stop, or can no longer be compared with the source's.
+        It is for when the frames stop, or cannot be compared with the source's.
         """
         if self.latest is not None:
             time_s = self.latest[2] if time_s is None else time_s

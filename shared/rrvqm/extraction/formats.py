@@ -7,6 +7,8 @@ from rrvqm.errors import InputError
 from rrvqm.geometry import VideoFormat
 from rrvqm.picture import Frame, Picture
 
+_MAX_RATE_DENOMINATOR = 1001
+"""The largest denominator of a frame rate. It keeps NTSC rates, such as 30000/1001, exact."""
 _SAME_RATE_SHARE = 0.01
 """Rates this near count as one, as 29.97 and 30 do. Film and 25 fps are four times as far apart."""
 
@@ -33,10 +35,6 @@ def scan_of(source: VideoFormat, received: VideoFormat) -> Scan:
         return Scan.SAME if is_same_rate else Scan.SPLIT
     is_film = abs(ratio - 4 / 5) < _SAME_RATE_SHARE
     return Scan.WEAVE if is_film or (ratio > 1 and not is_same_rate) else Scan.DEINTERLACED
-
-
-_MAX_RATE_DENOMINATOR = 1001
-"""The largest denominator of a frame rate. It keeps NTSC rates, such as 30000/1001, exact."""
 
 
 def format_of(frame: Frame) -> VideoFormat:

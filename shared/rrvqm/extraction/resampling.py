@@ -15,6 +15,8 @@ from rrvqm.jit import kernel
 from rrvqm.picture import Picture, Plane, flatten
 from rrvqm.wire.packing import Floats
 
+# --- Sampling the luma of a frame, or of one of its fields ---
+
 Positions = NDArray[np.float64]
 
 REACH = 3
@@ -60,10 +62,10 @@ class Luma:
         return self.picture.y if self.field is None else self.picture.y[self.field :: 2]
 
     def _rows(self, rows: Positions) -> Positions:
-        return rows if self.field is None else field_rows(rows, self.field)
+        return rows if self.field is None else _field_rows(rows, self.field)
 
 
-def field_rows(rows: Positions, field: int) -> Positions:
+def _field_rows(rows: Positions, field: int) -> Positions:
     """Positions in a frame, as positions in one field. Each row keeps its centre."""
     return (rows - field + 0.5) / 2
 
@@ -179,7 +181,7 @@ def resample(
         if fields and _whole_pixels(*rows) is None:
             for field, own in enumerate(fields):
                 # In the frame, this field's rows begin half a row above the first one's edge.
-                start = float(field_rows(np.array(rows[0] + (field - 0.5) * rows[1]), own))
+                start = float(_field_rows(np.array(rows[0] + (field - 0.5) * rows[1]), own))
                 _fill(target[field::2], plane[own::2], (start, rows[1]), columns, picture.depth)
         else:
             _fill(target, plane, rows, columns, picture.depth)

@@ -14,6 +14,8 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.picture import MAX_HELD_S, Frame, Picture
 from rrvqm.wire.messages import FrameMapping, Placement, Slice
 
+BATCH_S = 0.2
+"""How often an agent sends a batch: about once for each slice."""
 PictureSource = Picture | Callable[[Placement], Picture]
 """A picture, or a function that makes it once its slice is complete. That spares resampling a frame
 which is never used, and lets a geometry be refined in the middle of a slice."""
@@ -143,10 +145,6 @@ class Slicer:
         previous = pictures.pop(0) if index > 0 else None
         first = filled[-needed][0]
         return [SliceFrames(index, tuple(pictures), previous, mapping, (first, number))]
-
-
-BATCH_S = 0.2
-"""How often an agent sends a batch: about once for each slice."""
 
 
 def too_short(name: str, frames: int, slice_frames: int) -> InputError:

@@ -1,0 +1,1 @@
+# MOVED TO rrvqm.session

@@ -2,6 +2,10 @@
 
 A corrupt packet alone proves little, since it may change nothing that can be seen. So a slice is
 put down to loss only if the picture got worse when packets were lost, and has not recovered since.
+
+The thresholds were chosen on six clips in H.264, HEVC and MPEG-2, both well coded and starved. A
+transport stream's continuity counter has 16 values, so about one in 16 losses of whole frames is
+not seen.
 """
 
 from collections.abc import Sequence
@@ -48,7 +52,7 @@ class LossDamage(IntEnum):
     """It broke up or is still smeared, or it ends a short run of suspected slices."""
 
 
-def is_broken_up(values: SliceValues) -> bool:
+def _is_broken_up(values: SliceValues) -> bool:
     return values.ct_ati_gain > _BREAK_UP_GAIN * max(slice_vqm(values), _LEAST_BREAK_UP_VQM)
 
 
@@ -106,7 +110,7 @@ class LossTracker(Struct, omit_defaults=True):
 
     def _follow(self, values: SliceValues, vqm: float, seen_s: float) -> None:
         is_worse = bool(self.usual) and vqm > median(self.usual) + _WORSE_VQM
-        if is_broken_up(values) and (is_worse or not self.usual or self.has_loss_at(seen_s)):
+        if _is_broken_up(values) and (is_worse or not self.usual or self.has_loss_at(seen_s)):
             self.damage, self.damaged_s = LossDamage.BROKEN, seen_s
         elif not is_worse:
             # An encoder's trouble is unlikely both to begin at a loss and to end this soon.
@@ -165,7 +169,7 @@ def _is_explained_by_loss(
     if not broken:
         return False
     vqm, is_impaired = quality.vqm, quality.rating != "excellent"
-    if sum(map(is_broken_up, broken)) >= _MOSTLY_BROKEN_SHARE * len(slices) and is_impaired:
+    if sum(map(_is_broken_up, broken)) >= _MOSTLY_BROKEN_SHARE * len(slices) and is_impaired:
         return True
     intact = [values for values, damage in slices if not damage]
     added = vqm - (pool(intact).vqm if intact else 0.0)

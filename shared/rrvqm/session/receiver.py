@@ -10,7 +10,6 @@ import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -128,114 +127,7 @@ class ReceiverSession:
         self._more_to_check = False
         self._told_run: str | None = None
 
-    @property
-    def stills(self) -> Any:
-        return self if self.evidence else None
-
-    @property
-    def acked(self) -> int:
-        return self._stored.cursor.acked
-
-    @property
-    def source_run(self) -> str | None:
-        return self._stored.source_run
-
-    @property
-    def alignment(self) -> AlignmentState:
-        return self._aligner.state if self._aligner else self._stored.alignment
-
-    @property
-    def waiting(self) -> bool:
-        """True if some frames are waiting for the source's."""
-        return self._aligner is not None and self._aligner.waiting
-
-    @property
-    def busy(self) -> bool:
-        """True if another `advance` has work to do without any new input."""
-        return self._more_to_check or (bool(self._backlog.queued) and not self._is_blocked())
-
-    @property
-    def is_steady(self) -> bool:
-        """True if the lock is holding, and no change or doubt is pending."""
-        return self._aligner is not None and self._aligner.is_steady
-
-    @property
-    def may_predate_source(self) -> bool:
-        """True if a mismatch may only mean that the source has not been watched for long enough."""
-        return self._aligner is not None and self._aligner.may_predate_source
-
-    @property
-    def state(self) -> State:
-        if "signal_lost" in self.event_log.open:
-            return "no_signal"
-        if self._aligner is None or (self.waiting and self._backlog.is_long):
-            return "waiting_for_source"
-        return self._aligner.receiver_state
-
-    @property
-    def calibration(self) -> Calibration | None:
-        return self._aligner.calibration if self._aligner else None
-
-    @property
-    def diagnosis(self) -> str | None:
-        """Why the receiver's picture gets no score although it is the source's, and what to try."""
-        if (aligner := self._aligner) is None:
-            return None
-        if self.pins.ignore and self.state in ("locked", "coasting"):
-            video = aligner.reference.spec.format
-            return nothing_left(video, aligner.valid_region, self.pins.ignore)
-        return aligner.diagnosis
-
-    @property
-    def search(self) -> LockSearch | None:
-        """What has been tried, while the receiver's frames are compared and there is no lock."""
-        return self._following.search if self.state in ("aligning", "mismatch") else None
-
-    @property
-    def delay_s(self) -> float | None:
-        """The delay as last measured, even if the lock has been lost since."""
-        return self.alignment.delay_s
-
-    @property
-    def sound_status(self) -> SoundStatus:
-        return self.sound.status if self.sound else SoundStatus()
-
-    @property
-    def checked_until_s(self) -> float | None:
-        """Up to this time, it is known whether the picture was frozen, black or the wrong one."""
-        if self._aligner is None or (decided_s := self._aligner.decided_s) is None:
-            return None
-        # A freeze whose picture has begun to move will end where the motion began.
-        resuming_s = self.alignment.picture_faults.resuming_since_s
-        return decided_s if resuming_s is None else resuming_s
-
-    @property
-    def damage(self) -> bytes:
-        return self._scorer.damage
-
-    @property
-    def position(self) -> SourcePosition:
-        return self._following.position
-
-    @property
-    def valid_region(self) -> Region:
-        return self._following.valid_region
-
-    def calibration_of(self, checked: CheckedSlice) -> Calibration:
-        """The calibration of one of the last step's slices."""
-        return self._following.calibration_of(checked)
-
-    @property
-    def unchecked_slices(self) -> int:
-        """How many of the latest slices have been neither passed for scoring nor rejected."""
-        return len(self._backlog.unchecked)
-
-    def snapshot(self) -> bytes:
-        window, latest_s = self._scorer.window, self._scorer.latest_s
-        state = replace(
-            self._stored, alignment=self.alignment, window=window, latest_score_s=latest_s
-        )
-        return state.snapshot()
+    # --- What a caller does ---
 
     def feed(self, batch: Batch) -> None:
         """Raises `WireError` for a batch that is bad, out of order or one too many."""
@@ -310,6 +202,15 @@ class ReceiverSession:
         self._stored.overlays.end_all(time_s, self.event_log)
         self.event_log.end_all(time_s)
 
+    def snapshot(self) -> bytes:
+        window, latest_s = self._scorer.window, self._scorer.latest_s
+        state = replace(
+            self._stored, alignment=self.alignment, window=window, latest_score_s=latest_s
+        )
+        return state.snapshot()
+
+    # --- Which of the source's runs is followed ---
+
     @property
     def _following(self) -> Aligner:
         assert self._aligner is not None, "the session follows no source"
@@ -359,6 +260,8 @@ class ReceiverSession:
         self._aligner = Aligner(machine, reference, delays, self.pins)
         self._overlays = OverlayWatch(reference.spec.format, self._stored.overlays, self.event_log)
         self.evidence = EvidencePairing(reference.spec.format)
+
+    # --- The stages of a batch ---
 
     def _is_blocked(self) -> bool:
         return self.waiting and self._backlog.is_full
@@ -474,6 +377,110 @@ class ReceiverSession:
             if score := self._scorer.add(scored, spec, run, calibration, audio):
                 scores.append(score)
         return scores
+
+    # --- What is known of the receiver ---
+
+    @property
+    def state(self) -> State:
+        if "signal_lost" in self.event_log.open:
+            return "no_signal"
+        if self._aligner is None or (self.waiting and self._backlog.is_long):
+            return "waiting_for_source"
+        return self._aligner.receiver_state
+
+    @property
+    def diagnosis(self) -> str | None:
+        """Why the receiver's picture gets no score although it is the source's, and what to try."""
+        if (aligner := self._aligner) is None:
+            return None
+        if self.pins.ignore and self.state in ("locked", "coasting"):
+            video = aligner.reference.spec.format
+            return nothing_left(video, aligner.valid_region, self.pins.ignore)
+        return aligner.diagnosis
+
+    @property
+    def search(self) -> LockSearch | None:
+        """What has been tried, while the receiver's frames are compared and there is no lock."""
+        return self._following.search if self.state in ("aligning", "mismatch") else None
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self._aligner.calibration if self._aligner else None
+
+    @property
+    def delay_s(self) -> float | None:
+        """The delay as last measured, even if the lock has been lost since."""
+        return self.alignment.delay_s
+
+    @property
+    def may_predate_source(self) -> bool:
+        """True if a mismatch may only mean that the source has not been watched for long enough."""
+        return self._aligner is not None and self._aligner.may_predate_source
+
+    @property
+    def checked_until_s(self) -> float | None:
+        """Up to this time, it is known whether the picture was frozen, black or the wrong one."""
+        if self._aligner is None or (decided_s := self._aligner.decided_s) is None:
+            return None
+        # A freeze whose picture has begun to move will end where the motion began.
+        resuming_s = self.alignment.picture_faults.resuming_since_s
+        return decided_s if resuming_s is None else resuming_s
+
+    @property
+    def sound_status(self) -> SoundStatus:
+        return self.sound.status if self.sound else SoundStatus()
+
+    @property
+    def damage(self) -> bytes:
+        return self._scorer.damage
+
+    # --- How far the work has come ---
+
+    @property
+    def source_run(self) -> str | None:
+        return self._stored.source_run
+
+    @property
+    def acked(self) -> int:
+        return self._stored.cursor.acked
+
+    @property
+    def waiting(self) -> bool:
+        """True if some frames are waiting for the source's."""
+        return self._aligner is not None and self._aligner.waiting
+
+    @property
+    def busy(self) -> bool:
+        """True if another `advance` has work to do without any new input."""
+        return self._more_to_check or (bool(self._backlog.queued) and not self._is_blocked())
+
+    @property
+    def is_steady(self) -> bool:
+        """True if the lock is holding, and no change or doubt is pending."""
+        return self._aligner is not None and self._aligner.is_steady
+
+    # --- For `compare`, which reads the source on demand and measures the slices itself ---
+
+    @property
+    def alignment(self) -> AlignmentState:
+        return self._aligner.state if self._aligner else self._stored.alignment
+
+    @property
+    def position(self) -> SourcePosition:
+        return self._following.position
+
+    @property
+    def valid_region(self) -> Region:
+        return self._following.valid_region
+
+    def calibration_of(self, checked: CheckedSlice) -> Calibration:
+        """The calibration of one of the last step's slices."""
+        return self._following.calibration_of(checked)
+
+    @property
+    def unchecked_slices(self) -> int:
+        """How many of the latest slices have been neither passed for scoring nor rejected."""
+        return len(self._backlog.unchecked)
 
 
 def diagnose(session: ReceiverSession, spec: FeatureSpec | None) -> str | None:

@@ -38,7 +38,7 @@ from rrvqm.wire.sound_packing import unpack_sound
 
 # --- Judging one silence of a receiver ---
 
-SIDE_CELLS = cells(1.5)
+_SIDE_CELLS = cells(1.5)
 """This much sound before a silence, and after it, shows which lags could hold there."""
 _MAX_JUDGED_CELLS = cells(10.0)
 """Of a long silence, this much is looked at, which bounds the work."""
@@ -63,7 +63,7 @@ _CERTAIN_DISTANCE = 0.06
 """So short a stretch fits fairly well at some lag by chance. A new lag has to fit this well."""
 _MIN_KNOWN_SHARE = 0.5
 """A lag says nothing unless the source's sound is known for this share of the time."""
-STEREO, _SURROUND, _LEFT, _RIGHT, _CENTRE = 2, 6, 0, 1, 2
+_STEREO, _SURROUND, _LEFT, _RIGHT, _CENTRE = 2, 6, 0, 1, 2
 
 
 class Part(IntEnum):
@@ -79,11 +79,11 @@ class Part(IntEnum):
         return self - 1
 
 
-def levels_of(part: Part, sound: SoundHistory, at: Cells) -> Levels:
+def _levels_of(part: Part, sound: SoundHistory, at: Cells) -> Levels:
     """A receiver's levels. They are NaN for a channel that it does not have, or has alone."""
     if part is Part.ALL:
         return sound.envelope(at)
-    has_it = sound.channels(at) >= max(part.channel + 1, STEREO)
+    has_it = sound.channels(at) >= max(part.channel + 1, _STEREO)
     return np.where(has_it, sound.level(at, part.channel), np.float32(np.nan))
 
 
@@ -114,7 +114,7 @@ class Silence:
     def __init__(self, part: Part, first: int, end: int, around: Surroundings) -> None:
         self._part, self._first, self._end, self._around = part, first, end, around
         at, reach = np.arange(first, end), around.reach
-        self._own = levels_of(part, around.received, at)
+        self._own = _levels_of(part, around.received, at)
         self._counts: Mask = np.isfinite(self._own)
         """The cells that can show a loss. Those of one channel need sound in another."""
         if part is not Part.ALL:
@@ -180,12 +180,12 @@ class Silence:
             self._around.received.channels(np.arange(self._first, self._end)), initial=0
         )
         channels, same = source.channels(at), source.level(at, part.channel)
-        if own != STEREO:
+        if own != _STEREO:
             # An upmix may leave any channel silent.
             return np.where(channels == own, same, np.float32(np.nan))
         # A stereo receiver plays mono, and the centre of 5.1, on both sides.
         middle = np.where(channels == _SURROUND, source.level(at, _CENTRE), same)
-        return np.maximum(np.where(channels < STEREO, source.level(at, _LEFT), middle), same)
+        return np.maximum(np.where(channels < _STEREO, source.level(at, _LEFT), middle), same)
 
     def _is_explained(self) -> Mask:
         """For each change of lag, whether the source is known to have no sound to lose."""
@@ -212,12 +212,12 @@ class Silence:
     def _distances_beside(self) -> list[Levels]:
         """For each side whose sound may be the source's, its distance at each change of lag."""
         around, found = self._around, []
-        for first in self._first - SIDE_CELLS - _EDGE_CELLS, self._end + _EDGE_CELLS:
-            at = np.arange(first, first + SIDE_CELLS)
+        for first in self._first - _SIDE_CELLS - _EDGE_CELLS, self._end + _EDGE_CELLS:
+            at = np.arange(first, first + _SIDE_CELLS)
             place = self._place + first - self._first
-            theirs = np.arange(place - around.reach, place + SIDE_CELLS + around.reach)
+            theirs = np.arange(place - around.reach, place + _SIDE_CELLS + around.reach)
             envelopes = around.received.envelope(at), around.source.envelope(theirs)
-            distance = Fit.of(*map(contour, envelopes)).distance(_MIN_KNOWN_SHARE * SIDE_CELLS)
+            distance = Fit.of(*map(contour, envelopes)).distance(_MIN_KNOWN_SHARE * _SIDE_CELLS)
             # Silence is as steady as a tone, but is not the same sound.
             heard = slide(envelopes[1] >= SILENT_DB, envelopes[0] >= SILENT_DB)
             distance[heard < _MIN_KNOWN_SHARE * (envelopes[0] >= SILENT_DB).sum()] = np.inf
@@ -230,7 +230,7 @@ class Silence:
 
 _LASTING_CELLS = cells(2.5)
 """A silence of this length is reported while it lasts. A shorter one is judged once it is over."""
-_LOOK_AHEAD_CELLS = NEAR_CELLS - SIDE_CELLS // 2
+_LOOK_AHEAD_CELLS = NEAR_CELLS - _SIDE_CELLS // 2
 """Sound that is early can only be compared once the source's has come, for half a side at least."""
 _MAX_WAITING = 64
 """The most silences that wait to be judged, which is more than 15 s can hold."""
@@ -258,7 +258,7 @@ class Reporter(Struct, frozen=True):
         return cell / CELLS_PER_S + self.lateness_s
 
 
-def lost_sound(
+def _lost_sound(
     start_s: float, has_track: bool, has_had_sound: bool, part: Part = Part.ALL
 ) -> Event:
     detail = _DETAILS[part] if has_track else "no audio arrives"
@@ -295,17 +295,17 @@ class DropoutDetector(Struct):
         self.scanned = received.end
         channels = np.fmax.reduce(received.channels(at))
         for part in _PARTS:
-            is_there = part is Part.ALL or channels >= max(part.channel + 1, STEREO)
+            is_there = part is Part.ALL or channels >= max(part.channel + 1, _STEREO)
             if not (is_there or part in self.silent_since):
                 continue
-            levels = levels_of(part, received, at)
+            levels = _levels_of(part, received, at)
             is_silent, is_heard = levels < SILENT_DB, levels >= SILENT_DB
             if part is Part.ALL:
                 self.is_heard = bool(np.count_nonzero(is_heard))
             if np.count_nonzero(is_silent) == (len(at) if part in self.silent_since else 0):
                 continue
             if part is not Part.ALL:
-                # A channel that has become the only one, or is no longer there, is not lost.
+                # A channel that has become the only one, or has gone, is not lost.
                 is_heard |= np.isnan(levels) & (received.envelope(at) >= SILENT_DB)
             kinds = is_silent + 2 * is_heard
             for row in np.flatnonzero(np.diff(kinds, prepend=-1)).tolist():
@@ -328,7 +328,7 @@ class DropoutDetector(Struct):
             self.silent_since = {}
         waiting, self.waiting = self.waiting, []
         for part, first, end in waiting:
-            is_ready = end + SIDE_CELLS + _LOOK_AHEAD_CELLS <= until and not around.is_doubted
+            is_ready = end + _SIDE_CELLS + _LOOK_AHEAD_CELLS <= until and not around.is_doubted
             if is_last or is_ready:
                 self._judge_past(part, first, min(end, until), around, to)
             else:
@@ -390,10 +390,10 @@ class DropoutDetector(Struct):
         """For a loss from cell `start`, in a silence that has lasted `since` then or earlier."""
         start_s = to.time_s(max(start, self.started)) + part * _SAME_START_S
         if part is not Part.ALL:
-            return lost_sound(start_s, True, True, part)
+            return _lost_sound(start_s, True, True, part)
         has_track = around.received.channels(np.array([start + MIN_DROPOUT_CELLS // 2]))[0] != 0
         had_sound = to.has_had_sound and not (self.is_first_run and since <= self.started)
-        return lost_sound(start_s, bool(has_track), had_sound)
+        return _lost_sound(start_s, bool(has_track), had_sound)
 
 
 def _key(part: Part) -> str:
@@ -437,7 +437,7 @@ class SourceSoundDetector(Struct):
             elif self.silent_since_s is None:
                 self.silent_since_s = time_s
             elif time_s + 1 / BLOCKS_PER_S - self.silent_since_s >= _MIN_SILENCE_S:
-                event = lost_sound(self.silent_since_s, bool(run.channels), self.has_had_sound)
+                event = _lost_sound(self.silent_since_s, bool(run.channels), self.has_had_sound)
                 event_log.begin_event(event)
 
     def status(self, event_log: EventLog) -> SoundStatus:

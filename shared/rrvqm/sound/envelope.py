@@ -3,6 +3,9 @@
 Where sound is missing from video that plays on, the blocks are silent. Where the agent cannot know,
 as across a lost signal or a splice, there are no blocks. Sound that cannot be decoded has blocks
 that say only that.
+
+The power of the mix is that of (L + R) / 2 plus 5% of that of (L - R) / 2, for the stereo downmix
+of ITU-R BS.775, from 100 to 3,500 Hz.
 """
 
 import math

@@ -72,7 +72,7 @@ class Fit(Struct, frozen=True):
     def of(cls, received: Contour, source: Contour) -> Self:
         """`source` covers the same time as `received`, and the reach more at each end."""
         sums = np.empty((5, len(source) - len(received) + 1), np.float32)
-        sum_at_each_lag(received, source, sums)
+        _sum_at_each_lag(received, source, sums)
         return cls(sums[0], sums[1], sums[2], sums[3], sums[4])
 
     @property
@@ -130,12 +130,11 @@ Adding that much keeps the correlation of a steady stretch from being divided by
 _MIN_NORM = 1e-9
 """A floor on the divisor of a correlation, for contours that are 0 throughout."""
 
-Values = NDArray[np.float32]
-Totals = NDArray[np.float64]
+_Totals = NDArray[np.float64]
 
 
 @kernel
-def sum_at_each_lag(received: Values, source: Values, sums: Values) -> None:
+def _sum_at_each_lag(received: Contour, source: Contour, sums: NDArray[np.float32]) -> None:
     """Fills the rows of `sums` with the fields of a `Fit`. Late sound fits an earlier source.
 
     Only the products need every pair of cells. The other sums are differences of running sums, over
@@ -164,7 +163,7 @@ def sum_at_each_lag(received: Values, source: Values, sums: Values) -> None:
 
 
 @kernel
-def _running_sums(values: Values) -> tuple[Values, Totals, Totals]:
+def _running_sums(values: Contour) -> tuple[Contour, _Totals, _Totals]:
     """The values with 0 for NaN, and before each cell the energy and the count of known cells."""
     filled = np.empty(len(values), np.float32)
     energies, counts = np.zeros(len(values) + 1), np.zeros(len(values) + 1)
@@ -179,7 +178,7 @@ def _running_sums(values: Values) -> tuple[Values, Totals, Totals]:
 
 
 @kernel
-def _known_runs(values: Values) -> list[tuple[int, int]]:
+def _known_runs(values: Contour) -> list[tuple[int, int]]:
     runs, first = [], 0
     for cell in range(len(values) + 1):
         if cell == len(values) or np.isnan(values[cell]):
@@ -190,7 +189,7 @@ def _known_runs(values: Values) -> list[tuple[int, int]]:
 
 
 @kernel(fastmath=True)
-def _slide(own: Values, other: Values, products: Values) -> None:
+def _slide(own: Contour, other: Contour, products: NDArray[np.float32]) -> None:
     for start in range(len(products)):
         total, part = np.float32(0), other[start:]
         for cell in range(len(own)):

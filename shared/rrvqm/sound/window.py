@@ -48,7 +48,7 @@ much more. The margin covers the rounding of a lag to whole cells."""
 _MIN_RIVAL_CELLS = cells(1.0)
 """A lag for which the source has this much can be a rival, though it cannot be the answer."""
 
-SILENT = "the receiver is silent"
+_SILENT = "the receiver is silent"
 OTHER_SOUND = "the sound is not the source's"
 TOO_LITTLE = "too little sound has been compared"
 _STEADY = "the sound is too steady to time"
@@ -107,7 +107,7 @@ def measure_window(
     if _count_known(own) < MIN_WINDOW_CELLS:
         return WindowFinding(Audio(reason=TOO_LITTLE))
     if not heard:
-        return WindowFinding(Audio(reason=SILENT))
+        return WindowFinding(Audio(reason=_SILENT))
 
     around = np.arange(at[0] - CONTEXT_CELLS, end + CONTEXT_CELLS)
     mine = laid_out(contour(received.envelope(around))[CONTEXT_CELLS:-CONTEXT_CELLS])
@@ -129,7 +129,7 @@ def measure_window(
         offset_ms = round(1000 * (proved + rounding) / CELLS_PER_S, 1) + 0.0
     elif proved is not None:
         reason = _NO_DELAY
-    blocks, loudness = paired_loudness(received, source, at, places - lag)
+    blocks, loudness = _paired_loudness(received, source, at, places - lag)
     audio = Audio(offset_ms, loudness_change_db(loudness), reason)
     return WindowFinding(audio, has_enough or proved is not None or None, lag, blocks, loudness)
 
@@ -216,7 +216,7 @@ _LOST_DB, _MAX_LOST_CELLS = 20.0, 3
 A dropout is no change of loudness."""
 
 
-def paired_loudness(
+def _paired_loudness(
     received: SoundHistory, source: SoundHistory, at: Cells, sources: Cells
 ) -> tuple[Cells, Levels]:
     """The receiver's blocks, and the pairs of their loudness. Cells `at` play cells `sources`."""

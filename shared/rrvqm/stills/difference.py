@@ -34,27 +34,12 @@ _MIN_HALO_LEVELS = 20.0
 """Weaker ringing than this is hardly ever marked, so faint marks there are the overlay's own."""
 
 
-def area(region: Region) -> int:
-    """0 for an empty intersection."""
-    return max(region.height, 0) * max(region.width, 0)
-
-
-def union(first: Region, second: Region) -> Region:
-    """The smallest rectangle around both."""
-    return Region(
-        min(first.top, second.top),
-        min(first.left, second.left),
-        max(first.bottom, second.bottom),
-        max(first.right, second.right),
-    )
-
-
 def is_line(region: Region) -> bool:
     """True for the shape of a line or two of text."""
     return region.width >= _LINE_ASPECT * region.height
 
 
-def rectangles_of(clear: Mask, faint: Mask) -> list[Region]:
+def _rectangles_of(clear: Mask, faint: Mask) -> list[Region]:
     """The rectangles around the `clear` marks, with the `faint` ones that are joined to those."""
     marks = clear
     for _ in range(_FAINT_REACH_PIXELS):
@@ -68,14 +53,14 @@ def rectangles_of(clear: Mask, faint: Mask) -> list[Region]:
     for region in sorted(_split(marks, Region(0, 0, *marks.shape)), key=lambda each: each.left):
         for place, other in enumerate(joined):
             if _is_one_strip(other, region):
-                joined[place] = union(other, region)
+                joined[place] = other | region
                 break
         else:
             joined.append(region)
     return joined
 
 
-def without_halo(region: Region, strength: Floats) -> Region:
+def _without_halo(region: Region, strength: Floats) -> Region:
     """Trims the lines at a rectangle's sides that hold only the ringing of a strong difference.
 
     `strength` is 0 where there is no clear mark. A side at the edge of the frame stays there.
@@ -166,7 +151,7 @@ _RIDGE = 0.05
 """This pull towards no change keeps the fit stable on a picture with few levels or no colour."""
 
 
-def matched_levels(original: Floats, seen: Floats, compared: Mask, gain: float) -> Floats:
+def _matched_levels(original: Floats, seen: Floats, compared: Mask, gain: float) -> Floats:
     """`original` as the receiver would show it. Both have the shape (3, height, width)."""
     luma, cb, cr = (original - NEUTRAL_CHROMA) / NEUTRAL_CHROMA
     square = luma * luma
@@ -228,7 +213,7 @@ _SOLID_SHARE, _MIN_SOLID_PIXELS = 0.45, 60
 """A patch is solid if this share of its rectangle differs, and at least this many pixels."""
 
 
-def find_differences(
+def _find_differences(
     source: Bytes, received: Bytes, shown: Region, ignored: Sequence[Region], gain: float
 ) -> tuple[list[Region], Region] | None:
     """The rectangles that differ, and the part of the stills that was compared.
@@ -247,7 +232,7 @@ def find_differences(
     if compared.sum() < _MIN_SIDE_PIXELS**2:
         return None
     original, seen = (still[window].astype(np.float32, order="C") for still in (source, received))
-    expected = matched_levels(original, seen, compared, gain)
+    expected = _matched_levels(original, seen, compared, gain)
     difference: Floats = _around(np.abs(seen - expected).max(axis=0), np.add) / np.float32(9)
     excess = difference / _tolerance(original)
     sample = excess[::3, ::3][compared[::3, ::3]]
@@ -259,11 +244,11 @@ def find_differences(
     if differs.sum() < _MIN_PIXELS:
         return [], inside
     found = [
-        without_halo(region, difference * differs)
-        for region in rectangles_of(differs, excess > _FAINT_SHARE)
+        _without_halo(region, difference * differs)
+        for region in _rectangles_of(differs, excess > _FAINT_SHARE)
         if _is_foreign(expected, seen, differs, region)
     ]
-    if sum(map(area, found)) > _MAX_AREA_SHARE * compared.size:
+    if sum(region.area for region in found) > _MAX_AREA_SHARE * compared.size:
         return None
     top, left = inside.top, inside.left
     moved = [Region(r.top + top, r.left + left, r.bottom + top, r.right + left) for r in found]
@@ -311,7 +296,7 @@ def _is_foreign(expected: Floats, seen: Floats, differs: Mask, region: Region) -
     rows, columns = np.nonzero(differs[region.top : region.bottom, region.left : region.right])
     if len(rows) < _MIN_PIXELS:
         return False
-    is_solid = len(rows) >= max(_SOLID_SHARE * area(region), _MIN_SOLID_PIXELS)
+    is_solid = len(rows) >= max(_SOLID_SHARE * region.area, _MIN_SOLID_PIXELS)
     step = len(rows) // _MOTION_SAMPLES + 1
     rows, columns = rows[::step] + region.top, columns[::step] + region.left
     moves: NDArray[np.int64] = np.arange(-_MOTION_PIXELS, _MOTION_PIXELS + 1)[:, None]
@@ -357,7 +342,7 @@ def compare_stills(
     frame, still = Region(0, 0, video.height, video.width), Region(0, 0, height, width)
     masked = [_scaled(each, frame, still, _IGNORED_MARGIN_PIXELS) for each in ignored]
     stills = _decode_source(source, size), decode_still(received, size)
-    if (found := find_differences(*stills, _scaled(valid, frame, still), masked, gain)) is None:
+    if (found := _find_differences(*stills, _scaled(valid, frame, still), masked, gain)) is None:
         return None
     regions, inside = found
     return [_scaled(_to_edges(region, inside, still), still, frame) for region in regions]

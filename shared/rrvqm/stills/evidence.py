@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rrvqm.alignment.reference import Reference
 from rrvqm.alignment.slice_check import CheckedSlice
 from rrvqm.geometry import VideoFormat
-from rrvqm.stills.schedule import KEEP_STILLS_S, PAIRED_EVERY, StillSchedule
+from rrvqm.stills.schedule import KEEP_STILLS_S, PAIRED_EVERY, StillSchedule, keep_latest
 from rrvqm.wire.stills import Still, StillRequest
 
 _MARGIN_S = 10.0
@@ -52,10 +52,7 @@ class EvidenceFrames:
         self.put(ScoredFrame(frame, cut_from, checked.seen_s, source_s, damage))
 
     def put(self, scored: ScoredFrame) -> None:
-        self.discard(scored.frame)
-        self._frames[scored.frame] = scored
-        if len(self._frames) > KEEP_STILLS_S // PAIRED_EVERY:
-            self.discard(next(iter(self._frames)))
+        keep_latest(self._frames, scored.frame, scored, KEEP_STILLS_S // PAIRED_EVERY)
 
     def discard(self, frame: int) -> None:
         self._frames.pop(frame, None)
@@ -73,7 +70,7 @@ class EvidenceFrames:
             return well_before[-1]
         worst = max((one.total_damage for one in kept), default=0)
         earlier = (one for one in kept if one.source_s < start_s)
-        return _first(one for one in earlier if one.total_damage < _MUCH_LESS_DAMAGE * worst)
+        return next((one for one in earlier if one.total_damage < _MUCH_LESS_DAMAGE * worst), None)
 
     def worst(self, start_s: float, end_s: float | None, now_s: float) -> ScoredFrame | None:
         """The most damaged frame of a period. Packet loss leaves many frames whole."""
@@ -82,7 +79,7 @@ class EvidenceFrames:
         return max(within, key=lambda one: one.total_damage, default=None)
 
     def after(self, end_s: float, now_s: float) -> ScoredFrame | None:
-        return _first(one for one in self._kept(now_s) if one.source_s >= end_s)
+        return next((one for one in self._kept(now_s) if one.source_s >= end_s), None)
 
     def expected(self, reference: Reference, delay_s: float, now_s: float) -> ScoredFrame | None:
         """The last such frame that a receiver with no lock should have shown at its old delay."""
@@ -96,13 +93,9 @@ class EvidenceFrames:
         return [one for one in self._frames.values() if one.source_s >= oldest_s]
 
 
-def _first(frames: Iterable[ScoredFrame]) -> ScoredFrame | None:
-    return next(iter(frames), None)
-
-
 # --- Gathering the stills of the frames that were chosen ---
 
-MAX_PAIRS = 4
+_MAX_PAIRS = 4
 """The most pairs that one receiver gathers at once: two incidents may overlap."""
 _ASK_EVERY_S = 2.0
 """A request or its answer can be lost, so it is repeated."""
@@ -145,7 +138,7 @@ class EvidencePairing:
 
     def want(self, name: str, frame: ScoredFrame, now_s: float, *, aligned: bool = True) -> None:
         """Unless `aligned`, the source's frame is paired with the receiver's latest picture."""
-        if len(self._wanted) < MAX_PAIRS:
+        if len(self._wanted) < _MAX_PAIRS:
             self._wanted[name] = _Wanted(frame, aligned, now_s)
 
     def add_source(self, stills: Iterable[Still]) -> None:

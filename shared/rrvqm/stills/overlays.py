@@ -8,7 +8,6 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 from msgspec import Struct, field
 
@@ -17,8 +16,8 @@ from rrvqm.detection.event_log import EventLog
 from rrvqm.detection.input import AFTER_LOSS_S
 from rrvqm.errors import WireError
 from rrvqm.geometry import Region, VideoFormat
-from rrvqm.stills.difference import area, compare_stills, is_line, union
-from rrvqm.stills.schedule import PAIRED_EVERY, StillSchedule
+from rrvqm.stills.difference import compare_stills, is_line
+from rrvqm.stills.schedule import PAIRED_EVERY, StillSchedule, keep_latest
 from rrvqm.wire.messages import MAX_IGNORED, Batch
 from rrvqm.wire.stills import MAX_BATCH_STILLS, Still, StillRequest
 
@@ -103,14 +102,14 @@ class OverlayDetector(Struct):
             elif time_s > track.last_s:
                 self._note_miss(track, time_s, event_log)
         room = MAX_IGNORED - len(self.tracks)
-        unclaimed.sort(key=area, reverse=True)
+        unclaimed.sort(key=lambda region: region.area, reverse=True)
         self.tracks += (_Track(region, time_s, time_s) for region in unclaimed[:room])
 
     def expire(self, now_s: float, ignored: Sequence[Region], event_log: EventLog) -> None:
-        """Ends the overlays that have been pinned as ignored, or that can no longer be checked."""
+        """Ends the overlays that have been pinned as ignored, or that have long been unchecked."""
         for track in list(self.tracks):
-            covered = max((area(track.region & region) for region in ignored), default=0)
-            if covered >= _IGNORED_SHARE * area(track.region):
+            covered = max(((track.region & region).area for region in ignored), default=0)
+            if covered >= _IGNORED_SHARE * track.region.area:
                 self._end(track, now_s, event_log)
             elif now_s - track.last_s > _UNCHECKED_S:
                 self._end(track, track.missing_since_s or track.last_s, event_log)
@@ -130,7 +129,7 @@ class OverlayDetector(Struct):
     ) -> None:
         region = track.region
         for each in seen:
-            region = union(region, each)
+            region |= each
         track.sightings, track.first_s = track.sightings + 1, min(track.first_s, time_s)
         track.last_s = max(track.last_s, time_s)
         if track.missing_since_s is not None and time_s > track.missing_since_s:
@@ -140,12 +139,12 @@ class OverlayDetector(Struct):
             track.region = region
             if track.sightings >= _MIN_SIGHTINGS:
                 self._begin(track, video, event_log)
-        elif union(region, reported := _with_margin(track.region, video)) == reported:
+        elif region | (reported := _with_margin(track.region, video)) == reported:
             track.larger = None
         elif track.larger is None and not _are_subtitles(seen, video):
             track.larger = region
         else:
-            track.region, track.larger = union(region, track.larger or region), None
+            track.region, track.larger = region | (track.larger or region), None
             event_log.revise(track.key, *_description(track.region, video))
 
     def _note_miss(self, track: _Track, time_s: float, event_log: EventLog) -> None:
@@ -172,12 +171,12 @@ class OverlayDetector(Struct):
 
 def _is_at(track: _Track, region: Region, video: VideoFormat) -> bool:
     known = track.region
-    shared = area(known & region)
-    if shared < _MIN_OVERLAP_SHARE * min(area(known), area(region)):
+    shared = (known & region).area
+    if shared < _MIN_OVERLAP_SHARE * min(known.area, region.area):
         return False
-    if track.key is not None and shared >= _MIN_OVERLAP_SHARE * area(region):
+    if track.key is not None and shared >= _MIN_OVERLAP_SHARE * region.area:
         return True
-    if area(union(known, region)) <= _MAX_GROWTH_TIMES * shared:
+    if (known | region).area <= _MAX_GROWTH_TIMES * shared:
         return True
     if not (is_line(known) or is_line(region)):
         return False
@@ -212,7 +211,6 @@ def _description(found: Region, video: VideoFormat) -> tuple[str, Region]:
 
 # --- Pairing a receiver's stills with the source's ---
 
-_T = TypeVar("_T")
 _MAX_FRAMES = 16
 """This many frames, which is about half a minute, can wait for their stills."""
 _MAX_SOURCE_STILLS = 48
@@ -257,24 +255,22 @@ class StillPairing:
         for still in stills:
             self._has_stills = True
             if still.frame is not None and self._schedule.is_paired(still.frame):
-                _put(self._received, still.frame, still, _MAX_FRAMES)
-                _put(self._asked, still.frame, None, _MAX_FRAMES)
+                keep_latest(self._received, still.frame, still, _MAX_FRAMES)
+                keep_latest(self._asked, still.frame, None, _MAX_FRAMES)
 
     def add_source(self, stills: Iterable[Still]) -> None:
         for still in stills:
             if still.frame is not None and self._schedule.is_paired(still.frame):
-                _put(self._source, still.frame, still.data, _MAX_SOURCE_STILLS)
-
-    def has_still(self, checked: CheckedSlice) -> bool:
-        frame = self._schedule.frame_of(checked.slice.index)
-        return frame is not None and self._schedule.is_paired(frame)
+                keep_latest(self._source, still.frame, still.data, _MAX_SOURCE_STILLS)
 
     def add_slice(self, checked: CheckedSlice, valid: Region) -> None:
-        """Takes a slice that `has_still`, and whose pictures are fit to compare."""
+        """Takes a slice whose pictures are fit to compare. Most have no still."""
+        frame = self._schedule.frame_of(checked.slice.index)
+        if frame is None or not self._schedule.is_paired(frame):
+            return
         assert checked.slice.frames is not None
-        frame = checked.slice.index * self._schedule.slice_frames
         paired = PairedFrame(checked.slice.frames[0], checked.seen_s, checked.mapping.gain, valid)
-        _put(self._frames, frame, paired, _MAX_FRAMES)
+        keep_latest(self._frames, frame, paired, _MAX_FRAMES)
         if abs(frame - self._latest) > _FIRST_PAIRS * self._step:
             self._ask(frame + count * self._step for count in range(_FIRST_PAIRS))
         self._latest, self._is_retry_due = frame, True
@@ -331,17 +327,9 @@ class StillPairing:
     def _ask(self, frames: Iterable[int]) -> None:
         for frame in frames:
             if frame not in self._asked:
-                _put(self._asked, frame, None, _MAX_FRAMES)
+                keep_latest(self._asked, frame, None, _MAX_FRAMES)
                 self._to_ask.append(frame)
         del self._to_ask[:-MAX_BATCH_STILLS]
-
-
-def _put(latest: dict[int, _T], frame: int, value: _T, limit: int) -> None:
-    """Adds an entry, and drops the oldest if there are then more than `limit`."""
-    latest.pop(frame, None)
-    latest[frame] = value
-    if len(latest) > limit:
-        del latest[next(iter(latest))]
 
 
 # --- The watch ---
@@ -371,7 +359,7 @@ class OverlayWatch:
         """Takes new slices whose frames match the source's."""
         # A frozen picture is scored, and differs from the source only where that has moved.
         if self._event_log.open.keys().isdisjoint(("freeze", "black")):
-            for checked in filter(self.pairing.has_still, matched):
+            for checked in matched:
                 if checked.seen_s > self._damaged_until_s:
                     self.pairing.add_slice(checked, valid)
 

@@ -1,13 +1,18 @@
 """Which source frames have stills. Every agent and session works this out alike.
 
-A still shows the first frame of a slice. Stills are numbered from 0, about one a second.
+A still shows the first frame of a slice. Stills are numbered from 0, about one a second. All
+receivers ask for the same frames, so a source sends no more for a thousand receivers than for one.
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 from rrvqm.defaults import DEFAULT_MAX_DELAY_S
 from rrvqm.geometry import VideoFormat
 from rrvqm.model.grid import slice_frames
+
+_Frame = TypeVar("_Frame")
+_Value = TypeVar("_Value")
 
 STEADY_EVERY = 10
 """One still in this many is sent unasked."""
@@ -42,3 +47,11 @@ class StillSchedule:
 
     def is_paired(self, frame: int) -> bool:
         return (frame - self.period) % (PAIRED_EVERY * self.period) == 0
+
+
+def keep_latest(kept: dict[_Frame, _Value], frame: _Frame, value: _Value, limit: int) -> None:
+    """Adds an entry as the newest, and drops the oldest if there are then more than `limit`."""
+    kept.pop(frame, None)
+    kept[frame] = value
+    if len(kept) > limit:
+        del kept[next(iter(kept))]

@@ -10,11 +10,19 @@ from msgspec.structs import replace
 from rrvqm.extraction.slicer import SliceFrames
 from rrvqm.picture import Picture
 from rrvqm.stills.image import StillImage, encode_still, large_still, scale_down, shrink_still
-from rrvqm.stills.schedule import KEEP_STILLS_S, PAIRED_EVERY, STEADY_EVERY, StillSchedule
+from rrvqm.stills.schedule import (
+    KEEP_STILLS_S,
+    PAIRED_EVERY,
+    STEADY_EVERY,
+    StillSchedule,
+    keep_latest,
+)
 from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch
 from rrvqm.wire.spec import FeatureSpec, calibration_bps, reserve_bps
 from rrvqm.wire.stills import MAX_BATCH_STILLS, MAX_STILL_BYTES, Still, StillRequest, StillsMode
+
+# --- How many bytes of stills may be sent now ---
 
 _WINDOW_S = 8.0
 """The budget is kept over any stretch of this length, which is that of one score."""
@@ -37,11 +45,11 @@ _LARGE_BYTES_RANGE = 6000, 30_000
 """A smaller large still would show JPEG's blocks more than the video's. A larger gains nothing."""
 _LARGE_STILLS_IN_RESERVE = 2
 """Under `compact`, a window's reserve carries this many: one from before a fault, one during it."""
-STILL_FIELDS_BYTES = 56
+_STILL_FIELDS_BYTES = 56
 """The most that a still's other fields add to a batch."""
 
 
-class StillAllowance:
+class _StillAllowance:
     """Stills get what the rest of each batch leaves of `calibration_bps` and the reserve."""
 
     def __init__(self, spec: FeatureSpec | None, unbudgeted_bps: int = _UNBUDGETED_BPS) -> None:
@@ -66,9 +74,9 @@ class StillAllowance:
         self._since_s: float | None = None
         """When the last batch before those was made."""
 
-    def for_evidence(self) -> "StillAllowance":
+    def for_evidence(self) -> "_StillAllowance":
         """The allowance of the large stills, which under a budget is this one."""
-        return self if self.is_shared else StillAllowance(None, _UNBUDGETED_EVIDENCE_BPS)
+        return self if self.is_shared else _StillAllowance(None, _UNBUDGETED_EVIDENCE_BPS)
 
     def spend(self, size: int, now_s: float) -> None:
         """Counts the bytes of a batch, without its features, or of a still."""
@@ -113,10 +121,10 @@ class _KeptLarge:
     sent_s: float = -math.inf
 
 
-class EvidenceSender:
+class _EvidenceSender:
     """It serves one run of the source. The still of the frame None is of the latest picture."""
 
-    def __init__(self, allowance: StillAllowance) -> None:
+    def __init__(self, allowance: _StillAllowance) -> None:
         self._allowance = allowance
         self._kept: dict[int | None, _KeptLarge] = {}
         self._asked: dict[int | None, float] = {}
@@ -129,12 +137,12 @@ class EvidenceSender:
     def keep(self, frame: int, frames: SliceFrames, cut_from: int | None) -> None:
         correction = frames.correction
         data = large_still(frames.pictures[0], correction.shift_x, correction.shift_y)
-        self._put(frame, _KeptLarge(data, cut_from))
+        keep_latest(self._kept, frame, _KeptLarge(data, cut_from), _KEPT_STILLS)
 
     def note_picture(self, picture: Picture) -> None:
         """Gives a destination's latest picture, which is coded only if it has been asked for."""
         if None in self._asked and None not in self._kept:
-            self._put(None, _KeptLarge(large_still(picture)))
+            keep_latest(self._kept, None, _KeptLarge(large_still(picture)), _KEPT_STILLS)
 
     def ask(self, frame: int | None, now_s: float) -> None:
         if len(self._asked) < MAX_BATCH_STILLS:
@@ -153,7 +161,7 @@ class EvidenceSender:
     def _send(self, frame: int | None, kept: _KeptLarge, now_s: float) -> tuple[Still, ...]:
         if not kept.is_shrunk:
             kept.data, kept.is_shrunk = shrink_still(kept.data, self._allowance.large_bytes), True
-        size = len(kept.data) + STILL_FIELDS_BYTES
+        size = len(kept.data) + _STILL_FIELDS_BYTES
         if len(kept.data) > MAX_STILL_BYTES or size > self._allowance.spare_bytes(now_s):
             return ()
         self._allowance.spend_large(size, now_s)
@@ -165,12 +173,6 @@ class EvidenceSender:
         del self._asked[frame]
         if frame is None:
             self._kept.pop(None, None)
-
-    def _put(self, frame: int | None, kept: _KeptLarge) -> None:
-        self._kept.pop(frame, None)
-        self._kept[frame] = kept
-        if len(self._kept) > _KEPT_STILLS:
-            del self._kept[next(iter(self._kept))]
 
 
 # --- All the stills of one agent ---
@@ -205,9 +207,9 @@ class StillSender:
     def follow(self, spec: FeatureSpec | None) -> None:
         """Starts on a run of the source, and forgets the stills of the run before."""
         self._schedule = StillSchedule.of(spec.format) if spec else None
-        self._allowance = StillAllowance(spec)
+        self._allowance = _StillAllowance(spec)
         self._evidence_allowance = self._allowance.for_evidence()
-        self._evidence = EvidenceSender(self._evidence_allowance)
+        self._evidence = _EvidenceSender(self._evidence_allowance)
         self._kept: dict[int, _Kept] = {}
         self._asked: deque[int] = deque(maxlen=_MAX_ASKED)
         self._steady: _Kept | None = None
@@ -266,7 +268,7 @@ class StillSender:
         while len(stills) < MAX_BATCH_STILLS and (kept := self._steady or self._next_asked()):
             if now_s >= kept.sent_s + _RESEND_S:
                 kept.data = kept.data or encode_still(kept.image, self._allowance.still_bytes)
-                size = len(kept.data) + STILL_FIELDS_BYTES
+                size = len(kept.data) + _STILL_FIELDS_BYTES
                 if size > self._allowance.spare_bytes(now_s):
                     break
                 self._allowance.spend(size, now_s)
@@ -286,12 +288,8 @@ class StillSender:
             return
         correction = frames.correction
         image = scale_down(frames.pictures[0], correction.shift_x, correction.shift_y)
-        self._kept.pop(frame, None)
-        kept = self._kept[frame] = _Kept(
-            image, frame, frames.frames[0] if frames.mapping.id else None
-        )
-        if len(self._kept) > KEEP_STILLS_S:
-            del self._kept[next(iter(self._kept))]
+        kept = _Kept(image, frame, frames.frames[0] if frames.mapping.id else None)
+        keep_latest(self._kept, frame, kept, KEEP_STILLS_S)
         if self._mode == "keep" and schedule.is_paired(frame):
             self._evidence.keep(frame, frames, kept.cut_from)
         if schedule.is_steady(frame) or (self._is_starting and schedule.is_paired(frame)):

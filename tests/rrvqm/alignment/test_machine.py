@@ -21,7 +21,7 @@ from tests.support.signatures import VIDEO, anchor_at, inputs_of, locked_at, noi
 from tests.support.simulation import Simulation
 from tests.support.video import pictures
 
-ARCHITECTURE = (Path(__file__).parents[3] / "docs/architecture.md").read_text()
+INTERNALS = (Path(__file__).parents[3] / "docs/internals.md").read_text()
 SOURCE = scene(400)
 INPUTS = inputs_of(SOURCE, SOURCE[100:150])
 
@@ -41,7 +41,7 @@ def follow(machine, shown):
 
 
 def test_the_drawing_has_exactly_the_machines_transitions():
-    drawn = set(re.findall(r"^ +(\w+) --> (\w+):", ARCHITECTURE, re.MULTILINE))
+    drawn = set(re.findall(r"^ +(\w+) --> (\w+):", INTERNALS, re.MULTILINE))
 
     assert drawn == {(old, new) for old, news in TRANSITIONS.items() for new in news}
 
@@ -53,7 +53,7 @@ def test_the_log_of_a_lock_a_loss_and_a_relock_is_the_one_in_the_docs(caplog):
         Simulation(frames_of(film), frames_of(shown, start_s=1.0)).run()
 
     logged = [line.removeprefix("receiver: ") for line in caplog.messages]
-    assert logged == re.findall(r"^news/leeds: (.*)", ARCHITECTURE, re.MULTILINE)
+    assert logged == re.findall(r"^news/leeds: (.*)", INTERNALS, re.MULTILINE)
     states = [line.split(":")[0].split(" -> ") for line in logged[1:]]
     changes = [new for old, new in states if old != new]
     assert changes == ["locked", "coasting", "searching", "locked"]

@@ -34,18 +34,22 @@ def test_a_new_server_at_every_batch_changes_nothing(original, eventful):
     assert live.events == undisturbed.events != []
 
 
+@pytest.fixture(scope="module")
+def without_outage(original, coded):
+    return summary(start(original * 2, coded * 2).run())
+
+
 @pytest.mark.parametrize("away", ["receiver", "source"])
 @pytest.mark.parametrize("outage_s", [3, 30])
-def test_an_outage_costs_no_score(original, coded, away, outage_s):
-    source, shown = original * 2, coded * 2
-    undisturbed, live = start(source, shown).run(), start(source, shown).run(6)
+def test_an_outage_costs_no_score(original, coded, without_outage, away, outage_s):
+    live = start(original * 2, coded * 2).run(6)
     setattr(live, f"{away}_is_away", True)
     live.run(6 + outage_s)
     live.source_is_away = False
     live.reconnect()
     live.run()
 
-    assert summary(live) == summary(undisturbed)
+    assert summary(live) == without_outage
     assert live.events == []
 
 

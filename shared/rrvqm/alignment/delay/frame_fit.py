@@ -30,7 +30,7 @@ _MAX_MOTION_OF_FADE = 0.3
 
 
 @shared
-def is_fading(source: SignatureArray, row: int) -> bool:
+def _is_fading(source: SignatureArray, row: int) -> bool:
     """True if that frame differs from an earlier one mainly in its contrast."""
     if not _APART_FRAMES <= row < len(source):
         return False
@@ -75,7 +75,7 @@ def with_shown_motion(fit: Residuals, pair: VideoPair) -> Residuals:
 
 
 @shared
-def stands_still(
+def _stands_still(
     signatures: SignatureArray, row: int, motion: float, source_motion: Floats, columns: Numbers
 ) -> bool:
     """True if a frame moved far less than the source did around that time.
@@ -145,7 +145,7 @@ def weigh_frames(
 
 
 @inline
-def is_moving(motion: float, contrast: float) -> bool:
+def _is_moving(motion: float, contrast: float) -> bool:
     """True for a frame that has detail, and is no repeat of the one before."""
     return motion > MOTIONLESS_LEVELS and contrast >= FLAT_CONTRAST_LEVELS
 
@@ -186,12 +186,12 @@ def _weigh(
             fits_anywhere |= residual <= close_levels or in_step
         starved[row] = least > starved_levels or damaged
         is_close = picture[row, locked] <= close_levels
-        in_fade[row] = may_fade and is_close and is_fading(source, slots[row, locked] - first)
+        in_fade[row] = may_fade and is_close and _is_fading(source, slots[row, locked] - first)
         fits_lock = is_close or picture[row, locked] < _HELD_RESIDUAL_RATIO * least
         is_repeat = fits_lock and compiled_is_held(motion, source_motion[row, locked])
         # A frame that fits anywhere ranks all anchors, or the edge of fitting would pass for
         # evidence.
-        counts = fits_anywhere and is_moving(motion, contrast) and not (is_repeat or in_fade[row])
+        counts = fits_anywhere and _is_moving(motion, contrast) and not (is_repeat or in_fade[row])
         for column in range(len(tried)):
             costs[row, column] = min(costs[row, column] - lowest, MAX_FRAME_COST) if counts else 0
             is_evidence[row] |= costs[row, column] > 0
@@ -287,9 +287,9 @@ def _judge(
         misfit[row] = (
             residual > close_levels
             and is_detailed
-            and not stands_still(signatures, row, motion, source_motion, columns)
+            and not _stands_still(signatures, row, motion, source_motion, columns)
         )
-        lost[row] = misfit[row] and is_moving(motion, contrast)
+        lost[row] = misfit[row] and _is_moving(motion, contrast)
         other_scene = residual > _OTHER_SCENE_RESIDUAL_OF_CONTRAST * contrast
         other_motion = change[row, column] > _OTHER_MOTION_CHANGE_RATIO * unrelated[row, column]
         unlike[row] = is_detailed and not is_close and (other_scene or (lost[row] and other_motion))

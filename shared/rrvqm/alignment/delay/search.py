@@ -13,7 +13,7 @@ from rrvqm.jit import kernel
 from rrvqm.wire.packing import Floats
 
 # How much is searched.
-MIN_MATCH_S = 0.75
+_MIN_MATCH_S = 0.75
 """A lock needs this much matching video. Less can match by chance, and more delays the score."""
 _MIN_MATCH_FRAMES = 3
 """It also needs this many frames, which matters only at very low frame rates."""
@@ -98,7 +98,7 @@ def search_delay(
     if len(rows) < _MIN_FRAMES:
         return None
     span_s = max(times[-1] - times[0], 1e-3)
-    needed = max(_MIN_MATCH_FRAMES, round(MIN_MATCH_S * (len(times) - 1) / span_s))
+    needed = max(_MIN_MATCH_FRAMES, round(_MIN_MATCH_S * (len(times) - 1) / span_s))
     if accept_short:
         needed = min(needed, max(_MIN_FRAMES, len(rows) // 2))
     promising = np.append(shortlist(pair, rows, anchors, _SHORTLIST_ANCHORS), preferred)

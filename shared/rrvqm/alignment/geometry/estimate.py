@@ -1,7 +1,7 @@
 """Estimates a receiver's geometry and its pairing of fields, from the fits that it reports.
 
 A picture is placed in one of two ways. Most are only resized, and perhaps shifted by whole pixels:
-`shift_estimate` then has the placement, and fits merely check it. Any other is "registered", which
+`shift` then has the placement, and fits merely check it. Any other is "registered", which
 means resampled by the geometry that is kept here.
 """
 

@@ -14,6 +14,8 @@ from rrvqm.extraction.signature import sampled_region
 from rrvqm.geometry import ROUNDING_PIXELS, Geometry, Registration, VideoFormat
 from rrvqm.wire.messages import FitErrors, GeometryFit, Placement
 
+# --- How good one fit is ---
+
 _MAX_CELL_RATIO, _MAX_POINT_RATIO, _MAX_CELL_RATIO_WITH_POINTS = 0.4, 0.35, 0.55
 """A fit counts below the first, or below both of the others. Compression spoils the points long
 before the cells, and a scene of fine texture on an even ground has little in its cells."""

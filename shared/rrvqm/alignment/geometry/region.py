@@ -95,15 +95,7 @@ def _shown(received: Region | None, video: VideoFormat, placement: Placement) ->
 
 
 def _union(one: Region | None, other: Region | None) -> Region | None:
-    """The smallest region that holds both."""
-    if one is None or other is None:
-        return one or other
-    return Region(
-        min(one.top, other.top),
-        min(one.left, other.left),
-        max(one.bottom, other.bottom),
-        max(one.right, other.right),
-    )
+    return one | other if one and other else one or other
 
 
 def _insets(inner: Region, outer: Region) -> tuple[int, int, int, int]:

@@ -63,6 +63,9 @@ _LEAD_FITS = 3
 fits."""
 _OTHER_DELAY_DEVIATION_PIXELS = 0.2
 """The least error of a fit at another delay than the matched one. On a pan, it is a frame out."""
+_MIN_STEP_LEVELS = 0.3
+"""A thumbnail that has changed by less than this since the last one that was chosen adds
+nothing."""
 _MAX_LEAD_RATIO = 0.6
 """An outline that fits no better than this share of a chance match is no lead."""
 
@@ -193,7 +196,7 @@ def plan_search(
     else:
         # A receiver whose rate is that of sped-up film is tried each way in turn.
         rate = inputs.possible_rates[number % len(inputs.possible_rates)]
-        outlines = choose_outlines(inputs, signatures[len(signatures) // 2])
+        outlines = _choose_outlines(inputs, signatures[len(signatures) // 2])
         made = GeometrySearch(number, outlines, rate=rate, first=first) if outlines else None
     if made is None:
         # A lead waits for probes, unless it points to frames that the source does not have.
@@ -289,12 +292,8 @@ def _with_source(search: GeometrySearch, inputs: Inputs) -> GeometrySearch | Non
 
 # --- The source's thumbnails that a destination tries when it knows no delay or geometry ---
 
-_MIN_STEP_LEVELS = 0.3
-"""A thumbnail that has changed by less than this since the last one that was chosen adds
-nothing."""
 
-
-def choose_outlines(inputs: Inputs, signature: np.void) -> Outlines | None:
+def _choose_outlines(inputs: Inputs, signature: np.void) -> Outlines | None:
     """Of the frames that the receiver's frame could show, some at even steps of change.
 
     Returns None if the source has none with any detail.

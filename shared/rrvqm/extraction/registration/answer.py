@@ -105,10 +105,10 @@ def _fitted(
         start = coarse.search(sampler, fitter.size, thumbnails, video, used).edges
         trials = min(trials, fitter.finalists(start, anchors), key=lambda each: each[0].misfit)
     unmoved = fitter.best(used, anchors, moves=False)
-    found, spread = likeliest(fitter, trials, unmoved, anchors)
+    found, spread = _likeliest(fitter, trials, unmoved, anchors)
     if found.cells is None:
         return None
-    found, warp_pixels = without_warp(fitter, found, search.anchor)
+    found, warp_pixels = _without_warp(fitter, found, search.anchor)
     fit = _described(found, unmoved, held[-1], video)
     down, across = np.maximum(fit.deviations, spread).clip(max=_MAX_REPORTED).tolist()
     warp_pixels, spill = min(warp_pixels, _MAX_REPORTED), fitter.spill(found)
@@ -196,7 +196,7 @@ _UNWARPED_ERROR_RATIO = 0.1
 """Below this share of a chance match's error, there is too little left for a warp to explain."""
 
 
-def likeliest(
+def _likeliest(
     fitter: Fitter, trials: Sequence[Trial], unmoved: Trial, anchors: Sequence[int]
 ) -> tuple[Trial, Doubles]:
     """Of the fits that tie, the one that is centred, or else the one with the geometry in use.
@@ -226,7 +226,7 @@ def likeliest(
     return chosen, np.where(is_sure, 0.0, spread)
 
 
-def without_warp(fitter: Fitter, found: Trial, anchor: int) -> tuple[Trial, float]:
+def _without_warp(fitter: Fitter, found: Trial, anchor: int) -> tuple[Trial, float]:
     """The fit, or a better one that the search for a warp led to, and how far it is warped.
 
     `anchor` is the one that the server expected.

@@ -95,7 +95,7 @@ def solve(samples: Samples, weights: Doubles | None = None, moves: bool = True) 
     )
 
 
-def solve_moves(samples: Samples, moves: Doubles) -> tuple[float, Doubles]:
+def _solve_moves(samples: Samples, moves: Doubles) -> tuple[float, Doubles]:
     """Fits other moves than those of the four edges, given as a column of slopes for each.
 
     Returns the error that is left, and how far to go along each. The error is infinite if the
@@ -275,7 +275,7 @@ def _refined(sample: Callable[[Warp], Samples], warp: Warp, steps: int) -> tuple
     for _ in range(steps):
         samples = sample(warp)
         terms = samples.slopes[:, :, None] * _shapes(samples.places)
-        error, step = solve_moves(samples, terms.reshape(len(terms), -1))
+        error, step = _solve_moves(samples, terms.reshape(len(terms), -1))
         warp = warp + step.reshape(warp.shape)
     return error, warp
 
