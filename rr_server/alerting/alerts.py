@@ -6,19 +6,17 @@ argument. Only a reading can show a recovery, so missing data never resolves an 
 
 import hashlib
 from collections.abc import Collection, Iterable
-from typing import Any, Literal, NamedTuple, Self
+from typing import NamedTuple, Self
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from rr_server.alerting.rules import MEASURES, PICTURE_FAULTS, SOUND_FAULTS, NamedRule, Policy
 from rr_server.clock import Calendar
+from rr_server.fields import moment
 from rr_server.subject import Subject
+from rrvqm.documents import Alert, Reason
 from rrvqm.picture import MAX_LATE_S
-
-Reason = Literal["recovered", "stopped", "rule_removed", "rule_changed", "deleted"]
-"""Why an alert was resolved. Only `recovered` means that the fault is over."""
-
 
 MAX_LIVE_AGE_S = 5.0
 """A reading older than this counts as replayed: it was buffered during an outage, and the fault
@@ -78,7 +76,7 @@ class Reading(NamedTuple):
 class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     """The state of one rule's alert on one subject. Times are steady time.
 
-    The field names are stored keys. `rr_server.models.alerts.Alert` is what the API shows of it.
+    The field names are stored keys. Those that `Alert` has too are described there.
     """
 
     rule: str
@@ -90,7 +88,6 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     read_s: float
     """The time of its latest reading."""
     value: float | None = None
-    """The measured value when the state last changed."""
     last_value: float | None = None
     """The latest measured value while the alert is firing."""
     fired_s: float | None = None
@@ -102,19 +99,15 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
     reason: Reason | None = None
     silenced: bool = False
     replayed: bool = False
-    """It fired on replayed data, and its notification is being held back."""
     notified: bool = False
     detail: str = ""
-    """What was found, from the latest reading that breached the rule."""
     cause: str = ""
-    """The score's `cause` when the alert fired, or "packet loss" for a freeze at a loss."""
     labels: dict[str, str] = {}
     notified_labels: dict[str, str] | None = None
-    """The labels that it was notified with, if they have changed since. Alertmanager knows the
-    alert by them, and would not resolve it under others."""
+    """Alertmanager knows the alert by these, and would not resolve it under others."""
 
     @classmethod
-    def from_document(cls, alert: Any, calendar: Calendar) -> Self:
+    def from_document(cls, alert: Alert, calendar: Calendar) -> Self:
         """Rebuilds the state of an open alert from the journal, for a record that was lost."""
         start_s = calendar.steady_s(alert.start)
         return cls(
@@ -144,31 +137,22 @@ class ActiveAlert(Struct, frozen=True, omit_defaults=True):
         differs = self.notified and first != labels
         return replace(self, labels=labels, notified_labels=first if differs else None)
 
-    def document(self, subject: Subject, calendar: Calendar) -> dict[str, Any]:
+    def document(self, subject: Subject, calendar: Calendar) -> Alert:
         """Returns the alert as the API and notifications show it."""
         identity = f"{subject}|{self.rule}|{calendar.unix_ms(self.start_s)}"
-        return {
-            "id": hashlib.sha256(identity.encode()).hexdigest()[:20],
-            "rule": self.rule,
-            "channel": subject.channel,
-            "receiver": subject.receiver,
-            "state": self.state,
-            "severity": self.severity,
-            "metric": self.metric,
-            "value": self.value,
-            "summary": self.summary,
-            "detail": self.detail,
-            "cause": self.cause,
-            "labels": self.labels,
-            "notified_labels": self.notified_labels,
-            "start": calendar.date(self.start_s),
-            "fired": None if self.fired_s is None else calendar.date(self.fired_s),
-            "end": None if self.end_s is None else calendar.date(self.end_s),
-            "reason": self.reason,
-            "silenced": self.silenced,
-            "replayed": self.replayed,
-            "notified": self.notified,
-        }
+        return Alert(
+            **{name: getattr(self, name) for name in _SHOWN_FIELDS},
+            id=hashlib.sha256(identity.encode()).hexdigest()[:20],
+            channel=subject.channel,
+            receiver=subject.receiver,
+            state=self.state,
+            start=moment(calendar.unix_s(self.start_s)),
+            fired=None if self.fired_s is None else moment(calendar.unix_s(self.fired_s)),
+            end=None if self.end_s is None else moment(calendar.unix_s(self.end_s)),
+        )
+
+
+_SHOWN_FIELDS = set(ActiveAlert.__struct_fields__) & set(Alert.__struct_fields__)
 
 
 class Change(NamedTuple):

@@ -20,9 +20,9 @@ from rr_server.alerting.origin import (
 )
 from rr_server.fleet.records import MAX_SCORE_AGE_S, Record
 from rr_server.history.scores import Span
-from rr_server.models.alerts import Alert, Event
 from rr_server.services import Services
 from rr_server.subject import Subject
+from rrvqm.documents import Alert, Event
 
 _BLOCK_S = 30
 """A point's history is read in blocks of this length, which the alerts of one fault share."""

@@ -9,7 +9,6 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Awaitable, Iterable, Sequence
-from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
@@ -17,6 +16,7 @@ from rr_server.alerting.channel_view import ChannelView
 from rr_server.alerting.evidence_collection import EvidenceOrdering
 from rr_server.alerting.incident_store import IncidentWrites, Listing, Turn, listing_of
 from rr_server.alerting.incidents import RETIRE_AFTER_S, ChannelIncidents, Group
+from rr_server.alerting.journal import decode_alert
 from rr_server.alerting.origin import (
     SLACK_S,
     SOURCE,
@@ -30,12 +30,12 @@ from rr_server.alerting.origin import (
     receivers_of,
 )
 from rr_server.alerting.rules import Policy
-from rr_server.fields import to_ms
+from rr_server.fields import moment, to_ms
 from rr_server.fleet.records import MAX_SCORE_AGE_S, Record
-from rr_server.models.alerts import Alert
 from rr_server.redis.unreadable import readable
 from rr_server.services import Services
 from rr_server.subject import Subject
+from rrvqm.documents import Alert
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
@@ -133,7 +133,7 @@ class Correlator:
         for incidents in self._channels.values():
             for member in incidents.members():
                 if member.end_s is None and member.id not in firing:
-                    missed.append(await self._latest(Alert.model_validate(member.document), now_s))
+                    missed.append(await self._latest(member.document, now_s))
         return missed
 
     async def _latest(self, alert: Alert, now_s: float) -> Alert:
@@ -143,8 +143,9 @@ class Correlator:
         async for stored in journals.alerts(subject, since_ms=start_ms, until_ms=start_ms):
             if stored.id == alert.id and stored.fired is not None:
                 return stored
-        end = datetime.fromtimestamp(calendar.unix_s(now_s), UTC)
-        return alert.model_copy(update={"state": "resolved", "reason": "deleted", "end": end})
+        return replace(
+            alert, state="resolved", reason="deleted", end=moment(calendar.unix_s(now_s))
+        )
 
     async def _work_on(
         self,
@@ -203,10 +204,9 @@ class _ChannelRound:
         await self._view.read_records([alert.receiver or SOURCE for alert in new])
         for count, alert in enumerate(alerts):
             await _take_turns(count)
-            document = alert.model_dump(mode="json")
             end_s = self._view.calendar.steady_s(alert.end) if alert.end else None
             if (member := incidents.member(alert.id)) is None:
-                member = replace(await self._member_of(alert), document=document, end_s=end_s)
+                member = await self._member_of(alert, end_s)
                 origin = await self._origin_of(member, onset_period(member))
                 since_s = waiting.get(alert.id, (alert, self._now_s))[1]
                 may_wait = origin.point == member.point and self._now_s < since_s + _WAIT_S
@@ -215,10 +215,8 @@ class _ChannelRound:
                     continue
                 incidents.waiting.pop(alert.id, None)
                 incidents.place(replace(member, origin=origin.point, cause=origin.cause))
-            elif member.end_s is None and document != member.document:
-                incidents.update(
-                    replace(member, document=document, end_s=end_s, severity=alert.severity)
-                )
+            elif member.end_s is None and alert != member.document:
+                incidents.update(replace(member, document=alert, end_s=end_s))
 
     async def review(self) -> None:
         """Moves the alerts whose origin has proved to be higher up, or has recovered."""
@@ -269,7 +267,7 @@ class _ChannelRound:
             if not any(period.first_s <= sample.time_s for sample in samples):
                 return
         record = await self._view.record(member.point) or Record()
-        alert = record.alerts.get(member.rule)
+        alert = record.alerts.get(member.document.rule)
         if alert is None or alert.clear_s is not None:
             return
         # An agent that is replaying its buffer may yet show that it recovered with the origin.
@@ -277,16 +275,17 @@ class _ChannelRound:
             own = replace(member, onset_s=now_s, joined_s=self._now_s - _SETTLING_S)
             self._incidents.place(replace(own, origin=origin.point, cause=origin.cause))
 
-    async def _member_of(self, alert: Alert) -> Member:
+    async def _member_of(self, alert: Alert, end_s: float | None) -> Member:
         point = alert.receiver or SOURCE
         record = await self._view.record(point) or Record()
         start_s = self._view.calendar.steady_s(alert.start)
         # An agent's silence is no matter of frames, so it is compared by the clock.
         delay_s = 0.0 if alert.metric == "agent_silent" else record.delay_s
         return Member(
-            **alert.model_dump(include={"id", "rule", "metric", "severity", "value"}),
+            document=alert,
             point=point,
-            end_s=None,
+            value=alert.value,
+            end_s=end_s,
             delay_s=delay_s,
             joined_s=self._now_s,
             onset_s=start_s - delay_s,
@@ -294,12 +293,11 @@ class _ChannelRound:
             labels=record.labels,
             origin=point,
             cause="",
-            document={},
         )
 
     async def _origin_of(self, member: Member, period: Period) -> Origin:
         above = [await self._view.history(point, period) for point in member.path]
-        return origin_of(member, self._policy.rules.get(member.rule), period, above)
+        return origin_of(member, self._policy.rules.get(member.document.rule), period, above)
 
 
 async def _take_turns(count: int) -> None:
@@ -323,8 +321,6 @@ async def _all_of(work: Iterable[Awaitable[None]]) -> bool:
 def _by_channel(turn: Turn) -> defaultdict[str, list[Alert]]:
     changes = defaultdict[str, list[Alert]](list)
     for document in turn.alerts:
-        if alert := readable(
-            Alert.model_validate_json, document, "an alert of the incidents' inbox"
-        ):
+        if alert := readable(decode_alert, document, "an alert of the incidents' inbox"):
             changes[alert.channel].append(alert)
     return changes

@@ -9,7 +9,7 @@ from msgspec import Struct
 from rr_server.alerting.incidents import Group, Witness
 from rr_server.alerting.origin import QUALITY_METRICS, SOURCE, TOGETHER_S, Member
 from rr_server.alerting.rules import MEASURES
-from rr_server.models.incidents import Phase
+from rrvqm.documents import Phase
 from rrvqm.wire.fields import Count, Name, Seconds
 
 MAX_WITNESSES = 3
@@ -166,13 +166,13 @@ def _moments(witness: Witness, members: Sequence[Member]) -> Iterator[tuple[str,
             shown.append(member)
             yield f"during{len(shown) if len(shown) > 1 else ''}", member
     yield "before", members[0]
-    recovered = any(one.document["reason"] == "recovered" for one in members)
+    recovered = any(one.document.reason == "recovered" for one in members)
     if recovered and _end_s(members) is not None:
         yield _after(witness), members[0]
 
 
 def _looks(member: Member) -> tuple[str, str]:
-    return member.metric, member.severity
+    return member.metric, member.document.severity
 
 
 def _healthy_until_s(member: Member, window_s: float) -> float:

@@ -18,10 +18,10 @@ import msgspec
 from rr_server.alerting.incidents import Pair, StoredIncident
 from rr_server.alerting.origin import Member
 from rr_server.fields import to_ms
-from rr_server.models.incidents import Acknowledgement
 from rr_server.redis.client import HOLD, LUA_LEASE, Argument, Script, Store
 from rr_server.redis.unreadable import readable
 from rr_server.settings import HistorySettings
+from rrvqm.documents import Acknowledgement
 from rrvqm.errors import StoreError
 from rrvqm.wire.stills import MAX_STILL_BYTES
 
@@ -103,6 +103,7 @@ redis.call('ZADD', KEYS[2], 0, ARGV[5])
 
 _decode_incident = msgspec.json.Decoder(StoredIncident).decode
 _decode_member = msgspec.json.Decoder(Member).decode
+_decode_acknowledgement = msgspec.json.Decoder(Acknowledgement).decode
 _decode_pair = msgspec.json.Decoder(Pair).decode
 _to_json = msgspec.json.Encoder().encode
 
@@ -201,8 +202,8 @@ class Incidents:
             incident_id = into.decode()
         if (incident := readable(_decode_incident, data, "incident %s", incident_id)) is None:
             return None
-        decode = Acknowledgement.model_validate_json
-        return incident, readable(decode, ack, "the acknowledgement of incident %s", incident_id)
+        name = "the acknowledgement of incident %s"
+        return incident, readable(_decode_acknowledgement, ack, name, incident_id)
 
     async def members(self, incident_id: str) -> list[Member]:
         stored = await self._commands.call("HVALS", _members_key(incident_id))
@@ -218,7 +219,7 @@ class Incidents:
             if (found := await self.get(incident_id)) is None:
                 break
             names = [incident_key(found[0].id)]
-            if await self._commands.run(_ACKNOWLEDGE, names, acknowledgement.model_dump_json()):
+            if await self._commands.run(_ACKNOWLEDGE, names, _to_json(acknowledgement)):
                 return True
         return False
 

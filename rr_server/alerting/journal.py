@@ -18,13 +18,17 @@ import msgspec
 
 from rr_server.fields import rfc3339, to_ms
 from rr_server.fleet.records import OutboxEntry
-from rr_server.models.alerts import Alert, Event
 from rr_server.redis import keys
 from rr_server.redis.client import Script, Store
 from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
+from rrvqm.documents import Alert, Event
 
 from rr_server.redis.keys import PARTITIONS  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
+from typing import get_args
+
+from rr_server.alerting.rules import SEVERITIES
+from rrvqm.documents import Reason
 
 MAX_PER_SUBJECT = 5_000
 """The most ended entries in a partition of a subject's journal, so a flapping one cannot fill
@@ -40,6 +44,7 @@ _MEMBERS_PER_READ = 500
 
 _SUBJECTS_AT_ONCE = 200
 """Reconciled concurrently, so that their Redis commands share round trips."""
+_REASONS = (None, *get_args(Reason))
 _ENTRY = "the entry %.200r of the %s"
 """How the log names an entry that cannot be read."""
 
@@ -72,9 +77,6 @@ if topic ~= '' then redis.call('PUBLISH', topic, document) end
 """)
 
 
-decode_alert = Alert.model_validate_json
-
-
 class JournalEntry(NamedTuple):
     """An event or an alert. `name` is its type or its rule, and `document` is its JSON."""
 
@@ -83,6 +85,24 @@ class JournalEntry(NamedTuple):
     name: str
     document: bytes
     end: str | None
+
+
+class _Span(msgspec.Struct):
+    start: str
+    end: str | None
+
+
+_decode_span = msgspec.json.Decoder(_Span).decode
+_decode_event = msgspec.json.Decoder(Event).decode
+_decode_alert = msgspec.json.Decoder(Alert).decode
+
+
+def decode_alert(data: bytes | str) -> Alert:
+    """Raises ValueError or msgspec's DecodeError, also for a keyword that cannot be delivered."""
+    alert = _decode_alert(data)
+    if alert.severity not in SEVERITIES or alert.reason not in _REASONS:
+        raise ValueError("unknown severity or reason")
+    return alert
 
 
 class Journals:
@@ -157,17 +177,13 @@ class Journals:
         async for entry in self.read("alerts", subject, **which):
             if channel not in (None, entry.subject.channel):
                 continue
-            if alert := readable(
-                Alert.model_validate_json, entry.document, _ENTRY, entry.identity, "alerts"
-            ):
+            if alert := readable(decode_alert, entry.document, _ENTRY, entry.identity, "alerts"):
                 yield alert
 
     async def events(self, subject: Subject | None = None, **which: Any) -> AsyncIterator[Event]:
         """Takes the arguments of `read`."""
         async for entry in self.read("events", subject, **which):
-            if event := readable(
-                Event.model_validate_json, entry.document, _ENTRY, entry.identity, "events"
-            ):
+            if event := readable(_decode_event, entry.document, _ENTRY, entry.identity, "events"):
                 yield event
 
     async def mirror(self, subject: Subject, *, remove: bool = False) -> None:
@@ -232,16 +248,8 @@ class Journals:
         return self._store.queries.call("ZRANGE", key, *order, "LIMIT", 0, _MEMBERS_PER_READ)
 
 
-class _Span(msgspec.Struct):
-    start: str
-    end: str | None
-
-
-_spans = msgspec.json.Decoder(_Span)
-
-
 def _parse_member(member: bytes) -> JournalEntry:
     _, subject, name, document = member.split(b"|", 3)
     identity = member[: len(member) - len(document)]
-    end = _spans.decode(document).end
+    end = _decode_span(document).end
     return JournalEntry(identity, Subject.parse(subject.decode()), name.decode(), document, end)

@@ -8,7 +8,7 @@ That is a point's own steady time less its delay, so points with different delay
 """
 
 from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -19,10 +19,10 @@ from rr_server.alerting.rules import (
     SOUND_MEASURES,
     SOUND_METRICS,
     Rule,
-    Severity,
     best_value,
 )
 from rr_server.fleet.records import Record
+from rrvqm.documents import Alert
 from rrvqm.session.cause import PACKET_LOSS
 
 SOURCE = ""
@@ -96,12 +96,11 @@ _MOST_TELLING_FIRST = (
 class Member(Struct, frozen=True, kw_only=True):
     """An alert that has fired, with the point that it is attributed to."""
 
-    id: str
+    document: Alert
+    """The alert's latest state."""
     point: str
-    rule: str
-    metric: str
-    severity: Severity
     value: float | None
+    """The alert's value when it joined, with which the points above are compared."""
     end_s: float | None
     """Like `joined_s`, it is steady time."""
     delay_s: float
@@ -117,8 +116,14 @@ class Member(Struct, frozen=True, kw_only=True):
     """The first point that was bad over the same frames."""
     cause: str
     """What was wrong there."""
-    document: dict[str, Any]
-    """The alert, as the API shows it."""
+
+    @property
+    def id(self) -> str:
+        return self.document.id
+
+    @property
+    def metric(self) -> str:
+        return self.document.metric
 
     @property
     def source_end_s(self) -> float | None:
@@ -243,7 +248,7 @@ def origin_of(
     A point that was not measured is passed over. One that was measured and was well ends the
     search, since the video that it passed on was good, whatever the points above it saw.
     """
-    origin = Origin(member.point, cause_of(member.metric, member.document.get("cause", "")))
+    origin = Origin(member.point, cause_of(member.metric, member.document.cause))
     if member.metric in _OF_THE_AGENT:
         return origin
     for history in above:
@@ -302,7 +307,7 @@ def _from_wreckage(member: Member, samples: Sequence[Sample]) -> str | None:
 
 def _has_own_loss(member: Member, cause_above: str) -> bool:
     """Packets that arrived whole at the point above were lost after it, however bad they were."""
-    return member.document.get("cause") == PACKET_LOSS != cause_above
+    return member.document.cause == PACKET_LOSS != cause_above
 
 
 def _from_alerts(member: Member, period: Period, history: PointHistory) -> str | None:

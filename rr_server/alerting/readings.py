@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from rr_server.alerting.alerts import ActiveAlert, Reading
 from rr_server.alerting.rules import EVENT_TYPES, PICTURE_FAULTS, SEVERITIES, SOUND_FAULTS, Rule
 from rr_server.fleet.records import Record
-from rr_server.models import alerts
+from rrvqm import documents
 from rrvqm.schema import Audio, Event
 from rrvqm.session.cause import PACKET_LOSS, LossTracker
 from rrvqm.sound.status import SoundStatus
@@ -75,7 +75,7 @@ def of_score(score: dict[str, Any], time_s: float) -> Iterator[Reading]:
     yield Reading("not_measured", time_s, 0.0)
 
 
-def metric_of(event: Event | alerts.Event) -> str:
+def metric_of(event: Event | documents.Event) -> str:
     """Sound that was never there has a metric of its own, since it is less urgent than a loss."""
     return "audio_missing" if event.never_had_sound else event.type
 

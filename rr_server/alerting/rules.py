@@ -10,20 +10,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from rr_server.fields import Time, keyword, unquoted
 from rr_server.labels import LabelPatterns, Labels, has_labels
 from rr_server.subject import Subject
+from rrvqm.documents import Measure, Metric, Severity, SoundMeasure
 from rrvqm.schema import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, EventType
 
-Contribution = Literal[
-    "si_loss", "hv_loss", "hv_gain", "chroma_spread", "si_gain", "ct_ati_gain", "chroma_extreme"
-]
-SoundMeasure = Literal["audio_offset_ms", "audio_loudness_change_db"]
-Measure = Literal[
-    "vqm", "mos", "delay_s", "coverage", "excess_vqm", "picture_lost", Contribution, SoundMeasure
-]
-"""The metrics that have a numeric value, which a rule compares with a threshold."""
-Condition = Literal[EventType, "audio_missing", "agent_silent", "not_measured"]
-"""The metrics that are either true or false."""
-Metric = Literal[Measure, Condition]
-Severity = Literal["info", "warning", "critical"]
+from rrvqm.documents import Contribution  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 
 MEASURES: tuple[str, ...] = get_args(Measure)
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)

@@ -1,7 +1,6 @@
 # MOVED TO rr_server.alerting.rules
 from rr_server.alerting.rules import Contribution  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rr_server.alerting.rules import Measure  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rr_server.alerting.rules import Condition  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rr_server.alerting.rules import Metric  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rr_server.alerting.rules import Severity  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rr_server.alerting.rules import MEASURES  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

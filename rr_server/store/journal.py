@@ -4,4 +4,3 @@ from rr_server.alerting.journal import _MEMBERS_PER_READ  # noqa: E402, E501, F4
 from rr_server.alerting.journal import _PUT  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rr_server.alerting.journal import Journals  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
 from rr_server.alerting.journal import _Span  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rr_server.alerting.journal import _spans  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Self
 from urllib.parse import quote
 
-from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings
+from rrvqm.documents import Alert
 
 _MAX_DESCRIPTION_CHARACTERS = 1400
 """Room for a rule's description and a finding, of 500 characters each, and the words around."""

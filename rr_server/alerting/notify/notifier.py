@@ -4,6 +4,8 @@ import asyncio
 import logging
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from rr_server.alerting.journal import Journals
 from rr_server.alerting.notify import payloads, schedule
 from rr_server.alerting.notify.queue import Failure, NotificationQueue
@@ -14,12 +16,13 @@ from rr_server.alerting.notify.senders import (
     PagerDutySender,
     make_sender,
 )
+from rr_server.fields import moment
 from rr_server.fleet.index import Index
-from rr_server.models.alerts import Alert, Destination
 from rr_server.redis.client import Store
 from rr_server.settings import Settings
 from rr_server.stats import Stats
 from rr_server.subject import Subject
+from rrvqm.documents import Alert, Destination
 from rrvqm.errors import StoreError
 
 logger = logging.getLogger(__name__)
@@ -87,15 +90,25 @@ class _Delivery:
             self._count("dropped", await self._queue.add(alert))
 
     async def status(self) -> Destination:
-        date = self._clock.calendar.date
+        unix_s = self._clock.calendar.unix_s
         dropped, dropped_s = await self._queue.losses()
-        shown = {"name": self._name, "state": "ok", "queued": await self._queue.length()}
-        shown |= {"dropped": dropped, "last_dropped": dropped_s and date(dropped_s)}
-        if failure := await self._queue.failure():
-            shown |= {"state": "failing", "failing_since": date(failure.since_s)}
-            shown |= {"cause": failure.cause, "status": failure.status}
-            shown["retry_in_s"] = round(max(failure.retry_s - self._clock.now_s(), 0.0), 3)
-        return Destination.model_validate(shown)
+        status = Destination(
+            name=self._name,
+            state="ok",
+            queued=await self._queue.length(),
+            dropped=dropped,
+            last_dropped=moment(unix_s(dropped_s)) if dropped_s else None,
+        )
+        if (failure := await self._queue.failure()) is None:
+            return status
+        return replace(
+            status,
+            state="failing",
+            failing_since=moment(unix_s(failure.since_s)),
+            cause=failure.cause,
+            status=failure.status,
+            retry_in_s=round(max(failure.retry_s - self._clock.now_s(), 0.0), 3),
+        )
 
     async def run(self) -> None:
         while True:

@@ -24,10 +24,10 @@ from rr_server.alerting.notify.message import (
     page_link,
     shared_labels,
 )
-from rr_server.fields import rfc3339
+from rr_server.fields import rfc3339, to_plain
 from rr_server.labels import prefixed
-from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings
+from rrvqm.documents import Alert
 
 REPEAT_S = 60.0
 """How often firing alerts are sent to Alertmanager again. It expects about once a minute."""
@@ -81,8 +81,7 @@ def webhook_body(alerts: Sequence[Alert], receivers: int, server: ServerSettings
         "url": server.public_url,
         "link": link,
         "alerts": [
-            alert.model_dump(mode="json")
-            | {"link": page_link(dashboard, alert.channel, alert.receiver)}
+            to_plain(alert) | {"link": page_link(dashboard, alert.channel, alert.receiver)}
             for alert in alerts
         ],
     }

@@ -11,10 +11,12 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Struct
 
+from rr_server.alerting.journal import decode_alert
 from rr_server.alerting.notify.schedule import QueuedAlert
-from rr_server.models.alerts import Alert
+from rr_server.fields import to_json
 from rr_server.redis.client import HOLD, LUA_LEASE, LUA_NOW, Script, Store
 from rr_server.redis.unreadable import readable
+from rrvqm.documents import Alert
 
 _MAX_QUEUED = 200_000
 """Beyond this the oldest alerts are dropped, so that a dead destination cannot fill Redis."""
@@ -101,7 +103,7 @@ class NotificationQueue:
     async def add(self, alert: Alert) -> int:
         """Queues the alert. Idempotent. Returns how many old alerts were dropped to make room."""
         names = [self._queue, self._losses, f"{self._prefix}:queued:{alert.id}:{alert.state}"]
-        arguments = (alert.model_dump_json(), _DEDUPLICATE_S, _MAX_QUEUED)
+        arguments = (to_json(alert), _DEDUPLICATE_S, _MAX_QUEUED)
         return int(await self._store.live.run(_ADD, names, *arguments))
 
     async def take(self, wait_s: float) -> list[QueuedAlert]:
@@ -114,7 +116,7 @@ class NotificationQueue:
         names, taken = [self._queue, f"{self._prefix}:lease"], []
         for id_, data, queued_ms in await self._store.queries.run(_TAKE, names, *arguments):
             name = "the notification %s of %s", id_.decode(), self._queue
-            if alert := readable(Alert.model_validate_json, data, *name):
+            if alert := readable(decode_alert, data, *name):
                 taken.append(QueuedAlert(id_, alert, queued_ms / 1000))
             else:
                 aside = f"{self._prefix}:unreadable", "MAXLEN", _MAX_SET_ASIDE, "*", "alert", data

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rr_server.models.alerts import Alert
+from rrvqm.documents import Alert
 
 _FIRST_PAUSE_S = 0.5
 """The pause after a first failure is short, since many pass at once. It then doubles."""

@@ -22,9 +22,9 @@ from pydantic import SecretStr
 from rr_server.alerting.notify import payloads
 from rr_server.alerting.notify.message import Message, is_web_address
 from rr_server.alerting.rules import SEVERITIES
-from rr_server.models.alerts import Alert
 from rr_server.settings import Destination, ServerSettings, Settings, Webhook
 from rr_server.system import is_loopback
+from rrvqm.documents import Alert
 from rrvqm.errors import RrvqmError, SettingError
 
 _TIMEOUT_S = 8.0

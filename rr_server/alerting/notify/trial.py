@@ -6,6 +6,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 
+from msgspec.structs import replace
+
 from rr_server.alerting.notify import payloads, schedule
 from rr_server.alerting.notify.message import one_line
 from rr_server.alerting.notify.senders import (
@@ -14,8 +16,7 @@ from rr_server.alerting.notify.senders import (
     PagerDutySender,
     Sender,
 )
-from rr_server.alerting.rules import Severity
-from rr_server.models.alerts import Alert
+from rrvqm.documents import Alert, Severity
 
 _SUMMARY = "TEST: this was sent by rrvqm notify test, and nothing is wrong"
 _ALERTMANAGER_AGE = timedelta(minutes=10)
@@ -85,10 +86,10 @@ def _test_alert(sender: Sender, severity: Severity) -> Alert:
 
 async def _resolve(sender: Sender, alert: Alert) -> str | None:
     """Returns why the alert could not be resolved, or None if it was."""
-    ending = {"state": "resolved", "reason": "recovered", "end": datetime.now(UTC)}
+    resolved = replace(alert, state="resolved", reason="recovered", end=datetime.now(UTC))
     for tries in range(1, _TRIES_TO_RESOLVE + 1):
         try:
-            await sender.deliver([alert.model_copy(update=ending)])
+            await sender.deliver([resolved])
         except DeliveryError as error:
             problem = f"the test could not be resolved: {_explain(sender, error)}"
             pause_s = schedule.pause_s(tries, error.retry_after_s)

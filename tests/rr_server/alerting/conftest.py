@@ -78,11 +78,16 @@ def redis_process(tmp_path_factory):
 
 
 @pytest.fixture
-def scenario(redis_process):
+def redis(redis_process):
     redis_process.client.flushall()
+    return redis_process
+
+
+@pytest.fixture
+def scenario(redis):
     stack = AsyncExitStack()
     with asyncio.Runner() as runner:
-        store = runner.run(stack.enter_async_context(open_store(redis_process.url, Path())))
+        store = runner.run(stack.enter_async_context(open_store(redis.url, Path())))
         yield Scenario(runner.run, store)
         runner.run(stack.aclose())
 

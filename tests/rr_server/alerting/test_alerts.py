@@ -49,7 +49,7 @@ def test_fires_after_for_s_and_resolves_at_the_clearing_level():
     assert run.told == ["firing", "resolved"]
     resolved = run.changes[-1].alert
     assert (resolved.start_s, resolved.fired_s, resolved.end_s) == (1, 3, 7)
-    assert len({change.alert.document(SUBJECT, Calendar())["id"] for change in run.changes}) == 1
+    assert len({change.alert.document(SUBJECT, Calendar()).id for change in run.changes}) == 1
 
 
 def test_a_short_breach_is_withdrawn_and_tells_nobody():
@@ -243,7 +243,7 @@ def test_a_new_severity_ends_a_firing_alert_and_fires_another(severity):
         (severity, None),
         (severity, "recovered"),
     ]
-    assert len({one.document(SUBJECT, Calendar())["id"] for one in told}) == 2
+    assert len({one.document(SUBJECT, Calendar()).id for one in told}) == 2
 
 
 def test_other_edits_show_in_a_firing_alert_and_notify_nobody():

@@ -5,8 +5,9 @@ import pytest
 from rr_server.alerting import incident_store
 from rr_server.alerting.correlator import Correlator
 from rr_server.alerting.incident_store import IncidentWrites
-from rr_server.models.incidents import Acknowledgement
+from rr_server.fields import moment
 from rr_server.services import Services
+from rrvqm.documents import Acknowledgement
 from rrvqm.errors import StoreError
 
 WELL, BAD = 0.15, 0.8
@@ -70,7 +71,7 @@ def test_a_damaged_score_stops_no_channels_incidents(chain):
 def test_an_acknowledgement_follows_an_incident_into_the_one_that_it_joins(chain):
     chain.show("near", 0, FAULT)
     (early,) = chain.round(21)
-    seen = Acknowledgement(time=0, by="ann", comment="on it")
+    seen = Acknowledgement(time=moment(0), by="ann", comment="on it")
     assert chain.run(chain.services.incidents.acknowledge(early.id, seen))
     chain.show("encoder", 0, FAULT)
     (late,) = chain.round(22)

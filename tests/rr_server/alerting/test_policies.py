@@ -8,15 +8,8 @@ from rr_server.alerting import policies
 from rr_server.alerting.rules import Rule, Silence
 from rr_server.fleet.index import LimitReached
 from tests.support.seeding import with_services
-from tests.support.servers import RedisProcess
 
 NORTH = {"region": "north"}
-
-
-@pytest.fixture
-def redis(tmp_path):
-    with RedisProcess(tmp_path) as redis:
-        yield redis
 
 
 def test_at_the_limit_a_rule_can_be_changed_or_deleted_but_not_added(redis, monkeypatch):

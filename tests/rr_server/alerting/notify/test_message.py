@@ -1,11 +1,11 @@
 from rr_server.alerting.notify.message import affected, describe
-from rr_server.models.alerts import Alert
+from tests.support.alerts import alert
 
 
 def test_a_finding_that_is_not_every_receivers_names_whose_it_is():
     def alerts(**details):
-        fields = {"summary": "no score", "value": None, "reason": None}
-        return [Alert.model_construct(receiver=r, detail=d, **fields) for r, d in details.items()]
+        fields = {"summary": "no score", "value": None, "cause": ""}
+        return [alert(receiver=r, detail=d, **fields) for r, d in details.items()]
 
     assert describe(alerts(a="", b="")) == "no score"
     assert describe(alerts(a="mirrored", b="mirrored")) == "no score: mirrored"
@@ -15,7 +15,7 @@ def test_a_finding_that_is_not_every_receivers_names_whose_it_is():
 def test_the_cause_is_named_and_causes_that_differ_are_counted():
     def alerts(*causes, reason=None):
         fields = {"summary": "bad", "value": 0.7, "reason": reason}
-        return [Alert.model_construct(cause=cause, **fields) for cause in causes]
+        return [alert(cause=cause, **fields) for cause in causes]
 
     assert describe(alerts("blur", "blur")) == "bad (measured 0.7), caused by blur"
     assert describe(alerts("blur", "packet loss", "packet loss", "")).endswith(
@@ -27,7 +27,7 @@ def test_the_cause_is_named_and_causes_that_differ_are_counted():
 
 
 def test_a_group_counts_its_receivers_and_names_the_source():
-    alerts = [Alert.model_construct(receiver=name) for name in ("a", "b", None)]
+    alerts = [alert(receiver=name) for name in ("a", "b", None)]
 
     assert affected(alerts[:2], 5) == "2 of 5 receivers"
     assert affected(alerts[:2], 0) == "2 of 2 receivers"

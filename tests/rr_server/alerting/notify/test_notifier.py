@@ -7,26 +7,32 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from rr_server.alerting.notify import payloads, schedule
+from rr_server.alerting.notify import notifier, payloads, schedule
 from rr_server.alerting.rules import Rule, Silence
+from rr_server.fields import to_json
 from rr_server.redis import keys
 from rr_server.services import Services
 from rr_server.settings import Settings
 from rr_server.subject import Subject
 from rrvqm.errors import SettingError
+from tests.support.alerts import alert
 from tests.support.seeding import seed, with_services
-from tests.support.servers import RedisProcess, free_port
+from tests.support.servers import free_port
 from tests.support.services.pagerduty import ROUTING_KEY, PagerDuty
 from tests.support.webhook import Webhook
 
 BAD, GOOD = [0.9] * 7, [0.1]
 DELIVERY = "rrvqm:{_delivery}"
+POLL_S = 0.02
+
+pytestmark = pytest.mark.realtime
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
+def run(redis, monkeypatch):
     """Runs `scene`, then delivers from two servers at once until `is_done`."""
     monkeypatch.setattr(schedule, "_FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr(notifier, "_POLL_INTERVAL_S", POLL_S)
 
     def run(scene, is_done, **sections):
         settings = Settings(**{"alerts": {"group_wait_s": 0}, **sections})
@@ -37,16 +43,21 @@ def run(tmp_path, monkeypatch):
             tasks = [asyncio.create_task(server.notifier.run()) for server in servers]
             async with asyncio.timeout(60):
                 while not is_done():  # noqa: ASYNC110
-                    await asyncio.sleep(0.05)
-            await asyncio.sleep(0.5)
+                    await asyncio.sleep(POLL_S)
+            await asyncio.sleep(8 * POLL_S)  # Time for a duplicate to show.
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
 
-        with_services(store.url, work, settings)
+        with_services(redis.url, work, settings)
 
-    with RedisProcess(tmp_path) as store:
-        yield run
+    return run
+
+
+def skip(services, seconds):
+    """Moves the servers' steady time on."""
+    now_s = services.clock.now_s
+    services.clock.now_s = lambda: now_s() + seconds
 
 
 async def fire_and_resolve(services):
@@ -76,12 +87,13 @@ def test_receivers_that_go_bad_together_make_one_notification(run):
     async def scene(services):
         await seed(services, Subject("news", "fine"), GOOD)
         await asyncio.gather(*(seed(services, Subject("news", name), BAD) for name in "abc"))
+        skip(services, 30)
 
     with Webhook() as hook:
-        sections = {"webhooks": {"ops": {"url": hook.url}}, "alerts": {"group_wait_s": 3}}
+        sections = {"webhooks": {"ops": {"url": hook.url}}, "alerts": {"group_wait_s": 30}}
         run(scene, lambda: hook.accepted, **sections)
     [told] = hook.accepted
-    assert sorted(alert["receiver"] for alert in told["alerts"]) == ["a", "b", "c"]
+    assert sorted(one["receiver"] for one in told["alerts"]) == ["a", "b", "c"]
     assert (told["receiver"], told["channel_wide"]) == (None, True)
     assert "3 of 4 receivers" in told["text"]
 
@@ -105,9 +117,7 @@ def test_an_end_says_whether_it_is_a_recovery_with_the_last_value_and_a_link(run
         await lease.relay()
 
     def ends():
-        return [
-            alert for body in manager.accepted for alert in body if "reason" in alert["annotations"]
-        ]
+        return [one for body in manager.accepted for one in body if "reason" in one["annotations"]]
 
     home = "https://monitor.example.net/tv/"
     with Webhook() as hook, Webhook() as manager:
@@ -137,14 +147,19 @@ def test_retry_after_holds_off_every_server_even_once_the_lease_is_over(run):
         first = Services(services.settings, services.store).notifier
         task = asyncio.create_task(first.run())
         while (await first.destinations())[0].state == "ok":  # noqa: ASYNC110
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(POLL_S)
         task.cancel()
         [lease] = await services.store.redis.keys("*:lease")
         await services.store.redis.delete(lease)
+        task = asyncio.create_task(Services(services.settings, services.store).notifier.run())
+        await asyncio.sleep(8 * POLL_S)
+        task.cancel()
+        assert len(hook.attempts) == 1
+        assert 100 < (await first.destinations())[0].retry_in_s <= 200
+        skip(services, 200)
 
-    with Webhook(429, retry_after="2") as hook:
+    with Webhook(429, retry_after="200") as hook:
         run(scene, lambda: hook.accepted, webhooks={"ops": {"url": hook.url}})
-    assert hook.attempts_s[1] - hook.attempts_s[0] >= 1.99
 
 
 def watching(scene, shown):
@@ -154,7 +169,7 @@ def watching(scene, shown):
     async def watch(services):
         while True:
             shown[:] = await services.notifier.destinations()
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(POLL_S)
 
     async def watched(services):
         await scene(services)
@@ -217,6 +232,7 @@ def test_an_unreadable_notification_is_set_aside_and_named(run, caplog):
     async def scene(services):
         queue = f"{DELIVERY}:webhooks.ops:queue"
         await services.store.redis.xadd(queue, {"alert": b"\xff{"}, "1-0")
+        await services.store.redis.xadd(queue, {"alert": to_json(alert(severity="dire"))}, "2-0")
         await services.store.redis.zadd(f"{keys.INDEX}:alerts:open", {"1|news/x|r|{": 0, "?": 0})
         await fire_and_resolve(services)
 
@@ -224,7 +240,7 @@ def test_an_unreadable_notification_is_set_aside_and_named(run, caplog):
     with PagerDuty() as pager:
         webhook = {"format": "pagerduty", "url": pager.url, "routing_key": ROUTING_KEY}
         run(watching(scene, shown), lambda: len(pager.received) == 2, webhooks={"ops": webhook})
-    assert (pager.pages, pager.open, shown[0].dropped) == (1, set(), 1)
+    assert (pager.pages, pager.open, shown[0].dropped) == (1, set(), 2)
     assert "the notification 1-0 of rrvqm:{_delivery}:webhooks.ops:queue" in caplog.text
 
 
@@ -235,7 +251,7 @@ def test_raising_a_firing_rule_to_critical_rings_the_pager(run, least, pages):
         await asyncio.gather(*(seed(services, Subject("news", name), [0.35]) for name in "ab"))
         task = asyncio.create_task(services.notifier.run())
         while (await services.notifier.destinations())[0].queued:  # noqa: ASYNC110
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(POLL_S)
         task.cancel()
         await asyncio.wait([task])
 
@@ -272,9 +288,9 @@ def test_alertmanager_is_told_again_while_an_alert_fires(run, monkeypatch):
         run(scene, lambda: len(hook.accepted) >= 3, alertmanagers={"main": {"url": hook.url}})
     assert {attempt.path for attempt in hook.attempts} == {"/api/v2/alerts"}
     labels = {"alertname": "poor_quality", "severity": "critical", "service": "rrvqm"}
-    for [alert] in hook.accepted:
-        assert alert["labels"] == {**labels, "channel": "news", "receiver": "kitchen"}
-        assert alert["annotations"]["value"] == "0.9"
+    for [one] in hook.accepted:
+        assert one["labels"] == {**labels, "channel": "news", "receiver": "kitchen"}
+        assert one["annotations"]["value"] == "0.9"
     assert hook.accepted[-1][0]["endsAt"] > hook.accepted[0][0]["endsAt"]
 
 
@@ -284,7 +300,7 @@ def test_pagerduty_pages_once_for_a_channel_and_closes_when_the_last_receiver_re
     async def change(services, channel, names, vqms):
         await asyncio.gather(*(seed(services, Subject(channel, name), vqms) for name in names))
         while (await services.notifier.destinations())[0].queued:  # noqa: ASYNC110
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(POLL_S)
         return sorted(key for _, key in pager.open)
 
     async def scene(services):

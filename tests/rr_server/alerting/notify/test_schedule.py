@@ -2,20 +2,19 @@ import pytest
 
 from rr_server.alerting.notify import schedule
 from rr_server.alerting.notify.senders import parse_retry_after
-from rr_server.models.alerts import Alert
+from tests.support.alerts import alert
 
 NOW_S = 784_111_777
 """Sun, 06 Nov 1994 08:49:37 GMT."""
 
 
 def test_news_of_a_receiver_never_overtakes_earlier_news_of_it():
-    def alert(receiver, state, rule="r", reason=None):
-        fields = {"rule": rule, "receiver": receiver, "state": state, "reason": reason}
-        return Alert.model_construct(channel="c", severity="warning", **fields)
+    def news(receiver, state, **changes):
+        return alert(receiver=receiver, state=state, **changes)
 
-    queued = [alert("a", "resolved"), alert("b", "firing"), alert("b", "resolved")]
-    queued += [alert("c", "resolved", "other"), alert("c", "resolved")]
-    queued += [alert("d", "resolved", reason="stopped")]
+    queued = [news("a", "resolved"), news("b", "firing"), news("b", "resolved")]
+    queued += [news("c", "resolved", rule="other"), news("c", "resolved")]
+    queued += [news("d", "resolved", reason="stopped")]
     assert schedule.first_group(queued) == [0, 4]
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from datetime import UTC, datetime
 
 import httpx
 import pytest
@@ -14,9 +13,9 @@ from rr_server.alerting.notify import payloads
 from rr_server.alerting.notify.message import Message
 from rr_server.alerting.notify.senders import make_sender
 from rr_server.clock import Calendar
-from rr_server.models.alerts import Alert
 from rr_server.settings import ServerSettings, Settings
 from rr_server.subject import Subject
+from tests.support.alerts import alert
 from tests.support.services.mattermost import Mattermost
 from tests.support.services.pagerduty import ROUTING_KEY, PagerDuty
 from tests.support.services.slack import Slack
@@ -42,15 +41,6 @@ MARKUP = [
     *("{{DATE(2020-01-01T00:00:00Z)}}", "{", "\x1b[31m", "\u202e", "\0", " "),
 ]
 every_form = pytest.mark.parametrize("form", SERVICES)
-
-
-def alert(**changes):
-    time = datetime(2026, 1, 2, tzinfo=UTC)
-    fields = {"id": "a", "rule": "poor_quality", "channel": "news", "receiver": "leeds"}
-    fields |= {"state": "firing", "severity": "critical", "metric": "vqm", "value": 0.72}
-    fields |= {"summary": "vqm is above 0.6", "cause": "packet loss", "labels": {"region": "north"}}
-    fields |= {"start": time, "fired": time, "end": None, "reason": None}
-    return Alert(**fields | {"silenced": False, "replayed": False, "notified": True} | changes)
 
 
 def sent(form, alerts, public_url=HOME):
@@ -164,8 +154,8 @@ def test_the_default_body_and_alertmanagers_have_the_cause():
 
 def test_alertmanager_knows_an_alert_by_the_labels_that_it_was_notified_with():
     def labels(active):
-        alert = Alert.model_validate(active.document(Subject("news", "box"), Calendar()))
-        return payloads.alertmanager_alert(alert, ServerSettings(), 9)["labels"]
+        shown = active.document(Subject("news", "box"), Calendar())
+        return payloads.alertmanager_alert(shown, ServerSettings(), 9)["labels"]
 
     own = {"region": "north", "severity": "low", "service": "iptv"}
     fired = ActiveAlert("r", "black", "critical", "", 1, 1, fired_s=1, notified=True, labels=own)
