@@ -39,7 +39,6 @@ _SUCCESSOR_LATER_S = 0.003
 """An alert is known by its rule and the millisecond of its start, so one that takes another's place
 starts this much later."""
 
-
 _CONDITIONS = {
     "freeze": "the picture is frozen",
     "black": "the picture is black",

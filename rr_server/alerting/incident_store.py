@@ -1,7 +1,7 @@
 """Incidents and their evidence in Redis.
 
-Two sorted sets list incidents in the order of their members' text: the open ones by their start,
-and the resolved ones by their end. A member holds enough to filter and rank an incident without
+Two sorted sets list incidents in the order of their entries' text: the open ones by their start,
+and the resolved ones by their end. An entry holds enough to filter and rank an incident without
 reading it.
 
 Only the correlator writes them, on the one server that holds the lease. Each write also names the
@@ -30,7 +30,6 @@ _MEMBERS_PER_READ = 500
 _MAX_MERGERS = 8
 """The most pointers that are followed from a merged incident. Each merger goes up the tree, or to
 an older incident, so there are seldom two."""
-
 _LEASE_MS = 2500
 """If the correlating server dies, another takes over after this long. A round takes far less."""
 _MAX_INBOX = 200_000
@@ -106,7 +105,6 @@ _decode_member = msgspec.json.Decoder(Member).decode
 _decode_acknowledgement = msgspec.json.Decoder(Acknowledgement).decode
 _decode_pair = msgspec.json.Decoder(Pair).decode
 _to_json = msgspec.json.Encoder().encode
-
 
 Side = Literal["source", "received"]
 

@@ -41,7 +41,6 @@ _MAX_SHORT_MS = 300_000
 period, and all the long ones, so it trades the one cost against the other."""
 _MEMBERS_PER_READ = 500
 """Bounds one reply, so that a long journal blocks neither Redis nor the event loop."""
-
 _SUBJECTS_AT_ONCE = 200
 """Reconciled concurrently, so that their Redis commands share round trips."""
 _REASONS = (None, *get_args(Reason))

@@ -30,7 +30,6 @@ SOURCE = ""
 MAX_DEPTH = 16
 """The most receivers above one. Real chains have about four, and each costs a read."""
 
-
 SLACK_S = 2.0
 """Two points date the same fault this far apart at most: scores are a second apart, and an outage
 reaches a receiver when its buffer is empty, which is not exactly after its delay."""
@@ -46,7 +45,6 @@ point and not at another."""
 _CHANNEL_WIDE_SHARE = 0.5
 """If more than this share of the receivers that hang from the source go bad together, the fault is
 placed at the source's end. It is most likely in the encoder that they share."""
-
 
 QUALITY_METRICS = frozenset(MEASURES) - {"delay_s", "coverage", "picture_lost", *SOUND_MEASURES}
 _OF_A_WRECKED_PICTURE = ("freeze", "content_mismatch", "coverage", "not_measured")

@@ -19,7 +19,6 @@ MAX_ENTRIES = 1000
 _DELETED = b"null"
 """Stored in place of a default rule that was deleted, so that the default does not come back."""
 
-
 RULES = "rrvqm:{_policy}:rules"
 SILENCES = "rrvqm:{_policy}:silences"
 REVISION = "rrvqm:{_policy}:revision"

@@ -30,7 +30,6 @@ _UNDETECTABLE_IN = {
 _DESCRIBED_EVENTS = ("geometry_changed", "overlay", "audio_lost")
 """An alert on one of these says what was found, since its name alone gives nothing to act on."""
 
-
 RECOVERY_GRACE_S = 3.0
 """Inhibition lasts this long after the source's video has reached the receiver again, so that the
 receiver's open events have time to end."""

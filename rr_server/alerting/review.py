@@ -52,7 +52,6 @@ _MAX_NAMES_FOR_SUGGESTION = 500
 name, and blocks the event loop."""
 _MAX_RULES_IN_HINT = 5
 """Enough to show what was meant, while the warning stays one line."""
-
 _MAX_NAMES = 10_000
 """At most this many names are read, to bound the cost of a request. If there are more, no pattern
 is reported as matching nothing."""

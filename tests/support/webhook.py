@@ -2,7 +2,6 @@
 
 import json
 import threading
-import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
@@ -38,7 +37,7 @@ class Webhook(Listener):
 
     def __init__(self, *statuses, retry_after=None):
         self.statuses = list(statuses)
-        self.attempts, self.attempts_s = [], []
+        self.attempts = []
         hook = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -47,7 +46,6 @@ class Webhook(Listener):
                 headers = {name.lower(): value for name, value in self.headers.items()}
                 status, answer = hook.answer(headers, body)
                 hook.attempts.append(Delivery(status, self.path, headers, body))
-                hook.attempts_s.append(time.monotonic())
                 self.send_response(status)
                 if retry_after is not None:
                     self.send_header("retry-after", retry_after)

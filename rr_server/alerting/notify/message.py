@@ -25,7 +25,6 @@ _MAX_CAUSES = 3
 """A group's causes are named up to this many, the commonest first, so that they fit in a line."""
 _ANY_ADDRESS = ("", "0.0.0.0", "::")
 
-
 _ENDINGS = {
     "recovered": "recovered",
     "stopped": "the agent was stopped, and the fault may still be there",

@@ -37,7 +37,6 @@ _VALID_S = 4 * REPEAT_S
 _CHANNEL_WIDE_SHARE = 0.5
 """A fault on more than this share of a channel's receivers most likely has one cause upstream."""
 
-
 _LINK_TEXT = "Open in rrvqm"
 _MAX_SUMMARY_CHARACTERS = 1024
 _ROUTING_KEY_CHARACTERS = 32

@@ -37,7 +37,6 @@ _MAX_ANSWER_BYTES = 4096
 _MIN_SECRET_CHARACTERS = 8
 """A shorter part of a URL or of a header is a word such as `hooks` or `Bearer`, and no secret."""
 
-
 _SERVICE_ADDRESSES = {
     "slack": r"hooks\.slack(-gov)?\.com/services/.*",
     "mattermost": r".*/hooks/[a-z0-9]{26}",
