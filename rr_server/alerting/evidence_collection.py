@@ -5,9 +5,8 @@ which may be on another server, makes the pairs and stores them.
 """
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from itertools import islice
-from typing import Any
 
 from rr_server.alerting import evidence
 from rr_server.alerting.channel_view import ChannelView
@@ -21,7 +20,7 @@ from rr_server.services import Services
 from rr_server.stills import ChannelStills, why_not_kept
 from rrvqm.alignment.reference import Reference
 from rrvqm.stills.evidence import EvidenceFrames, EvidencePairing, ScoredFrame
-from rrvqm.wire.stills import Still
+from rrvqm.wire.stills import Still, StillRequest
 
 _MAX_CANDIDATES = 20
 """A round looks at this many receivers for one that keeps stills. Each costs a read."""
@@ -106,11 +105,11 @@ class EvidenceCollector:
         receiver: str,
         store: EvidenceStore,
         relay: ChannelStills,
-        send: Any,
+        send: Callable[[StillRequest], Awaitable[None]],
         clock: Clock,
     ) -> None:
         self._receiver, self._store, self._relay = receiver, store, relay
-        self._send, self._clock = getattr(send, "send", send), clock
+        self._send, self._clock = send, clock
 
     async def collect(
         self,
