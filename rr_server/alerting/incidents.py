@@ -8,6 +8,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import cast
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,7 +16,7 @@ from msgspec.structs import replace
 from rr_server.alerting.origin import SLACK_S, TOGETHER_S, Findings, Member, cause_of, kind_of
 from rr_server.alerting.rules import MEASURES, SEVERITIES
 from rr_server.clock import Calendar
-from rrvqm.documents import Alert
+from rrvqm.documents import Alert, Severity
 
 LISTED_ALERTS = 20
 """A list of incidents shows this many alerts of each, which bounds its size."""
@@ -61,7 +62,7 @@ class StoredIncident(Struct, kw_only=True):
     channel: str
     start_s: float
     end_s: float | None = None
-    severity: str = "info"
+    severity: Severity = "info"
     silenced: bool = False
     findings: Findings = Findings()
     receivers: list[str] = []
@@ -170,7 +171,8 @@ class ChannelIncidents:
         incident.start_s = calendar.unix_s(min(one.onset_s + one.delay_s for one in members))
         last_s = max(one.end_s or 0.0 for one in members)
         incident.end_s = None if firing else calendar.unix_s(last_s)
-        incident.severity = max((one.document.severity for one in members), key=SEVERITIES.index)
+        worst = max((one.document.severity for one in members), key=SEVERITIES.index)
+        incident.severity = cast(Severity, worst)
         incident.silenced = bool(firing) and all(one.document.silenced for one in firing)
         incident.first_alerts = [one.document for one in members[:LISTED_ALERTS]]
         long_over = [one for one in members if (one.end_s or now_s) < now_s - RETIRE_AFTER_S]

@@ -2,9 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
-import msgspec
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict
 
@@ -24,7 +23,6 @@ from rr_server.api.deps import (
     parse_moment,
 )
 from rr_server.fields import moment
-from rr_server.models import incidents as old
 from rr_server.models.evidence_order import pair_name, phase_of
 from rr_server.models.rules import Note
 from rr_server.models.stored_incident import StoredIncident, Witness, by_urgency
@@ -96,8 +94,8 @@ async def acknowledge_incident(
     id: PathName, request: AcknowledgementRequest, by: TokenName, services: ServicesDep
 ) -> Response:
     """Records that someone is dealing with an incident, in place of any earlier such record."""
-    fields = {"time": services.clock.unix_s(), "by": by, "comment": request.comment}
-    if not await services.incidents.acknowledge(id, old.Acknowledgement.model_validate(fields)):
+    seen = Acknowledgement(time=moment(services.clock.unix_s()), by=by, comment=request.comment)
+    if not await services.incidents.acknowledge(id, seen):
         raise not_found(f"incident {id}")
     logger.info("incident %s was acknowledged by %s: %r", id, by or "someone", request.comment)
     return await get_incident(id, services)
@@ -118,9 +116,7 @@ async def get_evidence(id: PathName, pair: PathName, side: Side, services: Servi
     raise not_found(f"such evidence of incident {id}, or it has expired")
 
 
-def _state_of(
-    incident: StoredIncident, acknowledgement: old.Acknowledgement | None
-) -> IncidentState:
+def _state_of(incident: StoredIncident, acknowledgement: Acknowledgement | None) -> IncidentState:
     if incident.end_s is not None:
         return "resolved"
     return "open" if acknowledgement is None else "acknowledged"
@@ -137,8 +133,8 @@ class IncidentDocuments:
     async def document(
         self,
         incident: StoredIncident,
-        acknowledgement: old.Acknowledgement | None,
-        alerts: Sequence[dict[str, Any]] | None = None,
+        acknowledgement: Acknowledgement | None,
+        alerts: Sequence[Alert] | None = None,
     ) -> Incident:
         """Without `alerts`, it has only the first few."""
         evidence, no_evidence = [], incident.no_evidence
@@ -153,7 +149,6 @@ class IncidentDocuments:
                     else f"no pictures of that time have come from {witness.receiver}"
                 )
         findings = incident.findings
-        shown = incident.first_alerts if alerts is None else alerts
         return Incident(
             id=incident.id,
             channel=incident.channel,
@@ -166,10 +161,10 @@ class IncidentDocuments:
             summary=findings.summary,
             receivers=tuple(incident.receivers),
             shared_labels=findings.shared_labels,
-            alerts=msgspec.convert(shown, tuple[Alert, ...]),
+            alerts=tuple(incident.first_alerts if alerts is None else alerts),
             alert_count=incident.alert_count,
             silenced=incident.silenced,
-            acknowledgement=Acknowledgement(**dict(acknowledgement)) if acknowledgement else None,
+            acknowledgement=acknowledgement,
             evidence=tuple(evidence),
             no_evidence=None if evidence else no_evidence,
         )

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from http import HTTPStatus
 from importlib.metadata import version
 from operator import attrgetter
-from typing import Annotated, Any, Literal, NamedTuple, get_args
+from typing import Annotated, Literal, NamedTuple, get_args
 
 import msgspec
 from fastapi import APIRouter, HTTPException, Query
@@ -122,7 +122,7 @@ async def metrics(
     return PlainTextResponse("".join(families), media_type=_MEDIA_TYPE)
 
 
-def _destination_metrics(destinations: Sequence[Destination | Any]) -> Iterator[str]:
+def _destination_metrics(destinations: Sequence[Destination]) -> Iterator[str]:
     failing: _Values = {(one.name,): one.state == "failing" for one in destinations}
     yield _family("destination_failing", "1 if the last delivery failed.", ["destination"], failing)
     queued: _Values = {(one.name,): one.queued for one in destinations}

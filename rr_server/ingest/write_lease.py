@@ -1,6 +1,7 @@
 """The exclusive right of one connection, or of the sweeper, to write a subject."""
 
 import asyncio
+from typing import cast
 
 import msgspec
 
@@ -11,7 +12,7 @@ from rr_server.fleet.records import Record, encode_record
 from rr_server.ingest.recorder import Recorder
 from rr_server.redis.unreadable import readable
 from rr_server.services import Services
-from rrvqm.schema import Event
+from rrvqm.schema import Event, EventType
 
 _to_json = msgspec.json.Encoder().encode
 
@@ -59,11 +60,9 @@ class WriteLease:
         journals, subject = self._services.journals, self.claim.subject
         calendar = self._services.clock.calendar
         async for event in journals.events(subject, only=["open"]):
-            start_s = calendar.steady_s(event.start)
+            kind, start_s = cast(EventType, event.type), calendar.steady_s(event.start)
             self.record.events.append(
-                Event(
-                    event.type, start_s, None, event.detail, never_had_sound=event.never_had_sound
-                )
+                Event(kind, start_s, None, event.detail, never_had_sound=event.never_had_sound)
             )
         async for alert in journals.alerts(subject, only=["open"]):
             self.record.alerts[alert.rule] = ActiveAlert.from_document(alert, calendar)

@@ -92,7 +92,7 @@ _decode_failure = msgspec.json.Decoder(Failure).decode
 class NotificationQueue:
     """The queue of one destination. Every method raises StoreError."""
 
-    def __init__(self, store: Store, destination: str, url: str = "") -> None:
+    def __init__(self, store: Store, destination: str, url: str) -> None:
         self._store = store
         self._prefix = f"rrvqm:{{_delivery}}:{destination}"
         self._queue, self._losses = f"{self._prefix}:queue", f"{self._prefix}:losses"

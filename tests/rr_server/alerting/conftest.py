@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from rr_server.alerting import incident_store
 from rr_server.alerting.correlator import Correlator
-from rr_server.api.incident_documents import IncidentDocuments
+from rr_server.api.incidents import IncidentDocuments
 from rr_server.redis.opening import open_store
 from rr_server.services import Services
 from rr_server.settings import Settings

@@ -5,13 +5,13 @@ import pytest
 from msgspec.structs import replace
 
 from rr_server.alerting.alerts import ActiveAlert
+from rr_server.alerting.journal import decode_alert
 from rr_server.alerting.notify import message
 from rr_server.alerting.readings import SourceStatus
 from rr_server.alerting.rules import NamedRule, Policy
 from rr_server.fields import to_plain
 from rr_server.fleet.records import Record
 from rr_server.ingest.recorder import Recorder
-from rr_server.models.alerts import Alert
 from rr_server.subject import Subject
 from rrvqm.documents import Score
 from rrvqm.geometry import Region
@@ -196,7 +196,7 @@ def only(metric, **options):
 
 def texts(recorder):
     notified = (entry.document for entry in recorder.outbox if entry.notify)
-    return [message.describe([Alert.model_validate_json(document)]) for document in notified]
+    return [message.describe([decode_alert(document)]) for document in notified]
 
 
 def test_the_not_measured_alert_gives_the_diagnosis(recorder):
