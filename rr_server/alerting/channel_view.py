@@ -37,14 +37,14 @@ class ChannelView:
 
     def __init__(self, channel: str, services: Services) -> None:
         self._channel, self.calendar = channel, services.clock.calendar
-        self._directory, self._index = services.directory, services.index
+        self._fleet, self._index = services.fleet, services.index
         self._history, self._journals = services.history, services.journals
         self._records: dict[str, Record | None] = {}
         self._blocks: dict[tuple[str, int, int], PointHistory] = {}
 
     async def record(self, point: str) -> Record | None:
         if point not in self._records:
-            self._records[point] = await self._directory.record(self._subject(point))
+            self._records[point] = await self._fleet.record(self._subject(point))
         return self._records[point]
 
     async def read_records(self, points: list[str]) -> None:

@@ -57,7 +57,7 @@ class Scenario:
         return self.run(self._incidents())
 
     def origins(self, at_s):
-        return sorted((one.origin or "", one.receivers) for one in self.round(at_s))
+        return sorted((one.origin or "", list(one.receivers)) for one in self.round(at_s))
 
     def call(self, *command):
         return self.run(self._call(*command))

@@ -29,7 +29,7 @@ def give(scenario, incident, phases=("before", "during")):
 def test_pairs_are_ordered_until_they_come_and_again_when_the_fault_changes_or_returns(box):
     box.show("box", 0, [WELL] * 10 + [0.45] * 35)
     (incident,) = box.round(46)
-    assert (ordered(box), incident.evidence) == (["during", "before"], [])
+    assert (ordered(box), incident.evidence) == (["during", "before"], ())
     assert incident.no_evidence == "no pictures of that time have come from box"
     give(box, incident)
     assert [one.phase for one in box.round(47)[0].evidence] == ["before", "during"]

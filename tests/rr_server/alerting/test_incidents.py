@@ -33,7 +33,7 @@ def test_the_rules_of_one_fault_are_one_incident_and_the_next_fault_is_another(f
 
 def test_receivers_that_go_bad_together_are_one_incident_that_names_their_label(fleet):
     (incident,) = play(fleet, "ab")
-    assert (incident.receivers, incident.shared_labels) == (["a", "b"], {"region": "north"})
+    assert (incident.receivers, incident.shared_labels) == (("a", "b"), {"region": "north"})
     assert incident.origin in ("a", "b")
     assert incident.summary.endswith("has region=north, and no healthy one does.")
 

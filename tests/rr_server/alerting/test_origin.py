@@ -20,7 +20,8 @@ def test_a_starved_encoder_is_one_incident_even_at_a_receiver_that_sees_it_after
 
     chain.show("far", 0, starved[:18], cause="blur")
     (again,) = chain.round(48)
-    assert (again.id, again.state, again.receivers, again.alert_count) == (first.id, "open", ALL, 3)
+    assert (again.id, again.state, again.alert_count) == (first.id, "open", 3)
+    assert list(again.receivers) == ALL
     assert again.summary == "Blocking at encoder. It reaches 2 receivers below."
     assert again.alerts[0].receiver == "far"
 
