@@ -91,9 +91,10 @@ def has_avx512() -> bool:
 class _DiskCache(NullCache):  # type: ignore[misc]
     """Keeps one file for each compiled signature of a function, and replaces it atomically.
 
-    Numba's own cache has three faults for this use. Two processes that start together can race for
-    its shared index, it misses a change in a module that a kernel imports, and it fails if it has
-    nowhere to write.
+    Numba's cache locators can choose the folder and the stamp, but not how the files are kept. Its
+    cache writes a shared index and then a numbered file. So processes that save together can swap
+    their signatures' code, and one that is killed between the writes leaves stale code marked as
+    fresh. It also fails on a damaged file, and loads the whole compiler at every start.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -178,7 +179,11 @@ def _imported_files(text: bytes) -> Iterator[Path]:
 
 
 def _cache_folders(source: Path) -> Iterator[Path]:
-    """Where compiled code may be kept, best first."""
+    """Where compiled code may be kept, best first.
+
+    That is under NUMBA_CACHE_DIR or else beside the source, then in the user's cache, and then in a
+    private temporary folder. Each is read even if it cannot be written.
+    """
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen) / "rrvqm"
     else:
