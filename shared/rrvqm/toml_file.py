@@ -1,10 +1,12 @@
 """Reading a TOML file as editors save it."""
 
-import codecs
+import re
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import webencodings
 
 from rrvqm.errors import SettingError
 
@@ -21,13 +23,11 @@ def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str
         raise SettingError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise SettingError(f"{path} is over the limit of {MAX_FILE_BYTES >> 20} MiB")
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-        return tomllib.loads(text, parse_float=parse_float)
+        text, _ = webencodings.decode(data, "utf-8", errors="strict")
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text), parse_float=parse_float)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise SettingError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
     except (ValueError, RecursionError) as error:
         raise SettingError(f"{path} is not valid TOML: {error}") from None
