@@ -1,20 +1,29 @@
-"""Runs the demo: starts the server, the agents and the feed, and follows the schedule."""
+"""Runs the demo: starts the server, the agents and the feed, and follows the schedule.
 
+The server and the agents are real `rrvqm` commands, which never outlive the demo.
+"""
+
+import contextlib
 import logging
 import math
 import os
 import re
 import signal
+import subprocess
 import sys
+import tempfile
+import threading
 import time
+from collections import deque
+from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Self, cast
 
-from rr_cli.demo import footage, schedule
-from rr_cli.demo.chain import RECEIVERS
+from rr_cli.demo import schedule
 from rr_cli.demo.display import Display, Row
-from rr_cli.demo.feed import LOOPBACK, Feed, free_udp_ports
-from rr_cli.demo.processes import ChildProcess, ChildProcesses
-from rr_cli.demo.soundtrack import Soundtrack
+from rr_cli.demo.feed import LOOPBACK, RECEIVERS, Feed, Footage, free_udp_ports, generated, looped
+from rr_cli.demo.scene import Soundtrack
 from rrvqm.client import ApiError, Client
 from rrvqm.errors import RrvqmError
 from rrvqm.media import Recording, redact
@@ -32,6 +41,14 @@ _FEED_STOP_S = 2.0
 _START_POLL_S = 0.2
 _SIGNAL_POLL_S = 0.1
 """How soon the demo notices a signal, or a child that has ended."""
+
+# -P keeps the working directory, whatever it holds, out of the children's imports.
+_PYTHON = (sys.executable, "-P", "-m")
+_KEPT_LINES = 50
+"""Enough to hold what a child prints as it starts, which the demo searches."""
+_LAST_OUTPUT_S = 1.0
+"""How long to wait for the output of a child that has ended; its own children may hold the pipe."""
+_EXIT_POLL_S = 0.02
 
 # A user's other settings, such as RRVQM_REDIS, are for their real deployment.
 _OWN_SERVER_SETTINGS = ("RRVQM_PROFILE", "RRVQM_BUDGET", "RRVQM_VERBOSE")
@@ -61,8 +78,8 @@ def run(
         environment["RRVQM_INSECURE_SERVER"] = "true"
     with ExitStack() as stack:
         recording = stack.enter_context(Recording(video)) if video else None
-        programme = footage.looped(recording) if recording else footage.generated()
-        processes = ChildProcesses(environment, logging.INFO if server else logging.DEBUG)
+        programme = looped(recording) if recording else generated()
+        processes = _ChildProcesses(environment, logging.INFO if server else logging.DEBUG)
         demo = _Demo(stack.enter_context(processes), stack)
         try:
             url = server or demo.start_server(port)
@@ -77,10 +94,95 @@ def run(
             pass
 
 
+class _ChildProcess:
+    """One `rrvqm` command. Its output is logged at `level`, and its last lines are kept."""
+
+    def __init__(
+        self, name: str, arguments: list[str], environment: Mapping[str, str], level: int
+    ) -> None:
+        self.name = name
+        self.lines: deque[str] = deque(maxlen=_KEPT_LINES)
+        # In its own session Ctrl-C does not reach it, so the demo decides who stops first.
+        self.process = subprocess.Popen(
+            [*_PYTHON, "rr_cli", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env=environment,
+            start_new_session=True,
+        )
+        self.stdin = cast(IO[bytes], self.process.stdin)
+        self._reader = threading.Thread(target=self._read, args=(level,), daemon=True)
+        self._reader.start()
+
+    def line_with(self, text: str) -> str | None:
+        return next((line for line in list(self.lines) if text in line), None)
+
+    def check(self) -> None:
+        """Raises RrvqmError, quoting the last line of output, if the process has ended."""
+        status = self.process.poll()
+        if status is None:
+            return
+        self._reader.join(_LAST_OUTPUT_S)
+        if status > 0 and self.lines:
+            cause = self.lines[-1].removeprefix("rrvqm: ")
+            raise RrvqmError(f"the demo's {self.name} stopped: {cause}")
+        raise RrvqmError(f"the demo's {self.name} was stopped from outside")
+
+    def _read(self, level: int) -> None:
+        with cast(IO[bytes], self.process.stdout) as output:
+            for raw in output:
+                if line := raw.decode(errors="replace").strip():
+                    self.lines.append(line)
+                    log.log(level, "%s: %s", self.name, line)
+
+
+class _ChildProcesses:
+    """All of the demo's children. Leaving the `with` ends them, and removes `folder`."""
+
+    def __init__(self, environment: Mapping[str, str], log_level: int) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="rrvqm-demo-"))
+        self.children: list[_ChildProcess] = []
+        self._environment, self._log_level = environment, log_level
+        self._cleanup = subprocess.Popen(
+            [*_PYTHON, "rr_cli.demo.cleanup", str(self.folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            start_new_session=True,
+        )
+        self._cleanup_pids = cast(IO[bytes], self._cleanup.stdin)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup_pids.close()
+        while self._cleanup.poll() is None:
+            for child in self.children:
+                child.process.poll()  # Until it is reaped, the cleanup process sees it as alive.
+            time.sleep(_EXIT_POLL_S)
+        for child in self.children:
+            child.process.kill()
+            child.process.wait()
+            with contextlib.suppress(BrokenPipeError):
+                child.stdin.close()
+
+    def start(self, name: str, *arguments: str) -> _ChildProcess:
+        child = _ChildProcess(name, list(arguments), self._environment, self._log_level)
+        self.children.append(child)
+        self._cleanup_pids.write(b"%d\n" % child.process.pid)
+        return child
+
+    def check(self) -> None:
+        for child in self.children:
+            child.check()
+
+
 class _Demo:
     """The steps of one run. Each that waits raises `_Stopped` when a signal comes."""
 
-    def __init__(self, processes: ChildProcesses, stack: ExitStack) -> None:
+    def __init__(self, processes: _ChildProcesses, stack: ExitStack) -> None:
         self._processes, self._stack = processes, stack
         self._deadline_s = time.monotonic() + _START_LIMIT_S
         self._feed: Feed | None = None
@@ -99,7 +201,7 @@ class _Demo:
             self._wait_to_start("its server has not started")
         return url
 
-    def start_feed(self, programme: footage.Footage, url: str) -> Feed:
+    def start_feed(self, programme: Footage, url: str) -> Feed:
         common = ("--channel", CHANNEL, "--server", url)
         ports = free_udp_ports(len(RECEIVERS))
         source = self._processes.start("source agent", "agent", "source", "-", *common)
@@ -180,6 +282,6 @@ class _Demo:
         self._signalled = True
 
 
-def _address_of(server: ChildProcess) -> str | None:
+def _address_of(server: _ChildProcess) -> str | None:
     found = re.search(r"http://[\d.]+:\d+", server.line_with("listening on") or "")
     return found[0] if found else None

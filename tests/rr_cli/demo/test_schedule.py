@@ -1,7 +1,7 @@
 import tomllib
 
 from rr_cli.demo import schedule
-from rr_server.models.rules import DEFAULT_RULES
+from rr_server.alerting.rules import DEFAULT_RULES
 
 
 def test_the_schedule_repeats():

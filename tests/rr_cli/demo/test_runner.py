@@ -1,5 +1,3 @@
-"""The command, as a user runs it."""
-
 import contextlib
 import os
 import re
@@ -14,6 +12,8 @@ import pytest
 
 from tests.support.servers import clean_environment, wait_until
 from tests.support.video import pictures, write_clip
+
+pytestmark = pytest.mark.realtime
 
 
 @pytest.fixture

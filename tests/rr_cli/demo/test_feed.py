@@ -1,17 +1,18 @@
 import io
 from contextlib import closing
 from fractions import Fraction
+from itertools import islice
 
 import av
 import numpy as np
 import pytest
 
 import rrvqm
-from rr_cli.demo import footage, schedule
-from rr_cli.demo.chain import RECEIVERS, Chain
-from rr_cli.demo.soundtrack import Soundtrack
-from rr_cli.demo.source_pipe import NutPacker
-from tests.support.video import pictures, read_frames
+from rr_cli.demo import feed, schedule
+from rr_cli.demo.feed import RECEIVERS, Chain, Footage, NutPacker, Y4mPacker
+from rr_cli.demo.scene import Soundtrack, sample_at
+from rrvqm.media import Recording
+from tests.support.video import pictures, read_frames, write_clip
 
 BAR = 30
 FAULTS = schedule.PHASES[1::2]
@@ -36,7 +37,7 @@ def is_spoilt(path, clip, bar):
 
 @pytest.mark.parametrize("phase", PICTURE_FAULTS, ids=lambda phase: phase.caption)
 def test_each_fault_spoils_the_pictures_below_it_and_then_passes(tmp_path, clip, phase):
-    with closing(Chain(footage.Footage(320, 180, Fraction(25), iter(clip)))) as chain:
+    with closing(Chain(feed.Footage(320, 180, Fraction(25), iter(clip)))) as chain:
         sent = [
             chain.transmit(picture, number, phase if 25 <= number < 50 else schedule.CLEAN)
             for number, picture in enumerate(clip)
@@ -52,7 +53,7 @@ def test_each_fault_spoils_the_pictures_below_it_and_then_passes(tmp_path, clip,
 
 def streams(clip, phase_of, soundtrack, fps=Fraction(25)):
     """For each receiver, the bytes that are sent with each frame."""
-    programme = footage.Footage(clip[0].width, clip[0].height, fps, iter(clip))
+    programme = feed.Footage(clip[0].width, clip[0].height, fps, iter(clip))
     with closing(Chain(programme, soundtrack)) as chain:
         sent = [chain.transmit(one, number, phase_of(number)) for number, one in enumerate(clip)]
     return {name: [b"".join(one[place]) for one in sent] for place, name in enumerate(RECEIVERS)}
@@ -80,7 +81,7 @@ def test_sound_neither_changes_a_picture_nor_holds_it_back(phase, fps):
 def measured(tmp_path_factory):
     """Compares what a receiver gets with the source's pipe. The fault begins after `clean_s`."""
     folder, clip = tmp_path_factory.mktemp("sound"), pictures(250)
-    with closing(NutPacker(footage.Footage(176, 144, Fraction(25), iter(clip)), Soundtrack())) as p:
+    with closing(NutPacker(feed.Footage(176, 144, Fraction(25), iter(clip)), Soundtrack())) as p:
         (folder / "source.nut").write_bytes(b"".join(map(p.pack, clip, range(len(clip)))))
 
     def measure(name, phase, clean_s=0):
@@ -104,3 +105,33 @@ def test_only_the_troubled_receivers_sound_is_late(measured, name, offset_ms):
 def test_muted_sound_is_lost_sound(measured):
     result = measured("troubled", next(phase for phase in SOUND_FAULTS if phase.muted), clean_s=4)
     assert [event.type for event in result.events] == ["audio_lost"]
+
+
+def test_a_users_file_is_made_fit_for_the_encoder_and_looped(tmp_path):
+    clip = pictures(3, 1280, 720)
+    path = write_clip(tmp_path / "a.mkv", clip, 50, pixel_format="yuv422p10le")
+    with Recording(str(path)) as recording:
+        programme = feed.looped(recording)
+        shown = list(islice(programme.pictures, 4))
+    assert (programme.width, programme.height, programme.fps) == (496, 278, 50)
+    assert (shown[0].y.shape, shown[0].cb.shape, shown[0].depth) == ((278, 496), (139, 248), 8)
+    assert shown[0].y.mean() == pytest.approx(clip[0].y.mean(), abs=1)
+    assert np.array_equal(shown[3].y, shown[0].y)
+
+
+@pytest.mark.parametrize("fps", [Fraction(5), Fraction(25), Fraction(60_000, 1001)], ids=str)
+@pytest.mark.parametrize("has_sound", [False, True])
+def test_each_picture_is_in_the_pipe_at_once_and_unchanged(tmp_path, fps, has_sound):
+    clip, path = pictures(20, 66, 50), tmp_path / "pipe"
+    footage = Footage(66, 50, fps, iter(clip))
+    with closing(NutPacker(footage, Soundtrack()) if has_sound else Y4mPacker(footage)) as packer:
+        sent = [packer.pack(picture, number) for number, picture in enumerate(clip)]
+    assert all(one.y.tobytes() in data for one, data in zip(clip, sent, strict=True))
+    path.write_bytes(b"".join(sent))
+    for frame, picture in zip(read_frames(path), clip, strict=True):
+        assert frame.fps == fps and np.array_equal(frame.picture.cr, picture.cr)
+    if has_sound:
+        with av.open(path) as pipe:
+            heard = np.hstack([frame.to_ndarray() for frame in pipe.decode(audio=0)]).reshape(-1, 2)
+        assert len(heard) >= sample_at(19, fps)
+        assert np.array_equal(heard, Soundtrack().samples(0, len(heard)))
