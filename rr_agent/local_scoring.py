@@ -7,18 +7,14 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from rr_agent.outbox import Outbox
-from rr_agent.relay_size import THIN_DOWNLINK, RelaySize
 from rrvqm.errors import WireError
 from rrvqm.media.diagnostics import MAX_WARNINGS
-from rrvqm.scoring.diagnosis import diagnose
-from rrvqm.scoring.inherited import inherited_state
-from rrvqm.scoring.relayed_source import RelayedSource
-from rrvqm.scoring.report_writer import ReportWriter
-from rrvqm.scoring.session import ReceiverSession, SessionSettings, Step
-from rrvqm.scoring.stored import SessionState
-from rrvqm.wire.messages import Follow, Guidance, Hello, InputStats
-from rrvqm.wire.relay import Fetch, Relay, Terms
-from rrvqm.wire.report import Report
+from rrvqm.session.receiver import ReceiverSession, SessionSettings, Step
+from rrvqm.session.relayed_source import RelayedSource
+from rrvqm.session.reports import ReportWriter
+from rrvqm.session.state import inheritance_snapshot
+from rrvqm.wire.messages import AUDIO, Follow, Guidance, Hello, InputStats
+from rrvqm.wire.report import MAX_RELAY_BYTES, Fetch, Relay, Report, Terms
 from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import StillRequest
 
@@ -41,6 +37,46 @@ _MAX_RELAY_AGE_S = 1.3
 """This is longer than the time between reports, so the fetches that go with those are enough."""
 
 
+# How large a relay is.
+_SLOW_S, _QUICK_S = 2.0, 0.7
+"""A relay that takes longer than the first makes the next smaller, and one that is quicker than the
+second makes it larger. Pongs wait behind a relay, and a connection is given up after 12 s."""
+_LEAST_BYTES = 8 << 10
+"""About one `compact` slice. A relay always has one, whatever its size."""
+_SHRINK_FACTOR = 4
+"""The size falls faster than it rises, so that few connections are lost before it fits."""
+
+_THIN_DOWNLINK = (
+    "the downlink is too thin for the source's features: "
+    "give the source --profile compact, or a lower --budget"
+)
+_THIN_RELAYS = 3
+"""That warning is given after this many slow relays, until the size is whole again. One may be the
+server's own delay."""
+
+
+class RelaySize:
+    """How large a relay to ask for, so that each one crosses the downlink in good time."""
+
+    def __init__(self) -> None:
+        self.max_bytes = MAX_RELAY_BYTES
+        self._slow_relays = 0
+
+    @property
+    def is_link_thin(self) -> bool:
+        return self._slow_relays >= _THIN_RELAYS
+
+    def observe(self, waited_s: float) -> None:
+        """Takes the time from a fetch to its relay, or to the loss of its connection."""
+        if waited_s > _SLOW_S:
+            self.max_bytes = max(self.max_bytes // _SHRINK_FACTOR, _LEAST_BYTES)
+            self._slow_relays += 1
+        elif waited_s < _QUICK_S:
+            self.max_bytes = min(2 * self.max_bytes, MAX_RELAY_BYTES)
+            if self.max_bytes == MAX_RELAY_BYTES:
+                self._slow_relays = 0
+
+
 class LocalScoring:
     """It takes the batches out of `outbox`, and gives its guidance to `direct`.
 
@@ -61,8 +97,8 @@ class LocalScoring:
         self.may_use_stills = False
         self._hello, self._outbox, self._direct = hello, outbox, direct
         self._settings = self._settings_of(terms)
-        state = inherited_state(hello.run, terms.last_delay_s, terms.has_had_sound)
-        self._session = self._new_session(terms, state)
+        snapshot = inheritance_snapshot(terms.last_delay_s, terms.has_had_sound)
+        self._session = self._new_session(terms, snapshot)
         self._source = RelayedSource(terms.reference_s)
         self._writer = ReportWriter(terms.reported, acked)
         self._sent: deque[Report] = deque()
@@ -159,17 +195,17 @@ class LocalScoring:
         reference = self._source.runs.get(self._session.source_run or "")
         return reference.spec if reference else None
 
-    def _new_session(self, terms: Terms, state: bytes | SessionState) -> ReceiverSession:
+    def _new_session(self, terms: Terms, snapshot: bytes) -> ReceiverSession:
         hello = self._hello
         name = f"{hello.channel}/{hello.receiver}"
-        return ReceiverSession(hello.run, self._settings, terms.pins, state, name)
+        return ReceiverSession(hello.run, self._settings, terms.pins, snapshot, name)
 
     def _settings_of(self, terms: Terms) -> SessionSettings:
         return SessionSettings(
             terms.max_delay_s,
             terms.max_lead_s,
             terms.window_s,
-            capabilities=self._hello.capabilities,
+            has_audio=AUDIO in self._hello.capabilities,
         )
 
     def _is_source_current(self, now_s: float) -> bool:
@@ -212,10 +248,10 @@ class LocalScoring:
     def _with_warning(self, stats: InputStats | None) -> InputStats | None:
         if stats is None or not self._relay_size.is_link_thin:
             return stats
-        return replace(stats, warnings=(THIN_DOWNLINK, *stats.warnings)[:MAX_WARNINGS])
+        return replace(stats, warnings=(_THIN_DOWNLINK, *stats.warnings)[:MAX_WARNINGS])
 
     def _score(self, step: Step, now_s: float) -> None:
         session, self._step = self._session, None
         outcome = session.score(self._source.take_features(step.needs))
         self._writer.add_step(session, step, outcome, self._spec)
-        self._unsent += self._writer.take(session, diagnose(session, self._spec), now_s)
+        self._unsent += self._writer.due(session, now_s)

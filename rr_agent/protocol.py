@@ -1,34 +1,27 @@
-"""The agent's side of the protocol: hello, batches, acknowledgements and pings."""
+"""The agent's side of the protocol: hello, batches, acknowledgements, pings and the clock."""
 
 import asyncio
 import contextlib
 import logging
+import math
 import socket
 import threading
 import time
 from collections import deque
+from dataclasses import dataclass
 
 from msgspec.structs import replace
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import WebSocketException
 
-from rr_agent.clock import ClockOffset
-from rr_agent.endpoint import printable
 from rr_agent.local_scoring import LocalScoring
 from rr_agent.outbox import Outbox
-from rrvqm.errors import LinkError, WireError
-from rrvqm.extraction.tap import BATCH_S
+from rrvqm.errors import LinkError, WireError, one_line
+from rrvqm.extraction.slicer import BATCH_S
 from rrvqm.wire.codec import ServerMessage, decode_from_server, encode
 from rrvqm.wire.messages import (
-    AUDIO,
-    GEOMETRY,
-    HANDOVER,
-    LABELS,
     MAX_ACK_DELAY_S,
     SCORING,
-    STILLS,
-    STREAM,
-    UPSTREAM,
     WIRE_VERSION,
     Ack,
     Batch,
@@ -41,8 +34,9 @@ from rrvqm.wire.messages import (
     Pong,
     Refusal,
     Welcome,
+    lacking,
 )
-from rrvqm.wire.relay import Relay, Terms
+from rrvqm.wire.report import Relay, Terms
 from rrvqm.wire.stills import StillPermission, StillRequest
 
 log = logging.getLogger(__name__)
@@ -59,10 +53,11 @@ _MIN_KERNEL_BACKLOG_BYTES = 4 << 10
 """The kernel may hold one batch unsent, or this much, so that small batches need not wait."""
 _STANDBY_KEEP_S = 10.0
 """A source that stands by keeps this much, which reaches back to before the other one failed."""
+_MAX_DRIFT_S_PER_S = 2e-4
+"""The fastest that two clocks are assumed to drift apart. Old bounds are widened at this rate."""
+_MAX_QUOTED_CHARACTERS = 500
+"""The most of a server's text that is logged, since it may be a whole web page."""
 
-_NEEDS_VIDEO = "it takes no source without video, and cannot alert on this one until it is upgraded"
-_SCORING_OPTION = "--scoring receiver"
-_FALLS_BACK = ", so the server scores this receiver, which sends it all of its features"
 _SOCKET_FAILURES = OSError, WebSocketException
 
 
@@ -72,6 +67,32 @@ class TemporaryRefusalError(Exception):
 
 class StandbyError(Exception):
     """Another source agent has the channel, and this one is to ask again."""
+
+
+@dataclass
+class ClockOffset:
+    """The narrowest bounds on the offset that the round trips so far allow.
+
+    The server read its clock between the sending and the answer, so each round trip bounds the
+    offset from both sides, however slow or asymmetric the network is.
+    """
+
+    low_s: float = -math.inf
+    high_s: float = math.inf
+    updated_s: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """What to add to the agent's time to get the server's."""
+        return (self.low_s + self.high_s) / 2
+
+    def observe(self, sent_s: float, server_s: float, received_s: float) -> None:
+        slack_s = _MAX_DRIFT_S_PER_S * abs(received_s - self.updated_s)
+        low_s, high_s = server_s - received_s, server_s - sent_s
+        both = max(low_s, self.low_s - slack_s), min(high_s, self.high_s + slack_s)
+        # Bounds that do not overlap mean that a clock was set, or that this is another server.
+        self.low_s, self.high_s = both if both[0] <= both[1] else (low_s, high_s)
+        self.updated_s = received_s
 
 
 class AgentProtocol:
@@ -92,11 +113,10 @@ class AgentProtocol:
         self._hello, self._clock = hello, ClockOffset()
         self._started_s = time.monotonic()
         self._ended = self._has_lost_video = self._is_standing_by = False
-        self._server_capabilities: tuple[str, ...] = ()
         self._may_send_stills = False
         self._scoring: LocalScoring | None = None
         """Set while this agent scores itself, which it does under each server that allows it."""
-        self._unknown_options: list[str] = []
+        self._is_scoring_declined = False
         self._pings: dict[float, float] = {}
         """For each unanswered ping, by its time: when the last batch sent before it was made."""
         self._last_made_s = 0.0
@@ -112,8 +132,9 @@ class AgentProtocol:
     async def handshake(self, connection: ClientConnection) -> None:
         """Sends the hello, and resumes after the last batch that the server's welcome names.
 
-        Raises `LinkError` for a final refusal, `StandbyError` or `TemporaryRefusalError` for any
-        other, and `WireError` if the server breaks the protocol.
+        Raises `LinkError` for a final refusal or a server that has to be upgraded, `StandbyError`
+        or `TemporaryRefusalError` for any other refusal, and `WireError` if the server breaks the
+        protocol.
         """
         now_s = time.monotonic()
         hello = replace(self._hello, clock_s=now_s, run_age_s=now_s - self._started_s)
@@ -121,12 +142,21 @@ class AgentProtocol:
         welcome = await self._receive(connection)
         if not isinstance(welcome, Welcome) or welcome.version != WIRE_VERSION:
             raise WireError(f"its first message was not a welcome of version {WIRE_VERSION}")
+        if lacked := lacking(welcome.capabilities):
+            raise LinkError(f"the server lacks {', '.join(lacked)}: upgrade the server")
         self._clock.observe(now_s, welcome.server_s, time.monotonic())
-        self._server_capabilities, self._is_standing_by = welcome.capabilities, False
+        self._is_standing_by = False
         # A destination shows its source's pictures, so it waits to hear what the source allows.
         self._may_send_stills = self._hello.role == "source"
-        self._warn_of_unknown_options()
-        if SCORING in welcome.capabilities and SCORING in self._hello.capabilities:
+        asks_to_score = SCORING in self._hello.capabilities
+        is_declined = asks_to_score and SCORING not in welcome.capabilities
+        if is_declined and not self._is_scoring_declined:
+            log.warning(
+                "the server declines --scoring receiver, so it scores this receiver, "
+                "which sends it all of its features"
+            )
+        self._is_scoring_declined = is_declined
+        if asks_to_score and not is_declined:
             self._resume_scoring(await self._receive(connection), welcome.acked)
         else:
             self._scoring = None
@@ -170,11 +200,7 @@ class AgentProtocol:
         async with asyncio.timeout(_RECEIVE_TIMEOUT_S):
             message = decode_from_server(await connection.recv())
         if isinstance(message, Refusal):
-            # An older server refuses a source that has no video yet, but will take its next run.
-            lacks_spec = self._hello.role == "source" and self._hello.spec is None
-            if lacks_spec and message.code == "protocol" and not self.is_connected:
-                raise TemporaryRefusalError(_NEEDS_VIDEO)
-            reason = printable(message.reason)
+            reason = quoted(message.reason)
             if message.code == "standby":
                 self._stand_by()
                 raise StandbyError(reason)
@@ -206,7 +232,7 @@ class AgentProtocol:
         elif isinstance(message, Welcome):
             raise WireError("it sent a second welcome")
         elif isinstance(message, Notice):
-            log.warning("the server says: %s", printable(message.text))
+            log.warning("the server says: %s", quoted(message.text))
         elif isinstance(message, Pace):
             self.batch_s = message.batch_s
         elif isinstance(message, StillPermission):
@@ -229,29 +255,6 @@ class AgentProtocol:
                 "the source's --profile and --budget set how much is sent",
                 "downlink" if self._scoring else "uplink",
             )
-
-    def _warn_of_unknown_options(self) -> None:
-        """Warns once if the server is too old for an option, however often it is reconnected to."""
-        hello = self._hello
-        options = (
-            ("--pin geometry", hello.pins.geometry, GEOMETRY),
-            ("--pin ignore", hello.pins.ignore, GEOMETRY),
-            ("--label", hello.labels, LABELS),
-            ("--upstream", hello.upstream, UPSTREAM),
-            (_SCORING_OPTION, SCORING in hello.capabilities, SCORING),
-        )
-        unknown = [
-            flag
-            for flag, value, capability in options
-            if value and capability not in self._server_capabilities
-        ]
-        if unknown and unknown != self._unknown_options:
-            log.warning(
-                "%s will have no effect until the server is upgraded%s",
-                " and ".join(unknown),
-                _FALLS_BACK if _SCORING_OPTION in unknown else "",
-            )
-        self._unknown_options = unknown
 
     def _note_acked(self) -> None:
         if self._ended and self.outbox.is_empty:
@@ -287,20 +290,13 @@ class AgentProtocol:
         if (batch := self.outbox.next_to_send()) is None:
             return None
         self._last_made_s = batch.made_s
-        batch = _for_server(self._server_capabilities, self._may_send_stills, batch)
-        return encode(replace(batch, clock_offset_s=self._clock.seconds))
+        stills = batch.stills if self._may_send_stills else ()
+        return encode(replace(batch, stills=stills, clock_offset_s=self._clock.seconds))
 
 
-def _for_server(capabilities: tuple[str, ...], may_send_stills: bool, batch: Batch) -> Batch:
-    """The batch without the fields that a server with these capabilities may not be sent."""
-    if AUDIO not in capabilities:
-        batch = replace(batch, sound=(), stats=batch.stats and replace(batch.stats, audio=""))
-    return replace(
-        batch,
-        handover=batch.handover and HANDOVER in capabilities,
-        stream=batch.stream if STREAM in capabilities else "",
-        stills=batch.stills if may_send_stills and STILLS in capabilities else (),
-    )
+def quoted(text: str) -> str:
+    """A server's text, as one short line that is safe to log."""
+    return one_line(text[:_MAX_QUOTED_CHARACTERS])
 
 
 def _limit_kernel_backlog(connection: ClientConnection, size: int) -> None:

@@ -9,20 +9,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from rr_cli.commands import (
-    agent,
-    compare,
-    config,
-    demo,
-    estimate,
-    mpqm,
-    notify,
-    serve,
-    status,
-    token,
-)
+from rr_cli.commands import agent, compare, demo, estimate, server, status
 from rr_cli.commands.compile import compile_kernels
-from rr_cli.ending import EXIT_BAD_SETTING, EXIT_FAILURE, safe_exit
+from rr_cli.terminal import EXIT_BAD_SETTING, EXIT_FAILURE, safe_exit
 from rrvqm.errors import RrvqmError, SettingError
 
 
@@ -53,16 +42,16 @@ app = typer.Typer(
 )
 
 app.command()(demo.demo)
-app.command()(serve.serve)
+app.command()(server.serve)
 app.command()(status.status)
 app.add_typer(agent.app, name="agent")
 app.command()(compare.compare)
 app.command()(estimate.estimate)
-app.command()(mpqm.mpqm)
+app.command()(compare.mpqm)
 app.command("compile")(compile_kernels)
-app.add_typer(token.app, name="token")
-app.add_typer(config.app, name="config")
-app.add_typer(notify.app, name="notify")
+app.add_typer(server.token_app, name="token")
+app.add_typer(server.config_app, name="config")
+app.add_typer(server.notify_app, name="notify")
 
 
 def _print_version(asked: bool) -> None:

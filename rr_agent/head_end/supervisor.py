@@ -1,12 +1,13 @@
-"""Keeping one thread running for each entry of a list that may change."""
+"""Keeping one thread running for each entry of a list that may change, and naming it in the log."""
 
 import logging
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
-from typing import Generic, Protocol, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
-from rr_agent.head_end.entry_log import logging_as
+from rr_agent.settings import AgentSettings
 
 log = logging.getLogger(__name__)
 
@@ -15,17 +16,30 @@ _PREDECESSOR_WAIT_S = 10.0
 server must hear the old run end before a new one takes its name.
 """
 
-
-class Named(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def identity(self) -> Hashable:
-        """Entries with the same one report to the same server, under the same names."""
+_entry: ContextVar[str | None] = ContextVar("entry", default=None)
 
 
-_Entry = TypeVar("_Entry", bound=Named)
+@contextmanager
+def logging_as(name: str) -> Iterator[None]:
+    """Names what this thread logs, and the threads that it starts in a copy of its context."""
+    token = _entry.set(name)
+    try:
+        yield
+    finally:
+        _entry.reset(token)
+
+
+def name_entries_in_log() -> None:
+    for handler in logging.getLogger().handlers:
+        handler.setFormatter(_EntryFormatter())
+
+
+class _EntryFormatter(logging.Formatter):
+    """Puts the name from `logging_as` before every line, those of a traceback included."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        text, name = super().format(record), _entry.get()
+        return text if name is None else "\n".join(f"{name}: {line}" for line in text.split("\n"))
 
 
 class EntryThread(ABC):
@@ -71,16 +85,16 @@ class EntryThread(ABC):
             self._run()
 
 
-class Supervisor(Generic[_Entry]):
+class Supervisor:
     """Owns the threads of a list of entries, which it tells apart by their names.
 
     Any thread may call its methods, and none of them blocks.
     """
 
-    def __init__(self, make_thread: Callable[[_Entry], EntryThread]) -> None:
+    def __init__(self, make_thread: Callable[[AgentSettings], EntryThread]) -> None:
         self._make_thread = make_thread
         self._lock = threading.Lock()
-        self._entries: dict[str, _Entry] = {}
+        self._entries: dict[str, AgentSettings] = {}
         self._threads: dict[str, EntryThread] = {}
         """The latest thread of each entry, and those of removed entries until they have ended."""
         self._is_stopping = False
@@ -95,7 +109,7 @@ class Supervisor(Generic[_Entry]):
         with self._lock:
             return any(self._threads[name].has_failed for name in self._entries)
 
-    def apply(self, entries: Iterable[_Entry], is_reload: bool = False) -> None:
+    def apply(self, entries: Iterable[AgentSettings], is_reload: bool = False) -> None:
         """Starts the entries that are new, restarts those that differ, and stops the rest.
 
         Only a reload, which a person asked for, starts a failed entry again. Otherwise two agents
@@ -124,7 +138,7 @@ class Supervisor(Generic[_Entry]):
             for name in self._entries:
                 self._threads[name].stop(hands_over)
 
-    def _bring_up_to_date(self, name: str, entry: _Entry, is_reload: bool) -> None:
+    def _bring_up_to_date(self, name: str, entry: AgentSettings, is_reload: bool) -> None:
         thread = self._threads.get(name)
         if thread is None or name not in self._entries:
             _log_change(name, "starting")

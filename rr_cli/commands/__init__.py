@@ -1,1 +1,1 @@
-"""One module for each command. Heavy imports wait until a command runs, so that help is quick."""
+"""The commands, by subject. Heavy imports wait until a command runs, so that help is quick."""

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from rr_cli.commands.agent import Profile
 from rrvqm.errors import RrvqmError
 
 log = logging.getLogger(__name__)
@@ -16,6 +15,11 @@ class Role(StrEnum):
     source = "source"
     destination = "destination"
     server = "server"
+
+
+class Profile(StrEnum):
+    full = "full"
+    compact = "compact"
 
 
 def compile_kernels(
@@ -59,6 +63,6 @@ def compile_kernels(
 def _compile_mpqm() -> None:
     import numpy as np
 
-    from rrvqm.mpqm.segmentation import segment
+    from rrvqm.mpqm.pooling import segment
 
     segment(np.zeros((8, 8), np.float32))

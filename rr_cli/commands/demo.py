@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from rr_cli.options import option
-from rr_cli.server_options import InsecureServer
+from rr_cli.options import option, with_options
 from rrvqm.errors import SettingError
+from rrvqm.options import INSECURE_SERVER, Given
 
 
+@with_options(INSECURE_SERVER)
 def demo(
     video: Annotated[
         str | None, option("input", "FILE", "Play this video instead of the generated scene.")
@@ -18,7 +19,8 @@ def demo(
     feed: Annotated[
         str | None, option("feed", "URL", "Start no server, and feed the one at this URL.")
     ] = None,
-    insecure_server: InsecureServer = False,
+    *,
+    given: Given,
 ) -> None:
     """Run a server, a source and two receivers, one with faults."""
     if not 0 <= port <= 65535:
@@ -28,4 +30,4 @@ def demo(
 
     from rr_cli.demo import runner
 
-    runner.run(video, port, duration, feed, insecure_server)
+    runner.run(video, port, duration, feed, given.get(INSECURE_SERVER))

@@ -6,13 +6,11 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from rr_cli import options
-from rr_cli.input_options import with_input_options
-from rr_cli.options import option
-from rr_cli.progress import frame_progress
+from rr_cli.options import Json, option, with_options
+from rr_cli.terminal import frame_progress
+from rrvqm import options
+from rrvqm.comparison import Progress
 from rrvqm.errors import InputError, SettingError
-from rrvqm.offline.progress import Progress
-from rrvqm.units import parse_bitrate
 
 if TYPE_CHECKING:
     from rrvqm.geometry import VideoFormat
@@ -56,7 +54,7 @@ Input = Annotated[str | None, option("input", "FILE", "Measure whatever is not g
 Model = Annotated[ModelName, option("model", "g1070-2010|dmos-2009", "Which paper's model.")]
 
 
-@with_input_options(scan=False)
+@with_options(*options.INPUT_OPTIONS)
 def estimate(
     codec: Codec = None,
     format_name: Format = None,
@@ -69,14 +67,16 @@ def estimate(
     v4: V4 = None,
     v5: V5 = None,
     points_file: Points = None,
+    as_json: Json = False,
     *,
-    input_options: "InputOptions",
-    as_json: options.Json = False,
+    given: options.Given,
 ) -> None:
     """Predict quality from codec, size, bit rate and motion."""
-    from rrvqm.parametric import query
+    from rrvqm.arguments import parse_bitrate
+    from rrvqm.parametric import estimate as query
     from rrvqm.parametric.estimate import Encoding
 
+    input_options = options.input_options(given)
     bitrate_bps = None if bitrate is None else parse_bitrate(bitrate, "--bitrate")
     codec_name = codec.value if codec else None
     video = None if format_name is None else query.parse_format(format_name)

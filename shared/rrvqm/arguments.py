@@ -5,6 +5,7 @@ Each check takes the `name` of the argument or flag, and its `SettingError` star
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -27,7 +28,7 @@ _NTSC_ERROR_FPS = 0.005
 
 
 class PinsDict(TypedDict, total=False):
-    """Calibration values to fix instead of measuring. See docs/calibration.md."""
+    """Calibration values to fix instead of measuring."""
 
     delay_s: float | None
     shift_x: int | None
@@ -44,7 +45,7 @@ class PinsDict(TypedDict, total=False):
 
 
 class InputOptionsDict(TypedDict, total=False):
-    """How `compare` reads its files. See docs/library.md."""
+    """How `compare` reads its files. See docs/compare.md."""
 
     fps: float | Fraction | str | None
     size: tuple[int, int] | None
@@ -97,6 +98,20 @@ def frame_rate(name: str, value: object) -> Fraction:
     ntsc = Fraction(round(rate) * 1000, 1001)
     is_ntsc = rate.denominator > 1 and ntsc > 1 and abs(rate - ntsc) < _NTSC_ERROR_FPS
     return ntsc if is_ntsc else rate.limit_denominator(1001)
+
+
+def parse_bitrate(text: str, name: str) -> float:
+    """The bit rate, in bit/s, of text such as `500k`, `2M` or `1.5 Mb/s`. It is above zero."""
+    match = re.fullmatch(
+        r"([\d.]+(?:e[+]?\d+)?)\s*([kmg]?)(?:b|bps|b/s|bit/s)?", text.strip().lower()
+    )
+    try:
+        rate = float(match[1]) * 1000.0 ** ("", "k", "m", "g").index(match[2]) if match else 0.0
+    except ValueError:
+        rate = 0.0
+    if not 0 < rate < math.inf:
+        raise SettingError(f"{name} must be a bit rate such as 500k or 2M, not {text!r}")
+    return rate
 
 
 def checked_pins(name: str, pins: object, *, from_text: bool = False) -> Pins:

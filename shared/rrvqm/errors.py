@@ -16,6 +16,11 @@ class AlignmentError(RrvqmError):
 class SettingError(RrvqmError):
     """A flag, variable or configuration value is not usable."""
 
+    def __init__(self, *args: object, setting: str | None = None) -> None:
+        super().__init__(*args)
+        self.setting = setting
+        """The one that is at fault, as the message names it, or None if that is not recorded."""
+
 
 class WireError(RrvqmError):
     """A peer sent something that breaks the protocol or one of its limits."""
@@ -27,3 +32,8 @@ class LinkError(RrvqmError):
 
 class StoreError(RrvqmError):
     """Redis cannot be started, reached or written."""
+
+
+def one_line(text: str) -> str:
+    """Makes text from a file or a peer safe in a message: no line breaks, and no control codes."""
+    return "".join(character if character.isprintable() else " " for character in text)

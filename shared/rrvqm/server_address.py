@@ -4,6 +4,7 @@ import ipaddress
 import os
 import re
 import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
@@ -13,10 +14,11 @@ from rrvqm.errors import SettingError
 
 _IS_ENCRYPTED = {"http": False, "ws": False, "https": True, "wss": True}
 """The schemes that a URL may have."""
+_CaFile = str | os.PathLike[str] | None
 
 
 class SettingNames(NamedTuple):
-    """What messages call each setting, since an agent has flags and `Client` has arguments."""
+    """What messages call each setting, which may be a flag, a key or an argument of `Client`."""
 
     url: str
     token: str
@@ -29,6 +31,11 @@ class SettingNames(NamedTuple):
 FLAG_NAMES = SettingNames(
     "--server", "the token", "--ca-file", "--insecure-server", "set RRVQM_TOKEN for a token"
 )
+
+
+def tls_trusting(ca_file: _CaFile) -> ssl.SSLContext:
+    """With None, it trusts the system's authorities."""
+    return ssl.create_default_context(cafile=ca_file)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,9 +53,10 @@ class ServerAddress:
         cls,
         url: str,
         token: str | None,
-        ca_file: str | os.PathLike[str] | None,
+        ca_file: _CaFile,
         names: SettingNames,
         insecure: bool = False,
+        make_tls: Callable[[_CaFile], ssl.SSLContext] = tls_trusting,
     ) -> Self:
         """Raises `SettingError`, whose message never repeats the URL or the token.
 
@@ -65,21 +73,28 @@ class ServerAddress:
         if token and not (is_encrypted or insecure or is_loopback(f"//{location}")):
             raise SettingError(
                 f"{names.token} would go to another machine unencrypted; give an https:// "
-                f"{names.url}, or {names.insecure} if you trust the network"
+                f"{names.url}, or {names.insecure} if you trust the network",
+                setting=names.url,
             )
         if ca_file is not None and not is_encrypted:
-            raise SettingError(f"{names.ca_file} needs an https:// or wss:// {names.url}")
+            raise SettingError(
+                f"{names.ca_file} needs an https:// or wss:// {names.url}", setting=names.ca_file
+            )
         if not isinstance(ca_file, str | os.PathLike | None):
             raise SettingError(f"{names.ca_file} must be a path, not {type(ca_file).__name__}")
         try:
-            tls = ssl.create_default_context(cafile=ca_file) if is_encrypted else None
+            tls = make_tls(ca_file) if is_encrypted else None
         except OSError as error:
-            raise SettingError(f"{names.ca_file} {ca_file}: {error.strerror}") from None
+            raise SettingError(
+                f"{names.ca_file} {ca_file}: {error.strerror}", setting=names.ca_file
+            ) from None
         return cls(location, token or None, tls)
 
 
 def unusable_url(names: SettingNames) -> SettingError:
-    return SettingError(f"{names.url} must be a URL such as http://127.0.0.1:8080")
+    return SettingError(
+        f"{names.url} must be a URL such as http://127.0.0.1:8080", setting=names.url
+    )
 
 
 def is_loopback(url: str) -> bool:
@@ -104,6 +119,8 @@ def _split(url: object, names: SettingNames) -> tuple[bool, str]:
     if not is_usable:
         raise unusable_url(names)
     if parts.username or parts.password or parts.query:
-        raise SettingError(f"{names.url} takes no user name or query; {names.token_advice}")
+        raise SettingError(
+            f"{names.url} takes no user name or query; {names.token_advice}", setting=names.url
+        )
     prefix = re.sub(r"/v1(/agent)?$", "", parts.path.rstrip("/"))
     return _IS_ENCRYPTED[parts.scheme], parts.netloc + prefix

@@ -3,10 +3,11 @@ import math
 import pytest
 from msgspec.structs import replace
 
+from rr_agent.local_scoring import RelaySize
 from rrvqm.errors import WireError
-from rrvqm.scoring.reported import read_score
+from rrvqm.session.reports import read_score
 from rrvqm.wire.messages import Pins
-from rrvqm.wire.relay import Relay, RelayedRun
+from rrvqm.wire.report import MAX_RELAY_BYTES, Relay, RelayedRun
 from tests.support import hostile
 from tests.support.mutation import traffic
 from tests.support.self_scoring import TERMS, SelfScoring
@@ -93,3 +94,25 @@ def test_a_slice_that_the_server_lacks_lowers_coverage():
 def test_a_relay_that_is_no_answer_is_refused(relay, words):
     with pytest.raises(WireError, match=words):
         SelfScoring(SOURCE, DESTINATION, change=lambda _: relay).play(BATCHES[:1])
+
+
+def waits_s(size, rate_bps, count):
+    """How long each relay takes, when there is always more to fetch."""
+    found = []
+    for _ in range(count):
+        found.append(8 * size.max_bytes / rate_bps + 0.1)
+        size.observe(found[-1])
+    return found
+
+
+def test_relays_shrink_to_fit_a_thin_link_and_grow_again_with_it():
+    size = RelaySize()
+    assert max(waits_s(size, 100_000, 20)[3:]) < 2 and size.is_link_thin
+    waits_s(size, 20_000_000, 8)
+    assert (size.max_bytes, size.is_link_thin) == (MAX_RELAY_BYTES, False)
+
+
+def test_one_outage_is_not_taken_for_a_thin_link():
+    size = RelaySize()
+    size.observe(30.0)
+    assert not size.is_link_thin

@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from rr_cli.output_files import OutputFile, write_all
+from rr_cli.report_files import OutputFile, write_all
 from rrvqm.errors import AlignmentError, InputError, RrvqmError, SettingError
 from tests.support.browser import chromium, fits_its_window, watched_page
 from tests.support.commands import compare, rrvqm

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from rrvqm.arguments import InputOptionsDict, PinsDict, checked_pins, frame_rate
+from rrvqm.arguments import InputOptionsDict, PinsDict, checked_pins, frame_rate, parse_bitrate
 from rrvqm.errors import SettingError
 from rrvqm.geometry import Region
 from rrvqm.offline.opening import _InputKeys
@@ -72,3 +72,14 @@ def test_bad_pins_are_named(pins, cause):
 )
 def test_type_checkers_see_the_keys_that_are_accepted(declared, checked):
     assert tuple(declared.__annotations__) == checked.__struct_fields__
+
+
+@pytest.mark.parametrize("text", ["1500000", "1500k", "1.5M", " 1.5 Mb/s ", "1500 kbps", "1.5e6"])
+def test_a_bit_rate_may_be_written_in_many_ways(text):
+    assert parse_bitrate(text, "--budget") == 1_500_000
+
+
+@pytest.mark.parametrize("text", ["", "0", "-1k", "1.2.3M", "fast", "1e999", "2 MHz"])
+def test_anything_else_is_refused_with_the_flags_name(text):
+    with pytest.raises(SettingError, match="--budget must be a bit rate"):
+        parse_bitrate(text, "--budget")

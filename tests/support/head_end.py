@@ -1,9 +1,17 @@
-"""Runs `rrvqm agent run` as a process."""
+"""The settings of a head-end's entry, and `rrvqm agent run` as a process."""
 
 import signal
 
+from rr_agent.settings import AgentSettings
+from rrvqm.options import Given
 from tests.support.agent_process import AgentProcess
 from tests.support.servers import START_S, rrvqm_command, wait_until
+
+
+def agent_settings(video, channel="news", **values):
+    """`values` are texts, as the flags take them. With a `receiver`, it is a destination."""
+    given = Given({"input": str(video), "channel": channel, **values})
+    return AgentSettings.parse("destination" if values.get("receiver") else "source", given)
 
 
 class HeadEnd(AgentProcess):

@@ -4,11 +4,10 @@ from msgspec.structs import replace
 
 from rr_agent.local_scoring import LocalScoring
 from rr_agent.outbox import Outbox
-from rr_server.ingest.source_relay import relay_for
+from rr_server.ingest.reference_reader import relay_for
 from rrvqm.alignment.reference import Reference
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
-from rrvqm.wire.relay import Fetch, Terms
-from rrvqm.wire.report import Report
+from rrvqm.wire.report import Fetch, Report, Terms
 
 TERMS = Terms(60.0, 1.0, 8.0, 120.0)
 _MAX_TURNS = 200

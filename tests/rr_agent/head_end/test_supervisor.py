@@ -6,6 +6,8 @@ import pytest
 from rr_agent.head_end.supervisor import EntryThread, Supervisor
 from tests.support.servers import wait_until
 
+pytestmark = pytest.mark.realtime
+
 
 class Entry(NamedTuple):
     name: str

@@ -5,7 +5,7 @@ import trustme
 from typer.testing import CliRunner
 
 from rr_cli.main import app
-from rr_server.config import load_settings
+from rr_server.settings import load_settings
 from rrvqm.errors import SettingError
 from tests.support.commands import rrvqm
 from tests.support.services.pagerduty import ROUTING_KEY

@@ -10,7 +10,7 @@ import yaml
 from typer.testing import CliRunner
 
 from rr_cli.main import app
-from rr_server.delivery import trial
+from rr_server.alerting.notify import schedule
 from rrvqm.errors import SettingError
 from tests.support.servers import (
     AlertmanagerProcess,
@@ -26,7 +26,9 @@ from tests.support.services.slack import Slack
 from tests.support.services.teams import Teams
 from tests.support.webhook import Webhook
 
-DOCS = Path(__file__).parents[3] / "docs" / "notifications.md"
+pytestmark = pytest.mark.realtime
+
+DOCS = Path(__file__).parents[3] / "docs" / "alerting.md"
 
 
 def section(name, url, form="rrvqm", key=ROUTING_KEY):
@@ -37,7 +39,7 @@ def section(name, url, form="rrvqm", key=ROUTING_KEY):
 @pytest.fixture
 def notify(tmp_path, monkeypatch):
     """Returns the exit status of `notify test` for a file's text, and each destination's result."""
-    monkeypatch.setattr(trial, "_FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr(schedule, "_FIRST_PAUSE_S", 0.01)
 
     def notify(text, *words):
         (tmp_path / "rrvqm.toml").write_text(text)

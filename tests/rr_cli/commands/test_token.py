@@ -11,6 +11,8 @@ from rr_server.access.tokens import token_id
 from tests.support.servers import RedisProcess, ServerProcess, clean_environment
 from tests.support.tokens import bearer
 
+pytestmark = pytest.mark.realtime
+
 
 def rrvqm(*arguments, status=0):
     command = [sys.executable, "-m", "rr_cli", *map(str, arguments)]

@@ -8,15 +8,14 @@ from fractions import Fraction
 from os import PathLike
 from unittest.mock import patch
 
-from rr_agent.agent import UplinkSettings
-from rr_agent.destination import DestinationAgent
-from rr_agent.source import SourceAgent
+from rr_agent.agent import make_agent
 from rr_agent.uplink import Uplink
 from rrvqm.errors import InputError, RrvqmError
 from rrvqm.media import NoSignal, Player
 from rrvqm.media.network.sockets import PROBE_ALLOWANCE_S, SIGNAL_LOST_S
 from rrvqm.picture import Frame
-from rrvqm.wire.messages import InputStats, Pins
+from rrvqm.wire.messages import InputStats
+from tests.support.head_end import agent_settings
 from tests.support.scripted.clock import Process, as_thread, block_on
 
 _FLUSH_POLL_S = 0.05
@@ -71,35 +70,19 @@ class LiveInput:
 class Agent(Process):
     """What `rrvqm agent` runs, on a file or a `LiveInput`. Without a `receiver` it is a source.
 
-    `error` is what has ended it, which the command would print.
+    `fields` are those of `AgentSettings`. `error` is what has ended it, as the command prints it.
     """
 
-    def __init__(
-        self,
-        video,
-        link,
-        channel,
-        receiver=None,
-        *,
-        loop=False,
-        max_height=None,
-        upstream=None,
-        pins=None,
-        **settings,
-    ):
+    def __init__(self, video, link, channel, receiver=None, *, loop=False, **fields):
         super().__init__()
         self.channel, self.receiver, self.error = channel, receiver, None
-        settings = UplinkSettings(link, channel, **settings)
+        settings = replace(agent_settings("-", channel, receiver=receiver), endpoint=link, **fields)
 
         def run():
             with ExitStack() as stack:
                 is_file = isinstance(video, PathLike)
                 player = stack.enter_context(Player(str(video), loop=loop)) if is_file else video
-                self._agent = (
-                    DestinationAgent(player, settings, receiver, pins or Pins(), None, upstream)
-                    if receiver
-                    else SourceAgent(player, settings, "full", 500_000, max_height)
-                )
+                self._agent = make_agent(player, settings)
                 try:
                     self._agent.run(reports_loss=not is_file)
                 except RrvqmError as error:

@@ -1,4 +1,4 @@
-from rr_agent.shedding import LoadShedder
+from rr_agent.agent import LoadShedder
 
 
 def test_shedding_stops_at_a_lower_backlog_than_it_starts_at():

@@ -1,13 +1,11 @@
-from rr_agent.agent import UplinkSettings
-from rr_agent.endpoint import Endpoint
-from rr_agent.head_end import ladder_thread, retrying_player
-from rr_agent.head_end.ladder import LadderSettings
-from rr_agent.head_end.ladder_thread import LadderThread
-from rr_agent.settings import DestinationSettings, InputSettings
-from rrvqm.media import InputOptions, Multiplexes
+import pytest
+
+from rr_agent.head_end import agent_thread, ladder
+from rr_agent.head_end.ladder import LadderThread, as_ladder, ladder_of
+from rrvqm.media import Multiplexes
 from rrvqm.warm_up import warm_up_agent
-from rrvqm.wire.messages import HANDOVER, Pins
-from tests.support.scripted_server import ScriptedServer, welcome
+from tests.support.head_end import agent_settings
+from tests.support.scripted_server import ScriptedServer
 from tests.support.servers import wait_until
 from tests.support.video import pictures, write_clip
 
@@ -22,22 +20,22 @@ def publish(master, *renditions):
     master.with_suffix(".new").replace(master)
 
 
+@pytest.mark.realtime
 def test_a_ladder_that_is_down_then_grows_and_shrinks(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(ladder_thread, "_LIST_INTERVAL_S", 0.1)
-    monkeypatch.setattr(retrying_player, "_SHORTEST_RUN_S", 1.5)  # A destination connects at once.
+    monkeypatch.setattr(ladder, "_LIST_INTERVAL_S", 0.1)
+    monkeypatch.setattr(agent_thread, "_SHORTEST_RUN_S", 1.5)  # A destination connects at once.
     for name in "large", "thin", "unsized":
         write_clip(tmp_path / f"{name}.m3u8", pictures(10))
     master = tmp_path / "master.m3u8"
-    with ScriptedServer(greeting=[welcome(capabilities=(HANDOVER,))]) as server:
-        uplink = UplinkSettings(Endpoint.parse(server.url), "news", labels={"site": "a"})
-        played = InputSettings(str(master), InputOptions(), loop=True)
-        ladder = LadderSettings(DestinationSettings(played, uplink, "cdn", Pins(), 16 << 20))
-        warm_up_agent(*ladder.kernels)
+    with ScriptedServer() as server:
+        values = {"receiver": "cdn", "label": ["site=a"], "loop": "true", "hold_memory": "16"}
+        settings = as_ladder(agent_settings(master, server=server.url, **values))
+        warm_up_agent(*settings.kernels)
 
         def stops():
             return sum(batch.end and not batch.handover for batch in server.stored)
 
-        thread = LadderThread(ladder, Multiplexes())
+        thread = LadderThread(settings, Multiplexes())
         thread.start(after=None)
         try:
             wait_until(lambda: any(batch.silent_since_s for batch in server.stored))
@@ -62,4 +60,4 @@ def test_a_ladder_that_is_down_then_grows_and_shrinks(tmp_path, monkeypatch, cap
         "cdn-176x144-2": {"site": "a", "size": "176x144"},
         "cdn-r1": {"site": "a", "size": "unknown"},
     }
-    assert all(ladder.may_name(f"destination news/{h.receiver}") for h in server.hellos[1:])
+    assert all(ladder_of(hello.receiver) == "cdn" for hello in server.hellos[1:])

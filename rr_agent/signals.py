@@ -1,22 +1,25 @@
-"""The signals that stop and reload agents."""
+"""The signals that stop and reload agents. It imports nothing slow, so that none is missed."""
 
 import signal
+from collections.abc import Callable
 from queue import SimpleQueue
 
-STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+
+def on_stop(handler: Callable[[], None]) -> None:
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda *_: handler())
 
 
 class Signals:
-    """Queues each request to stop or to reload, from the moment that it is made.
+    """Queues a head-end's requests to stop and to reload, from the moment that it is made.
 
     A `SimpleQueue` is the one kind that a signal handler may safely write to.
     """
 
     def __init__(self) -> None:
-        self.stops: SimpleQueue[int] = SimpleQueue()
+        self.stops: SimpleQueue[bool] = SimpleQueue()
         self.reloads: SimpleQueue[int] = SimpleQueue()
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda received, _: self.stops.put(received))
+        on_stop(lambda: self.stops.put(True))
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, self._ask_for_reload)
 

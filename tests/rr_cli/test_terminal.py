@@ -1,14 +1,14 @@
 import sys
 
-from rr_cli import progress
+from rr_cli import terminal
 from rrvqm import Progress
 
 
 def test_a_log_gets_a_line_only_when_one_is_due(capsys, monkeypatch):
-    with progress.frame_progress() as report:
+    with terminal.frame_progress() as report:
         report(Progress("aligning", 5, 100))
-    monkeypatch.setattr(progress, "_LOG_EVERY_S", 0.0)
-    with progress.frame_progress() as report:
+    monkeypatch.setattr(terminal, "_LOG_EVERY_S", 0.0)
+    with terminal.frame_progress() as report:
         report(Progress("scoring", 10, 100))
         report(Progress("scoring", 15, None))
 
@@ -18,7 +18,7 @@ def test_a_log_gets_a_line_only_when_one_is_due(capsys, monkeypatch):
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    with progress.frame_progress() as report:
+    with terminal.frame_progress() as report:
         report(Progress("scoring", 10, 100))
 
     printed = capsys.readouterr()

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rr_agent.clock import ClockOffset
+from rr_agent.protocol import ClockOffset
 
 HOUR_S = 3600.0
 legs = st.floats(0.001, 10)
