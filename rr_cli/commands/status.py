@@ -1,8 +1,8 @@
 """`rrvqm status`."""
 
 import json
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,8 +22,6 @@ from rrvqm.errors import RrvqmError
 if TYPE_CHECKING:
     from rr_cli.status.summary import Status
     from rrvqm.client import Client
-
-_T = TypeVar("_T")
 
 _EXIT_FIRING = 3
 
@@ -68,23 +66,11 @@ def status(
 
 def _read(client: "Client") -> "Status":
     from rr_cli.status.summary import summarise
+    from rrvqm.client import NotFoundError
 
     channels = client.channels()
     # A server that can read Redis but not write to it answers all else, yet can raise no alert.
-    _if_served(client.check_ready)
-    return summarise(
-        channels,
-        client.events(active=True),
-        _if_served(lambda: client.incidents(state=["open", "acknowledged"])),
-        _if_served(client.alert_destinations),
-    )
-
-
-def _if_served(request: Callable[[], _T]) -> _T | None:
-    """Returns None if an older server, or a proxy in front of it, does not have the route."""
-    from rrvqm.client import NotFoundError
-
-    try:
-        return request()
-    except NotFoundError:
-        return None
+    with suppress(NotFoundError):  # A proxy may pass on the API alone.
+        client.check_ready()
+    incidents = client.incidents(state=["open", "acknowledged"])
+    return summarise(channels, incidents, client.alert_destinations())

@@ -1,39 +1,20 @@
 """Sorts a server's channels and receivers by how they are. `--json` prints these structures."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, get_args
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from rrvqm.client import Alert, AlertDestination, Audio, Channel, Event, Incident, Receiver, Source
+from rrvqm.client import Alert, AlertDestination, Audio, Channel, Incident, Receiver, Source
 
 Level = Literal["bad", "degraded", "not_measured", "good", "stopped"]
 LEVELS: tuple[Level, ...] = get_args(Level)
 """Worst first, as on the dashboard."""
 
-_RATINGS: dict[str, Level] = {
-    "excellent": "good",
-    "good": "good",
-    "fair": "degraded",
-    "poor": "bad",
-    "bad": "bad",
-}
-_SCORED_STATES = ("locked", "coasting")
-_STATES: dict[str, tuple[Level, str]] = {
-    "no_signal": ("bad", "no signal"),
-    "mismatch": ("bad", "another programme"),
-    "offline": ("not_measured", "its agent is silent"),
-    "waiting_for_source": ("not_measured", "no source to compare with"),
-    "aligning": ("not_measured", "looking for its place in the source"),
-}
-_SOURCE_STATES: dict[str, tuple[Level, str]] = {
-    "live": ("good", ""),
-    "no_signal": ("bad", "no signal"),
-    "offline": ("bad", "its agent is silent"),
-}
-_PICTURE_FAULTS = {"black": "black picture", "freeze": "frozen picture"}
+_LEVEL_OF_CLASS: dict[str, Level] = {level: level for level in LEVELS} | {"no_signal": "bad"}
 _SEVERITIES = ("critical", "warning", "info")
 
 
@@ -74,39 +55,31 @@ class Status(Struct, frozen=True, kw_only=True):
     """How many alerts are firing, silenced or not."""
     levels: dict[Level, int]
     """How many receivers are at each level."""
-    incidents: list[Incident] | None
-    """Those that have not ended. None if the server is too old to have any."""
+    incidents: list[Incident]
+    """Those that have not ended."""
     channels: list[ChannelStatus]
-    destinations: list[AlertDestination] | None
-    """None if the server is too old to say."""
+    destinations: list[AlertDestination]
 
 
 def summarise(
     channels: Sequence[Channel],
-    open_events: Sequence[Event],
-    incidents: Sequence[Incident] | None,
-    destinations: list[AlertDestination] | None,
+    incidents: Sequence[Incident],
+    destinations: list[AlertDestination],
 ) -> Status:
     """Returns everything worst first."""
-    events: defaultdict[tuple[str, str | None], list[Event]] = defaultdict(list)
-    for event in open_events:
-        events[event.channel, event.receiver].append(event)
-    found = []
-    for channel in channels:
-        name, source = channel.channel, channel.source
-        receivers = [_receiver(one, events[name, one.receiver]) for one in channel.receivers]
-        found.append(
-            ChannelStatus(
-                channel=name,
-                source=_source(source, events[name, None]) if source else None,
-                receivers=sorted(receivers, key=_rank),
-            )
+    found = [
+        ChannelStatus(
+            channel=one.channel,
+            source=_agent(one.source) if one.source else None,
+            receivers=sorted(map(_receiver, one.receivers), key=_rank),
         )
+        for one in channels
+    ]
     found.sort(key=lambda one: min(map(_rank, one.agents), default=(len(LEVELS), 0.0)))
     return Status(
         firing=sum(len(agent.alerts) for one in found for agent in one.agents),
         levels=count_levels([receiver for one in found for receiver in one.receivers]),
-        incidents=None if incidents is None else sorted(incidents, key=_urgency),
+        incidents=sorted(incidents, key=_urgency),
         channels=found,
         destinations=destinations,
     )
@@ -117,94 +90,31 @@ def count_levels(agents: Sequence[AgentStatus]) -> dict[Level, int]:
     return {level: counts[level] for level in LEVELS}
 
 
-def _receiver(receiver: Receiver, events: Sequence[Event]) -> AgentStatus:
-    is_current = receiver.state in _SCORED_STATES and not (receiver.stale or receiver.stopped)
-    score = receiver.score if is_current else None
-    level: Level = "not_measured"
-    if receiver.stopped:
-        level, cause = "stopped", ""
-    elif receiver.diagnosis:
-        cause = receiver.diagnosis
-    elif receiver.state not in _SCORED_STATES:
-        level, cause = _STATES.get(receiver.state, (level, ""))
-    elif cause := _picture_fault(events):
-        level = "bad"
-    elif score is None:
-        cause = "scores have stopped coming" if receiver.score else "waiting for the first score"
-    elif (level := _RATINGS.get(score.rating, level)) != "good":
-        # The model reads an overlay as blur and blocking, which would point at the encoder.
-        cause = "an overlay" if any(one.type == "overlay" for one in events) else score.cause
-    audio_state, audio = _audio_state(receiver), score.audio if score else None
-    # Another programme has other sound, which goes without saying.
-    if receiver.state != "mismatch" and (sound := _sound_fault(audio_state, audio, events)):
-        faults = sorted([(level, cause), sound], key=lambda fault: LEVELS.index(fault[0]))
-        level, cause = faults[0][0], "; ".join(words for _, words in faults if words)
-    return AgentStatus(
-        receiver=receiver.receiver,
-        level=level,
-        state=receiver.state,
-        vqm=score.vqm if score else None,
-        cause=cause,
-        alerts=_firing(receiver.alerts),
-        labels=receiver.labels,
-        upstream_problem=receiver.upstream_problem,
-        audio_state=audio_state,
-        audio=audio,
-    )
-
-
-def _source(source: Source, events: Sequence[Event]) -> AgentStatus:
-    level, cause = _SOURCE_STATES.get(source.state, ("not_measured", ""))
-    if source.stopped:
-        level, cause = "stopped", ""
-    elif level == "good" and (cause := _picture_fault(events)):
-        level = "degraded"  # The programme itself may be black or still.
-    elif level == "good" and source.audio_state == "lost":
-        level, cause = "degraded", "silence"
+def _agent(agent: Source | Receiver) -> AgentStatus:
+    # The server keeps the last state of the sound that it knew, which must not be shown as current.
+    has_video = not agent.stopped and agent.state not in ("offline", "no_signal")
     return AgentStatus(
         receiver=None,
-        level=level,
-        state=source.state,
+        level=_LEVEL_OF_CLASS.get(agent.health.class_, "not_measured"),
+        state=agent.state,
         vqm=None,
-        cause=cause,
-        alerts=_firing(source.alerts),
-        labels=source.labels,
-        audio_state=_audio_state(source),
+        cause=agent.health.reason,
+        alerts=[alert for alert in agent.alerts if alert.state == "firing"],
+        labels=agent.labels,
+        audio_state=agent.audio_state if has_video else None,
     )
 
 
-def _picture_fault(events: Sequence[Event]) -> str:
-    kinds = {event.type for event in events}
-    return next((words for kind, words in _PICTURE_FAULTS.items() if kind in kinds), "")
-
-
-def _audio_state(agent: Source | Receiver) -> str | None:
-    """The server keeps the last state that it knew, which must not be shown as current."""
-    return None if agent.stopped or agent.state in ("offline", "no_signal") else agent.audio_state
-
-
-def _sound_fault(
-    state: str | None, audio: Audio | None, events: Sequence[Event]
-) -> tuple[Level, str] | None:
-    if state == "lost":
-        lost = [one for one in events if one.type == "audio_lost" and not one.never_had_sound]
-        details = ", ".join(one.detail for one in lost if one.detail)
-        return "bad", f"lost sound ({details})" if details else "lost sound"
-    if state == "mismatch":
-        return "bad", "wrong sound"
-    if state == "never" and any(one.never_had_sound for one in events):
-        return "degraded", "missing sound"
-    if audio and audio.loudness_change_db and audio.has_wrong_level:
-        side = "loud" if audio.loudness_change_db > 0 else "faint"
-        return "degraded", f"sound {abs(audio.loudness_change_db):.0f} dB too {side}"
-    if audio and audio.offset_ms and audio.is_out_of_step:
-        side = "late" if audio.offset_ms > 0 else "early"
-        return "degraded", f"sound {abs(audio.offset_ms):.0f} ms {side}"
-    return None
-
-
-def _firing(alerts: Sequence[Alert]) -> list[Alert]:
-    return [alert for alert in alerts if alert.state == "firing"]
+def _receiver(receiver: Receiver) -> AgentStatus:
+    is_current = receiver.state in ("locked", "coasting") and not receiver.stale
+    score = receiver.score if is_current and not receiver.stopped else None
+    return replace(
+        _agent(receiver),
+        receiver=receiver.receiver,
+        vqm=score.vqm if score else None,
+        audio=score.audio if score else None,
+        upstream_problem=receiver.upstream_problem,
+    )
 
 
 def _rank(agent: AgentStatus) -> tuple[int, float]:

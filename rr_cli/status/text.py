@@ -41,7 +41,7 @@ def lines(status: Status, *, everything: bool) -> Iterator[str]:
     if problems:
         yield from ("", "Problems with --upstream", *problems[:limit])
         yield from _rest(problems, limit, "problem")
-    if failing := [one for one in status.destinations or () if one.state != "ok" or one.dropped]:
+    if failing := [one for one in status.destinations if one.state != "ok" or one.dropped]:
         yield from ("", "Failing destinations")
         for one in failing:
             cause = one.cause or "it works again"
@@ -52,7 +52,7 @@ def _headline(status: Status) -> str:
     alerts = f"{counted(status.firing, 'alert')} firing" if status.firing else "No alert is firing"
     if not status.channels:
         return f"{alerts}. No agent has connected, so nothing is measured."
-    failing = sum(one.state != "ok" for one in status.destinations or ())
+    failing = sum(one.state != "ok" for one in status.destinations)
     undelivered = f" {counted(failing, 'destination')} failing." if failing else ""
     return f"{alerts}. {_tally(status.levels)}.{undelivered}"
 

@@ -1,8 +1,11 @@
 """The NTIA General Model: features from pictures, and a score from two sets of features.
 
-The model is that of Pinson and Wolf (2004), and docs/model.md defines its terms. Each end extracts
-features from the 8x8 blocks of a slice, a fifth of a second of video. The two ends' features are
-compared and pooled over space into a slice's values, and those are pooled over time into a score.
+The model is that of Pinson and Wolf (2004), standardised in ANSI T1.801.03 and ITU-T J.144. Where
+the paper leaves a detail open, we make the choice that reproduces the numbers of NTIA's software.
+
+Each end extracts features from the 8x8 blocks of a slice, a fifth of a second of video. The two
+ends' features are compared and pooled over space into a slice's values, and those are pooled over
+time into a score.
 
 | Module | Job |
 |---|---|

@@ -32,7 +32,8 @@ _OUTER_BOUND = {
 """In standard definition, NTIA's software scores nothing outside these regions."""
 
 _HD_ROWS = 1080
-"""The model was made for pictures up to HD. In larger ones it counts damage too fine to be seen."""
+"""The model was made for pictures up to HD. In larger ones it counts damage too fine to be seen,
+and NTIA's own software refuses 1260 rows or more."""
 _CODED_HD_ROWS = 1088
 """HD in whole macroblocks, as some decoders give it. Scaling that would only blur it."""
 

@@ -1,7 +1,8 @@
 """The Moving Pictures Quality Metric (MPQM), a full-reference model of human vision.
 
-"The paper" is the one of 1996 that defines it. docs/mpqm.md says what that leaves open, and what is
-used here instead.
+"The paper" is the one of 1996 that defines it. It does not publish the measurements that set its
+scale, so `vision` uses published stand-ins. The contrast (local amplitude over mid-grey, with no
+model of the display) and the thresholds that tell the kinds of area apart are our own choices.
 
 | Module | Job |
 |---|---|

@@ -22,7 +22,7 @@ from rrvqm.session.source import SourceFaultDetector
 from rrvqm.session.state import SessionState
 from rrvqm.taps import DestinationTap, SourceTap
 from rrvqm.wire.codec import encode
-from rrvqm.wire.messages import AUDIO, CAPABILITIES, Batch, Guidance, InputStats, Pins, Slice
+from rrvqm.wire.messages import Batch, Guidance, InputStats, Pins, Slice
 from rrvqm.wire.stills import StillRequest, StillsMode
 
 _T = TypeVar("_T")
@@ -94,8 +94,7 @@ class Loopback:
         reach_s = SEARCH_REACH_S + abs(start.delay_s or 0.0)
         # A pass that starts without a lock only looks for one, and its events are not reported.
         is_survey = start.lock is None
-        capabilities = tuple(name for name in CAPABILITIES if name != AUDIO or not is_survey)
-        settings = SessionSettings(reach_s, reach_s, shares_cpu=False, capabilities=capabilities)
+        settings = SessionSettings(reach_s, reach_s, shares_cpu=False, has_audio=not is_survey)
         state = SessionState(RUN, source_run=RUN, alignment=start)
         self.session = ReceiverSession(RUN, settings, pins, state, name)
         self.source, self.destination = Traffic(), Traffic()

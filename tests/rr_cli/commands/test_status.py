@@ -4,12 +4,14 @@ import re
 import pytest
 import redis
 
-from rr_server.config import load_settings
+from rr_server.settings import load_settings
 from rr_server.subject import Subject
 from tests.support.commands import rrvqm
 from tests.support.seeding import seed, seed_receivers, with_services
 from tests.support.servers import RedisProcess, ServerProcess, free_port, wait_until
 from tests.support.tokens import make_token
+
+pytestmark = pytest.mark.realtime
 
 BAD = [0.9] * 7
 

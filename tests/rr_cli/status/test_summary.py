@@ -8,16 +8,17 @@ import pytest
 from rr_cli.printing import printable
 from rr_cli.status.summary import summarise
 from rr_cli.status.text import lines
-from rrvqm.results import Audio
+from rrvqm.schema import Audio
 
 FIRING = Record(rule="poor_quality", state="firing", silenced=False)
 PENDING = Record(rule="freeze", state="pending", silenced=False)
 
 
-def agent(name=None, vqm=None, rating="good", audio=None, **changes):
-    score = None if vqm is None else Record(vqm=vqm, rating=rating, cause="blur", audio=audio)
+def agent(name=None, vqm=None, health="good", reason="", audio=None, **changes):
+    score = None if vqm is None else Record(vqm=vqm, audio=audio)
     fields = {"receiver": name, "state": "locked" if name else "live", "score": score}
-    fields |= {"stale": False, "stopped": False, "diagnosis": None, "alerts": [], "labels": {}}
+    fields |= {"stale": False, "stopped": False, "alerts": [], "labels": {}}
+    fields |= {"health": Record(class_=health, reason=reason)}
     return Record(**fields | {"upstream_problem": None, "audio_state": "off"} | changes)
 
 
@@ -32,66 +33,29 @@ def incident(**changes):
 
 
 @pytest.mark.parametrize(
-    ("receiver", "event", "expected"),
+    ("receiver", "expected"),
     [
-        (agent("a", 0.1), None, ("good", 0.1, "")),
-        (agent("a", 0.5, "fair"), None, ("degraded", 0.5, "blur")),
-        (agent("a", 0.7, "poor"), "overlay", ("bad", 0.7, "an overlay")),
-        (agent("a", 0.1), "freeze", ("bad", 0.1, "frozen picture")),
-        (agent("a", 0.1, state="no_signal"), None, ("bad", None, "no signal")),
-        (agent("a", 0.1, stale=True), None, ("not_measured", None, "scores have stopped coming")),
-        (agent("a", 0.1, state="offline"), None, ("not_measured", None, "its agent is silent")),
-        (agent("a", 0.1, stale=True, diagnosis="turned"), None, ("not_measured", None, "turned")),
-        (agent("a"), None, ("not_measured", None, "waiting for the first score")),
-        (agent("a", 0.1, state="from_a_later_release"), None, ("not_measured", None, "")),
-        (agent("a", 0.1, state="offline", stopped=True), None, ("stopped", None, "")),
+        (agent("a", 0.1), ("good", 0.1, "")),
+        (agent("a", 0.5, "degraded", "blur"), ("degraded", 0.5, "blur")),
+        (agent("a", 0.1, "no_signal", "no signal", state="no_signal"), ("bad", None, "no signal")),
+        (agent("a", 0.1, "not_measured", "stale", stale=True), ("not_measured", None, "stale")),
+        (agent("a", 0.1, "unheard_of", state="unheard_of"), ("not_measured", None, "")),
+        (agent("a", 0.1, "stopped", state="offline", stopped=True), ("stopped", None, "")),
     ],
 )
-def test_only_a_current_score_makes_a_receiver_good(receiver, event, expected):
-    events = [Record(channel="news", receiver="a", type=event)]
-    events += [Record(channel="news", receiver="b", type="black")]
-    [found] = summarise([channel("news", receiver)], events, [], []).channels[0].receivers
+def test_the_level_is_the_servers_and_only_a_current_score_is_shown(receiver, expected):
+    [found] = summarise([channel("news", receiver)], [], []).channels[0].receivers
 
     assert (found.level, found.vqm, found.cause) == expected
-
-
-LOST = "lost sound (the left channel is silent)"
-
-
-@pytest.mark.parametrize(
-    ("changes", "level", "cause"),
-    [
-        ({"audio_state": "lost"}, "bad", LOST),
-        ({"audio_state": "lost", "rating": "fair"}, "bad", f"{LOST}; blur"),
-        ({"audio_state": "lost", "stale": True}, "bad", f"{LOST}; scores have stopped coming"),
-        ({"audio_state": "lost", "state": "offline"}, "not_measured", "its agent is silent"),
-        ({"audio_state": "mismatch"}, "bad", "wrong sound"),
-        ({"audio_state": "mismatch", "state": "mismatch"}, "bad", "another programme"),
-        ({"audio_state": "never"}, "degraded", "missing sound"),
-        ({"audio": Audio(0.0, -25.2)}, "degraded", "sound 25 dB too faint"),
-        ({"audio": Audio(0.0, -9.0)}, "good", ""),
-        ({"audio": Audio(185.0)}, "good", ""),
-        ({"audio": Audio(-91.0)}, "degraded", "sound 91 ms early"),
-        ({"audio": Audio(240.0), "rating": "poor"}, "bad", "blur; sound 240 ms late"),
-        ({"audio": Audio(240.0), "stale": True}, "not_measured", "scores have stopped coming"),
-    ],
-)
-def test_a_receiver_is_as_bad_as_the_worse_of_its_picture_and_its_sound(changes, level, cause):
-    lost = {"channel": "news", "receiver": "a", "type": "audio_lost"}
-    events = [Record(**lost, detail="the left channel is silent", never_had_sound=False)]
-    events += [Record(**lost, detail="no audio arrives", never_had_sound=True)]
-    status = summarise([channel("news", agent("a", 0.1, **changes))], events, [], [])
-    [found] = status.channels[0].receivers
-
-    assert (found.level, found.cause) == (level, cause)
 
 
 def test_only_a_channel_with_sound_has_a_column_for_it():
     heard = agent("heard", 0.1, audio=Audio(12.0, -0.01), audio_state="present")
     tap = agent("tap", 0.1, audio_state="never")
-    channels = [channel("news", heard, tap, source=agent(audio_state="lost")), channel("mute", tap)]
+    silent = agent(health="degraded", reason="silence", audio_state="lost")
+    channels = [channel("news", heard, tap, source=silent), channel("mute", tap)]
 
-    assert list(lines(summarise(channels, [], [], []), everything=False))[2:] == [
+    assert list(lines(summarise(channels, [], []), everything=False))[2:] == [
         "news (source live), 2 receivers: 2 good",
         "  RECEIVER  LEVEL     STATE   VQM   SOUND            ALERTS  CAUSE",
         "  (source)  degraded  live    -     lost             -       silence",
@@ -106,22 +70,22 @@ def test_only_a_channel_with_sound_has_a_column_for_it():
 
 def test_the_worst_comes_first_and_only_firing_alerts_count():
     receivers = [
-        agent("lost", state="no_signal"),
+        agent("lost", health="no_signal", state="no_signal"),
         agent("bad", 0.9, "bad", alerts=[FIRING, PENDING]),
-        agent("poor", 0.7, "poor"),
-        agent("fair", 0.5, "fair"),
+        agent("poor", 0.7, "bad"),
+        agent("fair", 0.5, "degraded"),
         agent("alerting", 0.1, alerts=[FIRING]),
-        agent("unmeasured"),
+        agent("unmeasured", health="not_measured"),
         agent("good", 0.3),
-        agent("stopped", stopped=True),
+        agent("stopped", health="stopped", stopped=True),
     ]
     channels = [
         channel("well", agent("a", 0.1)),
         channel("mixed", *receivers[::-1]),
-        channel("off_air", source=agent(state="offline", alerts=[FIRING])),
+        channel("off_air", source=agent(health="bad", state="offline", alerts=[FIRING])),
     ]
     incidents = [incident(state="acknowledged"), incident(severity="warning"), incident()]
-    status = summarise(channels, [], incidents, [])
+    status = summarise(channels, incidents, [])
 
     assert [one.channel for one in status.channels] == ["mixed", "off_air", "well"]
     assert [one.receiver for one in status.channels[0].receivers] == [r.receiver for r in receivers]
@@ -130,10 +94,10 @@ def test_the_worst_comes_first_and_only_firing_alerts_count():
 
 @pytest.mark.parametrize("channel_count", [1, 20, 1000])
 def test_a_thousand_receivers_fit_in_a_few_screens_and_all_are_counted(channel_count):
-    bad = {"rating": "bad", "alerts": [FIRING], "upstream_problem": "a loop"}
+    bad = {"health": "bad", "alerts": [FIRING], "upstream_problem": "a loop"}
     receivers = [agent(f"r{n}", 0.9, **bad) for n in range(1000 // channel_count)]
     channels = [channel(f"c{n}", *receivers) for n in range(channel_count)]
-    status = summarise(channels, [], [incident()] * channel_count, [])
+    status = summarise(channels, [incident()] * channel_count, [])
     short, whole = (list(lines(status, everything=flag)) for flag in (False, True))
 
     assert short[0] == "1,000 alerts firing. 1,000 receivers: 1,000 bad."
@@ -146,9 +110,9 @@ def test_a_servers_text_cannot_drive_the_terminal():
     hostile = "\x1b[2J\x9b31m\r\n\x07\u202e[bold]a"
     taken = Record(by=hostile, comment=hostile)
     failing = Record(name=hostile, state="failing", cause=hostile, queued=1, dropped=0)
-    receiver = agent(hostile, diagnosis=hostile, upstream_problem=hostile)
+    receiver = agent(hostile, reason=hostile, upstream_problem=hostile)
     incidents = [incident(summary=hostile, acknowledgement=taken)]
-    status = summarise([channel(hostile, receiver)], [], incidents, [failing])
+    status = summarise([channel(hostile, receiver)], incidents, [failing])
     text = "".join(map(printable, lines(status, everything=False)))
 
     assert text.isprintable()

@@ -3,19 +3,21 @@
 import re
 import time
 
+import pytest
 import redis
 from playwright.sync_api import expect
 
-from rr_server.config import load_settings
-from rr_server.store import keys
+from rr_server.alerting import policies
+from rr_server.settings import load_settings
 from rr_server.subject import Subject
-from rrvqm.wire.messages import NO_VIDEO
 from tests.support.browser import aside, fits_its_window, watched_page
 from tests.support.seeding import seed, with_services
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.tokens import make_token
 from tests.support.webhook import Webhook
 from tests.support.wire_agent import WireAgent
+
+pytestmark = pytest.mark.realtime
 
 
 async def recover_one_and_stop_another(services):
@@ -37,7 +39,7 @@ def test_a_failing_destination_a_stopped_alert_and_a_dead_source_show(browser, t
         settings = load_settings(server.config_path)
         aside(with_services, server.redis_url, recover_one_and_stop_another, settings)
         with WireAgent(server) as agent:
-            agent.join("sport", spec=None, capabilities=(NO_VIDEO,))
+            agent.join("sport", spec=None)
             agent.flush(silent_since_s=time.time() - 6)
         server.http.post("/v1/silences", json={"channel": "nwes", "duration_s": 600})
 
@@ -74,8 +76,8 @@ def test_dropped_notifications_and_an_unreadable_rule_show(browser, tmp_path):
         redis.from_url(server.redis_url) as store,
         watched_page(browser, server.url, viewport={"width": 400, "height": 800}) as page,
     ):
-        store.hset(keys.RULES, "mine", "{")
-        store.set(keys.POLICY_REVISION, "changed")
+        store.hset(policies.RULES, "mine", "{")
+        store.set(policies.REVISION, "changed")
         aside(
             with_services,
             server.redis_url,

@@ -17,6 +17,8 @@ from tests.support.browser import (
 )
 from tests.support.seeded_incidents import seed_evidence, seed_lasting, wait_for_incident
 
+pytestmark = pytest.mark.realtime
+
 LONG = "x" * 64
 
 

@@ -2,12 +2,13 @@
 
 import pytest
 
-from rr_server.fields import rfc3339
+from rr_server.fields import rfc3339, to_plain
 from rrvqm.model import pooling
-from rrvqm.results import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, Audio
+from rrvqm.schema import ACCEPTABLE_OFFSET_MS, Audio, Event
 from tests.support.browser import watched_page
+from tests.support.health import NOW_S, health_of
 
-NOW_S = 1_800_000_000
+pytestmark = pytest.mark.realtime
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +19,17 @@ def call(browser, server):
         yield lambda file, name, *values: page.evaluate(script, [file, name, list(values)])
 
 
-def receiver(vqm=0.1, **changes):
-    score = {"vqm": vqm, "time": rfc3339(NOW_S - 1), "contributions": {"hv_gain": vqm}}
-    usual = {"state": "locked", "since": rfc3339(NOW_S - 500), "stopped": False, "stale": False}
-    return usual | {"score": score, "alerts": [], "sparkline": [vqm] * 60} | changes
+def shown(call, vqm=0.1, sparkline=None, alerts=(), **changes):
+    """What the dashboard makes of the health that the server gives such a receiver."""
+    receiver = {
+        "health": to_plain(health_of(vqm=vqm, **changes)),
+        "state": changes.get("state", "locked"),
+        "stale": "score_age_s" in changes or "diagnosis" in changes,
+        "score": vqm and {"vqm": vqm},
+        "alerts": list(alerts),
+        "sparkline": sparkline or [vqm] * 60,
+    }
+    return call("health.js", "receiverHealth", receiver, NOW_S)
 
 
 @pytest.mark.parametrize("vqm", [0, 0.199, 0.2, 0.399, 0.4, 0.6, 0.8, 1.3])
@@ -36,28 +44,11 @@ def test_each_contribution_is_counted_once(call):
 
 
 @pytest.mark.parametrize(
-    ("contributions", "words"),
-    [
-        ({"si_loss": 0.2, "hv_loss": 0.2, "hv_gain": 0.1}, "Blur"),
-        ({"hv_gain": 0.3, "ct_ati_gain": 0.2}, "Blocking and noise"),
-        ({"chroma_extreme": 0.4, "si_gain": -0.3}, "Colour errors"),
-        ({}, ""),
-    ],
-)
-def test_the_cause_in_words(call, contributions, words):
-    assert call("impairments.js", "mainCauses", {"contributions": contributions}) == words
-
-
-def test_a_stored_cause_is_preferred(call):
-    score = {"cause": "packet loss", "contributions": {"si_loss": 0.7}}
-    assert call("impairments.js", "mainCauses", score) == "Packet loss"
-
-
-@pytest.mark.parametrize(
     ("changes", "level", "label"),
     [
-        ({"stale": True}, "unknown", "Stale"),
-        ({"stale": True, "score": None}, "unknown", "No score"),
+        ({"score_age_s": 11}, "unknown", "Stale"),
+        ({"vqm": None}, "unknown", "No score"),
+        ({"diagnosis": "turned"}, "unknown", "No score"),
         ({"state": "offline"}, "unknown", "Offline"),
         ({"state": "aligning"}, "unknown", "Aligning"),
         ({"state": "waiting_for_source"}, "unknown", "No source"),
@@ -67,36 +58,31 @@ def test_a_stored_cause_is_preferred(call):
     ],
 )
 def test_a_good_score_that_is_not_current_is_not_shown(call, changes, level, label):
-    health = call("health.js", "assess", receiver(**changes), [], NOW_S)
+    health = shown(call, **changes)
     assert (health["level"], health["label"], health["vqm"]) == (level, label, None)
 
 
-def test_a_freeze_is_bad_before_the_score_shows_it(call):
-    freeze = {"type": "freeze", "start": rfc3339(NOW_S - 2)}
-    health = call("health.js", "assess", receiver(), [freeze], NOW_S)
-    assert (health["level"], health["label"], health["sinceS"]) == ("critical", "Frozen", NOW_S - 2)
+@pytest.mark.parametrize(("kind", "label"), [("freeze", "Frozen"), ("black", "Black")])
+def test_a_fault_is_bad_before_the_score_shows_it(call, kind, label):
+    health = shown(call, events=[Event(kind, NOW_S - 2)])
+    assert (health["level"], health["label"], health["sinceS"]) == ("critical", label, NOW_S - 2)
 
 
 @pytest.mark.parametrize(
-    ("vqm", "offset_ms", "changes", "expected"),
+    ("changes", "expected"),
     [
-        (0.1, None, {"audio_state": "lost"}, ("critical", "Sound lost", "The sound is lost")),
-        (0.5, None, {"audio_state": "lost"}, ("critical", "Sound lost", "lost; blocking")),
-        (0.1, None, {"audio_state": "mismatch"}, ("critical", "Wrong sound", "not the source's")),
-        (0.1, None, {"audio_state": "lost", "state": "offline"}, ("unknown", "Offline", "silent")),
-        (0.1, None, {"audio_state": "never"}, ("good", "Excellent", "")),
-        (0.1, -120, {}, ("warning", "Out of sync", "120 ms early")),
-        (0.7, 240, {}, ("critical", "Poor", "Blocking; the sound is 240 ms late")),
-        (0.1, 240, {"stale": True}, ("unknown", "Stale", "stopped coming")),
+        ({}, ("good", "Excellent", "")),
+        ({"coverage": 0.3}, ("unknown", "Low coverage", "Too few frames could be scored")),
+        ({"vqm": 0.5, "audio_state": "lost"}, ("critical", "Sound lost", "Lost sound; blur")),
+        ({"audio_state": "mismatch"}, ("critical", "Wrong sound", "Wrong sound")),
+        ({"audio": Audio(-120.0)}, ("warning", "Out of sync", "Sound 120 ms early")),
+        ({"audio": Audio(0.0, 20.0)}, ("warning", "Wrong loudness", "Sound 20 dB too loud")),
+        ({"vqm": 0.7, "audio": Audio(240.0)}, ("critical", "Poor", "Blur; sound 240 ms late")),
     ],
 )
-def test_health_is_the_worse_of_picture_and_sound(call, vqm, offset_ms, changes, expected):
-    found = receiver(vqm, **changes)
-    found["score"]["audio"] = {"offset_ms": offset_ms}
-    health = call("health.js", "assess", found, [], NOW_S)
-
-    assert (health["level"], health["label"]) == expected[:2]
-    assert health["why"].endswith(expected[2])
+def test_the_label_is_of_what_decides_the_health(call, changes, expected):
+    health = shown(call, **changes)
+    assert (health["level"], health["label"], health["why"]) == expected
 
 
 def test_the_acceptable_offsets_are_the_servers(call):
@@ -104,19 +90,9 @@ def test_the_acceptable_offsets_are_the_servers(call):
         assert call("sound.js", "isOutOfStep", offset_ms) == Audio(offset_ms).is_out_of_step
 
 
-def test_the_acceptable_loudness_is_the_servers(call):
-    agent = {"state": "locked", "audio_state": "present", "alerts": []}
-    for change_db in (
-        sign * (MAX_LOUDNESS_CHANGE_DB + step) for sign in (-1, 1) for step in (0, 0.1)
-    ):
-        audio = {"offset_ms": None, "loudness_change_db": change_db}
-        fault = call("sound.js", "soundFault", agent, [], audio)
-        assert (fault is not None) == Audio(None, change_db).has_wrong_level
-
-
 def test_since_when(call):
     def since(**changes):
-        health = call("health.js", "assess", receiver(0.7, **changes), [], NOW_S)
+        health = shown(call, 0.7, **changes)
         return NOW_S - health["sinceS"], bool(health.get("orEarlier"))
 
     alert = {"metric": "vqm", "state": "firing", "start": rfc3339(NOW_S - 900)}
@@ -166,10 +142,3 @@ def test_the_path_is_blamed_only_on_evidence(call, vqms, expected, recent, words
     score = scores[0] | {"cause": recent.get("cause", "blur")}
     recent = {"scores": scores, "events": recent.get("events", [])}
     assert words in call("views/expectation.js", "explainExcess", score, recent)
-
-
-def test_a_poor_score_under_an_overlay_is_not_called_blocking(call):
-    overlay = {"type": "overlay", "start": rfc3339(NOW_S - 30), "end": None}
-
-    assert "overlay" in call("health.js", "assess", receiver(0.65), [overlay], NOW_S)["why"]
-    assert call("health.js", "assess", receiver(0.1), [overlay], NOW_S)["level"] == "good"

@@ -11,11 +11,13 @@ import pytest
 from playwright.sync_api import expect
 
 from rrvqm.geometry import Region
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.browser import aside, fits_its_window, forgive_failed_requests, watched_page
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.servers import ServerProcess
 from tests.support.tokens import make_token, revoke_token
+
+pytestmark = pytest.mark.realtime
 
 LONG = "x" * 64
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -9,11 +9,13 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from rr_server.models.rules import MEASURES, Metric
+from rr_server.alerting.rules import MEASURES, Metric
 from tests.support.browser import aside, fits_its_window, forgive_failed_requests, watched_page
 from tests.support.seeding import seed_receiver
 from tests.support.servers import ServerProcess
 from tests.support.tokens import bearer, make_token
+
+pytestmark = pytest.mark.realtime
 
 MARKUP = "<img src=x onerror=alert(1)>"
 ZONE = "America/New_York"

@@ -5,9 +5,11 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import expect
 
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from tests.support.browser import aside, fits_its_window, forgive_failed_requests, watched_page
 from tests.support.seeding import seed_incident, seed_receiver, with_services
+
+pytestmark = pytest.mark.realtime
 
 MARKUP = '=<img src=x onerror="alert(1)">, Zürich'
 END_S = int(time.time()) // 60 * 60 - 600

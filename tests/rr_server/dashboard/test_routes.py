@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.realtime
+
 
 def test_the_page_may_load_nothing_from_outside(server):
     answer = server.http.get("/")

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from rrvqm.geometry import Region
-from rrvqm.results import Event
+from rrvqm.schema import Event
 from rrvqm.wire.messages import Pins
 from tests.support.browser import (
     aside,
@@ -23,6 +23,8 @@ from tests.support.browser import (
 from tests.support.seeded_incidents import seed_evidence, seed_lasting, wait_for_incident
 from tests.support.servers import ServerProcess
 from tests.support.tokens import bearer, make_token
+
+pytestmark = pytest.mark.realtime
 
 MARKUP = '=<img src=x onerror="alert(1)">'
 TICKER = Region(312, 0, 360, 640)

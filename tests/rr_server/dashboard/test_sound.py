@@ -6,10 +6,12 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from rrvqm.results import Audio, Event
+from rrvqm.schema import Audio, Event
 from tests.support.browser import aside, fits_its_window, plain_jpeg
 from tests.support.seeded_incidents import seed_lasting, wait_for_incident
 from tests.support.seeding import TRACK
+
+pytestmark = pytest.mark.realtime
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -37,7 +39,7 @@ def test_faults_of_the_sound_show_from_the_overview_to_the_chart(page):
         ["Sound lost", "No sound", "Out of sync"]
     )
     expect(page.locator("a.row .cell-why")).to_have_text(
-        [MARKUP, re.compile("never had any"), "The sound is 240 ms late"]
+        [f"Lost sound ({MARKUP})", "Missing sound", "Sound 240 ms late"]
     )
     expect(page.locator(".source .badge")).to_have_text(["Source live", "Source is silent"])
 

@@ -7,8 +7,8 @@ from functools import partial
 import pytest
 from playwright.sync_api import expect
 
-from rrvqm.alignment.lock_search import LockSearch
 from rrvqm.geometry import Geometry, Region
+from rrvqm.schema import LockSearch
 from rrvqm.wire.messages import Pins
 from tests.support.browser import (
     aside,
@@ -20,6 +20,8 @@ from tests.support.browser import (
     watched_page,
 )
 from tests.support.seeding import seed_receiver, seed_receivers
+
+pytestmark = pytest.mark.realtime
 
 
 @pytest.fixture

@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 from tests.support.browser import aside, fits_its_window, watched_page
 from tests.support.seeding import seed_receiver
 
+pytestmark = pytest.mark.realtime
+
 LINES = """async ([upstreams, bad, options]) => {
     const { buildTree, treeLines } = await import("/static/js/tree.js");
     const rows = upstreams.map(([receiver, upstream]) => ({

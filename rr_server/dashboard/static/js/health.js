@@ -1,8 +1,8 @@
-// Works out a receiver's or a source's health from the API's data: how bad, since when, and why.
+// Presents the `health` that the server gives a receiver or a source: its label, its colour, its
+// place in a list, and since when.
 
 import { capitalised, seconds } from "./format.js";
-import { bandOf, mainCauses } from "./impairments.js";
-import { soundFault } from "./sound.js";
+import { bandOf } from "./impairments.js";
 
 /** The health levels, worst first. A receiver that cannot be measured never counts as good. */
 export const LEVELS = {
@@ -28,16 +28,47 @@ export const EVENT_NAMES = {
   audio_mismatch: "Wrong sound",
 };
 
-const STATES = {
-  no_signal: ["critical", "No signal", "No video reaches the receiver"],
-  mismatch: ["critical", "Mismatch", "The picture does not match the source"],
-  offline: ["unknown", "Offline", "Its agent has gone silent"],
-  waiting_for_source: ["unknown", "No source", "Nothing to compare with"],
-  aligning: ["unknown", "Aligning", "Looking for its place in the source"],
+const LEVEL_OF_CLASS = {
+  no_signal: "critical",
+  bad: "critical",
+  degraded: "warning",
+  not_measured: "unknown",
+  good: "good",
+  stopped: "stopped",
 };
-const FAULTS = {
-  freeze: ["Frozen", "The picture has stopped moving"],
-  black: ["Black", "The picture has gone black"],
+/** By `health.finding`. A receiver that is judged by its score is labelled with the rating. */
+const LABELS = {
+  stopped: "Stopped",
+  no_signal: "No signal",
+  mismatch: "Mismatch",
+  black: "Black",
+  freeze: "Frozen",
+  offline: "Offline",
+  waiting_for_source: "No source",
+  aligning: "Aligning",
+  diagnosis: "No score",
+  no_score: "No score",
+  stale: "Stale",
+  coverage: "Low coverage",
+  audio_lost: "Sound lost",
+  audio_mismatch: "Wrong sound",
+  audio_missing: "No sound",
+  audio_loudness_change_db: "Wrong loudness",
+  audio_offset_ms: "Out of sync",
+};
+const SOURCE_LABELS = {
+  live: "Source live",
+  stopped: "Source stopped",
+  offline: "Source offline",
+  no_signal: "Source has no signal",
+  black: "Source is black",
+  freeze: "Source is still",
+  audio_lost: "Source is silent",
+};
+/** These have no reason, or one that is too long for a row and stands in a notice of its own. */
+const SHORT_REASONS = {
+  stopped: "Its agent was stopped on purpose",
+  diagnosis: "It shows the source, but cannot be scored",
 };
 const ORDER = Object.keys(LEVELS);
 
@@ -51,41 +82,28 @@ const RANKS_PER_VQM = 10;
 const SPARKLINE_TOLERANCE_S = 3;
 
 /**
- * Returns a receiver's health, as `{level, label, why, sinceS, orEarlier, vqm, firing}`. `events`
- * are its open events. `vqm` is null unless the score is current, `firing` counts its firing
- * alerts, and `orEarlier` is true if the impairment began before the sparkline does. It is the
- * worse of the picture's health and the sound's, and has `isOfSound` if that is the sound's.
+ * Returns `{level, label, why, sinceS, orEarlier, vqm, firing, isOfSound}`. `vqm` is null unless
+ * the score is current, `firing` counts the firing alerts, and `orEarlier` is true if the
+ * impairment began before the sparkline does.
  */
-export function assess(receiver, events, nowS) {
-  const scoring = ["locked", "coasting"].includes(receiver.state);
-  const vqm = scoring && !receiver.stale ? (receiver.score?.vqm ?? null) : null;
-  const firing = receiver.alerts.filter((alert) => alert.state === "firing").length;
-  const picture = { why: "", sinceS: null, ...classify(receiver, events, vqm, nowS) };
-  // Another programme has other sound, which goes without saying.
-  const sound =
-    receiver.state !== "mismatch" &&
-    soundFault(receiver, events, vqm === null ? null : receiver.score.audio);
-  return { vqm, firing, ...(sound ? worseOf(picture, sound) : picture) };
+export function receiverHealth(receiver, nowS) {
+  const { finding, reason } = receiver.health;
+  const isCurrent = ["locked", "coasting"].includes(receiver.state) && !receiver.stale;
+  const vqm = isCurrent ? (receiver.score?.vqm ?? null) : null;
+  const shown = presented(receiver);
+  return {
+    ...shown,
+    vqm,
+    label: LABELS[finding] ?? bandOf(vqm).rating,
+    why: SHORT_REASONS[finding] ?? capitalised(reason),
+    ...(finding === "vqm" && shown.level !== "good" && impairedSince(receiver, nowS)),
+  };
 }
 
-export function assessSource(source, events = []) {
-  if (!source) return { level: "unknown", label: "No source", sinceS: null };
-  const sinceS = seconds(source.since);
-  if (source.stopped) return { level: "stopped", label: "Source stopped", sinceS };
-  if (source.state === "offline") return { level: "critical", label: "Source offline", sinceS };
-  if (source.state === "no_signal") {
-    return { level: "critical", label: "Source has no signal", sinceS };
-  }
-  const fault = events.find((event) => event.type in FAULTS);
-  if (fault) {
-    const label = fault.type === "black" ? "Source is black" : "Source is still";
-    return { level: "warning", label, sinceS: seconds(fault.start) };
-  }
-  const silence = soundFault(source, events);
-  if (silence) {
-    return { level: "warning", label: "Source is silent", sinceS: silence.sinceS, isOfSound: true };
-  }
-  return { level: "good", label: "Source live", sinceS: null };
+/** Returns `{level, label, sinceS, vqm, firing, isOfSound}`. `source` may be null. */
+export function sourceHealth(source) {
+  if (!source) return { level: "unknown", label: "No source", sinceS: null, vqm: null, firing: 0 };
+  return { ...presented(source), vqm: null, label: SOURCE_LABELS[source.health.finding] };
 }
 
 export function needsAttention(health) {
@@ -108,50 +126,15 @@ export function byUrgency(a, b) {
   return urgency(b) - urgency(a);
 }
 
-/** The picture wins a tie. `why` gives both reasons, that of the worse first. */
-function worseOf(picture, sound) {
-  const isOfSound = ORDER.indexOf(sound.level) < ORDER.indexOf(picture.level);
-  const reasons = isOfSound ? [sound.why, picture.why] : [picture.why, sound.why];
-  const why = reasons.filter(Boolean).map((text) => text[0].toLowerCase() + text.slice(1));
-  return { ...(isOfSound ? sound : picture), why: capitalised(why.join("; ")), isOfSound };
-}
-
-function classify(receiver, events, vqm, nowS) {
-  const sinceS = seconds(receiver.since);
-  if (receiver.stopped) {
-    return { level: "stopped", label: "Stopped", why: "Its agent was stopped on purpose", sinceS };
-  }
-  if (receiver.diagnosis) {
-    const why = "It shows the source, but cannot be scored";
-    const lastS = receiver.score ? seconds(receiver.score.time) : sinceS;
-    return { level: "unknown", label: "No score", why, sinceS: Math.max(sinceS, lastS) };
-  }
-  if (receiver.state in STATES) {
-    const [level, label, why] = STATES[receiver.state];
-    return { level, label, why, sinceS };
-  }
-  const fault = events.find((event) => event.type in FAULTS);
-  if (fault) {
-    const [label, why] = FAULTS[fault.type];
-    return { level: "critical", label, why, sinceS: seconds(fault.start) };
-  }
-  if (vqm === null && !receiver.score) {
-    return { level: "unknown", label: "No score", why: "Waiting for the first score", sinceS };
-  }
-  if (vqm === null) {
-    const lastS = seconds(receiver.score.time);
-    return { level: "unknown", label: "Stale", why: "Scores have stopped coming", sinceS: lastS };
-  }
-  const { level, rating } = bandOf(vqm);
-  if (level === "good") return { level, label: rating };
+/** A figure that is out of bounds has no start of its own, but an alert on that figure does. */
+function presented({ health, alerts }) {
+  const since = health.since ?? alerts.find((alert) => alert.metric === health.finding)?.start;
+  const level = LEVEL_OF_CLASS[health.class];
   return {
     level,
-    label: rating,
-    // The model reads an overlay as blur and blocking, which would point at the encoder.
-    why: events.some((event) => event.type === "overlay")
-      ? "An overlay counts as damage"
-      : mainCauses(receiver.score),
-    ...impairedSince(receiver, nowS),
+    sinceS: since && level !== "good" ? seconds(since) : null,
+    firing: alerts.filter((alert) => alert.state === "firing").length,
+    isOfSound: health.finding.startsWith("audio_"),
   };
 }
 

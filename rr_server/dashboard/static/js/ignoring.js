@@ -41,7 +41,7 @@ export async function setIgnored(channel, name, region, isIgnored) {
   const receiver = await get(path);
   const pins = pinsInForce(receiver);
   if (!pins) {
-    throw new ApiError(409, "its agent's own pins are not known until it connects to this release");
+    throw new ApiError(409, "its agent's own pins are not known until it connects again");
   }
   const ignore = ignoredBy(receiver).filter((other) => regionKey(other) !== regionKey(region));
   const body = { ...pins, ignore: isIgnored ? [...ignore, region] : ignore };

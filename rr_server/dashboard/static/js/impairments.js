@@ -21,11 +21,6 @@ const KINDS = [
   { name: "Sharpening", terms: ["si_gain"], looks: "Counts in the picture's favour" },
 ];
 
-/** An impairment that adds less than this, a tenth of a rating band, is not named as a cause. */
-const MIN_CAUSE_VQM = 0.02;
-/** A second cause is named only if it adds at least this share of what the first does. */
-const SECOND_CAUSE_SHARE = 0.5;
-
 export function bandOf(vqm) {
   return BANDS.find((band) => vqm < band.below);
 }
@@ -40,17 +35,4 @@ export function impairments(score) {
 
 export function isPacketLoss(score) {
   return score.cause === "packet loss";
-}
-
-/**
- * The score's cause, such as "Packet loss" or "Blocking and blur". A score that release 0.1 stored
- * has none, and gets the one or two impairments that add most to it.
- */
-export function mainCauses(score) {
-  if (score.cause) return score.cause[0].toUpperCase() + score.cause.slice(1);
-  const [first, second] = impairments(score).sort((a, b) => b.cost - a.cost);
-  if (first.cost < MIN_CAUSE_VQM) return "";
-  return second.cost < first.cost * SECOND_CAUSE_SHARE
-    ? first.name
-    : `${first.name} and ${second.name.toLowerCase()}`;
 }

@@ -4,8 +4,7 @@
 
 import { get, getAll, serverNow } from "./api.js";
 import { matcher, searchable } from "./filter.js";
-import { LEVELS, assess, assessSource, needsAttention, rank } from "./health.js";
-import { SOUND_EVENTS, hasSoundFault } from "./sound.js";
+import { LEVELS, needsAttention, rank, receiverHealth, sourceHealth } from "./health.js";
 
 /** The most pages loaded of any one list. It bounds what each refresh costs the server. */
 const MAX_PAGES = 5;
@@ -24,11 +23,11 @@ export async function loadGroups() {
 /** Resolves to one channel's group. */
 export async function loadGroup(channel) {
   const item = await get(`v1/channels/${channel}`, { limit: PAGE_SIZE });
-  return (await complete([item], channel)).groups[0];
+  return (await complete([item])).groups[0];
 }
 
-/** Loads the rest of the channels' receivers, and their open events. */
-async function complete(items, onlyChannel) {
+/** Loads the rest of the channels' receivers. */
+async function complete(items) {
   let partial = false;
   for (const channel of items.filter((item) => item.receivers_next)) {
     const query = { limit: PAGE_SIZE, cursor: channel.receivers_next };
@@ -36,33 +35,7 @@ async function complete(items, onlyChannel) {
     channel.receivers.push(...rest.items);
     partial ||= Boolean(rest.next);
   }
-  // A whole fleet can show a logo, so overlays are loaded apart and cannot crowd out the faults.
-  const [overlays, faults, ofSound] = await Promise.all([
-    getAll("v1/events", { channel: onlyChannel, active: true, type: "overlay" }, 1),
-    getAll(
-      "v1/events",
-      { channel: onlyChannel, active: true, type: ["freeze", "black"] },
-      MAX_PAGES,
-    ),
-    loadSoundEvents(items, onlyChannel),
-  ]);
-  const byAgent = new Map();
-  for (const event of [...overlays.items, ...faults.items, ...ofSound]) {
-    const key = `${event.channel}/${event.receiver ?? ""}`;
-    byAgent.set(key, [...(byAgent.get(key) ?? []), event]);
-  }
-  const eventsOf = (channel, receiver = "") => byAgent.get(`${channel}/${receiver}`) ?? [];
-  return { groups: items.map((channel) => toGroup(channel, eventsOf, serverNow())), partial };
-}
-
-/** They are loaded only if an `audio_state` shows that there may be one. */
-async function loadSoundEvents(channels, onlyChannel) {
-  const mayHaveFault = ({ source, receivers }) =>
-    [source, ...receivers].some((agent) => agent && hasSoundFault(agent)) ||
-    (source?.audio_state === "present" && receivers.some((one) => one.audio_state === "never"));
-  if (!channels.some(mayHaveFault)) return [];
-  const query = { channel: onlyChannel, active: true, type: SOUND_EVENTS, order: "desc" };
-  return (await getAll("v1/events", query, MAX_PAGES)).items;
+  return { groups: items.map((channel) => toGroup(channel, serverNow())), partial };
 }
 
 /** Counts the rows in all, at each health level, and with an alert firing. */
@@ -92,9 +65,9 @@ export function filterAndSort(groups, { text, level }) {
     .sort((a, b) => groupRank(a) - groupRank(b) || compareNames(a.channel, b.channel));
 }
 
-function toGroup({ channel, source, receivers }, eventsOf, nowS) {
+function toGroup({ channel, source, receivers }, nowS) {
   const rows = receivers.map((receiver) => {
-    const health = assess(receiver, eventsOf(channel, receiver.receiver), nowS);
+    const health = receiverHealth(receiver, nowS);
     const rules = receiver.alerts.map((alert) => alert.rule);
     const words = [
       `${channel}/${receiver.receiver}`,
@@ -110,17 +83,12 @@ function toGroup({ channel, source, receivers }, eventsOf, nowS) {
       rank(a.health) - rank(b.health) || compareNames(a.receiver.receiver, b.receiver.receiver),
   );
   const search = searchable([`${channel}/`], source?.labels);
-  return { channel, source, sourceHealth: assessSource(source, eventsOf(channel)), search, rows };
-}
-
-export function sourceRank({ source, sourceHealth }) {
-  const firing = source?.alerts.some((alert) => alert.state === "firing");
-  return rank({ level: sourceHealth.level, vqm: null, firing });
+  return { channel, source, sourceHealth: sourceHealth(source), search, rows };
 }
 
 /** Ranks a channel by its source or its worst receiver. Healthy ones tie, and so stay in order. */
 function groupRank(group) {
-  const ofSource = sourceRank(group);
+  const ofSource = rank(group.sourceHealth);
   const worst = group.matches[0]?.health;
   return worst && needsAttention(worst) ? Math.min(ofSource, rank(worst)) : ofSource;
 }

@@ -1,10 +1,30 @@
-// `<server-picture>` shows a JPEG from the API. Its content is in a shadow root, so `render` sees
-// only its attributes, and a refresh of the page does not fetch or draw it again.
+// `<server-picture>` shows a JPEG from the API. The token travels only in a header, so a picture
+// cannot be an `<img>`. Those in view are fetched a few at a time. The content is in a shadow root,
+// so `render` sees only the attributes, and a refresh of the page does not fetch or draw it again.
 
 import { receiverPath, request, serverNow } from "./api.js";
 import { html } from "./dom.js";
 import { duration, sentence } from "./format.js";
-import { forgetPicture, loadDue, watchPicture } from "./picture-loader.js";
+
+/** A browser opens six connections to a server. The rest are left for the view's own requests. */
+const MAX_AT_ONCE = 3;
+/** A picture this near to the window is fetched too, so that it is there when scrolled to. */
+const NEAR_VIEW = "100px";
+/** How often the pictures in view are checked for being due. */
+const CHECK_MS = 1000;
+
+const inView = new Set();
+const loading = new Set();
+const observer = new IntersectionObserver(
+  (entries) => {
+    for (const { target, isIntersecting } of entries) {
+      if (isIntersecting && target.isConnected) inView.add(target);
+      else inView.delete(target);
+    }
+    check();
+  },
+  { rootMargin: NEAR_VIEW },
+);
 
 /** An agent sends a still this often, and the server needs a moment to store it. */
 const STILL_EVERY_S = 11;
@@ -14,6 +34,36 @@ const RETRY_S = 4;
 const OLD_S = 25;
 /** In these states an agent has no video, so even a recent still is not what it shows. */
 const STATES_WITHOUT_VIDEO = ["offline", "no_signal"];
+
+function watchPicture(picture) {
+  observer.observe(picture);
+}
+
+function forgetPicture(picture) {
+  observer.unobserve(picture);
+  inView.delete(picture);
+}
+
+/** Starts to load the pictures that have waited longest, as far as there is room. */
+function loadDue() {
+  if (document.hidden) return;
+  const due = [...inView].filter((one) => one.dueMs <= performance.now() && !loading.has(one));
+  due.sort((a, b) => a.dueMs - b.dueMs);
+  for (const picture of due.slice(0, MAX_AT_ONCE - loading.size)) {
+    loading.add(picture);
+    picture.load().finally(() => {
+      loading.delete(picture);
+      loadDue();
+    });
+  }
+}
+
+function check() {
+  for (const picture of inView) picture.showAge();
+  loadDue();
+}
+
+setInterval(check, CHECK_MS);
 
 /** The latest still of a source or a receiver, as the API gives them. It keeps itself current. */
 export function still({ channel, receiver, state }) {

@@ -1,7 +1,11 @@
 """The `compact` profile: the features of a sample of the blocks, in a fixed number of bytes.
 
-docs/model.md gives the layout of the payload. A change to any number here needs a new
-`FEATURE_VERSION`.
+The payload is signed bytes: the si code of each sampled block, their hv codes, the ct_ati code of
+one quarter of some of them, the Cb and Cr of the blocks sampled for chroma_spread, and those of the
+groups of blocks summed for chroma_extreme. Severe colour damage is rare, so it still stands out in
+such a sum, and the same bytes cover more blocks.
+
+A change to any number here needs a new `FEATURE_VERSION`.
 """
 
 import functools

@@ -12,7 +12,6 @@ import pytest
 
 from rrvqm.media import NoSignal, Player
 from rrvqm.media.network import sockets
-from rrvqm.media.network import sockets as overflow
 from tests.rrvqm.media.checks import has_frames, numbers_in, only_frames, play, rising
 from tests.rrvqm.media.senders import FPS, camera, muxing, web_server
 from tests.support.servers import wait_until
@@ -79,14 +78,14 @@ def test_an_address_of_another_machine_is_named():
 @pytest.fixture
 def reading(monkeypatch):
     """While this is cleared, the threads that read sockets are held up, and nothing else is."""
-    running, check = threading.Event(), overflow.OverflowWatch.check
+    running, check = threading.Event(), sockets.OverflowWatch.check
 
     def check_once_running(watch):
         running.wait(30)
         check(watch)
 
     running.set()
-    monkeypatch.setattr(overflow.OverflowWatch, "check", check_once_running)
+    monkeypatch.setattr(sockets.OverflowWatch, "check", check_once_running)
     return running
 
 
@@ -123,8 +122,8 @@ def test_an_overflow_is_a_break_and_damages_no_frame(
 
 
 def test_a_drop_for_another_cause_than_a_full_buffer_is_no_overflow(monkeypatch):
-    monkeypatch.setattr(overflow, "_buffer_errors", list)
-    watch = overflow.OverflowWatch()
+    monkeypatch.setattr(sockets, "_buffer_errors", list)
+    watch = sockets.OverflowWatch()
     with socket.socket(type=socket.SOCK_DGRAM) as full:
         full.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
         full.bind(("127.0.0.1", 0))
@@ -136,8 +135,8 @@ def test_a_drop_for_another_cause_than_a_full_buffer_is_no_overflow(monkeypatch)
 
         flood()
         watch.check()
-        monkeypatch.setattr(overflow, "_buffer_errors", lambda: ["1"])
+        monkeypatch.setattr(sockets, "_buffer_errors", lambda: ["1"])
         watch.check()
         flood()
-        with pytest.raises(overflow.ReceiveOverflowError):
+        with pytest.raises(sockets.ReceiveOverflowError):
             watch.check()

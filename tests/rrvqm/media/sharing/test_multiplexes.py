@@ -12,7 +12,7 @@ import pytest
 from rrvqm.errors import InputError
 from rrvqm.media import InputOptions, Multiplexes, Player
 from rrvqm.media.live.reader_thread import PacketQueue
-from rrvqm.media.sharing import multiplexes as subscription
+from rrvqm.media.sharing import multiplexes as sharing
 from tests.rrvqm.media.checks import (
     assert_same_pictures,
     assert_unbroken,
@@ -90,7 +90,7 @@ def test_loss_is_counted_for_its_own_programme(streams, sent, player):
 
 
 def test_a_stuck_player_counts_its_drops_and_disturbs_no_other(streams, sent, player, monkeypatch):
-    monkeypatch.setattr(subscription, "MAX_QUEUE_BYTES", len(streams[2]) // 12)
+    monkeypatch.setattr(sharing, "MAX_QUEUE_BYTES", len(streams[2]) // 12)
     running, put = threading.Event(), PacketQueue.put
 
     def put_unless_stuck(queue, item):

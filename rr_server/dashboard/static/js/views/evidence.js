@@ -1,8 +1,7 @@
 // An incident's evidence: one pair at a time, side by side, wiped, or under its heat map.
 
 import { html, onAction, render } from "../dom.js";
-import { chooseEvidence } from "../evidence-choice.js";
-import { clockTime, count, seconds, sentence } from "../format.js";
+import { capitalised, clockTime, count, seconds, sentence } from "../format.js";
 import { describe, heatLegend, heatOverlay } from "../heat-map.js";
 import { storedPicture } from "../picture.js";
 import { isOnlySound } from "../sound.js";
@@ -15,6 +14,8 @@ const NOT_ALIGNED =
 const ONLY_SOUND =
   "This incident is about the sound, which is not recorded. " +
   "The pictures only show what was on at the time, so expect them to look fine.";
+
+const PHASES = ["before", "during", "after"];
 
 export class EvidencePanel {
   #controls = html("div.controls");
@@ -132,4 +133,33 @@ function notes({ aligned, time, source_frame: frame, heat_map: map }, mode) {
       ? html("p.muted", `Both show frame ${count(frame)} of the source, received at ${when}.`)
       : notice("warning", `${NOT_ALIGNED} Received at ${when}.`),
   ];
+}
+
+/**
+ * Returns `{names, moments, pair}`: the receivers that have evidence, the chosen one's moments, and
+ * the pair to show, if there is any. `wanted` may name a `receiver` and a `moment`. Otherwise the
+ * `origin` is preferred, and its latest pair from during the fault.
+ */
+function chooseEvidence(evidence, wanted, origin) {
+  const names = [...new Set(evidence.map((pair) => pair.receiver))];
+  const receiver = [wanted.receiver, origin, names[0]].find((name) => names.includes(name));
+  const moments = momentsOf(evidence.filter((pair) => pair.receiver === receiver));
+  const kept = moments.filter(({ pair }) => pair);
+  const chosen =
+    kept.find(({ name }) => name === wanted.moment) ??
+    kept.findLast(({ pair }) => pair.phase === "during") ??
+    kept[0];
+  return { names, moments, pair: chosen?.pair ?? null };
+}
+
+/** Each is `{name, pair}`, such as "During" and then "During 2". An empty phase has no `pair`. */
+function momentsOf(pairs) {
+  return PHASES.flatMap((phase) => {
+    const [first, ...further] = pairs.filter((pair) => pair.phase === phase);
+    const name = capitalised(phase);
+    return [
+      { name, pair: first },
+      ...further.map((pair, index) => ({ name: `${name} ${index + 2}`, pair })),
+    ];
+  });
 }

@@ -1,14 +1,13 @@
 // An incident's page: what is wrong and where it begins, the evidence, the tree and the alerts.
 
 import { alertAnnotation } from "../annotations.js";
-import { get, serverNow } from "../api.js";
+import { get, request, serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
-import { capitalised, clockTime, count, plural, seconds } from "../format.js";
+import { capitalised, clockTime, count, plural, seconds, sentence } from "../format.js";
 import { byUrgency } from "../health.js";
 import { loadGroup } from "../overview-data.js";
 import { incidentLink, receiverLink, rememberLink, silenceLink } from "../routes.js";
-import { badge, card, labelLinks } from "../widgets.js";
-import { AcknowledgementPanel } from "./acknowledgement.js";
+import { badge, card, labelLinks, notice } from "../widgets.js";
 import { annotationList } from "./annotation-list.js";
 import { EvidencePanel } from "./evidence.js";
 import { incidentLength, incidentStatus, incidentTitle } from "./incident-list.js";
@@ -19,6 +18,9 @@ const REFRESH_MS = 2000;
 /** The list starts with this many alerts, and each click on "Show more" adds `MORE_ALERTS`. */
 const ALERTS_AT_FIRST = 10;
 const MORE_ALERTS = 100;
+
+/** The API's limit. */
+const MAX_COMMENT_CHARACTERS = 500;
 
 export function incidentView(id) {
   const evidence = new EvidencePanel();
@@ -131,5 +133,58 @@ function alertsCard({ alerts, alert_count: total }, wanted, nowS) {
     `Alerts (${count(total)})`,
     annotationList(alerts.toSorted(byUrgency).slice(0, wanted).map(alertAnnotation), nowS),
     hidden > 0 && html("button.link", { "data-action": "alerts" }, `Show more (${count(hidden)})`),
+  );
+}
+
+class AcknowledgementPanel {
+  #comment = html("input", {
+    "aria-label": "Comment",
+    placeholder: "Comment",
+    autocomplete: "off",
+    maxlength: MAX_COMMENT_CHARACTERS,
+  });
+  #button = html("button.primary", "Acknowledge");
+  #form = html("form.acknowledge", this.#comment, this.#button);
+  #done = html("div.stack");
+  #refusal = html("div.stack", { role: "alert" });
+  #id = null;
+  element = html("div.stack", this.#done, this.#form, this.#refusal);
+
+  /** `refresh` reloads the incident, and is awaited once it has been acknowledged. */
+  constructor(refresh) {
+    this.#form.addEventListener("submit", async (event) => {
+      event.preventDefault();
+      this.#button.disabled = true;
+      try {
+        const body = { comment: this.#comment.value.trim() };
+        await request(`v1/incidents/${this.#id}/ack`, {}, { method: "POST", body });
+        this.#comment.value = "";
+        render(this.#refusal);
+        await refresh();
+      } catch (error) {
+        render(this.#refusal, notice("critical", `Not acknowledged. ${sentence(error.message)}`));
+      }
+      this.#button.disabled = false;
+    });
+  }
+
+  show({ id, state, acknowledgement }) {
+    this.#id = id;
+    // A comment that is being typed does not vanish when the incident ends or another takes it.
+    this.#form.hidden = state !== "open" && !this.#comment.value;
+    render(this.#done, acknowledgement && record(acknowledgement));
+  }
+}
+
+function record({ time, by, comment }) {
+  return html(
+    "div.acknowledged",
+    html(
+      "p.muted",
+      "Acknowledged",
+      by && [" by ", html("strong", by)],
+      ` at ${clockTime(seconds(time))}`,
+    ),
+    comment !== "" && html("p.comment", comment),
   );
 }

@@ -3,18 +3,18 @@
 
 import { serverNow } from "../api.js";
 import { html, onAction, render } from "../dom.js";
-import { filterAndSort, loadGroups, countByLevel } from "../overview-data.js";
 import { count } from "../format.js";
 import { LEVELS } from "../health.js";
 import { icon } from "../icons.js";
 import { unresolvedIncidents } from "../incidents.js";
+import { countByLevel, filterAndSort, loadGroups } from "../overview-data.js";
 import { overviewLink, rememberLink } from "../routes.js";
+import { currentToken } from "../token.js";
 import { notice, segments } from "../widgets.js";
 import { channelGroup, columnHeadings, rowsAtFirst } from "./channel-group.js";
 import { incidentBanner } from "./incident-list.js";
 import { TreeView } from "./tree-view.js";
 import { wall, wallOrder } from "./wall.js";
-import { welcome } from "./welcome.js";
 
 const MODES = { list: "List", wall: "Wall", tree: "Tree" };
 /** Only this many channels or stills are drawn at first, since all are redrawn on every refresh. */
@@ -175,4 +175,32 @@ function summaryTiles(totals, chosen) {
     levels.map(([level, label]) => tile(level, label, level, totals[level])),
     tile("alerting", "Alerting", "bell", totals.alerting, "critical"),
   ];
+}
+
+function welcome() {
+  const server = new URL(".", location.href).href.replace(/\/$/, "");
+  const step = (text, command) => html("li", html("p", text), html("pre", command));
+  return html(
+    "section.card.welcome",
+    html("h2", "No agents yet"),
+    html("p.muted", "A channel appears here as soon as one of its agents connects."),
+    html(
+      "ol",
+      step(
+        "Where the video is still clean, start a source:",
+        `rrvqm agent source INPUT --channel news --server ${server}`,
+      ),
+      step(
+        "Wherever it is received, start a destination:",
+        `rrvqm agent destination INPUT --channel news --receiver lobby --server ${server}`,
+      ),
+    ),
+    html(
+      "p.muted",
+      "INPUT is a file or a stream's URL. ",
+      currentToken() && "Give each agent a token in RRVQM_TOKEN. ",
+      "Or fill this page with generated video:",
+    ),
+    html("pre", `rrvqm demo --feed ${server}`),
+  );
 }

@@ -5,11 +5,7 @@ import { fixed, plural, sentence, videoFormat } from "../format.js";
 import { pinsInForce, regionKey } from "../ignoring.js";
 import { facts } from "../widgets.js";
 
-const GEOMETRY = {
-  searched: "Scales and offsets",
-  pinned: "Pinned, so not searched",
-  shift_only: "Shifts only: upgrade its agent",
-};
+const GEOMETRY = { searched: "Scales and offsets", pinned: "Pinned, so not searched" };
 
 /** Returns null unless the receiver has video and no lock. */
 export function searchFacts(receiver, source) {

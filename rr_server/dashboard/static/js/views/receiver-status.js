@@ -2,8 +2,8 @@
 
 import { html } from "../dom.js";
 import { clockTime, duration, fixed, seconds, sentence, signed } from "../format.js";
-import { assessSource, byUrgency } from "../health.js";
-import { bandOf, impairments, isPacketLoss, mainCauses } from "../impairments.js";
+import { byUrgency, sourceHealth } from "../health.js";
+import { bandOf, impairments, isPacketLoss } from "../impairments.js";
 import { incidentLink, receiverLink } from "../routes.js";
 import { alertChip, badge, card, labelLinks, notice } from "../widgets.js";
 
@@ -63,7 +63,7 @@ function upstreamLink({ channel, upstream, upstream_problem: problem }) {
 function statusText({ score }, health, nowS) {
   const { level, label, why, sinceS, orEarlier, vqm, isOfSound } = health;
   if (label === "Excellent") return "The picture is close to the source.";
-  if (level === "good") return `Slight ${mainCauses(score).toLowerCase() || "impairment"}.`;
+  if (level === "good") return `Slight ${score.cause || "impairment"}.`;
   const since =
     sinceS === null
       ? ""
@@ -78,12 +78,12 @@ function statusText({ score }, health, nowS) {
 }
 
 export function sourceNotice(source, nowS) {
-  const { level, label, sinceS, isOfSound } = assessSource(source);
+  const { level, label, sinceS, isOfSound } = sourceHealth(source);
   if (level === "good") return null;
   const since = sinceS === null ? "" : ` for ${duration(nowS - sinceS)}`;
-  const effect = isOfSound
-    ? "The picture is still scored, but there is no sound to compare with."
-    : "Nothing on this channel can be scored without it.";
+  let effect = "Nothing on this channel can be scored without it.";
+  if (isOfSound) effect = "The picture is still scored, but there is no sound to compare with.";
+  else if (level === "warning") effect = "A receiver that shows the same has no fault of its own.";
   return notice(level, `${label}${since}. ${effect}`);
 }
 

@@ -2,7 +2,7 @@
 
 import { get, receiverPath, serverNow } from "../api.js";
 import { html, render } from "../dom.js";
-import { assess } from "../health.js";
+import { receiverHealth } from "../health.js";
 import { HeatMap } from "../heat-map.js";
 import { UNRESOLVED } from "../incidents.js";
 import { overviewLink } from "../routes.js";
@@ -64,7 +64,7 @@ export function receiverView(channel, name, query) {
   function draw(receiver, scores, events, incidents) {
     const recent = { scores, events };
     const openEvents = events.filter((event) => event.end === null);
-    const health = assess(receiver, openEvents, serverNow());
+    const health = receiverHealth(receiver, serverNow());
     const score = health.vqm === null ? null : receiver.score;
     document.title = `${health.label} · ${name} · ${channel} · rrvqm`;
     body.hidden = false;

@@ -5,7 +5,6 @@ import { html, onAction, render } from "../dom.js";
 import { download } from "../download.js";
 import { count, plural, sentence } from "../format.js";
 import { icon } from "../icons.js";
-import { PRESETS, choiceOf, parametersOf } from "../report-query.js";
 import { rememberLink, reportLink } from "../routes.js";
 import { card, notice, segments, toast } from "../widgets.js";
 import { ReportForm } from "./report-form.js";
@@ -26,6 +25,22 @@ const spanFormat = new Intl.DateTimeFormat(undefined, {
   ...{ year: "numeric", month: "short", day: "numeric" },
   ...{ hour: "2-digit", minute: "2-digit", hourCycle: "h23", timeZoneName: "short" },
 });
+
+/** Each is `[name, label, first day, day after the last]`, in local days from today. */
+const CALENDAR = [
+  ["today", "Today", 0, null],
+  ["yesterday", "Yesterday", -1, 0],
+];
+/** Each is `[name, label, seconds]`, and ends now. */
+const RECENT = [
+  ["1h", "1 hour", 3600],
+  ["24h", "24 hours", 86_400],
+  ["7d", "7 days", 7 * 86_400],
+  ["30d", "30 days", 30 * 86_400],
+];
+const DEFAULT_SPAN = "24h";
+
+const PRESETS = [...RECENT, ...CALENDAR].map(([name, label]) => [name, label]);
 
 export function reportsView(query) {
   let choice = choiceOf(query);
@@ -167,6 +182,33 @@ function explanation({ receivers, estimated_s: estimatedS }) {
     "Sound that is out of sync is at least degraded. ",
     receivers > 1 && "The times of several receivers are their mean, and add up to the span. ",
     estimatedS > 0 &&
-      html("strong", "Some times are estimated, from the summaries of release 0.1."),
+      html("strong", "Some times are estimated, from summaries of each minute."),
   );
+}
+
+/** Returns the URL's `query` with either a known `span`, or `from` and `to` in Unix seconds. */
+function choiceOf({ span, from, to, by, channel, receiver, label, order }) {
+  const rest = { by: by || "channel", channel, receiver, label, order };
+  if (Number(from) > 0 && Number(to) > 0) return { from: Number(from), to: Number(to), ...rest };
+  return { span: PRESETS.some(([name]) => name === span) ? span : DEFAULT_SPAN, ...rest };
+}
+
+/** The API's parameters for a choice. Several labels are separated by commas. */
+function parametersOf({ span, from, to, by, channel, receiver, label }, nowS) {
+  const labels = (label ?? "").split(/,(?=\s*[a-z][a-z0-9_]*=)/);
+  return { since: from, until: to, ...spanOf(span, nowS), by, channel, receiver, label: labels };
+}
+
+function spanOf(span, nowS) {
+  const recent = RECENT.find(([name]) => name === span);
+  if (recent) return { since: -recent[2] };
+  const days = CALENDAR.find(([name]) => name === span);
+  return days && { since: midnight(nowS, days[2]), until: midnight(nowS, days[3]) };
+}
+
+/** A day is not always 24 hours long, so this goes by the calendar. */
+function midnight(nowS, days) {
+  if (days === null) return null;
+  const now = new Date(nowS * 1000);
+  return new Date(now.getFullYear(), now.getMonth(), now.getDate() + days) / 1000;
 }

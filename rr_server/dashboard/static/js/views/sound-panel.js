@@ -2,22 +2,85 @@
 
 import { Chart } from "../chart.js";
 import { html, render } from "../dom.js";
-import { MISSING, sentence, signed } from "../format.js";
-import { LIP_SYNC_CHART, LOUDNESS_CHART } from "../sound-charts.js";
+import { MISSING, clockTime, sentence, signed } from "../format.js";
+import { EVENT_NAMES } from "../health.js";
 import {
   ACCEPTABLE_OFFSET_MS,
-  hasSoundFault,
   isOutOfStep,
   isSoundCurrent,
   loudnessText,
   offsetText,
-  soundFault,
 } from "../sound.js";
 import { badge } from "../widgets.js";
+
+/** The scale reaches at least this far each way, so that a trivial change does not look large. */
+const MIN_REACH_DB = 3;
+/** The room above and below the values, as a share of their range. */
+const MARGIN_SHARE = 0.15;
+
+const LIP_SYNC_CHART = {
+  ...chartOf("offset_ms", ACCEPTABLE_OFFSET_MS, offsetText),
+  label: "Lip-sync over time",
+  paintBackground(plot, theme) {
+    paintBetween(plot, theme.colour("band-fair"), plot.scales.y.min, plot.scales.y.max);
+    paintBetween(plot, theme.colour("band-excellent"), ...ACCEPTABLE_OFFSET_MS);
+    for (const limitMs of ACCEPTABLE_OFFSET_MS) {
+      paintBetween(plot, theme.colour("good"), limitMs, limitMs);
+    }
+  },
+};
+
+const LOUDNESS_CHART = {
+  ...chartOf("loudness_change_db", [-MIN_REACH_DB, MIN_REACH_DB], loudnessText),
+  label: "Loudness change over time",
+  paintBackground(plot, theme) {
+    paintBetween(plot, theme.colour("sunken"), plot.scales.y.min, plot.scales.y.max);
+    paintBetween(plot, theme.colour("line"), 0, 0);
+  },
+};
 
 const ACCEPTABLE = `${ACCEPTABLE_OFFSET_MS.map((ms) => signed(ms, 0)).join(" to ")} ms`;
 const ONLY_SINGLE_SCORES =
   "Lip-sync and loudness are charted for periods of up to 15 min, within the last hour.";
+
+/** Charts one field of `audio`, on a scale that always includes `least` and `most`. */
+function chartOf(field, [least, most], text) {
+  const read = (row) => row.audio?.[field] ?? null;
+  const describe = (point) => {
+    if (!point) return "No score";
+    if (read(point) !== null) return text(read(point));
+    return point.audio?.reason ? sentence(`not measured: ${point.audio.reason}`) : "Not measured";
+  };
+  return {
+    topPx: 8,
+    range(low, high) {
+      const [bottom, top] = [Math.min(low ?? least, least), Math.max(high ?? most, most)];
+      const margin = (top - bottom) * MARGIN_SHARE;
+      return [bottom - margin, top + margin];
+    },
+    axis: { space: 20, values: (_plot, ticks) => ticks.map(tickLabel) },
+    lines: [{ read, colour: "accent", width: 2 }],
+    tooltip: (timeS, point) => [
+      html("strong", clockTime(point?.timeS ?? timeS)),
+      html("p", describe(point)),
+    ],
+  };
+}
+
+function tickLabel(value) {
+  if (Math.abs(value) >= 1000) return `${signed(value / 1000, value % 1000 ? 1 : 0)}k`;
+  return signed(value, Number.isInteger(value) ? 0 : 1);
+}
+
+/** Fills the chart between two values. If they are equal, it draws a line. */
+function paintBetween(plot, colour, low, high) {
+  const { ctx, bbox } = plot;
+  const [bottom, top] = [low, high].map((value) => Math.round(plot.valToPos(value, "y", true)));
+  ctx.save();
+  ctx.fillStyle = colour;
+  ctx.fillRect(bbox.left, top, bbox.width, Math.max(bottom - top, uPlot.pxRatio));
+  ctx.restore();
+}
 
 export class SoundPanel {
   #now = html("div.slot");
@@ -102,10 +165,16 @@ function facts(receiver, score, source, events) {
 
 function stateOf(receiver, source, events) {
   if (!isSoundCurrent(receiver)) return [badge({ level: "unknown", label: "Not known" })];
-  const fault = soundFault(receiver, events);
-  if (fault) return [badge(fault), sentence(fault.why)];
+  if (["lost", "mismatch"].includes(receiver.audio_state)) {
+    const type = `audio_${receiver.audio_state}`;
+    const details = new Set(events.filter((one) => one.type === type).map((one) => one.detail));
+    const why = [...details].filter(Boolean).join(", and ");
+    return [badge({ level: "critical", label: EVENT_NAMES[type] }), why && sentence(why)];
+  }
   // A receiver that is silent along with its source has lost nothing, so it stays `present`.
-  if (source && hasSoundFault(source)) return ["Nothing lost", "Its source is silent."];
+  if (source?.audio_state === "lost" && isSoundCurrent(source)) {
+    return ["Nothing lost", "Its source is silent."];
+  }
   return [badge({ level: "good", label: "Present" })];
 }
 

@@ -4,7 +4,7 @@ import { html } from "../dom.js";
 import { fixed } from "../format.js";
 import { byUrgency, needsAttention, rank } from "../health.js";
 import { BANDS, bandOf } from "../impairments.js";
-import { compareNames, sourceRank } from "../overview-data.js";
+import { compareNames } from "../overview-data.js";
 import { still } from "../picture.js";
 import { overviewLink, receiverLink } from "../routes.js";
 import { alertChip, badge, labelChips } from "../widgets.js";
@@ -15,7 +15,8 @@ const MAX_LABELS = 2;
 /** Returns the sources and receivers that match the filter, as `{agent, health}`, worst first. */
 export function wallOrder(groups) {
   const tiles = groups.flatMap((group) => {
-    const source = { agent: group.source, health: group.sourceHealth, rank: sourceRank(group) };
+    const { source: agent, sourceHealth: health } = group;
+    const source = { agent, health, rank: rank(health) };
     const receivers = group.matches.map(({ receiver: agent, health }) => {
       return { agent, health, rank: steadyRank(health) };
     });
