@@ -1,4 +1,4 @@
-"""`rrvqm serve`, and the commands for a server's operator: `config`, `notify` and `token`."""
+"""`rrvqm serve`, and an operator's commands: `backup`, `restore`, `config`, `notify`, `token`."""
 
 import json
 import logging
@@ -97,6 +97,40 @@ def serve(
         from rr_server import server
 
         server.serve(settings)
+
+
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write the backup.")],
+    redis: RedisUrl = None,
+    data_dir: DataDir = None,
+    config: ConfigFile = None,
+) -> None:
+    """Copy the embedded store to one file, while its server runs."""
+    from rr_server.redis.backup import back_up
+
+    back_up(_server_settings(redis, data_dir, config), file)
+    print(printable(f"backed up to {file}"))
+
+
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="As `backup` wrote it.")],
+    redis: RedisUrl = None,
+    data_dir: DataDir = None,
+    config: ConfigFile = None,
+) -> None:
+    """Make the embedded store from a backup, in a new data directory."""
+    from rr_server.redis import backup
+
+    backup.restore(_server_settings(redis, data_dir, config), file)
+    print(printable(f"restored {file}; start the server"))
+
+
+def _server_settings(
+    redis: str | None, data_dir: Path | None, config: Path | None
+) -> "ServerSettings":
+    from rr_server.settings import load_settings
+
+    return load_settings(config, redis=redis, data_dir=data_dir).server
 
 
 config_app = typer.Typer(help="Check a server's configuration file.", no_args_is_help=True)
@@ -341,9 +375,8 @@ def _with_tokens(
     from rr_server.redis.address import redact
     from rr_server.redis.embedded import NO_HOME
     from rr_server.redis.opening import open_store
-    from rr_server.settings import load_settings
 
-    server = load_settings(config, redis=redis, data_dir=data_dir).server
+    server = _server_settings(redis, data_dir, config)
     if server.redis:
         place = redact(server.redis)
     elif server.data_dir is None:
