@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from rrvqm.detection.event_log import EventLog
 from rrvqm.extraction.signature import BLACK_PEAK_LEVELS
-from rrvqm.geometry import VideoFormat
 from rrvqm.wire.packing import SignatureArray
 
 UNMATCHED_S = 5.0
@@ -16,8 +15,6 @@ _UNMATCHED_AFTER_DAMAGE_S = UNMATCHED_S / 2
 """Packet loss explains a failure to match, so at most this much of it counts towards the fault."""
 _FADE_MARGIN_S = 1.0
 """A path that darkens the picture lengthens a fade through black by up to this much."""
-_DOUBLE_RATE_RATIO = 1.5
-"""Above this multiple of an interlaced source's rate, a receiver makes a frame of each field."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,19 +40,6 @@ class Unaligned:
     """Why they cannot be lined up in space, if that is the trouble."""
     is_pinned: bool = False
     """They are matched under a geometry that an operator has pinned."""
-
-
-def cannot_score(source: VideoFormat, received: VideoFormat | None) -> str | None:
-    """Why a receiver of this format can have no score if its agent cannot weave, or None."""
-    if received is None or received.interlaced or not source.interlaced:
-        return None
-    if received.fps <= _DOUBLE_RATE_RATIO * source.fps:
-        return None
-    return (
-        f"the source is {source} and the receiver shows {received}: video that was deinterlaced "
-        "to one frame a field cannot be scored by this agent; upgrade it, or take the video from "
-        "before the deinterlacer"
-    )
 
 
 def detect_mismatch(video: Unaligned, since_s: float, event_log: EventLog) -> float | None:

@@ -31,9 +31,8 @@ from rrvqm.sound.status import SoundStatus
 from rrvqm.sound.watch import SoundState, SoundWatch
 from rrvqm.stills.evidence import EvidencePairing
 from rrvqm.stills.overlays import OverlayWatch
-from rrvqm.wire.messages import AUDIO, Batch, Follow, Guidance, Pins
+from rrvqm.wire.messages import Batch, Follow, Guidance, Pins
 from rrvqm.wire.packing import lateness_of
-from rrvqm.wire.spec import FeatureSpec
 from rrvqm.wire.stills import Still, StillRequest, check_still
 
 _MAX_SLICES_AT_ONCE, _MAX_BATCHES_AT_ONCE = 8, 24
@@ -59,7 +58,6 @@ class SessionSettings:
     """Work is put off where possible, and done in small steps. `compare` has no need of that."""
     has_audio: bool = True
     """The receiver's agent measures sound."""
-    capabilities: tuple[str, ...] = (AUDIO,)
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +112,7 @@ class ReceiverSession:
         """None until the session follows a source."""
         self.sound: SoundWatch | None = None
         """None if the agent does not measure sound."""
-        if settings.has_audio and AUDIO in settings.capabilities:
+        if settings.has_audio:
             self.sound = SoundWatch(stored.sound, stored.event_log, settings.max_delay_s)
         else:
             stored.sound = SoundState()
@@ -481,7 +479,3 @@ class ReceiverSession:
     def unchecked_slices(self) -> int:
         """How many of the latest slices have been neither passed for scoring nor rejected."""
         return len(self._backlog.unchecked)
-
-
-def diagnose(session: ReceiverSession, spec: FeatureSpec | None) -> str | None:
-    return session.diagnosis

@@ -92,9 +92,6 @@ class ReportWriter:
             scored = (frames.get(schedule.frame_of(one.slice.index)) for one in step.slices)
             self._frames += (ReportedFrame(**frame._asdict()) for frame in scored if frame)
 
-    def take(self, session: ReceiverSession, diagnosis: str | None, now_s: float) -> list[Report]:
-        return self.due(session, now_s)  # TEMPORARY
-
     def due(self, session: ReceiverSession, now_s: float) -> list[Report]:
         """The reports that are due. `now_s` is on any steady clock."""
         reports = []
@@ -160,11 +157,6 @@ def read_score(score: ReportedScore) -> Score:
         parameters=parameters,
         contributions={name: WEIGHTS[name] * value + 0.0 for name, value in parameters.items()},
     )
-
-
-# TEMPORARY: callers use `.of` and `.result()`.
-report_event, read_event = ReportedEvent.of, ReportedEvent.result
-read_calibration, read_search = ReportedCalibration.result, ReportedSearch.result
 
 
 def _status_of(session: ReceiverSession) -> Status:

@@ -70,7 +70,3 @@ def inheritance_snapshot(delay_s: float | None, has_had_sound: bool) -> bytes:
     No agent's run has an empty name, so any session reads it as that of an earlier run.
     """
     return save(Durable("", has_had_sound=has_had_sound, delay_s=delay_s))
-
-
-def inherited_state(run: str, delay_s: float | None, has_had_sound: bool) -> SessionState:
-    return SessionState.restored(run, inheritance_snapshot(delay_s, has_had_sound))
