@@ -1,7 +1,7 @@
 """The formats of names, times, numbers and documents that all parts of the server share."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Annotated, Any, get_args
 
@@ -14,6 +14,7 @@ from rrvqm.wire.fields import NAME_PATTERN
 
 LAST_TIME_S = 253_402_300_799.0
 """The end of the year 9999, which is the last time that RFC 3339 can express."""
+_EPOCH, _MILLISECOND = datetime.fromtimestamp(0, UTC), timedelta(milliseconds=1)
 
 
 def to_ms(unix_s: float) -> int:
@@ -23,13 +24,26 @@ def to_ms(unix_s: float) -> int:
 
 def moment(unix_s: float) -> datetime:
     """A time as documents hold it, which is in UTC and to the millisecond."""
-    return datetime.fromtimestamp(to_ms(unix_s) / 1000, UTC)
+    return _EPOCH + to_ms(unix_s) * _MILLISECOND
 
 
 def rfc3339(unix_s: float) -> str:
     """Formats a time in UTC to the millisecond. The width is fixed, so the texts sort by time."""
-    date = datetime.fromtimestamp(to_ms(unix_s) / 1000 + 0.0005, UTC)
-    return date.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return _text(moment(unix_s))
+
+
+def _text(date: datetime) -> str:
+    return date.isoformat("T", "milliseconds").replace("+00:00", "Z")
+
+
+Name = Annotated[str, StringConstraints(pattern=f"^{NAME_PATTERN}$")]
+Time = Annotated[
+    datetime,
+    AfterValidator(lambda date: date.replace(tzinfo=date.tzinfo or UTC)),
+    PlainSerializer(lambda date: rfc3339(date.timestamp()), return_type=str, when_used="json"),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+]
+"""A time in a pydantic model. One that is given without a zone is taken as UTC."""
 
 
 def to_json(document: object) -> bytes:
@@ -46,14 +60,15 @@ def to_plain(document: object) -> dict[str, Any]:
 
 
 def _spelt_out(value: object) -> object:
+    if isinstance(value, datetime):
+        return _text(value)
     if isinstance(value, Struct):
         kind = type(value)
         values = dict(zip(kind.__struct_encode_fields__, astuple(value), strict=True))
         for key in _keys_to_spell_out(kind):
-            values[key] = _spelt_out(values[key])
+            if values[key]:
+                values[key] = _spelt_out(values[key])
         return values
-    if isinstance(value, datetime):
-        return rfc3339(value.timestamp())
     if isinstance(value, list | tuple):
         return [_spelt_out(one) for one in value]
     if isinstance(value, dict):
@@ -71,16 +86,6 @@ def _is_special(annotation: Any) -> bool:
     if isinstance(annotation, type) and issubclass(annotation, Struct):
         return annotation.__struct_config__.omit_defaults or bool(_keys_to_spell_out(annotation))
     return annotation is datetime or any(map(_is_special, get_args(annotation)))
-
-
-Name = Annotated[str, StringConstraints(pattern=f"^{NAME_PATTERN}$")]
-Time = Annotated[
-    datetime,
-    AfterValidator(lambda date: date.replace(tzinfo=date.tzinfo or UTC)),
-    PlainSerializer(lambda date: rfc3339(date.timestamp()), return_type=str, when_used="json"),
-    WithJsonSchema({"type": "string", "format": "date-time"}),
-]
-"""A time in a pydantic model. One that is given without a zone is taken as UTC."""
 
 
 def unquoted(value: object) -> object:

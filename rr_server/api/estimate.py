@@ -2,16 +2,16 @@
 
 from typing import Annotated
 
-import msgspec
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
+from rr_server.api.answers import answer, model_of
+from rrvqm.arguments import parse_bitrate
 from rrvqm.errors import SettingError
 from rrvqm.geometry import MAX_FPS
 from rrvqm.parametric import estimate as query
 from rrvqm.parametric.curves import Codec, Motion
-from rrvqm.parametric.estimate import Encoding, Model
-from rrvqm.units import parse_bitrate
+from rrvqm.parametric.estimate import Encoding, Estimate, Model
 
 router = APIRouter(tags=["estimate"])
 
@@ -31,27 +31,8 @@ class EstimateQuery(BaseModel):
     model: Model = "g1070-2010"
 
 
-class Estimate(BaseModel):
-    model: Model
-    codec: str
-    width: int
-    height: int
-    fps: float
-    motion: Motion | None
-    sad: float | None
-    v4: float | None
-    v5: float | None
-    bitrate_bps: float | None
-    mos: float | None
-    vqm: float | None
-    extrapolated: bool = Field(
-        description="The input is outside the range that the model's authors tested."
-    )
-    reason: str | None = Field(description="Why the figure is extrapolated or null.")
-
-
-@router.get("/v1/estimate")
-def estimate(asked: Annotated[EstimateQuery, Query()]) -> Estimate:
+@router.get("/v1/estimate", response_model=model_of(Estimate))
+def estimate(asked: Annotated[EstimateQuery, Query()]) -> Response:
     """Returns the quality to expect at a bit rate, or the lowest bit rate that reaches a MOS."""
     content = query.choose_content(asked.motion, asked.sad, asked.v4, asked.v5)
     if content is None:
@@ -59,4 +40,4 @@ def estimate(asked: Annotated[EstimateQuery, Query()]) -> Estimate:
     video = query.at_rate(query.parse_format(asked.format), asked.fps)
     bitrate_bps = None if asked.bitrate is None else parse_bitrate(asked.bitrate, "bitrate")
     encoding = Encoding(asked.codec, video, content, asked.model)
-    return Estimate(**msgspec.structs.asdict(query.answer(encoding, bitrate_bps, asked.target_mos)))
+    return answer(query.answer(encoding, bitrate_bps, asked.target_mos))

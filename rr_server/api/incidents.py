@@ -7,6 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict
 
+from rr_server.alerting.evidence import pair_name, phase_of
+from rr_server.alerting.incident_store import Side
+from rr_server.alerting.incidents import StoredIncident, Witness, by_urgency
+from rr_server.alerting.rules import Note
 from rr_server.api.agents import heat_map
 from rr_server.api.answers import JPEG_RESPONSES, answer, jpeg, model_of, page, page_of
 from rr_server.api.deps import (
@@ -23,12 +27,8 @@ from rr_server.api.deps import (
     parse_moment,
 )
 from rr_server.fields import moment
-from rr_server.models.evidence_order import pair_name, phase_of
-from rr_server.models.rules import Note
-from rr_server.models.stored_incident import StoredIncident, Witness, by_urgency
 from rr_server.services import Services
 from rr_server.stills import why_not_kept
-from rr_server.store.evidence import Side
 from rr_server.subject import Subject
 from rrvqm.documents import Acknowledgement, Alert, Evidence, Incident, IncidentState
 from rrvqm.wire.stills import StillsMode

@@ -26,9 +26,9 @@ from rr_server.api.deps import (
 )
 from rr_server.fields import rfc3339
 from rr_server.redis.errors import TIMEOUT_S
+from rr_server.redis.keys import PARTITIONS
 from rr_server.redis.pubsub import Listener
 from rr_server.services import Services
-from rr_server.store.journal import PARTITIONS
 from rr_server.subject import Subject
 from rrvqm.documents import Alert, AlertState, Destination, Event, Severity
 from rrvqm.errors import StoreError

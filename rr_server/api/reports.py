@@ -16,11 +16,9 @@ from rr_server.api.deps import (
     WantsCsv,
     parse_moment,
 )
-from rr_server.availability.ranking import Ranking, worst_incidents
-from rr_server.availability.reader import Reading
-from rr_server.availability.rows import mean_of, rows
 from rr_server.fields import moment, rfc3339
 from rr_server.fleet.index import Index
+from rr_server.history.availability import Ranking, Reading, mean_of, rows, worst_incidents
 from rr_server.subject import Subject
 from rrvqm.documents import Availability, AvailabilityReport
 from rrvqm.errors import SettingError

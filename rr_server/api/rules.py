@@ -9,22 +9,22 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
-from rr_server.alerts.review import PolicyReview
-from rr_server.api.answers import Page
-from rr_server.api.deps import PathName, ServicesDep, TokenName, not_found
-from rr_server.api.problems import validated
-from rr_server.models.policy import Policy
-from rr_server.models.rules import (
+from rr_server.alerting.review import PolicyReview
+from rr_server.alerting.rules import (
     ANY_CASE,
     DEFAULT_RULES,
     MAX_SILENCE_S,
     Metric,
     NamedRule,
+    Policy,
     Rule,
     RuleOptions,
     Silence,
     SilenceRequest,
 )
+from rr_server.api.answers import Page
+from rr_server.api.deps import PathName, ServicesDep, TokenName, not_found
+from rr_server.api.problems import validated
 from rrvqm.errors import SettingError
 
 router = APIRouter(prefix="/v1", tags=["rules and silences"])

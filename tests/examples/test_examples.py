@@ -1,5 +1,6 @@
 """Each example, run as its docstring says."""
 
+import runpy
 import signal
 import subprocess
 import sys
@@ -28,9 +29,20 @@ def start(name, *arguments):
     )
 
 
-def run(name, *arguments):
-    with start(name, *arguments) as example:
-        return example.communicate()[0], example.returncode
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Runs an example in this process, and returns what it printed and its exit status."""
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        status = 0
+        try:
+            runpy.run_path(EXAMPLES / name, run_name="__main__")
+        except SystemExit as ending:
+            status = ending.code or 0
+        return "".join(capsys.readouterr()), status
+
+    return run
 
 
 @pytest.fixture(scope="module")
@@ -47,21 +59,21 @@ def master(clip, tmp_path_factory):
     ("frames", "crf", "status", "words"),
     [(100, 14, 0, "VQM 0."), (100, 45, 3, "FAIL: vqm: the whole video"), (60, 14, 3, "ends first")],
 )
-def test_gate_encode(clip, master, tmp_path, frames, crf, status, words):
+def test_gate_encode(run, clip, master, tmp_path, frames, crf, status, words):
     encode = write_clip(tmp_path / "encode.mp4", clip[:frames], crf=crf)
     printed, returned = run("gate_encode.py", master, encode)
 
     assert (returned, words in printed) == (status, True), printed
 
 
-def test_gate_encode_without_an_encode(master):
+def test_gate_encode_without_an_encode(run, master):
     expected = "cannot score the encode: absent.mp4: no such file\n"
 
     assert run("gate_encode.py", master, "absent.mp4") == (expected, 1)
 
 
 @pytest.mark.parametrize("fps", [25, 50])
-def test_own_decoder(clip, tmp_path, fps):
+def test_own_decoder(run, clip, tmp_path, fps):
     master = write_clip(tmp_path / "master.y4m", clip, fps=fps)
     late = write_clip(tmp_path / "late.ts", clip[:1] * 3 + clip, fps=fps, crf=30)
     expected = f"VQM {rrvqm.compare(master, late).vqm:.3f}, 3 frames late\n"
@@ -69,6 +81,7 @@ def test_own_decoder(clip, tmp_path, fps):
     assert run("own_decoder.py", master, late) == (expected, 0)
 
 
+@pytest.mark.realtime
 def test_follow_scores(tmp_path):
     with (
         ServerProcess(tmp_path) as server,

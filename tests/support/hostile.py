@@ -28,6 +28,7 @@ from rrvqm.taps import DestinationTap
 from rrvqm.wire import packing
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode
 from rrvqm.wire.messages import (
+    AUDIO,
     Follow,
     FrameMapping,
     Guidance,
@@ -97,7 +98,7 @@ def conversation(data):
     except (InputError, SettingError):
         return []
     reference, slices = _take_source(hello, sent)
-    settings = SessionSettings(capabilities=greeting.capabilities)
+    settings = SessionSettings(has_audio=AUDIO in greeting.capabilities)
     session, scores = ReceiverSession(greeting.run, settings, greeting.pins), []
     with suppress(WireError):
         for batch in received:

@@ -15,7 +15,7 @@ from rrvqm.documents import Score as ScoreDocument
 from rrvqm.errors import WireError
 from rrvqm.geometry import Region, VideoFormat
 from rrvqm.parametric.expected import expect
-from rrvqm.scoring import reported
+from rrvqm.session import reports as reported
 from rrvqm.stills.difference import compare_stills
 from rrvqm.stills.image import encode_still, scale_down
 from rrvqm.wire.codec import decode_from_agent, decode_from_server, encode

@@ -72,16 +72,15 @@ def array_form(
     def derive(form: Any) -> Any:
         (result,) = get_args(form.__orig_bases__[0])
         declared = {one.name: one for one in msgspec.structs.fields(result)}
-        names = [
-            one for one in dict.fromkeys([*order.split(), *declared]) if one not in without.split()
-        ]
+        names = dict.fromkeys([*order.split(), *declared])
+        for name in without.split():
+            del names[name]
         fields: list[Any] = []
         nested = {}
         for place, name in enumerate(names):
             kind = bounds.get(name) or _bounded(declared[name].type)
-            fields.append(
-                (name, kind) if place < required else (name, kind, _default(declared[name]))
-            )
+            default = msgspec.NODEFAULT if place < required else _default(declared[name])
+            fields.append((name, kind, default))
             for option in get_args(kind) or [kind]:
                 if isinstance(option, type) and issubclass(option, ArrayOf):
                     nested[name] = option
@@ -103,7 +102,8 @@ def _bounded(kind: Any) -> Any:
     """Raises `KeyError` for a type that has no usual bounds, such as a list."""
     origin = get_origin(kind)
     if origin is Annotated:
-        return kind.__metadata__[0]
+        note = kind.__metadata__[0]
+        return note if get_origin(note) is Literal else kind
     if origin in (Union, UnionType):
         return Union[tuple(map(_bounded, get_args(kind)))]  # noqa: UP007
     if origin is Literal or (isinstance(kind, type) and issubclass(kind, Struct)):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rrvqm.errors import WireError
 from rrvqm.jit import kernel
-from rrvqm.sound import MAX_CHANNELS
+from rrvqm.picture import MAX_CHANNELS
 from rrvqm.wire.messages import CELLS_PER_BLOCK, PackedSound
 
 FLOOR_DB = -96.0

@@ -14,6 +14,8 @@ from rrvqm.wire.messages import Refusal
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers
 from tests.support.wire_agent import WireAgent
 
+pytestmark = pytest.mark.realtime
+
 
 def test_a_channel_shows_its_source_and_receivers(shared_server, channel):
     receivers = {(channel, None): [], (channel, "b"): [0.7] * 9, (channel, "a"): [0.1, None, 0.2]}

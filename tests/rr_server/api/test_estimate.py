@@ -3,6 +3,8 @@ import pytest
 
 from rrvqm.parametric.estimate import Estimate
 
+pytestmark = pytest.mark.realtime
+
 CASE = {"codec": "h264", "format": "sd", "motion": "high"}
 
 

@@ -13,6 +13,8 @@ from tests.support.seeding import seed_receivers, with_services
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.tokens import make_token
 
+pytestmark = pytest.mark.realtime
+
 FAULT = [0.1] * 10 + [0.8] * 10
 COMMENT = '<b>"mine"</b>\n=1+1 ☃'
 

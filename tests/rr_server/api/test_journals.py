@@ -14,6 +14,8 @@ from rrvqm.schema import Event
 from tests.support.seeding import seed, seed_receiver, with_services
 from tests.support.servers import RedisProcess
 
+pytestmark = pytest.mark.realtime
+
 T = int(time.time()) - 10_000
 
 

@@ -16,6 +16,8 @@ from tests.support.seeding import seed, seed_receiver, with_services
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.wire_agent import WireAgent
 
+pytestmark = pytest.mark.realtime
+
 NORTH, SOUTH = {"region": "north"}, {"region": "south"}
 AGENTS = {
     "arts": NORTH,

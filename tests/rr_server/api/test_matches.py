@@ -7,6 +7,8 @@ from rr_server.subject import Subject
 from rrvqm.schema import Event
 from tests.support.seeding import seed, with_services
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.fixture
 def ask(shared_server, channel):

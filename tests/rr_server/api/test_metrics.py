@@ -14,6 +14,8 @@ from rrvqm.schema import Audio
 from tests.support.seeding import CROPPED, seed_receiver, seed_receivers, with_services
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 
+pytestmark = pytest.mark.realtime
+
 DOCS = Path(__file__).parents[3] / "docs" / "reference.md"
 GRAFANA = Path(__file__).parents[3] / "deploy" / "grafana.json"
 LABELS = {"region": "north", "job": 'Köln "Süd" \\n 100%s {a="b"}\\'}

@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.seeding import seed_receiver
 
+pytestmark = pytest.mark.realtime
+
 
 def test_a_rule_is_put_read_put_back_and_deleted(shared_server, channel):
     http, path = shared_server.http, f"/v1/rules/{channel}"

@@ -10,6 +10,8 @@ from rr_server.settings import Settings
 from rrvqm.documents import ScoreSummary
 from tests.support.seeding import seed_receiver
 
+pytestmark = pytest.mark.realtime
+
 VQMS = [number % 100 / 1000 for number in range(1230)]
 START_S = int(time.time()) // 600 * 600 - 1800
 PATH = "/v1/channels/history/receivers/007/scores"

@@ -199,10 +199,13 @@ def test_the_stream_has_what_happens_before_it_is_first_read(server, client, cha
         assert next(messages).vqm == 0.11
 
 
-def test_a_stream_is_closed_while_another_thread_waits_on_it(client, channel):
-    with ThreadPoolExecutor(1) as pool, client.stream(channel) as messages:
-        rest = pool.submit(list, messages)
-        wait_until(messages._reading.locked)
+def test_a_stream_is_closed_while_another_thread_waits_on_it(server, client, channel):
+    with ThreadPoolExecutor(1) as pool:
+        with client.stream(channel) as messages:
+            rest = pool.submit(list, messages)
+            wait_until(messages._reading.locked)
+        # The reader ends at its next message, which spares the wait for a ping.
+        seed_receiver(server.redis_url, channel, "a", [0.11])
 
     assert rest.result() == []
 

@@ -74,11 +74,11 @@ def test_a_bad_setting_is_named_without_its_secret(name, value):
 
 
 def test_a_newer_servers_fields_and_keywords_are_tolerated(stub):
-    event = {"type": "overlay", "channel": "news", "receiver": None, "detail": "", "area": [1, 2]}
+    event = {"type": "logo", "channel": "news", "receiver": None, "detail": "", "area": [1, 2]}
     event |= {"start": "2026-01-01T00:00:00.000Z", "end": None}
     stub.answers = [(200, {}, json.dumps({"items": [event], "next": None, "total": 1}).encode())]
 
-    assert [(one.type, one.start.year) for one in Client(stub.url).events()] == [("overlay", 2026)]
+    assert [(one.type, one.start.year) for one in Client(stub.url).events()] == [("logo", 2026)]
 
 
 @pytest.mark.parametrize(

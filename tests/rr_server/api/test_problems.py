@@ -2,6 +2,8 @@ import pytest
 
 from tests.support.seeding import seed_receiver
 
+pytestmark = pytest.mark.realtime
+
 MISSPELT = "the unknown query parameter 'chanel' was ignored; did you mean 'channel'?"
 
 

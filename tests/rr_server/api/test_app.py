@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from rrvqm.schema import Event
 from tests.support.overlays import still_of
 from tests.support.seeded_incidents import seed_evidence
@@ -10,6 +12,8 @@ from tests.support.seeding import seed_receivers
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.tokens import bearer, make_token
 from tests.support.video import pictures
+
+pytestmark = pytest.mark.realtime
 
 CHECKS = "not_a_server_error,response_schema_conformance,content_type_conformance"
 LABELS = {"region": "north"}
