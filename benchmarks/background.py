@@ -14,16 +14,15 @@ from types import SimpleNamespace
 import httpx
 
 from benchmarks.dashboard import print_table, seed
-from rr_server.access import AccessPolicy
-from rr_server.access.scopes import Grant
+from rr_server.access.policy import AccessPolicy
 from rr_server.access.token_store import TokenStore
-from rr_server.access.tokens import mint
-from rr_server.app import create_app
-from rr_server.incidents.correlator import Correlator
+from rr_server.access.tokens import Grant, mint
+from rr_server.alerting.correlator import Correlator
+from rr_server.api.app import create_app
 from rr_server.ingest.endpoint import AgentEndpoint
+from rr_server.ingest.sweeper import sweep
+from rr_server.redis import keys
 from rr_server.services import Services
-from rr_server.store import keys
-from rr_server.sweeper import sweep
 from tests.support.seeding import with_services
 from tests.support.servers import RedisProcess
 

@@ -13,7 +13,7 @@ import atheris
 
 # Numba cannot compile instrumented code, so the modules that hold kernels are left as they are.
 with atheris.instrument_imports(
-    include=["rrvqm.wire", "rrvqm.alignment", "rrvqm.detection", "rrvqm.scoring"]
+    include=["rrvqm.wire", "rrvqm.alignment", "rrvqm.detection", "rrvqm.session"]
 ):
     from rrvqm.warm_up import warm_up_agent, warm_up_server
     from rrvqm.wire.codec import encode

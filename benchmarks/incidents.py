@@ -12,8 +12,9 @@ from pathlib import Path
 
 from benchmarks.ladder import print_table
 from benchmarks.stills import traffic
-from rr_cli.demo import footage, schedule
-from rr_server.incidents.correlator import Correlator
+from rr_cli.demo import feed as footage
+from rr_cli.demo import schedule
+from rr_server.alerting.correlator import Correlator
 from rr_server.subject import Subject
 from rrvqm.media import Recording
 from tests.support.live_chain import LiveChain

@@ -7,10 +7,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from rr_cli.demo.encoder import Encoder
-from rr_cli.demo.muxing import AudioFormat, samples_due
-from rr_cli.demo.scene import Scene
-from rr_cli.demo.soundtrack import Soundtrack
+from rr_cli.demo.encoder import AudioFormat, Encoder, samples_due
+from rr_cli.demo.scene import Scene, Soundtrack
 from rrvqm.wire.codec import decode_from_agent
 from tests.support.agent_process import AgentProcess
 from tests.support.report_traffic import RecordedReports

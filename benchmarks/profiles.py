@@ -20,7 +20,7 @@ from rrvqm.model.codec import SliceCodec
 from rrvqm.model.pooling import SliceValues, pool
 from rrvqm.model.spec import FeatureSpec
 from rrvqm.picture import Picture
-from rrvqm.wire.limits import calibration_bps, without_reserve
+from rrvqm.wire.spec import calibration_bps, without_reserve
 
 BUDGETS_BPS = (500_000, 128_000)
 SEEDS = range(10)

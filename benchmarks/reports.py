@@ -10,13 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
-from rr_server.availability import conditions
-from rr_server.availability.timeline import Condition
-from rr_server.availability.tracker import Tracker
 from rr_server.clock import Calendar
-from rr_server.store import keys
-from rr_server.store.records import LinkRecord, Record
-from rr_server.store.subjects import Writer, Writes
+from rr_server.fleet.claims import Writer, Writes
+from rr_server.fleet.records import LinkRecord, Record
+from rr_server.history import tracker as conditions
+from rr_server.history.timeline import Condition
+from rr_server.history.tracker import Tracker
+from rr_server.redis import keys
 from rr_server.subject import Subject
 from tests.support.seeding import seed, with_services
 from tests.support.servers import RedisProcess, ServerProcess

@@ -25,8 +25,7 @@ import redis
 from msgspec.structs import replace
 
 from benchmarks.ladder import print_table
-from rr_agent.endpoint import Endpoint
-from rr_agent.uplink import Uplink
+from rr_agent.uplink import Endpoint, Uplink
 from rrvqm.wire.codec import decode_from_agent
 from rrvqm.wire.messages import SCORING, Batch, Hello
 from tests.support.agent_process import AgentProcess

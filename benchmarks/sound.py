@@ -15,8 +15,8 @@ from msgspec.structs import replace
 import rrvqm
 from benchmarks.agents import cpu_s
 from benchmarks.ladder import print_table
-from rrvqm.extraction.envelope import EnvelopeMaker
 from rrvqm.media import InputOptions, Recording
+from rrvqm.sound.envelope import EnvelopeMaker
 from rrvqm.wire.codec import encode
 from rrvqm.wire.messages import Batch, InputStats
 from tests.support import sound

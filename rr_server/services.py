@@ -21,7 +21,6 @@ from rr_server.redis.pubsub import Topics
 from rr_server.settings import Settings
 from rr_server.stats import Stats, Totals
 from rr_server.stills import StillRelay, StillStore
-from rr_server.store.directory import Directory
 
 _MIN_PAUSE_S = 5.0
 """A server whose event loop has not run for this long was paused, and not merely busy."""
@@ -48,7 +47,6 @@ class Services:
         self.index = Index(store, settings.limits)
         self.subjects = Subjects(store, settings)
         self.fleet = Fleet(store, self.index)
-        self.directory = Directory(store, self.fleet)
         self.history = History(store)
         self.journals = Journals(store, settings.history.events_days * 86_400)
         self.availability = AvailabilityReader(store, settings.history)

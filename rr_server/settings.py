@@ -20,10 +20,11 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from rr_server.alerting.rules import DEFAULT_RULES, Pattern, Rule, Severity
+from rr_server.alerting.rules import DEFAULT_RULES, Pattern, Rule
 from rr_server.fields import Name, keyword, unquoted
 from rr_server.system import host_name
 from rrvqm.defaults import DEFAULT_MAX_DELAY_S, DEFAULT_MAX_LEAD_S, DEFAULT_WINDOW_S, MIN_WINDOW_S
+from rrvqm.documents import Severity
 from rrvqm.errors import SettingError
 from rrvqm.toml_file import read_toml
 from rrvqm.wire.fields import NAME_RULE

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rr_cli.options import Json
-from rr_cli.printing import printable
 from rr_cli.server_options import (
     DEFAULT_SERVER,
     CaFile,
@@ -17,6 +16,7 @@ from rr_cli.server_options import (
     TokenFile,
     read_token,
 )
+from rr_cli.terminal import printable
 from rrvqm.errors import RrvqmError
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from rr_cli.printing import counted
 from rr_cli.status.summary import AgentStatus, ChannelStatus, Level, Status, count_levels
+from rr_cli.terminal import counted
 from rrvqm.client import Incident
 
 _FEW_RECEIVERS = 30

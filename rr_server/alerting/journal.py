@@ -12,23 +12,18 @@ after its end.
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import msgspec
 
+from rr_server.alerting.rules import SEVERITIES
 from rr_server.fields import rfc3339, to_ms
 from rr_server.fleet.records import OutboxEntry
 from rr_server.redis import keys
 from rr_server.redis.client import Script, Store
 from rr_server.redis.unreadable import readable
 from rr_server.subject import Subject
-from rrvqm.documents import Alert, Event
-
-from rr_server.redis.keys import PARTITIONS  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from typing import get_args
-
-from rr_server.alerting.rules import SEVERITIES
-from rrvqm.documents import Reason
+from rrvqm.documents import Alert, Event, Reason
 
 MAX_PER_SUBJECT = 5_000
 """The most ended entries in a partition of a subject's journal, so a flapping one cannot fill

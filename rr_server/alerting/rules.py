@@ -13,8 +13,6 @@ from rr_server.subject import Subject
 from rrvqm.documents import Measure, Metric, Severity, SoundMeasure
 from rrvqm.schema import ACCEPTABLE_OFFSET_MS, MAX_LOUDNESS_CHANGE_DB, EventType
 
-from rrvqm.documents import Contribution  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-
 MEASURES: tuple[str, ...] = get_args(Measure)
 EVENT_TYPES: tuple[str, ...] = get_args(EventType)
 PICTURE_FAULTS = ("freeze", "black", "content_mismatch")

@@ -13,7 +13,7 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, Field
 
 from rr_server.alerting.review import RECEIVER_METRICS, PolicyReview
-from rr_server.alerting.rules import MEASURES, Duration, Level, Metric, Pattern, Rule, SilenceScope
+from rr_server.alerting.rules import MEASURES, Duration, Level, Pattern, Rule, SilenceScope
 from rr_server.api.answers import Page
 from rr_server.api.deps import LabelTexts, QueryName, ServicesDep
 from rr_server.api.problems import validated
@@ -22,6 +22,7 @@ from rr_server.fleet.records import MAX_SCORE_AGE_S, RECORD_TIMEOUT_S, StoredAge
 from rr_server.ingest.recorder import Recorder
 from rr_server.labels import LabelFilter
 from rr_server.subject import Subject
+from rrvqm.documents import Metric
 from rrvqm.errors import SettingError
 from rrvqm.sound.status import SoundStatus
 

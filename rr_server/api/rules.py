@@ -14,7 +14,6 @@ from rr_server.alerting.rules import (
     ANY_CASE,
     DEFAULT_RULES,
     MAX_SILENCE_S,
-    Metric,
     NamedRule,
     Policy,
     Rule,
@@ -25,6 +24,7 @@ from rr_server.alerting.rules import (
 from rr_server.api.answers import Page
 from rr_server.api.deps import PathName, ServicesDep, TokenName, not_found
 from rr_server.api.problems import validated
+from rrvqm.documents import Metric
 from rrvqm.errors import SettingError
 
 router = APIRouter(prefix="/v1", tags=["rules and silences"])

@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from rr_server.alerting import readings
-from rr_server.alerting.alerts import AlertMachine, Change, Reading, Reason
+from rr_server.alerting.alerts import AlertMachine, Change, Reading
 from rr_server.alerting.readings import Inhibitor, SourceStatus
 from rr_server.alerting.rules import SOUND_METRICS, Policy
 from rr_server.clock import Calendar
 from rr_server.fields import to_json
 from rr_server.fleet.records import MAX_SCORE_AGE_S, OutboxEntry, Record
 from rr_server.subject import Subject
+from rrvqm.documents import Reason
 from rrvqm.schema import Event
 from rrvqm.session.cause import LossTracker
 from rrvqm.sound.status import SoundStatus

@@ -121,7 +121,7 @@ class Receiver:
         link, subject = self._link, self._link.recorder.subject
 
         async def read(receiver: str) -> Record | None:
-            return await link.services.directory.record(Subject(subject.channel, receiver))
+            return await link.services.fleet.record(Subject(subject.channel, receiver))
 
         _, problem = await path_of(subject.receiver or "", upstream, read)
         wait_s = _RECHECK_UPSTREAM_S if problem else _CHECK_UPSTREAM_S

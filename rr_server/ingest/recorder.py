@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from rr_server.alerting.alerts import MAX_LIVE_AGE_S, Reason
+from rr_server.alerting.alerts import MAX_LIVE_AGE_S
 from rr_server.clock import Calendar
 from rr_server.fields import to_ms
 from rr_server.fleet.claims import Writes
@@ -15,6 +15,7 @@ from rr_server.history.tracker import Tracker, condition_of_score
 from rr_server.ingest.alert_watch import AlertWatch, span_ms
 from rr_server.subject import Subject
 from rrvqm.detection.event_log import EventLog
+from rrvqm.documents import Reason
 from rrvqm.parametric.expected import Expectation
 from rrvqm.schema import Event, Score
 from rrvqm.sound.status import SoundStatus

@@ -33,17 +33,16 @@ _LAZY_MODULES = {
     "DecodedVideo": "rrvqm.offline.decoded_video",
     "Gate": "rrvqm.offline.gate",
     "Picture": "rrvqm.picture",
-    "Progress": "rrvqm.offline.progress",
+    "Progress": "rrvqm.comparison",
     "compare": "rrvqm.offline.comparing",
 }
 
 if TYPE_CHECKING:
     from rrvqm.client import Client
-    from rrvqm.comparison import Comparison
+    from rrvqm.comparison import Comparison, Progress
     from rrvqm.offline.comparing import compare
     from rrvqm.offline.decoded_video import DecodedVideo
     from rrvqm.offline.gate import Gate
-    from rrvqm.offline.progress import Progress
     from rrvqm.picture import Picture
 else:
     # A type checker that saw this function would accept any misspelt name.

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from rrvqm.alignment.delay.path import ResidualNoise, find_path
+from rrvqm.alignment.delay.path import find_path
 from rrvqm.alignment.delay.search import middle_of_least
 from rrvqm.alignment.levels import fit_levels
-from rrvqm.alignment.matching import VideoPair
+from rrvqm.alignment.matching import ResidualNoise, VideoPair
 from rrvqm.extraction.held import HeldFrame
 from rrvqm.extraction.probe import pick_points
 from rrvqm.extraction.registration.answer import find_geometry

@@ -7,19 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rr_server.alerting.policies import Policies
+from rr_server.alerting.rules import Silence
 from rr_server.clock import Calendar
-from rr_server.models.rules import Silence
+from rr_server.redis.timekeeper import Timekeeper
 from rr_server.settings import Settings
-from rr_server.store.policies import Policies
-from rr_server.store.timekeeper import Timekeeper
 from rr_server.subject import Subject
-from tests.support.alert_simulation.clock import (
-    START_S,
-    ScriptedStore,
-    empty_redis,
-    scripted_loop,
-    steps_s,
-)
+from tests.support.scripted.clock import START_S, scripted_loop, steps_s
+from tests.support.scripted.store import ScriptedStore, empty_redis
 from tests.support.servers import RedisProcess
 
 

@@ -2,8 +2,7 @@
 
 import subprocess
 
-from rr_cli.demo.chain import RECEIVERS
-from rr_cli.demo.feed import LOOPBACK, Feed, free_udp_ports
+from rr_cli.demo.feed import LOOPBACK, RECEIVERS, Feed, free_udp_ports
 from rrvqm import Client
 from tests.support.agent_process import AgentProcess
 

@@ -11,7 +11,7 @@ import httpx
 import pytest
 import yaml
 
-from rr_agent.endpoint import Endpoint
+from rr_agent.uplink import Endpoint
 from tests.support.nginx import NginxProcess
 from tests.support.servers import RedisProcess, clean_environment, free_port, wait_until
 

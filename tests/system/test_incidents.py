@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from rr_cli.demo.chain import RECEIVERS
 from rr_cli.demo.encoder import Encoder
-from rr_cli.demo.footage import Footage
+from rr_cli.demo.feed import RECEIVERS, Footage
 from rr_cli.demo.schedule import CLEAN, Phase
 from tests.support.live_chain import LiveChain
 from tests.support.servers import RedisCluster, ServerProcess, wait_until

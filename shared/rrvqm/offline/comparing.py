@@ -8,6 +8,7 @@ from typing import get_args
 from msgspec import structs
 
 from rrvqm import arguments
+from rrvqm.arguments import parse_bitrate
 from rrvqm.comparison import Bandwidth, Comparison, OverallCalibration, Progress
 from rrvqm.defaults import DEFAULT_BUDGET_BPS, MAX_BUDGET_BPS, MAX_SEED
 from rrvqm.errors import AlignmentError
@@ -23,7 +24,6 @@ from rrvqm.offline.review import Review, ReviewRequest, by_second, unmeasured_se
 from rrvqm.offline.unscored import find_unscored
 from rrvqm.schema import Calibration, Event
 from rrvqm.session.scorer import score_of, slice_seconds
-from rrvqm.units import parse_bitrate
 from rrvqm.wire.messages import Pins
 from rrvqm.wire.spec import calibration_bps, without_reserve
 

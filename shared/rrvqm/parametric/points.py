@@ -5,9 +5,9 @@ import csv
 import io
 import re
 
+from rrvqm.arguments import parse_bitrate
 from rrvqm.errors import InputError, SettingError
 from rrvqm.parametric.fit import Point
-from rrvqm.units import parse_bitrate
 
 MAX_BYTES = 1 << 20
 """A list of encodes is far smaller than this, so a larger file was given by mistake."""

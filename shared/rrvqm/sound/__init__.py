@@ -13,9 +13,3 @@
 Times are counted in cells of the envelope. A **lag** is the number of cells by which the receiver's
 sound is late, against its own picture.
 """
-
-from rrvqm.picture import STEPS_PER_S  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rrvqm.picture import MAX_CHANNELS  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rrvqm.picture import MAX_LATE_S  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rrvqm.picture import SoundPiece  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rrvqm.picture import FrameSound  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

@@ -73,13 +73,6 @@ _REQUIRED_CAPABILITIES = (
 """The parts of the protocol that both ends must have. `Hello` and `Welcome` each list them, since a
 peer may use only what the other has listed."""
 
-# TEMPORARY
-NO_VIDEO, HANDOVER, STREAM, GEOMETRY, STILLS, LABELS, UPSTREAM, LATE_ACKS, PACE = (
-    _REQUIRED_CAPABILITIES
-)
-CAPABILITIES = (*_REQUIRED_CAPABILITIES, AUDIO)
-# END TEMPORARY
-
 
 def capabilities(*, audio: bool, scoring: bool = False) -> tuple[str, ...]:
     """What a `Hello` with these options lists, and what the `Welcome` that grants them echoes."""

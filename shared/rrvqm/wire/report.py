@@ -218,6 +218,3 @@ class Report(Message, frozen=True):
     def __post_init__(self) -> None:
         if self.acked > self.last_batch:
             raise ValueError("a report acknowledges a batch that it has not been given")
-
-
-from rrvqm.schema import EventType  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

@@ -58,9 +58,3 @@ def reserve_bps(named_bps: int, fps: Fraction) -> int:
 
 def _ample_bps(budget_bps: int, fps: Fraction) -> int:
     return max(budget_bps - calibration_bps(fps) - _UNRESERVED_BPS, 0)
-
-
-from rrvqm.schema import Profile as Profile  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-
-
-from rrvqm.schema import Profile  # noqa: E402, E501, F401, F811 # isort: skip # fmt: skip # MOVED

@@ -5,9 +5,9 @@ from types import SimpleNamespace as Record
 
 import pytest
 
-from rr_cli.printing import printable
 from rr_cli.status.summary import summarise
 from rr_cli.status.text import lines
+from rr_cli.terminal import printable
 from rrvqm.schema import Audio
 
 FIRING = Record(rule="poor_quality", state="firing", silenced=False)

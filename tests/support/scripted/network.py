@@ -12,7 +12,7 @@ import httpx
 
 from rr_server import background
 from rr_server.access.policy import AccessPolicy
-from rr_server.app import create_app
+from rr_server.api.app import create_app
 from rr_server.ingest.endpoint import AgentEndpoint
 from rr_server.services import Services
 from rr_server.settings import AccessSettings

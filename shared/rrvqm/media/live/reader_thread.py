@@ -187,7 +187,7 @@ class ReaderThread(threading.Thread):
         multiplexes: Multiplexes | None,
     ) -> None:
         # A daemon, because a read from a silent input cannot be interrupted. While it lives, the
-        # interpreter must not be torn down: see `rr_cli.ending`.
+        # interpreter must not be torn down: see `rr_cli.terminal`.
         # It has its maker's context, from which the log tells the agents of one process apart.
         run = contextvars.copy_context().run
         super().__init__(target=run, args=(self._run,), name="rrvqm-input", daemon=True)

@@ -1,1 +1,0 @@
-"""Decides when alerts fire and resolve. `rr_server.delivery` sends the notifications."""

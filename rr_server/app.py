@@ -1,2 +1,0 @@
-# MOVED TO rr_server.api.app
-from rr_server.api.app import create_app  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

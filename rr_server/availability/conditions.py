@@ -1,1 +1,0 @@
-# MOVED TO rr_server.history.tracker

@@ -1,1 +1,0 @@
-"""Sends alerts to webhooks and Alertmanagers, and retries until they arrive."""

@@ -1,3 +1,0 @@
-# MOVED TO rr_server.redis.pubsub
-from rr_server.redis.pubsub import Listener  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED
-from rr_server.redis.pubsub import Topics  # noqa: E402, E501, F401 # isort: skip # fmt: skip # MOVED

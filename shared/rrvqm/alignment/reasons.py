@@ -1,1 +1,0 @@
-# MOVED TO rrvqm.alignment.machine
