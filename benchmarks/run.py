@@ -1,4 +1,4 @@
-"""`make bench`: every figure of docs/performance.md, with its peers in the same run.
+"""`make bench`: every figure of docs/measurements.md, with its peers in the same run.
 
 Name sections to run only those: `make bench ARGS="speed agents"`.
 """

@@ -18,7 +18,7 @@ from tests.support.servers import ServerProcess
 ROOT = Path(__file__).parent.parent
 README = ROOT / "README.md"
 PAGES = [README, *(ROOT / name for name in ("CONTRIBUTING.md", "CHANGELOG.md"))]
-PAGES += sorted(page for page in (ROOT / "docs").glob("*.md") if not page.is_symlink())
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 
 
 def anchors(page):

@@ -6,18 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rr_cli.options import Json
-from rr_cli.server_options import (
-    DEFAULT_SERVER,
-    CaFile,
-    InsecureServer,
-    Server,
-    Token,
-    TokenFile,
-    read_token,
-)
+from rr_cli.options import Json, with_options
 from rr_cli.terminal import printable
 from rrvqm.errors import RrvqmError
+from rrvqm.options import SERVER_OPTIONS, Given, server_arguments
 
 if TYPE_CHECKING:
     from rr_cli.status.summary import Status
@@ -26,17 +18,14 @@ if TYPE_CHECKING:
 _EXIT_FIRING = 3
 
 
+@with_options(*SERVER_OPTIONS)
 def status(
-    server: Server = DEFAULT_SERVER,
+    given: Given,
     as_json: Json = False,
     everything: Annotated[
         bool,
         typer.Option("--all", envvar="RRVQM_ALL", help="List every receiver, however many."),
     ] = False,
-    token: Token = None,
-    token_file: TokenFile = None,
-    ca_file: CaFile = None,
-    insecure_server: InsecureServer = False,
 ) -> None:
     """Show the incidents, and the receivers worst first. Exit 3 if an alert is firing."""
     import msgspec
@@ -45,7 +34,7 @@ def status(
     from rrvqm.client import AccessError, ApiError, Client
     from rrvqm.server_address import FLAG_NAMES, ServerAddress
 
-    token = read_token(token, token_file)
+    server, token, ca_file, insecure_server = server_arguments(given)
     # `Client` checks these too, but its messages name its arguments and not our flags.
     ServerAddress.parse(server, token, ca_file, FLAG_NAMES, insecure_server)
     try:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
+import webencodings
 
 from rr_server.access.tokens import TokenRecord, token_id
 from rr_server.redis.errors import REDIS_FAILURES, describe
@@ -139,7 +140,7 @@ def _read(path: Path) -> str:
         if path.exists() and not path.is_file():
             raise SettingError(f"{path} is not a regular file")
         with path.open("rb") as file:
-            text = file.read(_MAX_FILE_BYTES).decode("utf-8-sig", errors="replace").strip()
+            text: str = webencodings.decode(file.read(_MAX_FILE_BYTES), "utf-8")[0].strip()
     except FileNotFoundError:
         return ""
     except OSError as error:

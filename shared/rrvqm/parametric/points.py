@@ -1,9 +1,10 @@
 """Reading measured points from a CSV file, in the forms that people and spreadsheets save."""
 
-import codecs
 import csv
 import io
 import re
+
+import webencodings
 
 from rrvqm.arguments import parse_bitrate
 from rrvqm.errors import InputError, SettingError
@@ -25,8 +26,7 @@ def parse_points(content: bytes) -> list[Point]:
     """
     if len(content) > MAX_BYTES:
         raise InputError(f"the points are over the limit of {MAX_BYTES >> 20} MiB")
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
+    text, _ = webencodings.decode(content, "utf-8")
     for delimiter in ",;\t":
         rows = _rows(text, delimiter)
         # Anything above the header is a title, or a spreadsheet's note.
