@@ -25,3 +25,13 @@ def test_video():
     if not folder:
         pytest.skip("RRVQM_TEST_VIDEO does not name the folder of reference video")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def programme(tmp_path_factory):
+    from tests.support.programme import Programme
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "programme"
+    folder.mkdir(exist_ok=True)
+    return Programme(folder)

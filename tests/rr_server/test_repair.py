@@ -15,6 +15,8 @@ from tests.support.seeding import seed_receiver, with_services
 from tests.support.servers import RedisCluster
 from tests.support.wire_agent import WireAgent
 
+pytestmark = pytest.mark.realtime
+
 URL = "http://127.0.0.1:9"
 SETTINGS = Settings.model_validate(
     {

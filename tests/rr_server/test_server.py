@@ -39,8 +39,8 @@ def test_an_unreachable_redis_is_named_without_its_password(tmp_path):
 
 def test_a_store_of_another_layout_is_left_alone(tmp_path):
     with RedisProcess(tmp_path) as store:
-        store.client.set("rrvqm:layout", 2)
-        assert "holds layout 2" in refusal(tmp_path, "--redis", store.url)
+        store.client.set("rrvqm:layout", 99)
+        assert "holds layout 99" in refusal(tmp_path, "--redis", store.url)
         assert store.client.keys() == [b"rrvqm:layout"]
 
 

@@ -61,7 +61,7 @@ def test_every_part_of_a_result_has_a_public_name(module):
     _, parts = msgspec.json.schema_components(results)
 
     # These two are public in `rrvqm.geometry`.
-    assert set(parts) - set(module.__all__) == {"Geometry", "Region", "VideoFormat"}
+    assert set(parts) - {kind.__name__ for kind in public} == {"Geometry", "Region", "VideoFormat"}
 
 
 def test_a_misspelt_name_is_an_attribute_error():

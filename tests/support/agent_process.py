@@ -46,6 +46,10 @@ class AgentProcess:
         with open(self._log.name, errors="replace") as log:
             return log.read()
 
+    @property
+    def is_running(self):
+        return self.process.poll() is None
+
     def wait_connected(self):
         wait_until(lambda: "connected to" in self.log, START_S, "the agent to connect")
         return self

@@ -8,6 +8,7 @@ from datetime import datetime
 
 import pytest
 
+from rrvqm.wire.messages import Pins
 from tests.support.agent_process import AgentProcess
 from tests.support.commands import rrvqm
 from tests.support.servers import wait_until
@@ -72,6 +73,21 @@ class Testbed:
     def self_scoring_receiver(self, channel, name, url=None, *flags):
         return self.receiver(channel, name, url, "--scoring", "receiver", *flags)
 
+    def start_alerting_receivers(self):
+        """Returns a source, and a receiver of each kind of scoring, once both have an alert."""
+        rule = {"metric": "vqm", "above": 0.1, "for_s": 0}
+        assert self.server.http.put("/v1/rules/damaged", json=rule).is_success
+        source = self.source("news")
+        receivers = self.receiver("news", "kitchen"), self.self_scoring_receiver("news", "hall")
+        self.wait_live(*receivers)
+        assert self.link(receivers[1])["scoring"] == "receiver"
+        wait_until(lambda: len(self.server.items("/v1/alerts", state="firing")) == 2)
+        return source, *receivers
+
+    def alerts(self):
+        alerts = self.server.items("/v1/alerts", state=["firing", "resolved"])
+        return sorted((found["id"], found["state"]) for found in alerts)
+
     def scores(self, agent):
         """The receiver's scores, without the first few, whose windows began late for the lock."""
         scores = self.server.scores(agent.channel, agent.receiver)
@@ -93,7 +109,7 @@ class Testbed:
 
             def is_live(agent=agent):
                 time.sleep(0.25)
-                assert agent.process.poll() is None, agent.log
+                assert agent.is_running, agent.log
                 score = (self.server.receiver(agent.channel, agent.receiver) or {}).get("score")
                 if score is None or score["replayed"] or seconds(score["time"]) < now_s:
                     return False
@@ -126,3 +142,26 @@ class Testbed:
         early = [s for s in self.scores(agent) if start_s < seconds(s["time"]) < start_s + 4.5]
         assert len(early) >= 4
         assert all(score["replayed"] for score in early)
+
+
+class ScriptedTestbed(Testbed):
+    """The same on the scripted clock. An agent takes a `Link`, and fields of `AgentSettings`."""
+
+    def __init__(self, programme, deployment):
+        self.programme, self._deployment = programme, deployment
+        self.server = deployment.server()
+
+    def new_link(self):
+        return self._deployment.link()
+
+    def source(self, channel, link=None):
+        agent = self._deployment.agent(self.programme.sent, channel, link=link)
+        wait_until(lambda: "connected to" in agent.log)
+        return agent
+
+    def receiver(self, channel, name, link=None, **settings):
+        video, pins = self.programme.received, Pins(gain=1, offset=0)
+        return self._deployment.agent(video, channel, name, link, pins=pins, **settings)
+
+    def self_scoring_receiver(self, channel, name, link=None, **settings):
+        return self.receiver(channel, name, link, scoring="receiver", **settings)

@@ -4,9 +4,13 @@ import subprocess
 import time
 from contextlib import ExitStack
 
+import pytest
+
 from tests.support.agent_process import AgentProcess
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.video import pictures, write_clip
+
+pytestmark = pytest.mark.realtime
 
 QUICK_RULES = "[rules.source_silent]\nfor_s = 1\n[rules.receiver_silent]\nfor_s = 1"
 

@@ -15,6 +15,8 @@ from rr_agent.uplink import Endpoint
 from tests.support.nginx import NginxProcess
 from tests.support.servers import RedisProcess, clean_environment, free_port, wait_until
 
+pytestmark = pytest.mark.realtime
+
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()

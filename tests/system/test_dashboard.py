@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 from tests.support.browser import chromium, fits_its_window, watched_page
 from tests.support.servers import clean_environment, wait_until
 
+pytestmark = pytest.mark.realtime
+
 START_S = 180
 # On a busy machine the demo may miss a fault, and shows it again a cycle later.
 FAULT_MS = 200_000

@@ -11,6 +11,8 @@ from tests.support.agent_process import AgentProcess
 from tests.support.servers import ServerProcess
 from tests.support.video import free_udp_port
 
+pytestmark = pytest.mark.realtime
+
 # Libraries' exit handlers run once Python has gone. This one takes as long as on a busy machine.
 SLOW_EXIT = """
 import ctypes

@@ -16,6 +16,8 @@ from tests.support.live_chain import LiveChain
 from tests.support.servers import RedisCluster, ServerProcess, wait_until
 from tests.support.video import pictures
 
+pytestmark = pytest.mark.realtime
+
 WIDTH, HEIGHT = 320, 180
 TIE = 0.001
 """A starved encoder can repeat a whole frame, which is then as good a match as the right one."""

@@ -13,6 +13,8 @@ import pytest
 
 from tests.support.servers import clean_environment
 
+pytestmark = pytest.mark.realtime
+
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("shared/rrvqm", "rr_agent", "rr_server", "rr_cli")
 

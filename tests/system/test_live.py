@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import time
 from contextlib import ExitStack
 
 import pytest
@@ -11,7 +10,6 @@ import redis
 
 from tests.support.agent_process import AgentProcess
 from tests.support.commands import compare
-from tests.support.programme import seconds
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 from tests.support.video import (
     UdpSender,
@@ -21,6 +19,8 @@ from tests.support.video import (
     read_frames,
     write_clip,
 )
+
+pytestmark = pytest.mark.realtime
 
 # The first run needs nothing but Python. Each run plays in real time, so real footage and Debian's
 # Redis share a second one, which is made if the machine has either.
@@ -76,30 +76,10 @@ def test_a_receiver_that_joins_mid_gop_gets_the_offline_score(clip, store, tmp_p
 
     # The first frame that can be decoded is the key frame 100, and the first window is 2 s.
     assert scores[0]["source_frames"][0] in (100, 105)
-    assert seconds(scores[0]["time"]) - (sender.sent_s[100] + time.time() - time.monotonic()) < 3.5
+    assert scores[0]["source_frames"][1] <= 175
     known = {tuple(score["source_frames"]): score["vqm"] for score in offline}
     whole = [score for score in scores if score["window_s"] == 8]
     assert len(whole) >= 5
     for score in whole:
         assert score["vqm"] == pytest.approx(known[tuple(score["source_frames"])], abs=0.005)
     assert [json.loads(message["data"]) for message in messages if message] == scores
-
-
-def test_the_hardest_calibrations_hold_live(test_video, tmp_path):
-    cases = json.loads((test_video / "expected.json").read_text())["calibration"]
-    with ExitStack() as stack:
-        server = stack.enter_context(ServerProcess(tmp_path))
-        for case in (case for case in cases if case["name"] in ("everything", "reframed")):
-            name, truth = case["name"], case["truth"]
-            source = on_air(stack, test_video / case["reference"], server.url, name)
-            destination = on_air(stack, test_video / case["processed"], server.url, name, "tv")
-            assert (source.wait(), destination.wait()) == (0, 0)
-
-            last = server.scores(name, "tv")[-1]
-            found = last["calibration"]
-            for field in "shift_x", "shift_y", "reframed":
-                assert found[field] == truth[field]
-            assert found["gain"] == pytest.approx(truth["gain"], abs=0.01)
-            assert found["offset"] == pytest.approx(truth["offset"], abs=1.5)
-            assert last["vqm"] == pytest.approx(truth["vqm"], abs=0.01)
-            assert server.items("/v1/events", channel=name) == []

@@ -10,6 +10,8 @@ from tests.support.programme import seconds
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.video import UdpSender, encode_live, free_udp_port, pictures
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.mark.parametrize(("over", "scoring"), [("file", "server"), ("udp", "receiver")])
 def test_an_agent_that_falls_behind_blames_only_itself(testbed, tmp_path, over, scoring):

@@ -2,9 +2,13 @@
 
 import time
 
+import pytest
+
 from tests.support.nginx import NginxProcess
 from tests.support.servers import RedisCluster, RedisProcess, ServerProcess, wait_until
 from tests.support.webhook import Webhook
+
+pytestmark = pytest.mark.realtime
 
 NAMES = "attic", "hall", "kitchen"
 RULE = '[rules.damaged]\nmetric = "vqm"\nabove = 0.1\n'

@@ -13,6 +13,8 @@ from tests.support.overlays import YELLOW, fits, painted
 from tests.support.servers import RedisProcess, ServerProcess, wait_until
 from tests.support.video import pictures, write_clip
 
+pytestmark = pytest.mark.realtime
+
 TICKER = Region(160, 0, 180, 320)
 
 

@@ -4,11 +4,15 @@ import time
 from contextlib import ExitStack
 from itertools import pairwise
 
+import pytest
+
 from tests.support.agent_process import AgentProcess
 from tests.support.programme import seconds
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.transport import by_frame, encode_ts, in_rtp
 from tests.support.video import UdpSender, free_udp_port, pictures
+
+pytestmark = pytest.mark.realtime
 
 CHANGE, FRAMES = 200, 500
 

@@ -1,8 +1,12 @@
 """Real agents on a server with workers and the embedded store."""
 
+import pytest
+
 from tests.support.programme import FPS
 from tests.support.servers import ServerProcess, wait_until
 from tests.support.webhook import Webhook
+
+pytestmark = pytest.mark.realtime
 
 NAMES = "attic", "hall", "kitchen"
 RULE = '[rules.damaged]\nmetric = "vqm"\nabove = 0.1\nfor_s = 1\n[alerts]\ngroup_wait_s = 0\n'

@@ -30,7 +30,10 @@ def reporting(server, levels):
 
     def report(seconds):
         vqms = {name: [vqm] * seconds if name[1] else [] for name, vqm in levels.items()}
-        seed_receivers(server.redis_url, vqms, expected=0.2, damage=bytes([250] * 5 + [0] * 139))
+        damage = bytes([250] * 5 + [0] * 139)
+        seed_receivers(
+            server.redis_url, vqms, expected=0.2, damage=damage, cause="blur and blocking"
+        )
 
     def keep_reporting():
         while not done.wait(1):

@@ -15,6 +15,8 @@ from tests.support.servers import (
 )
 from tests.support.wire_agent import WireAgent
 
+pytestmark = pytest.mark.realtime
+
 
 def test_the_embedded_store_outlasts_any_ending_and_never_its_server(tmp_path):
     with ServerProcess(tmp_path / ("long folder " * 9)) as server:

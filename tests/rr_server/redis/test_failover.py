@@ -2,11 +2,15 @@
 
 import asyncio
 
+import pytest
+
 from rr_server.redis.opening import open_store
 from tests.support.replication import ReplicatedCluster, address, is_primary
 from tests.support.servers import ServerProcess, free_port, wait_until
 from tests.support.webhook import Webhook
 from tests.support.wire_agent import WireAgent
+
+pytestmark = pytest.mark.realtime
 
 RECOVERY_S = 20
 

@@ -12,6 +12,8 @@ from tests.support.replication import ReplicatedPair, SentinelProcess, address
 from tests.support.servers import RedisProcess, free_port
 from tests.support.stores import eventually, refusal_of, watched_store, write_through
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.fixture
 def pair(tmp_path):

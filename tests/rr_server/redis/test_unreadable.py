@@ -8,6 +8,8 @@ from tests.support.seeding import seed_receiver
 from tests.support.servers import RedisProcess, ServerProcess
 from tests.support.wire_agent import WireAgent
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.mark.parametrize("junk", [b"\xff{", b'{"metric": "colour"}', b"[]"])
 def test_a_server_starts_and_serves_around_unreadable_records_and_names_them(tmp_path, junk):

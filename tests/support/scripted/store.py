@@ -44,9 +44,8 @@ class ScriptedStore:
         source = script.source.replace("redis.call('TIME')", _redis_time())
         return await self.call("EVAL", source, *script.call_with(key_names, arguments, self.clock))
 
-    async def scan_iter(self, match, **_):
-        for key in await self.call("KEYS", match):
-            yield key
+    async def scan(self, pattern):
+        yield await self.call("KEYS", pattern)
 
     def deadline(self):
         return nullcontext()

@@ -20,7 +20,10 @@ from tests.support.video import UdpSender, free_udp_port
 
 pytestmark = pytest.mark.realtime
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+pytestmark = [
+    pytest.mark.realtime,
+    pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc"),
+]
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="it needs ffmpeg")
 
 TS, H264 = "33", "96\na=rtpmap:96 H264/90000"

@@ -22,18 +22,11 @@ from tests.support.scripted.history import (
 )
 from tests.support.scripted.playing import FPS, play
 from tests.support.scripted.properties import missed, undelivered, unfounded
-from tests.support.servers import RedisProcess
 
 MANY = range(int(os.environ.get("RRVQM_TEST_HISTORIES", "0")))
 # Each of these seeds has caught a real fault.
 SEEDS, HEALTHY_SEEDS = MANY or (6, 21, 36, 72), MANY or (3, 7, 11)
 AT_ONCE = {name: {"clear_for_s": 0} for name in ("signal_lost", "black", "freeze")}
-
-
-@pytest.fixture(scope="module")
-def redis_url(tmp_path_factory):
-    with RedisProcess(tmp_path_factory.mktemp("histories"), "--appendonly", "no") as store:
-        yield store.url
 
 
 def violations(history, outcome):

@@ -2,31 +2,21 @@
 
 import time
 
-import pytest
-
 from tests.support.programme import FPS, OUTAGE_S, seconds
-from tests.support.proxy import Proxy
-from tests.support.servers import ServerProcess, wait_until
+from tests.support.servers import wait_until
 
 
-@pytest.fixture
-def testbed(testbed, tmp_path):
-    testbed.server = testbed.enter(ServerProcess(tmp_path))
-    yield testbed
-    assert "Traceback" not in testbed.server.log
-
-
-def behind_proxy(testbed, name, *flags):
-    proxy = testbed.enter(Proxy(testbed.server.port))
-    return testbed.receiver("news", name, proxy.url, *flags), proxy
+def on_own_link(testbed, name, **settings):
+    link = testbed.new_link()
+    return testbed.receiver("news", name, link, **settings), link
 
 
 def test_a_cut_or_dead_link_loses_nothing(testbed):
     testbed.source("news")
     healthy = testbed.receiver("news", "healthy")
-    cut, cut_link = behind_proxy(testbed, "cut")
-    dead, dead_link = behind_proxy(testbed, "dead")
-    own, own_link = behind_proxy(testbed, "own", "--scoring", "receiver")
+    cut, cut_link = on_own_link(testbed, "cut")
+    dead, dead_link = on_own_link(testbed, "dead")
+    own, own_link = on_own_link(testbed, "own", scoring="receiver")
     testbed.wait_live(healthy, cut, dead, own)
 
     cut_link.cut()
@@ -50,11 +40,11 @@ def test_a_cut_or_dead_link_loses_nothing(testbed):
 
 
 def test_a_source_that_is_cut_off_costs_its_receivers_nothing(testbed):
-    source_link = testbed.enter(Proxy(testbed.server.port))
-    testbed.source("news", source_link.url)
+    source_link = testbed.new_link()
+    testbed.source("news", source_link)
     healthy = testbed.receiver("news", "healthy")
-    early, early_link = behind_proxy(testbed, "early")
-    own = testbed.self_scoring_receiver("news", "own", early_link.url)
+    early, early_link = on_own_link(testbed, "early")
+    own = testbed.self_scoring_receiver("news", "own", early_link)
     testbed.wait_live(healthy, early, own)
 
     # Two receivers are away too, and are back before the source.
@@ -91,9 +81,9 @@ def assert_one_recorded_gap(testbed, agent):
 
 def test_what_cannot_be_sent_is_a_recorded_gap(testbed):
     testbed.source("news")
-    short_buffer, short_buffer_link = behind_proxy(testbed, "short-buffer", "--buffer", 10)
-    slow, slow_link = behind_proxy(testbed, "slow")
-    own = testbed.self_scoring_receiver("news", "own", short_buffer_link.url, "--buffer", 10)
+    short_buffer, short_buffer_link = on_own_link(testbed, "short-buffer", buffer_s=10)
+    slow, slow_link = on_own_link(testbed, "slow")
+    own = testbed.self_scoring_receiver("news", "own", short_buffer_link, buffer_s=10)
     testbed.wait_live(short_buffer, slow, own)
     rate_bps = 1000 * wait_until(lambda: testbed.link(slow)["kbps"])
 
