@@ -17,13 +17,35 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+_NO_FOOTAGE = "RRVQM_TEST_VIDEO does not name the folder of reference video"
+_ALLOWED_SKIPS = (
+    _NO_FOOTAGE,
+    "set RRVQM_TEST_INSTALL=1 to run it",
+    "the loopback interface has no multicast",
+)
+"""What `.ci/run` cannot install, or has no time for."""
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """With `RRVQM_TEST_NO_SKIPS`, any other skip is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("RRVQM_TEST_NO_SKIPS"):
+        *_, reason = report.longrepr
+        if not reason.endswith(_ALLOWED_SKIPS):
+            report.outcome, report.longrepr = (
+                "failed",
+                f"{reason}; RRVQM_TEST_NO_SKIPS forbids that",
+            )
+    return report
+
 
 @pytest.fixture(scope="session")
 def test_video():
     """The folder of real footage with known answers."""
     folder = os.environ.get("RRVQM_TEST_VIDEO")
     if not folder:
-        pytest.skip("RRVQM_TEST_VIDEO does not name the folder of reference video")
+        pytest.skip(_NO_FOOTAGE)
     return Path(folder)
 
 

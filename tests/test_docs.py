@@ -162,3 +162,14 @@ def test_the_tables_of_metrics_are_the_servers(server):
     # The others need sound, workers or a destination, so they are only looked for in the source.
     source = "".join(path.read_text() for path in (ROOT / "rr_server").rglob("*.py"))
     assert [name for name in listed - scraped if f'"{name}"' not in source] == []
+
+
+def test_only_the_migrations_and_the_changelog_name_a_release():
+    named = re.compile(r"(?i)\b(releases?|versions?|(agent|server|store)s? of) 0\.[12]\b")
+    folders = "shared", "rr_agent", "rr_server", "rr_cli", "benchmarks", "deploy", "tests"
+    files = [path for folder in folders for path in (ROOT / folder).rglob("*.*")] + PAGES
+    exempt = {"migrations", "fixtures", "__pycache__", "CHANGELOG.md"}
+    files = [path for path in files if exempt.isdisjoint(path.relative_to(ROOT).parts)]
+
+    assert named.search((ROOT / "CHANGELOG.md").read_text())
+    assert [path for path in files if named.search(path.read_text(errors="replace"))] == []

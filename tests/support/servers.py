@@ -21,12 +21,10 @@ from rr_server.redis.embedded import running_url, server_binary
 
 START_S = 120
 
-# Above the ports that browsers refuse, and below those that the system hands out. Each of
-# pytest's workers has its own.
-_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
-_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
-_PORTS = list(range(11_000 + _WORKER, 32_000, _WORKERS))
+_PORTS = list(range(11_000, 32_000))
+"""Above the ports that browsers refuse, and below those that the system hands out."""
 random.SystemRandom().shuffle(_PORTS)
+_reservations = []
 
 
 def wait_until(condition, timeout_s=30, what=None):
@@ -39,10 +37,15 @@ def wait_until(condition, timeout_s=30, what=None):
 
 
 def free_port():
-    """No port is returned twice, so each is still free when its server starts or restarts."""
+    """No port is returned twice, so each is still free when its server starts or restarts.
+
+    Holding the UDP port of the same number keeps it from the other processes that run tests.
+    """
+    _reservations.append(reservation := socket.socket(type=socket.SOCK_DGRAM))
     while True:
         port = _PORTS.pop()
         with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            reservation.bind(("127.0.0.1", port))
             return port
 
 
@@ -276,7 +279,8 @@ class ServerProcess(_Process, RestApi):
         self.config_path.write_text(config)
         self._redis, self._flags, self._env, self._first = redis, flags, env or {}, first
         self.url = f"http://127.0.0.1:{self.port}"
-        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
+        # It is plain HTTP, and loading the authorities would take longer than most tests.
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=30, verify=False)
 
     @property
     def redis_url(self):

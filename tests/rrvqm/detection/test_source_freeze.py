@@ -133,7 +133,6 @@ def test_real_footage_has_no_freeze(test_video, name):
     assert freezes(signatures_in(test_video / "sources" / name)) == []
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("encoder", [h264(200, 25), MPEG2_AT_700K], ids=["h.264", "mpeg-2"])
 def test_a_receivers_frozen_pan_that_pulses_is_one_freeze(test_video, tmp_path, coded, encoder):
     pan = [f.scale(640, 360) for f in read_frames(test_video / "calibration" / "flower_ref.mp4")]

@@ -142,7 +142,6 @@ def test_a_burst_is_still_the_cause_after_the_server_restarts(original, stream):
     assert named == list(range(5, 14))
 
 
-@pytest.mark.slow
 def test_a_receiver_that_joins_in_break_up_is_not_called_another_programme(original, stream):
     live = lossy(original, stream, 0.15, range(1, 400)).run()
 
@@ -150,7 +149,6 @@ def test_a_receiver_that_joins_in_break_up_is_not_called_another_programme(origi
     assert live.scores[-1].calibration.delay_s == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.05, 0.1])
 def test_break_up_from_the_start_is_not_taken_for_a_lower_gain(test_video, share):
     with Recording(str(test_video / "sources" / "cups.mp4")) as recording:
@@ -172,7 +170,6 @@ def test_a_starved_encoder_keeps_its_lock(original, coded):
     assert max(score.vqm for score in live.scores) > 0.7
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("upside_down", [False, True])
 def test_another_programme_is_an_event_and_has_no_score(original, coded, clean, upside_down):
     other = pictures(175, 320, 180, seed=11)
@@ -188,7 +185,6 @@ def test_another_programme_is_an_event_and_has_no_score(original, coded, clean, 
     assert live.scores[-1].time > 20
 
 
-@pytest.mark.slow
 def test_the_wrong_programme_from_the_start_is_never_scored(original):
     live = watch(original, pictures(400, 320, 180, seed=11))
 

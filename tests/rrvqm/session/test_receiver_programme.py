@@ -15,6 +15,5 @@ def test_healthy_programme_raises_no_event_under_a_cadence(chain):
     assert np.mean(span.coverages) >= 0.9
 
 
-@pytest.mark.slow
 def test_faults_are_found_under_a_cadence():
     assert fault_trial("25_at_60", np.random.default_rng(0)) == dict.fromkeys(FAULTS)

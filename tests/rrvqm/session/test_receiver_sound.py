@@ -204,7 +204,6 @@ def test_looped_footage_with_sound_that_goes_on_has_an_offset(frames, clip):
     assert_offsets(offsets(live), 300, least=5)
 
 
-@pytest.mark.slow
 def test_another_programme_is_one_event_and_its_sound_adds_none(frames, clip, source):
     shown = clip[:125] + pictures(250, 128, 96, seed=7) + clip[375:]
     heard = spliced(spliced(SOUND, stereo(sound.speech(24, seed=7)), 5), SOUND, 15)

@@ -92,7 +92,6 @@ FAULTS = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", FAULTS)
 def test_an_open_event_outlives_the_working_state_and_ends_with_its_fault(original, coded, kind):
     shown = coded[:100] + FAULTS[kind](coded[99:399]) + coded[400:]
