@@ -4,8 +4,10 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
-SCRIPTED_TESTS := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal -m "not realtime"
+SCRIPTED_TESTS := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile -m "not realtime"
 REALTIME_TESTS := $(BIN)/pytest -q -n 4 --dist loadfile -m realtime
+# The tests start hundreds of processes, which must not each compile the modules that they import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test check lint compiled bench clean
 
@@ -29,9 +31,7 @@ lint: .venv/installed-dev node_modules/installed
 	$(BIN)/lint-imports
 	node_modules/.bin/eslint rr_server/dashboard/static/js
 
-# The tests start hundreds of processes, each of which would otherwise compile these.
 compiled: .venv/installed-dev
-	$(BIN)/python -m compileall -q shared rr_agent rr_server rr_cli tests/support
 	$(BIN)/rrvqm compile
 
 bench: .venv/installed-dev
@@ -49,7 +49,7 @@ clean:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml .venv/pyvenv.cfg
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ .venv/installed
 
 node_modules/installed: package.json

@@ -1,11 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-# As in the command. Idle threads of NumPy's BLAS spin, and would take the other tests' core.
+# Both as in the command. Idle threads of NumPy's BLAS spin, and would take the other tests' core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000, 20, 20)
 
 settings.register_profile(
     "seeded",
@@ -24,6 +26,11 @@ _ALLOWED_SKIPS = (
     "the loopback interface has no multicast",
 )
 """What `.ci/run` cannot install, or has no time for."""
+
+
+def pytest_collection_finish():
+    """The collector then never walks the modules and the tests again."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

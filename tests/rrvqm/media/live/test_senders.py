@@ -133,7 +133,7 @@ def test_a_consumer_far_behind_is_moved_on_to_a_key_frame(coded, decoded, monkey
 def test_sound_alone_is_no_signal(programme):
     url = f"udp://127.0.0.1:{free_udp_port()}"
     options = {"max_interleave_delta": "1"}
-    sender = muxing(f"{url}?pkt_size=1316", "mpegts", programme, options, range(100, 260))
+    sender = muxing(f"{url}?pkt_size=1316", "mpegts", programme, options, range(100, 400))
     with Player(url) as player, sender:
         play(player, has_frames(1))
         play(player, is_lost)
