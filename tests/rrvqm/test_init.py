@@ -11,7 +11,7 @@ import pytest
 import rrvqm
 from rrvqm import client, comparison
 
-HEAVY = {"numpy", "numba", "av", "httpx"}
+HEAVY = {"numpy", "numba", "av", "httpx", "m3u8"}
 
 
 def loaded_by(code):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Kind, locate
-from rrvqm.media.hls.playlist import is_manifest
+from rrvqm.media.manifests import is_manifest
 from rrvqm.media.network.backoff import Patience
 from rrvqm.media.options import InputOptions
 from rrvqm.media.parts import PartReader

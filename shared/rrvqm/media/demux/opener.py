@@ -19,7 +19,7 @@ from rrvqm.media.demux.spool import Spool
 from rrvqm.media.demux.track import describe_videos
 from rrvqm.media.diagnostics import Diagnostics
 from rrvqm.media.failures import NOTHING_ARRIVING, AmbiguousInputError, live_stream_error
-from rrvqm.media.hls.playlist import is_manifest
+from rrvqm.media.manifests import is_manifest
 from rrvqm.media.network import sockets
 from rrvqm.media.network.backoff import Patience
 from rrvqm.media.options import InputOptions

@@ -15,13 +15,8 @@ from rrvqm.errors import InputError
 from rrvqm.media.address import WEB_SCHEMES, Address, Kind, last_name
 from rrvqm.media.dash import playlists as dash
 from rrvqm.media.hls import playlist
-from rrvqm.media.hls.playlist import (
-    MAX_PLAYLIST_BYTES,
-    Playlist,
-    Resource,
-    Segment,
-    is_dash_manifest,
-)
+from rrvqm.media.hls.playlist import MAX_PLAYLIST_BYTES, Playlist, Resource, Segment
+from rrvqm.media.manifests import is_dash_manifest
 from rrvqm.media.network.backoff import Patience
 from rrvqm.media.network.web import WebClient
 from rrvqm.media.parts import byte_range

@@ -1,6 +1,5 @@
-"""Recognising and parsing an HLS playlist, and choosing among its renditions."""
+"""Parsing an HLS playlist, and choosing among its renditions."""
 
-import codecs
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -23,9 +22,6 @@ _SEGMENT_LIMITS_S = 1.0, 60.0
 _AUDIO_CODECS = ("mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "mp3")
 _ATTRIBUTE = re.compile(r'[:,]\s*([A-Z-]+)=("[^"]*"|[^,]*)')
 _VARIABLE = re.compile(r"\{\$([\w-]+)\}")
-
-_MPD = re.compile(rb"(?:\xef\xbb\xbf|\s|<\?.*?\?>|<!--.*?-->)*+<(\w+:|!DOCTYPE )?MPD\s", re.DOTALL)
-"""The root element, after any byte order mark, XML declaration and comments."""
 
 
 class UnplayableError(ValueError):
@@ -266,14 +262,3 @@ def _resource(url: str, byte_range: str | None, usual_start: int) -> Resource:
         return Resource(url)
     length, _, start = byte_range.partition("@")
     return Resource(url, int(start or usual_start), int(length))
-
-
-def is_manifest(head: bytes) -> bool:
-    """True for an HLS playlist or a DASH manifest."""
-    return head.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"#EXTM3U") or is_dash_manifest(
-        head
-    )
-
-
-def is_dash_manifest(head: bytes) -> bool:
-    return _MPD.match(head) is not None
