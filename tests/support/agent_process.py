@@ -2,10 +2,9 @@
 
 import contextlib
 import os
-import subprocess
 import tempfile
 
-from tests.support.servers import START_S, clean_environment, rrvqm_command, wait_until
+from tests.support.servers import START_S, clean_environment, launch, rrvqm_command, wait_until
 
 
 class AgentProcess:
@@ -25,12 +24,7 @@ class AgentProcess:
 
     def __enter__(self):
         self._log = tempfile.NamedTemporaryFile("ab", suffix=".log")
-        self.process = subprocess.Popen(
-            [str(part) for part in self._command],
-            stdin=self._stdin,
-            stderr=self._log,
-            env=clean_environment(),
-        )
+        self.process = launch(self._command, self._log.name, clean_environment(), stdin=self._stdin)
         return self
 
     def __exit__(self, *_):

@@ -18,6 +18,7 @@ import redis
 from prometheus_client.parser import text_string_to_metric_families
 
 from rr_server.redis.embedded import running_url, server_binary
+from tests.support.forking import Forked
 
 START_S = 120
 
@@ -74,6 +75,20 @@ def rrvqm_command(first=None):
     return [sys.executable, *start]
 
 
+def launch(command, log, env=None, cwd=".", stdin=None):
+    """Starts a process, whose output is added to the file `log`.
+
+    In a test, a plain `rrvqm` command is forked to save time. A benchmark gets the real thing.
+    """
+    words, plain = [str(part) for part in command], rrvqm_command()
+    is_plain = words[: len(plain)] == plain and env == clean_environment() and stdin is None
+    if is_plain and "PYTEST_CURRENT_TEST" in os.environ:
+        Path(log).touch()
+        return Forked(words[len(plain) :], str(log), env, str(cwd))
+    with open(log, "ab") as output:
+        return subprocess.Popen(words, stdin=stdin, stdout=output, stderr=output, env=env, cwd=cwd)
+
+
 class _Process:
     """`start` may be called again after `stop` or `kill`; the port and the data stay."""
 
@@ -121,10 +136,7 @@ class _Process:
         self.process.send_signal(signal.SIGCONT)
 
     def _run(self, command, is_ready, env=None):
-        with self._log.open("ab") as log:
-            self.process = subprocess.Popen(
-                [str(part) for part in command], stdout=log, stderr=log, env=env, cwd=self.folder
-            )
+        self.process = launch(command, self._log, env, self.folder)
 
         def is_up():
             assert self.process.poll() is None, self.log
