@@ -17,8 +17,6 @@ JOURNALS = ("events", "alerts")
 PARTITIONS = ("open", "short", "long")
 
 CLOCK = "rrvqm:{_clock}:kept"
-RULES = "rrvqm:{_policy}:rules"
-POLICY_REVISION = "rrvqm:{_policy}:revision"
 
 
 def prefix(subject: Subject) -> str:

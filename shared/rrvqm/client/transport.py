@@ -181,8 +181,8 @@ class Transport:
         try:
             return msgspec.json.decode(content, type=kind)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            detail = f"{self.url} does not answer as an rrvqm server does: {error}"
-            raise ApiError(detail, status) from None
+            detail = f"{self.url} does not answer as an rrvqm server does ({error})"
+            raise ApiError(f"{detail}: check the URL, or upgrade the server", status) from None
 
     def _detail_of(self, answer: httpx.Response) -> str:
         detail = f"{self.url} answered HTTP {answer.status_code}"

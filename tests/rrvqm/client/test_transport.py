@@ -88,6 +88,7 @@ def test_a_newer_servers_fields_and_keywords_are_tolerated(stub):
         ((503, {}, b'{"detail": "Redis\\nis down"}'), UnavailableError, "^Redis is down$"),
         ((302, {"Location": "/login"}, b""), ApiError, "redirecting to /login"),
         ((200, {}, b"<html>\xff"), ApiError, "does not answer as an rrvqm server"),
+        ((200, {}, b'{"items": [{}], "next": null}'), ApiError, "or upgrade the server"),
         ((200, {}, b'{"items": [{}]}'), ApiError, "missing required field"),
         ((200, {}, b'{"items": [], "next": "a"}'), ApiError, "same page again"),
     ],
