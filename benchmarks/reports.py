@@ -12,10 +12,8 @@ import psutil
 
 from rr_server.clock import Calendar
 from rr_server.fleet.claims import Writer, Writes
-from rr_server.fleet.records import LinkRecord, Record
-from rr_server.history import tracker as conditions
 from rr_server.history.timeline import Condition
-from rr_server.history.tracker import Tracker
+from rr_server.history.tracker import Tracker, condition_of_score
 from rr_server.redis import keys
 from rr_server.subject import Subject
 from tests.support.seeding import seed, with_services
@@ -29,17 +27,17 @@ CHANGES_EVERY_S = {"steady": 86_400, "troubled": 600, "hovering": 10}
 async def store_history(services, subject, change_every_s, end_s):
     """Stores 30 days in which the condition changes at random, that often on average."""
     rng, tracker, archived = random.Random(1), Tracker(), []
-    record, time_s, condition = Record(), end_s - SPAN_S, Condition.GOOD
+    time_s, condition = end_s - SPAN_S, Condition.GOOD
     while time_s < end_s:
         until_s = min(time_s + 1 + int(rng.expovariate(1 / change_every_s)), end_s)
         for at_s in range(time_s, until_s, 60):
             to_ms = min(at_s + 60, until_s) * 1000
             tracker.timeline.mark(condition, at_s * 1000, to_ms)
-            archived += tracker.save(record, end_s, Calendar())[1]
+            archived += tracker.save(end_s, Calendar())[1]
         time_s = until_s
         condition = Condition.DEGRADED if condition is Condition.GOOD else Condition.GOOD
     lease = await seed(services, subject)
-    state = tracker.save(lease.record, end_s, Calendar())[0]
+    state = tracker.save(end_s, Calendar())[0]
     for at in range(0, len(archived), 1000):
         writes = Writes({"tracker": state}, timeline=archived[at : at + 1000])
         await services.subjects.commit(lease.claim, writes, Writer.AGENT)
@@ -54,14 +52,14 @@ async def copy(services, client, original, channel, count):
 
 
 def cost_of_a_score():
-    tracker, record, count = Tracker(), Record(link=LinkRecord(seen_s=1.8e9)), 100_000
+    tracker, count = Tracker(), 100_000
     calendar, started_s = Calendar(), time.process_time()
     for time_s in range(1_800_000_000, 1_800_000_000 + count):
         for fifth in range(5):
             tracker.note_batch(time_s * 1000 + fifth * 200, False)
-        tracker.add_score(conditions.of_score(0.2), time_s * 1000, time_s * 1000 - 1000)
+        tracker.add_score(condition_of_score(0.2), time_s * 1000, time_s * 1000 - 1000)
         tracker.extend([], time_s, time_s, calendar)
-        state, _ = tracker.save(record, time_s, calendar)
+        state, _ = tracker.save(time_s, calendar)
     spent_us = (time.process_time() - started_s) / count * 1e6
     print(f"For each score: {spent_us:.0f} us, and {len(state)} bytes written")
 

@@ -30,7 +30,7 @@ FRAMING_BYTES = 8
 """The header and mask of a websocket frame from a client."""
 TIMER = """
 import sys, time
-from rrvqm.extraction.still_sender import StillSender
+from rrvqm.stills.sender import StillSender
 take = StillSender.take
 def timed(*arguments):
     start_s = time.thread_time()

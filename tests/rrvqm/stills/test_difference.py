@@ -1,4 +1,4 @@
-"""What two stills of one frame show. It covers the modules that `still_pair` is built from."""
+"""What two stills of one frame show."""
 
 import numpy as np
 import pytest
