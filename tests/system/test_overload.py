@@ -2,6 +2,7 @@
 
 import signal
 import time
+from itertools import pairwise
 
 import pytest
 
@@ -41,7 +42,10 @@ def test_an_agent_that_falls_behind_blames_only_itself(testbed, tmp_path, over, 
     assert any("cannot keep up" in warning for warning in own["warnings"])
     assert own["corrupt_packets"] == 0 and (own["shed_slices"] > 0 or over == "udp")
     assert "cannot keep up" in agent.log
-    assert min(score["coverage"] for score in scores) < 1
+    # The lost video is a hole in some windows or, if the lock was given up first, between two.
+    spans = [score["source_frames"] for score in scores]
+    is_left_out = any(earlier[1] < later[0] for earlier, later in pairwise(spans))
+    assert is_left_out or min(score["coverage"] for score in scores) < 1
     assert max(score["vqm"] for score in scores) < scores[0]["vqm"] + 0.1
     wait_until(lambda: all(event["end"] for event in testbed.events(agent)))
     # Until the sender began, there really was no signal.
