@@ -1,8 +1,7 @@
-"""A TCP proxy on loopback whose connections can be closed, silently dropped or rate-limited."""
+"""A TCP proxy on loopback whose connections can be closed, silently dropped or moved."""
 
 import socket
 import threading
-import time
 from contextlib import suppress
 
 _WINDOW_BYTES = 8 << 10
@@ -10,12 +9,9 @@ _WINDOW_BYTES = 8 << 10
 
 
 class ProxiedConnection:
-    """`closed_s` has the time at which the "client" and the "server" each hung up."""
-
     def __init__(self, client, server):
         self.sockets = client, server
         self.is_dead = False
-        self.closed_s = {}
 
     def shut(self):
         for end in self.sockets:
@@ -34,7 +30,6 @@ class Proxy:
         self._connections = set()
         self._lock = threading.Lock()
         self._is_up = True
-        self._upstream_bps = self._downstream_bps = None
         self.carried = {"client": 0, "server": 0}
         """The bytes that each end has sent."""
 
@@ -54,18 +49,16 @@ class Proxy:
             connection.shut()
 
     def go_dead(self):
-        """As `cut`, but neither end is told. Returns the connections that were open."""
-        connections = self._take_down()
-        for connection in connections:
+        """As `cut`, but neither end is told."""
+        for connection in self._take_down():
             connection.is_dead = True
-        return connections
 
     def move_to(self, port):
         """Sends new connections to `port`. Open ones stay, as when a DNS name is moved."""
         self._target = "127.0.0.1", port
 
-    def restore(self, upstream_bps=None, downstream_bps=None):
-        self._upstream_bps, self._downstream_bps, self._is_up = upstream_bps, downstream_bps, True
+    def restore(self):
+        self._is_up = True
 
     def _take_down(self):
         with self._lock:
@@ -100,10 +93,7 @@ class Proxy:
             recipient.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := sender.recv(_WINDOW_BYTES):
                 self.carried[name] += len(data)
-                if rate_bps := self._upstream_bps if name == "client" else self._downstream_bps:
-                    time.sleep(8 * len(data) / rate_bps)
                 if not connection.is_dead:
                     recipient.sendall(data)
-        connection.closed_s[name] = time.monotonic()
         if not connection.is_dead:
             connection.shut()

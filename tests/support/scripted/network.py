@@ -89,7 +89,7 @@ class Server(Process, RestApi):
 
 
 class Link:
-    """An agent's way to the servers, in place of its `Endpoint`, with the methods of `Proxy`.
+    """An agent's way to the servers, in place of its `Endpoint`.
 
     Each connection goes to any of the servers that runs.
     """
