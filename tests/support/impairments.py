@@ -117,3 +117,10 @@ def with_packet_loss(coded, share, frames, seed=0):
         stream.flush()
         with Recording(stream.name) as recording:
             return [(frame, recording.stats().corrupt_packets) for frame in recording.frames()]
+
+
+def blur(picture):
+    luma = picture.y.astype(np.float32)
+    for axis in (0, 1, 0, 1):
+        luma = sum(np.roll(luma, shift, axis) for shift in range(-4, 5)) / 9
+    return Picture(luma.astype(np.uint8), picture.cb, picture.cr)

@@ -6,13 +6,12 @@ import threading
 from contextlib import ExitStack
 from fractions import Fraction
 
-import numpy as np
 import pytest
 
 from rr_cli.demo.encoder import Encoder, studio_420
 from rr_cli.demo.scene import Scene
-from rrvqm.picture import Picture
 from tests.support.agent_process import AgentProcess
+from tests.support.impairments import blur
 from tests.support.servers import AlertmanagerProcess, ServerProcess, wait_until
 from tests.support.video import UdpSender
 from tests.support.webhook import Webhook
@@ -21,13 +20,6 @@ pytestmark = pytest.mark.realtime
 
 HAS_ALERTMANAGER = shutil.which("prometheus-alertmanager") is not None
 RULE = {"metric": "vqm", "above": 0.4, "for_s": 2}
-
-
-def blur(picture):
-    luma = picture.y.astype(np.float32)
-    for axis in (0, 1, 0, 1):
-        luma = sum(np.roll(luma, shift, axis) for shift in range(-4, 5)) / 9
-    return Picture(luma.astype(np.uint8), picture.cb, picture.cr)
 
 
 def broadcast(is_off_air, is_blurred=bool):
